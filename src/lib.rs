@@ -1,0 +1,3 @@
+//! Lapilli: a Vulkan driver that renders on the CPU.
+
+mod diagnostic;
