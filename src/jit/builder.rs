@@ -1,0 +1,301 @@
+//! Builds a [`Function`]: constants, control flow, locals and memory.
+//!
+//! Operations on constants are folded at once, so a generator can ask whether a value is known.
+
+use std::cell::RefCell;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+
+use super::evaluate;
+use super::ir::{
+    Access, Atomic, Function, HostFunction, Instruction, Label, Local, Node, Op, Region, Stability, Type,
+    UNCHECKED, Value,
+};
+use super::value::{Operand, Val};
+
+pub struct Builder(RefCell<Draft>);
+
+struct Draft {
+    /// Its body is the innermost open region.
+    function: Function,
+    /// The values that stand in no region.
+    leaves: FxHashMap<(Op, Type), Value>,
+}
+
+impl Builder {
+    pub fn new(name: impl Into<String>, lanes: u32) -> Self {
+        let function = Function {
+            name: name.into(),
+            lanes,
+            instructions: Vec::with_capacity(512),
+            locals: Vec::new(),
+            labels: 0,
+            body: Vec::new(),
+        };
+        Builder(RefCell::new(Draft { function, leaves: FxHashMap::default() }))
+    }
+
+    pub fn finish(self) -> Function {
+        self.0.into_inner().function
+    }
+
+    pub fn lanes(&self) -> u32 {
+        self.0.borrow().function.lanes
+    }
+
+    /// How many instructions there are so far.
+    pub fn size(&self) -> usize {
+        self.0.borrow().function.instructions.len()
+    }
+
+    fn leaf(&self, op: Op, ty: Type) -> Val<'_> {
+        let Draft { function, leaves } = &mut *self.0.borrow_mut();
+        let value = *leaves.entry((op, ty)).or_insert_with(|| {
+            function.instructions.push(Instruction { op, ty, operands: SmallVec::new() });
+            Value(function.instructions.len() as u32 - 1)
+        });
+        Val::new(self, value, ty)
+    }
+
+    pub fn constant(&self, ty: Type, bits: u64) -> Val<'_> {
+        self.leaf(Op::Constant(bits & evaluate::all_ones(ty)), ty)
+    }
+
+    pub fn bool(&self, value: bool) -> Val<'_> {
+        self.constant(Type::Bool, value.into())
+    }
+
+    pub fn int(&self, value: u32) -> Val<'_> {
+        self.constant(Type::I32, value.into())
+    }
+
+    pub fn float(&self, value: f32) -> Val<'_> {
+        self.constant(Type::F32, value.to_bits().into())
+    }
+
+    pub fn argument(&self, index: u8) -> Val<'_> {
+        self.leaf(Op::Argument(index), Type::I64)
+    }
+
+    pub fn lane_index(&self) -> Val<'_> {
+        self.leaf(Op::LaneIndex, Type::I32)
+    }
+
+    pub(super) fn known(&self, value: Value) -> Option<u64> {
+        self.0.borrow().function.constant(value)
+    }
+
+    /// Appends an instruction to the open region, unless it folds.
+    pub fn emit<'b>(&'b self, op: Op, ty: Type, operands: &[Val<'b>]) -> Val<'b> {
+        if let Some(folded) = self.fold(op, ty, operands) {
+            return folded;
+        }
+        let function = &mut self.0.borrow_mut().function;
+        let value = Value(function.instructions.len() as u32);
+        function.instructions.push(Instruction { op, ty, operands: operands.iter().map(Val::id).collect() });
+        function.body.push(Node::Instruction(value));
+        Val::new(self, value, ty)
+    }
+
+    fn fold<'b>(&'b self, op: Op, ty: Type, operands: &[Val<'b>]) -> Option<Val<'b>> {
+        if op == Op::Select {
+            return operands[0].known().map(|condition| operands[if condition != 0 { 1 } else { 2 }]);
+        }
+        let mut bits = [0; 3];
+        for (bits, operand) in bits.iter_mut().zip(operands) {
+            *bits = operand.known()?;
+        }
+        evaluate::lane(op, operands.first()?.ty(), ty, bits).map(|bits| self.constant(ty, bits))
+    }
+
+    /// Collects what `build` emits, apart from the open region. Whatever follows a jump is dropped.
+    fn region<R>(&self, build: impl FnOnce() -> R) -> (Region, R) {
+        let outer = std::mem::take(&mut self.0.borrow_mut().function.body);
+        let result = build();
+        let mut inner = std::mem::replace(&mut self.0.borrow_mut().function.body, outer);
+        if let Some(jump) = inner.iter().position(|node| matches!(node, Node::Jump { .. })) {
+            inner.truncate(jump + 1);
+        }
+        (inner, result)
+    }
+
+    fn push(&self, node: Node) {
+        self.0.borrow_mut().function.body.push(node);
+    }
+
+    fn label(&self) -> Label {
+        let function = &mut self.0.borrow_mut().function;
+        function.labels += 1;
+        Label(function.labels - 1)
+    }
+
+    /// Calls `build(true)` for the lanes where the condition holds, then `build(false)` for the others.
+    pub fn branch(&self, condition: Val<'_>, mut build: impl FnMut(bool)) {
+        let (then, ()) = self.region(|| build(true));
+        let (otherwise, ()) = self.region(|| build(false));
+        self.push(Node::If { condition: condition.id(), then, otherwise });
+    }
+
+    pub fn when<R>(&self, condition: Val<'_>, build: impl FnOnce() -> R) -> R {
+        let (then, result) = self.region(build);
+        self.push(Node::If { condition: condition.id(), then, otherwise: Region::new() });
+        result
+    }
+
+    /// A region that a jump to its label leaves.
+    pub fn block<R>(&self, build: impl FnOnce(Label) -> R) -> R {
+        let label = self.label();
+        let (body, result) = self.region(|| build(label));
+        self.push(Node::Block { label, results: Vec::new(), body });
+        result
+    }
+
+    /// A region that a jump to its label runs again. A loop that might not end must be `polled`.
+    pub fn repeat<R>(&self, polled: bool, build: impl FnOnce(Label) -> R) -> R {
+        let label = self.label();
+        let (body, result) = self.region(|| build(label));
+        self.push(Node::Loop { label, parameters: Vec::new(), initial: Vec::new(), polled, body });
+        result
+    }
+
+    pub fn jump(&self, target: Label) {
+        self.push(Node::Jump { target, arguments: Vec::new() });
+    }
+
+    pub fn jump_if(&self, condition: Val<'_>, target: Label) {
+        self.when(condition, || self.jump(target));
+    }
+
+    /// Runs `build` for `start`, `start + step` and so on, below `end`, and at least once.
+    pub fn count<'b>(&'b self, start: Val<'b>, end: Val<'b>, step: u32, build: impl FnOnce(Val<'b>)) {
+        let counter = self.variable(start);
+        self.repeat(false, |again| {
+            let index = counter.get();
+            build(index);
+            counter.set(index + step);
+            self.jump_if(counter.get().below(end), again);
+        });
+    }
+
+    /// Declares an array of zeros that lives to the end of the open region.
+    pub fn local(&self, length: u32) -> Local {
+        let local = {
+            let locals = &mut self.0.borrow_mut().function.locals;
+            locals.push(length);
+            Local(locals.len() as u32 - 1)
+        };
+        self.emit(Op::Declare(local), Type::Bool, &[]);
+        local
+    }
+
+    pub fn get<'b>(&'b self, local: Local, index: impl Operand<'b>, ty: Type) -> Val<'b> {
+        self.emit(Op::Get(local), ty, &[index.to_val(self, Type::I32)])
+    }
+
+    pub fn set<'b>(&'b self, local: Local, index: impl Operand<'b>, value: Val<'b>) {
+        self.emit(Op::Set(local), value.ty(), &[index.to_val(self, Type::I32), value]);
+    }
+
+    pub fn variable<'b>(&'b self, initial: Val<'b>) -> Variable<'b> {
+        let variable = Variable { builder: self, local: self.local(1), ty: initial.ty() };
+        variable.set(initial);
+        variable
+    }
+
+    pub fn load_quads<'b>(&'b self, quads: &[Val<'b>], offset: usize, ty: Type, how: Stability) -> Val<'b> {
+        self.emit(Op::LoadQuads(offset as i32, how), ty, quads)
+    }
+
+    pub fn store_quads<'b>(&'b self, quads: &[Val<'b>], offset: usize, value: Val<'b>) {
+        let operands: SmallVec<[Val; 5]> = [value].iter().chain(quads).copied().collect();
+        self.emit(Op::StoreQuads(offset as i32), value.ty(), &operands);
+    }
+
+    pub fn call<'b>(&'b self, function: HostFunction, context: Val<'b>, elements: Local) {
+        self.emit(Op::Call(function as usize, elements), Type::Bool, &[context]);
+    }
+
+    pub fn barrier(&self) {
+        self.emit(Op::Barrier, Type::Bool, &[]);
+    }
+
+    pub fn fence(&self) {
+        self.emit(Op::Fence, Type::Bool, &[]);
+    }
+}
+
+/// A local of one element.
+#[derive(Clone, Copy)]
+pub struct Variable<'b> {
+    builder: &'b Builder,
+    local: Local,
+    ty: Type,
+}
+
+impl<'b> Variable<'b> {
+    pub fn get(self) -> Val<'b> {
+        self.builder.get(self.local, 0, self.ty)
+    }
+
+    pub fn set(self, value: impl Operand<'b>) {
+        self.builder.set(self.local, 0, value.to_val(self.builder, self.ty));
+    }
+}
+
+/// A range of bytes. Every access through it is checked against its size.
+#[derive(Clone, Copy)]
+pub struct Memory<'b> {
+    pub base: Val<'b>,
+    pub size: Val<'b>,
+    pub stability: Stability,
+}
+
+impl<'b> Memory<'b> {
+    /// The driver's own memory, where the generator knows that every offset is in range.
+    pub fn unchecked(base: Val<'b>, stability: Stability) -> Self {
+        Memory { base, size: base.builder().int(UNCHECKED), stability }
+    }
+
+    fn emit(self, op: Op, ty: Type, offset: impl Operand<'b>, rest: &[Val<'b>]) -> Val<'b> {
+        let builder = self.base.builder();
+        let address = [self.base, offset.to_val(builder, Type::I32), self.size];
+        let operands: SmallVec<[Val; 7]> = address.iter().chain(rest).copied().collect();
+        builder.emit(op, ty, &operands)
+    }
+
+    pub fn load(self, offset: impl Operand<'b>, ty: Type) -> Val<'b> {
+        self.load_vector(offset, ty, 1)[0]
+    }
+
+    /// Loads up to 16 bytes of consecutive elements. All are in range, or none.
+    pub fn load_vector(self, offset: impl Operand<'b>, ty: Type, count: usize) -> SmallVec<[Val<'b>; 4]> {
+        let first = self.emit(Op::Load(elements(ty, count), self.stability), ty, offset, &[]);
+        let rest = (1..count as u8).map(|index| first.builder().emit(Op::Element(index), ty, &[first]));
+        [first].into_iter().chain(rest).collect()
+    }
+
+    /// Loads 1, 2 or 4 bytes, zero-extended to `I32`.
+    pub fn load_narrow(self, offset: impl Operand<'b>, bytes: u8) -> Val<'b> {
+        self.emit(Op::Load(Access { bytes, count: 1 }, self.stability), Type::I32, offset, &[])
+    }
+
+    /// Stores up to 16 bytes of consecutive elements of one type.
+    pub fn store(self, offset: impl Operand<'b>, values: &[Val<'b>]) {
+        let ty = values[0].ty();
+        self.emit(Op::Store(elements(ty, values.len())), ty, offset, values);
+    }
+
+    /// Stores the low 1, 2 or 4 bytes of an `I32`.
+    pub fn store_narrow(self, offset: impl Operand<'b>, bytes: u8, value: Val<'b>) {
+        self.emit(Op::Store(Access { bytes, count: 1 }), Type::I32, offset, &[value]);
+    }
+
+    pub fn atomic(self, op: Atomic, offset: impl Operand<'b>, operands: &[Val<'b>]) -> Val<'b> {
+        self.emit(Op::Atomic(op), operands[0].ty(), offset, operands)
+    }
+}
+
+fn elements(ty: Type, count: usize) -> Access {
+    Access { bytes: if ty.is_wide() { 8 } else { 4 }, count: count as u8 }
+}

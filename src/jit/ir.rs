@@ -1,0 +1,333 @@
+//! The intermediate representation: typed SSA over scalars, with structured control flow.
+//!
+//! A function describes one invocation. It runs [`Function::lanes`] invocations at once, one a lane.
+//! Control flow decides which lanes are *active*; only they have effects, and only their values count.
+//! A value is *uniform* when all active lanes are known to agree on it. That is found by analysis, and is
+//! never declared.
+//!
+//! Every operation is total and exact: for any operands it has one result, the same on every back end
+//! (but for the sign and payload of a NaN). [`super::evaluate`] is the definition of the lane-wise ones.
+//! Integers of 8 and 16 bits travel in `I32`, and halves in `F32`.
+
+use smallvec::SmallVec;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Type {
+    Bool,
+    I32,
+    F32,
+    I64,
+    F64,
+}
+
+impl Type {
+    pub fn is_float(self) -> bool {
+        matches!(self, Type::F32 | Type::F64)
+    }
+
+    pub fn is_wide(self) -> bool {
+        matches!(self, Type::I64 | Type::F64)
+    }
+}
+
+/// The result of an instruction: an index into [`Function::instructions`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Value(pub u32);
+
+/// Names a [`Node::Block`] or a [`Node::Loop`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Label(pub u32);
+
+/// A mutable array of scalars that each lane has to itself: an index into [`Function::locals`].
+///
+/// An element is read with the type that it was written with. Locals that are only ever indexed by
+/// constants become SSA values; the others live in scratch memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Local(pub u32);
+
+/// Operations whose result has the type of their operand.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    /// Of booleans and integers.
+    Not,
+    /// Of `I32` only.
+    CountOnes,
+    /// Of `I32` only.
+    LeadingZeros,
+    /// Of `I32` only. Byte `i` of the result is byte `pattern[i]` of the operand, or zero from 4 up.
+    ShuffleBytes([u8; 4]),
+    FNeg,
+    FAbs,
+    Sqrt,
+    Floor,
+    Ceil,
+    Trunc,
+    RoundEven,
+}
+
+/// Operations on two operands of the result's type.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    Add,
+    Sub,
+    Mul,
+    UMulHigh,
+    SMulHigh,
+    /// Division by zero gives zero, as does its remainder. The least integer by -1 wraps.
+    UDiv,
+    SDiv,
+    URem,
+    SRem,
+    /// The bitwise operations take booleans too.
+    And,
+    Or,
+    Xor,
+    /// A shift's count is taken modulo the width.
+    Shl,
+    Shr,
+    Sar,
+    UMin,
+    UMax,
+    SMin,
+    SMax,
+    /// The `Pair` operations see an `I32` as two 16-bit integers. They filter 8-bit texels.
+    PairAdd,
+    PairSub,
+    PairMul,
+    /// The high half of each unsigned product.
+    PairMulHigh,
+    /// The sum of the two signed products, in 32 bits.
+    PairDot,
+    FAdd,
+    FSub,
+    FMul,
+    FDiv,
+    /// `if a < b { a } else { b }`, so a NaN gives the second operand.
+    FMin,
+    /// `if a > b { a } else { b }`.
+    FMax,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Compare {
+    Eq,
+    Ne,
+    ULt,
+    ULe,
+    SLt,
+    SLe,
+    FEq,
+    /// The negation of `FEq`, and so true of a NaN.
+    FNe,
+    FLt,
+    FLe,
+}
+
+/// Operations from the operand's type to the instruction's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Convert {
+    /// Between an integer and a float of one width.
+    Bitcast,
+    /// `I32` to `I64`.
+    ZeroExtend,
+    SignExtend,
+    /// `I64` to `I32`.
+    Truncate,
+    /// From any integer to any float, to nearest even.
+    SignedToFloat,
+    UnsignedToFloat,
+    /// Toward zero. A NaN or a value out of range gives the least integer.
+    FloatToSigned,
+    /// `F32` to `I32` like `FloatToSigned`, but to nearest even.
+    FloatToSignedNearest,
+    /// Toward zero. A NaN or a value out of range gives the greatest integer.
+    FloatToUnsigned,
+    /// Between `F32` and `F64`.
+    FloatToFloat,
+    /// From the half in the low bits of an `I32` to `F32`.
+    HalfToFloat,
+    /// From `F32` to a half, to nearest even, zero-extended to `I32`.
+    FloatToHalf,
+}
+
+/// What may happen to memory while the function runs, and so how freely a load may move.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Stability {
+    /// Nothing writes it. The load is a pure function of its operands. If they are uniform it may be
+    /// done early or again, so the address must be readable wherever the operands are defined.
+    Constant,
+    /// Stores and barriers may change it.
+    Mutable,
+}
+
+/// The shape of a memory access: `count` consecutive elements of `bytes` bytes.
+///
+/// An access has the operands `base` (`I64`), `offset` (`I32`, unsigned) and `limit` (`I32`, at most
+/// `i32::MAX`), each of which may differ by lane. A lane is in range when `offset + bytes * count <= limit`,
+/// with no wrapping. Out of range, it reads zeros and writes nothing. The limit `i32::MAX`, as a constant,
+/// marks the driver's own memory and need not be checked.
+///
+/// A back end may read, and ignore, up to 64 bytes past the end of what a lane in range reads: all memory
+/// that compiled code reaches is padded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Access {
+    /// 1 or 2 (zero-extended to `I32`, with a count of one), or the size of the element's type.
+    pub bytes: u8,
+    /// From 1 to 4, and 16 bytes at most.
+    pub count: u8,
+}
+
+/// The `limit` of an access that is known to be in range.
+pub const UNCHECKED: u32 = i32::MAX as u32;
+
+/// Sequentially consistent read-modify-write operations, done in lane order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Atomic {
+    /// Stores the operation's result on the old value and the operand.
+    Update(Binary),
+    Exchange,
+    /// Has the expected value as a further operand.
+    CompareExchange,
+}
+
+/// A Rust function that compiled code calls with a context, a local of 32-bit elements (lane `l` of
+/// element `e` is at `e * lanes + l`) and the mask of active lanes. It must not unwind.
+pub type HostFunction = unsafe extern "C" fn(context: u64, elements: *mut u32, active: u32);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Op {
+    /// Bits, zero-extended. Constants, arguments and the lane index stand in no region.
+    Constant(u64),
+    /// One of the call's uniform `I64` arguments.
+    Argument(u8),
+    LaneIndex,
+    /// A block's result or a loop's parameter.
+    Parameter,
+
+    Unary(Unary),
+    Binary(Binary),
+    Compare(Compare),
+    Convert(Convert),
+    /// `a * b + c`, rounded once.
+    Fma,
+    /// `[condition, if_true, if_false]`.
+    Select,
+
+    /// Lane `i` of each four reads lane `pattern[i]` of the same four, or itself if that one is inactive.
+    /// Of 32-bit types.
+    QuadSwizzle([u8; 4]),
+    /// `[value, lane]`: reads that lane, modulo the lane count, or zero if it is inactive. Of 32-bit types.
+    Shuffle,
+    /// `[condition]`: a uniform `I32` with a bit for each active lane where the condition holds.
+    Ballot,
+    /// `[value]`: the value in the first active lane, which is uniform.
+    First,
+
+    /// Sets every element to zero. A local is used only after this, and inside the region that holds it.
+    Declare(Local),
+    /// `[index]`. Out of range it reads zero.
+    Get(Local),
+    /// `[index, value]`. Out of range it does nothing.
+    Set(Local),
+
+    /// `[base, offset, limit]`: the access's first element.
+    Load(Access, Stability),
+    /// `[load]`: a further element of a load.
+    Element(u8),
+    /// `[base, offset, limit, elements..]`. Where lanes collide, the highest wins.
+    Store(Access),
+    /// `[base, offset, limit, operand]`: the old value.
+    Atomic(Atomic),
+    /// Orders this thread's loads and stores as other threads see them.
+    Fence,
+    /// `[address of each quad..]`, all uniform: each four lanes, active or not, read four consecutive
+    /// 32-bit elements at their address plus this displacement.
+    LoadQuads(i32, Stability),
+    /// `[value, address of each quad..]`: the active lanes write, quad after quad. Quads may share an
+    /// address. No other thread uses the memory, so inactive lanes may be rewritten with what they hold.
+    StoreQuads(i32),
+
+    /// `[context]`, uniform. The `usize` is a [`HostFunction`], which may read and write the local and any
+    /// memory that is not constant. It is not called when no lane is active.
+    Call(usize, Local),
+    /// Lets the other vectors of the group run up to their next barrier, or to their end.
+    Barrier,
+}
+
+pub type Operands = SmallVec<[Value; 4]>;
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Instruction {
+    pub op: Op,
+    /// The result's type. It means nothing where there is no result.
+    pub ty: Type,
+    pub operands: Operands,
+}
+
+pub type Region = Vec<Node>;
+
+/// A step of structured control flow.
+///
+/// As built, blocks and loops have no parameters, and a value may be used wherever each lane that
+/// arrives has computed it, inside its region or after it. The first pass promotes locals and such
+/// values to parameters. From then on a value is used only inside the region that defines it.
+#[derive(Clone, Debug)]
+pub enum Node {
+    Instruction(Value),
+    If {
+        condition: Value,
+        then: Region,
+        otherwise: Region,
+    },
+    /// A jump to its label leaves it. So does reaching its end, if it has no results.
+    Block {
+        label: Label,
+        results: Vec<Value>,
+        body: Region,
+    },
+    /// A jump to its label starts the next iteration, and reaching its end leaves it. A `polled` loop
+    /// may be endless: it abandons the whole call once the cancel flag is set.
+    Loop {
+        label: Label,
+        parameters: Vec<Value>,
+        initial: Vec<Value>,
+        polled: bool,
+        body: Region,
+    },
+    /// Ends its region.
+    Jump {
+        target: Label,
+        arguments: Vec<Value>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub struct Function {
+    /// For dumps and profiles.
+    pub name: String,
+    /// 8 or 16. All are active at entry.
+    pub lanes: u32,
+    pub instructions: Vec<Instruction>,
+    /// The length of each local.
+    pub locals: Vec<u32>,
+    pub labels: u32,
+    pub body: Region,
+}
+
+impl std::ops::Index<Value> for Function {
+    type Output = Instruction;
+
+    fn index(&self, value: Value) -> &Instruction {
+        &self.instructions[value.0 as usize]
+    }
+}
+
+impl Function {
+    /// The bits of a value that is a constant.
+    pub fn constant(&self, value: Value) -> Option<u64> {
+        match self[value].op {
+            Op::Constant(bits) => Some(bits),
+            _ => None,
+        }
+    }
+}

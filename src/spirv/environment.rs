@@ -1,0 +1,160 @@
+//! What a shader reaches outside itself: its inputs and outputs, its descriptors, its images.
+//!
+//! The reader knows SPIR-V and nothing of how a stage keeps its data. It asks an [`Environment`].
+
+use spirv::{BuiltIn, Dim};
+
+use crate::jit::{Memory, Type, Val};
+
+/// One scalar of a stage's interface. A 64-bit scalar is two of them, the low half first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Slot {
+    /// `component` counts from the start of location 0: it is `4 * Location + Component`.
+    User { component: u32, qualifiers: Qualifiers },
+    /// `element` is the index into a built-in vector or array.
+    BuiltIn { name: BuiltIn, element: u32 },
+}
+
+/// The decorations of an interface variable.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Qualifiers {
+    pub flat: bool,
+    pub no_perspective: bool,
+    pub centroid: bool,
+    pub sample: bool,
+    pub patch: bool,
+    pub per_primitive: bool,
+    /// `Index 1`: the second source of blending.
+    pub second_source: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum InterpolateAt<'b> {
+    Centroid,
+    Sample(Val<'b>),
+    Offset([Val<'b>; 2]),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct BindingPoint {
+    pub set: u32,
+    pub binding: u32,
+}
+
+/// One element of a binding. The index is unchecked, and may differ by lane.
+#[derive(Clone, Copy)]
+pub struct Descriptor<'b> {
+    pub point: BindingPoint,
+    pub index: Val<'b>,
+}
+
+/// What `OpTypeImage` says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ImageType {
+    pub dim: Dim,
+    pub arrayed: bool,
+    pub multisampled: bool,
+    /// The shader may write it, or see other invocations' writes.
+    pub storage: bool,
+    /// `F32` or `I32`.
+    pub texel: Type,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ImageAction {
+    /// With `gradients`, else `lod`, else implicit derivatives and an optional `bias`.
+    Sample,
+    Gather {
+        component: u8,
+    },
+    /// `OpImageFetch` and `OpImageRead`.
+    Read,
+    Write,
+    /// Of level `lod`, or of the first. Layers follow the image's own dimensions.
+    QuerySize,
+    QueryLevels,
+    QuerySamples,
+    QueryLod,
+}
+
+/// The operands of an image instruction, with projection already divided out. Those that it lacks are
+/// `None`, and so are the unused components of a vector.
+#[derive(Clone, Copy, Default)]
+pub struct ImageOperands<'b> {
+    /// As SPIR-V orders them: the image's dimensions, then the layer.
+    pub coordinates: [Option<Val<'b>>; 4],
+    pub reference: Option<Val<'b>>,
+    pub lod: Option<Val<'b>>,
+    pub bias: Option<Val<'b>>,
+    pub min_lod: Option<Val<'b>>,
+    /// In x, then in y.
+    pub gradients: [[Option<Val<'b>>; 3]; 2],
+    pub offset: [Option<Val<'b>>; 3],
+    pub sample: Option<Val<'b>>,
+    pub texel: [Option<Val<'b>>; 4],
+}
+
+#[derive(Clone, Copy)]
+pub struct ImageOperation<'b> {
+    pub action: ImageAction,
+    pub image_type: ImageType,
+    pub image: Descriptor<'b>,
+    /// The same as `image` for a combined image sampler.
+    pub sampler: Option<Descriptor<'b>>,
+    pub operands: ImageOperands<'b>,
+}
+
+/// The stage's side of a shader: its interface with the stages around it.
+///
+/// `vertex` is the outer index of an arrayed interface, in the tessellation, geometry and mesh stages.
+/// Values are `F32` or `I32`, or `Bool` for the boolean built-ins.
+pub trait Stage<'b> {
+    fn load_input(&mut self, slot: Slot, vertex: Option<Val<'b>>, ty: Type) -> Val<'b>;
+
+    fn load_output(&mut self, _slot: Slot, _vertex: Option<Val<'b>>, _ty: Type) -> Option<Val<'b>> {
+        None
+    }
+
+    fn store_output(&mut self, _slot: Slot, _vertex: Option<Val<'b>>, _value: Val<'b>) {}
+
+    fn interpolate(&mut self, slot: Slot, _at: InterpolateAt<'b>) -> Val<'b> {
+        self.load_input(slot, None, Type::F32)
+    }
+
+    /// Where a stage has helper invocations, the lanes that are. They must not write memory.
+    fn is_helper(&mut self) -> Option<Val<'b>> {
+        None
+    }
+
+    /// Makes the active lanes helpers. For `OpKill` the reader then leaves the shader.
+    fn demote(&mut self) {}
+
+    /// The address of the workgroup's memory, of the size that the reader asked for.
+    fn workgroup_memory(&mut self) -> Option<Val<'b>> {
+        None
+    }
+
+    fn emit_vertex(&mut self, _stream: u32) {}
+
+    fn end_primitive(&mut self, _stream: u32) {}
+}
+
+/// What is bound to the pipeline.
+pub trait Resources<'b> {
+    fn push_constants(&mut self) -> Memory<'b>;
+
+    /// A uniform or storage buffer.
+    fn buffer(&mut self, descriptor: Descriptor<'b>) -> Memory<'b>;
+
+    /// Gives four components, of which the reader takes those that the instruction has. A subpass input
+    /// arrives as a read of a 2D array, at the fragment's own position and layer.
+    fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4];
+
+    /// The memory and the offset of the texel that a `Read` would read, for atomics.
+    fn texel_pointer(&mut self, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>);
+}
+
+pub struct Environment<'e, 'b> {
+    pub stage: &'e mut dyn Stage<'b>,
+    pub resources: &'e mut dyn Resources<'b>,
+}
