@@ -1,0 +1,56 @@
+//! The application's arrays, in and out.
+
+use ash::vk;
+
+use crate::api::Result;
+
+/// An array and its count. The pointer of an empty array may be anything.
+pub unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
+    if count == 0 { &[] } else { std::slice::from_raw_parts(first, count as usize) }
+}
+
+/// Collects as many items as the application chose, without aborting if there is no room for them.
+pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
+    try_collect(items.into_iter().map(Ok))
+}
+
+/// [`collect`] for items that may fail.
+pub fn try_collect<T>(items: impl IntoIterator<Item = Result<T>>) -> Result<Vec<T>> {
+    let items = items.into_iter();
+    let mut collected = Vec::new();
+    reserve(&mut collected, items.size_hint().0)?;
+    for item in items {
+        reserve(&mut collected, 1)?;
+        collected.push(item?);
+    }
+    Ok(collected)
+}
+
+pub fn reserve<T>(vector: &mut Vec<T>, additional: usize) -> Result {
+    vector.try_reserve(additional).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)
+}
+
+/// The two-call idiom: gives the count if `output` is null, and otherwise as many items as fit.
+pub unsafe fn enumerate<T>(items: impl IntoIterator<Item = T>, count: *mut u32, output: *mut T) -> Result {
+    enumerate_with(items, count, output, |place, item| place.write(item))
+}
+
+/// [`enumerate`] for outputs that have an `sType` and a `pNext` to keep.
+pub unsafe fn enumerate_with<T, Output>(
+    items: impl IntoIterator<Item = T>,
+    count: *mut u32,
+    output: *mut Output,
+    mut write: impl FnMut(*mut Output, T),
+) -> Result {
+    let mut items = items.into_iter();
+    if output.is_null() {
+        count.write(items.count() as u32);
+        return Ok(());
+    }
+    let capacity = count.replace(0);
+    for item in items.by_ref().take(capacity as usize) {
+        write(output.add(*count as usize), item);
+        *count += 1;
+    }
+    if items.next().is_some() { Err(vk::Result::INCOMPLETE) } else { Ok(()) }
+}

@@ -1,0 +1,125 @@
+//! Handles, and the host memory of the objects behind them.
+//!
+//! A handle is the address of a [`Slot`], which comes from the application's allocator. Whatever a
+//! worker may outlive the object with is shared from inside it by an `Arc`, so the slot itself is always
+//! freed by the destroying call.
+
+use std::alloc::Layout;
+use std::cell::UnsafeCell;
+
+use ash::vk;
+
+use crate::api::Result;
+
+/// What the loader expects in the first word of a new dispatchable object.
+const ICD_LOADER_MAGIC: usize = 0x01CD_C0DE;
+
+/// One layout serves both kinds of handle: a non-dispatchable object merely wastes a word.
+#[repr(C)]
+struct Slot<T> {
+    /// The loader overwrites this with the address of its dispatch table.
+    loader_data: UnsafeCell<usize>,
+    object: T,
+}
+
+/// A Vulkan handle, tied to the type of its object by [`handles!`].
+pub trait Handle: vk::Handle + Copy {
+    type Object;
+
+    /// The object of a handle that is not null.
+    unsafe fn object<'a>(self) -> &'a Self::Object {
+        &(*slot(self)).object
+    }
+
+    /// The object of a handle that is externally synchronised.
+    unsafe fn object_mut<'a>(self) -> &'a mut Self::Object {
+        &mut (*slot(self)).object
+    }
+
+    /// The object of a handle that may be null.
+    unsafe fn optional<'a>(self) -> Option<&'a Self::Object> {
+        (!self.is_null()).then(|| self.object())
+    }
+}
+
+fn slot<H: Handle>(handle: H) -> *mut Slot<H::Object> {
+    std::ptr::with_exposed_provenance_mut(handle.as_raw() as usize)
+}
+
+/// Names the object behind each handle: `handles!(vk::Fence => Fence, vk::Event => Arc<Event>);`
+macro_rules! handles {
+    ($($handle:ty => $object:ty),* $(,)?) => {$(
+        impl $crate::api::handle::Handle for $handle {
+            type Object = $object;
+        }
+    )*};
+}
+pub(super) use handles;
+
+/// The application's allocation callbacks, or Rust's allocator where it gave none.
+#[derive(Clone, Copy, Default)]
+pub struct Allocator(Option<vk::AllocationCallbacks<'static>>);
+
+impl Allocator {
+    /// The more specific of a command's `pAllocator` and this one, which is the parent object's.
+    pub unsafe fn overridden_by(self, callbacks: *const vk::AllocationCallbacks<'_>) -> Self {
+        Self(callbacks.cast::<vk::AllocationCallbacks<'static>>().as_ref().copied().or(self.0))
+    }
+
+    /// Moves an object into host memory, and gives its handle.
+    pub unsafe fn create<H: Handle>(self, object: H::Object) -> Result<H> {
+        let layout = Layout::new::<Slot<H::Object>>();
+        let scope = match H::TYPE {
+            vk::ObjectType::INSTANCE | vk::ObjectType::PHYSICAL_DEVICE => vk::SystemAllocationScope::INSTANCE,
+            vk::ObjectType::DEVICE | vk::ObjectType::QUEUE => vk::SystemAllocationScope::DEVICE,
+            _ => vk::SystemAllocationScope::OBJECT,
+        };
+        let slot: *mut Slot<H::Object> = match self.0 {
+            Some(vk::AllocationCallbacks { pfn_allocation: Some(allocate), p_user_data, .. }) => {
+                allocate(p_user_data, layout.size(), layout.align(), scope).cast()
+            }
+            _ => std::alloc::alloc(layout).cast(),
+        };
+        if slot.is_null() {
+            return Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY);
+        }
+        slot.write(Slot { loader_data: UnsafeCell::new(ICD_LOADER_MAGIC), object });
+        Ok(H::from_raw(slot.expose_provenance() as u64))
+    }
+
+    /// Drops an object and frees its memory. A null handle is ignored.
+    pub unsafe fn destroy<H: Handle>(self, handle: H) {
+        if handle.is_null() {
+            return;
+        }
+        let slot = slot(handle);
+        slot.drop_in_place();
+        match self.0 {
+            Some(vk::AllocationCallbacks { pfn_free: Some(free), p_user_data, .. }) => {
+                free(p_user_data, slot.cast());
+            }
+            _ => std::alloc::dealloc(slot.cast(), Layout::new::<Slot<H::Object>>()),
+        }
+    }
+}
+
+/// An instance or a device: an object whose allocator its children fall back on.
+pub trait Parent: Copy {
+    unsafe fn allocator(self) -> Allocator;
+
+    /// The last step of a `vkCreate*`.
+    unsafe fn create<H: Handle>(
+        self,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        object: H::Object,
+        handle: *mut H,
+    ) -> Result {
+        handle.write(self.allocator().overridden_by(callbacks).create(object)?);
+        Ok(())
+    }
+
+    /// The whole of most `vkDestroy*`.
+    unsafe fn destroy<H: Handle>(self, callbacks: *const vk::AllocationCallbacks<'_>, handle: H) {
+        self.allocator().overridden_by(callbacks).destroy(handle);
+    }
+}

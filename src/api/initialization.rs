@@ -1,0 +1,138 @@
+//! The chapter "Initialization": command function pointers and instances.
+
+use std::ffi::{CStr, c_char};
+
+use ash::vk;
+
+use crate::api::arguments::{array, enumerate};
+use crate::api::entry::{Command, Level, commands};
+use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::Result;
+use crate::device::extensions::{self, Enabled, Extension};
+
+pub struct Instance {
+    allocator: Allocator,
+    pub enabled: Enabled,
+    pub physical_device: vk::PhysicalDevice,
+}
+
+/// There is one physical device, and all that it offers is constant.
+pub struct PhysicalDevice {
+    pub instance: vk::Instance,
+}
+
+handles!(vk::Instance => Instance, vk::PhysicalDevice => PhysicalDevice);
+
+impl Parent for vk::Instance {
+    unsafe fn allocator(self) -> Allocator {
+        self.object().allocator
+    }
+}
+
+/// The command with this name, if `instance`, which may be null, offers it.
+pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> Option<&'static Command> {
+    let name = CStr::from_ptr(name);
+    let (command, provider) = Command::find(name.to_bytes())?;
+    let offered = match instance.optional() {
+        None => command.level == Level::Global || name == c"vkGetInstanceProcAddr",
+        Some(instance) => {
+            command.level != Level::Global
+                && (instance.enabled.provides(provider) || extensions::is_device_extension(provider))
+        }
+    };
+    offered.then_some(command)
+}
+
+/// Checks the extensions that a create info names against those on offer.
+pub unsafe fn enable(
+    offered: &'static [Extension],
+    names: *const *const c_char,
+    count: u32,
+) -> Result<Enabled> {
+    Enabled::new(offered, array(names, count).iter().map(|&name| CStr::from_ptr(name)))
+}
+
+unsafe fn enumerate_extensions(
+    offered: &[Extension],
+    layer: *const c_char,
+    count: *mut u32,
+    properties: *mut vk::ExtensionProperties,
+) -> Result {
+    if !layer.is_null() {
+        return Err(vk::Result::ERROR_LAYER_NOT_PRESENT);
+    }
+    enumerate(offered.iter().map(Extension::properties), count, properties)
+}
+
+commands!(
+    fn vkGetInstanceProcAddr(instance: vk::Instance, name: *const c_char) -> vk::PFN_vkVoidFunction {
+        instance_command(instance, name)?.function()
+    }
+
+    fn vkGetDeviceProcAddr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
+        let device = device.object();
+        let (command, provider) = Command::find(CStr::from_ptr(name).to_bytes())?;
+        let enabled = device.enabled.provides(provider) || device.instance.object().enabled.provides(provider);
+        if command.level == Level::Device && enabled { command.function() } else { None }
+    }
+
+    /// Without this command the loader would take the driver for one that refuses a later `apiVersion`.
+    #[provided_by(VK_VERSION_1_1)]
+    fn vkEnumerateInstanceVersion(version: *mut u32) -> Result {
+        version.write(extensions::API_VERSION);
+        Ok(())
+    }
+
+    fn vkCreateInstance(
+        info: *const vk::InstanceCreateInfo<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::Instance,
+    ) -> Result {
+        let info = &*info;
+        let enabled =
+            enable(extensions::INSTANCE, info.pp_enabled_extension_names, info.enabled_extension_count)?;
+        let allocator = Allocator::default().overridden_by(callbacks);
+        let instance: vk::Instance =
+            allocator.create(Instance { allocator, enabled, physical_device: vk::PhysicalDevice::null() })?;
+        instance.object_mut().physical_device =
+            allocator.create(PhysicalDevice { instance }).inspect_err(|_| allocator.destroy(instance))?;
+        handle.write(instance);
+        Ok(())
+    }
+
+    fn vkDestroyInstance(instance: vk::Instance, callbacks: *const vk::AllocationCallbacks<'_>) {
+        if let Some(object) = instance.optional() {
+            instance.destroy(callbacks, object.physical_device);
+            instance.destroy(callbacks, instance);
+        }
+    }
+
+    fn vkEnumerateInstanceExtensionProperties(
+        layer: *const c_char,
+        count: *mut u32,
+        properties: *mut vk::ExtensionProperties,
+    ) -> Result {
+        enumerate_extensions(extensions::INSTANCE, layer, count, properties)
+    }
+
+    fn vkEnumerateDeviceExtensionProperties(
+        _physical_device: vk::PhysicalDevice,
+        layer: *const c_char,
+        count: *mut u32,
+        properties: *mut vk::ExtensionProperties,
+    ) -> Result {
+        enumerate_extensions(extensions::DEVICE, layer, count, properties)
+    }
+
+    fn vkEnumerateInstanceLayerProperties(count: *mut u32, properties: *mut vk::LayerProperties) -> Result {
+        enumerate([], count, properties)
+    }
+
+    fn vkEnumerateDeviceLayerProperties(
+        _physical_device: vk::PhysicalDevice,
+        count: *mut u32,
+        properties: *mut vk::LayerProperties,
+    ) -> Result {
+        enumerate([], count, properties)
+    }
+);

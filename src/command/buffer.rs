@@ -1,0 +1,122 @@
+//! A command buffer, and the recording that it hands to a queue.
+//!
+//! No `vkCmd*` can fail, so the first error is kept and reported when recording ends.
+
+use std::sync::Arc;
+
+use ash::vk;
+
+use crate::command::arena::Arena;
+use crate::command::render_pass::RenderPassInstance;
+use crate::command::{Command, Stored, Transfer};
+use crate::pipeline::state::GraphicsState;
+
+/// The commands of a command buffer. A queue shares it, so freeing the buffer never races with a worker.
+#[derive(Default)]
+pub struct Recording {
+    commands: Vec<Command>,
+    transfers: Vec<Transfer>,
+    arena: Arena,
+}
+
+impl Recording {
+    pub fn commands(&self) -> &[Command] {
+        &self.commands
+    }
+
+    pub fn transfers(&self) -> &[Transfer] {
+        &self.transfers
+    }
+
+    fn clear(&mut self) {
+        self.commands.clear();
+        self.transfers.clear();
+        self.arena.clear();
+    }
+}
+
+#[derive(Default)]
+pub struct CommandBuffer {
+    recording: Recording,
+    /// The recording, once it has ended.
+    executable: Option<Arc<Recording>>,
+    error: Option<vk::Result>,
+    /// The render pass that is being recorded.
+    pub render_pass: Option<RenderPassInstance>,
+}
+
+impl CommandBuffer {
+    /// Forgets the commands, and keeps their memory for the next ones.
+    pub fn reset(&mut self) {
+        let finished = self.executable.take().and_then(Arc::into_inner);
+        let mut recording = finished.unwrap_or_else(|| std::mem::take(&mut self.recording));
+        recording.clear();
+        *self = Self { recording, ..Self::default() };
+    }
+
+    /// Gives back the memory that a reset kept.
+    pub fn trim(&mut self) {
+        self.recording.commands.shrink_to_fit();
+        self.recording.transfers.shrink_to_fit();
+    }
+
+    pub fn end(&mut self) -> Result<(), vk::Result> {
+        self.error.map_or(Ok(()), Err)?;
+        self.executable = Some(Arc::new(std::mem::take(&mut self.recording)));
+        Ok(())
+    }
+
+    /// The commands, if recording has ended without an error.
+    pub fn executable(&self) -> Option<Arc<Recording>> {
+        self.executable.clone()
+    }
+
+    /// Keeps an error for `vkEndCommandBuffer`.
+    pub fn fail(&mut self, error: vk::Result) {
+        self.error.get_or_insert(error);
+    }
+
+    #[inline]
+    pub fn record(&mut self, command: Command) {
+        match self.recording.commands.try_reserve(1) {
+            Ok(()) => self.recording.commands.push(command),
+            Err(_) => self.fail(vk::Result::ERROR_OUT_OF_HOST_MEMORY),
+        }
+    }
+
+    pub fn record_transfer(&mut self, transfer: Transfer) {
+        if self.recording.transfers.try_reserve(1).is_err() {
+            return self.fail(vk::Result::ERROR_OUT_OF_HOST_MEMORY);
+        }
+        self.recording.transfers.push(transfer);
+        self.record(Command::Transfer(self.recording.transfers.len() - 1));
+    }
+
+    /// Records a command around a copy of `value`. The `'static` closure cannot keep the copy for itself.
+    pub fn record_with<T: Copy>(&mut self, value: T, command: impl FnOnce(Stored<T>) -> Command + 'static) {
+        // SAFETY: the copy goes into a command, and the commands are cleared and dropped with the arena.
+        match unsafe { self.recording.arena.store(value) } {
+            Ok(stored) => self.record(command(stored)),
+            Err(error) => self.fail(error),
+        }
+    }
+
+    /// [`CommandBuffer::record_with`] for a slice.
+    #[inline]
+    pub fn record_with_slice<T: Copy>(
+        &mut self,
+        values: &[T],
+        command: impl FnOnce(Stored<[T]>) -> Command + 'static,
+    ) {
+        // SAFETY: as in `record_with`.
+        match unsafe { self.recording.arena.store_slice(values) } {
+            Ok(stored) => self.record(command(stored)),
+            Err(error) => self.fail(error),
+        }
+    }
+
+    /// Records a change of dynamic state.
+    pub fn set_state(&mut self, change: impl Fn(&mut GraphicsState) + Copy + Sync + 'static) {
+        self.record_with(change, |change| Command::SetState(change.into()));
+    }
+}

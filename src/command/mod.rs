@@ -1,0 +1,85 @@
+//! Recording: commands and what is bound, as plain data.
+//!
+//! Recording does little but copy. What is bound is tracked when a [`Recording`] is replayed, so a command
+//! holds only what it changes. Anything larger than a few words lives in the recording's arena.
+
+mod arena;
+mod buffer;
+mod draw;
+pub mod render_pass;
+mod rendering;
+mod transfer;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use ash::vk;
+
+pub use arena::{StateChange, Stored};
+pub use buffer::{CommandBuffer, Recording};
+pub use draw::{BufferRange, Draw, IndirectDraws, Inputs};
+pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
+pub use transfer::Transfer;
+
+use crate::pipeline::state::{DynamicStates, GraphicsState};
+use crate::pipeline::{Shader, Shaders};
+use crate::resource::BoundSet;
+use crate::resource::query::{QueryPool, ResultLayout};
+use crate::resource::sync::Event;
+
+/// Shaders plus a snapshot of state.
+pub struct GraphicsPipeline {
+    pub shaders: Shaders,
+    pub state: GraphicsState,
+    pub dynamic: DynamicStates,
+}
+
+#[derive(Clone)]
+pub enum Pipeline {
+    Graphics(Arc<GraphicsPipeline>),
+    Compute(Arc<Shader>),
+}
+
+pub enum Command {
+    BindPipeline(Pipeline),
+    SetState(Stored<StateChange>),
+    BindSet { bind_point: vk::PipelineBindPoint, index: u32, set: BoundSet },
+    PushConstants { offset: u32, bytes: Stored<[u8]> },
+    BindIndexBuffer(BufferRange, vk::IndexType),
+    BindVertexBuffer { binding: u32, buffer: BufferRange },
+
+    BeginRendering(Stored<Rendering>),
+    Draw(Draw),
+    DrawIndirect(IndirectDraws),
+    ClearAttachment(Stored<(ClearAttachment, vk::ClearRect)>),
+    EndRendering,
+
+    Dispatch { base: [u32; 3], count: [u32; 3] },
+    DispatchIndirect(BufferRange),
+    /// An index into [`Recording::transfers`].
+    Transfer(usize),
+
+    /// A dependency between the commands before and those after.
+    Barrier,
+    SetEvent(Arc<Event>, bool),
+    WaitEvent(Arc<Event>),
+
+    ResetQueries(Arc<QueryPool>, Range<u32>),
+    BeginQuery(Arc<QueryPool>, u32),
+    EndQuery(Arc<QueryPool>, u32),
+    WriteTimestamp(Arc<QueryPool>, u32),
+    CopyQueryResults(Arc<QueryPool>, Stored<QueryCopy>),
+
+    /// Replays a secondary command buffer.
+    Execute(Arc<Recording>),
+}
+
+const _: () = assert!(size_of::<Command>() <= 40, "a large payload belongs in the arena");
+
+#[derive(Clone, Copy)]
+pub struct QueryCopy {
+    pub first: u32,
+    pub count: u32,
+    pub destination: BufferRange,
+    pub layout: ResultLayout,
+}

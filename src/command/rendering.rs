@@ -1,0 +1,50 @@
+//! Dynamic rendering as plain data. It is the only kind of render pass that the renderer knows.
+
+use ash::vk;
+
+use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::resource::Surface;
+
+#[derive(Clone, Copy, Default)]
+pub struct Rendering {
+    pub area: vk::Rect2D,
+    pub layers: u32,
+    pub view_mask: u32,
+    pub colors: [Option<Attachment>; MAX_COLOR_ATTACHMENTS],
+    pub depth: Option<Attachment>,
+    pub stencil: Option<Attachment>,
+}
+
+/// One aspect of an attachment.
+#[derive(Clone, Copy)]
+pub struct Attachment {
+    pub surface: Surface,
+    pub load: Load,
+    /// Whether anything reads the contents afterwards. A resolve happens either way.
+    pub store: bool,
+    pub resolve: Option<(Surface, vk::ResolveModeFlags)>,
+}
+
+/// What the render area of an attachment holds when rendering begins.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Load {
+    Keep,
+    /// A texel, packed in the surface's format.
+    Clear([u32; 4]),
+    DontCare,
+}
+
+/// One aspect of a `VkClearAttachment`.
+#[derive(Clone, Copy)]
+pub struct ClearAttachment {
+    pub target: ClearTarget,
+    pub value: vk::ClearValue,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum ClearTarget {
+    /// An index into [`Rendering::colors`].
+    Color(u32),
+    Depth,
+    Stencil,
+}

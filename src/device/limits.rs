@@ -1,0 +1,154 @@
+//! The device's limits. Each is a promise: once released, it may only grow.
+//!
+//! Those that size the driver's own arrays or enter its arithmetic are constants.
+
+use ash::vk;
+
+/// Of 1D, 2D and cube images, and of framebuffers and viewports.
+pub const MAX_IMAGE_DIMENSION: u32 = 16384;
+pub const MAX_IMAGE_DIMENSION_3D: u32 = 2048;
+/// Of images and of framebuffers.
+pub const MAX_LAYERS: u32 = 2048;
+pub const MAX_TEXEL_BUFFER_ELEMENTS: u32 = 1 << 27;
+/// Of the offset of a texel, uniform or storage buffer.
+pub const BUFFER_OFFSET_ALIGNMENT: u64 = 16;
+pub const MEMORY_MAP_ALIGNMENT: usize = 64;
+pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 4);
+pub const STORAGE_IMAGE_SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::TYPE_1;
+
+pub const MAX_BOUND_SETS: usize = 8;
+pub const MAX_PUSH_CONSTANT_BYTES: usize = 256;
+
+pub const MAX_VERTEX_ATTRIBUTES: usize = 32;
+pub const MAX_VERTEX_BINDINGS: usize = 32;
+pub const MAX_VARYING_COMPONENTS: usize = 128;
+pub const MAX_CLIP_AND_CULL_DISTANCES: usize = 8;
+pub const MAX_COLOR_ATTACHMENTS: usize = 8;
+/// The room that the draw state has for viewports and scissors.
+pub const VIEWPORT_SLOTS: usize = 16;
+
+pub const SUB_PIXEL_BITS: u32 = 8;
+pub const SUB_TEXEL_BITS: u32 = 8;
+pub const MIPMAP_BITS: u32 = 8;
+pub const POINT_SIZE_RANGE: [f32; 2] = [1.0, 256.0];
+pub const LINE_WIDTH_RANGE: [f32; 2] = [1.0, 256.0];
+/// Half of a size falls on the sub-pixel grid.
+pub const POINT_AND_LINE_GRANULARITY: f32 = 2.0 / (1 << SUB_PIXEL_BITS) as f32;
+pub const INTERPOLATION_OFFSET_BITS: u32 = 4;
+pub const INTERPOLATION_OFFSET_RANGE: [f32; 2] = [-0.5, 0.5 - 1.0 / (1 << INTERPOLATION_OFFSET_BITS) as f32];
+pub const MAX_ANISOTROPY: f32 = 16.0;
+pub const MAX_LOD_BIAS: f32 = 15.0;
+
+pub const MAX_WORKGROUP_INVOCATIONS: u32 = 1024;
+pub const MAX_WORKGROUP_COUNT: u32 = 65535;
+pub const MAX_SHARED_MEMORY_BYTES: u32 = 32 << 10;
+
+/// Sets are plain memory, so nothing but the size of that memory bounds the descriptors of a kind.
+const MAX_DESCRIPTORS: u32 = 1 << 16;
+const MAX_DYNAMIC_BUFFERS: u32 = 32;
+const MAX_INPUT_ATTACHMENTS: u32 = 64;
+
+/// The limits of the tessellation and geometry stages are zero while those features are not offered.
+pub fn limits() -> vk::PhysicalDeviceLimits {
+    vk::PhysicalDeviceLimits {
+        max_image_dimension1_d: MAX_IMAGE_DIMENSION,
+        max_image_dimension2_d: MAX_IMAGE_DIMENSION,
+        max_image_dimension3_d: MAX_IMAGE_DIMENSION_3D,
+        max_image_dimension_cube: MAX_IMAGE_DIMENSION,
+        max_image_array_layers: MAX_LAYERS,
+        max_texel_buffer_elements: MAX_TEXEL_BUFFER_ELEMENTS,
+        max_uniform_buffer_range: 65536,
+        max_storage_buffer_range: 1 << 30,
+        max_push_constants_size: MAX_PUSH_CONSTANT_BYTES as u32,
+        max_memory_allocation_count: 1 << 20,
+        max_sampler_allocation_count: 1 << 20,
+        buffer_image_granularity: 1,
+
+        max_bound_descriptor_sets: MAX_BOUND_SETS as u32,
+        max_per_stage_descriptor_samplers: MAX_DESCRIPTORS,
+        max_per_stage_descriptor_uniform_buffers: MAX_DESCRIPTORS,
+        max_per_stage_descriptor_storage_buffers: MAX_DESCRIPTORS,
+        max_per_stage_descriptor_sampled_images: MAX_DESCRIPTORS,
+        max_per_stage_descriptor_storage_images: MAX_DESCRIPTORS,
+        max_per_stage_descriptor_input_attachments: MAX_INPUT_ATTACHMENTS,
+        max_per_stage_resources: MAX_DESCRIPTORS,
+        max_descriptor_set_samplers: MAX_DESCRIPTORS,
+        max_descriptor_set_uniform_buffers: MAX_DESCRIPTORS,
+        max_descriptor_set_uniform_buffers_dynamic: MAX_DYNAMIC_BUFFERS,
+        max_descriptor_set_storage_buffers: MAX_DESCRIPTORS,
+        max_descriptor_set_storage_buffers_dynamic: MAX_DYNAMIC_BUFFERS,
+        max_descriptor_set_sampled_images: MAX_DESCRIPTORS,
+        max_descriptor_set_storage_images: MAX_DESCRIPTORS,
+        max_descriptor_set_input_attachments: MAX_INPUT_ATTACHMENTS,
+
+        max_vertex_input_attributes: MAX_VERTEX_ATTRIBUTES as u32,
+        max_vertex_input_bindings: MAX_VERTEX_BINDINGS as u32,
+        max_vertex_input_attribute_offset: 2047,
+        max_vertex_input_binding_stride: 2048,
+        max_vertex_output_components: MAX_VARYING_COMPONENTS as u32,
+        max_fragment_input_components: MAX_VARYING_COMPONENTS as u32,
+        max_fragment_output_attachments: MAX_COLOR_ATTACHMENTS as u32,
+        max_fragment_dual_src_attachments: 1,
+        max_fragment_combined_output_resources: MAX_DESCRIPTORS,
+        max_compute_shared_memory_size: MAX_SHARED_MEMORY_BYTES,
+        max_compute_work_group_count: [MAX_WORKGROUP_COUNT; 3],
+        max_compute_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
+        max_compute_work_group_size: [MAX_WORKGROUP_INVOCATIONS; 3],
+
+        sub_pixel_precision_bits: SUB_PIXEL_BITS,
+        sub_texel_precision_bits: SUB_TEXEL_BITS,
+        mipmap_precision_bits: MIPMAP_BITS,
+        max_draw_indexed_index_value: u32::MAX,
+        max_draw_indirect_count: u32::MAX,
+        max_sampler_lod_bias: MAX_LOD_BIAS,
+        max_sampler_anisotropy: MAX_ANISOTROPY,
+        max_viewports: 1,
+        max_viewport_dimensions: [MAX_IMAGE_DIMENSION; 2],
+        viewport_bounds_range: [-2.0 * MAX_IMAGE_DIMENSION as f32, 2.0 * MAX_IMAGE_DIMENSION as f32 - 1.0],
+        viewport_sub_pixel_bits: SUB_PIXEL_BITS,
+
+        min_memory_map_alignment: MEMORY_MAP_ALIGNMENT,
+        min_texel_buffer_offset_alignment: BUFFER_OFFSET_ALIGNMENT,
+        min_uniform_buffer_offset_alignment: BUFFER_OFFSET_ALIGNMENT,
+        min_storage_buffer_offset_alignment: BUFFER_OFFSET_ALIGNMENT,
+        min_texel_offset: -8,
+        max_texel_offset: 7,
+        min_texel_gather_offset: -32,
+        max_texel_gather_offset: 31,
+        min_interpolation_offset: INTERPOLATION_OFFSET_RANGE[0],
+        max_interpolation_offset: INTERPOLATION_OFFSET_RANGE[1],
+        sub_pixel_interpolation_offset_bits: INTERPOLATION_OFFSET_BITS,
+
+        max_framebuffer_width: MAX_IMAGE_DIMENSION,
+        max_framebuffer_height: MAX_IMAGE_DIMENSION,
+        max_framebuffer_layers: MAX_LAYERS,
+        framebuffer_color_sample_counts: SAMPLE_COUNTS,
+        framebuffer_depth_sample_counts: SAMPLE_COUNTS,
+        framebuffer_stencil_sample_counts: SAMPLE_COUNTS,
+        framebuffer_no_attachments_sample_counts: SAMPLE_COUNTS,
+        max_color_attachments: MAX_COLOR_ATTACHMENTS as u32,
+        sampled_image_color_sample_counts: SAMPLE_COUNTS,
+        sampled_image_integer_sample_counts: SAMPLE_COUNTS,
+        sampled_image_depth_sample_counts: SAMPLE_COUNTS,
+        sampled_image_stencil_sample_counts: SAMPLE_COUNTS,
+        storage_image_sample_counts: STORAGE_IMAGE_SAMPLE_COUNTS,
+        max_sample_mask_words: 1,
+
+        timestamp_compute_and_graphics: vk::TRUE,
+        timestamp_period: 1.0,
+        max_clip_distances: MAX_CLIP_AND_CULL_DISTANCES as u32,
+        max_cull_distances: MAX_CLIP_AND_CULL_DISTANCES as u32,
+        max_combined_clip_and_cull_distances: MAX_CLIP_AND_CULL_DISTANCES as u32,
+        discrete_queue_priorities: 2,
+        point_size_range: POINT_SIZE_RANGE,
+        line_width_range: LINE_WIDTH_RANGE,
+        point_size_granularity: POINT_AND_LINE_GRANULARITY,
+        line_width_granularity: POINT_AND_LINE_GRANULARITY,
+        strict_lines: vk::FALSE,
+        standard_sample_locations: vk::TRUE,
+        optimal_buffer_copy_offset_alignment: 16,
+        optimal_buffer_copy_row_pitch_alignment: 16,
+        non_coherent_atom_size: 64,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,17 @@
+//! What the device offers, and what a logical device runs on.
+//!
+//! The offer is four tables: [`extensions`], [`features`], [`limits`] and [`properties`]. The API layer
+//! derives its answers from them.
+
+pub mod extensions;
+pub mod features;
+pub mod limits;
+pub mod properties;
+mod runtime;
+mod settings;
+mod threads;
+
+pub use features::Features;
+pub use runtime::Runtime;
+pub use settings::Settings;
+pub use threads::{Workers, spawn, with_default_float_mode};

@@ -1,0 +1,80 @@
+//! What the threads of one logical device share.
+
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::time::{Duration, Instant};
+
+use ash::vk;
+use parking_lot::{Condvar, Mutex};
+
+use crate::device::{Features, Settings, Workers};
+use crate::diagnostic::report;
+
+/// The settings, threads and health of a logical device.
+///
+/// Every wait of the device, for a fence, a semaphore, an event or a query, sleeps on the one condition
+/// variable here. Waiting for any of several objects is then no special case, and losing the device wakes
+/// everybody.
+pub struct Runtime {
+    pub settings: Settings,
+    /// The features that the application enabled.
+    pub features: Features,
+    pub workers: Workers,
+    /// Not zero once the device is lost. Compiled loops poll it as their cancel flag.
+    pub lost: AtomicU32,
+    progress: Condvar,
+    progress_lock: Mutex<()>,
+}
+
+impl Runtime {
+    /// Starts no thread: the workers start when they first have work.
+    pub fn new(settings: Settings, features: Features) -> Self {
+        Self {
+            workers: Workers::new(settings.threads),
+            settings,
+            features,
+            lost: AtomicU32::new(0),
+            progress: Condvar::new(),
+            progress_lock: Mutex::new(()),
+        }
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.lost.load(Ordering::Acquire) != 0
+    }
+
+    /// Fails once the device is lost.
+    pub fn status(&self) -> Result<(), vk::Result> {
+        if self.is_lost() { Err(vk::Result::ERROR_DEVICE_LOST) } else { Ok(()) }
+    }
+
+    /// Loses the device for good, and ends every wait. Only the first cause is reported.
+    pub fn lose(&self, cause: &str) {
+        if self.lost.swap(1, Ordering::AcqRel) == 0 {
+            report!("the device is lost: {cause}");
+        }
+        self.notify();
+    }
+
+    /// Makes every waiter look at its condition again. Call it after changing what one may wait for.
+    pub fn notify(&self) {
+        // Taking the lock keeps this from falling between a waiter's look and its sleep.
+        let _guard = self.progress_lock.lock();
+        self.progress.notify_all();
+    }
+
+    /// Sleeps until `condition` holds. Fails with `TIMEOUT` or `ERROR_DEVICE_LOST`.
+    pub fn wait(&self, timeout: Duration, mut condition: impl FnMut() -> bool) -> Result<(), vk::Result> {
+        let deadline = Instant::now().checked_add(timeout);
+        let mut guard = self.progress_lock.lock();
+        loop {
+            let holds = condition();
+            self.status()?;
+            match deadline {
+                _ if holds => return Ok(()),
+                Some(deadline) if Instant::now() >= deadline => return Err(vk::Result::TIMEOUT),
+                Some(deadline) => _ = self.progress.wait_until(&mut guard, deadline),
+                None => self.progress.wait(&mut guard),
+            }
+        }
+    }
+}

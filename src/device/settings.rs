@@ -1,0 +1,94 @@
+//! The `LAPILLI_*` environment variables, read when a device is created.
+
+use std::num::NonZero;
+
+use crate::diagnostic::report;
+use crate::jit::Isa;
+
+/// More workers than this is a mistake on any machine.
+const MAX_THREADS: usize = 1024;
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub struct Settings {
+    /// `LAPILLI_THREADS`: the number of workers. The default follows affinity and the cgroup's quota.
+    pub threads: usize,
+    /// `LAPILLI_ISA`: the instruction set that shaders are compiled to.
+    pub isa: Isa,
+    /// `LAPILLI_DUMP=ir`: print the IR of each function.
+    pub dump_ir: bool,
+    /// `LAPILLI_DUMP=code`: print the machine code of each function.
+    pub dump_code: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let threads = std::thread::available_parallelism().map_or(1, NonZero::get).min(MAX_THREADS);
+        Self { threads, isa: Isa::best(), dump_ir: false, dump_code: false }
+    }
+}
+
+impl Settings {
+    /// A bad value gets one line that names it, and the default is used.
+    pub fn from_environment() -> Self {
+        let default = Self::default();
+        let (dump_ir, dump_code) = read("LAPILLI_DUMP", parse_dump).unwrap_or_default();
+        Self {
+            threads: read("LAPILLI_THREADS", parse_threads).unwrap_or(default.threads),
+            isa: read("LAPILLI_ISA", parse_isa).unwrap_or(default.isa),
+            dump_ir,
+            dump_code,
+        }
+    }
+}
+
+/// The value of a variable. An empty one counts as unset.
+fn read<T>(name: &str, parse: fn(&str) -> Result<T, String>) -> Option<T> {
+    let value = std::env::var_os(name).filter(|value| !value.is_empty())?;
+    let value = value.to_string_lossy();
+    parse(&value).inspect_err(|why| report!("ignoring {name}={}: {why}", value.escape_debug())).ok()
+}
+
+fn parse_threads(value: &str) -> Result<usize, String> {
+    let threads = value.parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
+    threads.ok_or_else(|| format!("expected a number from 1 to {MAX_THREADS}"))
+}
+
+fn parse_isa(value: &str) -> Result<Isa, String> {
+    let isa = match value {
+        "avx512" => Isa::Avx512,
+        "avx2" => Isa::Avx2,
+        "portable" => Isa::Portable,
+        _ => return Err("expected avx512, avx2 or portable".into()),
+    };
+    if isa.is_available() { Ok(isa) } else { Err("this processor does not have it".into()) }
+}
+
+fn parse_dump(value: &str) -> Result<(bool, bool), String> {
+    value.split(',').try_fold((false, false), |(ir, code), word| match word {
+        "ir" => Ok((true, code)),
+        "code" => Ok((ir, true)),
+        _ => Err("expected ir, code or ir,code".into()),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Isa, parse_dump, parse_isa, parse_threads};
+
+    #[test]
+    fn good_values_are_read() {
+        assert_eq!(parse_threads("7"), Ok(7));
+        assert_eq!(parse_isa("portable"), Ok(Isa::Portable));
+        assert_eq!(parse_dump("code"), Ok((false, true)));
+        assert_eq!(parse_dump("code,ir"), Ok((true, true)));
+    }
+
+    #[test]
+    fn bad_values_are_refused() {
+        for value in ["0", "-1", "many", "1025"] {
+            assert!(parse_threads(value).is_err(), "{value}");
+        }
+        assert!(parse_isa("sse2").is_err());
+        assert!(parse_dump("ir,spirv").is_err());
+    }
+}

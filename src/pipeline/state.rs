@@ -1,0 +1,273 @@
+//! The fixed-function state of a draw, in the specification's groups.
+//!
+//! All state is dynamic inside. A pipeline holds a snapshot, and binding it copies the states that it does
+//! not have dynamic. One table, [`dynamic_states!`], says which fields each dynamic state covers.
+
+use ash::vk;
+use smallvec::SmallVec;
+
+use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_BINDINGS, VIEWPORT_SLOTS};
+
+#[derive(Clone, Default, Debug)]
+pub struct GraphicsState {
+    pub vertex_input: VertexInput,
+    pub input_assembly: InputAssembly,
+    pub tessellation: Tessellation,
+    pub viewport: Viewport,
+    pub rasterization: Rasterization,
+    pub multisample: Multisample,
+    pub depth_stencil: DepthStencil,
+    pub color_blend: ColorBlend,
+}
+
+#[derive(Clone, Default, PartialEq, Eq, Hash, Debug)]
+pub struct VertexInput {
+    /// In order of location.
+    pub attributes: SmallVec<[VertexAttribute; 8]>,
+    /// By binding. They stand apart from the attributes, since compiled code is not specialised on them.
+    pub strides: [u32; MAX_VERTEX_BINDINGS],
+}
+
+/// An attribute, with the rate of its binding.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct VertexAttribute {
+    pub location: u32,
+    pub binding: u32,
+    pub format: vk::Format,
+    pub offset: u32,
+    pub input_rate: vk::VertexInputRate,
+    /// How many instances share an element, at the instance rate.
+    pub divisor: u32,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct InputAssembly {
+    pub topology: vk::PrimitiveTopology,
+    pub primitive_restart: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct Tessellation {
+    pub patch_control_points: u32,
+    pub domain_origin: vk::TessellationDomainOrigin,
+}
+
+#[derive(Clone, Copy, Default, Debug)]
+pub struct Viewport {
+    pub viewport_count: u32,
+    pub scissor_count: u32,
+    pub viewports: [vk::Viewport; VIEWPORT_SLOTS],
+    pub scissors: [vk::Rect2D; VIEWPORT_SLOTS],
+    pub depth_clip_negative_one_to_one: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct Rasterization {
+    pub depth_clamp: bool,
+    /// `None` clips exactly when depth is not clamped.
+    pub depth_clip: Option<bool>,
+    pub rasterizer_discard: bool,
+    pub polygon_mode: vk::PolygonMode,
+    pub cull_mode: vk::CullModeFlags,
+    pub front_face: vk::FrontFace,
+    pub depth_bias_enable: bool,
+    pub depth_bias: DepthBias,
+    pub line_width: f32,
+    pub provoking_vertex: vk::ProvokingVertexModeEXT,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct DepthBias {
+    pub constant_factor: f32,
+    pub clamp: f32,
+    pub slope_factor: f32,
+}
+
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub struct Multisample {
+    pub samples: u32,
+    /// `minSampleShading`, if sample shading is enabled.
+    pub sample_shading: Option<f32>,
+    pub sample_mask: u32,
+    pub alpha_to_coverage: bool,
+    pub alpha_to_one: bool,
+}
+
+impl Default for Multisample {
+    fn default() -> Self {
+        Self { samples: 1, sample_shading: None, sample_mask: !0, alpha_to_coverage: false, alpha_to_one: false }
+    }
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct DepthStencil {
+    pub depth_test: bool,
+    pub depth_write: bool,
+    pub depth_compare: vk::CompareOp,
+    pub depth_bounds_test: bool,
+    /// The least and the greatest.
+    pub depth_bounds: [f32; 2],
+    pub stencil_test: bool,
+    pub front: StencilFace,
+    pub back: StencilFace,
+}
+
+impl DepthStencil {
+    pub fn faces_mut(&mut self, faces: vk::StencilFaceFlags) -> impl Iterator<Item = &mut StencilFace> {
+        let front = faces.contains(vk::StencilFaceFlags::FRONT).then_some(&mut self.front);
+        let back = faces.contains(vk::StencilFaceFlags::BACK).then_some(&mut self.back);
+        front.into_iter().chain(back)
+    }
+}
+
+/// Stencil has eight bits in every format, so the masks and the reference keep only those.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct StencilFace {
+    pub ops: StencilOps,
+    pub compare_mask: u8,
+    pub write_mask: u8,
+    pub reference: u8,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct StencilOps {
+    pub fail: vk::StencilOp,
+    pub pass: vk::StencilOp,
+    pub depth_fail: vk::StencilOp,
+    pub compare: vk::CompareOp,
+}
+
+/// The arrays are by colour attachment.
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct ColorBlend {
+    pub logic_op_enable: bool,
+    pub logic_op: vk::LogicOp,
+    pub blend_enables: [bool; MAX_COLOR_ATTACHMENTS],
+    pub equations: [BlendEquation; MAX_COLOR_ATTACHMENTS],
+    pub write_masks: [vk::ColorComponentFlags; MAX_COLOR_ATTACHMENTS],
+    pub constants: [f32; 4],
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct BlendEquation {
+    pub color: BlendFunction,
+    pub alpha: BlendFunction,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct BlendFunction {
+    pub source: vk::BlendFactor,
+    pub destination: vk::BlendFactor,
+    pub op: vk::BlendOp,
+}
+
+/// A set of dynamic states: one bit for each row of the table.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct DynamicStates(u128);
+
+impl DynamicStates {
+    pub fn contains(self, state: vk::DynamicState) -> bool {
+        self.0 & Self::bit(state) != 0
+    }
+}
+
+impl FromIterator<vk::DynamicState> for DynamicStates {
+    fn from_iter<I: IntoIterator<Item = vk::DynamicState>>(states: I) -> Self {
+        Self(states.into_iter().fold(0, |bits, state| bits | Self::bit(state)))
+    }
+}
+
+/// Each row names dynamic states, any of which keeps a pipeline from setting the fields that follow.
+macro_rules! dynamic_states {
+    ($($($state:ident)|+ => $($($field:ident).+),+;)*) => {
+        impl DynamicStates {
+            #[inline]
+            fn bit(state: vk::DynamicState) -> u128 {
+                const ORDER: &[vk::DynamicState] = &[$($(vk::DynamicState::$state,)+)*];
+                ORDER.iter().position(|&known| known == state).map_or(0, |index| 1 << index)
+            }
+        }
+
+        impl GraphicsState {
+            /// Takes the states of a pipeline, except those that it has dynamic.
+            pub fn bind(&mut self, pipeline: &GraphicsState, dynamic: DynamicStates) {
+                // No command sets this one.
+                self.multisample.sample_shading = pipeline.multisample.sample_shading;
+                $(if $(!dynamic.contains(vk::DynamicState::$state))&&+ {
+                    $(self.$($field).+.clone_from(&pipeline.$($field).+);)+
+                })*
+            }
+        }
+    };
+}
+
+dynamic_states! {
+    VERTEX_INPUT_EXT => vertex_input.attributes;
+    VERTEX_INPUT_EXT | VERTEX_INPUT_BINDING_STRIDE => vertex_input.strides;
+    PRIMITIVE_TOPOLOGY => input_assembly.topology;
+    PRIMITIVE_RESTART_ENABLE => input_assembly.primitive_restart;
+    PATCH_CONTROL_POINTS_EXT => tessellation.patch_control_points;
+    TESSELLATION_DOMAIN_ORIGIN_EXT => tessellation.domain_origin;
+    VIEWPORT_WITH_COUNT => viewport.viewport_count;
+    VIEWPORT_WITH_COUNT | VIEWPORT => viewport.viewports;
+    SCISSOR_WITH_COUNT => viewport.scissor_count;
+    SCISSOR_WITH_COUNT | SCISSOR => viewport.scissors;
+    DEPTH_CLIP_NEGATIVE_ONE_TO_ONE_EXT => viewport.depth_clip_negative_one_to_one;
+    DEPTH_CLAMP_ENABLE_EXT => rasterization.depth_clamp;
+    DEPTH_CLIP_ENABLE_EXT => rasterization.depth_clip;
+    RASTERIZER_DISCARD_ENABLE => rasterization.rasterizer_discard;
+    POLYGON_MODE_EXT => rasterization.polygon_mode;
+    CULL_MODE => rasterization.cull_mode;
+    FRONT_FACE => rasterization.front_face;
+    DEPTH_BIAS_ENABLE => rasterization.depth_bias_enable;
+    DEPTH_BIAS => rasterization.depth_bias;
+    LINE_WIDTH => rasterization.line_width;
+    PROVOKING_VERTEX_MODE_EXT => rasterization.provoking_vertex;
+    RASTERIZATION_SAMPLES_EXT => multisample.samples;
+    SAMPLE_MASK_EXT => multisample.sample_mask;
+    ALPHA_TO_COVERAGE_ENABLE_EXT => multisample.alpha_to_coverage;
+    ALPHA_TO_ONE_ENABLE_EXT => multisample.alpha_to_one;
+    DEPTH_TEST_ENABLE => depth_stencil.depth_test;
+    DEPTH_WRITE_ENABLE => depth_stencil.depth_write;
+    DEPTH_COMPARE_OP => depth_stencil.depth_compare;
+    DEPTH_BOUNDS_TEST_ENABLE => depth_stencil.depth_bounds_test;
+    DEPTH_BOUNDS => depth_stencil.depth_bounds;
+    STENCIL_TEST_ENABLE => depth_stencil.stencil_test;
+    STENCIL_OP => depth_stencil.front.ops, depth_stencil.back.ops;
+    STENCIL_COMPARE_MASK => depth_stencil.front.compare_mask, depth_stencil.back.compare_mask;
+    STENCIL_WRITE_MASK => depth_stencil.front.write_mask, depth_stencil.back.write_mask;
+    STENCIL_REFERENCE => depth_stencil.front.reference, depth_stencil.back.reference;
+    LOGIC_OP_ENABLE_EXT => color_blend.logic_op_enable;
+    LOGIC_OP_EXT => color_blend.logic_op;
+    COLOR_BLEND_ENABLE_EXT => color_blend.blend_enables;
+    COLOR_BLEND_EQUATION_EXT => color_blend.equations;
+    COLOR_WRITE_MASK_EXT => color_blend.write_masks;
+    BLEND_CONSTANTS => color_blend.constants;
+}
+
+#[cfg(test)]
+mod tests {
+    use ash::vk;
+
+    use super::GraphicsState;
+
+    #[test]
+    fn binding_a_pipeline_keeps_only_its_dynamic_states() {
+        let mut pipeline = GraphicsState::default();
+        pipeline.rasterization.line_width = 3.0;
+        pipeline.depth_stencil.back.reference = 3;
+        pipeline.depth_stencil.back.write_mask = 3;
+        pipeline.viewport.viewport_count = 1;
+        pipeline.viewport.viewports[0].width = 3.0;
+
+        let mut state = GraphicsState::default();
+        state.depth_stencil.back.reference = 7;
+        state.viewport.viewports[0].width = 7.0;
+        let dynamic = [vk::DynamicState::STENCIL_REFERENCE, vk::DynamicState::VIEWPORT];
+        state.bind(&pipeline, dynamic.into_iter().collect());
+
+        assert_eq!(state.rasterization.line_width, 3.0);
+        assert_eq!((state.depth_stencil.back.reference, state.depth_stencil.back.write_mask), (7, 3));
+        assert_eq!((state.viewport.viewport_count, state.viewport.viewports[0].width), (1, 7.0));
+    }
+}

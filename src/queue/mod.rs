@@ -1,0 +1,171 @@
+//! Submission, and the executor that replays command buffers on the workers.
+//!
+//! A queue is a thread that takes batches in order. It does all the waiting, for semaphores and events, so
+//! a worker never blocks. It starts with the first submission and sleeps when there is none.
+
+mod executor;
+
+use std::collections::VecDeque;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use ash::vk;
+use parking_lot::{Condvar, Mutex};
+
+use crate::command::Recording;
+use crate::device::{self, Runtime};
+use crate::diagnostic::report;
+use crate::pipeline::Compiler;
+use crate::queue::executor::Executor;
+use crate::resource::sync::{Fence, TimePoint};
+
+/// One unit of submission: it waits, works, then signals.
+#[derive(Default)]
+pub struct Batch {
+    pub waits: Vec<TimePoint>,
+    pub command_buffers: Vec<Arc<Recording>>,
+    /// Work for the queue's own thread, such as a presentation. It is dropped unrun if the device is lost.
+    pub job: Option<Box<dyn FnOnce() + Send>>,
+    pub signals: Vec<TimePoint>,
+}
+
+pub struct Queue {
+    runtime: Arc<Runtime>,
+    compiler: Arc<Compiler>,
+    inbox: Arc<Inbox>,
+    thread: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Queue {
+    pub fn new(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>) -> Self {
+        Self { runtime: runtime.clone(), compiler: compiler.clone(), inbox: Arc::default(), thread: Mutex::default() }
+    }
+
+    pub fn runtime(&self) -> &Arc<Runtime> {
+        &self.runtime
+    }
+
+    /// Hands a batch to the queue's thread, and returns without waiting for it.
+    pub fn submit(&self, batch: Batch) -> Result<(), vk::Result> {
+        self.runtime.status()?;
+        self.start()?;
+        self.inbox.push(batch)
+    }
+
+    /// Signals a fence once everything submitted so far is complete.
+    pub fn signal(&self, fence: &Fence) -> Result<(), vk::Result> {
+        self.submit(Batch { signals: vec![fence.signal_point()], ..Batch::default() })
+    }
+
+    pub fn wait_idle(&self) -> Result<(), vk::Result> {
+        self.inbox.wait_until_drained();
+        self.runtime.status()
+    }
+
+    fn start(&self) -> Result<(), vk::Result> {
+        let mut thread = self.thread.lock();
+        if thread.is_none() {
+            self.runtime.workers.pool()?;
+            let (runtime, compiler, inbox) = (self.runtime.clone(), self.compiler.clone(), self.inbox.clone());
+            let started = device::spawn("lapilli-queue".into(), move || serve(&runtime, &compiler, &inbox));
+            *thread = Some(started.map_err(|error| {
+                report!("cannot start the queue's thread: {error}");
+                vk::Result::ERROR_OUT_OF_HOST_MEMORY
+            })?);
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Queue {
+    fn drop(&mut self) {
+        self.inbox.close();
+        if let Some(thread) = self.thread.get_mut().take() {
+            _ = thread.join();
+        }
+    }
+}
+
+/// The body of a queue's thread. On a lost device it goes on taking batches, and drops them.
+fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox) {
+    let mut executor = None;
+    while let Some(batch) = inbox.take() {
+        // rayon carries the panic of a worker to the thread that gave it the work, which is this one.
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            run(batch, runtime, executor.get_or_insert_with(|| Executor::new(runtime, compiler)))
+        }));
+        match outcome {
+            Ok(Ok(())) => {}
+            Ok(Err(error)) => runtime.lose(&format!("a submission failed with {error:?}")),
+            Err(_) => runtime.lose("an internal error stopped a submission"),
+        }
+        inbox.finish();
+    }
+}
+
+fn run(batch: Batch, runtime: &Runtime, executor: &mut Executor) -> Result<(), vk::Result> {
+    runtime.wait(Duration::MAX, || batch.waits.iter().all(TimePoint::is_reached))?;
+    // Each recording is let go before the signals, so that a reset finds its memory free to use again.
+    for recording in batch.command_buffers {
+        executor.run(&recording)?;
+    }
+    if let Some(job) = batch.job {
+        job();
+    }
+    runtime.status()?;
+    batch.signals.iter().for_each(|point| point.signal(runtime));
+    Ok(())
+}
+
+/// The batches on their way to a queue's thread.
+#[derive(Default)]
+struct Inbox {
+    state: Mutex<InboxState>,
+    arrived: Condvar,
+    drained: Condvar,
+}
+
+#[derive(Default)]
+struct InboxState {
+    batches: VecDeque<Batch>,
+    /// The batches above, and the one that is running.
+    unfinished: usize,
+    closed: bool,
+}
+
+impl Inbox {
+    fn push(&self, batch: Batch) -> Result<(), vk::Result> {
+        let mut state = self.state.lock();
+        state.batches.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        state.batches.push_back(batch);
+        state.unfinished += 1;
+        self.arrived.notify_one();
+        Ok(())
+    }
+
+    /// Sleeps until there is a batch, or until there will be no more.
+    fn take(&self) -> Option<Batch> {
+        let mut state = self.state.lock();
+        self.arrived.wait_while(&mut state, |state| state.batches.is_empty() && !state.closed);
+        state.batches.pop_front()
+    }
+
+    fn finish(&self) {
+        let mut state = self.state.lock();
+        state.unfinished -= 1;
+        if state.unfinished == 0 {
+            self.drained.notify_all();
+        }
+    }
+
+    fn wait_until_drained(&self) {
+        self.drained.wait_while(&mut self.state.lock(), |state| state.unfinished > 0);
+    }
+
+    fn close(&self) {
+        self.state.lock().closed = true;
+        self.arrived.notify_one();
+    }
+}
