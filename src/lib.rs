@@ -1,5 +1,7 @@
 //! Lapilli: a Vulkan driver that renders on the CPU.
 
 mod diagnostic;
+pub mod format;
 pub mod jit;
+pub mod resource;
 mod spirv;

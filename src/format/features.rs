@@ -1,0 +1,68 @@
+//! What can be done with a format, derived from its description.
+
+use ash::vk::{self, FormatFeatureFlags as Feature};
+
+use super::{Format, Kind, Numeric};
+
+/// The features of a format in images of each tiling, and in buffers.
+pub fn features(format: &Format) -> vk::FormatProperties {
+    let (optimal_tiling_features, buffer_features) = match format.kind {
+        Kind::Color => (color_image(format), buffer(format)),
+        Kind::Compressed { .. } => (readable(format), Feature::empty()),
+        Kind::DepthStencil { .. } => {
+            (readable(format) | Feature::DEPTH_STENCIL_ATTACHMENT | Feature::BLIT_DST, Feature::empty())
+        }
+    };
+    // The application can map a linear image, so it cannot have a second plane or a decoded copy.
+    let linear_tiling_features =
+        if format.kind == Kind::Color { optimal_tiling_features } else { Feature::empty() };
+    vk::FormatProperties { linear_tiling_features, optimal_tiling_features, buffer_features }
+}
+
+fn when(condition: bool, features: Feature) -> Feature {
+    if condition { features } else { Feature::empty() }
+}
+
+fn is_scaled(format: &Format) -> bool {
+    matches!(format.numeric, Numeric::Uscaled | Numeric::Sscaled)
+}
+
+fn is_image_texel(format: &Format) -> bool {
+    format.bytes.is_power_of_two() && !is_scaled(format)
+}
+
+fn is_renderable(format: &Format) -> bool {
+    is_image_texel(format) && format.numeric != Numeric::SharedExponent
+}
+
+fn is_storable(format: &Format) -> bool {
+    is_renderable(format) && format.numeric != Numeric::Srgb
+}
+
+fn has_atomics(format: &Format) -> bool {
+    matches!(format.vk, vk::Format::R32_UINT | vk::Format::R32_SINT)
+}
+
+/// What every image offers.
+fn readable(format: &Format) -> Feature {
+    Feature::SAMPLED_IMAGE
+        | Feature::BLIT_SRC
+        | Feature::TRANSFER_SRC
+        | Feature::TRANSFER_DST
+        | when(!format.numeric.is_integer(), Feature::SAMPLED_IMAGE_FILTER_LINEAR)
+}
+
+fn color_image(format: &Format) -> Feature {
+    when(is_image_texel(format), readable(format))
+        | when(is_renderable(format), Feature::COLOR_ATTACHMENT | Feature::BLIT_DST)
+        | when(is_renderable(format) && !format.numeric.is_integer(), Feature::COLOR_ATTACHMENT_BLEND)
+        | when(is_storable(format), Feature::STORAGE_IMAGE)
+        | when(has_atomics(format), Feature::STORAGE_IMAGE_ATOMIC)
+}
+
+fn buffer(format: &Format) -> Feature {
+    Feature::VERTEX_BUFFER
+        | when(is_image_texel(format) || format.bytes == 12, Feature::UNIFORM_TEXEL_BUFFER)
+        | when(is_storable(format), Feature::STORAGE_TEXEL_BUFFER)
+        | when(has_atomics(format), Feature::STORAGE_TEXEL_BUFFER_ATOMIC)
+}

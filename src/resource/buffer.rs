@@ -1,0 +1,77 @@
+//! Buffers and buffer views.
+
+use ash::vk;
+
+use super::descriptor::{BufferDescriptor, ImageDescriptor, MAX_RANGE, ViewKey};
+use super::memory::Memory;
+use crate::format::Format;
+
+/// A `VkBuffer`.
+pub struct Buffer {
+    size: u64,
+    /// Zero until memory is bound.
+    address: u64,
+}
+
+impl Buffer {
+    /// The largest buffer: a 47-bit address space has no room for more.
+    pub const MAX_SIZE: u64 = 1 << 47;
+
+    pub fn new(size: u64) -> Result<Self, vk::Result> {
+        if size > Self::MAX_SIZE {
+            return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
+        }
+        Ok(Self { size, address: 0 })
+    }
+
+    pub fn memory_requirements(&self) -> vk::MemoryRequirements {
+        Memory::requirements(self.size)
+    }
+
+    pub fn bind(&mut self, memory: &Memory, offset: u64) -> Result<(), vk::Result> {
+        self.address = memory.place("a buffer", offset, self.size)?;
+        Ok(())
+    }
+
+    /// The address and the size of the part of a range that lies in the buffer, which makes `VK_WHOLE_SIZE` an
+    /// ordinary size. A buffer with no memory is empty.
+    pub fn range(&self, offset: u64, size: u64) -> (u64, u64) {
+        if self.address == 0 {
+            return (0, 0);
+        }
+        let offset = offset.min(self.size);
+        (self.address + offset, size.min(self.size - offset))
+    }
+
+    pub fn descriptor(&self, offset: u64, range: u64) -> BufferDescriptor {
+        let (address, size) = self.range(offset, range.min(MAX_RANGE));
+        BufferDescriptor { address, size: size as u32, _pad: 0 }
+    }
+}
+
+/// A `VkBufferView`: to shaders, an image of one row.
+pub struct BufferView {
+    descriptor: ImageDescriptor,
+}
+
+impl BufferView {
+    pub fn new(buffer: &Buffer, format: &'static Format, offset: u64, range: u64) -> Self {
+        let BufferDescriptor { address, size, .. } = buffer.descriptor(offset, range);
+        let width = size / format.bytes;
+        let descriptor = ImageDescriptor {
+            address,
+            size: width * format.bytes,
+            key: ViewKey::texel_buffer(format),
+            width,
+            height: 1,
+            depth: 1,
+            levels: 1,
+            ..ImageDescriptor::default()
+        };
+        Self { descriptor }
+    }
+
+    pub fn descriptor(&self) -> &ImageDescriptor {
+        &self.descriptor
+    }
+}

@@ -1,0 +1,97 @@
+//! Descriptors: the structures that compiled code reads, and the sets that hold them.
+//!
+//! A descriptor holds values, never a pointer to an object, because a valid set may name a view that has been
+//! destroyed. All zeros is the null descriptor, and sets start that way.
+
+mod key;
+mod layout;
+mod pool;
+mod set;
+
+use bytemuck::{Pod, Zeroable};
+
+use super::image::Image;
+
+pub use key::{SamplerKey, Swizzle, ViewKey, ViewType};
+pub use layout::{Binding, BindingInfo, PipelineLayout, SetLayout};
+pub use pool::DescriptorPool;
+pub use set::{DescriptorSet, Slot};
+
+/// The most bytes that a descriptor reaches, so that every offset fits a signed 32-bit lane.
+pub const MAX_RANGE: u64 = i32::MAX as u64;
+
+/// A uniform or storage buffer.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+pub struct BufferDescriptor {
+    pub address: u64,
+    pub size: u32,
+    pub _pad: u32,
+}
+
+/// An image view or a texel buffer. In a combined image sampler a [`SamplerDescriptor`] follows it.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+pub struct ImageDescriptor {
+    /// The first layer of the view's base level.
+    pub address: u64,
+    /// The bytes that can be reached from `address`.
+    pub size: u32,
+    pub key: ViewKey,
+    /// The width of the base level, or the number of elements in a texel buffer.
+    pub width: u32,
+    pub height: u32,
+    /// The slices of a 3D view's base level, or else the layers, counting each face of a cube.
+    pub depth: u32,
+    pub levels: u32,
+    pub sample_pitch: u32,
+    /// From `address` to the view's first layer in each of its levels.
+    pub level_offset: [u32; Image::MAX_LEVELS],
+    pub row_pitch: [u32; Image::MAX_LEVELS],
+    pub layer_pitch: [u32; Image::MAX_LEVELS],
+    pub _pad: u32,
+}
+
+/// A sampler.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+pub struct SamplerDescriptor {
+    pub key: SamplerKey,
+    pub lod_bias: f32,
+    pub min_lod: f32,
+    pub max_lod: f32,
+    pub max_anisotropy: f32,
+    /// The bits of the border colour, as floats or as integers.
+    pub border: [u32; 4],
+    pub _pad: u32,
+}
+
+/// A descriptor set as it is bound.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
+pub struct BoundSet {
+    pub address: u64,
+    pub size: u32,
+    pub _pad: u32,
+    /// The address of the set's `u32` dynamic offsets, which the command buffer keeps alive.
+    pub dynamic_offsets: u64,
+}
+
+/// Everything that a shader can reach at one bind point.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+pub struct Bindings {
+    pub push_constants: [u32; Bindings::PUSH_CONSTANT_WORDS],
+    pub sets: [BoundSet; Bindings::MAX_SETS],
+}
+
+impl Bindings {
+    pub const PUSH_CONSTANT_WORDS: usize = 64;
+    pub const MAX_SETS: usize = 8;
+}
+
+impl Default for Bindings {
+    fn default() -> Self {
+        Self::zeroed()
+    }
+}

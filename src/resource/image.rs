@@ -1,0 +1,286 @@
+//! Images, and where their texels lie.
+//!
+//! An image is a sequence of planes: colour, or depth and then stencil. A compressed image is followed by a
+//! decoded copy, which samplers read and every write of blocks refreshes. A plane is a sequence of mip levels, a
+//! level of layers, a layer of samples, and a sample of rows. An image is plain data, so views and commands copy
+//! what they need and never point back at it.
+
+use ash::vk;
+use smallvec::SmallVec;
+
+use super::allocation::ALIGNMENT;
+use super::memory::Memory;
+use super::surface::Surface;
+use crate::format::{self, Format};
+
+/// Rows whose pitch is a multiple of this compete for the same few sets of the cache.
+const ALIASING_PITCH: u64 = 1024;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Contents {
+    Aspect(vk::ImageAspectFlags),
+    /// The blocks, decoded as this compressed format.
+    Decoded(&'static Format),
+}
+
+#[derive(Clone, Copy)]
+struct Plane {
+    contents: Contents,
+    format: &'static Format,
+    offset: u64,
+}
+
+/// The pitches and the size of one level of one plane. They saturate, so that an absurd image is merely too large.
+struct Level {
+    row_pitch: u64,
+    sample_pitch: u64,
+    layer_pitch: u64,
+    size: u64,
+}
+
+/// A `VkImage`.
+#[derive(Clone)]
+pub struct Image {
+    pub image_type: vk::ImageType,
+    pub format: &'static Format,
+    pub extent: vk::Extent3D,
+    pub levels: u32,
+    pub layers: u32,
+    pub samples: u32,
+    tiling: vk::ImageTiling,
+    planes: SmallVec<[Plane; 3]>,
+    size: u64,
+    /// Zero until memory is bound.
+    address: u64,
+}
+
+impl Image {
+    /// `maxResourceSize`. It lets compiled code hold the offset of any texel in a signed 32-bit lane.
+    pub const MAX_SIZE: u64 = 1 << 31;
+
+    /// The most levels that a descriptor has room for.
+    pub const MAX_LEVELS: usize = 16;
+
+    pub fn new(info: &vk::ImageCreateInfo<'_>) -> Result<Self, vk::Result> {
+        let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
+        let mut image = Self {
+            image_type: info.image_type,
+            format,
+            extent: info.extent,
+            levels: info.mip_levels.clamp(1, Self::MAX_LEVELS as u32),
+            layers: info.array_layers.max(1),
+            samples: info.samples.as_raw().max(1),
+            tiling: info.tiling,
+            planes: SmallVec::new(),
+            size: 0,
+            address: 0,
+        };
+        for aspect in
+            [vk::ImageAspectFlags::COLOR, vk::ImageAspectFlags::DEPTH, vk::ImageAspectFlags::STENCIL]
+        {
+            if let Some(plane) = format.plane(aspect) {
+                image.add_plane(Contents::Aspect(aspect), plane);
+            }
+        }
+        if format.is_compressed() {
+            let mutable = info.flags.contains(vk::ImageCreateFlags::MUTABLE_FORMAT);
+            for reading in [Some(format), format.with_other_sign().filter(|_| mutable)].into_iter().flatten()
+            {
+                image.add_plane(Contents::Decoded(reading), reading.decoded());
+            }
+        }
+        if image.size > Self::MAX_SIZE {
+            return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
+        }
+        Ok(image)
+    }
+
+    fn add_plane(&mut self, contents: Contents, format: &'static Format) {
+        self.planes.push(Plane { contents, format, offset: self.size });
+        self.size = self.size.saturating_add(self.size_of_levels(format, self.levels));
+    }
+
+    fn size_of_levels(&self, format: &Format, count: u32) -> u64 {
+        (0..count).map(|level| self.level(format, level).size).fold(0, u64::saturating_add)
+    }
+
+    /// A level's width, height, and layers or slices.
+    fn level_extent(&self, level: u32) -> [u32; 3] {
+        let shrink = |size: u32| (size >> level).max(1);
+        let layers = if self.is_3d() { shrink(self.extent.depth) } else { self.layers };
+        [shrink(self.extent.width), shrink(self.extent.height), layers]
+    }
+
+    fn level(&self, format: &Format, level: u32) -> Level {
+        let [width, height, layers] = self.level_extent(level);
+        let row_bytes = u64::from(width.div_ceil(format.block[0])) * u64::from(format.bytes);
+        let mut row_pitch = row_bytes.next_multiple_of(ALIGNMENT as u64);
+        if self.tiling != vk::ImageTiling::LINEAR && row_pitch.is_multiple_of(ALIASING_PITCH) {
+            row_pitch += ALIGNMENT as u64;
+        }
+        let sample_pitch = row_pitch.saturating_mul(height.div_ceil(format.block[1]).into());
+        let layer_pitch = sample_pitch.saturating_mul(self.samples.into());
+        Level { row_pitch, sample_pitch, layer_pitch, size: layer_pitch.saturating_mul(layers.into()) }
+    }
+
+    pub fn is_3d(&self) -> bool {
+        self.image_type == vk::ImageType::TYPE_3D
+    }
+
+    pub fn memory_requirements(&self) -> vk::MemoryRequirements {
+        Memory::requirements(self.size)
+    }
+
+    pub fn bind(&mut self, memory: &Memory, offset: u64) -> Result<(), vk::Result> {
+        self.address = memory.place("an image", offset, self.size)?;
+        Ok(())
+    }
+
+    /// Binds memory that is no [`Memory`], such as a segment shared with a window system.
+    ///
+    /// # Safety
+    /// `base` must meet the image's memory requirements, with [`SLACK`](super::SLACK) more readable bytes, for as
+    /// long as the image is used.
+    pub unsafe fn bind_external(&mut self, base: *mut u8) {
+        self.address = base as u64;
+    }
+
+    fn plane(&self, contents: Contents) -> Option<&Plane> {
+        self.planes.iter().find(|plane| plane.contents == contents)
+    }
+
+    /// The surface of a level that the image lacks, or of an image with no memory, has no layers.
+    fn plane_surface(&self, plane: &Plane, level: u32) -> Surface {
+        let exists = self.address != 0 && level < self.levels;
+        let level = level.min(self.levels - 1);
+        let [width, height, layers] = self.level_extent(level);
+        let Level { row_pitch, sample_pitch, layer_pitch, .. } = self.level(plane.format, level);
+        Surface {
+            base: (self.address + plane.offset + self.size_of_levels(plane.format, level)) as *mut u8,
+            format: plane.format,
+            width,
+            height,
+            layers: if exists { layers } else { 0 },
+            samples: self.samples,
+            row_pitch: row_pitch as u32,
+            layer_pitch: layer_pitch as u32,
+            sample_pitch: sample_pitch as u32,
+        }
+    }
+
+    /// Every layer of one level of one aspect. The surface of an aspect that the image lacks has no layers.
+    pub fn surface(&self, aspect: vk::ImageAspectFlags, level: u32) -> Surface {
+        match self.plane(Contents::Aspect(aspect)) {
+            Some(plane) => self.plane_surface(plane, level),
+            None => self.plane_surface(&self.planes[0], level).with_layers(0, 0),
+        }
+    }
+
+    /// What samplers and blits read: the decoded copy, if the image is compressed.
+    pub fn sampled_surface(&self, aspect: vk::ImageAspectFlags, level: u32) -> Surface {
+        self.decoded_surface(self.format, level).unwrap_or_else(|| self.surface(aspect, level))
+    }
+
+    /// The decoded copy that a view of the compressed format `reading` sees.
+    pub(super) fn decoded_surface(&self, reading: &'static Format, level: u32) -> Option<Surface> {
+        // Formats that differ only in the sRGB curve share a copy.
+        let plane = self.plane(Contents::Decoded(reading)).or(self.plane(Contents::Decoded(self.format)))?;
+        Some(self.plane_surface(plane, level))
+    }
+
+    /// The copies to refresh after blocks of a level are written, each with the format to decode the blocks as.
+    pub fn decoded_copies(&self, level: u32) -> impl Iterator<Item = (&'static Format, Surface)> {
+        self.planes.iter().filter_map(move |plane| match plane.contents {
+            Contents::Decoded(reading) => Some((reading, self.plane_surface(plane, level))),
+            Contents::Aspect(_) => None,
+        })
+    }
+
+    pub fn subresource_layout(&self, subresource: &vk::ImageSubresource) -> vk::SubresourceLayout {
+        let surface = self.surface(subresource.aspect_mask, subresource.mip_level);
+        let layer_pitch = u64::from(surface.layer_pitch);
+        let slices =
+            if self.is_3d() { self.level_extent(subresource.mip_level.min(self.levels - 1))[2] } else { 1 };
+        vk::SubresourceLayout {
+            offset: surface.texel(0, 0, subresource.array_layer, 0) as u64 - self.address,
+            size: layer_pitch * u64::from(slices),
+            row_pitch: surface.row_pitch.into(),
+            array_pitch: layer_pitch,
+            depth_pitch: layer_pitch,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ash::vk::{self, ImageAspectFlags as Aspect};
+
+    use super::Image;
+    use crate::resource::{Memory, Surface};
+
+    fn info(format: vk::Format, width: u32, height: u32) -> vk::ImageCreateInfo<'static> {
+        vk::ImageCreateInfo::default()
+            .image_type(vk::ImageType::TYPE_2D)
+            .format(format)
+            .extent(vk::Extent3D { width, height, depth: 1 })
+    }
+
+    fn surfaces(image: &Image, level: u32) -> Vec<Surface> {
+        let aspects =
+            [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL].map(|aspect| image.surface(aspect, level));
+        let copies = image.decoded_copies(level).map(|(_, surface)| surface);
+        aspects.into_iter().chain(copies).filter(|surface| surface.layers > 0).collect()
+    }
+
+    #[test]
+    fn the_surfaces_of_every_format_tile_the_memory() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for format in crate::format::all() {
+            let mut info = info(format.vk, random.u32(1..70), random.u32(1..70))
+                .flags(vk::ImageCreateFlags::MUTABLE_FORMAT)
+                .mip_levels(random.u32(1..6));
+            if random.bool() {
+                (info.image_type, info.extent.depth) = (vk::ImageType::TYPE_3D, random.u32(1..9));
+            } else {
+                (info.samples, info.array_layers) = (vk::SampleCountFlags::TYPE_4, random.u32(1..4));
+            }
+            let mut image = Image::new(&info).unwrap();
+            let memory = Memory::allocate(image.memory_requirements().size).unwrap();
+            image.bind(&memory, 0).unwrap();
+
+            let mut all: Vec<_> = (0..image.levels).flat_map(|level| surfaces(&image, level)).collect();
+            all.sort_by_key(|surface| surface.base);
+            let mut next = memory.address(0, 0).unwrap();
+            for surface in all {
+                let [columns, rows, layers] = surface.blocks();
+                assert_eq!((surface.base as u64, surface.row_pitch % 64), (next, 0));
+                assert!(columns * surface.format.bytes <= surface.row_pitch);
+                next += u64::from(surface.row_pitch * rows * surface.samples * layers);
+                assert_eq!(surface.texel(0, rows, layers - 1, surface.samples - 1) as u64, next);
+            }
+            assert_eq!(Some(next), memory.address(memory.size(), 0));
+        }
+    }
+
+    #[test]
+    fn only_optimal_rows_avoid_pitches_that_alias() {
+        let info = info(vk::Format::R8G8B8A8_UNORM, 256, 4);
+        let pitch = |tiling| Image::new(&info.tiling(tiling)).unwrap().surface(Aspect::COLOR, 0).row_pitch;
+        assert_eq!((pitch(vk::ImageTiling::OPTIMAL), pitch(vk::ImageTiling::LINEAR)), (1088, 1024));
+    }
+
+    #[test]
+    fn an_image_past_the_largest_size_is_out_of_memory() {
+        for side in [16384, u32::MAX] {
+            let info = info(vk::Format::R32G32B32A32_SFLOAT, side, side).array_layers(side);
+            assert_eq!(Image::new(&info).err(), Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY));
+        }
+    }
+
+    #[test]
+    fn an_image_that_does_not_fit_its_memory_stays_empty() {
+        let mut image = Image::new(&info(vk::Format::R8_UNORM, 64, 4)).unwrap();
+        assert!(image.bind(&Memory::allocate(256).unwrap(), 64).is_err());
+        assert_eq!(image.surface(Aspect::COLOR, 0).layers, 0);
+    }
+}

@@ -1,0 +1,87 @@
+//! Device memory, which is the process's own: one type, always mapped and always coherent.
+
+use ash::vk;
+
+use super::allocation::{ALIGNMENT, Allocation};
+use super::heap::{self, Reservation};
+use crate::diagnostic::report;
+
+/// The bytes that stay readable after the end of any memory, so that a vector load of a resource's last element
+/// needs no mask.
+pub const SLACK: usize = 64;
+
+/// A `VkDeviceMemory`.
+pub struct Memory {
+    allocation: Allocation,
+    reservation: Reservation,
+}
+
+impl Memory {
+    /// The heap and the memory type.
+    pub fn properties() -> vk::PhysicalDeviceMemoryProperties {
+        let heap = vk::MemoryHeap { size: heap::size(), flags: vk::MemoryHeapFlags::DEVICE_LOCAL };
+        let property_flags = vk::MemoryPropertyFlags::DEVICE_LOCAL
+            | vk::MemoryPropertyFlags::HOST_VISIBLE
+            | vk::MemoryPropertyFlags::HOST_COHERENT
+            | vk::MemoryPropertyFlags::HOST_CACHED;
+        vk::PhysicalDeviceMemoryProperties::default()
+            .memory_heaps(&[heap])
+            .memory_types(&[vk::MemoryType { property_flags, heap_index: 0 }])
+    }
+
+    /// What a resource of `size` bytes asks of its memory.
+    pub fn requirements(size: u64) -> vk::MemoryRequirements {
+        vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: 1 }
+    }
+
+    pub fn allocate(size: u64) -> Result<Self, vk::Result> {
+        let allocate = || {
+            let reservation = Reservation::new(size)?;
+            let allocation = Allocation::zeroed(usize::try_from(size).ok()?.checked_add(SLACK)?)?;
+            Some(Self { allocation, reservation })
+        };
+        allocate().ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
+    }
+
+    pub fn size(&self) -> u64 {
+        self.reservation.bytes()
+    }
+
+    /// The address of a range, or `None` if the range reaches outside the memory.
+    pub fn address(&self, offset: u64, size: u64) -> Option<u64> {
+        (offset.checked_add(size)? <= self.size()).then(|| self.allocation.base() as u64 + offset)
+    }
+
+    /// The address for a resource of `size` bytes. Every later bounds check relies on this one.
+    pub(super) fn place(&self, resource: &str, offset: u64, size: u64) -> Result<u64, vk::Result> {
+        self.address(offset, size).ok_or_else(|| {
+            report!(
+                "{resource} of {size} bytes does not fit at offset {offset} in memory of {} bytes",
+                self.size()
+            );
+            vk::Result::ERROR_OUT_OF_DEVICE_MEMORY
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ash::vk;
+
+    use super::Memory;
+
+    #[test]
+    fn more_than_the_heap_is_out_of_memory() {
+        for size in [Memory::properties().memory_heaps[0].size + 1, 64 << 40, u64::MAX] {
+            assert_eq!(Memory::allocate(size).err(), Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY));
+        }
+    }
+
+    #[test]
+    fn only_ranges_inside_the_memory_have_an_address() {
+        let memory = Memory::allocate(256).unwrap();
+        assert_eq!(memory.address(192, 64), memory.address(0, 0).map(|base| base + 192));
+        assert_eq!(memory.address(192, 65), None);
+        assert_eq!(memory.address(u64::MAX, 2), None);
+    }
+}

@@ -1,0 +1,27 @@
+//! Memory, buffers, images, samplers, descriptors, queries and synchronisation.
+//!
+//! Device memory is the process's own, so a device address is a pointer. A resource's range is checked against its
+//! memory once, when it is bound, and everything derived from it afterwards is clamped to the resource.
+
+mod allocation;
+mod buffer;
+mod descriptor;
+mod heap;
+mod image;
+mod memory;
+mod sampler;
+mod surface;
+mod view;
+
+pub use allocation::{ALIGNMENT, Allocation};
+pub use buffer::{Buffer, BufferView};
+pub use descriptor::{
+    Binding, BindingInfo, Bindings, BoundSet, BufferDescriptor, DescriptorPool, DescriptorSet,
+    ImageDescriptor, MAX_RANGE, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Slot, Swizzle,
+    ViewKey, ViewType,
+};
+pub use image::Image;
+pub use memory::{Memory, SLACK};
+pub use sampler::Sampler;
+pub use surface::Surface;
+pub use view::ImageView;

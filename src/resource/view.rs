@@ -1,0 +1,92 @@
+//! Image views. A view works out its descriptor and its attachment surfaces once, when it is created.
+
+use ash::vk::{self, ImageAspectFlags as Aspect};
+
+use super::descriptor::{ImageDescriptor, MAX_RANGE, Swizzle, ViewKey, ViewType};
+use super::image::Image;
+use super::surface::Surface;
+use crate::format::{self, Format};
+
+const ASPECTS: [Aspect; 3] = [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL];
+
+/// A `VkImageView`.
+#[derive(Clone)]
+pub struct ImageView {
+    /// One for each of [`ASPECTS`].
+    surfaces: [Option<Surface>; 3],
+    descriptor: ImageDescriptor,
+}
+
+impl ImageView {
+    pub fn new(image: &Image, info: &vk::ImageViewCreateInfo<'_>) -> Result<Self, vk::Result> {
+        let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
+        let level = info.subresource_range.base_mip_level;
+        let surfaces =
+            ASPECTS.map(|aspect| narrow(image.surface(aspect, level), format.plane(aspect)?, info));
+        Ok(Self { surfaces, descriptor: describe(image, format, info).unwrap_or_default() })
+    }
+
+    /// The view's base level and layers, in its format. An attachment has every aspect of its image, whichever the
+    /// view names.
+    pub fn surface(&self, aspect: Aspect) -> Option<Surface> {
+        self.surfaces[ASPECTS.iter().position(|&candidate| candidate == aspect)?]
+    }
+
+    pub fn descriptor(&self) -> &ImageDescriptor {
+        &self.descriptor
+    }
+}
+
+/// The view's layers of a surface, read as `format`. `None` if no texel is left or the sizes of the texels differ.
+fn narrow(surface: Surface, format: &'static Format, info: &vk::ImageViewCreateInfo<'_>) -> Option<Surface> {
+    let range = &info.subresource_range;
+    let surface = match info.view_type {
+        vk::ImageViewType::TYPE_3D => surface,
+        _ => surface.with_layers(range.base_array_layer, range.layer_count),
+    };
+    let compatible = (format.bytes, format.block) == (surface.format.bytes, surface.format.block);
+    (compatible && surface.layers > 0).then_some(Surface { format, ..surface })
+}
+
+/// What shaders see through a view, if anything.
+fn describe(
+    image: &Image,
+    format: &'static Format,
+    info: &vk::ImageViewCreateInfo<'_>,
+) -> Option<ImageDescriptor> {
+    let range = &info.subresource_range;
+    let aspect = ASPECTS.into_iter().find(|&aspect| range.aspect_mask.contains(aspect))?;
+    let plane = format.plane(aspect)?;
+    let level_surface = |index: u32| {
+        let level = range.base_mip_level.checked_add(index)?;
+        let surface = image.decoded_surface(format, level).unwrap_or_else(|| image.surface(aspect, level));
+        narrow(surface, plane.decoded(), info)
+    };
+
+    let base = level_surface(0)?;
+    let mut descriptor = ImageDescriptor {
+        address: base.base as u64,
+        width: base.width,
+        height: base.height,
+        depth: base.layers,
+        sample_pitch: base.sample_pitch,
+        ..ImageDescriptor::default()
+    };
+    for (index, surface) in (0..range.level_count).map_while(level_surface).enumerate() {
+        descriptor.level_offset[index] = (surface.base as u64 - descriptor.address) as u32;
+        descriptor.row_pitch[index] = surface.row_pitch;
+        descriptor.layer_pitch[index] = surface.layer_pitch;
+        descriptor.size =
+            (surface.texel(0, 0, surface.layers, 0) as u64 - descriptor.address).min(MAX_RANGE) as u32;
+        descriptor.levels += 1;
+    }
+    let swizzle = Swizzle::resolve(info.components, plane);
+    descriptor.key = ViewKey::new(
+        base.format,
+        ViewType::of(info.view_type)?,
+        swizzle,
+        base.samples,
+        descriptor.levels > 1,
+    );
+    Some(descriptor)
+}
