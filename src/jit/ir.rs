@@ -254,6 +254,21 @@ pub enum Op {
     Barrier,
 }
 
+impl Op {
+    pub fn has_result(self) -> bool {
+        !matches!(
+            self,
+            Op::Declare(_)
+                | Op::Set(_)
+                | Op::Store(_)
+                | Op::StoreQuads(_)
+                | Op::Fence
+                | Op::Call(..)
+                | Op::Barrier
+        )
+    }
+}
+
 pub type Operands = SmallVec<[Value; 4]>;
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -2,12 +2,53 @@
 
 mod builder;
 mod evaluate;
+mod frame;
+mod interpret;
 pub mod ir;
+mod print;
+mod program;
 mod value;
 
 pub use builder::{Builder, Memory, Variable};
+pub use frame::Scratch;
 pub use ir::{Stability, Type};
+pub use program::{Outcome, Program};
 pub use value::{Operand, Val};
+
+use interpret::Interpreter;
+use ir::{Function, Op};
+use program::Executor;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Options {
+    pub isa: Isa,
+    /// Prints the IR on standard error.
+    pub dump_ir: bool,
+    /// Prints the machine code on standard error.
+    pub dump_code: bool,
+    /// Without it only the passes that the back end needs are run, which helps to bisect a wrong picture.
+    pub optimize: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Options { isa: Isa::best(), dump_ir: false, dump_code: false, optimize: true }
+    }
+}
+
+/// Compiles a function that was built for `options.isa.lanes()` lanes.
+pub fn compile(function: Function, options: &Options) -> Program {
+    if options.dump_ir {
+        crate::diagnostic::report!("{function}");
+    }
+    let has_barriers = function.instructions.iter().any(|instruction| instruction.op == Op::Barrier);
+    let interpreter = Box::new(Interpreter::new(function));
+    Program {
+        frame_size: interpreter.frame_size(),
+        executor: Executor::Interpreted(interpreter),
+        has_barriers,
+    }
+}
 
 /// The instruction set that code is compiled to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -1,0 +1,248 @@
+//! What each instruction does to the active lanes.
+
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering, fence};
+
+use smallvec::SmallVec;
+
+use super::Instance;
+use crate::jit::evaluate;
+use crate::jit::ir::{Access, Atomic, HostFunction, Instruction, Local, Op, Type, UNCHECKED, Value};
+
+const MOST_LANES: usize = 16;
+
+type Lanes = [u64; MOST_LANES];
+
+fn lanes_of(mask: u32) -> impl Iterator<Item = usize> {
+    (0..MOST_LANES).filter(move |lane| mask >> lane & 1 != 0)
+}
+
+impl Instance<'_> {
+    fn read(&self, value: Value, lane: usize) -> u64 {
+        match self.function[value].op {
+            Op::Constant(bits) => bits,
+            Op::Argument(index) => self.arguments[usize::from(index)],
+            Op::LaneIndex => lane as u64,
+            _ => self.values[value.0 as usize * self.function.lanes as usize + lane],
+        }
+    }
+
+    fn read_first(&self, value: Value) -> u64 {
+        self.read(value, self.active.trailing_zeros() as usize)
+    }
+
+    fn write(&mut self, value: Value, mut bits: impl FnMut(&Self, usize) -> u64) {
+        for lane in lanes_of(self.active) {
+            self.values[value.0 as usize * self.function.lanes as usize + lane] = bits(self, lane);
+        }
+    }
+
+    fn is_active(&self, lane: usize) -> bool {
+        self.active >> lane & 1 != 0
+    }
+
+    pub(super) fn ballot(&self, condition: Value) -> u32 {
+        lanes_of(self.active).filter(|&lane| self.read(condition, lane) != 0).map(|lane| 1 << lane).sum()
+    }
+
+    pub(super) fn assign(&mut self, moves: &[(Value, Value)]) {
+        let read_all =
+            |value| std::array::from_fn(|lane| if self.is_active(lane) { self.read(value, lane) } else { 0 });
+        let sources: SmallVec<[Lanes; 8]> = moves.iter().map(|&(_, source)| read_all(source)).collect();
+        for (&(parameter, _), source) in moves.iter().zip(&sources) {
+            self.write(parameter, |_, lane| source[lane]);
+        }
+    }
+
+    fn local_range(&self, local: Local) -> std::ops::Range<usize> {
+        self.local_starts[local.0 as usize]..self.local_starts[local.0 as usize + 1]
+    }
+
+    /// Where the two halves of a lane's element are, if its index is in range.
+    fn element(&self, local: Local, index: Value, lane: usize) -> Option<[usize; 2]> {
+        let (range, index) = (self.local_range(local), self.read(index, lane));
+        let low = range.start + index as usize * self.function.lanes as usize + lane;
+        (index < self.function.locals[local.0 as usize].into()).then_some([low, low + range.len() / 2])
+    }
+
+    /// A lane's address, if `size` bytes there are in range.
+    fn address(&self, operands: &[Value], size: u8, lane: usize) -> Option<*mut u8> {
+        let [base, offset, limit] = [0, 1, 2].map(|index| self.read(operands[index], lane));
+        debug_assert!(limit <= UNCHECKED.into());
+        (offset + u64::from(size) <= limit).then_some(base.wrapping_add(offset) as *mut u8)
+    }
+
+    fn quad_address(&self, quads: &[Value], displacement: i32, lane: usize) -> *mut u8 {
+        let address = self.read_first(quads[lane / 4]).wrapping_add_signed(displacement.into());
+        (address as *mut u8).wrapping_add(lane % 4 * 4)
+    }
+
+    /// # Safety
+    /// Some lane is active, and the instruction's accesses in range, or its host function, are sound.
+    pub(super) unsafe fn execute(&mut self, value: Value) {
+        let function = self.function;
+        let Instruction { op, ty, ref operands } = function[value];
+        match op {
+            Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Convert(_) | Op::Fma | Op::Select => {
+                let from = function[operands[0]].ty;
+                self.write(value, |this, lane| {
+                    let bits = [0, 1, 2].map(|index| operands.get(index).map_or(0, |&v| this.read(v, lane)));
+                    evaluate::lane(op, from, ty, bits).unwrap_or(0)
+                });
+            }
+            Op::QuadSwizzle(pattern) => self.write(value, |this, lane| {
+                let other = lane & !3 | usize::from(pattern[lane % 4]);
+                this.read(operands[0], if this.is_active(other) { other } else { lane })
+            }),
+            Op::Shuffle => self.write(value, |this, lane| {
+                let other = this.read(operands[1], lane) as usize % function.lanes as usize;
+                if this.is_active(other) { this.read(operands[0], other) } else { 0 }
+            }),
+            Op::Ballot => {
+                let ballot = self.ballot(operands[0]);
+                self.write(value, |_, _| ballot.into());
+            }
+            Op::First => self.write(value, |this, _| this.read_first(operands[0])),
+            Op::Declare(local) => {
+                let range = self.local_range(local);
+                for row in range.step_by(function.lanes as usize) {
+                    lanes_of(self.active).for_each(|lane| self.elements[row + lane] = 0);
+                }
+            }
+            Op::Get(local) => self.write(value, |this, lane| {
+                let halves = this.element(local, operands[0], lane).map(|at| at.map(|at| this.elements[at]));
+                halves.map_or(0, |[low, high]| {
+                    (u64::from(high) << 32 | u64::from(low)) & evaluate::all_ones(ty)
+                })
+            }),
+            Op::Set(local) => {
+                for lane in lanes_of(self.active) {
+                    if let Some([low, high]) = self.element(local, operands[0], lane) {
+                        let bits = self.read(operands[1], lane);
+                        (self.elements[low], self.elements[high]) = (bits as u32, (bits >> 32) as u32);
+                    }
+                }
+            }
+            Op::Fence => fence(Ordering::SeqCst),
+            Op::Call(host, local) => {
+                let (context, range) = (self.read_first(operands[0]), self.local_range(local));
+                // SAFETY: the builder made the number from a `HostFunction`, which the caller vouches for.
+                unsafe {
+                    let host = std::mem::transmute::<usize, HostFunction>(host);
+                    host(context, self.elements[range].as_mut_ptr(), self.active);
+                }
+            }
+            Op::Load(..) | Op::Store(_) | Op::Atomic(_) | Op::LoadQuads(..) | Op::StoreQuads(_) => {
+                // SAFETY: the caller's promise.
+                unsafe { self.access_memory(value) }
+            }
+            Op::Element(index) => {
+                let load = operands[0].0 as usize;
+                let row = self.function.instructions.len() + self.element_rows[load] + usize::from(index) - 1;
+                self.write(value, |this, lane| this.values[row * function.lanes as usize + lane]);
+            }
+            Op::Constant(_) | Op::Argument(_) | Op::LaneIndex | Op::Parameter | Op::Barrier => {}
+        }
+    }
+
+    /// # Safety
+    /// The addresses that are in range are valid.
+    unsafe fn access_memory(&mut self, value: Value) {
+        let function = self.function;
+        let Instruction { op, ty, ref operands } = function[value];
+        for lane in lanes_of(self.active) {
+            let at = |row: usize| row * function.lanes as usize + lane;
+            // SAFETY: each address has passed its range check, or is a quad's.
+            unsafe {
+                match op {
+                    Op::Load(Access { bytes, count }, _) => {
+                        let address = self.address(operands, bytes * count, lane);
+                        let further = function.instructions.len() + self.element_rows[value.0 as usize];
+                        for index in 0..usize::from(count) {
+                            let row = if index == 0 { value.0 as usize } else { further + index - 1 };
+                            self.values[at(row)] = address
+                                .map_or(0, |address| load(address.add(index * usize::from(bytes)), bytes));
+                        }
+                    }
+                    Op::Store(Access { bytes, count }) => {
+                        let Some(address) = self.address(operands, bytes * count, lane) else { continue };
+                        for (index, &element) in operands[3..].iter().enumerate() {
+                            store(address.add(index * usize::from(bytes)), bytes, self.read(element, lane));
+                        }
+                    }
+                    Op::Atomic(atomic) => {
+                        let operand = self.read(operands[3], lane);
+                        let expected = operands.get(4).map_or(0, |&expected| self.read(expected, lane));
+                        let address = self.address(operands, if ty.is_wide() { 8 } else { 4 }, lane);
+                        self.values[at(value.0 as usize)] =
+                            address.map_or(0, |address| update(address, atomic, ty, operand, expected));
+                    }
+                    Op::LoadQuads(displacement, _) => {
+                        self.values[at(value.0 as usize)] =
+                            load(self.quad_address(operands, displacement, lane), 4);
+                    }
+                    Op::StoreQuads(displacement) => {
+                        store(
+                            self.quad_address(&operands[1..], displacement, lane),
+                            4,
+                            self.read(operands[0], lane),
+                        );
+                    }
+                    _ => {}
+                }
+            }
+        }
+    }
+}
+
+unsafe fn load(address: *const u8, bytes: u8) -> u64 {
+    // SAFETY: the caller passes an address with that many readable bytes.
+    unsafe {
+        match bytes {
+            1 => address.read().into(),
+            2 => address.cast::<u16>().read_unaligned().into(),
+            4 => address.cast::<u32>().read_unaligned().into(),
+            _ => address.cast::<u64>().read_unaligned(),
+        }
+    }
+}
+
+unsafe fn store(address: *mut u8, bytes: u8, bits: u64) {
+    // SAFETY: the caller passes an address with that many writable bytes.
+    unsafe {
+        match bytes {
+            1 => address.write(bits as u8),
+            2 => address.cast::<u16>().write_unaligned(bits as u16),
+            4 => address.cast::<u32>().write_unaligned(bits as u32),
+            _ => address.cast::<u64>().write_unaligned(bits),
+        }
+    }
+}
+
+/// One lane's atomic operation. It gives the old value. A misaligned address counts as out of range,
+/// since a locked access across cache lines may raise a signal.
+///
+/// # Safety
+/// The address has a writable value of type `ty`.
+pub unsafe fn update(address: *mut u8, atomic: Atomic, ty: Type, operand: u64, expected: u64) -> u64 {
+    const ORDER: Ordering = Ordering::SeqCst;
+    let new = |old: u64| match atomic {
+        Atomic::Update(op) => Some(evaluate::binary(op, ty, old, operand)),
+        Atomic::Exchange => Some(operand),
+        Atomic::CompareExchange => (old == expected).then_some(operand),
+    };
+    if !address.addr().is_multiple_of(if ty.is_wide() { 8 } else { 4 }) {
+        return 0;
+    }
+    // SAFETY: the address is valid and aligned.
+    unsafe {
+        if ty.is_wide() {
+            AtomicU64::from_ptr(address.cast()).fetch_update(ORDER, ORDER, new).unwrap_or_else(|old| old)
+        } else {
+            let new = |old: u32| new(old.into()).map(|new| new as u32);
+            AtomicU32::from_ptr(address.cast())
+                .fetch_update(ORDER, ORDER, new)
+                .unwrap_or_else(|old| old)
+                .into()
+        }
+    }
+}
