@@ -1,12 +1,165 @@
 //! The chapter "Command Buffers".
 
+use std::sync::Arc;
+
 use ash::vk;
+use rustc_hash::FxHashSet;
 
+use crate::api::Result;
+use crate::api::arguments::{array, collect, reserve, try_collect};
 use crate::api::entry::commands;
-use crate::api::handle::handles;
-use crate::command::CommandBuffer;
+use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::command::{Command, CommandBuffer, Recording};
+use crate::diagnostic::report;
+use crate::queue::Batch;
 
-// A transfer is recorded with `command_buffer.object_mut().record_transfer(transfer)`.
-handles!(vk::CommandBuffer => CommandBuffer);
+/// Owns its command buffers. Each of them owns the memory of its commands.
+pub struct CommandPool {
+    allocator: Allocator,
+    buffers: FxHashSet<vk::CommandBuffer>,
+}
 
-commands!();
+handles!(vk::CommandPool => CommandPool, vk::CommandBuffer => CommandBuffer);
+
+impl CommandPool {
+    unsafe fn allocate(&mut self) -> Result<vk::CommandBuffer> {
+        self.buffers.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        let buffer = self.allocator.create(CommandBuffer::default())?;
+        self.buffers.insert(buffer);
+        Ok(buffer)
+    }
+
+    unsafe fn free(&mut self, buffers: &[vk::CommandBuffer]) {
+        for buffer in buffers {
+            if self.buffers.remove(buffer) {
+                self.allocator.destroy(*buffer);
+            }
+        }
+    }
+}
+
+impl Drop for CommandPool {
+    fn drop(&mut self) {
+        self.buffers.drain().for_each(|buffer| unsafe { self.allocator.destroy(buffer) });
+    }
+}
+
+unsafe fn reset(command_buffer: vk::CommandBuffer, release_resources: bool) {
+    if release_resources {
+        *command_buffer.object_mut() = CommandBuffer::default();
+    } else {
+        command_buffer.object_mut().reset();
+    }
+}
+
+unsafe fn executable(command_buffer: &vk::CommandBuffer) -> Result<Arc<Recording>> {
+    command_buffer.object().executable().ok_or_else(|| {
+        report!("a command buffer is used before vkEndCommandBuffer has succeeded on it");
+        vk::Result::ERROR_UNKNOWN
+    })
+}
+
+unsafe fn batch(info: &vk::SubmitInfo<'_>) -> Result<Batch> {
+    let waits = array(info.p_wait_semaphores, info.wait_semaphore_count);
+    let command_buffers = array(info.p_command_buffers, info.command_buffer_count);
+    let signals = array(info.p_signal_semaphores, info.signal_semaphore_count);
+    Ok(Batch {
+        waits: collect(waits.iter().map(|semaphore| semaphore.object().wait_point()))?,
+        command_buffers: try_collect(command_buffers.iter().map(|buffer| executable(buffer)))?,
+        job: None,
+        signals: collect(signals.iter().map(|semaphore| semaphore.object().signal_point()))?,
+    })
+}
+
+commands!(
+    fn vkCreateCommandPool(
+        device: vk::Device,
+        _info: *const vk::CommandPoolCreateInfo<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::CommandPool,
+    ) -> Result {
+        let allocator = device.allocator().overridden_by(callbacks);
+        device.create(callbacks, CommandPool { allocator, buffers: FxHashSet::default() }, handle)
+    }
+
+    fn vkDestroyCommandPool(device: vk::Device, pool: vk::CommandPool, callbacks: *const vk::AllocationCallbacks<'_>) {
+        device.destroy(callbacks, pool);
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkTrimCommandPoolKHR, VK_KHR_maintenance1)]
+    fn vkTrimCommandPool(_device: vk::Device, pool: vk::CommandPool, _flags: vk::CommandPoolTrimFlags) {
+        pool.object().buffers.iter().for_each(|buffer| buffer.object_mut().trim());
+    }
+
+    fn vkResetCommandPool(_device: vk::Device, pool: vk::CommandPool, flags: vk::CommandPoolResetFlags) -> Result {
+        for &buffer in &pool.object().buffers {
+            reset(buffer, flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES));
+        }
+        Ok(())
+    }
+
+    fn vkAllocateCommandBuffers(
+        _device: vk::Device,
+        info: *const vk::CommandBufferAllocateInfo<'_>,
+        handles: *mut vk::CommandBuffer,
+    ) -> Result {
+        let (pool, count) = ((*info).command_pool.object_mut(), (*info).command_buffer_count);
+        for index in 0..count {
+            let buffer = pool.allocate().inspect_err(|_| {
+                pool.free(array(handles, index));
+                handles.write_bytes(0, count as usize);
+            })?;
+            handles.add(index as usize).write(buffer);
+        }
+        Ok(())
+    }
+
+    fn vkFreeCommandBuffers(_device: vk::Device, pool: vk::CommandPool, count: u32, buffers: *const vk::CommandBuffer) {
+        pool.object_mut().free(array(buffers, count));
+    }
+
+    fn vkResetCommandBuffer(command_buffer: vk::CommandBuffer, flags: vk::CommandBufferResetFlags) -> Result {
+        reset(command_buffer, flags.contains(vk::CommandBufferResetFlags::RELEASE_RESOURCES));
+        Ok(())
+    }
+
+    /// A secondary command buffer needs nothing of what it inherits until it is replayed.
+    fn vkBeginCommandBuffer(command_buffer: vk::CommandBuffer, _info: *const vk::CommandBufferBeginInfo<'_>) -> Result {
+        command_buffer.object_mut().reset();
+        Ok(())
+    }
+
+    fn vkEndCommandBuffer(command_buffer: vk::CommandBuffer) -> Result {
+        command_buffer.object_mut().end()
+    }
+
+    fn vkCmdExecuteCommands(command_buffer: vk::CommandBuffer, count: u32, secondaries: *const vk::CommandBuffer) {
+        for secondary in array(secondaries, count) {
+            match executable(secondary) {
+                Ok(recording) => command_buffer.object_mut().record(Command::Execute(recording)),
+                Err(error) => command_buffer.object_mut().fail(error),
+            }
+        }
+    }
+
+    fn vkQueueSubmit(queue: vk::Queue, count: u32, infos: *const vk::SubmitInfo<'_>, fence: vk::Fence) -> Result {
+        let mut batches = try_collect(array(infos, count).iter().map(|info| batch(info)))?;
+        if let Some(fence) = fence.optional() {
+            reserve(&mut batches, 1)?;
+            batches.push(Batch { signals: vec![fence.signal_point()], ..Batch::default() });
+        }
+        queue.object().submit_all(batches)
+    }
+
+    /// Part of Vulkan 1.0, though no queue family here has `SPARSE_BINDING`.
+    fn vkQueueBindSparse(
+        _queue: vk::Queue,
+        _count: u32,
+        _infos: *const vk::BindSparseInfo<'_>,
+        _fence: vk::Fence,
+    ) -> Result {
+        report!("vkQueueBindSparse needs the sparseBinding feature, which is not offered");
+        Err(vk::Result::ERROR_FEATURE_NOT_PRESENT)
+    }
+);

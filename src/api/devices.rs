@@ -1,13 +1,17 @@
-//! The chapter "Devices and Queues".
+//! The chapter "Devices and Queues", with the queries of the chapter "Features".
 
 use std::sync::Arc;
 
 use ash::vk;
 
+use crate::api::arguments::{array, enumerate, enumerate_with};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
-use crate::device::Runtime;
-use crate::device::extensions::Enabled;
+use crate::api::{Result, chain, initialization};
+use crate::device::extensions::{self, Enabled};
+use crate::device::{Features, Runtime, Settings, features, properties};
+use crate::diagnostic::report;
+use crate::pipeline::Compiler;
 use crate::queue::Queue;
 
 pub struct Device {
@@ -26,4 +30,113 @@ impl Parent for vk::Device {
     }
 }
 
-commands!();
+unsafe fn requested_features(info: &vk::DeviceCreateInfo<'_>) -> Result<Features> {
+    let head = vk::PhysicalDeviceFeatures2 {
+        p_next: info.p_next.cast_mut(),
+        features: info.p_enabled_features.as_ref().copied().unwrap_or_default(),
+        ..Default::default()
+    };
+    let mut features = Features::default();
+    for (structure, address) in chain::structures((&raw const head).cast()) {
+        features.enable(structure, address)?;
+    }
+    Ok(features)
+}
+
+unsafe fn check_queues(info: &vk::DeviceCreateInfo<'_>) -> Result {
+    for queues in array(info.p_queue_create_infos, info.queue_create_info_count) {
+        let (family, count) = (queues.queue_family_index, queues.queue_count);
+        if family != 0 || count > properties::queue_family().queue_count {
+            report!("the device does not have {count} queues in family {family}");
+            return Err(vk::Result::ERROR_INITIALIZATION_FAILED);
+        }
+    }
+    Ok(())
+}
+
+commands!(
+    fn vkEnumeratePhysicalDevices(
+        instance: vk::Instance,
+        count: *mut u32,
+        physical_devices: *mut vk::PhysicalDevice,
+    ) -> Result {
+        enumerate([instance.object().physical_device], count, physical_devices)
+    }
+
+    fn vkGetPhysicalDeviceProperties(_physical_device: vk::PhysicalDevice, output: *mut vk::PhysicalDeviceProperties) {
+        output.write(properties::core());
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetPhysicalDeviceProperties2KHR, VK_KHR_get_physical_device_properties2)]
+    fn vkGetPhysicalDeviceProperties2(
+        _physical_device: vk::PhysicalDevice,
+        output: *mut vk::PhysicalDeviceProperties2<'_>,
+    ) {
+        chain::structures(output.cast()).for_each(|(structure, address)| properties::report(structure, address));
+    }
+
+    fn vkGetPhysicalDeviceFeatures(physical_device: vk::PhysicalDevice, output: *mut vk::PhysicalDeviceFeatures) {
+        let mut head = vk::PhysicalDeviceFeatures2::default();
+        vkGetPhysicalDeviceFeatures2(physical_device, &mut head);
+        output.write(head.features);
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetPhysicalDeviceFeatures2KHR, VK_KHR_get_physical_device_properties2)]
+    fn vkGetPhysicalDeviceFeatures2(_physical_device: vk::PhysicalDevice, output: *mut vk::PhysicalDeviceFeatures2<'_>) {
+        chain::structures(output.cast()).for_each(|(structure, address)| features::report(structure, address));
+    }
+
+    fn vkGetPhysicalDeviceQueueFamilyProperties(
+        _physical_device: vk::PhysicalDevice,
+        count: *mut u32,
+        output: *mut vk::QueueFamilyProperties,
+    ) {
+        _ = enumerate([properties::queue_family()], count, output);
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetPhysicalDeviceQueueFamilyProperties2KHR, VK_KHR_get_physical_device_properties2)]
+    fn vkGetPhysicalDeviceQueueFamilyProperties2(
+        _physical_device: vk::PhysicalDevice,
+        count: *mut u32,
+        output: *mut vk::QueueFamilyProperties2<'_>,
+    ) {
+        _ = enumerate_with([properties::queue_family()], count, output, |place, family| {
+            (*place).queue_family_properties = family;
+        });
+    }
+
+    fn vkCreateDevice(
+        physical_device: vk::PhysicalDevice,
+        info: *const vk::DeviceCreateInfo<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::Device,
+    ) -> Result {
+        let info = &*info;
+        let (names, name_count) = (info.pp_enabled_extension_names, info.enabled_extension_count);
+        let enabled = initialization::enable(extensions::DEVICE, names, name_count)?;
+        let features = requested_features(info)?;
+        check_queues(info)?;
+
+        let instance = physical_device.object().instance;
+        let allocator = instance.allocator().overridden_by(callbacks);
+        let runtime = Arc::new(Runtime::new(Settings::from_environment(), features));
+        let queue: vk::Queue = allocator.create(Queue::new(&runtime, &Arc::new(Compiler::new(&runtime))))?;
+        let device = Device { allocator, instance, enabled, runtime, queue };
+        handle.write(allocator.create(device).inspect_err(|_| allocator.destroy(queue))?);
+        Ok(())
+    }
+
+    fn vkDestroyDevice(device: vk::Device, callbacks: *const vk::AllocationCallbacks<'_>) {
+        if let Some(object) = device.optional() {
+            device.destroy(callbacks, object.queue);
+            device.destroy(callbacks, device);
+        }
+    }
+
+    fn vkGetDeviceQueue(device: vk::Device, _family: u32, _index: u32, queue: *mut vk::Queue) {
+        queue.write(device.object().queue);
+    }
+);

@@ -69,10 +69,11 @@ impl Command {
             Some((command, *provider))
         })
     }
+}
 
-    pub fn function(&self) -> vk::PFN_vkVoidFunction {
-        unsafe { std::mem::transmute(self.address) }
-    }
+/// The address of an entry point, in the type that the application receives.
+pub unsafe fn function(address: *const ()) -> vk::PFN_vkVoidFunction {
+    std::mem::transmute(address)
 }
 
 /// The kind of object that a command is dispatched on.

@@ -5,7 +5,7 @@ use std::ffi::{CStr, c_char};
 use ash::vk;
 
 use crate::api::arguments::{array, enumerate};
-use crate::api::entry::{Command, Level, commands};
+use crate::api::entry::{Command, Level, commands, function};
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::api::Result;
 use crate::device::extensions::{self, Enabled, Extension};
@@ -66,17 +66,16 @@ unsafe fn enumerate_extensions(
 
 commands!(
     fn vkGetInstanceProcAddr(instance: vk::Instance, name: *const c_char) -> vk::PFN_vkVoidFunction {
-        instance_command(instance, name)?.function()
+        function(instance_command(instance, name)?.address)
     }
 
     fn vkGetDeviceProcAddr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
         let device = device.object();
         let (command, provider) = Command::find(CStr::from_ptr(name).to_bytes())?;
         let enabled = device.enabled.provides(provider) || device.instance.object().enabled.provides(provider);
-        if command.level == Level::Device && enabled { command.function() } else { None }
+        if command.level == Level::Device && enabled { function(command.address) } else { None }
     }
 
-    /// Without this command the loader would take the driver for one that refuses a later `apiVersion`.
     #[provided_by(VK_VERSION_1_1)]
     fn vkEnumerateInstanceVersion(version: *mut u32) -> Result {
         version.write(extensions::API_VERSION);

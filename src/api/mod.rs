@@ -13,18 +13,34 @@
 mod arguments;
 mod chain;
 mod entry;
+mod exports;
 mod handle;
+mod pipeline_state;
 
+mod binding;
 mod command_buffers;
 mod devices;
+mod dispatching;
+mod drawing;
+mod dynamic_state;
 mod initialization;
+mod pipelines;
+mod queries;
+mod render_pass;
 mod synchronization;
 
 /// The commands of every chapter.
 const CHAPTERS: &[&[entry::Command]] = &[
+    binding::COMMANDS,
     command_buffers::COMMANDS,
     devices::COMMANDS,
+    dispatching::COMMANDS,
+    drawing::COMMANDS,
+    dynamic_state::COMMANDS,
     initialization::COMMANDS,
+    pipelines::COMMANDS,
+    queries::COMMANDS,
+    render_pass::COMMANDS,
     synchronization::COMMANDS,
 ];
 

@@ -1,13 +1,145 @@
 //! The chapter "Synchronization and Cache Control".
+//!
+//! Memory is coherent and images have one layout, so all that is left of a dependency is its order.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use ash::vk;
 
+use crate::api::Result;
+use crate::api::arguments::array;
 use crate::api::entry::commands;
-use crate::api::handle::handles;
+use crate::api::handle::{Handle, Parent, handles};
+use crate::command::Command;
 use crate::resource::sync::{Event, Fence, Semaphore};
 
 handles!(vk::Fence => Fence, vk::Semaphore => Semaphore, vk::Event => Arc<Event>);
 
-commands!();
+commands!(
+    fn vkCreateFence(
+        device: vk::Device,
+        info: *const vk::FenceCreateInfo<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::Fence,
+    ) -> Result {
+        device.create(callbacks, Fence::new((*info).flags.contains(vk::FenceCreateFlags::SIGNALED)), handle)
+    }
+
+    fn vkDestroyFence(device: vk::Device, fence: vk::Fence, callbacks: *const vk::AllocationCallbacks<'_>) {
+        device.destroy(callbacks, fence);
+    }
+
+    fn vkGetFenceStatus(device: vk::Device, fence: vk::Fence) -> Result {
+        device.object().runtime.status()?;
+        if fence.object().is_signaled() { Ok(()) } else { Err(vk::Result::NOT_READY) }
+    }
+
+    fn vkResetFences(_device: vk::Device, count: u32, fences: *const vk::Fence) -> Result {
+        array(fences, count).iter().for_each(|fence| fence.object().reset());
+        Ok(())
+    }
+
+    fn vkWaitForFences(
+        device: vk::Device,
+        count: u32,
+        fences: *const vk::Fence,
+        wait_all: vk::Bool32,
+        timeout: u64,
+    ) -> Result {
+        device.object().runtime.wait(Duration::from_nanos(timeout), || {
+            let mut signaled = array(fences, count).iter().map(|fence| fence.object().is_signaled());
+            if wait_all == vk::FALSE { signaled.any(|is| is) } else { signaled.all(|is| is) }
+        })
+    }
+
+    fn vkCreateSemaphore(
+        device: vk::Device,
+        _info: *const vk::SemaphoreCreateInfo<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::Semaphore,
+    ) -> Result {
+        device.create(callbacks, Semaphore::default(), handle)
+    }
+
+    fn vkDestroySemaphore(device: vk::Device, semaphore: vk::Semaphore, callbacks: *const vk::AllocationCallbacks<'_>) {
+        device.destroy(callbacks, semaphore);
+    }
+
+    fn vkCreateEvent(
+        device: vk::Device,
+        _info: *const vk::EventCreateInfo<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::Event,
+    ) -> Result {
+        device.create(callbacks, Arc::default(), handle)
+    }
+
+    fn vkDestroyEvent(device: vk::Device, event: vk::Event, callbacks: *const vk::AllocationCallbacks<'_>) {
+        device.destroy(callbacks, event);
+    }
+
+    fn vkGetEventStatus(device: vk::Device, event: vk::Event) -> Result {
+        device.object().runtime.status()?;
+        Err(if event.object().is_set() { vk::Result::EVENT_SET } else { vk::Result::EVENT_RESET })
+    }
+
+    fn vkSetEvent(device: vk::Device, event: vk::Event) -> Result {
+        event.object().set(true, &device.object().runtime);
+        Ok(())
+    }
+
+    fn vkResetEvent(device: vk::Device, event: vk::Event) -> Result {
+        event.object().set(false, &device.object().runtime);
+        Ok(())
+    }
+
+    fn vkCmdSetEvent(command_buffer: vk::CommandBuffer, event: vk::Event, _stages: vk::PipelineStageFlags) {
+        command_buffer.object_mut().record(Command::SetEvent(event.object().clone(), true));
+    }
+
+    fn vkCmdResetEvent(command_buffer: vk::CommandBuffer, event: vk::Event, _stages: vk::PipelineStageFlags) {
+        command_buffer.object_mut().record(Command::SetEvent(event.object().clone(), false));
+    }
+
+    fn vkCmdWaitEvents(
+        command_buffer: vk::CommandBuffer,
+        count: u32,
+        events: *const vk::Event,
+        _source_stages: vk::PipelineStageFlags,
+        _destination_stages: vk::PipelineStageFlags,
+        _memory_barrier_count: u32,
+        _memory_barriers: *const vk::MemoryBarrier<'_>,
+        _buffer_barrier_count: u32,
+        _buffer_barriers: *const vk::BufferMemoryBarrier<'_>,
+        _image_barrier_count: u32,
+        _image_barriers: *const vk::ImageMemoryBarrier<'_>,
+    ) {
+        for event in array(events, count) {
+            command_buffer.object_mut().record(Command::WaitEvent(event.object().clone()));
+        }
+    }
+
+    fn vkCmdPipelineBarrier(
+        command_buffer: vk::CommandBuffer,
+        _source_stages: vk::PipelineStageFlags,
+        _destination_stages: vk::PipelineStageFlags,
+        _flags: vk::DependencyFlags,
+        _memory_barrier_count: u32,
+        _memory_barriers: *const vk::MemoryBarrier<'_>,
+        _buffer_barrier_count: u32,
+        _buffer_barriers: *const vk::BufferMemoryBarrier<'_>,
+        _image_barrier_count: u32,
+        _image_barriers: *const vk::ImageMemoryBarrier<'_>,
+    ) {
+        command_buffer.object_mut().record(Command::Barrier);
+    }
+
+    fn vkQueueWaitIdle(queue: vk::Queue) -> Result {
+        queue.object().wait_idle()
+    }
+
+    fn vkDeviceWaitIdle(device: vk::Device) -> Result {
+        device.object().queue.object().wait_idle()
+    }
+);

@@ -4,6 +4,7 @@ use ash::vk;
 use bytemuck::Pod;
 
 use crate::device::limits::MAX_VERTEX_BINDINGS;
+use crate::resource::Buffer;
 
 /// What every drawing command lowers to.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -72,6 +73,12 @@ pub struct BufferRange {
 }
 
 impl BufferRange {
+    /// From an offset to the end of a buffer.
+    pub fn new(buffer: &Buffer, offset: u64) -> Self {
+        let (address, size) = buffer.range(offset, vk::WHOLE_SIZE);
+        Self { address, size }
+    }
+
     /// The address of `size` bytes at `offset`, if all are inside the range.
     fn locate(self, offset: u64, size: usize) -> Option<*mut u8> {
         (offset.checked_add(size as u64)? <= self.size).then(|| (self.address + offset) as *mut u8)
@@ -87,15 +94,15 @@ impl BufferRange {
         self.locate(offset, size_of::<T>()).map(|place| unsafe { place.cast::<T>().read_unaligned() })
     }
 
-    /// Writes a value at `offset`, if it is inside the range.
+    /// Writes bytes at `offset`, if they fit inside the range.
     ///
     /// # Safety
     ///
     /// As for [`BufferRange::read`].
-    pub unsafe fn write<T: Pod>(self, offset: u64, value: T) {
-        if let Some(place) = self.locate(offset, size_of::<T>()) {
-            // SAFETY: the bytes are inside live memory.
-            unsafe { place.cast::<T>().write_unaligned(value) };
+    pub unsafe fn write(self, offset: u64, bytes: &[u8]) {
+        if let Some(place) = self.locate(offset, bytes.len()) {
+            // SAFETY: the destination is inside live memory.
+            unsafe { place.copy_from(bytes.as_ptr(), bytes.len()) };
         }
     }
 }

@@ -65,10 +65,10 @@ pub enum Command {
     WaitEvent(Arc<Event>),
 
     ResetQueries(Arc<QueryPool>, Range<u32>),
-    BeginQuery(Arc<QueryPool>, u32),
-    EndQuery(Arc<QueryPool>, u32),
+    BeginOcclusionQuery,
+    EndOcclusionQuery(Arc<QueryPool>, u32),
     WriteTimestamp(Arc<QueryPool>, u32),
-    CopyQueryResults(Arc<QueryPool>, Stored<QueryCopy>),
+    CopyQueryResults(Arc<QueryPool>, Range<u32>, Stored<QueryCopy>),
 
     /// Replays a secondary command buffer.
     Execute(Arc<Recording>),
@@ -78,8 +78,6 @@ const _: () = assert!(size_of::<Command>() <= 40, "a large payload belongs in th
 
 #[derive(Clone, Copy)]
 pub struct QueryCopy {
-    pub first: u32,
-    pub count: u32,
     pub destination: BufferRange,
     pub layout: ResultLayout,
 }

@@ -15,6 +15,16 @@ pub struct Rendering {
     pub stencil: Option<Attachment>,
 }
 
+impl Rendering {
+    pub fn attachment(&self, target: ClearTarget) -> Option<&Attachment> {
+        match target {
+            ClearTarget::Color(index) => self.colors.get(index as usize)?.as_ref(),
+            ClearTarget::Depth => self.depth.as_ref(),
+            ClearTarget::Stencil => self.stencil.as_ref(),
+        }
+    }
+}
+
 /// One aspect of an attachment.
 #[derive(Clone, Copy)]
 pub struct Attachment {

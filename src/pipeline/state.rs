@@ -161,6 +161,14 @@ pub struct BlendFunction {
     pub op: vk::BlendOp,
 }
 
+/// Copies `values` over the slots from `first` on, as far as there are slots.
+#[inline]
+pub fn overwrite<T: Copy>(slots: &mut [T], first: u32, values: &[T]) {
+    let slots = slots.get_mut(first as usize..).unwrap_or_default();
+    let count = slots.len().min(values.len());
+    slots[..count].copy_from_slice(&values[..count]);
+}
+
 /// A set of dynamic states: one bit for each row of the table.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct DynamicStates(u128);

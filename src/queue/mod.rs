@@ -3,6 +3,7 @@
 //! A queue is a thread that takes batches in order. It does all the waiting, for semaphores and events, so
 //! a worker never blocks. It starts with the first submission and sleeps when there is none.
 
+mod bound;
 mod executor;
 
 use std::collections::VecDeque;
@@ -49,9 +50,14 @@ impl Queue {
 
     /// Hands a batch to the queue's thread, and returns without waiting for it.
     pub fn submit(&self, batch: Batch) -> Result<(), vk::Result> {
+        self.submit_all(vec![batch])
+    }
+
+    /// Submits every batch, or on failure none.
+    pub fn submit_all(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
         self.runtime.status()?;
         self.start()?;
-        self.inbox.push(batch)
+        self.inbox.push(batches)
     }
 
     /// Signals a fence once everything submitted so far is complete.
@@ -136,11 +142,11 @@ struct InboxState {
 }
 
 impl Inbox {
-    fn push(&self, batch: Batch) -> Result<(), vk::Result> {
+    fn push(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
         let mut state = self.state.lock();
-        state.batches.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        state.batches.push_back(batch);
-        state.unfinished += 1;
+        state.batches.try_reserve(batches.len()).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        state.unfinished += batches.len();
+        state.batches.extend(batches);
         self.arrived.notify_one();
         Ok(())
     }

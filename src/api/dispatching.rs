@@ -1,0 +1,17 @@
+//! The chapter "Dispatching Commands".
+
+use ash::vk;
+
+use crate::api::entry::commands;
+use crate::api::handle::Handle;
+use crate::command::{BufferRange, Command};
+
+commands!(
+    fn vkCmdDispatch(command_buffer: vk::CommandBuffer, x: u32, y: u32, z: u32) {
+        command_buffer.object_mut().record(Command::Dispatch { base: [0; 3], count: [x, y, z] });
+    }
+
+    fn vkCmdDispatchIndirect(command_buffer: vk::CommandBuffer, buffer: vk::Buffer, offset: vk::DeviceSize) {
+        command_buffer.object_mut().record(Command::DispatchIndirect(BufferRange::new(buffer.object(), offset)));
+    }
+);

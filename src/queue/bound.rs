@@ -1,0 +1,109 @@
+//! What a command buffer has bound so far, and which of it the renderer has yet to hear of.
+
+use std::sync::Arc;
+
+use ash::vk;
+
+use crate::command::{BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
+use crate::pipeline::Shader;
+use crate::pipeline::state::{GraphicsState, overwrite};
+use crate::raster::Renderer;
+use crate::resource::{Bindings, BoundSet};
+
+/// The default has nothing bound, which is how every command buffer starts.
+#[derive(Default)]
+pub struct Bound<'a> {
+    graphics_pipeline: Option<&'a Arc<GraphicsPipeline>>,
+    /// Whether binding the same pipeline again would change nothing.
+    state_is_as_bound: bool,
+    state: GraphicsState,
+    graphics_bindings: Bindings,
+    inputs: Inputs,
+    compute_shader: Option<&'a Arc<Shader>>,
+    compute_bindings: Bindings,
+    sent: Sent,
+}
+
+/// The parts that the renderer has in their present form.
+#[derive(Default)]
+struct Sent {
+    state: bool,
+    sets: bool,
+    push_constants: bool,
+    inputs: bool,
+}
+
+impl<'a> Bound<'a> {
+    pub fn bind_pipeline(&mut self, pipeline: &'a Pipeline) {
+        match pipeline {
+            Pipeline::Compute(shader) => self.compute_shader = Some(shader),
+            Pipeline::Graphics(pipeline) => {
+                let is_same = self.graphics_pipeline.replace(pipeline).is_some_and(|old| Arc::ptr_eq(old, pipeline));
+                if !(is_same && self.state_is_as_bound) {
+                    self.state.bind(&pipeline.state, pipeline.dynamic);
+                    self.state_is_as_bound = true;
+                    self.sent.state = false;
+                }
+            }
+        }
+    }
+
+    pub fn set_state(&mut self, change: &StateChange) {
+        change(&mut self.state);
+        self.state_is_as_bound = false;
+        self.sent.state = false;
+    }
+
+    pub fn bind_set(&mut self, bind_point: vk::PipelineBindPoint, index: u32, set: BoundSet) {
+        if bind_point == vk::PipelineBindPoint::COMPUTE {
+            overwrite(&mut self.compute_bindings.sets, index, &[set]);
+        } else {
+            overwrite(&mut self.graphics_bindings.sets, index, &[set]);
+            self.sent.sets = false;
+        }
+    }
+
+    pub fn push_constants(&mut self, offset: u32, bytes: &[u8]) {
+        for bindings in [&mut self.graphics_bindings, &mut self.compute_bindings] {
+            overwrite(bytemuck::cast_slice_mut(&mut bindings.push_constants), offset, bytes);
+        }
+        self.sent.push_constants = false;
+    }
+
+    pub fn bind_index_buffer(&mut self, buffer: BufferRange, index_type: vk::IndexType) {
+        (self.inputs.index_buffer, self.inputs.index_type) = (buffer, index_type);
+        self.sent.inputs = false;
+    }
+
+    pub fn bind_vertex_buffer(&mut self, binding: u32, buffer: BufferRange) {
+        overwrite(&mut self.inputs.vertex_buffers, binding, &[buffer]);
+        self.sent.inputs = false;
+    }
+
+    /// The renderer forgets what is bound when a rendering begins.
+    pub fn resend_all(&mut self) {
+        self.sent = Sent::default();
+    }
+
+    /// Gives the renderer what has changed. Returns whether there is a pipeline to draw with.
+    pub fn send(&mut self, renderer: &mut Renderer) -> bool {
+        let Some(pipeline) = self.graphics_pipeline else { return false };
+        if !self.sent.state {
+            renderer.set_state(&self.state, &pipeline.shaders);
+        }
+        if !self.sent.sets {
+            renderer.set_bindings(&self.graphics_bindings);
+        } else if !self.sent.push_constants {
+            renderer.set_push_constants(&self.graphics_bindings.push_constants);
+        }
+        if !self.sent.inputs {
+            renderer.set_inputs(&self.inputs);
+        }
+        self.sent = Sent { state: true, sets: true, push_constants: true, inputs: true };
+        true
+    }
+
+    pub fn compute(&self) -> Option<(&Arc<Shader>, &Bindings)> {
+        Some((self.compute_shader?, &self.compute_bindings))
+    }
+}
