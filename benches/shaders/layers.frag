@@ -1,0 +1,14 @@
+#version 450
+
+layout(push_constant) uniform Layer {
+    layout(offset = 16) float opacity;
+} layer;
+layout(binding = 0) uniform sampler2D picture;
+
+layout(location = 0) in vec2 uv;
+layout(location = 0) out vec4 result;
+
+void main() {
+    result = texture(picture, uv);
+    result.a *= layer.opacity;
+}

@@ -1,0 +1,75 @@
+//! One measurement in a process of its own, so that drivers share nothing and a crash costs one result.
+
+use std::path::{Path, PathBuf};
+use std::process::{self, Command, Stdio};
+use std::{env, fs};
+
+use crate::Result;
+use crate::scenes::{Measurement, Output, Scene};
+use crate::settings::Settings;
+
+#[derive(Clone)]
+pub struct Driver {
+    pub name: String,
+    pub manifest: PathBuf,
+    pub environment: Vec<(&'static str, &'static str)>,
+}
+
+impl Driver {
+    /// Reads `NAME=MANIFEST`, or a manifest alone, whose file then gives the name.
+    pub fn parse(argument: &str) -> Result<Self> {
+        let named = argument.split_once('=').filter(|(name, _)| !name.contains('/'));
+        let manifest = PathBuf::from(named.map_or(argument, |(_, path)| path));
+        if !manifest.is_file() {
+            return Err(format!("'{argument}' is neither an option nor a manifest; try --help").into());
+        }
+        let stem = manifest.file_stem().unwrap_or_default().to_string_lossy().replace("_icd", "");
+        let name = named.map_or(stem, |(name, _)| name.to_owned());
+        Ok(Self { name, manifest, environment: Vec::new() })
+    }
+
+    /// Runs `scene` on this driver in a child process.
+    pub fn measure(&self, scene: &Scene, settings: &Settings) -> Result<Measurement> {
+        let file = harness::scratch_folder().join(format!("measurement-{}", process::id()));
+        let [width, height] = settings.size;
+        let status = Command::new(env::current_exe()?)
+            .args(["--foreground", "--scenes", scene.name])
+            .args(["--frames", &settings.frames.to_string(), "--size", &format!("{width}x{height}")])
+            .args(["--driver".as_ref(), self.manifest.as_os_str(), "--output".as_ref(), file.as_os_str()])
+            .env("MESA_SHADER_CACHE_DISABLE", "true")
+            .envs(self.environment.iter().copied())
+            .stdout(Stdio::null())
+            .status()?;
+        if !status.success() {
+            return Err(status.to_string().into());
+        }
+        let bytes = fs::read(&file)?;
+        fs::remove_file(&file)?;
+        decode(&bytes).ok_or_else(|| "its result is cut short".into())
+    }
+}
+
+/// The child's side, and what a profiler runs.
+pub fn run_here(settings: &Settings, output: Option<&Path>) -> Result<()> {
+    harness::select_driver(|| settings.driver.manifest.clone());
+    for scene in &settings.scenes {
+        let measurement = (scene.run)(settings);
+        println!("{:<8} {:>9.2} ms", scene.name, measurement.milliseconds);
+        measurement.output.save(settings, scene, &settings.driver)?;
+        if let Some(file) = output {
+            fs::write(file, encode(&measurement))?;
+        }
+    }
+    Ok(())
+}
+
+fn encode(Measurement { milliseconds, output }: &Measurement) -> Vec<u8> {
+    [&milliseconds.to_le_bytes()[..], &output.width.to_le_bytes(), output.words.as_flattened()].concat()
+}
+
+fn decode(bytes: &[u8]) -> Option<Measurement> {
+    let (milliseconds, bytes) = bytes.split_first_chunk()?;
+    let (width, bytes) = bytes.split_first_chunk()?;
+    let output = Output { width: u32::from_le_bytes(*width), words: bytes.as_chunks().0.to_vec() };
+    Some(Measurement { milliseconds: f64::from_le_bytes(*milliseconds), output })
+}

@@ -1,0 +1,88 @@
+//! The benchmark: an ordinary Vulkan 1.0 program that times drivers against each other.
+//!
+//! Times on a shared machine drift, so only ratios from one run count. Each measurement runs in a child
+//! process that loads one driver, and the drivers take turns, round by round.
+
+mod assets;
+mod child;
+mod compare;
+mod race;
+mod scenes;
+mod settings;
+
+use std::process::ExitCode;
+
+use child::Driver;
+use settings::{Mode, Settings};
+
+/// Errors are messages for the person who ran the benchmark.
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+const THREAD_COUNTS: [&str; 3] = ["1", "2", "7"];
+
+fn main() -> ExitCode {
+    match Settings::from_arguments().and_then(|settings| run(&settings)) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::FAILURE,
+        Err(error) => {
+            eprintln!("bench: {error}");
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Returns whether all of the driver's results were right.
+fn run(settings: &Settings) -> Result<bool> {
+    match &settings.mode {
+        Mode::Race => race::run(settings),
+        Mode::SameBytes => Ok(same_bytes(settings)),
+        Mode::Foreground { output } => child::run_here(settings, output.as_deref()).map(|()| true),
+    }
+}
+
+/// The vector instruction sets that this processor has, as `LAPILLI_ISA` names them.
+fn instruction_sets() -> Vec<&'static str> {
+    #[cfg(target_arch = "x86_64")]
+    let sets = [("avx512", is_x86_feature_detected!("avx512f")), ("avx2", is_x86_feature_detected!("avx2"))];
+    #[cfg(not(target_arch = "x86_64"))]
+    let sets = [("portable", true)];
+    sets.into_iter().filter_map(|(name, present)| present.then_some(name)).collect()
+}
+
+/// Checks that no scene's result depends on the number of threads or on the instruction set.
+fn same_bytes(settings: &Settings) -> bool {
+    let sets = instruction_sets();
+    println!("LAPILLI_ISA={} with LAPILLI_THREADS={}", sets.join(","), THREAD_COUNTS.join(","));
+    let variant = |isa, threads| Driver {
+        name: format!("{isa} with {threads} threads"),
+        environment: vec![("LAPILLI_ISA", isa), ("LAPILLI_THREADS", threads)],
+        ..settings.driver.clone()
+    };
+    let variants: Vec<_> =
+        sets.iter().flat_map(|&isa| THREAD_COUNTS.map(|threads| variant(isa, threads))).collect();
+
+    let mut all_same = true;
+    for scene in &settings.scenes {
+        let mut first = None;
+        let mut faults = Vec::new();
+        for variant in &variants {
+            match variant.measure(scene, settings) {
+                Err(error) => faults.push(format!("{} failed: {error}", variant.name)),
+                Ok(measurement) => {
+                    let (name, output) =
+                        first.get_or_insert_with(|| (&variant.name, measurement.output.clone()));
+                    if *output != measurement.output {
+                        faults.push(format!("{} differs from {name}", variant.name));
+                    }
+                }
+            }
+        }
+        all_same &= faults.is_empty();
+        println!(
+            "{:<8} {}",
+            scene.name,
+            if faults.is_empty() { "same bytes".into() } else { faults.join("; ") }
+        );
+    }
+    all_same
+}

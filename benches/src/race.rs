@@ -1,0 +1,108 @@
+//! Drivers take turns on each scene, and their times go into a table.
+
+use std::iter;
+
+use crate::Result;
+use crate::child::Driver;
+use crate::compare;
+use crate::scenes::{Output, Scene, median};
+use crate::settings::Settings;
+
+/// How one driver did on one scene.
+#[derive(Clone, Default)]
+struct Score {
+    rounds: Vec<f64>,
+    /// How its result differs from the reference, or why it has none.
+    note: Option<String>,
+    disqualified: bool,
+}
+
+impl Score {
+    fn time(&self) -> Option<f64> {
+        (!self.disqualified).then(|| median(self.rounds.clone()))
+    }
+}
+
+/// Prints the table. Returns whether the driver under test was right on every scene.
+pub fn run(settings: &Settings) -> Result<bool> {
+    // Rivals go first, since the first of them supplies the reference.
+    let drivers: Vec<_> = settings.rivals.iter().chain(iter::once(&settings.driver)).collect();
+    let Settings { size: [width, height], rounds, frames, .. } = settings;
+    println!("Milliseconds at {width}x{height}: medians of {rounds} rounds of {frames} frames.");
+    match settings.rivals.first() {
+        Some(rival) => println!("The reference is {}. {}\n", rival.name, compare::tolerance()),
+        None => println!("No rival was named, so nothing checks the results.\n"),
+    }
+    let names: String = drivers.iter().map(|driver| format!(" {:>14}", driver.name)).collect();
+    println!("{:<8}{names} {:>7}  difference from the reference", "scene", "speed");
+
+    let (mut speeds, mut all_right) = (Vec::new(), true);
+    for scene in &settings.scenes {
+        let scores = take_turns(scene, &drivers, settings)?;
+        let (ours, rivals) = scores.split_last().expect("there is a driver under test");
+        let fastest_rival = rivals.iter().filter_map(Score::time).min_by(f64::total_cmp);
+        let speed = fastest_rival.zip(ours.time()).map(|(rival, ours)| rival / ours);
+        print_row(scene, &drivers, &scores, speed);
+        all_right &= !ours.disqualified;
+        if scene.in_mean {
+            speeds.push(speed);
+        }
+    }
+
+    // A scene with no speed leaves no mean, so that a wrong picture can never raise it.
+    let speeds: Vec<f64> = speeds.into_iter().collect::<Option<_>>().unwrap_or_default();
+    if let Some(least) = speeds.iter().copied().min_by(f64::total_cmp) {
+        let mean = (speeds.iter().map(|speed| speed.ln()).sum::<f64>() / speeds.len() as f64).exp();
+        println!(
+            "\nSpeed over the faster rival, on {} scenes (never compile or startup): \
+             geometric mean {mean:.2}x, least {least:.2}x",
+            speeds.len()
+        );
+    }
+    Ok(all_right)
+}
+
+fn take_turns(scene: &Scene, drivers: &[&Driver], settings: &Settings) -> Result<Vec<Score>> {
+    let mut scores = vec![Score::default(); drivers.len()];
+    let mut reference: Option<Output> = None;
+    for round in 0..settings.rounds {
+        for (turn, (driver, score)) in drivers.iter().zip(&mut scores).enumerate() {
+            if score.disqualified {
+                continue;
+            }
+            let measurement = match driver.measure(scene, settings) {
+                Ok(measurement) => measurement,
+                Err(error) => {
+                    (score.note, score.disqualified) = (Some(format!("FAILED, {error}")), true);
+                    continue;
+                }
+            };
+            score.rounds.push(measurement.milliseconds);
+            if round == 0 {
+                measurement.output.save(settings, scene, driver)?;
+            }
+            let verdict = match &reference {
+                _ if turn == 0 => {
+                    reference = Some(measurement.output);
+                    continue;
+                }
+                Some(reference) => scene.check.compare(&measurement.output, reference),
+                None => Err("no reference".into()),
+            };
+            score.disqualified = verdict.is_err();
+            score.note = Some(verdict.unwrap_or_else(|difference| format!("WRONG, {difference}")));
+        }
+    }
+    Ok(scores)
+}
+
+fn print_row(scene: &Scene, drivers: &[&Driver], scores: &[Score], speed: Option<f64>) {
+    let cell =
+        |score: &Score| format!(" {:>14}", score.time().map_or("-".into(), |time| format!("{time:.1}")));
+    let times: String = scores.iter().map(cell).collect();
+    let speed = speed.map_or("-".into(), |speed| format!("{speed:.2}x"));
+    let note =
+        |(driver, score): (&&Driver, &Score)| Some(format!("{}: {}", driver.name, score.note.as_ref()?));
+    let notes: Vec<_> = drivers.iter().zip(scores).filter_map(note).collect();
+    println!("{:<8}{times} {speed:>7}  {}", scene.name, notes.join("; "));
+}

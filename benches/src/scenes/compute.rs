@@ -1,0 +1,46 @@
+//! Compute scenes. Their sizes do not depend on the frame's.
+
+use fastrand::Rng;
+use harness::{Binding, Gpu, Options, Shader};
+
+use super::{Measurement, Output, time_frames};
+use crate::assets::between;
+use crate::settings::Settings;
+
+/// Times a dispatch whose bindings are `inputs`, then a result as large as the first input.
+fn measure(
+    settings: &Settings,
+    source: &str,
+    inputs: &[Vec<f32>],
+    size: u32,
+    groups: [u32; 3],
+) -> Measurement {
+    let gpu = Gpu::new(Options::default());
+    let result = gpu.buffer(&vec![0f32; inputs[0].len()]);
+    let buffers = inputs.iter().map(|input| gpu.buffer(input)).chain([result]);
+    let set = gpu.set(&buffers.map(Binding::storage).collect::<Vec<_>>());
+    let pipeline = gpu.compute(Shader::compute(source), &[set]);
+    let milliseconds = time_frames(&gpu, settings, |commands| {
+        commands.bind(&pipeline);
+        commands.push(&pipeline, &size);
+        commands.dispatch(groups);
+    });
+    Measurement { milliseconds, output: Output { width: 0, words: gpu.read(result) } }
+}
+
+/// The product of two 512² matrices, in 16x16 tiles of shared memory.
+pub fn matmul(settings: &Settings) -> Measurement {
+    const SIZE: u32 = 512;
+    let mut random = Rng::with_seed(8);
+    let matrices = [(); 2].map(|()| (0..SIZE * SIZE).map(|_| between(&mut random, -1.0, 1.0)).collect());
+    measure(settings, include_str!("../../shaders/matmul.comp"), &matrices, SIZE, [SIZE / 16, SIZE / 16, 1])
+}
+
+/// The pull of gravity on each of 8,192 bodies, from all the others.
+pub fn nbody(settings: &Settings) -> Measurement {
+    const BODIES: u32 = 8192;
+    let mut random = Rng::with_seed(9);
+    let body = |_| [-1.0, -1.0, -1.0, 0.1].map(|least| between(&mut random, least, 1.0));
+    let bodies = (0..BODIES).flat_map(body).collect();
+    measure(settings, include_str!("../../shaders/nbody.comp"), &[bodies], BODIES, [BODIES / 64, 1, 1])
+}

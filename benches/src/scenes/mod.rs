@@ -1,0 +1,148 @@
+//! The table of scenes, and how a frame is timed. Each scene stands for a kind of work.
+
+mod compute;
+mod game;
+mod latency;
+mod pixels;
+mod primitives;
+
+use std::time::Instant;
+
+use ash::vk;
+use harness::{Commands, Gpu, Graphics, Options, Shader, Target, TargetOptions};
+
+use crate::Result;
+use crate::child::Driver;
+use crate::compare::Check;
+use crate::settings::Settings;
+
+pub struct Scene {
+    pub name: &'static str,
+    pub run: fn(&Settings) -> Measurement,
+    pub check: Check,
+    /// Whether it counts towards the geometric mean, which is of throughput alone.
+    pub in_mean: bool,
+}
+
+const fn picture(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
+    Scene { name, run, check: Check::Picture { block: 1 }, in_mean: true }
+}
+
+pub static SCENES: &[Scene] = &[
+    picture("layers", pixels::layers),
+    picture("draws", pixels::draws),
+    picture("march", pixels::march),
+    picture("mesh", primitives::mesh),
+    picture("game", |settings| game::run(settings, vk::SampleCountFlags::TYPE_1)),
+    picture("msaa", |settings| game::run(settings, vk::SampleCountFlags::TYPE_4)),
+    picture("strips", primitives::strips),
+    // Vulkan lets drivers differ on which pixels make up a line, though hardly on how many.
+    Scene { check: Check::Picture { block: 8 }, ..picture("lines", primitives::lines) },
+    Scene { check: Check::Numbers, ..picture("matmul", compute::matmul) },
+    Scene { check: Check::Numbers, ..picture("nbody", compute::nbody) },
+    Scene { in_mean: false, ..picture("compile", latency::compile) },
+    Scene { in_mean: false, ..picture("startup", latency::startup) },
+];
+
+/// What a scene drew or computed.
+#[derive(Clone, PartialEq)]
+pub struct Output {
+    /// In pixels, or 0 if the words are numbers.
+    pub width: u32,
+    pub words: Vec<[u8; 4]>,
+}
+
+impl Output {
+    fn picture(gpu: &Gpu, target: &Target) -> Self {
+        Self { width: target.area.extent.width, words: gpu.pixels(target) }
+    }
+
+    /// Saves a picture, if the settings ask for that.
+    pub fn save(&self, settings: &Settings, scene: &Scene, driver: &Driver) -> Result<()> {
+        if let Some(folder) = settings.save.as_ref().filter(|_| self.width > 0) {
+            std::fs::create_dir_all(folder)?;
+            harness::save_png(
+                &folder.join(format!("{}-{}.png", scene.name, driver.name)),
+                self.width,
+                &self.words,
+            )?;
+        }
+        Ok(())
+    }
+}
+
+pub struct Measurement {
+    pub milliseconds: f64,
+    pub output: Output,
+}
+
+pub fn median(mut values: Vec<f64>) -> f64 {
+    values.sort_by(f64::total_cmp);
+    (values[(values.len() - 1) / 2] + values[values.len() / 2]) / 2.0
+}
+
+fn milliseconds_since(start: Instant) -> f64 {
+    start.elapsed().as_secs_f64() * 1e3
+}
+
+/// The median time of a frame, from the start of its recording to its fence, after one frame to warm up.
+fn time_frames(gpu: &Gpu, settings: &Settings, record: impl Fn(&Commands)) -> f64 {
+    let frame = |_| {
+        let start = Instant::now();
+        gpu.run(&record);
+        milliseconds_since(start)
+    };
+    frame(0);
+    median((0..settings.frames).map(frame).collect())
+}
+
+/// A device and the frame that a scene draws: RGBA8, with D32 depth that is not kept after the pass.
+struct Stage {
+    gpu: Gpu,
+    target: Target,
+}
+
+impl Stage {
+    fn new(size: [u32; 2], samples: vk::SampleCountFlags) -> Self {
+        let gpu = Gpu::new(Options::default());
+        let (depth, clear) = (Some(vk::Format::D32_SFLOAT), [0.04, 0.08, 0.16, 1.0]);
+        let target = gpu.target(&TargetOptions {
+            depth,
+            samples,
+            clear,
+            store_all: false,
+            ..TargetOptions::new(size)
+        });
+        Self { gpu, target }
+    }
+
+    fn single_sampled(size: [u32; 2]) -> Self {
+        Self::new(size, vk::SampleCountFlags::TYPE_1)
+    }
+
+    /// Times frames of one render pass, whose contents `draw` records.
+    fn measure(&self, settings: &Settings, draw: impl Fn(&Commands)) -> Measurement {
+        let Self { gpu, target } = self;
+        let milliseconds = time_frames(gpu, settings, |commands| commands.pass(target, || draw(commands)));
+        Measurement { milliseconds, output: Output::picture(gpu, target) }
+    }
+}
+
+/// The state for solid objects: a depth test, and back faces culled.
+fn solid(shaders: [Shader; 2]) -> Graphics<'static> {
+    let mut graphics = Graphics::new(shaders);
+    graphics.depth_stencil = harness::depth_test(vk::CompareOp::LESS);
+    graphics.rasterization.cull_mode = vk::CullModeFlags::BACK;
+    graphics
+}
+
+/// The vertex and the fragment shader of these names in `shaders/`.
+macro_rules! shaders {
+    ($vertex:literal, $fragment:literal) => {
+        [
+            harness::Shader::vertex(include_str!(concat!("../../shaders/", $vertex, ".vert"))),
+            harness::Shader::fragment(include_str!(concat!("../../shaders/", $fragment, ".frag"))),
+        ]
+    };
+}
+use shaders;

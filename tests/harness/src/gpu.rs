@@ -1,0 +1,182 @@
+//! An instance, a device and a queue, which own everything that is made from them.
+
+use std::cell::RefCell;
+use std::ffi::{CStr, c_char};
+use std::ops::Deref;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use crate::validation::{self, Validation};
+use crate::vulkan;
+
+/// What to ask of the instance and the device. The default is bare Vulkan 1.0.
+#[derive(Default)]
+pub struct Options<'a> {
+    /// Such as `vk::API_VERSION_1_3`. Zero stands for 1.0.
+    pub version: u32,
+    pub instance_extensions: &'a [&'a CStr],
+    pub device_extensions: &'a [&'a CStr],
+    pub features: vk::PhysicalDeviceFeatures,
+    /// The feature structures of extensions and later versions.
+    pub more_features: Vec<&'a mut dyn vk::ExtendsDeviceCreateInfo>,
+    /// Runs under the validation layer. Dropping the [`Gpu`] then panics if the layer saw an error.
+    pub validate: bool,
+}
+
+type Destructor = Box<dyn FnOnce(&ash::Device)>;
+
+pub struct Gpu {
+    pub entry: ash::Entry,
+    pub instance: ash::Instance,
+    pub physical: vk::PhysicalDevice,
+    pub properties: vk::PhysicalDeviceProperties,
+    pub queue: vk::Queue,
+    pub(crate) command_pool: vk::CommandPool,
+    device: ash::Device,
+    validation: Option<Validation>,
+    destructors: RefCell<Vec<Destructor>>,
+}
+
+impl Gpu {
+    /// Opens the loader's first device, with one queue of its first family.
+    pub fn new(options: Options) -> Self {
+        let entry = vulkan!(ash::Entry::load()).expect("cannot load the Vulkan loader");
+        let instance = create_instance(&entry, &options);
+        let validation = options.validate.then(|| Validation::new(&entry, &instance));
+        let physical = vulkan!(instance.enumerate_physical_devices()).expect("the driver has no device")[0];
+
+        let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
+        let extensions = pointers(options.device_extensions);
+        let mut info = vk::DeviceCreateInfo::default()
+            .queue_create_infos(&queues)
+            .enabled_extension_names(&extensions)
+            .enabled_features(&options.features);
+        for features in options.more_features {
+            info = info.push_next(features);
+        }
+        let device = vulkan!(instance.create_device(physical, &info, None)).expect("cannot create a device");
+
+        let mut gpu = Self {
+            properties: vulkan!(instance.get_physical_device_properties(physical)),
+            queue: vulkan!(device.get_device_queue(0, 0)),
+            command_pool: vk::CommandPool::null(),
+            destructors: RefCell::default(),
+            entry,
+            instance,
+            physical,
+            device,
+            validation,
+        };
+        let info =
+            vk::CommandPoolCreateInfo::default().flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
+        gpu.command_pool = gpu.own(vulkan!(gpu.create_command_pool(&info, None)));
+        gpu
+    }
+
+    /// Unwraps a new object, and destroys it with the `Gpu`.
+    #[track_caller]
+    pub fn own<T: Object>(&self, created: VkResult<T>) -> T {
+        let object = created.unwrap();
+        self.destructors.borrow_mut().push(Box::new(move |device| object.destroy(device)));
+        object
+    }
+
+    pub(crate) fn memory(
+        &self,
+        requirements: vk::MemoryRequirements,
+        flags: vk::MemoryPropertyFlags,
+    ) -> vk::DeviceMemory {
+        let properties = vulkan!(self.instance.get_physical_device_memory_properties(self.physical));
+        let (index, _) = (0..)
+            .zip(properties.memory_types_as_slice())
+            .filter(|(index, _)| requirements.memory_type_bits >> index & 1 == 1)
+            .find(|(_, memory_type)| memory_type.property_flags.contains(flags))
+            .expect("no memory type fits");
+        let info =
+            vk::MemoryAllocateInfo::default().allocation_size(requirements.size).memory_type_index(index);
+        self.own(vulkan!(self.allocate_memory(&info, None)))
+    }
+}
+
+fn pointers(names: &[&CStr]) -> Vec<*const c_char> {
+    names.iter().map(|name| name.as_ptr()).collect()
+}
+
+fn create_instance(entry: &ash::Entry, options: &Options) -> ash::Instance {
+    let mut extensions = pointers(options.instance_extensions);
+    let mut layers = Vec::new();
+    if options.validate {
+        extensions.push(ash::ext::debug_utils::NAME.as_ptr());
+        layers.push(validation::LAYER.as_ptr());
+    }
+    let application = vk::ApplicationInfo::default().api_version(options.version.max(vk::API_VERSION_1_0));
+    let info = vk::InstanceCreateInfo::default()
+        .application_info(&application)
+        .enabled_extension_names(&extensions)
+        .enabled_layer_names(&layers);
+    vulkan!(entry.create_instance(&info, None)).expect("cannot create an instance")
+}
+
+impl Deref for Gpu {
+    type Target = ash::Device;
+
+    fn deref(&self) -> &ash::Device {
+        &self.device
+    }
+}
+
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        // After a failure the queue may never go idle. Leak everything, and keep the loader mapped for it.
+        if std::thread::panicking() {
+            std::mem::forget((self.entry.clone(), self.validation.take()));
+            return;
+        }
+        vulkan!(self.device_wait_idle()).unwrap();
+        for destroy in self.destructors.take().into_iter().rev() {
+            destroy(&self.device);
+        }
+        vulkan!(self.destroy_device(None));
+        let errors = self.validation.take().map(Validation::finish).unwrap_or_default();
+        vulkan!(self.instance.destroy_instance(None));
+        assert!(errors.is_empty(), "{} validation errors, the first: {}", errors.len(), errors[0]);
+    }
+}
+
+/// A handle that [`Gpu::own`] knows how to destroy.
+pub trait Object: Copy + 'static {
+    fn destroy(self, device: &ash::Device);
+}
+
+macro_rules! objects {
+    ($($handle:ident: $destroy:ident,)*) => {$(
+        impl Object for vk::$handle {
+            fn destroy(self, device: &ash::Device) {
+                vulkan!(device.$destroy(self, None))
+            }
+        }
+    )*};
+}
+
+objects! {
+    Buffer: destroy_buffer,
+    BufferView: destroy_buffer_view,
+    CommandPool: destroy_command_pool,
+    DescriptorPool: destroy_descriptor_pool,
+    DescriptorSetLayout: destroy_descriptor_set_layout,
+    DeviceMemory: free_memory,
+    Event: destroy_event,
+    Fence: destroy_fence,
+    Framebuffer: destroy_framebuffer,
+    Image: destroy_image,
+    ImageView: destroy_image_view,
+    Pipeline: destroy_pipeline,
+    PipelineCache: destroy_pipeline_cache,
+    PipelineLayout: destroy_pipeline_layout,
+    QueryPool: destroy_query_pool,
+    RenderPass: destroy_render_pass,
+    Sampler: destroy_sampler,
+    Semaphore: destroy_semaphore,
+    ShaderModule: destroy_shader_module,
+}

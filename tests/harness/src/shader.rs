@@ -1,0 +1,81 @@
+//! Shaders from source. `glslangValidator` and `spirv-as` run once for each text; the result is kept on disk.
+
+use std::fs;
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::io::Write;
+use std::process::{Command, Stdio};
+
+use ash::vk;
+
+use crate::files::{scratch_folder, write_atomically};
+
+/// The SPIR-V of one stage, whose entry point is `main`.
+#[derive(Clone)]
+pub struct Shader {
+    pub stage: vk::ShaderStageFlags,
+    pub code: Vec<u32>,
+    /// The bits of the specialization constants, numbered from 0.
+    pub constants: Vec<u32>,
+}
+
+impl Shader {
+    pub fn vertex(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::VERTEX, "vulkan1.0", source)
+    }
+
+    pub fn fragment(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::FRAGMENT, "vulkan1.0", source)
+    }
+
+    pub fn compute(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::COMPUTE, "vulkan1.0", source)
+    }
+
+    /// Compiles GLSL for an `environment` such as `vulkan1.3` or `spirv1.4`. `#version 450` is implied.
+    pub fn glsl(stage: vk::ShaderStageFlags, environment: &str, source: &str) -> Self {
+        let name = match stage {
+            vk::ShaderStageFlags::VERTEX => "vert",
+            vk::ShaderStageFlags::TESSELLATION_CONTROL => "tesc",
+            vk::ShaderStageFlags::TESSELLATION_EVALUATION => "tese",
+            vk::ShaderStageFlags::GEOMETRY => "geom",
+            vk::ShaderStageFlags::FRAGMENT => "frag",
+            vk::ShaderStageFlags::COMPUTE => "comp",
+            vk::ShaderStageFlags::TASK_EXT => "task",
+            vk::ShaderStageFlags::MESH_EXT => "mesh",
+            _ => panic!("GLSL has no {stage:?} stage"),
+        };
+        let version = if source.contains("#version") { "" } else { "#version 450\n" };
+        let arguments = ["-V", "--target-env", environment, "--stdin", "-S", name];
+        let code = translate("glslangValidator", &arguments, &format!("{version}{source}"));
+        Self { stage, code, constants: Vec::new() }
+    }
+
+    /// Assembles SPIR-V for an `environment` such as `vulkan1.0`, without checking that it is valid.
+    pub fn assembly(stage: vk::ShaderStageFlags, environment: &str, source: &str) -> Self {
+        let code = translate("spirv-as", &["--target-env", environment, "-"], source);
+        Self { stage, code, constants: Vec::new() }
+    }
+
+    pub fn specialized(self, constants: &[u32]) -> Self {
+        Self { constants: constants.to_vec(), ..self }
+    }
+}
+
+fn translate(tool: &str, arguments: &[&str], source: &str) -> Vec<u32> {
+    let mut hasher = DefaultHasher::new();
+    (tool, arguments, source).hash(&mut hasher);
+    let path = scratch_folder().join(format!("{:016x}.spv", hasher.finish()));
+    if !path.exists() {
+        write_atomically(&path, |draft| {
+            let mut command = Command::new(tool);
+            command.args(arguments).arg("-o").arg(draft);
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+            let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot run {tool}: {error}"));
+            child.stdin.take().unwrap().write_all(source.as_bytes()).unwrap();
+            let output = child.wait_with_output().unwrap();
+            let log = [output.stdout, output.stderr].concat();
+            assert!(output.status.success(), "{tool}: {}\n{source}", String::from_utf8_lossy(&log));
+        });
+    }
+    ash::util::read_spv(&mut fs::File::open(path).unwrap()).unwrap()
+}
