@@ -7,6 +7,10 @@ use crate::scenes::Output;
 
 /// A pixel is off when a channel differs by more levels than this.
 const LEVELS: f64 = 8.0;
+/// Lines are compared in squares of this side, which may be off by this many levels. Vulkan lets a driver draw
+/// a line as a rectangle or as a parallelogram, and on a diagonal the second has 29% fewer pixels.
+const LINE_BLOCK: usize = 8;
+const LINE_LEVELS: f64 = 16.0;
 /// The share of pixels that may be off.
 const SHARE_OFF: f64 = 0.01;
 /// The most that a channel may differ on average, in levels.
@@ -16,8 +20,10 @@ const RELATIVE_ERROR: f32 = 1e-4;
 
 #[derive(Clone, Copy)]
 pub enum Check {
-    /// RGBA8 pixels, after averaging squares of this side.
-    Picture { block: usize },
+    /// RGBA8 pixels.
+    Picture,
+    /// RGBA8 pixels that show thin lines.
+    Lines,
     /// 32-bit floats.
     Numbers,
 }
@@ -25,7 +31,8 @@ pub enum Check {
 pub fn tolerance() -> String {
     format!(
         "A picture is right if at most {}% of its pixels are off by more than {LEVELS} levels and the mean error is \
-         at most {MEAN_LEVELS} level;\nnumbers are right if each is within {RELATIVE_ERROR} of the largest.",
+         at most {MEAN_LEVELS} level\n(lines: {LINE_LEVELS} levels, in {LINE_BLOCK}x{LINE_BLOCK} averages). \
+         Numbers are right if each is within {RELATIVE_ERROR} of the largest.",
         SHARE_OFF * 100.0
     )
 }
@@ -35,14 +42,15 @@ impl Check {
     pub fn compare(self, result: &Output, reference: &Output) -> Result<String, String> {
         let (right, difference) = match self {
             _ if result.words.len() != reference.words.len() => (false, "another size".into()),
-            Self::Picture { block } => compare_pictures(result, reference, block),
+            Self::Picture => compare_pictures(result, reference, 1, LEVELS),
+            Self::Lines => compare_pictures(result, reference, LINE_BLOCK, LINE_LEVELS),
             Self::Numbers => compare_numbers(result, reference),
         };
         if right { Ok(difference) } else { Err(difference) }
     }
 }
 
-fn compare_pictures(result: &Output, reference: &Output, block: usize) -> (bool, String) {
+fn compare_pictures(result: &Output, reference: &Output, block: usize, limit: f64) -> (bool, String) {
     let width = reference.width as usize;
     let columns = width.div_ceil(block);
     let mut sums = vec![[0i32; 4]; columns * (reference.words.len() / width).div_ceil(block)];
@@ -53,7 +61,7 @@ fn compare_pictures(result: &Output, reference: &Output, block: usize) -> (bool,
         }
     }
     let levels = |sum: &i32| f64::from(sum.abs()) / (block * block) as f64;
-    let off = sums.iter().filter(|channels| channels.iter().any(|sum| levels(sum) > LEVELS)).count();
+    let off = sums.iter().filter(|channels| channels.iter().any(|sum| levels(sum) > limit)).count();
     let share_off = off as f64 / sums.len() as f64;
     let mean = sums.iter().flatten().map(levels).sum::<f64>() / (4 * sums.len()) as f64;
     (share_off <= SHARE_OFF && mean <= MEAN_LEVELS, format!("{:.2}% off, mean {mean:.2}", share_off * 100.0))
@@ -78,7 +86,7 @@ mod tests {
 
     #[test]
     fn stray_pixels_pass_but_a_hole_or_a_tint_does_not() {
-        let right = |result| Check::Picture { block: 1 }.compare(&result, &grey(|_| 100)).is_ok();
+        let right = |result| Check::Picture.compare(&result, &grey(|_| 100)).is_ok();
         assert!(right(grey(|index| if index < 10 { 0 } else { 100 })));
         assert!(!right(grey(|index| if index < 20 { 90 } else { 100 })));
         assert!(!right(grey(|_| 102)));

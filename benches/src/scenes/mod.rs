@@ -25,7 +25,7 @@ pub struct Scene {
 }
 
 const fn picture(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
-    Scene { name, run, check: Check::Picture { block: 1 }, in_mean: true }
+    Scene { name, run, check: Check::Picture, in_mean: true }
 }
 
 pub static SCENES: &[Scene] = &[
@@ -36,8 +36,7 @@ pub static SCENES: &[Scene] = &[
     picture("game", |settings| game::run(settings, vk::SampleCountFlags::TYPE_1)),
     picture("msaa", |settings| game::run(settings, vk::SampleCountFlags::TYPE_4)),
     picture("strips", primitives::strips),
-    // Vulkan lets drivers differ on which pixels make up a line, though hardly on how many.
-    Scene { check: Check::Picture { block: 8 }, ..picture("lines", primitives::lines) },
+    Scene { check: Check::Lines, ..picture("lines", primitives::lines) },
     Scene { check: Check::Numbers, ..picture("matmul", compute::matmul) },
     Scene { check: Check::Numbers, ..picture("nbody", compute::nbody) },
     Scene { in_mean: false, ..picture("compile", latency::compile) },
