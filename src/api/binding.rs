@@ -54,7 +54,9 @@ commands!(
         buffers: *const vk::Buffer,
         offsets: *const vk::DeviceSize,
     ) {
-        for ((buffer, &offset), binding) in array(buffers, count).iter().zip(array(offsets, count)).zip(first..) {
+        for ((buffer, &offset), binding) in
+            array(buffers, count).iter().zip(array(offsets, count)).zip(first..)
+        {
             let buffer = buffer.optional().map(|buffer| BufferRange::new(buffer, offset)).unwrap_or_default();
             command_buffer.object_mut().record(Command::BindVertexBuffer { binding, buffer });
         }

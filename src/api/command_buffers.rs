@@ -82,7 +82,11 @@ commands!(
         device.create(callbacks, CommandPool { allocator, buffers: FxHashSet::default() }, handle)
     }
 
-    fn vkDestroyCommandPool(device: vk::Device, pool: vk::CommandPool, callbacks: *const vk::AllocationCallbacks<'_>) {
+    fn vkDestroyCommandPool(
+        device: vk::Device,
+        pool: vk::CommandPool,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
         device.destroy(callbacks, pool);
     }
 
@@ -92,7 +96,11 @@ commands!(
         pool.object().buffers.iter().for_each(|buffer| buffer.object_mut().trim());
     }
 
-    fn vkResetCommandPool(_device: vk::Device, pool: vk::CommandPool, flags: vk::CommandPoolResetFlags) -> Result {
+    fn vkResetCommandPool(
+        _device: vk::Device,
+        pool: vk::CommandPool,
+        flags: vk::CommandPoolResetFlags,
+    ) -> Result {
         for &buffer in &pool.object().buffers {
             reset(buffer, flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES));
         }
@@ -115,7 +123,12 @@ commands!(
         Ok(())
     }
 
-    fn vkFreeCommandBuffers(_device: vk::Device, pool: vk::CommandPool, count: u32, buffers: *const vk::CommandBuffer) {
+    fn vkFreeCommandBuffers(
+        _device: vk::Device,
+        pool: vk::CommandPool,
+        count: u32,
+        buffers: *const vk::CommandBuffer,
+    ) {
         pool.object_mut().free(array(buffers, count));
     }
 
@@ -125,7 +138,10 @@ commands!(
     }
 
     /// A secondary command buffer needs nothing of what it inherits until it is replayed.
-    fn vkBeginCommandBuffer(command_buffer: vk::CommandBuffer, _info: *const vk::CommandBufferBeginInfo<'_>) -> Result {
+    fn vkBeginCommandBuffer(
+        command_buffer: vk::CommandBuffer,
+        _info: *const vk::CommandBufferBeginInfo<'_>,
+    ) -> Result {
         command_buffer.object_mut().reset();
         Ok(())
     }
@@ -134,7 +150,11 @@ commands!(
         command_buffer.object_mut().end()
     }
 
-    fn vkCmdExecuteCommands(command_buffer: vk::CommandBuffer, count: u32, secondaries: *const vk::CommandBuffer) {
+    fn vkCmdExecuteCommands(
+        command_buffer: vk::CommandBuffer,
+        count: u32,
+        secondaries: *const vk::CommandBuffer,
+    ) {
         for secondary in array(secondaries, count) {
             match executable(secondary) {
                 Ok(recording) => command_buffer.object_mut().record(Command::Execute(recording)),
@@ -143,7 +163,12 @@ commands!(
         }
     }
 
-    fn vkQueueSubmit(queue: vk::Queue, count: u32, infos: *const vk::SubmitInfo<'_>, fence: vk::Fence) -> Result {
+    fn vkQueueSubmit(
+        queue: vk::Queue,
+        count: u32,
+        infos: *const vk::SubmitInfo<'_>,
+        fence: vk::Fence,
+    ) -> Result {
         let mut batches = try_collect(array(infos, count).iter().map(|info| batch(info)))?;
         if let Some(fence) = fence.optional() {
             reserve(&mut batches, 1)?;

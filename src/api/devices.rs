@@ -63,7 +63,10 @@ commands!(
         enumerate([instance.object().physical_device], count, physical_devices)
     }
 
-    fn vkGetPhysicalDeviceProperties(_physical_device: vk::PhysicalDevice, output: *mut vk::PhysicalDeviceProperties) {
+    fn vkGetPhysicalDeviceProperties(
+        _physical_device: vk::PhysicalDevice,
+        output: *mut vk::PhysicalDeviceProperties,
+    ) {
         output.write(properties::core());
     }
 
@@ -73,10 +76,14 @@ commands!(
         _physical_device: vk::PhysicalDevice,
         output: *mut vk::PhysicalDeviceProperties2<'_>,
     ) {
-        chain::structures(output.cast()).for_each(|(structure, address)| properties::report(structure, address));
+        chain::structures(output.cast())
+            .for_each(|(structure, address)| properties::report(structure, address));
     }
 
-    fn vkGetPhysicalDeviceFeatures(physical_device: vk::PhysicalDevice, output: *mut vk::PhysicalDeviceFeatures) {
+    fn vkGetPhysicalDeviceFeatures(
+        physical_device: vk::PhysicalDevice,
+        output: *mut vk::PhysicalDeviceFeatures,
+    ) {
         let mut head = vk::PhysicalDeviceFeatures2::default();
         vkGetPhysicalDeviceFeatures2(physical_device, &mut head);
         output.write(head.features);
@@ -84,8 +91,12 @@ commands!(
 
     #[provided_by(VK_VERSION_1_1)]
     #[alias(vkGetPhysicalDeviceFeatures2KHR, VK_KHR_get_physical_device_properties2)]
-    fn vkGetPhysicalDeviceFeatures2(_physical_device: vk::PhysicalDevice, output: *mut vk::PhysicalDeviceFeatures2<'_>) {
-        chain::structures(output.cast()).for_each(|(structure, address)| features::report(structure, address));
+    fn vkGetPhysicalDeviceFeatures2(
+        _physical_device: vk::PhysicalDevice,
+        output: *mut vk::PhysicalDeviceFeatures2<'_>,
+    ) {
+        chain::structures(output.cast())
+            .for_each(|(structure, address)| features::report(structure, address));
     }
 
     fn vkGetPhysicalDeviceQueueFamilyProperties(

@@ -12,6 +12,8 @@ commands!(
     }
 
     fn vkCmdDispatchIndirect(command_buffer: vk::CommandBuffer, buffer: vk::Buffer, offset: vk::DeviceSize) {
-        command_buffer.object_mut().record(Command::DispatchIndirect(BufferRange::new(buffer.object(), offset)));
+        command_buffer
+            .object_mut()
+            .record(Command::DispatchIndirect(BufferRange::new(buffer.object(), offset)));
     }
 );

@@ -17,7 +17,13 @@ commands!(
         command_buffer.object_mut().record(Command::BindIndexBuffer(buffer, index_type));
     }
 
-    fn vkCmdDraw(command_buffer: vk::CommandBuffer, vertex_count: u32, instance_count: u32, first_vertex: u32, first_instance: u32) {
+    fn vkCmdDraw(
+        command_buffer: vk::CommandBuffer,
+        vertex_count: u32,
+        instance_count: u32,
+        first_vertex: u32,
+        first_instance: u32,
+    ) {
         let draw = Draw::new([vertex_count, instance_count, first_vertex, first_instance]);
         command_buffer.object_mut().record(Command::Draw(draw));
     }
@@ -30,17 +36,35 @@ commands!(
         vertex_offset: i32,
         first_instance: u32,
     ) {
-        let draw = Draw::new_indexed([index_count, instance_count, first_index, vertex_offset as u32, first_instance]);
+        let draw = Draw::new_indexed([
+            index_count,
+            instance_count,
+            first_index,
+            vertex_offset as u32,
+            first_instance,
+        ]);
         command_buffer.object_mut().record(Command::Draw(draw));
     }
 
-    fn vkCmdDrawIndirect(command_buffer: vk::CommandBuffer, buffer: vk::Buffer, offset: vk::DeviceSize, count: u32, stride: u32) {
+    fn vkCmdDrawIndirect(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        count: u32,
+        stride: u32,
+    ) {
         let parameters = BufferRange::new(buffer.object(), offset);
         let draws = IndirectDraws { indexed: false, parameters, count, stride };
         command_buffer.object_mut().record(Command::DrawIndirect(draws));
     }
 
-    fn vkCmdDrawIndexedIndirect(command_buffer: vk::CommandBuffer, buffer: vk::Buffer, offset: vk::DeviceSize, count: u32, stride: u32) {
+    fn vkCmdDrawIndexedIndirect(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        count: u32,
+        stride: u32,
+    ) {
         let parameters = BufferRange::new(buffer.object(), offset);
         let draws = IndirectDraws { indexed: true, parameters, count, stride };
         command_buffer.object_mut().record(Command::DrawIndirect(draws));

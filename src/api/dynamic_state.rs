@@ -7,7 +7,10 @@ use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::pipeline::state::{DepthBias, GraphicsState, StencilFace, overwrite};
 
-unsafe fn set(command_buffer: vk::CommandBuffer, change: impl Fn(&mut GraphicsState) + Copy + Sync + 'static) {
+unsafe fn set(
+    command_buffer: vk::CommandBuffer,
+    change: impl Fn(&mut GraphicsState) + Copy + Sync + 'static,
+) {
     command_buffer.object_mut().set_state(change);
 }
 
@@ -20,13 +23,23 @@ unsafe fn set_stencil(
 }
 
 commands!(
-    fn vkCmdSetViewport(command_buffer: vk::CommandBuffer, first: u32, count: u32, viewports: *const vk::Viewport) {
+    fn vkCmdSetViewport(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        viewports: *const vk::Viewport,
+    ) {
         for (&viewport, slot) in array(viewports, count).iter().zip(first..) {
             set(command_buffer, move |state| overwrite(&mut state.viewport.viewports, slot, &[viewport]));
         }
     }
 
-    fn vkCmdSetScissor(command_buffer: vk::CommandBuffer, first: u32, count: u32, scissors: *const vk::Rect2D) {
+    fn vkCmdSetScissor(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        scissors: *const vk::Rect2D,
+    ) {
         for (&scissor, slot) in array(scissors, count).iter().zip(first..) {
             set(command_buffer, move |state| overwrite(&mut state.viewport.scissors, slot, &[scissor]));
         }
@@ -36,7 +49,12 @@ commands!(
         set(command_buffer, move |state| state.rasterization.line_width = width);
     }
 
-    fn vkCmdSetDepthBias(command_buffer: vk::CommandBuffer, constant_factor: f32, clamp: f32, slope_factor: f32) {
+    fn vkCmdSetDepthBias(
+        command_buffer: vk::CommandBuffer,
+        constant_factor: f32,
+        clamp: f32,
+        slope_factor: f32,
+    ) {
         let bias = DepthBias { constant_factor, clamp, slope_factor };
         set(command_buffer, move |state| state.rasterization.depth_bias = bias);
     }
@@ -53,7 +71,11 @@ commands!(
         set_stencil(command_buffer, faces, move |face| face.write_mask = mask as u8);
     }
 
-    fn vkCmdSetStencilReference(command_buffer: vk::CommandBuffer, faces: vk::StencilFaceFlags, reference: u32) {
+    fn vkCmdSetStencilReference(
+        command_buffer: vk::CommandBuffer,
+        faces: vk::StencilFaceFlags,
+        reference: u32,
+    ) {
         set_stencil(command_buffer, faces, move |face| face.reference = reference as u8);
     }
 

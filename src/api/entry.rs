@@ -173,3 +173,23 @@ pub unsafe fn guard<T: Outcome>(first: impl FirstParameter, body: impl FnOnce() 
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{CHAPTERS, Command};
+    use crate::device::extensions;
+
+    #[test]
+    fn each_name_has_one_command_and_a_known_provider() {
+        for command in CHAPTERS.iter().copied().flatten() {
+            for &(name, provider) in command.names {
+                assert_eq!(Command::find(name.as_bytes()).unwrap().0.names, command.names);
+                let is_offered = [extensions::INSTANCE, extensions::DEVICE]
+                    .into_iter()
+                    .flatten()
+                    .any(|extension| extension.is_named(provider));
+                assert!(is_offered || provider.starts_with("VK_VERSION_1_"), "{name}: {provider}");
+            }
+        }
+    }
+}

@@ -6,8 +6,8 @@
 use std::ffi::{CStr, c_char};
 
 use ash::vk::{
-    Buffer as VkBuffer, CommandBuffer as VkCommandBuffer, DeviceSize as VkDeviceSize, IndexType as VkIndexType,
-    Instance as VkInstance, PFN_vkVoidFunction, Result as VkResult,
+    Buffer as VkBuffer, CommandBuffer as VkCommandBuffer, DeviceSize as VkDeviceSize,
+    IndexType as VkIndexType, Instance as VkInstance, PFN_vkVoidFunction, Result as VkResult,
 };
 
 use crate::api::drawing;
@@ -30,9 +30,14 @@ pub unsafe extern "C" fn vk_icdNegotiateLoaderICDInterfaceVersion(version: *mut 
 
 /// Finds any command, and the other two functions of the loader's interface.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn vk_icdGetInstanceProcAddr(instance: VkInstance, name: *const c_char) -> PFN_vkVoidFunction {
+pub unsafe extern "C" fn vk_icdGetInstanceProcAddr(
+    instance: VkInstance,
+    name: *const c_char,
+) -> PFN_vkVoidFunction {
     match CStr::from_ptr(name).to_bytes() {
-        b"vk_icdNegotiateLoaderICDInterfaceVersion" => function(vk_icdNegotiateLoaderICDInterfaceVersion as _),
+        b"vk_icdNegotiateLoaderICDInterfaceVersion" => {
+            function(vk_icdNegotiateLoaderICDInterfaceVersion as _)
+        }
         b"vk_icdGetPhysicalDeviceProcAddr" => function(vk_icdGetPhysicalDeviceProcAddr as _),
         _ => vkGetInstanceProcAddr(instance, name),
     }
@@ -40,33 +45,77 @@ pub unsafe extern "C" fn vk_icdGetInstanceProcAddr(instance: VkInstance, name: *
 
 /// Finds a command whose first parameter is a physical device.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn vk_icdGetPhysicalDeviceProcAddr(instance: VkInstance, name: *const c_char) -> PFN_vkVoidFunction {
+pub unsafe extern "C" fn vk_icdGetPhysicalDeviceProcAddr(
+    instance: VkInstance,
+    name: *const c_char,
+) -> PFN_vkVoidFunction {
     guard(instance, || {
-        function(instance_command(instance, name).filter(|command| command.level == Level::PhysicalDevice)?.address)
+        function(
+            instance_command(instance, name)
+                .filter(|command| command.level == Level::PhysicalDevice)?
+                .address,
+        )
     })
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn vkCmdBindIndexBuffer(command_buffer: VkCommandBuffer, buffer: VkBuffer, offset: VkDeviceSize, index_type: VkIndexType) {
+pub unsafe extern "C" fn vkCmdBindIndexBuffer(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    index_type: VkIndexType,
+) {
     drawing::vkCmdBindIndexBuffer(command_buffer, buffer, offset, index_type);
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn vkCmdDraw(command_buffer: VkCommandBuffer, vertex_count: u32, instance_count: u32, first_vertex: u32, first_instance: u32) {
+pub unsafe extern "C" fn vkCmdDraw(
+    command_buffer: VkCommandBuffer,
+    vertex_count: u32,
+    instance_count: u32,
+    first_vertex: u32,
+    first_instance: u32,
+) {
     drawing::vkCmdDraw(command_buffer, vertex_count, instance_count, first_vertex, first_instance);
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn vkCmdDrawIndexed(command_buffer: VkCommandBuffer, index_count: u32, instance_count: u32, first_index: u32, vertex_offset: i32, first_instance: u32) {
-    drawing::vkCmdDrawIndexed(command_buffer, index_count, instance_count, first_index, vertex_offset, first_instance);
+pub unsafe extern "C" fn vkCmdDrawIndexed(
+    command_buffer: VkCommandBuffer,
+    index_count: u32,
+    instance_count: u32,
+    first_index: u32,
+    vertex_offset: i32,
+    first_instance: u32,
+) {
+    drawing::vkCmdDrawIndexed(
+        command_buffer,
+        index_count,
+        instance_count,
+        first_index,
+        vertex_offset,
+        first_instance,
+    );
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn vkCmdDrawIndirect(command_buffer: VkCommandBuffer, buffer: VkBuffer, offset: VkDeviceSize, draw_count: u32, stride: u32) {
+pub unsafe extern "C" fn vkCmdDrawIndirect(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    draw_count: u32,
+    stride: u32,
+) {
     drawing::vkCmdDrawIndirect(command_buffer, buffer, offset, draw_count, stride);
 }
 
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn vkCmdDrawIndexedIndirect(command_buffer: VkCommandBuffer, buffer: VkBuffer, offset: VkDeviceSize, draw_count: u32, stride: u32) {
+pub unsafe extern "C" fn vkCmdDrawIndexedIndirect(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    draw_count: u32,
+    stride: u32,
+) {
     drawing::vkCmdDrawIndexedIndirect(command_buffer, buffer, offset, draw_count, stride);
 }

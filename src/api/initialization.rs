@@ -4,10 +4,10 @@ use std::ffi::{CStr, c_char};
 
 use ash::vk;
 
+use crate::api::Result;
 use crate::api::arguments::{array, enumerate};
 use crate::api::entry::{Command, Level, commands, function};
 use crate::api::handle::{Allocator, Handle, Parent, handles};
-use crate::api::Result;
 use crate::device::extensions::{self, Enabled, Extension};
 
 pub struct Instance {
@@ -72,7 +72,8 @@ commands!(
     fn vkGetDeviceProcAddr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
         let device = device.object();
         let (command, provider) = Command::find(CStr::from_ptr(name).to_bytes())?;
-        let enabled = device.enabled.provides(provider) || device.instance.object().enabled.provides(provider);
+        let enabled =
+            device.enabled.provides(provider) || device.instance.object().enabled.provides(provider);
         if command.level == Level::Device && enabled { function(command.address) } else { None }
     }
 

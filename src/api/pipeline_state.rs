@@ -9,17 +9,21 @@ use crate::api::handle::Handle;
 use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_ATTRIBUTES, MAX_VERTEX_BINDINGS};
 use crate::pipeline::Shaders;
 use crate::pipeline::state::{
-    BlendEquation, BlendFunction, ColorBlend, DepthBias, DepthStencil, DynamicStates, GraphicsState, InputAssembly,
-    Multisample, Rasterization, StencilFace, StencilOps, Tessellation, VertexAttribute, VertexInput, Viewport,
-    overwrite,
+    BlendEquation, BlendFunction, ColorBlend, DepthBias, DepthStencil, DynamicStates, GraphicsState,
+    InputAssembly, Multisample, Rasterization, StencilFace, StencilOps, Tessellation, VertexAttribute,
+    VertexInput, Viewport, overwrite,
 };
 
-pub unsafe fn read(info: &vk::GraphicsPipelineCreateInfo<'_>, shaders: &Shaders) -> (GraphicsState, DynamicStates) {
+pub unsafe fn read(
+    info: &vk::GraphicsPipelineCreateInfo<'_>,
+    shaders: &Shaders,
+) -> (GraphicsState, DynamicStates) {
     let dynamic = group(true, info.p_dynamic_state, |info| {
         array(info.p_dynamic_states, info.dynamic_state_count).iter().copied().collect::<DynamicStates>()
     });
     let rasterization = group(true, info.p_rasterization_state, rasterization);
-    let rasterizes = !rasterization.rasterizer_discard || dynamic.contains(vk::DynamicState::RASTERIZER_DISCARD_ENABLE);
+    let rasterizes =
+        !rasterization.rasterizer_discard || dynamic.contains(vk::DynamicState::RASTERIZER_DISCARD_ENABLE);
     let subpass = info.render_pass.object().subpass(info.subpass as usize);
     let has_depth_stencil = rasterizes && subpass.depth_stencil.is_some();
     let has_color = rasterizes && subpass.colors.iter().any(Option::is_some);
@@ -45,7 +49,9 @@ unsafe fn group<Info, T: Default>(is_used: bool, info: *const Info, read: impl F
 unsafe fn vertex_input(info: &vk::PipelineVertexInputStateCreateInfo<'_>) -> VertexInput {
     let bindings = array(info.p_vertex_binding_descriptions, info.vertex_binding_description_count);
     let attributes = array(info.p_vertex_attribute_descriptions, info.vertex_attribute_description_count);
-    let binding = |number: usize| bindings.iter().find(|binding| binding.binding as usize == number && number < MAX_VERTEX_BINDINGS);
+    let binding = |number: usize| {
+        bindings.iter().find(|binding| binding.binding as usize == number && number < MAX_VERTEX_BINDINGS)
+    };
     let strides = std::array::from_fn(|number| binding(number).map_or(0, |binding| binding.stride));
     let attribute = |location| {
         let &vk::VertexInputAttributeDescription { binding: number, format, offset, .. } =
@@ -65,8 +71,11 @@ fn tessellation(info: &vk::PipelineTessellationStateCreateInfo<'_>) -> Tessellat
 }
 
 unsafe fn viewport(info: &vk::PipelineViewportStateCreateInfo<'_>, dynamic: DynamicStates) -> Viewport {
-    let mut state =
-        Viewport { viewport_count: info.viewport_count, scissor_count: info.scissor_count, ..Viewport::default() };
+    let mut state = Viewport {
+        viewport_count: info.viewport_count,
+        scissor_count: info.scissor_count,
+        ..Viewport::default()
+    };
     if !dynamic.contains(vk::DynamicState::VIEWPORT) {
         overwrite(&mut state.viewports, 0, array(info.p_viewports, info.viewport_count));
     }

@@ -39,7 +39,10 @@ unsafe fn specialization(info: Option<&vk::SpecializationInfo<'_>>) -> Result<Ve
     }))
 }
 
-unsafe fn shader(info: &vk::PipelineShaderStageCreateInfo<'_>, layout: vk::PipelineLayout) -> Result<Arc<Shader>> {
+unsafe fn shader(
+    info: &vk::PipelineShaderStageCreateInfo<'_>,
+    layout: vk::PipelineLayout,
+) -> Result<Arc<Shader>> {
     let entry = CStr::from_ptr(info.p_name).to_string_lossy();
     let specialization = specialization(info.p_specialization_info.as_ref())?;
     let (code, layout) = (&info.module.object().0, layout.object());
@@ -72,7 +75,8 @@ unsafe fn create_all(
     handles.write_bytes(0, pipelines.len());
     let mut result = Ok(());
     for (index, pipeline) in pipelines.enumerate() {
-        result = result.and(pipeline.and_then(|pipeline| device.create(callbacks, pipeline, handles.add(index))));
+        result =
+            result.and(pipeline.and_then(|pipeline| device.create(callbacks, pipeline, handles.add(index))));
     }
     result
 }
@@ -85,11 +89,16 @@ commands!(
         handle: *mut vk::ShaderModule,
     ) -> Result {
         let info = &*info;
-        let words = (0..info.code_size / size_of::<u32>()).map(|index| info.p_code.add(index).read_unaligned());
+        let words =
+            (0..info.code_size / size_of::<u32>()).map(|index| info.p_code.add(index).read_unaligned());
         device.create(callbacks, ShaderModule(collect(words)?), handle)
     }
 
-    fn vkDestroyShaderModule(device: vk::Device, module: vk::ShaderModule, callbacks: *const vk::AllocationCallbacks<'_>) {
+    fn vkDestroyShaderModule(
+        device: vk::Device,
+        module: vk::ShaderModule,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
         device.destroy(callbacks, module);
     }
 
@@ -112,15 +121,24 @@ commands!(
         callbacks: *const vk::AllocationCallbacks<'_>,
         handles: *mut vk::Pipeline,
     ) -> Result {
-        let pipelines = array(infos, count).iter().map(|info| shader(&info.stage, info.layout).map(Pipeline::Compute));
+        let pipelines =
+            array(infos, count).iter().map(|info| shader(&info.stage, info.layout).map(Pipeline::Compute));
         create_all(device, pipelines, callbacks, handles)
     }
 
-    fn vkDestroyPipeline(device: vk::Device, pipeline: vk::Pipeline, callbacks: *const vk::AllocationCallbacks<'_>) {
+    fn vkDestroyPipeline(
+        device: vk::Device,
+        pipeline: vk::Pipeline,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
         device.destroy(callbacks, pipeline);
     }
 
-    fn vkCmdBindPipeline(command_buffer: vk::CommandBuffer, _bind_point: vk::PipelineBindPoint, pipeline: vk::Pipeline) {
+    fn vkCmdBindPipeline(
+        command_buffer: vk::CommandBuffer,
+        _bind_point: vk::PipelineBindPoint,
+        pipeline: vk::Pipeline,
+    ) {
         command_buffer.object_mut().record(Command::BindPipeline(pipeline.object().clone()));
     }
 
@@ -133,7 +151,11 @@ commands!(
         device.create(callbacks, PipelineCache, handle)
     }
 
-    fn vkDestroyPipelineCache(device: vk::Device, cache: vk::PipelineCache, callbacks: *const vk::AllocationCallbacks<'_>) {
+    fn vkDestroyPipelineCache(
+        device: vk::Device,
+        cache: vk::PipelineCache,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
         device.destroy(callbacks, cache);
     }
 
@@ -146,7 +168,12 @@ commands!(
         Ok(())
     }
 
-    fn vkGetPipelineCacheData(_device: vk::Device, _cache: vk::PipelineCache, size: *mut usize, data: *mut c_void) -> Result {
+    fn vkGetPipelineCacheData(
+        _device: vk::Device,
+        _cache: vk::PipelineCache,
+        size: *mut usize,
+        data: *mut c_void,
+    ) -> Result {
         let header = cache_header();
         if !data.is_null() {
             if *size < header.len() {

@@ -29,7 +29,11 @@ commands!(
         device.create(callbacks, Arc::new(QueryPool::new((*info).query_count)?), handle)
     }
 
-    fn vkDestroyQueryPool(device: vk::Device, pool: vk::QueryPool, callbacks: *const vk::AllocationCallbacks<'_>) {
+    fn vkDestroyQueryPool(
+        device: vk::Device,
+        pool: vk::QueryPool,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
         device.destroy(callbacks, pool);
     }
 
@@ -92,7 +96,10 @@ commands!(
         flags: vk::QueryResultFlags,
     ) {
         let (pool, queries) = (pool.object().clone(), range(first, count));
-        let copy = QueryCopy { destination: BufferRange::new(buffer.object(), offset), layout: ResultLayout { stride, flags } };
+        let copy = QueryCopy {
+            destination: BufferRange::new(buffer.object(), offset),
+            layout: ResultLayout { stride, flags },
+        };
         command_buffer.object_mut().record_with(copy, |copy| Command::CopyQueryResults(pool, queries, copy));
     }
 );

@@ -40,16 +40,25 @@ commands!(
         handle: *mut vk::RenderPass,
     ) -> Result {
         let info = &*info;
-        let subpasses = try_collect(array(info.p_subpasses, info.subpass_count).iter().map(|each| subpass(each)))?;
+        let subpasses =
+            try_collect(array(info.p_subpasses, info.subpass_count).iter().map(|each| subpass(each)))?;
         let pass = RenderPass::new(array(info.p_attachments, info.attachment_count), subpasses)?;
         device.create(callbacks, Arc::new(pass), handle)
     }
 
-    fn vkDestroyRenderPass(device: vk::Device, pass: vk::RenderPass, callbacks: *const vk::AllocationCallbacks<'_>) {
+    fn vkDestroyRenderPass(
+        device: vk::Device,
+        pass: vk::RenderPass,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
         device.destroy(callbacks, pass);
     }
 
-    fn vkGetRenderAreaGranularity(_device: vk::Device, _pass: vk::RenderPass, granularity: *mut vk::Extent2D) {
+    fn vkGetRenderAreaGranularity(
+        _device: vk::Device,
+        _pass: vk::RenderPass,
+        granularity: *mut vk::Extent2D,
+    ) {
         granularity.write(vk::Extent2D { width: 1, height: 1 });
     }
 
@@ -112,7 +121,9 @@ commands!(
                 (vk::ImageAspectFlags::DEPTH, ClearTarget::Depth),
                 (vk::ImageAspectFlags::STENCIL, ClearTarget::Stencil),
             ];
-            for (_, target) in targets.into_iter().filter(|(aspect, _)| attachment.aspect_mask.contains(*aspect)) {
+            for (_, target) in
+                targets.into_iter().filter(|(aspect, _)| attachment.aspect_mask.contains(*aspect))
+            {
                 let clear = ClearAttachment { target, value: attachment.clear_value };
                 for &rect in array(rects, rect_count) {
                     command_buffer.object_mut().record_with((clear, rect), Command::ClearAttachment);

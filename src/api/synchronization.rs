@@ -62,7 +62,11 @@ commands!(
         device.create(callbacks, Semaphore::default(), handle)
     }
 
-    fn vkDestroySemaphore(device: vk::Device, semaphore: vk::Semaphore, callbacks: *const vk::AllocationCallbacks<'_>) {
+    fn vkDestroySemaphore(
+        device: vk::Device,
+        semaphore: vk::Semaphore,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
         device.destroy(callbacks, semaphore);
     }
 

@@ -40,10 +40,16 @@ impl Subpass {
 }
 
 impl RenderPass {
-    pub fn new(descriptions: &[vk::AttachmentDescription], subpasses: Vec<Subpass>) -> Result<Self, vk::Result> {
+    pub fn new(
+        descriptions: &[vk::AttachmentDescription],
+        subpasses: Vec<Subpass>,
+    ) -> Result<Self, vk::Result> {
         let mut attachments = Vec::new();
-        attachments.try_reserve_exact(descriptions.len()).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        attachments.extend(descriptions.iter().map(|&description| PassAttachment { description, uses: None }));
+        attachments
+            .try_reserve_exact(descriptions.len())
+            .map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        attachments
+            .extend(descriptions.iter().map(|&description| PassAttachment { description, uses: None }));
         for (number, subpass) in subpasses.iter().enumerate() {
             for index in subpass.attachments() {
                 attachments[index].uses.get_or_insert((number, number)).1 = number;
@@ -132,13 +138,20 @@ impl RenderPassInstance {
         let output = |index: Option<usize>, aspect| {
             let attachment = self.attachment(index?, aspect)?;
             let is_input = subpass.inputs.contains(&index?);
-            Some(if is_input { Attachment { load: Load::Keep, store: true, ..attachment } } else { attachment })
+            Some(if is_input {
+                Attachment { load: Load::Keep, store: true, ..attachment }
+            } else {
+                attachment
+            })
         };
         // A resolve covers the render area, so the load operation of its target has nothing to add.
         let resolve = |index: Option<usize>| {
             let surface = self.framebuffer.attachments[index?].surface(Aspect::COLOR)?;
             let is_integer = surface.format.numeric.is_integer();
-            Some((surface, if is_integer { vk::ResolveModeFlags::SAMPLE_ZERO } else { vk::ResolveModeFlags::AVERAGE }))
+            Some((
+                surface,
+                if is_integer { vk::ResolveModeFlags::SAMPLE_ZERO } else { vk::ResolveModeFlags::AVERAGE },
+            ))
         };
         Rendering {
             colors: std::array::from_fn(|slot| {
@@ -193,10 +206,18 @@ mod tests {
         };
         let writes = || Subpass { depth_stencil: Some(0), ..Subpass::default() };
         let reads = Subpass { inputs: vec![0], ..Subpass::default() };
-        let pass = RenderPass::new(&[description], vec![Subpass::default(), writes(), writes(), reads]).unwrap();
+        let pass =
+            RenderPass::new(&[description], vec![Subpass::default(), writes(), writes(), reads]).unwrap();
         let attachment = &pass.attachments[0];
-        let operations = |aspect| [1, 2, 3].map(|at| (attachment.load_op(aspect, at), attachment.outlives(aspect, at)));
-        assert_eq!(operations(Aspect::DEPTH), [(LoadOp::CLEAR, true), (LoadOp::LOAD, true), (LoadOp::LOAD, false)]);
-        assert_eq!(operations(Aspect::STENCIL), [(LoadOp::DONT_CARE, true), (LoadOp::LOAD, true), (LoadOp::LOAD, true)]);
+        let operations =
+            |aspect| [1, 2, 3].map(|at| (attachment.load_op(aspect, at), attachment.outlives(aspect, at)));
+        assert_eq!(
+            operations(Aspect::DEPTH),
+            [(LoadOp::CLEAR, true), (LoadOp::LOAD, true), (LoadOp::LOAD, false)]
+        );
+        assert_eq!(
+            operations(Aspect::STENCIL),
+            [(LoadOp::DONT_CARE, true), (LoadOp::LOAD, true), (LoadOp::LOAD, true)]
+        );
     }
 }

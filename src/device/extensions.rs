@@ -17,9 +17,7 @@ macro_rules! extensions {
     };
 }
 
-pub const INSTANCE: &[Extension] = extensions![
-    khr::get_physical_device_properties2,
-];
+pub const INSTANCE: &[Extension] = extensions![khr::get_physical_device_properties2,];
 
 pub const DEVICE: &[Extension] = extensions![
     khr::maintenance1,
@@ -41,7 +39,7 @@ impl Extension {
             .expect("the registry's names fit")
     }
 
-    fn is_named(&self, name: &str) -> bool {
+    pub fn is_named(&self, name: &str) -> bool {
         self.name.to_bytes() == name.as_bytes()
     }
 }
@@ -61,7 +59,9 @@ impl Enabled {
         if names.clone().any(|name| offered.iter().all(|extension| extension.name != name)) {
             return Err(vk::Result::ERROR_EXTENSION_NOT_PRESENT);
         }
-        Ok(Self(offered.iter().filter(|extension| names.clone().any(|name| name == extension.name)).collect()))
+        Ok(Self(
+            offered.iter().filter(|extension| names.clone().any(|name| name == extension.name)).collect(),
+        ))
     }
 
     /// Whether the commands of a version or an extension, by its name in the registry, may be called.

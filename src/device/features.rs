@@ -127,7 +127,11 @@ impl Features {
     /// # Safety
     ///
     /// `address` is that of a structure of the type `structure`.
-    pub unsafe fn enable(&mut self, structure: vk::StructureType, address: *const c_void) -> Result<(), vk::Result> {
+    pub unsafe fn enable(
+        &mut self,
+        structure: vk::StructureType,
+        address: *const c_void,
+    ) -> Result<(), vk::Result> {
         for member in members(structure) {
             // SAFETY: the offset is that of a `VkBool32` in this type of structure.
             match unsafe { address.byte_add(member.offset).cast::<vk::Bool32>().read() } {

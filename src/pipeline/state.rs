@@ -95,7 +95,13 @@ pub struct Multisample {
 
 impl Default for Multisample {
     fn default() -> Self {
-        Self { samples: 1, sample_shading: None, sample_mask: !0, alpha_to_coverage: false, alpha_to_one: false }
+        Self {
+            samples: 1,
+            sample_shading: None,
+            sample_mask: !0,
+            alpha_to_coverage: false,
+            alpha_to_one: false,
+        }
     }
 }
 

@@ -38,7 +38,8 @@ impl<'a> Bound<'a> {
         match pipeline {
             Pipeline::Compute(shader) => self.compute_shader = Some(shader),
             Pipeline::Graphics(pipeline) => {
-                let is_same = self.graphics_pipeline.replace(pipeline).is_some_and(|old| Arc::ptr_eq(old, pipeline));
+                let is_same =
+                    self.graphics_pipeline.replace(pipeline).is_some_and(|old| Arc::ptr_eq(old, pipeline));
                 if !(is_same && self.state_is_as_bound) {
                     self.state.bind(&pipeline.state, pipeline.dynamic);
                     self.state_is_as_bound = true;

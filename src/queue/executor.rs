@@ -92,7 +92,9 @@ impl<'a> Replay<'a> {
             Command::SetState(change) => self.bound.set_state(&**change),
             Command::BindSet { bind_point, index, set } => self.bound.bind_set(*bind_point, *index, *set),
             Command::PushConstants { offset, bytes } => self.bound.push_constants(*offset, bytes),
-            Command::BindIndexBuffer(buffer, index_type) => self.bound.bind_index_buffer(*buffer, *index_type),
+            Command::BindIndexBuffer(buffer, index_type) => {
+                self.bound.bind_index_buffer(*buffer, *index_type)
+            }
             Command::BindVertexBuffer { binding, buffer } => self.bound.bind_vertex_buffer(*binding, *buffer),
 
             Command::BeginRendering(rendering) => self.begin_rendering(rendering),

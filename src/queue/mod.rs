@@ -41,7 +41,12 @@ pub struct Queue {
 
 impl Queue {
     pub fn new(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>) -> Self {
-        Self { runtime: runtime.clone(), compiler: compiler.clone(), inbox: Arc::default(), thread: Mutex::default() }
+        Self {
+            runtime: runtime.clone(),
+            compiler: compiler.clone(),
+            inbox: Arc::default(),
+            thread: Mutex::default(),
+        }
     }
 
     pub fn runtime(&self) -> &Arc<Runtime> {
@@ -74,7 +79,8 @@ impl Queue {
         let mut thread = self.thread.lock();
         if thread.is_none() {
             self.runtime.workers.pool()?;
-            let (runtime, compiler, inbox) = (self.runtime.clone(), self.compiler.clone(), self.inbox.clone());
+            let (runtime, compiler, inbox) =
+                (self.runtime.clone(), self.compiler.clone(), self.inbox.clone());
             let started = device::spawn("lapilli-queue".into(), move || serve(&runtime, &compiler, &inbox));
             *thread = Some(started.map_err(|error| {
                 report!("cannot start the queue's thread: {error}");

@@ -55,7 +55,12 @@ impl QueryPool {
 
     /// Gives `write` the offset and the bytes of each number that is due. Returns whether every query was
     /// available.
-    pub fn write_results(&self, range: Range<u32>, layout: ResultLayout, mut write: impl FnMut(u64, &[u8])) -> bool {
+    pub fn write_results(
+        &self,
+        range: Range<u32>,
+        layout: ResultLayout,
+        mut write: impl FnMut(u64, &[u8]),
+    ) -> bool {
         let has = |flag| layout.flags.contains(flag);
         let mut all_available = true;
         for (index, query) in (0..).zip(self.select(range)) {
