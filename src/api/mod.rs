@@ -18,29 +18,45 @@ mod handle;
 mod pipeline_state;
 
 mod binding;
+mod clears;
 mod command_buffers;
+mod copies;
+mod descriptor_sets;
 mod devices;
 mod dispatching;
 mod drawing;
 mod dynamic_state;
+mod formats;
 mod initialization;
+mod memory;
 mod pipelines;
 mod queries;
 mod render_pass;
+mod resources;
+mod samplers;
+mod sparse_resources;
 mod synchronization;
 
 /// The commands of every chapter.
 const CHAPTERS: &[&[entry::Command]] = &[
     binding::COMMANDS,
+    clears::COMMANDS,
     command_buffers::COMMANDS,
+    copies::COMMANDS,
+    descriptor_sets::COMMANDS,
     devices::COMMANDS,
     dispatching::COMMANDS,
     drawing::COMMANDS,
     dynamic_state::COMMANDS,
+    formats::COMMANDS,
     initialization::COMMANDS,
+    memory::COMMANDS,
     pipelines::COMMANDS,
     queries::COMMANDS,
     render_pass::COMMANDS,
+    resources::COMMANDS,
+    samplers::COMMANDS,
+    sparse_resources::COMMANDS,
     synchronization::COMMANDS,
 ];
 

@@ -19,7 +19,7 @@ pub use arena::{StateChange, Stored};
 pub use buffer::{CommandBuffer, Recording};
 pub use draw::{BufferRange, Draw, IndirectDraws, Inputs};
 pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
-pub use transfer::Transfer;
+pub use transfer::{Region, Transfer};
 
 use crate::pipeline::state::{DynamicStates, GraphicsState};
 use crate::pipeline::{Shader, Shaders};

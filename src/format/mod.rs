@@ -83,6 +83,15 @@ pub fn all() -> &'static [Format] {
     table::FORMATS
 }
 
+/// The colour format that carries the bits of a depth or stencil plane of `bytes` a texel.
+pub fn unsigned_integer(bytes: u32) -> &'static Format {
+    known(match bytes {
+        1 => vk::Format::R8_UINT,
+        2 => vk::Format::R16_UINT,
+        _ => vk::Format::R32_UINT,
+    })
+}
+
 fn position(format: vk::Format) -> Option<usize> {
     table::FORMATS.binary_search_by_key(&format, |row| row.vk).ok()
 }

@@ -5,21 +5,26 @@
 
 mod allocation;
 mod buffer;
+mod capabilities;
 mod descriptor;
 mod heap;
 mod image;
 mod memory;
+pub mod query;
 mod sampler;
 mod surface;
+pub mod sync;
 mod view;
 
-pub use allocation::{ALIGNMENT, Allocation};
+pub use allocation::Allocation;
 pub use buffer::{Buffer, BufferView};
+pub use capabilities::image_capabilities;
 pub use descriptor::{
     Binding, BindingInfo, Bindings, BoundSet, BufferDescriptor, DescriptorPool, DescriptorSet,
     ImageDescriptor, MAX_RANGE, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Slot, Swizzle,
     ViewKey, ViewType,
 };
+pub use heap::Reservation;
 pub use image::Image;
 pub use memory::{Memory, SLACK};
 pub use sampler::Sampler;

@@ -11,6 +11,7 @@ mod set;
 use bytemuck::{Pod, Zeroable};
 
 use super::image::Image;
+use crate::device::limits;
 
 pub use key::{SamplerKey, Swizzle, ViewKey, ViewType};
 pub use layout::{Binding, BindingInfo, PipelineLayout, SetLayout};
@@ -81,13 +82,8 @@ pub struct BoundSet {
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 pub struct Bindings {
-    pub push_constants: [u32; Bindings::PUSH_CONSTANT_WORDS],
-    pub sets: [BoundSet; Bindings::MAX_SETS],
-}
-
-impl Bindings {
-    pub const PUSH_CONSTANT_WORDS: usize = 64;
-    pub const MAX_SETS: usize = 8;
+    pub push_constants: [u32; limits::MAX_PUSH_CONSTANT_BYTES / 4],
+    pub sets: [BoundSet; limits::MAX_BOUND_SETS],
 }
 
 impl Default for Bindings {

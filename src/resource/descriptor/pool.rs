@@ -10,18 +10,18 @@ use ash::vk;
 use super::layout::{self, SetLayout};
 use super::set::DescriptorSet;
 
-/// A `VkDescriptorPool`.
-pub struct DescriptorPool {
+/// A `VkDescriptorPool`, which remembers each of its sets by a handle.
+pub struct DescriptorPool<Handle> {
     max_sets: usize,
     max_bytes: u64,
     used_bytes: u64,
-    /// A set's address is its handle, so each stays in its own box. Freed sets leave holes.
-    sets: Vec<Option<Box<DescriptorSet>>>,
-    /// The holes. Its capacity covers all of `sets`, so freeing allocates nothing.
+    /// Freed sets leave holes, so that each set keeps its place.
+    sets: Vec<Option<Handle>>,
+    /// The places of the holes. Its capacity covers all of `sets`, so freeing allocates nothing.
     holes: Vec<usize>,
 }
 
-impl DescriptorPool {
+impl<Handle> DescriptorPool<Handle> {
     pub fn new(max_sets: u32, sizes: &[vk::DescriptorPoolSize]) -> Self {
         let bytes =
             sizes.iter().map(|size| u64::from(layout::stride(size.ty)) * u64::from(size.descriptor_count));
@@ -29,8 +29,12 @@ impl DescriptorPool {
         Self { max_sets: max_sets as usize, max_bytes, used_bytes: 0, sets: Vec::new(), holes: Vec::new() }
     }
 
-    /// The set stays at its address until it is freed, or the pool is reset or dropped.
-    pub fn allocate(&mut self, layout: &Arc<SetLayout>) -> Result<&DescriptorSet, vk::Result> {
+    /// Makes a set and gives it to `house`, which returns its handle.
+    pub fn allocate(
+        &mut self,
+        layout: &Arc<SetLayout>,
+        house: impl FnOnce(DescriptorSet) -> Result<Handle, vk::Result>,
+    ) -> Result<&Handle, vk::Result> {
         let bytes = u64::from(layout.size());
         if self.sets.len() - self.holes.len() == self.max_sets || bytes > self.max_bytes - self.used_bytes {
             return Err(vk::Result::ERROR_OUT_OF_POOL_MEMORY);
@@ -42,56 +46,56 @@ impl DescriptorPool {
             self.sets.push(None);
         }
         let place = self.holes[self.holes.len() - 1];
-        let set = DescriptorSet::new(layout, place)?;
+        let handle = house(DescriptorSet::new(layout, place)?)?;
         self.holes.pop();
         self.used_bytes += bytes;
-        Ok(self.sets[place].insert(Box::new(set)))
+        Ok(self.sets[place].insert(handle))
     }
 
-    /// Frees the set whose [`DescriptorSet::place`] this is.
-    pub fn free(&mut self, place: usize) {
-        if let Some(set) = self.sets.get_mut(place).and_then(Option::take) {
+    /// Forgets one of the pool's sets, and returns its share of the budget.
+    pub fn free(&mut self, set: &DescriptorSet) {
+        if self.sets[set.place].take().is_some() {
             self.used_bytes -= u64::from(set.layout().size());
-            self.holes.push(place);
+            self.holes.push(set.place);
         }
     }
 
-    pub fn reset(&mut self) {
-        self.sets.clear();
+    /// Forgets every set, and gives their handles.
+    pub fn reset(&mut self) -> impl Iterator<Item = Handle> {
         self.holes.clear();
         self.used_bytes = 0;
-    }
-}
-
-impl DescriptorSet {
-    /// The set's place in its pool.
-    pub fn place(&self) -> usize {
-        self.place
+        self.sets.drain(..).flatten()
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use std::rc::Rc;
     use std::sync::Arc;
 
     use ash::vk::{self, DescriptorType};
 
     use super::DescriptorPool;
-    use crate::resource::{BindingInfo, SetLayout};
+    use crate::resource::{BindingInfo, DescriptorSet, SetLayout};
+
+    fn allocate(
+        pool: &mut DescriptorPool<Rc<DescriptorSet>>,
+        count: u32,
+    ) -> Result<Rc<DescriptorSet>, vk::Result> {
+        let descriptor_type = DescriptorType::STORAGE_BUFFER;
+        let binding = BindingInfo { number: 0, descriptor_type, count, immutable_samplers: Vec::new() };
+        pool.allocate(&Arc::new(SetLayout::new(vec![binding])?), |set| Ok(Rc::new(set))).cloned()
+    }
 
     #[test]
     fn freed_descriptors_can_be_allocated_again_in_any_shape() {
-        let descriptor_type = DescriptorType::STORAGE_BUFFER;
-        let layout = |count| {
-            let binding = BindingInfo { number: 0, descriptor_type, count, immutable_samplers: Vec::new() };
-            Arc::new(SetLayout::new(vec![binding]).unwrap())
-        };
-        let mut pool =
-            DescriptorPool::new(4, &[vk::DescriptorPoolSize { ty: descriptor_type, descriptor_count: 3 }]);
-        let places = [(); 3].map(|()| pool.allocate(&layout(1)).unwrap().place());
-        assert_eq!(pool.allocate(&layout(1)).err(), Some(vk::Result::ERROR_OUT_OF_POOL_MEMORY));
-        pool.free(places[0]);
-        pool.free(places[2]);
-        assert!(pool.allocate(&layout(2)).is_ok());
+        let size = vk::DescriptorPoolSize { ty: DescriptorType::STORAGE_BUFFER, descriptor_count: 3 };
+        let mut pool = DescriptorPool::new(4, &[size]);
+        let sets = [(); 3].map(|()| allocate(&mut pool, 1).unwrap());
+        assert_eq!(allocate(&mut pool, 1).err(), Some(vk::Result::ERROR_OUT_OF_POOL_MEMORY));
+        pool.free(&sets[0]);
+        pool.free(&sets[2]);
+        assert!(allocate(&mut pool, 2).is_ok());
+        assert_eq!(pool.reset().count(), 2);
     }
 }

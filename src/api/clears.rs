@@ -1,0 +1,59 @@
+//! The chapter "Clear Commands", for images and buffers outside a render pass.
+
+use std::ffi::c_void;
+
+use ash::vk;
+
+use crate::api::arguments::array;
+use crate::api::entry::commands;
+use crate::api::handle::Handle;
+
+commands!(
+    fn vkCmdClearColorImage(
+        command_buffer: vk::CommandBuffer,
+        image: vk::Image,
+        _layout: vk::ImageLayout,
+        color: *const vk::ClearColorValue,
+        count: u32,
+        ranges: *const vk::ImageSubresourceRange,
+    ) {
+        for range in array(ranges, count) {
+            command_buffer.object_mut().clear_image(image.object(), range, |format| format.encode(&*color));
+        }
+    }
+
+    fn vkCmdClearDepthStencilImage(
+        command_buffer: vk::CommandBuffer,
+        image: vk::Image,
+        _layout: vk::ImageLayout,
+        value: *const vk::ClearDepthStencilValue,
+        count: u32,
+        ranges: *const vk::ImageSubresourceRange,
+    ) {
+        for range in array(ranges, count) {
+            command_buffer
+                .object_mut()
+                .clear_image(image.object(), range, |plane| plane.encode_depth_stencil(*value));
+        }
+    }
+
+    fn vkCmdFillBuffer(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        size: vk::DeviceSize,
+        data: u32,
+    ) {
+        command_buffer.object_mut().fill_buffer(buffer.object(), offset, size, data);
+    }
+
+    fn vkCmdUpdateBuffer(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        size: vk::DeviceSize,
+        data: *const c_void,
+    ) {
+        command_buffer.object_mut().update_buffer(buffer.object(), offset, array(data.cast(), size as u32));
+    }
+);

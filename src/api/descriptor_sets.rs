@@ -1,0 +1,215 @@
+//! The chapter "Resource Descriptors": layouts, pools, sets and their updates.
+
+use std::sync::Arc;
+
+use ash::vk::{self, DescriptorType, Handle as _};
+
+use crate::api::Result;
+use crate::api::arguments::{array, collect, try_collect};
+use crate::api::entry::commands;
+use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::resource::{BindingInfo, DescriptorPool, DescriptorSet, PipelineLayout, SetLayout};
+
+handles!(
+    vk::DescriptorSetLayout => Arc<SetLayout>,
+    vk::PipelineLayout => Arc<PipelineLayout>,
+    vk::DescriptorPool => Pool,
+    vk::DescriptorSet => DescriptorSet,
+);
+
+/// A pool, with the allocator that its sets come from.
+pub struct Pool {
+    sets: DescriptorPool<vk::DescriptorSet>,
+    allocator: Allocator,
+}
+
+impl Pool {
+    unsafe fn allocate(&mut self, layout: vk::DescriptorSetLayout) -> Result<vk::DescriptorSet> {
+        self.sets.allocate(layout.object(), |set| self.allocator.create(set)).copied()
+    }
+
+    unsafe fn free(&mut self, sets: &[vk::DescriptorSet]) {
+        for &set in sets.iter().filter(|set| !set.is_null()) {
+            self.sets.free(set.object());
+            self.allocator.destroy(set);
+        }
+    }
+
+    fn reset(&mut self) {
+        for set in self.sets.reset() {
+            unsafe { self.allocator.destroy(set) };
+        }
+    }
+}
+
+impl Drop for Pool {
+    fn drop(&mut self) {
+        self.reset();
+    }
+}
+
+unsafe fn binding_info(binding: &vk::DescriptorSetLayoutBinding<'_>) -> Result<BindingInfo> {
+    let (descriptor_type, count) = (binding.descriptor_type, binding.descriptor_count);
+    // For the other types the pointer may be anything.
+    let has_samplers =
+        matches!(descriptor_type, DescriptorType::SAMPLER | DescriptorType::COMBINED_IMAGE_SAMPLER)
+            && !binding.p_immutable_samplers.is_null();
+    let samplers = array(binding.p_immutable_samplers, if has_samplers { count } else { 0 });
+    let immutable_samplers = collect(samplers.iter().map(|sampler| *sampler.object().descriptor()))?;
+    Ok(BindingInfo { number: binding.binding, descriptor_type, count, immutable_samplers })
+}
+
+/// Only the array and the handles that the descriptor's type calls for are read. A null handle gives the null descriptor.
+unsafe fn write_descriptors(write: &vk::WriteDescriptorSet<'_>) {
+    let slots = write.dst_set.object().slots(write.dst_binding, write.dst_array_element);
+    let count = write.descriptor_count;
+    match write.descriptor_type {
+        DescriptorType::UNIFORM_BUFFER
+        | DescriptorType::STORAGE_BUFFER
+        | DescriptorType::UNIFORM_BUFFER_DYNAMIC
+        | DescriptorType::STORAGE_BUFFER_DYNAMIC => {
+            for (info, slot) in array(write.p_buffer_info, count).iter().zip(slots) {
+                let descriptor =
+                    info.buffer.optional().map(|buffer| buffer.descriptor(info.offset, info.range));
+                slot.write_buffer(&descriptor.unwrap_or_default());
+            }
+        }
+        DescriptorType::UNIFORM_TEXEL_BUFFER | DescriptorType::STORAGE_TEXEL_BUFFER => {
+            for (view, slot) in array(write.p_texel_buffer_view, count).iter().zip(slots) {
+                slot.write_image(&view.optional().map(|view| *view.descriptor()).unwrap_or_default());
+            }
+        }
+        DescriptorType::SAMPLER
+        | DescriptorType::COMBINED_IMAGE_SAMPLER
+        | DescriptorType::SAMPLED_IMAGE
+        | DescriptorType::STORAGE_IMAGE
+        | DescriptorType::INPUT_ATTACHMENT => {
+            for (info, slot) in array(write.p_image_info, count).iter().zip(slots) {
+                if write.descriptor_type != DescriptorType::SAMPLER {
+                    slot.write_image(
+                        &info.image_view.optional().map(|view| *view.descriptor()).unwrap_or_default(),
+                    );
+                }
+                slot.write_sampler(|| {
+                    info.sampler.optional().map(|sampler| *sampler.descriptor()).unwrap_or_default()
+                });
+            }
+        }
+        _ => {}
+    }
+}
+
+unsafe fn copy_descriptors(copy: &vk::CopyDescriptorSet<'_>) {
+    let sources = copy.src_set.object().slots(copy.src_binding, copy.src_array_element);
+    let destinations = copy.dst_set.object().slots(copy.dst_binding, copy.dst_array_element);
+    for (source, destination) in sources.zip(destinations).take(copy.descriptor_count as usize) {
+        destination.copy_from(&source);
+    }
+}
+
+commands!(
+    fn vkCreateDescriptorSetLayout(
+        device: vk::Device,
+        info: *const vk::DescriptorSetLayoutCreateInfo<'_>,
+        allocator: *const vk::AllocationCallbacks<'_>,
+        layout: *mut vk::DescriptorSetLayout,
+    ) -> Result {
+        let bindings = array((*info).p_bindings, (*info).binding_count);
+        let bindings = try_collect(bindings.iter().map(|binding| binding_info(binding)))?;
+        device.create(allocator, Arc::new(SetLayout::new(bindings)?), layout)
+    }
+
+    fn vkDestroyDescriptorSetLayout(
+        device: vk::Device,
+        layout: vk::DescriptorSetLayout,
+        allocator: *const vk::AllocationCallbacks<'_>,
+    ) {
+        device.destroy(allocator, layout);
+    }
+
+    fn vkCreatePipelineLayout(
+        device: vk::Device,
+        info: *const vk::PipelineLayoutCreateInfo<'_>,
+        allocator: *const vk::AllocationCallbacks<'_>,
+        layout: *mut vk::PipelineLayout,
+    ) -> Result {
+        let sets = array((*info).p_set_layouts, (*info).set_layout_count);
+        let sets = collect(sets.iter().map(|set| set.optional().cloned()))?;
+        device.create(allocator, Arc::new(PipelineLayout { sets }), layout)
+    }
+
+    fn vkDestroyPipelineLayout(
+        device: vk::Device,
+        layout: vk::PipelineLayout,
+        allocator: *const vk::AllocationCallbacks<'_>,
+    ) {
+        device.destroy(allocator, layout);
+    }
+
+    fn vkCreateDescriptorPool(
+        device: vk::Device,
+        info: *const vk::DescriptorPoolCreateInfo<'_>,
+        allocator: *const vk::AllocationCallbacks<'_>,
+        pool: *mut vk::DescriptorPool,
+    ) -> Result {
+        let sets =
+            DescriptorPool::new((*info).max_sets, array((*info).p_pool_sizes, (*info).pool_size_count));
+        device.create(allocator, Pool { sets, allocator: device.allocator().overridden_by(allocator) }, pool)
+    }
+
+    fn vkDestroyDescriptorPool(
+        device: vk::Device,
+        pool: vk::DescriptorPool,
+        allocator: *const vk::AllocationCallbacks<'_>,
+    ) {
+        device.destroy(allocator, pool);
+    }
+
+    fn vkResetDescriptorPool(
+        _device: vk::Device,
+        pool: vk::DescriptorPool,
+        _flags: vk::DescriptorPoolResetFlags,
+    ) -> Result {
+        pool.object_mut().reset();
+        Ok(())
+    }
+
+    /// Allocates all the sets or none, and then every handle is null.
+    fn vkAllocateDescriptorSets(
+        _device: vk::Device,
+        info: *const vk::DescriptorSetAllocateInfo<'_>,
+        sets: *mut vk::DescriptorSet,
+    ) -> Result {
+        let pool = (*info).descriptor_pool.object_mut();
+        let layouts = array((*info).p_set_layouts, (*info).descriptor_set_count);
+        for (index, &layout) in layouts.iter().enumerate() {
+            let set = pool.allocate(layout).inspect_err(|_| {
+                pool.free(array(sets, index as u32));
+                sets.write_bytes(0, layouts.len());
+            })?;
+            sets.add(index).write(set);
+        }
+        Ok(())
+    }
+
+    fn vkFreeDescriptorSets(
+        _device: vk::Device,
+        pool: vk::DescriptorPool,
+        count: u32,
+        sets: *const vk::DescriptorSet,
+    ) -> Result {
+        pool.object_mut().free(array(sets, count));
+        Ok(())
+    }
+
+    fn vkUpdateDescriptorSets(
+        _device: vk::Device,
+        write_count: u32,
+        writes: *const vk::WriteDescriptorSet<'_>,
+        copy_count: u32,
+        copies: *const vk::CopyDescriptorSet<'_>,
+    ) {
+        array(writes, write_count).iter().for_each(|write| write_descriptors(write));
+        array(copies, copy_count).iter().for_each(|copy| copy_descriptors(copy));
+    }
+);

@@ -1,0 +1,65 @@
+//! The chapter "Formats", with the queries of image capabilities.
+
+use ash::vk;
+
+use crate::api::Result;
+use crate::api::entry::commands;
+use crate::{format, resource};
+
+fn format_properties(format: vk::Format) -> vk::FormatProperties {
+    format::describe(format).map(format::features).unwrap_or_default()
+}
+
+/// The limits of an unsupported kind of image are all zero.
+unsafe fn write_capabilities(
+    info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
+    properties: *mut vk::ImageFormatProperties,
+) -> Result {
+    let capabilities = resource::image_capabilities(info);
+    properties.write(capabilities.unwrap_or_default());
+    capabilities.map(drop).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)
+}
+
+commands!(
+    fn vkGetPhysicalDeviceFormatProperties(
+        _physical_device: vk::PhysicalDevice,
+        format: vk::Format,
+        properties: *mut vk::FormatProperties,
+    ) {
+        properties.write(format_properties(format));
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetPhysicalDeviceFormatProperties2KHR, VK_KHR_get_physical_device_properties2)]
+    fn vkGetPhysicalDeviceFormatProperties2(
+        _physical_device: vk::PhysicalDevice,
+        format: vk::Format,
+        properties: *mut vk::FormatProperties2<'_>,
+    ) {
+        (*properties).format_properties = format_properties(format);
+    }
+
+    fn vkGetPhysicalDeviceImageFormatProperties(
+        _physical_device: vk::PhysicalDevice,
+        format: vk::Format,
+        ty: vk::ImageType,
+        tiling: vk::ImageTiling,
+        usage: vk::ImageUsageFlags,
+        flags: vk::ImageCreateFlags,
+        properties: *mut vk::ImageFormatProperties,
+    ) -> Result {
+        let info =
+            vk::PhysicalDeviceImageFormatInfo2 { format, ty, tiling, usage, flags, ..Default::default() };
+        write_capabilities(&info, properties)
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetPhysicalDeviceImageFormatProperties2KHR, VK_KHR_get_physical_device_properties2)]
+    fn vkGetPhysicalDeviceImageFormatProperties2(
+        _physical_device: vk::PhysicalDevice,
+        info: *const vk::PhysicalDeviceImageFormatInfo2<'_>,
+        properties: *mut vk::ImageFormatProperties2<'_>,
+    ) -> Result {
+        write_capabilities(&*info, &raw mut (*properties).image_format_properties)
+    }
+);

@@ -1,0 +1,90 @@
+//! The chapter "Memory Allocation".
+
+use std::ffi::c_void;
+
+use ash::vk;
+
+use crate::api::Result;
+use crate::api::entry::commands;
+use crate::api::handle::{Handle, Parent, handles};
+use crate::resource::Memory;
+
+handles!(vk::DeviceMemory => Memory);
+
+commands!(
+    fn vkGetPhysicalDeviceMemoryProperties(
+        _physical_device: vk::PhysicalDevice,
+        properties: *mut vk::PhysicalDeviceMemoryProperties,
+    ) {
+        properties.write(Memory::properties());
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetPhysicalDeviceMemoryProperties2KHR, VK_KHR_get_physical_device_properties2)]
+    fn vkGetPhysicalDeviceMemoryProperties2(
+        _physical_device: vk::PhysicalDevice,
+        properties: *mut vk::PhysicalDeviceMemoryProperties2<'_>,
+    ) {
+        (*properties).memory_properties = Memory::properties();
+    }
+
+    fn vkAllocateMemory(
+        device: vk::Device,
+        info: *const vk::MemoryAllocateInfo<'_>,
+        allocator: *const vk::AllocationCallbacks<'_>,
+        memory: *mut vk::DeviceMemory,
+    ) -> Result {
+        device.create(allocator, Memory::allocate((*info).allocation_size)?, memory)
+    }
+
+    fn vkFreeMemory(
+        device: vk::Device,
+        memory: vk::DeviceMemory,
+        allocator: *const vk::AllocationCallbacks<'_>,
+    ) {
+        device.destroy(allocator, memory);
+    }
+
+    fn vkMapMemory(
+        _device: vk::Device,
+        memory: vk::DeviceMemory,
+        offset: vk::DeviceSize,
+        size: vk::DeviceSize,
+        _flags: vk::MemoryMapFlags,
+        data: *mut *mut c_void,
+    ) -> Result {
+        let size = if size == vk::WHOLE_SIZE { 0 } else { size };
+        let address = memory.object().address(offset, size).ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?;
+        data.write(address as *mut c_void);
+        Ok(())
+    }
+
+    /// Memory is always mapped.
+    fn vkUnmapMemory(_device: vk::Device, _memory: vk::DeviceMemory) {}
+
+    /// Memory is always coherent.
+    fn vkFlushMappedMemoryRanges(
+        _device: vk::Device,
+        _count: u32,
+        _ranges: *const vk::MappedMemoryRange<'_>,
+    ) -> Result {
+        Ok(())
+    }
+
+    /// Memory is always coherent.
+    fn vkInvalidateMappedMemoryRanges(
+        _device: vk::Device,
+        _count: u32,
+        _ranges: *const vk::MappedMemoryRange<'_>,
+    ) -> Result {
+        Ok(())
+    }
+
+    fn vkGetDeviceMemoryCommitment(
+        _device: vk::Device,
+        memory: vk::DeviceMemory,
+        committed: *mut vk::DeviceSize,
+    ) {
+        committed.write(memory.object().size());
+    }
+);

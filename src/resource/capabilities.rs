@@ -1,0 +1,71 @@
+//! Which images can be created, and how large: the specification's "Additional Image Capabilities".
+
+use ash::vk::{self, FormatFeatureFlags as Feature, ImageCreateFlags as Create, ImageUsageFlags as Usage};
+
+use super::image::Image;
+use crate::device::limits;
+use crate::format::{self, Kind};
+
+const ATTACHMENT: Feature =
+    Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
+
+/// Each usage, with the features of which it needs one.
+const USAGES: [(Usage, Feature); 8] = [
+    (Usage::TRANSFER_SRC, Feature::TRANSFER_SRC),
+    (Usage::TRANSFER_DST, Feature::TRANSFER_DST),
+    (Usage::SAMPLED, Feature::SAMPLED_IMAGE),
+    (Usage::STORAGE, Feature::STORAGE_IMAGE),
+    (Usage::COLOR_ATTACHMENT, Feature::COLOR_ATTACHMENT),
+    (Usage::DEPTH_STENCIL_ATTACHMENT, Feature::DEPTH_STENCIL_ATTACHMENT),
+    (Usage::TRANSIENT_ATTACHMENT, ATTACHMENT),
+    (Usage::INPUT_ATTACHMENT, ATTACHMENT),
+];
+
+/// The limits of a kind of image, or `None` if there can be no such image.
+pub fn image_capabilities(
+    info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
+) -> Option<vk::ImageFormatProperties> {
+    let format = format::describe(info.format)?;
+    let is_2d = info.ty == vk::ImageType::TYPE_2D;
+    let features = match info.tiling {
+        vk::ImageTiling::OPTIMAL => format::features(format).optimal_tiling_features,
+        vk::ImageTiling::LINEAR if is_2d => format::features(format).linear_tiling_features,
+        _ => return None,
+    };
+    let usages = USAGES.into_iter().filter(|&(_, needed)| features.intersects(needed));
+    let usages = usages.fold(Usage::empty(), |all, (usage, _)| all | usage);
+    let is_optimal = info.tiling == vk::ImageTiling::OPTIMAL;
+    let mut flags = Create::MUTABLE_FORMAT;
+    if is_optimal {
+        flags |= Create::CUBE_COMPATIBLE | Create::TYPE_2D_ARRAY_COMPATIBLE;
+    }
+    if features.is_empty() || !usages.contains(info.usage) || !flags.contains(info.flags) {
+        return None;
+    }
+
+    let (side, side_3d) = (limits::MAX_IMAGE_DIMENSION, limits::MAX_IMAGE_DIMENSION_3D);
+    let ([width, height, depth], layers) = match (info.ty, format.kind) {
+        (vk::ImageType::TYPE_1D, Kind::Color | Kind::DepthStencil { .. }) => {
+            ([side, 1, 1], limits::MAX_LAYERS)
+        }
+        (vk::ImageType::TYPE_2D, _) => ([side, side, 1], limits::MAX_LAYERS),
+        (vk::ImageType::TYPE_3D, Kind::Color | Kind::Compressed { .. }) => ([side_3d; 3], 1),
+        _ => return None,
+    };
+    let can_multisample = is_optimal
+        && is_2d
+        && features.intersects(ATTACHMENT)
+        && !info.flags.contains(Create::CUBE_COMPATIBLE);
+    let sample_counts = match (can_multisample, info.usage.contains(Usage::STORAGE)) {
+        (true, false) => limits::SAMPLE_COUNTS,
+        (true, true) => limits::STORAGE_IMAGE_SAMPLE_COUNTS,
+        (false, _) => vk::SampleCountFlags::TYPE_1,
+    };
+    Some(vk::ImageFormatProperties {
+        max_extent: vk::Extent3D { width, height, depth },
+        max_mip_levels: if is_optimal { width.ilog2() + 1 } else { 1 },
+        max_array_layers: if is_optimal { layers } else { 1 },
+        sample_counts,
+        max_resource_size: Image::MAX_SIZE,
+    })
+}

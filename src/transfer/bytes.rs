@@ -1,0 +1,112 @@
+//! Copies and fills of boxes of bytes.
+
+use rayon::iter::{IntoParallelIterator, ParallelIterator};
+
+use crate::command::Region;
+
+/// The bytes of one task: enough to repay waking a worker. A multiple of every texel size, so no task splits a texel.
+const TASK_BYTES: u64 = 256 << 10;
+
+/// Calls `work` with the place and the length of runs that cover a box once. Tasks divide the bytes, not the
+/// rows, so that one long row spreads over the workers as well as many short ones do.
+fn for_each_run([row_bytes, rows, layers]: [u64; 3], work: impl Fn([u64; 3], usize) + Sync) {
+    let total = row_bytes * rows * layers;
+    let task = |index: u64| {
+        let start = index * TASK_BYTES;
+        let mut left = TASK_BYTES.min(total - start);
+        let [mut byte, mut row, mut layer] =
+            [start % row_bytes, start / row_bytes % rows, start / row_bytes / rows];
+        while left > 0 {
+            let length = left.min(row_bytes - byte);
+            work([byte, row, layer], length as usize);
+            left -= length;
+            (byte, row, layer) = if row + 1 < rows { (0, row + 1, layer) } else { (0, 0, layer + 1) };
+        }
+    };
+    match total.div_ceil(TASK_BYTES) {
+        0 => {}
+        1 => task(0),
+        tasks => (0..tasks).into_par_iter().for_each(task),
+    }
+}
+
+/// Copies as much as both regions have.
+///
+/// # Safety
+/// `source` must be valid to read and `destination` to write.
+pub unsafe fn copy(source: &Region, destination: &Region) {
+    let extent = std::array::from_fn(|axis| source.extent[axis].min(destination.extent[axis]));
+    // SAFETY: each run lies in both regions.
+    for_each_run(extent, |place, length| unsafe {
+        destination.at(place).copy_from(source.at(place), length)
+    });
+}
+
+/// Repeats a texel of `texel_bytes`, a power of two, along each row.
+///
+/// # Safety
+/// `destination` must be valid to write.
+pub unsafe fn fill(destination: &Region, texel: [u32; 4], texel_bytes: u32) {
+    let texel = &bytemuck::bytes_of(&texel)[..texel_bytes as usize];
+    let line: [u8; 64] = std::array::from_fn(|index| texel[index % texel.len()]);
+    let is_one_byte = line.iter().all(|&byte| byte == line[0]);
+    for_each_run(destination.extent, |place, length| {
+        // SAFETY: the run lies in the region, and no other task has any of it.
+        let run = unsafe { std::slice::from_raw_parts_mut(destination.at(place), length) };
+        if is_one_byte {
+            return run.fill(line[0]);
+        }
+        let (lines, rest) = run.as_chunks_mut();
+        lines.fill(line);
+        rest.copy_from_slice(&line[..rest.len()]);
+    });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{copy, fill};
+    use crate::command::Region;
+
+    /// Several tasks, whose edges fall inside rows.
+    const EXTENT: [u64; 3] = [1000, 201, 3];
+
+    fn region(memory: &mut Vec<u8>, row_pitch: u64) -> Region {
+        let layer_pitch = row_pitch * (EXTENT[1] + 1);
+        memory.resize((layer_pitch * EXTENT[2]) as usize, 0);
+        Region { address: memory.as_mut_ptr() as u64, extent: EXTENT, row_pitch, layer_pitch }
+    }
+
+    /// The place of each byte of the memory, or `None` for padding.
+    fn places(region: &Region) -> impl Iterator<Item = Option<[u64; 3]>> {
+        (0..region.layer_pitch * EXTENT[2]).map(|index| {
+            let place = [
+                index % region.row_pitch,
+                index % region.layer_pitch / region.row_pitch,
+                index / region.layer_pitch,
+            ];
+            (place[0] < EXTENT[0] && place[1] < EXTENT[1]).then_some(place)
+        })
+    }
+
+    #[test]
+    fn a_copy_moves_the_box_and_spares_the_padding() {
+        let (mut from, mut to) = (Vec::new(), Vec::new());
+        let (source, destination) = (region(&mut from, 1001), region(&mut to, 1024));
+        fastrand::Rng::with_seed(1).fill(&mut from);
+        // SAFETY: the regions lie in the vectors.
+        unsafe { copy(&source, &destination) };
+        let byte_at = |place| from[(source.at(place) as u64 - source.address) as usize];
+        assert!(places(&destination).map(|place| place.map_or(0, byte_at)).eq(to));
+    }
+
+    #[test]
+    fn a_fill_keeps_its_phase_across_tasks() {
+        let mut memory = Vec::new();
+        let destination = region(&mut memory, 1024);
+        // SAFETY: the region lies in the vector.
+        unsafe { fill(&destination, [0x0403_0201, 0x0807_0605, 9, 9], 8) };
+        assert!(
+            places(&destination).map(|place| place.map_or(0, |[byte, ..]| (byte % 8 + 1) as u8)).eq(memory)
+        );
+    }
+}

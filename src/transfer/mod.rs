@@ -1,0 +1,41 @@
+//! Copies, blits and clears.
+//!
+//! Whatever only moves bytes is plain Rust. Blits and resolves convert texels, so they are compiled like the rest
+//! of the fixed-function work. Large transfers spread over the worker pool that the caller runs on.
+
+mod blit;
+mod bytes;
+mod decode;
+mod resolve;
+
+pub use blit::blit;
+pub use resolve::resolve;
+
+use crate::command::Transfer;
+use crate::pipeline::Compiler;
+
+/// Carries out a recorded transfer.
+pub fn run(compiler: &Compiler, transfer: &Transfer) {
+    // Recording cut every region to its resource, and the application keeps the resources' memory alive and
+    // free of other writers while its commands run. That is all that the calls below ask for.
+    match transfer {
+        // SAFETY: see above.
+        Transfer::Copy { source, destination } => unsafe { bytes::copy(source, destination) },
+        // SAFETY: see above.
+        Transfer::Fill { destination, texel, texel_bytes } => unsafe {
+            bytes::fill(destination, *texel, *texel_bytes)
+        },
+        // SAFETY: see above.
+        Transfer::Update { bytes, address } => unsafe {
+            (*address as *mut u8).copy_from(bytes.as_ptr(), bytes.len())
+        },
+        // SAFETY: see above.
+        Transfer::Decode { format, blocks, texels } => unsafe { decode::decode(format, blocks, texels) },
+        Transfer::Blit { source, destination, source_box, destination_box, filter } => {
+            blit(compiler, source, destination, *source_box, *destination_box, *filter);
+        }
+        Transfer::Resolve { source, destination, source_offset, destination_offset, extent } => {
+            resolve(compiler, source, destination, *source_offset, *destination_offset, *extent);
+        }
+    }
+}
