@@ -36,6 +36,7 @@ mod resources;
 mod samplers;
 mod sparse_resources;
 mod synchronization;
+mod wsi;
 
 /// The commands of every chapter.
 const CHAPTERS: &[&[entry::Command]] = &[
@@ -58,6 +59,7 @@ const CHAPTERS: &[&[entry::Command]] = &[
     samplers::COMMANDS,
     sparse_resources::COMMANDS,
     synchronization::COMMANDS,
+    wsi::COMMANDS,
 ];
 
 /// What a command returns. `Err` also carries the codes that are neither success nor failure, such as

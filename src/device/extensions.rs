@@ -17,13 +17,15 @@ macro_rules! extensions {
     };
 }
 
-pub const INSTANCE: &[Extension] = extensions![khr::get_physical_device_properties2,];
+pub const INSTANCE: &[Extension] =
+    extensions![khr::get_physical_device_properties2, khr::surface, khr::xcb_surface, khr::xlib_surface,];
 
 pub const DEVICE: &[Extension] = extensions![
     khr::maintenance1,
     khr::sampler_mirror_clamp_to_edge,
     khr::shader_draw_parameters,
     khr::storage_buffer_storage_class,
+    khr::swapchain,
 ];
 
 pub struct Extension {

@@ -1,0 +1,258 @@
+//! The presentation engine: a thread for each swapchain that shows its images in order and on time.
+//!
+//! An image goes round: free, held by the application, waiting on a queue as a [`Presentation`], ready, shown, and
+//! free again. The thread takes the waits for the window system and for the next refresh, so that the queue can
+//! already draw the next frame.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use ash::vk;
+use parking_lot::{Condvar, Mutex, MutexGuard};
+
+use super::Frames;
+use crate::device;
+use crate::diagnostic::report;
+use crate::resource::Surface;
+
+/// The pace of the FIFO modes: 60 frames a second.
+const REFRESH_PERIOD: Duration = Duration::from_nanos(1_000_000_000 / 60);
+
+struct Shared {
+    mode: vk::PresentModeKHR,
+    state: Mutex<State>,
+    /// An image became ready, or the swapchain is closing.
+    work: Condvar,
+    /// An image became free.
+    released: Condvar,
+}
+
+/// Both lists have room for every image from the start.
+struct State {
+    free: VecDeque<usize>,
+    ready: VecDeque<(usize, Surface)>,
+    status: Result<(), vk::Result>,
+    is_closing: bool,
+}
+
+impl State {
+    fn failure(&self) -> Option<vk::Result> {
+        self.status.err().filter(|&code| code != vk::Result::SUBOPTIMAL_KHR)
+    }
+}
+
+pub struct Presenter {
+    shared: Arc<Shared>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Presenter {
+    pub fn start(
+        frames: Box<dyn Frames>,
+        count: usize,
+        mode: vk::PresentModeKHR,
+    ) -> Result<Self, vk::Result> {
+        let mut state =
+            State { free: VecDeque::new(), ready: VecDeque::new(), status: Ok(()), is_closing: false };
+        let reserved = state.free.try_reserve(count).and(state.ready.try_reserve(count));
+        reserved.map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        state.free.extend(0..count);
+
+        let shared = Arc::new(Shared {
+            mode,
+            state: Mutex::new(state),
+            work: Condvar::new(),
+            released: Condvar::new(),
+        });
+        let served = Arc::clone(&shared);
+        let thread =
+            device::spawn("lapilli-present".into(), move || served.serve(frames)).map_err(|error| {
+                report!("cannot start the swapchain's thread: {error}");
+                vk::Result::ERROR_OUT_OF_HOST_MEMORY
+            })?;
+        Ok(Self { shared, thread: Some(thread) })
+    }
+
+    pub fn acquire(&self, timeout: Duration) -> Result<usize, vk::Result> {
+        let mut state = self.shared.state.lock();
+        self.shared.released.wait_while_for(
+            &mut state,
+            |state| state.free.is_empty() && state.failure().is_none(),
+            timeout,
+        );
+        state.failure().map_or(Ok(()), Err)?;
+        state.free.pop_front().ok_or(if timeout.is_zero() {
+            vk::Result::NOT_READY
+        } else {
+            vk::Result::TIMEOUT
+        })
+    }
+
+    pub fn presentation(&self, index: usize, image: Surface) -> Presentation {
+        Presentation { shared: Arc::clone(&self.shared), frame: Some((index, image)) }
+    }
+
+    pub fn status(&self) -> Result<(), vk::Result> {
+        self.shared.state.lock().status
+    }
+}
+
+impl Drop for Presenter {
+    /// Shows what is ready, with no more pacing, and frees the frames.
+    fn drop(&mut self) {
+        self.shared.state.lock().is_closing = true;
+        self.shared.work.notify_one();
+        if let Some(thread) = self.thread.take() {
+            _ = thread.join();
+        }
+    }
+}
+
+impl Shared {
+    fn serve(&self, mut frames: Box<dyn Frames>) {
+        let is_paced = matches!(self.mode, vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED);
+        let mut next_refresh = Instant::now();
+        let mut state = self.state.lock();
+        loop {
+            self.work.wait_while(&mut state, |state| state.ready.is_empty() && !state.is_closing);
+            if is_paced {
+                // A late frame goes out at once, and the refreshes count on from it.
+                let due = next_refresh.max(Instant::now());
+                self.work.wait_while_until(&mut state, |state| !state.is_closing, due);
+                next_refresh = due + REFRESH_PERIOD;
+            }
+            let Some((index, image)) = state.ready.pop_front() else { return };
+            if state.failure().is_none() {
+                let window_extent = MutexGuard::unlocked(&mut state, || frames.show(index, &image));
+                state.status = window_extent.and_then(|extent| match extent {
+                    Some(extent) if (extent.width, extent.height) != (image.width, image.height) => {
+                        Err(vk::Result::SUBOPTIMAL_KHR)
+                    }
+                    _ => Ok(()),
+                });
+            }
+            self.release(&mut state, index);
+        }
+    }
+
+    fn release(&self, state: &mut State, index: usize) {
+        state.free.push_back(index);
+        self.released.notify_one();
+    }
+}
+
+/// An image that waits for its rendering. Dropped unshown, as on a lost device, it becomes free, so that no
+/// acquisition waits for ever.
+pub struct Presentation {
+    shared: Arc<Shared>,
+    frame: Option<(usize, Surface)>,
+}
+
+impl Presentation {
+    /// Hands the finished image to the swapchain's thread.
+    pub fn show(mut self) {
+        let mut state = self.shared.state.lock();
+        if self.shared.mode == vk::PresentModeKHR::MAILBOX
+            && let Some((replaced, _)) = state.ready.pop_front()
+        {
+            self.shared.release(&mut state, replaced);
+        }
+        state.ready.extend(self.frame.take());
+        self.shared.work.notify_one();
+    }
+}
+
+impl Drop for Presentation {
+    fn drop(&mut self) {
+        if let Some((index, _)) = self.frame {
+            self.shared.release(&mut self.shared.state.lock(), index);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::mpsc::{self, Receiver, Sender};
+    use std::time::Duration;
+
+    use ash::vk::{self, PresentModeKHR};
+
+    use super::Presenter;
+    use crate::resource::Surface;
+    use crate::wsi::Frames;
+
+    type Answer = Result<Option<vk::Extent2D>, vk::Result>;
+
+    /// Tells which frame it shows, and then waits to be told what the window answers.
+    struct Scripted(Sender<usize>, Receiver<Answer>);
+
+    impl Frames for Scripted {
+        fn base(&self, _: usize) -> *mut u8 {
+            std::ptr::null_mut()
+        }
+
+        fn show(&mut self, index: usize, _: &Surface) -> Answer {
+            _ = self.0.send(index);
+            self.1.recv().unwrap_or(Ok(None))
+        }
+    }
+
+    fn start(count: usize, mode: PresentModeKHR) -> (Presenter, Receiver<usize>, Sender<Answer>) {
+        let ((tell, shown), (answer, answers)) = (mpsc::channel(), mpsc::channel());
+        (Presenter::start(Box::new(Scripted(tell, answers)), count, mode).unwrap(), shown, answer)
+    }
+
+    fn pixel() -> Surface {
+        Surface {
+            base: std::ptr::null_mut(),
+            format: crate::format::describe(vk::Format::B8G8R8A8_UNORM).unwrap(),
+            width: 1,
+            height: 1,
+            layers: 1,
+            samples: 1,
+            row_pitch: 4,
+            layer_pitch: 4,
+            sample_pitch: 4,
+        }
+    }
+
+    fn present_next(presenter: &Presenter) {
+        presenter.presentation(presenter.acquire(Duration::MAX).unwrap(), pixel()).show();
+    }
+
+    #[test]
+    fn fifo_shows_every_image_and_mailbox_only_the_latest() {
+        for (mode, expected) in [(PresentModeKHR::FIFO, &[1, 2][..]), (PresentModeKHR::MAILBOX, &[2])] {
+            let (presenter, shown, answer) = start(3, mode);
+            present_next(&presenter);
+            assert_eq!(shown.recv(), Ok(0));
+            present_next(&presenter);
+            present_next(&presenter);
+            drop((answer, presenter));
+            assert_eq!(shown.iter().collect::<Vec<_>>(), expected);
+        }
+    }
+
+    #[test]
+    fn acquiring_gives_up_until_an_image_comes_back() {
+        let (presenter, ..) = start(1, PresentModeKHR::IMMEDIATE);
+        let abandoned = presenter.presentation(presenter.acquire(Duration::ZERO).unwrap(), pixel());
+        assert_eq!(presenter.acquire(Duration::ZERO), Err(vk::Result::NOT_READY));
+        assert_eq!(presenter.acquire(Duration::from_nanos(1)), Err(vk::Result::TIMEOUT));
+        drop(abandoned);
+        assert_eq!(presenter.acquire(Duration::ZERO), Ok(0));
+    }
+
+    #[test]
+    fn a_resized_window_is_suboptimal_and_a_destroyed_one_is_lost() {
+        let (presenter, _, answer) = start(1, PresentModeKHR::IMMEDIATE);
+        answer.send(Ok(Some(vk::Extent2D { width: 2, height: 1 }))).unwrap();
+        present_next(&presenter);
+        present_next(&presenter);
+        assert_eq!(presenter.status(), Err(vk::Result::SUBOPTIMAL_KHR));
+        answer.send(Err(vk::Result::ERROR_SURFACE_LOST_KHR)).unwrap();
+        assert_eq!(presenter.acquire(Duration::MAX), Err(vk::Result::ERROR_SURFACE_LOST_KHR));
+    }
+}
