@@ -34,16 +34,15 @@ commands!(
         }
     }
 
-    /// Every stage sees the same push constants, so the stages need not be kept.
     fn vkCmdPushConstants(
         command_buffer: vk::CommandBuffer,
         _layout: vk::PipelineLayout,
-        _stages: vk::ShaderStageFlags,
+        stages: vk::ShaderStageFlags,
         offset: u32,
         size: u32,
         values: *const c_void,
     ) {
-        let command = move |bytes| Command::PushConstants { offset, bytes };
+        let command = move |bytes| Command::PushConstants { stages, offset, bytes };
         command_buffer.object_mut().record_with_slice(array(values.cast::<u8>(), size), command);
     }
 

@@ -44,7 +44,7 @@ pub enum Command {
     BindPipeline(Pipeline),
     SetState(Stored<StateChange>),
     BindSet { bind_point: vk::PipelineBindPoint, index: u32, set: BoundSet },
-    PushConstants { offset: u32, bytes: Stored<[u8]> },
+    PushConstants { stages: vk::ShaderStageFlags, offset: u32, bytes: Stored<[u8]> },
     BindIndexBuffer(BufferRange, vk::IndexType),
     BindVertexBuffer { binding: u32, buffer: BufferRange },
 

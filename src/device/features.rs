@@ -95,6 +95,8 @@ features! {
         variable_multisample_rate: false,
         inherited_queries: false,
     }
+    protected_memory: false in PhysicalDeviceProtectedMemoryFeatures;
+    shader_draw_parameters: true in PhysicalDeviceShaderDrawParametersFeatures;
 }
 
 /// Where one structure keeps one feature.

@@ -1,5 +1,6 @@
 //! What the threads of one logical device share.
 
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
@@ -22,7 +23,8 @@ pub struct Runtime {
     /// Not zero once the device is lost. Compiled loops poll it as their cancel flag.
     pub lost: AtomicU32,
     progress: Condvar,
-    progress_lock: Mutex<()>,
+    /// How many calls of `execute` are under way. Its lock is also that of `progress`.
+    executing: Mutex<usize>,
 }
 
 impl Runtime {
@@ -34,7 +36,7 @@ impl Runtime {
             features,
             lost: AtomicU32::new(0),
             progress: Condvar::new(),
-            progress_lock: Mutex::new(()),
+            executing: Mutex::new(0),
         }
     }
 
@@ -42,9 +44,33 @@ impl Runtime {
         self.lost.load(Ordering::Acquire) != 0
     }
 
-    /// Fails once the device is lost.
+    /// What the application is told. It hears of a loss only once the workers have stopped, since it may
+    /// then free the memory that they use.
     pub fn status(&self) -> Result<(), vk::Result> {
-        if self.is_lost() { Err(vk::Result::ERROR_DEVICE_LOST) } else { Ok(()) }
+        if self.is_lost() && *self.executing.lock() == 0 {
+            Err(vk::Result::ERROR_DEVICE_LOST)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Runs work on the workers. Fails if the device is lost, before it or during it.
+    pub fn execute<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T, vk::Result> {
+        let pool = self.workers.pool()?;
+        match self.executing.lock() {
+            _ if self.is_lost() => return Err(vk::Result::ERROR_DEVICE_LOST),
+            mut executing => *executing += 1,
+        }
+        // rayon carries the panic of a worker here, once the rest of the work has stopped.
+        let outcome = catch_unwind(AssertUnwindSafe(|| pool.install(work)));
+        *self.executing.lock() -= 1;
+        match outcome {
+            Ok(value) if !self.is_lost() => Ok(value),
+            _ => {
+                self.lose("an internal error stopped a worker");
+                Err(vk::Result::ERROR_DEVICE_LOST)
+            }
+        }
     }
 
     /// Loses the device for good, and ends every wait. Only the first cause is reported.
@@ -58,18 +84,18 @@ impl Runtime {
     /// Makes every waiter look at its condition again. Call it after changing what one may wait for.
     pub fn notify(&self) {
         // Taking the lock keeps this from falling between a waiter's look and its sleep.
-        let _guard = self.progress_lock.lock();
+        let _guard = self.executing.lock();
         self.progress.notify_all();
     }
 
     /// Sleeps until `condition` holds. Fails with `TIMEOUT` or `ERROR_DEVICE_LOST`.
     pub fn wait(&self, timeout: Duration, mut condition: impl FnMut() -> bool) -> Result<(), vk::Result> {
         let deadline = Instant::now().checked_add(timeout);
-        let mut guard = self.progress_lock.lock();
+        let mut guard = self.executing.lock();
         loop {
             let holds = condition();
-            self.status()?;
             match deadline {
+                _ if self.is_lost() && *guard == 0 => return Err(vk::Result::ERROR_DEVICE_LOST),
                 _ if holds => return Ok(()),
                 Some(deadline) if Instant::now() >= deadline => return Err(vk::Result::TIMEOUT),
                 Some(deadline) => _ = self.progress.wait_until(&mut guard, deadline),

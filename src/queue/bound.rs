@@ -64,11 +64,18 @@ impl<'a> Bound<'a> {
         }
     }
 
-    pub fn push_constants(&mut self, offset: u32, bytes: &[u8]) {
-        for bindings in [&mut self.graphics_bindings, &mut self.compute_bindings] {
-            overwrite(bytemuck::cast_slice_mut(&mut bindings.push_constants), offset, bytes);
+    /// The stages of one bind point share their push constants.
+    pub fn push_constants(&mut self, stages: vk::ShaderStageFlags, offset: u32, bytes: &[u8]) {
+        let push = |bindings: &mut Bindings| {
+            overwrite(bytemuck::cast_slice_mut(&mut bindings.push_constants), offset, bytes)
+        };
+        if stages.contains(vk::ShaderStageFlags::COMPUTE) {
+            push(&mut self.compute_bindings);
         }
-        self.sent.push_constants = false;
+        if stages != vk::ShaderStageFlags::COMPUTE {
+            push(&mut self.graphics_bindings);
+            self.sent.push_constants = false;
+        }
     }
 
     pub fn bind_index_buffer(&mut self, buffer: BufferRange, index_type: vk::IndexType) {

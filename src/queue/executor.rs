@@ -44,7 +44,7 @@ impl Executor {
             occlusion_counter: None,
             unpublished: Vec::new(),
         };
-        while let Some(event) = runtime.workers.pool()?.install(|| replay.advance())? {
+        while let Some(event) = runtime.execute(|| replay.advance())? {
             runtime.wait(Duration::MAX, || event.is_set())?;
         }
         Ok(())
@@ -73,17 +73,18 @@ enum QueryValue {
 
 impl<'a> Replay<'a> {
     /// Executes commands until there are no more, or until one must wait for the event that it returns.
-    fn advance(&mut self) -> Result<Option<&'a Event>, vk::Result> {
-        while let Some((recording, commands)) = self.stack.last_mut() {
-            self.runtime.status()?;
+    fn advance(&mut self) -> Option<&'a Event> {
+        while let Some((recording, commands)) = self.stack.last_mut()
+            && !self.runtime.is_lost()
+        {
             let recording = *recording;
             match commands.next() {
-                Some(Command::WaitEvent(event)) if !event.is_set() => return Ok(Some(event)),
+                Some(Command::WaitEvent(event)) if !event.is_set() => return Some(event),
                 Some(command) => self.execute(command, recording),
                 None => _ = self.stack.pop(),
             }
         }
-        Ok(None)
+        None
     }
 
     fn execute(&mut self, command: &'a Command, recording: &Recording) {
@@ -91,7 +92,9 @@ impl<'a> Replay<'a> {
             Command::BindPipeline(pipeline) => self.bound.bind_pipeline(pipeline),
             Command::SetState(change) => self.bound.set_state(&**change),
             Command::BindSet { bind_point, index, set } => self.bound.bind_set(*bind_point, *index, *set),
-            Command::PushConstants { offset, bytes } => self.bound.push_constants(*offset, bytes),
+            Command::PushConstants { stages, offset, bytes } => {
+                self.bound.push_constants(*stages, *offset, bytes)
+            }
             Command::BindIndexBuffer(buffer, index_type) => {
                 self.bound.bind_index_buffer(*buffer, *index_type)
             }

@@ -20,7 +20,7 @@ use crate::device::{self, Runtime};
 use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::executor::Executor;
-use crate::resource::sync::{Fence, TimePoint};
+use crate::resource::sync::TimePoint;
 
 /// One unit of submission: it waits, works, then signals.
 #[derive(Default)]
@@ -49,10 +49,6 @@ impl Queue {
         }
     }
 
-    pub fn runtime(&self) -> &Arc<Runtime> {
-        &self.runtime
-    }
-
     /// Hands a batch to the queue's thread, and returns without waiting for it.
     pub fn submit(&self, batch: Batch) -> Result<(), vk::Result> {
         self.submit_all(vec![batch])
@@ -63,11 +59,6 @@ impl Queue {
         self.runtime.status()?;
         self.start()?;
         self.inbox.push(batches)
-    }
-
-    /// Signals a fence once everything submitted so far is complete.
-    pub fn signal(&self, fence: &Fence) -> Result<(), vk::Result> {
-        self.submit(Batch { signals: vec![fence.signal_point()], ..Batch::default() })
     }
 
     pub fn wait_idle(&self) -> Result<(), vk::Result> {
@@ -104,7 +95,6 @@ impl Drop for Queue {
 fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox) {
     let mut executor = None;
     while let Some(batch) = inbox.take() {
-        // rayon carries the panic of a worker to the thread that gave it the work, which is this one.
         let outcome = catch_unwind(AssertUnwindSafe(|| {
             run(batch, runtime, executor.get_or_insert_with(|| Executor::new(runtime, compiler)))
         }));
@@ -126,7 +116,6 @@ fn run(batch: Batch, runtime: &Runtime, executor: &mut Executor) -> Result<(), v
     if let Some(job) = batch.job {
         job();
     }
-    runtime.status()?;
     batch.signals.iter().for_each(|point| point.signal(runtime));
     Ok(())
 }
@@ -179,5 +168,56 @@ impl Inbox {
     fn close(&self) {
         self.state.lock().closed = true;
         self.arrived.notify_one();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+    use std::time::Duration;
+
+    use ash::vk;
+
+    use super::{Batch, Queue};
+    use crate::command::{Command, CommandBuffer};
+    use crate::device::{Features, Runtime, Settings};
+    use crate::pipeline::Compiler;
+    use crate::resource::sync::{Event, Fence};
+
+    fn submit(commands: impl IntoIterator<Item = Command>) -> (Arc<Runtime>, Queue, Fence) {
+        let runtime =
+            Arc::new(Runtime::new(Settings { threads: 1, ..Settings::default() }, Features::default()));
+        let queue = Queue::new(&runtime, &Arc::new(Compiler::new(&runtime)));
+        let mut buffer = CommandBuffer::default();
+        commands.into_iter().for_each(|command| buffer.record(command));
+        buffer.end().unwrap();
+        let fence = Fence::new(false);
+        let command_buffers = vec![buffer.executable().unwrap()];
+        queue
+            .submit(Batch { command_buffers, signals: vec![fence.signal_point()], ..Batch::default() })
+            .unwrap();
+        (runtime, queue, fence)
+    }
+
+    #[test]
+    fn waiting_for_an_event_blocks_neither_the_caller_nor_a_worker() {
+        let [started, resume] = [(); 2].map(|()| Arc::new(Event::default()));
+        let (runtime, _queue, fence) =
+            submit([Command::SetEvent(started.clone(), true), Command::WaitEvent(resume.clone())]);
+        runtime.wait(Duration::MAX, || started.is_set()).unwrap();
+        let while_waiting = runtime.execute(|| fence.is_signaled());
+        resume.set(true, &runtime);
+        assert_eq!(while_waiting, Ok(false));
+        assert_eq!(runtime.wait(Duration::MAX, || fence.is_signaled()), Ok(()));
+    }
+
+    #[test]
+    fn a_panic_on_a_worker_loses_the_device_and_ends_every_wait() {
+        // The recording has no transfer with this index.
+        let (runtime, queue, fence) = submit([Command::Transfer(0)]);
+        let lost = Err(vk::Result::ERROR_DEVICE_LOST);
+        assert_eq!(runtime.wait(Duration::MAX, || fence.is_signaled()), lost);
+        assert_eq!(queue.wait_idle(), lost);
+        assert_eq!(queue.submit(Batch::default()), lost);
     }
 }
