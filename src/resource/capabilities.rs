@@ -69,3 +69,44 @@ pub fn image_capabilities(
         max_resource_size: Image::MAX_SIZE,
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use ash::vk::{self, Format, ImageUsageFlags as Usage, SampleCountFlags};
+
+    use super::image_capabilities;
+    use crate::device::limits;
+
+    fn query(format: Format, usage: Usage) -> vk::PhysicalDeviceImageFormatInfo2<'static> {
+        vk::PhysicalDeviceImageFormatInfo2::default().ty(vk::ImageType::TYPE_2D).format(format).usage(usage)
+    }
+
+    #[test]
+    fn only_optimal_2d_images_of_attachment_formats_multisample() {
+        let samples = |info| image_capabilities(&info).unwrap().sample_counts;
+        let color = query(Format::R8G8B8A8_UNORM, Usage::SAMPLED);
+        assert_eq!(samples(color), limits::SAMPLE_COUNTS);
+        assert_eq!(samples(color.format(Format::S8_UINT)), limits::SAMPLE_COUNTS);
+        for info in [
+            color.tiling(vk::ImageTiling::LINEAR),
+            color.ty(vk::ImageType::TYPE_3D),
+            color.flags(vk::ImageCreateFlags::CUBE_COMPATIBLE),
+            color.format(Format::BC7_UNORM_BLOCK),
+        ] {
+            assert_eq!(samples(info), SampleCountFlags::TYPE_1, "{info:?}");
+        }
+    }
+
+    #[test]
+    fn an_image_needs_a_feature_for_each_usage() {
+        for info in [
+            query(Format::R8G8B8A8_SRGB, Usage::SAMPLED | Usage::STORAGE),
+            query(Format::BC1_RGB_UNORM_BLOCK, Usage::INPUT_ATTACHMENT),
+            query(Format::R8G8B8_UNORM, Usage::TRANSFER_DST),
+            query(Format::D16_UNORM, Usage::SAMPLED).tiling(vk::ImageTiling::LINEAR),
+            query(Format::R8_UNORM, Usage::SAMPLED).flags(vk::ImageCreateFlags::SPARSE_BINDING),
+        ] {
+            assert!(image_capabilities(&info).is_none(), "{info:?}");
+        }
+    }
+}

@@ -90,3 +90,77 @@ fn describe(
     );
     Some(descriptor)
 }
+
+#[cfg(test)]
+mod tests {
+    use ash::vk::{self, Format, ImageAspectFlags as Aspect};
+
+    use super::ImageView;
+    use crate::resource::{Image, Memory};
+
+    /// An image of four levels and five layers, with its memory.
+    fn image(format: Format) -> (Image, Memory) {
+        let info = vk::ImageCreateInfo::default()
+            .flags(vk::ImageCreateFlags::MUTABLE_FORMAT)
+            .image_type(vk::ImageType::TYPE_2D)
+            .format(format)
+            .extent(vk::Extent3D { width: 40, height: 24, depth: 1 })
+            .mip_levels(4)
+            .array_layers(5);
+        let mut image = Image::new(&info).unwrap();
+        let memory = Memory::allocate(image.memory_requirements().size).unwrap();
+        image.bind(&memory, 0).unwrap();
+        (image, memory)
+    }
+
+    /// A view of everything from level 1 and layer 2 on.
+    fn view(image: &Image, format: Format, aspect_mask: Aspect) -> ImageView {
+        let range = vk::ImageSubresourceRange {
+            aspect_mask,
+            base_mip_level: 1,
+            level_count: vk::REMAINING_MIP_LEVELS,
+            base_array_layer: 2,
+            layer_count: vk::REMAINING_ARRAY_LAYERS,
+        };
+        let info = vk::ImageViewCreateInfo::default().view_type(vk::ImageViewType::TYPE_2D_ARRAY);
+        ImageView::new(image, &info.format(format).subresource_range(range)).unwrap()
+    }
+
+    #[test]
+    fn a_descriptor_locates_the_first_layer_of_each_level_of_its_aspect() {
+        let (image, memory) = image(Format::D24_UNORM_S8_UINT);
+        let view = view(&image, Format::D24_UNORM_S8_UINT, Aspect::STENCIL);
+        let descriptor = view.descriptor();
+        assert_eq!(
+            [descriptor.width, descriptor.height, descriptor.depth, descriptor.levels],
+            [20, 12, 3, 3]
+        );
+        assert_eq!(descriptor.key.format().unwrap().vk, Format::S8_UINT);
+        for level in 0..3 {
+            let expected = image.surface(Aspect::STENCIL, level + 1).texel(0, 0, 2, 0) as u64;
+            assert_eq!(descriptor.address + u64::from(descriptor.level_offset[level as usize]), expected);
+        }
+        assert_eq!(Some(descriptor.address + u64::from(descriptor.size)), memory.address(memory.size(), 0));
+        assert_eq!(view.surface(Aspect::DEPTH), Some(image.surface(Aspect::DEPTH, 1).with_layers(2, 3)));
+    }
+
+    #[test]
+    fn views_of_either_sign_read_their_own_decoded_copy() {
+        let (image, _memory) = image(Format::BC4_UNORM_BLOCK);
+        for (reading, copy) in image.decoded_copies(1) {
+            let descriptor = *view(&image, reading.vk, Aspect::COLOR).descriptor();
+            assert_eq!(
+                (descriptor.address, descriptor.key.format()),
+                (copy.texel(0, 0, 2, 0) as u64, Some(copy.format))
+            );
+        }
+        assert_eq!(image.decoded_copies(1).count(), 2);
+    }
+
+    #[test]
+    fn a_view_with_wider_texels_than_its_image_is_null() {
+        let (image, _memory) = image(Format::R8_UNORM);
+        let view = view(&image, Format::R32_UINT, Aspect::COLOR);
+        assert_eq!((view.surface(Aspect::COLOR), view.descriptor().size), (None, 0));
+    }
+}
