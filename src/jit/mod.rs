@@ -7,6 +7,7 @@ mod interpret;
 pub mod ir;
 mod print;
 mod program;
+pub mod math;
 mod value;
 
 pub use builder::{Builder, Memory, Variable};
