@@ -1,0 +1,49 @@
+//! Why a module is refused.
+
+use std::fmt;
+
+use spirv::Op;
+
+/// What is wrong. The loop that walks the instructions adds where.
+pub type Fault = &'static str;
+
+pub type Checked<T = ()> = Result<T, Fault>;
+
+pub const UNSUPPORTED: Fault = "it is not supported";
+pub const MISMATCH: Fault = "its types do not match";
+
+pub fn require(condition: bool, fault: Fault) -> Checked {
+    if condition { Ok(()) } else { Err(fault) }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Error {
+    /// The opcode and the position of the instruction's first word, unless the module is wrong as a whole.
+    instruction: Option<(u16, usize)>,
+    fault: Fault,
+}
+
+impl Error {
+    pub(super) fn at(words: &[u32], position: usize, fault: Fault) -> Self {
+        Error { instruction: Some((words[position] as u16, position)), fault }
+    }
+
+    pub(super) fn of_module(fault: Fault) -> Self {
+        Error { instruction: None, fault }
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let fault = self.fault;
+        let Some((opcode, position)) = self.instruction else {
+            return write!(formatter, "SPIR-V module: {fault}");
+        };
+        match Op::from_u32(opcode.into()) {
+            Some(op) => write!(formatter, "SPIR-V Op{op:?} at word {position}: {fault}"),
+            None => write!(formatter, "SPIR-V opcode {opcode} at word {position}: {fault}"),
+        }
+    }
+}
+
+impl std::error::Error for Error {}

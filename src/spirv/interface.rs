@@ -1,0 +1,135 @@
+//! Gives each scalar of an input or output variable its [`Slot`], by the rules of location assignment.
+
+use spirv::{BuiltIn, Decoration, ExecutionModel, StorageClass};
+
+use super::decoration::Decorations;
+use super::environment::{Qualifiers, Slot};
+use super::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use super::limits;
+use super::types::{Class, Kind, Type};
+use crate::jit;
+
+pub struct Interface {
+    /// One for each scalar. A 64-bit scalar takes the component after its slot too.
+    pub slots: Vec<Slot>,
+    /// The variable is an array over vertices or primitives, and the slots are those of one element.
+    pub arrayed: bool,
+}
+
+impl Interface {
+    pub fn new(
+        model: ExecutionModel,
+        class: StorageClass,
+        ty: &Type,
+        decorations: &Decorations,
+    ) -> Checked<Interface> {
+        let is_input = class == StorageClass::Input;
+        let element = ty.element().filter(|_| matches!(ty.kind, Kind::Array(_)));
+        let per_vertex = element.filter(|element| is_arrayed(model, is_input, element, decorations));
+        let mut assigner = Assigner {
+            slots: Vec::new(),
+            location: 0,
+            interpolated: is_input && model == ExecutionModel::Fragment,
+        };
+        assigner.decorated(per_vertex.unwrap_or(ty).splittable()?, decorations, Qualifiers::default())?;
+        Ok(Interface { slots: assigner.slots, arrayed: per_vertex.is_some() })
+    }
+
+    /// Whether using it as an input makes a fragment shader run for each sample.
+    pub fn is_per_sample(&self) -> bool {
+        self.slots.iter().any(|slot| match slot {
+            Slot::User { qualifiers, .. } => qualifiers.sample,
+            Slot::BuiltIn { name, .. } => matches!(name, BuiltIn::SampleId | BuiltIn::SamplePosition),
+        })
+    }
+}
+
+/// Whether the outer index of an array of `element` picks a vertex or a primitive.
+fn is_arrayed(model: ExecutionModel, is_input: bool, element: &Type, decorations: &Decorations) -> bool {
+    let is_level = [BuiltIn::TessLevelOuter, BuiltIn::TessLevelInner]
+        .iter()
+        .any(|&level| decorations.get(Decoration::BuiltIn) == Some(level as u32));
+    let is_patch =
+        is_level || decorations.has(Decoration::Patch) || element.any_member_has(Decoration::Patch);
+    match model {
+        ExecutionModel::TessellationControl => !is_patch,
+        ExecutionModel::TessellationEvaluation => is_input && !is_patch,
+        ExecutionModel::Geometry => is_input,
+        ExecutionModel::MeshEXT => !is_input,
+        _ => false,
+    }
+}
+
+/// The type of a built-in's scalars, and the most that it has.
+fn shape(name: BuiltIn) -> (jit::Type, u32) {
+    use jit::Type::{Bool, F32, I32};
+    match name {
+        BuiltIn::PointSize | BuiltIn::FragDepth => (F32, 1),
+        BuiltIn::PointCoord | BuiltIn::SamplePosition | BuiltIn::TessLevelInner => (F32, 2),
+        BuiltIn::TessCoord => (F32, 3),
+        BuiltIn::Position | BuiltIn::FragCoord | BuiltIn::TessLevelOuter => (F32, 4),
+        BuiltIn::ClipDistance | BuiltIn::CullDistance => (F32, 8),
+        BuiltIn::FrontFacing | BuiltIn::HelperInvocation | BuiltIn::CullPrimitiveEXT => (Bool, 1),
+        _ => (I32, 4),
+    }
+}
+
+struct Assigner {
+    slots: Vec<Slot>,
+    /// The next that is free.
+    location: u32,
+    interpolated: bool,
+}
+
+impl Assigner {
+    /// Assigns a variable or a member.
+    fn decorated(&mut self, ty: &Type, decorations: &Decorations, outer: Qualifiers) -> Checked {
+        if let Some(name) = decorations.get(Decoration::BuiltIn) {
+            return self.built_in(ty, BuiltIn::from_u32(name).ok_or(UNSUPPORTED)?);
+        }
+        let qualifiers = Qualifiers {
+            flat: outer.flat || decorations.has(Decoration::Flat),
+            no_perspective: outer.no_perspective || decorations.has(Decoration::NoPerspective),
+            centroid: outer.centroid || decorations.has(Decoration::Centroid),
+            sample: outer.sample || decorations.has(Decoration::Sample),
+            patch: outer.patch || decorations.has(Decoration::Patch),
+            per_primitive: outer.per_primitive || decorations.has(Decoration::PerPrimitiveEXT),
+            second_source: outer.second_source || decorations.get(Decoration::Index) == Some(1),
+        };
+        self.location = decorations.get(Decoration::Location).unwrap_or(self.location);
+        self.user(ty, decorations.get(Decoration::Component).unwrap_or(0), qualifiers)
+    }
+
+    fn built_in(&mut self, ty: &Type, name: BuiltIn) -> Checked {
+        let (expected, most) = shape(name);
+        let mut fits = ty.scalars <= most;
+        ty.for_each_scalar(&mut |scalar| fits &= scalar.ir() == expected);
+        require(fits, "a built-in has the wrong type, or too many elements")?;
+        self.slots.extend((0..ty.scalars).map(|element| Slot::BuiltIn { name, element }));
+        Ok(())
+    }
+
+    fn user(&mut self, ty: &Type, component: u32, mut qualifiers: Qualifiers) -> Checked {
+        match (&ty.kind, ty.scalar) {
+            (Kind::Matrix(element) | Kind::Array(element), _) => {
+                (0..ty.length).try_for_each(|_| self.user(element, component, qualifiers))
+            }
+            (_, Some(scalar)) => {
+                require(scalar.class != Class::Bool && component < 4, MISMATCH)?;
+                let width = if scalar.bits == 64 { 2 } else { 1 };
+                let end = self.location.saturating_add((component + width * ty.scalars).div_ceil(4));
+                require(end <= limits::LOCATIONS, "a location is too large")?;
+                qualifiers.flat |= self.interpolated && scalar.ir() != jit::Type::F32;
+                let first = 4 * self.location + component;
+                let slot = |index| Slot::User { component: first + width * index, qualifiers };
+                self.slots.extend((0..ty.scalars).map(slot));
+                self.location = end;
+                Ok(())
+            }
+            _ => ty
+                .members()
+                .iter()
+                .try_for_each(|member| self.decorated(&member.ty, &member.decorations, qualifiers)),
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! The conversion instructions.
+
+use spirv::Op;
+
+use super::{Operation, Outcome};
+use crate::jit::ir::Convert;
+use crate::jit::{Type, Val};
+use crate::spirv::error::{Checked, MISMATCH, require};
+use crate::spirv::instruction::leading;
+use crate::spirv::types::{Class, Scalar};
+use crate::spirv::values::Reading::{Float, Signed, Single, Unsigned};
+use crate::spirv::values::{Scalars, Values};
+
+pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+    let (reading, class, convert) = match operation.op {
+        Op::ConvertFToU => (Float, Class::Integer, Convert::FloatToUnsigned),
+        Op::ConvertFToS => (Float, Class::Integer, Convert::FloatToSigned),
+        Op::ConvertUToF => (Unsigned, Class::Float, Convert::UnsignedToFloat),
+        Op::ConvertSToF => (Signed, Class::Float, Convert::SignedToFloat),
+        Op::FConvert => (Float, Class::Float, Convert::FloatToFloat),
+        Op::UConvert => (Unsigned, Class::Integer, Convert::ZeroExtend),
+        Op::SConvert => (Signed, Class::Integer, Convert::SignExtend),
+        Op::QuantizeToF16 => return values.map(operation.operands, Single, |[a]| quantize(a)).map(Some),
+        Op::Bitcast => {
+            let [operand] = leading(operation.operands)?;
+            let operand = values.object(operand)?;
+            let (from, to) = operand.ty.scalar.zip(operation.result.scalar).ok_or(MISMATCH)?;
+            return bitcast(&operand, from, to).map(Some);
+        }
+        _ => return Ok(None),
+    };
+    let to = operation.result.scalar_of(class)?.ir();
+    let scalars = values.map(operation.operands, reading, |[a]| match (a.ty(), to) {
+        (from, to) if from == to => a,
+        (Type::I64, Type::I32) => a.narrow(),
+        _ => a.convert(convert, to),
+    });
+    scalars.map(Some)
+}
+
+/// An unsigned integer in another integer type.
+pub fn resize(value: Val<'_>, to: Type) -> Val<'_> {
+    match (value.ty().is_wide(), to.is_wide()) {
+        (false, true) => value.widen(),
+        (true, false) => value.narrow(),
+        _ => value,
+    }
+}
+
+/// Rounds to a half, and flushes what is not normal as a half to a zero of its sign.
+fn quantize(value: Val<'_>) -> Val<'_> {
+    let half = value.convert(Convert::FloatToHalf, Type::I32);
+    (half & 0x7c00).eq(0).select(half & 0x8000, half).convert(Convert::HalfToFloat, Type::F32)
+}
+
+/// The same bits as scalars of another type. The first of several narrower ones holds the low bits.
+pub fn bitcast<'b>(scalars: &[Val<'b>], from: Scalar, to: Scalar) -> Checked<Scalars<'b>> {
+    require((scalars.len() as u32 * from.bits).is_multiple_of(to.bits), MISMATCH)?;
+    let word = if to.bits == 64 { Type::I64 } else { Type::I32 };
+    let mut words = Scalars::new();
+    if from.bits > to.bits {
+        for bits in scalars.iter().map(|&scalar| from.encode(scalar)) {
+            let piece = |index| resize(bits >> (index * to.bits), word) & (u32::MAX >> (32 - to.bits));
+            words.extend((0..from.bits / to.bits).map(piece));
+        }
+    } else {
+        for pieces in scalars.chunks((to.bits / from.bits) as usize) {
+            let pieces = pieces.iter().rev().map(|&piece| resize(from.encode(piece), word));
+            words.extend(pieces.reduce(|high, low| (high << from.bits) | low));
+        }
+    }
+    Ok(words.into_iter().map(|bits| to.decode(bits)).collect())
+}

@@ -1,0 +1,243 @@
+//! The extended instructions of `GLSL.std.450`, but for those that take a pointer.
+
+use std::f64::consts::PI;
+
+use spirv::{GlslStd450Op as Glsl, Op};
+
+use super::convert::bitcast;
+use super::linear::{determinant, dot, inverse};
+use super::{Operation, Outcome};
+use crate::jit::ir::{Binary, Unary};
+use crate::jit::{Type, Val, math};
+use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::id_map::Id;
+use crate::spirv::instruction::leading;
+use crate::spirv::types::{Class, Scalar};
+use crate::spirv::values::Reading::{Float, Signed, Single, Unsigned};
+use crate::spirv::values::{Scalars, Values};
+
+pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+    if operation.op != Op::ExtInst {
+        return Ok(None);
+    }
+    let [set, number] = leading(operation.operands)?;
+    let op = Glsl::from_u32(number).filter(|_| values.module.is_glsl(set)).ok_or(UNSUPPORTED)?;
+    let ids = &operation.operands[2..];
+    let operation = Operation { operands: ids, ..operation };
+    if let Some(function) = elementary(op) {
+        return values.map(ids, Single, |[x]| function(x)).map(Some);
+    }
+    let scalars = match op {
+        Glsl::Round | Glsl::RoundEven => values.map(ids, Float, |[x]| x.round_even()),
+        Glsl::Trunc => values.map(ids, Float, |[x]| x.unary(Unary::Trunc)),
+        Glsl::Floor => values.map(ids, Float, |[x]| x.floor()),
+        Glsl::Ceil => values.map(ids, Float, |[x]| x.unary(Unary::Ceil)),
+        Glsl::Fract => values.map(ids, Float, |[x]| x - x.floor()),
+        Glsl::FAbs => values.map(ids, Float, |[x]| x.abs()),
+        Glsl::SAbs => values.map(ids, Signed, |[x]| x.abs()),
+        Glsl::FSign => values.map(ids, Float, |[x]| x.gt(0).select(x.like(1), x.lt(0).select(x.like(-1), x))),
+        Glsl::SSign => values.map(ids, Signed, |[x]| x.clamp(-1, 1)),
+        Glsl::Radians => values.map(ids, Float, |[x]| x * (PI / 180.0)),
+        Glsl::Degrees => values.map(ids, Float, |[x]| x * (180.0 / PI)),
+        Glsl::Atan2 => values.map(ids, Single, |[y, x]| math::atan2(y, x)),
+        Glsl::Pow => values.map(ids, Single, |[x, y]| math::pow(x, y)),
+        Glsl::Sqrt => values.map(ids, Float, |[x]| x.sqrt()),
+        Glsl::InverseSqrt => values.map(ids, Float, |[x]| x.like(1) / x.sqrt()),
+
+        Glsl::FMin => values.map(ids, Float, |[x, y]| x.min(y)),
+        Glsl::FMax => values.map(ids, Float, |[x, y]| x.max(y)),
+        Glsl::FClamp => values.map(ids, Float, |[x, low, high]| x.clamp(low, high)),
+        Glsl::NMin => values.map(ids, Float, |[x, y]| of_numbers(Binary::FMin, x, y)),
+        Glsl::NMax => values.map(ids, Float, |[x, y]| of_numbers(Binary::FMax, x, y)),
+        Glsl::NClamp => values.map(ids, Float, |[x, low, high]| {
+            of_numbers(Binary::FMin, of_numbers(Binary::FMax, x, low), high)
+        }),
+        Glsl::SMin => values.map(ids, Signed, |[x, y]| x.min(y)),
+        Glsl::SMax => values.map(ids, Signed, |[x, y]| x.max(y)),
+        Glsl::SClamp => values.map(ids, Signed, |[x, low, high]| x.clamp(low, high)),
+        Glsl::UMin => values.map(ids, Unsigned, |[x, y]| x.unsigned_min(y)),
+        Glsl::UMax => values.map(ids, Unsigned, |[x, y]| x.binary(Binary::UMax, y)),
+        Glsl::UClamp => {
+            values.map(ids, Unsigned, |[x, low, high]| x.binary(Binary::UMax, low).unsigned_min(high))
+        }
+
+        // This form is exact at both ends.
+        Glsl::FMix => values.map(ids, Float, |[x, y, a]| operation.multiply_add(y, a, x * (a.like(1) - a))),
+        Glsl::Step => values.map(ids, Float, |[edge, x]| x.lt(edge).select(x.like(0), 1)),
+        Glsl::SmoothStep => values.map(ids, Float, |[low, high, x]| {
+            let t = ((x - low) / (high - low)).clamp(0, 1);
+            t * t * t.fma(-2, 3)
+        }),
+        Glsl::Fma => values.map(ids, Float, |[a, b, c]| a.fma(b, c)),
+        Glsl::ModfStruct | Glsl::FrexpStruct => {
+            split(values, op, ids).map(|parts| parts.into_iter().flatten().collect())
+        }
+        Glsl::Ldexp => {
+            let [x, exponent] = leading(ids)?;
+            let ((_, x), (_, exponents)) = (values.numbers(x, Float)?, values.numbers(exponent, Signed)?);
+            let word = |wide: Val<'b>| wide.clamp(i32::MIN, i32::MAX).narrow();
+            let exponents = exponents.into_iter().map(|any| if any.ty().is_wide() { word(any) } else { any });
+            Ok(x.into_iter().zip(exponents).map(|(x, exponent)| math::ldexp(x, exponent)).collect())
+        }
+
+        Glsl::FindILsb | Glsl::FindSMsb | Glsl::FindUMsb => {
+            let [words] = values.alike(ids, if op == Glsl::FindSMsb { Signed } else { Unsigned })?;
+            require(words[0].ty() == Type::I32, MISMATCH)?;
+            let isolate = |x: Val<'b>| match op {
+                Glsl::FindILsb => x & -x,
+                Glsl::FindSMsb => x ^ x.sar(31),
+                _ => x,
+            };
+            Ok(words.into_iter().map(|x| x.like(31) - isolate(x).unary(Unary::LeadingZeros)).collect())
+        }
+        Glsl::Determinant | Glsl::MatrixInverse => {
+            let (matrix, size) = values.matrix(leading::<1>(ids)?[0])?;
+            require(matrix.len() == size * size, MISMATCH)?;
+            Ok(match op {
+                Glsl::Determinant => Scalars::from_slice(&[determinant(operation, &matrix, size)]),
+                _ => inverse(operation, &matrix, size),
+            })
+        }
+        _ => match Packing::of(op) {
+            Some((packing, true)) => packing.pack(values, ids),
+            Some((packing, false)) => packing.unpack(values, ids),
+            None => geometric(values, op, operation),
+        },
+    };
+    scalars.map(Some)
+}
+
+fn elementary(op: Glsl) -> Option<for<'b> fn(Val<'b>) -> Val<'b>> {
+    Some(match op {
+        Glsl::Sin => math::sin,
+        Glsl::Cos => math::cos,
+        Glsl::Tan => math::tan,
+        Glsl::Asin => math::asin,
+        Glsl::Acos => math::acos,
+        Glsl::Atan => math::atan,
+        Glsl::Sinh => math::sinh,
+        Glsl::Cosh => math::cosh,
+        Glsl::Tanh => math::tanh,
+        Glsl::Asinh => math::asinh,
+        Glsl::Acosh => math::acosh,
+        Glsl::Atanh => math::atanh,
+        Glsl::Exp => math::exp,
+        Glsl::Log => math::log,
+        Glsl::Exp2 => math::exp2,
+        Glsl::Log2 => math::log2,
+        _ => return None,
+    })
+}
+
+/// A minimum or a maximum that is a NaN only if both operands are.
+fn of_numbers<'b>(op: Binary, x: Val<'b>, y: Val<'b>) -> Val<'b> {
+    y.ne(y).select(x, x.binary(op, y))
+}
+
+/// The two results of `Modf` or `Frexp`, in either of their forms.
+pub fn split<'b>(values: &mut Values<'_, 'b>, op: Glsl, ids: &[Id]) -> Checked<[Scalars<'b>; 2]> {
+    let [operand] = values.alike(ids, Float)?;
+    let parts = operand.into_iter().map(|x| {
+        if matches!(op, Glsl::Frexp | Glsl::FrexpStruct) {
+            return math::frexp(x);
+        }
+        // Both parts have the operand's sign, and the fraction of an infinity is zero.
+        let whole = x.unary(Unary::Trunc);
+        let fraction = x.eq(whole).select(x.like(0), x - whole);
+        ((fraction.bits() | (x.bits() & x.like(-0.0).bits())).bitcast(x.ty()), whole)
+    });
+    Ok(parts.unzip().into())
+}
+
+fn geometric<'b>(values: &mut Values<'_, 'b>, op: Glsl, operation: Operation) -> Checked<Scalars<'b>> {
+    let ids = operation.operands;
+    let length = |x: &[Val<'b>]| if let [x] = x { x.abs() } else { dot(operation, x, x).sqrt() };
+    Ok(match op {
+        Glsl::Length => Scalars::from_slice(&[length(&values.alike::<1>(ids, Float)?[0])]),
+        Glsl::Distance => Scalars::from_slice(&[length(&values.map(ids, Float, |[a, b]| a - b)?)]),
+        Glsl::Normalize => {
+            let [x] = values.alike(ids, Float)?;
+            let scale = x[0].like(1) / length(&x);
+            x.into_iter().map(|x| x * scale).collect()
+        }
+        Glsl::Cross => {
+            let [a, b] = values.alike(ids, Float)?;
+            require(a.len() == 3, MISMATCH)?;
+            // Unfused, so that the product of parallel vectors is zero.
+            [(1, 2), (2, 0), (0, 1)].into_iter().map(|(i, j)| a[i] * b[j] - b[i] * a[j]).collect()
+        }
+        Glsl::FaceForward => {
+            let [normal, incident, reference] = values.alike(ids, Float)?;
+            let faces = dot(operation, &reference, &incident).lt(0);
+            normal.into_iter().map(|n| faces.select(n, -n)).collect()
+        }
+        Glsl::Reflect => {
+            let [incident, normal] = values.alike(ids, Float)?;
+            let scale = dot(operation, &normal, &incident) * -2;
+            incident.into_iter().zip(normal).map(|(i, n)| operation.multiply_add(scale, n, i)).collect()
+        }
+        Glsl::Refract => {
+            let [incident, normal] = values.alike(ids, Float)?;
+            let eta = values.scalar(leading::<3>(ids)?[2], normal[0].ty())?;
+            let (cosine, one) = (dot(operation, &normal, &incident), eta.like(1));
+            let k = operation.multiply_add(-(eta * eta), operation.multiply_add(-cosine, cosine, one), one);
+            let scale = -operation.multiply_add(eta, cosine, k.sqrt());
+            let bent = |(i, n)| k.lt(0).select(k.like(0), operation.multiply_add(scale, n, eta * i));
+            incident.into_iter().zip(normal).map(bent).collect()
+        }
+        _ => return Err(UNSUPPORTED),
+    })
+}
+
+/// How a vector fits into one scalar.
+#[derive(Clone, Copy)]
+struct Packing {
+    piece: Scalar,
+    whole: Scalar,
+}
+
+impl Packing {
+    /// The packing that an instruction uses, and whether it packs or unpacks.
+    fn of(op: Glsl) -> Option<(Packing, bool)> {
+        let integer = |bits, signed| Scalar { class: Class::Integer, bits, signed };
+        let float = |bits| Scalar { class: Class::Float, bits, signed: false };
+        let word = integer(32, false);
+        [
+            (Glsl::PackSnorm4x8, Glsl::UnpackSnorm4x8, integer(8, true), word),
+            (Glsl::PackUnorm4x8, Glsl::UnpackUnorm4x8, integer(8, false), word),
+            (Glsl::PackSnorm2x16, Glsl::UnpackSnorm2x16, integer(16, true), word),
+            (Glsl::PackUnorm2x16, Glsl::UnpackUnorm2x16, integer(16, false), word),
+            (Glsl::PackHalf2x16, Glsl::UnpackHalf2x16, float(16), word),
+            (Glsl::PackDouble2x32, Glsl::UnpackDouble2x32, word, float(64)),
+        ]
+        .into_iter()
+        .find(|&(pack, unpack, ..)| op == pack || op == unpack)
+        .map(|(pack, _, piece, whole)| (Packing { piece, whole }, op == pack))
+    }
+
+    /// The integer that stands for 1, if the pieces are normalized.
+    fn unit(self) -> Option<u32> {
+        let Scalar { class, bits, signed } = self.piece;
+        (class == Class::Integer && bits < 32).then(|| (1 << (bits - u32::from(signed))) - 1)
+    }
+
+    fn pack<'b>(self, values: &mut Values<'_, 'b>, ids: &[Id]) -> Checked<Scalars<'b>> {
+        let pieces = match self.unit() {
+            Some(unit) => values.map(ids, Single, |[x]| {
+                let low = if self.piece.signed { -1 } else { 0 };
+                self.piece.normalize((x.clamp(low, 1) * unit).to_nearest_int())
+            })?,
+            None => Scalars::from_slice(&values.object(leading::<1>(ids)?[0])?),
+        };
+        require(pieces.len() <= 4 && pieces.iter().all(|piece| piece.ty() == self.piece.ir()), MISMATCH)?;
+        bitcast(&pieces, self.piece, self.whole)
+    }
+
+    fn unpack<'b>(self, values: &mut Values<'_, 'b>, ids: &[Id]) -> Checked<Scalars<'b>> {
+        let whole = values.scalar(leading::<1>(ids)?[0], self.whole.ir())?;
+        let pieces = bitcast(&[whole], self.whole, self.piece)?;
+        let Some(unit) = self.unit() else { return Ok(pieces) };
+        let fraction = |piece| self.piece.export(piece).to_float() / unit;
+        Ok(pieces.into_iter().map(fraction).map(|x| if self.piece.signed { x.max(-1) } else { x }).collect())
+    }
+}

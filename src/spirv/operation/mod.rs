@@ -1,0 +1,96 @@
+//! The instructions whose result depends on their operands alone.
+//!
+//! Multiply-adds are fused here and nowhere else, from the expression alone, so two shaders with the same
+//! expression get the same bits. An instruction that is decorated `NoContraction` is never fused.
+
+mod arithmetic;
+mod bits;
+mod composite;
+mod convert;
+mod glsl;
+mod linear;
+
+use std::rc::Rc;
+
+use spirv::{Decoration, Op};
+
+use super::error::{Checked, UNSUPPORTED};
+use super::id_map::Id;
+use super::instruction::{Instruction, leading};
+use super::types::Type;
+use super::values::{Scalars, Values};
+use crate::jit::Val;
+pub use glsl::split;
+
+/// An instruction, taken apart.
+#[derive(Clone, Copy)]
+struct Operation<'i> {
+    op: Op,
+    result: &'i Type,
+    operands: &'i [Id],
+    may_fuse: bool,
+}
+
+impl Operation<'_> {
+    /// `a * b + c`.
+    fn multiply_add<'b>(self, a: Val<'b>, b: Val<'b>, c: Val<'b>) -> Val<'b> {
+        if self.may_fuse { a.fma(b, c) } else { a * b + c }
+    }
+}
+
+/// The result of a family of instructions, or `None` for an instruction of another family.
+type Outcome<'b> = Checked<Option<Scalars<'b>>>;
+
+fn may_fuse(values: &Values, result: Id) -> bool {
+    !values.module.annotations.of(result).has(Decoration::NoContraction)
+}
+
+/// The scalars of an instruction's result.
+pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Checked<Scalars<'b>> {
+    let Ok(result) = instruction.word(0).and_then(|id| values.module.ty(id)) else {
+        return Err(UNSUPPORTED);
+    };
+    let operation = Operation {
+        op: instruction.op,
+        result,
+        operands: instruction.words_from(2)?,
+        may_fuse: may_fuse(values, instruction.word(1)?),
+    };
+    if let Some(scalars) = composite::compute(values, operation)? {
+        return Ok(scalars);
+    }
+    for family in [arithmetic::compute, linear::compute, glsl::compute, convert::compute, bits::compute] {
+        if let Some(scalars) = family(values, operation)? {
+            return normalize(result, scalars);
+        }
+    }
+    Err(UNSUPPORTED)
+}
+
+/// Brings results that were computed in 32 bits back to their own width.
+pub fn normalize<'b>(ty: &Type, mut scalars: Scalars<'b>) -> Checked<Scalars<'b>> {
+    if ty.scalar.is_none_or(|scalar| scalar.is_narrow()) {
+        ty.check(&scalars)?;
+        let mut index = 0;
+        ty.for_each_scalar(&mut |scalar| {
+            scalars[index] = scalar.normalize(scalars[index]);
+            index += 1;
+        });
+    }
+    Ok(scalars)
+}
+
+/// The factors of each scalar of an instruction that [`compute`] has accepted, if it is a product that may
+/// be fused into a sum.
+pub fn factors<'b>(
+    values: &mut Values<'_, 'b>,
+    instruction: Instruction,
+) -> Checked<Option<Rc<[[Val<'b>; 2]]>>> {
+    if !matches!(instruction.op, Op::FMul | Op::VectorTimesScalar) || !may_fuse(values, instruction.word(1)?)
+    {
+        return Ok(None);
+    }
+    let [_, _, left, right] = leading(instruction.words)?;
+    let (left, right) = (values.object(left)?, values.object(right)?);
+    Ok(Some(left.iter().enumerate().map(|(index, &factor)| [factor, right[index % right.len()]]).collect()))
+}

@@ -1,0 +1,67 @@
+//! A program reports what it uses.
+
+use spirv::{BuiltIn, ExecutionMode, ExecutionModel};
+
+use super::{compute, execution, glsl, read};
+use crate::spirv::Program;
+use crate::spirv::environment::{BindingPoint, Qualifiers, Slot};
+
+pub const FRAGMENT: &str = "
+    layout(early_fragment_tests) in;
+    layout(location = 1, component = 2) sample in vec2 position;
+    layout(location = 2) flat in int which;
+    layout(location = 3) in float weights[2];
+    layout(location = 1) out vec2 colour;
+    layout(set = 1, binding = 2) uniform texture2D textures[4];
+    layout(set = 1, binding = 3) uniform sampler bilinear;
+    layout(binding = 0, r32i) uniform iimage2D counts;
+    void main() {
+        if (weights[which] < 0) discard;
+        imageAtomicAdd(counts, ivec2(which), 1);
+        colour = texture(sampler2D(textures[2], bilinear), position).xy
+            + textureProjLod(sampler2D(textures[which], bilinear), position.xyy, 1).xy;
+    }";
+
+fn user(component: u32, qualifiers: Qualifiers) -> Slot {
+    Slot::User { component, qualifiers }
+}
+
+#[test]
+fn a_fragment_shader_lists_its_interface_and_descriptors() {
+    let program = Program::new(&glsl("frag", FRAGMENT), "main", ExecutionModel::Fragment, &[]).unwrap();
+    let (usage, plain) = (program.usage(), Qualifiers::default());
+    let (flat, sample) = (Qualifiers { flat: true, ..plain }, Qualifiers { sample: true, ..plain });
+    assert_eq!(
+        usage.inputs,
+        [user(8, flat), user(12, plain), user(16, plain), user(6, sample), user(7, sample)]
+    );
+    assert_eq!(usage.outputs, [user(4, plain), user(5, plain)]);
+    let point = |set, binding| BindingPoint { set, binding };
+    assert_eq!(usage.images, [(point(0, 0), 0), (point(1, 2), 2)]);
+    assert_eq!(usage.samplers, [(point(1, 3), 0)]);
+    assert!(usage.discards && usage.writes_memory && usage.per_sample && usage.early_fragment_tests);
+}
+
+pub const GEOMETRY: &str = "
+    layout(lines) in;
+    layout(points, max_vertices = 3) out;
+    layout(location = 0) in dvec3 wide[];
+    out float gl_ClipDistance[2];
+    void main() { gl_ClipDistance[1] = float(wide[gl_PrimitiveIDIn].z); EmitVertex(); }";
+
+#[test]
+fn the_vertex_index_is_not_part_of_a_slot() {
+    let program = Program::new(&glsl("geom", GEOMETRY), "main", ExecutionModel::Geometry, &[]).unwrap();
+    let (usage, plain) = (program.usage(), Qualifiers::default());
+    assert_eq!(usage.inputs[1..], [user(4, plain), user(5, plain)]);
+    assert_eq!(usage.outputs, [Slot::BuiltIn { name: BuiltIn::ClipDistance, element: 1 }]);
+    assert_eq!((usage.clip_distances, usage.cull_distances), (2, 0));
+    assert_eq!(program.mode(ExecutionMode::OutputVertices), Some(&[3][..]));
+}
+
+#[test]
+fn a_compute_shader_gives_its_workgroup() {
+    let program = read(&compute(execution::VARIABLES)).unwrap();
+    let usage = program.usage();
+    assert_eq!((usage.local_size, usage.workgroup_bytes, usage.has_barrier), ([16, 1, 1], 16 * 16 + 4, true));
+}

@@ -1,0 +1,191 @@
+//! Addresses in buffers, push constants and workgroup memory, and how values lie there.
+//!
+//! An offset is a sum of indices times strides, plus a constant, which is the form that the compiler turns
+//! into vector loads. The constant saturates. The sum may wrap, but the access is checked after that, so it
+//! never leaves its memory.
+
+use spirv::Decoration;
+
+use super::Translator;
+use super::pointer::{Index, Place, READ_ONLY};
+use crate::jit::{self, Memory, Val};
+use crate::spirv::error::{Checked, Fault, MISMATCH};
+use crate::spirv::instruction::{Instruction, leading};
+use crate::spirv::types::{Class, Kind, Scalar, Type};
+use crate::spirv::values::Scalars;
+
+const NO_LAYOUT: Fault = "a type in a buffer lacks its offset or stride";
+
+/// No memory reaches this offset.
+const OUT_OF_RANGE: u32 = 1 << 31;
+
+/// The most bytes that one access moves.
+const ACCESS_BYTES: u32 = 16;
+
+#[derive(Clone, Copy)]
+pub enum Layout {
+    /// As decorated. A member's decorations hold for the matrices in it, at any depth of arrays.
+    Explicit { matrix_stride: Option<u32>, row_major: bool },
+    /// Scalars follow one another at one distance.
+    Uniform { unit: u32 },
+}
+
+impl Layout {
+    pub const EXPLICIT: Layout = Layout::Explicit { matrix_stride: None, row_major: false };
+
+    /// The distance between the elements of a type, and their own layout.
+    fn stride(self, ty: &Type) -> Checked<(u32, Layout)> {
+        let size = ty.scalar.map_or(0, |scalar| scalar.bits / 8);
+        Ok(match (self, &ty.kind) {
+            (Layout::Uniform { unit }, _) => {
+                (unit.saturating_mul(ty.element().map_or(1, |ty| ty.scalars)), self)
+            }
+            (_, Kind::Array(_)) => (ty.decorations.get(Decoration::ArrayStride).ok_or(NO_LAYOUT)?, self),
+            (Layout::Explicit { matrix_stride, row_major }, Kind::Matrix(_)) => {
+                let stride = matrix_stride.ok_or(NO_LAYOUT)?;
+                if row_major { (size, Layout::Uniform { unit: stride }) } else { (stride, self) }
+            }
+            _ => (size, self),
+        })
+    }
+
+    /// The offset of a structure's member, and its own layout.
+    fn member(self, ty: &Type, index: u32) -> Checked<(u32, Layout)> {
+        let member = ty.members().get(index as usize).ok_or(MISMATCH)?;
+        if let Layout::Uniform { unit } = self {
+            return Ok((unit.saturating_mul(member.first_scalar), self));
+        }
+        let layout = Layout::Explicit {
+            matrix_stride: member.decorations.get(Decoration::MatrixStride),
+            row_major: member.decorations.has(Decoration::RowMajor),
+        };
+        Ok((member.decorations.get(Decoration::Offset).ok_or(NO_LAYOUT)?, layout))
+    }
+}
+
+/// Who sees a write.
+#[derive(Clone, Copy)]
+pub enum Sharing {
+    ReadOnly,
+    Workgroup,
+    External,
+}
+
+#[derive(Clone, Copy)]
+pub struct Address<'b> {
+    pub memory: Memory<'b>,
+    pub variable_offset: Option<Val<'b>>,
+    constant_offset: u32,
+    layout: Layout,
+    sharing: Sharing,
+}
+
+impl<'b> Address<'b> {
+    pub fn new(memory: Memory<'b>, layout: Layout, sharing: Sharing) -> Self {
+        Address { memory, variable_offset: None, constant_offset: 0, layout, sharing }
+    }
+
+    pub fn offset(&self) -> Val<'b> {
+        match self.variable_offset {
+            Some(offset) if self.constant_offset == 0 => offset,
+            Some(offset) => offset + self.constant_offset,
+            None => self.memory.base.builder().int(self.constant_offset),
+        }
+    }
+
+    fn advance(self, bytes: u32, layout: Layout) -> Self {
+        Address {
+            constant_offset: self.constant_offset.saturating_add(bytes).min(OUT_OF_RANGE),
+            layout,
+            ..self
+        }
+    }
+
+    /// The address of a part of the `ty` that lies here.
+    pub(super) fn descend(self, ty: &Type, index: Index<'b>) -> Checked<Self> {
+        match index {
+            Index::Member(index) => self.child(ty, index),
+            Index::Element(index) => {
+                if let Some(index) = index.known() {
+                    return self.child(ty, index as u32);
+                }
+                let (stride, layout) = self.layout.stride(ty)?;
+                let offset = self.variable_offset.map_or(index * stride, |offset| offset + index * stride);
+                Ok(Address { variable_offset: Some(offset), layout, ..self })
+            }
+        }
+    }
+
+    fn child(self, ty: &Type, index: u32) -> Checked<Self> {
+        let (offset, layout) = match ty.kind {
+            Kind::Struct(_) => self.layout.member(ty, index)?,
+            _ => self.layout.stride(ty).map(|(stride, layout)| (stride.saturating_mul(index), layout))?,
+        };
+        Ok(self.advance(offset, layout))
+    }
+
+    /// Visits, in order, the offset, type and length of each run of scalars that one access can move.
+    fn for_each_run(self, ty: &Type, visit: &mut impl FnMut(Val<'b>, Scalar, usize)) -> Checked {
+        let (Kind::Scalar | Kind::Vector(_), Some(scalar)) = (&ty.kind, ty.scalar) else {
+            return (0..ty.length)
+                .try_for_each(|index| self.child(ty, index)?.for_each_run(ty.child(index)?.0, visit));
+        };
+        let (stride, _) = self.layout.stride(ty)?;
+        let longest = if scalar.is_narrow() || stride != scalar.bits / 8 { 1 } else { ACCESS_BYTES / stride };
+        for first in (0..ty.scalars).step_by(longest as usize) {
+            visit(self.child(ty, first)?.offset(), scalar, longest.min(ty.scalars - first) as usize);
+        }
+        Ok(())
+    }
+
+    pub fn load(&self, ty: &Type) -> Checked<Scalars<'b>> {
+        let mut scalars = Scalars::new();
+        self.for_each_run(ty, &mut |offset, scalar, count| {
+            if scalar.is_narrow() {
+                scalars.push(scalar.decode(self.memory.load_narrow(offset, scalar.bits as u8 / 8)));
+            } else if scalar.class == Class::Bool {
+                let words = self.memory.load_vector(offset, jit::Type::I32, count);
+                scalars.extend(words.into_iter().map(|word| scalar.decode(word)));
+            } else {
+                scalars.extend(self.memory.load_vector(offset, scalar.ir(), count));
+            }
+        })?;
+        Ok(scalars)
+    }
+
+    pub fn store(&self, ty: &Type, mut scalars: &[Val<'b>]) -> Checked {
+        self.for_each_run(ty, &mut |offset, scalar, count| {
+            let run;
+            (run, scalars) = scalars.split_at(count);
+            if scalar.is_narrow() {
+                self.memory.store_narrow(offset, scalar.bits as u8 / 8, scalar.encode(run[0]));
+            } else if scalar.class == Class::Bool {
+                self.memory
+                    .store(offset, &run.iter().map(|&value| scalar.encode(value)).collect::<Scalars>());
+            } else {
+                self.memory.store(offset, run);
+            }
+        })
+    }
+}
+
+impl<'b> Translator<'_, 'b> {
+    /// Emits a write to an address, for the lanes that may write there.
+    pub(super) fn write_memory<R>(&mut self, address: &Address<'b>, write: impl FnOnce() -> R) -> Checked<R> {
+        match address.sharing {
+            Sharing::ReadOnly => Err(READ_ONLY),
+            Sharing::Workgroup => Ok(write()),
+            Sharing::External => Ok(self.write_externally(|_| write())),
+        }
+    }
+
+    pub(super) fn array_length(&mut self, instruction: Instruction) -> Checked {
+        let [_, _, structure, member] = leading(instruction.words)?;
+        let structure = self.pointer(structure)?;
+        let Place::Memory(address) = structure.place else { return Err(MISMATCH) };
+        let array = address.child(structure.ty, member)?;
+        let (stride, _) = array.layout.stride(structure.ty.child(member)?.0)?;
+        let bytes = array.memory.size - array.offset().unsigned_min(array.memory.size);
+        self.define(instruction, &[bytes.binary(jit::ir::Binary::UDiv, stride)])
+    }
+}

@@ -1,0 +1,193 @@
+//! Emits an entry point, one instruction at a time.
+
+mod atomic;
+mod flow;
+mod image;
+mod memory;
+mod pointer;
+mod stage;
+mod variable;
+
+use rustc_hash::FxHashMap;
+use spirv::{GlslStd450Op as Glsl, Op};
+
+use super::environment::{Environment, Resources, Stage};
+use super::error::{Checked, Error};
+use super::id_map::Id;
+use super::instruction::{Instruction, leading};
+use super::module::Module;
+use super::operation;
+use super::usage::Usage;
+use super::values::{Item, Scalars, Values};
+use crate::jit::ir::Label;
+use crate::jit::{Builder, Val};
+pub use pointer::Pointer;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// To find errors and the usage. What is emitted is thrown away.
+    Check,
+    /// To be compiled, with what the check found.
+    Emit { writes_memory: bool },
+}
+
+/// Gives the part of the usage that does not show in calls to the environment.
+pub fn entry_point<'b>(
+    module: &Module,
+    builder: &'b Builder,
+    environment: Environment<'_, 'b>,
+    purpose: Purpose,
+) -> Result<Usage, Error> {
+    builder.block(|shader_end| {
+        let mut translator = Translator {
+            module,
+            builder,
+            stage: environment.stage,
+            resources: environment.resources,
+            values: Values::new(module, builder, purpose == Purpose::Check),
+            purpose,
+            usage: Usage::default(),
+            workgroup_offsets: FxHashMap::default(),
+            variable_scalars: 0,
+            shader_end,
+            calls: Vec::new(),
+            depth: 0,
+            position: None,
+        };
+        match translator.initialize_variables().and_then(|()| translator.inline(module.entry, &[], None)) {
+            Ok(_) => Ok(translator.usage),
+            Err(fault) => Err(match translator.position {
+                Some(position) => Error::at(&module.words, position, fault),
+                None => Error::of_module(fault),
+            }),
+        }
+    })
+}
+
+struct Translator<'m, 'b> {
+    module: &'m Module,
+    builder: &'b Builder,
+    stage: &'m mut dyn Stage<'b>,
+    resources: &'m mut dyn Resources<'b>,
+    values: Values<'m, 'b>,
+    purpose: Purpose,
+    usage: Usage,
+    /// Where each workgroup variable that has been used lies.
+    workgroup_offsets: FxHashMap<Id, u32>,
+    variable_scalars: usize,
+    shader_end: Label,
+    /// The functions that are being inlined.
+    calls: Vec<Id>,
+    /// How many regions are open.
+    depth: usize,
+    /// Of the instruction that a fault would be blamed on.
+    position: Option<usize>,
+}
+
+impl<'m, 'b> Translator<'m, 'b> {
+    fn fetch(&mut self, position: usize) -> Checked<Instruction<'m>> {
+        self.position = Some(position);
+        let instruction = self.module.instruction(position)?;
+        self.values.spend(1 + instruction.words.len() / 8)?;
+        Ok(instruction)
+    }
+
+    /// Any instruction but calls and control flow. Its large frame stays out of their recursion.
+    #[inline(never)]
+    fn instruction(&mut self, instruction: Instruction<'m>) -> Checked {
+        match instruction.op {
+            Op::Undef => match self.values.zeros(self.module.ty(instruction.word(0)?)?) {
+                Ok(zeros) => self.define(instruction, &zeros),
+                // An undefined image or pointer is an error only where it is used.
+                Err(_) => Ok(()),
+            },
+            Op::CopyObject => {
+                let item = self.item(instruction.word(2)?)?;
+                self.values.define(instruction.word(1)?, item)
+            }
+            Op::Variable => self.function_variable(instruction),
+            Op::AccessChain | Op::InBoundsAccessChain => self.access_chain(instruction),
+            Op::ArrayLength => self.array_length(instruction),
+            Op::Load => self.load_instruction(instruction),
+            Op::Store => {
+                let [pointer, object] = leading(instruction.words)?;
+                let (pointer, object) = (self.pointer(pointer)?, self.values.object(object)?);
+                self.store(&pointer, &object)
+            }
+            Op::CopyMemory => {
+                let [target, source] = leading(instruction.words)?;
+                let (target, source) = (self.pointer(target)?, self.pointer(source)?);
+                let scalars = self.load(&source)?;
+                self.store(&target, &scalars)
+            }
+            Op::ExtInst if self.module.is_glsl(instruction.word(2)?) => self.glsl(instruction),
+            Op::ControlBarrier | Op::MemoryBarrier => self.barrier(instruction),
+            Op::DemoteToHelperInvocation => {
+                self.demote();
+                Ok(())
+            }
+            Op::IsHelperInvocationEXT => {
+                let is_helper = self.stage.is_helper().unwrap_or(self.builder.bool(false));
+                self.define(instruction, &[is_helper])
+            }
+            Op::EmitVertex | Op::EndPrimitive | Op::EmitStreamVertex | Op::EndStreamPrimitive => {
+                self.emit_primitive(instruction)
+            }
+            op if atomic::is_atomic(op) => self.atomic(instruction),
+            op if image::is_image_instruction(op) => self.image_instruction(instruction),
+            _ => self.operation(instruction),
+        }
+    }
+
+    fn operation(&mut self, instruction: Instruction) -> Checked {
+        let scalars = operation::compute(&mut self.values, instruction)?;
+        let mut object = self.values.make_object(self.module.ty(instruction.word(0)?)?, &scalars)?;
+        object.factors = operation::factors(&mut self.values, instruction)?;
+        self.values.define(instruction.word(1)?, Item::Object(object))
+    }
+
+    fn glsl(&mut self, instruction: Instruction) -> Checked {
+        let operands = instruction.words_from(4)?;
+        match Glsl::from_u32(instruction.word(3)?) {
+            Some(op @ (Glsl::Modf | Glsl::Frexp)) => {
+                let [first, second] = operation::split(&mut self.values, op, operands)?;
+                let pointer = self.pointer(instruction.word(5)?)?;
+                self.store(&pointer, &operation::normalize(pointer.ty, second)?)?;
+                self.define(instruction, &first)
+            }
+            Some(
+                op @ (Glsl::InterpolateAtCentroid | Glsl::InterpolateAtSample | Glsl::InterpolateAtOffset),
+            ) => {
+                let scalars = self.interpolate(op, operands)?;
+                self.define(instruction, &scalars)
+            }
+            _ => self.operation(instruction),
+        }
+    }
+
+    /// Gives an instruction its result.
+    fn define(&mut self, instruction: Instruction, scalars: &[Val<'b>]) -> Checked {
+        let [ty, id] = leading(instruction.words)?;
+        self.values.define_object(id, self.module.ty(ty)?, scalars)
+    }
+
+    /// Gives an instruction a result that was computed in 32 bits.
+    fn define_normalized(&mut self, instruction: Instruction, scalars: Scalars<'b>) -> Checked {
+        let scalars = operation::normalize(self.module.ty(instruction.word(0)?)?, scalars)?;
+        self.define(instruction, &scalars)
+    }
+
+    /// Emits a write to a buffer or an image, which helper invocations must skip.
+    fn write_externally<R>(&mut self, write: impl FnOnce(&mut Self) -> R) -> R {
+        self.usage.writes_memory = true;
+        match self.stage.is_helper() {
+            Some(is_helper) => self.builder.when(!is_helper, || write(self)),
+            None => write(self),
+        }
+    }
+
+    fn demote(&mut self) {
+        self.usage.discards = true;
+        self.stage.demote();
+    }
+}

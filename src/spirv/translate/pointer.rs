@@ -1,0 +1,178 @@
+//! Pointers, and the instructions that follow them.
+//!
+//! Pointers are logical, so the kind of place that one leads to is known here, and only its indices are
+//! values. Each kind checks its accesses in its own way.
+
+use std::rc::Rc;
+
+use super::Translator;
+use super::memory::Address;
+use super::stage::Port;
+use crate::jit::Val;
+use crate::jit::ir::Local;
+use crate::spirv::environment::Descriptor;
+use crate::spirv::error::{Checked, Fault, MISMATCH, UNSUPPORTED};
+use crate::spirv::id_map::Id;
+use crate::spirv::instruction::{Instruction, leading};
+use crate::spirv::types::{Kind, Type};
+use crate::spirv::values::{Image, Item, Scalars};
+
+pub const READ_ONLY: Fault = "it writes through a pointer that is read-only";
+
+pub struct Pointer<'m, 'b> {
+    /// What it points to.
+    pub(super) ty: &'m Type,
+    pub(super) place: Place<'m, 'b>,
+}
+
+#[derive(Clone)]
+pub(super) enum Place<'m, 'b> {
+    /// A private or function variable, from this element.
+    Local(Local, Val<'b>),
+    /// A buffer, the push constants, a workgroup variable or a texel.
+    Memory(Address<'b>),
+    /// An input or an output.
+    Port(Port<'m, 'b>),
+    /// Images or samplers.
+    Opaque(Descriptor<'b>),
+    /// An array of buffers, of this variable.
+    Buffers(Descriptor<'b>, Id),
+}
+
+/// One step of an access chain.
+#[derive(Clone, Copy)]
+pub(super) enum Index<'b> {
+    Member(u32),
+    Element(Val<'b>),
+}
+
+impl<'m, 'b> Translator<'m, 'b> {
+    /// The value of any id.
+    pub(super) fn item(&mut self, id: Id) -> Checked<Item<'m, 'b>> {
+        self.values.item(id).or_else(|fault| {
+            let variable = self.module.variable(id).ok_or(fault)?;
+            Ok(Item::Pointer(Rc::new(self.global_variable(id, variable)?)))
+        })
+    }
+
+    pub(super) fn pointer(&mut self, id: Id) -> Checked<Rc<Pointer<'m, 'b>>> {
+        if let Item::Pointer(pointer) = self.item(id)? { Ok(pointer) } else { Err(MISMATCH) }
+    }
+
+    pub(super) fn define_pointer(&mut self, id: Id, pointer: Pointer<'m, 'b>) -> Checked {
+        self.values.define(id, Item::Pointer(Rc::new(pointer)))
+    }
+
+    pub(super) fn access_chain(&mut self, instruction: Instruction) -> Checked {
+        let [_, id, base] = leading(instruction.words)?;
+        let base = self.pointer(base)?;
+        let mut pointer = Pointer { ty: base.ty, place: base.place.clone() };
+        for &index in instruction.words_from(3)? {
+            let index = match pointer.ty.kind {
+                Kind::Struct(_) => Index::Member(self.module.integer(index)?),
+                _ => Index::Element(self.values.index(index)?),
+            };
+            pointer = self.descend(pointer, index)?;
+        }
+        self.define_pointer(id, pointer)
+    }
+
+    fn descend(
+        &mut self,
+        Pointer { ty, place }: Pointer<'m, 'b>,
+        index: Index<'b>,
+    ) -> Checked<Pointer<'m, 'b>> {
+        let child = match index {
+            Index::Member(member) => ty.child(member)?.0,
+            Index::Element(_) => ty.element().ok_or("it has too many indices")?,
+        };
+        let element = |array: Descriptor<'b>, index: Val<'b>| Descriptor {
+            index: if array.index.known() == Some(0) { index } else { array.index * ty.length + index },
+            ..array
+        };
+        let place = match (place, index) {
+            (Place::Local(local, first), Index::Member(member)) => {
+                Place::Local(local, first + ty.child(member)?.1)
+            }
+            // Clamped, so that it cannot reach a neighbour of another type.
+            (Place::Local(local, first), Index::Element(index)) => {
+                Place::Local(local, first + index.unsigned_min(ty.length - 1) * child.scalars)
+            }
+            (Place::Memory(address), _) => Place::Memory(address.descend(ty, index)?),
+            (Place::Port(port), _) => Place::Port(self.descend_port(port, ty, index)?),
+            (Place::Opaque(array), Index::Element(index)) => Place::Opaque(element(array, index)),
+            (Place::Buffers(array, variable), Index::Element(index)) => {
+                self.buffers(element(array, index), variable, child)?
+            }
+            (Place::Opaque(_) | Place::Buffers(..), Index::Member(_)) => return Err(UNSUPPORTED),
+        };
+        Ok(Pointer { ty: child, place })
+    }
+
+    pub(super) fn load_instruction(&mut self, instruction: Instruction) -> Checked {
+        let [_, id, pointer] = leading(instruction.words)?;
+        let pointer = self.pointer(pointer)?;
+        let item = match (&pointer.place, &pointer.ty.kind) {
+            (&Place::Opaque(descriptor), &Kind::Image(ty)) => {
+                Item::Image(Rc::new(Image { ty, descriptor, sampler: descriptor }))
+            }
+            (&Place::Opaque(descriptor), Kind::Sampler) => Item::Sampler(descriptor),
+            _ => {
+                let scalars = self.load(&pointer)?;
+                return self.define(instruction, &scalars);
+            }
+        };
+        self.values.define(id, item)
+    }
+
+    pub(super) fn load(&mut self, pointer: &Pointer<'m, 'b>) -> Checked<Scalars<'b>> {
+        let ty = pointer.ty.splittable()?;
+        self.values.spend(ty.parts as usize)?;
+        match &pointer.place {
+            &Place::Local(local, first) => Ok(self.read_local(local, first, ty)),
+            Place::Memory(address) => address.load(ty),
+            Place::Port(port) => self.load_port(port, ty, None),
+            Place::Opaque(_) | Place::Buffers(..) => Err(UNSUPPORTED),
+        }
+    }
+
+    pub(super) fn store(&mut self, pointer: &Pointer<'m, 'b>, scalars: &[Val<'b>]) -> Checked {
+        let ty = pointer.ty;
+        if let Place::Local(local, first) = pointer.place {
+            return self.write_local(local, first, ty, scalars);
+        }
+        ty.check(scalars)?;
+        self.values.spend(ty.parts as usize)?;
+        match &pointer.place {
+            Place::Memory(address) => self.write_memory(address, || address.store(ty, scalars))?,
+            Place::Port(port) => self.store_port(port, ty, scalars),
+            _ => Err(READ_ONLY),
+        }
+    }
+
+    pub(super) fn read_local(&self, local: Local, first: Val<'b>, ty: &Type) -> Scalars<'b> {
+        let mut scalars = Scalars::new();
+        ty.for_each_scalar(&mut |scalar| {
+            scalars.push(self.builder.get(local, after(first, scalars.len()), scalar.ir()));
+        });
+        scalars
+    }
+
+    pub(super) fn write_local(
+        &mut self,
+        local: Local,
+        first: Val<'b>,
+        ty: &Type,
+        scalars: &[Val<'b>],
+    ) -> Checked {
+        ty.check(scalars)?;
+        for (index, &scalar) in scalars.iter().enumerate() {
+            self.builder.set(local, after(first, index), scalar);
+        }
+        self.values.spend(ty.parts as usize)
+    }
+}
+
+fn after(first: Val<'_>, count: usize) -> Val<'_> {
+    if count == 0 { first } else { first + count }
+}

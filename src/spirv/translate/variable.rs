@@ -1,0 +1,136 @@
+//! Where the variables of each storage class live.
+
+use spirv::{Decoration, StorageClass};
+
+use super::Purpose;
+use super::Translator;
+use super::memory::{Address, Layout, Sharing};
+use super::pointer::{Place, Pointer};
+use super::stage::Port;
+use crate::jit::ir::Local;
+use crate::jit::{Memory, Stability};
+use crate::spirv::environment::Descriptor;
+use crate::spirv::error::{Checked, require};
+use crate::spirv::id_map::Id;
+use crate::spirv::instruction::{Instruction, leading};
+use crate::spirv::limits;
+use crate::spirv::module::Variable;
+use crate::spirv::types::{Kind, Type};
+
+/// Keeps atomics aligned, and whole vectors of lanes inside cache lines.
+const WORKGROUP_ALIGNMENT: u32 = 64;
+
+impl<'m, 'b> Translator<'m, 'b> {
+    /// Declares the private variables, and stores the initializers of outputs.
+    pub(super) fn initialize_variables(&mut self) -> Checked {
+        let module = self.module;
+        for (id, variable) in module.variables.iter().filter_map(|&id| Some((id, module.variable(id)?))) {
+            self.position = Some(variable.position);
+            match (variable.class, variable.initializer) {
+                (StorageClass::Private, initializer) => self.local_variable(id, &variable.ty, initializer)?,
+                (StorageClass::Output, Some(initializer)) if variable.interface.is_some() => {
+                    let (pointer, value) = (self.pointer(id)?, self.values.object(initializer)?);
+                    self.store(&pointer, &value)?;
+                }
+                _ => {}
+            }
+        }
+        self.position = None;
+        Ok(())
+    }
+
+    pub(super) fn function_variable(&mut self, instruction: Instruction) -> Checked {
+        let [ty, id] = leading(instruction.words)?;
+        self.local_variable(id, self.module.ty(ty)?.pointee()?, instruction.word(3).ok())
+    }
+
+    fn local_variable(&mut self, id: Id, ty: &'m Type, initializer: Option<Id>) -> Checked {
+        let pointer = Pointer { ty, place: Place::Local(self.declare(ty)?, self.builder.int(0)) };
+        if let Some(initializer) = initializer {
+            let value = self.values.object(initializer)?;
+            self.store(&pointer, &value)?;
+        }
+        self.define_pointer(id, pointer)
+    }
+
+    fn reserve(&mut self, ty: &Type) -> Checked {
+        self.variable_scalars += ty.splittable()?.scalars as usize;
+        require(self.variable_scalars <= limits::VARIABLE_SCALARS, "the shader's variables are too large")
+    }
+
+    /// A local with an element for each scalar of a type.
+    pub(super) fn declare(&mut self, ty: &Type) -> Checked<Local> {
+        self.reserve(ty)?;
+        Ok(self.builder.local(ty.scalars.max(1)))
+    }
+
+    /// The pointer to a variable that lives outside the invocation. It is made anew at each use, so the
+    /// environment is asked only for what is used, and where.
+    pub(super) fn global_variable(&mut self, id: Id, variable: &'m Variable) -> Checked<Pointer<'m, 'b>> {
+        let ty = &*variable.ty;
+        let descriptor = Descriptor { point: variable.binding, index: self.builder.int(0) };
+        let place = match variable.class {
+            StorageClass::Input | StorageClass::Output => {
+                let interface =
+                    variable.interface.as_ref().ok_or("the entry point does not list a variable")?;
+                let is_input = variable.class == StorageClass::Input;
+                self.usage.per_sample |= is_input && interface.is_per_sample();
+                Place::Port(Port::new(interface, is_input))
+            }
+            StorageClass::UniformConstant => Place::Opaque(descriptor),
+            StorageClass::Uniform | StorageClass::StorageBuffer => self.buffers(descriptor, id, ty)?,
+            StorageClass::PushConstant => Place::Memory(Address::new(
+                self.resources.push_constants(),
+                Layout::EXPLICIT,
+                Sharing::ReadOnly,
+            )),
+            StorageClass::Workgroup if variable.initializer.is_none() => self.workgroup_variable(id, ty)?,
+            _ => return Err("a variable's storage class is not supported"),
+        };
+        Ok(Pointer { ty, place })
+    }
+
+    /// The place of a buffer, or of an array of them.
+    pub(super) fn buffers(
+        &mut self,
+        descriptor: Descriptor<'b>,
+        id: Id,
+        ty: &Type,
+    ) -> Checked<Place<'m, 'b>> {
+        if let Kind::Array(_) = ty.kind {
+            return Ok(Place::Buffers(descriptor, id));
+        }
+        let is_storage = ty.decorations.has(Decoration::BufferBlock)
+            || self.module.variable(id).is_some_and(|variable| variable.class == StorageClass::StorageBuffer);
+        let decorations = self.module.annotations.of(id);
+        let anywhere = |decoration| decorations.has(decoration) || ty.any_member_has(decoration);
+        // Another binding may be the same memory, so that it is not writable is not enough.
+        let is_constant = !is_storage
+            || self.purpose == Purpose::Emit { writes_memory: false }
+                && (decorations.has(Decoration::NonWritable) || ty.every_member_has(Decoration::NonWritable))
+                && !anywhere(Decoration::Volatile)
+                && !anywhere(Decoration::Coherent);
+        let stability = if is_constant { Stability::Constant } else { Stability::Mutable };
+        let memory = Memory { stability, ..self.resources.buffer(descriptor) };
+        let sharing = if is_storage { Sharing::External } else { Sharing::ReadOnly };
+        Ok(Place::Memory(Address::new(memory, Layout::EXPLICIT, sharing)))
+    }
+
+    fn workgroup_variable(&mut self, id: Id, ty: &Type) -> Checked<Place<'m, 'b>> {
+        let unit = if ty.has_wide_scalar { 8 } else { 4 };
+        let size = ty.splittable()?.scalars * unit;
+        if !self.workgroup_offsets.contains_key(&id) {
+            self.reserve(ty)?;
+            let offset = self.usage.workgroup_bytes.next_multiple_of(WORKGROUP_ALIGNMENT);
+            self.usage.workgroup_bytes = offset.checked_add(size).ok_or("workgroup memory is too large")?;
+            self.workgroup_offsets.insert(id, offset);
+        }
+        let base = self.stage.workgroup_memory().ok_or("the stage has no workgroup memory")?;
+        let memory = Memory {
+            base: base + self.workgroup_offsets[&id],
+            size: self.builder.int(size),
+            stability: Stability::Mutable,
+        };
+        Ok(Place::Memory(Address::new(memory, Layout::Uniform { unit }, Sharing::Workgroup)))
+    }
+}

@@ -1,0 +1,288 @@
+//! Types, and how each splits into scalars.
+//!
+//! A value of any type is a flat list of scalars, in the order of its members, elements and columns.
+//! Narrow integers travel zero-extended in `I32`, and halves as the `F32` of the same value.
+
+use std::sync::Arc;
+
+use spirv::{Decoration, Dim, Op};
+
+use super::decoration::Decorations;
+use super::environment::ImageType;
+use super::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use super::instruction::{Instruction, leading};
+use super::limits;
+use super::module::Module;
+use crate::jit::ir::Convert;
+use crate::jit::{self, Val};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Class {
+    Bool,
+    Integer,
+    Float,
+}
+
+#[derive(Clone, Copy)]
+pub struct Scalar {
+    pub class: Class,
+    /// A boolean has 32, which is what it takes in memory.
+    pub bits: u32,
+    /// Operations ignore it: it matters only where a narrow integer leaves the shader.
+    pub signed: bool,
+}
+
+impl Scalar {
+    pub fn ir(self) -> jit::Type {
+        match (self.class, self.bits) {
+            (Class::Bool, _) => jit::Type::Bool,
+            (Class::Integer, 64) => jit::Type::I64,
+            (Class::Integer, _) => jit::Type::I32,
+            (Class::Float, 64) => jit::Type::F64,
+            (Class::Float, _) => jit::Type::F32,
+        }
+    }
+
+    pub fn is_narrow(self) -> bool {
+        self.bits < 32
+    }
+
+    /// Wraps or rounds a result that was computed in 32 bits.
+    pub fn normalize(self, value: Val<'_>) -> Val<'_> {
+        if self.is_narrow() { self.decode(self.encode(value) & ((1u32 << self.bits) - 1)) } else { value }
+    }
+
+    pub fn sign_extend(self, value: Val<'_>) -> Val<'_> {
+        if self.is_narrow() { (value << (32 - self.bits)).sar(32 - self.bits) } else { value }
+    }
+
+    /// A value as the 32-bit interfaces of images and stages expect it.
+    pub fn export(self, value: Val<'_>) -> Val<'_> {
+        if self.signed { self.sign_extend(value) } else { value }
+    }
+
+    /// The bits of a value in memory, zero-extended.
+    pub fn encode(self, value: Val<'_>) -> Val<'_> {
+        match (self.class, self.bits) {
+            (Class::Bool, _) => value.select(value.builder().int(1), 0),
+            (Class::Float, 16) => value.convert(Convert::FloatToHalf, jit::Type::I32),
+            _ => value.bits(),
+        }
+    }
+
+    pub fn decode(self, bits: Val<'_>) -> Val<'_> {
+        match (self.class, self.bits) {
+            (Class::Bool, _) => bits.ne(0),
+            (Class::Float, 16) => bits.convert(Convert::HalfToFloat, jit::Type::F32),
+            _ => bits.bitcast(self.ir()),
+        }
+    }
+}
+
+pub struct Member {
+    pub ty: Arc<Type>,
+    /// How many scalars come before it.
+    pub first_scalar: u32,
+    pub decorations: Decorations,
+}
+
+pub enum Kind {
+    Scalar,
+    Vector(Arc<Type>),
+    /// Of columns.
+    Matrix(Arc<Type>),
+    Array(Arc<Type>),
+    Struct(Vec<Member>),
+    Pointer(Arc<Type>),
+    /// With a sampler or without.
+    Image(ImageType),
+    Sampler,
+    /// Void and functions.
+    Valueless,
+}
+
+pub struct Type {
+    pub kind: Kind,
+    pub decorations: Decorations,
+    /// What a scalar, a vector or a matrix is made of.
+    pub scalar: Option<Scalar>,
+    /// How many members, elements or columns it has. A runtime array has zero.
+    pub length: u32,
+    /// How many scalars it splits into. It saturates.
+    pub scalars: u32,
+    /// Its scalars and the composites around them, or `u32::MAX` if it does not split into scalars.
+    pub parts: u32,
+    pub has_wide_scalar: bool,
+    depth: u32,
+}
+
+impl Type {
+    /// Reads an `OpType` instruction.
+    pub fn read(module: &Module, instruction: Instruction) -> Checked<Type> {
+        let id = instruction.word(0)?;
+        let inner = || module.shared_type(instruction.word(1)?);
+        let mut ty = match instruction.op {
+            Op::TypeVoid | Op::TypeFunction => Type::opaque(Kind::Valueless),
+            Op::TypeBool => Type::of_scalar(Class::Bool, 32, false),
+            Op::TypeInt => match leading(instruction.words)? {
+                [_, bits @ (8 | 16 | 32 | 64), signed] => Type::of_scalar(Class::Integer, bits, signed != 0),
+                _ => return Err(UNSUPPORTED),
+            },
+            Op::TypeFloat => match *instruction.words {
+                [_, bits @ (16 | 32 | 64)] => Type::of_scalar(Class::Float, bits, false),
+                _ => return Err(UNSUPPORTED),
+            },
+            Op::TypeVector | Op::TypeMatrix => {
+                let (element, length) = (inner()?, instruction.word(2)?);
+                require((2..=4).contains(&length), UNSUPPORTED)?;
+                let kind = match (instruction.op, &element.kind) {
+                    (Op::TypeVector, Kind::Scalar) => Kind::Vector,
+                    (Op::TypeMatrix, Kind::Vector(_)) => Kind::Matrix,
+                    _ => return Err(MISMATCH),
+                };
+                Type { scalar: element.scalar, ..Type::repeated(kind, element, length) }
+            }
+            Op::TypeArray => {
+                let length = module.integer(instruction.word(2)?)?;
+                require(length != 0, "the array is empty")?;
+                Type::repeated(Kind::Array, inner()?, length)
+            }
+            Op::TypeRuntimeArray => Type { parts: u32::MAX, ..Type::repeated(Kind::Array, inner()?, 0) },
+            Op::TypeStruct => Type::of_members(module, instruction)?,
+            Op::TypePointer => {
+                let pointee = module.shared_type(instruction.word(2)?)?;
+                Type { depth: pointee.depth + 1, ..Type::opaque(Kind::Pointer(pointee)) }
+            }
+            Op::TypeImage => {
+                let [_, _, dim, _, arrayed, multisampled, sampled] = leading(instruction.words)?;
+                let texel = inner()?.scalar.map(Scalar::ir);
+                Type::opaque(Kind::Image(ImageType {
+                    dim: Dim::from_u32(dim).ok_or(UNSUPPORTED)?,
+                    arrayed: arrayed != 0,
+                    multisampled: multisampled != 0,
+                    storage: sampled == 2,
+                    texel: texel
+                        .filter(|ty| matches!(ty, jit::Type::F32 | jit::Type::I32))
+                        .ok_or(UNSUPPORTED)?,
+                }))
+            }
+            Op::TypeSampledImage => match inner()?.kind {
+                Kind::Image(image) => Type::opaque(Kind::Image(image)),
+                _ => return Err(MISMATCH),
+            },
+            Op::TypeSampler => Type::opaque(Kind::Sampler),
+            _ => return Err(UNSUPPORTED),
+        };
+        require(ty.depth <= limits::TYPE_DEPTH, "types nest too deeply")?;
+        ty.decorations = module.annotations.of(id).clone();
+        Ok(ty)
+    }
+
+    fn opaque(kind: Kind) -> Type {
+        Type {
+            kind,
+            decorations: Decorations::default(),
+            scalar: None,
+            length: 0,
+            scalars: 0,
+            parts: u32::MAX,
+            has_wide_scalar: false,
+            depth: 0,
+        }
+    }
+
+    fn of_scalar(class: Class, bits: u32, signed: bool) -> Type {
+        let scalar = Some(Scalar { class, bits, signed });
+        Type { scalar, scalars: 1, parts: 1, has_wide_scalar: bits == 64, ..Type::opaque(Kind::Scalar) }
+    }
+
+    fn repeated(kind: fn(Arc<Type>) -> Kind, element: Arc<Type>, length: u32) -> Type {
+        Type {
+            length,
+            scalars: element.scalars.saturating_mul(length),
+            parts: element.parts.saturating_mul(length).saturating_add(1),
+            has_wide_scalar: element.has_wide_scalar,
+            depth: element.depth + 1,
+            ..Type::opaque(kind(element))
+        }
+    }
+
+    fn of_members(module: &Module, instruction: Instruction) -> Checked<Type> {
+        let mut whole = Type { parts: 1, ..Type::opaque(Kind::Valueless) };
+        let mut members = Vec::new();
+        for &id in instruction.words_from(1)? {
+            let ty = module.shared_type(id)?;
+            let decorations = module.annotations.of_member(instruction.word(0)?, whole.length).clone();
+            let first_scalar = whole.scalars;
+            whole.length += 1;
+            whole.scalars = whole.scalars.saturating_add(ty.scalars);
+            whole.parts = whole.parts.saturating_add(ty.parts);
+            whole.has_wide_scalar |= ty.has_wide_scalar;
+            whole.depth = whole.depth.max(ty.depth + 1);
+            members.push(Member { ty, first_scalar, decorations });
+        }
+        Ok(Type { kind: Kind::Struct(members), ..whole })
+    }
+
+    /// Itself, if values of it can exist. Only such a type may be walked.
+    pub fn splittable(&self) -> Checked<&Type> {
+        require(self.parts <= limits::PARTS, "its type is too large, or is not made of scalars")?;
+        Ok(self)
+    }
+
+    /// The scalar of a scalar, a vector or a matrix of this class.
+    pub fn scalar_of(&self, class: Class) -> Checked<Scalar> {
+        self.scalar.filter(|scalar| scalar.class == class).ok_or(MISMATCH)
+    }
+
+    pub fn element(&self) -> Option<&Type> {
+        match &self.kind {
+            Kind::Vector(element) | Kind::Matrix(element) | Kind::Array(element) => Some(element),
+            _ => None,
+        }
+    }
+
+    pub fn members(&self) -> &[Member] {
+        if let Kind::Struct(members) = &self.kind { members } else { &[] }
+    }
+
+    pub fn pointee(&self) -> Checked<&Type> {
+        if let Kind::Pointer(pointee) = &self.kind { Ok(pointee) } else { Err(MISMATCH) }
+    }
+
+    /// A member, an element or a column, and how many scalars come before it.
+    pub fn child(&self, index: u32) -> Checked<(&Type, u32)> {
+        require(index < self.length, "an index is out of range")?;
+        Ok(match self.element() {
+            Some(element) => (element, element.scalars.saturating_mul(index)),
+            None => {
+                let member = &self.members()[index as usize];
+                (&member.ty, member.first_scalar)
+            }
+        })
+    }
+
+    pub fn for_each_scalar(&self, visit: &mut impl FnMut(Scalar)) {
+        match (self.scalar, self.element()) {
+            (Some(scalar), _) => (0..self.scalars).for_each(|_| visit(scalar)),
+            (None, Some(element)) => (0..self.length).for_each(|_| element.for_each_scalar(visit)),
+            (None, None) => self.members().iter().for_each(|member| member.ty.for_each_scalar(visit)),
+        }
+    }
+
+    /// Checks that these are the scalars of a value of this type.
+    pub fn check(&self, values: &[Val]) -> Checked {
+        require(self.splittable()?.scalars as usize == values.len(), MISMATCH)?;
+        let (mut types, mut same) = (values.iter().map(|value| value.ty()), true);
+        self.for_each_scalar(&mut |scalar| same &= types.next() == Some(scalar.ir()));
+        require(same, MISMATCH)
+    }
+
+    pub fn every_member_has(&self, decoration: Decoration) -> bool {
+        self.members().iter().all(|member| member.decorations.has(decoration))
+    }
+
+    pub fn any_member_has(&self, decoration: Decoration) -> bool {
+        self.members().iter().any(|member| member.decorations.has(decoration))
+    }
+}

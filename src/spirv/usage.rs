@@ -1,0 +1,193 @@
+//! What an entry point uses, learnt by translating it against an environment that takes notes.
+
+use std::hash::Hash;
+
+use rustc_hash::FxHashSet;
+use spirv::{BuiltIn, ExecutionMode, ExecutionModel, StorageClass};
+
+use super::environment::{
+    BindingPoint, Descriptor, Environment, ImageAction, ImageOperation, Resources, Slot, Stage,
+};
+use super::error::Error;
+use super::module::Module;
+use super::translate::{self, Purpose};
+use crate::jit::ir::Op;
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+
+#[derive(Clone, Debug, Default)]
+pub struct Usage {
+    /// Each scalar that is read, once.
+    pub inputs: Vec<Slot>,
+    /// Each scalar that is written, once.
+    pub outputs: Vec<Slot>,
+    /// The descriptors that image operations reach by a constant index, with that index.
+    pub images: Vec<(BindingPoint, u32)>,
+    pub samplers: Vec<(BindingPoint, u32)>,
+    /// It has a store or an atomic to a buffer or an image.
+    pub writes_memory: bool,
+    pub discards: bool,
+    pub has_barrier: bool,
+    /// It uses an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`.
+    pub per_sample: bool,
+    pub workgroup_bytes: u32,
+    /// All ones in a stage that has no workgroups.
+    pub local_size: [u32; 3],
+    /// The declared length of the output, or of the input in a fragment shader. It is zero if no element
+    /// is used, since compilers declare both arrays in every shader.
+    pub clip_distances: u32,
+    pub cull_distances: u32,
+    pub early_fragment_tests: bool,
+}
+
+pub(super) fn has_workgroups(model: ExecutionModel) -> bool {
+    matches!(model, ExecutionModel::GLCompute | ExecutionModel::TaskEXT | ExecutionModel::MeshEXT)
+}
+
+impl Usage {
+    pub(super) fn of(module: &Module) -> Result<Usage, Error> {
+        let builder = &Builder::new("check", 8);
+        let (inputs, outputs, images, samplers) = Default::default();
+        let mut stage = StageNotes { builder, has_workgroups: has_workgroups(module.model), inputs, outputs };
+        let mut resources = ResourceNotes { builder, images, samplers };
+        let environment = Environment { stage: &mut stage, resources: &mut resources };
+        let usage = translate::entry_point(module, builder, environment, Purpose::Check)?;
+        Ok(Usage {
+            clip_distances: distances(module, &stage, BuiltIn::ClipDistance),
+            cull_distances: distances(module, &stage, BuiltIn::CullDistance),
+            inputs: stage.inputs.list,
+            outputs: stage.outputs.list,
+            images: resources.images.list,
+            samplers: resources.samplers.list,
+            local_size: local_size(module)
+                .ok_or(Error::of_module("its workgroup size is missing or zero"))?,
+            early_fragment_tests: module.mode(ExecutionMode::EarlyFragmentTests).is_some(),
+            ..usage
+        })
+    }
+}
+
+fn local_size(module: &Module) -> Option<[u32; 3]> {
+    if !has_workgroups(module.model) {
+        return Some([1; 3]);
+    }
+    let mode = module.mode(ExecutionMode::LocalSize).or(module.mode(ExecutionMode::LocalSizeId));
+    module.workgroup_size.or_else(|| mode?.try_into().ok()).filter(|size| !size.contains(&0))
+}
+
+fn distances(module: &Module, stage: &StageNotes, wanted: BuiltIn) -> u32 {
+    let (class, used) = match module.model {
+        ExecutionModel::Fragment => (StorageClass::Input, &stage.inputs.list),
+        _ => (StorageClass::Output, &stage.outputs.list),
+    };
+    if count_built_in(used, wanted) == 0 {
+        return 0;
+    }
+    let variables = module.variables.iter().filter_map(|&id| module.variable(id));
+    let interfaces =
+        variables.filter(|variable| variable.class == class).flat_map(|variable| &variable.interface);
+    interfaces.map(|interface| count_built_in(&interface.slots, wanted)).max().unwrap_or(0)
+}
+
+fn count_built_in(slots: &[Slot], wanted: BuiltIn) -> u32 {
+    slots.iter().filter(|slot| matches!(slot, Slot::BuiltIn { name, .. } if *name == wanted)).count() as u32
+}
+
+/// A list with no repeats, in the order of first use.
+struct Notes<T> {
+    list: Vec<T>,
+    seen: FxHashSet<T>,
+}
+
+impl<T> Default for Notes<T> {
+    fn default() -> Self {
+        Notes { list: Vec::new(), seen: FxHashSet::default() }
+    }
+}
+
+impl<T: Copy + Eq + Hash> Notes<T> {
+    fn add(&mut self, entry: Option<T>) {
+        self.list.extend(entry.filter(|&entry| self.seen.insert(entry)));
+    }
+}
+
+/// A value of which nothing is known, so that no other environment's can be less constant.
+fn unknown(builder: &Builder, ty: Type) -> Val<'_> {
+    builder.emit(Op::Parameter, ty, &[])
+}
+
+fn unknown_memory(builder: &Builder) -> Memory<'_> {
+    Memory {
+        base: unknown(builder, Type::I64),
+        size: unknown(builder, Type::I32),
+        stability: Stability::Mutable,
+    }
+}
+
+struct StageNotes<'b> {
+    builder: &'b Builder,
+    has_workgroups: bool,
+    inputs: Notes<Slot>,
+    outputs: Notes<Slot>,
+}
+
+impl<'b> Stage<'b> for StageNotes<'b> {
+    fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
+        self.inputs.add(Some(slot));
+        unknown(self.builder, ty)
+    }
+
+    fn load_output(&mut self, _: Slot, _: Option<Val<'b>>, ty: Type) -> Option<Val<'b>> {
+        Some(unknown(self.builder, ty))
+    }
+
+    fn store_output(&mut self, slot: Slot, _: Option<Val<'b>>, _: Val<'b>) {
+        self.outputs.add(Some(slot));
+    }
+
+    fn is_helper(&mut self) -> Option<Val<'b>> {
+        Some(unknown(self.builder, Type::Bool))
+    }
+
+    fn workgroup_memory(&mut self) -> Option<Val<'b>> {
+        self.has_workgroups.then(|| unknown(self.builder, Type::I64))
+    }
+}
+
+struct ResourceNotes<'b> {
+    builder: &'b Builder,
+    images: Notes<(BindingPoint, u32)>,
+    samplers: Notes<(BindingPoint, u32)>,
+}
+
+impl ResourceNotes<'_> {
+    fn note(&mut self, operation: &ImageOperation) {
+        let constant = |descriptor: Descriptor| Some((descriptor.point, descriptor.index.known()? as u32));
+        self.images.add(constant(operation.image));
+        self.samplers.add(operation.sampler.and_then(constant));
+    }
+}
+
+impl<'b> Resources<'b> for ResourceNotes<'b> {
+    fn push_constants(&mut self) -> Memory<'b> {
+        unknown_memory(self.builder)
+    }
+
+    fn buffer(&mut self, _: Descriptor<'b>) -> Memory<'b> {
+        unknown_memory(self.builder)
+    }
+
+    fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
+        self.note(operation);
+        let ty = match operation.action {
+            ImageAction::QuerySize | ImageAction::QueryLevels | ImageAction::QuerySamples => Type::I32,
+            ImageAction::QueryLod => Type::F32,
+            _ => operation.image_type.texel,
+        };
+        [unknown(self.builder, ty); 4]
+    }
+
+    fn texel_pointer(&mut self, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>) {
+        self.note(operation);
+        (unknown_memory(self.builder), unknown(self.builder, Type::I32))
+    }
+}
