@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use spirv::{BuiltIn, Decoration, ExecutionMode, ExecutionModel, Op, StorageClass};
 
 use super::constant::Constant;
@@ -76,6 +77,7 @@ pub struct Module {
     pub workgroup_size: Option<[u32; 3]>,
     modes: Vec<(ExecutionMode, Vec<u32>)>,
     definitions: IdMap<Definition>,
+    wide_results: FxHashSet<Id>,
 }
 
 impl Module {
@@ -99,6 +101,7 @@ impl Module {
             workgroup_size: None,
             modes: Vec::new(),
             definitions: IdMap::new(bound),
+            wide_results: FxHashSet::default(),
         };
         let reader = Reader {
             module,
@@ -156,6 +159,11 @@ impl Module {
         }
     }
 
+    /// Whether a result has 64-bit scalars, which decides how long the literals of a switch on it are.
+    pub fn is_wide(&self, id: Id) -> bool {
+        self.wide_results.contains(&id)
+    }
+
     /// Whether an id names the instruction set `GLSL.std.450`.
     pub fn is_glsl(&self, id: Id) -> bool {
         matches!(self.definitions.get(id), Some(Definition::Glsl))
@@ -205,6 +213,11 @@ impl Reader<'_> {
         while self.position < words.len() {
             let instruction = Instruction::at(words, self.position)?;
             if !self.is_ignored(instruction) {
+                if let [ty, result, ..] = *instruction.words
+                    && self.module.ty(ty).is_ok_and(|ty| ty.has_wide_scalar)
+                {
+                    self.module.wide_results.insert(result);
+                }
                 match self.function.take() {
                     Some((id, function)) => self.inside_function(id, function, instruction)?,
                     None => self.declaration(instruction)?,

@@ -55,7 +55,7 @@ impl Labels {
         self.0.get(&label).copied().ok_or("a branch names no block of its function")
     }
 
-    fn exit(&self, terminator: Instruction) -> Checked<Exit> {
+    fn exit(&self, module: &Module, terminator: Instruction) -> Checked<Exit> {
         Ok(match terminator.op {
             Op::Branch => Exit::Branch(self.find(terminator.word(0)?)?),
             Op::BranchConditional => match leading(terminator.words)? {
@@ -64,7 +64,7 @@ impl Labels {
                     Exit::Conditional(condition, [self.find(then)?, self.find(otherwise)?])
                 }
             },
-            Op::Switch => self.switch(terminator)?,
+            Op::Switch => self.switch(module, terminator)?,
             Op::Return => Exit::Return(None),
             Op::ReturnValue => Exit::Return(Some(terminator.word(0)?)),
             Op::Unreachable => Exit::Unreachable,
@@ -72,18 +72,12 @@ impl Labels {
         })
     }
 
-    fn switch(&self, terminator: Instruction) -> Checked<Exit> {
+    fn switch(&self, module: &Module, terminator: Instruction) -> Checked<Exit> {
         let [selector, default] = leading(terminator.words)?;
         let (default, pairs) = (self.find(default)?, terminator.words_from(2)?);
-        // Literals are as wide as the selector, whose type is not known yet. Where the labels stand tells
-        // the width, and the translator holds the selector to it.
-        let fits = |size: usize| {
-            pairs.len() % size == 0 && pairs.chunks(size).all(|pair| self.0.contains_key(&pair[size - 1]))
-        };
-        let size = if fits(2) { 2 } else { 3 };
-        require(fits(size), "a case names no block of its function")?;
+        let size = if module.is_wide(selector) { 3 } else { 2 };
         let mut cases = FxHashMap::<BlockIndex, Vec<u64>>::default();
-        for pair in pairs.chunks(size) {
+        for pair in pairs.chunks_exact(size) {
             cases.entry(self.find(pair[size - 1])?).or_default().push(literal(&pair[..size - 1]));
         }
         cases.remove(&default);
@@ -110,7 +104,7 @@ impl Graph {
     /// Also fills in [`Block::dominates`], with numbers from `first_number`.
     pub fn new(module: &Module, blocks: &mut [Block], first_number: u32) -> Checked<Graph> {
         let labels = Labels(blocks.iter().enumerate().map(|(index, block)| (block.label, index)).collect());
-        let exits = blocks.iter().map(|block| labels.exit(module.instruction(block.terminator)?));
+        let exits = blocks.iter().map(|block| labels.exit(module, module.instruction(block.terminator)?));
         let exits = exits.collect::<Checked<Vec<Exit>>>()?;
         let branches: Vec<Successors> = exits.iter().map(Exit::successors).collect();
 

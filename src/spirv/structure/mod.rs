@@ -148,7 +148,6 @@ impl Tree<'_> {
         let (start, context) = (steps.len(), context.deeper(followers.len() - 1));
         let mut rest = self.exit(block, context.before(first), steps)?;
         for &follower in followers {
-            // Counted here, where a branch did not count it, since this is a level of recursion too.
             self.sequence(rest, context.before(follower).deeper(1), steps)?;
             self.wrap(follower, start, steps);
             rest = Some(follower);

@@ -67,6 +67,20 @@ fn phis_swap_in_a_loop_of_one_block() {
 }
 
 #[test]
+fn a_switch_compares_all_64_bits() {
+    let words = assembly(
+        "%wide = OpUConvert %long %i
+        OpSelectionMerge %end None
+        OpSwitch %wide %end 0x100000002 %case 3 %case
+        %case = OpLabel
+        OpBranch %end
+        %end = OpLabel
+        %result = OpPhi %int %zero %entry %one %case",
+    );
+    check(&words, |i| (i == 3).into());
+}
+
+#[test]
 fn branches_meet_again_without_a_merge() {
     let body = "
         %small = OpSLessThan %bool %i %five

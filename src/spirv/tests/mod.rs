@@ -54,6 +54,7 @@ fn compute(declarations: &str) -> Vec<u32> {
 fn assembly(body: &str) -> Vec<u32> {
     let source = format!(
         "OpCapability Shader
+        OpCapability Int64
         OpMemoryModel Logical GLSL450
         OpEntryPoint GLCompute %main \"main\" %index
         OpExecutionMode %main LocalSize {LANES} 1 1
@@ -64,7 +65,7 @@ fn assembly(body: &str) -> Vec<u32> {
         OpMemberDecorate %Data 0 Offset 0
         OpDecorate %ints ArrayStride 4
         %void = OpTypeVoid %signature = OpTypeFunction %void %bool = OpTypeBool %int = OpTypeInt 32 1
-        %ints = OpTypeRuntimeArray %int %Data = OpTypeStruct %ints
+        %long = OpTypeInt 64 0 %ints = OpTypeRuntimeArray %int %Data = OpTypeStruct %ints
         %input = OpTypePointer Input %int %block = OpTypePointer Uniform %Data
         %element = OpTypePointer Uniform %int
         %index = OpVariable %input Input %data = OpVariable %block Uniform
