@@ -104,7 +104,7 @@ fn halve(texels: &[[u8; 4]], size: usize) -> Vec<[u8; 4]> {
     (0..half * half).map(average).collect()
 }
 
-/// The columns of a view-projection matrix: a 60° camera at `eye` that faces -z, tilted down by `tilt` radians.
+/// The columns of a view-projection matrix: a 60° camera at `eye`, facing -z and `tilt` radians down.
 pub fn camera([width, height]: [u32; 2], eye: [f32; 3], tilt: f32) -> [[f32; 4]; 4] {
     let (near, far) = (0.5, 100.0);
     let focal = 1.0 / (PI / 6.0).tan();

@@ -7,8 +7,8 @@ use crate::scenes::Output;
 
 /// A pixel is off when a channel differs by more levels than this.
 const LEVELS: f64 = 8.0;
-/// Lines are compared in squares of this side, which may be off by this many levels. Vulkan lets a driver draw
-/// a line as a rectangle or as a parallelogram, and on a diagonal the second has 29% fewer pixels.
+/// Lines are compared in squares of this side, which may be off by this many levels. Vulkan lets a driver
+/// draw a line as a rectangle or as a parallelogram, and on a diagonal the second has 29% fewer pixels.
 const LINE_BLOCK: usize = 8;
 const LINE_LEVELS: f64 = 16.0;
 /// The share of pixels that may be off.
@@ -30,8 +30,8 @@ pub enum Check {
 
 pub fn tolerance() -> String {
     format!(
-        "A picture is right if at most {}% of its pixels are off by more than {LEVELS} levels and the mean error is \
-         at most {MEAN_LEVELS} level\n(lines: {LINE_LEVELS} levels, in {LINE_BLOCK}x{LINE_BLOCK} averages). \
+        "A picture is right if at most {}% of its pixels are off by more than {LEVELS} levels and the \
+         mean error is at most {MEAN_LEVELS} level\n(lines: {LINE_LEVELS} levels, in {LINE_BLOCK}x{LINE_BLOCK} averages). \
          Numbers are right if each is within {RELATIVE_ERROR} of the largest.",
         SHARE_OFF * 100.0
     )

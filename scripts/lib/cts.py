@@ -205,7 +205,7 @@ def show_progress(lines: Iterable[str], logs: Path) -> str:
 
 
 def count_begun(logs: Path) -> int:
-    """deqp-runner counts cases only when their batch of thousands ends. Its logs tell how far each has got."""
+    """deqp-runner counts cases only when their batch of thousands ends, but its logs grow case by case."""
     count = 0
     for log in logs.glob("c[0-9]*.qpa"):
         with contextlib.suppress(FileNotFoundError):

@@ -1,0 +1,268 @@
+//! Primitive assembly: each topology's vertices, provoking vertex and winding, in draws of any size.
+
+use ash::vk::{self, PrimitiveTopology as Topology};
+use fastrand::Rng;
+use harness::{Commands, Gpu, Graphics, Shader, VertexBuffer, vulkan};
+
+use crate::support::canvas::{Canvas, Vertex, flat, flat_fragment, shaded};
+use crate::support::geometry::{Point, TOPOLOGIES, area, centre, covers, list_of, primitives};
+use crate::support::{CLEAR, assert_same, numbered};
+
+fn numbered_vertices(canvas: &Canvas, points: &[Point]) -> Vec<Vertex> {
+    (0..).zip(points).map(|(number, &point)| canvas.vertex(point, 0.0, numbered(number))).collect()
+}
+
+#[test]
+fn each_point_covers_its_pixel() {
+    let canvas = Canvas::new(16);
+    let points = [centre(0, 0), centre(15, 3), [7.25, 8.75], centre(15, 15)];
+    canvas
+        .paint(&Graphics { topology: Topology::POINT_LIST, ..flat() }, &numbered_vertices(&canvas, &points));
+    canvas.expect(|x, y| {
+        let number = points.iter().position(|point| point.map(|pixels| pixels as u32) == [x, y]);
+        number.map_or(CLEAR, |number| numbered(number as u32))
+    });
+}
+
+#[test]
+fn each_line_takes_the_colour_of_its_first_vertex() {
+    let canvas = Canvas::new(32);
+    // A staircase. In a list, the last vertex starts a line that is never completed.
+    let corners = [[2, 2], [12, 2], [12, 12], [22, 12], [22, 22], [30, 22], [30, 4]];
+    let vertices = numbered_vertices(&canvas, &corners.map(|[x, y]| centre(x, y)));
+    for topology in [Topology::LINE_LIST, Topology::LINE_STRIP] {
+        canvas.paint(&Graphics { topology, ..flat() }, &vertices);
+        let lines = primitives(topology, &[0, 1, 2, 3, 4, 5, 6]);
+        canvas.expect(|x, y| {
+            let passes_through = |line: &&Vec<usize>| {
+                let (from, to) = (corners[line[0]], corners[line[1]]);
+                (0..2)
+                    .all(|axis| (from[axis].min(to[axis])..=from[axis].max(to[axis])).contains(&[x, y][axis]))
+            };
+            let color = lines.iter().find(passes_through).map_or(CLEAR, |line| numbered(line[0] as u32));
+            // A pixel whose centre is the very end of a line may go either way.
+            (!corners.contains(&[x, y])).then_some(color)
+        });
+    }
+}
+
+#[test]
+fn each_triangle_has_its_provoking_vertex_and_its_winding() {
+    let canvas = Canvas::new(64);
+    let zigzag: Vec<Point> =
+        (0..11u8).map(|i| [2.0 + 6.0 * f32::from(i), if i % 2 == 0 { 5.0 } else { 50.0 }]).collect();
+    // Its last triangle turns back over the one before.
+    let fan =
+        vec![[30.0, 31.0], [60.0, 30.0], [52.0, 7.0], [25.0, 2.0], [3.0, 20.0], [8.0, 58.0], [1.0, 40.0]];
+    let faces = shaded(flat_fragment("vec4(color.rgb, gl_FrontFacing ? 1.0 : 0.2)"));
+    let cases = [
+        (Topology::TRIANGLE_LIST, &zigzag),
+        (Topology::TRIANGLE_STRIP, &zigzag),
+        (Topology::TRIANGLE_FAN, &fan),
+    ];
+    let culling = [
+        (vk::FrontFace::COUNTER_CLOCKWISE, vk::CullModeFlags::NONE),
+        (vk::FrontFace::CLOCKWISE, vk::CullModeFlags::NONE),
+        (vk::FrontFace::COUNTER_CLOCKWISE, vk::CullModeFlags::BACK),
+        (vk::FrontFace::CLOCKWISE, vk::CullModeFlags::FRONT),
+        (vk::FrontFace::CLOCKWISE, vk::CullModeFlags::FRONT_AND_BACK),
+    ];
+    for (topology, points) in cases {
+        let triangles = primitives(topology, &Vec::from_iter(0..points.len()));
+        for (front_face, cull_mode) in culling {
+            println!("{topology:?}, {front_face:?}, culling {cull_mode:?}");
+            let rasterization = faces.rasterization.front_face(front_face).cull_mode(cull_mode);
+            canvas.paint(
+                &Graphics { topology, rasterization, ..faces.clone() },
+                &numbered_vertices(&canvas, points),
+            );
+            canvas.expect(|x, y| {
+                let shade = |triangle: &Vec<usize>| {
+                    let corners = [0, 1, 2].map(|corner| points[triangle[corner]]);
+                    let front = (area(corners) > 0.0) == (front_face == vk::FrontFace::COUNTER_CLOCKWISE);
+                    let face = if front { vk::CullModeFlags::FRONT } else { vk::CullModeFlags::BACK };
+                    let [red, green, blue, _] = numbered(triangle[0] as u32);
+                    let drawn = !cull_mode.contains(face) && covers(corners, centre(x, y));
+                    drawn.then_some([red, green, blue, if front { 255 } else { 51 }])
+                };
+                triangles.iter().rev().find_map(shade).unwrap_or(CLEAR)
+            });
+        }
+    }
+}
+
+const VERTICES: u32 = 8000;
+const INSTANCES: u32 = 6;
+const RESTART: u32 = u32::MAX;
+
+/// The members of `VkDrawIndexedIndirectCommand`.
+#[derive(Clone, Copy, Debug)]
+struct Draw {
+    count: u32,
+    instance_count: u32,
+    first: u32,
+    vertex_offset: u32,
+    first_instance: u32,
+}
+
+/// A few random draws that share their state and buffers.
+struct RandomDraws {
+    topology: Topology,
+    index_type: Option<vk::IndexType>,
+    restart: bool,
+    indirect: bool,
+    indices: Vec<u32>,
+    draws: Vec<Draw>,
+}
+
+impl RandomDraws {
+    fn new(random: &mut Rng, topology: Topology, index_type: Option<vk::IndexType>, restart: bool) -> Self {
+        // Indices wander, so that primitives are small, share vertices, and are sometimes degenerate.
+        let (mut index, restart_odds) = (0u32, [6, 700][random.usize(..2)]);
+        let mut next_index = |_| {
+            index = index.saturating_add_signed(random.i32(-2..=3)) % (VERTICES - 100);
+            if restart && random.u32(..restart_odds) == 0 { RESTART } else { index }
+        };
+        let indices = (0..VERTICES).map(&mut next_index).collect();
+        // One draw is large enough to cross the edges of batches, and the others small enough to share one.
+        let mut draws = [4000..7000, 0..8, 0..300].map(|counts| Draw {
+            count: random.u32(counts),
+            instance_count: random.u32(1..=2),
+            first: random.u32(..1000),
+            vertex_offset: if index_type.is_some() { random.u32(..100) } else { 0 },
+            first_instance: random.u32(..=INSTANCES - 2),
+        });
+        random.shuffle(&mut draws);
+        Self { topology, index_type, restart, indirect: random.bool(), indices, draws: draws.into() }
+    }
+
+    /// The vertex and the instance of each corner of each primitive, in primitive order.
+    fn plain_list(&self) -> Vec<(u32, u32)> {
+        let mut list = Vec::new();
+        for draw in &self.draws {
+            let index = |place| if self.index_type.is_some() { self.indices[place as usize] } else { place };
+            let indices: Vec<_> = (draw.first..draw.first + draw.count).map(index).collect();
+            for instance in draw.first_instance..draw.first_instance + draw.instance_count {
+                let runs = indices.split(|&index| index == RESTART);
+                let corners = runs.flat_map(|run| primitives(self.topology, run).concat());
+                list.extend(corners.map(|index| (index + draw.vertex_offset, instance)));
+            }
+        }
+        list
+    }
+
+    fn record(&self, gpu: &Gpu, commands: &Commands) {
+        match self.index_type {
+            Some(vk::IndexType::UINT16) => {
+                let indices: Vec<_> = self.indices.iter().map(|&index| index as u16).collect();
+                commands.bind_indices(gpu.buffer(&indices), vk::IndexType::UINT16);
+            }
+            Some(index_type) => commands.bind_indices(gpu.buffer(&self.indices), index_type),
+            None => {}
+        }
+        let indexed = self.index_type.is_some();
+        if self.indirect {
+            let words = |&Draw { count, instance_count, first, vertex_offset, first_instance }| match indexed
+            {
+                true => [count, instance_count, first, vertex_offset, first_instance],
+                false => [count, instance_count, first, first_instance, 0],
+            };
+            let buffer = gpu.buffer(&self.draws.iter().map(words).collect::<Vec<_>>()).handle;
+            let draw =
+                if indexed { ash::Device::cmd_draw_indexed_indirect } else { ash::Device::cmd_draw_indirect };
+            return vulkan!(draw(gpu, commands.handle, buffer, 0, self.draws.len() as u32, 20));
+        }
+        for draw in &self.draws {
+            let range = draw.first..draw.first + draw.count;
+            let instances = draw.first_instance..draw.first_instance + draw.instance_count;
+            match indexed {
+                true => commands.draw_indexed(range, draw.vertex_offset as i32, instances),
+                false => commands.draw(range, instances),
+            }
+        }
+    }
+}
+
+/// Adds an instance's [`Vertex`] to each vertex. The blend shows order in colour and counts layers in alpha.
+fn layered() -> Graphics<'static> {
+    let vertex = Shader::vertex(
+        "layout(location = 0) in vec4 position;
+        layout(location = 1) in vec4 tint;
+        layout(location = 2) in vec4 shift;
+        layout(location = 3) in vec4 more_tint;
+        layout(location = 0) out vec4 color;
+        void main() {
+            gl_Position = position + shift;
+            gl_PointSize = 1.0;
+            color = tint + more_tint;
+        }",
+    );
+    let mut graphics =
+        Graphics::new([vertex, flat_fragment("vec4(gl_FrontFacing ? color.rgb : -color.rgb, 0.75)")]);
+    let rates = [vk::VertexInputRate::VERTEX, vk::VertexInputRate::INSTANCE];
+    graphics.vertex_buffers = rates.map(|rate| VertexBuffer::floats(rate, &[4, 4])).into();
+    let blend = harness::ALPHA_BLEND.dst_color_blend_factor(vk::BlendFactor::SRC_ALPHA);
+    graphics.blend = vec![blend.dst_alpha_blend_factor(vk::BlendFactor::ONE)];
+    graphics
+}
+
+#[test]
+fn random_large_draws_equal_the_plain_lists_of_the_equations() {
+    let canvas = Canvas::with(128, |target| target.color = vk::Format::R16G16B16A16_SFLOAT);
+    let gpu = &canvas.gpu;
+    let mut random = Rng::with_seed(1);
+    // A random walk that now and then leaves the target.
+    let mut point = [64.0; 2];
+    let mut next_vertex = |number| {
+        point = point.map(|pixels: f32| (pixels + random.i32(-48..=48) as f32 / 16.0).clamp(-4.0, 132.0));
+        canvas.vertex(point, 0.5, numbered(number))
+    };
+    let vertices: Vec<_> = (0..VERTICES).map(&mut next_vertex).collect();
+    let instance = |number: f32| [[number / 32.0, -number / 64.0, 0.0, 0.0], [number / 8.0, 0.0, 0.0, 0.0]];
+    let instances: Vec<Vertex> = (0..INSTANCES).map(|number| instance(number as f32)).collect();
+    let instance_buffer = gpu.buffer(&instances);
+
+    let picture = |graphics: Graphics, vertices: &[Vertex], draw: &dyn Fn(&Commands)| {
+        let pipeline = canvas.pipeline(&graphics);
+        canvas.render(|commands| {
+            commands.bind(&pipeline);
+            commands.bind_vertices(0, gpu.buffer(vertices));
+            commands.bind_vertices(1, instance_buffer);
+            draw(commands);
+        });
+        gpu.download::<[u16; 4]>(&canvas.target.attachments[0], 0)
+    };
+
+    let (short, long) = (Some(vk::IndexType::UINT16), Some(vk::IndexType::UINT32));
+    for topology in TOPOLOGIES {
+        for (index_type, restart) in
+            [(None, false), (short, false), (long, false), (short, true), (long, true)]
+        {
+            if restart && topology == list_of(topology) {
+                continue;
+            }
+            let case = RandomDraws::new(&mut random, topology, index_type, restart);
+            let graphics = Graphics { topology, primitive_restart: case.restart, ..layered() };
+            let found = picture(graphics, &vertices, &|commands| case.record(gpu, commands));
+
+            // The first instance adds nothing, so the list is drawn as that one.
+            let sum = |(vertex, instance): (u32, u32)| {
+                let (vertex, instance) = (vertices[vertex as usize], instances[instance as usize]);
+                [0, 1].map(|part| [0, 1, 2, 3].map(|axis| vertex[part][axis] + instance[part][axis]))
+            };
+            let list: Vec<_> = case.plain_list().into_iter().map(sum).collect();
+            let graphics = Graphics { topology: list_of(topology), ..layered() };
+            let expected = picture(graphics, &list, &|commands| commands.draw(0..list.len() as u32, 0..1));
+
+            let what = format!(
+                "{topology:?}, {index_type:?}, restart {restart}, indirect {}, {:?}",
+                case.indirect, case.draws
+            );
+            assert!(
+                expected.iter().filter(|pixel| pixel[3] != 0).count() > 500,
+                "{what}: too little was drawn"
+            );
+            assert_same(&found, &expected, &what);
+        }
+    }
+}

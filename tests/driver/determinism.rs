@@ -1,0 +1,118 @@
+//! Results depend on neither the number of threads nor the instruction set.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use ash::vk;
+use fastrand::Rng;
+use harness::{ALPHA_BLEND, Binding, Graphics, Shader, depth_test, image_2d};
+
+use crate::support::canvas::{Canvas, flat, shaded};
+use crate::support::{self, CLEAR, numbered};
+
+/// Runs `body` with each instruction set and thread count, and returns what it printed for each.
+fn under_every_setting(body: fn()) -> Vec<(String, String)> {
+    let mut printed = Vec::new();
+    for isa in support::instruction_sets() {
+        for threads in ["1", "2", "7"] {
+            let output = support::in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_THREADS", threads)], body);
+            assert!(!output.stderr.contains("LAPILLI_"), "a setting was refused: {}", output.stderr);
+            printed.push((format!("{isa} with {threads} threads"), output.stdout));
+        }
+    }
+    printed
+}
+
+#[test]
+fn the_last_primitive_wins_across_batches_draws_and_pipelines() {
+    under_every_setting(|| {
+        let canvas = Canvas::new(256);
+        let mut random = Rng::with_seed(5);
+        let mut expected = vec![CLEAR; 256 * 256];
+        let pipelines = [flat(), Graphics { blend: vec![ALPHA_BLEND], ..flat() }]
+            .map(|graphics| canvas.pipeline(&graphics));
+        canvas.render(|commands| {
+            for (draw, count) in (0..).zip([1500, 1, 3, 700, 2, 2, 40, 1100, 1]) {
+                let mut vertices = Vec::new();
+                for number in 0..count {
+                    // They crowd around the middle, where tiles of any size meet.
+                    let [left, top] = [(); 2].map(|()| random.u32(90..160));
+                    let (right, bottom, color) =
+                        (left + random.u32(1..9), top + random.u32(1..9), numbered(2000 * draw + number));
+                    vertices.extend(canvas.rectangle([left, top, right, bottom], 0.0, color));
+                    for y in top..bottom {
+                        expected[(256 * y + left) as usize..(256 * y + right) as usize].fill(color);
+                    }
+                }
+                canvas.draw(commands, &pipelines[draw as usize % 2], &vertices);
+            }
+        });
+        canvas.expect(|x, y| expected[(256 * y + x) as usize]);
+    });
+}
+
+/// Clipped, textured triangles in perspective, with transcendental functions. The target keeps every bit.
+fn hash_of_a_rich_picture(samples: vk::SampleCountFlags, topology: vk::PrimitiveTopology) -> u64 {
+    let canvas = Canvas::with(128, |target| {
+        (target.color, target.depth, target.samples) =
+            (vk::Format::R32G32B32A32_SFLOAT, Some(vk::Format::D32_SFLOAT), samples);
+    });
+    let gpu = &canvas.gpu;
+    let texture =
+        gpu.image(&image_2d(vk::Format::R8G8B8A8_SRGB, [32; 2], vk::ImageUsageFlags::SAMPLED).mip_levels(6));
+    for level in 0..6 {
+        gpu.upload(&texture, level, &Vec::from_iter((0..1024 >> (2 * level)).map(numbered)));
+    }
+    let fragment = Shader::fragment(
+        "layout(binding = 0) uniform sampler2D picture;
+        layout(location = 0) in vec4 color;
+        layout(location = 0) out vec4 result;
+        void main() {
+            vec3 light = texture(picture, color.xy).rgb * normalize(color.xyz + 0.1);
+            for (float x = color.z; x < 1.0; x += 0.4) {
+                light += 0.1 * sin(9.0 * x) * exp(-x) * pow(abs(light) + 0.01, vec3(1.7));
+            }
+            result = vec4(light, 0.7);
+        }",
+    );
+    let sampler = gpu.sampler(&harness::sampler_info(vk::Filter::LINEAR));
+    let graphics = Graphics {
+        sets: vec![gpu.set(&[Binding::texture(&texture, sampler)])],
+        depth_stencil: depth_test(vk::CompareOp::LESS),
+        blend: vec![ALPHA_BLEND],
+        topology,
+        ..shaded(fragment)
+    };
+
+    let mut random = Rng::with_seed(6);
+    let mut triangle = |_| {
+        let origin = [(); 2].map(|()| 140.0 * random.f32() - 12.0);
+        [(); 3].map(|()| {
+            let point = origin.map(|start| start + 12.0 * random.f32());
+            let [position, color] =
+                canvas.vertex(point, 1.2 * random.f32() - 0.1, numbered(random.u32(..9999)));
+            let w = 0.5 + random.f32();
+            [position.map(|coordinate| coordinate * w), color]
+        })
+    };
+    canvas.paint(&graphics, &Vec::from_iter((0..600).flat_map(&mut triangle)));
+
+    let pixels = gpu.download::<[u32; 4]>(&canvas.target.attachments[0], 0);
+    assert!(pixels.iter().filter(|pixel| pixel[3] != 0).count() > 1000, "too little was drawn");
+    let mut hasher = DefaultHasher::new();
+    pixels.hash(&mut hasher);
+    hasher.finish()
+}
+
+#[test]
+fn pictures_have_the_same_bytes_under_every_setting() {
+    use vk::{PrimitiveTopology as Topology, SampleCountFlags as Samples};
+    let printed = under_every_setting(|| {
+        let cases = [
+            (Samples::TYPE_1, Topology::TRIANGLE_LIST),
+            (Samples::TYPE_4, Topology::TRIANGLE_LIST),
+            (Samples::TYPE_1, Topology::LINE_LIST),
+        ];
+        print!("{:x?}", cases.map(|(samples, topology)| hash_of_a_rich_picture(samples, topology)));
+    });
+    assert!(printed.iter().all(|(_, hashes)| !hashes.is_empty() && *hashes == printed[0].1), "{printed:#?}");
+}

@@ -1,0 +1,132 @@
+//! Settings and bad shaders: what the driver says on standard error, and that it goes on working.
+
+use ash::vk;
+use harness::{Binding, Gpu, Shader};
+
+use crate::support::{self, in_child};
+
+const DOUBLE: &str = "
+    layout(binding = 0) buffer Value { float value; };
+    void main() { value += value; }";
+
+fn assert_computes(gpu: &Gpu) {
+    let buffer = gpu.buffer(&[21f32]);
+    support::dispatch(gpu, DOUBLE, &[Binding::storage(buffer)], [1; 3]);
+    assert_eq!(gpu.read::<f32>(buffer), [42.0]);
+}
+
+fn stderr_with(settings: &[(&str, &str)]) -> String {
+    in_child(settings, || assert_computes(&support::gpu())).stderr
+}
+
+#[track_caller]
+fn assert_one_line_naming(stderr: &str, words: &[&str]) {
+    assert!(
+        stderr.starts_with("lapilli: ") && stderr.lines().count() == 1,
+        "not one line of ours: {stderr:?}"
+    );
+    assert!(words.iter().all(|word| stderr.contains(word)), "{stderr:?} does not name {words:?}");
+}
+
+#[test]
+fn good_settings_print_nothing() {
+    assert_eq!(stderr_with(&[]), "");
+    assert_eq!(stderr_with(&[("LAPILLI_THREADS", "3"), ("LAPILLI_ISA", "portable")]), "");
+}
+
+#[test]
+fn a_bad_setting_gets_one_line_that_names_it_and_the_default() {
+    let settings = [
+        ("LAPILLI_THREADS", "0"),
+        ("LAPILLI_THREADS", "-2"),
+        ("LAPILLI_THREADS", "plenty"),
+        ("LAPILLI_THREADS", "99999999999999999999"),
+        ("LAPILLI_ISA", "mmx"),
+        ("LAPILLI_DUMP", "everything"),
+    ];
+    for (name, value) in settings {
+        assert_one_line_naming(&stderr_with(&[(name, value)]), &[name, value]);
+    }
+}
+
+#[test]
+fn the_dump_setting_prints_the_ir_and_the_machine_code() {
+    let [ir, code, both] =
+        ["ir", "code", "ir,code"].map(|parts| stderr_with(&[("LAPILLI_DUMP", parts)]).to_lowercase());
+    let has_addition_in_machine_code = |dump: &str| dump.contains("vaddps") || dump.contains("vaddss");
+    assert!(ir.contains("add") && !has_addition_in_machine_code(&ir), "{ir}");
+    if support::instruction_sets() != ["portable"] {
+        assert!(has_addition_in_machine_code(&code), "{code}");
+        assert!(has_addition_in_machine_code(&both) && both.len() > ir.len().max(code.len()), "{both}");
+    }
+}
+
+/// A compute shader with `body` as the instructions of its only block.
+fn assembled(body: &str) -> Shader {
+    let source = format!(
+        r#"OpCapability Shader
+        OpMemoryModel Logical GLSL450
+        OpEntryPoint GLCompute %main "main"
+        OpExecutionMode %main LocalSize 1 1 1
+        %void = OpTypeVoid
+        %int = OpTypeInt 32 1
+        %one = OpConstant %int 1
+        %signature = OpTypeFunction %void
+        %main = OpFunction %void None %signature
+        %entry = OpLabel
+        {body}
+        OpReturn
+        OpFunctionEnd"#
+    );
+    Shader::assembly(vk::ShaderStageFlags::COMPUTE, "vulkan1.0", &source)
+}
+
+/// What the driver says as it refuses `shader` with an error code. The device must work afterwards.
+fn refusal(shader: Shader) -> String {
+    let printed = in_child(&[], || {
+        let gpu = support::unvalidated_gpu();
+        let error = gpu.try_compute(shader, &[]).err().expect("the shader was accepted");
+        assert!(error.as_raw() < 0, "{error:?}");
+        assert_computes(&gpu);
+    });
+    printed.stderr
+}
+
+#[test]
+fn an_instruction_from_outside_vulkan_is_refused_by_name() {
+    assert_one_line_naming(
+        &refusal(assembled("%reserved = OpReserveReadPipePackets %int %one %one %one %one")),
+        &["ReserveReadPipePackets"],
+    );
+}
+
+#[test]
+fn an_undefined_operand_is_refused_with_its_instructions_name() {
+    assert_one_line_naming(&refusal(assembled("%sum = OpIAdd %int %one %nowhere")), &["IAdd"]);
+}
+
+#[test]
+fn an_unknown_opcode_is_refused_by_number() {
+    // After `!` comes a raw word: here a length of one, and opcode 43210.
+    assert_one_line_naming(&refusal(assembled("OpNop\n!0x0001a8ca")), &["43210"]);
+}
+
+#[test]
+fn a_module_that_is_cut_short_anywhere_is_refused() {
+    let whole = assembled("%sum = OpIAdd %int %one %one");
+    let printed = in_child(&[], || {
+        let gpu = support::unvalidated_gpu();
+        for length in 1..whole.code.len() {
+            let shader = Shader { code: whole.code[..length].to_vec(), ..whole.clone() };
+            assert!(gpu.try_compute(shader, &[]).is_err(), "its first {length} words were accepted");
+        }
+        gpu.compute(whole.clone(), &[]);
+    });
+    assert_eq!(
+        printed.stderr.lines().count(),
+        whole.code.len() - 1,
+        "one line for each:\n{}",
+        printed.stderr
+    );
+    assert!(!printed.stderr.contains("panic"), "{}", printed.stderr);
+}

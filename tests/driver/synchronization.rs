@@ -1,0 +1,128 @@
+//! Fences, semaphores, events, and work that runs while the application goes on.
+
+use std::sync::mpsc;
+use std::thread;
+use std::time::Duration;
+
+use ash::vk::{self, PipelineStageFlags as Stage};
+use harness::{Buffer, Commands, Gpu, vulkan};
+
+use crate::support;
+
+fn copy_word(gpu: &Gpu, commands: &Commands, buffer: Buffer, from: u64, to: u64) {
+    let region = vk::BufferCopy { src_offset: 4 * from, dst_offset: 4 * to, size: 4 };
+    vulkan!(gpu.cmd_copy_buffer(commands.handle, buffer.handle, buffer.handle, &[region]));
+}
+
+#[test]
+fn fences_are_signalled_reset_and_waited_for_singly_or_together() {
+    let gpu = support::gpu();
+    let info = vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::SIGNALED);
+    let fences = [gpu.own(vulkan!(gpu.create_fence(&info, None))), gpu.fence()];
+    let statuses = || fences.map(|fence| vulkan!(gpu.get_fence_status(fence)).unwrap());
+    assert_eq!(statuses(), [true, false]);
+    assert_eq!(vulkan!(gpu.wait_for_fences(&fences, false, 0)), Ok(()));
+    assert_eq!(vulkan!(gpu.wait_for_fences(&fences, true, 1_000_000)), Err(vk::Result::TIMEOUT));
+
+    vulkan!(gpu.reset_fences(&fences[..1])).unwrap();
+    vulkan!(gpu.queue_submit(gpu.queue, &[], fences[1])).unwrap();
+    assert_eq!(vulkan!(gpu.wait_for_fences(&fences, false, u64::MAX)), Ok(()));
+    assert_eq!(statuses(), [false, true]);
+}
+
+#[test]
+fn a_semaphore_orders_a_chain_of_submissions() {
+    let gpu = support::gpu();
+    let semaphores = [gpu.own(vulkan!(gpu.create_semaphore(&Default::default(), None)))];
+    let buffer = gpu.buffer(&[42u32, 0, 0, 0, 0]);
+    for step in 0..4 {
+        let commands = [gpu.record(|commands| copy_word(&gpu, commands, buffer, step, step + 1))];
+        let mut submit = vk::SubmitInfo::default().command_buffers(&commands).signal_semaphores(&semaphores);
+        if step > 0 {
+            submit = submit.wait_semaphores(&semaphores).wait_dst_stage_mask(&[Stage::TRANSFER]);
+        }
+        vulkan!(gpu.queue_submit(gpu.queue, &[submit], vk::Fence::null())).unwrap();
+    }
+    vulkan!(gpu.queue_wait_idle(gpu.queue)).unwrap();
+    assert_eq!(gpu.read::<u32>(buffer), [42; 5]);
+}
+
+#[test]
+fn events_are_set_and_reset_by_the_host_and_by_the_device() {
+    let gpu = support::gpu();
+    let event = gpu.own(vulkan!(gpu.create_event(&Default::default(), None)));
+    let is_set = || vulkan!(gpu.get_event_status(event)).unwrap();
+    assert!(!is_set());
+    vulkan!(gpu.set_event(event)).unwrap();
+    assert!(is_set());
+    gpu.run(|commands| vulkan!(gpu.cmd_reset_event(commands.handle, event, Stage::TRANSFER)));
+    assert!(!is_set());
+
+    let buffer = gpu.buffer(&[5u32, 0, 0]);
+    gpu.run(|commands| {
+        copy_word(&gpu, commands, buffer, 0, 1);
+        vulkan!(gpu.cmd_set_event(commands.handle, event, Stage::TRANSFER));
+        let barrier = vk::MemoryBarrier::default().src_access_mask(vk::AccessFlags::TRANSFER_WRITE);
+        let barriers = [barrier.dst_access_mask(vk::AccessFlags::TRANSFER_READ)];
+        vulkan!(gpu.cmd_wait_events(
+            commands.handle,
+            &[event],
+            Stage::TRANSFER,
+            Stage::TRANSFER,
+            &barriers,
+            &[],
+            &[]
+        ));
+        copy_word(&gpu, commands, buffer, 1, 2);
+    });
+    assert!(is_set());
+    assert_eq!(gpu.read::<u32>(buffer), [5; 3]);
+    vulkan!(gpu.reset_event(event)).unwrap();
+    assert!(!is_set());
+}
+
+#[test]
+fn submission_returns_while_the_work_waits_for_the_host() {
+    // Newer validation layers object to an event that the host sets only after the submission.
+    let gpu = support::unvalidated_gpu();
+    let (event, fence) = (gpu.own(vulkan!(gpu.create_event(&Default::default(), None))), gpu.fence());
+    let buffer = gpu.buffer(&[1u32, 0]);
+    let commands = gpu.record(|commands| {
+        vulkan!(gpu.cmd_wait_events(commands.handle, &[event], Stage::HOST, Stage::TRANSFER, &[], &[], &[]));
+        copy_word(&gpu, commands, buffer, 0, 1);
+    });
+
+    let device: &ash::Device = &gpu;
+    thread::scope(|scope| {
+        // The event is always set in the end, so a submission that blocks fails the test and does not hang it.
+        let (_release, released) = mpsc::channel::<()>();
+        scope.spawn(move || {
+            let _ = released.recv_timeout(Duration::from_secs(30));
+            vulkan!(device.set_event(event)).unwrap();
+        });
+        gpu.submit(&[commands], fence);
+        assert_eq!(vulkan!(gpu.wait_for_fences(&[fence], true, 20_000_000)), Err(vk::Result::TIMEOUT));
+        gpu.write(buffer, &[2u32]);
+    });
+    gpu.wait(fence);
+    assert_eq!(gpu.read::<u32>(buffer), [2, 2]);
+}
+
+#[test]
+fn a_command_buffer_runs_again_on_new_data_and_can_be_recorded_anew() {
+    let gpu = support::gpu();
+    let buffer = gpu.buffer(&[0u32; 2]);
+    let commands = gpu.record(|commands| copy_word(&gpu, commands, buffer, 0, 1));
+    let run_with = |value: u32| {
+        gpu.write(buffer, &[value, 0]);
+        gpu.submit(&[commands], vk::Fence::null());
+        vulkan!(gpu.device_wait_idle()).unwrap();
+        gpu.read::<u32>(buffer)
+    };
+    assert_eq!([run_with(3), run_with(4)], [[3, 3], [4, 4]]);
+
+    vulkan!(gpu.begin_command_buffer(commands, &Default::default())).unwrap();
+    vulkan!(gpu.cmd_fill_buffer(commands, buffer.handle, 0, 4, 9));
+    vulkan!(gpu.end_command_buffer(commands)).unwrap();
+    assert_eq!(run_with(5), [9, 0]);
+}
