@@ -1,0 +1,122 @@
+//! The kernel of blits and resolves: one row of the destination. Its argument is a [`BlitRow`].
+
+use std::mem::offset_of;
+
+use ash::vk;
+use spirv::Dim;
+
+use super::image::{self, Sampler, View};
+use super::texel::{self, Color, Words};
+use super::{Record, tile};
+use crate::format::{Format, Numeric};
+use crate::jit::ir::Function;
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::resource::{ImageDescriptor, SamplerDescriptor, SamplerKey, Swizzle, ViewKey, ViewType};
+use crate::spirv::environment::{ImageAction, ImageOperands, ImageType};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct BlitKey {
+    pub source: &'static Format,
+    pub destination: &'static Format,
+    pub method: Method,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Method {
+    Nearest,
+    /// Inside one slice.
+    Bilinear,
+    Trilinear,
+    /// The mean of this many samples, with no scaling.
+    Resolve(u32),
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct BlitRow {
+    /// One level. Its address is that of the slice, for a bilinear blit, and that of the row's first texel, for a
+    /// resolve.
+    pub source: ImageDescriptor,
+    /// All zeros.
+    pub sampler: SamplerDescriptor,
+    pub destination: u64,
+    pub width: u32,
+    /// In source texels: x at the left edge of the row, and y and z at its centre.
+    pub start: [f32; 3],
+    /// The change in x from one texel to the next.
+    pub step: f32,
+}
+
+pub fn build(key: &BlitKey, lanes: u32) -> Function {
+    let builder = Builder::new("blit", lanes);
+    let row = Record(builder.argument(0));
+    let width = row.int(offset_of!(BlitRow, width));
+    builder.count(builder.int(0), width, lanes, |first| {
+        let x = first + builder.lane_index();
+        builder.when(x.below(width), || {
+            let (destination, bytes) = (row.address(offset_of!(BlitRow, destination)), key.destination.bytes);
+            texel::store(Memory::unchecked(destination, Stability::Mutable), x * bytes, bytes, &texel_at(key, row, x));
+        });
+    });
+    builder.finish()
+}
+
+fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
+    let source = Record(row.0 + offset_of!(BlitRow, source));
+    let memory = Memory::unchecked(source.address(offset_of!(ImageDescriptor, address)), Stability::Mutable);
+    let bytes = key.source.bytes;
+    let mut point: [Val; 3] = std::array::from_fn(|axis| row.float(offset_of!(BlitRow, start) + 4 * axis));
+    point[0] = (x.to_float() + 0.5).fma(row.float(offset_of!(BlitRow, step)), point[0]);
+
+    match key.method {
+        Method::Resolve(samples) => {
+            let pitch = source.int(offset_of!(ImageDescriptor, sample_pitch));
+            let samples = if key.source.numeric.is_integer() { 1 } else { samples };
+            let load = |sample| texel::load(memory, x * bytes + pitch * sample, bytes);
+            if samples == 1 { load(0) } else { tile::average(key.source, &(0..samples).map(load).collect::<Vec<_>>()) }
+        }
+        Method::Nearest => {
+            let index = |axis: usize, size| point[axis].to_int().clamp(0, source.int(size) - 1);
+            let offset = index(0, offset_of!(ImageDescriptor, width)) * bytes
+                + index(1, offset_of!(ImageDescriptor, height)) * source.int(offset_of!(ImageDescriptor, row_pitch))
+                + index(2, offset_of!(ImageDescriptor, depth)) * source.int(offset_of!(ImageDescriptor, layer_pitch));
+            let words = texel::load(memory, offset, bytes);
+            if key.source == key.destination {
+                return words;
+            }
+            texel::encode(key.destination, saturate(key.destination, texel::decode(key.source, &words)))
+        }
+        Method::Bilinear | Method::Trilinear => texel::encode(key.destination, filter(key, row, point)),
+    }
+}
+
+fn filter<'b>(key: &BlitKey, row: Record<'b>, [x, y, z]: [Val<'b>; 3]) -> Color<'b> {
+    let (dim, view_type) = if key.method == Method::Bilinear { (Dim::Dim2D, ViewType::D2) } else { (Dim::Dim3D, ViewType::D3) };
+    let image_type = ImageType { dim, arrayed: false, multisampled: false, storage: false, texel: Type::F32 };
+    let view_key = ViewKey::new(key.source, view_type, Swizzle::resolve(Default::default(), key.source), 1, false);
+    let clamp = vk::SamplerAddressMode::CLAMP_TO_EDGE;
+    let info = (vk::SamplerCreateInfo::default().mag_filter(vk::Filter::LINEAR).min_filter(vk::Filter::LINEAR))
+        .address_mode_u(clamp)
+        .address_mode_v(clamp)
+        .address_mode_w(clamp)
+        .unnormalized_coordinates(true);
+    let sampler_key = SamplerKey::new(&info, vk::SamplerReductionMode::WEIGHTED_AVERAGE);
+
+    let view = View::new(row.0 + offset_of!(BlitRow, source), view_key, image_type);
+    let sampler = Sampler::new(row.0 + offset_of!(BlitRow, sampler), sampler_key);
+    let operands =
+        ImageOperands { coordinates: [Some(x), Some(y), Some(z), None], lod: Some(x.like(0.0)), ..Default::default() };
+    image::perform(x.builder(), ImageAction::Sample, image_type, view, Some(sampler), &operands)
+}
+
+/// Brings integers into the range of a narrower format.
+fn saturate<'b>(format: &Format, color: Color<'b>) -> Color<'b> {
+    std::array::from_fn(|index| match (format.numeric, format.channels[index], color[index].bits()) {
+        (Numeric::Uint, Some(channel), value) => value.unsigned_min(texel::greatest(channel.bits)),
+        (Numeric::Sint, Some(channel), value) => {
+            let greatest = texel::greatest(channel.bits - 1);
+            value.clamp(!greatest, greatest)
+        }
+        _ => color[index],
+    })
+}

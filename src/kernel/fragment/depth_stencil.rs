@@ -1,0 +1,165 @@
+//! The depth bounds test, the stencil test, the depth test and sample counting.
+//!
+//! The rasterizer does a plain depth test itself. This is the whole of it, for every other case.
+
+use std::mem::offset_of;
+
+use ash::vk;
+
+use super::Quads;
+use super::coverage::{Coverage, Samples};
+use super::inputs::Inputs;
+use crate::jit::ir::Unary;
+use crate::jit::{Memory, Stability, Type, Val};
+use crate::kernel::abi::{PerViewport, StateData, StencilData, TileHead};
+use crate::kernel::compare;
+use crate::kernel::tile::{self, DEPTH, STENCIL, TileLayout};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct StencilOps {
+    pub fail: vk::StencilOp,
+    pub pass: vk::StencilOp,
+    pub depth_fail: vk::StencilOp,
+    pub compare: vk::CompareOp,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct DepthTest {
+    pub compare: vk::CompareOp,
+    pub write: bool,
+}
+
+/// When the tests run, relative to the shader.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Timing {
+    Early,
+    /// After it. They are tried before it too, with no writes, and it is skipped where nothing would pass.
+    Predicted,
+    Late,
+}
+
+/// Each test is here only if its attachment is.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Tests {
+    pub timing: Timing,
+    pub depth_bounds: bool,
+    /// Front, then back.
+    pub stencil: Option<[StencilOps; 2]>,
+    pub depth: Option<DepthTest>,
+    /// An occlusion query is active.
+    pub count: bool,
+}
+
+pub struct Tester<'a, 'b> {
+    tests: Tests,
+    layout: &'a TileLayout,
+    quads: &'a Quads<'b>,
+    inputs: &'a Inputs<'b>,
+    samples: Samples<'b>,
+}
+
+impl<'a, 'b> Tester<'a, 'b> {
+    pub fn new(tests: Tests, layout: &'a TileLayout, quads: &'a Quads<'b>, inputs: &'a Inputs<'b>, samples: Samples<'b>) -> Self {
+        Tester { tests, layout, quads, inputs, samples }
+    }
+
+    /// Tests and updates the covered samples, and gives those that pass.
+    pub fn run(&self, covered: Coverage<'b>, shader_depth: Option<Val<'b>>) -> Coverage<'b> {
+        self.keep(covered, |sample| self.test(sample, covered.has(sample), shader_depth))
+    }
+
+    /// The samples that would pass the depth test.
+    pub fn predict(&self, covered: Coverage<'b>) -> Coverage<'b> {
+        let Some(test) = self.tests.depth else { return covered };
+        self.keep(covered, |sample| compare(test.compare, self.depth(sample, None), self.stored_depth(sample)))
+    }
+
+    pub fn count(&self, passed: Coverage<'b>) {
+        let builder = self.quads.builder;
+        if self.tests.count {
+            let (head, field) = (Memory::unchecked(builder.argument(3), Stability::Mutable), offset_of!(TileHead, samples_passed));
+            self.samples.for_each(builder, |sample| {
+                head.store(field, &[head.load(field, Type::I32) + passed.has(sample).ballot().unary(Unary::CountOnes)]);
+            });
+        }
+    }
+
+    fn keep(&self, covered: Coverage<'b>, passes: impl FnOnce(Val<'b>) -> Val<'b>) -> Coverage<'b> {
+        let left = self.quads.builder.variable(covered.0);
+        self.samples.for_each(self.quads.builder, |sample| {
+            left.set(passes(sample).select(left.get(), Coverage(left.get()).without(sample).0));
+        });
+        Coverage(left.get())
+    }
+
+    fn stored_depth(&self, sample: Val<'b>) -> Val<'b> {
+        self.quads.read(self.layout.offset(DEPTH), sample, Type::F32)
+    }
+
+    /// A depth in the form that the tile holds.
+    fn quantize(&self, depth: Val<'b>) -> Val<'b> {
+        self.layout.format(DEPTH).and_then(tile::depth_scale).map_or(depth, |scale| (depth * scale).round_even())
+    }
+
+    fn depth(&self, sample: Val<'b>, shader_depth: Option<Val<'b>>) -> Val<'b> {
+        let [least, greatest] = [0, 1].map(|end| {
+            let table = offset_of!(StateData, depth_range) + end * size_of::<PerViewport>();
+            self.quads.state.lookup(table, self.inputs.viewport(), Type::F32)
+        });
+        self.quantize(shader_depth.unwrap_or_else(|| self.inputs.depth_at(sample)).clamp(least, greatest))
+    }
+
+    fn test(&self, sample: Val<'b>, mut alive: Val<'b>, shader_depth: Option<Val<'b>>) -> Val<'b> {
+        let (quads, builder) = (self.quads, self.quads.builder);
+        if self.tests.depth_bounds {
+            let bound = |end: usize| self.quantize(quads.state.float(offset_of!(StateData, depth_bounds) + 4 * end));
+            alive = alive & self.stored_depth(sample).ge(bound(0)) & self.stored_depth(sample).le(bound(1));
+        }
+        let depth = self.depth(sample, shader_depth);
+        let mut passes = self.tests.depth.map_or(builder.bool(true), |test| compare(test.compare, depth, self.stored_depth(sample)));
+        if let Some(faces) = self.tests.stencil {
+            passes = passes & self.test_stencil(faces, sample, alive, passes);
+        }
+        if self.tests.depth.is_some_and(|test| test.write) {
+            builder.when(alive & passes, || quads.write(self.layout.offset(DEPTH), sample, depth));
+        }
+        alive & passes
+    }
+
+    fn test_stencil(&self, faces: [StencilOps; 2], sample: Val<'b>, alive: Val<'b>, depth_passes: Val<'b>) -> Val<'b> {
+        let (quads, plane, back) = (self.quads, self.layout.offset(STENCIL), self.inputs.is_back_facing());
+        let field = |field: usize| {
+            let of_face = |face: usize| quads.state.int(offset_of!(StateData, stencil) + face * size_of::<StencilData>() + field);
+            back.select(of_face(1), of_face(0))
+        };
+        let (reference, mask) = (field(offset_of!(StencilData, reference)), field(offset_of!(StencilData, compare_mask)));
+        let stored = quads.read(plane, sample, Type::I32);
+
+        let apply = |op| match op {
+            vk::StencilOp::ZERO => stored.like(0),
+            vk::StencilOp::REPLACE => reference,
+            vk::StencilOp::INCREMENT_AND_CLAMP => (stored + 1).min(255),
+            vk::StencilOp::DECREMENT_AND_CLAMP => (stored - 1).max(0),
+            vk::StencilOp::INVERT => !stored,
+            vk::StencilOp::INCREMENT_AND_WRAP => stored + 1,
+            vk::StencilOp::DECREMENT_AND_WRAP => stored - 1,
+            _ => stored,
+        };
+        let [(front_passes, front_value), (back_passes, back_value)] = faces.map(|ops| {
+            let passes = compare(ops.compare, reference & mask, stored & mask);
+            (passes, passes.select(depth_passes.select(apply(ops.pass), apply(ops.depth_fail)), apply(ops.fail)))
+        });
+        if faces.iter().any(StencilOps::writes) {
+            // The write mask has eight bits, which is what makes the operations wrap.
+            let changed = (back.select(back_value, front_value) ^ stored) & field(offset_of!(StencilData, write_mask));
+            quads.builder.when(alive, || quads.write(plane, sample, stored ^ changed));
+        }
+        back.select(back_passes, front_passes)
+    }
+}
+
+impl StencilOps {
+    pub fn writes(&self) -> bool {
+        [self.fail, self.pass, self.depth_fail] != [vk::StencilOp::KEEP; 3]
+    }
+}

@@ -1,0 +1,182 @@
+//! Interpolation, and the built-in inputs of a fragment shader.
+//!
+//! Whatever comes from a primitive or a vertex is read here, before the shader, while all four lanes of each quad are
+//! active. What the shader then does not use is dead code.
+
+use std::mem::offset_of;
+
+use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
+use spirv::BuiltIn;
+
+use super::coverage::{self, Coverage, Samples};
+use super::{FragmentKey, Quads};
+use crate::jit::{Stability, Type, Val};
+use crate::kernel::Record;
+use crate::kernel::abi::{DrawData, Flags, Primitive, Weight};
+use crate::kernel::varyings::Component;
+use crate::spirv::environment::{InterpolateAt, Qualifiers, Slot};
+
+/// A place in the pixel, from its upper left corner.
+type Place<'b> = [Val<'b>; 2];
+
+/// A [`crate::kernel::abi::Plane`] in each lane.
+#[derive(Clone, Copy)]
+struct Plane<'b>([Val<'b>; 3]);
+
+impl<'b> Plane<'b> {
+    fn load(quads: &Quads<'b>, offset: usize) -> Self {
+        Plane(std::array::from_fn(|index| quads.primitive(offset + 4 * index, Type::F32)))
+    }
+
+    /// The rasterizer evaluates depth in this order too.
+    fn at(self, [x, y]: [Val<'b>; 2]) -> Val<'b> {
+        let Plane([dx, dy, at_origin]) = self;
+        dy.fma(y, dx.fma(x, at_origin))
+    }
+}
+
+/// A component at the first vertex, and its change from there to the other two.
+type Attribute<'b> = [Val<'b>; 3];
+
+pub struct Inputs<'b> {
+    samples: u32,
+    corner: [Val<'b>; 2],
+    depth: Plane<'b>,
+    inverse_w: Plane<'b>,
+    /// Each with its vertex's w.
+    weights: [(Plane<'b>, Val<'b>); 2],
+    centroid: Place<'b>,
+    flags: Val<'b>,
+    attributes: FxHashMap<Slot, Attribute<'b>>,
+    values: FxHashMap<Slot, Val<'b>>,
+}
+
+impl<'b> Inputs<'b> {
+    pub fn new(quads: &Quads<'b>, key: &FragmentKey, samples: Samples<'b>, covered: Coverage<'b>, slots: &[Slot]) -> Self {
+        let (builder, count) = (quads.builder, key.layout.samples);
+        let centre = [builder.float(0.5); 2];
+        let mut inputs = Inputs {
+            samples: count,
+            corner: quads.relative_position(),
+            depth: Plane::load(quads, offset_of!(Primitive, depth)),
+            inverse_w: Plane::load(quads, offset_of!(Primitive, inverse_w)),
+            weights: [0, 1].map(|index| {
+                let weight = offset_of!(Primitive, weights) + index * size_of::<Weight>();
+                (Plane::load(quads, weight), quads.primitive(weight + offset_of!(Weight, w), Type::F32))
+            }),
+            centroid: if count == 1 { centre } else { quads.coverage.centroid(count) },
+            flags: quads.primitive(offset_of!(Primitive, flags), Type::I32),
+            attributes: FxHashMap::default(),
+            values: FxHashMap::default(),
+        };
+        let (sample, place) = match samples {
+            Samples::One(sample) => (sample, coverage::location(sample, count)),
+            Samples::All(_) => (builder.int(0), centre),
+        };
+
+        let vertices: [SmallVec<[Val; 4]>; 3] = std::array::from_fn(|vertex| {
+            let field = offset_of!(Primitive, vertices) + 8 * vertex;
+            quads.primitives.iter().map(|&primitive| Record(primitive).address(field)).collect()
+        });
+        for &slot in slots {
+            let built_in = match slot {
+                Slot::BuiltIn { name, element } => inputs.built_in(quads, name, element as usize, sample, place, covered),
+                Slot::User { .. } => None,
+            };
+            let word = Component::of(slot).and_then(|component| key.varyings.word(component));
+            let value = built_in.or_else(|| {
+                // The differences are taken four components at a time, before each is spread over its quad.
+                let (row, column) = (word? as usize / 4 * 16, word? as u8 % 4);
+                let [first, second, third] =
+                    vertices.each_ref().map(|quads| builder.load_quads(quads, row, Type::F32, Stability::Constant));
+                let attribute = [first, second - first, third - first].map(|row| row.quad_swizzle([column; 4]));
+                inputs.attributes.insert(slot, attribute);
+                inputs.interpolate(slot, if qualifiers(slot).centroid { inputs.centroid } else { place })
+            });
+            inputs.values.extend(value.map(|value| (slot, value)));
+        }
+        inputs
+    }
+
+    fn built_in(
+        &self,
+        quads: &Quads<'b>,
+        name: BuiltIn,
+        element: usize,
+        sample: Val<'b>,
+        place: Place<'b>,
+        covered: Coverage<'b>,
+    ) -> Option<Val<'b>> {
+        let position = self.position(place);
+        Some(match (name, element) {
+            (BuiltIn::FragCoord, 0) => (quads.position & 0xffff).to_float() + place[0],
+            (BuiltIn::FragCoord, 1) => (quads.position >> 16).to_float() + place[1],
+            (BuiltIn::FragCoord, 2) => self.depth.at(position),
+            (BuiltIn::FragCoord, 3) => self.inverse_w.at(position),
+            (BuiltIn::PointCoord, 0 | 1) => self.weights[element].0.at(position),
+            (BuiltIn::FrontFacing, _) => !self.is_back_facing(),
+            (BuiltIn::SampleId, _) => sample,
+            (BuiltIn::SamplePosition, 0 | 1) => place[element],
+            (BuiltIn::SampleMask, 0) => covered.mask(self.samples),
+            (BuiltIn::PrimitiveId, _) => quads.primitive(offset_of!(Primitive, id), Type::I32),
+            (BuiltIn::Layer, _) => self.target() & ((1 << Flags::LAYER_BITS) - 1),
+            (BuiltIn::ViewportIndex, _) => self.viewport(),
+            (BuiltIn::ViewIndex, _) => Record(quads.builder.argument(0)).int(offset_of!(DrawData, view_index)),
+            _ => return None,
+        })
+    }
+
+    fn position(&self, place: Place<'b>) -> [Val<'b>; 2] {
+        [0, 1].map(|axis| self.corner[axis] + place[axis])
+    }
+
+    fn interpolate(&self, slot: Slot, place: Place<'b>) -> Option<Val<'b>> {
+        let ([first, to_second, to_third], qualifiers) = (*self.attributes.get(&slot)?, qualifiers(slot));
+        if qualifiers.flat {
+            return Some(first);
+        }
+        let position = self.position(place);
+        let w = first.like(1.0) / self.inverse_w.at(position);
+        let [second, third] =
+            self.weights.map(|(plane, own_w)| plane.at(position) * if qualifiers.no_perspective { own_w } else { w });
+        Some(to_third.fma(third, to_second.fma(second, first)))
+    }
+
+    pub fn get(&self, slot: Slot) -> Option<Val<'b>> {
+        self.values.get(&slot).copied()
+    }
+
+    pub fn get_at(&self, slot: Slot, at: InterpolateAt<'b>) -> Option<Val<'b>> {
+        
+        let place = match at {
+            InterpolateAt::Centroid => self.centroid,
+            InterpolateAt::Sample(sample) => coverage::location(sample, self.samples),
+            InterpolateAt::Offset(offset) => offset.map(|axis| axis + 0.5),
+        };
+        self.interpolate(slot, place)
+    }
+
+    pub fn depth_at(&self, sample: Val<'b>) -> Val<'b> {
+        self.depth.at(self.position(coverage::location(sample, self.samples)))
+    }
+
+    pub fn is_back_facing(&self) -> Val<'b> {
+        (self.flags & 1u32 << (8 * offset_of!(Flags, back_facing))).ne(0)
+    }
+
+    fn target(&self) -> Val<'b> {
+        self.flags >> (8 * offset_of!(Flags, target))
+    }
+
+    pub fn viewport(&self) -> Val<'b> {
+        self.target() >> Flags::LAYER_BITS
+    }
+}
+
+fn qualifiers(slot: Slot) -> Qualifiers {
+    match slot {
+        Slot::User { qualifiers, .. } => qualifiers,
+        Slot::BuiltIn { .. } => Qualifiers::default(),
+    }
+}

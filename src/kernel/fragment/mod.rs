@@ -1,0 +1,156 @@
+//! The fragment kernel: interpolation, the fragment shader and the fragment operations, for a list of quads.
+//!
+//! Its arguments are a [`DrawData`], the address and the size in bytes of a list of [`Quad`]s, and a tile. Each quad
+//! names its own primitive, so small triangles share a vector. The list is a whole number of vectors, and where the
+//! kernel reads the tile, no two quads of one vector cover the same sample.
+
+mod blend;
+mod coverage;
+mod depth_stencil;
+mod inputs;
+mod shader;
+
+use std::mem::offset_of;
+
+use smallvec::SmallVec;
+
+use super::abi::{DrawData, Primitive, Quad};
+use super::tile::{PLANE_PITCH, TileLayout};
+use super::varyings::Varyings;
+use super::{Context, Record};
+use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::jit::ir::{Binary, Function};
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+use coverage::{Coverage, Samples};
+use inputs::Inputs;
+use shader::FragmentStage;
+
+pub use blend::{BlendEquation, BlendFunction, ColorTarget, Combine};
+pub use depth_stencil::{DepthTest, StencilOps, Tests, Timing};
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct FragmentKey {
+    pub layout: TileLayout,
+    pub varyings: Varyings,
+    /// The shader runs for each sample, and not for each pixel.
+    pub per_sample: bool,
+    pub alpha_to_coverage: bool,
+    pub alpha_to_one: bool,
+    /// `None` where the rasterizer has done all the testing and counting that there is.
+    pub tests: Option<Tests>,
+    pub targets: [Option<ColorTarget>; MAX_COLOR_ATTACHMENTS],
+}
+
+/// The quads of one vector.
+struct Quads<'b> {
+    builder: &'b Builder,
+    /// The address of each quad's primitive.
+    primitives: SmallVec<[Val<'b>; 4]>,
+    /// The address of each quad in the tile, but for the offset of a plane.
+    places: SmallVec<[Val<'b>; 4]>,
+    /// Of each lane's pixel, in the framebuffer: x in the low half, and y in the high.
+    position: Val<'b>,
+    coverage: Coverage<'b>,
+    state: Record<'b>,
+}
+
+impl<'b> Quads<'b> {
+    fn load(builder: &'b Builder, start: Val<'b>) -> Self {
+        let (lane, tile) = (builder.lane_index(), builder.argument(3));
+        let list = Memory::unchecked(builder.argument(1) + start.widen(), Stability::Constant);
+        let each = |field: usize| (0..builder.lanes() as usize / 4).map(move |quad| quad * size_of::<Quad>() + field);
+        let words = list.load(lane << 2, Type::I32);
+        let word = |field: usize| words.quad_swizzle([field as u8 / 4; 4]);
+
+        let corner = word(offset_of!(Quad, position)).unary(crate::jit::ir::Unary::ShuffleBytes([0, 4, 1, 4]));
+        let origin = Record(tile).int(offset_of!(super::abi::TileHead, origin));
+        Quads {
+            builder,
+            primitives: each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
+            places: each(offset_of!(Quad, offset)).map(|field| tile + list.load_narrow(field, 2).widen()).collect(),
+            position: corner + (origin + ((lane & 1) | (lane & 2) << 15)),
+            coverage: Coverage::of_quad(word(offset_of!(Quad, coverage))),
+            state: Record(builder.argument(0)).follow(offset_of!(DrawData, state)),
+        }
+    }
+
+    /// A word of each lane's [`Primitive`]. It reads across the quad, so all lanes must be active.
+    fn primitive(&self, offset: usize, ty: Type) -> Val<'b> {
+        let row = self.builder.load_quads(&self.primitives, offset & !15, Type::F32, Stability::Constant);
+        row.quad_swizzle([(offset / 4 % 4) as u8; 4]).bitcast(ty)
+    }
+
+    /// The pixel's corner, relative to the primitive's origin.
+    fn relative_position(&self) -> [Val<'b>; 2] {
+        let both = self.position.binary(Binary::PairSub, self.primitive(offset_of!(Primitive, origin), Type::I32));
+        [both & 0xffff, both >> 16].map(Val::to_float)
+    }
+
+    fn in_sample(&self, sample: Val<'b>) -> SmallVec<[Val<'b>; 4]> {
+        self.places.iter().map(|&place| place + (sample * PLANE_PITCH).widen()).collect()
+    }
+
+    /// One sample of the planes that start at `offset` in the tile.
+    fn read(&self, offset: usize, sample: Val<'b>, ty: Type) -> Val<'b> {
+        self.builder.load_quads(&self.in_sample(sample), offset, ty, Stability::Mutable)
+    }
+
+    fn write(&self, offset: usize, sample: Val<'b>, value: Val<'b>) {
+        self.builder.store_quads(&self.in_sample(sample), offset, value);
+    }
+}
+
+/// `shader` is `None` for a draw that has no fragment shader.
+pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Function {
+    let builder = Builder::new("fragment", lanes);
+    builder.count(builder.int(0), builder.argument(2).narrow(), lanes * 4, |start| {
+        let quads = Quads::load(&builder, start);
+        let count = key.layout.samples;
+        if key.per_sample {
+            builder.count(builder.int(0), builder.int(count), 1, |sample| {
+                let coverage = quads.coverage.only(sample);
+                builder.when(coverage.is_covered().any(), || shade(shader, key, &quads, Samples::One(sample), coverage));
+            });
+        } else {
+            shade(shader, key, &quads, Samples::All(count), quads.coverage);
+        }
+    });
+    builder.finish()
+}
+
+/// One invocation in each lane, with the fragment operations in the specification's order.
+fn shade<'b>(shader: Option<Context<'_>>, key: &FragmentKey, quads: &Quads<'b>, samples: Samples<'b>, covered: Coverage<'b>) {
+    let builder = quads.builder;
+    let inputs = Inputs::new(quads, key, samples, covered, shader.map_or(&[], |shader| &shader.program.usage().inputs));
+    let tester = key.tests.map(|tests| (depth_stencil::Tester::new(tests, &key.layout, quads, &inputs, samples), tests.timing));
+    let (covered, worthwhile) = match &tester {
+        Some((tester, Timing::Early)) => {
+            let passed = tester.run(covered, None);
+            (passed, passed.is_covered().any())
+        }
+        Some((tester, Timing::Predicted)) => (covered, tester.predict(covered).is_covered().any()),
+        Some((_, Timing::Late)) | None => (covered, builder.bool(true)),
+    };
+    builder.when(worthwhile, || {
+        let mut stage = FragmentStage::new(builder, &inputs, covered);
+        if let Some(shader) = shader {
+            shader.emit(builder, &mut stage);
+        }
+        let mut covered = stage.coverage(key.layout.samples);
+        if key.alpha_to_coverage {
+            covered = covered.and(Coverage::of_alpha(stage.color(0)[3], key.layout.samples));
+        }
+        if let Some((tester, Timing::Predicted | Timing::Late)) = &tester {
+            covered = tester.run(covered, stage.depth());
+        }
+        if let Some((tester, _)) = &tester {
+            tester.count(covered);
+        }
+        for (attachment, target) in key.targets.iter().enumerate() {
+            if let Some(target) = target {
+                let sources = [stage.color(attachment), stage.second_source()];
+                blend::write(quads, key, attachment, target, sources, samples, covered);
+            }
+        }
+    });
+}

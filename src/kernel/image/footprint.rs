@@ -1,0 +1,184 @@
+//! From coordinates to texels: unnormalisation, wrapping, and the loads of one level.
+//!
+//! Every index is wrapped or clamped into the level, whatever the coordinate, so the loads need no further check.
+
+use ash::vk::SamplerAddressMode as Mode;
+use smallvec::{SmallVec, smallvec};
+
+use super::cube::Face;
+use super::{Level, Sampler, View};
+use crate::device::limits::SUB_TEXEL_BITS;
+use crate::jit::{Memory, Type, Val};
+use crate::kernel::texel::{self, Words};
+
+/// A place in an image, at no level in particular.
+#[derive(Clone)]
+pub struct Point<'b> {
+    /// One for each axis.
+    pub coordinates: SmallVec<[Val<'b>; 3]>,
+    pub offset: [Option<Val<'b>>; 3],
+    /// In a cube, the layer of its first face.
+    pub layer: Val<'b>,
+    pub face: Option<Face<'b>>,
+}
+
+/// Which texels a filter reads.
+#[derive(Clone, Copy)]
+pub enum Reach<'b> {
+    Nearest,
+    Linear,
+    /// Linear where this holds. Elsewhere the first texel is the nearest, and has all the weight.
+    LinearWhere(Val<'b>),
+}
+
+pub struct Tap<'b> {
+    pub words: Words<'b>,
+    /// Where the border colour takes the texel's place.
+    pub outside: Option<Val<'b>>,
+}
+
+pub struct Footprint<'b> {
+    /// One, or two along each axis, with x changing fastest.
+    pub taps: SmallVec<[Tap<'b>; 4]>,
+    /// For each axis with two taps, the weight of the second, in sub-texels.
+    pub weights: SmallVec<[Val<'b>; 3]>,
+}
+
+/// The texels along one axis.
+struct Span<'b> {
+    /// Of the first texel, before wrapping.
+    unwrapped: Val<'b>,
+    indices: [Val<'b>; 2],
+    outside: Option<[Val<'b>; 2]>,
+    weight: Val<'b>,
+}
+
+const SUB_TEXELS: u32 = 1 << SUB_TEXEL_BITS;
+
+fn modulo<'b>(index: Val<'b>, period: Val<'b>) -> Val<'b> {
+    let turns = ((index.to_float() + 0.5) / period.to_float()).floor().to_int();
+    (index - turns * period).unsigned_min(period - 1)
+}
+
+impl<'b> Span<'b> {
+    fn new(point: &Point<'b>, axis: usize, size: Val<'b>, sampler: Sampler<'b>, reach: Reach<'b>) -> Self {
+        let mode = if point.face.is_some() { Mode::CLAMP_TO_EDGE } else { sampler.key.address_modes()[axis] };
+        let coordinate = point.coordinates[axis];
+        // Whole periods go first, so that the texel position keeps its fraction.
+        let coordinate = match mode {
+            Mode::REPEAT => coordinate - coordinate.floor(),
+            Mode::MIRRORED_REPEAT => (coordinate * 0.5).floor().fma(-2.0, coordinate),
+            _ => coordinate,
+        };
+        let scale = if sampler.key.is_unnormalized() { coordinate.like(1.0) } else { size.to_float() };
+        let bounded = |position: Val<'b>| if mode == Mode::REPEAT { position } else { position.min(1 << 30) };
+        let nearest = || bounded(coordinate * scale).floor().to_int();
+        let linear = || bounded(coordinate.fma(scale * SUB_TEXELS, -0.5 * SUB_TEXELS as f32)).to_nearest_int();
+        let split = |position: Val<'b>| (position.sar(SUB_TEXEL_BITS), position & (SUB_TEXELS - 1));
+        let (first, weight) = match reach {
+            Reach::Nearest => (nearest(), size.like(0)),
+            Reach::Linear => split(linear()),
+            Reach::LinearWhere(is_linear) => {
+                let (first, weight) = split(linear());
+                (is_linear.select(first, nearest()), is_linear.select(weight, 0))
+            }
+        };
+
+        let offset = point.offset[axis].filter(|offset| offset.known() != Some(0));
+        let unwrapped = offset.map_or(first, |offset| first + offset);
+        let (both, last) = ([unwrapped, unwrapped + 1], size - 1);
+        let indices = match mode {
+            // The first is from -1 up, and the second up to `size`.
+            Mode::REPEAT if offset.is_none() => [both[0].unsigned_min(last), both[1].below(size).select(both[1], 0)],
+            Mode::REPEAT => both.map(|index| modulo(index, size)),
+            Mode::MIRRORED_REPEAT => both.map(|index| {
+                let index = modulo(index, size + size);
+                index.min(size + last - index)
+            }),
+            Mode::MIRROR_CLAMP_TO_EDGE => both.map(|index| (index ^ index.sar(31)).min(last)),
+            _ => both.map(|index| index.clamp(0, last)),
+        };
+        let outside = (mode == Mode::CLAMP_TO_BORDER).then(|| both.map(|index| !index.below(size)));
+        Span { unwrapped, indices, outside, weight }
+    }
+}
+
+impl<'b> Footprint<'b> {
+    pub fn load(view: View<'b>, sampler: Sampler<'b>, level: Level<'b>, point: &Point<'b>, reach: Reach<'b>) -> Self {
+        let spans: SmallVec<[Span; 3]> =
+            (0..point.coordinates.len()).map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach)).collect();
+        let bytes = view.format.bytes;
+        let pitches = [level.offset.like(bytes), level.row_pitch, level.layer_pitch];
+        let layer = point.face.map_or(point.layer, |face| point.layer + face.index());
+        let start = level.offset + layer * level.layer_pitch;
+
+        let linear = !matches!(reach, Reach::Nearest);
+        let taps = 0..if linear { 1 << spans.len() } else { 1 };
+        let side = |tap: usize, axis: usize| tap >> axis & 1;
+        let offset = |tap| {
+            let axes = spans.iter().enumerate().rev();
+            axes.fold(start, |sum, (axis, span)| sum + span.indices[side(tap, axis)] * pitches[axis])
+        };
+        let outside = |tap| {
+            let axes = spans.iter().enumerate();
+            axes.filter_map(|(axis, span)| Some(span.outside?[side(tap, axis)])).reduce(|any, one| any | one)
+        };
+        let mut offsets: SmallVec<[Val; 8]> = taps.clone().map(offset).collect();
+
+        let memory = view.geometry.memory();
+        let memory = Memory::unchecked(memory.base, memory.stability);
+        let words = if linear {
+            let mut apart = spans[0].indices[1].ne(spans[0].indices[0] + 1);
+            if let Some(face) = point.face {
+                apart = apart | spans[1].indices[1].ne(spans[1].indices[0] + 1);
+                let first = [spans[0].unwrapped, spans[1].unwrapped];
+                cross_edges(&mut offsets, apart, |tap| {
+                    let (face, [x, y]) = face.cross_edge([0, 1].map(|axis| first[axis] + side(tap, axis)), level.extent[0]);
+                    level.offset + (point.layer + face) * level.layer_pitch + y * level.row_pitch + x * bytes
+                });
+            }
+            load_pairs(memory, &offsets, bytes, apart)
+        } else {
+            smallvec![texel::load(memory, offsets[0], bytes)]
+        };
+        Footprint {
+            taps: words.into_iter().zip(taps).map(|(words, tap)| Tap { words, outside: outside(tap) }).collect(),
+            weights: spans.iter().filter(|_| linear).map(|span| span.weight).collect(),
+        }
+    }
+}
+
+/// Replaces the offsets in the lanes whose footprint leaves its face, which is rare enough to branch on.
+fn cross_edges<'b>(offsets: &mut [Val<'b>], leaves: Val<'b>, across: impl Fn(usize) -> Val<'b>) {
+    let builder = leaves.builder();
+    let variables: SmallVec<[_; 4]> = offsets.iter().map(|&offset| builder.variable(offset)).collect();
+    builder.when(leaves, || variables.iter().enumerate().for_each(|(tap, offset)| offset.set(across(tap))));
+    offsets.iter_mut().zip(variables).for_each(|(offset, variable)| *offset = variable.get());
+}
+
+/// Loads the two texels of each row at once, which halves the gathers. In the few lanes where they lie `apart`, at
+/// an edge of the image, the second is loaded again.
+fn load_pairs<'b>(memory: Memory<'b>, offsets: &[Val<'b>], bytes: u32, apart: Val<'b>) -> SmallVec<[Words<'b>; 8]> {
+    if !matches!(bytes, 1 | 2 | 4 | 8) {
+        return offsets.iter().map(|&offset| texel::load(memory, offset, bytes)).collect();
+    }
+    let builder = apart.builder();
+    let (count, rows) = (bytes.div_ceil(4) as usize, offsets.chunks(2));
+    let second = builder.local((offsets.len() / 2 * count) as u32);
+    let keep = |row: usize, words: &[Val<'b>]| (0..count).for_each(|word| builder.set(second, row * count + word, words[word]));
+
+    let mut taps = SmallVec::<[Words; 8]>::new();
+    for (row, pair) in rows.clone().enumerate() {
+        let mut words = texel::load(memory, pair[0], (2 * bytes).max(4));
+        if bytes < 4 {
+            words.push(words[0] >> (8 * bytes));
+        }
+        keep(row, &words[count..]);
+        taps.extend([words[..count].into(), Words::new()]);
+    }
+    builder.when(apart, || rows.enumerate().for_each(|(row, pair)| keep(row, &texel::load(memory, pair[1], bytes))));
+    for (row, pair) in taps.chunks_mut(2).enumerate() {
+        pair[1] = (0..count).map(|word| builder.get(second, row * count + word, Type::I32)).collect();
+    }
+    taps
+}

@@ -1,0 +1,156 @@
+//! Sampling: the level of detail, the choice of levels, and anisotropy.
+
+use std::mem::offset_of;
+
+use ash::vk;
+use smallvec::SmallVec;
+
+use super::cube::Face;
+use super::filter::Filter;
+use super::footprint::{Footprint, Point, Reach};
+use super::{Sampler, View};
+use crate::device::limits::{MAX_ANISOTROPY, MAX_LOD_BIAS, MIPMAP_BITS};
+use crate::jit::ir::Unary;
+use crate::jit::{Val, math};
+use crate::kernel::texel::Color;
+use crate::resource::SamplerDescriptor;
+use crate::spirv::environment::ImageOperands;
+
+type Vector<'b> = SmallVec<[Val<'b>; 3]>;
+
+/// The point that the operands name, and its gradients in x and y.
+fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Vector<'b>; 2]) {
+    let geometry = view.geometry;
+    let builder = geometry.builder();
+    let or_zero = |value: Option<Val<'b>>| value.unwrap_or(builder.float(0.0));
+    let [x, y, z, _] = operands.coordinates.map(or_zero);
+    let (direction, changes) = ([x, y, z], operands.gradients.map(|gradient| gradient.map(or_zero)));
+
+    let face = geometry.is_cube().then(|| Face::of(direction));
+    let (coordinates, gradients): (Vector, [Vector; 2]) = match face {
+        Some(face) => {
+            (face.coordinates(direction)[..].into(), changes.map(|change| face.gradient(direction, change)[..].into()))
+        }
+        None => (direction[..geometry.axes()].into(), changes.map(|change| change[..geometry.axes()].into())),
+    };
+
+    let mut layer = builder.int(0);
+    if geometry.image_type.arrayed {
+        let (operand, faces) = if face.is_some() { (3, 6) } else { (geometry.axes(), 1) };
+        let last = geometry.base_level().extent[2] / faces - 1;
+        layer = or_zero(operands.coordinates[operand]).clamp(0.0, last.to_float()).to_nearest_int() * faces;
+    }
+    (Point { coordinates, offset: operands.offset, layer, face }, gradients)
+}
+
+struct Detail<'b> {
+    /// With the biases, before the clamps.
+    unclamped: Val<'b>,
+    lod: Val<'b>,
+    /// How many probes to take, and the longer gradient, which they are spread along.
+    anisotropy: Option<(Val<'b>, Vector<'b>)>,
+}
+
+fn detail<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>, gradients: &[Vector<'b>; 2]) -> Detail<'b> {
+    let field = |offset| sampler.descriptor.float(offset);
+    let mut anisotropy = None;
+    let base = operands.lod.unwrap_or_else(|| {
+        let extent = view.geometry.base_level().extent;
+        let [in_x, in_y] = gradients.each_ref().map(|gradient| {
+            let mut texels = gradient.iter().zip(extent).map(|(&change, size)| change * size.to_float());
+            let first = texels.next().expect("an image has an axis");
+            texels.fold(first * first, |sum, change| change.fma(change, sum))
+        });
+        // These lengths are squared.
+        let mut length = in_x.max(in_y);
+        if sampler.key.is_anisotropic() && !view.geometry.is_cube() && !view.format.numeric.is_integer() {
+            let most = field(offset_of!(SamplerDescriptor, max_anisotropy)).min(MAX_ANISOTROPY);
+            let ratio = (length / in_x.min(in_y).max(1.0)).clamp(1.0, most * most);
+            let longer = gradients[0].iter().zip(&gradients[1]).map(|(&x, &y)| in_x.ge(in_y).select(x, y));
+            anisotropy = Some((ratio.sqrt().unary(Unary::Ceil), longer.collect()));
+            length = length / ratio;
+        }
+        math::log2(length) * 0.5
+    });
+    let bias = field(offset_of!(SamplerDescriptor, lod_bias));
+    let unclamped = base + operands.bias.map_or(bias, |own| own + bias).clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS);
+    let least = field(offset_of!(SamplerDescriptor, min_lod));
+    let least = operands.min_lod.map_or(least, |own| own.max(least));
+    Detail { unclamped, lod: unclamped.clamp(least, field(offset_of!(SamplerDescriptor, max_lod))), anisotropy }
+}
+
+/// The level that a level of detail selects. It has a fraction only where levels are blended.
+fn select_level<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Val<'b> {
+    if !view.key.is_mipmapped() {
+        return lod.like(0.0);
+    }
+    let level = lod.clamp(0.0, (view.geometry.levels() - 1).to_float());
+    match sampler.key.mipmap_mode() {
+        vk::SamplerMipmapMode::LINEAR if !view.format.numeric.is_integer() => level,
+        _ => (level - 0.5).unary(Unary::Ceil),
+    }
+}
+
+/// Filters at one point, in one level or between two.
+fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
+    let Filter { view, sampler, .. } = filter;
+    let (builder, filterable) = (lod.builder(), !view.format.numeric.is_integer());
+    let is_linear = |mode| mode == vk::Filter::LINEAR && filterable;
+    let reach = match (is_linear(sampler.key.mag_filter()), is_linear(sampler.key.min_filter())) {
+        (false, false) => Reach::Nearest,
+        (true, true) => Reach::Linear,
+        (true, false) => Reach::LinearWhere(lod.le(0.0)),
+        (false, true) => Reach::LinearWhere(lod.gt(0.0)),
+    };
+    let in_level = |index| filter.apply(&Footprint::load(view, sampler, view.geometry.level(index), point, reach));
+
+    let level = select_level(view, sampler, lod);
+    if level.known().is_some() || sampler.key.mipmap_mode() == vk::SamplerMipmapMode::NEAREST || !filterable {
+        return filter.finish(in_level(level.to_int()));
+    }
+    let fixed = (level * (1 << MIPMAP_BITS)).to_nearest_int();
+    let (index, weight) = (fixed >> MIPMAP_BITS, fixed & ((1 << MIPMAP_BITS) - 1));
+    let mut color = in_level(index);
+    let parts: SmallVec<[_; 4]> = color.parts().iter().map(|&part| builder.variable(part)).collect();
+    builder.when(weight.ne(0), || {
+        let mut blended = color.blend(in_level(index + 1), weight);
+        parts.iter().zip(blended.parts()).for_each(|(part, value)| part.set(*value));
+    });
+    color.parts().iter_mut().zip(parts).for_each(|(value, part)| *value = part.get());
+    filter.finish(color)
+}
+
+pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
+    let filter = Filter { view, sampler, reference: operands.reference };
+    let (mut point, gradients) = locate(view, operands);
+    let Detail { lod, anisotropy, .. } = detail(view, sampler, operands, &gradients);
+    let Some((probes, axis)) = anisotropy else { return view.swizzle(probe(filter, &point, lod)) };
+
+    let builder = lod.builder();
+    let (sums, taken) = ([(); 4].map(|()| builder.variable(lod.like(0.0))), builder.variable(lod.like(0.0)));
+    let share = lod.like(1.0) / probes;
+    builder.repeat(false, |again| {
+        let along = (taken.get() + 0.5).fma(share, -0.5);
+        for (coordinate, &change) in point.coordinates.iter_mut().zip(&axis) {
+            // One probe stays where it is, even if the gradient is not finite.
+            *coordinate = probes.gt(1.0).select(change.fma(along, *coordinate), *coordinate);
+        }
+        sums.iter().zip(probe(filter, &point, lod)).for_each(|(sum, value)| sum.set(sum.get() + value));
+        taken.set(taken.get() + 1.0);
+        builder.jump_if(taken.get().lt(probes), again);
+    });
+    view.swizzle(sums.map(|sum| sum.get() / probes))
+}
+
+pub fn gather<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>, component: u8) -> Color<'b> {
+    let filter = Filter { view, sampler, reference: operands.reference };
+    let (point, _) = locate(view, operands);
+    let taps = Footprint::load(view, sampler, view.geometry.base_level(), &point, Reach::Linear).taps;
+    // Anticlockwise from the lower left.
+    [2, 3, 1, 0].map(|tap| view.swizzle(filter.color(&taps[tap % taps.len()]))[usize::from(component % 4)])
+}
+
+pub fn query_lod<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
+    let Detail { unclamped, lod, .. } = detail(view, sampler, operands, &locate(view, operands).1);
+    [select_level(view, sampler, lod), unclamped, lod.like(0.0), lod.like(0.0)]
+}

@@ -1,0 +1,79 @@
+//! Fixed-function work, written as IR and compiled into one function with the shader.
+//!
+//! Each kernel is a function of a *key*, the state that it is specialised on. What may change without a new
+//! compilation it reads from the structures in [`abi`].
+
+pub mod abi;
+pub mod blit;
+pub mod compute;
+pub mod fragment;
+pub mod image;
+mod outputs;
+mod resources;
+mod texel;
+pub mod tile;
+pub mod varyings;
+pub mod vertex;
+
+use ash::vk;
+
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+
+pub use resources::{Context, ImageKeys};
+
+/// A structure of the driver's own, which does not change while a kernel runs.
+#[derive(Clone, Copy)]
+struct Record<'b>(Val<'b>);
+
+impl<'b> Record<'b> {
+    fn get(self, offset: usize, ty: Type) -> Val<'b> {
+        Memory::unchecked(self.0, Stability::Constant).load(offset, ty)
+    }
+
+    fn int(self, offset: usize) -> Val<'b> {
+        self.get(offset, Type::I32)
+    }
+
+    fn float(self, offset: usize) -> Val<'b> {
+        self.get(offset, Type::F32)
+    }
+
+    fn address(self, offset: usize) -> Val<'b> {
+        self.get(offset, Type::I64)
+    }
+
+    /// The structure that a field points to.
+    fn follow(self, offset: usize) -> Self {
+        Record(self.address(offset))
+    }
+
+    /// An element of a field that is an array of sixteen words. So small a table is looked up in a register.
+    fn lookup(self, offset: usize, index: Val<'b>, ty: Type) -> Val<'b> {
+        match index.known() {
+            Some(index) => self.get(offset + 4 * (index as usize % 16), ty),
+            None => {
+                let table = Memory { base: self.0 + offset, size: index.like(64), stability: Stability::Constant };
+                table.load(index << 2, ty)
+            }
+        }
+    }
+}
+
+/// `left op right`, for depth tests, stencil tests and depth comparison in samplers.
+fn compare<'b>(op: vk::CompareOp, left: Val<'b>, right: Val<'b>) -> Val<'b> {
+    match op {
+        vk::CompareOp::LESS => left.lt(right),
+        vk::CompareOp::EQUAL => left.eq(right),
+        vk::CompareOp::LESS_OR_EQUAL => left.le(right),
+        vk::CompareOp::GREATER => left.gt(right),
+        vk::CompareOp::NOT_EQUAL => left.ne(right),
+        vk::CompareOp::GREATER_OR_EQUAL => left.ge(right),
+        _ => left.builder().bool(op == vk::CompareOp::ALWAYS),
+    }
+}
+
+/// An input as the type that the shader asked for. One that the stage does not have is zero.
+fn input<'b>(builder: &'b Builder, value: Option<Val<'b>>, ty: Type) -> Val<'b> {
+    let fits = |value: &Val<'b>| (value.ty() == Type::Bool) == (ty == Type::Bool);
+    value.filter(fits).map_or(builder.constant(ty, 0), |value| value.bitcast(ty))
+}

@@ -1,0 +1,106 @@
+//! The end of a stage that makes vertices: the viewport transform, the outcode, and the record.
+
+use std::mem::offset_of;
+
+use smallvec::SmallVec;
+
+use super::Record;
+use super::abi::{DrawData, PerViewport, StateData, outcode};
+use super::varyings::{Component, Varyings};
+use crate::device::limits::{MAX_CLIP_AND_CULL_DISTANCES, VIEWPORT_SLOTS};
+use crate::jit::ir::Local;
+use crate::jit::{Builder, Memory, Type, Val};
+use crate::spirv::environment::Slot;
+
+/// The planes that bound the view volume in z.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum DepthClip {
+    None,
+    ZeroToOne,
+    NegativeOneToOne,
+}
+
+/// The outputs of one vertex, while its shader runs.
+#[derive(Clone, Copy)]
+pub struct Outputs<'b> {
+    builder: &'b Builder,
+    words: Local,
+}
+
+impl<'b> Outputs<'b> {
+    pub fn new(builder: &'b Builder) -> Self {
+        Outputs { builder, words: builder.local(Component::COUNT) }
+    }
+
+    fn get(self, component: Component, ty: Type) -> Val<'b> {
+        self.builder.get(self.words, component.0, Type::F32).bitcast(ty)
+    }
+
+    pub fn load(self, slot: Slot, ty: Type) -> Option<Val<'b>> {
+        Some(self.get(Component::of(slot)?, ty))
+    }
+
+    pub fn store(self, slot: Slot, value: Val<'b>) {
+        if let Some(component) = Component::of(slot) {
+            self.builder.set(self.words, component.0, value.bitcast(Type::F32));
+        }
+    }
+
+    fn position(self) -> [Val<'b>; 4] {
+        std::array::from_fn(|axis| self.get(Component::POSITION.element(axis as u32), Type::F32))
+    }
+
+    /// Reads one of the tables in [`StateData`], for this vertex's viewport.
+    fn viewport(self, varyings: Varyings, table: usize, row: usize) -> Val<'b> {
+        let state = Record(self.builder.argument(0)).follow(offset_of!(DrawData, state));
+        let index = match varyings.contains(Component::VIEWPORT_INDEX) {
+            true => self.get(Component::VIEWPORT_INDEX, Type::I32) & (VIEWPORT_SLOTS - 1),
+            false => self.builder.int(0),
+        };
+        state.lookup(table + row * size_of::<PerViewport>(), index, Type::F32)
+    }
+
+    /// Each test is written so that a NaN fails it.
+    pub fn outcode(self, varyings: Varyings, depth_clip: DepthClip) -> Val<'b> {
+        let [x, y, z, w] = self.position();
+        let mut code = self.builder.int(0);
+        let mut require = |bit: u32, inside: Val<'b>| code = inside.select(code, code | 1u32 << bit);
+        for (side, axis) in [x, x, y, y].into_iter().enumerate() {
+            let bound = self.viewport(varyings, offset_of!(StateData, guard_band), side) * w;
+            require(outcode::GUARD_BAND + side as u32, if side % 2 == 0 { axis.ge(bound) } else { axis.le(bound) });
+        }
+        if depth_clip != DepthClip::None {
+            require(outcode::NEAR, z.ge(if depth_clip == DepthClip::ZeroToOne { w.like(0.0) } else { -w }));
+            require(outcode::FAR, z.le(w));
+        }
+        require(outcode::EYE, w.ge(outcode::LEAST_W) & w.lt(f32::INFINITY));
+        let distances =
+            [(Component::CLIP_DISTANCE, outcode::CLIP_DISTANCES), (Component::CULL_DISTANCE, outcode::CULL_DISTANCES)];
+        for (first, first_bit) in distances {
+            for index in (0..MAX_CLIP_AND_CULL_DISTANCES as u32).filter(|&index| varyings.contains(first.element(index))) {
+                require(first_bit + index, self.get(first.element(index), Type::F32).ge(0.0));
+            }
+        }
+        code
+    }
+
+    /// Writes the vertex's record at `offset`.
+    pub fn write(self, varyings: Varyings, records: Memory<'b>, offset: Val<'b>) {
+        let position = self.position();
+        let inverse_w = position[3].like(1.0) / position[3];
+        let [x, y, z] = std::array::from_fn(|axis| {
+            let table = |field| self.viewport(varyings, field, axis);
+            // Depth is divided, so that z = w lands exactly on the far plane.
+            let normalized = if axis == 2 { position[2] / position[3] } else { position[axis] * inverse_w };
+            normalized.fma(table(offset_of!(StateData, scale)), table(offset_of!(StateData, offset)))
+        });
+        let [x, y] = [x, y].map(|axis| axis.to_nearest_int().bitcast(Type::F32));
+
+        let mut words: SmallVec<[Val; 32]> = [x, y, z, inverse_w].into_iter().chain(position).collect();
+        words.extend(varyings.iter().map(|component| self.get(component, Type::F32)));
+        words.resize(varyings.stride() as usize / 4, inverse_w);
+        for (row, words) in words.chunks(4).enumerate() {
+            records.store(offset + 16 * row, words);
+        }
+    }
+}

@@ -1,0 +1,182 @@
+//! How a shader reaches push constants and descriptors.
+//!
+//! Every lookup is checked against the binding's length and the set's size, and what fails reads as null.
+
+use std::mem::offset_of;
+
+use smallvec::SmallVec;
+
+use super::abi::Bound;
+use super::image::{self, Routines, Sampler, View};
+use super::Record;
+use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::resource::{
+    Binding, BoundSet, BufferDescriptor, ImageDescriptor, PipelineLayout, SamplerKey, ViewKey,
+};
+use crate::spirv::environment::{BindingPoint, Descriptor, Environment, ImageOperation, Resources, Stage};
+use crate::spirv::{Program, Usage};
+
+/// What a missing image or sampler reads as.
+static NULL: [u64; size_of::<ImageDescriptor>() / 8 + 8] = [0; _];
+
+/// The keys of the views and samplers that a shader reaches by constant indices, in the order of its [`Usage`].
+/// With no keys, the code works for whatever is bound.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct ImageKeys {
+    views: SmallVec<[ViewKey; 8]>,
+    samplers: SmallVec<[SamplerKey; 8]>,
+}
+
+impl ImageKeys {
+    /// # Safety
+    /// The memory of the sets is alive.
+    pub unsafe fn read(usage: &Usage, layout: &PipelineLayout, sets: &[BoundSet]) -> Self {
+        let word = |&(point, index): &(BindingPoint, u32), offset: fn(&Binding) -> Option<u32>| {
+            let binding = layout.binding(point.set, point.binding).filter(|binding| index < binding.count)?;
+            let set = sets.get(point.set as usize)?;
+            let start = binding.offset + index * binding.stride;
+            let address = set.address + u64::from(start + offset(binding)?);
+            // SAFETY: the descriptor lies inside the set.
+            (start + binding.stride <= set.size).then(|| unsafe { *(address as *const u32) })
+        };
+        let view_key = |binding: &Binding| Some(view_offset(binding)? + offset_of!(ImageDescriptor, key) as u32);
+        Self {
+            views: usage.images.iter().map(|image| ViewKey(word(image, view_key).unwrap_or(0))).collect(),
+            samplers: (usage.samplers.iter())
+                .map(|sampler| SamplerKey(word(sampler, Binding::sampler_offset).unwrap_or(0)))
+                .collect(),
+        }
+    }
+}
+
+/// Where the view lies in an element, if the element has one.
+fn view_offset(binding: &Binding) -> Option<u32> {
+    (binding.stride as usize >= size_of::<ImageDescriptor>()).then_some(0)
+}
+
+/// A shader, and all that its resources are compiled against.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub program: &'a Program,
+    pub layout: &'a PipelineLayout,
+    pub images: &'a ImageKeys,
+    pub routines: &'a Routines,
+}
+
+impl Context<'_> {
+    /// Emits the shader. The kernel's first argument points to a [`Bound`].
+    pub(super) fn emit<'b>(self, builder: &'b Builder, stage: &mut dyn Stage<'b>) {
+        let mut resources = Descriptors { context: self, builder, bound: Record(builder.argument(0)) };
+        self.program.translate(builder, Environment { stage, resources: &mut resources });
+    }
+}
+
+struct Descriptors<'a, 'b> {
+    context: Context<'a>,
+    builder: &'b Builder,
+    bound: Record<'b>,
+}
+
+impl<'a, 'b> Descriptors<'a, 'b> {
+    fn binding(&self, point: BindingPoint) -> Option<(Record<'b>, &'a Binding)> {
+        let binding = self.context.layout.binding(point.set, point.binding)?;
+        let set = self.bound.address(offset_of!(Bound, sets)) + point.set as usize * size_of::<BoundSet>();
+        (point.set < MAX_BOUND_SETS as u32).then_some((Record(set), binding))
+    }
+
+    /// The address of a part of an element. The index is uniform.
+    fn element(&self, point: BindingPoint, index: Val<'b>, part: fn(&Binding) -> Option<u32>) -> Val<'b> {
+        let null = self.builder.constant(Type::I64, NULL.as_ptr() as u64);
+        let Some((set, binding)) = self.binding(point) else { return null };
+        let Some(part) = part(binding) else { return null };
+        let start = index * binding.stride + binding.offset;
+        let exists = index.below(binding.count) & (start + binding.stride).le(set.int(offset_of!(BoundSet, size)));
+        exists.select(set.address(offset_of!(BoundSet, address)) + (start + part).widen(), null)
+    }
+
+    /// The key that the variant was specialised on for a descriptor, if it was.
+    fn known<Key: Copy>(descriptor: Descriptor<'b>, used: &[(BindingPoint, u32)], keys: &[Key]) -> Option<Key> {
+        let place = (descriptor.point, descriptor.index.known()? as u32);
+        keys.get(used.iter().position(|&used| used == place)?).copied()
+    }
+
+    /// Runs `body` once for each distinct pair of indices among the active lanes, with the addresses of that
+    /// view and that sampler, which are then uniform.
+    fn for_each_distinct(&self, operation: &ImageOperation<'b>, body: impl FnOnce(Val<'b>, Val<'b>)) {
+        let (image, sampler) = (operation.image, operation.sampler.unwrap_or(operation.image));
+        self.builder.repeat(false, |again| {
+            let (image_index, sampler_index) = (image.index.first(), sampler.index.first());
+            self.builder.jump_if(image.index.ne(image_index) | sampler.index.ne(sampler_index), again);
+            body(
+                self.element(image.point, image_index, view_offset),
+                self.element(sampler.point, sampler_index, Binding::sampler_offset),
+            );
+        });
+    }
+
+    fn specialised(&self, operation: &ImageOperation<'b>) -> Option<(Option<View<'b>>, Option<Sampler<'b>>)> {
+        let (usage, keys, image) = (self.context.program.usage(), self.context.images, operation.image);
+        let key = Self::known(image, &usage.images, &keys.views)?;
+        let view = View::new(self.element(image.point, image.index, view_offset), key, operation.image_type);
+        let Some(sampler) = operation.sampler else { return Some((view, None)) };
+        let key = Self::known(sampler, &usage.samplers, &keys.samplers)?;
+        Some((view, Some(Sampler::new(self.element(sampler.point, sampler.index, Binding::sampler_offset), key))))
+    }
+}
+
+impl<'b> Resources<'b> for Descriptors<'_, 'b> {
+    fn push_constants(&mut self) -> Memory<'b> {
+        let base = self.bound.address(offset_of!(Bound, push_constants));
+        Memory { base, size: self.builder.int(MAX_PUSH_CONSTANT_BYTES as u32), stability: Stability::Constant }
+    }
+
+    fn buffer(&mut self, Descriptor { point, index }: Descriptor<'b>) -> Memory<'b> {
+        let constant = |base, size| Memory { base, size, stability: Stability::Constant };
+        let Some((set, binding)) = self.binding(point) else {
+            return constant(self.builder.constant(Type::I64, NULL.as_ptr() as u64), self.builder.int(0));
+        };
+        let descriptors = constant(set.address(offset_of!(BoundSet, address)), set.int(offset_of!(BoundSet, size)));
+        let start = index.below(binding.count).select(index * binding.stride + binding.offset, i32::MAX);
+        let mut base = descriptors.load(start + offset_of!(BufferDescriptor, address), Type::I64);
+        let size = descriptors.load(start + offset_of!(BufferDescriptor, size), Type::I32);
+        if let Some(first) = binding.dynamic_index {
+            let offsets = set.address(offset_of!(BoundSet, dynamic_offsets));
+            let bytes = offsets.ne(0).select(size.like(4 * (first + binding.count)), 0);
+            base = base + constant(offsets, bytes).load((index + first) << 2, Type::I32).widen();
+        }
+        let stability = if binding.is_uniform_buffer() { Stability::Constant } else { Stability::Mutable };
+        Memory { base, size, stability }
+    }
+
+    fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
+        let (builder, action) = (self.builder, operation.action);
+        let operands = image::with_explicit_gradients(operation);
+        if let Some((view, sampler)) = self.specialised(operation) {
+            return image::perform(builder, action, operation.image_type, view, sampler, &operands);
+        }
+        let ty = image::result_type(action, operation.image_type);
+        let results = [(); 4].map(|()| builder.variable(builder.constant(ty, 0)));
+        self.for_each_distinct(operation, |view, sampler| {
+            let values = self.context.routines.call(action, operation.image_type, view, sampler, operands);
+            results.iter().zip(values).for_each(|(result, value)| result.set(value));
+        });
+        results.map(|result| result.get())
+    }
+
+    fn texel_pointer(&mut self, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>) {
+        let builder = self.builder;
+        let [base, size, offset] = [Type::I64, Type::I32, Type::I32].map(|ty| builder.variable(builder.constant(ty, 0)));
+        let locate = |view| {
+            let (memory, place) = image::atomic_texel(view, operation);
+            base.set(memory.base);
+            size.set(memory.size);
+            offset.set(place);
+        };
+        match operation.image {
+            Descriptor { point, index } if index.known().is_some() => locate(self.element(point, index, view_offset)),
+            _ => self.for_each_distinct(operation, |view, _| locate(view)),
+        }
+        (Memory { base: base.get(), size: size.get(), stability: Stability::Mutable }, offset.get())
+    }
+}

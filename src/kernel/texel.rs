@@ -1,0 +1,175 @@
+//! Texel conversion: between the words of a format and the four components that a shader sees.
+
+use smallvec::{SmallVec, smallvec};
+
+use crate::format::{Channel, Format, Numeric};
+use crate::jit::ir::{Convert, Unary};
+use crate::jit::{Builder, Memory, Type, Val};
+
+/// A texel as it lies in memory, in little-endian words. No channel straddles two.
+pub type Words<'b> = SmallVec<[Val<'b>; 4]>;
+
+/// Red, green, blue and alpha: `I32` in an integer format, and otherwise `F32`.
+pub type Color<'b> = [Val<'b>; 4];
+
+pub fn component_type(format: &Format) -> Type {
+    if format.numeric.is_integer() { Type::I32 } else { Type::F32 }
+}
+
+/// What stands in for the channels that a format lacks.
+pub fn missing(builder: &Builder, ty: Type) -> Color<'_> {
+    [0, 0, 0, 1].map(|value| builder.constant(ty, 0).like(value))
+}
+
+pub fn load<'b>(memory: Memory<'b>, offset: Val<'b>, bytes: u32) -> Words<'b> {
+    match bytes {
+        1 | 2 => smallvec![memory.load_narrow(offset, bytes as u8)],
+        3 => smallvec![memory.load_narrow(offset, 2) | memory.load_narrow(offset + 2, 1) << 16],
+        6 => smallvec![memory.load_narrow(offset, 4), memory.load_narrow(offset + 4, 2)],
+        _ => memory.load_vector(offset, Type::I32, bytes as usize / 4),
+    }
+}
+
+pub fn store<'b>(memory: Memory<'b>, offset: Val<'b>, bytes: u32, words: &[Val<'b>]) {
+    match bytes {
+        1 | 2 => memory.store_narrow(offset, bytes as u8, words[0]),
+        _ => memory.store(offset, words),
+    }
+}
+
+/// The greatest unsigned value of a channel.
+pub fn greatest(bits: u8) -> u32 {
+    u32::MAX >> (32 - bits)
+}
+
+fn unsigned<'b>(words: &[Val<'b>], Channel { offset, bits }: Channel) -> Val<'b> {
+    let (word, shift) = (words[usize::from(offset / 32)], offset % 32);
+    match (shift, bits) {
+        _ if shift + bits == 32 => word >> u32::from(shift),
+        (8 | 16, 8) => word.unary(Unary::ShuffleBytes([shift / 8, 4, 4, 4])),
+        _ => word >> u32::from(shift) & greatest(bits),
+    }
+}
+
+fn signed<'b>(words: &[Val<'b>], Channel { offset, bits }: Channel) -> Val<'b> {
+    (words[usize::from(offset / 32)] << u32::from(32 - offset % 32 - bits)).sar(u32::from(32 - bits))
+}
+
+/// `value / divisor`, by a multiplication where that still takes `divisor` to exactly one.
+pub fn normalize(value: Val<'_>, divisor: u32) -> Val<'_> {
+    let (wide, divisor) = (divisor > 0xffff, divisor as f32);
+    if wide || divisor * divisor.recip() != 1.0 { value / divisor } else { value * divisor.recip() }
+}
+
+pub fn decode<'b>(format: &Format, words: &[Val<'b>]) -> Color<'b> {
+    let missing = missing(words[0].builder(), component_type(format));
+    std::array::from_fn(|index| {
+        let Some(channel) = format.channels[index] else { return missing[index] };
+        let (raw, bits) = (unsigned(words, channel), channel.bits);
+        match format.numeric {
+            Numeric::Srgb if index < 3 => srgb_to_linear(normalize(raw.to_float(), greatest(bits))),
+            Numeric::Unorm | Numeric::Srgb => normalize(raw.to_float(), greatest(bits)),
+            Numeric::Snorm => normalize(signed(words, channel).to_float(), greatest(bits - 1)).max(-1.0),
+            Numeric::Uscaled => raw.to_float(),
+            Numeric::Sscaled => signed(words, channel).to_float(),
+            Numeric::Uint => raw,
+            Numeric::Sint => signed(words, channel),
+            Numeric::Sfloat if bits == 32 => raw.bitcast(Type::F32),
+            Numeric::Sfloat => raw.convert(Convert::HalfToFloat, Type::F32),
+            // A half with no sign and a shorter mantissa.
+            Numeric::Ufloat => (raw << u32::from(15 - bits)).convert(Convert::HalfToFloat, Type::F32),
+            Numeric::SharedExponent => {
+                let exponent = (words[0] >> 27) + (127 - 15 - u32::from(bits));
+                raw.to_float() * (exponent << 23).bitcast(Type::F32)
+            }
+        }
+    })
+}
+
+/// Of a format that can be rendered to or stored to. An integer keeps its low bits.
+pub fn encode<'b>(format: &Format, color: Color<'b>) -> Words<'b> {
+    let mut words: Words = smallvec![color[0].builder().int(0); format.bytes.div_ceil(4) as usize];
+    for (index, channel) in format.channels.into_iter().enumerate() {
+        let Some(Channel { offset, bits }) = channel else { continue };
+        let value = color[index].bitcast(component_type(format));
+        let raw = match format.numeric {
+            Numeric::Srgb if index < 3 => (linear_to_srgb(value.clamp(0.0, 1.0)) * greatest(bits)).to_nearest_int(),
+            Numeric::Unorm | Numeric::Srgb => (value.clamp(0.0, 1.0) * greatest(bits)).to_nearest_int(),
+            Numeric::Snorm => {
+                let number = value.eq(value).select(value, 0.0);
+                (number.clamp(-1.0, 1.0) * greatest(bits - 1)).to_nearest_int() & greatest(bits)
+            }
+            Numeric::Uint | Numeric::Sint => value & greatest(bits),
+            Numeric::Sfloat if bits == 32 => value.bits(),
+            Numeric::Sfloat => value.convert(Convert::FloatToHalf, Type::I32),
+            Numeric::Ufloat => to_unsigned_float(value, bits),
+            Numeric::Uscaled | Numeric::Sscaled | Numeric::SharedExponent => continue,
+        };
+        let word = &mut words[usize::from(offset / 32)];
+        *word = *word | raw << u32::from(offset % 32);
+    }
+    words
+}
+
+fn to_unsigned_float(value: Val<'_>, bits: u8) -> Val<'_> {
+    let dropped = u32::from(15 - bits);
+    let half = value.convert(Convert::FloatToHalf, Type::I32) & 0x7fff;
+    let greatest_finite = (0x7c00 >> dropped) - 1;
+    let finite = ((half + (1 << (dropped - 1))) >> dropped).min(greatest_finite);
+    let magnitude = value.lt(f32::INFINITY).select(finite, half >> dropped);
+    value.lt(0.0).select(half.like(0), magnitude)
+}
+
+/// `1 + c[0] * (x - 1) + c[1] * (x^2 - 1) + ...`, in a form that takes one to exactly one.
+fn polynomial_through_one<'b>(x: Val<'b>, coefficients: &[f64]) -> Val<'b> {
+    let tail_sum = |first: usize| coefficients[first..].iter().sum::<f64>();
+    let last = coefficients.len() - 1;
+    let quotient = (0..last).rev().fold(x.like(tail_sum(last)), |sum, power| sum.fma(x, tail_sum(power)));
+    (x - 1.0).fma(quotient, 1.0)
+}
+
+/// A minimax fit, with a relative error of 1.2e-4.
+fn srgb_to_linear(encoded: Val<'_>) -> Val<'_> {
+    const CURVE: [f64; 6] = [0.035039093, 0.491393715, 0.805994928, -0.618531942, 0.401880056, -0.116633967];
+    encoded.le(0.04045).select(encoded * (1.0 / 12.92), polynomial_through_one(encoded, &CURVE))
+}
+
+/// A minimax fit in the fourth root, with an absolute error of 4e-5.
+fn linear_to_srgb(linear: Val<'_>) -> Val<'_> {
+    const CURVE: [f64; 4] = [0.197812036, 1.117551208, -0.329037845, 0.078475356];
+    linear.le(0.0031308).select(linear * 12.92, polynomial_through_one(linear.sqrt().sqrt(), &CURVE))
+}
+
+#[cfg(test)]
+mod tests {
+    use ash::vk;
+
+    use super::{decode, encode};
+    use crate::format;
+    use crate::jit::Builder;
+
+    // The builder folds constants, so these run the generated arithmetic with no compilation.
+    #[test]
+    fn every_small_texel_survives_decoding_and_encoding() {
+        let formats = [vk::Format::R8_UNORM, vk::Format::R8_SRGB, vk::Format::R8_SINT, vk::Format::R5G6B5_UNORM_PACK16];
+        for format in formats.map(|format| format::describe(format).unwrap()) {
+            let builder = Builder::new("round trip", 8);
+            for texel in (0..1 << (8 * format.bytes)).step_by(format.bytes.pow(5) as usize + 1).chain(0..256) {
+                let words = encode(format, decode(format, &[builder.int(texel)]));
+                assert_eq!(words[0].known(), Some(texel.into()), "{:?}", format.vk);
+            }
+        }
+    }
+
+    #[test]
+    fn the_greatest_normalized_value_is_exactly_one() {
+        let normalized = [format::Numeric::Unorm, format::Numeric::Srgb];
+        for format in format::all().iter().filter(|format| format.kind == format::Kind::Color) {
+            if normalized.contains(&format.numeric) {
+                let builder = Builder::new("one", 8);
+                let red = decode(format, &[builder.int(!0); 4])[0];
+                assert_eq!(red.known(), builder.float(1.0).known(), "{:?}", format.vk);
+            }
+        }
+    }
+}

@@ -1,0 +1,96 @@
+//! The layout of a tile, and the kernel that resolves one.
+//!
+//! A tile is a [`TileHead`] and then planes of one word a pixel: one for each sample of depth, of stencil, and of
+//! each word of each colour attachment. Inside a plane a quad is 16 consecutive bytes, and a block of two by two quads
+//! is one cache line. Depth is a float: in a normalised format, the whole number that the format would hold.
+
+use super::abi::TileHead;
+use super::texel::{self, Color, Words};
+use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::format::{self, Format, Numeric};
+use crate::jit::ir::Function;
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+use ash::vk;
+
+/// In pixels, in both directions.
+pub const TILE_SIZE: u32 = 64;
+pub const BLOCK_SIZE: u32 = 4;
+pub const TILE_PIXELS: usize = (TILE_SIZE * TILE_SIZE) as usize;
+/// The bytes from one plane to the next. The extra line keeps a pixel's planes in different sets of the cache.
+pub const PLANE_PITCH: usize = 4 * TILE_PIXELS + 64;
+
+/// Which word of a plane holds a pixel.
+pub const fn pixel_index(x: u32, y: u32) -> usize {
+    let block = y / BLOCK_SIZE * (TILE_SIZE / BLOCK_SIZE) + x / BLOCK_SIZE;
+    (16 * block + (y & 2) * 4 + (x & 2) * 2 + (y & 1) * 2 + (x & 1)) as usize
+}
+
+/// The standard sample locations, in sixteenths of a pixel.
+pub const fn sample_locations(samples: u32) -> &'static [[u8; 2]] {
+    match samples {
+        4 => &[[6, 2], [14, 6], [2, 10], [10, 14]],
+        _ => &[[8, 8]],
+    }
+}
+
+/// What a depth in the tile is a multiple of one over, or `None` in a floating-point format.
+pub fn depth_scale(format: &Format) -> Option<f32> {
+    format.channels[0].filter(|_| format.numeric == Numeric::Unorm).map(|channel| texel::greatest(channel.bits) as f32)
+}
+
+/// The attachments of a tile are numbered: the colours, and then these.
+pub const DEPTH: usize = MAX_COLOR_ATTACHMENTS;
+pub const STENCIL: usize = DEPTH + 1;
+pub const ATTACHMENTS: usize = STENCIL + 1;
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct TileLayout {
+    pub samples: u32,
+    /// `UNDEFINED` where there is no attachment.
+    pub formats: [vk::Format; ATTACHMENTS],
+}
+
+impl TileLayout {
+    pub fn format(&self, attachment: usize) -> Option<&'static Format> {
+        format::describe(self.formats[attachment])
+    }
+
+    /// The offset of an attachment's first plane. The samples of one word follow each other.
+    pub fn offset(&self, attachment: usize) -> usize {
+        let words: u32 = (0..attachment).filter_map(|before| Some(self.format(before)?.bytes.div_ceil(4))).sum();
+        size_of::<TileHead>() + (words * self.samples) as usize * PLANE_PITCH
+    }
+
+    pub fn size(&self) -> usize {
+        self.offset(ATTACHMENTS)
+    }
+}
+
+/// The mean of the samples of a pixel. Where they all agree, as they do away from edges, it is their own bits.
+pub(super) fn average<'b>(format: &Format, samples: &[Words<'b>]) -> Words<'b> {
+    let builder = samples[0][0].builder();
+    let differences = samples[1..].iter().flat_map(|words| words.iter().zip(&samples[0]).map(|(&word, &first)| word ^ first));
+    let differ = differences.fold(builder.int(0), |any, one| any | one).ne(0);
+    let result: Vec<_> = samples[0].iter().map(|&word| builder.variable(word)).collect();
+    builder.when(differ, || {
+        let add = |sum: Color<'b>, color: Color<'b>| std::array::from_fn(|index| sum[index] + color[index]);
+        let sum = samples.iter().map(|words| texel::decode(format, words)).reduce(add).expect("a pixel has samples");
+        let mean = texel::encode(format, sum.map(|sum| sum * (samples.len() as f32).recip()));
+        result.iter().zip(mean).for_each(|(result, word)| result.set(word));
+    });
+    result.iter().map(|word| word.get()).collect()
+}
+
+/// A kernel that replaces the first sample of each pixel with the mean. Its argument is the attachment's first plane.
+pub fn build_resolve(format: &Format, samples: u32, lanes: u32) -> Function {
+    let builder = Builder::new("resolve tile", lanes);
+    let planes = Memory::unchecked(builder.argument(0), Stability::Mutable);
+    builder.count(builder.int(0), builder.int(TILE_PIXELS as u32), lanes, |first| {
+        let pixel: Val = (first + builder.lane_index()) << 2;
+        let place = |word: u32, sample: u32| pixel + (word * samples + sample) as usize * PLANE_PITCH;
+        let load = |sample| (0..format.bytes.div_ceil(4)).map(|word| planes.load(place(word, sample), Type::I32)).collect();
+        let mean = average(format, &(0..samples).map(load).collect::<Vec<_>>());
+        (0..).zip(mean).for_each(|(word, value)| planes.store(place(word, 0), &[value]));
+    });
+    builder.finish()
+}

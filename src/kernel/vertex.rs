@@ -1,0 +1,127 @@
+//! The vertex kernel: vertex fetch, the vertex shader, and the records of a list of vertices.
+//!
+//! Its arguments are a [`DrawData`] and a [`VertexCall`].
+
+use std::mem::offset_of;
+
+use ash::vk;
+use smallvec::SmallVec;
+use spirv::BuiltIn;
+
+use super::abi::{DrawData, StateData, VertexBuffer, VertexCall};
+use super::outputs::Outputs;
+use super::varyings::Varyings;
+use super::{Context, Record, texel};
+use crate::format;
+use crate::jit::ir::{Binary, Function};
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::spirv::environment::{Slot, Stage};
+
+pub use super::outputs::DepthClip;
+
+/// An attribute, with the rate of its binding.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct VertexAttribute {
+    pub location: u32,
+    pub binding: u32,
+    pub format: vk::Format,
+    pub offset: u32,
+    pub input_rate: vk::VertexInputRate,
+    /// How many instances share an element, at the instance rate.
+    pub divisor: u32,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct VertexKey {
+    pub attributes: SmallVec<[VertexAttribute; 8]>,
+    pub varyings: Varyings,
+    pub depth_clip: DepthClip,
+    /// Small instances share a vector. Otherwise a call runs one instance, and all that follows from it is uniform.
+    pub mixes_instances: bool,
+}
+
+pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
+    let builder = Builder::new("vertex", lanes);
+    let call = Record(builder.argument(1));
+    let array = |field, stability| Memory::unchecked(call.address(field), stability);
+    let count = call.int(offset_of!(VertexCall, count));
+    builder.count(builder.int(0), count, lanes, |first| {
+        let vertex = first + builder.lane_index();
+        let instance = if key.mixes_instances { vertex } else { builder.int(0) };
+        let index = |field, element: _| array(field, Stability::Constant).load(element, Type::I32);
+        let mut stage = VertexStage {
+            key,
+            draw: Record(builder.argument(0)),
+            vertex_index: index(offset_of!(VertexCall, vertex_indices), vertex << 2),
+            instance_index: index(offset_of!(VertexCall, instance_indices), instance << 2),
+            outputs: Outputs::new(&builder),
+        };
+        // The lanes past the end repeat a vertex, which only a shader that writes memory could show.
+        let runs = if context.program.usage().writes_memory { vertex.below(count) } else { builder.bool(true) };
+        builder.when(runs, || context.emit(&builder, &mut stage));
+
+        let records = array(offset_of!(VertexCall, records), Stability::Mutable);
+        stage.outputs.write(key.varyings, records, vertex * key.varyings.stride());
+        let outcode = stage.outputs.outcode(key.varyings, key.depth_clip);
+        array(offset_of!(VertexCall, outcodes), Stability::Mutable).store(vertex << 2, &[outcode]);
+    });
+    builder.finish()
+}
+
+struct VertexStage<'a, 'b> {
+    key: &'a VertexKey,
+    draw: Record<'b>,
+    vertex_index: Val<'b>,
+    instance_index: Val<'b>,
+    outputs: Outputs<'b>,
+}
+
+impl<'b> VertexStage<'_, 'b> {
+    fn fetch(&self, location: u32) -> Option<texel::Color<'b>> {
+        let attribute = self.key.attributes.iter().find(|attribute| attribute.location == location)?;
+        let (format, binding) = (format::describe(attribute.format)?, attribute.binding as usize);
+        let element = match (attribute.input_rate, self.draw.int(offset_of!(DrawData, base_instance))) {
+            (vk::VertexInputRate::VERTEX, _) => self.vertex_index,
+            _ if attribute.divisor == 1 => self.instance_index,
+            // Division by zero gives zero, which is what a divisor of zero means.
+            (_, base) => base + (self.instance_index - base).binary(Binary::UDiv, attribute.divisor),
+        };
+        let buffer = Record(self.draw.address(offset_of!(DrawData, vertex_buffers)) + binding * size_of::<VertexBuffer>());
+        let memory = Memory {
+            base: buffer.address(offset_of!(VertexBuffer, address)),
+            size: buffer.int(offset_of!(VertexBuffer, size)),
+            stability: Stability::Constant,
+        };
+        let stride = self.draw.follow(offset_of!(DrawData, state)).int(offset_of!(StateData, strides) + 4 * binding);
+        // An element past the end stays past the end, however far it is: the product cannot wrap.
+        let past_the_end = memory.size.binary(Binary::UDiv, stride) + 1;
+        let offset = element.unsigned_min(past_the_end) * stride + attribute.offset;
+        Some(texel::decode(format, &texel::load(memory, offset, format.bytes)))
+    }
+}
+
+impl<'b> Stage<'b> for VertexStage<'_, 'b> {
+    fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
+        let value = match slot {
+            Slot::User { component, .. } => self.fetch(component / 4).map(|color| color[component as usize % 4]),
+            Slot::BuiltIn { name, .. } => match name {
+                BuiltIn::VertexIndex => Some(self.vertex_index),
+                BuiltIn::InstanceIndex => Some(self.instance_index),
+                BuiltIn::BaseVertex => Some(self.draw.int(offset_of!(DrawData, base_vertex))),
+                BuiltIn::BaseInstance => Some(self.draw.int(offset_of!(DrawData, base_instance))),
+                BuiltIn::DrawIndex => Some(self.draw.int(offset_of!(DrawData, draw_index))),
+                BuiltIn::ViewIndex => Some(self.draw.int(offset_of!(DrawData, view_index))),
+                _ => None,
+            },
+        };
+        super::input(self.vertex_index.builder(), value, ty)
+    }
+
+    fn load_output(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Option<Val<'b>> {
+        self.outputs.load(slot, ty)
+    }
+
+    fn store_output(&mut self, slot: Slot, _: Option<Val<'b>>, value: Val<'b>) {
+        self.outputs.store(slot, value);
+    }
+}
