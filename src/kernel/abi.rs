@@ -3,6 +3,8 @@
 //! Addresses are plain integers here: only compiled code follows them, and whoever fills a structure keeps
 //! what it names alive until the kernel has run.
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::device::limits::{MAX_VERTEX_BINDINGS, VIEWPORT_SLOTS};
 
 /// What a shader's resources hang from. Every kernel's first argument starts with it.
@@ -81,7 +83,7 @@ pub struct VertexCall {
 
 /// The start of every vertex record.
 #[repr(C)]
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 pub struct VertexHead {
     pub window: WindowPosition,
     pub position: [f32; 4],
@@ -89,7 +91,7 @@ pub struct VertexHead {
 
 /// A vertex after the viewport transform. It means something only where the outcode is clear.
 #[repr(C)]
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
 pub struct WindowPosition {
     /// In sub-pixels.
     pub xy: [i32; 2],

@@ -21,7 +21,7 @@ impl Component {
     pub const PRIMITIVE_ID: Self = Self(7);
     pub const CLIP_DISTANCE: Self = Self(8);
     pub const CULL_DISTANCE: Self = Self::CLIP_DISTANCE.element(MAX_CLIP_AND_CULL_DISTANCES as u32);
-    const USER: Self = Self::CULL_DISTANCE.element(MAX_CLIP_AND_CULL_DISTANCES as u32);
+    pub const USER: Self = Self::CULL_DISTANCE.element(MAX_CLIP_AND_CULL_DISTANCES as u32);
     pub const COUNT: u32 = Self::USER.0 + MAX_VARYING_COMPONENTS as u32;
 
     pub const fn element(self, index: u32) -> Self {

@@ -7,6 +7,8 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_BINDINGS, VIEWPORT_SLOTS};
+pub use crate::kernel::fragment::{BlendEquation, BlendFunction, StencilOps};
+pub use crate::kernel::vertex::VertexAttribute;
 
 #[derive(Clone, Default, Debug)]
 pub struct GraphicsState {
@@ -26,18 +28,6 @@ pub struct VertexInput {
     pub attributes: SmallVec<[VertexAttribute; 8]>,
     /// By binding. They stand apart from the attributes, since compiled code is not specialised on them.
     pub strides: [u32; MAX_VERTEX_BINDINGS],
-}
-
-/// An attribute, with the rate of its binding.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
-pub struct VertexAttribute {
-    pub location: u32,
-    pub binding: u32,
-    pub format: vk::Format,
-    pub offset: u32,
-    pub input_rate: vk::VertexInputRate,
-    /// How many instances share an element, at the instance rate.
-    pub divisor: u32,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
@@ -135,14 +125,6 @@ pub struct StencilFace {
     pub reference: u8,
 }
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
-pub struct StencilOps {
-    pub fail: vk::StencilOp,
-    pub pass: vk::StencilOp,
-    pub depth_fail: vk::StencilOp,
-    pub compare: vk::CompareOp,
-}
-
 /// The arrays are by colour attachment.
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
 pub struct ColorBlend {
@@ -152,19 +134,6 @@ pub struct ColorBlend {
     pub equations: [BlendEquation; MAX_COLOR_ATTACHMENTS],
     pub write_masks: [vk::ColorComponentFlags; MAX_COLOR_ATTACHMENTS],
     pub constants: [f32; 4],
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
-pub struct BlendEquation {
-    pub color: BlendFunction,
-    pub alpha: BlendFunction,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
-pub struct BlendFunction {
-    pub source: vk::BlendFactor,
-    pub destination: vk::BlendFactor,
-    pub op: vk::BlendOp,
 }
 
 /// Copies `values` over the slots from `first` on, as far as there are slots.

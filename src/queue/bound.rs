@@ -7,7 +7,7 @@ use ash::vk;
 use crate::command::{BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
 use crate::pipeline::Shader;
 use crate::pipeline::state::{GraphicsState, overwrite};
-use crate::raster::Renderer;
+use crate::draw::Renderer;
 use crate::resource::{Bindings, BoundSet};
 
 /// The default has nothing bound, which is how every command buffer starts.

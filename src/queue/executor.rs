@@ -15,7 +15,7 @@ use crate::device::Runtime;
 use crate::device::limits::MAX_WORKGROUP_COUNT;
 use crate::pipeline::Compiler;
 use crate::queue::bound::Bound;
-use crate::raster::Renderer;
+use crate::draw::Renderer;
 use crate::resource::query::{self, QueryPool};
 use crate::resource::sync::Event;
 use crate::{compute, transfer};

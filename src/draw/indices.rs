@@ -1,0 +1,93 @@
+//! The index of each vertex of a draw.
+
+use std::ops::Range;
+
+use ash::vk;
+
+use crate::command::{Draw, Inputs};
+
+/// An index past the end of the buffer reads as zero.
+#[derive(Clone, Copy)]
+pub struct Indices {
+    /// Of the draw's first index.
+    address: u64,
+    /// How many lie inside the buffer.
+    available: u32,
+    /// The size of one, or zero in a draw that has none: a vertex's index is then its position.
+    bytes: u8,
+    restart: bool,
+    /// Added to each index, after the comparison with the restart value.
+    pub offset: u32,
+}
+
+/// Evaluates an expression with `$indices` bound to the slice of indices, whatever their type.
+macro_rules! with_slice {
+    ($self:ident, $range:expr, |$indices:ident| $body:expr) => {
+        match $self.bytes {
+            2 => {
+                let $indices = $self.slice::<2>($range).iter().map(|&bytes| u16::from_le_bytes(bytes));
+                $body
+            }
+            _ => {
+                let $indices = $self.slice::<4>($range).iter().map(|&bytes| u32::from_le_bytes(bytes));
+                $body
+            }
+        }
+    };
+}
+
+impl Indices {
+    /// # Safety
+    /// The index buffer's memory stays alive, and unchanged, for as long as the result is used.
+    pub unsafe fn new(draw: &Draw, inputs: &Inputs, restart: bool) -> Self {
+        if !draw.indexed {
+            return Indices { address: 0, available: 0, bytes: 0, restart: false, offset: draw.first };
+        }
+        let bytes = if inputs.index_type == vk::IndexType::UINT16 { 2 } else { 4 };
+        let available = (inputs.index_buffer.size / bytes).saturating_sub(draw.first.into()).min(draw.count.into()) as u32;
+        let address = inputs.index_buffer.address.wrapping_add(u64::from(draw.first) * bytes);
+        Indices { address, available, bytes: bytes as u8, restart, offset: draw.vertex_offset as u32 }
+    }
+
+    /// Those of some positions that lie inside the buffer.
+    fn slice<const BYTES: usize>(&self, positions: Range<u32>) -> &[[u8; BYTES]] {
+        if positions.start >= self.available {
+            return &[];
+        }
+        let length = positions.start..positions.end.min(self.available);
+        // SAFETY: the positions are inside the buffer, which `new` was promised is alive.
+        unsafe { std::slice::from_raw_parts((self.address as *const [u8; BYTES]).add(positions.start as usize), length.len()) }
+    }
+
+    pub fn find_restart(&self, positions: Range<u32>) -> Option<u32> {
+        /// A test of this many at once compiles to a few vector instructions.
+        const STRIDE: u32 = 32;
+        if !self.restart {
+            return None;
+        }
+        positions.clone().step_by(STRIDE as usize).find_map(|start| {
+            with_slice!(self, start..positions.end.min(start.saturating_add(STRIDE)), |indices| {
+                let mut restarts = indices.map(|index| !index == 0);
+                restarts.clone().fold(false, |any, one| any | one).then(|| restarts.position(|one| one)).flatten().map(|at| start + at as u32)
+            })
+        })
+    }
+
+    /// Appends the indices at some positions.
+    pub fn read(&self, positions: Range<u32>, list: &mut Vec<u32>) {
+        if self.bytes == 0 {
+            return list.extend(positions);
+        }
+        let end = list.len() + positions.len();
+        with_slice!(self, positions, |indices| list.extend(indices.map(Into::<u32>::into)));
+        list.resize(end, 0);
+    }
+
+    #[inline]
+    pub fn get(&self, position: u32) -> u32 {
+        if self.bytes == 0 {
+            return position;
+        }
+        with_slice!(self, position..position + 1, |indices| indices.map(Into::<u32>::into).next().unwrap_or(0))
+    }
+}

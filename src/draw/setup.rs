@@ -1,0 +1,97 @@
+//! Set-up: from three corners on the screen to the bounds and the planes of a [`Primitive`].
+
+use super::state::{DrawState, SUB_PIXELS};
+use crate::device::limits::SUB_PIXEL_BITS;
+use crate::kernel::abi::{Plane, Primitive, WindowPosition};
+use crate::kernel::tile::BLOCK_SIZE;
+
+#[derive(Clone, Copy)]
+pub struct Corner {
+    pub window: WindowPosition,
+    /// Of the primitive's second and third vertex.
+    pub weights: [f32; 2],
+}
+
+impl Corner {
+    pub fn moved(mut self, by: [i32; 2]) -> Self {
+        self.window.xy = [0, 1].map(|axis| self.window.xy[axis] + by[axis]);
+        self
+    }
+
+    /// The quantities that are linear on the screen: depth, each weight over w, and one over w.
+    #[inline(always)]
+    fn linear(&self) -> [f64; 4] {
+        let WindowPosition { z, inverse_w, .. } = self.window;
+        [z, self.weights[0] * inverse_w, self.weights[1] * inverse_w, inverse_w].map(f64::from)
+    }
+}
+
+/// Twice the area, in sub-pixels. It is positive if the corners go clockwise on the screen.
+#[inline(always)]
+pub fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
+    i64::from(b[0] - a[0]) * i64::from(c[1] - a[1]) - i64::from(b[1] - a[1]) * i64::from(c[0] - a[0])
+}
+
+/// The pixels that have a sample inside the box around some points, if the scissor leaves any.
+#[inline(always)]
+pub fn bounds<const POINTS: usize>(state: &DrawState, viewport: usize, points: [[i32; 2]; POINTS]) -> Option<[u16; 4]> {
+    let (scissor, [first_sample, last_sample]) = (state.scissors[viewport], state.sample_reach);
+    let pixel_at_or_after = |position: i32| (position + (1 << SUB_PIXEL_BITS) - 1) >> SUB_PIXEL_BITS;
+    let [[left, right], [top, bottom]] = [0, 1].map(|axis| {
+        let (least, most) = points.iter().fold((i32::MAX, i32::MIN), |(least, most), point| (least.min(point[axis]), most.max(point[axis])));
+        [pixel_at_or_after(least - last_sample).max(scissor[axis] as i32), pixel_at_or_after(most - first_sample).min(scissor[axis + 2] as i32)]
+    });
+    ((left < right) & (top < bottom)).then(|| [left, top, right, bottom].map(|side| side as u16))
+}
+
+/// How the linear quantities change from one pixel to the next, in x and in y. The area is not zero.
+#[inline(always)]
+fn slopes(corners: &[Corner; 3], area: i64) -> [[f64; 4]; 2] {
+    let scale = f64::from(SUB_PIXELS) / area as f64;
+    let edge = |to: usize| [0, 1].map(|axis| f64::from(corners[to].window.xy[axis] - corners[0].window.xy[axis]) * scale);
+    let (to_second, to_third) = (edge(1), edge(2));
+    let [first, second, third] = corners.each_ref().map(Corner::linear);
+    let combine = |of_second: f64, of_third: f64| {
+        std::array::from_fn(|index| (second[index] - first[index]) * of_second + (third[index] - first[index]) * of_third)
+    };
+    [combine(to_third[1], -to_second[1]), combine(-to_third[0], to_second[0])]
+}
+
+/// Fills in the shape and the planes of a primitive whose bounds are set. The area is that of the corners.
+#[inline(always)]
+pub fn set_up(primitive: &mut Primitive, corners: &[Corner; 3], area: i64, depth_bias: f32) {
+    let [a, b, c] = corners.map(|corner| corner.window.xy);
+    // Reversing keeps the second corner, and so the parallelogram.
+    primitive.corners = if area > 0 { [a, b, c] } else { [c, b, a] };
+    primitive.origin = [0, 1].map(|axis| primitive.bounds[axis] & !(BLOCK_SIZE as u16 - 1));
+
+    let [in_x, in_y] = slopes(corners, area);
+    let [x, y] = [0, 1].map(|axis| f64::from(primitive.origin[axis]) - f64::from(a[axis]) / f64::from(SUB_PIXELS));
+    let mut first = corners[0].linear();
+    first[0] += f64::from(depth_bias);
+    [primitive.depth, primitive.weights[0].over_w, primitive.weights[1].over_w, primitive.inverse_w] = std::array::from_fn(|index| Plane {
+        dx: in_x[index] as f32,
+        dy: in_y[index] as f32,
+        at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,
+    });
+}
+
+/// The specification's `o`, for a triangle.
+pub fn depth_bias(state: &DrawState, corners: &[Corner; 3], area: i64) -> f32 {
+    let bias = state.rasterization.depth_bias;
+    let slope = if area == 0 { 0.0 } else { slopes(corners, area).iter().fold(0.0, |most: f64, slopes| most.max(slopes[0].abs())) };
+    // The least difference that the attachment keeps: in a float, one unit in the last place of the greatest depth.
+    let resolution = state.depth_scale.map_or_else(
+        || {
+            let greatest = corners.iter().fold(0.0, |most: f32, corner| most.max(corner.window.z.abs()));
+            f32::from_bits(greatest.to_bits() & f32::INFINITY.to_bits()) * f32::EPSILON
+        },
+        f32::recip,
+    );
+    let offset = slope as f32 * bias.slope_factor + resolution * bias.constant_factor;
+    match bias.clamp {
+        clamp if clamp > 0.0 => offset.min(clamp),
+        clamp if clamp < 0.0 => offset.max(clamp),
+        _ => offset,
+    }
+}

@@ -1,0 +1,117 @@
+//! The state of a draw in the form that the workers use. Draws share it until something changes.
+
+use std::sync::Arc;
+
+use ash::vk;
+
+use super::assembly::Topology;
+use super::indices::Indices;
+use crate::command::Draw;
+use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
+use crate::kernel::abi::{DrawData, StateData, StencilData};
+use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
+use crate::kernel::varyings::Varyings;
+use crate::kernel::vertex::DepthClip;
+use crate::pipeline::state::{GraphicsState, Rasterization};
+use crate::pipeline::{Linked, Variant};
+use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
+
+/// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
+pub const GUARD_BAND: [f32; 2] = [-8000.0, 24000.0];
+pub const SUB_PIXELS: f32 = (1 << SUB_PIXEL_BITS) as f32;
+
+/// What the front end does for one entry of a segment.
+pub enum Record {
+    Draw(DrawRecord),
+    /// Its pieces count layers as instances.
+    Clear(Bounds),
+}
+
+pub struct DrawRecord {
+    pub draw: Draw,
+    pub data: DrawData,
+    pub indices: Indices,
+    pub state: Arc<DrawState>,
+    pub vertex_kernel: Arc<Variant>,
+    /// The kernel is the one that takes an instance for each vertex.
+    pub mixes_instances: bool,
+}
+
+pub struct DrawState {
+    pub data: StateData,
+    pub topology: Topology,
+    pub primitive_restart: bool,
+    pub rasterization: Rasterization,
+    pub varyings: Varyings,
+    pub depth_clip: DepthClip,
+    /// For each viewport, the pixels that may be drawn.
+    pub scissors: [Bounds; VIEWPORT_SLOTS],
+    pub layers: u32,
+    /// The least and the greatest offset of a sample in its pixel, in sub-pixels.
+    pub sample_reach: [i32; 2],
+    /// Of a normalised depth attachment.
+    pub depth_scale: Option<f32>,
+}
+
+impl DrawState {
+    pub fn new(state: &GraphicsState, linked: &Linked, framebuffer: &Framebuffer) -> Option<Self> {
+        let topology = Topology::new(state.input_assembly.topology)?;
+        let offsets = || sample_locations(framebuffer.layout.samples).as_flattened().iter().map(|&offset| i32::from(offset) << (SUB_PIXEL_BITS - 4));
+        let mut this = DrawState {
+            data: StateData {
+                strides: state.vertex_input.strides,
+                blend_constants: state.color_blend.constants,
+                depth_bounds: state.depth_stencil.depth_bounds,
+                stencil: [state.depth_stencil.front, state.depth_stencil.back].map(|face| StencilData {
+                    compare_mask: face.compare_mask.into(),
+                    write_mask: face.write_mask.into(),
+                    reference: face.reference.into(),
+                }),
+                ..StateData::default()
+            },
+            topology,
+            primitive_restart: state.input_assembly.primitive_restart,
+            rasterization: state.rasterization,
+            varyings: linked.vertex.varyings,
+            depth_clip: linked.vertex.depth_clip,
+            scissors: [[0; 4]; VIEWPORT_SLOTS],
+            layers: framebuffer.layers,
+            sample_reach: [offsets().min()?, offsets().max()?],
+            depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
+        };
+        let fills = topology.size() == 3 && state.rasterization.polygon_mode == vk::PolygonMode::FILL;
+        for index in 0..(state.viewport.viewport_count as usize).min(VIEWPORT_SLOTS) {
+            this.scissors[index] = intersect(bounds_of(state.viewport.scissors[index]), framebuffer.area);
+            this.set_viewport(index, state, fills);
+        }
+        Some(this)
+    }
+
+    fn set_viewport(&mut self, index: usize, state: &GraphicsState, fills: bool) {
+        let vk::Viewport { x, y, width, height, min_depth, max_depth } = state.viewport.viewports[index];
+        // Filled triangles in a viewport of whole pixels can be cut by the scissor, which is free. Wide points and
+        // lines reach out of the viewport, so they are clipped to it first.
+        let scissored = fills && [x, y, width, height].iter().all(|side| side.fract() == 0.0);
+        if scissored {
+            let sides = [x.min(x + width), y.min(y + height), x.max(x + width), y.max(y + height)];
+            self.scissors[index] = intersect(self.scissors[index], sides.map(|side| side as u32));
+        }
+        let data = &mut self.data;
+        for (axis, (start, size)) in [(x, width), (y, height)].into_iter().enumerate() {
+            let (half, centre) = (size / 2.0, start + size / 2.0);
+            (data.scale[axis][index], data.offset[axis][index]) = (half * SUB_PIXELS, centre * SUB_PIXELS);
+            let ends = GUARD_BAND.map(|end| (end - centre) / half);
+            let reach = if scissored { 1e6 } else { 1.0 };
+            data.guard_band[2 * axis][index] = ends[0].min(ends[1]).max(-reach);
+            data.guard_band[2 * axis + 1][index] = ends[0].max(ends[1]).min(reach);
+        }
+        (data.scale[2][index], data.offset[2][index]) = match state.viewport.depth_clip_negative_one_to_one {
+            true => ((max_depth - min_depth) / 2.0, (max_depth + min_depth) / 2.0),
+            false => (max_depth - min_depth, min_depth),
+        };
+        (data.depth_range[0][index], data.depth_range[1][index]) = match state.rasterization.depth_clamp {
+            true => (min_depth.min(max_depth), min_depth.max(max_depth)),
+            false => (0.0, 1.0),
+        };
+    }
+}

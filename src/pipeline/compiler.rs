@@ -1,0 +1,65 @@
+//! What one device compiles with, and how its kernels are run.
+
+use std::sync::Arc;
+
+use super::variant::{Key, Variant, Variants};
+use crate::device::{Runtime, Settings};
+use crate::jit::{self, Outcome, Scratch};
+use crate::kernel::ImageKeys;
+use crate::kernel::image::Routines;
+
+pub struct Compiler {
+    pub runtime: Arc<Runtime>,
+    pub(super) options: jit::Options,
+    pub(super) routines: Routines,
+    /// The kernels that have no shader.
+    fixed: Variants,
+}
+
+impl Compiler {
+    pub fn new(runtime: &Arc<Runtime>) -> Self {
+        let Settings { isa, dump_ir, dump_code, .. } = runtime.settings;
+        let options = jit::Options { isa, dump_ir, dump_code, ..jit::Options::default() };
+        Compiler { runtime: runtime.clone(), options, routines: Routines::new(options), fixed: Variants::default() }
+    }
+
+    pub fn lanes(&self) -> u32 {
+        self.options.isa.lanes()
+    }
+
+    /// A kernel that has no shader.
+    pub fn fixed(&self, key: Key) -> Arc<Variant> {
+        self.fixed.get(None, key, ImageKeys::default())
+    }
+
+    /// Runs a kernel. If it cannot finish, the device is lost.
+    ///
+    /// # Safety
+    /// The arguments are those that the kernel's module describes, and all that they name is alive.
+    #[inline]
+    pub unsafe fn run(&self, variant: &Variant, arguments: [u64; 4], scratch: &mut Scratch) {
+        // SAFETY: the caller's promise.
+        self.check(unsafe { variant.program(self).run(arguments, scratch, &self.runtime.lost) });
+    }
+
+    /// Runs instances of a kernel that meet at barriers.
+    ///
+    /// # Safety
+    /// As for [`Compiler::run`].
+    #[inline]
+    pub unsafe fn run_group(&self, variant: &Variant, arguments: [u64; 3], instances: u32, scratch: &mut Scratch) {
+        // SAFETY: the caller's promise.
+        self.check(unsafe { variant.program(self).run_group(arguments, instances, scratch, &self.runtime.lost) });
+    }
+
+    fn check(&self, outcome: Outcome) {
+        if outcome == Outcome::OutOfMemory {
+            self.runtime.lose("there is no memory for the variables of a shader");
+        }
+    }
+}
+
+/// The address of a value, as an argument of a kernel.
+pub fn address<T: ?Sized>(value: &T) -> u64 {
+    std::ptr::from_ref(value).cast::<u8>() as u64
+}

@@ -1,0 +1,15 @@
+//! Shaders plus state, compiled into cached variants.
+//!
+//! Creating a shader reads and checks its SPIR-V. Machine code is made when a draw or a dispatch executes, for the
+//! state and the descriptors that it has, and is kept with the shader.
+
+mod compiler;
+mod link;
+mod shader;
+pub mod state;
+mod variant;
+
+pub use compiler::{Compiler, address};
+pub use link::{EarlyDepth, FragmentPlan, Linked};
+pub use shader::{Shader, Shaders};
+pub use variant::{Key, Variant};

@@ -1,0 +1,89 @@
+//! A kernel for one key, compiled when it is first needed.
+
+use std::sync::{Arc, OnceLock};
+
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use super::Compiler;
+use crate::format::Format;
+use crate::jit::ir::Function;
+use crate::kernel::blit::BlitKey;
+use crate::kernel::fragment::FragmentKey;
+use crate::kernel::vertex::VertexKey;
+use crate::kernel::{self, Context, ImageKeys};
+use crate::resource::PipelineLayout;
+use crate::{jit, spirv};
+
+/// Which kernel, and the state that it is specialised on.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Key {
+    Vertex(VertexKey),
+    Fragment(FragmentKey),
+    Compute,
+    Blit(BlitKey),
+    ResolveTile { format: &'static Format, samples: u32 },
+}
+
+/// What the variants of one shader are made from.
+pub(super) struct Source {
+    pub program: spirv::Program,
+    pub layout: Arc<PipelineLayout>,
+}
+
+pub struct Variant {
+    source: Option<Arc<Source>>,
+    key: Key,
+    images: ImageKeys,
+    program: OnceLock<jit::Program>,
+}
+
+impl Variant {
+    pub fn is_compiled(&self) -> bool {
+        self.program.get().is_some()
+    }
+
+    /// The first caller compiles, and any others wait for it.
+    pub fn program(&self, compiler: &Compiler) -> &jit::Program {
+        self.program.get_or_init(|| jit::compile(self.build(compiler), &compiler.options))
+    }
+
+    fn build(&self, compiler: &Compiler) -> Function {
+        let lanes = compiler.lanes();
+        let shader = self.source.as_deref().map(|Source { program, layout }| Context {
+            program,
+            layout,
+            images: &self.images,
+            routines: &compiler.routines,
+        });
+        let required = || shader.expect("this key comes from a shader");
+        match &self.key {
+            Key::Vertex(key) => kernel::vertex::build(required(), key, lanes),
+            Key::Fragment(key) => kernel::fragment::build(shader, key, lanes),
+            Key::Compute => kernel::compute::build(required(), lanes),
+            Key::Blit(key) => kernel::blit::build(key, lanes),
+            Key::ResolveTile { format, samples } => kernel::tile::build_resolve(format, *samples, lanes),
+        }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Variants(Mutex<FxHashMap<(Key, ImageKeys), Arc<Variant>>>);
+
+impl Variants {
+    /// Past this many, a new variant is not specialised on images, so one shader that meets ever more kinds of
+    /// texture stops being compiled again.
+    const SPECIALISED: usize = 48;
+
+    pub fn get(&self, source: Option<&Arc<Source>>, key: Key, images: ImageKeys) -> Arc<Variant> {
+        let mut variants = self.0.lock();
+        let mut wanted = (key, images);
+        if variants.len() >= Self::SPECIALISED && !variants.contains_key(&wanted) {
+            wanted.1 = ImageKeys::default();
+        }
+        let variant = variants.entry(wanted).or_insert_with_key(|(key, images)| {
+            Arc::new(Variant { source: source.cloned(), key: key.clone(), images: images.clone(), program: OnceLock::new() })
+        });
+        variant.clone()
+    }
+}

@@ -1,0 +1,131 @@
+//! Which primitives touch each tile.
+//!
+//! Each worker has bins of its own, so binning takes no lock. A worker takes batches in increasing order and notes
+//! in a bin where each begins, so a tile restores primitive order by merging on the batch number.
+
+use super::edges::Edge;
+use crate::device::limits::SUB_PIXEL_BITS;
+use crate::kernel::abi::Primitive;
+use crate::kernel::tile::TILE_SIZE;
+
+/// In the order of memory.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
+pub struct TileId {
+    pub layer: u32,
+    pub row: u32,
+    pub column: u32,
+}
+
+#[derive(Default)]
+struct Bin {
+    /// Indices into [`Bins::primitives`].
+    entries: Vec<u32>,
+    /// A batch's number, and its first entry.
+    batches: Vec<(u32, u32)>,
+}
+
+#[derive(Default)]
+pub struct Bins {
+    primitives: Vec<Primitive>,
+    /// By layer, and then by row and column. A layer gets its bins when something is drawn in it.
+    layers: Vec<Vec<Bin>>,
+    grid: [u32; 2],
+    touched: Vec<TileId>,
+    entries: usize,
+    /// The number of the batch that is being added.
+    pub batch: u32,
+}
+
+impl Bins {
+    /// Empties the bins, for a framebuffer of this many columns and rows of tiles.
+    pub fn reset(&mut self, grid: [u32; 2]) {
+        for TileId { layer, row, column } in self.touched.drain(..) {
+            let bin = &mut self.layers[layer as usize][(row * self.grid[0] + column) as usize];
+            bin.entries.clear();
+            bin.batches.clear();
+        }
+        self.primitives.clear();
+        (self.grid, self.entries) = (grid, 0);
+    }
+
+    /// The memory in use.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.primitives[..]) + self.entries * size_of::<u32>()
+    }
+
+    pub fn touched(&self) -> &[TileId] {
+        &self.touched
+    }
+
+    /// The primitive's bounds lie inside the grid, and are not empty.
+    #[inline(always)]
+    pub fn add(&mut self, primitive: Primitive) {
+        let [left, top, right, bottom] = primitive.bounds.map(u32::from);
+        let first = TileId { layer: primitive.flags.layer(), row: top / TILE_SIZE, column: left / TILE_SIZE };
+        let last = [(right - 1) / TILE_SIZE, (bottom - 1) / TILE_SIZE];
+        let index = self.primitives.len() as u32;
+        self.primitives.push(primitive);
+        if last == [first.column, first.row] { self.enter(first, index) } else { self.spread(first, last, index) }
+    }
+
+    /// Adds a primitive that is nothing but its bounds.
+    pub fn add_rectangle(&mut self, mut primitive: Primitive) {
+        let [left, top, right, bottom] = primitive.bounds.map(|side| i32::from(side) << SUB_PIXEL_BITS);
+        (primitive.corners, primitive.flags.parallelogram) = ([[left, top], [right, top], [right, bottom]], true);
+        self.add(primitive);
+    }
+
+    fn spread(&mut self, first: TileId, [last_column, last_row]: [u32; 2], index: u32) {
+        let primitive = &self.primitives[index as usize];
+        let edges = match primitive.flags.parallelogram {
+            true => Edge::all::<4>(primitive),
+            false => [0, 1, 2, 2].map(|edge| Edge::all::<3>(primitive)[edge]),
+        };
+        let size = (TILE_SIZE << SUB_PIXEL_BITS) as i32;
+        for row in first.row..=last_row {
+            for column in first.column..=last_column {
+                if !edges.iter().any(|edge| edge.excludes([column as i32 * size, row as i32 * size], size)) {
+                    self.enter(TileId { row, column, ..first }, index);
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, tile: TileId, index: u32) {
+        let (layer, place) = (tile.layer as usize, (tile.row * self.grid[0] + tile.column) as usize);
+        if self.layers.get(layer).is_none_or(|bins| bins.len() <= place) {
+            self.grow(layer);
+        }
+        let bin = &mut self.layers[layer][place];
+        if bin.batches.last().is_none_or(|&(batch, _)| batch != self.batch) {
+            self.touched.extend(bin.batches.is_empty().then_some(tile));
+            bin.batches.push((self.batch, bin.entries.len() as u32));
+        }
+        bin.entries.push(index);
+        self.entries += 1;
+    }
+
+    #[cold]
+    fn grow(&mut self, layer: usize) {
+        self.layers.resize_with(self.layers.len().max(layer + 1), Vec::new);
+        self.layers[layer].resize_with((self.grid[0] * self.grid[1]) as usize, Bin::default);
+    }
+
+    /// What each batch has in a tile.
+    pub(super) fn runs(&self, tile: TileId) -> impl Iterator<Item = Run<'_>> {
+        let bin = self.layers.get(tile.layer as usize).and_then(|bins| bins.get((tile.row * self.grid[0] + tile.column) as usize));
+        bin.into_iter().flat_map(move |Bin { entries, batches }| {
+            let ends = batches.iter().skip(1).map(|&(_, start)| start as usize).chain([entries.len()]);
+            let run = |(&(batch, start), end): (&(u32, u32), usize)| Run { batch, entries: &entries[start as usize..end], primitives: &self.primitives };
+            batches.iter().zip(ends).map(run)
+        })
+    }
+}
+
+/// The primitives of one batch in one tile, in order.
+pub(super) struct Run<'a> {
+    pub batch: u32,
+    pub entries: &'a [u32],
+    pub primitives: &'a [Primitive],
+}

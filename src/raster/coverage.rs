@@ -1,0 +1,169 @@
+//! Which samples of a tile a primitive covers, a block of four by four pixels at a time, and the early depth test.
+
+use ash::vk;
+
+use super::edges::Edge;
+use super::vector::{Lanes, Vector};
+use super::{Bounds, intersect};
+use crate::device::limits::SUB_PIXEL_BITS;
+use crate::kernel::abi::Primitive;
+use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
+use crate::pipeline::EarlyDepth;
+
+pub const BLOCKS_PER_ROW: u32 = TILE_SIZE / BLOCK_SIZE;
+
+/// The covered samples of a block: bit `16 * sample + pixel`, with the pixels in the order of the tile's planes.
+pub type BlockMask = u64;
+
+const PIXEL_X: Lanes = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
+const PIXEL_Y: Lanes = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
+const BLOCK_X: Lanes = [0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 60];
+/// For each set of four columns, and of four rows, the pixels of a block that lie in them.
+const IN_COLUMNS: [u16; 16] = pixels_in(PIXEL_X);
+const IN_ROWS: [u16; 16] = pixels_in(PIXEL_Y);
+
+const fn pixels_in(lines: Lanes) -> [u16; 16] {
+    let (mut table, mut entry) = ([0; 16], 0);
+    while entry < 16 * 16 {
+        let (set, pixel) = (entry / 16, entry % 16);
+        table[set] |= ((set >> lines[pixel] & 1) << pixel) as u16;
+        entry += 1;
+    }
+    table
+}
+
+/// A depth test, as masks that are full if that outcome of the comparison passes.
+#[derive(Clone, Copy)]
+pub struct DepthRule {
+    less: u16,
+    equal: u16,
+    greater: u16,
+    write: bool,
+    scale: Option<f32>,
+}
+
+impl DepthRule {
+    pub fn new(test: EarlyDepth, scale: Option<f32>) -> Self {
+        // The number of a comparison is the union of these three.
+        let [less, equal, greater] = [vk::CompareOp::LESS, vk::CompareOp::EQUAL, vk::CompareOp::GREATER]
+            .map(|outcome| if test.compare.as_raw() & outcome.as_raw() != 0 { !0 } else { 0 });
+        DepthRule { less, equal, greater, write: test.write, scale }
+    }
+}
+
+/// The early depth test of one primitive.
+pub struct Depth<'a> {
+    pub rule: DepthRule,
+    pub range: [f32; 2],
+    /// The blocks of the plane of the first sample, and those that follow.
+    pub planes: &'a mut [Lanes],
+}
+
+impl Depth<'_> {
+    /// Gives the pixels that pass. The fragment kernel computes the same depth, bit for bit.
+    #[inline(always)]
+    fn test<V: Vector>(&mut self, primitive: &Primitive, [x, y]: [V; 2], block: usize, covered: u16) -> u16 {
+        let (plane, rule, float) = (primitive.depth, self.rule, V::splat_float);
+        let mut depth = float(plane.dy).fma(y, float(plane.dx).fma(x, float(plane.at_origin)));
+        depth = depth.float_max(float(self.range[0])).float_min(float(self.range[1]));
+        if let Some(scale) = rule.scale {
+            depth = depth.float_mul(float(scale)).round_even();
+        }
+        let lanes = &mut self.planes[block];
+        let stored = V::load(lanes);
+        let (less, greater) = (depth.float_less(stored), stored.float_less(depth));
+        let passed = covered & (less & rule.less | greater & rule.greater | !(less | greater) & rule.equal);
+        if rule.write {
+            depth.store_where(passed, lanes);
+        }
+        passed
+    }
+}
+
+/// Calls `emit` with the index of each block of the tile and the samples that are covered and pass. It may be given
+/// an empty mask, since a branch on that would be mispredicted. `origin` is the tile's first pixel.
+#[inline(always)]
+pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
+    primitive: &Primitive,
+    origin: [u32; 2],
+    sample_mask: u32,
+    mut depth: Option<Depth<'_>>,
+    mut emit: impl FnMut(u8, BlockMask),
+) {
+    let tile: Bounds = [origin[0], origin[1], origin[0] + TILE_SIZE, origin[1] + TILE_SIZE];
+    let bounds = intersect(primitive.bounds.map(u32::from), tile);
+    let [left, top, right, bottom] = [0, 1, 2, 3].map(|side| bounds[side] - origin[side % 2]);
+    let between = |first: u32, end: u32| u64::MAX << first & u64::MAX >> (64 - end);
+    let (columns, rows) = (between(left, right), between(top, bottom));
+    let (first_block, last_block) = (left / BLOCK_SIZE, (right - 1) / BLOCK_SIZE);
+
+    let locations = sample_locations(SAMPLES as u32);
+    let edges = Edge::all::<EDGES>(primitive);
+    let mut starts = [[0; EDGES]; SAMPLES];
+    let mut across_block = [V::splat(0); EDGES];
+    for (index, edge) in edges.iter().enumerate() {
+        for (starts, location) in starts.iter_mut().zip(locations) {
+            let place = |axis: usize| (origin[axis] as i32 * 16 + i32::from(location[axis])) << (SUB_PIXEL_BITS - 4);
+            starts[index] = edge.start([place(0), place(1)]);
+        }
+        across_block[index] = V::splat(edge.dx).mul(V::load(&PIXEL_X)).add(V::splat(edge.dy).mul(V::load(&PIXEL_Y)));
+    }
+    let from_origin = [0, 1].map(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
+
+    for y in (top / BLOCK_SIZE..=(bottom - 1) / BLOCK_SIZE).map(|row| row * BLOCK_SIZE) {
+        let (mut candidates, mut whole) = (between(first_block, last_block + 1) as u16, 0);
+        if last_block - first_block > 2 {
+            let (touched, inside) = classify_row::<V, SAMPLES, EDGES>(&edges, &starts, y as i32);
+            (candidates, whole) = (candidates & touched, inside);
+        }
+        let in_rows = IN_ROWS[(rows >> y) as usize % 16];
+        while candidates != 0 {
+            let column = candidates.trailing_zeros();
+            candidates &= candidates - 1;
+            let (x, block) = (column * BLOCK_SIZE, y / BLOCK_SIZE * BLOCKS_PER_ROW + column);
+            let in_bounds = in_rows & IN_COLUMNS[(columns >> x) as usize % 16];
+            let mut mask = 0;
+            for sample in 0..SAMPLES {
+                let mut covered = in_bounds & 0u16.wrapping_sub((sample_mask >> sample & 1) as u16);
+                if whole >> column & 1 == 0 {
+                    let mut outside = V::splat(0);
+                    for (index, edge) in edges.iter().enumerate() {
+                        let at_block = starts[sample][index] + edge.dx * x as i32 + edge.dy * y as i32;
+                        outside = outside.or(across_block[index].add(V::splat(at_block)));
+                    }
+                    covered &= outside.not_negative();
+                }
+                if let Some(depth) = &mut depth {
+                    let (location, block) = (locations[sample], sample * super::planes::BLOCKS_PER_PLANE + block as usize);
+                    let x = position::<V>(&PIXEL_X, from_origin[0] + x as i32, location[0]);
+                    let y = position::<V>(&PIXEL_Y, from_origin[1] + y as i32, location[1]);
+                    covered = depth.test(primitive, [x, y], block, covered);
+                }
+                mask |= BlockMask::from(covered) << (16 * sample);
+            }
+            emit(block as u8, mask);
+        }
+    }
+}
+
+#[inline(always)]
+fn position<V: Vector>(pixels: &Lanes, block: i32, sixteenths: u8) -> V {
+    V::load(pixels).add(V::splat(block)).to_float().float_add(V::splat_float(f32::from(sixteenths) / 16.0))
+}
+
+/// For a row of blocks, one in each lane: those that the primitive may touch, and those that it covers whole.
+#[inline(always)]
+fn classify_row<V: Vector, const SAMPLES: usize, const EDGES: usize>(
+    edges: &[Edge; EDGES],
+    starts: &[[i32; EDGES]; SAMPLES],
+    y: i32,
+) -> (u16, u16) {
+    let (mut at_best, mut at_worst) = (V::splat(0), V::splat(0));
+    for (index, &Edge { dx, dy, .. }) in edges.iter().enumerate() {
+        let (least, most) = starts.iter().fold((i32::MAX, i32::MIN), |(least, most), at| (least.min(at[index]), most.max(at[index])));
+        let (corners, reach) = (V::splat(dx).mul(V::load(&BLOCK_X)).add(V::splat(dy * y)), BLOCK_SIZE as i32 - 1);
+        at_best = at_best.or(corners.add(V::splat(most + reach * (dx.max(0) + dy.max(0)))));
+        at_worst = at_worst.or(corners.add(V::splat(least + reach * (dx.min(0) + dy.min(0)))));
+    }
+    (at_best.not_negative(), at_worst.not_negative())
+}

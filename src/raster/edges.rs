@@ -1,0 +1,51 @@
+//! Edge functions, in exact integers.
+
+use crate::device::limits::SUB_PIXEL_BITS;
+use crate::kernel::abi::Primitive;
+
+/// `dx * x + dy * y + constant`, of a position in sub-pixels. It is not negative where the primitive covers.
+#[derive(Clone, Copy)]
+pub struct Edge {
+    pub dx: i32,
+    pub dy: i32,
+    constant: i64,
+}
+
+impl Edge {
+    #[inline(always)]
+    fn new(from: [i32; 2], to: [i32; 2]) -> Self {
+        let (dx, dy) = (from[1] - to[1], to[0] - from[0]);
+        // A sample that lies exactly on an edge belongs to the primitive if that is a left edge or a top one.
+        let owns_ties = dx > 0 || (dx == 0 && dy > 0);
+        let constant = -(i64::from(dx) * i64::from(from[0]) + i64::from(dy) * i64::from(from[1])) - i64::from(!owns_ties);
+        Edge { dx, dy, constant }
+    }
+
+    /// Three edges for a triangle, or four for a parallelogram.
+    #[inline(always)]
+    pub fn all<const EDGES: usize>(primitive: &Primitive) -> [Edge; EDGES] {
+        let [a, b, c] = primitive.corners;
+        let corners = [a, b, c, [a[0] + c[0] - b[0], a[1] + c[1] - b[1]]];
+        std::array::from_fn(|index| Edge::new(corners[index], corners[(index + 1) % EDGES]))
+    }
+
+    #[inline(always)]
+    pub fn at(self, [x, y]: [i32; 2]) -> i64 {
+        i64::from(self.dx) * i64::from(x) + i64::from(self.dy) * i64::from(y) + self.constant
+    }
+
+    /// The value at a sample of a tile's first pixel, scaled so that one pixel further adds `dx` or `dy`.
+    ///
+    /// Steps are whole pixels, so dropping the low bits changes no sign. The guard band keeps `dx` and `dy` under
+    /// 2^23, so no walk across a tile adds as much as 2^30: clamping to that changes no sign either, and leaves room
+    /// in 32 bits.
+    #[inline(always)]
+    pub fn start(self, sample: [i32; 2]) -> i32 {
+        (self.at(sample) >> SUB_PIXEL_BITS).clamp(-1 << 30, (1 << 30) - 1) as i32
+    }
+
+    /// Whether a square lies wholly outside. Its corner and its size are in sub-pixels.
+    pub fn excludes(self, [x, y]: [i32; 2], size: i32) -> bool {
+        self.at([x + if self.dx > 0 { size } else { 0 }, y + if self.dy > 0 { size } else { 0 }]) < 0
+    }
+}

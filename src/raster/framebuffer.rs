@@ -1,0 +1,77 @@
+//! The attachments of the pass that is being rendered, as tiles.
+
+use std::sync::Arc;
+
+use ash::vk;
+use rustc_hash::FxHashSet;
+
+use super::{Bounds, TileId, bounds_of, intersect, is_empty};
+use crate::command::{Attachment, Load, Rendering};
+use crate::device::limits::{MAX_IMAGE_DIMENSION, MAX_LAYERS};
+use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TILE_SIZE, TileLayout};
+use crate::pipeline::{Compiler, Key, Variant};
+
+#[derive(Default)]
+pub struct Framebuffer {
+    pub attachments: [Option<Attachment>; ATTACHMENTS],
+    pub layout: TileLayout,
+    /// The render area, cut to every attachment.
+    pub area: Bounds,
+    pub layers: u32,
+    /// For each attachment that is resolved by averaging.
+    pub(super) resolve_kernels: [Option<Arc<Variant>>; ATTACHMENTS],
+    /// The tiles that an earlier segment has stored. The others still wait for their load operations.
+    pub(super) begun: FxHashSet<TileId>,
+}
+
+impl Framebuffer {
+    pub fn new(rendering: &Rendering, compiler: &Compiler) -> Self {
+        let mut attachments = [None; ATTACHMENTS];
+        attachments[..DEPTH].copy_from_slice(&rendering.colors);
+        (attachments[DEPTH], attachments[STENCIL]) = (rendering.depth, rendering.stencil);
+        let present = || attachments.iter().flatten();
+
+        let mut area = intersect(bounds_of(rendering.area), [0, 0, MAX_IMAGE_DIMENSION, MAX_IMAGE_DIMENSION]);
+        let mut layers = rendering.layers.min(MAX_LAYERS);
+        for surface in present().flat_map(|attachment| [Some(attachment.surface), attachment.resolve.map(|resolve| resolve.0)]).flatten() {
+            area = intersect(area, [0, 0, surface.width, surface.height]);
+            layers = layers.min(surface.layers);
+        }
+        let samples = present().map(|attachment| attachment.surface.samples).min().unwrap_or(1);
+        let formats = attachments.map(|attachment| attachment.map_or(vk::Format::UNDEFINED, |attachment| attachment.surface.format.vk));
+        let resolve_kernels = attachments.map(|attachment| {
+            let Attachment { surface, resolve, .. } = attachment?;
+            let averages = resolve?.1 == vk::ResolveModeFlags::AVERAGE && !surface.format.numeric.is_integer();
+            averages.then(|| compiler.fixed(Key::ResolveTile { format: surface.format, samples }))
+        });
+        Framebuffer { attachments, layout: TileLayout { samples, formats }, area, layers, resolve_kernels, begun: FxHashSet::default() }
+    }
+
+    pub fn has_attachments(&self) -> bool {
+        self.attachments.iter().any(Option::is_some)
+    }
+
+    /// The columns and the rows of tiles, from the corner of the attachments.
+    pub fn grid(&self) -> [u32; 2] {
+        [self.area[2], self.area[3]].map(|end| end.div_ceil(TILE_SIZE))
+    }
+
+    /// The tiles that a segment has to visit, given those that it has primitives in.
+    pub fn tiles(&self, touched: impl Iterator<Item = TileId>, is_last: bool) -> Vec<TileId> {
+        let needs_all = |attachment: &Attachment| attachment.resolve.is_some() || attachment.store && matches!(attachment.load, Load::Clear(_));
+        if is_last && !is_empty(self.area) && self.attachments.iter().flatten().any(needs_all) {
+            let ([columns, rows], [left, top, ..]) = (self.grid(), self.area.map(|side| side / TILE_SIZE));
+            let of_layer = |layer| (top..rows).flat_map(move |row| (left..columns).map(move |column| TileId { layer, row, column }));
+            return (0..self.layers).flat_map(of_layer).collect();
+        }
+        let mut tiles: Vec<_> = touched.collect();
+        tiles.sort_unstable();
+        tiles.dedup();
+        tiles
+    }
+
+    /// Notes that a segment, which was not the last, has stored these tiles.
+    pub fn mark_begun(&mut self, tiles: &[TileId]) {
+        self.begun.extend(tiles);
+    }
+}

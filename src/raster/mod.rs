@@ -1,0 +1,59 @@
+//! The back end: tiles, coverage, depth, fragment shading and resolves.
+//!
+//! One thread takes a tile through a whole segment, with the attachments in its cache. It rasterizes the tile's
+//! primitives in order into a queue of covered blocks, testing depth as it goes. Before the queue is shaded, whatever
+//! later fragments paint over is struck from it.
+
+mod bins;
+mod coverage;
+mod edges;
+mod framebuffer;
+mod planes;
+mod queue;
+mod tile;
+mod vector;
+mod worker;
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use crate::kernel::abi::{DrawData, PerViewport};
+use crate::pipeline::{FragmentPlan, Variant};
+
+pub use bins::{Bins, TileId};
+pub use framebuffer::Framebuffer;
+pub use worker::{Segment, TileWorker};
+
+/// What the back end does with the primitives of one draw.
+pub enum Job {
+    Shade { data: DrawData, shading: Arc<Shading> },
+    /// Fills the bounds of each primitive with a texel of the attachment's format.
+    Clear { attachment: usize, texel: [u32; 4] },
+}
+
+/// The back end's part of the draw state.
+pub struct Shading {
+    pub plan: FragmentPlan,
+    pub kernel: Option<Arc<Variant>>,
+    pub sample_mask: u32,
+    pub depth_range: [PerViewport; 2],
+    /// Of the active occlusion query.
+    pub counter: Option<Arc<AtomicU64>>,
+}
+
+/// The least x and y of some pixels, and then one past the greatest.
+pub type Bounds = [u32; 4];
+
+pub fn intersect(a: Bounds, b: Bounds) -> Bounds {
+    [a[0].max(b[0]), a[1].max(b[1]), a[2].min(b[2]), a[3].min(b[3])]
+}
+
+pub fn is_empty([left, top, right, bottom]: Bounds) -> bool {
+    left >= right || top >= bottom
+}
+
+pub fn bounds_of(rectangle: ash::vk::Rect2D) -> Bounds {
+    let [left, top] = [rectangle.offset.x, rectangle.offset.y];
+    let [right, bottom] = [left.saturating_add_unsigned(rectangle.extent.width), top.saturating_add_unsigned(rectangle.extent.height)];
+    [left, top, right, bottom].map(|side| side.max(0) as u32)
+}

@@ -1,0 +1,144 @@
+//! The covered blocks of a tile, between rasterization and shading.
+//!
+//! Holding them back does two things. What is painted over later is never shaded, whatever the order of the draws.
+//! And the quads of many small primitives are packed into full vectors.
+
+use super::coverage::{BLOCKS_PER_ROW, BlockMask};
+use super::planes::BLOCKS;
+use crate::kernel::abi::{Primitive, Quad};
+use crate::kernel::tile::BLOCK_SIZE;
+use crate::pipeline::{FragmentPlan, address};
+
+#[derive(Clone, Copy, Default)]
+struct Block {
+    primitive: u64,
+    mask: BlockMask,
+    index: u8,
+}
+
+/// Consecutive blocks of one draw.
+struct Run {
+    draw: u32,
+    plan: FragmentPlan,
+    start: usize,
+}
+
+/// How many blocks wait at most. They take about as much of the cache as a multisampled tile.
+const CAPACITY: usize = 8192;
+/// How many quads go to one call of a kernel, give or take a block. They stay in the first-level cache.
+const QUADS_PER_CALL: usize = 256;
+/// The quads of the widest vector. Packing for it on every processor keeps the lists the same everywhere.
+const QUADS_PER_VECTOR: usize = 4;
+
+pub struct Queue {
+    blocks: Box<[Block; CAPACITY]>,
+    length: usize,
+    runs: Vec<Run>,
+    /// There is room for the padding before a last block, its quads, and the padding after it.
+    quads: Box<[Quad; QUADS_PER_CALL + 3 * QUADS_PER_VECTOR]>,
+}
+
+impl Default for Queue {
+    fn default() -> Self {
+        let blocks = vec![Block::default(); CAPACITY].try_into().ok().expect("the length is right");
+        Queue { blocks, length: 0, runs: Vec::new(), quads: Box::new([Quad::default(); _]) }
+    }
+}
+
+impl Queue {
+    /// Whether one more primitive might not fit.
+    pub fn is_full(&self) -> bool {
+        self.length + BLOCKS >= CAPACITY
+    }
+
+    /// Says whose blocks follow.
+    pub fn begin(&mut self, draw: u32, plan: FragmentPlan) {
+        self.runs.pop_if(|run| run.start == self.length);
+        self.runs.push(Run { draw, plan, start: self.length });
+    }
+
+    /// The primitive stays where it is until the queue is drained.
+    #[inline(always)]
+    pub fn push(&mut self, primitive: &Primitive, index: u8, mask: BlockMask) {
+        self.blocks[self.length % CAPACITY] = Block { primitive: address(primitive), mask, index };
+        self.length += usize::from(mask != 0);
+    }
+
+    /// Empties the queue. `shade` gets a draw and whole vectors of its quads, in primitive order.
+    pub fn drain(&mut self, mut shade: impl FnMut(u32, &[Quad])) {
+        if self.runs.iter().any(|run| run.plan.hides) {
+            self.strike_hidden();
+        }
+        let ends = self.runs.iter().skip(1).map(|run| run.start).chain([self.length]);
+        for (run, end) in self.runs.iter().zip(ends) {
+            let mut packer = Packer { quads: &mut self.quads[..], length: 0 };
+            for block in self.blocks[run.start..end].iter().filter(|block| block.mask != 0) {
+                packer.add(block, run.plan.reads_tile);
+                if packer.length >= QUADS_PER_CALL {
+                    shade(run.draw, packer.take());
+                }
+            }
+            if packer.length > 0 {
+                shade(run.draw, packer.take());
+            }
+        }
+        self.runs.clear();
+        self.length = 0;
+    }
+
+    /// Walks back from the last block, gathering the samples that are settled, and takes them from earlier blocks.
+    fn strike_hidden(&mut self) {
+        let mut settled = [0; BLOCKS];
+        let mut end = self.length;
+        for &Run { plan, start, .. } in self.runs.iter().rev() {
+            let [hides, can_be_hidden] = [plan.hides, plan.can_be_hidden].map(|rule| if rule { BlockMask::MAX } else { 0 });
+            for block in self.blocks[start..end].iter_mut().rev() {
+                let settled = &mut settled[usize::from(block.index)];
+                (block.mask, *settled) = (block.mask & !(*settled & can_be_hidden), *settled | block.mask & hides);
+            }
+            end = start;
+        }
+    }
+}
+
+struct Packer<'a> {
+    quads: &'a mut [Quad],
+    length: usize,
+}
+
+impl Packer<'_> {
+    #[inline(always)]
+    fn add(&mut self, block: &Block, keep_apart: bool) {
+        let coverage: [u32; 4] = std::array::from_fn(|quad| {
+            let nibbles = block.mask >> (4 * quad) & 0x000f_000f_000f_000f;
+            let bytes = nibbles | nibbles >> 12;
+            (bytes & 0xff | bytes >> 24 & 0xff00) as u32
+        });
+        let offset = u16::from(block.index) * 64;
+        if keep_apart {
+            let overlaps = |quad: &Quad| quad.offset & !63 == offset && quad.coverage & coverage[usize::from(quad.offset / 16 % 4)] != 0;
+            if self.quads[self.length / QUADS_PER_VECTOR * QUADS_PER_VECTOR..self.length].iter().any(overlaps) {
+                self.pad();
+            }
+        }
+        let [x, y] = [block.index % BLOCKS_PER_ROW as u8, block.index / BLOCKS_PER_ROW as u8].map(|axis| axis * BLOCK_SIZE as u8);
+        for (quad, coverage) in (0..4).zip(coverage) {
+            let position = [x + 2 * (quad & 1), y + (quad & 2)];
+            self.quads[self.length] = Quad { primitive: block.primitive, position, offset: offset + 16 * u16::from(quad), coverage };
+            self.length += usize::from(coverage != 0);
+        }
+    }
+
+    /// Completes the open vector with quads that cover nothing.
+    fn pad(&mut self) {
+        while !self.length.is_multiple_of(QUADS_PER_VECTOR) {
+            self.quads[self.length] = Quad { coverage: 0, ..self.quads[self.length - 1] };
+            self.length += 1;
+        }
+    }
+
+    fn take(&mut self) -> &[Quad] {
+        self.pad();
+        &self.quads[..std::mem::take(&mut self.length)]
+    }
+}

@@ -1,0 +1,155 @@
+//! The memory of the tile that a worker is rendering, and its load and store operations.
+//!
+//! An attachment is loaded, or cleared, when a draw first uses it, and is stored only if it has changed.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::planes::{Patch, Planes};
+use super::vector::Lanes;
+use super::{Bounds, Framebuffer, TileId, intersect};
+use crate::command::Load;
+use crate::jit::Scratch;
+use crate::kernel::abi::TileHead;
+use crate::kernel::tile::{ATTACHMENTS, DEPTH, TILE_SIZE};
+use crate::pipeline::Compiler;
+
+#[repr(C, align(64))]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct CacheLine(Lanes);
+
+pub struct Tile<'a> {
+    framebuffer: &'a Framebuffer,
+    id: TileId,
+    pub origin: [u32; 2],
+    /// The part of the render area that it has.
+    bounds: Bounds,
+    memory: &'a mut [CacheLine],
+    /// The first line of each attachment.
+    starts: &'a [usize; ATTACHMENTS],
+    is_new: bool,
+    /// A bit for each attachment.
+    loaded: u16,
+    changed: u16,
+}
+
+/// What a worker keeps from one tile to the next.
+#[derive(Default)]
+pub struct TileMemory {
+    lines: Vec<CacheLine>,
+    starts: [usize; ATTACHMENTS],
+}
+
+impl TileMemory {
+    pub fn prepare(&mut self, framebuffer: &Framebuffer) {
+        let lines = framebuffer.layout.size() / size_of::<CacheLine>() + 1;
+        self.lines.resize(lines.max(self.lines.len()), CacheLine::zeroed());
+        self.starts = std::array::from_fn(|attachment| framebuffer.layout.offset(attachment) / size_of::<CacheLine>());
+    }
+
+    pub fn open<'a>(&'a mut self, framebuffer: &'a Framebuffer, id: TileId) -> Tile<'a> {
+        let [x, y] = [id.column * TILE_SIZE, id.row * TILE_SIZE];
+        let mut tile = Tile {
+            framebuffer,
+            id,
+            origin: [x, y],
+            bounds: intersect(framebuffer.area, [x, y, x + TILE_SIZE, y + TILE_SIZE]),
+            memory: &mut self.lines,
+            starts: &self.starts,
+            is_new: !framebuffer.begun.contains(&id),
+            loaded: 0,
+            changed: 0,
+        };
+        *tile.head() = TileHead { origin: [x as u16, y as u16], samples_passed: 0 };
+        tile
+    }
+}
+
+impl Tile<'_> {
+    pub fn head(&mut self) -> &mut TileHead {
+        const _: () = assert!(size_of::<TileHead>() == size_of::<CacheLine>());
+        // SAFETY: the head has a line to itself, and any bits are a valid one.
+        unsafe { &mut *self.memory.as_mut_ptr().cast() }
+    }
+
+    /// As an argument of a kernel.
+    pub fn address(&mut self) -> u64 {
+        self.memory.as_mut_ptr() as u64
+    }
+
+    #[inline(always)]
+    pub fn depth_planes(&mut self) -> &mut [Lanes] {
+        bytemuck::cast_slice_mut(&mut self.memory[self.starts[DEPTH]..])
+    }
+
+    fn planes(&mut self, attachment: usize) -> Option<Planes<'_>> {
+        Some(Planes {
+            format: self.framebuffer.attachments[attachment].as_ref()?.surface.format,
+            words: bytemuck::cast_slice_mut(&mut self.memory[self.starts[attachment]..]),
+            samples: self.framebuffer.layout.samples,
+            is_depth: attachment == DEPTH,
+        })
+    }
+
+    /// Makes attachments ready for a draw. Each mask has a bit for each.
+    #[inline(always)]
+    pub fn require(&mut self, uses: u16, writes: u16) {
+        while uses & !self.loaded != 0 {
+            self.load((uses & !self.loaded).trailing_zeros() as usize);
+        }
+        self.changed |= writes;
+    }
+
+    fn pending_clear(&self, attachment: usize) -> Option<[u32; 4]> {
+        match self.framebuffer.attachments[attachment].as_ref()?.load {
+            Load::Clear(texel) if self.is_new => Some(texel),
+            // Keeping what the application does not care about makes the picture the same every time.
+            Load::Clear(_) | Load::Keep | Load::DontCare => None,
+        }
+    }
+
+    fn load(&mut self, index: usize) {
+        self.loaded |= 1 << index;
+        let (framebuffer, bounds, layer, clear) = (self.framebuffer, self.bounds, self.id.layer, self.pending_clear(index));
+        let (Some(attachment), Some(mut planes)) = (&framebuffer.attachments[index], self.planes(index)) else { return };
+        match clear {
+            Some(texel) => planes.fill(texel, None),
+            // SAFETY: the bounds were cut to the surface, which is alive while its pass runs, and only this worker has
+            // the tile.
+            None => (0..planes.samples).for_each(|sample| unsafe { planes.load(Patch { surface: &attachment.surface, bounds, layer, sample }) }),
+        }
+    }
+
+    pub fn clear(&mut self, attachment: usize, texel: [u32; 4], bounds: Bounds) {
+        let part = Some(intersect(bounds, self.bounds)).filter(|&part| part != self.bounds);
+        self.loaded |= u16::from(part.is_none()) << attachment;
+        self.require(1 << attachment, 1 << attachment);
+        if let Some(mut planes) = self.planes(attachment) {
+            planes.fill(texel, part);
+        }
+    }
+
+    /// Stores what a later segment or the application will read. The last segment also resolves.
+    pub fn close(mut self, is_last: bool, compiler: &Compiler, scratch: &mut Scratch) {
+        let (framebuffer, bounds, layer) = (self.framebuffer, self.bounds, self.id.layer);
+        for (index, attachment) in framebuffer.attachments.iter().enumerate() {
+            let Some(attachment) = attachment else { continue };
+            let changed = self.changed >> index & 1 != 0 || self.pending_clear(index).is_some();
+            let stores = changed && (attachment.store || !is_last);
+            let resolve = attachment.resolve.as_ref().filter(|_| is_last);
+            self.require(u16::from(stores || resolve.is_some()) << index, 0);
+            let Some(mut planes) = self.planes(index) else { continue };
+            // SAFETY: as in `load`. The kernel was made for these planes.
+            unsafe {
+                for sample in (0..planes.samples).filter(|_| stores) {
+                    planes.store(Patch { surface: &attachment.surface, bounds, layer, sample }, sample);
+                }
+                if let Some((surface, _)) = resolve.filter(|(surface, _)| surface.format.bytes == planes.format.bytes) {
+                    if let Some(kernel) = &framebuffer.resolve_kernels[index] {
+                        compiler.run(kernel, [planes.words.as_mut_ptr() as u64, 0, 0, 0], scratch);
+                    }
+                    planes.store(Patch { surface, bounds, layer, sample: 0 }, 0);
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! Rendering one tile: its primitives in order, through the rasterizer, the queue and the fragment kernels.
+
+use std::sync::atomic::Ordering;
+
+use super::bins::Run;
+use super::coverage::{Depth, DepthRule, rasterize};
+use super::queue::Queue;
+use super::tile::{Tile, TileMemory};
+use super::vector::{Portable, Vector};
+use super::{Bins, Framebuffer, Job, Shading, TileId};
+use crate::jit::{Isa, Scratch};
+use crate::kernel::abi::Primitive;
+use crate::kernel::tile::{DEPTH, depth_scale};
+use crate::pipeline::{Compiler, address};
+
+/// Draws whose front-end work is done.
+#[derive(Clone, Copy)]
+pub struct Segment<'a> {
+    pub compiler: &'a Compiler,
+    pub framebuffer: &'a Framebuffer,
+    /// What each job names is alive, as are the vertices of the primitives in the bins.
+    pub jobs: &'a [Job],
+    pub bins: &'a [&'a Bins],
+    /// The pass ends with it.
+    pub is_last: bool,
+}
+
+/// The memory that one thread renders tiles in.
+#[derive(Default)]
+pub struct TileWorker {
+    memory: TileMemory,
+    queue: Queue,
+    scratch: Scratch,
+}
+
+impl TileWorker {
+    pub fn render(&mut self, segment: Segment<'_>, tiles: impl Iterator<Item = TileId>) {
+        self.memory.prepare(segment.framebuffer);
+        let depth_scale = segment.framebuffer.layout.format(DEPTH).and_then(depth_scale);
+        let mut runs = Vec::new();
+        for id in tiles {
+            runs.clear();
+            runs.extend(segment.bins.iter().flat_map(|bins| bins.runs(id)));
+            runs.sort_by_key(|run| run.batch);
+            let tile = self.memory.open(segment.framebuffer, id);
+            let (queue, scratch) = (&mut self.queue, &mut self.scratch);
+            let mut painter = Painter { segment, tile, queue, scratch, depth_scale, tests_wait: false };
+            match segment.compiler.runtime.settings.isa {
+                // SAFETY: the settings name only an instruction set that the processor has.
+                #[cfg(target_arch = "x86_64")]
+                Isa::Avx512 => unsafe { painter.paint_avx512(&runs) },
+                // SAFETY: as above.
+                #[cfg(target_arch = "x86_64")]
+                Isa::Avx2 => unsafe { painter.paint_avx2(&runs) },
+                _ => painter.paint::<Portable>(&runs),
+            }
+            painter.shade();
+            painter.tile.close(segment.is_last, segment.compiler, painter.scratch);
+        }
+    }
+}
+
+struct Painter<'a> {
+    segment: Segment<'a>,
+    tile: Tile<'a>,
+    queue: &'a mut Queue,
+    scratch: &'a mut Scratch,
+    depth_scale: Option<f32>,
+    /// The queue holds fragments whose kernel has yet to test depth.
+    tests_wait: bool,
+}
+
+impl Painter<'_> {
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,fma,bmi1,bmi2,popcnt")]
+    fn paint_avx512(&mut self, runs: &[Run<'_>]) {
+        self.paint::<super::vector::x86::Avx512>(runs);
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
+    fn paint_avx2(&mut self, runs: &[Run<'_>]) {
+        self.paint::<super::vector::x86::Avx2>(runs);
+    }
+
+    #[inline(always)]
+    fn paint<V: Vector>(&mut self, runs: &[Run<'_>]) {
+        for &Run { mut entries, primitives, .. } in runs {
+            while let Some(&first) = entries.first() {
+                let draw = primitives[first as usize].draw;
+                let done = match &self.segment.jobs[draw as usize] {
+                    Job::Shade { shading, .. } => match self.segment.framebuffer.layout.samples {
+                        1 => self.draw::<V, 1>(draw, shading, entries, primitives),
+                        _ => self.draw::<V, 4>(draw, shading, entries, primitives),
+                    },
+                    &Job::Clear { attachment, texel } => {
+                        self.shade();
+                        self.tile.clear(attachment, texel, primitives[first as usize].bounds.map(u32::from));
+                        1
+                    }
+                };
+                entries = &entries[done..];
+            }
+        }
+    }
+
+    /// Rasterizes entries for as long as they belong to the draw and the queue has room, and says how many.
+    #[inline(always)]
+    fn draw<V: Vector, const SAMPLES: usize>(&mut self, draw: u32, shading: &Shading, entries: &[u32], primitives: &[Primitive]) -> usize {
+        let plan = shading.plan;
+        if self.queue.is_full() || self.tests_wait && plan.early_depth.is_some() {
+            self.shade();
+        }
+        self.tests_wait |= plan.kernel_tests;
+        self.tile.require(plan.uses, plan.writes);
+        self.queue.begin(draw, plan);
+
+        let rule = plan.early_depth.map(|test| DepthRule::new(test, self.depth_scale));
+        let (origin, queued) = (self.tile.origin, if shading.kernel.is_some() { !0 } else { 0 });
+        let (mut done, mut passed) = (0, 0);
+        for primitive in entries.iter().map(|&entry| &primitives[entry as usize]) {
+            if primitive.draw != draw || self.queue.is_full() {
+                break;
+            }
+            let range = shading.depth_range.each_ref().map(|table| table[primitive.flags.viewport()]);
+            let depth = rule.map(|rule| Depth { rule, range, planes: self.tile.depth_planes() });
+            let emit = |block, mask: u64| {
+                passed += u64::from(mask.count_ones());
+                self.queue.push(primitive, block, mask & queued);
+            };
+            match primitive.flags.parallelogram {
+                false => rasterize::<V, SAMPLES, 3>(primitive, origin, shading.sample_mask, depth, emit),
+                true => rasterize::<V, SAMPLES, 4>(primitive, origin, shading.sample_mask, depth, emit),
+            }
+            done += 1;
+        }
+        if let Some(counter) = shading.counter.as_ref().filter(|_| !plan.kernel_tests) {
+            counter.fetch_add(passed, Ordering::Relaxed);
+        }
+        done
+    }
+
+    /// Runs the kernels on all that is queued.
+    #[inline(never)]
+    fn shade(&mut self) {
+        let Painter { segment, tile, queue, scratch, .. } = self;
+        queue.drain(|draw, quads| {
+            let Job::Shade { data, shading } = &segment.jobs[draw as usize] else { return };
+            let Some(kernel) = &shading.kernel else { return };
+            let arguments = [address(data), address(quads), size_of_val(quads) as u64, tile.address()];
+            // SAFETY: the kernel was made for this tile's layout, and the segment keeps the rest alive.
+            unsafe { segment.compiler.run(kernel, arguments, scratch) };
+            if let Some(counter) = &shading.counter {
+                counter.fetch_add(std::mem::take(&mut tile.head().samples_passed).into(), Ordering::Relaxed);
+            }
+        });
+        self.tests_wait = false;
+    }
+}

@@ -1,0 +1,81 @@
+//! Scaled and converting copies.
+
+use ash::vk;
+use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
+
+use crate::jit::Scratch;
+use crate::kernel::blit::{BlitKey, BlitRow, Method};
+use crate::pipeline::{Compiler, Key, address};
+use crate::resource::{ImageDescriptor, Surface};
+
+/// Fewer texels than this are not worth another thread.
+const TEXELS_PER_TASK: u32 = 1 << 14;
+
+/// Each box is two opposite corners. The destination's first corner takes its texels from the source's first.
+pub fn blit(
+    compiler: &Compiler,
+    source: &Surface,
+    destination: &Surface,
+    source_box: [[i32; 3]; 2],
+    destination_box: [[i32; 3]; 2],
+    filter: vk::Filter,
+) {
+    let length = |corners: [[i32; 3]; 2], axis: usize| f64::from(corners[1][axis]) - f64::from(corners[0][axis]);
+    let scale = [0, 1, 2].map(|axis| length(source_box, axis) / length(destination_box, axis));
+    let to_source = |axis: usize, place: f64| {
+        ((place - f64::from(destination_box[0][axis])) * scale[axis] + f64::from(source_box[0][axis])) as f32
+    };
+    let method = match filter {
+        vk::Filter::LINEAR if source.format.numeric.is_integer() => Method::Nearest,
+        vk::Filter::LINEAR if scale[2].abs() == 1.0 => Method::Bilinear,
+        vk::Filter::LINEAR => Method::Trilinear,
+        _ => Method::Nearest,
+    };
+    let [near, far] = destination_box.map(|corner| corner.map(|axis| axis.max(0) as u32));
+    let region = [0, 1, 2].map(|axis| [near[axis].min(far[axis]), near[axis].max(far[axis])]);
+    convert_rows(compiler, source, destination, method, region, |row, [x, y, z]| {
+        row.start = [to_source(0, x.into()), to_source(1, f64::from(y) + 0.5), to_source(2, f64::from(z) + 0.5)];
+        row.step = scale[0] as f32;
+        if method == Method::Bilinear {
+            row.source.address = source.texel(0, 0, (row.start[2] as u32).min(source.layers - 1), 0) as u64;
+        }
+    });
+}
+
+/// Runs the blit kernel on each row of a region of the destination, which is a range along each axis. `aim` is given
+/// the row's first texel, and says where in the source it comes from.
+pub(super) fn convert_rows(
+    compiler: &Compiler,
+    source: &Surface,
+    destination: &Surface,
+    method: Method,
+    region: [[u32; 2]; 3],
+    aim: impl Fn(&mut BlitRow, [u32; 3]) + Sync,
+) {
+    let extent = [destination.width, destination.height, destination.layers];
+    let [width, height, depth] = [0, 1, 2].map(|axis| region[axis][1].min(extent[axis]).saturating_sub(region[axis][0]));
+    if width == 0 || source.layers == 0 {
+        return;
+    }
+    let variant = compiler.fixed(Key::Blit(BlitKey { source: source.format, destination: destination.format, method }));
+    let mut image = ImageDescriptor {
+        address: source.base as u64,
+        width: source.width,
+        height: source.height,
+        depth: source.layers,
+        levels: 1,
+        sample_pitch: source.sample_pitch,
+        ..ImageDescriptor::default()
+    };
+    (image.row_pitch[0], image.layer_pitch[0]) = (source.row_pitch, source.layer_pitch);
+
+    let rows = (0..height * depth).into_par_iter().with_min_len(TEXELS_PER_TASK.div_ceil(width) as usize);
+    let start = || (Scratch::default(), BlitRow { source: image, width, ..BlitRow::default() });
+    rows.for_each_init(start, |(scratch, row), index| {
+        let [x, y, z] = [region[0][0], region[1][0] + index % height, region[2][0] + index / height];
+        row.destination = destination.texel(x, y, z, 0) as u64;
+        aim(row, [x, y, z]);
+        // SAFETY: the row was cut to the destination, and the kernel stays inside the source.
+        unsafe { compiler.run(&variant, [address(row), 0, 0, 0], scratch) };
+    });
+}

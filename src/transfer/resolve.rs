@@ -1,0 +1,25 @@
+//! Resolves outside a render pass.
+
+use super::blit::convert_rows;
+use crate::kernel::blit::Method;
+use crate::pipeline::Compiler;
+use crate::resource::Surface;
+
+pub fn resolve(
+    compiler: &Compiler,
+    source: &Surface,
+    destination: &Surface,
+    source_offset: [u32; 3],
+    destination_offset: [u32; 3],
+    extent: [u32; 3],
+) {
+    let source_extent = [source.width, source.height, source.layers];
+    let region = [0, 1, 2].map(|axis| {
+        let length = extent[axis].min(source_extent[axis].saturating_sub(source_offset[axis]));
+        [destination_offset[axis], destination_offset[axis].saturating_add(length)]
+    });
+    convert_rows(compiler, source, destination, Method::Resolve(source.samples), region, |row, texel| {
+        let [x, y, z] = [0, 1, 2].map(|axis| texel[axis] - destination_offset[axis] + source_offset[axis]);
+        row.source.address = source.texel(x, y, z, 0) as u64;
+    });
+}
