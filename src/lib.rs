@@ -1,8 +1,35 @@
 //! Lapilli: a Vulkan driver that renders on the CPU.
+//!
+//! The modules are listed from the top of the design to its bottom, and each imports only from those after it.
+//! `docs/architecture.md` follows a draw through them.
 
-pub mod device;
-mod diagnostic;
-pub mod format;
-pub mod jit;
-pub mod resource;
+mod api;
+
+mod wsi;
+
+mod queue;
+
+mod draw;
+
+mod raster;
+
+mod compute;
+mod transfer;
+
+mod command;
+
+mod pipeline;
+
+mod kernel;
+
 mod spirv;
+
+mod resource;
+
+mod device;
+
+mod format;
+
+pub mod jit;
+
+mod diagnostic;

@@ -43,10 +43,21 @@ pub enum Pipeline {
 pub enum Command {
     BindPipeline(Pipeline),
     SetState(Stored<StateChange>),
-    BindSet { bind_point: vk::PipelineBindPoint, index: u32, set: BoundSet },
-    PushConstants { stages: vk::ShaderStageFlags, offset: u32, bytes: Stored<[u8]> },
+    BindSet {
+        bind_point: vk::PipelineBindPoint,
+        index: u32,
+        set: BoundSet,
+    },
+    PushConstants {
+        stages: vk::ShaderStageFlags,
+        offset: u32,
+        bytes: Stored<[u8]>,
+    },
     BindIndexBuffer(BufferRange, vk::IndexType),
-    BindVertexBuffer { binding: u32, buffer: BufferRange },
+    BindVertexBuffer {
+        binding: u32,
+        buffer: BufferRange,
+    },
 
     BeginRendering(Stored<Rendering>),
     Draw(Draw),
@@ -54,7 +65,10 @@ pub enum Command {
     ClearAttachment(Stored<(ClearAttachment, vk::ClearRect)>),
     EndRendering,
 
-    Dispatch { base: [u32; 3], count: [u32; 3] },
+    Dispatch {
+        base: [u32; 3],
+        count: [u32; 3],
+    },
     DispatchIndirect(BufferRange),
     /// An index into [`Recording::transfers`].
     Transfer(usize),

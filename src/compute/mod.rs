@@ -16,7 +16,13 @@ use crate::resource::Bindings;
 struct CacheLine(#[expect(dead_code, reason = "compiled code reads it")] [u8; 64]);
 
 /// Runs `count` workgroups from `base`, on the pool that it is called from.
-pub fn dispatch(compiler: &Compiler, shader: &Arc<Shader>, bindings: &Bindings, base: [u32; 3], count: [u32; 3]) {
+pub fn dispatch(
+    compiler: &Compiler,
+    shader: &Arc<Shader>,
+    bindings: &Bindings,
+    base: [u32; 3],
+    count: [u32; 3],
+) {
     let [columns, rows, slices] = count.map(u64::from);
     let total = (columns * rows).saturating_mul(slices);
     // SAFETY: the application keeps bound sets alive while its commands run.
@@ -44,7 +50,14 @@ pub fn dispatch(compiler: &Compiler, shader: &Arc<Shader>, bindings: &Bindings, 
                 let id = std::array::from_fn(|axis| base[axis].wrapping_add(offset[axis] as u32));
                 let workgroup = Workgroup { memory: memory.as_mut_ptr() as u64, id };
                 // SAFETY: these are the compute kernel's arguments, and the memory has the shader's size.
-                unsafe { compiler.run_group(&variant, [address(&data), address(&workgroup), 0], instances, &mut scratch) };
+                unsafe {
+                    compiler.run_group(
+                        &variant,
+                        [address(&data), address(&workgroup), 0],
+                        instances,
+                        &mut scratch,
+                    )
+                };
             }
         }
     });

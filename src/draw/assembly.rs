@@ -99,9 +99,13 @@ impl Cursor {
         let mut found = 0;
         while found < wanted && self.run_start < count {
             // The search goes no further than these primitives need, so a long run is not read again for each batch.
-            let position = |primitive: u64| (u64::from(self.run_start) + primitive * u64::from(topology.step())).min(count.into()) as u32;
+            let position = |primitive: u64| {
+                (u64::from(self.run_start) + primitive * u64::from(topology.step())).min(count.into()) as u32
+            };
             let from = position(self.primitive.into());
-            let limit = position(u64::from(self.primitive) + u64::from(wanted - found)).saturating_add(topology.size()).min(count);
+            let limit = position(u64::from(self.primitive) + u64::from(wanted - found))
+                .saturating_add(topology.size())
+                .min(count);
             let end = find_restart(from..limit).unwrap_or(limit);
 
             let taken = (topology.primitive_count(end - self.run_start) - self.primitive).min(wanted - found);
@@ -145,18 +149,25 @@ mod tests {
     #[test]
     fn batch_edges_and_restarts_give_what_separate_draws_of_each_run_give() {
         let mut random = fastrand::Rng::with_seed(2);
-        let topologies: Vec<_> = (0..11).filter_map(|raw| Topology::new(PrimitiveTopology::from_raw(raw))).collect();
+        let topologies: Vec<_> =
+            (0..11).filter_map(|raw| Topology::new(PrimitiveTopology::from_raw(raw))).collect();
         for _ in 0..3000 {
-            let (topology, mode) = (random.choice(&topologies).copied().unwrap(), Mode::from_raw(random.i32(0..2)));
+            let (topology, mode) =
+                (random.choice(&topologies).copied().unwrap(), Mode::from_raw(random.i32(0..2)));
             let rarity = random.u32(2..40);
             let restarts: Vec<bool> = (0..random.u32(0..120)).map(|_| random.u32(..rarity) == 0).collect();
 
             let (mut expected, mut start) = (Vec::new(), 0);
             for run in restarts.split(|&restart| restart).map(|run| run.len() as u32) {
-                (0..topology.primitive_count(run)).for_each(|i| topology.primitive(i, mode, |vertex| expected.push(start + vertex)));
+                (0..topology.primitive_count(run))
+                    .for_each(|i| topology.primitive(i, mode, |vertex| expected.push(start + vertex)));
                 start += run + 1;
             }
-            assert_eq!(assemble(topology, mode, &restarts, random.u32(1..12)), expected, "{topology:?} {restarts:?}");
+            assert_eq!(
+                assemble(topology, mode, &restarts, random.u32(1..12)),
+                expected,
+                "{topology:?} {restarts:?}"
+            );
         }
     }
 }

@@ -60,7 +60,12 @@ impl Batches {
 
 /// Calls `emit` with the pieces of a draw, in primitive order, for as long as it says to go on. `advance` moves a
 /// cursor over at most [`BATCH_PRIMITIVES`] primitives of one instance, and says how many there were.
-pub fn cut(draw: u32, instances: u32, advance: impl Fn(&mut Cursor) -> u32, mut emit: impl FnMut(Piece) -> bool) {
+pub fn cut(
+    draw: u32,
+    instances: u32,
+    advance: impl Fn(&mut Cursor) -> u32,
+    mut emit: impl FnMut(Piece) -> bool,
+) {
     let mut cursor = Cursor::default();
     let first = advance(&mut cursor);
     if first == 0 {
@@ -70,7 +75,9 @@ pub fn cut(draw: u32, instances: u32, advance: impl Fn(&mut Cursor) -> u32, mut 
     if first < BATCH_PRIMITIVES {
         let together = BATCH_PRIMITIVES / first;
         let mut starts = (0..instances).step_by(together as usize);
-        starts.all(|start| emit(piece(Cursor::default(), 0..first, start..instances.min(start.saturating_add(together)))));
+        starts.all(|start| {
+            emit(piece(Cursor::default(), 0..first, start..instances.min(start.saturating_add(together))))
+        });
         return;
     }
     for instance in 0..instances {

@@ -35,7 +35,8 @@ impl Clipper<'_> {
         if !points.iter().flat_map(|point| point.position).all(f64::is_finite) {
             return Polygon::new();
         }
-        let planes = self.vertices.iter().fold(0, |planes, vertex| planes | vertex.outcode) & outcode::CLIPPED;
+        let planes =
+            self.vertices.iter().fold(0, |planes, vertex| planes | vertex.outcode) & outcode::CLIPPED;
         for plane in (0..u32::BITS).filter(|plane| planes >> plane & 1 != 0) {
             let mut kept = SmallVec::new();
             for (index, &from) in points.iter().enumerate() {
@@ -60,7 +61,11 @@ impl Clipper<'_> {
 
     fn point(&self, vertex: usize) -> Point {
         let weights = std::array::from_fn(|index| f64::from(u8::from(index == vertex)));
-        Point { position: self.vertices[vertex].head().position.map(f64::from), weights, vertex: Some(vertex) }
+        Point {
+            position: self.vertices[vertex].head().position.map(f64::from),
+            weights,
+            vertex: Some(vertex),
+        }
     }
 
     /// Not negative on the inside of the plane that a bit of the outcode stands for.
@@ -69,7 +74,8 @@ impl Clipper<'_> {
         match plane {
             ..outcode::NEAR => {
                 let side = (plane - outcode::GUARD_BAND) as usize;
-                let beyond = point.position[side / 2] - f64::from(self.state.data.guard_band[side][self.viewport]) * w;
+                let beyond =
+                    point.position[side / 2] - f64::from(self.state.data.guard_band[side][self.viewport]) * w;
                 if side.is_multiple_of(2) { beyond } else { -beyond }
             }
             outcode::NEAR if self.state.depth_clip == DepthClip::NegativeOneToOne => z + w,
@@ -79,7 +85,9 @@ impl Clipper<'_> {
             _ => {
                 let component = Component::CLIP_DISTANCE.element(plane - outcode::CLIP_DISTANCES);
                 let weighted = self.vertices.iter().zip(point.weights).filter(|&(_, weight)| weight != 0.0);
-                weighted.map(|(vertex, weight)| weight * f64::from(vertex.float(component).unwrap_or(0.0))).sum()
+                weighted
+                    .map(|(vertex, weight)| weight * f64::from(vertex.float(component).unwrap_or(0.0)))
+                    .sum()
             }
         }
     }
@@ -87,12 +95,17 @@ impl Clipper<'_> {
     fn corner(&self, point: &Point) -> Corner {
         let weights = [point.weights[1] as f32, point.weights[2] as f32];
         // A vertex that needed no clipping keeps the position that it has in its other primitives.
-        if let Some(vertex) = point.vertex.map(|vertex| self.vertices[vertex]).filter(|vertex| vertex.outcode & outcode::CLIPPED == 0) {
+        if let Some(vertex) = point
+            .vertex
+            .map(|vertex| self.vertices[vertex])
+            .filter(|vertex| vertex.outcode & outcode::CLIPPED == 0)
+        {
             return Corner { window: vertex.head().window, weights };
         }
         let (data, w) = (&self.state.data, point.position[3].max(outcode::LEAST_W.into()));
         let [x, y, z] = [0, 1, 2].map(|axis| {
-            point.position[axis] / w * f64::from(data.scale[axis][self.viewport]) + f64::from(data.offset[axis][self.viewport])
+            point.position[axis] / w * f64::from(data.scale[axis][self.viewport])
+                + f64::from(data.offset[axis][self.viewport])
         });
         let [least, greatest] = GUARD_BAND.map(|end| (end * SUB_PIXELS) as i32);
         let xy = [x, y].map(|axis| (axis.round_ties_even() as i32).clamp(least, greatest));

@@ -44,7 +44,9 @@ impl Indices {
             return Indices { address: 0, available: 0, bytes: 0, restart: false, offset: draw.first };
         }
         let bytes = if inputs.index_type == vk::IndexType::UINT16 { 2 } else { 4 };
-        let available = (inputs.index_buffer.size / bytes).saturating_sub(draw.first.into()).min(draw.count.into()) as u32;
+        let available = (inputs.index_buffer.size / bytes)
+            .saturating_sub(draw.first.into())
+            .min(draw.count.into()) as u32;
         let address = inputs.index_buffer.address.wrapping_add(u64::from(draw.first) * bytes);
         Indices { address, available, bytes: bytes as u8, restart, offset: draw.vertex_offset as u32 }
     }
@@ -56,7 +58,12 @@ impl Indices {
         }
         let length = positions.start..positions.end.min(self.available);
         // SAFETY: the positions are inside the buffer, which `new` was promised is alive.
-        unsafe { std::slice::from_raw_parts((self.address as *const [u8; BYTES]).add(positions.start as usize), length.len()) }
+        unsafe {
+            std::slice::from_raw_parts(
+                (self.address as *const [u8; BYTES]).add(positions.start as usize),
+                length.len(),
+            )
+        }
     }
 
     pub fn find_restart(&self, positions: Range<u32>) -> Option<u32> {
@@ -68,7 +75,12 @@ impl Indices {
         positions.clone().step_by(STRIDE as usize).find_map(|start| {
             with_slice!(self, start..positions.end.min(start.saturating_add(STRIDE)), |indices| {
                 let mut restarts = indices.map(|index| !index == 0);
-                restarts.clone().fold(false, |any, one| any | one).then(|| restarts.position(|one| one)).flatten().map(|at| start + at as u32)
+                restarts
+                    .clone()
+                    .fold(false, |any, one| any | one)
+                    .then(|| restarts.position(|one| one))
+                    .flatten()
+                    .map(|at| start + at as u32)
             })
         })
     }
@@ -88,6 +100,9 @@ impl Indices {
         if self.bytes == 0 {
             return position;
         }
-        with_slice!(self, position..position + 1, |indices| indices.map(Into::<u32>::into).next().unwrap_or(0))
+        with_slice!(self, position..position + 1, |indices| indices
+            .map(Into::<u32>::into)
+            .next()
+            .unwrap_or(0))
     }
 }

@@ -35,7 +35,10 @@ struct Source<'a> {
 impl Source<'_> {
     #[inline(always)]
     fn corners(&self) -> [Corner; 3] {
-        [0, 1, 2].map(|index| Corner { window: self.vertices[index].head().window, weights: [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]][index] })
+        [0, 1, 2].map(|index| Corner {
+            window: self.vertices[index].head().window,
+            weights: [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]][index],
+        })
     }
 
     fn needs_clipping(&self) -> bool {
@@ -51,21 +54,26 @@ impl Rasterizer<'_> {
         match size {
             1 => {
                 for (&slot, id) in slots.iter().zip(ids) {
-                    if let Some(source) = self.source(vertices, [slot; 3], id).filter(|source| !source.needs_clipping()) {
+                    if let Some(source) =
+                        self.source(vertices, [slot; 3], id).filter(|source| !source.needs_clipping())
+                    {
                         self.point(&source, source.corners()[0], true);
                     }
                 }
             }
             2 => {
                 for (&[start, end], id) in slots.as_chunks().0.iter().zip(ids) {
-                    let (slots, order) = if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
+                    let (slots, order) =
+                        if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
                     match self.source(vertices, slots, id) {
                         Some(source) if source.needs_clipping() => {
                             if let [start, end] = self.clipper(&source).clip(&order)[..] {
                                 self.line(&source, start, end);
                             }
                         }
-                        Some(source) => self.line(&source, source.corners()[order[0]], source.corners()[order[1]]),
+                        Some(source) => {
+                            self.line(&source, source.corners()[order[0]], source.corners()[order[1]])
+                        }
                         None => {}
                     }
                 }
@@ -73,7 +81,8 @@ impl Rasterizer<'_> {
             _ => {
                 for (&[a, b, c], id) in slots.as_chunks().0.iter().zip(ids) {
                     // Rotating keeps the winding.
-                    if let Some(source) = self.source(vertices, if last { [c, a, b] } else { [a, b, c] }, id) {
+                    if let Some(source) = self.source(vertices, if last { [c, a, b] } else { [a, b, c] }, id)
+                    {
                         self.triangle(source);
                     }
                 }
@@ -88,7 +97,14 @@ impl Rasterizer<'_> {
         let layer = vertices[0].word(Component::LAYER).unwrap_or(0);
         let viewport = vertices[0].word(Component::VIEWPORT_INDEX).unwrap_or(0) as usize % VIEWPORT_SLOTS;
         let outside = vertices[0].outcode & vertices[1].outcode & vertices[2].outcode != 0;
-        (!outside && layer < self.state.layers).then_some(Source { vertices, id, layer, viewport, back_facing: false, depth_bias: 0.0 })
+        (!outside && layer < self.state.layers).then_some(Source {
+            vertices,
+            id,
+            layer,
+            viewport,
+            back_facing: false,
+            depth_bias: 0.0,
+        })
     }
 
     fn clipper<'a>(&'a self, source: &Source<'a>) -> Clipper<'a> {
@@ -100,7 +116,11 @@ impl Rasterizer<'_> {
     fn orient(&self, source: &mut Source<'_>, area: i64) -> bool {
         let state = &self.state.rasterization;
         source.back_facing = if state.front_face == vk::FrontFace::CLOCKWISE { area <= 0 } else { area >= 0 };
-        !state.cull_mode.contains(if source.back_facing { vk::CullModeFlags::BACK } else { vk::CullModeFlags::FRONT })
+        !state.cull_mode.contains(if source.back_facing {
+            vk::CullModeFlags::BACK
+        } else {
+            vk::CullModeFlags::FRONT
+        })
     }
 
     #[inline(always)]
@@ -140,12 +160,16 @@ impl Rasterizer<'_> {
         match self.state.rasterization.polygon_mode {
             vk::PolygonMode::POINT => polygon.iter().for_each(|&corner| self.point(&source, corner, false)),
             vk::PolygonMode::LINE => {
-                (0..polygon.len()).for_each(|start| self.line(&source, polygon[start], polygon[(start + 1) % polygon.len()]));
+                (0..polygon.len()).for_each(|start| {
+                    self.line(&source, polygon[start], polygon[(start + 1) % polygon.len()])
+                });
             }
             // Snapping may have flattened or flipped a sliver of the fan.
             _ => {
                 for (corners, area) in fan.filter(|(_, area)| area.signum() * total.signum() > 0) {
-                    if let Some(bounds) = setup::bounds(self.state, source.viewport, corners.map(|corner| corner.window.xy)) {
+                    if let Some(bounds) =
+                        setup::bounds(self.state, source.viewport, corners.map(|corner| corner.window.xy))
+                    {
                         self.bins.add(self.primitive(&source, &corners, area, bounds, false));
                     }
                 }
@@ -157,7 +181,9 @@ impl Rasterizer<'_> {
         let half = half_size(self.state.rasterization.line_width, LINE_WIDTH_RANGE);
         let [across, down] = [0, 1].map(|axis| (end.window.xy[axis] - start.window.xy[axis]).abs());
         let [x, y] = if across >= down { [0, half] } else { [half, 0] };
-        if let Some(primitive) = self.parallelogram(source, [start.moved([-x, -y]), start.moved([x, y]), end.moved([x, y])]) {
+        if let Some(primitive) =
+            self.parallelogram(source, [start.moved([-x, -y]), start.moved([x, y]), end.moved([x, y])])
+        {
             self.bins.add(primitive);
         }
     }
@@ -166,13 +192,19 @@ impl Rasterizer<'_> {
     /// attributes instead.
     fn point(&mut self, source: &Source<'_>, centre: Corner, is_primitive: bool) {
         let vertex = centre.weights.iter().position(|&weight| weight > 0.5).map_or(0, |index| index + 1);
-        let half = half_size(source.vertices[vertex].float(Component::POINT_SIZE).unwrap_or(1.0), POINT_SIZE_RANGE);
+        let half =
+            half_size(source.vertices[vertex].float(Component::POINT_SIZE).unwrap_or(1.0), POINT_SIZE_RANGE);
         let corners = [[-half, -half], [half, -half], [half, half]].map(|by| centre.moved(by));
         let Some(mut primitive) = self.parallelogram(source, corners) else { return };
         if is_primitive {
             let step = SUB_PIXELS / (2 * half) as f32;
-            let at_origin = |axis: usize| (f32::from(primitive.origin[axis]) - corners[0].window.xy[axis] as f32 / SUB_PIXELS) * step;
-            let planes = [Plane { dx: step, dy: 0.0, at_origin: at_origin(0) }, Plane { dx: 0.0, dy: step, at_origin: at_origin(1) }];
+            let at_origin = |axis: usize| {
+                (f32::from(primitive.origin[axis]) - corners[0].window.xy[axis] as f32 / SUB_PIXELS) * step
+            };
+            let planes = [
+                Plane { dx: step, dy: 0.0, at_origin: at_origin(0) },
+                Plane { dx: 0.0, dy: step, at_origin: at_origin(1) },
+            ];
             primitive.weights = planes.map(|over_w| Weight { over_w, w: 1.0 });
         }
         self.bins.add(primitive);
@@ -182,12 +214,23 @@ impl Rasterizer<'_> {
     fn parallelogram(&self, source: &Source<'_>, corners: [Corner; 3]) -> Option<Primitive> {
         let [a, b, c] = corners.map(|corner| corner.window.xy);
         let area = setup::area([a, b, c]);
-        let bounds = setup::bounds(self.state, source.viewport, [a, b, c, [0, 1].map(|axis| a[axis] + c[axis] - b[axis])])?;
+        let bounds = setup::bounds(
+            self.state,
+            source.viewport,
+            [a, b, c, [0, 1].map(|axis| a[axis] + c[axis] - b[axis])],
+        )?;
         (area != 0).then(|| self.primitive(source, &corners, area, bounds, true))
     }
 
     #[inline(always)]
-    fn primitive(&self, source: &Source<'_>, corners: &[Corner; 3], area: i64, bounds: [u16; 4], parallelogram: bool) -> Primitive {
+    fn primitive(
+        &self,
+        source: &Source<'_>,
+        corners: &[Corner; 3],
+        area: i64,
+        bounds: [u16; 4],
+        parallelogram: bool,
+    ) -> Primitive {
         let target = (source.layer | (source.viewport as u32) << Flags::LAYER_BITS) as u16;
         let mut primitive = Primitive {
             bounds,
@@ -195,7 +238,10 @@ impl Rasterizer<'_> {
             draw: self.draw,
             id: source.id,
             vertices: source.vertices.map(Vertex::address),
-            weights: [1, 2].map(|index| Weight { w: source.vertices[index].head().position[3], over_w: Plane::default() }),
+            weights: [1, 2].map(|index| Weight {
+                w: source.vertices[index].head().position[3],
+                over_w: Plane::default(),
+            }),
             ..Primitive::default()
         };
         setup::set_up(&mut primitive, corners, area, source.depth_bias);

@@ -14,6 +14,7 @@ use super::indices::Indices;
 use super::segment::{Gathered, Workers};
 use super::state::{DrawRecord, DrawState, Record};
 use crate::command::{ClearAttachment, ClearTarget, Draw, Inputs, Rendering};
+use crate::device::limits::MAX_PUSH_CONSTANT_BYTES;
 use crate::kernel::ImageKeys;
 use crate::kernel::abi::{DrawData, VertexBuffer};
 use crate::kernel::tile::{DEPTH, STENCIL};
@@ -97,7 +98,7 @@ impl Renderer {
         self.sets_changed = true;
     }
 
-    pub fn set_push_constants(&mut self, words: &[u32; Bindings::PUSH_CONSTANT_WORDS]) {
+    pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
         self.bindings.push_constants = *words;
         self.data.bound.push_constants = 0;
     }
@@ -128,10 +129,17 @@ impl Renderer {
             self.prepared = None;
         }
         let Some(record) = self.record(draw) else { return };
-        let (index, indices, topology) = (self.gathered.records.len() as u32, record.indices, record.state.topology);
+        let (index, indices, topology) =
+            (self.gathered.records.len() as u32, record.indices, record.state.topology);
         self.gathered.records.push(Record::Draw(record));
         let advance = |cursor: &mut Cursor| {
-            cursor.advance(topology, draw.count, BATCH_PRIMITIVES, |positions| indices.find_restart(positions), |_, _| {})
+            cursor.advance(
+                topology,
+                draw.count,
+                BATCH_PRIMITIVES,
+                |positions| indices.find_restart(positions),
+                |_, _| {},
+            )
         };
         batch::cut(index, draw.instance_count, advance, |piece| self.push(piece));
     }
@@ -142,11 +150,22 @@ impl Renderer {
             ClearTarget::Depth => Some(DEPTH),
             ClearTarget::Stencil => Some(STENCIL),
         };
-        let Some((attachment, format)) = attachment.and_then(|index| Some((index, self.framebuffer.layout.format(index)?))) else { return };
+        let Some((attachment, format)) =
+            attachment.and_then(|index| Some((index, self.framebuffer.layout.format(index)?)))
+        else {
+            return;
+        };
         // SAFETY: both members are plain numbers, and the target says which one was written.
-        let texel = unsafe { if attachment < DEPTH { format.encode(&clear.value.color) } else { format.encode_depth_stencil(clear.value.depth_stencil) } };
+        let texel = unsafe {
+            if attachment < DEPTH {
+                format.encode(&clear.value.color)
+            } else {
+                format.encode_depth_stencil(clear.value.depth_stencil)
+            }
+        };
         let bounds = intersect(bounds_of(rectangle.rect), self.framebuffer.area);
-        let instances = rectangle.base_array_layer..rectangle.base_array_layer.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
+        let instances = rectangle.base_array_layer
+            ..rectangle.base_array_layer.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
         if !is_empty(bounds) {
             let draw = self.gathered.records.len() as u32;
             self.gathered.records.push(Record::Clear(bounds));
@@ -185,7 +204,9 @@ impl Renderer {
 
     /// Gathers the back end's part of a draw, and gives the front end's. `None` if the state cannot draw anything.
     fn record(&mut self, draw: &Draw) -> Option<DrawRecord> {
-        if std::mem::take(&mut self.sets_changed) && self.prepared.as_ref().is_some_and(|prepared| prepared.images != self.image_keys()) {
+        if std::mem::take(&mut self.sets_changed)
+            && self.prepared.as_ref().is_some_and(|prepared| prepared.images != self.image_keys())
+        {
             self.prepared = None;
         }
         if self.prepared.is_none() {
@@ -210,17 +231,26 @@ impl Renderer {
         self.gathered.jobs.push(Job::Shade { data, shading: prepared.shading.clone() });
         // SAFETY: the application keeps the buffer as it is until its commands have run, which is after `end`.
         let indices = unsafe { Indices::new(draw, &self.inputs, prepared.state.primitive_restart) };
-        Some(DrawRecord { draw: *draw, data, indices, state: prepared.state.clone(), vertex_kernel: vertex_kernel.clone(), mixes_instances })
+        Some(DrawRecord {
+            draw: *draw,
+            data,
+            indices,
+            state: prepared.state.clone(),
+            vertex_kernel: vertex_kernel.clone(),
+            mixes_instances,
+        })
     }
 
     fn image_keys(&self) -> [ImageKeys; 2] {
         // SAFETY: the application keeps bound sets alive while its commands run.
         let keys = |shader: &Arc<Shader>| unsafe { shader.image_keys(&self.bindings.sets) };
-        [&self.shaders.vertex, &self.shaders.fragment].map(|shader| shader.as_ref().map(keys).unwrap_or_default())
+        [&self.shaders.vertex, &self.shaders.fragment]
+            .map(|shader| shader.as_ref().map(keys).unwrap_or_default())
     }
 
     fn prepare(&mut self) -> Option<Prepared> {
-        let linked = Linked::new(&self.state, &self.shaders, &self.framebuffer.layout, self.counter.is_some())?;
+        let linked =
+            Linked::new(&self.state, &self.shaders, &self.framebuffer.layout, self.counter.is_some())?;
         let state = Arc::new(DrawState::new(&self.state, &linked, &self.framebuffer)?);
         let images = self.image_keys();
         let kernel = linked.fragment.clone().map(Key::Fragment).map(|key| match &self.shaders.fragment {
@@ -246,7 +276,10 @@ impl Renderer {
             data.bound.sets = address(snapshots.alloc(self.bindings.sets));
         }
         if data.vertex_buffers == 0 {
-            let buffers = self.inputs.vertex_buffers.map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
+            let buffers = self
+                .inputs
+                .vertex_buffers
+                .map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
             data.vertex_buffers = address(snapshots.alloc(buffers));
         }
     }

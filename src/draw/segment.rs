@@ -50,7 +50,13 @@ fn enlist<Worker: Default>(workers: &mut Vec<Worker>, tasks: usize) -> &mut [Wor
 
 impl Workers {
     /// Runs and removes the batches. If `ends_pass`, the store and resolve operations follow.
-    pub fn run(&mut self, compiler: &Compiler, gathered: &mut Gathered, framebuffer: &mut Framebuffer, ends_pass: bool) {
+    pub fn run(
+        &mut self,
+        compiler: &Compiler,
+        gathered: &mut Gathered,
+        framebuffer: &mut Framebuffer,
+        ends_pass: bool,
+    ) {
         gathered.uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
         gathered.uncompiled.clear();
 
@@ -78,8 +84,15 @@ impl Workers {
             let tiles = framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last);
             let segment = Segment { compiler, framebuffer, jobs, bins: &bins, is_last };
             let next = AtomicUsize::new(0);
-            let claim = || tiles.get(next.fetch_add(1, Ordering::Relaxed)).copied().filter(|_| !compiler.runtime.is_lost());
-            enlist(&mut self.back, tiles.len()).par_iter_mut().for_each(|worker| worker.render(segment, std::iter::from_fn(claim)));
+            let claim = || {
+                tiles
+                    .get(next.fetch_add(1, Ordering::Relaxed))
+                    .copied()
+                    .filter(|_| !compiler.runtime.is_lost())
+            };
+            enlist(&mut self.back, tiles.len())
+                .par_iter_mut()
+                .for_each(|worker| worker.render(segment, std::iter::from_fn(claim)));
 
             if !is_last {
                 framebuffer.mark_begun(&tiles);

@@ -34,12 +34,21 @@ pub fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
 
 /// The pixels that have a sample inside the box around some points, if the scissor leaves any.
 #[inline(always)]
-pub fn bounds<const POINTS: usize>(state: &DrawState, viewport: usize, points: [[i32; 2]; POINTS]) -> Option<[u16; 4]> {
+pub fn bounds<const POINTS: usize>(
+    state: &DrawState,
+    viewport: usize,
+    points: [[i32; 2]; POINTS],
+) -> Option<[u16; 4]> {
     let (scissor, [first_sample, last_sample]) = (state.scissors[viewport], state.sample_reach);
     let pixel_at_or_after = |position: i32| (position + (1 << SUB_PIXEL_BITS) - 1) >> SUB_PIXEL_BITS;
     let [[left, right], [top, bottom]] = [0, 1].map(|axis| {
-        let (least, most) = points.iter().fold((i32::MAX, i32::MIN), |(least, most), point| (least.min(point[axis]), most.max(point[axis])));
-        [pixel_at_or_after(least - last_sample).max(scissor[axis] as i32), pixel_at_or_after(most - first_sample).min(scissor[axis + 2] as i32)]
+        let (least, most) = points.iter().fold((i32::MAX, i32::MIN), |(least, most), point| {
+            (least.min(point[axis]), most.max(point[axis]))
+        });
+        [
+            pixel_at_or_after(least - last_sample).max(scissor[axis] as i32),
+            pixel_at_or_after(most - first_sample).min(scissor[axis + 2] as i32),
+        ]
     });
     ((left < right) & (top < bottom)).then(|| [left, top, right, bottom].map(|side| side as u16))
 }
@@ -48,11 +57,15 @@ pub fn bounds<const POINTS: usize>(state: &DrawState, viewport: usize, points: [
 #[inline(always)]
 fn slopes(corners: &[Corner; 3], area: i64) -> [[f64; 4]; 2] {
     let scale = f64::from(SUB_PIXELS) / area as f64;
-    let edge = |to: usize| [0, 1].map(|axis| f64::from(corners[to].window.xy[axis] - corners[0].window.xy[axis]) * scale);
+    let edge = |to: usize| {
+        [0, 1].map(|axis| f64::from(corners[to].window.xy[axis] - corners[0].window.xy[axis]) * scale)
+    };
     let (to_second, to_third) = (edge(1), edge(2));
     let [first, second, third] = corners.each_ref().map(Corner::linear);
     let combine = |of_second: f64, of_third: f64| {
-        std::array::from_fn(|index| (second[index] - first[index]) * of_second + (third[index] - first[index]) * of_third)
+        std::array::from_fn(|index| {
+            (second[index] - first[index]) * of_second + (third[index] - first[index]) * of_third
+        })
     };
     [combine(to_third[1], -to_second[1]), combine(-to_third[0], to_second[0])]
 }
@@ -66,20 +79,26 @@ pub fn set_up(primitive: &mut Primitive, corners: &[Corner; 3], area: i64, depth
     primitive.origin = [0, 1].map(|axis| primitive.bounds[axis] & !(BLOCK_SIZE as u16 - 1));
 
     let [in_x, in_y] = slopes(corners, area);
-    let [x, y] = [0, 1].map(|axis| f64::from(primitive.origin[axis]) - f64::from(a[axis]) / f64::from(SUB_PIXELS));
+    let [x, y] =
+        [0, 1].map(|axis| f64::from(primitive.origin[axis]) - f64::from(a[axis]) / f64::from(SUB_PIXELS));
     let mut first = corners[0].linear();
     first[0] += f64::from(depth_bias);
-    [primitive.depth, primitive.weights[0].over_w, primitive.weights[1].over_w, primitive.inverse_w] = std::array::from_fn(|index| Plane {
-        dx: in_x[index] as f32,
-        dy: in_y[index] as f32,
-        at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,
-    });
+    [primitive.depth, primitive.weights[0].over_w, primitive.weights[1].over_w, primitive.inverse_w] =
+        std::array::from_fn(|index| Plane {
+            dx: in_x[index] as f32,
+            dy: in_y[index] as f32,
+            at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,
+        });
 }
 
 /// The specification's `o`, for a triangle.
 pub fn depth_bias(state: &DrawState, corners: &[Corner; 3], area: i64) -> f32 {
     let bias = state.rasterization.depth_bias;
-    let slope = if area == 0 { 0.0 } else { slopes(corners, area).iter().fold(0.0, |most: f64, slopes| most.max(slopes[0].abs())) };
+    let slope = if area == 0 {
+        0.0
+    } else {
+        slopes(corners, area).iter().fold(0.0, |most: f64, slopes| most.max(slopes[0].abs()))
+    };
     // The least difference that the attachment keeps: in a float, one unit in the last place of the greatest depth.
     let resolution = state.depth_scale.map_or_else(
         || {

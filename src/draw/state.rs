@@ -56,7 +56,12 @@ pub struct DrawState {
 impl DrawState {
     pub fn new(state: &GraphicsState, linked: &Linked, framebuffer: &Framebuffer) -> Option<Self> {
         let topology = Topology::new(state.input_assembly.topology)?;
-        let offsets = || sample_locations(framebuffer.layout.samples).as_flattened().iter().map(|&offset| i32::from(offset) << (SUB_PIXEL_BITS - 4));
+        let offsets = || {
+            sample_locations(framebuffer.layout.samples)
+                .as_flattened()
+                .iter()
+                .map(|&offset| i32::from(offset) << (SUB_PIXEL_BITS - 4))
+        };
         let mut this = DrawState {
             data: StateData {
                 strides: state.vertex_input.strides,

@@ -28,7 +28,11 @@ impl<'a> Vertices<'a> {
 
     #[inline(always)]
     pub fn get(&self, slot: u32) -> Vertex<'_> {
-        Vertex { record: &self.records[slot as usize * self.stride..], varyings: &self.varyings, outcode: self.outcodes[slot as usize] }
+        Vertex {
+            record: &self.records[slot as usize * self.stride..],
+            varyings: &self.varyings,
+            outcode: self.outcodes[slot as usize],
+        }
     }
 }
 

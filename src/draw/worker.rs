@@ -55,7 +55,12 @@ impl FrontWorker {
                 }
                 Record::Clear(bounds) => piece.instances.clone().for_each(|layer| {
                     let flags = Flags { target: layer as u16, ..Flags::default() };
-                    self.bins.add_rectangle(Primitive { bounds: bounds.map(|side| side as u16), flags, draw: piece.draw, ..Primitive::default() });
+                    self.bins.add_rectangle(Primitive {
+                        bounds: bounds.map(|side| side as u16),
+                        flags,
+                        draw: piece.draw,
+                        ..Primitive::default()
+                    });
                 }),
             }
         }
@@ -66,14 +71,25 @@ impl FrontWorker {
         let (topology, slots, mut cursor) = (state.topology, &mut self.slots, piece.cursor);
         slots.clear();
         let find_restart = |positions| indices.find_restart(positions);
-        cursor.advance(topology, draw.count, piece.primitives.len() as u32, find_restart, |start, primitives| {
-            if topology.is_list() {
-                return indices.read(start + primitives.start * topology.size()..start + primitives.end * topology.size(), slots);
-            }
-            for primitive in primitives {
-                topology.primitive(primitive, state.rasterization.provoking_vertex, |vertex| slots.push(indices.get(start + vertex)));
-            }
-        });
+        cursor.advance(
+            topology,
+            draw.count,
+            piece.primitives.len() as u32,
+            find_restart,
+            |start, primitives| {
+                if topology.is_list() {
+                    return indices.read(
+                        start + primitives.start * topology.size()..start + primitives.end * topology.size(),
+                        slots,
+                    );
+                }
+                for primitive in primitives {
+                    topology.primitive(primitive, state.rasterization.provoking_vertex, |vertex| {
+                        slots.push(indices.get(start + vertex))
+                    });
+                }
+            },
+        );
         self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices);
     }
 
@@ -89,7 +105,10 @@ impl FrontWorker {
 
         let stride = state.varyings.stride() as usize / 4;
         for first in piece.instances.clone().step_by(together) {
-            let instance = |vertex: usize| (first + (vertex.min(count - 1) / per_instance) as u32).wrapping_add(record.draw.first_instance);
+            let instance = |vertex: usize| {
+                (first + (vertex.min(count - 1) / per_instance) as u32)
+                    .wrapping_add(record.draw.first_instance)
+            };
             self.instance_indices.clear();
             self.instance_indices.extend((0..if record.mixes_instances { padded } else { 1 }).map(instance));
 
@@ -104,14 +123,22 @@ impl FrontWorker {
                 count: count as u32,
             };
             // SAFETY: every array has room for whole vectors, and the renderer keeps alive what the draw names.
-            unsafe { compiler.run(&record.vertex_kernel, [address(&record.data), address(&call), 0, 0], &mut self.scratch) };
+            unsafe {
+                compiler.run(
+                    &record.vertex_kernel,
+                    [address(&record.data), address(&call), 0, 0],
+                    &mut self.scratch,
+                )
+            };
             if state.rasterization.rasterizer_discard || compiler.runtime.is_lost() {
                 continue;
             }
             // SAFETY: the kernel has run to its end, and so has written every word of these records.
             let records = unsafe { std::slice::from_raw_parts(records.cast::<u32>(), stride * count) };
             let mut rasterizer = Rasterizer { state, draw: piece.draw, bins: &mut self.bins };
-            for (records, outcodes) in records.chunks(stride * per_instance).zip(self.outcodes.chunks(per_instance)) {
+            for (records, outcodes) in
+                records.chunks(stride * per_instance).zip(self.outcodes.chunks(per_instance))
+            {
                 let vertices = Vertices::new(records, state.varyings, outcodes);
                 rasterizer.draw(&vertices, &self.slots, state.topology.size(), piece.primitives.start);
             }

@@ -5,9 +5,9 @@ mod evaluate;
 mod frame;
 mod interpret;
 pub mod ir;
+pub mod math;
 mod print;
 mod program;
-pub mod math;
 mod value;
 
 pub use builder::{Builder, Memory, Variable};

@@ -55,7 +55,12 @@ pub fn build(key: &BlitKey, lanes: u32) -> Function {
         let x = first + builder.lane_index();
         builder.when(x.below(width), || {
             let (destination, bytes) = (row.address(offset_of!(BlitRow, destination)), key.destination.bytes);
-            texel::store(Memory::unchecked(destination, Stability::Mutable), x * bytes, bytes, &texel_at(key, row, x));
+            texel::store(
+                Memory::unchecked(destination, Stability::Mutable),
+                x * bytes,
+                bytes,
+                &texel_at(key, row, x),
+            );
         });
     });
     builder.finish()
@@ -73,13 +78,19 @@ fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
             let pitch = source.int(offset_of!(ImageDescriptor, sample_pitch));
             let samples = if key.source.numeric.is_integer() { 1 } else { samples };
             let load = |sample| texel::load(memory, x * bytes + pitch * sample, bytes);
-            if samples == 1 { load(0) } else { tile::average(key.source, &(0..samples).map(load).collect::<Vec<_>>()) }
+            if samples == 1 {
+                load(0)
+            } else {
+                tile::average(key.source, &(0..samples).map(load).collect::<Vec<_>>())
+            }
         }
         Method::Nearest => {
             let index = |axis: usize, size| point[axis].to_int().clamp(0, source.int(size) - 1);
             let offset = index(0, offset_of!(ImageDescriptor, width)) * bytes
-                + index(1, offset_of!(ImageDescriptor, height)) * source.int(offset_of!(ImageDescriptor, row_pitch))
-                + index(2, offset_of!(ImageDescriptor, depth)) * source.int(offset_of!(ImageDescriptor, layer_pitch));
+                + index(1, offset_of!(ImageDescriptor, height))
+                    * source.int(offset_of!(ImageDescriptor, row_pitch))
+                + index(2, offset_of!(ImageDescriptor, depth))
+                    * source.int(offset_of!(ImageDescriptor, layer_pitch));
             let words = texel::load(memory, offset, bytes);
             if key.source == key.destination {
                 return words;
@@ -91,21 +102,27 @@ fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
 }
 
 fn filter<'b>(key: &BlitKey, row: Record<'b>, [x, y, z]: [Val<'b>; 3]) -> Color<'b> {
-    let (dim, view_type) = if key.method == Method::Bilinear { (Dim::Dim2D, ViewType::D2) } else { (Dim::Dim3D, ViewType::D3) };
+    let (dim, view_type) =
+        if key.method == Method::Bilinear { (Dim::Dim2D, ViewType::D2) } else { (Dim::Dim3D, ViewType::D3) };
     let image_type = ImageType { dim, arrayed: false, multisampled: false, storage: false, texel: Type::F32 };
-    let view_key = ViewKey::new(key.source, view_type, Swizzle::resolve(Default::default(), key.source), 1, false);
+    let view_key =
+        ViewKey::new(key.source, view_type, Swizzle::resolve(Default::default(), key.source), 1, false);
     let clamp = vk::SamplerAddressMode::CLAMP_TO_EDGE;
-    let info = (vk::SamplerCreateInfo::default().mag_filter(vk::Filter::LINEAR).min_filter(vk::Filter::LINEAR))
-        .address_mode_u(clamp)
-        .address_mode_v(clamp)
-        .address_mode_w(clamp)
-        .unnormalized_coordinates(true);
+    let info =
+        (vk::SamplerCreateInfo::default().mag_filter(vk::Filter::LINEAR).min_filter(vk::Filter::LINEAR))
+            .address_mode_u(clamp)
+            .address_mode_v(clamp)
+            .address_mode_w(clamp)
+            .unnormalized_coordinates(true);
     let sampler_key = SamplerKey::new(&info, vk::SamplerReductionMode::WEIGHTED_AVERAGE);
 
     let view = View::new(row.0 + offset_of!(BlitRow, source), view_key, image_type);
     let sampler = Sampler::new(row.0 + offset_of!(BlitRow, sampler), sampler_key);
-    let operands =
-        ImageOperands { coordinates: [Some(x), Some(y), Some(z), None], lod: Some(x.like(0.0)), ..Default::default() };
+    let operands = ImageOperands {
+        coordinates: [Some(x), Some(y), Some(z), None],
+        lod: Some(x.like(0.0)),
+        ..Default::default()
+    };
     image::perform(x.builder(), ImageAction::Sample, image_type, view, Some(sampler), &operands)
 }
 

@@ -52,7 +52,11 @@ impl<'b> ComputeStage<'b> {
         let (lane, index) = (builder.lane_index(), first + builder.lane_index());
         let split = |index: Val<'b>| {
             let rows = index.binary(Binary::UDiv, size[0]);
-            [index.binary(Binary::URem, size[0]), rows.binary(Binary::URem, size[1]), rows.binary(Binary::UDiv, size[1])]
+            [
+                index.binary(Binary::URem, size[0]),
+                rows.binary(Binary::URem, size[1]),
+                rows.binary(Binary::UDiv, size[1]),
+            ]
         };
         // Where a vector stays inside one row, x steps by lane and the others are uniform. Saying so here is what
         // turns most of a compute shader's gathers into plain loads.
@@ -77,7 +81,9 @@ impl<'b> ComputeStage<'b> {
             BuiltIn::WorkgroupId => workgroup_id,
             BuiltIn::GlobalInvocationId => workgroup_id * self.size[axis] + local_id,
             BuiltIn::WorkgroupSize => builder.int(self.size[axis]),
-            BuiltIn::NumWorkgroups => Record(builder.argument(0)).int(offset_of!(DispatchData, workgroup_count) + 4 * axis),
+            BuiltIn::NumWorkgroups => {
+                Record(builder.argument(0)).int(offset_of!(DispatchData, workgroup_count) + 4 * axis)
+            }
             _ => return None,
         })
     }

@@ -52,7 +52,8 @@ impl<'b> Record<'b> {
         match index.known() {
             Some(index) => self.get(offset + 4 * (index as usize % 16), ty),
             None => {
-                let table = Memory { base: self.0 + offset, size: index.like(64), stability: Stability::Constant };
+                let table =
+                    Memory { base: self.0 + offset, size: index.like(64), stability: Stability::Constant };
                 table.load(index << 2, ty)
             }
         }

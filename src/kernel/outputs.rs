@@ -67,17 +67,24 @@ impl<'b> Outputs<'b> {
         let mut require = |bit: u32, inside: Val<'b>| code = inside.select(code, code | 1u32 << bit);
         for (side, axis) in [x, x, y, y].into_iter().enumerate() {
             let bound = self.viewport(varyings, offset_of!(StateData, guard_band), side) * w;
-            require(outcode::GUARD_BAND + side as u32, if side % 2 == 0 { axis.ge(bound) } else { axis.le(bound) });
+            require(
+                outcode::GUARD_BAND + side as u32,
+                if side % 2 == 0 { axis.ge(bound) } else { axis.le(bound) },
+            );
         }
         if depth_clip != DepthClip::None {
             require(outcode::NEAR, z.ge(if depth_clip == DepthClip::ZeroToOne { w.like(0.0) } else { -w }));
             require(outcode::FAR, z.le(w));
         }
         require(outcode::EYE, w.ge(outcode::LEAST_W) & w.lt(f32::INFINITY));
-        let distances =
-            [(Component::CLIP_DISTANCE, outcode::CLIP_DISTANCES), (Component::CULL_DISTANCE, outcode::CULL_DISTANCES)];
+        let distances = [
+            (Component::CLIP_DISTANCE, outcode::CLIP_DISTANCES),
+            (Component::CULL_DISTANCE, outcode::CULL_DISTANCES),
+        ];
         for (first, first_bit) in distances {
-            for index in (0..MAX_CLIP_AND_CULL_DISTANCES as u32).filter(|&index| varyings.contains(first.element(index))) {
+            for index in (0..MAX_CLIP_AND_CULL_DISTANCES as u32)
+                .filter(|&index| varyings.contains(first.element(index)))
+            {
                 require(first_bit + index, self.get(first.element(index), Type::F32).ge(0.0));
             }
         }

@@ -6,9 +6,9 @@ use std::mem::offset_of;
 
 use smallvec::SmallVec;
 
+use super::Record;
 use super::abi::Bound;
 use super::image::{self, Routines, Sampler, View};
-use super::Record;
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{
@@ -40,7 +40,8 @@ impl ImageKeys {
             // SAFETY: the descriptor lies inside the set.
             (start + binding.stride <= set.size).then(|| unsafe { *(address as *const u32) })
         };
-        let view_key = |binding: &Binding| Some(view_offset(binding)? + offset_of!(ImageDescriptor, key) as u32);
+        let view_key =
+            |binding: &Binding| Some(view_offset(binding)? + offset_of!(ImageDescriptor, key) as u32);
         Self {
             views: usage.images.iter().map(|image| ViewKey(word(image, view_key).unwrap_or(0))).collect(),
             samplers: (usage.samplers.iter())
@@ -91,12 +92,17 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         let Some((set, binding)) = self.binding(point) else { return null };
         let Some(part) = part(binding) else { return null };
         let start = index * binding.stride + binding.offset;
-        let exists = index.below(binding.count) & (start + binding.stride).le(set.int(offset_of!(BoundSet, size)));
+        let exists =
+            index.below(binding.count) & (start + binding.stride).le(set.int(offset_of!(BoundSet, size)));
         exists.select(set.address(offset_of!(BoundSet, address)) + (start + part).widen(), null)
     }
 
     /// The key that the variant was specialised on for a descriptor, if it was.
-    fn known<Key: Copy>(descriptor: Descriptor<'b>, used: &[(BindingPoint, u32)], keys: &[Key]) -> Option<Key> {
+    fn known<Key: Copy>(
+        descriptor: Descriptor<'b>,
+        used: &[(BindingPoint, u32)],
+        keys: &[Key],
+    ) -> Option<Key> {
         let place = (descriptor.point, descriptor.index.known()? as u32);
         keys.get(used.iter().position(|&used| used == place)?).copied()
     }
@@ -121,14 +127,21 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         let view = View::new(self.element(image.point, image.index, view_offset), key, operation.image_type);
         let Some(sampler) = operation.sampler else { return Some((view, None)) };
         let key = Self::known(sampler, &usage.samplers, &keys.samplers)?;
-        Some((view, Some(Sampler::new(self.element(sampler.point, sampler.index, Binding::sampler_offset), key))))
+        Some((
+            view,
+            Some(Sampler::new(self.element(sampler.point, sampler.index, Binding::sampler_offset), key)),
+        ))
     }
 }
 
 impl<'b> Resources<'b> for Descriptors<'_, 'b> {
     fn push_constants(&mut self) -> Memory<'b> {
         let base = self.bound.address(offset_of!(Bound, push_constants));
-        Memory { base, size: self.builder.int(MAX_PUSH_CONSTANT_BYTES as u32), stability: Stability::Constant }
+        Memory {
+            base,
+            size: self.builder.int(MAX_PUSH_CONSTANT_BYTES as u32),
+            stability: Stability::Constant,
+        }
     }
 
     fn buffer(&mut self, Descriptor { point, index }: Descriptor<'b>) -> Memory<'b> {
@@ -136,7 +149,8 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
         let Some((set, binding)) = self.binding(point) else {
             return constant(self.builder.constant(Type::I64, NULL.as_ptr() as u64), self.builder.int(0));
         };
-        let descriptors = constant(set.address(offset_of!(BoundSet, address)), set.int(offset_of!(BoundSet, size)));
+        let descriptors =
+            constant(set.address(offset_of!(BoundSet, address)), set.int(offset_of!(BoundSet, size)));
         let start = index.below(binding.count).select(index * binding.stride + binding.offset, i32::MAX);
         let mut base = descriptors.load(start + offset_of!(BufferDescriptor, address), Type::I64);
         let size = descriptors.load(start + offset_of!(BufferDescriptor, size), Type::I32);
@@ -166,7 +180,8 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
 
     fn texel_pointer(&mut self, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>) {
         let builder = self.builder;
-        let [base, size, offset] = [Type::I64, Type::I32, Type::I32].map(|ty| builder.variable(builder.constant(ty, 0)));
+        let [base, size, offset] =
+            [Type::I64, Type::I32, Type::I32].map(|ty| builder.variable(builder.constant(ty, 0)));
         let locate = |view| {
             let (memory, place) = image::atomic_texel(view, operation);
             base.set(memory.base);
@@ -174,7 +189,9 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
             offset.set(place);
         };
         match operation.image {
-            Descriptor { point, index } if index.known().is_some() => locate(self.element(point, index, view_offset)),
+            Descriptor { point, index } if index.known().is_some() => {
+                locate(self.element(point, index, view_offset))
+            }
             _ => self.for_each_distinct(operation, |view, _| locate(view)),
         }
         (Memory { base: base.get(), size: size.get(), stability: Stability::Mutable }, offset.get())

@@ -93,7 +93,9 @@ pub fn encode<'b>(format: &Format, color: Color<'b>) -> Words<'b> {
         let Some(Channel { offset, bits }) = channel else { continue };
         let value = color[index].bitcast(component_type(format));
         let raw = match format.numeric {
-            Numeric::Srgb if index < 3 => (linear_to_srgb(value.clamp(0.0, 1.0)) * greatest(bits)).to_nearest_int(),
+            Numeric::Srgb if index < 3 => {
+                (linear_to_srgb(value.clamp(0.0, 1.0)) * greatest(bits)).to_nearest_int()
+            }
             Numeric::Unorm | Numeric::Srgb => (value.clamp(0.0, 1.0) * greatest(bits)).to_nearest_int(),
             Numeric::Snorm => {
                 let number = value.eq(value).select(value, 0.0);
@@ -151,10 +153,12 @@ mod tests {
     // The builder folds constants, so these run the generated arithmetic with no compilation.
     #[test]
     fn every_small_texel_survives_decoding_and_encoding() {
-        let formats = [vk::Format::R8_UNORM, vk::Format::R8_SRGB, vk::Format::R8_SINT, vk::Format::R5G6B5_UNORM_PACK16];
+        let formats =
+            [vk::Format::R8_UNORM, vk::Format::R8_SRGB, vk::Format::R8_SINT, vk::Format::R5G6B5_UNORM_PACK16];
         for format in formats.map(|format| format::describe(format).unwrap()) {
             let builder = Builder::new("round trip", 8);
-            for texel in (0..1 << (8 * format.bytes)).step_by(format.bytes.pow(5) as usize + 1).chain(0..256) {
+            for texel in (0..1 << (8 * format.bytes)).step_by(format.bytes.pow(5) as usize + 1).chain(0..256)
+            {
                 let words = encode(format, decode(format, &[builder.int(texel)]));
                 assert_eq!(words[0].known(), Some(texel.into()), "{:?}", format.vk);
             }

@@ -35,7 +35,9 @@ pub const fn sample_locations(samples: u32) -> &'static [[u8; 2]] {
 
 /// What a depth in the tile is a multiple of one over, or `None` in a floating-point format.
 pub fn depth_scale(format: &Format) -> Option<f32> {
-    format.channels[0].filter(|_| format.numeric == Numeric::Unorm).map(|channel| texel::greatest(channel.bits) as f32)
+    format.channels[0]
+        .filter(|_| format.numeric == Numeric::Unorm)
+        .map(|channel| texel::greatest(channel.bits) as f32)
 }
 
 /// The attachments of a tile are numbered: the colours, and then these.
@@ -57,7 +59,8 @@ impl TileLayout {
 
     /// The offset of an attachment's first plane. The samples of one word follow each other.
     pub fn offset(&self, attachment: usize) -> usize {
-        let words: u32 = (0..attachment).filter_map(|before| Some(self.format(before)?.bytes.div_ceil(4))).sum();
+        let words: u32 =
+            (0..attachment).filter_map(|before| Some(self.format(before)?.bytes.div_ceil(4))).sum();
         size_of::<TileHead>() + (words * self.samples) as usize * PLANE_PITCH
     }
 
@@ -69,12 +72,18 @@ impl TileLayout {
 /// The mean of the samples of a pixel. Where they all agree, as they do away from edges, it is their own bits.
 pub(super) fn average<'b>(format: &Format, samples: &[Words<'b>]) -> Words<'b> {
     let builder = samples[0][0].builder();
-    let differences = samples[1..].iter().flat_map(|words| words.iter().zip(&samples[0]).map(|(&word, &first)| word ^ first));
+    let differences = samples[1..]
+        .iter()
+        .flat_map(|words| words.iter().zip(&samples[0]).map(|(&word, &first)| word ^ first));
     let differ = differences.fold(builder.int(0), |any, one| any | one).ne(0);
     let result: Vec<_> = samples[0].iter().map(|&word| builder.variable(word)).collect();
     builder.when(differ, || {
         let add = |sum: Color<'b>, color: Color<'b>| std::array::from_fn(|index| sum[index] + color[index]);
-        let sum = samples.iter().map(|words| texel::decode(format, words)).reduce(add).expect("a pixel has samples");
+        let sum = samples
+            .iter()
+            .map(|words| texel::decode(format, words))
+            .reduce(add)
+            .expect("a pixel has samples");
         let mean = texel::encode(format, sum.map(|sum| sum * (samples.len() as f32).recip()));
         result.iter().zip(mean).for_each(|(result, word)| result.set(word));
     });
@@ -88,7 +97,9 @@ pub fn build_resolve(format: &Format, samples: u32, lanes: u32) -> Function {
     builder.count(builder.int(0), builder.int(TILE_PIXELS as u32), lanes, |first| {
         let pixel: Val = (first + builder.lane_index()) << 2;
         let place = |word: u32, sample: u32| pixel + (word * samples + sample) as usize * PLANE_PITCH;
-        let load = |sample| (0..format.bytes.div_ceil(4)).map(|word| planes.load(place(word, sample), Type::I32)).collect();
+        let load = |sample| {
+            (0..format.bytes.div_ceil(4)).map(|word| planes.load(place(word, sample), Type::I32)).collect()
+        };
         let mean = average(format, &(0..samples).map(load).collect::<Vec<_>>());
         (0..).zip(mean).for_each(|(word, value)| planes.store(place(word, 0), &[value]));
     });

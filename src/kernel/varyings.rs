@@ -111,9 +111,13 @@ mod tests {
     #[test]
     fn components_are_packed_in_order_after_the_head() {
         let last = Component(Component::COUNT - 1);
-        let varyings: Varyings = [last, Component::POSITION, Component(70), Component::LAYER].into_iter().collect();
+        let varyings: Varyings =
+            [last, Component::POSITION, Component(70), Component::LAYER].into_iter().collect();
         let words = [Component::POSITION, Component::LAYER, Component(70), last, Component(69)];
-        assert_eq!(words.map(|component| varyings.word(component)), [Some(4), Some(8), Some(9), Some(10), None]);
+        assert_eq!(
+            words.map(|component| varyings.word(component)),
+            [Some(4), Some(8), Some(9), Some(10), None]
+        );
         assert_eq!(varyings.stride(), 48);
     }
 }

@@ -57,7 +57,8 @@ pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
             outputs: Outputs::new(&builder),
         };
         // The lanes past the end repeat a vertex, which only a shader that writes memory could show.
-        let runs = if context.program.usage().writes_memory { vertex.below(count) } else { builder.bool(true) };
+        let runs =
+            if context.program.usage().writes_memory { vertex.below(count) } else { builder.bool(true) };
         builder.when(runs, || context.emit(&builder, &mut stage));
 
         let records = array(offset_of!(VertexCall, records), Stability::Mutable);
@@ -86,13 +87,16 @@ impl<'b> VertexStage<'_, 'b> {
             // Division by zero gives zero, which is what a divisor of zero means.
             (_, base) => base + (self.instance_index - base).binary(Binary::UDiv, attribute.divisor),
         };
-        let buffer = Record(self.draw.address(offset_of!(DrawData, vertex_buffers)) + binding * size_of::<VertexBuffer>());
+        let buffer = Record(
+            self.draw.address(offset_of!(DrawData, vertex_buffers)) + binding * size_of::<VertexBuffer>(),
+        );
         let memory = Memory {
             base: buffer.address(offset_of!(VertexBuffer, address)),
             size: buffer.int(offset_of!(VertexBuffer, size)),
             stability: Stability::Constant,
         };
-        let stride = self.draw.follow(offset_of!(DrawData, state)).int(offset_of!(StateData, strides) + 4 * binding);
+        let stride =
+            self.draw.follow(offset_of!(DrawData, state)).int(offset_of!(StateData, strides) + 4 * binding);
         // An element past the end stays past the end, however far it is: the product cannot wrap.
         let past_the_end = memory.size.binary(Binary::UDiv, stride) + 1;
         let offset = element.unsigned_min(past_the_end) * stride + attribute.offset;
@@ -103,7 +107,9 @@ impl<'b> VertexStage<'_, 'b> {
 impl<'b> Stage<'b> for VertexStage<'_, 'b> {
     fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
         let value = match slot {
-            Slot::User { component, .. } => self.fetch(component / 4).map(|color| color[component as usize % 4]),
+            Slot::User { component, .. } => {
+                self.fetch(component / 4).map(|color| color[component as usize % 4])
+            }
             Slot::BuiltIn { name, .. } => match name {
                 BuiltIn::VertexIndex => Some(self.vertex_index),
                 BuiltIn::InstanceIndex => Some(self.instance_index),

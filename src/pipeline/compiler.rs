@@ -20,7 +20,12 @@ impl Compiler {
     pub fn new(runtime: &Arc<Runtime>) -> Self {
         let Settings { isa, dump_ir, dump_code, .. } = runtime.settings;
         let options = jit::Options { isa, dump_ir, dump_code, ..jit::Options::default() };
-        Compiler { runtime: runtime.clone(), options, routines: Routines::new(options), fixed: Variants::default() }
+        Compiler {
+            runtime: runtime.clone(),
+            options,
+            routines: Routines::new(options),
+            fixed: Variants::default(),
+        }
     }
 
     pub fn lanes(&self) -> u32 {
@@ -47,9 +52,17 @@ impl Compiler {
     /// # Safety
     /// As for [`Compiler::run`].
     #[inline]
-    pub unsafe fn run_group(&self, variant: &Variant, arguments: [u64; 3], instances: u32, scratch: &mut Scratch) {
+    pub unsafe fn run_group(
+        &self,
+        variant: &Variant,
+        arguments: [u64; 3],
+        instances: u32,
+        scratch: &mut Scratch,
+    ) {
         // SAFETY: the caller's promise.
-        self.check(unsafe { variant.program(self).run_group(arguments, instances, scratch, &self.runtime.lost) });
+        self.check(unsafe {
+            variant.program(self).run_group(arguments, instances, scratch, &self.runtime.lost)
+        });
     }
 
     fn check(&self, outcome: Outcome) {

@@ -2,7 +2,6 @@
 //!
 //! State that cannot matter is left out of the keys, so that changing it compiles nothing.
 
-use ash::vk;
 use spirv::BuiltIn;
 
 use super::Shaders;
@@ -48,7 +47,12 @@ fn has(slots: &[Slot], wanted: BuiltIn) -> bool {
 
 impl Linked {
     /// `None` without a vertex shader. `counting` says whether an occlusion query is active.
-    pub fn new(state: &GraphicsState, shaders: &Shaders, layout: &TileLayout, counting: bool) -> Option<Self> {
+    pub fn new(
+        state: &GraphicsState,
+        shaders: &Shaders,
+        layout: &TileLayout,
+        counting: bool,
+    ) -> Option<Self> {
         let no_shader = Usage::default();
         let vertex = shaders.vertex.as_ref()?.usage();
         let fragment = shaders.fragment.as_ref().map_or(&no_shader, |shader| shader.usage());
@@ -61,7 +65,12 @@ impl Linked {
             true if state.viewport.depth_clip_negative_one_to_one => DepthClip::NegativeOneToOne,
             true => DepthClip::ZeroToOne,
         };
-        let vertex = VertexKey { attributes: state.vertex_input.attributes.clone(), varyings, depth_clip, mixes_instances: false };
+        let vertex = VertexKey {
+            attributes: state.vertex_input.attributes.clone(),
+            varyings,
+            depth_clip,
+            mixes_instances: false,
+        };
         if state.rasterization.rasterizer_discard {
             return Some(Linked { vertex, fragment: None, plan: FragmentPlan::default() });
         }
@@ -78,32 +87,40 @@ fn link_fragment(
     counting: bool,
 ) -> (Option<FragmentKey>, FragmentPlan) {
     let multisample = &state.multisample;
-    let targets: [_; DEPTH] = std::array::from_fn(|index| color_target(&state.color_blend, index, layout.format(index)?, usage));
-    let narrows_coverage = usage.discards || has(&usage.outputs, BuiltIn::SampleMask) || multisample.alpha_to_coverage;
+    let targets: [_; DEPTH] =
+        std::array::from_fn(|index| color_target(&state.color_blend, index, layout.format(index)?, usage));
+    let narrows_coverage =
+        usage.discards || has(&usage.outputs, BuiltIn::SampleMask) || multisample.alpha_to_coverage;
     let tests = tests(state, usage, layout, narrows_coverage, counting);
 
     // Such a shader must get its coverage as it was before any test.
     let centroid = |slot: &Slot| matches!(slot, Slot::User { qualifiers, .. } if qualifiers.centroid);
-    let sees_samples = has(&usage.inputs, BuiltIn::SampleMask) || usage.inputs.iter().any(centroid) || usage.interpolates_at_centroid;
+    let sees_samples = has(&usage.inputs, BuiltIn::SampleMask) || usage.inputs.iter().any(centroid);
     let sees_coverage = has(&usage.inputs, BuiltIn::HelperInvocation) || layout.samples > 1 && sees_samples;
     let is_plain = tests.stencil.is_none() && !tests.depth_bounds;
     let tests_anything = !is_plain || tests.depth.is_some();
-    let in_rasterizer = (!tests_anything || is_plain && tests.timing == Timing::Early && !sees_coverage) && !(counting && narrows_coverage);
+    let in_rasterizer = (!tests_anything || is_plain && tests.timing == Timing::Early && !sees_coverage)
+        && !(counting && narrows_coverage);
 
     let colors: u16 = (0..DEPTH).filter(|&index| targets[index].is_some()).map(|index| 1 << index).sum();
-    let replaces = |index: usize| layout.format(index).is_none() || targets[index].is_some_and(|target| !target.reads_attachment());
+    let replaces = |index: usize| {
+        layout.format(index).is_none() || targets[index].is_some_and(|target| !target.reads_attachment())
+    };
     let plan = FragmentPlan {
         early_depth: tests.depth.filter(|_| in_rasterizer),
         kernel_tests: !in_rasterizer,
         reads_tile: !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment),
         can_be_hidden: in_rasterizer && !usage.writes_memory && !sees_coverage,
         hides: in_rasterizer && !narrows_coverage && (0..DEPTH).all(replaces),
-        uses: colors | u16::from(tests.depth.is_some() || tests.depth_bounds) << DEPTH | u16::from(tests.stencil.is_some()) << STENCIL,
+        uses: colors
+            | u16::from(tests.depth.is_some() || tests.depth_bounds) << DEPTH
+            | u16::from(tests.stencil.is_some()) << STENCIL,
         writes: colors
             | u16::from(tests.depth.is_some_and(|test| test.write)) << DEPTH
             | u16::from(tests.stencil.iter().flatten().any(|ops| ops.writes())) << STENCIL,
     };
-    let shades_samples = usage.per_sample || multisample.sample_shading.is_some_and(|share| share * layout.samples as f32 > 1.0);
+    let shades_samples = usage.per_sample
+        || multisample.sample_shading.is_some_and(|share| share * layout.samples as f32 > 1.0);
     let key = FragmentKey {
         layout: *layout,
         varyings,
@@ -116,15 +133,26 @@ fn link_fragment(
     ((colors != 0 || usage.writes_memory || !in_rasterizer).then_some(key), plan)
 }
 
-fn tests(state: &GraphicsState, usage: &Usage, layout: &TileLayout, narrows_coverage: bool, count: bool) -> Tests {
+fn tests(
+    state: &GraphicsState,
+    usage: &Usage,
+    layout: &TileLayout,
+    narrows_coverage: bool,
+    count: bool,
+) -> Tests {
     let state = &state.depth_stencil;
     let has_depth = layout.format(DEPTH).is_some();
-    let depth = (has_depth && state.depth_test).then_some(DepthTest { compare: state.depth_compare, write: state.depth_write });
-    let stencil = (layout.format(STENCIL).is_some() && state.stencil_test).then_some([state.front.ops, state.back.ops]);
+    let depth = (has_depth && state.depth_test)
+        .then_some(DepthTest { compare: state.depth_compare, write: state.depth_write });
+    let stencil =
+        (layout.format(STENCIL).is_some() && state.stencil_test).then_some([state.front.ops, state.back.ops]);
     let writes_stencil = stencil.iter().flatten().any(|ops| ops.writes());
     let timing = if usage.early_fragment_tests {
         Timing::Early
-    } else if usage.writes_memory || has(&usage.outputs, BuiltIn::FragDepth) || narrows_coverage && writes_stencil {
+    } else if usage.writes_memory
+        || has(&usage.outputs, BuiltIn::FragDepth)
+        || narrows_coverage && writes_stencil
+    {
         Timing::Late
     } else if narrows_coverage && depth.is_some_and(|test| test.write) {
         Timing::Predicted
@@ -137,13 +165,17 @@ fn tests(state: &GraphicsState, usage: &Usage, layout: &TileLayout, narrows_cove
 
 /// `None` if the attachment stays as it is, which it also does when the shader has no output for it.
 fn color_target(state: &ColorBlend, index: usize, format: &Format, usage: &Usage) -> Option<ColorTarget> {
-    let channels: u8 = (0..4).filter(|&channel| format.channels[channel].is_some()).map(|channel| 1 << channel).sum();
+    let channels: u8 =
+        (0..4).filter(|&channel| format.channels[channel].is_some()).map(|channel| 1 << channel).sum();
     let kept = channels & !state.write_masks[index].as_raw() as u8;
-    let is_output = |slot: &Slot| matches!(slot, Slot::User { component, .. } if *component as usize / 4 == index);
+    let is_output =
+        |slot: &Slot| matches!(slot, Slot::User { component, .. } if *component as usize / 4 == index);
     let combine = match format.numeric {
         Numeric::Sfloat | Numeric::Ufloat | Numeric::Srgb if state.logic_op_enable => Combine::Replace,
         _ if state.logic_op_enable => Combine::Logic(state.logic_op),
-        numeric if state.blend_enables[index] && !numeric.is_integer() => Combine::Blend(state.equations[index]),
+        numeric if state.blend_enables[index] && !numeric.is_integer() => {
+            Combine::Blend(state.equations[index])
+        }
         _ => Combine::Replace,
     };
     // A logical operation or a blend need not depend on the source.

@@ -50,13 +50,20 @@ impl Shader {
         let Usage { local_size, workgroup_bytes, .. } = *program.usage();
         let invocations = local_size.into_iter().fold(1, u32::saturating_mul);
         if model == ExecutionModel::GLCompute && !(1..=MAX_WORKGROUP_INVOCATIONS).contains(&invocations) {
-            return Err(refuse(&format_args!("OpExecutionMode: a workgroup of {local_size:?} is out of range")));
+            return Err(refuse(&format_args!(
+                "OpExecutionMode: a workgroup of {local_size:?} is out of range"
+            )));
         }
         // The layout of workgroup memory is the driver's own, so padding must not count against the limit.
         if workgroup_bytes > 4 * MAX_SHARED_MEMORY_BYTES {
-            return Err(refuse(&format_args!("OpVariable: {workgroup_bytes} bytes of workgroup memory are too many")));
+            return Err(refuse(&format_args!(
+                "OpVariable: {workgroup_bytes} bytes of workgroup memory are too many"
+            )));
         }
-        Ok(Arc::new(Shader { source: Arc::new(Source { program, layout: layout.clone() }), variants: Variants::default() }))
+        Ok(Arc::new(Shader {
+            source: Arc::new(Source { program, layout: layout.clone() }),
+            variants: Variants::default(),
+        }))
     }
 
     pub fn usage(&self) -> &Usage {

@@ -82,7 +82,12 @@ impl Variants {
             wanted.1 = ImageKeys::default();
         }
         let variant = variants.entry(wanted).or_insert_with_key(|(key, images)| {
-            Arc::new(Variant { source: source.cloned(), key: key.clone(), images: images.clone(), program: OnceLock::new() })
+            Arc::new(Variant {
+                source: source.cloned(),
+                key: key.clone(),
+                images: images.clone(),
+                program: OnceLock::new(),
+            })
         });
         variant.clone()
     }

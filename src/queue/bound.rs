@@ -5,9 +5,9 @@ use std::sync::Arc;
 use ash::vk;
 
 use crate::command::{BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
+use crate::draw::Renderer;
 use crate::pipeline::Shader;
 use crate::pipeline::state::{GraphicsState, overwrite};
-use crate::draw::Renderer;
 use crate::resource::{Bindings, BoundSet};
 
 /// The default has nothing bound, which is how every command buffer starts.

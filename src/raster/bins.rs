@@ -65,13 +65,18 @@ impl Bins {
         let last = [(right - 1) / TILE_SIZE, (bottom - 1) / TILE_SIZE];
         let index = self.primitives.len() as u32;
         self.primitives.push(primitive);
-        if last == [first.column, first.row] { self.enter(first, index) } else { self.spread(first, last, index) }
+        if last == [first.column, first.row] {
+            self.enter(first, index)
+        } else {
+            self.spread(first, last, index)
+        }
     }
 
     /// Adds a primitive that is nothing but its bounds.
     pub fn add_rectangle(&mut self, mut primitive: Primitive) {
         let [left, top, right, bottom] = primitive.bounds.map(|side| i32::from(side) << SUB_PIXEL_BITS);
-        (primitive.corners, primitive.flags.parallelogram) = ([[left, top], [right, top], [right, bottom]], true);
+        (primitive.corners, primitive.flags.parallelogram) =
+            ([[left, top], [right, top], [right, bottom]], true);
         self.add(primitive);
     }
 
@@ -114,10 +119,17 @@ impl Bins {
 
     /// What each batch has in a tile.
     pub(super) fn runs(&self, tile: TileId) -> impl Iterator<Item = Run<'_>> {
-        let bin = self.layers.get(tile.layer as usize).and_then(|bins| bins.get((tile.row * self.grid[0] + tile.column) as usize));
+        let bin = self
+            .layers
+            .get(tile.layer as usize)
+            .and_then(|bins| bins.get((tile.row * self.grid[0] + tile.column) as usize));
         bin.into_iter().flat_map(move |Bin { entries, batches }| {
             let ends = batches.iter().skip(1).map(|&(_, start)| start as usize).chain([entries.len()]);
-            let run = |(&(batch, start), end): (&(u32, u32), usize)| Run { batch, entries: &entries[start as usize..end], primitives: &self.primitives };
+            let run = |(&(batch, start), end): (&(u32, u32), usize)| Run {
+                batch,
+                entries: &entries[start as usize..end],
+                primitives: &self.primitives,
+            };
             batches.iter().zip(ends).map(run)
         })
     }

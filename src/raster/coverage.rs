@@ -103,10 +103,12 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
     let mut across_block = [V::splat(0); EDGES];
     for (index, edge) in edges.iter().enumerate() {
         for (starts, location) in starts.iter_mut().zip(locations) {
-            let place = |axis: usize| (origin[axis] as i32 * 16 + i32::from(location[axis])) << (SUB_PIXEL_BITS - 4);
+            let place =
+                |axis: usize| (origin[axis] as i32 * 16 + i32::from(location[axis])) << (SUB_PIXEL_BITS - 4);
             starts[index] = edge.start([place(0), place(1)]);
         }
-        across_block[index] = V::splat(edge.dx).mul(V::load(&PIXEL_X)).add(V::splat(edge.dy).mul(V::load(&PIXEL_Y)));
+        across_block[index] =
+            V::splat(edge.dx).mul(V::load(&PIXEL_X)).add(V::splat(edge.dy).mul(V::load(&PIXEL_Y)));
     }
     let from_origin = [0, 1].map(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
 
@@ -134,7 +136,8 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
                     covered &= outside.not_negative();
                 }
                 if let Some(depth) = &mut depth {
-                    let (location, block) = (locations[sample], sample * super::planes::BLOCKS_PER_PLANE + block as usize);
+                    let (location, block) =
+                        (locations[sample], sample * super::planes::BLOCKS_PER_PLANE + block as usize);
                     let x = position::<V>(&PIXEL_X, from_origin[0] + x as i32, location[0]);
                     let y = position::<V>(&PIXEL_Y, from_origin[1] + y as i32, location[1]);
                     covered = depth.test(primitive, [x, y], block, covered);
@@ -160,8 +163,11 @@ fn classify_row<V: Vector, const SAMPLES: usize, const EDGES: usize>(
 ) -> (u16, u16) {
     let (mut at_best, mut at_worst) = (V::splat(0), V::splat(0));
     for (index, &Edge { dx, dy, .. }) in edges.iter().enumerate() {
-        let (least, most) = starts.iter().fold((i32::MAX, i32::MIN), |(least, most), at| (least.min(at[index]), most.max(at[index])));
-        let (corners, reach) = (V::splat(dx).mul(V::load(&BLOCK_X)).add(V::splat(dy * y)), BLOCK_SIZE as i32 - 1);
+        let (least, most) = starts
+            .iter()
+            .fold((i32::MAX, i32::MIN), |(least, most), at| (least.min(at[index]), most.max(at[index])));
+        let (corners, reach) =
+            (V::splat(dx).mul(V::load(&BLOCK_X)).add(V::splat(dy * y)), BLOCK_SIZE as i32 - 1);
         at_best = at_best.or(corners.add(V::splat(most + reach * (dx.max(0) + dy.max(0)))));
         at_worst = at_worst.or(corners.add(V::splat(least + reach * (dx.min(0) + dy.min(0)))));
     }

@@ -17,7 +17,8 @@ impl Edge {
         let (dx, dy) = (from[1] - to[1], to[0] - from[0]);
         // A sample that lies exactly on an edge belongs to the primitive if that is a left edge or a top one.
         let owns_ties = dx > 0 || (dx == 0 && dy > 0);
-        let constant = -(i64::from(dx) * i64::from(from[0]) + i64::from(dy) * i64::from(from[1])) - i64::from(!owns_ties);
+        let constant = -(i64::from(dx) * i64::from(from[0]) + i64::from(dy) * i64::from(from[1]))
+            - i64::from(!owns_ties);
         Edge { dx, dy, constant }
     }
 

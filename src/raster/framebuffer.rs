@@ -33,18 +33,31 @@ impl Framebuffer {
 
         let mut area = intersect(bounds_of(rendering.area), [0, 0, MAX_IMAGE_DIMENSION, MAX_IMAGE_DIMENSION]);
         let mut layers = rendering.layers.min(MAX_LAYERS);
-        for surface in present().flat_map(|attachment| [Some(attachment.surface), attachment.resolve.map(|resolve| resolve.0)]).flatten() {
+        for surface in present()
+            .flat_map(|attachment| [Some(attachment.surface), attachment.resolve.map(|resolve| resolve.0)])
+            .flatten()
+        {
             area = intersect(area, [0, 0, surface.width, surface.height]);
             layers = layers.min(surface.layers);
         }
         let samples = present().map(|attachment| attachment.surface.samples).min().unwrap_or(1);
-        let formats = attachments.map(|attachment| attachment.map_or(vk::Format::UNDEFINED, |attachment| attachment.surface.format.vk));
+        let formats = attachments.map(|attachment| {
+            attachment.map_or(vk::Format::UNDEFINED, |attachment| attachment.surface.format.vk)
+        });
         let resolve_kernels = attachments.map(|attachment| {
             let Attachment { surface, resolve, .. } = attachment?;
-            let averages = resolve?.1 == vk::ResolveModeFlags::AVERAGE && !surface.format.numeric.is_integer();
+            let averages =
+                resolve?.1 == vk::ResolveModeFlags::AVERAGE && !surface.format.numeric.is_integer();
             averages.then(|| compiler.fixed(Key::ResolveTile { format: surface.format, samples }))
         });
-        Framebuffer { attachments, layout: TileLayout { samples, formats }, area, layers, resolve_kernels, begun: FxHashSet::default() }
+        Framebuffer {
+            attachments,
+            layout: TileLayout { samples, formats },
+            area,
+            layers,
+            resolve_kernels,
+            begun: FxHashSet::default(),
+        }
     }
 
     pub fn has_attachments(&self) -> bool {
@@ -58,10 +71,15 @@ impl Framebuffer {
 
     /// The tiles that a segment has to visit, given those that it has primitives in.
     pub fn tiles(&self, touched: impl Iterator<Item = TileId>, is_last: bool) -> Vec<TileId> {
-        let needs_all = |attachment: &Attachment| attachment.resolve.is_some() || attachment.store && matches!(attachment.load, Load::Clear(_));
+        let needs_all = |attachment: &Attachment| {
+            attachment.resolve.is_some() || attachment.store && matches!(attachment.load, Load::Clear(_))
+        };
         if is_last && !is_empty(self.area) && self.attachments.iter().flatten().any(needs_all) {
             let ([columns, rows], [left, top, ..]) = (self.grid(), self.area.map(|side| side / TILE_SIZE));
-            let of_layer = |layer| (top..rows).flat_map(move |row| (left..columns).map(move |column| TileId { layer, row, column }));
+            let of_layer = |layer| {
+                (top..rows)
+                    .flat_map(move |row| (left..columns).map(move |column| TileId { layer, row, column }))
+            };
             return (0..self.layers).flat_map(of_layer).collect();
         }
         let mut tiles: Vec<_> = touched.collect();

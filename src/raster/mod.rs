@@ -26,9 +26,15 @@ pub use worker::{Segment, TileWorker};
 
 /// What the back end does with the primitives of one draw.
 pub enum Job {
-    Shade { data: DrawData, shading: Arc<Shading> },
+    Shade {
+        data: DrawData,
+        shading: Arc<Shading>,
+    },
     /// Fills the bounds of each primitive with a texel of the attachment's format.
-    Clear { attachment: usize, texel: [u32; 4] },
+    Clear {
+        attachment: usize,
+        texel: [u32; 4],
+    },
 }
 
 /// The back end's part of the draw state.
@@ -54,6 +60,9 @@ pub fn is_empty([left, top, right, bottom]: Bounds) -> bool {
 
 pub fn bounds_of(rectangle: ash::vk::Rect2D) -> Bounds {
     let [left, top] = [rectangle.offset.x, rectangle.offset.y];
-    let [right, bottom] = [left.saturating_add_unsigned(rectangle.extent.width), top.saturating_add_unsigned(rectangle.extent.height)];
+    let [right, bottom] = [
+        left.saturating_add_unsigned(rectangle.extent.width),
+        top.saturating_add_unsigned(rectangle.extent.height),
+    ];
     [left, top, right, bottom].map(|side| side.max(0) as u32)
 }

@@ -97,7 +97,9 @@ impl Planes<'_> {
         // SAFETY: the caller's promise.
         unsafe { by_texel_size!(self.load_sized(patch)) };
         if let Some(mask) = self.depth_mask() {
-            self.plane(0, patch.sample).iter_mut().for_each(|word| *word = ((*word & mask) as i32 as f32).to_bits());
+            self.plane(0, patch.sample)
+                .iter_mut()
+                .for_each(|word| *word = ((*word & mask) as i32 as f32).to_bits());
         }
     }
 
@@ -109,7 +111,9 @@ impl Planes<'_> {
         // SAFETY: the caller's promise.
         unsafe {
             match self.depth_mask() {
-                Some(_) => by_texel_size!(self.store_sized(patch, sample, |word| f32::from_bits(word) as i32 as u32)),
+                Some(_) => {
+                    by_texel_size!(self.store_sized(patch, sample, |word| f32::from_bits(word) as i32 as u32))
+                }
                 None => by_texel_size!(self.store_sized(patch, sample, |word| word)),
             }
         }
@@ -118,7 +122,10 @@ impl Planes<'_> {
     /// The first plane of a sample, and the distance to its next word, after checking that all its words are there.
     fn start(&mut self, sample: u32) -> (*mut u32, usize) {
         self.plane(self.format.bytes.div_ceil(4) as usize - 1, sample);
-        (self.words[sample as usize * WORDS_PER_PLANE..].as_mut_ptr(), self.samples as usize * WORDS_PER_PLANE)
+        (
+            self.words[sample as usize * WORDS_PER_PLANE..].as_mut_ptr(),
+            self.samples as usize * WORDS_PER_PLANE,
+        )
     }
 
     unsafe fn load_sized<const BYTES: usize>(&mut self, patch: Patch<'_>) {
@@ -133,12 +140,19 @@ impl Planes<'_> {
         });
     }
 
-    unsafe fn store_sized<const BYTES: usize>(&mut self, patch: Patch<'_>, sample: u32, convert: impl Fn(u32) -> u32) {
+    unsafe fn store_sized<const BYTES: usize>(
+        &mut self,
+        patch: Patch<'_>,
+        sample: u32,
+        convert: impl Fn(u32) -> u32,
+    ) {
         let (plane, pitch) = self.start(sample);
         // SAFETY: as in `load_sized`.
         patch.for_each::<BYTES>(|texel, index| unsafe {
             for (word, bytes) in (*texel).chunks_mut(4).enumerate() {
-                bytes.copy_from_slice(&convert(plane.add(word * pitch + index).read()).to_le_bytes()[..bytes.len()]);
+                bytes.copy_from_slice(
+                    &convert(plane.add(word * pitch + index).read()).to_le_bytes()[..bytes.len()],
+                );
             }
         });
     }

@@ -91,10 +91,12 @@ impl Queue {
         let mut settled = [0; BLOCKS];
         let mut end = self.length;
         for &Run { plan, start, .. } in self.runs.iter().rev() {
-            let [hides, can_be_hidden] = [plan.hides, plan.can_be_hidden].map(|rule| if rule { BlockMask::MAX } else { 0 });
+            let [hides, can_be_hidden] =
+                [plan.hides, plan.can_be_hidden].map(|rule| if rule { BlockMask::MAX } else { 0 });
             for block in self.blocks[start..end].iter_mut().rev() {
                 let settled = &mut settled[usize::from(block.index)];
-                (block.mask, *settled) = (block.mask & !(*settled & can_be_hidden), *settled | block.mask & hides);
+                (block.mask, *settled) =
+                    (block.mask & !(*settled & can_be_hidden), *settled | block.mask & hides);
             }
             end = start;
         }
@@ -116,15 +118,25 @@ impl Packer<'_> {
         });
         let offset = u16::from(block.index) * 64;
         if keep_apart {
-            let overlaps = |quad: &Quad| quad.offset & !63 == offset && quad.coverage & coverage[usize::from(quad.offset / 16 % 4)] != 0;
-            if self.quads[self.length / QUADS_PER_VECTOR * QUADS_PER_VECTOR..self.length].iter().any(overlaps) {
+            let overlaps = |quad: &Quad| {
+                quad.offset & !63 == offset
+                    && quad.coverage & coverage[usize::from(quad.offset / 16 % 4)] != 0
+            };
+            if self.quads[self.length / QUADS_PER_VECTOR * QUADS_PER_VECTOR..self.length].iter().any(overlaps)
+            {
                 self.pad();
             }
         }
-        let [x, y] = [block.index % BLOCKS_PER_ROW as u8, block.index / BLOCKS_PER_ROW as u8].map(|axis| axis * BLOCK_SIZE as u8);
+        let [x, y] = [block.index % BLOCKS_PER_ROW as u8, block.index / BLOCKS_PER_ROW as u8]
+            .map(|axis| axis * BLOCK_SIZE as u8);
         for (quad, coverage) in (0..4).zip(coverage) {
             let position = [x + 2 * (quad & 1), y + (quad & 2)];
-            self.quads[self.length] = Quad { primitive: block.primitive, position, offset: offset + 16 * u16::from(quad), coverage };
+            self.quads[self.length] = Quad {
+                primitive: block.primitive,
+                position,
+                offset: offset + 16 * u16::from(quad),
+                coverage,
+            };
             self.length += usize::from(coverage != 0);
         }
     }

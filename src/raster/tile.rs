@@ -43,7 +43,8 @@ impl TileMemory {
     pub fn prepare(&mut self, framebuffer: &Framebuffer) {
         let lines = framebuffer.layout.size() / size_of::<CacheLine>() + 1;
         self.lines.resize(lines.max(self.lines.len()), CacheLine::zeroed());
-        self.starts = std::array::from_fn(|attachment| framebuffer.layout.offset(attachment) / size_of::<CacheLine>());
+        self.starts =
+            std::array::from_fn(|attachment| framebuffer.layout.offset(attachment) / size_of::<CacheLine>());
     }
 
     pub fn open<'a>(&'a mut self, framebuffer: &'a Framebuffer, id: TileId) -> Tile<'a> {
@@ -109,13 +110,19 @@ impl Tile<'_> {
 
     fn load(&mut self, index: usize) {
         self.loaded |= 1 << index;
-        let (framebuffer, bounds, layer, clear) = (self.framebuffer, self.bounds, self.id.layer, self.pending_clear(index));
-        let (Some(attachment), Some(mut planes)) = (&framebuffer.attachments[index], self.planes(index)) else { return };
+        let (framebuffer, bounds, layer, clear) =
+            (self.framebuffer, self.bounds, self.id.layer, self.pending_clear(index));
+        let (Some(attachment), Some(mut planes)) = (&framebuffer.attachments[index], self.planes(index))
+        else {
+            return;
+        };
         match clear {
             Some(texel) => planes.fill(texel, None),
             // SAFETY: the bounds were cut to the surface, which is alive while its pass runs, and only this worker has
             // the tile.
-            None => (0..planes.samples).for_each(|sample| unsafe { planes.load(Patch { surface: &attachment.surface, bounds, layer, sample }) }),
+            None => (0..planes.samples).for_each(|sample| unsafe {
+                planes.load(Patch { surface: &attachment.surface, bounds, layer, sample })
+            }),
         }
     }
 
@@ -143,7 +150,9 @@ impl Tile<'_> {
                 for sample in (0..planes.samples).filter(|_| stores) {
                     planes.store(Patch { surface: &attachment.surface, bounds, layer, sample }, sample);
                 }
-                if let Some((surface, _)) = resolve.filter(|(surface, _)| surface.format.bytes == planes.format.bytes) {
+                if let Some((surface, _)) =
+                    resolve.filter(|(surface, _)| surface.format.bytes == planes.format.bytes)
+                {
                     if let Some(kernel) = &framebuffer.resolve_kernels[index] {
                         compiler.run(kernel, [planes.words.as_mut_ptr() as u64, 0, 0, 0], scratch);
                     }

@@ -106,7 +106,13 @@ impl Painter<'_> {
 
     /// Rasterizes entries for as long as they belong to the draw and the queue has room, and says how many.
     #[inline(always)]
-    fn draw<V: Vector, const SAMPLES: usize>(&mut self, draw: u32, shading: &Shading, entries: &[u32], primitives: &[Primitive]) -> usize {
+    fn draw<V: Vector, const SAMPLES: usize>(
+        &mut self,
+        draw: u32,
+        shading: &Shading,
+        entries: &[u32],
+        primitives: &[Primitive],
+    ) -> usize {
         let plan = shading.plan;
         if self.queue.is_full() || self.tests_wait && plan.early_depth.is_some() {
             self.shade();

@@ -21,8 +21,8 @@ pub use buffer::{Buffer, BufferView};
 pub use capabilities::image_capabilities;
 pub use descriptor::{
     Binding, BindingInfo, Bindings, BoundSet, BufferDescriptor, DescriptorPool, DescriptorSet,
-    ImageDescriptor, MAX_RANGE, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Slot, Swizzle,
-    ViewKey, ViewType,
+    ImageDescriptor, MAX_RANGE, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Swizzle, ViewKey,
+    ViewType,
 };
 pub use heap::Reservation;
 pub use image::Image;

@@ -6,7 +6,8 @@ use rustc_hash::FxHashSet;
 use spirv::{BuiltIn, ExecutionMode, ExecutionModel, StorageClass};
 
 use super::environment::{
-    BindingPoint, Descriptor, Environment, ImageAction, ImageOperation, Resources, Slot, Stage,
+    BindingPoint, Descriptor, Environment, ImageAction, ImageOperation, InterpolateAt, Qualifiers, Resources,
+    Slot, Stage,
 };
 use super::error::Error;
 use super::module::Module;
@@ -134,6 +135,15 @@ impl<'b> Stage<'b> for StageNotes<'b> {
     fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
         self.inputs.add(Some(slot));
         unknown(self.builder, ty)
+    }
+
+    fn interpolate(&mut self, slot: Slot, at: InterpolateAt<'b>) -> Val<'b> {
+        // This depends on coverage just as an input that is decorated `Centroid` does.
+        if let (Slot::User { component, qualifiers }, InterpolateAt::Centroid) = (slot, at) {
+            self.inputs
+                .add(Some(Slot::User { component, qualifiers: Qualifiers { centroid: true, ..qualifiers } }));
+        }
+        self.load_input(slot, None, Type::F32)
     }
 
     fn load_output(&mut self, _: Slot, _: Option<Val<'b>>, ty: Type) -> Option<Val<'b>> {

@@ -20,7 +20,8 @@ pub fn blit(
     destination_box: [[i32; 3]; 2],
     filter: vk::Filter,
 ) {
-    let length = |corners: [[i32; 3]; 2], axis: usize| f64::from(corners[1][axis]) - f64::from(corners[0][axis]);
+    let length =
+        |corners: [[i32; 3]; 2], axis: usize| f64::from(corners[1][axis]) - f64::from(corners[0][axis]);
     let scale = [0, 1, 2].map(|axis| length(source_box, axis) / length(destination_box, axis));
     let to_source = |axis: usize, place: f64| {
         ((place - f64::from(destination_box[0][axis])) * scale[axis] + f64::from(source_box[0][axis])) as f32
@@ -34,7 +35,8 @@ pub fn blit(
     let [near, far] = destination_box.map(|corner| corner.map(|axis| axis.max(0) as u32));
     let region = [0, 1, 2].map(|axis| [near[axis].min(far[axis]), near[axis].max(far[axis])]);
     convert_rows(compiler, source, destination, method, region, |row, [x, y, z]| {
-        row.start = [to_source(0, x.into()), to_source(1, f64::from(y) + 0.5), to_source(2, f64::from(z) + 0.5)];
+        row.start =
+            [to_source(0, x.into()), to_source(1, f64::from(y) + 0.5), to_source(2, f64::from(z) + 0.5)];
         row.step = scale[0] as f32;
         if method == Method::Bilinear {
             row.source.address = source.texel(0, 0, (row.start[2] as u32).min(source.layers - 1), 0) as u64;
@@ -53,11 +55,13 @@ pub(super) fn convert_rows(
     aim: impl Fn(&mut BlitRow, [u32; 3]) + Sync,
 ) {
     let extent = [destination.width, destination.height, destination.layers];
-    let [width, height, depth] = [0, 1, 2].map(|axis| region[axis][1].min(extent[axis]).saturating_sub(region[axis][0]));
+    let [width, height, depth] =
+        [0, 1, 2].map(|axis| region[axis][1].min(extent[axis]).saturating_sub(region[axis][0]));
     if width == 0 || source.layers == 0 {
         return;
     }
-    let variant = compiler.fixed(Key::Blit(BlitKey { source: source.format, destination: destination.format, method }));
+    let variant =
+        compiler.fixed(Key::Blit(BlitKey { source: source.format, destination: destination.format, method }));
     let mut image = ImageDescriptor {
         address: source.base as u64,
         width: source.width,

@@ -68,11 +68,17 @@ pub fn write<'b>(
         let old: Words = (0..encoded.len()).map(|word| quads.read(plane(word), sample, Type::I32)).collect();
         let new = match target.combine {
             Combine::Replace => encoded,
-            Combine::Logic(op) => encoded.iter().zip(&old).map(|(&source, &old)| logic(op, source, old)).collect(),
+            Combine::Logic(op) => {
+                encoded.iter().zip(&old).map(|(&source, &old)| logic(op, source, old)).collect()
+            }
             Combine::Blend(equation) => {
-                let constant = std::array::from_fn(|index| quads.state.float(offset_of!(StateData, blend_constants) + 4 * index));
-                let [source, second_source, constant] = [sources[0], sources[1], constant].map(|color| clamp(format, color));
-                let terms = Terms { source, second_source, constant, destination: texel::decode(format, &old) };
+                let constant = std::array::from_fn(|index| {
+                    quads.state.float(offset_of!(StateData, blend_constants) + 4 * index)
+                });
+                let [source, second_source, constant] =
+                    [sources[0], sources[1], constant].map(|color| clamp(format, color));
+                let terms =
+                    Terms { source, second_source, constant, destination: texel::decode(format, &old) };
                 texel::encode(format, terms.blend(equation))
             }
         };
@@ -81,7 +87,9 @@ pub fn write<'b>(
             kept => new[word] & !kept | old[word] & kept,
         };
         let words: Words = (0..new.len()).map(masked).collect();
-        builder.when(covered.has(sample), || (0..).zip(words).for_each(|(word, value)| quads.write(plane(word), sample, value)));
+        builder.when(covered.has(sample), || {
+            (0..).zip(words).for_each(|(word, value)| quads.write(plane(word), sample, value))
+        });
     });
 }
 

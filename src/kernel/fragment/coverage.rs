@@ -74,7 +74,10 @@ pub fn location(sample: Val<'_>, samples: u32) -> [Val<'_>; 2] {
         return [sample.builder().float(0.5); 2];
     }
     [0, 1].map(|axis| {
-        let table = sample_locations(samples).iter().rev().fold(0, |table, place| table << 4 | u32::from(place[axis]));
+        let table = sample_locations(samples)
+            .iter()
+            .rev()
+            .fold(0, |table, place| table << 4 | u32::from(place[axis]));
         (sample.like(table) >> (sample << 2) & 15).to_float() * (1.0 / 16.0)
     })
 }

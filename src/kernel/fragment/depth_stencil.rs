@@ -59,7 +59,13 @@ pub struct Tester<'a, 'b> {
 }
 
 impl<'a, 'b> Tester<'a, 'b> {
-    pub fn new(tests: Tests, layout: &'a TileLayout, quads: &'a Quads<'b>, inputs: &'a Inputs<'b>, samples: Samples<'b>) -> Self {
+    pub fn new(
+        tests: Tests,
+        layout: &'a TileLayout,
+        quads: &'a Quads<'b>,
+        inputs: &'a Inputs<'b>,
+        samples: Samples<'b>,
+    ) -> Self {
         Tester { tests, layout, quads, inputs, samples }
     }
 
@@ -71,15 +77,23 @@ impl<'a, 'b> Tester<'a, 'b> {
     /// The samples that would pass the depth test.
     pub fn predict(&self, covered: Coverage<'b>) -> Coverage<'b> {
         let Some(test) = self.tests.depth else { return covered };
-        self.keep(covered, |sample| compare(test.compare, self.depth(sample, None), self.stored_depth(sample)))
+        self.keep(covered, |sample| {
+            compare(test.compare, self.depth(sample, None), self.stored_depth(sample))
+        })
     }
 
     pub fn count(&self, passed: Coverage<'b>) {
         let builder = self.quads.builder;
         if self.tests.count {
-            let (head, field) = (Memory::unchecked(builder.argument(3), Stability::Mutable), offset_of!(TileHead, samples_passed));
+            let (head, field) = (
+                Memory::unchecked(builder.argument(3), Stability::Mutable),
+                offset_of!(TileHead, samples_passed),
+            );
             self.samples.for_each(builder, |sample| {
-                head.store(field, &[head.load(field, Type::I32) + passed.has(sample).ballot().unary(Unary::CountOnes)]);
+                head.store(
+                    field,
+                    &[head.load(field, Type::I32) + passed.has(sample).ballot().unary(Unary::CountOnes)],
+                );
             });
         }
     }
@@ -98,7 +112,10 @@ impl<'a, 'b> Tester<'a, 'b> {
 
     /// A depth in the form that the tile holds.
     fn quantize(&self, depth: Val<'b>) -> Val<'b> {
-        self.layout.format(DEPTH).and_then(tile::depth_scale).map_or(depth, |scale| (depth * scale).round_even())
+        self.layout
+            .format(DEPTH)
+            .and_then(tile::depth_scale)
+            .map_or(depth, |scale| (depth * scale).round_even())
     }
 
     fn depth(&self, sample: Val<'b>, shader_depth: Option<Val<'b>>) -> Val<'b> {
@@ -112,11 +129,15 @@ impl<'a, 'b> Tester<'a, 'b> {
     fn test(&self, sample: Val<'b>, mut alive: Val<'b>, shader_depth: Option<Val<'b>>) -> Val<'b> {
         let (quads, builder) = (self.quads, self.quads.builder);
         if self.tests.depth_bounds {
-            let bound = |end: usize| self.quantize(quads.state.float(offset_of!(StateData, depth_bounds) + 4 * end));
+            let bound =
+                |end: usize| self.quantize(quads.state.float(offset_of!(StateData, depth_bounds) + 4 * end));
             alive = alive & self.stored_depth(sample).ge(bound(0)) & self.stored_depth(sample).le(bound(1));
         }
         let depth = self.depth(sample, shader_depth);
-        let mut passes = self.tests.depth.map_or(builder.bool(true), |test| compare(test.compare, depth, self.stored_depth(sample)));
+        let mut passes = self
+            .tests
+            .depth
+            .map_or(builder.bool(true), |test| compare(test.compare, depth, self.stored_depth(sample)));
         if let Some(faces) = self.tests.stencil {
             passes = passes & self.test_stencil(faces, sample, alive, passes);
         }
@@ -126,13 +147,22 @@ impl<'a, 'b> Tester<'a, 'b> {
         alive & passes
     }
 
-    fn test_stencil(&self, faces: [StencilOps; 2], sample: Val<'b>, alive: Val<'b>, depth_passes: Val<'b>) -> Val<'b> {
+    fn test_stencil(
+        &self,
+        faces: [StencilOps; 2],
+        sample: Val<'b>,
+        alive: Val<'b>,
+        depth_passes: Val<'b>,
+    ) -> Val<'b> {
         let (quads, plane, back) = (self.quads, self.layout.offset(STENCIL), self.inputs.is_back_facing());
         let field = |field: usize| {
-            let of_face = |face: usize| quads.state.int(offset_of!(StateData, stencil) + face * size_of::<StencilData>() + field);
+            let of_face = |face: usize| {
+                quads.state.int(offset_of!(StateData, stencil) + face * size_of::<StencilData>() + field)
+            };
             back.select(of_face(1), of_face(0))
         };
-        let (reference, mask) = (field(offset_of!(StencilData, reference)), field(offset_of!(StencilData, compare_mask)));
+        let (reference, mask) =
+            (field(offset_of!(StencilData, reference)), field(offset_of!(StencilData, compare_mask)));
         let stored = quads.read(plane, sample, Type::I32);
 
         let apply = |op| match op {
@@ -147,11 +177,15 @@ impl<'a, 'b> Tester<'a, 'b> {
         };
         let [(front_passes, front_value), (back_passes, back_value)] = faces.map(|ops| {
             let passes = compare(ops.compare, reference & mask, stored & mask);
-            (passes, passes.select(depth_passes.select(apply(ops.pass), apply(ops.depth_fail)), apply(ops.fail)))
+            (
+                passes,
+                passes.select(depth_passes.select(apply(ops.pass), apply(ops.depth_fail)), apply(ops.fail)),
+            )
         });
         if faces.iter().any(StencilOps::writes) {
             // The write mask has eight bits, which is what makes the operations wrap.
-            let changed = (back.select(back_value, front_value) ^ stored) & field(offset_of!(StencilData, write_mask));
+            let changed =
+                (back.select(back_value, front_value) ^ stored) & field(offset_of!(StencilData, write_mask));
             quads.builder.when(alive, || quads.write(plane, sample, stored ^ changed));
         }
         back.select(back_passes, front_passes)

@@ -53,7 +53,13 @@ pub struct Inputs<'b> {
 }
 
 impl<'b> Inputs<'b> {
-    pub fn new(quads: &Quads<'b>, key: &FragmentKey, samples: Samples<'b>, covered: Coverage<'b>, slots: &[Slot]) -> Self {
+    pub fn new(
+        quads: &Quads<'b>,
+        key: &FragmentKey,
+        samples: Samples<'b>,
+        covered: Coverage<'b>,
+        slots: &[Slot],
+    ) -> Self {
         let (builder, count) = (quads.builder, key.layout.samples);
         let centre = [builder.float(0.5); 2];
         let mut inputs = Inputs {
@@ -81,16 +87,20 @@ impl<'b> Inputs<'b> {
         });
         for &slot in slots {
             let built_in = match slot {
-                Slot::BuiltIn { name, element } => inputs.built_in(quads, name, element as usize, sample, place, covered),
+                Slot::BuiltIn { name, element } => {
+                    inputs.built_in(quads, name, element as usize, sample, place, covered)
+                }
                 Slot::User { .. } => None,
             };
             let word = Component::of(slot).and_then(|component| key.varyings.word(component));
             let value = built_in.or_else(|| {
                 // The differences are taken four components at a time, before each is spread over its quad.
                 let (row, column) = (word? as usize / 4 * 16, word? as u8 % 4);
-                let [first, second, third] =
-                    vertices.each_ref().map(|quads| builder.load_quads(quads, row, Type::F32, Stability::Constant));
-                let attribute = [first, second - first, third - first].map(|row| row.quad_swizzle([column; 4]));
+                let [first, second, third] = vertices
+                    .each_ref()
+                    .map(|quads| builder.load_quads(quads, row, Type::F32, Stability::Constant));
+                let attribute =
+                    [first, second - first, third - first].map(|row| row.quad_swizzle([column; 4]));
                 inputs.attributes.insert(slot, attribute);
                 inputs.interpolate(slot, if qualifiers(slot).centroid { inputs.centroid } else { place })
             });
@@ -122,7 +132,9 @@ impl<'b> Inputs<'b> {
             (BuiltIn::PrimitiveId, _) => quads.primitive(offset_of!(Primitive, id), Type::I32),
             (BuiltIn::Layer, _) => self.target() & ((1 << Flags::LAYER_BITS) - 1),
             (BuiltIn::ViewportIndex, _) => self.viewport(),
-            (BuiltIn::ViewIndex, _) => Record(quads.builder.argument(0)).int(offset_of!(DrawData, view_index)),
+            (BuiltIn::ViewIndex, _) => {
+                Record(quads.builder.argument(0)).int(offset_of!(DrawData, view_index))
+            }
             _ => return None,
         })
     }
@@ -138,8 +150,9 @@ impl<'b> Inputs<'b> {
         }
         let position = self.position(place);
         let w = first.like(1.0) / self.inverse_w.at(position);
-        let [second, third] =
-            self.weights.map(|(plane, own_w)| plane.at(position) * if qualifiers.no_perspective { own_w } else { w });
+        let [second, third] = self
+            .weights
+            .map(|(plane, own_w)| plane.at(position) * if qualifiers.no_perspective { own_w } else { w });
         Some(to_third.fma(third, to_second.fma(second, first)))
     }
 
@@ -148,7 +161,6 @@ impl<'b> Inputs<'b> {
     }
 
     pub fn get_at(&self, slot: Slot, at: InterpolateAt<'b>) -> Option<Val<'b>> {
-        
         let place = match at {
             InterpolateAt::Centroid => self.centroid,
             InterpolateAt::Sample(sample) => coverage::location(sample, self.samples),

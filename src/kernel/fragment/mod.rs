@@ -58,16 +58,21 @@ impl<'b> Quads<'b> {
     fn load(builder: &'b Builder, start: Val<'b>) -> Self {
         let (lane, tile) = (builder.lane_index(), builder.argument(3));
         let list = Memory::unchecked(builder.argument(1) + start.widen(), Stability::Constant);
-        let each = |field: usize| (0..builder.lanes() as usize / 4).map(move |quad| quad * size_of::<Quad>() + field);
+        let each = |field: usize| {
+            (0..builder.lanes() as usize / 4).map(move |quad| quad * size_of::<Quad>() + field)
+        };
         let words = list.load(lane << 2, Type::I32);
         let word = |field: usize| words.quad_swizzle([field as u8 / 4; 4]);
 
-        let corner = word(offset_of!(Quad, position)).unary(crate::jit::ir::Unary::ShuffleBytes([0, 4, 1, 4]));
+        let corner =
+            word(offset_of!(Quad, position)).unary(crate::jit::ir::Unary::ShuffleBytes([0, 4, 1, 4]));
         let origin = Record(tile).int(offset_of!(super::abi::TileHead, origin));
         Quads {
             builder,
             primitives: each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
-            places: each(offset_of!(Quad, offset)).map(|field| tile + list.load_narrow(field, 2).widen()).collect(),
+            places: each(offset_of!(Quad, offset))
+                .map(|field| tile + list.load_narrow(field, 2).widen())
+                .collect(),
             position: corner + (origin + ((lane & 1) | (lane & 2) << 15)),
             coverage: Coverage::of_quad(word(offset_of!(Quad, coverage))),
             state: Record(builder.argument(0)).follow(offset_of!(DrawData, state)),
@@ -82,7 +87,8 @@ impl<'b> Quads<'b> {
 
     /// The pixel's corner, relative to the primitive's origin.
     fn relative_position(&self) -> [Val<'b>; 2] {
-        let both = self.position.binary(Binary::PairSub, self.primitive(offset_of!(Primitive, origin), Type::I32));
+        let both =
+            self.position.binary(Binary::PairSub, self.primitive(offset_of!(Primitive, origin), Type::I32));
         [both & 0xffff, both >> 16].map(Val::to_float)
     }
 
@@ -109,7 +115,9 @@ pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Func
         if key.per_sample {
             builder.count(builder.int(0), builder.int(count), 1, |sample| {
                 let coverage = quads.coverage.only(sample);
-                builder.when(coverage.is_covered().any(), || shade(shader, key, &quads, Samples::One(sample), coverage));
+                builder.when(coverage.is_covered().any(), || {
+                    shade(shader, key, &quads, Samples::One(sample), coverage)
+                });
             });
         } else {
             shade(shader, key, &quads, Samples::All(count), quads.coverage);
@@ -119,10 +127,24 @@ pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Func
 }
 
 /// One invocation in each lane, with the fragment operations in the specification's order.
-fn shade<'b>(shader: Option<Context<'_>>, key: &FragmentKey, quads: &Quads<'b>, samples: Samples<'b>, covered: Coverage<'b>) {
+fn shade<'b>(
+    shader: Option<Context<'_>>,
+    key: &FragmentKey,
+    quads: &Quads<'b>,
+    samples: Samples<'b>,
+    covered: Coverage<'b>,
+) {
     let builder = quads.builder;
-    let inputs = Inputs::new(quads, key, samples, covered, shader.map_or(&[], |shader| &shader.program.usage().inputs));
-    let tester = key.tests.map(|tests| (depth_stencil::Tester::new(tests, &key.layout, quads, &inputs, samples), tests.timing));
+    let inputs = Inputs::new(
+        quads,
+        key,
+        samples,
+        covered,
+        shader.map_or(&[], |shader| &shader.program.usage().inputs),
+    );
+    let tester = key
+        .tests
+        .map(|tests| (depth_stencil::Tester::new(tests, &key.layout, quads, &inputs, samples), tests.timing));
     let (covered, worthwhile) = match &tester {
         Some((tester, Timing::Early)) => {
             let passed = tester.run(covered, None);

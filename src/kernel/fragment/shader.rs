@@ -18,7 +18,9 @@ const OUTPUTS: u32 = SAMPLE_MASK + 1;
 
 fn output(slot: Slot) -> Option<u32> {
     match slot {
-        Slot::User { component: component @ ..4, qualifiers } if qualifiers.second_source => Some(SECOND_SOURCE + component),
+        Slot::User { component: component @ ..4, qualifiers } if qualifiers.second_source => {
+            Some(SECOND_SOURCE + component)
+        }
         Slot::User { component: component @ ..SECOND_SOURCE, .. } => Some(component),
         Slot::BuiltIn { name: BuiltIn::FragDepth, .. } => Some(DEPTH),
         Slot::BuiltIn { name: BuiltIn::SampleMask, element: 0 } => Some(SAMPLE_MASK),

@@ -15,7 +15,8 @@ fn locate<'b>(geometry: Geometry<'b>, operands: &ImageOperands<'b>, bytes: u32, 
     let zero = builder.int(0);
     let index = operands.lod.unwrap_or(zero);
     let level = geometry.level(index);
-    let mut inside = if index.known() == Some(0) { builder.bool(true) } else { index.below(geometry.levels()) };
+    let mut inside =
+        if index.known() == Some(0) { builder.bool(true) } else { index.below(geometry.levels()) };
     let mut offset = level.offset;
 
     // The faces of a cube are layers here.

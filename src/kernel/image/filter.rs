@@ -37,7 +37,11 @@ impl<'b> Filtered<'b> {
     /// Gives `other` a weight in 256ths. Equal colours come out unchanged.
     pub fn blend(mut self, mut other: Self, weight: Val<'b>) -> Self {
         let packed = matches!(self, Filtered::Packed(_));
-        let fraction = if packed { weight.unary(Unary::ShuffleBytes([4, 0, 4, 0])) } else { weight.to_float() * (1.0 / 256.0) };
+        let fraction = if packed {
+            weight.unary(Unary::ShuffleBytes([4, 0, 4, 0]))
+        } else {
+            weight.to_float() * (1.0 / 256.0)
+        };
         for (first, &mut second) in self.parts().iter_mut().zip(other.parts()) {
             *first = if packed {
                 let share = |part: Val<'b>| part.binary(Binary::PairMulHigh, fraction);
@@ -66,13 +70,21 @@ impl<'b> Filter<'b> {
         let format = self.view.format;
         let mut color = texel::decode(format, &tap.words);
         if let Some(outside) = tap.outside {
-            for (index, component) in color.iter_mut().enumerate().filter(|(index, _)| format.channels[*index].is_some()) {
-                let border = self.sampler.descriptor.get(offset_of!(SamplerDescriptor, border) + 4 * index, component.ty());
+            for (index, component) in
+                color.iter_mut().enumerate().filter(|(index, _)| format.channels[*index].is_some())
+            {
+                let border = self
+                    .sampler
+                    .descriptor
+                    .get(offset_of!(SamplerDescriptor, border) + 4 * index, component.ty());
                 *component = outside.select(border, *component);
             }
         }
-        if let (Some(reference), Some(op), Type::F32) = (self.reference, self.sampler.key.compare_op(), color[0].ty()) {
-            let reference = if format.numeric == Numeric::Unorm { reference.clamp(0.0, 1.0) } else { reference };
+        if let (Some(reference), Some(op), Type::F32) =
+            (self.reference, self.sampler.key.compare_op(), color[0].ty())
+        {
+            let reference =
+                if format.numeric == Numeric::Unorm { reference.clamp(0.0, 1.0) } else { reference };
             color[0] = crate::kernel::compare(op, reference, color[0]).select(reference.like(1.0), 0.0);
         }
         color
@@ -80,7 +92,8 @@ impl<'b> Filter<'b> {
 
     pub fn apply(self, Footprint { taps, weights }: &Footprint<'b>) -> Filtered<'b> {
         let format = self.view.format;
-        let in_bytes = format.numeric == Numeric::Unorm && format.channels.iter().flatten().all(|channel| channel.bits == 8);
+        let in_bytes = format.numeric == Numeric::Unorm
+            && format.channels.iter().flatten().all(|channel| channel.bits == 8);
         let packed = in_bytes && taps.len() > 1 && taps[0].outside.is_none() && self.reference.is_none();
         let mut colors: SmallVec<[Filtered; 8]> = if packed {
             taps.chunks(2).map(|row| blend_bytes(row[0].words[0], row[1].words[0], weights[0])).collect()
@@ -114,7 +127,8 @@ fn blend_bytes<'b>(first: Val<'b>, second: Val<'b>, weight: Val<'b>) -> Filtered
     let second_weight = weight.unary(Unary::ShuffleBytes([0, 4, 0, 4]));
     let first_weight = weight.like(0x0100_0100) - second_weight;
     Filtered::Packed([[0, 4, 2, 4], [1, 4, 3, 4]].map(|bytes| {
-        let share = |texel: Val<'b>, weight| texel.unary(Unary::ShuffleBytes(bytes)).binary(Binary::PairMul, weight);
+        let share =
+            |texel: Val<'b>, weight| texel.unary(Unary::ShuffleBytes(bytes)).binary(Binary::PairMul, weight);
         share(first, first_weight).binary(Binary::PairAdd, share(second, second_weight))
     }))
 }

@@ -73,7 +73,8 @@ impl<'b> Span<'b> {
         let scale = if sampler.key.is_unnormalized() { coordinate.like(1.0) } else { size.to_float() };
         let bounded = |position: Val<'b>| if mode == Mode::REPEAT { position } else { position.min(1 << 30) };
         let nearest = || bounded(coordinate * scale).floor().to_int();
-        let linear = || bounded(coordinate.fma(scale * SUB_TEXELS, -0.5 * SUB_TEXELS as f32)).to_nearest_int();
+        let linear =
+            || bounded(coordinate.fma(scale * SUB_TEXELS, -0.5 * SUB_TEXELS as f32)).to_nearest_int();
         let split = |position: Val<'b>| (position.sar(SUB_TEXEL_BITS), position & (SUB_TEXELS - 1));
         let (first, weight) = match reach {
             Reach::Nearest => (nearest(), size.like(0)),
@@ -89,7 +90,9 @@ impl<'b> Span<'b> {
         let (both, last) = ([unwrapped, unwrapped + 1], size - 1);
         let indices = match mode {
             // The first is from -1 up, and the second up to `size`.
-            Mode::REPEAT if offset.is_none() => [both[0].unsigned_min(last), both[1].below(size).select(both[1], 0)],
+            Mode::REPEAT if offset.is_none() => {
+                [both[0].unsigned_min(last), both[1].below(size).select(both[1], 0)]
+            }
             Mode::REPEAT => both.map(|index| modulo(index, size)),
             Mode::MIRRORED_REPEAT => both.map(|index| {
                 let index = modulo(index, size + size);
@@ -104,9 +107,16 @@ impl<'b> Span<'b> {
 }
 
 impl<'b> Footprint<'b> {
-    pub fn load(view: View<'b>, sampler: Sampler<'b>, level: Level<'b>, point: &Point<'b>, reach: Reach<'b>) -> Self {
-        let spans: SmallVec<[Span; 3]> =
-            (0..point.coordinates.len()).map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach)).collect();
+    pub fn load(
+        view: View<'b>,
+        sampler: Sampler<'b>,
+        level: Level<'b>,
+        point: &Point<'b>,
+        reach: Reach<'b>,
+    ) -> Self {
+        let spans: SmallVec<[Span; 3]> = (0..point.coordinates.len())
+            .map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach))
+            .collect();
         let bytes = view.format.bytes;
         let pitches = [level.offset.like(bytes), level.row_pitch, level.layer_pitch];
         let layer = point.face.map_or(point.layer, |face| point.layer + face.index());
@@ -133,7 +143,8 @@ impl<'b> Footprint<'b> {
                 apart = apart | spans[1].indices[1].ne(spans[1].indices[0] + 1);
                 let first = [spans[0].unwrapped, spans[1].unwrapped];
                 cross_edges(&mut offsets, apart, |tap| {
-                    let (face, [x, y]) = face.cross_edge([0, 1].map(|axis| first[axis] + side(tap, axis)), level.extent[0]);
+                    let (face, [x, y]) =
+                        face.cross_edge([0, 1].map(|axis| first[axis] + side(tap, axis)), level.extent[0]);
                     level.offset + (point.layer + face) * level.layer_pitch + y * level.row_pitch + x * bytes
                 });
             }
@@ -142,7 +153,11 @@ impl<'b> Footprint<'b> {
             smallvec![texel::load(memory, offsets[0], bytes)]
         };
         Footprint {
-            taps: words.into_iter().zip(taps).map(|(words, tap)| Tap { words, outside: outside(tap) }).collect(),
+            taps: words
+                .into_iter()
+                .zip(taps)
+                .map(|(words, tap)| Tap { words, outside: outside(tap) })
+                .collect(),
             weights: spans.iter().filter(|_| linear).map(|span| span.weight).collect(),
         }
     }
@@ -158,14 +173,21 @@ fn cross_edges<'b>(offsets: &mut [Val<'b>], leaves: Val<'b>, across: impl Fn(usi
 
 /// Loads the two texels of each row at once, which halves the gathers. In the few lanes where they lie `apart`, at
 /// an edge of the image, the second is loaded again.
-fn load_pairs<'b>(memory: Memory<'b>, offsets: &[Val<'b>], bytes: u32, apart: Val<'b>) -> SmallVec<[Words<'b>; 8]> {
+fn load_pairs<'b>(
+    memory: Memory<'b>,
+    offsets: &[Val<'b>],
+    bytes: u32,
+    apart: Val<'b>,
+) -> SmallVec<[Words<'b>; 8]> {
     if !matches!(bytes, 1 | 2 | 4 | 8) {
         return offsets.iter().map(|&offset| texel::load(memory, offset, bytes)).collect();
     }
     let builder = apart.builder();
     let (count, rows) = (bytes.div_ceil(4) as usize, offsets.chunks(2));
     let second = builder.local((offsets.len() / 2 * count) as u32);
-    let keep = |row: usize, words: &[Val<'b>]| (0..count).for_each(|word| builder.set(second, row * count + word, words[word]));
+    let keep = |row: usize, words: &[Val<'b>]| {
+        (0..count).for_each(|word| builder.set(second, row * count + word, words[word]))
+    };
 
     let mut taps = SmallVec::<[Words; 8]>::new();
     for (row, pair) in rows.clone().enumerate() {
@@ -176,7 +198,9 @@ fn load_pairs<'b>(memory: Memory<'b>, offsets: &[Val<'b>], bytes: u32, apart: Va
         keep(row, &words[count..]);
         taps.extend([words[..count].into(), Words::new()]);
     }
-    builder.when(apart, || rows.enumerate().for_each(|(row, pair)| keep(row, &texel::load(memory, pair[1], bytes))));
+    builder.when(apart, || {
+        rows.enumerate().for_each(|(row, pair)| keep(row, &texel::load(memory, pair[1], bytes)))
+    });
     for (row, pair) in taps.chunks_mut(2).enumerate() {
         pair[1] = (0..count).map(|word| builder.get(second, row * count + word, Type::I32)).collect();
     }

@@ -64,8 +64,11 @@ impl<'b> Geometry<'b> {
     }
 
     fn level(self, index: Val<'b>) -> Level<'b> {
-        let fields =
-            [offset_of!(ImageDescriptor, width), offset_of!(ImageDescriptor, height), offset_of!(ImageDescriptor, depth)];
+        let fields = [
+            offset_of!(ImageDescriptor, width),
+            offset_of!(ImageDescriptor, height),
+            offset_of!(ImageDescriptor, depth),
+        ];
         let table = |field| self.descriptor.lookup(field, index, Type::I32);
         Level {
             extent: std::array::from_fn(|axis| match self.descriptor.int(fields[axis]) {
@@ -101,7 +104,11 @@ pub(super) struct View<'b> {
 
 impl<'b> View<'b> {
     pub fn new(descriptor: Val<'b>, key: ViewKey, image_type: ImageType) -> Option<Self> {
-        Some(View { geometry: Geometry { descriptor: Record(descriptor), image_type }, key, format: key.format()? })
+        Some(View {
+            geometry: Geometry { descriptor: Record(descriptor), image_type },
+            key,
+            format: key.format()?,
+        })
     }
 
     fn swizzle(self, color: Color<'b>) -> Color<'b> {
@@ -164,7 +171,9 @@ pub(super) fn perform<'b>(
     let Some(view) = view else { return zeros };
     let result = match (action, sampler) {
         (ImageAction::Sample, Some(sampler)) => sample::sample(view, sampler, operands),
-        (ImageAction::Gather { component }, Some(sampler)) => sample::gather(view, sampler, operands, component),
+        (ImageAction::Gather { component }, Some(sampler)) => {
+            sample::gather(view, sampler, operands, component)
+        }
         (ImageAction::QueryLod, Some(sampler)) => sample::query_lod(view, sampler, operands),
         (ImageAction::Read, _) => access::read(view, operands),
         (ImageAction::Write, _) => {

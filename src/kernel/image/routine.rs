@@ -22,8 +22,11 @@ const OPERANDS: usize = 22;
 /// place of the first operands.
 const FIRST_OPERAND: usize = 4;
 
-fn each_operand<'o, 'b>(operands: &'o mut ImageOperands<'b>) -> impl Iterator<Item = &'o mut Option<Val<'b>>> {
-    let ImageOperands { coordinates, reference, lod, bias, min_lod, gradients, offset, sample, texel } = operands;
+fn each_operand<'o, 'b>(
+    operands: &'o mut ImageOperands<'b>,
+) -> impl Iterator<Item = &'o mut Option<Val<'b>>> {
+    let ImageOperands { coordinates, reference, lod, bias, min_lod, gradients, offset, sample, texel } =
+        operands;
     let vectors = coordinates.iter_mut().chain(gradients.as_flattened_mut()).chain(offset).chain(texel);
     vectors.chain([reference, lod, bias, min_lod, sample])
 }
@@ -93,7 +96,9 @@ impl Family {
     fn find(&self, keys: (ViewKey, SamplerKey)) -> &jit::Program {
         let mut link = &self.lists[((keys.0.0 ^ keys.1.0).wrapping_mul(0x9e37_79b9) >> 28) as usize];
         loop {
-            let routine = link.get_or_init(|| Box::new(Routine { keys, program: self.compile(keys), next: OnceLock::new() }));
+            let routine = link.get_or_init(|| {
+                Box::new(Routine { keys, program: self.compile(keys), next: OnceLock::new() })
+            });
             if routine.keys == keys {
                 return &routine.program;
             }
@@ -106,7 +111,8 @@ impl Family {
         let Shape { action, image_type, operands: types } = self.shape;
         let builder = Builder::new("image routine", self.options.isa.lanes());
         let array = Memory::unchecked(builder.argument(0), Stability::Mutable);
-        let place = |index: usize| (builder.lane_index() + (FIRST_OPERAND + index) * builder.lanes() as usize) << 2;
+        let place =
+            |index: usize| (builder.lane_index() + (FIRST_OPERAND + index) * builder.lanes() as usize) << 2;
         builder.when((builder.argument(3).narrow() >> builder.lane_index() & 1).ne(0), || {
             let mut operands = ImageOperands::default();
             for (index, operand) in each_operand(&mut operands).enumerate() {

@@ -28,9 +28,10 @@ fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Vect
 
     let face = geometry.is_cube().then(|| Face::of(direction));
     let (coordinates, gradients): (Vector, [Vector; 2]) = match face {
-        Some(face) => {
-            (face.coordinates(direction)[..].into(), changes.map(|change| face.gradient(direction, change)[..].into()))
-        }
+        Some(face) => (
+            face.coordinates(direction)[..].into(),
+            changes.map(|change| face.gradient(direction, change)[..].into()),
+        ),
         None => (direction[..geometry.axes()].into(), changes.map(|change| change[..geometry.axes()].into())),
     };
 
@@ -51,7 +52,12 @@ struct Detail<'b> {
     anisotropy: Option<(Val<'b>, Vector<'b>)>,
 }
 
-fn detail<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>, gradients: &[Vector<'b>; 2]) -> Detail<'b> {
+fn detail<'b>(
+    view: View<'b>,
+    sampler: Sampler<'b>,
+    operands: &ImageOperands<'b>,
+    gradients: &[Vector<'b>; 2],
+) -> Detail<'b> {
     let field = |offset| sampler.descriptor.float(offset);
     let mut anisotropy = None;
     let base = operands.lod.unwrap_or_else(|| {
@@ -76,7 +82,11 @@ fn detail<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>
     let unclamped = base + operands.bias.map_or(bias, |own| own + bias).clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS);
     let least = field(offset_of!(SamplerDescriptor, min_lod));
     let least = operands.min_lod.map_or(least, |own| own.max(least));
-    Detail { unclamped, lod: unclamped.clamp(least, field(offset_of!(SamplerDescriptor, max_lod))), anisotropy }
+    Detail {
+        unclamped,
+        lod: unclamped.clamp(least, field(offset_of!(SamplerDescriptor, max_lod))),
+        anisotropy,
+    }
 }
 
 /// The level that a level of detail selects. It has a fraction only where levels are blended.
@@ -102,7 +112,8 @@ fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
         (true, false) => Reach::LinearWhere(lod.le(0.0)),
         (false, true) => Reach::LinearWhere(lod.gt(0.0)),
     };
-    let in_level = |index| filter.apply(&Footprint::load(view, sampler, view.geometry.level(index), point, reach));
+    let in_level =
+        |index| filter.apply(&Footprint::load(view, sampler, view.geometry.level(index), point, reach));
 
     let level = select_level(view, sampler, lod);
     if level.known().is_some() || sampler.key.mipmap_mode() == vk::SamplerMipmapMode::NEAREST || !filterable {
@@ -142,7 +153,12 @@ pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands
     view.swizzle(sums.map(|sum| sum.get() / probes))
 }
 
-pub fn gather<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>, component: u8) -> Color<'b> {
+pub fn gather<'b>(
+    view: View<'b>,
+    sampler: Sampler<'b>,
+    operands: &ImageOperands<'b>,
+    component: u8,
+) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
     let (point, _) = locate(view, operands);
     let taps = Footprint::load(view, sampler, view.geometry.base_level(), &point, Reach::Linear).taps;

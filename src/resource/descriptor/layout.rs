@@ -32,7 +32,10 @@ pub struct Binding {
 impl Binding {
     /// Whether shaders can only read it.
     pub fn is_uniform_buffer(&self) -> bool {
-        matches!(self.descriptor_type, DescriptorType::UNIFORM_BUFFER | DescriptorType::UNIFORM_BUFFER_DYNAMIC)
+        matches!(
+            self.descriptor_type,
+            DescriptorType::UNIFORM_BUFFER | DescriptorType::UNIFORM_BUFFER_DYNAMIC
+        )
     }
 
     /// Where the sampler lies in an element, if the element has one.

@@ -16,7 +16,7 @@ use crate::device::limits;
 pub use key::{SamplerKey, Swizzle, ViewKey, ViewType};
 pub use layout::{Binding, BindingInfo, PipelineLayout, SetLayout};
 pub use pool::DescriptorPool;
-pub use set::{DescriptorSet, Slot};
+pub use set::DescriptorSet;
 
 /// The most bytes that a descriptor reaches, so that every offset fits a signed 32-bit lane.
 pub const MAX_RANGE: u64 = i32::MAX as u64;
