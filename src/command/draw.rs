@@ -34,6 +34,13 @@ impl Draw {
     }
 }
 
+/// A draw of workgroups: of a task or mesh shader, or of a cluster culling shader.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
+pub struct GroupDraw {
+    pub count: [u32; 3],
+    pub draw_index: u32,
+}
+
 /// Draws whose parameters are read from a buffer when the command executes.
 #[derive(Clone, Copy)]
 pub struct IndirectDraws {

@@ -17,7 +17,7 @@ use ash::vk;
 
 pub use arena::{StateChange, Stored};
 pub use buffer::{CommandBuffer, Recording};
-pub use draw::{BufferRange, Draw, IndirectDraws, Inputs};
+pub use draw::{BufferRange, Draw, GroupDraw, IndirectDraws, Inputs};
 pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
 pub use transfer::{Region, Transfer};
 

@@ -27,6 +27,24 @@ pub const MAX_COLOR_ATTACHMENTS: usize = 8;
 /// The room that the draw state has for viewports and scissors.
 pub const VIEWPORT_SLOTS: usize = 16;
 
+pub const MAX_TESSELLATION_LEVEL: u32 = 64;
+pub const MAX_PATCH_SIZE: u32 = 32;
+pub const MAX_PATCH_COMPONENTS: u32 = 120;
+pub const MAX_GEOMETRY_INVOCATIONS: u32 = 32;
+pub const MAX_GEOMETRY_VERTICES: u32 = 1024;
+pub const MAX_STREAMS: usize = 4;
+pub const MAX_FEEDBACK_BUFFERS: usize = 4;
+/// Of the data that one vertex has in one buffer or stream, and of a buffer's stride.
+pub const MAX_FEEDBACK_VERTEX_BYTES: u32 = 2048;
+pub const MAX_VIEWS: u32 = 32;
+/// Of the vertices and of the primitives of a mesh workgroup.
+pub const MAX_MESH_OUTPUTS: u32 = 256;
+pub const MAX_TASK_PAYLOAD_BYTES: u32 = 16 << 10;
+/// Of the task or mesh workgroups of one draw, or of one task workgroup.
+pub const MAX_MESH_WORKGROUPS: u32 = 1 << 22;
+/// It is the same on every processor, so that results are too.
+pub const SUBGROUP_SIZE: u32 = 8;
+
 pub const SUB_PIXEL_BITS: u32 = 8;
 pub const SUB_TEXEL_BITS: u32 = 8;
 pub const MIPMAP_BITS: u32 = 8;

@@ -45,7 +45,8 @@ impl Buffer {
 
     pub fn descriptor(&self, offset: u64, range: u64) -> BufferDescriptor {
         let (address, size) = self.range(offset, range.min(MAX_RANGE));
-        BufferDescriptor { address, size: size as u32, _pad: 0 }
+        let (_, reach) = self.range(offset, u32::MAX.into());
+        BufferDescriptor { address, size: size as u32, reach: reach as u32 }
     }
 }
 

@@ -14,6 +14,7 @@ pub mod query;
 mod sampler;
 mod surface;
 pub mod sync;
+mod tally;
 mod view;
 
 pub use allocation::Allocation;
@@ -29,4 +30,5 @@ pub use image::Image;
 pub use memory::{Memory, SLACK};
 pub use sampler::Sampler;
 pub use surface::Surface;
+pub use tally::{Counter, Tally};
 pub use view::ImageView;

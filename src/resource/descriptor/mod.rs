@@ -27,7 +27,8 @@ pub const MAX_RANGE: u64 = i32::MAX as u64;
 pub struct BufferDescriptor {
     pub address: u64,
     pub size: u32,
-    pub _pad: u32,
+    /// The bytes from `address` to the end of the buffer, which bound what a dynamic offset can reach.
+    pub reach: u32,
 }
 
 /// An image view or a texel buffer. In a combined image sampler a [`SamplerDescriptor`] follows it.
