@@ -158,5 +158,6 @@ unsafe fn color_blend(info: &vk::PipelineColorBlendStateCreateInfo<'_>) -> Color
         }),
         write_masks: attachments.map(|attachment| attachment.color_write_mask),
         constants: info.blend_constants,
+        ..ColorBlend::default()
     }
 }

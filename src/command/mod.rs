@@ -6,6 +6,7 @@
 mod arena;
 mod buffer;
 mod draw;
+mod pipeline;
 pub mod render_pass;
 mod rendering;
 mod transfer;
@@ -18,30 +19,18 @@ use ash::vk;
 pub use arena::{StateChange, Stored};
 pub use buffer::{CommandBuffer, Recording};
 pub use draw::{BufferRange, Draw, GroupDraw, IndirectDraws, Inputs};
+pub use pipeline::{GraphicsPipeline, Pipeline};
 pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
 pub use transfer::{Region, Transfer};
 
-use crate::pipeline::state::{DynamicStates, GraphicsState};
-use crate::pipeline::{Shader, Shaders};
+use crate::pipeline::Shader;
 use crate::resource::BoundSet;
 use crate::resource::query::{QueryPool, ResultLayout};
 use crate::resource::sync::Event;
 
-/// Shaders plus a snapshot of state.
-pub struct GraphicsPipeline {
-    pub shaders: Shaders,
-    pub state: GraphicsState,
-    pub dynamic: DynamicStates,
-}
-
-#[derive(Clone)]
-pub enum Pipeline {
-    Graphics(Arc<GraphicsPipeline>),
-    Compute(Arc<Shader>),
-}
-
 pub enum Command {
     BindPipeline(Pipeline),
+    BindShader(vk::ShaderStageFlags, Option<Arc<Shader>>),
     SetState(Stored<StateChange>),
     BindSet {
         bind_point: vk::PipelineBindPoint,

@@ -64,6 +64,17 @@ pub struct Rasterization {
     pub depth_bias: DepthBias,
     pub line_width: f32,
     pub provoking_vertex: vk::ProvokingVertexModeEXT,
+    /// The vertex stream whose primitives are rasterized.
+    pub stream: u32,
+    pub line_mode: vk::LineRasterizationModeKHR,
+    pub line_stipple_enable: bool,
+    pub line_stipple: LineStipple,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
+pub struct LineStipple {
+    pub factor: u32,
+    pub pattern: u16,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
@@ -126,14 +137,29 @@ pub struct StencilFace {
 }
 
 /// The arrays are by colour attachment.
-#[derive(Clone, Copy, Default, PartialEq, Debug)]
+#[derive(Clone, Copy, PartialEq, Debug)]
 pub struct ColorBlend {
     pub logic_op_enable: bool,
     pub logic_op: vk::LogicOp,
     pub blend_enables: [bool; MAX_COLOR_ATTACHMENTS],
     pub equations: [BlendEquation; MAX_COLOR_ATTACHMENTS],
     pub write_masks: [vk::ColorComponentFlags; MAX_COLOR_ATTACHMENTS],
+    pub write_enables: [bool; MAX_COLOR_ATTACHMENTS],
     pub constants: [f32; 4],
+}
+
+impl Default for ColorBlend {
+    fn default() -> Self {
+        Self {
+            logic_op_enable: false,
+            logic_op: vk::LogicOp::default(),
+            blend_enables: Default::default(),
+            equations: Default::default(),
+            write_masks: Default::default(),
+            write_enables: [true; MAX_COLOR_ATTACHMENTS],
+            constants: [0.0; 4],
+        }
+    }
 }
 
 /// Copies `values` over the slots from `first` on, as far as there are slots.

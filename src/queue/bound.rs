@@ -6,14 +6,16 @@ use ash::vk;
 
 use crate::command::{BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
 use crate::draw::Renderer;
-use crate::pipeline::Shader;
 use crate::pipeline::state::{GraphicsState, overwrite};
+use crate::pipeline::{Shader, Shaders};
 use crate::resource::{Bindings, BoundSet};
 
 /// The default has nothing bound, which is how every command buffer starts.
 #[derive(Default)]
 pub struct Bound<'a> {
     graphics_pipeline: Option<&'a Arc<GraphicsPipeline>>,
+    /// They count only while no graphics pipeline is bound.
+    shader_objects: Shaders,
     /// Whether binding the same pipeline again would change nothing.
     state_is_as_bound: bool,
     state: GraphicsState,
@@ -47,6 +49,22 @@ impl<'a> Bound<'a> {
                 }
             }
         }
+    }
+
+    /// Binds a shader object, or none. Either way the pipeline of the stage's bind point is bound no longer.
+    pub fn bind_shader(&mut self, stage: vk::ShaderStageFlags, shader: Option<&'a Arc<Shader>>) {
+        if stage == vk::ShaderStageFlags::COMPUTE {
+            self.compute_shader = shader;
+            return;
+        }
+        if self.graphics_pipeline.take().is_some() {
+            self.shader_objects = Shaders::default();
+            self.state.multisample.sample_shading = None;
+        }
+        if let Some(slot) = self.shader_objects.stage_mut(stage) {
+            *slot = shader.cloned();
+        }
+        self.sent.state = false;
     }
 
     pub fn set_state(&mut self, change: &StateChange) {
@@ -93,11 +111,14 @@ impl<'a> Bound<'a> {
         self.sent = Sent::default();
     }
 
-    /// Gives the renderer what has changed. Returns whether there is a pipeline to draw with.
+    /// Gives the renderer what has changed. Returns whether there are shaders to draw with.
     pub fn send(&mut self, renderer: &mut Renderer) -> bool {
-        let Some(pipeline) = self.graphics_pipeline else { return false };
         if !self.sent.state {
-            renderer.set_state(&self.state, &pipeline.shaders);
+            let shaders = self.graphics_pipeline.map_or(&self.shader_objects, |pipeline| &pipeline.shaders);
+            if !shaders.can_draw() {
+                return false;
+            }
+            renderer.set_state(&self.state, shaders);
         }
         if !self.sent.sets {
             renderer.set_bindings(&self.graphics_bindings);

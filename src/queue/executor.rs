@@ -90,6 +90,7 @@ impl<'a> Replay<'a> {
     fn execute(&mut self, command: &'a Command, recording: &Recording) {
         match command {
             Command::BindPipeline(pipeline) => self.bound.bind_pipeline(pipeline),
+            Command::BindShader(stage, shader) => self.bound.bind_shader(*stage, shader.as_ref()),
             Command::SetState(change) => self.bound.set_state(&**change),
             Command::BindSet { bind_point, index, set } => self.bound.bind_set(*bind_point, *index, *set),
             Command::PushConstants { stages, offset, bytes } => {
