@@ -46,7 +46,7 @@ unsafe fn shader(
     let entry = CStr::from_ptr(info.p_name).to_string_lossy();
     let specialization = specialization(info.p_specialization_info.as_ref())?;
     let (code, layout) = (&info.module.object().0, layout.object());
-    with_default_float_mode(|| Shader::new(info.stage, code, &entry, &specialization, layout))
+    with_default_float_mode(|| Shader::new(info.stage, code, &entry, &specialization, layout, &Default::default()))
 }
 
 unsafe fn graphics_pipeline(info: &vk::GraphicsPipelineCreateInfo<'_>) -> Result<Pipeline> {
@@ -60,6 +60,7 @@ unsafe fn graphics_pipeline(info: &vk::GraphicsPipelineCreateInfo<'_>) -> Result
         tessellation_evaluation: stage(vk::ShaderStageFlags::TESSELLATION_EVALUATION)?,
         geometry: stage(vk::ShaderStageFlags::GEOMETRY)?,
         fragment: stage(vk::ShaderStageFlags::FRAGMENT)?,
+        ..Shaders::default()
     };
     let (state, dynamic) = pipeline_state::read(info, &shaders);
     Ok(Pipeline::Graphics(Arc::new(GraphicsPipeline { shaders, state, dynamic })))

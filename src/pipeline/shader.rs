@@ -6,6 +6,7 @@ use ash::vk;
 use spirv::ExecutionModel;
 
 use super::variant::{Key, Source, Variant, Variants};
+use crate::device::Features;
 use crate::device::limits::{MAX_SHARED_MEMORY_BYTES, MAX_WORKGROUP_INVOCATIONS};
 use crate::diagnostic::report;
 use crate::kernel::ImageKeys;
@@ -24,6 +25,9 @@ pub struct Shaders {
     pub tessellation_control: Option<Arc<Shader>>,
     pub tessellation_evaluation: Option<Arc<Shader>>,
     pub geometry: Option<Arc<Shader>>,
+    pub task: Option<Arc<Shader>>,
+    pub mesh: Option<Arc<Shader>>,
+    pub cluster_culling: Option<Arc<Shader>>,
     pub fragment: Option<Arc<Shader>>,
 }
 
@@ -35,6 +39,7 @@ impl Shader {
         entry: &str,
         specialization: &[(u32, Vec<u8>)],
         layout: &Arc<PipelineLayout>,
+        _features: &Features,
     ) -> Result<Arc<Self>, vk::Result> {
         let refuse = |why: &dyn std::fmt::Display| {
             report!("cannot compile the {stage:?} shader {entry:?}: {why}");
