@@ -19,8 +19,9 @@ use crate::api::{CHAPTERS, Result};
 /// );
 /// ```
 ///
-/// A command with no `provided_by` is part of Vulkan 1.0. Each body is an `unsafe` context, returns an
-/// [`Outcome`], and cannot unwind into the application. The parentheses let rustfmt see inside.
+/// A command with no `provided_by` is part of Vulkan 1.0. A name that several extensions provide is an alias for
+/// each. Each body is an `unsafe` context, returns an [`Outcome`], and cannot unwind into the application. The
+/// parentheses let rustfmt see inside.
 macro_rules! commands {
     ($(
         $(#[doc = $doc:literal])*
@@ -62,11 +63,10 @@ pub struct Command {
 }
 
 impl Command {
-    /// The command with this name, and the version or extension that provides the name.
-    pub fn find(name: &[u8]) -> Option<(&'static Command, &'static str)> {
-        CHAPTERS.iter().copied().flatten().find_map(|command| {
-            let (_, provider) = command.names.iter().find(|(known, _)| known.as_bytes() == name)?;
-            Some((command, *provider))
+    /// The command with this name, if a version or extension that provides the name is available.
+    pub fn find(name: &[u8], is_available: impl Fn(&str) -> bool) -> Option<&'static Command> {
+        CHAPTERS.iter().copied().flatten().find(|command| {
+            command.names.iter().any(|(known, provider)| known.as_bytes() == name && is_available(provider))
         })
     }
 }
@@ -183,7 +183,7 @@ mod tests {
     fn each_name_has_one_command_and_a_known_provider() {
         for command in CHAPTERS.iter().copied().flatten() {
             for &(name, provider) in command.names {
-                assert_eq!(Command::find(name.as_bytes()).unwrap().0.names, command.names);
+                assert_eq!(Command::find(name.as_bytes(), |_| true).unwrap().names, command.names);
                 let is_offered = [extensions::INSTANCE, extensions::DEVICE]
                     .into_iter()
                     .flatten()

@@ -32,15 +32,14 @@ impl Parent for vk::Instance {
 /// The command with this name, if `instance`, which may be null, offers it.
 pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> Option<&'static Command> {
     let name = CStr::from_ptr(name);
-    let (command, provider) = Command::find(name.to_bytes())?;
-    let offered = match instance.optional() {
-        None => command.level == Level::Global || name == c"vkGetInstanceProcAddr",
-        Some(instance) => {
-            command.level != Level::Global
-                && (instance.enabled.provides(provider) || extensions::is_device_extension(provider))
-        }
-    };
-    offered.then_some(command)
+    match instance.optional() {
+        None => Command::find(name.to_bytes(), |_| true)
+            .filter(|command| command.level == Level::Global || name == c"vkGetInstanceProcAddr"),
+        Some(instance) => Command::find(name.to_bytes(), |provider| {
+            instance.enabled.provides(provider) || extensions::is_device_extension(provider)
+        })
+        .filter(|command| command.level != Level::Global),
+    }
 }
 
 /// Checks the extensions that a create info names against those on offer.
@@ -71,10 +70,10 @@ commands!(
 
     fn vkGetDeviceProcAddr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
         let device = device.object();
-        let (command, provider) = Command::find(CStr::from_ptr(name).to_bytes())?;
-        let enabled =
-            device.enabled.provides(provider) || device.instance.object().enabled.provides(provider);
-        if command.level == Level::Device && enabled { function(command.address) } else { None }
+        let command = Command::find(CStr::from_ptr(name).to_bytes(), |provider| {
+            device.enabled.provides(provider) || device.instance.object().enabled.provides(provider)
+        })?;
+        if command.level == Level::Device { function(command.address) } else { None }
     }
 
     #[provided_by(VK_VERSION_1_1)]

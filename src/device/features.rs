@@ -5,19 +5,19 @@ use std::mem::offset_of;
 
 use ash::vk::{self, TaggedStructure};
 
-/// After the members of `VkPhysicalDeviceFeatures`, a feature is one row that names every structure that
-/// has it: `multiview: true in PhysicalDeviceMultiviewFeatures, PhysicalDeviceVulkan11Features;`.
-/// A structure that is named must have a row for each of its members, offered or not.
+/// After the members of `VkPhysicalDeviceFeatures` comes a block for each structure, with a row for each of its
+/// members, offered or not. A row also names any other structure that has the feature:
+/// `multiview: true in PhysicalDeviceVulkan11Features`.
 macro_rules! features {
     (
         core { $($core:ident: $core_offered:literal,)* }
-        $($feature:ident: $offered:literal in $($structure:ident),+;)*
+        $($structure:ident { $($feature:ident: $offered:literal $(in $other:ident)?),+ $(,)? })*
     ) => {
         /// A set of features.
         #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
         pub struct Features {
             $(pub $core: bool,)*
-            $(pub $feature: bool,)*
+            $($(pub $feature: bool,)+)*
         }
 
         const MEMBERS: &[Member] = &[
@@ -27,13 +27,22 @@ macro_rules! features {
                 offered: $core_offered,
                 enable: |features| features.$core = true,
             },)*
-            $($(Member {
-                structure: vk::$structure::STRUCTURE_TYPE,
-                offset: offset_of!(vk::$structure<'_>, $feature),
-                offered: $offered,
-                enable: |features| features.$feature = true,
-            },)+)*
+            $($(
+                member!($structure, $feature, $offered),
+                $(member!($other, $feature, $offered),)?
+            )+)*
         ];
+    };
+}
+
+macro_rules! member {
+    ($structure:ident, $feature:ident, $offered:literal) => {
+        Member {
+            structure: vk::$structure::STRUCTURE_TYPE,
+            offset: offset_of!(vk::$structure<'_>, $feature),
+            offered: $offered,
+            enable: |features| features.$feature = true,
+        }
     };
 }
 
@@ -43,8 +52,8 @@ features! {
         full_draw_index_uint32: true,
         image_cube_array: true,
         independent_blend: true,
-        geometry_shader: false,
-        tessellation_shader: false,
+        geometry_shader: true,
+        tessellation_shader: true,
         sample_rate_shading: true,
         dual_src_blend: true,
         logic_op: true,
@@ -57,16 +66,16 @@ features! {
         wide_lines: true,
         large_points: true,
         alpha_to_one: true,
-        multi_viewport: false,
+        multi_viewport: true,
         sampler_anisotropy: true,
         texture_compression_etc2: false,
         texture_compression_astc_ldr: false,
         texture_compression_bc: true,
         occlusion_query_precise: true,
-        pipeline_statistics_query: false,
+        pipeline_statistics_query: true,
         vertex_pipeline_stores_and_atomics: true,
         fragment_stores_and_atomics: true,
-        shader_tessellation_and_geometry_point_size: false,
+        shader_tessellation_and_geometry_point_size: true,
         shader_image_gather_extended: true,
         shader_storage_image_extended_formats: true,
         shader_storage_image_multisample: false,
@@ -93,10 +102,137 @@ features! {
         sparse_residency16_samples: false,
         sparse_residency_aliased: false,
         variable_multisample_rate: false,
-        inherited_queries: false,
+        inherited_queries: true,
     }
-    protected_memory: false in PhysicalDeviceProtectedMemoryFeatures;
-    shader_draw_parameters: true in PhysicalDeviceShaderDrawParametersFeatures;
+    PhysicalDevice16BitStorageFeatures {
+        storage_buffer16_bit_access: false,
+        uniform_and_storage_buffer16_bit_access: false,
+        storage_push_constant16: false,
+        storage_input_output16: false,
+    }
+    PhysicalDeviceMultiviewFeatures {
+        multiview: true,
+        multiview_geometry_shader: true,
+        multiview_tessellation_shader: true,
+    }
+    PhysicalDeviceProtectedMemoryFeatures { protected_memory: false }
+    PhysicalDeviceSamplerYcbcrConversionFeatures { sampler_ycbcr_conversion: false }
+    PhysicalDeviceShaderDrawParametersFeatures { shader_draw_parameters: true }
+    PhysicalDeviceVariablePointersFeatures {
+        variable_pointers_storage_buffer: false,
+        variable_pointers: false,
+    }
+
+    PhysicalDeviceDynamicRenderingFeatures { dynamic_rendering: true }
+    PhysicalDeviceHostQueryResetFeatures { host_query_reset: true }
+    PhysicalDeviceImageRobustnessFeatures { robust_image_access: true }
+    PhysicalDeviceImagelessFramebufferFeatures { imageless_framebuffer: true }
+    PhysicalDeviceIndexTypeUint8FeaturesKHR { index_type_uint8: true }
+    PhysicalDeviceLineRasterizationFeaturesKHR {
+        rectangular_lines: true,
+        bresenham_lines: true,
+        smooth_lines: true,
+        stippled_rectangular_lines: true,
+        stippled_bresenham_lines: true,
+        stippled_smooth_lines: true,
+    }
+    PhysicalDeviceMaintenance4Features { maintenance4: true }
+    PhysicalDeviceMaintenance5FeaturesKHR { maintenance5: true }
+    PhysicalDeviceMaintenance6FeaturesKHR { maintenance6: true }
+    PhysicalDeviceSeparateDepthStencilLayoutsFeatures { separate_depth_stencil_layouts: true }
+    PhysicalDeviceSynchronization2Features { synchronization2: true }
+    PhysicalDeviceVertexAttributeDivisorFeaturesKHR {
+        vertex_attribute_instance_rate_divisor: true,
+        vertex_attribute_instance_rate_zero_divisor: true,
+    }
+
+    PhysicalDeviceClusterCullingShaderFeaturesHUAWEI {
+        clusterculling_shader: true,
+        multiview_cluster_culling_shader: true,
+    }
+    PhysicalDeviceClusterCullingShaderVrsFeaturesHUAWEI { cluster_shading_rate: false }
+    PhysicalDeviceColorWriteEnableFeaturesEXT { color_write_enable: true }
+    PhysicalDeviceConditionalRenderingFeaturesEXT {
+        conditional_rendering: true,
+        inherited_conditional_rendering: true,
+    }
+    PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
+    PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
+    PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT { dynamic_rendering_unused_attachments: true }
+    PhysicalDeviceExtendedDynamicStateFeaturesEXT { extended_dynamic_state: true }
+    PhysicalDeviceExtendedDynamicState2FeaturesEXT {
+        extended_dynamic_state2: true,
+        extended_dynamic_state2_logic_op: true,
+        extended_dynamic_state2_patch_control_points: true,
+    }
+    PhysicalDeviceExtendedDynamicState3FeaturesEXT {
+        extended_dynamic_state3_tessellation_domain_origin: true,
+        extended_dynamic_state3_depth_clamp_enable: true,
+        extended_dynamic_state3_polygon_mode: true,
+        extended_dynamic_state3_rasterization_samples: true,
+        extended_dynamic_state3_sample_mask: true,
+        extended_dynamic_state3_alpha_to_coverage_enable: true,
+        extended_dynamic_state3_alpha_to_one_enable: true,
+        extended_dynamic_state3_logic_op_enable: true,
+        extended_dynamic_state3_color_blend_enable: true,
+        extended_dynamic_state3_color_blend_equation: true,
+        extended_dynamic_state3_color_write_mask: true,
+        extended_dynamic_state3_rasterization_stream: true,
+        extended_dynamic_state3_conservative_rasterization_mode: false,
+        extended_dynamic_state3_extra_primitive_overestimation_size: false,
+        extended_dynamic_state3_depth_clip_enable: true,
+        extended_dynamic_state3_sample_locations_enable: false,
+        extended_dynamic_state3_color_blend_advanced: false,
+        extended_dynamic_state3_provoking_vertex_mode: true,
+        extended_dynamic_state3_line_rasterization_mode: true,
+        extended_dynamic_state3_line_stipple_enable: true,
+        extended_dynamic_state3_depth_clip_negative_one_to_one: true,
+        extended_dynamic_state3_viewport_w_scaling_enable: false,
+        extended_dynamic_state3_viewport_swizzle: false,
+        extended_dynamic_state3_coverage_to_color_enable: false,
+        extended_dynamic_state3_coverage_to_color_location: false,
+        extended_dynamic_state3_coverage_modulation_mode: false,
+        extended_dynamic_state3_coverage_modulation_table_enable: false,
+        extended_dynamic_state3_coverage_modulation_table: false,
+        extended_dynamic_state3_coverage_reduction_mode: false,
+        extended_dynamic_state3_representative_fragment_test_enable: false,
+        extended_dynamic_state3_shading_rate_image_enable: false,
+    }
+    PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT { graphics_pipeline_library: true }
+    PhysicalDeviceMeshShaderFeaturesEXT {
+        task_shader: true,
+        mesh_shader: true,
+        multiview_mesh_shader: true,
+        primitive_fragment_shading_rate_mesh_shader: false,
+        mesh_shader_queries: true,
+    }
+    PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }
+    PhysicalDeviceNestedCommandBufferFeaturesEXT {
+        nested_command_buffer: true,
+        nested_command_buffer_rendering: true,
+        nested_command_buffer_simultaneous_use: true,
+    }
+    PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
+        primitive_topology_list_restart: true,
+        primitive_topology_patch_list_restart: true,
+    }
+    PhysicalDevicePrimitivesGeneratedQueryFeaturesEXT {
+        primitives_generated_query: true,
+        primitives_generated_query_with_rasterizer_discard: true,
+        primitives_generated_query_with_non_zero_streams: true,
+    }
+    PhysicalDeviceProvokingVertexFeaturesEXT {
+        provoking_vertex_last: true,
+        transform_feedback_preserves_provoking_vertex: true,
+    }
+    PhysicalDeviceRobustness2FeaturesEXT {
+        robust_buffer_access2: true,
+        robust_image_access2: true,
+        null_descriptor: true,
+    }
+    PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
+    PhysicalDeviceTransformFeedbackFeaturesEXT { transform_feedback: true, geometry_streams: true }
+    PhysicalDeviceVertexInputDynamicStateFeaturesEXT { vertex_input_dynamic_state: true }
 }
 
 /// Where one structure keeps one feature.

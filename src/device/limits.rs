@@ -12,6 +12,8 @@ pub const MAX_LAYERS: u32 = 2048;
 pub const MAX_TEXEL_BUFFER_ELEMENTS: u32 = 1 << 27;
 /// Of the offset of a texel, uniform or storage buffer.
 pub const BUFFER_OFFSET_ALIGNMENT: u64 = 16;
+/// Of buffers and allocations: a 47-bit address space has no room for more.
+pub const MAX_BUFFER_BYTES: u64 = 1 << 47;
 pub const MEMORY_MAP_ALIGNMENT: usize = 64;
 pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 4);
 pub const STORAGE_IMAGE_SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::TYPE_1;
@@ -24,7 +26,7 @@ pub const MAX_VERTEX_BINDINGS: usize = 32;
 pub const MAX_VARYING_COMPONENTS: usize = 128;
 pub const MAX_CLIP_AND_CULL_DISTANCES: usize = 8;
 pub const MAX_COLOR_ATTACHMENTS: usize = 8;
-/// The room that the draw state has for viewports and scissors.
+/// Of viewports and of scissors.
 pub const VIEWPORT_SLOTS: usize = 16;
 
 pub const MAX_TESSELLATION_LEVEL: u32 = 64;
@@ -63,10 +65,11 @@ pub const MAX_SHARED_MEMORY_BYTES: u32 = 32 << 10;
 
 /// Sets are plain memory, so nothing but the size of that memory bounds the descriptors of a kind.
 const MAX_DESCRIPTORS: u32 = 1 << 16;
+/// Of all kinds together.
+pub const MAX_DESCRIPTORS_IN_SET: u32 = 1 << 20;
 const MAX_DYNAMIC_BUFFERS: u32 = 32;
 const MAX_INPUT_ATTACHMENTS: u32 = 64;
 
-/// The limits of the tessellation and geometry stages are zero while those features are not offered.
 pub fn limits() -> vk::PhysicalDeviceLimits {
     vk::PhysicalDeviceLimits {
         max_image_dimension1_d: MAX_IMAGE_DIMENSION,
@@ -104,6 +107,19 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         max_vertex_input_attribute_offset: 2047,
         max_vertex_input_binding_stride: 2048,
         max_vertex_output_components: MAX_VARYING_COMPONENTS as u32,
+        max_tessellation_generation_level: MAX_TESSELLATION_LEVEL,
+        max_tessellation_patch_size: MAX_PATCH_SIZE,
+        max_tessellation_control_per_vertex_input_components: MAX_VARYING_COMPONENTS as u32,
+        max_tessellation_control_per_vertex_output_components: MAX_VARYING_COMPONENTS as u32,
+        max_tessellation_control_per_patch_output_components: MAX_PATCH_COMPONENTS,
+        max_tessellation_control_total_output_components: 4096,
+        max_tessellation_evaluation_input_components: MAX_VARYING_COMPONENTS as u32,
+        max_tessellation_evaluation_output_components: MAX_VARYING_COMPONENTS as u32,
+        max_geometry_shader_invocations: MAX_GEOMETRY_INVOCATIONS,
+        max_geometry_input_components: MAX_VARYING_COMPONENTS as u32,
+        max_geometry_output_components: MAX_VARYING_COMPONENTS as u32,
+        max_geometry_output_vertices: MAX_GEOMETRY_VERTICES,
+        max_geometry_total_output_components: 1024,
         max_fragment_input_components: MAX_VARYING_COMPONENTS as u32,
         max_fragment_output_attachments: MAX_COLOR_ATTACHMENTS as u32,
         max_fragment_dual_src_attachments: 1,
@@ -120,7 +136,7 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         max_draw_indirect_count: u32::MAX,
         max_sampler_lod_bias: MAX_LOD_BIAS,
         max_sampler_anisotropy: MAX_ANISOTROPY,
-        max_viewports: 1,
+        max_viewports: VIEWPORT_SLOTS as u32,
         max_viewport_dimensions: [MAX_IMAGE_DIMENSION; 2],
         viewport_bounds_range: [-2.0 * MAX_IMAGE_DIMENSION as f32, 2.0 * MAX_IMAGE_DIMENSION as f32 - 1.0],
         viewport_sub_pixel_bits: SUB_PIXEL_BITS,

@@ -4,6 +4,7 @@ use ash::vk;
 
 use super::descriptor::{BufferDescriptor, ImageDescriptor, MAX_RANGE, ViewKey};
 use super::memory::Memory;
+use crate::device::limits::MAX_BUFFER_BYTES;
 use crate::format::Format;
 
 /// A `VkBuffer`.
@@ -14,11 +15,8 @@ pub struct Buffer {
 }
 
 impl Buffer {
-    /// The largest buffer: a 47-bit address space has no room for more.
-    pub const MAX_SIZE: u64 = 1 << 47;
-
     pub fn new(size: u64) -> Result<Self, vk::Result> {
-        if size > Self::MAX_SIZE {
+        if size > MAX_BUFFER_BYTES {
             return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
         }
         Ok(Self { size, address: 0 })
