@@ -38,22 +38,8 @@ impl Mesh {
         Self { vertices: gpu.buffer(vertices), indices, index_type, index_count }
     }
 
-    /// A unit sphere of `2 * slices * stacks` triangles, counter-clockwise from outside.
     pub fn sphere(gpu: &Gpu, slices: u32, stacks: u32) -> Self {
-        let (mut vertices, mut indices) = (Vec::<Vertex>::new(), Vec::new());
-        for stack in 0..=stacks {
-            for slice in 0..=slices {
-                let (u, v) = (slice as f32 / slices as f32, stack as f32 / stacks as f32);
-                let (radius, y) = (v * PI).sin_cos();
-                let (x, z) = (radius * (u * TAU).sin(), radius * (u * TAU).cos());
-                vertices.push([x, y, z, x, y, z, u, v]);
-                if stack < stacks && slice < slices {
-                    let top = stack * (slices + 1) + slice;
-                    let bottom = top + slices + 1;
-                    indices.extend([top, bottom, top + 1, top + 1, bottom, bottom + 1]);
-                }
-            }
-        }
+        let (vertices, indices) = sphere(slices, stacks);
         Self::new(gpu, &vertices, &indices)
     }
 
@@ -66,6 +52,25 @@ impl Mesh {
         commands.bind_vertices(0, self.vertices);
         commands.bind_indices(self.indices, self.index_type);
     }
+}
+
+/// A unit sphere of `2 * slices * stacks` triangles, counter-clockwise from outside, stack by stack.
+pub fn sphere(slices: u32, stacks: u32) -> (Vec<Vertex>, Vec<u32>) {
+    let (mut vertices, mut indices) = (Vec::<Vertex>::new(), Vec::new());
+    for stack in 0..=stacks {
+        for slice in 0..=slices {
+            let (u, v) = (slice as f32 / slices as f32, stack as f32 / stacks as f32);
+            let (radius, y) = (v * PI).sin_cos();
+            let (x, z) = (radius * (u * TAU).sin(), radius * (u * TAU).cos());
+            vertices.push([x, y, z, x, y, z, u, v]);
+            if stack < stacks && slice < slices {
+                let top = stack * (slices + 1) + slice;
+                let bottom = top + slices + 1;
+                indices.extend([top, bottom, top + 1, top + 1, bottom, bottom + 1]);
+            }
+        }
+    }
+    (vertices, indices)
 }
 
 /// A square RGBA8 texture of crossing waves that tiles, with `levels` box-filtered levels.

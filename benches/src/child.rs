@@ -28,8 +28,8 @@ impl Driver {
         Ok(Self { name, manifest, environment: Vec::new() })
     }
 
-    /// Runs `scene` on this driver in a child process.
-    pub fn measure(&self, scene: &Scene, settings: &Settings) -> Result<Measurement> {
+    /// Runs `scene` on this driver in a child process. A driver that lacks what it needs has no result.
+    pub fn measure(&self, scene: &Scene, settings: &Settings) -> Result<Option<Measurement>> {
         let file = harness::scratch_folder().join(format!("measurement-{}", process::id()));
         let [width, height] = settings.size;
         let status = Command::new(env::current_exe()?)
@@ -45,7 +45,10 @@ impl Driver {
         }
         let bytes = fs::read(&file)?;
         fs::remove_file(&file)?;
-        decode(&bytes).ok_or_else(|| "its result is cut short".into())
+        if bytes.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(decode(&bytes).ok_or("its result is cut short")?))
     }
 }
 
@@ -53,11 +56,15 @@ impl Driver {
 pub fn run_here(settings: &Settings, output: Option<&Path>) -> Result<()> {
     harness::select_driver(|| settings.driver.manifest.clone());
     for scene in &settings.scenes {
-        let measurement = (scene.run)(settings);
-        println!("{:<8} {:>9.2} ms", scene.name, measurement.milliseconds);
-        measurement.output.save(settings, scene, &settings.driver)?;
+        let measurement = scene.is_supported().then(|| (scene.run)(settings));
+        if let Some(Measurement { milliseconds, output }) = &measurement {
+            println!("{:<12} {milliseconds:>9.2} ms", scene.name);
+            output.save(settings, scene, &settings.driver)?;
+        } else {
+            println!("{:<12} {:>9}", scene.name, "none");
+        }
         if let Some(file) = output {
-            fs::write(file, encode(&measurement))?;
+            fs::write(file, measurement.as_ref().map(encode).unwrap_or_default())?;
         }
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! The benchmark: an ordinary Vulkan 1.0 program that times drivers against each other.
+//! The benchmark: an ordinary Vulkan program that times drivers against each other.
 //!
 //! Times on a shared machine drift, so only ratios from one run count. Each measurement runs in a child
 //! process that loads one driver, and the drivers take turns, round by round.
@@ -68,7 +68,8 @@ fn same_bytes(settings: &Settings) -> bool {
         for variant in &variants {
             match variant.measure(scene, settings) {
                 Err(error) => faults.push(format!("{} failed: {error}", variant.name)),
-                Ok(measurement) => {
+                Ok(None) => faults.push(format!("{} lacks the feature", variant.name)),
+                Ok(Some(measurement)) => {
                     let (name, output) =
                         first.get_or_insert_with(|| (&variant.name, measurement.output.clone()));
                     if *output != measurement.output {
@@ -79,7 +80,7 @@ fn same_bytes(settings: &Settings) -> bool {
         }
         all_same &= faults.is_empty();
         println!(
-            "{:<8} {}",
+            "{:<12} {}",
             scene.name,
             if faults.is_empty() { "same bytes".into() } else { faults.join("; ") }
         );

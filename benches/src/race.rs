@@ -15,6 +15,8 @@ struct Score {
     /// How its result differs from the reference, or why it has none.
     note: Option<String>,
     disqualified: bool,
+    /// It lacks a feature that the scene needs.
+    unsupported: bool,
 }
 
 impl Score {
@@ -25,7 +27,7 @@ impl Score {
 
 /// Prints the table. Returns whether the driver under test was right on every scene.
 pub fn run(settings: &Settings) -> Result<bool> {
-    // Rivals go first, since the first of them supplies the reference.
+    // Rivals go first, since the first of them that can run a scene supplies the reference.
     let drivers: Vec<_> = settings.rivals.iter().chain(iter::once(&settings.driver)).collect();
     let Settings { size: [width, height], rounds, frames, .. } = settings;
     println!("Milliseconds at {width}x{height}: medians of {rounds} rounds of {frames} frames.");
@@ -34,9 +36,9 @@ pub fn run(settings: &Settings) -> Result<bool> {
         None => println!("No rival was named, so nothing checks the results.\n"),
     }
     let names: String = drivers.iter().map(|driver| format!(" {:>14}", driver.name)).collect();
-    println!("{:<8}{names} {:>7}  difference from the reference", "scene", "speed");
+    println!("{:<12}{names} {:>7}  difference from the reference", "scene", "speed");
 
-    let (mut speeds, mut all_right) = (Vec::new(), true);
+    let (mut speeds, mut others, mut all_right) = (Vec::new(), Vec::new(), true);
     for scene in &settings.scenes {
         let scores = take_turns(scene, &drivers, settings)?;
         let (ours, rivals) = scores.split_last().expect("there is a driver under test");
@@ -46,6 +48,8 @@ pub fn run(settings: &Settings) -> Result<bool> {
         all_right &= !ours.disqualified;
         if scene.in_mean {
             speeds.push(speed);
+        } else if let Some(speed) = speed {
+            others.push(format!("{} {speed:.2}x", scene.name));
         }
     }
 
@@ -54,10 +58,13 @@ pub fn run(settings: &Settings) -> Result<bool> {
     if let Some(least) = speeds.iter().copied().min_by(f64::total_cmp) {
         let mean = (speeds.iter().map(|speed| speed.ln()).sum::<f64>() / speeds.len() as f64).exp();
         println!(
-            "\nSpeed over the faster rival, on {} scenes (never compile or startup): \
+            "\nSpeed over the faster rival, on {} scenes of Vulkan 1.0 throughput: \
              geometric mean {mean:.2}x, least {least:.2}x",
             speeds.len()
         );
+    }
+    if !others.is_empty() {
+        println!("Outside the mean: {}", others.join(", "));
     }
     Ok(all_right)
 }
@@ -65,13 +72,19 @@ pub fn run(settings: &Settings) -> Result<bool> {
 fn take_turns(scene: &Scene, drivers: &[&Driver], settings: &Settings) -> Result<Vec<Score>> {
     let mut scores = vec![Score::default(); drivers.len()];
     let mut reference: Option<Output> = None;
+    let mut judge = 0;
     for round in 0..settings.rounds {
         for (turn, (driver, score)) in drivers.iter().zip(&mut scores).enumerate() {
             if score.disqualified {
                 continue;
             }
             let measurement = match driver.measure(scene, settings) {
-                Ok(measurement) => measurement,
+                Ok(Some(measurement)) => measurement,
+                Ok(None) => {
+                    (score.unsupported, score.disqualified) = (true, true);
+                    judge += usize::from(turn == judge);
+                    continue;
+                }
                 Err(error) => {
                     (score.note, score.disqualified) = (Some(format!("FAILED, {error}")), true);
                     continue;
@@ -82,7 +95,7 @@ fn take_turns(scene: &Scene, drivers: &[&Driver], settings: &Settings) -> Result
                 measurement.output.save(settings, scene, driver)?;
             }
             let verdict = match &reference {
-                _ if turn == 0 => {
+                _ if turn == judge => {
                     reference = Some(measurement.output);
                     continue;
                 }
@@ -97,12 +110,14 @@ fn take_turns(scene: &Scene, drivers: &[&Driver], settings: &Settings) -> Result
 }
 
 fn print_row(scene: &Scene, drivers: &[&Driver], scores: &[Score], speed: Option<f64>) {
-    let cell =
-        |score: &Score| format!(" {:>14}", score.time().map_or("-".into(), |time| format!("{time:.1}")));
+    let cell = |score: &Score| match score.time() {
+        Some(time) => format!(" {time:>14.1}"),
+        None => format!(" {:>14}", if score.unsupported { "none" } else { "-" }),
+    };
     let times: String = scores.iter().map(cell).collect();
     let speed = speed.map_or("-".into(), |speed| format!("{speed:.2}x"));
     let note =
         |(driver, score): (&&Driver, &Score)| Some(format!("{}: {}", driver.name, score.note.as_ref()?));
     let notes: Vec<_> = drivers.iter().zip(scores).filter_map(note).collect();
-    println!("{:<8}{times} {speed:>7}  {}", scene.name, notes.join("; "));
+    println!("{:<12}{times} {speed:>7}  {}", scene.name, notes.join("; "));
 }

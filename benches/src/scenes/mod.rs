@@ -5,6 +5,7 @@ mod game;
 mod latency;
 mod pixels;
 mod primitives;
+mod stages;
 
 use std::time::Instant;
 
@@ -20,12 +21,33 @@ pub struct Scene {
     pub name: &'static str,
     pub run: fn(&Settings) -> Measurement,
     pub check: Check,
-    /// Whether it counts towards the geometric mean, which is of throughput alone.
+    /// Whether it counts towards the geometric mean, which is of Vulkan 1.0 throughput alone.
     pub in_mean: bool,
+    /// What it asks of the device, if that is more than every driver has.
+    needs: Option<fn() -> Options<'static>>,
+}
+
+impl Scene {
+    /// Whether this process's driver has what the scene needs.
+    pub fn is_supported(&self) -> bool {
+        let refusal = self.needs.and_then(|needs| Gpu::try_new(needs()).err());
+        !matches!(
+            refusal,
+            Some(vk::Result::ERROR_FEATURE_NOT_PRESENT | vk::Result::ERROR_EXTENSION_NOT_PRESENT)
+        )
+    }
 }
 
 const fn picture(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
-    Scene { name, run, check: Check::Picture, in_mean: true }
+    Scene { name, run, check: Check::Picture, in_mean: true, needs: None }
+}
+
+const fn optional(
+    name: &'static str,
+    run: fn(&Settings) -> Measurement,
+    needs: fn() -> Options<'static>,
+) -> Scene {
+    Scene { in_mean: false, needs: Some(needs), ..picture(name, run) }
 }
 
 pub static SCENES: &[Scene] = &[
@@ -39,6 +61,9 @@ pub static SCENES: &[Scene] = &[
     Scene { check: Check::Lines, ..picture("lines", primitives::lines) },
     Scene { check: Check::Numbers, ..picture("matmul", compute::matmul) },
     Scene { check: Check::Numbers, ..picture("nbody", compute::nbody) },
+    optional("geometry", stages::geometry, stages::geometry_options),
+    optional("tessellation", stages::tessellation, stages::tessellation_options),
+    optional("meshlets", stages::meshlets, stages::meshlet_options),
     Scene { in_mean: false, ..picture("compile", latency::compile) },
     Scene { in_mean: false, ..picture("startup", latency::startup) },
 ];
@@ -103,7 +128,11 @@ struct Stage {
 
 impl Stage {
     fn new(size: [u32; 2], samples: vk::SampleCountFlags) -> Self {
-        let gpu = Gpu::new(Options::default());
+        Self::with(Options::default(), size, samples)
+    }
+
+    fn with(options: Options, size: [u32; 2], samples: vk::SampleCountFlags) -> Self {
+        let gpu = Gpu::new(options);
         let (depth, clear) = (Some(vk::Format::D32_SFLOAT), [0.04, 0.08, 0.16, 1.0]);
         let target = gpu.target(&TargetOptions {
             depth,
@@ -128,7 +157,7 @@ impl Stage {
 }
 
 /// The state for solid objects: a depth test, and back faces culled.
-fn solid(shaders: [Shader; 2]) -> Graphics<'static> {
+fn solid(shaders: impl Into<Vec<Shader>>) -> Graphics<'static> {
     let mut graphics = Graphics::new(shaders);
     graphics.depth_stencil = harness::depth_test(vk::CompareOp::LESS);
     graphics.rasterization.cull_mode = vk::CullModeFlags::BACK;

@@ -11,7 +11,7 @@ use crate::assets::{self, Mesh, Vertex, between};
 use crate::settings::Settings;
 
 /// Times one indexed draw of `mesh`, seen through `camera`. Each instance has a place and a colour.
-fn measure(
+pub(super) fn measure(
     stage: &Stage,
     settings: &Settings,
     mut graphics: Graphics,
@@ -33,19 +33,25 @@ fn measure(
     })
 }
 
-/// 32 instances of an indexed sphere, 2.1 million triangles in all, culled and diffusely lit.
-pub fn mesh(settings: &Settings) -> Measurement {
-    let stage = Stage::single_sampled(settings.size);
+/// Where a camera sees all of [`wall`].
+pub(super) const WALL_EYE: [f32; 3] = [0.0, 0.0, 8.5];
+
+/// The places and colours of 32 unit spheres that fill the frame.
+pub(super) fn wall() -> Vec<[[f32; 4]; 2]> {
     let mut random = Rng::with_seed(3);
     let instance = |index: u8| {
         let (x, y) = (f32::from(index % 8) - 3.5, f32::from(index / 8) - 1.5);
         let place = [2.1 * x, 2.3 * y, between(&mut random, -1.5, 0.0), 1.15];
         [place, [0.3, 0.3, 0.3, 1.0].map(|least| between(&mut random, least, 1.0))]
     };
-    let instances: Vec<_> = (0..32).map(instance).collect();
-    let (camera, sphere) =
-        (assets::camera(settings.size, [0.0, 0.0, 8.5], 0.0), Mesh::sphere(&stage.gpu, 256, 128));
-    measure(&stage, settings, solid(shaders!("instanced", "diffuse")), camera, sphere, &instances)
+    (0..32).map(instance).collect()
+}
+
+/// 32 instances of an indexed sphere, 2.1 million triangles in all, culled and diffusely lit.
+pub fn mesh(settings: &Settings) -> Measurement {
+    let stage = Stage::single_sampled(settings.size);
+    let (camera, sphere) = (assets::camera(settings.size, WALL_EYE, 0.0), Mesh::sphere(&stage.gpu, 256, 128));
+    measure(&stage, settings, solid(shaders!("instanced", "diffuse")), camera, sphere, &wall())
 }
 
 /// A terrain of a million triangles, as strips with primitive restart.

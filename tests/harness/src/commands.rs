@@ -14,7 +14,7 @@ const PATIENCE: Duration = Duration::from_secs(120);
 /// A command buffer that is being recorded.
 pub struct Commands<'a> {
     pub handle: vk::CommandBuffer,
-    gpu: &'a Gpu,
+    pub gpu: &'a Gpu,
 }
 
 impl Gpu {
@@ -51,7 +51,8 @@ impl Gpu {
         self.record_at(vk::CommandBufferLevel::SECONDARY, &begin, record)
     }
 
-    fn record_at(
+    /// A command buffer of any kind.
+    pub fn record_at(
         &self,
         level: vk::CommandBufferLevel,
         begin: &vk::CommandBufferBeginInfo,

@@ -7,6 +7,7 @@ use std::ops::Deref;
 use ash::prelude::VkResult;
 use ash::vk;
 
+use crate::extensions::{self, Extension};
 use crate::validation::{self, Validation};
 use crate::vulkan;
 
@@ -17,6 +18,8 @@ pub struct Options<'a> {
     pub version: u32,
     pub instance_extensions: &'a [&'a CStr],
     pub device_extensions: &'a [&'a CStr],
+    /// More device extensions, each with those that it needs and all its features that the device has.
+    pub extensions: &'a [&'static Extension],
     pub features: vk::PhysicalDeviceFeatures,
     /// The feature structures of extensions and later versions.
     pub more_features: Vec<&'a mut dyn vk::ExtendsDeviceCreateInfo>,
@@ -41,13 +44,23 @@ pub struct Gpu {
 impl Gpu {
     /// Opens the loader's first device, with one queue of its first family.
     pub fn new(options: Options) -> Self {
+        Self::try_new(options).expect("cannot create a device")
+    }
+
+    /// Gives the error of `vkCreateDevice`, as when the device lacks an extension or a feature.
+    pub fn try_new(options: Options) -> VkResult<Self> {
         let entry = vulkan!(ash::Entry::load()).expect("cannot load the Vulkan loader");
         let instance = create_instance(&entry, &options);
         let validation = options.validate.then(|| Validation::new(&entry, &instance));
         let physical = vulkan!(instance.enumerate_physical_devices()).expect("the driver has no device")[0];
 
         let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
-        let extensions = pointers(options.device_extensions);
+        let mut extensions = pointers(options.device_extensions);
+        let mut offered = Vec::new();
+        for extension in extensions::with_needs(options.extensions) {
+            extensions.push(extension.name.as_ptr());
+            offered.extend(extension.features(&instance, physical));
+        }
         let mut info = vk::DeviceCreateInfo::default()
             .queue_create_infos(&queues)
             .enabled_extension_names(&extensions)
@@ -55,7 +68,17 @@ impl Gpu {
         for features in options.more_features {
             info = info.push_next(features);
         }
-        let device = vulkan!(instance.create_device(physical, &info, None)).expect("cannot create a device");
+        for features in &mut offered {
+            info = info.push_next(features);
+        }
+        let device = match vulkan!(instance.create_device(physical, &info, None)) {
+            Ok(device) => device,
+            Err(error) => {
+                validation.map(Validation::finish);
+                vulkan!(instance.destroy_instance(None));
+                return Err(error);
+            }
+        };
 
         let mut gpu = Self {
             properties: vulkan!(instance.get_physical_device_properties(physical)),
@@ -71,7 +94,7 @@ impl Gpu {
         let info =
             vk::CommandPoolCreateInfo::default().flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
         gpu.command_pool = gpu.own(vulkan!(gpu.create_command_pool(&info, None)));
-        gpu
+        Ok(gpu)
     }
 
     /// Unwraps a new object, and destroys it with the `Gpu`.

@@ -7,13 +7,14 @@
 //! - Every buffer is mapped, and every image stays in the general layout.
 //! - Every failure is a panic.
 //!
-//! Whatever has no helper here is one [`vulkan!`] call away, since a `Gpu` dereferences to its device.
+//! Whatever has no helper here is one [`vulkan!`] or [`command!`] away, since a `Gpu` dereferences to its device.
 
 #![expect(clippy::macro_metavars_in_unsafe, reason = "`vulkan!` exists to make unsafe calls")]
 
 mod buffer;
 mod commands;
 mod descriptor;
+pub mod extensions;
 mod files;
 mod gpu;
 mod image;
@@ -28,7 +29,7 @@ pub use descriptor::{Binding, Set};
 pub use files::{built_library, built_manifest, save_png, scratch_folder, select_driver};
 pub use gpu::{Gpu, Object, Options};
 pub use image::{Image, image_2d, sampler_info};
-pub use pipeline::{ALPHA_BLEND, Graphics, OPAQUE, Pipeline, VertexBuffer, depth_test};
+pub use pipeline::{ALPHA_BLEND, Graphics, OPAQUE, Pipeline, VertexBuffer, depth_test, viewport};
 pub use shader::Shader;
 pub use target::{Target, TargetOptions, attachment};
 
@@ -39,4 +40,13 @@ macro_rules! vulkan {
         // SAFETY: callers keep to valid usage, and the tests hold them to it with the validation layer.
         unsafe { $call }
     };
+}
+
+/// Records a command of an extension: `command!(commands, ext::mesh_shader::cmd_draw_mesh_tasks_ext(1, 1, 1))`.
+#[macro_export]
+macro_rules! command {
+    ($commands:expr, $vendor:ident::$extension:ident::$command:ident($($argument:expr),* $(,)?)) => {{
+        let functions = ash::$vendor::$extension::Device::new(&$commands.gpu.instance, $commands.gpu);
+        $crate::vulkan!((functions.fp().$command)($commands.handle, $($argument),*))
+    }};
 }

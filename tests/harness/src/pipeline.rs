@@ -64,9 +64,15 @@ pub struct Graphics<'a> {
     pub shaders: Vec<Shader>,
     pub sets: Vec<Set>,
     pub vertex_buffers: Vec<VertexBuffer>,
+    /// For the instance-rate buffers whose divisor is not 1.
+    pub divisors: Vec<vk::VertexInputBindingDivisorDescriptionEXT>,
     pub topology: vk::PrimitiveTopology,
     pub primitive_restart: bool,
     pub patch_control_points: u32,
+    pub domain_origin: Option<vk::TessellationDomainOrigin>,
+    /// Each viewport is its own scissor too. With none, there is one over the whole target.
+    pub viewports: Vec<vk::Rect2D>,
+    pub depth_negative_one_to_one: bool,
     pub rasterization: vk::PipelineRasterizationStateCreateInfo<'a>,
     /// Its sample count is replaced by the target's.
     pub multisample: vk::PipelineMultisampleStateCreateInfo<'a>,
@@ -85,9 +91,13 @@ impl Graphics<'_> {
             shaders: shaders.into(),
             sets: Vec::new(),
             vertex_buffers: Vec::new(),
+            divisors: Vec::new(),
             topology: vk::PrimitiveTopology::TRIANGLE_LIST,
             primitive_restart: false,
             patch_control_points: 3,
+            domain_origin: None,
+            viewports: Vec::new(),
+            depth_negative_one_to_one: false,
             rasterization: vk::PipelineRasterizationStateCreateInfo::default().line_width(1.0),
             multisample: Default::default(),
             depth_stencil: Default::default(),
@@ -109,10 +119,25 @@ pub struct Pipeline {
     pub sets: Vec<vk::DescriptorSet>,
 }
 
-type Created = Result<Vec<vk::Pipeline>, (Vec<vk::Pipeline>, vk::Result)>;
+/// The viewport that covers `area` and every depth.
+pub fn viewport(area: vk::Rect2D) -> vk::Viewport {
+    let (x, y) = (area.offset.x as f32, area.offset.y as f32);
+    let (width, height) = (area.extent.width as f32, area.extent.height as f32);
+    vk::Viewport { x, y, width, height, min_depth: 0.0, max_depth: 1.0 }
+}
 
 impl Gpu {
     pub fn graphics(&self, target: &Target, graphics: &Graphics) -> Pipeline {
+        self.graphics_with(target, graphics, |info| self.create_graphics(graphics.cache, &info))
+    }
+
+    /// Lets `create` make the pipeline from its whole description, as it sees fit.
+    pub fn graphics_with(
+        &self,
+        target: &Target,
+        graphics: &Graphics,
+        create: impl FnOnce(vk::GraphicsPipelineCreateInfo) -> vk::Pipeline,
+    ) -> Pipeline {
         let (mut bindings, mut attributes) = (Vec::new(), Vec::new());
         for (binding, buffer) in (0..).zip(&graphics.vertex_buffers) {
             let (stride, input_rate) = (buffer.stride, buffer.rate);
@@ -122,19 +147,36 @@ impl Gpu {
                 attributes.push(vk::VertexInputAttributeDescription { location, binding, format, offset });
             }
         }
-        let vertex_input = vk::PipelineVertexInputStateCreateInfo::default()
+        let mut vertex_input = vk::PipelineVertexInputStateCreateInfo::default()
             .vertex_binding_descriptions(&bindings)
             .vertex_attribute_descriptions(&attributes);
+        let mut divisors = vk::PipelineVertexInputDivisorStateCreateInfoEXT::default()
+            .vertex_binding_divisors(&graphics.divisors);
+        if !graphics.divisors.is_empty() {
+            vertex_input = vertex_input.push_next(&mut divisors);
+        }
         let input_assembly = vk::PipelineInputAssemblyStateCreateInfo::default()
             .topology(graphics.topology)
             .primitive_restart_enable(graphics.primitive_restart);
-        let tessellation = vk::PipelineTessellationStateCreateInfo::default()
+        let mut tessellation = vk::PipelineTessellationStateCreateInfo::default()
             .patch_control_points(graphics.patch_control_points);
-        let vk::Extent2D { width, height } = target.area.extent;
-        let viewports = [vk::Viewport::default().width(width as f32).height(height as f32).max_depth(1.0)];
-        let scissors = [target.area];
-        let viewport =
-            vk::PipelineViewportStateCreateInfo::default().viewports(&viewports).scissors(&scissors);
+        let mut origin = vk::PipelineTessellationDomainOriginStateCreateInfo::default();
+        if let Some(domain_origin) = graphics.domain_origin {
+            origin.domain_origin = domain_origin;
+            tessellation = tessellation.push_next(&mut origin);
+        }
+        let scissors = if graphics.viewports.is_empty() { &vec![target.area] } else { &graphics.viewports };
+        let viewports: Vec<_> = scissors.iter().copied().map(viewport).collect();
+        let mut viewport =
+            vk::PipelineViewportStateCreateInfo::default().viewports(&viewports).scissors(scissors);
+        let mut clip_control =
+            vk::PipelineViewportDepthClipControlCreateInfoEXT::default().negative_one_to_one(true);
+        if graphics.depth_negative_one_to_one {
+            viewport = viewport.push_next(&mut clip_control);
+        }
+        if graphics.dynamic.contains(&vk::DynamicState::VIEWPORT_WITH_COUNT) {
+            (viewport.viewport_count, viewport.scissor_count) = (0, 0);
+        }
         let multisample = graphics.multisample.rasterization_samples(target.samples);
         let color_blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&graphics.blend);
         let dynamic = vk::PipelineDynamicStateCreateInfo::default().dynamic_states(&graphics.dynamic);
@@ -152,13 +194,18 @@ impl Gpu {
             .render_pass(target.pass)
             .subpass(graphics.subpass);
         self.pipeline(vk::PipelineBindPoint::GRAPHICS, &graphics.shaders, &graphics.sets, |stages, layout| {
-            vulkan!(self.create_graphics_pipelines(
-                graphics.cache,
-                &[info.stages(stages).layout(layout)],
-                None
-            ))
+            Ok(create(info.stages(stages).layout(layout)))
         })
-        .expect("cannot create a graphics pipeline")
+        .expect("cannot create a shader module")
+    }
+
+    pub fn create_graphics(
+        &self,
+        cache: vk::PipelineCache,
+        info: &vk::GraphicsPipelineCreateInfo,
+    ) -> vk::Pipeline {
+        let created = vulkan!(self.create_graphics_pipelines(cache, &[*info], None));
+        self.own(Ok(created.expect("cannot create a graphics pipeline")[0]))
     }
 
     pub fn compute(&self, shader: Shader, sets: &[Set]) -> Pipeline {
@@ -169,7 +216,8 @@ impl Gpu {
     pub fn try_compute(&self, shader: Shader, sets: &[Set]) -> VkResult<Pipeline> {
         self.pipeline(vk::PipelineBindPoint::COMPUTE, &[shader], sets, |stages, layout| {
             let info = vk::ComputePipelineCreateInfo::default().stage(stages[0]).layout(layout);
-            vulkan!(self.create_compute_pipelines(vk::PipelineCache::null(), &[info], None))
+            let created = vulkan!(self.create_compute_pipelines(vk::PipelineCache::null(), &[info], None));
+            Ok(self.own(Ok(created.map_err(|(_, error)| error)?[0])))
         })
     }
 
@@ -179,7 +227,7 @@ impl Gpu {
         bind_point: vk::PipelineBindPoint,
         shaders: &[Shader],
         sets: &[Set],
-        create: impl FnOnce(&[vk::PipelineShaderStageCreateInfo], vk::PipelineLayout) -> Created,
+        create: impl FnOnce(&[vk::PipelineShaderStageCreateInfo], vk::PipelineLayout) -> VkResult<vk::Pipeline>,
     ) -> VkResult<Pipeline> {
         let stages =
             shaders.iter().fold(vk::ShaderStageFlags::empty(), |stages, shader| stages | shader.stage);
@@ -208,7 +256,7 @@ impl Gpu {
             infos.push(info.name(c"main").specialization_info(specialization));
         }
 
-        let handle = self.own(Ok(create(&infos, layout).map_err(|(_, error)| error)?[0]));
+        let handle = create(&infos, layout)?;
         Ok(Pipeline { handle, layout, bind_point, stages, sets: sets.iter().map(|set| set.handle).collect() })
     }
 }

@@ -31,6 +31,26 @@ impl Shader {
         Self::glsl(vk::ShaderStageFlags::COMPUTE, "vulkan1.0", source)
     }
 
+    pub fn control(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::TESSELLATION_CONTROL, "vulkan1.0", source)
+    }
+
+    pub fn evaluation(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::TESSELLATION_EVALUATION, "vulkan1.0", source)
+    }
+
+    pub fn geometry(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::GEOMETRY, "vulkan1.0", source)
+    }
+
+    pub fn task(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::TASK_EXT, "spirv1.4", source)
+    }
+
+    pub fn mesh(source: &str) -> Self {
+        Self::glsl(vk::ShaderStageFlags::MESH_EXT, "spirv1.4", source)
+    }
+
     /// Compiles GLSL for an `environment` such as `vulkan1.3` or `spirv1.4`. `#version 450` is implied.
     pub fn glsl(stage: vk::ShaderStageFlags, environment: &str, source: &str) -> Self {
         let name = match stage {

@@ -1,0 +1,93 @@
+//! Device extensions, with the others that each one needs and the features that it brings.
+
+use std::ffi::{CStr, c_void};
+use std::ptr;
+
+use ash::vk::{self, StructureType};
+
+use crate::vulkan;
+
+/// A device extension on top of Vulkan 1.1.
+pub struct Extension {
+    pub name: &'static CStr,
+    features: Option<StructureType>,
+    needs: &'static [&'static Extension],
+}
+
+macro_rules! extensions {
+    ($($constant:ident = $vendor:ident::$name:ident $(, $features:ident)? $(: $($need:ident),+)?;)*) => {$(
+        pub const $constant: &Extension = &Extension {
+            name: ash::$vendor::$name::NAME,
+            features: [$(Some(StructureType::$features),)? None][0],
+            needs: &[$($($need),+)?],
+        };
+    )*};
+}
+
+extensions! {
+    AMD_DRAW_INDIRECT_COUNT = amd::draw_indirect_count;
+    CLUSTER_CULLING = huawei::cluster_culling_shader, PHYSICAL_DEVICE_CLUSTER_CULLING_SHADER_FEATURES_HUAWEI;
+    CONDITIONAL_RENDERING = ext::conditional_rendering, PHYSICAL_DEVICE_CONDITIONAL_RENDERING_FEATURES_EXT;
+    DEPTH_CLIP_CONTROL = ext::depth_clip_control, PHYSICAL_DEVICE_DEPTH_CLIP_CONTROL_FEATURES_EXT;
+    DEPTH_CLIP_ENABLE = ext::depth_clip_enable, PHYSICAL_DEVICE_DEPTH_CLIP_ENABLE_FEATURES_EXT;
+    DEPTH_STENCIL_RESOLVE = khr::depth_stencil_resolve: RENDER_PASS_2;
+    DIVISOR = ext::vertex_attribute_divisor, PHYSICAL_DEVICE_VERTEX_ATTRIBUTE_DIVISOR_FEATURES_EXT;
+    DRAW_INDIRECT_COUNT = khr::draw_indirect_count;
+    DRAW_PARAMETERS = khr::shader_draw_parameters, PHYSICAL_DEVICE_SHADER_DRAW_PARAMETERS_FEATURES;
+    DYNAMIC_RENDERING = khr::dynamic_rendering, PHYSICAL_DEVICE_DYNAMIC_RENDERING_FEATURES: DEPTH_STENCIL_RESOLVE;
+    DYNAMIC_STATE = ext::extended_dynamic_state, PHYSICAL_DEVICE_EXTENDED_DYNAMIC_STATE_FEATURES_EXT;
+    DYNAMIC_STATE_2 = ext::extended_dynamic_state2, PHYSICAL_DEVICE_EXTENDED_DYNAMIC_STATE_2_FEATURES_EXT;
+    DYNAMIC_STATE_3 = ext::extended_dynamic_state3, PHYSICAL_DEVICE_EXTENDED_DYNAMIC_STATE_3_FEATURES_EXT;
+    DYNAMIC_VERTEX_INPUT = ext::vertex_input_dynamic_state, PHYSICAL_DEVICE_VERTEX_INPUT_DYNAMIC_STATE_FEATURES_EXT;
+    FILL_RECTANGLE = nv::fill_rectangle;
+    FLOAT_CONTROLS = khr::shader_float_controls;
+    GRAPHICS_LIBRARY = ext::graphics_pipeline_library, PHYSICAL_DEVICE_GRAPHICS_PIPELINE_LIBRARY_FEATURES_EXT: LIBRARY;
+    INDEX_TYPE_UINT8 = ext::index_type_uint8, PHYSICAL_DEVICE_INDEX_TYPE_UINT8_FEATURES_EXT;
+    LIBRARY = khr::pipeline_library;
+    LINE_RASTERIZATION = ext::line_rasterization, PHYSICAL_DEVICE_LINE_RASTERIZATION_FEATURES_EXT;
+    LIST_RESTART = ext::primitive_topology_list_restart, PHYSICAL_DEVICE_PRIMITIVE_TOPOLOGY_LIST_RESTART_FEATURES_EXT;
+    MAINTENANCE_5 = khr::maintenance5, PHYSICAL_DEVICE_MAINTENANCE_5_FEATURES_KHR: DYNAMIC_RENDERING;
+    MAINTENANCE_6 = khr::maintenance6, PHYSICAL_DEVICE_MAINTENANCE_6_FEATURES_KHR;
+    MESH_SHADER = ext::mesh_shader, PHYSICAL_DEVICE_MESH_SHADER_FEATURES_EXT: SPIRV_1_4, MULTIVIEW;
+    MULTI_DRAW = ext::multi_draw, PHYSICAL_DEVICE_MULTI_DRAW_FEATURES_EXT;
+    MULTIVIEW = khr::multiview, PHYSICAL_DEVICE_MULTIVIEW_FEATURES;
+    PRIMITIVES_GENERATED = ext::primitives_generated_query, PHYSICAL_DEVICE_PRIMITIVES_GENERATED_QUERY_FEATURES_EXT: TRANSFORM_FEEDBACK;
+    PROVOKING_VERTEX = ext::provoking_vertex, PHYSICAL_DEVICE_PROVOKING_VERTEX_FEATURES_EXT;
+    RENDER_PASS_2 = khr::create_renderpass2;
+    ROBUSTNESS_2 = ext::robustness2, PHYSICAL_DEVICE_ROBUSTNESS_2_FEATURES_EXT;
+    SHADER_OBJECT = ext::shader_object, PHYSICAL_DEVICE_SHADER_OBJECT_FEATURES_EXT: DYNAMIC_RENDERING;
+    SPIRV_1_4 = khr::spirv_1_4: FLOAT_CONTROLS;
+    TRANSFORM_FEEDBACK = ext::transform_feedback, PHYSICAL_DEVICE_TRANSFORM_FEEDBACK_FEATURES_EXT;
+}
+
+/// These extensions and all that they need, each once.
+pub(crate) fn with_needs(wanted: &[&'static Extension]) -> Vec<&'static Extension> {
+    let mut all = wanted.to_vec();
+    all.extend(wanted.iter().flat_map(|extension| with_needs(extension.needs)));
+    all.sort_by_key(|extension| extension.name);
+    all.dedup_by_key(|extension| extension.name);
+    all
+}
+
+/// Any structure of features: a header, then nothing but booleans.
+#[repr(C)]
+pub(crate) struct Features {
+    s_type: StructureType,
+    p_next: *mut c_void,
+    booleans: [vk::Bool32; 64],
+}
+
+// SAFETY: it starts with the header of a structure that extends both, and is larger than any of them.
+unsafe impl vk::ExtendsDeviceCreateInfo for Features {}
+// SAFETY: as above.
+unsafe impl vk::ExtendsPhysicalDeviceFeatures2 for Features {}
+
+impl Extension {
+    /// All of this extension's features that the device has.
+    pub(crate) fn features(&self, instance: &ash::Instance, device: vk::PhysicalDevice) -> Option<Features> {
+        let mut features = Features { s_type: self.features?, p_next: ptr::null_mut(), booleans: [0; 64] };
+        let mut all = vk::PhysicalDeviceFeatures2::default().push_next(&mut features);
+        vulkan!(instance.get_physical_device_features2(device, &mut all));
+        Some(features)
+    }
+}
