@@ -1,37 +1,102 @@
-//! The `vkCmdSet*` commands, which the specification spreads over the chapters of the pipeline's stages.
+//! The `vkCmdSet*` commands from vertex input to rasterization, which the specification spreads over the chapters
+//! of the pipeline's stages.
 
 use ash::vk;
 
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::pipeline::state::{DepthBias, GraphicsState, StencilFace, overwrite};
+use crate::api::pipeline_state::vertex_input;
+use crate::pipeline::state::{DepthBias, GraphicsState, LineStipple, VertexInput, overwrite};
 
-unsafe fn set(
+pub unsafe fn set(
     command_buffer: vk::CommandBuffer,
     change: impl Fn(&mut GraphicsState) + Copy + Sync + 'static,
 ) {
     command_buffer.object_mut().set_state(change);
 }
 
-unsafe fn set_stencil(
+/// Sets the elements of an array of state from `first` on.
+pub unsafe fn set_each<T: Copy + Sync + 'static>(
     command_buffer: vk::CommandBuffer,
-    faces: vk::StencilFaceFlags,
-    change: impl Fn(&mut StencilFace) + Copy + Sync + 'static,
+    first: u32,
+    values: impl IntoIterator<Item = T>,
+    slots: impl Fn(&mut GraphicsState) -> &mut [T] + Copy + Sync + 'static,
 ) {
-    set(command_buffer, move |state| state.depth_stencil.faces_mut(faces).for_each(change));
+    for (value, slot) in values.into_iter().zip(first..) {
+        set(command_buffer, move |state| overwrite(slots(state), slot, &[value]));
+    }
 }
 
 commands!(
+    #[provided_by(VK_EXT_vertex_input_dynamic_state)]
+    fn vkCmdSetVertexInputEXT(
+        command_buffer: vk::CommandBuffer,
+        binding_count: u32,
+        bindings: *const vk::VertexInputBindingDescription2EXT<'_>,
+        attribute_count: u32,
+        attributes: *const vk::VertexInputAttributeDescription2EXT<'_>,
+    ) {
+        let binding =
+            |number| array(bindings, binding_count).iter().find(|each| each.binding == number).copied();
+        let attribute = |location| {
+            let &vk::VertexInputAttributeDescription2EXT { binding, format, offset, .. } =
+                array(attributes, attribute_count).iter().find(|each| each.location == location)?;
+            Some(vk::VertexInputAttributeDescription { location, binding, format, offset })
+        };
+        let VertexInput { attributes, strides } = vertex_input(binding, attribute);
+        set(command_buffer, move |state| {
+            state.vertex_input = VertexInput { strides, ..VertexInput::default() }
+        });
+        for attribute in attributes {
+            set(command_buffer, move |state| state.vertex_input.attributes.push(attribute));
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetPrimitiveTopologyEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetPrimitiveTopology(command_buffer: vk::CommandBuffer, topology: vk::PrimitiveTopology) {
+        set(command_buffer, move |state| state.input_assembly.topology = topology);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetPrimitiveRestartEnableEXT, VK_EXT_extended_dynamic_state2)]
+    fn vkCmdSetPrimitiveRestartEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.input_assembly.primitive_restart = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state2)]
+    fn vkCmdSetPatchControlPointsEXT(command_buffer: vk::CommandBuffer, count: u32) {
+        set(command_buffer, move |state| state.tessellation.patch_control_points = count);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetTessellationDomainOriginEXT(
+        command_buffer: vk::CommandBuffer,
+        origin: vk::TessellationDomainOrigin,
+    ) {
+        set(command_buffer, move |state| state.tessellation.domain_origin = origin);
+    }
+
     fn vkCmdSetViewport(
         command_buffer: vk::CommandBuffer,
         first: u32,
         count: u32,
         viewports: *const vk::Viewport,
     ) {
-        for (&viewport, slot) in array(viewports, count).iter().zip(first..) {
-            set(command_buffer, move |state| overwrite(&mut state.viewport.viewports, slot, &[viewport]));
-        }
+        let viewports = array(viewports, count).iter().copied();
+        set_each(command_buffer, first, viewports, |state| &mut state.viewport.viewports);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetViewportWithCountEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetViewportWithCount(
+        command_buffer: vk::CommandBuffer,
+        count: u32,
+        viewports: *const vk::Viewport,
+    ) {
+        set(command_buffer, move |state| state.viewport.viewport_count = count);
+        vkCmdSetViewport(command_buffer, 0, count, viewports);
     }
 
     fn vkCmdSetScissor(
@@ -40,13 +105,69 @@ commands!(
         count: u32,
         scissors: *const vk::Rect2D,
     ) {
-        for (&scissor, slot) in array(scissors, count).iter().zip(first..) {
-            set(command_buffer, move |state| overwrite(&mut state.viewport.scissors, slot, &[scissor]));
-        }
+        let scissors = array(scissors, count).iter().copied();
+        set_each(command_buffer, first, scissors, |state| &mut state.viewport.scissors);
     }
 
-    fn vkCmdSetLineWidth(command_buffer: vk::CommandBuffer, width: f32) {
-        set(command_buffer, move |state| state.rasterization.line_width = width);
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetScissorWithCountEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetScissorWithCount(command_buffer: vk::CommandBuffer, count: u32, scissors: *const vk::Rect2D) {
+        set(command_buffer, move |state| state.viewport.scissor_count = count);
+        vkCmdSetScissor(command_buffer, 0, count, scissors);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetDepthClipNegativeOneToOneEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.viewport.depth_clip_negative_one_to_one = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetDepthClampEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.rasterization.depth_clamp = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetDepthClipEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.rasterization.depth_clip = Some(enable != vk::FALSE));
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetRasterizerDiscardEnableEXT, VK_EXT_extended_dynamic_state2)]
+    fn vkCmdSetRasterizerDiscardEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.rasterization.rasterizer_discard = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetRasterizationStreamEXT(command_buffer: vk::CommandBuffer, stream: u32) {
+        set(command_buffer, move |state| state.rasterization.stream = stream);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetProvokingVertexModeEXT(command_buffer: vk::CommandBuffer, mode: vk::ProvokingVertexModeEXT) {
+        set(command_buffer, move |state| state.rasterization.provoking_vertex = mode);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetPolygonModeEXT(command_buffer: vk::CommandBuffer, mode: vk::PolygonMode) {
+        set(command_buffer, move |state| state.rasterization.polygon_mode = mode);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetCullModeEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetCullMode(command_buffer: vk::CommandBuffer, mode: vk::CullModeFlags) {
+        set(command_buffer, move |state| state.rasterization.cull_mode = mode);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetFrontFaceEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetFrontFace(command_buffer: vk::CommandBuffer, front_face: vk::FrontFace) {
+        set(command_buffer, move |state| state.rasterization.front_face = front_face);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetDepthBiasEnableEXT, VK_EXT_extended_dynamic_state2)]
+    fn vkCmdSetDepthBiasEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.rasterization.depth_bias_enable = enable != vk::FALSE);
     }
 
     fn vkCmdSetDepthBias(
@@ -59,28 +180,27 @@ commands!(
         set(command_buffer, move |state| state.rasterization.depth_bias = bias);
     }
 
-    fn vkCmdSetDepthBounds(command_buffer: vk::CommandBuffer, min: f32, max: f32) {
-        set(command_buffer, move |state| state.depth_stencil.depth_bounds = [min, max]);
+    fn vkCmdSetLineWidth(command_buffer: vk::CommandBuffer, width: f32) {
+        set(command_buffer, move |state| state.rasterization.line_width = width);
     }
 
-    fn vkCmdSetStencilCompareMask(command_buffer: vk::CommandBuffer, faces: vk::StencilFaceFlags, mask: u32) {
-        set_stencil(command_buffer, faces, move |face| face.compare_mask = mask as u8);
-    }
-
-    fn vkCmdSetStencilWriteMask(command_buffer: vk::CommandBuffer, faces: vk::StencilFaceFlags, mask: u32) {
-        set_stencil(command_buffer, faces, move |face| face.write_mask = mask as u8);
-    }
-
-    fn vkCmdSetStencilReference(
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetLineRasterizationModeEXT(
         command_buffer: vk::CommandBuffer,
-        faces: vk::StencilFaceFlags,
-        reference: u32,
+        mode: vk::LineRasterizationModeKHR,
     ) {
-        set_stencil(command_buffer, faces, move |face| face.reference = reference as u8);
+        set(command_buffer, move |state| state.rasterization.line_mode = mode);
     }
 
-    fn vkCmdSetBlendConstants(command_buffer: vk::CommandBuffer, constants: *const [f32; 4]) {
-        let constants = *constants;
-        set(command_buffer, move |state| state.color_blend.constants = constants);
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetLineStippleEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.rasterization.line_stipple_enable = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkCmdSetLineStippleKHR, VK_KHR_line_rasterization)]
+    #[alias(vkCmdSetLineStippleEXT, VK_EXT_line_rasterization)]
+    fn vkCmdSetLineStipple(command_buffer: vk::CommandBuffer, factor: u32, pattern: u16) {
+        set(command_buffer, move |state| state.rasterization.line_stipple = LineStipple { factor, pattern });
     }
 );

@@ -17,6 +17,7 @@ mod exports;
 mod handle;
 mod pipeline_state;
 
+mod absent_state;
 mod binding;
 mod clears;
 mod command_buffers;
@@ -27,19 +28,23 @@ mod dispatching;
 mod drawing;
 mod dynamic_state;
 mod formats;
+mod fragment_state;
 mod initialization;
 mod memory;
+mod pipeline_caches;
 mod pipelines;
 mod queries;
 mod render_pass;
 mod resources;
 mod samplers;
+mod shaders;
 mod sparse_resources;
 mod synchronization;
 mod wsi;
 
 /// The commands of every chapter.
 const CHAPTERS: &[&[entry::Command]] = &[
+    absent_state::COMMANDS,
     binding::COMMANDS,
     clears::COMMANDS,
     command_buffers::COMMANDS,
@@ -50,13 +55,16 @@ const CHAPTERS: &[&[entry::Command]] = &[
     drawing::COMMANDS,
     dynamic_state::COMMANDS,
     formats::COMMANDS,
+    fragment_state::COMMANDS,
     initialization::COMMANDS,
     memory::COMMANDS,
+    pipeline_caches::COMMANDS,
     pipelines::COMMANDS,
     queries::COMMANDS,
     render_pass::COMMANDS,
     resources::COMMANDS,
     samplers::COMMANDS,
+    shaders::COMMANDS,
     sparse_resources::COMMANDS,
     synchronization::COMMANDS,
     wsi::COMMANDS,

@@ -1,108 +1,131 @@
-//! The chapters "Shaders" and "Pipelines".
+//! The chapter "Pipelines".
+//!
+//! Machine code is made when a draw or a dispatch executes. No creation needs a compile, then, and none gives
+//! `VK_PIPELINE_COMPILE_REQUIRED`.
 
-use std::ffi::{CStr, c_void};
+use std::ffi::c_void;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use ash::vk;
 
-use crate::api::arguments::{array, collect, try_collect};
+use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::{Result, pipeline_state};
+use crate::api::shaders::{shader, stage_code};
+use crate::api::{Result, chain, pipeline_state};
 use crate::command::{Command, GraphicsPipeline, Pipeline};
-use crate::device::properties::{DEVICE_ID, PIPELINE_CACHE_UUID, VENDOR_ID};
-use crate::device::with_default_float_mode;
-use crate::pipeline::{Shader, Shaders};
+use crate::pipeline::state::Subsets;
 
-/// The words of a module. They are read when a pipeline names an entry point and its specialisation.
-pub struct ShaderModule(Vec<u32>);
+handles!(vk::Pipeline => Pipeline);
 
-/// Compiling is cheap, so a cache holds nothing. Its data is a header, and initial data is never read.
-pub struct PipelineCache;
+type Flags = vk::PipelineCreateFlags2KHR;
 
-handles!(vk::ShaderModule => ShaderModule, vk::Pipeline => Pipeline, vk::PipelineCache => PipelineCache);
+/// What the kinds of `Vk*PipelineCreateInfo` have in common.
+trait CreateInfo {
+    fn flags_and_chain(&self) -> (vk::PipelineCreateFlags, *const c_void);
 
-/// A `VkPipelineCacheHeaderVersionOne`, which is little-endian on every machine.
-fn cache_header() -> Vec<u8> {
-    let size = size_of::<vk::PipelineCacheHeaderVersionOne>() as u32;
-    let words = [size, vk::PipelineCacheHeaderVersion::ONE.as_raw() as u32, VENDOR_ID, DEVICE_ID];
-    words.into_iter().flat_map(u32::to_le_bytes).chain(PIPELINE_CACHE_UUID).collect()
+    unsafe fn pipeline(&self, device: vk::Device, flags: Flags) -> Result<Pipeline>;
 }
 
-/// The ID and the bytes of each constant. One that lies outside the data keeps its default.
-unsafe fn specialization(info: Option<&vk::SpecializationInfo<'_>>) -> Result<Vec<(u32, Vec<u8>)>> {
-    let Some(info) = info.filter(|info| info.data_size > 0) else { return Ok(Vec::new()) };
-    let data = std::slice::from_raw_parts(info.p_data.cast::<u8>(), info.data_size);
-    try_collect(array(info.p_map_entries, info.map_entry_count).iter().filter_map(|entry| {
-        let bytes = data.get(entry.offset as usize..)?.get(..entry.size)?;
-        Some(collect(bytes.iter().copied()).map(|bytes| (entry.constant_id, bytes)))
-    }))
+impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
+    fn flags_and_chain(&self) -> (vk::PipelineCreateFlags, *const c_void) {
+        (self.flags, self.p_next)
+    }
+
+    unsafe fn pipeline(&self, device: vk::Device, _flags: Flags) -> Result<Pipeline> {
+        shader(device, &stage_code(&self.stage)?, self.layout.object()).map(Pipeline::Compute)
+    }
 }
 
-unsafe fn shader(
-    info: &vk::PipelineShaderStageCreateInfo<'_>,
-    layout: vk::PipelineLayout,
-) -> Result<Arc<Shader>> {
-    let entry = CStr::from_ptr(info.p_name).to_string_lossy();
-    let specialization = specialization(info.p_specialization_info.as_ref())?;
-    let (code, layout) = (&info.module.object().0, layout.object());
-    with_default_float_mode(|| Shader::new(info.stage, code, &entry, &specialization, layout, &Default::default()))
+impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
+    fn flags_and_chain(&self) -> (vk::PipelineCreateFlags, *const c_void) {
+        (self.flags, self.p_next)
+    }
+
+    unsafe fn pipeline(&self, device: vk::Device, flags: Flags) -> Result<Pipeline> {
+        let libraries = chain::find::<vk::PipelineLibraryCreateInfoKHR<'_>>(self.p_next)
+            .map_or(&[][..], |info| array(info.p_libraries, info.library_count));
+        let subsets = match chain::find::<vk::GraphicsPipelineLibraryCreateInfoEXT<'_>>(self.p_next) {
+            Some(library) => library.flags,
+            None if flags.contains(Flags::LIBRARY) || !libraries.is_empty() => Subsets::empty(),
+            None => !Subsets::empty(),
+        };
+
+        let mut pipeline = GraphicsPipeline::default();
+        for library in libraries {
+            if let Pipeline::Graphics(library) = library.object() {
+                pipeline.link(library);
+            }
+        }
+        // Each shader keeps the layout that it was created with. A set's memory depends on no other set, so
+        // independent sets need nothing more.
+        for stage in stages(self, subsets) {
+            let mut code = stage_code(stage)?;
+            if flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX) {
+                code.take_view_index_from_device_index();
+            }
+            pipeline.shaders.set(stage.stage, Some(shader(device, &code, self.layout.object())?));
+        }
+        pipeline_state::read(self, subsets, &mut pipeline);
+        Ok(Pipeline::Graphics(Arc::new(pipeline)))
+    }
 }
 
-unsafe fn graphics_pipeline(info: &vk::GraphicsPipelineCreateInfo<'_>) -> Result<Pipeline> {
-    let stage = |stage| {
-        let found = array(info.p_stages, info.stage_count).iter().find(|each| each.stage == stage);
-        found.map(|found| shader(found, info.layout)).transpose()
-    };
-    let shaders = Shaders {
-        vertex: stage(vk::ShaderStageFlags::VERTEX)?,
-        tessellation_control: stage(vk::ShaderStageFlags::TESSELLATION_CONTROL)?,
-        tessellation_evaluation: stage(vk::ShaderStageFlags::TESSELLATION_EVALUATION)?,
-        geometry: stage(vk::ShaderStageFlags::GEOMETRY)?,
-        fragment: stage(vk::ShaderStageFlags::FRAGMENT)?,
-        ..Shaders::default()
-    };
-    let (state, dynamic) = pipeline_state::read(info, &shaders);
-    Ok(Pipeline::Graphics(Arc::new(GraphicsPipeline { shaders, state, dynamic })))
+/// The stages that belong to `subsets`. If no shader does, the array is ignored.
+unsafe fn stages<'a>(
+    info: &vk::GraphicsPipelineCreateInfo<'a>,
+    subsets: Subsets,
+) -> impl Iterator<Item = &'a vk::PipelineShaderStageCreateInfo<'a>> + use<'a> {
+    let has_shaders = subsets.intersects(Subsets::PRE_RASTERIZATION_SHADERS | Subsets::FRAGMENT_SHADER);
+    array(info.p_stages, if has_shaders { info.stage_count } else { 0 }).iter().filter(move |each| {
+        subsets.contains(match each.stage {
+            vk::ShaderStageFlags::FRAGMENT => Subsets::FRAGMENT_SHADER,
+            _ => Subsets::PRE_RASTERIZATION_SHADERS,
+        })
+    })
 }
 
-/// Tries every pipeline. One that fails gets a null handle, and the first failure is the result.
+/// Gives the time that the whole pipeline took, and nothing for its stages.
+unsafe fn give_feedback(info: &vk::PipelineCreationFeedbackCreateInfo<'_>, duration: Duration) {
+    info.p_pipeline_creation_feedback.write(vk::PipelineCreationFeedback {
+        flags: vk::PipelineCreationFeedbackFlags::VALID,
+        duration: duration.as_nanos() as u64,
+    });
+    for stage in 0..info.pipeline_stage_creation_feedback_count as usize {
+        info.p_pipeline_stage_creation_feedbacks.add(stage).write(vk::PipelineCreationFeedback::default());
+    }
+}
+
+/// Tries every pipeline, unless one asks otherwise. One that fails or is not tried gets a null handle, and the first
+/// failure is the result.
 unsafe fn create_all(
     device: vk::Device,
-    pipelines: impl ExactSizeIterator<Item = Result<Pipeline>>,
+    infos: &[impl CreateInfo],
     callbacks: *const vk::AllocationCallbacks<'_>,
     handles: *mut vk::Pipeline,
 ) -> Result {
-    handles.write_bytes(0, pipelines.len());
+    handles.write_bytes(0, infos.len());
     let mut result = Ok(());
-    for (index, pipeline) in pipelines.enumerate() {
-        result =
-            result.and(pipeline.and_then(|pipeline| device.create(callbacks, pipeline, handles.add(index))));
+    for (index, info) in infos.iter().enumerate() {
+        let (flags, next) = info.flags_and_chain();
+        let flags = chain::find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>(next)
+            .map_or(Flags::from_raw(flags.as_raw().into()), |info| info.flags);
+        let start = Instant::now();
+        let created = (info.pipeline(device, flags))
+            .and_then(|pipeline| device.create(callbacks, pipeline, handles.add(index)));
+        if let Some(feedback) = chain::find(next) {
+            give_feedback(feedback, start.elapsed());
+        }
+        result = result.and(created);
+        if created.is_err() && flags.contains(Flags::EARLY_RETURN_ON_FAILURE) {
+            break;
+        }
     }
     result
 }
 
 commands!(
-    fn vkCreateShaderModule(
-        device: vk::Device,
-        info: *const vk::ShaderModuleCreateInfo<'_>,
-        callbacks: *const vk::AllocationCallbacks<'_>,
-        handle: *mut vk::ShaderModule,
-    ) -> Result {
-        let info = &*info;
-        let words =
-            (0..info.code_size / size_of::<u32>()).map(|index| info.p_code.add(index).read_unaligned());
-        device.create(callbacks, ShaderModule(collect(words)?), handle)
-    }
-
-    fn vkDestroyShaderModule(
-        device: vk::Device,
-        module: vk::ShaderModule,
-        callbacks: *const vk::AllocationCallbacks<'_>,
-    ) {
-        device.destroy(callbacks, module);
-    }
-
     fn vkCreateGraphicsPipelines(
         device: vk::Device,
         _cache: vk::PipelineCache,
@@ -111,7 +134,7 @@ commands!(
         callbacks: *const vk::AllocationCallbacks<'_>,
         handles: *mut vk::Pipeline,
     ) -> Result {
-        create_all(device, array(infos, count).iter().map(|info| graphics_pipeline(info)), callbacks, handles)
+        create_all(device, array(infos, count), callbacks, handles)
     }
 
     fn vkCreateComputePipelines(
@@ -122,9 +145,7 @@ commands!(
         callbacks: *const vk::AllocationCallbacks<'_>,
         handles: *mut vk::Pipeline,
     ) -> Result {
-        let pipelines =
-            array(infos, count).iter().map(|info| shader(&info.stage, info.layout).map(Pipeline::Compute));
-        create_all(device, pipelines, callbacks, handles)
+        create_all(device, array(infos, count), callbacks, handles)
     }
 
     fn vkDestroyPipeline(
@@ -141,49 +162,5 @@ commands!(
         pipeline: vk::Pipeline,
     ) {
         command_buffer.object_mut().record(Command::BindPipeline(pipeline.object().clone()));
-    }
-
-    fn vkCreatePipelineCache(
-        device: vk::Device,
-        _info: *const vk::PipelineCacheCreateInfo<'_>,
-        callbacks: *const vk::AllocationCallbacks<'_>,
-        handle: *mut vk::PipelineCache,
-    ) -> Result {
-        device.create(callbacks, PipelineCache, handle)
-    }
-
-    fn vkDestroyPipelineCache(
-        device: vk::Device,
-        cache: vk::PipelineCache,
-        callbacks: *const vk::AllocationCallbacks<'_>,
-    ) {
-        device.destroy(callbacks, cache);
-    }
-
-    fn vkMergePipelineCaches(
-        _device: vk::Device,
-        _destination: vk::PipelineCache,
-        _count: u32,
-        _sources: *const vk::PipelineCache,
-    ) -> Result {
-        Ok(())
-    }
-
-    fn vkGetPipelineCacheData(
-        _device: vk::Device,
-        _cache: vk::PipelineCache,
-        size: *mut usize,
-        data: *mut c_void,
-    ) -> Result {
-        let header = cache_header();
-        if !data.is_null() {
-            if *size < header.len() {
-                size.write(0);
-                return Err(vk::Result::INCOMPLETE);
-            }
-            data.cast::<u8>().copy_from(header.as_ptr(), header.len());
-        }
-        size.write(header.len());
-        Ok(())
     }
 );

@@ -84,6 +84,8 @@ pub const DEVICE: &[Extension] = extensions![
     ext::mesh_shader,
     ext::multi_draw,
     ext::nested_command_buffer,
+    ext::pipeline_creation_cache_control,
+    ext::pipeline_creation_feedback,
     ext::primitive_topology_list_restart,
     ext::primitives_generated_query,
     ext::provoking_vertex,
@@ -96,6 +98,14 @@ pub const DEVICE: &[Extension] = extensions![
     amd::draw_indirect_count,
     huawei::cluster_culling_shader,
     nv::fill_rectangle,
+];
+
+/// `VK_EXT_shader_object` also provides every command of these.
+const SHADER_OBJECT_STATE: &[Extension] = extensions![
+    ext::extended_dynamic_state,
+    ext::extended_dynamic_state2,
+    ext::extended_dynamic_state3,
+    ext::vertex_input_dynamic_state,
 ];
 
 /// Extensions that are newer than `ash`'s registry.
@@ -149,5 +159,7 @@ impl Enabled {
     pub fn provides(&self, provider: &str) -> bool {
         VERSIONS[..=vk::api_version_minor(API_VERSION) as usize].contains(&provider)
             || self.0.iter().any(|extension| extension.is_named(provider))
+            || (SHADER_OBJECT_STATE.iter().any(|extension| extension.is_named(provider))
+                && self.provides("VK_EXT_shader_object"))
     }
 }

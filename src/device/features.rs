@@ -139,6 +139,7 @@ features! {
     PhysicalDeviceMaintenance4Features { maintenance4: true }
     PhysicalDeviceMaintenance5FeaturesKHR { maintenance5: true }
     PhysicalDeviceMaintenance6FeaturesKHR { maintenance6: true }
+    PhysicalDevicePipelineCreationCacheControlFeatures { pipeline_creation_cache_control: true }
     PhysicalDeviceSeparateDepthStencilLayoutsFeatures { separate_depth_stencil_layouts: true }
     PhysicalDeviceSynchronization2Features { synchronization2: true }
     PhysicalDeviceVertexAttributeDivisorFeaturesKHR {

@@ -9,9 +9,11 @@ pub mod limits;
 pub mod properties;
 mod runtime;
 mod settings;
+mod stack;
 mod threads;
 
 pub use features::Features;
 pub use runtime::Runtime;
 pub use settings::Settings;
+pub use stack::with_large_stack;
 pub use threads::{Workers, spawn, with_default_float_mode};

@@ -10,7 +10,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::diagnostic::report;
 
 /// Workers run the compiler, which recurses over the nesting of a shader. Untouched pages cost nothing.
-const STACK_BYTES: usize = 16 << 20;
+pub(super) const STACK_BYTES: usize = 16 << 20;
 
 /// Starts a thread. It would otherwise inherit the floating-point mode of the application's thread.
 pub fn spawn(name: String, body: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {

@@ -3,12 +3,14 @@
 //! Creating a shader reads and checks its SPIR-V. Machine code is made when a draw or a dispatch executes, for the
 //! state and the descriptors that it has, and is kept with the shader.
 
+mod code;
 mod compiler;
 mod link;
 mod shader;
 pub mod state;
 mod variant;
 
+pub use code::ShaderCode;
 pub use compiler::{Compiler, address};
 pub use link::{EarlyDepth, FragmentPlan, Linked};
 pub use shader::{Shader, Shaders};

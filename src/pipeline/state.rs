@@ -1,7 +1,10 @@
 //! The fixed-function state of a draw, in the specification's groups.
 //!
 //! All state is dynamic inside. A pipeline holds a snapshot, and binding it copies the states that it does
-//! not have dynamic. One table, [`dynamic_states!`], says which fields each dynamic state covers.
+//! not have dynamic. One table, [`dynamic_states!`], says which fields each dynamic state covers, and which
+//! subset of a pipeline has them.
+
+use std::ops::{BitAnd, BitOr};
 
 use ash::vk;
 use smallvec::SmallVec;
@@ -9,6 +12,9 @@ use smallvec::SmallVec;
 use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_BINDINGS, VIEWPORT_SLOTS};
 pub use crate::kernel::fragment::{BlendEquation, BlendFunction, StencilOps};
 pub use crate::kernel::vertex::VertexAttribute;
+
+/// Some of the four subsets that the specification divides a graphics pipeline into.
+pub type Subsets = vk::GraphicsPipelineLibraryFlagsEXT;
 
 #[derive(Clone, Default, Debug)]
 pub struct GraphicsState {
@@ -180,20 +186,46 @@ impl DynamicStates {
     }
 }
 
+impl BitOr for DynamicStates {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+impl BitAnd for DynamicStates {
+    type Output = Self;
+
+    fn bitand(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+}
+
 impl FromIterator<vk::DynamicState> for DynamicStates {
     fn from_iter<I: IntoIterator<Item = vk::DynamicState>>(states: I) -> Self {
         Self(states.into_iter().fold(0, |bits, state| bits | Self::bit(state)))
     }
 }
 
-/// Each row names dynamic states, any of which keeps a pipeline from setting the fields that follow.
+/// A block for each subset. Each row names dynamic states, any of which keeps a pipeline from setting the fields
+/// that follow.
 macro_rules! dynamic_states {
-    ($($($state:ident)|+ => $($($field:ident).+),+;)*) => {
+    ($($subset:ident { $($($state:ident)|+ => $($($field:ident).+),+;)* })*) => {
         impl DynamicStates {
             #[inline]
             fn bit(state: vk::DynamicState) -> u128 {
-                const ORDER: &[vk::DynamicState] = &[$($(vk::DynamicState::$state,)+)*];
+                const ORDER: &[vk::DynamicState] = &[$($($(vk::DynamicState::$state,)+)*)*];
                 ORDER.iter().position(|&known| known == state).map_or(0, |index| 1 << index)
+            }
+
+            /// Every state of the other subsets.
+            pub fn outside(subsets: Subsets) -> Self {
+                let mut states = Self::default();
+                $(if !subsets.contains(Subsets::$subset) {
+                    states = states | Self::from_iter([$($(vk::DynamicState::$state,)+)*]);
+                })*
+                states
             }
         }
 
@@ -202,56 +234,69 @@ macro_rules! dynamic_states {
             pub fn bind(&mut self, pipeline: &GraphicsState, dynamic: DynamicStates) {
                 // No command sets this one.
                 self.multisample.sample_shading = pipeline.multisample.sample_shading;
-                $(if $(!dynamic.contains(vk::DynamicState::$state))&&+ {
+                $($(if $(!dynamic.contains(vk::DynamicState::$state))&&+ {
                     $(self.$($field).+.clone_from(&pipeline.$($field).+);)+
-                })*
+                })*)*
             }
         }
     };
 }
 
 dynamic_states! {
-    VERTEX_INPUT_EXT => vertex_input.attributes;
-    VERTEX_INPUT_EXT | VERTEX_INPUT_BINDING_STRIDE => vertex_input.strides;
-    PRIMITIVE_TOPOLOGY => input_assembly.topology;
-    PRIMITIVE_RESTART_ENABLE => input_assembly.primitive_restart;
-    PATCH_CONTROL_POINTS_EXT => tessellation.patch_control_points;
-    TESSELLATION_DOMAIN_ORIGIN_EXT => tessellation.domain_origin;
-    VIEWPORT_WITH_COUNT => viewport.viewport_count;
-    VIEWPORT_WITH_COUNT | VIEWPORT => viewport.viewports;
-    SCISSOR_WITH_COUNT => viewport.scissor_count;
-    SCISSOR_WITH_COUNT | SCISSOR => viewport.scissors;
-    DEPTH_CLIP_NEGATIVE_ONE_TO_ONE_EXT => viewport.depth_clip_negative_one_to_one;
-    DEPTH_CLAMP_ENABLE_EXT => rasterization.depth_clamp;
-    DEPTH_CLIP_ENABLE_EXT => rasterization.depth_clip;
-    RASTERIZER_DISCARD_ENABLE => rasterization.rasterizer_discard;
-    POLYGON_MODE_EXT => rasterization.polygon_mode;
-    CULL_MODE => rasterization.cull_mode;
-    FRONT_FACE => rasterization.front_face;
-    DEPTH_BIAS_ENABLE => rasterization.depth_bias_enable;
-    DEPTH_BIAS => rasterization.depth_bias;
-    LINE_WIDTH => rasterization.line_width;
-    PROVOKING_VERTEX_MODE_EXT => rasterization.provoking_vertex;
-    RASTERIZATION_SAMPLES_EXT => multisample.samples;
-    SAMPLE_MASK_EXT => multisample.sample_mask;
-    ALPHA_TO_COVERAGE_ENABLE_EXT => multisample.alpha_to_coverage;
-    ALPHA_TO_ONE_ENABLE_EXT => multisample.alpha_to_one;
-    DEPTH_TEST_ENABLE => depth_stencil.depth_test;
-    DEPTH_WRITE_ENABLE => depth_stencil.depth_write;
-    DEPTH_COMPARE_OP => depth_stencil.depth_compare;
-    DEPTH_BOUNDS_TEST_ENABLE => depth_stencil.depth_bounds_test;
-    DEPTH_BOUNDS => depth_stencil.depth_bounds;
-    STENCIL_TEST_ENABLE => depth_stencil.stencil_test;
-    STENCIL_OP => depth_stencil.front.ops, depth_stencil.back.ops;
-    STENCIL_COMPARE_MASK => depth_stencil.front.compare_mask, depth_stencil.back.compare_mask;
-    STENCIL_WRITE_MASK => depth_stencil.front.write_mask, depth_stencil.back.write_mask;
-    STENCIL_REFERENCE => depth_stencil.front.reference, depth_stencil.back.reference;
-    LOGIC_OP_ENABLE_EXT => color_blend.logic_op_enable;
-    LOGIC_OP_EXT => color_blend.logic_op;
-    COLOR_BLEND_ENABLE_EXT => color_blend.blend_enables;
-    COLOR_BLEND_EQUATION_EXT => color_blend.equations;
-    COLOR_WRITE_MASK_EXT => color_blend.write_masks;
-    BLEND_CONSTANTS => color_blend.constants;
+    VERTEX_INPUT_INTERFACE {
+        VERTEX_INPUT_EXT => vertex_input.attributes;
+        VERTEX_INPUT_EXT | VERTEX_INPUT_BINDING_STRIDE => vertex_input.strides;
+        PRIMITIVE_TOPOLOGY => input_assembly.topology;
+        PRIMITIVE_RESTART_ENABLE => input_assembly.primitive_restart;
+    }
+    PRE_RASTERIZATION_SHADERS {
+        PATCH_CONTROL_POINTS_EXT => tessellation.patch_control_points;
+        TESSELLATION_DOMAIN_ORIGIN_EXT => tessellation.domain_origin;
+        VIEWPORT_WITH_COUNT => viewport.viewport_count;
+        VIEWPORT_WITH_COUNT | VIEWPORT => viewport.viewports;
+        SCISSOR_WITH_COUNT => viewport.scissor_count;
+        SCISSOR_WITH_COUNT | SCISSOR => viewport.scissors;
+        DEPTH_CLIP_NEGATIVE_ONE_TO_ONE_EXT => viewport.depth_clip_negative_one_to_one;
+        DEPTH_CLAMP_ENABLE_EXT => rasterization.depth_clamp;
+        DEPTH_CLIP_ENABLE_EXT => rasterization.depth_clip;
+        RASTERIZER_DISCARD_ENABLE => rasterization.rasterizer_discard;
+        POLYGON_MODE_EXT => rasterization.polygon_mode;
+        CULL_MODE => rasterization.cull_mode;
+        FRONT_FACE => rasterization.front_face;
+        DEPTH_BIAS_ENABLE => rasterization.depth_bias_enable;
+        DEPTH_BIAS => rasterization.depth_bias;
+        LINE_WIDTH => rasterization.line_width;
+        PROVOKING_VERTEX_MODE_EXT => rasterization.provoking_vertex;
+        RASTERIZATION_STREAM_EXT => rasterization.stream;
+        LINE_RASTERIZATION_MODE_EXT => rasterization.line_mode;
+        LINE_STIPPLE_ENABLE_EXT => rasterization.line_stipple_enable;
+        LINE_STIPPLE_KHR => rasterization.line_stipple;
+    }
+    FRAGMENT_SHADER {
+        DEPTH_TEST_ENABLE => depth_stencil.depth_test;
+        DEPTH_WRITE_ENABLE => depth_stencil.depth_write;
+        DEPTH_COMPARE_OP => depth_stencil.depth_compare;
+        DEPTH_BOUNDS_TEST_ENABLE => depth_stencil.depth_bounds_test;
+        DEPTH_BOUNDS => depth_stencil.depth_bounds;
+        STENCIL_TEST_ENABLE => depth_stencil.stencil_test;
+        STENCIL_OP => depth_stencil.front.ops, depth_stencil.back.ops;
+        STENCIL_COMPARE_MASK => depth_stencil.front.compare_mask, depth_stencil.back.compare_mask;
+        STENCIL_WRITE_MASK => depth_stencil.front.write_mask, depth_stencil.back.write_mask;
+        STENCIL_REFERENCE => depth_stencil.front.reference, depth_stencil.back.reference;
+    }
+    FRAGMENT_OUTPUT_INTERFACE {
+        RASTERIZATION_SAMPLES_EXT => multisample.samples;
+        SAMPLE_MASK_EXT => multisample.sample_mask;
+        ALPHA_TO_COVERAGE_ENABLE_EXT => multisample.alpha_to_coverage;
+        ALPHA_TO_ONE_ENABLE_EXT => multisample.alpha_to_one;
+        LOGIC_OP_ENABLE_EXT => color_blend.logic_op_enable;
+        LOGIC_OP_EXT => color_blend.logic_op;
+        COLOR_BLEND_ENABLE_EXT => color_blend.blend_enables;
+        COLOR_BLEND_EQUATION_EXT => color_blend.equations;
+        COLOR_WRITE_MASK_EXT => color_blend.write_masks;
+        BLEND_CONSTANTS => color_blend.constants;
+        COLOR_WRITE_ENABLE_EXT => color_blend.write_enables;
+    }
 }
 
 #[cfg(test)]

@@ -61,9 +61,7 @@ impl<'a> Bound<'a> {
             self.shader_objects = Shaders::default();
             self.state.multisample.sample_shading = None;
         }
-        if let Some(slot) = self.shader_objects.stage_mut(stage) {
-            *slot = shader.cloned();
-        }
+        self.shader_objects.set(stage, shader.cloned());
         self.sent.state = false;
     }
 
@@ -115,7 +113,7 @@ impl<'a> Bound<'a> {
     pub fn send(&mut self, renderer: &mut Renderer) -> bool {
         if !self.sent.state {
             let shaders = self.graphics_pipeline.map_or(&self.shader_objects, |pipeline| &pipeline.shaders);
-            if !shaders.can_draw() {
+            if shaders.vertex.is_none() && shaders.mesh.is_none() {
                 return false;
             }
             renderer.set_state(&self.state, shaders);

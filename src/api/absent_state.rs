@@ -1,0 +1,81 @@
+//! The `vkCmdSet*` commands for the state of extensions that the device does not offer.
+//!
+//! `VK_EXT_extended_dynamic_state3` and `VK_EXT_shader_object` bring them all the same, and applications load and
+//! call them without asking. Without its extension a state can only be turned off, so there is nothing to record.
+
+use ash::vk;
+
+use crate::api::entry::commands;
+
+commands!(
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetConservativeRasterizationModeEXT(
+        _command_buffer: vk::CommandBuffer,
+        _mode: vk::ConservativeRasterizationModeEXT,
+    ) {
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetExtraPrimitiveOverestimationSizeEXT(_command_buffer: vk::CommandBuffer, _size: f32) {}
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetSampleLocationsEnableEXT(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetColorBlendAdvancedEXT(
+        _command_buffer: vk::CommandBuffer,
+        _first: u32,
+        _count: u32,
+        _blends: *const vk::ColorBlendAdvancedEXT,
+    ) {
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetViewportWScalingEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetViewportSwizzleNV(
+        _command_buffer: vk::CommandBuffer,
+        _first: u32,
+        _count: u32,
+        _swizzles: *const vk::ViewportSwizzleNV,
+    ) {
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetCoverageToColorEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetCoverageToColorLocationNV(_command_buffer: vk::CommandBuffer, _location: u32) {}
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetCoverageModulationModeNV(
+        _command_buffer: vk::CommandBuffer,
+        _mode: vk::CoverageModulationModeNV,
+    ) {
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetCoverageModulationTableEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetCoverageModulationTableNV(
+        _command_buffer: vk::CommandBuffer,
+        _count: u32,
+        _table: *const f32,
+    ) {
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetCoverageReductionModeNV(
+        _command_buffer: vk::CommandBuffer,
+        _mode: vk::CoverageReductionModeNV,
+    ) {
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetShadingRateImageEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetRepresentativeFragmentTestEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
+);

@@ -1,0 +1,181 @@
+//! The `vkCmdSet*` commands of multisampling, and of the chapters "Fragment Operations" and "The Framebuffer".
+
+use ash::vk;
+
+use crate::api::arguments::array;
+use crate::api::dynamic_state::{set, set_each};
+use crate::api::entry::commands;
+use crate::pipeline::state::{BlendEquation, BlendFunction, StencilFace, StencilOps};
+
+unsafe fn set_stencil(
+    command_buffer: vk::CommandBuffer,
+    faces: vk::StencilFaceFlags,
+    change: impl Fn(&mut StencilFace) + Copy + Sync + 'static,
+) {
+    set(command_buffer, move |state| state.depth_stencil.faces_mut(faces).for_each(change));
+}
+
+unsafe fn booleans(first: *const vk::Bool32, count: u32) -> impl Iterator<Item = bool> {
+    array(first, count).iter().map(|&value| value != vk::FALSE)
+}
+
+commands!(
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetRasterizationSamplesEXT(command_buffer: vk::CommandBuffer, samples: vk::SampleCountFlags) {
+        set(command_buffer, move |state| state.multisample.samples = samples.as_raw());
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetSampleMaskEXT(
+        command_buffer: vk::CommandBuffer,
+        _samples: vk::SampleCountFlags,
+        mask: *const vk::SampleMask,
+    ) {
+        let mask = mask.as_ref().copied().unwrap_or(!0);
+        set(command_buffer, move |state| state.multisample.sample_mask = mask);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetAlphaToCoverageEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.multisample.alpha_to_coverage = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetAlphaToOneEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.multisample.alpha_to_one = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetDepthBoundsTestEnableEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetDepthBoundsTestEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.depth_stencil.depth_bounds_test = enable != vk::FALSE);
+    }
+
+    fn vkCmdSetDepthBounds(command_buffer: vk::CommandBuffer, min: f32, max: f32) {
+        set(command_buffer, move |state| state.depth_stencil.depth_bounds = [min, max]);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetStencilTestEnableEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetStencilTestEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.depth_stencil.stencil_test = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetStencilOpEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetStencilOp(
+        command_buffer: vk::CommandBuffer,
+        faces: vk::StencilFaceFlags,
+        fail: vk::StencilOp,
+        pass: vk::StencilOp,
+        depth_fail: vk::StencilOp,
+        compare: vk::CompareOp,
+    ) {
+        set_stencil(command_buffer, faces, move |face| {
+            face.ops = StencilOps { fail, pass, depth_fail, compare }
+        });
+    }
+
+    fn vkCmdSetStencilCompareMask(command_buffer: vk::CommandBuffer, faces: vk::StencilFaceFlags, mask: u32) {
+        set_stencil(command_buffer, faces, move |face| face.compare_mask = mask as u8);
+    }
+
+    fn vkCmdSetStencilWriteMask(command_buffer: vk::CommandBuffer, faces: vk::StencilFaceFlags, mask: u32) {
+        set_stencil(command_buffer, faces, move |face| face.write_mask = mask as u8);
+    }
+
+    fn vkCmdSetStencilReference(
+        command_buffer: vk::CommandBuffer,
+        faces: vk::StencilFaceFlags,
+        reference: u32,
+    ) {
+        set_stencil(command_buffer, faces, move |face| face.reference = reference as u8);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetDepthTestEnableEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetDepthTestEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.depth_stencil.depth_test = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetDepthWriteEnableEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetDepthWriteEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.depth_stencil.depth_write = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetDepthCompareOpEXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdSetDepthCompareOp(command_buffer: vk::CommandBuffer, op: vk::CompareOp) {
+        set(command_buffer, move |state| state.depth_stencil.depth_compare = op);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetColorBlendEnableEXT(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        enables: *const vk::Bool32,
+    ) {
+        set_each(command_buffer, first, booleans(enables, count), |state| {
+            &mut state.color_blend.blend_enables
+        });
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetColorBlendEquationEXT(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        equations: *const vk::ColorBlendEquationEXT,
+    ) {
+        let equations = array(equations, count).iter().map(|equation| BlendEquation {
+            color: BlendFunction {
+                source: equation.src_color_blend_factor,
+                destination: equation.dst_color_blend_factor,
+                op: equation.color_blend_op,
+            },
+            alpha: BlendFunction {
+                source: equation.src_alpha_blend_factor,
+                destination: equation.dst_alpha_blend_factor,
+                op: equation.alpha_blend_op,
+            },
+        });
+        set_each(command_buffer, first, equations, |state| &mut state.color_blend.equations);
+    }
+
+    fn vkCmdSetBlendConstants(command_buffer: vk::CommandBuffer, constants: *const [f32; 4]) {
+        let constants = *constants;
+        set(command_buffer, move |state| state.color_blend.constants = constants);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetLogicOpEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.color_blend.logic_op_enable = enable != vk::FALSE);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state2)]
+    fn vkCmdSetLogicOpEXT(command_buffer: vk::CommandBuffer, op: vk::LogicOp) {
+        set(command_buffer, move |state| state.color_blend.logic_op = op);
+    }
+
+    #[provided_by(VK_EXT_extended_dynamic_state3)]
+    fn vkCmdSetColorWriteMaskEXT(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        masks: *const vk::ColorComponentFlags,
+    ) {
+        let masks = array(masks, count).iter().copied();
+        set_each(command_buffer, first, masks, |state| &mut state.color_blend.write_masks);
+    }
+
+    #[provided_by(VK_EXT_color_write_enable)]
+    fn vkCmdSetColorWriteEnableEXT(
+        command_buffer: vk::CommandBuffer,
+        count: u32,
+        enables: *const vk::Bool32,
+    ) {
+        set_each(command_buffer, 0, booleans(enables, count), |state| &mut state.color_blend.write_enables);
+    }
+);

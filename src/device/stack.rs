@@ -1,0 +1,79 @@
+//! Deep recursion on behalf of an application's thread, whose stack may be of any size.
+
+use std::cell::OnceCell;
+use std::mem::MaybeUninit;
+use std::ops::Range;
+
+use ash::vk;
+
+use crate::device::threads::{STACK_BYTES, with_default_float_mode};
+use crate::diagnostic::report;
+
+/// More than reading the most deeply nested shader takes, and less than a main thread usually has.
+const ENOUGH_BYTES: usize = 6 << 20;
+
+/// Runs `body` in the default floating-point mode: on this thread if its stack has room, or else on a new one.
+pub fn with_large_stack<T: Send>(body: impl FnOnce() -> T + Send) -> Result<T, vk::Result> {
+    let body = || with_default_float_mode(body);
+    if remaining_bytes() >= ENOUGH_BYTES {
+        return Ok(body());
+    }
+    std::thread::scope(|scope| {
+        let builder = std::thread::Builder::new().name("lapilli-reader".into()).stack_size(STACK_BYTES);
+        let thread = builder.spawn_scoped(scope, body).map_err(|error| {
+            report!("cannot start a thread to read a shader: {error}");
+            vk::Result::ERROR_OUT_OF_HOST_MEMORY
+        })?;
+        Ok(thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}
+
+/// Zero if it is not known, as on the stack of a coroutine.
+fn remaining_bytes() -> usize {
+    // For the main thread the C library finds the bounds by reading a file, so they are kept.
+    thread_local!(static BOUNDS: OnceCell<Range<usize>> = const { OnceCell::new() });
+    let stack = BOUNDS.with(|kept| kept.get_or_init(bounds).clone());
+    let here = (&raw const stack).addr();
+    if stack.contains(&here) { here - stack.start } else { 0 }
+}
+
+/// The addresses of this thread's stack, or none.
+fn bounds() -> Range<usize> {
+    let mut attributes = MaybeUninit::uninit();
+    let (mut start, mut size) = (std::ptr::null_mut(), 0);
+    // SAFETY: the attributes are read and destroyed only if the first call has initialised them.
+    unsafe {
+        if libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) == 0 {
+            libc::pthread_attr_getstack(attributes.as_ptr(), &mut start, &mut size);
+            libc::pthread_attr_destroy(attributes.as_mut_ptr());
+        }
+    }
+    start.addr()..start.addr() + size
+}
+
+#[cfg(test)]
+mod tests {
+    use std::hint::black_box;
+    use std::thread;
+
+    use super::{ENOUGH_BYTES, with_large_stack};
+
+    fn on_stack_of<T: Send + 'static>(bytes: usize, body: fn() -> T) -> T {
+        thread::Builder::new().stack_size(bytes).spawn(body).unwrap().join().unwrap()
+    }
+
+    #[test]
+    fn a_small_stack_can_ask_for_more_than_it_has() {
+        #[inline(never)]
+        fn use_a_megabyte() -> usize {
+            black_box(&[black_box(1u8); 1 << 20]).iter().map(|&byte| usize::from(byte)).sum()
+        }
+        assert_eq!(on_stack_of(256 << 10, || with_large_stack(use_a_megabyte)), Ok(1 << 20));
+    }
+
+    #[test]
+    fn a_large_stack_starts_no_thread() {
+        let stays = || with_large_stack(|| thread::current().id()) == Ok(thread::current().id());
+        assert!(on_stack_of(2 * ENOUGH_BYTES, stays));
+    }
+}

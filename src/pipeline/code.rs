@@ -1,0 +1,37 @@
+//! A shader as the application gives it.
+
+use std::borrow::Cow;
+
+use ash::vk;
+use spirv::{BuiltIn, Decoration, Op};
+
+/// All that says what a shader does. It depends on no device and no build.
+#[derive(Clone, PartialEq, Eq, Debug)]
+pub struct ShaderCode<'a> {
+    pub stage: vk::ShaderStageFlags,
+    pub entry: String,
+    /// The bytes of each specialization constant that is set, by its `SpecId`.
+    pub specialization: Vec<(u32, Vec<u8>)>,
+    /// The SPIR-V module.
+    pub words: Cow<'a, [u32]>,
+}
+
+impl ShaderCode<'_> {
+    /// Decorates with `DeviceIndex` whatever is decorated with `ViewIndex`. What is malformed is left for the reader.
+    pub fn take_view_index_from_device_index(&mut self) {
+        const HEADER_WORDS: usize = 5;
+        let mut rest = self.words.to_mut().get_mut(HEADER_WORDS..).unwrap_or_default();
+        while let Some(&first) = rest.first()
+            && let Some((instruction, after)) = rest.split_at_mut_checked((first as usize >> 16).max(1))
+        {
+            if let (Some(Op::Decorate), [_, _, decoration, value])
+            | (Some(Op::MemberDecorate), [_, _, _, decoration, value]) =
+                (Op::from_u32(first & 0xffff), instruction)
+                && (*decoration, *value) == (Decoration::BuiltIn as u32, BuiltIn::ViewIndex as u32)
+            {
+                *value = BuiltIn::DeviceIndex as u32;
+            }
+            rest = after;
+        }
+    }
+}
