@@ -1,10 +1,37 @@
-//! Writes the C header of the library's exports, and sets its link flags.
+//! Writes the C header of the library's exports, and sets its link flags and the identity of the build.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::path::Path;
+use std::process::Command;
+use std::{env, fs};
 
 const EXPORTS: &str = "src/api/exports.rs";
 const HEADER: &str = "include/lapilli.h";
 
+/// The files that the library is built from, and the variables in which Cargo says how.
+const SOURCES: [&str; 4] = ["src", "build.rs", "Cargo.toml", "Cargo.lock"];
+const OPTIONS: [&str; 4] = ["TARGET", "PROFILE", "OPT_LEVEL", "CARGO_ENCODED_RUSTFLAGS"];
+
+fn hash_tree(path: &Path, hasher: &mut DefaultHasher) {
+    let Ok(entries) = fs::read_dir(path) else { return (path, fs::read(path).ok()).hash(hasher) };
+    let mut children: Vec<_> = entries.flatten().map(|entry| entry.path()).collect();
+    children.sort();
+    children.iter().for_each(|child| hash_tree(child, hasher));
+}
+
+/// A hash of the sources, the compiler's version and the options. It holds no time, so a build can be reproduced.
+fn build_id() -> u64 {
+    let mut hasher = DefaultHasher::new();
+    SOURCES.iter().for_each(|source| hash_tree(Path::new(source), &mut hasher));
+    OPTIONS.map(env::var_os).hash(&mut hasher);
+    let compiler = env::var_os("RUSTC").expect("Cargo names the compiler");
+    Command::new(compiler).arg("-vV").output().expect("the compiler runs").stdout.hash(&mut hasher);
+    hasher.finish()
+}
+
 fn main() {
-    println!("cargo::rerun-if-changed={EXPORTS}");
+    SOURCES.iter().for_each(|source| println!("cargo::rerun-if-changed={source}"));
+    println!("cargo::rustc-env=LAPILLI_BUILD_ID={:016x}", build_id());
 
     // The library exports some commands under the names that the loader also exports. Without this flag
     // its own references to them would resolve to the loader's trampolines.

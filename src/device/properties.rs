@@ -14,8 +14,8 @@ use crate::device::limits::{
 pub const VENDOR_ID: u32 = 0;
 pub const DEVICE_ID: u32 = 0;
 
-/// The name and the version.
-pub const PIPELINE_CACHE_UUID: [u8; vk::UUID_SIZE] = uuid(concat!("lapilli", env!("CARGO_PKG_VERSION")));
+/// The identity of this build, from `build.rs`.
+pub const PIPELINE_CACHE_UUID: [u8; vk::UUID_SIZE] = uuid(env!("LAPILLI_BUILD_ID"));
 
 const fn uuid(text: &str) -> [u8; vk::UUID_SIZE] {
     let mut uuid = [0; vk::UUID_SIZE];
