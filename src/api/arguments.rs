@@ -1,5 +1,7 @@
 //! The application's arrays, in and out.
 
+use std::ffi::c_void;
+
 use ash::vk;
 
 use crate::api::Result;
@@ -28,6 +30,19 @@ pub fn try_collect<T>(items: impl IntoIterator<Item = Result<T>>) -> Result<Vec<
 
 pub fn reserve<T>(vector: &mut Vec<T>, additional: usize) -> Result {
     vector.try_reserve(additional).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)
+}
+
+/// The two-call idiom for opaque data, of which a part is useless: it gives all the bytes or none.
+pub unsafe fn give_bytes(bytes: &[u8], size: *mut usize, output: *mut c_void) -> Result {
+    if !output.is_null() {
+        if *size < bytes.len() {
+            size.write(0);
+            return Err(vk::Result::INCOMPLETE);
+        }
+        output.cast::<u8>().copy_from(bytes.as_ptr(), bytes.len());
+    }
+    size.write(bytes.len());
+    Ok(())
 }
 
 /// The two-call idiom: gives the count if `output` is null, and otherwise as many items as fit.

@@ -37,6 +37,7 @@ mod queries;
 mod render_pass;
 mod resources;
 mod samplers;
+mod shader_objects;
 mod shaders;
 mod sparse_resources;
 mod synchronization;
@@ -64,6 +65,7 @@ const CHAPTERS: &[&[entry::Command]] = &[
     render_pass::COMMANDS,
     resources::COMMANDS,
     samplers::COMMANDS,
+    shader_objects::COMMANDS,
     shaders::COMMANDS,
     sparse_resources::COMMANDS,
     synchronization::COMMANDS,

@@ -5,6 +5,7 @@ use std::ffi::c_void;
 use ash::vk;
 
 use crate::api::Result;
+use crate::api::arguments::give_bytes;
 use crate::api::entry::commands;
 use crate::api::handle::{Parent, handles};
 use crate::device::properties::{DEVICE_ID, PIPELINE_CACHE_UUID, VENDOR_ID};
@@ -54,15 +55,6 @@ commands!(
         size: *mut usize,
         data: *mut c_void,
     ) -> Result {
-        let header = cache_header();
-        if !data.is_null() {
-            if *size < header.len() {
-                size.write(0);
-                return Err(vk::Result::INCOMPLETE);
-            }
-            data.cast::<u8>().copy_from(header.as_ptr(), header.len());
-        }
-        size.write(header.len());
-        Ok(())
+        give_bytes(&cache_header(), size, data)
     }
 );

@@ -17,6 +17,12 @@ pub const DEVICE_ID: u32 = 0;
 /// The identity of this build, from `build.rs`.
 pub const PIPELINE_CACHE_UUID: [u8; vk::UUID_SIZE] = uuid(env!("LAPILLI_BUILD_ID"));
 
+/// It never changes, which promises that every release opens the shader binaries of every earlier one.
+const SHADER_BINARY_UUID: [u8; vk::UUID_SIZE] = uuid("lapilli shaders");
+
+/// The version of the format in which shader binaries are written.
+pub const SHADER_BINARY_VERSION: u32 = 1;
+
 const fn uuid(text: &str) -> [u8; vk::UUID_SIZE] {
     let mut uuid = [0; vk::UUID_SIZE];
     uuid.split_at_mut(text.len()).0.copy_from_slice(text.as_bytes());
@@ -216,7 +222,7 @@ properties! {
         robust_storage_buffer_access_size_alignment: 1,
         robust_uniform_buffer_access_size_alignment: 1,
     }
-    PhysicalDeviceShaderObjectPropertiesEXT { shader_binary_uuid: PIPELINE_CACHE_UUID, shader_binary_version: 1 }
+    PhysicalDeviceShaderObjectPropertiesEXT { shader_binary_uuid: SHADER_BINARY_UUID, shader_binary_version: SHADER_BINARY_VERSION }
     PhysicalDeviceTransformFeedbackPropertiesEXT {
         max_transform_feedback_streams: limits::MAX_STREAMS as u32,
         max_transform_feedback_buffers: limits::MAX_FEEDBACK_BUFFERS as u32,

@@ -3,6 +3,7 @@
 //! Creating a shader reads and checks its SPIR-V. Machine code is made when a draw or a dispatch executes, for the
 //! state and the descriptors that it has, and is kept with the shader.
 
+pub mod binary;
 mod code;
 mod compiler;
 mod link;

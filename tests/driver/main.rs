@@ -2,7 +2,8 @@
 //!
 //! Each checks pixels or buffers against values that the test works out itself. They run on the library that
 //! Cargo has just built, or on the manifest that `LAPILLI_TEST_DRIVER` names, which is how a doubtful test
-//! gets a second opinion. `allocation`, `diagnostics`, `layout` and `library` hold for Lapilli alone.
+//! gets a second opinion. `allocation`, `diagnostics`, `layout`, `library` and `shader_binaries` hold for
+//! Lapilli alone.
 
 mod allocation;
 mod assembly;
@@ -20,6 +21,7 @@ mod queries;
 mod rasterization;
 mod render_passes;
 mod robustness;
+mod shader_binaries;
 mod support;
 mod swapchain;
 mod synchronization;
