@@ -11,6 +11,11 @@ pub unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
     if count == 0 { &[] } else { std::slice::from_raw_parts(first, count as usize) }
 }
 
+/// An array that may be left out, and is then empty whatever its count.
+pub unsafe fn optional_array<'a, T>(first: *const T, count: u32) -> &'a [T] {
+    if first.is_null() { &[] } else { array(first, count) }
+}
+
 /// Collects as many items as the application chose, without aborting if there is no room for them.
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Result<Vec<T>> {
     try_collect(items.into_iter().map(Ok))

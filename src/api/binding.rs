@@ -4,7 +4,8 @@ use std::ffi::c_void;
 
 use ash::vk;
 
-use crate::api::arguments::array;
+use crate::api::arguments::{array, optional_array};
+use crate::api::dynamic_state::set_each;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{BufferRange, Command};
@@ -53,11 +54,39 @@ commands!(
         buffers: *const vk::Buffer,
         offsets: *const vk::DeviceSize,
     ) {
-        for ((buffer, &offset), binding) in
-            array(buffers, count).iter().zip(array(offsets, count)).zip(first..)
-        {
-            let buffer = buffer.optional().map(|buffer| BufferRange::new(buffer, offset)).unwrap_or_default();
-            command_buffer.object_mut().record(Command::BindVertexBuffer { binding, buffer });
+        vkCmdBindVertexBuffers2(
+            command_buffer,
+            first,
+            count,
+            buffers,
+            offsets,
+            std::ptr::null(),
+            std::ptr::null(),
+        );
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdBindVertexBuffers2EXT, VK_EXT_extended_dynamic_state)]
+    fn vkCmdBindVertexBuffers2(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        buffers: *const vk::Buffer,
+        offsets: *const vk::DeviceSize,
+        sizes: *const vk::DeviceSize,
+        strides: *const vk::DeviceSize,
+    ) {
+        let (buffers, offsets, sizes) =
+            (array(buffers, count), array(offsets, count), optional_array(sizes, count));
+        for (index, binding) in (0..buffers.len()).zip(first..) {
+            let size = sizes.get(index).copied().unwrap_or(vk::WHOLE_SIZE);
+            let range =
+                buffers[index].optional().map(|buffer| BufferRange::sized(buffer, offsets[index], size));
+            command_buffer
+                .object_mut()
+                .record(Command::BindVertexBuffer { binding, buffer: range.unwrap_or_default() });
         }
+        let strides = optional_array(strides, count).iter().map(|&stride| stride as u32);
+        set_each(command_buffer, first, strides, |state| &mut state.vertex_input.strides);
     }
 );

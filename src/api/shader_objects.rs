@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use crate::api::arguments::{array, collect, give_bytes};
+use crate::api::arguments::{array, collect, give_bytes, optional_array};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, shaders};
@@ -83,7 +83,7 @@ commands!(
         stages: *const vk::ShaderStageFlags,
         shaders: *const vk::ShaderEXT,
     ) {
-        let shaders = if shaders.is_null() { &[] } else { array(shaders, count) };
+        let shaders = optional_array(shaders, count);
         for (index, &stage) in array(stages, count).iter().enumerate() {
             let object = shaders.get(index).and_then(|shader| shader.optional());
             command_buffer

@@ -82,7 +82,12 @@ pub struct BufferRange {
 impl BufferRange {
     /// From an offset to the end of a buffer.
     pub fn new(buffer: &Buffer, offset: u64) -> Self {
-        let (address, size) = buffer.range(offset, vk::WHOLE_SIZE);
+        Self::sized(buffer, offset, vk::WHOLE_SIZE)
+    }
+
+    /// The part of a range that lies in a buffer.
+    pub fn sized(buffer: &Buffer, offset: u64, size: u64) -> Self {
+        let (address, size) = buffer.range(offset, size);
         Self { address, size }
     }
 

@@ -35,3 +35,32 @@ impl ShaderCode<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ash::vk;
+    use spirv::{BuiltIn, Decoration, Op};
+
+    use super::ShaderCode;
+
+    /// A header, two decorations with `built_in`, one that only looks alike, and an instruction that is cut short.
+    fn module(built_in: BuiltIn) -> Vec<u32> {
+        let (decorate, member) = (4 << 16 | Op::Decorate as u32, 5 << 16 | Op::MemberDecorate as u32);
+        [
+            &[0; 5][..],
+            &[decorate, 1, Decoration::BuiltIn as u32, built_in as u32],
+            &[member, 2, 0, Decoration::BuiltIn as u32, built_in as u32],
+            &[decorate, 3, Decoration::Offset as u32, BuiltIn::ViewIndex as u32],
+            &[0, decorate, 4],
+        ]
+        .concat()
+    }
+
+    #[test]
+    fn only_the_view_index_becomes_the_device_index() {
+        let (stage, words) = (vk::ShaderStageFlags::VERTEX, module(BuiltIn::ViewIndex).into());
+        let mut code = ShaderCode { stage, entry: String::new(), specialization: Vec::new(), words };
+        code.take_view_index_from_device_index();
+        assert_eq!(*code.words, module(BuiltIn::DeviceIndex));
+    }
+}
