@@ -55,6 +55,117 @@ void vkCmdDrawIndexedIndirect(VkCommandBuffer command_buffer,
                               uint32_t draw_count,
                               uint32_t stride);
 
+void vkCmdBindIndexBuffer2(VkCommandBuffer command_buffer,
+                           VkBuffer buffer,
+                           VkDeviceSize offset,
+                           VkDeviceSize size,
+                           VkIndexType index_type);
+
+void vkCmdBindIndexBuffer2KHR(VkCommandBuffer command_buffer,
+                              VkBuffer buffer,
+                              VkDeviceSize offset,
+                              VkDeviceSize size,
+                              VkIndexType index_type);
+
+void vkCmdDrawMultiEXT(VkCommandBuffer command_buffer,
+                       uint32_t draw_count,
+                       const VkMultiDrawInfoEXT *vertex_info,
+                       uint32_t instance_count,
+                       uint32_t first_instance,
+                       uint32_t stride);
+
+void vkCmdDrawMultiIndexedEXT(VkCommandBuffer command_buffer,
+                              uint32_t draw_count,
+                              const VkMultiDrawIndexedInfoEXT *index_info,
+                              uint32_t instance_count,
+                              uint32_t first_instance,
+                              uint32_t stride,
+                              const int32_t *vertex_offset);
+
+void vkCmdDrawIndirectCount(VkCommandBuffer command_buffer,
+                            VkBuffer buffer,
+                            VkDeviceSize offset,
+                            VkBuffer count_buffer,
+                            VkDeviceSize count_offset,
+                            uint32_t max_draw_count,
+                            uint32_t stride);
+
+void vkCmdDrawIndirectCountKHR(VkCommandBuffer command_buffer,
+                               VkBuffer buffer,
+                               VkDeviceSize offset,
+                               VkBuffer count_buffer,
+                               VkDeviceSize count_offset,
+                               uint32_t max_draw_count,
+                               uint32_t stride);
+
+void vkCmdDrawIndirectCountAMD(VkCommandBuffer command_buffer,
+                               VkBuffer buffer,
+                               VkDeviceSize offset,
+                               VkBuffer count_buffer,
+                               VkDeviceSize count_offset,
+                               uint32_t max_draw_count,
+                               uint32_t stride);
+
+void vkCmdDrawIndexedIndirectCount(VkCommandBuffer command_buffer,
+                                   VkBuffer buffer,
+                                   VkDeviceSize offset,
+                                   VkBuffer count_buffer,
+                                   VkDeviceSize count_offset,
+                                   uint32_t max_draw_count,
+                                   uint32_t stride);
+
+void vkCmdDrawIndexedIndirectCountKHR(VkCommandBuffer command_buffer,
+                                      VkBuffer buffer,
+                                      VkDeviceSize offset,
+                                      VkBuffer count_buffer,
+                                      VkDeviceSize count_offset,
+                                      uint32_t max_draw_count,
+                                      uint32_t stride);
+
+void vkCmdDrawIndexedIndirectCountAMD(VkCommandBuffer command_buffer,
+                                      VkBuffer buffer,
+                                      VkDeviceSize offset,
+                                      VkBuffer count_buffer,
+                                      VkDeviceSize count_offset,
+                                      uint32_t max_draw_count,
+                                      uint32_t stride);
+
+void vkCmdDrawIndirectByteCountEXT(VkCommandBuffer command_buffer,
+                                   uint32_t instance_count,
+                                   uint32_t first_instance,
+                                   VkBuffer counter_buffer,
+                                   VkDeviceSize counter_buffer_offset,
+                                   uint32_t counter_offset,
+                                   uint32_t vertex_stride);
+
+void vkCmdDrawMeshTasksEXT(VkCommandBuffer command_buffer,
+                           uint32_t group_count_x,
+                           uint32_t group_count_y,
+                           uint32_t group_count_z);
+
+void vkCmdDrawMeshTasksIndirectEXT(VkCommandBuffer command_buffer,
+                                   VkBuffer buffer,
+                                   VkDeviceSize offset,
+                                   uint32_t draw_count,
+                                   uint32_t stride);
+
+void vkCmdDrawMeshTasksIndirectCountEXT(VkCommandBuffer command_buffer,
+                                        VkBuffer buffer,
+                                        VkDeviceSize offset,
+                                        VkBuffer count_buffer,
+                                        VkDeviceSize count_offset,
+                                        uint32_t max_draw_count,
+                                        uint32_t stride);
+
+void vkCmdDrawClusterHUAWEI(VkCommandBuffer command_buffer,
+                            uint32_t group_count_x,
+                            uint32_t group_count_y,
+                            uint32_t group_count_z);
+
+void vkCmdDrawClusterIndirectHUAWEI(VkCommandBuffer command_buffer,
+                                    VkBuffer buffer,
+                                    VkDeviceSize offset);
+
 #ifdef __cplusplus
 }  // extern "C"
 #endif  // __cplusplus

@@ -11,9 +11,14 @@ pub unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
     if count == 0 { &[] } else { std::slice::from_raw_parts(first, count as usize) }
 }
 
-/// An array that may be left out, and is then empty whatever its count.
+/// An array that the application may leave out, which is then empty.
 pub unsafe fn optional_array<'a, T>(first: *const T, count: u32) -> &'a [T] {
-    if first.is_null() { &[] } else { array(first, count) }
+    array(first, if first.is_null() { 0 } else { count })
+}
+
+/// The items of an array that are `stride` bytes apart.
+pub unsafe fn strided<T>(first: *const T, count: u32, stride: usize) -> impl Iterator<Item = T> {
+    (0..count as usize).map(move |index| first.byte_add(index * stride).read_unaligned())
 }
 
 /// Collects as many items as the application chose, without aborting if there is no room for them.

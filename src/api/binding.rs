@@ -1,6 +1,7 @@
 //! The commands that bind what shaders read: descriptor sets, push constants and vertex buffers.
 
 use std::ffi::c_void;
+use std::ptr::null;
 
 use ash::vk;
 
@@ -10,6 +11,20 @@ use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{BufferRange, Command};
 use crate::resource::BoundSet;
+
+/// The ranges that a command binds. A null buffer is empty, and with no `sizes` each range runs to the end.
+pub unsafe fn ranges(
+    buffers: &[vk::Buffer],
+    offsets: *const vk::DeviceSize,
+    sizes: *const vk::DeviceSize,
+) -> impl Iterator<Item = BufferRange> {
+    let (offsets, sizes) =
+        (array(offsets, buffers.len() as u32), optional_array(sizes, buffers.len() as u32));
+    buffers.iter().enumerate().map(move |(index, buffer)| {
+        let size = sizes.get(index).copied().unwrap_or(vk::WHOLE_SIZE);
+        buffer.optional().map(|buffer| BufferRange::sized(buffer, offsets[index], size)).unwrap_or_default()
+    })
+}
 
 commands!(
     fn vkCmdBindDescriptorSets(
@@ -35,6 +50,33 @@ commands!(
         }
     }
 
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkCmdBindDescriptorSets2KHR, VK_KHR_maintenance6)]
+    fn vkCmdBindDescriptorSets2(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::BindDescriptorSetsInfoKHR<'_>,
+    ) {
+        let info = &*info;
+        let bind_points = [
+            (vk::PipelineBindPoint::COMPUTE, vk::ShaderStageFlags::COMPUTE),
+            (vk::PipelineBindPoint::GRAPHICS, !vk::ShaderStageFlags::COMPUTE),
+        ];
+        for (bind_point, stages) in bind_points {
+            if info.stage_flags.intersects(stages) {
+                vkCmdBindDescriptorSets(
+                    command_buffer,
+                    bind_point,
+                    info.layout,
+                    info.first_set,
+                    info.descriptor_set_count,
+                    info.p_descriptor_sets,
+                    info.dynamic_offset_count,
+                    info.p_dynamic_offsets,
+                );
+            }
+        }
+    }
+
     fn vkCmdPushConstants(
         command_buffer: vk::CommandBuffer,
         _layout: vk::PipelineLayout,
@@ -47,6 +89,20 @@ commands!(
         command_buffer.object_mut().record_with_slice(array(values.cast::<u8>(), size), command);
     }
 
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkCmdPushConstants2KHR, VK_KHR_maintenance6)]
+    fn vkCmdPushConstants2(command_buffer: vk::CommandBuffer, info: *const vk::PushConstantsInfoKHR<'_>) {
+        let info = &*info;
+        vkCmdPushConstants(
+            command_buffer,
+            info.layout,
+            info.stage_flags,
+            info.offset,
+            info.size,
+            info.p_values,
+        );
+    }
+
     fn vkCmdBindVertexBuffers(
         command_buffer: vk::CommandBuffer,
         first: u32,
@@ -54,19 +110,12 @@ commands!(
         buffers: *const vk::Buffer,
         offsets: *const vk::DeviceSize,
     ) {
-        vkCmdBindVertexBuffers2(
-            command_buffer,
-            first,
-            count,
-            buffers,
-            offsets,
-            std::ptr::null(),
-            std::ptr::null(),
-        );
+        vkCmdBindVertexBuffers2(command_buffer, first, count, buffers, offsets, null(), null());
     }
 
     #[provided_by(VK_VERSION_1_3)]
     #[alias(vkCmdBindVertexBuffers2EXT, VK_EXT_extended_dynamic_state)]
+    #[alias(vkCmdBindVertexBuffers2EXT, VK_EXT_shader_object)]
     fn vkCmdBindVertexBuffers2(
         command_buffer: vk::CommandBuffer,
         first: u32,
@@ -76,15 +125,8 @@ commands!(
         sizes: *const vk::DeviceSize,
         strides: *const vk::DeviceSize,
     ) {
-        let (buffers, offsets, sizes) =
-            (array(buffers, count), array(offsets, count), optional_array(sizes, count));
-        for (index, binding) in (0..buffers.len()).zip(first..) {
-            let size = sizes.get(index).copied().unwrap_or(vk::WHOLE_SIZE);
-            let range =
-                buffers[index].optional().map(|buffer| BufferRange::sized(buffer, offsets[index], size));
-            command_buffer
-                .object_mut()
-                .record(Command::BindVertexBuffer { binding, buffer: range.unwrap_or_default() });
+        for (buffer, binding) in ranges(array(buffers, count), offsets, sizes).zip(first..) {
+            command_buffer.object_mut().record(Command::BindVertexBuffer { binding, buffer });
         }
         let strides = optional_array(strides, count).iter().map(|&stride| stride as u32);
         set_each(command_buffer, first, strides, |state| &mut state.vertex_input.strides);

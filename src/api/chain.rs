@@ -19,3 +19,8 @@ pub unsafe fn structures(first: *const c_void) -> impl Iterator<Item = (vk::Stru
 pub unsafe fn find<'a, T: vk::TaggedStructure>(first: *const c_void) -> Option<&'a T> {
     structures(first).find(|&(tag, _)| tag == T::STRUCTURE_TYPE).map(|(_, address)| &*address.cast())
 }
+
+/// The structure of type `T` in an output chain.
+pub unsafe fn find_mut<'a, T: vk::TaggedStructure>(first: *mut c_void) -> Option<&'a mut T> {
+    structures(first).find(|&(tag, _)| tag == T::STRUCTURE_TYPE).map(|(_, address)| &mut *address.cast())
+}

@@ -71,6 +71,27 @@ unsafe fn batch(info: &vk::SubmitInfo<'_>) -> Result<Batch> {
     })
 }
 
+unsafe fn batch2(info: &vk::SubmitInfo2<'_>) -> Result<Batch> {
+    let waits = array(info.p_wait_semaphore_infos, info.wait_semaphore_info_count);
+    let command_buffers = array(info.p_command_buffer_infos, info.command_buffer_info_count);
+    let signals = array(info.p_signal_semaphore_infos, info.signal_semaphore_info_count);
+    Ok(Batch {
+        waits: collect(waits.iter().map(|wait| wait.semaphore.object().wait_point()))?,
+        command_buffers: try_collect(command_buffers.iter().map(|each| executable(&each.command_buffer)))?,
+        job: None,
+        signals: collect(signals.iter().map(|signal| signal.semaphore.object().signal_point()))?,
+    })
+}
+
+unsafe fn submit(queue: vk::Queue, batches: impl Iterator<Item = Result<Batch>>, fence: vk::Fence) -> Result {
+    let mut batches = try_collect(batches)?;
+    if let Some(fence) = fence.optional() {
+        reserve(&mut batches, 1)?;
+        batches.push(Batch { signals: vec![fence.signal_point()], ..Batch::default() });
+    }
+    queue.object().submit_all(batches)
+}
+
 commands!(
     fn vkCreateCommandPool(
         device: vk::Device,
@@ -169,12 +190,18 @@ commands!(
         infos: *const vk::SubmitInfo<'_>,
         fence: vk::Fence,
     ) -> Result {
-        let mut batches = try_collect(array(infos, count).iter().map(|info| batch(info)))?;
-        if let Some(fence) = fence.optional() {
-            reserve(&mut batches, 1)?;
-            batches.push(Batch { signals: vec![fence.signal_point()], ..Batch::default() });
-        }
-        queue.object().submit_all(batches)
+        submit(queue, array(infos, count).iter().map(|info| batch(info)), fence)
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkQueueSubmit2KHR, VK_KHR_synchronization2)]
+    fn vkQueueSubmit2(
+        queue: vk::Queue,
+        count: u32,
+        infos: *const vk::SubmitInfo2<'_>,
+        fence: vk::Fence,
+    ) -> Result {
+        submit(queue, array(infos, count).iter().map(|info| batch2(info)), fence)
     }
 
     /// Part of Vulkan 1.0, though no queue family here has `SPARSE_BINDING`.

@@ -6,6 +6,24 @@ use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 
+/// The regions of a `vkCmd*2` command, each as the structure that has the same members but no chain.
+macro_rules! regions {
+    ($info:ident as $plain:ident { $($member:ident),* }) => {
+        array($info.p_regions, $info.region_count).iter().map(|region| vk::$plain { $($member: region.$member),* })
+    };
+}
+
+fn buffer_image_copy(region: &vk::BufferImageCopy2<'_>) -> vk::BufferImageCopy {
+    vk::BufferImageCopy {
+        buffer_offset: region.buffer_offset,
+        buffer_row_length: region.buffer_row_length,
+        buffer_image_height: region.buffer_image_height,
+        image_subresource: region.image_subresource,
+        image_offset: region.image_offset,
+        image_extent: region.image_extent,
+    }
+}
+
 commands!(
     fn vkCmdCopyBuffer(
         command_buffer: vk::CommandBuffer,
@@ -85,6 +103,71 @@ commands!(
     ) {
         for region in array(regions, count) {
             command_buffer.object_mut().resolve_image(source.object(), destination.object(), region);
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdCopyBuffer2KHR, VK_KHR_copy_commands2)]
+    fn vkCmdCopyBuffer2(command_buffer: vk::CommandBuffer, info: *const vk::CopyBufferInfo2<'_>) {
+        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        for region in regions!(info as BufferCopy { src_offset, dst_offset, size }) {
+            command_buffer.copy_buffer(info.src_buffer.object(), info.dst_buffer.object(), &region);
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdCopyImage2KHR, VK_KHR_copy_commands2)]
+    fn vkCmdCopyImage2(command_buffer: vk::CommandBuffer, info: *const vk::CopyImageInfo2<'_>) {
+        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        for region in
+            regions!(info as ImageCopy { src_subresource, src_offset, dst_subresource, dst_offset, extent })
+        {
+            command_buffer.copy_image(info.src_image.object(), info.dst_image.object(), &region);
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdCopyBufferToImage2KHR, VK_KHR_copy_commands2)]
+    fn vkCmdCopyBufferToImage2(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::CopyBufferToImageInfo2<'_>,
+    ) {
+        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        for region in array(info.p_regions, info.region_count).iter().map(buffer_image_copy) {
+            command_buffer.copy_buffer_to_image(info.src_buffer.object(), info.dst_image.object(), &region);
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdCopyImageToBuffer2KHR, VK_KHR_copy_commands2)]
+    fn vkCmdCopyImageToBuffer2(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::CopyImageToBufferInfo2<'_>,
+    ) {
+        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        for region in array(info.p_regions, info.region_count).iter().map(buffer_image_copy) {
+            command_buffer.copy_image_to_buffer(info.src_image.object(), info.dst_buffer.object(), &region);
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdBlitImage2KHR, VK_KHR_copy_commands2)]
+    fn vkCmdBlitImage2(command_buffer: vk::CommandBuffer, info: *const vk::BlitImageInfo2<'_>) {
+        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        for region in
+            regions!(info as ImageBlit { src_subresource, src_offsets, dst_subresource, dst_offsets })
+        {
+            command_buffer.blit_image(info.src_image.object(), info.dst_image.object(), &region, info.filter);
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdResolveImage2KHR, VK_KHR_copy_commands2)]
+    fn vkCmdResolveImage2(command_buffer: vk::CommandBuffer, info: *const vk::ResolveImageInfo2<'_>) {
+        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        for region in regions!(info as ImageResolve { src_subresource, src_offset, dst_subresource, dst_offset, extent })
+        {
+            command_buffer.resolve_image(info.src_image.object(), info.dst_image.object(), &region);
         }
     }
 );

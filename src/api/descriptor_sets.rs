@@ -1,4 +1,4 @@
-//! The chapter "Resource Descriptors": layouts, pools, sets and their updates.
+//! The chapter "Resource Descriptors": layouts, pools and sets.
 
 use std::sync::Arc;
 
@@ -59,52 +59,9 @@ unsafe fn binding_info(binding: &vk::DescriptorSetLayoutBinding<'_>) -> Result<B
     Ok(BindingInfo { number: binding.binding, descriptor_type, count, immutable_samplers })
 }
 
-/// Only the array and the handles that the descriptor's type calls for are read. A null handle gives the null descriptor.
-unsafe fn write_descriptors(write: &vk::WriteDescriptorSet<'_>) {
-    let slots = write.dst_set.object().slots(write.dst_binding, write.dst_array_element);
-    let count = write.descriptor_count;
-    match write.descriptor_type {
-        DescriptorType::UNIFORM_BUFFER
-        | DescriptorType::STORAGE_BUFFER
-        | DescriptorType::UNIFORM_BUFFER_DYNAMIC
-        | DescriptorType::STORAGE_BUFFER_DYNAMIC => {
-            for (info, slot) in array(write.p_buffer_info, count).iter().zip(slots) {
-                let descriptor =
-                    info.buffer.optional().map(|buffer| buffer.descriptor(info.offset, info.range));
-                slot.write_buffer(&descriptor.unwrap_or_default());
-            }
-        }
-        DescriptorType::UNIFORM_TEXEL_BUFFER | DescriptorType::STORAGE_TEXEL_BUFFER => {
-            for (view, slot) in array(write.p_texel_buffer_view, count).iter().zip(slots) {
-                slot.write_image(&view.optional().map(|view| *view.descriptor()).unwrap_or_default());
-            }
-        }
-        DescriptorType::SAMPLER
-        | DescriptorType::COMBINED_IMAGE_SAMPLER
-        | DescriptorType::SAMPLED_IMAGE
-        | DescriptorType::STORAGE_IMAGE
-        | DescriptorType::INPUT_ATTACHMENT => {
-            for (info, slot) in array(write.p_image_info, count).iter().zip(slots) {
-                if write.descriptor_type != DescriptorType::SAMPLER {
-                    slot.write_image(
-                        &info.image_view.optional().map(|view| *view.descriptor()).unwrap_or_default(),
-                    );
-                }
-                slot.write_sampler(|| {
-                    info.sampler.optional().map(|sampler| *sampler.descriptor()).unwrap_or_default()
-                });
-            }
-        }
-        _ => {}
-    }
-}
-
-unsafe fn copy_descriptors(copy: &vk::CopyDescriptorSet<'_>) {
-    let sources = copy.src_set.object().slots(copy.src_binding, copy.src_array_element);
-    let destinations = copy.dst_set.object().slots(copy.dst_binding, copy.dst_array_element);
-    for (source, destination) in sources.zip(destinations).take(copy.descriptor_count as usize) {
-        destination.copy_from(&source);
-    }
+unsafe fn set_layout(info: &vk::DescriptorSetLayoutCreateInfo<'_>) -> Result<SetLayout> {
+    let bindings = array(info.p_bindings, info.binding_count);
+    SetLayout::new(try_collect(bindings.iter().map(|binding| binding_info(binding)))?)
 }
 
 commands!(
@@ -114,9 +71,17 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         layout: *mut vk::DescriptorSetLayout,
     ) -> Result {
-        let bindings = array((*info).p_bindings, (*info).binding_count);
-        let bindings = try_collect(bindings.iter().map(|binding| binding_info(binding)))?;
-        device.create(allocator, Arc::new(SetLayout::new(bindings)?), layout)
+        device.create(allocator, Arc::new(set_layout(&*info)?), layout)
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetDescriptorSetLayoutSupportKHR, VK_KHR_maintenance3)]
+    fn vkGetDescriptorSetLayoutSupport(
+        _device: vk::Device,
+        info: *const vk::DescriptorSetLayoutCreateInfo<'_>,
+        support: *mut vk::DescriptorSetLayoutSupport<'_>,
+    ) {
+        (*support).supported = set_layout(&*info).is_ok().into();
     }
 
     fn vkDestroyDescriptorSetLayout(
@@ -200,16 +165,5 @@ commands!(
     ) -> Result {
         pool.object_mut().free(array(sets, count));
         Ok(())
-    }
-
-    fn vkUpdateDescriptorSets(
-        _device: vk::Device,
-        write_count: u32,
-        writes: *const vk::WriteDescriptorSet<'_>,
-        copy_count: u32,
-        copies: *const vk::CopyDescriptorSet<'_>,
-    ) {
-        array(writes, write_count).iter().for_each(|write| write_descriptors(write));
-        array(copies, copy_count).iter().for_each(|copy| copy_descriptors(copy));
     }
 );

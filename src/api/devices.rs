@@ -150,4 +150,10 @@ commands!(
     fn vkGetDeviceQueue(device: vk::Device, _family: u32, _index: u32, queue: *mut vk::Queue) {
         queue.write(device.object().queue);
     }
+
+    /// No queue is created with flags.
+    #[provided_by(VK_VERSION_1_1)]
+    fn vkGetDeviceQueue2(device: vk::Device, info: *const vk::DeviceQueueInfo2<'_>, queue: *mut vk::Queue) {
+        queue.write(if (*info).flags.is_empty() { device.object().queue } else { vk::Queue::null() });
+    }
 );

@@ -16,4 +16,20 @@ commands!(
             .object_mut()
             .record(Command::DispatchIndirect(BufferRange::new(buffer.object(), offset)));
     }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkCmdDispatchBaseKHR, VK_KHR_device_group)]
+    fn vkCmdDispatchBase(
+        command_buffer: vk::CommandBuffer,
+        base_x: u32,
+        base_y: u32,
+        base_z: u32,
+        x: u32,
+        y: u32,
+        z: u32,
+    ) {
+        command_buffer
+            .object_mut()
+            .record(Command::Dispatch { base: [base_x, base_y, base_z], count: [x, y, z] });
+    }
 );

@@ -2,9 +2,33 @@
 
 use ash::vk;
 
+use crate::api::arguments::strided;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::command::{BufferRange, Command, Draw, IndirectDraws};
+use crate::command::{
+    AnyDraw, BufferRange, ByteCountDraw, Command, Draw, DrawKind, GroupDraw, IndirectDraws,
+};
+
+/// A buffer, and an offset in it.
+type Place = (vk::Buffer, vk::DeviceSize);
+
+unsafe fn draw(command_buffer: vk::CommandBuffer, draw: Draw) {
+    command_buffer.object_mut().record(Command::Draw(AnyDraw::Vertices(draw)));
+}
+
+unsafe fn draw_indirect(
+    command_buffer: vk::CommandBuffer,
+    kind: DrawKind,
+    parameters: Place,
+    count: Option<Place>,
+    max_count: u32,
+    stride: u32,
+) {
+    let range = |(buffer, offset): Place| BufferRange::new(buffer.object(), offset);
+    let draws =
+        IndirectDraws { kind, parameters: range(parameters), count: count.map(range), max_count, stride };
+    command_buffer.object_mut().record_with(draws, Command::DrawIndirect);
+}
 
 commands!(
     fn vkCmdBindIndexBuffer(
@@ -13,7 +37,20 @@ commands!(
         offset: vk::DeviceSize,
         index_type: vk::IndexType,
     ) {
-        let buffer = buffer.optional().map(|buffer| BufferRange::new(buffer, offset)).unwrap_or_default();
+        vkCmdBindIndexBuffer2(command_buffer, buffer, offset, vk::WHOLE_SIZE, index_type);
+    }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkCmdBindIndexBuffer2KHR, VK_KHR_maintenance5)]
+    fn vkCmdBindIndexBuffer2(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        size: vk::DeviceSize,
+        index_type: vk::IndexType,
+    ) {
+        let buffer =
+            buffer.optional().map(|buffer| BufferRange::sized(buffer, offset, size)).unwrap_or_default();
         command_buffer.object_mut().record(Command::BindIndexBuffer(buffer, index_type));
     }
 
@@ -24,8 +61,7 @@ commands!(
         first_vertex: u32,
         first_instance: u32,
     ) {
-        let draw = Draw::new([vertex_count, instance_count, first_vertex, first_instance]);
-        command_buffer.object_mut().record(Command::Draw(draw));
+        draw(command_buffer, Draw::new([vertex_count, instance_count, first_vertex, first_instance]));
     }
 
     fn vkCmdDrawIndexed(
@@ -36,37 +72,187 @@ commands!(
         vertex_offset: i32,
         first_instance: u32,
     ) {
-        let draw = Draw::new_indexed([
-            index_count,
-            instance_count,
-            first_index,
-            vertex_offset as u32,
-            first_instance,
-        ]);
-        command_buffer.object_mut().record(Command::Draw(draw));
+        let parameters = [index_count, instance_count, first_index, vertex_offset as u32, first_instance];
+        draw(command_buffer, Draw::new_indexed(parameters));
+    }
+
+    #[provided_by(VK_EXT_multi_draw)]
+    fn vkCmdDrawMultiEXT(
+        command_buffer: vk::CommandBuffer,
+        draw_count: u32,
+        vertex_info: *const vk::MultiDrawInfoEXT,
+        instance_count: u32,
+        first_instance: u32,
+        stride: u32,
+    ) {
+        for (info, draw_index) in strided(vertex_info, draw_count, stride as usize).zip(0..) {
+            let one = Draw::new([info.vertex_count, instance_count, info.first_vertex, first_instance]);
+            draw(command_buffer, Draw { draw_index, ..one });
+        }
+    }
+
+    #[provided_by(VK_EXT_multi_draw)]
+    fn vkCmdDrawMultiIndexedEXT(
+        command_buffer: vk::CommandBuffer,
+        draw_count: u32,
+        index_info: *const vk::MultiDrawIndexedInfoEXT,
+        instance_count: u32,
+        first_instance: u32,
+        stride: u32,
+        vertex_offset: *const i32,
+    ) {
+        // A shared vertex offset lets the application leave the last member out of each structure.
+        let ranges = strided(index_info.cast::<[u32; 2]>(), draw_count, stride as usize);
+        for ([first_index, index_count], draw_index) in ranges.zip(0..) {
+            let info = index_info.byte_add(draw_index as usize * stride as usize);
+            let vertex_offset =
+                vertex_offset.as_ref().copied().unwrap_or_else(|| info.read_unaligned().vertex_offset);
+            let one = Draw::new_indexed([
+                index_count,
+                instance_count,
+                first_index,
+                vertex_offset as u32,
+                first_instance,
+            ]);
+            draw(command_buffer, Draw { draw_index, ..one });
+        }
     }
 
     fn vkCmdDrawIndirect(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,
         offset: vk::DeviceSize,
-        count: u32,
+        draw_count: u32,
         stride: u32,
     ) {
-        let parameters = BufferRange::new(buffer.object(), offset);
-        let draws = IndirectDraws { indexed: false, parameters, count, stride };
-        command_buffer.object_mut().record(Command::DrawIndirect(draws));
+        draw_indirect(command_buffer, DrawKind::Plain, (buffer, offset), None, draw_count, stride);
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkCmdDrawIndirectCountKHR, VK_KHR_draw_indirect_count)]
+    #[alias(vkCmdDrawIndirectCountAMD, VK_AMD_draw_indirect_count)]
+    fn vkCmdDrawIndirectCount(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        count_buffer: vk::Buffer,
+        count_offset: vk::DeviceSize,
+        max_draw_count: u32,
+        stride: u32,
+    ) {
+        let count = Some((count_buffer, count_offset));
+        draw_indirect(command_buffer, DrawKind::Plain, (buffer, offset), count, max_draw_count, stride);
     }
 
     fn vkCmdDrawIndexedIndirect(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,
         offset: vk::DeviceSize,
-        count: u32,
+        draw_count: u32,
         stride: u32,
     ) {
-        let parameters = BufferRange::new(buffer.object(), offset);
-        let draws = IndirectDraws { indexed: true, parameters, count, stride };
-        command_buffer.object_mut().record(Command::DrawIndirect(draws));
+        draw_indirect(command_buffer, DrawKind::Indexed, (buffer, offset), None, draw_count, stride);
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkCmdDrawIndexedIndirectCountKHR, VK_KHR_draw_indirect_count)]
+    #[alias(vkCmdDrawIndexedIndirectCountAMD, VK_AMD_draw_indirect_count)]
+    fn vkCmdDrawIndexedIndirectCount(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        count_buffer: vk::Buffer,
+        count_offset: vk::DeviceSize,
+        max_draw_count: u32,
+        stride: u32,
+    ) {
+        let count = Some((count_buffer, count_offset));
+        draw_indirect(command_buffer, DrawKind::Indexed, (buffer, offset), count, max_draw_count, stride);
+    }
+
+    #[provided_by(VK_EXT_transform_feedback)]
+    fn vkCmdDrawIndirectByteCountEXT(
+        command_buffer: vk::CommandBuffer,
+        instance_count: u32,
+        first_instance: u32,
+        counter_buffer: vk::Buffer,
+        counter_buffer_offset: vk::DeviceSize,
+        counter_offset: u32,
+        vertex_stride: u32,
+    ) {
+        let counter = BufferRange::new(counter_buffer.object(), counter_buffer_offset);
+        let draw = ByteCountDraw { instance_count, first_instance, counter, counter_offset, vertex_stride };
+        command_buffer.object_mut().record_with(draw, Command::DrawByteCount);
+    }
+
+    #[provided_by(VK_EXT_conditional_rendering)]
+    fn vkCmdBeginConditionalRenderingEXT(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::ConditionalRenderingBeginInfoEXT<'_>,
+    ) {
+        let predicate = BufferRange::new((*info).buffer.object(), (*info).offset);
+        let inverted = (*info).flags.contains(vk::ConditionalRenderingFlagsEXT::INVERTED);
+        command_buffer.object_mut().record(Command::BeginConditional { predicate, inverted });
+    }
+
+    #[provided_by(VK_EXT_conditional_rendering)]
+    fn vkCmdEndConditionalRenderingEXT(command_buffer: vk::CommandBuffer) {
+        command_buffer.object_mut().record(Command::EndConditional);
+    }
+
+    #[provided_by(VK_EXT_mesh_shader)]
+    fn vkCmdDrawMeshTasksEXT(
+        command_buffer: vk::CommandBuffer,
+        group_count_x: u32,
+        group_count_y: u32,
+        group_count_z: u32,
+    ) {
+        let groups = GroupDraw { count: [group_count_x, group_count_y, group_count_z], draw_index: 0 };
+        command_buffer.object_mut().record(Command::Draw(AnyDraw::Mesh(groups)));
+    }
+
+    #[provided_by(VK_EXT_mesh_shader)]
+    fn vkCmdDrawMeshTasksIndirectEXT(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        draw_count: u32,
+        stride: u32,
+    ) {
+        draw_indirect(command_buffer, DrawKind::Mesh, (buffer, offset), None, draw_count, stride);
+    }
+
+    #[provided_by(VK_EXT_mesh_shader)]
+    fn vkCmdDrawMeshTasksIndirectCountEXT(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        count_buffer: vk::Buffer,
+        count_offset: vk::DeviceSize,
+        max_draw_count: u32,
+        stride: u32,
+    ) {
+        let count = Some((count_buffer, count_offset));
+        draw_indirect(command_buffer, DrawKind::Mesh, (buffer, offset), count, max_draw_count, stride);
+    }
+
+    #[provided_by(VK_HUAWEI_cluster_culling_shader)]
+    fn vkCmdDrawClusterHUAWEI(
+        command_buffer: vk::CommandBuffer,
+        group_count_x: u32,
+        group_count_y: u32,
+        group_count_z: u32,
+    ) {
+        let groups = GroupDraw { count: [group_count_x, group_count_y, group_count_z], draw_index: 0 };
+        command_buffer.object_mut().record(Command::Draw(AnyDraw::Clusters(groups)));
+    }
+
+    #[provided_by(VK_HUAWEI_cluster_culling_shader)]
+    fn vkCmdDrawClusterIndirectHUAWEI(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+    ) {
+        draw_indirect(command_buffer, DrawKind::Clusters, (buffer, offset), None, 1, 0);
     }
 );

@@ -7,7 +7,8 @@ use std::ffi::{CStr, c_char};
 
 use ash::vk::{
     Buffer as VkBuffer, CommandBuffer as VkCommandBuffer, DeviceSize as VkDeviceSize,
-    IndexType as VkIndexType, Instance as VkInstance, PFN_vkVoidFunction, Result as VkResult,
+    IndexType as VkIndexType, Instance as VkInstance, MultiDrawIndexedInfoEXT as VkMultiDrawIndexedInfoEXT,
+    MultiDrawInfoEXT as VkMultiDrawInfoEXT, PFN_vkVoidFunction, Result as VkResult,
 };
 
 use crate::api::drawing;
@@ -118,4 +119,274 @@ pub unsafe extern "C" fn vkCmdDrawIndexedIndirect(
     stride: u32,
 ) {
     drawing::vkCmdDrawIndexedIndirect(command_buffer, buffer, offset, draw_count, stride);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdBindIndexBuffer2(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    size: VkDeviceSize,
+    index_type: VkIndexType,
+) {
+    drawing::vkCmdBindIndexBuffer2(command_buffer, buffer, offset, size, index_type);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdBindIndexBuffer2KHR(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    size: VkDeviceSize,
+    index_type: VkIndexType,
+) {
+    drawing::vkCmdBindIndexBuffer2(command_buffer, buffer, offset, size, index_type);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMultiEXT(
+    command_buffer: VkCommandBuffer,
+    draw_count: u32,
+    vertex_info: *const VkMultiDrawInfoEXT,
+    instance_count: u32,
+    first_instance: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawMultiEXT(
+        command_buffer,
+        draw_count,
+        vertex_info,
+        instance_count,
+        first_instance,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMultiIndexedEXT(
+    command_buffer: VkCommandBuffer,
+    draw_count: u32,
+    index_info: *const VkMultiDrawIndexedInfoEXT,
+    instance_count: u32,
+    first_instance: u32,
+    stride: u32,
+    vertex_offset: *const i32,
+) {
+    drawing::vkCmdDrawMultiIndexedEXT(
+        command_buffer,
+        draw_count,
+        index_info,
+        instance_count,
+        first_instance,
+        stride,
+        vertex_offset,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndirectCount(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawIndirectCount(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndirectCountKHR(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawIndirectCount(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndirectCountAMD(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawIndirectCount(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndexedIndirectCount(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawIndexedIndirectCount(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndexedIndirectCountKHR(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawIndexedIndirectCount(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndexedIndirectCountAMD(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawIndexedIndirectCount(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndirectByteCountEXT(
+    command_buffer: VkCommandBuffer,
+    instance_count: u32,
+    first_instance: u32,
+    counter_buffer: VkBuffer,
+    counter_buffer_offset: VkDeviceSize,
+    counter_offset: u32,
+    vertex_stride: u32,
+) {
+    drawing::vkCmdDrawIndirectByteCountEXT(
+        command_buffer,
+        instance_count,
+        first_instance,
+        counter_buffer,
+        counter_buffer_offset,
+        counter_offset,
+        vertex_stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksEXT(
+    command_buffer: VkCommandBuffer,
+    group_count_x: u32,
+    group_count_y: u32,
+    group_count_z: u32,
+) {
+    drawing::vkCmdDrawMeshTasksEXT(command_buffer, group_count_x, group_count_y, group_count_z);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksIndirectEXT(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawMeshTasksIndirectEXT(command_buffer, buffer, offset, draw_count, stride);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksIndirectCountEXT(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawMeshTasksIndirectCountEXT(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawClusterHUAWEI(
+    command_buffer: VkCommandBuffer,
+    group_count_x: u32,
+    group_count_y: u32,
+    group_count_z: u32,
+) {
+    drawing::vkCmdDrawClusterHUAWEI(command_buffer, group_count_x, group_count_y, group_count_z);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawClusterIndirectHUAWEI(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+) {
+    drawing::vkCmdDrawClusterIndirectHUAWEI(command_buffer, buffer, offset);
 }

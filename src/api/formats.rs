@@ -2,8 +2,8 @@
 
 use ash::vk;
 
-use crate::api::Result;
 use crate::api::entry::commands;
+use crate::api::{Result, chain};
 use crate::{format, resource};
 
 fn format_properties(format: vk::Format) -> vk::FormatProperties {
@@ -15,7 +15,9 @@ unsafe fn write_capabilities(
     info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
     properties: *mut vk::ImageFormatProperties,
 ) -> Result {
-    let capabilities = resource::image_capabilities(info);
+    let is_external = chain::find::<vk::PhysicalDeviceExternalImageFormatInfo<'_>>(info.p_next)
+        .is_some_and(|external| !external.handle_type.is_empty());
+    let capabilities = resource::image_capabilities(info).filter(|_| !is_external);
     properties.write(capabilities.unwrap_or_default());
     capabilities.map(drop).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)
 }
@@ -37,6 +39,10 @@ commands!(
         properties: *mut vk::FormatProperties2<'_>,
     ) {
         (*properties).format_properties = format_properties(format);
+        if let Some(wide) = chain::find_mut::<vk::FormatProperties3<'_>>((*properties).p_next) {
+            let features = format::describe(format).map(format::features2).unwrap_or_default();
+            *wide = vk::FormatProperties3 { p_next: wide.p_next, ..features };
+        }
     }
 
     fn vkGetPhysicalDeviceImageFormatProperties(
@@ -60,6 +66,10 @@ commands!(
         info: *const vk::PhysicalDeviceImageFormatInfo2<'_>,
         properties: *mut vk::ImageFormatProperties2<'_>,
     ) -> Result {
+        if let Some(external) = chain::find_mut::<vk::ExternalImageFormatProperties<'_>>((*properties).p_next)
+        {
+            external.external_memory_properties = vk::ExternalMemoryProperties::default();
+        }
         write_capabilities(&*info, &raw mut (*properties).image_format_properties)
     }
 );

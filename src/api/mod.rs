@@ -19,13 +19,17 @@ mod pipeline_state;
 
 mod absent_state;
 mod binding;
+mod capabilities;
 mod clears;
 mod command_buffers;
 mod copies;
 mod descriptor_sets;
+mod descriptor_updates;
+mod device_groups;
 mod devices;
 mod dispatching;
 mod drawing;
+mod dynamic_rendering;
 mod dynamic_state;
 mod formats;
 mod fragment_state;
@@ -41,19 +45,24 @@ mod shader_objects;
 mod shaders;
 mod sparse_resources;
 mod synchronization;
+mod transform_feedback;
 mod wsi;
 
 /// The commands of every chapter.
 const CHAPTERS: &[&[entry::Command]] = &[
     absent_state::COMMANDS,
     binding::COMMANDS,
+    capabilities::COMMANDS,
     clears::COMMANDS,
     command_buffers::COMMANDS,
     copies::COMMANDS,
     descriptor_sets::COMMANDS,
+    descriptor_updates::COMMANDS,
+    device_groups::COMMANDS,
     devices::COMMANDS,
     dispatching::COMMANDS,
     drawing::COMMANDS,
+    dynamic_rendering::COMMANDS,
     dynamic_state::COMMANDS,
     formats::COMMANDS,
     fragment_state::COMMANDS,
@@ -69,6 +78,7 @@ const CHAPTERS: &[&[entry::Command]] = &[
     shaders::COMMANDS,
     sparse_resources::COMMANDS,
     synchronization::COMMANDS,
+    transform_feedback::COMMANDS,
     wsi::COMMANDS,
 ];
 

@@ -11,7 +11,7 @@ use crate::api::Result;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::command::{BufferRange, Command, QueryCopy};
-use crate::resource::query::{QueryPool, ResultLayout};
+use crate::resource::query::{QueryKind, QueryPool, ResultLayout};
 
 handles!(vk::QueryPool => Arc<QueryPool>);
 
@@ -26,7 +26,8 @@ commands!(
         callbacks: *const vk::AllocationCallbacks<'_>,
         handle: *mut vk::QueryPool,
     ) -> Result {
-        device.create(callbacks, Arc::new(QueryPool::new((*info).query_count)?), handle)
+        let kind = QueryKind::new((*info).query_type, (*info).pipeline_statistics);
+        device.create(callbacks, Arc::new(QueryPool::new(kind, (*info).query_count)?), handle)
     }
 
     fn vkDestroyQueryPool(
@@ -62,23 +63,65 @@ commands!(
         command_buffer.object_mut().record(Command::ResetQueries(pool.object().clone(), range(first, count)));
     }
 
-    /// Every occlusion query is precise.
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkResetQueryPoolEXT, VK_EXT_host_query_reset)]
+    fn vkResetQueryPool(_device: vk::Device, pool: vk::QueryPool, first: u32, count: u32) {
+        pool.object().reset(range(first, count));
+    }
+
     fn vkCmdBeginQuery(
         command_buffer: vk::CommandBuffer,
-        _pool: vk::QueryPool,
-        _query: u32,
-        _flags: vk::QueryControlFlags,
+        pool: vk::QueryPool,
+        query: u32,
+        flags: vk::QueryControlFlags,
     ) {
-        command_buffer.object_mut().record(Command::BeginOcclusionQuery);
+        vkCmdBeginQueryIndexedEXT(command_buffer, pool, query, flags, 0);
+    }
+
+    /// Every occlusion query is precise.
+    #[provided_by(VK_EXT_transform_feedback)]
+    fn vkCmdBeginQueryIndexedEXT(
+        command_buffer: vk::CommandBuffer,
+        pool: vk::QueryPool,
+        query: u32,
+        _flags: vk::QueryControlFlags,
+        stream: u32,
+    ) {
+        command_buffer.object_mut().record(Command::BeginQuery {
+            pool: pool.object().clone(),
+            query,
+            stream: stream as u8,
+        });
     }
 
     fn vkCmdEndQuery(command_buffer: vk::CommandBuffer, pool: vk::QueryPool, query: u32) {
-        command_buffer.object_mut().record(Command::EndOcclusionQuery(pool.object().clone(), query));
+        vkCmdEndQueryIndexedEXT(command_buffer, pool, query, 0);
+    }
+
+    #[provided_by(VK_EXT_transform_feedback)]
+    fn vkCmdEndQueryIndexedEXT(
+        command_buffer: vk::CommandBuffer,
+        pool: vk::QueryPool,
+        query: u32,
+        _stream: u32,
+    ) {
+        command_buffer.object_mut().record(Command::EndQuery(pool.object().clone(), query));
     }
 
     fn vkCmdWriteTimestamp(
         command_buffer: vk::CommandBuffer,
         _stage: vk::PipelineStageFlags,
+        pool: vk::QueryPool,
+        query: u32,
+    ) {
+        vkCmdWriteTimestamp2(command_buffer, vk::PipelineStageFlags2::ALL_COMMANDS, pool, query);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdWriteTimestamp2KHR, VK_KHR_synchronization2)]
+    fn vkCmdWriteTimestamp2(
+        command_buffer: vk::CommandBuffer,
+        _stage: vk::PipelineStageFlags2,
         pool: vk::QueryPool,
         query: u32,
     ) {

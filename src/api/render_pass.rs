@@ -1,33 +1,88 @@
-//! The chapter "Render Pass", and the one clear command that works inside a pass.
+//! Render pass objects and framebuffers, of the chapter "Render Pass".
 
 use std::sync::Arc;
 
 use ash::vk;
 
-use crate::api::Result;
-use crate::api::arguments::{array, collect, try_collect};
+use crate::api::arguments::{array, collect, optional_array, try_collect};
+use crate::api::dynamic_rendering::GRANULARITY;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
+use crate::api::{Result, chain};
 use crate::command::render_pass::{Framebuffer, RenderPass, RenderPassInstance, Subpass};
-use crate::command::{ClearAttachment, ClearTarget, Command};
 
 handles!(vk::RenderPass => Arc<RenderPass>, vk::Framebuffer => Arc<Framebuffer>);
 
-fn used(reference: &vk::AttachmentReference) -> Option<usize> {
-    (reference.attachment != vk::ATTACHMENT_UNUSED).then_some(reference.attachment as usize)
+fn used(attachment: u32) -> Option<usize> {
+    (attachment != vk::ATTACHMENT_UNUSED).then_some(attachment as usize)
 }
 
-unsafe fn subpass(description: &vk::SubpassDescription<'_>) -> Result<Subpass> {
-    let by_color_slot = |references: *const vk::AttachmentReference| {
-        let count = if references.is_null() { 0 } else { description.color_attachment_count };
-        std::array::from_fn(|slot| array(references, count).get(slot).and_then(used))
-    };
-    let inputs = array(description.p_input_attachments, description.input_attachment_count);
+/// The members that both versions of `VkSubpassDescription` have, under the same names.
+macro_rules! subpass {
+    ($description:ident) => {{
+        let [colors, resolves] =
+            [$description.p_color_attachments, $description.p_resolve_attachments].map(|first| {
+                let references = optional_array(first, $description.color_attachment_count);
+                std::array::from_fn(|slot| used(references.get(slot)?.attachment))
+            });
+        let inputs = array($description.p_input_attachments, $description.input_attachment_count);
+        Subpass {
+            inputs: collect(inputs.iter().filter_map(|input| used(input.attachment)))?,
+            colors,
+            resolves,
+            depth_stencil: $description
+                .p_depth_stencil_attachment
+                .as_ref()
+                .and_then(|it| used(it.attachment)),
+            ..Subpass::default()
+        }
+    }};
+}
+
+unsafe fn subpass2(description: &vk::SubpassDescription2<'_>) -> Result<Subpass> {
+    let resolve = chain::find::<vk::SubpassDescriptionDepthStencilResolve<'_>>(description.p_next);
+    let resolve = resolve.copied().unwrap_or_default();
+    let target = resolve.p_depth_stencil_resolve_attachment.as_ref();
     Ok(Subpass {
-        inputs: collect(inputs.iter().filter_map(used))?,
-        colors: by_color_slot(description.p_color_attachments),
-        resolves: by_color_slot(description.p_resolve_attachments),
-        depth_stencil: description.p_depth_stencil_attachment.as_ref().and_then(used),
+        view_mask: description.view_mask,
+        depth_stencil_resolve: target.and_then(|target| used(target.attachment)),
+        depth_resolve_mode: resolve.depth_resolve_mode,
+        stencil_resolve_mode: resolve.stencil_resolve_mode,
+        ..subpass!(description)
+    })
+}
+
+/// Only the flags and the operations matter: the rest comes from the views.
+fn description(attachment: &vk::AttachmentDescription2<'_>) -> vk::AttachmentDescription {
+    let vk::AttachmentDescription2 { flags, load_op, store_op, stencil_load_op, stencil_store_op, .. } =
+        *attachment;
+    vk::AttachmentDescription {
+        flags,
+        load_op,
+        store_op,
+        stencil_load_op,
+        stencil_store_op,
+        ..Default::default()
+    }
+}
+
+unsafe fn framebuffer(views: &[vk::ImageView], layers: u32) -> Result<Arc<Framebuffer>> {
+    Ok(Arc::new(Framebuffer {
+        attachments: collect(views.iter().map(|view| view.object().clone()))?,
+        layers,
+    }))
+}
+
+unsafe fn instance(info: &vk::RenderPassBeginInfo<'_>) -> Result<RenderPassInstance> {
+    let views = chain::find::<vk::RenderPassAttachmentBeginInfo<'_>>(info.p_next)
+        .map_or(&[][..], |imageless| array(imageless.p_attachments, imageless.attachment_count));
+    let named = info.framebuffer.object();
+    Ok(RenderPassInstance {
+        pass: info.render_pass.object().clone(),
+        framebuffer: if views.is_empty() { named.clone() } else { framebuffer(views, named.layers)? },
+        area: info.render_area,
+        clear_values: collect(array(info.p_clear_values, info.clear_value_count).iter().copied())?,
+        subpass: 0,
     })
 }
 
@@ -40,10 +95,29 @@ commands!(
         handle: *mut vk::RenderPass,
     ) -> Result {
         let info = &*info;
+        let view_masks = chain::find::<vk::RenderPassMultiviewCreateInfo<'_>>(info.p_next)
+            .map_or(&[][..], |multiview| array(multiview.p_view_masks, multiview.subpass_count));
+        let view_masks = view_masks.iter().copied().chain(std::iter::repeat(0));
+        let subpasses = array(info.p_subpasses, info.subpass_count).iter().zip(view_masks);
         let subpasses =
-            try_collect(array(info.p_subpasses, info.subpass_count).iter().map(|each| subpass(each)))?;
+            try_collect(subpasses.map(|(each, view_mask)| Ok(Subpass { view_mask, ..subpass!(each) })))?;
         let pass = RenderPass::new(array(info.p_attachments, info.attachment_count), subpasses)?;
         device.create(callbacks, Arc::new(pass), handle)
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkCreateRenderPass2KHR, VK_KHR_create_renderpass2)]
+    fn vkCreateRenderPass2(
+        device: vk::Device,
+        info: *const vk::RenderPassCreateInfo2<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::RenderPass,
+    ) -> Result {
+        let info = &*info;
+        let attachments = collect(array(info.p_attachments, info.attachment_count).iter().map(description))?;
+        let subpasses =
+            try_collect(array(info.p_subpasses, info.subpass_count).iter().map(|each| subpass2(each)))?;
+        device.create(callbacks, Arc::new(RenderPass::new(&attachments, subpasses)?), handle)
     }
 
     fn vkDestroyRenderPass(
@@ -59,7 +133,7 @@ commands!(
         _pass: vk::RenderPass,
         granularity: *mut vk::Extent2D,
     ) {
-        granularity.write(vk::Extent2D { width: 1, height: 1 });
+        granularity.write(GRANULARITY);
     }
 
     fn vkCreateFramebuffer(
@@ -69,9 +143,9 @@ commands!(
         handle: *mut vk::Framebuffer,
     ) -> Result {
         let info = &*info;
-        let views = array(info.p_attachments, info.attachment_count);
-        let attachments = collect(views.iter().map(|view| view.object().clone()))?;
-        device.create(callbacks, Arc::new(Framebuffer { attachments, layers: info.layers }), handle)
+        let is_imageless = info.flags.contains(vk::FramebufferCreateFlags::IMAGELESS);
+        let views = array(info.p_attachments, if is_imageless { 0 } else { info.attachment_count });
+        device.create(callbacks, framebuffer(views, info.layers)?, handle)
     }
 
     fn vkDestroyFramebuffer(
@@ -87,16 +161,9 @@ commands!(
         info: *const vk::RenderPassBeginInfo<'_>,
         _contents: vk::SubpassContents,
     ) {
-        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
-        match collect(array(info.p_clear_values, info.clear_value_count).iter().copied()) {
-            Ok(clear_values) => command_buffer.begin_subpass(RenderPassInstance {
-                pass: info.render_pass.object().clone(),
-                framebuffer: info.framebuffer.object().clone(),
-                area: info.render_area,
-                clear_values,
-                subpass: 0,
-            }),
-            Err(error) => command_buffer.fail(error),
+        match instance(&*info) {
+            Ok(instance) => command_buffer.object_mut().begin_subpass(instance),
+            Err(error) => command_buffer.object_mut().fail(error),
         }
     }
 
@@ -108,27 +175,29 @@ commands!(
         command_buffer.object_mut().end_subpass();
     }
 
-    fn vkCmdClearAttachments(
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkCmdBeginRenderPass2KHR, VK_KHR_create_renderpass2)]
+    fn vkCmdBeginRenderPass2(
         command_buffer: vk::CommandBuffer,
-        attachment_count: u32,
-        attachments: *const vk::ClearAttachment,
-        rect_count: u32,
-        rects: *const vk::ClearRect,
+        info: *const vk::RenderPassBeginInfo<'_>,
+        begin: *const vk::SubpassBeginInfo<'_>,
     ) {
-        for attachment in array(attachments, attachment_count) {
-            let targets = [
-                (vk::ImageAspectFlags::COLOR, ClearTarget::Color(attachment.color_attachment)),
-                (vk::ImageAspectFlags::DEPTH, ClearTarget::Depth),
-                (vk::ImageAspectFlags::STENCIL, ClearTarget::Stencil),
-            ];
-            for (_, target) in
-                targets.into_iter().filter(|(aspect, _)| attachment.aspect_mask.contains(*aspect))
-            {
-                let clear = ClearAttachment { target, value: attachment.clear_value };
-                for &rect in array(rects, rect_count) {
-                    command_buffer.object_mut().record_with((clear, rect), Command::ClearAttachment);
-                }
-            }
-        }
+        vkCmdBeginRenderPass(command_buffer, info, (*begin).contents);
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkCmdNextSubpass2KHR, VK_KHR_create_renderpass2)]
+    fn vkCmdNextSubpass2(
+        command_buffer: vk::CommandBuffer,
+        _begin: *const vk::SubpassBeginInfo<'_>,
+        _end: *const vk::SubpassEndInfo<'_>,
+    ) {
+        command_buffer.object_mut().next_subpass();
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkCmdEndRenderPass2KHR, VK_KHR_create_renderpass2)]
+    fn vkCmdEndRenderPass2(command_buffer: vk::CommandBuffer, _end: *const vk::SubpassEndInfo<'_>) {
+        command_buffer.object_mut().end_subpass();
     }
 );

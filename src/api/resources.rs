@@ -1,14 +1,46 @@
 //! The chapter "Resource Creation".
 
+use std::ffi::c_void;
+
 use ash::vk;
 
-use crate::api::Result;
+use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
+use crate::api::{Result, chain};
 use crate::format;
-use crate::resource::{Buffer, BufferView, Image, ImageView};
+use crate::resource::{Buffer, BufferView, Image, ImageView, Memory};
 
 handles!(vk::Buffer => Buffer, vk::BufferView => BufferView, vk::Image => Image, vk::ImageView => ImageView);
+
+/// No resource gains from an allocation of its own.
+unsafe fn write_requirements(requirements: vk::MemoryRequirements, output: *mut vk::MemoryRequirements2<'_>) {
+    (*output).memory_requirements = requirements;
+    if let Some(dedicated) = chain::find_mut::<vk::MemoryDedicatedRequirements<'_>>((*output).p_next) {
+        dedicated.prefers_dedicated_allocation = vk::FALSE;
+        dedicated.requires_dedicated_allocation = vk::FALSE;
+    }
+}
+
+/// Gives the result of one bind to the `VkBindMemoryStatus` of its chain, and passes it on.
+unsafe fn report_status(chain: *const c_void, result: Result) -> Result {
+    if let Some(status) = chain::find::<vk::BindMemoryStatusKHR<'_>>(chain) {
+        status.p_result.write(result.err().unwrap_or(vk::Result::SUCCESS));
+    }
+    result
+}
+
+unsafe fn bind_image(info: &vk::BindImageMemoryInfo<'_>) -> Result {
+    let image = info.image.object_mut();
+    match chain::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next) {
+        // The image was created like those of the swapchain, so it becomes one of them.
+        Some(alias) if alias.swapchain != vk::SwapchainKHR::null() => {
+            image.clone_from(alias.swapchain.object().image(alias.image_index));
+            Ok(())
+        }
+        _ => image.bind(info.memory.object(), info.memory_offset),
+    }
+}
 
 commands!(
     fn vkCreateBuffer(
@@ -118,5 +150,105 @@ commands!(
         offset: vk::DeviceSize,
     ) -> Result {
         image.object_mut().bind(memory.object(), offset)
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetBufferMemoryRequirements2KHR, VK_KHR_get_memory_requirements2)]
+    fn vkGetBufferMemoryRequirements2(
+        _device: vk::Device,
+        info: *const vk::BufferMemoryRequirementsInfo2<'_>,
+        output: *mut vk::MemoryRequirements2<'_>,
+    ) {
+        write_requirements((*info).buffer.object().memory_requirements(), output);
+    }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetImageMemoryRequirements2KHR, VK_KHR_get_memory_requirements2)]
+    fn vkGetImageMemoryRequirements2(
+        _device: vk::Device,
+        info: *const vk::ImageMemoryRequirementsInfo2<'_>,
+        output: *mut vk::MemoryRequirements2<'_>,
+    ) {
+        write_requirements((*info).image.object().memory_requirements(), output);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkGetDeviceBufferMemoryRequirementsKHR, VK_KHR_maintenance4)]
+    fn vkGetDeviceBufferMemoryRequirements(
+        _device: vk::Device,
+        info: *const vk::DeviceBufferMemoryRequirements<'_>,
+        output: *mut vk::MemoryRequirements2<'_>,
+    ) {
+        write_requirements(Memory::requirements((*(*info).p_create_info).size), output);
+    }
+
+    /// An image that cannot be created needs more memory than there is.
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkGetDeviceImageMemoryRequirementsKHR, VK_KHR_maintenance4)]
+    fn vkGetDeviceImageMemoryRequirements(
+        _device: vk::Device,
+        info: *const vk::DeviceImageMemoryRequirements<'_>,
+        output: *mut vk::MemoryRequirements2<'_>,
+    ) {
+        let image = Image::new(&*(*info).p_create_info);
+        write_requirements(
+            image.map_or(Memory::requirements(u64::MAX), |image| image.memory_requirements()),
+            output,
+        );
+    }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkGetImageSubresourceLayout2KHR, VK_KHR_maintenance5)]
+    fn vkGetImageSubresourceLayout2(
+        _device: vk::Device,
+        image: vk::Image,
+        subresource: *const vk::ImageSubresource2KHR<'_>,
+        layout: *mut vk::SubresourceLayout2KHR<'_>,
+    ) {
+        (*layout).subresource_layout = image.object().subresource_layout(&(*subresource).image_subresource);
+    }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkGetDeviceImageSubresourceLayoutKHR, VK_KHR_maintenance5)]
+    fn vkGetDeviceImageSubresourceLayout(
+        _device: vk::Device,
+        info: *const vk::DeviceImageSubresourceInfoKHR<'_>,
+        layout: *mut vk::SubresourceLayout2KHR<'_>,
+    ) {
+        let (image, subresource) =
+            (Image::new(&*(*info).p_create_info), &(*(*info).p_subresource).image_subresource);
+        (*layout).subresource_layout =
+            image.map(|image| image.subresource_layout(subresource)).unwrap_or_default();
+    }
+
+    /// Every bind is tried, and the first failure is returned.
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkBindBufferMemory2KHR, VK_KHR_bind_memory2)]
+    fn vkBindBufferMemory2(
+        _device: vk::Device,
+        count: u32,
+        infos: *const vk::BindBufferMemoryInfo<'_>,
+    ) -> Result {
+        let mut outcome = Ok(());
+        for info in array(infos, count) {
+            let result = info.buffer.object_mut().bind(info.memory.object(), info.memory_offset);
+            outcome = outcome.and(report_status(info.p_next, result));
+        }
+        outcome
+    }
+
+    /// Every bind is tried, and the first failure is returned.
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkBindImageMemory2KHR, VK_KHR_bind_memory2)]
+    fn vkBindImageMemory2(
+        _device: vk::Device,
+        count: u32,
+        infos: *const vk::BindImageMemoryInfo<'_>,
+    ) -> Result {
+        let mut outcome = Ok(());
+        for info in array(infos, count) {
+            outcome = outcome.and(report_status(info.p_next, bind_image(info)));
+        }
+        outcome
     }
 );

@@ -37,4 +37,26 @@ commands!(
     ) {
         count.write(0);
     }
+
+    #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkGetImageSparseMemoryRequirements2KHR, VK_KHR_get_memory_requirements2)]
+    fn vkGetImageSparseMemoryRequirements2(
+        _device: vk::Device,
+        _info: *const vk::ImageSparseMemoryRequirementsInfo2<'_>,
+        count: *mut u32,
+        _requirements: *mut vk::SparseImageMemoryRequirements2<'_>,
+    ) {
+        count.write(0);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkGetDeviceImageSparseMemoryRequirementsKHR, VK_KHR_maintenance4)]
+    fn vkGetDeviceImageSparseMemoryRequirements(
+        _device: vk::Device,
+        _info: *const vk::DeviceImageMemoryRequirements<'_>,
+        count: *mut u32,
+        _requirements: *mut vk::SparseImageMemoryRequirements2<'_>,
+    ) {
+        count.write(0);
+    }
 );

@@ -1,6 +1,7 @@
 //! The chapter "Synchronization and Cache Control".
 //!
-//! Memory is coherent and images have one layout, so all that is left of a dependency is its order.
+//! Memory is coherent and images have one layout, so all that is left of a dependency is its order. The exception is
+//! a compressed image whose blocks shaders can write: its barriers bring the decoded copy up to date.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -15,6 +16,12 @@ use crate::command::Command;
 use crate::resource::sync::{Event, Fence, Semaphore};
 
 handles!(vk::Fence => Fence, vk::Semaphore => Semaphore, vk::Event => Arc<Event>);
+
+unsafe fn image_barriers(command_buffer: vk::CommandBuffer, dependency: &vk::DependencyInfo<'_>) {
+    for barrier in array(dependency.p_image_memory_barriers, dependency.image_memory_barrier_count) {
+        command_buffer.object_mut().decode_written_blocks(barrier.image.object(), &barrier.subresource_range);
+    }
+}
 
 commands!(
     fn vkCreateFence(
@@ -116,11 +123,16 @@ commands!(
         _memory_barriers: *const vk::MemoryBarrier<'_>,
         _buffer_barrier_count: u32,
         _buffer_barriers: *const vk::BufferMemoryBarrier<'_>,
-        _image_barrier_count: u32,
-        _image_barriers: *const vk::ImageMemoryBarrier<'_>,
+        image_barrier_count: u32,
+        image_barriers: *const vk::ImageMemoryBarrier<'_>,
     ) {
         for event in array(events, count) {
             command_buffer.object_mut().record(Command::WaitEvent(event.object().clone()));
+        }
+        for barrier in array(image_barriers, image_barrier_count) {
+            command_buffer
+                .object_mut()
+                .decode_written_blocks(barrier.image.object(), &barrier.subresource_range);
         }
     }
 
@@ -133,10 +145,57 @@ commands!(
         _memory_barriers: *const vk::MemoryBarrier<'_>,
         _buffer_barrier_count: u32,
         _buffer_barriers: *const vk::BufferMemoryBarrier<'_>,
-        _image_barrier_count: u32,
-        _image_barriers: *const vk::ImageMemoryBarrier<'_>,
+        image_barrier_count: u32,
+        image_barriers: *const vk::ImageMemoryBarrier<'_>,
     ) {
         command_buffer.object_mut().record(Command::Barrier);
+        for barrier in array(image_barriers, image_barrier_count) {
+            command_buffer
+                .object_mut()
+                .decode_written_blocks(barrier.image.object(), &barrier.subresource_range);
+        }
+    }
+
+    /// The wait is given the same dependency, and carries it out.
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdSetEvent2KHR, VK_KHR_synchronization2)]
+    fn vkCmdSetEvent2(
+        command_buffer: vk::CommandBuffer,
+        event: vk::Event,
+        _dependency: *const vk::DependencyInfo<'_>,
+    ) {
+        command_buffer.object_mut().record(Command::SetEvent(event.object().clone(), true));
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdResetEvent2KHR, VK_KHR_synchronization2)]
+    fn vkCmdResetEvent2(
+        command_buffer: vk::CommandBuffer,
+        event: vk::Event,
+        _stages: vk::PipelineStageFlags2,
+    ) {
+        command_buffer.object_mut().record(Command::SetEvent(event.object().clone(), false));
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdWaitEvents2KHR, VK_KHR_synchronization2)]
+    fn vkCmdWaitEvents2(
+        command_buffer: vk::CommandBuffer,
+        count: u32,
+        events: *const vk::Event,
+        dependencies: *const vk::DependencyInfo<'_>,
+    ) {
+        for (event, dependency) in array(events, count).iter().zip(array(dependencies, count)) {
+            command_buffer.object_mut().record(Command::WaitEvent(event.object().clone()));
+            image_barriers(command_buffer, dependency);
+        }
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdPipelineBarrier2KHR, VK_KHR_synchronization2)]
+    fn vkCmdPipelineBarrier2(command_buffer: vk::CommandBuffer, dependency: *const vk::DependencyInfo<'_>) {
+        command_buffer.object_mut().record(Command::Barrier);
+        image_barriers(command_buffer, &*dependency);
     }
 
     fn vkQueueWaitIdle(queue: vk::Queue) -> Result {

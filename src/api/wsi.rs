@@ -10,6 +10,7 @@ use crate::api::arguments::{array, collect, enumerate, reserve};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::queue::Batch;
+use crate::resource::Image;
 use crate::wsi::x11::{Connection, X11Window};
 use crate::wsi::{self, Presentation, Swapchain, Window};
 
@@ -30,6 +31,10 @@ impl SwapchainWithHandles {
             this.images.push(allocator.create(image.clone())?);
         }
         Ok(this)
+    }
+
+    pub fn image(&self, index: u32) -> &Image {
+        &self.swapchain.images()[index as usize]
     }
 }
 
@@ -198,6 +203,17 @@ commands!(
         }
         // The image is acquired now, so a failure that came in meanwhile has to wait for the next command.
         swapchain.status().map_err(|_| vk::Result::SUBOPTIMAL_KHR)
+    }
+
+    #[provided_by(VK_KHR_swapchain)]
+    fn vkAcquireNextImage2KHR(
+        device: vk::Device,
+        info: *const vk::AcquireNextImageInfoKHR<'_>,
+        index: *mut u32,
+    ) -> Result {
+        let info = &*info;
+        vkAcquireNextImageKHR(device, info.swapchain, info.timeout, info.semaphore, info.fence, index)
+            .result()
     }
 
     #[provided_by(VK_KHR_swapchain)]

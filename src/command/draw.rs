@@ -3,10 +3,10 @@
 use ash::vk;
 use bytemuck::Pod;
 
-use crate::device::limits::MAX_VERTEX_BINDINGS;
+use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_VERTEX_BINDINGS};
 use crate::resource::Buffer;
 
-/// What every drawing command lowers to.
+/// What every command that draws vertices lowers to.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Draw {
     pub indexed: bool,
@@ -41,12 +41,30 @@ pub struct GroupDraw {
     pub draw_index: u32,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum AnyDraw {
+    Vertices(Draw),
+    Mesh(GroupDraw),
+    Clusters(GroupDraw),
+}
+
+/// The structure that an indirect draw finds in its buffer.
+#[derive(Clone, Copy)]
+pub enum DrawKind {
+    Plain,
+    Indexed,
+    Mesh,
+    Clusters,
+}
+
 /// Draws whose parameters are read from a buffer when the command executes.
 #[derive(Clone, Copy)]
 pub struct IndirectDraws {
-    pub indexed: bool,
+    pub kind: DrawKind,
     pub parameters: BufferRange,
-    pub count: u32,
+    /// Where the number of draws stands, if in a buffer. It is clamped to `max_count`.
+    pub count: Option<BufferRange>,
+    pub max_count: u32,
     pub stride: u32,
 }
 
@@ -56,21 +74,51 @@ impl IndirectDraws {
     /// # Safety
     ///
     /// As for [`BufferRange::read`], for as long as the iterator is used.
-    pub unsafe fn read(self) -> impl Iterator<Item = Draw> {
-        (0..self.count).map_while(move |draw_index| {
-            let offset = u64::from(draw_index) * u64::from(self.stride);
+    pub unsafe fn read(self) -> impl Iterator<Item = AnyDraw> {
+        // SAFETY: the caller's promise.
+        let count = self.count.map_or(u32::MAX, |count| unsafe { count.read(0) }.unwrap_or(0));
+        (0..count.min(self.max_count)).map_while(move |draw_index| {
+            let (buffer, offset) = (self.parameters, u64::from(draw_index) * u64::from(self.stride));
+            let vertices = |draw| AnyDraw::Vertices(Draw { draw_index, ..draw });
             // SAFETY: the caller's promise.
-            let draw = unsafe {
-                if self.indexed {
-                    Draw::new_indexed(self.parameters.read(offset)?)
-                } else {
-                    Draw::new(self.parameters.read(offset)?)
+            Some(unsafe {
+                match self.kind {
+                    DrawKind::Plain => vertices(Draw::new(buffer.read(offset)?)),
+                    DrawKind::Indexed => vertices(Draw::new_indexed(buffer.read(offset)?)),
+                    DrawKind::Mesh => AnyDraw::Mesh(GroupDraw { count: buffer.read(offset)?, draw_index }),
+                    DrawKind::Clusters => {
+                        AnyDraw::Clusters(GroupDraw { count: buffer.read(offset)?, draw_index })
+                    }
                 }
-            };
-            Some(Draw { draw_index, ..draw })
+            })
         })
     }
 }
+
+/// A draw of as many vertices as transform feedback has captured.
+#[derive(Clone, Copy)]
+pub struct ByteCountDraw {
+    pub instance_count: u32,
+    pub first_instance: u32,
+    pub counter: BufferRange,
+    pub counter_offset: u32,
+    pub vertex_stride: u32,
+}
+
+impl ByteCountDraw {
+    /// # Safety
+    ///
+    /// As for [`BufferRange::read`].
+    pub unsafe fn read(&self) -> Draw {
+        // SAFETY: the caller's promise.
+        let bytes: u32 = unsafe { self.counter.read(0) }.unwrap_or(0);
+        let count = bytes.saturating_sub(self.counter_offset).checked_div(self.vertex_stride).unwrap_or(0);
+        Draw::new([count, self.instance_count, 0, self.first_instance])
+    }
+}
+
+/// One for each binding of transform feedback.
+pub type FeedbackBuffers = [BufferRange; MAX_FEEDBACK_BUFFERS];
 
 /// Bytes of a buffer, which is how recorded commands hold one. The default is empty.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -129,15 +177,55 @@ pub struct Inputs {
 
 #[cfg(test)]
 mod tests {
-    use super::{BufferRange, IndirectDraws};
+    use super::{AnyDraw, BufferRange, ByteCountDraw, Draw, DrawKind, IndirectDraws};
+
+    fn range(words: &[u32]) -> BufferRange {
+        BufferRange { address: words.as_ptr() as u64, size: size_of_val(words) as u64 }
+    }
+
+    /// Reads from a buffer that has room for two draws and a half.
+    fn read(count: Option<&[u32]>, max_count: u32) -> Vec<AnyDraw> {
+        let parameters = range(&[3, 1, 0, 0xffff_fffe, 0, 99, 6, 2, 3, 4, 5, 99, 9, 9, 9]);
+        let draws = IndirectDraws {
+            kind: DrawKind::Indexed,
+            parameters,
+            count: count.map(range),
+            max_count,
+            stride: 24,
+        };
+        // SAFETY: the words are constants, and the count outlives the iterator.
+        unsafe { draws.read() }.collect()
+    }
 
     #[test]
     fn indirect_draws_are_numbered_and_end_with_their_buffer() {
-        let words: [u32; 15] = [3, 1, 0, -2_i32 as u32, 0, 99, 6, 2, 3, 4, 5, 99, 9, 9, 9];
-        let parameters = BufferRange { address: words.as_ptr() as u64, size: size_of_val(&words) as u64 };
-        let draws = IndirectDraws { indexed: true, parameters, count: u32::MAX, stride: 24 };
-        // SAFETY: `words` outlives the iterator.
-        let read = unsafe { draws.read() }.map(|draw| (draw.draw_index, draw.count, draw.vertex_offset));
-        assert_eq!(read.collect::<Vec<_>>(), [(0, 3, -2), (1, 6, 4)]);
+        let first = Draw { vertex_offset: -2, ..Draw::new_indexed([3, 1, 0, 0, 0]) };
+        let second = Draw { draw_index: 1, ..Draw::new_indexed([6, 2, 3, 4, 5]) };
+        assert_eq!(read(None, u32::MAX), [first, second].map(AnyDraw::Vertices));
+    }
+
+    #[test]
+    fn the_smaller_of_the_count_and_its_maximum_holds() {
+        assert_eq!(
+            [read(Some(&[7]), 1), read(Some(&[1]), 7), read(Some(&[]), 7)].map(|all| all.len()),
+            [1, 1, 0]
+        );
+    }
+
+    #[test]
+    fn a_byte_count_gives_whole_vertices_after_its_offset() {
+        let count = |counter_offset| {
+            let counter = range(&[100]);
+            let draw = ByteCountDraw {
+                instance_count: 1,
+                first_instance: 0,
+                counter,
+                counter_offset,
+                vertex_stride: 16,
+            };
+            // SAFETY: the counter is a constant.
+            unsafe { draw.read() }.count
+        };
+        assert_eq!([0, 20, 104].map(count), [6, 5, 0]);
     }
 }

@@ -18,7 +18,9 @@ use ash::vk;
 
 pub use arena::{StateChange, Stored};
 pub use buffer::{CommandBuffer, Recording};
-pub use draw::{BufferRange, Draw, GroupDraw, IndirectDraws, Inputs};
+pub use draw::{
+    AnyDraw, BufferRange, ByteCountDraw, Draw, DrawKind, FeedbackBuffers, GroupDraw, IndirectDraws, Inputs,
+};
 pub use pipeline::{GraphicsPipeline, Pipeline};
 pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
 pub use transfer::{Region, Transfer};
@@ -49,10 +51,25 @@ pub enum Command {
     },
 
     BeginRendering(Stored<Rendering>),
-    Draw(Draw),
-    DrawIndirect(IndirectDraws),
+    Draw(AnyDraw),
+    DrawIndirect(Stored<IndirectDraws>),
+    DrawByteCount(Stored<ByteCountDraw>),
     ClearAttachment(Stored<(ClearAttachment, vk::ClearRect)>),
     EndRendering,
+
+    BindFeedbackBuffer {
+        binding: u32,
+        buffer: BufferRange,
+    },
+    /// Both have the counter buffers.
+    BeginFeedback(Stored<FeedbackBuffers>),
+    EndFeedback(Stored<FeedbackBuffers>),
+
+    BeginConditional {
+        predicate: BufferRange,
+        inverted: bool,
+    },
+    EndConditional,
 
     Dispatch {
         base: [u32; 3],
@@ -68,13 +85,32 @@ pub enum Command {
     WaitEvent(Arc<Event>),
 
     ResetQueries(Arc<QueryPool>, Range<u32>),
-    BeginOcclusionQuery,
-    EndOcclusionQuery(Arc<QueryPool>, u32),
+    BeginQuery {
+        pool: Arc<QueryPool>,
+        query: u32,
+        stream: u8,
+    },
+    EndQuery(Arc<QueryPool>, u32),
     WriteTimestamp(Arc<QueryPool>, u32),
     CopyQueryResults(Arc<QueryPool>, Range<u32>, Stored<QueryCopy>),
 
     /// Replays a secondary command buffer.
     Execute(Arc<Recording>),
+}
+
+impl Command {
+    /// Whether conditional rendering can discard it.
+    pub fn is_conditional(&self) -> bool {
+        matches!(
+            self,
+            Self::Draw(_)
+                | Self::DrawIndirect(_)
+                | Self::DrawByteCount(_)
+                | Self::ClearAttachment(_)
+                | Self::Dispatch { .. }
+                | Self::DispatchIndirect(_)
+        )
+    }
 }
 
 const _: () = assert!(size_of::<Command>() <= 40, "a large payload belongs in the arena");

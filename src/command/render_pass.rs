@@ -1,12 +1,14 @@
 //! Render passes and framebuffers, lowered to dynamic rendering.
 //!
-//! Each subpass becomes one [`Rendering`]. An attachment's load operation happens in the subpass that first
-//! uses it, and its contents are stored until the last. Input attachments are read from memory through
-//! their descriptors, so one that starts with a clear gets an empty rendering of its own beforehand.
+//! Each subpass becomes one [`Rendering`]. Each view of an attachment is loaded in the subpass that first uses it,
+//! and the contents are stored until the last. A clear that the subpass's own rendering cannot do gets an empty
+//! rendering beforehand: that of an input attachment, which is read from memory through its descriptor; of a
+//! depth and stencil resolve target, where an aspect may stay unresolved; and of only some of a subpass's views.
 
 use std::sync::Arc;
 
 use ash::vk::{self, ImageAspectFlags as Aspect};
+use smallvec::SmallVec;
 
 use crate::command::{Attachment, Command, CommandBuffer, Load, Rendering};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
@@ -19,8 +21,9 @@ pub struct RenderPass {
 
 struct PassAttachment {
     description: vk::AttachmentDescription,
-    /// The first and the last subpass that use it.
-    uses: Option<(usize, usize)>,
+    /// Each subpass that is the first to use some views of it, with their mask.
+    first_uses: SmallVec<[(usize, u32); 2]>,
+    last_use: usize,
 }
 
 /// The attachments of a subpass, as indices into those of its render pass.
@@ -30,12 +33,25 @@ pub struct Subpass {
     pub colors: [Option<usize>; MAX_COLOR_ATTACHMENTS],
     pub resolves: [Option<usize>; MAX_COLOR_ATTACHMENTS],
     pub depth_stencil: Option<usize>,
+    pub depth_stencil_resolve: Option<usize>,
+    pub depth_resolve_mode: vk::ResolveModeFlags,
+    pub stencil_resolve_mode: vk::ResolveModeFlags,
+    pub view_mask: u32,
 }
 
 impl Subpass {
     fn attachments(&self) -> impl Iterator<Item = usize> {
-        let outputs = self.colors.into_iter().chain(self.resolves).chain([self.depth_stencil]);
+        let outputs = self
+            .colors
+            .into_iter()
+            .chain(self.resolves)
+            .chain([self.depth_stencil, self.depth_stencil_resolve]);
         outputs.flatten().chain(self.inputs.iter().copied())
+    }
+
+    /// A subpass without multiview counts as one view.
+    fn views(&self) -> u32 {
+        self.view_mask.max(1)
     }
 }
 
@@ -48,11 +64,14 @@ impl RenderPass {
         attachments
             .try_reserve_exact(descriptions.len())
             .map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        attachments
-            .extend(descriptions.iter().map(|&description| PassAttachment { description, uses: None }));
+        attachments.extend(descriptions.iter().map(|&description| PassAttachment {
+            description,
+            first_uses: SmallVec::new(),
+            last_use: 0,
+        }));
         for (number, subpass) in subpasses.iter().enumerate() {
             for index in subpass.attachments() {
-                attachments[index].uses.get_or_insert((number, number)).1 = number;
+                attachments[index].note_use(number, subpass.views());
             }
         }
         Ok(Self { attachments, subpasses })
@@ -64,13 +83,17 @@ impl RenderPass {
 }
 
 impl PassAttachment {
-    /// The operation that is due when a subpass begins.
-    fn load_op(&self, aspect: Aspect, subpass: usize) -> vk::AttachmentLoadOp {
-        match (self.uses, aspect) {
-            (Some((first, _)), Aspect::STENCIL) if first == subpass => self.description.stencil_load_op,
-            (Some((first, _)), _) if first == subpass => self.description.load_op,
-            _ => vk::AttachmentLoadOp::LOAD,
+    fn note_use(&mut self, subpass: usize, views: u32) {
+        let new_views = self.first_uses.iter().fold(views, |new, (_, old)| new & !old);
+        if new_views != 0 {
+            self.first_uses.push((subpass, new_views));
         }
+        self.last_use = subpass;
+    }
+
+    /// The views whose load operation is due when a subpass begins.
+    fn new_views(&self, subpass: usize) -> u32 {
+        self.first_uses.iter().find(|(first, _)| *first == subpass).map_or(0, |&(_, views)| views)
     }
 
     /// Whether anything can read what a subpass leaves.
@@ -79,7 +102,7 @@ impl PassAttachment {
         let store_op = if aspect == Aspect::STENCIL { stencil_store_op } else { store_op };
         store_op != vk::AttachmentStoreOp::DONT_CARE
             || flags.contains(vk::AttachmentDescriptionFlags::MAY_ALIAS)
-            || self.uses.is_some_and(|(_, last)| last > subpass)
+            || self.last_use > subpass
     }
 }
 
@@ -98,80 +121,87 @@ pub struct RenderPassInstance {
 }
 
 impl RenderPassInstance {
-    fn empty_rendering(&self) -> Rendering {
-        Rendering { area: self.area, layers: self.framebuffer.layers, ..Rendering::default() }
+    fn current(&self) -> &Subpass {
+        self.pass.subpass(self.subpass)
     }
 
-    /// One aspect of an attachment, with the operations that fall in the current subpass.
+    /// Whether an attachment's load operation is left to the rendering of the current subpass.
+    fn loads_in_place(&self, index: usize) -> bool {
+        let subpass = self.current();
+        self.pass.attachments[index].new_views(self.subpass) == subpass.views()
+            && !subpass.inputs.contains(&index)
+            && subpass.depth_stencil_resolve != Some(index)
+    }
+
+    /// One aspect of an attachment, as its first use loads it.
     fn attachment(&self, index: usize, aspect: Aspect) -> Option<Attachment> {
         let surface = self.framebuffer.attachments[index].surface(aspect)?;
-        let attachment = &self.pass.attachments[index];
-        let load = match attachment.load_op(aspect, self.subpass) {
-            vk::AttachmentLoadOp::CLEAR => {
-                let value = self.clear_values.get(index).copied().unwrap_or_default();
-                // SAFETY: any bits are valid in both members of the union.
-                let (color, depth_stencil) = unsafe { (value.color, value.depth_stencil) };
-                Load::Clear(match aspect {
-                    Aspect::COLOR => surface.format.encode(&color),
-                    _ => surface.format.encode_depth_stencil(depth_stencil),
-                })
-            }
-            vk::AttachmentLoadOp::DONT_CARE => Load::DontCare,
-            _ => Load::Keep,
-        };
-        Some(Attachment { surface, load, store: attachment.outlives(aspect, self.subpass), resolve: None })
+        let description = &self.pass.attachments[index].description;
+        let operation =
+            if aspect == Aspect::STENCIL { description.stencil_load_op } else { description.load_op };
+        let value = self.clear_values.get(index).copied().unwrap_or_default();
+        Some(Attachment {
+            surface,
+            load: Load::new(operation, value, surface.format),
+            store: true,
+            resolve: None,
+        })
     }
 
-    /// The rendering that clears an input attachment in memory, if a clear is due.
-    fn clear_of_input(&self, index: usize) -> Option<Rendering> {
+    /// The rendering that clears an attachment in memory before the current subpass, if one is needed.
+    fn early_clear(&self, index: usize) -> Option<Rendering> {
+        let views = self.pass.attachments[index].new_views(self.subpass);
+        if views == 0 || self.loads_in_place(index) {
+            return None;
+        }
         let [color, depth, stencil] = [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL].map(|aspect| {
-            let attachment = self.attachment(index, aspect)?;
-            matches!(attachment.load, Load::Clear(_)).then_some(Attachment { store: true, ..attachment })
+            self.attachment(index, aspect).filter(|attachment| matches!(attachment.load, Load::Clear(_)))
         });
-        let mut rendering = Rendering { depth, stencil, ..self.empty_rendering() };
+        let empty = Rendering::new(self.area, self.framebuffer.layers, views & self.current().view_mask);
+        let mut rendering = Rendering { depth, stencil, ..empty };
         rendering.colors[0] = color;
         color.or(depth).or(stencil).map(|_| rendering)
     }
 
-    fn rendering(&self) -> Rendering {
-        let subpass = self.pass.subpass(self.subpass);
-        let output = |index: Option<usize>, aspect| {
-            let attachment = self.attachment(index?, aspect)?;
-            let is_input = subpass.inputs.contains(&index?);
-            Some(if is_input {
-                Attachment { load: Load::Keep, store: true, ..attachment }
-            } else {
-                attachment
-            })
+    /// One aspect of an attachment that the current subpass draws to, with the operations that fall in it.
+    fn output(&self, index: Option<usize>, resolve: Option<usize>, aspect: Aspect) -> Option<Attachment> {
+        let (subpass, index) = (self.current(), index?);
+        let Attachment { surface, load, .. } = self.attachment(index, aspect)?;
+        let mode = match aspect {
+            Aspect::DEPTH => subpass.depth_resolve_mode,
+            Aspect::STENCIL => subpass.stencil_resolve_mode,
+            _ if surface.format.numeric.is_integer() => vk::ResolveModeFlags::SAMPLE_ZERO,
+            _ => vk::ResolveModeFlags::AVERAGE,
         };
         // A resolve covers the render area, so the load operation of its target has nothing to add.
-        let resolve = |index: Option<usize>| {
-            let surface = self.framebuffer.attachments[index?].surface(Aspect::COLOR)?;
-            let is_integer = surface.format.numeric.is_integer();
-            Some((
-                surface,
-                if is_integer { vk::ResolveModeFlags::SAMPLE_ZERO } else { vk::ResolveModeFlags::AVERAGE },
-            ))
-        };
+        let target = resolve.and_then(|index| self.framebuffer.attachments[index].surface(aspect));
+        Some(Attachment {
+            surface,
+            load: if self.loads_in_place(index) { load } else { Load::Keep },
+            store: subpass.inputs.contains(&index)
+                || self.pass.attachments[index].outlives(aspect, self.subpass),
+            resolve: target.filter(|_| mode != vk::ResolveModeFlags::NONE).map(|target| (target, mode)),
+        })
+    }
+
+    fn rendering(&self) -> Rendering {
+        let subpass = self.current();
         Rendering {
             colors: std::array::from_fn(|slot| {
-                let attachment = output(subpass.colors[slot], Aspect::COLOR)?;
-                Some(Attachment { resolve: resolve(subpass.resolves[slot]), ..attachment })
+                self.output(subpass.colors[slot], subpass.resolves[slot], Aspect::COLOR)
             }),
-            depth: output(subpass.depth_stencil, Aspect::DEPTH),
-            stencil: output(subpass.depth_stencil, Aspect::STENCIL),
-            ..self.empty_rendering()
+            depth: self.output(subpass.depth_stencil, subpass.depth_stencil_resolve, Aspect::DEPTH),
+            stencil: self.output(subpass.depth_stencil, subpass.depth_stencil_resolve, Aspect::STENCIL),
+            ..Rendering::new(self.area, self.framebuffer.layers, subpass.view_mask)
         }
     }
 }
 
 impl CommandBuffer {
     pub fn begin_subpass(&mut self, instance: RenderPassInstance) {
-        for &input in &instance.pass.subpass(instance.subpass).inputs {
-            if let Some(clear) = instance.clear_of_input(input) {
-                self.record_with(clear, Command::BeginRendering);
-                self.record(Command::EndRendering);
-            }
+        for clear in instance.current().attachments().filter_map(|index| instance.early_clear(index)) {
+            self.record_with(clear, Command::BeginRendering);
+            self.record(Command::EndRendering);
         }
         self.record_with(instance.rendering(), Command::BeginRendering);
         self.render_pass = Some(instance);
@@ -210,14 +240,19 @@ mod tests {
             RenderPass::new(&[description], vec![Subpass::default(), writes(), writes(), reads]).unwrap();
         let attachment = &pass.attachments[0];
         let operations =
-            |aspect| [1, 2, 3].map(|at| (attachment.load_op(aspect, at), attachment.outlives(aspect, at)));
-        assert_eq!(
-            operations(Aspect::DEPTH),
-            [(LoadOp::CLEAR, true), (LoadOp::LOAD, true), (LoadOp::LOAD, false)]
-        );
-        assert_eq!(
-            operations(Aspect::STENCIL),
-            [(LoadOp::DONT_CARE, true), (LoadOp::LOAD, true), (LoadOp::LOAD, true)]
-        );
+            |aspect| [1, 2, 3].map(|at| (attachment.new_views(at), attachment.outlives(aspect, at)));
+        assert_eq!(operations(Aspect::DEPTH), [(1, true), (0, true), (0, false)]);
+        assert_eq!(operations(Aspect::STENCIL), [(1, true), (0, true), (0, true)]);
+    }
+
+    #[test]
+    fn each_view_is_loaded_at_its_own_first_use() {
+        let subpasses = [0b001, 0b011, 0b010].map(|view_mask| Subpass {
+            depth_stencil: Some(0),
+            view_mask,
+            ..Subpass::default()
+        });
+        let pass = RenderPass::new(&[vk::AttachmentDescription::default()], subpasses.into()).unwrap();
+        assert_eq!([0, 1, 2].map(|at| pass.attachments[0].new_views(at)), [0b001, 0b010, 0]);
     }
 }

@@ -3,6 +3,7 @@
 use ash::vk;
 
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::format::Format;
 use crate::resource::Surface;
 
 #[derive(Clone, Copy, Default)]
@@ -16,6 +17,12 @@ pub struct Rendering {
 }
 
 impl Rendering {
+    /// With no attachments. With multiview the layers are those up to the last view.
+    pub fn new(area: vk::Rect2D, layers: u32, view_mask: u32) -> Self {
+        let layers = view_mask.checked_ilog2().map_or(layers, |last| last + 1);
+        Self { area, layers, view_mask, ..Self::default() }
+    }
+
     pub fn attachment(&self, target: ClearTarget) -> Option<&Attachment> {
         match target {
             ClearTarget::Color(index) => self.colors.get(index as usize)?.as_ref(),
@@ -42,6 +49,20 @@ pub enum Load {
     /// A texel, packed in the surface's format.
     Clear([u32; 4]),
     DontCare,
+}
+
+impl Load {
+    /// For a plane of the format `format`.
+    pub fn new(operation: vk::AttachmentLoadOp, value: vk::ClearValue, format: &Format) -> Self {
+        // SAFETY: any bits are valid in both members of the union.
+        let (color, depth_stencil) = unsafe { (value.color, value.depth_stencil) };
+        match (operation, format.aspects()) {
+            (vk::AttachmentLoadOp::CLEAR, vk::ImageAspectFlags::COLOR) => Self::Clear(format.encode(&color)),
+            (vk::AttachmentLoadOp::CLEAR, _) => Self::Clear(format.encode_depth_stencil(depth_stencil)),
+            (vk::AttachmentLoadOp::DONT_CARE, _) => Self::DontCare,
+            _ => Self::Keep,
+        }
+    }
 }
 
 /// One aspect of a `VkClearAttachment`.

@@ -119,6 +119,11 @@ fn block_count(image: &Image, layers: &vk::ImageSubresourceLayers, extent: vk::E
     [extent.width.div_ceil(width), extent.height.div_ceil(height), layers]
 }
 
+/// The first layer of a range, and their number. A 3D image has all its slices in any range.
+fn layer_range(image: &Image, range: &vk::ImageSubresourceRange) -> (u32, u32) {
+    if image.is_3d() { (0, u32::MAX) } else { (range.base_array_layer, range.layer_count) }
+}
+
 /// One side of a blit, with the layers of an array as its third axis.
 fn blit_box(
     image: &Image,
@@ -192,6 +197,16 @@ impl CommandBuffer {
         }
     }
 
+    /// Follows a barrier on an image, which may have been written through a view of its blocks.
+    pub fn decode_written_blocks(&mut self, image: &Image, range: &vk::ImageSubresourceRange) {
+        if image.has_writable_blocks {
+            let (first_layer, layers) = layer_range(image, range);
+            for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
+                self.decode(image, level, [0, 0, first_layer], [u32::MAX, u32::MAX, layers]);
+            }
+        }
+    }
+
     pub fn fill_buffer(&mut self, buffer: &Buffer, offset: u64, size: u64, word: u32) {
         let mut destination = Region::of_buffer(buffer, offset, size);
         destination.extent[0] -= destination.extent[0] % 4;
@@ -215,8 +230,7 @@ impl CommandBuffer {
         range: &vk::ImageSubresourceRange,
         encode: impl Fn(&Format) -> [u32; 4],
     ) {
-        let (first_layer, layers) =
-            if image.is_3d() { (0, u32::MAX) } else { (range.base_array_layer, range.layer_count) };
+        let (first_layer, layers) = layer_range(image, range);
         for aspect in aspects(range.aspect_mask) {
             for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
                 let surface = image.surface(aspect, level);

@@ -19,6 +19,20 @@ pub fn features(format: &Format) -> vk::FormatProperties {
     vk::FormatProperties { linear_tiling_features, optimal_tiling_features, buffer_features }
 }
 
+/// The same, with those that only `VkFormatFeatureFlags2` has a bit for.
+pub fn features2(format: &Format) -> vk::FormatProperties3<'static> {
+    let widen = |features: Feature| vk::FormatFeatureFlags2::from_raw(features.as_raw().into());
+    let narrow = features(format);
+    let mut optimal = widen(narrow.optimal_tiling_features);
+    if format.aspects().contains(vk::ImageAspectFlags::DEPTH) {
+        optimal |= vk::FormatFeatureFlags2::SAMPLED_IMAGE_DEPTH_COMPARISON;
+    }
+    vk::FormatProperties3::default()
+        .linear_tiling_features(widen(narrow.linear_tiling_features))
+        .optimal_tiling_features(optimal)
+        .buffer_features(widen(narrow.buffer_features))
+}
+
 fn when(condition: bool, features: Feature) -> Feature {
     if condition { features } else { Feature::empty() }
 }

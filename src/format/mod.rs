@@ -9,7 +9,7 @@ mod table;
 
 use ash::vk;
 
-pub use features::features;
+pub use features::{features, features2};
 
 /// Where one channel lies in a little-endian texel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

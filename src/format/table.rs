@@ -129,6 +129,9 @@ const FAMILIES: &[(vk::Format, Layout, &[Numeric])] = families! {
     BC6H_UFLOAT_BLOCK: compressed(b"RGB", [4, 4], 16, RGBA16F) => [Ufloat, Sfloat];
     BC7_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm];
     BC7_SRGB_BLOCK: compressed(b"RGBA", [4, 4], 16, SRGBA8) => [Srgb];
+
+    A1B5G5R5_UNORM_PACK16_KHR: fields(b"RGBA", &[5, 5, 5, 1]) => [Unorm];
+    A8_UNORM_KHR: array(b"A", 8) => [Unorm];
 };
 
 /// Compressed formats that may view each other's images, although they decode to different bits.

@@ -4,19 +4,21 @@
 //! thread. It goes back to the queue's thread only to wait for an event. Outside a rendering each command
 //! is complete before the next begins, so a barrier there has nothing to do.
 
+use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use ash::vk;
 
-use crate::command::{Command, Draw, Recording, Rendering};
+use crate::command::{AnyDraw, Command, FeedbackBuffers, GroupDraw, Recording, Rendering};
 use crate::device::Runtime;
-use crate::device::limits::MAX_WORKGROUP_COUNT;
+use crate::device::limits::{MAX_MESH_WORKGROUPS, MAX_WORKGROUP_COUNT};
 use crate::draw::Renderer;
 use crate::pipeline::Compiler;
+use crate::pipeline::state::overwrite;
 use crate::queue::bound::Bound;
-use crate::resource::query::{self, QueryPool};
+use crate::queue::queries::Queries;
+use crate::resource::Counter;
 use crate::resource::sync::Event;
 use crate::{compute, transfer};
 
@@ -41,8 +43,9 @@ impl Executor {
             stack: vec![(recording, recording.commands().iter())],
             bound: Bound::default(),
             rendering: None,
-            occlusion_counter: None,
-            unpublished: Vec::new(),
+            feedback_buffers: FeedbackBuffers::default(),
+            discards: false,
+            queries: Queries::default(),
         };
         while let Some(event) = runtime.execute(|| replay.advance())? {
             runtime.wait(Duration::MAX, || event.is_set())?;
@@ -60,15 +63,10 @@ struct Replay<'a> {
     stack: Vec<(&'a Recording, std::slice::Iter<'a, Command>)>,
     bound: Bound<'a>,
     rendering: Option<&'a Rendering>,
-    /// The count of the active occlusion query.
-    occlusion_counter: Option<Arc<AtomicU64>>,
-    /// The queries whose results are final only when the rendering ends.
-    unpublished: Vec<(&'a QueryPool, u32, QueryValue)>,
-}
-
-enum QueryValue {
-    Count(Arc<AtomicU64>),
-    Timestamp,
+    feedback_buffers: FeedbackBuffers,
+    /// Whether conditional rendering is active, and its condition false.
+    discards: bool,
+    queries: Queries<'a>,
 }
 
 impl<'a> Replay<'a> {
@@ -80,6 +78,7 @@ impl<'a> Replay<'a> {
             let recording = *recording;
             match commands.next() {
                 Some(Command::WaitEvent(event)) if !event.is_set() => return Some(event),
+                Some(command) if self.discards && command.is_conditional() => {}
                 Some(command) => self.execute(command, recording),
                 None => _ = self.stack.pop(),
             }
@@ -107,6 +106,8 @@ impl<'a> Replay<'a> {
                 // SAFETY: the command buffer is executing.
                 unsafe { draws.read() }.for_each(|draw| self.draw(&draw));
             }
+            // SAFETY: the command buffer is executing.
+            Command::DrawByteCount(draw) => self.draw(&AnyDraw::Vertices(unsafe { draw.read() })),
             Command::ClearAttachment(clear) => {
                 let (clear, rect) = &**clear;
                 // Clearing an attachment that the subpass does not use has no effect.
@@ -115,6 +116,18 @@ impl<'a> Replay<'a> {
                 }
             }
             Command::EndRendering => self.end_rendering(),
+
+            Command::BindFeedbackBuffer { binding, buffer } => {
+                overwrite(&mut self.feedback_buffers, *binding, &[*buffer])
+            }
+            Command::BeginFeedback(counters) => self.begin_feedback(counters),
+            Command::EndFeedback(counters) => self.end_feedback(counters),
+
+            Command::BeginConditional { predicate, inverted } => {
+                // SAFETY: the command buffer is executing.
+                self.discards = (unsafe { predicate.read::<u32>(0) }.unwrap_or(0) == 0) != *inverted;
+            }
+            Command::EndConditional => self.discards = false,
 
             Command::Dispatch { base, count } => self.dispatch(*base, *count),
             Command::DispatchIndirect(parameters) => {
@@ -129,12 +142,18 @@ impl<'a> Replay<'a> {
             Command::SetEvent(event, set) => event.set(*set, self.runtime),
 
             Command::ResetQueries(pool, queries) => pool.reset(queries.clone()),
-            Command::BeginOcclusionQuery => _ = self.replace_occlusion_counter(Some(Arc::default())),
-            Command::EndOcclusionQuery(pool, query) => {
-                let counter = self.replace_occlusion_counter(None).unwrap_or_default();
-                self.end_query(pool, *query, QueryValue::Count(counter));
+            Command::BeginQuery { pool, query, stream } => {
+                self.queries.begin(pool, self.query_places(*query), *stream);
+                self.settle_queries();
             }
-            Command::WriteTimestamp(pool, query) => self.end_query(pool, *query, QueryValue::Timestamp),
+            Command::EndQuery(pool, query) => {
+                self.queries.end(pool, *query);
+                self.settle_queries();
+            }
+            Command::WriteTimestamp(pool, query) => {
+                self.queries.write_timestamp(pool, self.query_places(*query));
+                self.settle_queries();
+            }
             // Every earlier query of the only queue is published by now, so there is nothing to wait for.
             Command::CopyQueryResults(pool, queries, copy) => {
                 // SAFETY: the command buffer is executing.
@@ -154,21 +173,51 @@ impl<'a> Replay<'a> {
         self.end_rendering();
         self.rendering = Some(rendering);
         self.renderer.begin(rendering);
-        self.renderer.set_occlusion_counter(self.occlusion_counter.clone());
+        self.queries.send(self.renderer);
         self.bound.resend_all();
     }
 
     fn end_rendering(&mut self) {
         if self.rendering.take().is_some() {
             self.renderer.end();
-            self.publish_queries();
+            self.queries.publish(self.runtime);
         }
     }
 
-    fn draw(&mut self, draw: &Draw) {
-        let is_empty = draw.count == 0 || draw.instance_count == 0;
-        if !is_empty && self.rendering.is_some() && self.bound.send(self.renderer) {
-            self.renderer.draw(draw);
+    fn draw(&mut self, draw: &AnyDraw) {
+        // Indirect counts come from memory, where anything may stand.
+        let is_possible = |groups: &GroupDraw| {
+            let total = groups.count.into_iter().fold(1, u32::saturating_mul);
+            (1..=MAX_MESH_WORKGROUPS).contains(&total)
+        };
+        let has_work = match draw {
+            AnyDraw::Vertices(draw) => draw.count > 0 && draw.instance_count > 0,
+            AnyDraw::Mesh(groups) | AnyDraw::Clusters(groups) => is_possible(groups),
+        };
+        if has_work && self.rendering.is_some() && self.bound.send(self.renderer) {
+            match draw {
+                AnyDraw::Vertices(draw) => self.renderer.draw(draw),
+                AnyDraw::Mesh(groups) => self.renderer.draw_mesh(groups),
+                AnyDraw::Clusters(groups) => self.renderer.draw_clusters(groups),
+            }
+        }
+    }
+
+    /// A counter is the byte offset in its binding's range at which capture goes on.
+    fn begin_feedback(&mut self, counters: &FeedbackBuffers) {
+        if self.rendering.is_some() {
+            // SAFETY: the command buffer is executing.
+            let offsets = counters.map(|counter| unsafe { counter.read::<u32>(0) }.unwrap_or(0).into());
+            self.renderer.begin_feedback(self.feedback_buffers, offsets);
+        }
+    }
+
+    fn end_feedback(&mut self, counters: &FeedbackBuffers) {
+        if self.rendering.is_some() {
+            for (counter, offset) in counters.iter().zip(self.renderer.end_feedback()) {
+                // SAFETY: the command buffer is executing.
+                unsafe { counter.write(0, &(offset as u32).to_ne_bytes()) };
+            }
         }
     }
 
@@ -179,33 +228,22 @@ impl<'a> Replay<'a> {
             // Indirect counts come from memory, where anything may stand.
             let count = count.map(|groups| groups.min(MAX_WORKGROUP_COUNT));
             compute::dispatch(self.compiler, shader, bindings, base, count);
+            let invocations = count.into_iter().chain(shader.usage().local_size).map(u64::from).product();
+            self.queries.add(Counter::ComputeShaderInvocations, invocations);
         }
     }
 
-    fn replace_occlusion_counter(&mut self, counter: Option<Arc<AtomicU64>>) -> Option<Arc<AtomicU64>> {
-        if self.rendering.is_some() {
-            self.renderer.set_occlusion_counter(counter.clone());
-        }
-        std::mem::replace(&mut self.occlusion_counter, counter)
+    /// A query takes a place in its pool for each view.
+    fn query_places(&self, first: u32) -> Range<u32> {
+        let views = self.rendering.map_or(0, |rendering| rendering.view_mask.count_ones());
+        first..first.saturating_add(views.max(1))
     }
 
-    fn end_query(&mut self, pool: &'a QueryPool, query: u32, value: QueryValue) {
-        self.unpublished.push((pool, query, value));
-        if self.rendering.is_none() {
-            self.publish_queries();
+    /// Follows each change to the queries.
+    fn settle_queries(&mut self) {
+        match self.rendering {
+            Some(_) => self.queries.send(self.renderer),
+            None => self.queries.publish(self.runtime),
         }
-    }
-
-    fn publish_queries(&mut self) {
-        if self.unpublished.is_empty() {
-            return;
-        }
-        for (pool, query, value) in self.unpublished.drain(..) {
-            match value {
-                QueryValue::Count(counter) => pool.publish(query, counter.load(Ordering::Acquire)),
-                QueryValue::Timestamp => pool.publish(query, query::timestamp()),
-            }
-        }
-        self.runtime.notify();
     }
 }

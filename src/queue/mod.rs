@@ -5,6 +5,7 @@
 
 mod bound;
 mod executor;
+mod queries;
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};

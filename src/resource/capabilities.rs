@@ -4,7 +4,7 @@ use ash::vk::{self, FormatFeatureFlags as Feature, ImageCreateFlags as Create, I
 
 use super::image::Image;
 use crate::device::limits;
-use crate::format::{self, Kind};
+use crate::format::{self, Format, Kind};
 
 const ATTACHMENT: Feature =
     Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
@@ -21,21 +21,40 @@ const USAGES: [(Usage, Feature); 8] = [
     (Usage::INPUT_ATTACHMENT, ATTACHMENT),
 ];
 
+/// Whether an image of one format can have a view of another.
+fn can_view(image: &Format, view: &Format, flags: Create) -> bool {
+    let has_color_views = image.kind == Kind::Color || flags.contains(Create::BLOCK_TEXEL_VIEW_COMPATIBLE);
+    view == image
+        || flags.contains(Create::MUTABLE_FORMAT)
+            && has_color_views
+            && view.kind == Kind::Color
+            && view.bytes == image.bytes
+}
+
 /// The limits of a kind of image, or `None` if there can be no such image.
 pub fn image_capabilities(
     info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
 ) -> Option<vk::ImageFormatProperties> {
     let format = format::describe(info.format)?;
     let is_2d = info.ty == vk::ImageType::TYPE_2D;
-    let features = match info.tiling {
+    let features_of = |format| match info.tiling {
         vk::ImageTiling::OPTIMAL => format::features(format).optimal_tiling_features,
         vk::ImageTiling::LINEAR if is_2d => format::features(format).linear_tiling_features,
-        _ => return None,
+        _ => Feature::empty(),
     };
-    let usages = USAGES.into_iter().filter(|&(_, needed)| features.intersects(needed));
+    let features = features_of(format);
+    let mut usable = features;
+    if info.flags.contains(Create::EXTENDED_USAGE) {
+        let views = format::all().iter().filter(|view| can_view(format, view, info.flags));
+        views.for_each(|view| usable |= features_of(view));
+    }
+    let usages = USAGES.into_iter().filter(|&(_, needed)| usable.intersects(needed));
     let usages = usages.fold(Usage::empty(), |all, (usage, _)| all | usage);
     let is_optimal = info.tiling == vk::ImageTiling::OPTIMAL;
-    let mut flags = Create::MUTABLE_FORMAT;
+    let mut flags = Create::MUTABLE_FORMAT | Create::ALIAS | Create::EXTENDED_USAGE;
+    if format.is_compressed() {
+        flags |= Create::BLOCK_TEXEL_VIEW_COMPATIBLE;
+    }
     if is_optimal {
         flags |= Create::CUBE_COMPATIBLE | Create::TYPE_2D_ARRAY_COMPATIBLE;
     }

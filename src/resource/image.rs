@@ -47,6 +47,8 @@ pub struct Image {
     pub levels: u32,
     pub layers: u32,
     pub samples: u32,
+    /// Whether it is compressed, and shaders can write it through a view that has a texel for each block.
+    pub has_writable_blocks: bool,
     tiling: vk::ImageTiling,
     planes: SmallVec<[Plane; 3]>,
     size: u64,
@@ -70,6 +72,10 @@ impl Image {
             levels: info.mip_levels.clamp(1, Self::MAX_LEVELS as u32),
             layers: info.array_layers.max(1),
             samples: info.samples.as_raw().max(1),
+            has_writable_blocks: info.flags.contains(vk::ImageCreateFlags::BLOCK_TEXEL_VIEW_COMPATIBLE)
+                && info
+                    .usage
+                    .intersects(vk::ImageUsageFlags::STORAGE | vk::ImageUsageFlags::COLOR_ATTACHMENT),
             tiling: info.tiling,
             planes: SmallVec::new(),
             size: 0,

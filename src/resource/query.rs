@@ -1,19 +1,63 @@
 //! Query pools. The executor counts elsewhere, and publishes each result here once it is final.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use ash::vk;
+use smallvec::{SmallVec, smallvec};
 
-/// Occlusion queries or timestamps: each has one value.
-pub struct QueryPool {
-    queries: Vec<Query>,
+use super::tally::Counter;
+
+/// A `VkQueryType`, with what it counts.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum QueryKind {
+    Occlusion,
+    Timestamp,
+    Statistics(vk::QueryPipelineStatisticFlags),
+    FeedbackStream,
+    PrimitivesGenerated,
+    MeshPrimitivesGenerated,
 }
 
-#[derive(Default)]
-struct Query {
-    value: AtomicU64,
-    available: AtomicBool,
+impl QueryKind {
+    pub fn new(query_type: vk::QueryType, statistics: vk::QueryPipelineStatisticFlags) -> Self {
+        match query_type {
+            vk::QueryType::TIMESTAMP => Self::Timestamp,
+            vk::QueryType::PIPELINE_STATISTICS => Self::Statistics(statistics),
+            vk::QueryType::TRANSFORM_FEEDBACK_STREAM_EXT => Self::FeedbackStream,
+            vk::QueryType::PRIMITIVES_GENERATED_EXT => Self::PrimitivesGenerated,
+            vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT => Self::MeshPrimitivesGenerated,
+            _ => Self::Occlusion,
+        }
+    }
+
+    /// The counters that make up a result, in its order. Occlusion queries and timestamps read none.
+    pub fn counters(self, stream: u8) -> SmallVec<[Counter; Counter::STATISTICS.len()]> {
+        match self {
+            Self::Occlusion | Self::Timestamp => smallvec![],
+            Self::Statistics(flags) => {
+                let chosen = (0..).zip(Counter::STATISTICS).filter(|(bit, _)| flags.as_raw() >> bit & 1 != 0);
+                chosen.map(|(_, counter)| counter).collect()
+            }
+            Self::FeedbackStream => {
+                smallvec![Counter::PrimitivesWritten(stream), Counter::PrimitivesNeeded(stream)]
+            }
+            Self::PrimitivesGenerated => smallvec![Counter::PrimitivesGenerated(stream)],
+            Self::MeshPrimitivesGenerated => smallvec![Counter::MeshPrimitivesGenerated],
+        }
+    }
+
+    /// The numbers in a result.
+    fn width(self) -> usize {
+        if matches!(self, Self::Occlusion | Self::Timestamp) { 1 } else { self.counters(0).len() }
+    }
+}
+
+/// A `VkQueryPool`.
+pub struct QueryPool {
+    kind: QueryKind,
+    /// For each query, a word that is 1 if it is available, and then its numbers.
+    words: Vec<AtomicU64>,
 }
 
 /// How results are written to the application's memory.
@@ -24,33 +68,37 @@ pub struct ResultLayout {
 }
 
 impl QueryPool {
-    pub fn new(count: u32) -> Result<Self, vk::Result> {
-        let mut queries = Vec::new();
-        queries.try_reserve_exact(count as usize).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        queries.resize_with(count as usize, Query::default);
-        Ok(Self { queries })
+    pub fn new(kind: QueryKind, count: u32) -> Result<Self, vk::Result> {
+        let (mut words, length) = (Vec::new(), count as usize * (1 + kind.width()));
+        words.try_reserve_exact(length).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        words.resize_with(length, AtomicU64::default);
+        Ok(Self { kind, words })
     }
 
-    /// The part of a range that the pool has.
-    fn select(&self, range: Range<u32>) -> &[Query] {
-        let end = self.queries.len().min(range.end as usize);
-        &self.queries[end.min(range.start as usize)..end]
+    pub fn kind(&self) -> QueryKind {
+        self.kind
+    }
+
+    /// The availability and the numbers of each query of a range that the pool has.
+    fn select(&self, range: Range<u32>) -> impl Iterator<Item = (&AtomicU64, &[AtomicU64])> {
+        let queries = self.words.chunks(1 + self.kind.width());
+        queries.skip(range.start as usize).take(range.len()).map(|words| (&words[0], &words[1..]))
     }
 
     pub fn reset(&self, range: Range<u32>) {
-        self.select(range).iter().for_each(|query| query.available.store(false, Ordering::Release));
+        self.select(range).for_each(|(available, _)| available.store(0, Ordering::Release));
     }
 
     /// Makes a result available. Waiters see it after the next `Runtime::notify`.
-    pub fn publish(&self, index: u32, value: u64) {
-        if let Some(query) = self.queries.get(index as usize) {
-            query.value.store(value, Ordering::Relaxed);
-            query.available.store(true, Ordering::Release);
+    pub fn publish(&self, index: u32, values: impl IntoIterator<Item = u64>) {
+        if let Some((available, numbers)) = self.select(index..u32::MAX).next() {
+            numbers.iter().zip(values).for_each(|(number, value)| number.store(value, Ordering::Relaxed));
+            available.store(1, Ordering::Release);
         }
     }
 
     pub fn are_available(&self, range: Range<u32>) -> bool {
-        self.select(range).iter().all(|query| query.available.load(Ordering::Acquire))
+        self.select(range).all(|(available, _)| available.load(Ordering::Acquire) != 0)
     }
 
     /// Gives `write` the offset and the bytes of each number that is due. Returns whether every query was
@@ -63,7 +111,7 @@ impl QueryPool {
     ) -> bool {
         let has = |flag| layout.flags.contains(flag);
         let mut all_available = true;
-        for (index, query) in (0..).zip(self.select(range)) {
+        for (index, (available, numbers)) in (0..).zip(self.select(range)) {
             let offset = layout.stride.saturating_mul(index);
             let mut write_number = |position: u64, number: u64| {
                 if has(vk::QueryResultFlags::TYPE_64) {
@@ -72,14 +120,14 @@ impl QueryPool {
                     write(offset.saturating_add(4 * position), &(number as u32).to_ne_bytes());
                 }
             };
-            let available = query.available.load(Ordering::Acquire);
-            if available {
-                write_number(0, query.value.load(Ordering::Relaxed));
-            } else if has(vk::QueryResultFlags::PARTIAL) {
-                write_number(0, 0);
+            let available = available.load(Ordering::Acquire) != 0;
+            if available || has(vk::QueryResultFlags::PARTIAL) {
+                for (position, number) in (0..).zip(numbers) {
+                    write_number(position, if available { number.load(Ordering::Relaxed) } else { 0 });
+                }
             }
             if has(vk::QueryResultFlags::WITH_AVAILABILITY) {
-                write_number(1, available.into());
+                write_number(numbers.len() as u64, available.into());
             }
             all_available &= available;
         }
@@ -99,13 +147,13 @@ pub fn timestamp() -> u64 {
 mod tests {
     use ash::vk::QueryResultFlags as Flags;
 
-    use super::{QueryPool, ResultLayout};
+    use super::{Counter, QueryKind, QueryPool, ResultLayout};
 
     /// Two queries, of which the second is available, over words that start as 9.
     fn results(flags: Flags) -> [u32; 4] {
-        let pool = QueryPool::new(2).unwrap();
-        pool.publish(0, 4);
-        pool.publish(1, (1 << 32) + 5);
+        let pool = QueryPool::new(QueryKind::Occlusion, 2).unwrap();
+        pool.publish(0, [4]);
+        pool.publish(1, [(1 << 32) + 5]);
         pool.reset(0..1);
         let mut words = [9; 4];
         let all_available = pool.write_results(0..2, ResultLayout { stride: 8, flags }, |offset, bytes| {
@@ -113,6 +161,14 @@ mod tests {
         });
         assert!(!all_available);
         words
+    }
+
+    #[test]
+    fn statistics_come_in_the_order_of_their_bits() {
+        use ash::vk::QueryPipelineStatisticFlags as Statistic;
+        let flags = Statistic::MESH_SHADER_INVOCATIONS_EXT | Statistic::CLIPPING_PRIMITIVES;
+        let counters = QueryKind::Statistics(flags).counters(0);
+        assert_eq!(*counters, [Counter::ClippingPrimitives, Counter::MeshShaderInvocations]);
     }
 
     #[test]

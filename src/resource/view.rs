@@ -44,8 +44,12 @@ fn narrow(surface: Surface, format: &'static Format, info: &vk::ImageViewCreateI
         vk::ImageViewType::TYPE_3D => surface,
         _ => surface.with_layers(range.base_array_layer, range.layer_count),
     };
-    let compatible = (format.bytes, format.block) == (surface.format.bytes, surface.format.block);
-    (compatible && surface.layers > 0).then_some(Surface { format, ..surface })
+    let compatible = format.bytes == surface.format.bytes
+        && (format.block == surface.format.block || !format.is_compressed());
+    // An uncompressed view of a compressed image has a texel for each block.
+    let [width, height, _] =
+        if format.is_compressed() { [surface.width, surface.height, 0] } else { surface.blocks() };
+    (compatible && surface.layers > 0).then_some(Surface { format, width, height, ..surface })
 }
 
 /// What shaders see through a view, if anything.
@@ -59,7 +63,11 @@ fn describe(
     let plane = format.plane(aspect)?;
     let level_surface = |index: u32| {
         let level = range.base_mip_level.checked_add(index)?;
-        let surface = image.decoded_surface(format, level).unwrap_or_else(|| image.surface(aspect, level));
+        let surface = if format.is_compressed() {
+            image.decoded_surface(format, level)?
+        } else {
+            image.surface(aspect, level)
+        };
         narrow(surface, plane.decoded(), info)
     };
 
@@ -155,6 +163,14 @@ mod tests {
             );
         }
         assert_eq!(image.decoded_copies(1).count(), 2);
+    }
+
+    #[test]
+    fn an_uncompressed_view_of_a_compressed_image_sees_its_blocks() {
+        let (image, _memory) = image(Format::BC1_RGB_UNORM_BLOCK);
+        let descriptor = *view(&image, Format::R32G32_UINT, Aspect::COLOR).descriptor();
+        let blocks = image.surface(Aspect::COLOR, 1).texel(0, 0, 2, 0) as u64;
+        assert_eq!((descriptor.address, descriptor.width, descriptor.height), (blocks, 5, 3));
     }
 
     #[test]

@@ -1,0 +1,87 @@
+//! The section "Dynamic Render Pass Commands", and the one clear command that works inside a pass.
+
+use ash::vk::{self, ImageAspectFlags as Aspect};
+
+use crate::api::arguments::array;
+use crate::api::entry::commands;
+use crate::api::handle::Handle;
+use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, Rendering};
+
+/// Any render area is as good as another.
+pub const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
+
+/// A suspended rendering leaves its attachments in memory, where the one that resumes it finds them.
+unsafe fn attachment(
+    info: Option<&vk::RenderingAttachmentInfo<'_>>,
+    aspect: Aspect,
+    flags: vk::RenderingFlags,
+) -> Option<Attachment> {
+    let info = info?;
+    let surface = info.image_view.optional()?.surface(aspect)?;
+    let (resuming, suspending) =
+        (flags.contains(vk::RenderingFlags::RESUMING), flags.contains(vk::RenderingFlags::SUSPENDING));
+    let resolves = info.resolve_mode != vk::ResolveModeFlags::NONE && !suspending;
+    let target = || info.resolve_image_view.optional()?.surface(aspect);
+    Some(Attachment {
+        surface,
+        load: if resuming { Load::Keep } else { Load::new(info.load_op, info.clear_value, surface.format) },
+        store: suspending || info.store_op != vk::AttachmentStoreOp::DONT_CARE,
+        resolve: resolves.then(target).flatten().map(|target| (target, info.resolve_mode)),
+    })
+}
+
+commands!(
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdBeginRenderingKHR, VK_KHR_dynamic_rendering)]
+    fn vkCmdBeginRendering(command_buffer: vk::CommandBuffer, info: *const vk::RenderingInfo<'_>) {
+        let info = &*info;
+        let colors = array(info.p_color_attachments, info.color_attachment_count);
+        let rendering = Rendering {
+            colors: std::array::from_fn(|slot| attachment(colors.get(slot), Aspect::COLOR, info.flags)),
+            depth: attachment(info.p_depth_attachment.as_ref(), Aspect::DEPTH, info.flags),
+            stencil: attachment(info.p_stencil_attachment.as_ref(), Aspect::STENCIL, info.flags),
+            ..Rendering::new(info.render_area, info.layer_count, info.view_mask)
+        };
+        command_buffer.object_mut().record_with(rendering, Command::BeginRendering);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCmdEndRenderingKHR, VK_KHR_dynamic_rendering)]
+    fn vkCmdEndRendering(command_buffer: vk::CommandBuffer) {
+        command_buffer.object_mut().record(Command::EndRendering);
+    }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkGetRenderingAreaGranularityKHR, VK_KHR_maintenance5)]
+    fn vkGetRenderingAreaGranularity(
+        _device: vk::Device,
+        _info: *const vk::RenderingAreaInfoKHR<'_>,
+        granularity: *mut vk::Extent2D,
+    ) {
+        granularity.write(GRANULARITY);
+    }
+
+    fn vkCmdClearAttachments(
+        command_buffer: vk::CommandBuffer,
+        attachment_count: u32,
+        attachments: *const vk::ClearAttachment,
+        rect_count: u32,
+        rects: *const vk::ClearRect,
+    ) {
+        for attachment in array(attachments, attachment_count) {
+            let targets = [
+                (vk::ImageAspectFlags::COLOR, ClearTarget::Color(attachment.color_attachment)),
+                (vk::ImageAspectFlags::DEPTH, ClearTarget::Depth),
+                (vk::ImageAspectFlags::STENCIL, ClearTarget::Stencil),
+            ];
+            for (_, target) in
+                targets.into_iter().filter(|(aspect, _)| attachment.aspect_mask.contains(*aspect))
+            {
+                let clear = ClearAttachment { target, value: attachment.clear_value };
+                for &rect in array(rects, rect_count) {
+                    command_buffer.object_mut().record_with((clear, rect), Command::ClearAttachment);
+                }
+            }
+        }
+    }
+);
