@@ -115,7 +115,6 @@ commands!(
 
     #[provided_by(VK_VERSION_1_3)]
     #[alias(vkCmdBindVertexBuffers2EXT, VK_EXT_extended_dynamic_state)]
-    #[alias(vkCmdBindVertexBuffers2EXT, VK_EXT_shader_object)]
     fn vkCmdBindVertexBuffers2(
         command_buffer: vk::CommandBuffer,
         first: u32,
