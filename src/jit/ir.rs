@@ -28,6 +28,15 @@ impl Type {
     pub fn is_wide(self) -> bool {
         matches!(self, Type::I64 | Type::F64)
     }
+
+    /// The type that holds the same bits and is not a float.
+    pub fn bits(self) -> Type {
+        match self {
+            Type::F32 => Type::I32,
+            Type::F64 => Type::I64,
+            _ => self,
+        }
+    }
 }
 
 /// The result of an instruction: an index into [`Function::instructions`].
@@ -255,6 +264,25 @@ pub enum Op {
 }
 
 impl Op {
+    /// Whether [`super::evaluate`] defines it.
+    pub fn is_lane_wise(self) -> bool {
+        matches!(self, Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Convert(_) | Op::Fma | Op::Select)
+    }
+
+    pub fn has_effect(self) -> bool {
+        !self.has_result() || matches!(self, Op::Atomic(_))
+    }
+
+    /// Roughly how many instructions it is worth, if it is harmless to run where no lane needs it.
+    pub fn speculation_cost(self) -> Option<u32> {
+        match self {
+            Op::Convert(Convert::Bitcast) => Some(0),
+            Op::Unary(Unary::Sqrt) | Op::Binary(Binary::FDiv) => Some(8),
+            Op::Binary(Binary::UDiv | Binary::SDiv | Binary::URem | Binary::SRem) => Some(32),
+            _ => self.is_lane_wise().then_some(1),
+        }
+    }
+
     pub fn has_result(self) -> bool {
         !matches!(
             self,
@@ -284,7 +312,7 @@ pub type Region = Vec<Node>;
 /// A step of structured control flow.
 ///
 /// As built, blocks and loops have no parameters, and a value may be used wherever each lane that
-/// arrives has computed it, inside its region or after it. The first pass promotes locals and such
+/// arrives has computed it (in this iteration, if one loop holds both), inside its region or after it. The first pass promotes locals and such
 /// values to parameters. From then on a value is used only inside the region that defines it.
 #[derive(Clone, Debug)]
 pub enum Node {
@@ -316,6 +344,44 @@ pub enum Node {
     },
 }
 
+impl Node {
+    pub fn is_jump(&self) -> bool {
+        matches!(self, Node::Jump { .. })
+    }
+
+    /// The values that it gives to the rest of its region.
+    pub fn definitions(&self) -> &[Value] {
+        match self {
+            Node::Instruction(value) => std::slice::from_ref(value),
+            Node::Block { results, .. } => results,
+            _ => &[],
+        }
+    }
+}
+
+/// Visits every node of a region and of the regions in it, in order.
+pub fn walk<'r>(region: &'r [Node], visit: &mut impl FnMut(&'r Node)) {
+    for node in region {
+        visit(node);
+        match node {
+            Node::If { then, otherwise, .. } => {
+                walk(then, visit);
+                walk(otherwise, visit);
+            }
+            Node::Block { body, .. } | Node::Loop { body, .. } => walk(body, visit),
+            Node::Instruction(_) | Node::Jump { .. } => {}
+        }
+    }
+}
+
+/// The arguments of a region's last node, if it is a jump to `label`.
+pub fn jump_to(label: Label, region: &[Node]) -> Option<&[Value]> {
+    match region.last() {
+        Some(Node::Jump { target, arguments }) if *target == label => Some(arguments),
+        _ => None,
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Function {
     /// For dumps and profiles.
@@ -334,6 +400,12 @@ impl std::ops::Index<Value> for Function {
 
     fn index(&self, value: Value) -> &Instruction {
         &self.instructions[value.0 as usize]
+    }
+}
+
+impl std::ops::IndexMut<Value> for Function {
+    fn index_mut(&mut self, value: Value) -> &mut Instruction {
+        &mut self.instructions[value.0 as usize]
     }
 }
 

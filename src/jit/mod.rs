@@ -1,14 +1,21 @@
 //! A small compiler for code that runs one invocation a vector lane. It knows nothing of Vulkan.
 
+mod bounds;
 mod builder;
+mod divergence;
 mod evaluate;
 mod frame;
 mod interpret;
 pub mod ir;
 pub mod math;
+mod passes;
 mod print;
 mod program;
+#[cfg(test)]
+mod tests;
 mod value;
+#[cfg(target_arch = "x86_64")]
+mod x86;
 
 pub use builder::{Builder, Memory, Variable};
 pub use frame::Scratch;
@@ -16,9 +23,8 @@ pub use ir::{Stability, Type};
 pub use program::{Outcome, Program};
 pub use value::{Operand, Val};
 
-use interpret::Interpreter;
-use ir::{Function, Op};
-use program::Executor;
+use crate::diagnostic::report;
+use ir::Function;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
@@ -39,16 +45,20 @@ impl Default for Options {
 
 /// Compiles a function that was built for `options.isa.lanes()` lanes.
 pub fn compile(function: Function, options: &Options) -> Program {
+    let function = passes::run(function, options.optimize);
     if options.dump_ir {
-        crate::diagnostic::report!("{function}");
+        report!("{function}");
     }
-    let has_barriers = function.instructions.iter().any(|instruction| instruction.op == Op::Barrier);
-    let interpreter = Box::new(Interpreter::new(function));
-    Program {
-        frame_size: interpreter.frame_size(),
-        executor: Executor::Interpreted(interpreter),
-        has_barriers,
+    #[cfg(target_arch = "x86_64")]
+    if options.isa != Isa::Portable {
+        assert!(options.isa.is_available() && function.lanes == options.isa.lanes());
+        static REPORTED: std::sync::Once = std::sync::Once::new();
+        match x86::compile(&function, options) {
+            Ok(code) => return Program::native(&function, code),
+            Err(refusal) => REPORTED.call_once(|| report!("{refusal}: using the interpreter, which is slow")),
+        }
     }
+    Program::interpreted(function)
 }
 
 /// The instruction set that code is compiled to.

@@ -4,6 +4,7 @@ use std::sync::atomic::AtomicU32;
 
 use super::frame::{Header, Scratch, Status};
 use super::interpret::Interpreter;
+use super::ir::{Function, Op};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -15,18 +16,47 @@ pub enum Outcome {
     OutOfMemory,
 }
 
-pub(super) enum Executor {
+enum Executor {
     Interpreted(Box<Interpreter>),
+    #[cfg(target_arch = "x86_64")]
+    Native(super::x86::MachineCode),
 }
 
 pub struct Program {
-    pub(super) executor: Executor,
+    executor: Executor,
     /// A whole number of cache lines, with the header.
-    pub(super) frame_size: usize,
-    pub(super) has_barriers: bool,
+    frame_size: usize,
+    has_barriers: bool,
+}
+
+fn has_barriers(function: &Function) -> bool {
+    function.instructions.iter().any(|instruction| instruction.op == Op::Barrier)
 }
 
 impl Program {
+    pub(super) fn interpreted(function: Function) -> Self {
+        let has_barriers = has_barriers(&function);
+        let interpreter = Box::new(Interpreter::new(function));
+        Program {
+            frame_size: interpreter.frame_size(),
+            executor: Executor::Interpreted(interpreter),
+            has_barriers,
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    pub(super) fn native(function: &Function, code: super::x86::MachineCode) -> Self {
+        Program {
+            frame_size: code.frame_size,
+            executor: Executor::Native(code),
+            has_barriers: has_barriers(function),
+        }
+    }
+
+    pub fn is_interpreted(&self) -> bool {
+        matches!(self.executor, Executor::Interpreted(_))
+    }
+
     /// Runs one instance, with every lane active. Barriers do nothing.
     ///
     /// # Safety
@@ -102,6 +132,8 @@ impl Program {
         unsafe {
             match &self.executor {
                 Executor::Interpreted(interpreter) => interpreter.take_turn(frame),
+                #[cfg(target_arch = "x86_64")]
+                Executor::Native(code) => (code.entry)(frame),
             }
         }
     }

@@ -173,8 +173,8 @@ impl Instance<'_> {
                         let operand = self.read(operands[3], lane);
                         let expected = operands.get(4).map_or(0, |&expected| self.read(expected, lane));
                         let address = self.address(operands, if ty.is_wide() { 8 } else { 4 }, lane);
-                        self.values[at(value.0 as usize)] =
-                            address.map_or(0, |address| update(address, atomic, ty, operand, expected));
+                        self.values[at(value.0 as usize)] = address
+                            .map_or(0, |address| update_atomically(address, atomic, ty, operand, expected));
                     }
                     Op::LoadQuads(displacement, _) => {
                         self.values[at(value.0 as usize)] =
@@ -223,7 +223,13 @@ unsafe fn store(address: *mut u8, bytes: u8, bits: u64) {
 ///
 /// # Safety
 /// The address has a writable value of type `ty`.
-pub unsafe fn update(address: *mut u8, atomic: Atomic, ty: Type, operand: u64, expected: u64) -> u64 {
+pub unsafe fn update_atomically(
+    address: *mut u8,
+    atomic: Atomic,
+    ty: Type,
+    operand: u64,
+    expected: u64,
+) -> u64 {
     const ORDER: Ordering = Ordering::SeqCst;
     let new = |old: u64| match atomic {
         Atomic::Update(op) => Some(evaluate::binary(op, ty, old, operand)),

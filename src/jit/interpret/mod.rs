@@ -11,6 +11,8 @@ use std::sync::atomic::Ordering;
 
 use super::frame::{Header, LINE, Status};
 use super::ir::{Function, Label, Node, Op, Value};
+#[cfg(target_arch = "x86_64")]
+pub use instruction::update_atomically;
 
 /// Each `usize` names a mask in the frame. The first are the labels': the lanes that have jumped there.
 enum Step {

@@ -1,0 +1,99 @@
+//! Each operation alone, on operands of each shape, with all lanes active and with some.
+
+use fastrand::Rng;
+
+use super::{Signature, TYPES, apply, assert_agreement, interesting, observed, rounds, signatures};
+use crate::jit::ir::Op;
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+
+/// The bytes of one operand or result: eight a lane.
+const ROW: u32 = 128;
+const CASES: u32 = 6;
+const VARIANTS: u32 = 10;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Shape {
+    Varying,
+    Uniform,
+    Constant,
+    Strided,
+    /// Varying, with a known upper bound.
+    Bounded,
+}
+
+fn operand<'b>(memory: Memory<'b>, row: Val<'b>, ty: Type, shape: Shape, rng: &mut Rng) -> Val<'b> {
+    let builder = row.builder();
+    let load = |offset: Val<'b>| match ty {
+        Type::Bool => memory.load(offset, Type::I32).ne(0),
+        _ => memory.load(offset, ty),
+    };
+    let lane = builder.lane_index();
+    match shape {
+        Shape::Constant => builder.constant(ty, interesting(rng, ty)),
+        Shape::Uniform => load(row),
+        Shape::Strided if ty == Type::I32 => {
+            (load(row) << rng.u32(..7)) + lane * [1, 1, 4, u32::MAX][rng.usize(..4)]
+        }
+        Shape::Bounded if ty == Type::I32 => load(row + lane * 8) >> rng.u32(1..32),
+        _ => load(row + lane * 8),
+    }
+}
+
+fn check(signature: &Signature, seed: u64) {
+    let types = &signature.1;
+    let rng = &mut Rng::with_seed(seed);
+    // A case has a row for each of three operands, and one that says which lanes are active.
+    let type_of = |word: u32| types.get((word * 8 / ROW % 4) as usize).copied().unwrap_or(Type::Bool);
+    let mut memory: Vec<u64> = (0..CASES * 4 * ROW / 8).map(|word| interesting(rng, type_of(word))).collect();
+    let results = 8 * memory.len() as u32;
+    memory.resize(((results + CASES * VARIANTS * ROW + ROW) / 8) as usize, 0);
+    assert_agreement(&format!("{signature:?} of seed {seed}"), &memory, 1, |builder: &Builder| {
+        let rng = &mut Rng::with_seed(seed);
+        let memory = Memory::unchecked(builder.argument(0), Stability::Mutable);
+        let cases = builder.argument(2).narrow() * (CASES / 3);
+        builder.count(builder.int(0), cases, 1, |case| {
+            let row = |index: usize| case * (4 * ROW) + index as u32 * ROW;
+            for variant in 0..VARIANTS {
+                let shapes =
+                    [Shape::Varying, Shape::Uniform, Shape::Constant, Shape::Strided, Shape::Bounded];
+                let active = match variant % 2 {
+                    0 => builder.bool(true),
+                    _ => operand(memory, row(3), Type::Bool, Shape::Varying, rng),
+                };
+                let mut make = |(index, &ty): (usize, &Type)| {
+                    let shape = match variant {
+                        0..4 => shapes[variant as usize / 2],
+                        4..7 if index == 1 => Shape::Constant,
+                        _ => shapes[rng.usize(..shapes.len())],
+                    };
+                    operand(memory, row(index), ty, shape, rng)
+                };
+                let operands: Vec<_> = types.iter().enumerate().map(&mut make).collect();
+                let offset = (case * VARIANTS + variant) * ROW + builder.lane_index() * 8 + results;
+                let record = || memory.store(offset, &[observed(apply(signature, &operands))]);
+                if active.known().is_some() { record() } else { builder.when(active, record) }
+            }
+        });
+    });
+}
+
+#[test]
+fn lane_wise_operations_agree_with_the_interpreter() {
+    for (signature, index) in signatures().iter().zip(0..) {
+        (0..rounds()).for_each(|round| check(signature, 1000 * round + index));
+    }
+}
+
+#[test]
+fn cross_lane_operations_agree_with_the_interpreter() {
+    let mut signatures = vec![(Op::Ballot, vec![Type::Bool], Type::I32)];
+    signatures.extend(TYPES.map(|ty| (Op::First, vec![ty], ty)));
+    for ty in [Type::I32, Type::F32] {
+        signatures.push((Op::Shuffle, vec![ty, Type::I32], ty));
+        signatures
+            .extend([[1, 0, 3, 2], [2, 2, 0, 1]].map(|pattern| (Op::QuadSwizzle(pattern), vec![ty], ty)));
+    }
+    for (signature, index) in signatures.iter().zip(0..) {
+        (0..rounds()).for_each(|round| check(signature, 1000 * round + index));
+    }
+}

@@ -1,0 +1,364 @@
+//! Random programs: nested control flow over variables, arrays, memory, calls and barriers.
+
+use fastrand::Rng;
+
+use super::{Signature, TYPES, apply, assert_agreement, interesting, observed, rounds, signatures};
+use crate::jit::ir::{Atomic, Binary, Label, Local};
+use crate::jit::{Builder, Memory, Stability, Type, Val, Variable};
+
+/// The memory has three parts of this size, constant, mutable and padding, and then the results.
+const PART: u32 = 1024;
+const VECTORS: u32 = 2;
+const MOST_VARIABLES: u32 = 40;
+
+/// Mixes the context and the lane into the first element, with the second.
+unsafe extern "C" fn host(context: u64, elements: *mut u32, active: u32) {
+    let lanes = context as usize & 31;
+    // SAFETY: the generator passes a local of two elements, and the lane count in the context.
+    let elements = unsafe { std::slice::from_raw_parts_mut(elements, 2 * lanes) };
+    for lane in (0..lanes).filter(|lane| active >> lane & 1 != 0) {
+        elements[lane] =
+            elements[lane].rotate_left(3) ^ elements[lanes + lane] ^ active ^ (context >> 5) as u32;
+    }
+}
+
+struct Generator<'b> {
+    builder: &'b Builder,
+    rng: Rng,
+    signatures: &'b [Signature],
+    /// The values that every active lane has computed.
+    values: Vec<Val<'b>>,
+    variables: Vec<Variable<'b>>,
+    arrays: Vec<(Local, u32, Type)>,
+    /// Whatever is made in passing is mixed in here.
+    digest: Variable<'b>,
+    labels: Vec<Label>,
+    /// How often in ten a new value may depend on the lane.
+    variety: u32,
+    statements: u32,
+}
+
+impl<'b> Generator<'b> {
+    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+        choices[self.rng.usize(..choices.len())]
+    }
+
+    fn ty(&mut self) -> Type {
+        if self.rng.u32(..3) == 0 { self.pick(&TYPES) } else { self.pick(&[Type::I32, Type::F32]) }
+    }
+
+    fn is_varying(&mut self) -> bool {
+        self.rng.u32(..10) < self.variety
+    }
+
+    fn fresh(&mut self, ty: Type) -> Val<'b> {
+        if self.rng.u32(..4) == 0 {
+            return self.builder.constant(ty, interesting(&mut self.rng, ty));
+        }
+        let constants = Memory::unchecked(self.builder.argument(0), Stability::Constant);
+        let offset = self.builder.lane_index() * (8 * u32::from(self.is_varying())) + 8 * self.rng.u32(..100);
+        if ty == Type::Bool {
+            (constants.load(offset, Type::I32) & 1).ne(0)
+        } else {
+            constants.load(offset, ty)
+        }
+    }
+
+    fn value(&mut self, ty: Type) -> Val<'b> {
+        let reach = self.pick(&[2, 8, 64]);
+        let known: Vec<_> =
+            self.values.iter().rev().filter(|value| value.ty() == ty).take(reach).copied().collect();
+        if known.is_empty() || self.rng.u32(..5) == 0 { self.fresh(ty) } else { self.pick(&known) }
+    }
+
+    fn integer(&mut self) -> Val<'b> {
+        let ty = self.ty();
+        let bits = observed(self.value(ty));
+        if bits.ty().is_wide() { bits.narrow() } else { bits }
+    }
+
+    fn uniform(&mut self) -> Val<'b> {
+        let value = self.integer();
+        if self.rng.bool() {
+            value.first()
+        } else {
+            self.builder.argument(3).narrow() * 5 + self.rng.u32(..64)
+        }
+    }
+
+    fn condition(&mut self) -> Val<'b> {
+        match self.rng.u32(..8) {
+            0 => self.value(Type::Bool),
+            1 => !self.value(Type::F32).lt(self.value(Type::F32)),
+            2 if self.is_varying() => self.builder.lane_index().lt(self.integer() & 15),
+            3 => (self.uniform() & 1).eq(0),
+            _ => (self.integer() >> self.rng.u32(..3) & self.pick(&[1, 1, 3])).eq(self.rng.u32(..2)),
+        }
+    }
+
+    fn keep(&mut self, value: Val<'b>) {
+        self.values.push(value);
+        if self.rng.u32(..3) == 0 {
+            let bits = observed(value);
+            let word = if bits.ty().is_wide() { (bits ^ (bits >> 32)).narrow() } else { bits };
+            self.digest.set(self.digest.get() * 33 + word);
+        }
+    }
+
+    fn operation(&mut self) {
+        let signature = &self.signatures[self.rng.usize(..self.signatures.len())];
+        let operands: Vec<_> = signature.1.iter().map(|&ty| self.value(ty)).collect();
+        let (lane, float) = (self.builder.lane_index(), self.value(Type::F32));
+        let value = match self.rng.u32(..16) {
+            0 if self.is_varying() => (self.uniform() << self.rng.u32(..6)) + lane * self.pick(&[1, 2, 4]),
+            1 => {
+                let op = self.pick(&[
+                    Binary::And,
+                    Binary::Or,
+                    Binary::Shr,
+                    Binary::Mul,
+                    Binary::Add,
+                    Binary::SDiv,
+                ]);
+                self.value(Type::I32).binary(op, self.pick(&[2, 3, 4, 7, 15, 16, 63, 64, !15]))
+            }
+            2 => (-float).fma(self.value(Type::F32), if self.rng.bool() { -float } else { float }),
+            3 => self.integer().quad_swizzle([1, 0, 3, 2]),
+            4 => self.condition().ballot(),
+            5 if self.is_varying() => self.integer().shuffle(self.integer()),
+            _ => apply(signature, &operands),
+        };
+        self.keep(value);
+    }
+
+    /// Somewhere in a part of the memory, for an access of `size` bytes.
+    fn place(&mut self, stability: Stability, size: u32) -> (Memory<'b>, Val<'b>) {
+        let (builder, lane) = (self.builder, self.builder.lane_index());
+        let mut base = builder.argument(0) + if stability == Stability::Constant { 0 } else { PART };
+        if self.rng.u32(..6) == 0 {
+            base = base + (self.integer() & 0x38).widen();
+        }
+        let is_checked = self.rng.u32(..3) != 0;
+        let start = match self.rng.u32(..4) {
+            0 => builder.int(4 * self.rng.u32(..64)),
+            1 => (self.integer() & 63) << 2,
+            2 if is_checked => (self.uniform() & 0x1fc) - self.pick(&[64, 0, 1 << 31]),
+            _ => self.uniform() & 0xfc,
+        };
+        let offset = start + lane * self.pick(&[0, 0, size, size, 32, 4]) + self.pick(&[0, 0, 8]);
+        let size = match self.rng.u32(..4) {
+            _ if !is_checked => return (Memory::unchecked(base, stability), offset),
+            0 => builder.int(self.pick(&[0, 3, 100, 300, 900])),
+            1 => self.integer() & 0x1ff,
+            _ => (self.uniform() & 0x1ff) + self.pick(&[0, 400]),
+        };
+        (Memory { base, size, stability }, offset)
+    }
+
+    fn memory(&mut self) {
+        let ty = self.pick(&[Type::I32, Type::I32, Type::F32, Type::F32, Type::I64, Type::F64]);
+        let count = if self.rng.bool() { 1 } else { self.rng.usize(1..=if ty.is_wide() { 2 } else { 4 }) };
+        let (size, narrow) = (count as u32 * if ty.is_wide() { 8 } else { 4 }, self.pick(&[1, 2]));
+        let stability = self.pick(&[Stability::Constant, Stability::Mutable]);
+        match self.rng.u32(..11) {
+            0..4 => {
+                let (memory, offset) = self.place(stability, size);
+                memory.load_vector(offset, ty, count).into_iter().for_each(|value| self.keep(value));
+            }
+            4..7 => {
+                let (memory, offset) = self.place(Stability::Mutable, size);
+                memory.store(offset, &(0..count).map(|_| observed(self.value(ty))).collect::<Vec<_>>());
+            }
+            7 => {
+                let (memory, offset) = self.place(stability, narrow.into());
+                self.keep(memory.load_narrow(offset, narrow));
+                let (memory, offset) = self.place(Stability::Mutable, narrow.into());
+                memory.store_narrow(offset, narrow, self.integer());
+            }
+            8 => {
+                let updates = [Atomic::Update(Binary::Add), Atomic::Update(Binary::SMax)];
+                let atomic = self.pick(&[updates[0], updates[1], Atomic::Exchange, Atomic::CompareExchange]);
+                let (memory, offset) = self.place(Stability::Mutable, 8);
+                let operands = [self.value(ty.bits()), memory.load(offset, ty.bits())];
+                self.keep(memory.atomic(
+                    atomic,
+                    offset,
+                    &operands[..1 + usize::from(atomic == Atomic::CompareExchange)],
+                ));
+            }
+            _ => {
+                let (start, joined) =
+                    (self.builder.argument(0) + (self.uniform() & 0xf0).widen(), self.rng.bool());
+                let mut quad = |index| start + if joined { 16 * index } else { 16 * self.rng.u32(..6) };
+                let quads: Vec<_> = (0..start.builder().lanes() / 4).map(&mut quad).collect();
+                self.keep(self.builder.load_quads(&quads, PART as usize + 16, Type::I32, Stability::Mutable));
+                self.builder.store_quads(&quads, PART as usize, self.integer());
+            }
+        }
+    }
+
+    fn array(&mut self) {
+        if self.arrays.is_empty() || self.rng.u32(..6) == 0 {
+            let (length, ty) = (self.pick(&[2, 3, 9, 30]), self.ty());
+            self.arrays.push((self.builder.local(length), length, ty));
+        }
+        let (local, length, ty) = self.pick(&self.arrays.clone());
+        for writes in [true, false] {
+            let index = match self.rng.u32(..8) {
+                0 => self.value(Type::I32),
+                1 | 2 => self.integer() & (length.next_power_of_two() - 1),
+                3 => self.uniform() & 3,
+                _ => self.builder.int(self.rng.u32(..4)),
+            };
+            if writes {
+                self.builder.set(local, index, self.value(ty))
+            } else {
+                self.keep(self.builder.get(local, index, ty))
+            }
+        }
+    }
+
+    fn call(&mut self) {
+        let local = self.builder.local(2);
+        self.builder.set(local, self.rng.u32(..2), self.integer());
+        self.builder.call(host, (self.uniform().widen() << 5) + self.builder.lanes(), local);
+        self.keep(self.builder.get(local, 0, Type::I32));
+    }
+
+    fn straight(&mut self) {
+        let variable = self.pick(&self.variables.clone());
+        match self.rng.u32(..40) {
+            0..14 => self.operation(),
+            14..20 => self.values.push(variable.get()),
+            20..28 => variable.set(self.value(variable.get().ty())),
+            28..34 => self.memory(),
+            34..37 => self.array(),
+            37 => self.call(),
+            38 => self.builder.barrier(),
+            _ => self.builder.fence(),
+        }
+    }
+
+    /// Fills a region, and gives the values of its start, which every lane that enters computes.
+    fn region(&mut self, label: Option<Label>) -> Vec<Val<'b>> {
+        let (values, arrays, labels) = (self.values.len(), self.arrays.len(), self.labels.len());
+        (0..self.rng.u32(..3)).for_each(|_| self.straight());
+        let computed = self.values[values..].to_vec();
+        self.labels.extend(label);
+        (0..self.pick(&[0, 1, 3, 6])).for_each(|_| self.statement());
+        if !self.labels.is_empty() && self.rng.u32(..5) == 0 {
+            self.builder.jump(self.pick(&self.labels.clone()));
+        }
+        self.values.truncate(values);
+        self.arrays.truncate(arrays);
+        self.labels.truncate(labels);
+        computed
+    }
+
+    fn repeat(&mut self) {
+        let builder = self.builder;
+        let end = if self.rng.bool() { builder.int(self.rng.u32(..5)) } else { self.integer() & 3 };
+        let counter = builder.variable(builder.int(0));
+        let computed = match self.rng.u32(..3) {
+            0 => builder.block(|exit| {
+                builder.repeat(true, |again| {
+                    self.values.push(counter.get());
+                    builder.jump_if(!counter.get().lt(end), exit);
+                    self.labels.push(exit);
+                    builder.block(|next| self.region(Some(next)));
+                    self.labels.pop();
+                    counter.set(counter.get() + 1);
+                    builder.jump(again);
+                    Vec::new()
+                })
+            }),
+            1 => builder.repeat(false, |again| {
+                counter.set(counter.get() + 1);
+                builder.when(counter.get().le(end), || {
+                    self.region(Some(again));
+                    builder.jump_if(self.condition(), again);
+                });
+                Vec::new()
+            }),
+            _ => {
+                let mut computed = Vec::new();
+                builder.count(builder.int(0), end, 1, |index| {
+                    self.values.push(index);
+                    computed = self.region(None);
+                });
+                computed
+            }
+        };
+        self.values.extend(computed);
+    }
+
+    fn statement(&mut self) {
+        let builder = self.builder;
+        self.statements = self.statements.saturating_sub(1);
+        match self.rng.u32(..14) {
+            _ if self.statements == 0 => {}
+            0 | 1 => builder.branch(self.condition(), |_| drop(self.region(None))),
+            2 => {
+                let condition = self.condition();
+                let computed = builder.when(condition, || self.region(None));
+                builder.when(condition, || computed.iter().for_each(|&value| self.keep(value)));
+                self.values.truncate(self.values.len() - computed.len());
+            }
+            3 => {
+                let computed = builder.block(|label| self.region(Some(label)));
+                self.values.extend(computed);
+            }
+            4 | 5 if self.labels.len() < 5 => self.repeat(),
+            6 | 7 if !self.labels.is_empty() => {
+                builder.jump_if(self.condition(), self.pick(&self.labels.clone()))
+            }
+            _ => self.straight(),
+        }
+    }
+}
+
+fn generate(builder: &Builder, signatures: &[Signature], seed: u64) {
+    let mut rng = Rng::with_seed(seed);
+    let mut generator = Generator {
+        builder,
+        signatures,
+        values: Vec::new(),
+        variables: Vec::new(),
+        arrays: Vec::new(),
+        digest: builder.variable(builder.int(0)),
+        labels: Vec::new(),
+        variety: [0, 1, 3, 7][rng.usize(..4)],
+        statements: rng.u32(5..60),
+        rng,
+    };
+    for _ in 1..generator.pick(&[3, 8, MOST_VARIABLES]) {
+        let ty = generator.ty();
+        let initial = generator.fresh(ty);
+        generator.variables.push(builder.variable(initial));
+    }
+    while generator.statements > 0 {
+        generator.statement();
+    }
+    let results = Memory::unchecked(builder.argument(0) + 3 * PART, Stability::Mutable);
+    let offset = builder.argument(3).narrow() * (128 * MOST_VARIABLES) + builder.lane_index() * 8;
+    for (variable, index) in generator.variables.iter().chain([&generator.digest]).zip(0..) {
+        results.store(offset + 128 * index, &[observed(variable.get())]);
+    }
+}
+
+#[test]
+fn random_programs_agree_with_the_interpreter() {
+    let signatures = signatures();
+    for seed in 0..100 * rounds() {
+        let rng = &mut Rng::with_seed(seed);
+        let mut word = |_| {
+            let ty = TYPES[rng.usize(1..TYPES.len())];
+            interesting(rng, ty) | if ty.is_wide() { 0 } else { interesting(rng, ty) << 32 }
+        };
+        let mut memory: Vec<u64> = (0..2 * PART / 8).map(&mut word).collect();
+        memory.resize(((3 * PART + VECTORS * 128 * MOST_VARIABLES) / 8) as usize, 0);
+        assert_agreement(&format!("seed {seed}"), &memory, VECTORS, |builder| {
+            generate(builder, &signatures, seed)
+        });
+    }
+}

@@ -1,0 +1,178 @@
+//! Loads, from the cheapest: one for all lanes, whole vectors, 16 bytes a lane, and gathers.
+//!
+//! A gather costs a cycle or more for each element, so it fetches two words as one element, and three
+//! or four are left to plain loads and a transpose.
+
+use smallvec::SmallVec;
+
+use super::address::{Check, Reach};
+use super::{Forms, Lowering};
+use crate::jit::ir::{Access, Binary, Stability, Type, Value};
+use crate::jit::x86::code::{Address, Variant, Virtual, Virtuals};
+use crate::jit::x86::form::{ByIsa, Opcode};
+use crate::jit::x86::opcodes as x;
+
+impl Lowering<'_> {
+    /// The forms of each element.
+    pub fn load(&self, value: Value, access: Access, stability: Stability) -> SmallVec<[Forms; 4]> {
+        let reach = &self.reach(&self.function[value].operands, access);
+        if reach.stride == Some(0) {
+            return self.load_uniform(value, reach, access, stability);
+        }
+        let words = match reach.stride {
+            Some(stride) if reach.size > 4 || stride == reach.size => self.load_strided(reach, stride),
+            _ => self.load_scattered(reach),
+        };
+        words
+            .chunks(words.len() / usize::from(access.count))
+            .map(|words| self.forms_of_words(value, words))
+            .collect()
+    }
+
+    /// The forms of a uniform element of 4 or 8 bytes.
+    pub fn read_uniform(&self, value: Value, address: Address) -> Forms {
+        let ty = self.ty(value);
+        Forms {
+            scalar: (ty != Type::F32).then(|| self.op(x::LOAD.of(ty.is_wide()), address)),
+            vector: (!ty.is_wide()).then(|| self.mark_uniform(self.op(x::BROADCAST, address))),
+            ..Forms::default()
+        }
+    }
+
+    fn load_uniform(
+        &self,
+        value: Value,
+        reach: &Reach,
+        access: Access,
+        stability: Stability,
+    ) -> SmallVec<[Forms; 4]> {
+        let first = self.address_or(reach, || self.zeros());
+        let can_reload =
+            stability == Stability::Constant && reach.check != Check::Needed && first.index.is_none();
+        let element = |index: u8| match (access.bytes, first.plus((index * access.bytes).into())) {
+            (1, address) => self.forms_of_scalar(value, self.op(x::LOAD_BYTE, address)),
+            (2, address) => self.forms_of_scalar(value, self.op(x::LOAD_SHORT, address)),
+            (_, address) => {
+                Forms { reload: can_reload.then_some(address), ..self.read_uniform(value, address) }
+            }
+        };
+        (0..access.count).map(element).collect()
+    }
+
+    fn load_strided(&self, reach: &Reach, stride: i32) -> Virtuals {
+        let masked = || {
+            let address = self.first_address_or_before(reach);
+            let vector = match self.allowed(reach, self.offsets(reach)) {
+                Some(mask) if self.is_avx512() => {
+                    self.define(self.plain(x::LOAD_VECTOR, address).zeroing(mask))
+                }
+                Some(mask) => self.op(x::MASKED_LOAD, (mask, address)),
+                None => self.op(x::LOAD_VECTOR, address),
+            };
+            Virtuals::from_slice(&[vector])
+        };
+        if reach.size == 4 && reach.check == Check::Waived {
+            return masked();
+        }
+        let whole = |rare| {
+            self.branch_if_any_overruns(reach, stride, rare);
+            self.branch_unless_full(self.active.filter(|_| reach.check == Check::Waived), rare);
+            let address = self.first_address(reach);
+            let vector = |index| self.op(x::LOAD_VECTOR, address.plus(index * self.vector_bytes() as i32));
+            match (reach.size, stride) {
+                (1, _) => [self.op(x::PMOVZXBD, address)][..].into(),
+                (2, _) => [self.op(x::PMOVZXWD, address)][..].into(),
+                (4, _) => [vector(0)][..].into(),
+                (8, 8) => self.separate_in_order([vector(0), vector(1)])[..].into(),
+                _ => self.load_each_lane(reach, |lane| address.plus(lane as i32 * stride)),
+            }
+        };
+        self.usually(whole, || if reach.size == 4 { masked() } else { self.load_scattered(reach) })
+    }
+
+    fn load_each_lane(&self, reach: &Reach, address: impl Fn(usize) -> Address) -> Virtuals {
+        let rows = [0, 1, 2, 3].map(|row| self.load_each_quad(|quad| address(4 * quad + row)));
+        self.transpose(rows)[..reach.words()].into()
+    }
+
+    fn load_scattered(&self, reach: &Reach) -> Virtuals {
+        let offsets = self.offsets(reach);
+        let mask = self.allowed(reach, offsets).filter(|_| reach.check != Check::Proven);
+        let mut words = match self.is_uniform(reach.base) {
+            true if reach.words() <= 2 => self.load_gathered(reach, offsets, mask),
+            true if mask.is_none() => {
+                let (base, staged) = (self.pointer(reach.base), self.stage(0, offsets));
+                self.load_each_lane(reach, |lane| {
+                    base.indexed(self.op(x::LOAD.of(false), staged.plus(4 * lane as i32)), 1)
+                })
+            }
+            _ => {
+                // As distances from the zeros, the addresses of lanes that must not read are simply cleared.
+                let zeros = self.zeros();
+                let mut distances =
+                    self.on_both(x::PSUBQ, self.addresses(reach, offsets), [self.broadcast_wide(zeros); 2]);
+                if let Some(mask) = mask {
+                    distances =
+                        self.on_both(x::PAND, distances, self.interleave([self.vector_of_mask(mask); 2]));
+                }
+                let staged = [0, 1].map(|half| self.stage(half, distances[half]));
+                self.load_each_lane(reach, |lane| {
+                    let distance = staged[lane % 4 / 2].plus(8 * (lane / 4 * 2 + lane % 2) as i32);
+                    Address::at(zeros).indexed(self.op(x::LOAD.of(true), distance), 1)
+                })
+            }
+        };
+        if reach.size < 4 {
+            words[0] = self.op(x::PAND, (words[0], self.splat((1 << (8 * reach.size)) - 1)));
+        }
+        words
+    }
+
+    fn load_gathered(&self, reach: &Reach, offsets: Virtual, mask: Option<Virtual>) -> Virtuals {
+        // A gather's indices are signed, so one that wraps below zero before the constant is added is right.
+        let (term, constant) = self.split(Binary::Add, reach.offset);
+        let (indices, scale, constant) = match self.split(Binary::Shl, term) {
+            _ if reach.stride.is_some() => (offsets, 1, 0),
+            (index, shift @ 1..=3) if self.divergence.bound(index) < 1 << 28 => {
+                (self.vector(index), 1 << shift, constant)
+            }
+            _ => (self.vector(term), 1, constant),
+        };
+        let base = self.pointer(reach.base).plus(constant);
+        if reach.words() == 1 {
+            return [self.gather(x::GATHER, base.indexed(indices, scale), mask)][..].into();
+        }
+        let upper = |vector| self.op(x::EXTRACT_HALF, (vector, 1));
+        let half = |second: bool| {
+            let mask = mask.map(|mask| match (self.is_avx512(), second) {
+                (true, false) => mask,
+                (true, true) => self.op(x::KSHIFTR, (mask, 8)),
+                (false, _) => self.op(x::PMOVSXDQ, if second { upper(mask) } else { mask }),
+            });
+            self.gather(
+                x::GATHER_WIDE,
+                base.indexed(if second { upper(indices) } else { indices }, scale),
+                mask,
+            )
+        };
+        self.separate_in_order([half(false), half(true)])[..].into()
+    }
+
+    /// A gather destroys its mask, and its registers must differ, so it is given copies.
+    pub fn gather(&self, opcode: &'static ByIsa, address: Address, mask: Option<Virtual>) -> Virtual {
+        let variant = Variant::Tied(opcode.form(self.isa));
+        let (zeros, mask) =
+            (self.copy(self.splat(0)), self.copy(mask.unwrap_or_else(|| self.constant_mask(true))));
+        self.define(match self.is_avx512() {
+            true => self.operation(variant, (zeros, address)).masked(mask),
+            false => self.operation(variant, (zeros, address, mask)),
+        })
+    }
+
+    pub fn load_quads(&self, quads: &[Value], displacement: i32) -> Virtual {
+        match self.joined_quads(quads) {
+            Some(address) => self.op(x::LOAD_VECTOR, address.plus(displacement)),
+            None => self.load_each_quad(|quad| self.pointer(quads[quad]).plus(displacement)),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Local arrays in the frame: a vector for each element, so a uniform index is a plain move.
+//!
+//! Two more rows follow the elements. An index out of range reads the first, which stays zero, and
+//! writes the second. An array that holds 64-bit values has a second set of rows for the high words.
+
+use super::{Forms, Lowering};
+use crate::jit::ir::{Compare, Function, Local, Node, Op, Type, Value, walk};
+use crate::jit::x86::code::{Address, Step, Virtual, Virtuals};
+use crate::jit::x86::layout;
+use crate::jit::x86::opcodes::{self as x, Condition};
+
+/// Up to this length, a compare and a blend for each element beat a gather.
+const SHORT: u32 = 8;
+/// Up to this many rows are cleared without a loop.
+const FEW_ROWS: usize = 24;
+const LARGEST_FRAME: usize = 1 << 30;
+
+#[derive(Clone, Copy, Default)]
+pub struct Array {
+    start: usize,
+    length: u32,
+    /// Zero if it is unused.
+    words: usize,
+}
+
+impl Array {
+    fn rows(&self) -> usize {
+        self.length as usize + 2
+    }
+}
+
+/// Places the locals, and gives the size of the frame with them.
+pub fn lay_out(function: &Function) -> Option<(Vec<Array>, usize)> {
+    let mut arrays = vec![Array::default(); function.locals.len()];
+    walk(&function.body, &mut |node| {
+        if let Node::Instruction(value) = *node
+            && let Op::Declare(local) | Op::Get(local) | Op::Set(local) = function[value].op
+        {
+            let words = &mut arrays[local.0 as usize].words;
+            *words = (*words).max(1 + usize::from(function[value].ty.is_wide()));
+        }
+    });
+    let mut size = layout::LOCALS;
+    for (array, &length) in arrays.iter_mut().zip(&function.locals) {
+        (array.start, array.length) = (size, length);
+        size += array.words * array.rows() * 4 * function.lanes as usize;
+    }
+    (size < LARGEST_FRAME).then_some((arrays, size))
+}
+
+impl Lowering<'_> {
+    fn row(&self, array: Array, word: usize, element: u32) -> Address {
+        Address::frame(array.start + (word * array.rows() + element as usize) * self.vector_bytes())
+    }
+
+    /// The row of low words at a uniform index, or row `spare` if that is out of range.
+    fn uniform_row(&self, array: Array, index: Value, spare: u32) -> Address {
+        if let Some(index) = self.function.constant(index) {
+            return self.row(array, 0, if index < array.length.into() { index as u32 } else { spare });
+        }
+        let mut element = self.scalar(index);
+        if self.divergence.bound(index) >= array.length {
+            self.set_flags(x::CMP_IMMEDIATE.of(false), (element, array.length as i32));
+            element = self.choose(Condition::AboveOrEqual, self.general(spare.into()), element);
+        }
+        let offset = self.tied(x::SHL_IMMEDIATE.of(false), (element, self.vector_bytes().ilog2() as i32));
+        self.row(array, 0, 0).indexed(offset, 1)
+    }
+
+    fn word_of(&self, array: Array, low: Address, word: usize) -> Address {
+        low.plus((word * array.rows() * self.vector_bytes()) as i32)
+    }
+
+    /// The distance of each lane's element from the first row.
+    fn element_offsets(&self, elements: Virtual) -> Virtual {
+        let rows = self.op(x::PSLLD, (elements, self.vector_bytes().ilog2() as i32));
+        self.op(x::PADDD, (rows, self.pattern(|lane| 4 * lane)))
+    }
+
+    fn lanes_at(&self, index: Value, element: u32) -> Virtual {
+        self.compare(Compare::Eq, self.vector(index), self.splat(element), false)
+    }
+
+    /// Inactive lanes are cleared too: they cannot use the local before it is declared for them.
+    pub fn declare(&self, local: Local) {
+        let array = self.arrays[local.0 as usize];
+        let (rows, size) = (array.words * array.rows() - 1, self.vector_bytes() as i32);
+        let clear = |address: Address| self.effect(x::STORE_VECTOR, (address, self.splat(0)));
+        if rows <= FEW_ROWS {
+            return (0..rows as u32).for_each(|row| clear(self.row(array, 0, row)));
+        }
+        self.until_zero(self.general(rows as u64 * size as u64), |end| {
+            clear(self.row(array, 0, 0).plus(-size).indexed(end, 1));
+            self.op(x::LEA.of(false), Address::at(end).plus(-size))
+        });
+    }
+
+    pub fn get(&self, value: Value, local: Local, index: Value) -> Forms {
+        let (array, ty) = (self.arrays[local.0 as usize], self.ty(value));
+        let read = |word: usize| {
+            if self.is_uniform(index) {
+                self.op(
+                    x::LOAD_VECTOR,
+                    self.word_of(array, self.uniform_row(array, index, array.length), word),
+                )
+            } else if array.length <= SHORT {
+                (0..array.length).fold(self.splat(0), |others, element| {
+                    let row = self.op(x::LOAD_VECTOR, self.row(array, word, element));
+                    self.select(self.lanes_at(index, element), row, others)
+                })
+            } else {
+                let elements = self.op(x::PMINUD, (self.vector(index), self.splat(array.length)));
+                self.gather(
+                    x::GATHER,
+                    self.row(array, word, 0).indexed(self.element_offsets(elements), 1),
+                    None,
+                )
+            }
+        };
+        let mut words: Virtuals = (0..=ty.is_wide().into()).map(read).collect();
+        if ty == Type::Bool {
+            words[0] = self.compare(Compare::Eq, words[0], self.splat(1), false);
+        }
+        self.forms_of_words(value, &words)
+    }
+
+    pub fn set(&self, local: Local, index: Value, value: Value) {
+        let (array, mut words) = (self.arrays[local.0 as usize], self.words(value));
+        if self.ty(value) == Type::Bool {
+            words[0] = self.select(words[0], self.splat(1), self.splat(0));
+        }
+        let write = |low: Address, mask| {
+            for (word, &vector) in words.iter().enumerate() {
+                self.store_blended(self.word_of(array, low, word), vector, mask);
+            }
+        };
+        if self.is_uniform(index) {
+            return write(self.uniform_row(array, index, array.length + 1), self.active);
+        }
+        if array.length <= SHORT {
+            let lanes = |element| self.restrict(self.lanes_at(index, element), self.active);
+            return (0..array.length)
+                .for_each(|element| write(self.row(array, 0, element), Some(lanes(element))));
+        }
+        let in_range = self.compare(Compare::ULt, self.vector(index), self.splat(array.length), false);
+        let offsets = self.stage(2, self.element_offsets(self.vector(index)));
+        for (word, &vector) in words.iter().enumerate() {
+            self.stage(word, vector);
+        }
+        self.each_lane(Some(self.restrict(in_range, self.active)), |lane| {
+            let read = |staged: Address| self.op(x::LOAD.of(false), staged.indexed(lane, 4));
+            let offset = read(offsets);
+            for word in 0..words.len() {
+                self.effect(
+                    x::STORE.of(false),
+                    (self.row(array, word, 0).indexed(offset, 1), read(self.staged(word))),
+                );
+            }
+        });
+    }
+
+    pub fn call(&self, function: usize, context: Value, local: Local) {
+        let elements = self.arrays[local.0 as usize].start as i32;
+        self.push(Step::Call {
+            function,
+            context: self.first(context),
+            elements,
+            active: self.mask_bits(self.active),
+        });
+    }
+}

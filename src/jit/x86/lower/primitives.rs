@@ -1,0 +1,291 @@
+//! Constants, masks and shuffles: the building blocks in which the two instruction sets differ.
+
+use smallvec::SmallVec;
+
+use super::Pair;
+use crate::jit::ir::Compare;
+use crate::jit::x86::code::{Address, Code, Home, Operation, Step, Target, Virtual, Virtuals};
+use crate::jit::x86::form::Class;
+use crate::jit::x86::layout;
+use crate::jit::x86::opcodes::{self as x, Condition};
+
+/// The immediates of `shufps` that take the even words of both operands, and the odd ones.
+pub const EVEN_AND_ODD: [i32; 2] = [0b10_00_10_00, 0b11_01_11_01];
+
+/// The immediate of `cmpps` and `cmppd`, for the operands as they are or exchanged.
+pub fn float_predicate(op: Compare, exchanged: bool) -> i32 {
+    match op {
+        Compare::FEq => 0,
+        Compare::FNe => 4,
+        Compare::FLt => [1, 14][usize::from(exchanged)],
+        _ => [2, 13][usize::from(exchanged)],
+    }
+}
+
+impl Code {
+    pub fn general(&self, bits: u64) -> Virtual {
+        let key = [bits as u32, (bits >> 32) as u32];
+        self.constant(Class::General, &key, || self.register_at(Class::General, Home::Immediate(bits), 8))
+    }
+
+    pub fn header_field(&self, offset: usize) -> Virtual {
+        let make = || self.register_at(Class::General, Home::Frame(offset as i32), 8);
+        self.constant(Class::General, &[offset as u32], make)
+    }
+
+    /// The address of 16 zero bytes, which a load that is out of range reads.
+    pub fn zeros(&self) -> Virtual {
+        let make = || self.register_at(Class::General, Home::PoolAddress(self.pool(&[0; 4])), 8);
+        self.constant(Class::General, &[], make)
+    }
+
+    pub fn splat(&self, bits: u32) -> Virtual {
+        self.constant(Class::Vector, &[bits], || match bits {
+            0 => self.register_at(Class::Vector, Home::Zero, self.vector_bytes()),
+            _ if self.is_avx512() => self.register_at(Class::Vector, Home::Pool(self.pool(&[bits])), 4),
+            _ => self.pattern(|_| bits),
+        })
+    }
+
+    pub fn splat_float(&self, number: f32) -> Virtual {
+        self.splat(number.to_bits())
+    }
+
+    pub fn splat_wide(&self, bits: u64) -> Virtual {
+        self.pattern(|lane| (bits >> (lane % 2 * 32)) as u32)
+    }
+
+    /// A constant with a word for each lane.
+    pub fn pattern(&self, word: impl Fn(u32) -> u32) -> Virtual {
+        let words: SmallVec<[u32; 16]> = (0..self.isa.lanes()).map(word).collect();
+        let make = || self.register_at(Class::Vector, Home::Pool(self.pool(&words)), self.vector_bytes());
+        self.constant(Class::Vector, &words, make)
+    }
+
+    pub fn mask_class(&self) -> Class {
+        if self.is_avx512() { Class::Mask } else { Class::Vector }
+    }
+
+    pub fn constant_mask(&self, set: bool) -> Virtual {
+        let bits = if set { u32::MAX } else { 0 };
+        if !self.is_avx512() {
+            return self.splat(bits);
+        }
+        self.constant(Class::Mask, &[bits], || {
+            self.register_at(Class::Mask, Home::Pool(self.pool(&[bits])), 4)
+        })
+    }
+
+    /// Notes that all lanes of a vector agree, so that four bytes spill it. AVX2 spills it whole, since
+    /// its instructions cannot broadcast an operand.
+    pub fn mark_uniform(&self, vector: Virtual) -> Virtual {
+        self.describe(vector, |vector| {
+            if self.is_avx512() && vector.home == Home::Spill {
+                vector.bytes = 4;
+            }
+        });
+        vector
+    }
+
+    pub fn broadcast(&self, general: Virtual) -> Virtual {
+        if self.is_avx512() {
+            return self.mark_uniform(self.op(x::BROADCAST_GENERAL, general));
+        }
+        self.op(x::BROADCAST, self.op(x::MOVD, general))
+    }
+
+    pub fn broadcast_wide(&self, general: Virtual) -> Virtual {
+        if self.is_avx512() {
+            return self.op(x::BROADCAST_GENERAL_WIDE, general);
+        }
+        self.op(x::BROADCAST_WIDE, self.op(x::MOVQ, general))
+    }
+
+    /// From zero or one in a general register.
+    pub fn mask_of_bool(&self, general: Virtual) -> Virtual {
+        let bits = self.tied(x::NEG.of(false), general);
+        if self.is_avx512() { self.op(x::MASK_FROM_BITS, bits) } else { self.broadcast(bits) }
+    }
+
+    /// From a vector whose lanes are all ones or all zeros.
+    pub fn mask_of_vector(&self, vector: Virtual) -> Virtual {
+        if self.is_avx512() { self.op(x::PMOVD2M, vector) } else { vector }
+    }
+
+    pub fn vector_of_mask(&self, mask: Virtual) -> Virtual {
+        if self.is_avx512() { self.op(x::PMOVM2D, mask) } else { mask }
+    }
+
+    pub fn mask_not(&self, mask: Virtual) -> Virtual {
+        if self.is_avx512() { self.op(x::KNOT, mask) } else { self.op(x::PXOR, (mask, self.splat(u32::MAX))) }
+    }
+
+    /// The lanes of `mask` that are `among` some, where `None` is all.
+    pub fn restrict(&self, mask: Virtual, among: Option<Virtual>) -> Virtual {
+        among.map_or(mask, |among| self.op(x::MASK_AND, (mask, among)))
+    }
+
+    /// The lanes that are `among` some and not in `mask`.
+    pub fn exclude(&self, mask: Virtual, among: Option<Virtual>) -> Virtual {
+        among.map_or_else(|| self.mask_not(mask), |among| self.op(x::MASK_AND_NOT, (mask, among)))
+    }
+
+    pub fn all_lane_bits(&self) -> i32 {
+        (1 << self.lanes()) - 1
+    }
+
+    pub fn mask_bits(&self, mask: Option<Virtual>) -> Virtual {
+        mask.map_or_else(|| self.general(self.all_lane_bits() as u64), |mask| self.op(x::MASK_BITS, mask))
+    }
+
+    pub fn branch_unless_full(&self, mask: Option<Virtual>, target: Target) {
+        if mask.is_some() {
+            self.set_flags(x::CMP_IMMEDIATE.of(false), (self.mask_bits(mask), self.all_lane_bits()));
+            self.branch(Condition::NotEqual, target, &[]);
+        }
+    }
+
+    pub fn blend(&self, mask: Virtual, if_true: Virtual, if_false: Virtual) -> Operation {
+        if self.is_avx512() {
+            return self.plain(x::BLENDMPS, (if_false, if_true)).masked(mask);
+        }
+        self.plain(x::BLENDVPS, (if_false, if_true, mask))
+    }
+
+    pub fn select(&self, mask: Virtual, if_true: Virtual, if_false: Virtual) -> Virtual {
+        let is_zero = |vector| self.describe(vector, |vector| vector.home == Home::Zero);
+        match (self.is_avx512(), is_zero(if_true), is_zero(if_false)) {
+            (true, _, true) => self.define(self.plain(x::LOAD_VECTOR, if_true).zeroing(mask)),
+            (false, _, true) => self.op(x::PAND, (mask, if_true)),
+            (false, true, _) => self.op(x::PANDN, (mask, if_false)),
+            _ => self.define(self.blend(mask, if_true, if_false)),
+        }
+    }
+
+    pub fn blend_masks(&self, mask: Virtual, if_true: Virtual, if_false: Virtual) -> Operation {
+        self.plain(x::MASK_OR, (self.restrict(if_true, Some(mask)), self.exclude(mask, Some(if_false))))
+    }
+
+    /// Of 32-bit lanes. Only the last operand can be memory, so `exchange` puts `a` there where it can.
+    pub fn compare(&self, op: Compare, a: Virtual, b: Virtual, exchange: bool) -> Virtual {
+        let (first, second) = if exchange { (b, a) } else { (a, b) };
+        match op {
+            Compare::FEq | Compare::FNe | Compare::FLt | Compare::FLe => {
+                self.op(x::CMPPS, (first, second, float_predicate(op, exchange)))
+            }
+            Compare::Eq => self.op(x::PCMPEQD, (a, b)),
+            _ if self.is_avx512() => {
+                let predicates = match op {
+                    Compare::ULt | Compare::SLt => [1, 6],
+                    Compare::ULe | Compare::SLe => [2, 5],
+                    _ => [4, 4],
+                };
+                let opcode = if matches!(op, Compare::ULt | Compare::ULe) { x::PCMPUD } else { x::PCMPD };
+                self.op(opcode, (first, second, predicates[usize::from(exchange)]))
+            }
+            Compare::SLt => self.op(x::PCMPGTD, (b, a)),
+            Compare::ULe => self.op(x::PCMPEQD, (self.op(x::PMINUD, (a, b)), a)),
+            Compare::Ne => self.mask_not(self.compare(Compare::Eq, a, b, false)),
+            Compare::SLe => self.mask_not(self.compare(Compare::SLt, b, a, false)),
+            Compare::ULt => self.mask_not(self.compare(Compare::ULe, b, a, false)),
+        }
+    }
+
+    /// From low and high words to [`super::wide`] halves.
+    pub fn interleave(&self, [low, high]: Pair) -> Pair {
+        [x::UNPCKLPS, x::UNPCKHPS].map(|opcode| self.op(opcode, (low, high)))
+    }
+
+    /// The inverse of [`Self::interleave`].
+    pub fn separate(&self, [first, second]: Pair) -> Pair {
+        EVEN_AND_ODD.map(|words| self.op(x::SHUFPS, (first, second, words)))
+    }
+
+    /// The even words and the odd words of two vectors that follow each other.
+    pub fn separate_in_order(&self, [first, second]: Pair) -> Pair {
+        if self.is_avx512() {
+            return [0, 1]
+                .map(|odd| self.tied(x::PERMT2D, (first, self.pattern(|lane| 2 * lane + odd), second)));
+        }
+        self.separate([first, second]).map(|words| self.op(x::PERMQ, (words, 0b11_01_10_00)))
+    }
+
+    /// Transposes the four by four words of each quad.
+    pub fn transpose(&self, [a, b, c, d]: [Virtual; 4]) -> [Virtual; 4] {
+        let (upper, lower) = (self.interleave([a, b]), self.interleave([c, d]));
+        [0, 1, 2, 3].map(|row| self.op([x::UNPCKLPD, x::UNPCKHPD][row % 2], (upper[row / 2], lower[row / 2])))
+    }
+
+    /// A vector of 16 bytes from each address.
+    pub fn load_each_quad(&self, address: impl Fn(usize) -> Address) -> Virtual {
+        let insert = |vector, quad| self.op(x::INSERT_QUAD, (vector, address(quad), quad as i32));
+        (1..self.lanes() / 4).fold(self.op(x::LOAD_QUAD, address(0)), insert)
+    }
+
+    pub fn store_quad(&self, address: Address, vector: Virtual, quad: usize) {
+        match quad {
+            0 => self.effect(x::STORE_QUAD, (address, vector)),
+            _ => self.effect(x::EXTRACT_QUAD, (address, vector, quad as i32)),
+        }
+    }
+
+    /// Stores some lanes, and rewrites the others with what they hold.
+    pub fn store_blended(&self, address: Address, vector: Virtual, mask: Option<Virtual>) {
+        let blended = mask.map_or(vector, |mask| self.select(mask, vector, self.op(x::LOAD_VECTOR, address)));
+        self.effect(x::STORE_VECTOR, (address, blended));
+    }
+
+    pub fn staged(&self, slot: usize) -> Address {
+        debug_assert!(slot < layout::STAGE_VECTORS);
+        Address::frame(layout::STAGE + slot * self.vector_bytes())
+    }
+
+    pub fn stage(&self, slot: usize, vector: Virtual) -> Address {
+        self.effect(x::STORE_VECTOR, (self.staged(slot), vector));
+        self.staged(slot)
+    }
+
+    /// A loop on a general register. `body` gives its next value, and the loop ends when that is zero.
+    pub fn until_zero(&self, initial: Virtual, body: impl FnOnce(Virtual) -> Virtual) {
+        let counter = self.register(Class::General);
+        let again = self.target(&[counter]);
+        self.push(Step::Loop { target: again, initial: [initial][..].into() });
+        let next = body(counter);
+        self.set_flags(x::TEST.of(false), (next, next));
+        self.branch(Condition::NotEqual, again, &[next]);
+        self.push(Step::EndLoop);
+    }
+
+    /// A loop over the lanes of a mask, from the lowest. `body` is given the lane's number.
+    pub fn each_lane(&self, mask: Option<Virtual>, body: impl FnOnce(Virtual)) {
+        let (bits, done) = (self.mask_bits(mask), self.target(&[]));
+        if mask.is_some() {
+            self.set_flags(x::TEST.of(false), (bits, bits));
+            self.branch(Condition::Equal, done, &[]);
+        }
+        self.until_zero(bits, |remaining| {
+            body(self.op(x::TZCNT, remaining));
+            self.op(x::BLSR, remaining)
+        });
+        self.bind(done);
+    }
+
+    /// The vectors that `usual` gives, or else `rare` from out of line, if `usual` jumps to its target.
+    pub fn usually(
+        &self,
+        usual: impl FnOnce(Target) -> Virtuals,
+        rare: impl FnOnce() -> Virtuals,
+    ) -> Virtuals {
+        let otherwise = self.target(&[]);
+        let given = usual(otherwise);
+        if !self.is_jumped_to(otherwise) {
+            return given;
+        }
+        let results: Virtuals = given.iter().map(|_| self.register(Class::Vector)).collect();
+        let done = self.target(&results);
+        self.jump(done, &given);
+        self.bind_cold(otherwise, || self.jump(done, &rare()));
+        self.bind(done);
+        results
+    }
+}

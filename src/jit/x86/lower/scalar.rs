@@ -1,0 +1,119 @@
+//! Uniform integers and booleans, in general registers. What has no case here is done in a vector.
+
+use super::Lowering;
+use crate::jit::ir::{Binary, Compare, Convert, Instruction, Op, Type, Unary, Value};
+use crate::jit::x86::code::{Address, Operation, Role, Virtual};
+use crate::jit::x86::form::BySize;
+use crate::jit::x86::opcodes::{self as x, Condition};
+
+impl Lowering<'_> {
+    fn immediate(&self, value: Value) -> Option<i32> {
+        let bits = self.function.constant(value)?;
+        if self.ty(value).is_wide() { (bits as i64).try_into().ok() } else { Some(bits as i32) }
+    }
+
+    /// Sets the flags for a comparison of integers.
+    fn compare_scalars(&self, op: Compare, a: Value, b: Value) -> Condition {
+        let (exchanged, wide) = (self.immediate(a).is_some(), self.ty(a).is_wide());
+        let (a, b) = if exchanged { (b, a) } else { (a, b) };
+        match self.immediate(b) {
+            Some(b) => self.set_flags(x::CMP_IMMEDIATE.of(wide), (self.scalar(a), b)),
+            None => self.set_flags(x::CMP.of(wide), (self.scalar(a), self.scalar(b))),
+        }
+        let conditions = match op {
+            Compare::Eq => [Condition::Equal; 2],
+            Compare::ULt => [Condition::Below, Condition::Above],
+            Compare::ULe => [Condition::BelowOrEqual, Condition::AboveOrEqual],
+            Compare::SLt => [Condition::Less, Condition::Greater],
+            Compare::SLe => [Condition::LessOrEqual, Condition::GreaterOrEqual],
+            _ => [Condition::NotEqual; 2],
+        };
+        conditions[usize::from(exchanged)]
+    }
+
+    /// Sets the flags from a uniform boolean, and gives the condition under which it is true.
+    pub fn test(&self, condition: Value) -> Condition {
+        let Instruction { op, ref operands, .. } = self.function[condition];
+        // From outside the loop, one register for the answer is cheaper than two for the operands.
+        let is_near = self.forms(condition).depth == self.depth;
+        match op {
+            Op::Unary(Unary::Not) => return !self.test(operands[0]),
+            Op::Compare(op) if is_near && !self.ty(operands[0]).is_float() => {
+                return self.compare_scalars(op, operands[0], operands[1]);
+            }
+            Op::Compare(_) if is_near => {
+                self.set_flags(x::MASK_TEST, (self.vector(condition), self.vector(condition)))
+            }
+            _ => self.set_flags(x::TEST.of(false), (self.scalar(condition), self.scalar(condition))),
+        }
+        Condition::NotEqual
+    }
+
+    /// The first lane of a lane-wise operation, from the first lanes of its operands.
+    pub fn scalar_operation(&self, value: Value) -> Option<Virtual> {
+        let Instruction { op, ty, ref operands } = self.function[value];
+        if ty == Type::F32 || self.ty(operands[0]) == Type::F32 {
+            return None;
+        }
+        let a = || self.scalar(operands[0]);
+        Some(match op {
+            Op::Unary(Unary::Not) if ty == Type::Bool => self.tied(x::XOR_IMMEDIATE.of(false), (a(), 1)),
+            Op::Unary(Unary::Not) => self.tied(x::NOT.of(ty.is_wide()), a()),
+            Op::Unary(Unary::CountOnes) => self.op(x::POPCNT, a()),
+            Op::Unary(Unary::LeadingZeros) => self.op(x::LZCNT, a()),
+            Op::Binary(op) => self.scalar_binary(op, operands[0], operands[1])?,
+            Op::Compare(op) if !self.ty(operands[0]).is_float() => {
+                let set = self.plain(self.compare_scalars(op, operands[0], operands[1]).set(), ());
+                self.op(x::LOAD_BYTE, self.define(Operation { role: Role::ReadsFlags, ..set }))
+            }
+            Op::Convert(Convert::Bitcast | Convert::ZeroExtend) => a(),
+            Op::Convert(Convert::SignExtend) => self.op(x::MOVSXD, a()),
+            Op::Convert(Convert::Truncate) => self.op(x::LOAD.of(false), a()),
+            Op::Select => {
+                let (if_true, if_false) = (self.scalar(operands[1]), self.scalar(operands[2]));
+                self.choose(self.test(operands[0]), if_true, if_false)
+            }
+            _ => return None,
+        })
+    }
+
+    fn scalar_binary(&self, op: Binary, left: Value, right: Value) -> Option<Virtual> {
+        let wide = self.ty(left).is_wide();
+        let (a, b, immediate) = (|| self.scalar(left), || self.scalar(right), self.immediate(right));
+        let bitwise = |by_register: &'static BySize, by_immediate: &'static BySize| match immediate {
+            Some(b) => self.tied(by_immediate.of(wide), (a(), b)),
+            None => self.tied(by_register.of(wide), (a(), b())),
+        };
+        let shift = |by_register: &'static BySize, by_immediate: &'static BySize| match immediate {
+            Some(count) => self.tied(by_immediate.of(wide), (a(), count & 63)),
+            None => self.op(by_register.of(wide), (a(), b())),
+        };
+        let pick = |first_if: Condition| {
+            let (a, b) = (a(), b());
+            self.set_flags(x::CMP.of(wide), (a, b));
+            self.choose(first_if, a, b)
+        };
+        let high_half =
+            |a, b| self.tied(x::SHR_IMMEDIATE.of(true), (self.tied(x::IMUL.of(true), (a, b)), 32));
+        Some(match (op, immediate) {
+            (Binary::Add, Some(b)) => self.op(x::LEA.of(wide), Address::at(a()).plus(b)),
+            (Binary::Add, None) => self.op(x::LEA.of(wide), Address::at(a()).indexed(b(), 1)),
+            (Binary::Sub, _) => self.tied(x::SUB.of(wide), (a(), b())),
+            (Binary::Mul, Some(b)) => self.op(x::IMUL_IMMEDIATE.of(wide), (a(), b)),
+            (Binary::Mul, None) => self.tied(x::IMUL.of(wide), (a(), b())),
+            (Binary::UMulHigh, _) if !wide => high_half(a(), b()),
+            (Binary::SMulHigh, _) if !wide => high_half(self.op(x::MOVSXD, a()), self.op(x::MOVSXD, b())),
+            (Binary::And, _) => bitwise(x::AND, x::AND_IMMEDIATE),
+            (Binary::Or, _) => bitwise(x::OR, x::OR_IMMEDIATE),
+            (Binary::Xor, _) => bitwise(x::XOR, x::XOR_IMMEDIATE),
+            (Binary::Shl, _) => shift(x::SHLX, x::SHL_IMMEDIATE),
+            (Binary::Shr, _) => shift(x::SHRX, x::SHR_IMMEDIATE),
+            (Binary::Sar, _) => shift(x::SARX, x::SAR_IMMEDIATE),
+            (Binary::UMin, _) => pick(Condition::Below),
+            (Binary::UMax, _) => pick(Condition::Above),
+            (Binary::SMin, _) => pick(Condition::Less),
+            (Binary::SMax, _) => pick(Condition::Greater),
+            _ => return None,
+        })
+    }
+}
