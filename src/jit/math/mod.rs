@@ -177,10 +177,13 @@ pub fn ldexp<'b>(x: Val<'b>, exponent: Val<'b>) -> Val<'b> {
         let biased = if x.ty().is_wide() { (exponent + bias).widen() } else { exponent + bias };
         (biased << fraction_bits).bitcast(x.ty())
     };
-    // One factor cannot span the way from the least number to the greatest.
-    let exponent = exponent.clamp(2 - 2 * bias, 2 * bias);
-    let half = exponent.sar(1);
-    x * power(half) * power(exponent - half)
+    // It takes three normal factors to span the way from the greatest number to zero.
+    let (mut result, mut rest) = (x, exponent);
+    for _ in 0..3 {
+        let step = rest.clamp(1 - bias, bias);
+        (result, rest) = (result * power(step), rest - step);
+    }
+    result
 }
 
 /// Splits `x`, which may be `F64` too, into a significand from 1/2 up to 1 and an `I32` exponent.

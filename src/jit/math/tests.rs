@@ -127,3 +127,14 @@ fn ldexp_undoes_frexp() {
         assert_eq!(folded(math::ldexp(significand, exponent)), x);
     }
 }
+
+#[test]
+fn ldexp_spans_the_whole_range() {
+    let builder = Builder::new("math", 8);
+    let scale = |x, exponent: i32| folded(math::ldexp(builder.float(x), builder.int(exponent as u32)));
+    assert_eq!([-300, i32::MIN].map(|exponent| scale(f32::MAX, exponent)), [0.0; 2]);
+    assert_eq!(
+        [253, i32::MAX].map(|exponent| scale(f32::MIN_POSITIVE, exponent)),
+        [2f32.powi(127), f32::INFINITY]
+    );
+}
