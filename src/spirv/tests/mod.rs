@@ -121,8 +121,8 @@ impl<'b> Resources<'b> for Fixture<'b> {
     }
 }
 
-fn translate(program: &Program) -> Function {
-    let builder = Builder::new("test", LANES as u32);
+fn translate(program: &Program, isa: Isa) -> Function {
+    let builder = Builder::new("test", isa.lanes());
     let environment = Environment { stage: &mut Fixture(&builder), resources: &mut Fixture(&builder) };
     program.translate(&builder, environment);
     builder.finish()
@@ -132,7 +132,7 @@ fn translate(program: &Program) -> Function {
 fn run(program: &Program) -> Vec<i32> {
     const PADDING: usize = 16;
     let options = jit::Options { isa: Isa::Portable, ..jit::Options::default() };
-    let compiled = jit::compile(translate(program), &options);
+    let compiled = jit::compile(translate(program, options.isa), &options);
     let mut buffer: Vec<i32> = (0..(BUFFER_WORDS + PADDING) as i32).collect();
     let mut workgroup = vec![0u64; program.usage().workgroup_bytes as usize / 8 + PADDING];
     let arguments = [buffer.as_mut_ptr() as u64, workgroup.as_mut_ptr() as u64, 0, 0];

@@ -91,8 +91,8 @@ fn mutated_and_truncated_modules_never_panic() {
             if let Ok(program) = Program::new(&words, "main", *model, &[]) {
                 accepted += 1;
                 if *model == ExecutionModel::GLCompute {
-                    let options = jit::Options { isa: jit::Isa::Portable, ..jit::Options::default() };
-                    jit::compile(translate(&program), &options);
+                    let options = jit::Options::default();
+                    jit::compile(translate(&program, options.isa), &options);
                 }
             }
         }
