@@ -189,7 +189,8 @@ pub struct Access {
 /// The `limit` of an access that is known to be in range.
 pub const UNCHECKED: u32 = i32::MAX as u32;
 
-/// Sequentially consistent read-modify-write operations, done in lane order.
+/// Sequentially consistent read-modify-write operations, done in lane order. An address that is not
+/// aligned to the type counts as out of range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Atomic {
     /// Stores the operation's result on the old value and the operand.
@@ -312,8 +313,9 @@ pub type Region = Vec<Node>;
 /// A step of structured control flow.
 ///
 /// As built, blocks and loops have no parameters, and a value may be used wherever each lane that
-/// arrives has computed it (in this iteration, if one loop holds both), inside its region or after it. The first pass promotes locals and such
-/// values to parameters. From then on a value is used only inside the region that defines it.
+/// arrives has computed it (in this iteration, if one loop holds both), inside its region or after it.
+/// The first pass promotes locals and such values to parameters. From then on a value is used only
+/// inside the region that defines it.
 #[derive(Clone, Debug)]
 pub enum Node {
     Instruction(Value),

@@ -182,6 +182,11 @@ impl Simplifier<'_> {
             Binary::Or if bits == ones => return Some(self.constant(ty, ones)),
             Binary::Xor if bits == ones => return Some(self.unary(Unary::Not, a)),
             Binary::And if bound == 0 || (u64::MAX >> bound.leading_zeros()) & !bits == 0 => return Some(a),
+            Binary::And
+                if self.made_with_constant(Binary::Shl, a).is_some_and(|(_, count)| bits >> count == 0) =>
+            {
+                return Some(self.constant(ty, 0));
+            }
             Binary::UMin if bound <= bits => return Some(a),
             Binary::SMax if both_positive && bits == 0 => return Some(a),
             Binary::SMin if both_positive => (Binary::UMin, a, bits),

@@ -96,6 +96,7 @@ impl Simplifier<'_> {
         let epoch = match instruction.op {
             op if op.has_effect() => {
                 self.memory_epoch += 1;
+                self.facts[value.0 as usize].hidden = false;
                 self.out.push(Node::Instruction(value));
                 return value;
             }
@@ -292,12 +293,12 @@ impl Simplifier<'_> {
                 self.replace(parameter, initial);
             }
         }
+        // The body of a loop that turned out to run once is simplified twice, with the loops in it.
+        parameters.iter().for_each(|parameter| self.facts[parameter.0 as usize].hidden = false);
         self.memory_epoch += 1;
         let (body, _) = self.region(body);
         if jump_to(label, &body).is_some() {
-            for parameter in &parameters {
-                self.facts[parameter.0 as usize].hidden = true;
-            }
+            parameters.iter().for_each(|parameter| self.facts[parameter.0 as usize].hidden = true);
             self.out.push(Node::Loop { label, parameters, initial, polled, body });
         } else {
             parameters.iter().zip(initial).for_each(|(&parameter, initial)| self.replace(parameter, initial));

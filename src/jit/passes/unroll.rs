@@ -104,14 +104,23 @@ impl Unroller<'_> {
         let (function, next) = (&self.editor.function, jump_to(*label, body)?);
         let (iterations, exit) = count(function, parameters, initial, next, body)?;
         let Node::If { then: leaving, .. } = &body[exit] else { return None };
-        let (mut size, mut limit) = (0, MOST_NODES);
+        let (mut size, mut has_local, mut has_loop) = (0, false, false);
         walk(body, &mut |node| {
             size += 1;
-            if matches!(*node, Node::Instruction(value) if matches!(function[value].op, Op::Get(_) | Op::Set(_)))
-            {
-                limit = MOST_NODES_WITH_LOCALS;
+            match *node {
+                Node::Instruction(value) => {
+                    has_local |= matches!(function[value].op, Op::Get(_) | Op::Set(_))
+                }
+                Node::Loop { .. } => has_loop = true,
+                _ => {}
             }
         });
+        // Round another loop, the counter costs next to nothing.
+        let limit = match (has_local, has_loop) {
+            (true, _) => MOST_NODES_WITH_LOCALS,
+            (false, true) => size,
+            (false, false) => MOST_NODES,
+        };
         if iterations * size > limit {
             return None;
         }

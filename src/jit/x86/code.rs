@@ -254,12 +254,14 @@ pub struct Listing {
     pub pool: Vec<u8>,
 }
 
+type ConstantKey = (Class, SmallVec<[u32; 4]>);
+
 /// Writes a [`Listing`]. Its methods take `&self`, so that calls can nest as expressions do.
 pub struct Code {
     pub isa: Isa,
     listing: RefCell<Listing>,
     jumped_to: RefCell<Vec<bool>>,
-    constants: RefCell<FxHashMap<(Class, SmallVec<[u32; 4]>), Virtual>>,
+    constants: RefCell<FxHashMap<ConstantKey, Virtual>>,
     reachable: Cell<bool>,
     cold: Cell<bool>,
 }

@@ -95,17 +95,32 @@ impl Lowering<'_> {
         self.transpose(rows)[..reach.words()].into()
     }
 
+    fn load_pairs(&self, address: impl Fn(usize) -> Address) -> Virtuals {
+        let two =
+            |lane| self.op(x::LOAD_HIGH_PAIR, (self.op(x::LOAD_LOW_PAIR, address(lane)), address(lane + 1)));
+        let half = |first: usize| {
+            let insert = |vector, quad| self.op(x::INSERT_QUAD, (vector, two(4 * quad + first), quad as i32));
+            (1..self.lanes() / 4).fold(two(first), insert)
+        };
+        self.separate([half(0), half(2)])[..].into()
+    }
+
+    /// Stages the offsets from a uniform base, and gives the way to each lane's address.
+    fn lane_addresses(&self, reach: &Reach, offsets: Virtual) -> impl Fn(usize) -> Address {
+        let (base, staged) = (self.pointer(reach.base), self.stage(0, offsets));
+        move |lane| base.indexed(self.op(x::LOAD.of(false), staged.plus(4 * lane as i32)), 1)
+    }
+
     fn load_scattered(&self, reach: &Reach) -> Virtuals {
         let offsets = self.offsets(reach);
         let mask = self.allowed(reach, offsets).filter(|_| reach.check != Check::Proven);
         let mut words = match self.is_uniform(reach.base) {
-            true if reach.words() <= 2 => self.load_gathered(reach, offsets, mask),
-            true if mask.is_none() => {
-                let (base, staged) = (self.pointer(reach.base), self.stage(0, offsets));
-                self.load_each_lane(reach, |lane| {
-                    base.indexed(self.op(x::LOAD.of(false), staged.plus(4 * lane as i32)), 1)
-                })
+            // With eight lanes, pairs are quicker by plain loads than by gathers.
+            true if reach.words() == 2 && mask.is_none() && !self.is_avx512() => {
+                self.load_pairs(self.lane_addresses(reach, offsets))
             }
+            true if reach.words() <= 2 => self.load_gathered(reach, offsets, mask),
+            true if mask.is_none() => self.load_each_lane(reach, self.lane_addresses(reach, offsets)),
             _ => {
                 // As distances from the zeros, the addresses of lanes that must not read are simply cleared.
                 let zeros = self.zeros();

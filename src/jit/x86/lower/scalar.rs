@@ -96,6 +96,8 @@ impl Lowering<'_> {
         let high_half =
             |a, b| self.tied(x::SHR_IMMEDIATE.of(true), (self.tied(x::IMUL.of(true), (a, b)), 32));
         Some(match (op, immediate) {
+            (Binary::Add, _) if self.function[left].op == Op::LaneIndex => b(),
+            (Binary::Add, _) if self.function[right].op == Op::LaneIndex => a(),
             (Binary::Add, Some(b)) => self.op(x::LEA.of(wide), Address::at(a()).plus(b)),
             (Binary::Add, None) => self.op(x::LEA.of(wide), Address::at(a()).indexed(b(), 1)),
             (Binary::Sub, _) => self.tied(x::SUB.of(wide), (a(), b())),
