@@ -18,7 +18,7 @@ const STORED: [&[u8]; 1] = [include_bytes!("../data/shader-v1.bin")];
 const STAGE: vk::ShaderStageFlags = vk::ShaderStageFlags::COMPUTE;
 
 fn gpu() -> (Gpu, ext::shader_object::Device) {
-    let extensions = &[&extensions::SHADER_OBJECT];
+    let extensions = &[extensions::SHADER_OBJECT];
     let gpu = Gpu::new(Options { version: vk::API_VERSION_1_1, extensions, ..support::options() });
     let functions = ext::shader_object::Device::new(&gpu.instance, &gpu);
     (gpu, functions)
