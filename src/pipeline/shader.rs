@@ -51,7 +51,7 @@ impl Shader {
             vk::ShaderStageFlags::COMPUTE => ExecutionModel::GLCompute,
             _ => return Err(refuse(&"the device does not have this stage")),
         };
-        let program = Program::new(code, entry, model, specialization).map_err(|error| refuse(&error))?;
+        let program = Program::new(code, entry, model.into(), specialization, false).map_err(|error| refuse(&error))?;
         let Usage { local_size, workgroup_bytes, .. } = *program.usage();
         let invocations = local_size.into_iter().fold(1, u32::saturating_mul);
         if model == ExecutionModel::GLCompute && !(1..=MAX_WORKGROUP_INVOCATIONS).contains(&invocations) {

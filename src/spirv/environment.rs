@@ -15,6 +15,16 @@ pub enum Slot {
     BuiltIn { name: BuiltIn, element: u32 },
 }
 
+impl Slot {
+    /// The slot after it, where a 64-bit scalar has its high half.
+    pub(super) fn next(self) -> Slot {
+        match self {
+            Slot::User { component, qualifiers } => Slot::User { component: component + 1, qualifiers },
+            Slot::BuiltIn { name, element } => Slot::BuiltIn { name, element: element + 1 },
+        }
+    }
+}
+
 /// The decorations of an interface variable.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Qualifiers {
@@ -137,6 +147,19 @@ pub trait Stage<'b> {
     fn emit_vertex(&mut self, _stream: u32) {}
 
     fn end_primitive(&mut self, _stream: u32) {}
+
+    /// The address of the payload that a task shader leaves for its mesh shaders.
+    fn task_payload(&mut self) -> Option<Val<'b>> {
+        None
+    }
+
+    fn set_mesh_outputs(&mut self, _vertices: Val<'b>, _primitives: Val<'b>) {}
+
+    /// The reader then leaves the shader.
+    fn emit_mesh_tasks(&mut self, _count: [Val<'b>; 3]) {}
+
+    /// Draws the cluster that the outputs describe.
+    fn dispatch_cluster(&mut self) {}
 }
 
 /// What is bound to the pipeline.

@@ -1,12 +1,12 @@
 //! Gives each scalar of an input or output variable its [`Slot`], by the rules of location assignment.
 
-use spirv::{BuiltIn, Decoration, ExecutionModel, StorageClass};
+use spirv::{BuiltIn, Decoration, StorageClass};
 
 use super::decoration::Decorations;
 use super::environment::{Qualifiers, Slot};
 use super::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use super::limits;
-use super::types::{Class, Kind, Type};
+use super::types::{Class, Kind, Scalar, Type};
+use super::{Model, cluster, limits};
 use crate::jit;
 
 pub struct Interface {
@@ -18,7 +18,7 @@ pub struct Interface {
 
 impl Interface {
     pub fn new(
-        model: ExecutionModel,
+        model: Model,
         class: StorageClass,
         ty: &Type,
         decorations: &Decorations,
@@ -26,16 +26,13 @@ impl Interface {
         let is_input = class == StorageClass::Input;
         let element = ty.element().filter(|_| matches!(ty.kind, Kind::Array(_)));
         let per_vertex = element.filter(|element| is_arrayed(model, is_input, element, decorations));
-        let mut assigner = Assigner {
-            slots: Vec::new(),
-            location: 0,
-            interpolated: is_input && model == ExecutionModel::Fragment,
-        };
+        let mut assigner =
+            Assigner { slots: Vec::new(), location: 0, interpolated: is_input && model == Model::Fragment };
         assigner.decorated(per_vertex.unwrap_or(ty).splittable()?, decorations, Qualifiers::default())?;
         Ok(Interface { slots: assigner.slots, arrayed: per_vertex.is_some() })
     }
 
-    /// Whether using it as an input makes a fragment shader run for each sample.
+    /// Whether having it as an input makes a fragment shader run for each sample.
     pub fn is_per_sample(&self) -> bool {
         self.slots.iter().any(|slot| match slot {
             Slot::User { qualifiers, .. } => qualifiers.sample,
@@ -45,17 +42,18 @@ impl Interface {
 }
 
 /// Whether the outer index of an array of `element` picks a vertex or a primitive.
-fn is_arrayed(model: ExecutionModel, is_input: bool, element: &Type, decorations: &Decorations) -> bool {
+fn is_arrayed(model: Model, is_input: bool, element: &Type, decorations: &Decorations) -> bool {
     let is_level = [BuiltIn::TessLevelOuter, BuiltIn::TessLevelInner]
         .iter()
         .any(|&level| decorations.get(Decoration::BuiltIn) == Some(level as u32));
-    let is_patch =
-        is_level || decorations.has(Decoration::Patch) || element.any_member_has(Decoration::Patch);
+    let is_patch = is_level
+        || decorations.has(Decoration::Patch)
+        || element.innermost().any_member_has(Decoration::Patch);
     match model {
-        ExecutionModel::TessellationControl => !is_patch,
-        ExecutionModel::TessellationEvaluation => is_input && !is_patch,
-        ExecutionModel::Geometry => is_input,
-        ExecutionModel::MeshEXT => !is_input,
+        Model::TessellationControl => !is_patch,
+        Model::TessellationEvaluation => is_input && !is_patch,
+        Model::Geometry => is_input,
+        Model::Mesh => !is_input,
         _ => false,
     }
 }
@@ -85,6 +83,13 @@ impl Assigner {
     /// Assigns a variable or a member.
     fn decorated(&mut self, ty: &Type, decorations: &Decorations, outer: Qualifiers) -> Checked {
         if let Some(name) = decorations.get(Decoration::BuiltIn) {
+            if let Some(slot) = cluster::slot(name) {
+                self.slots.push(slot);
+                return require(
+                    ty.scalars == 1 && ty.scalar.map(Scalar::ir) == Some(jit::Type::I32),
+                    MISMATCH,
+                );
+            }
             return self.built_in(ty, BuiltIn::from_u32(name).ok_or(UNSUPPORTED)?);
         }
         let qualifiers = Qualifiers {

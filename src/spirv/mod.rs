@@ -7,14 +7,17 @@
 //! There is no separate validator. The translator checks what it relies on as it goes, and no check depends
 //! on the [`Environment`]. So one translation at creation finds every error, and learns the [`Usage`] too.
 
+mod cluster;
 mod constant;
 mod decoration;
 pub mod environment;
 mod error;
+mod feedback;
 mod id_map;
 mod instruction;
 mod interface;
 mod limits;
+mod model;
 mod module;
 mod operation;
 mod structure;
@@ -25,36 +28,44 @@ mod types;
 mod usage;
 mod values;
 
-use spirv::{ExecutionMode, ExecutionModel};
+use spirv::ExecutionMode;
 
 use crate::jit::Builder;
 use environment::Environment;
 pub use error::Error;
+pub use model::Model;
 use module::Module;
 use translate::Purpose;
 pub use usage::Usage;
 
+/// The invocations in a subgroup: the lanes of the narrowest vector.
+pub const SUBGROUP_SIZE: u32 = 8;
+
 pub struct Program {
     module: Module,
     usage: Usage,
+    exact_bounds: bool,
 }
 
 impl Program {
-    /// `specialization` has the bytes of each specialization constant that is set, by its `SpecId`.
+    /// `specialization` has the bytes of each specialization constant that is set, by its `SpecId`. With
+    /// `exact_bounds`, a vector that is partly outside its buffer still reaches the components that are inside.
     pub fn new(
         words: &[u32],
         entry: &str,
-        model: ExecutionModel,
+        model: Model,
         specialization: &[(u32, Vec<u8>)],
+        exact_bounds: bool,
     ) -> Result<Program, Error> {
         let module = Module::read(words, entry, model, specialization)?;
         let usage = Usage::of(&module)?;
-        Ok(Program { module, usage })
+        Ok(Program { module, usage, exact_bounds })
     }
 
     /// Emits the entry point into the open region. Every lane that enters comes out at the end.
     pub fn translate<'b>(&self, builder: &'b Builder, environment: Environment<'_, 'b>) {
-        let purpose = Purpose::Emit { writes_memory: self.usage.writes_memory };
+        let purpose =
+            Purpose::Emit { writes_memory: self.usage.writes_memory, exact_bounds: self.exact_bounds };
         if let Err(error) = translate::entry_point(&self.module, builder, environment, purpose) {
             unreachable!("the environment gave a value of the wrong type: {error}");
         }

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
-use spirv::{BuiltIn, Decoration, ExecutionMode, ExecutionModel, Op, StorageClass};
+use spirv::{BuiltIn, Decoration, ExecutionMode, Op, StorageClass};
 
 use super::constant::Constant;
 use super::decoration::Annotations;
@@ -13,9 +13,9 @@ use super::error::{Checked, Error, Fault, UNSUPPORTED, require};
 use super::id_map::{Id, IdMap};
 use super::instruction::{Instruction, leading};
 use super::interface::Interface;
-use super::limits;
 use super::structure::{self, Step};
 use super::types::{Class, Kind, Type};
+use super::{Model, cluster, limits};
 
 const HEADER_WORDS: usize = 5;
 const MISPLACED: Fault = "it cannot stand here";
@@ -68,13 +68,12 @@ enum Definition {
 pub struct Module {
     pub words: Vec<u32>,
     pub bound: u32,
-    pub model: ExecutionModel,
+    pub model: Model,
     pub annotations: Annotations,
     pub entry: Id,
-    /// In order of declaration.
-    pub variables: Vec<Id>,
+    variables: Vec<Id>,
     /// The value of the `WorkgroupSize` built-in.
-    pub workgroup_size: Option<[u32; 3]>,
+    workgroup_size: Option<[u32; 3]>,
     modes: Vec<(ExecutionMode, Vec<u32>)>,
     definitions: IdMap<Definition>,
     wide_results: FxHashSet<Id>,
@@ -84,7 +83,7 @@ impl Module {
     pub fn read(
         words: &[u32],
         entry: &str,
-        model: ExecutionModel,
+        model: Model,
         specialization: &[(u32, Vec<u8>)],
     ) -> Result<Module, Error> {
         let Ok([spirv::MAGIC_NUMBER, _, _, bound, _]) = leading::<HEADER_WORDS>(words) else {
@@ -152,6 +151,20 @@ impl Module {
         if let Definition::Variable(variable) = self.definitions.get(id)? { Some(variable) } else { None }
     }
 
+    /// In order of declaration.
+    pub fn variables(&self) -> impl Iterator<Item = (Id, &Variable)> {
+        self.variables.iter().filter_map(|&id| Some((id, self.variable(id)?)))
+    }
+
+    /// All ones in a stage that has no workgroups, and `None` if it is missing or zero.
+    pub fn local_size(&self) -> Option<[u32; 3]> {
+        if !self.model.has_workgroups() {
+            return Some([1; 3]);
+        }
+        let mode = self.mode(ExecutionMode::LocalSize).or(self.mode(ExecutionMode::LocalSizeId));
+        self.workgroup_size.or_else(|| mode?.try_into().ok()).filter(|size| !size.contains(&0))
+    }
+
     pub fn function(&self, id: Id) -> Checked<&Function> {
         match self.definitions.get(id) {
             Some(Definition::Function(function)) => Ok(function),
@@ -211,6 +224,11 @@ impl Reader<'_> {
 
     fn instructions(&mut self, words: &[u32]) -> Checked {
         while self.position < words.len() {
+            if words[self.position] == cluster::DISPATCH {
+                self.block.as_mut().ok_or(MISPLACED)?.code.push(self.position);
+                self.position += 1;
+                continue;
+            }
             let instruction = Instruction::at(words, self.position)?;
             if !self.is_ignored(instruction) {
                 if let [ty, result, ..] = *instruction.words

@@ -242,6 +242,11 @@ impl Type {
         }
     }
 
+    /// What is left of it without its levels of arrays.
+    pub fn innermost(&self) -> &Type {
+        if let Kind::Array(element) = &self.kind { element.innermost() } else { self }
+    }
+
     pub fn members(&self) -> &[Member] {
         if let Kind::Struct(members) = &self.kind { members } else { &[] }
     }

@@ -3,13 +3,15 @@
 use std::hash::Hash;
 
 use rustc_hash::FxHashSet;
-use spirv::{BuiltIn, ExecutionMode, ExecutionModel, StorageClass};
+use spirv::{ExecutionMode, StorageClass};
 
+use super::Model;
 use super::environment::{
     BindingPoint, Descriptor, Environment, ImageAction, ImageOperation, InterpolateAt, Qualifiers, Resources,
     Slot, Stage,
 };
 use super::error::Error;
+use super::feedback::{Capture, Feedback};
 use super::module::Module;
 use super::translate::{self, Purpose};
 use crate::jit::ir::Op;
@@ -28,38 +30,42 @@ pub struct Usage {
     pub writes_memory: bool,
     pub discards: bool,
     pub has_barrier: bool,
-    /// It uses an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`.
+    /// The entry point lists an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`. That is
+    /// static use, whether or not the input is loaded.
     pub per_sample: bool,
     pub workgroup_bytes: u32,
+    /// The size of the task payload.
+    pub payload_bytes: u32,
+    /// The end of the block of push constants, or zero if none is used.
+    pub push_constant_bytes: u32,
     /// All ones in a stage that has no workgroups.
     pub local_size: [u32; 3],
-    /// The declared length of the output, or of the input in a fragment shader. It is zero if no element
-    /// is used, since compilers declare both arrays in every shader.
-    pub clip_distances: u32,
-    pub cull_distances: u32,
+    /// Each word that transform feedback captures, whether or not it is written.
+    pub captures: Vec<Capture>,
+    /// In bytes, for each feedback buffer. It is zero for one that captures nothing.
+    pub capture_strides: [u32; 4],
     pub early_fragment_tests: bool,
-}
-
-pub(super) fn has_workgroups(model: ExecutionModel) -> bool {
-    matches!(model, ExecutionModel::GLCompute | ExecutionModel::TaskEXT | ExecutionModel::MeshEXT)
 }
 
 impl Usage {
     pub(super) fn of(module: &Module) -> Result<Usage, Error> {
         let builder = &Builder::new("check", 8);
         let (inputs, outputs, images, samplers) = Default::default();
-        let mut stage = StageNotes { builder, has_workgroups: has_workgroups(module.model), inputs, outputs };
+        let mut stage = StageNotes { builder, model: module.model, inputs, outputs };
         let mut resources = ResourceNotes { builder, images, samplers };
         let environment = Environment { stage: &mut stage, resources: &mut resources };
         let usage = translate::entry_point(module, builder, environment, Purpose::Check)?;
+        let feedback = Feedback::of(module)?;
         Ok(Usage {
-            clip_distances: distances(module, &stage, BuiltIn::ClipDistance),
-            cull_distances: distances(module, &stage, BuiltIn::CullDistance),
+            per_sample: is_per_sample(module),
+            captures: feedback.captures,
+            capture_strides: feedback.strides,
             inputs: stage.inputs.list,
             outputs: stage.outputs.list,
             images: resources.images.list,
             samplers: resources.samplers.list,
-            local_size: local_size(module)
+            local_size: module
+                .local_size()
                 .ok_or(Error::of_module("its workgroup size is missing or zero"))?,
             early_fragment_tests: module.mode(ExecutionMode::EarlyFragmentTests).is_some(),
             ..usage
@@ -67,30 +73,9 @@ impl Usage {
     }
 }
 
-fn local_size(module: &Module) -> Option<[u32; 3]> {
-    if !has_workgroups(module.model) {
-        return Some([1; 3]);
-    }
-    let mode = module.mode(ExecutionMode::LocalSize).or(module.mode(ExecutionMode::LocalSizeId));
-    module.workgroup_size.or_else(|| mode?.try_into().ok()).filter(|size| !size.contains(&0))
-}
-
-fn distances(module: &Module, stage: &StageNotes, wanted: BuiltIn) -> u32 {
-    let (class, used) = match module.model {
-        ExecutionModel::Fragment => (StorageClass::Input, &stage.inputs.list),
-        _ => (StorageClass::Output, &stage.outputs.list),
-    };
-    if count_built_in(used, wanted) == 0 {
-        return 0;
-    }
-    let variables = module.variables.iter().filter_map(|&id| module.variable(id));
-    let interfaces =
-        variables.filter(|variable| variable.class == class).flat_map(|variable| &variable.interface);
-    interfaces.map(|interface| count_built_in(&interface.slots, wanted)).max().unwrap_or(0)
-}
-
-fn count_built_in(slots: &[Slot], wanted: BuiltIn) -> u32 {
-    slots.iter().filter(|slot| matches!(slot, Slot::BuiltIn { name, .. } if *name == wanted)).count() as u32
+fn is_per_sample(module: &Module) -> bool {
+    let inputs = module.variables().filter(|(_, variable)| variable.class == StorageClass::Input);
+    inputs.flat_map(|(_, variable)| &variable.interface).any(|interface| interface.is_per_sample())
 }
 
 /// A list with no repeats, in the order of first use.
@@ -126,7 +111,7 @@ fn unknown_memory(builder: &Builder) -> Memory<'_> {
 
 struct StageNotes<'b> {
     builder: &'b Builder,
-    has_workgroups: bool,
+    model: Model,
     inputs: Notes<Slot>,
     outputs: Notes<Slot>,
 }
@@ -159,7 +144,11 @@ impl<'b> Stage<'b> for StageNotes<'b> {
     }
 
     fn workgroup_memory(&mut self) -> Option<Val<'b>> {
-        self.has_workgroups.then(|| unknown(self.builder, Type::I64))
+        self.model.has_workgroups().then(|| unknown(self.builder, Type::I64))
+    }
+
+    fn task_payload(&mut self) -> Option<Val<'b>> {
+        matches!(self.model, Model::Task | Model::Mesh).then(|| unknown(self.builder, Type::I64))
     }
 }
 

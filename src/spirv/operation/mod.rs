@@ -1,4 +1,4 @@
-//! The instructions whose result depends on their operands alone.
+//! The instructions whose result depends on their operands alone, in this lane or in its neighbours.
 //!
 //! Multiply-adds are fused here and nowhere else, from the expression alone, so two shaders with the same
 //! expression get the same bits. An instruction that is decorated `NoContraction` is never fused.
@@ -9,6 +9,7 @@ mod composite;
 mod convert;
 mod glsl;
 mod linear;
+pub mod subgroup;
 
 use std::rc::Rc;
 
@@ -59,7 +60,14 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Che
     if let Some(scalars) = composite::compute(values, operation)? {
         return Ok(scalars);
     }
-    for family in [arithmetic::compute, linear::compute, glsl::compute, convert::compute, bits::compute] {
+    for family in [
+        arithmetic::compute,
+        linear::compute,
+        glsl::compute,
+        convert::compute,
+        bits::compute,
+        subgroup::compute,
+    ] {
         if let Some(scalars) = family(values, operation)? {
             return normalize(result, scalars);
         }

@@ -30,6 +30,7 @@ pub enum Exit {
     },
     Return(Option<Id>),
     Kill,
+    EmitMeshTasks,
     Unreachable,
 }
 
@@ -43,7 +44,7 @@ impl Exit {
             Exit::Switch { cases, default, .. } => {
                 cases.iter().map(|case| case.target).chain([*default]).collect()
             }
-            Exit::Return(_) | Exit::Kill | Exit::Unreachable => Successors::new(),
+            Exit::Return(_) | Exit::Kill | Exit::EmitMeshTasks | Exit::Unreachable => Successors::new(),
         }
     }
 }
@@ -68,6 +69,7 @@ impl Labels {
             Op::Return => Exit::Return(None),
             Op::ReturnValue => Exit::Return(Some(terminator.word(0)?)),
             Op::Unreachable => Exit::Unreachable,
+            Op::EmitMeshTasksEXT => Exit::EmitMeshTasks,
             _ => Exit::Kill,
         })
     }

@@ -60,11 +60,14 @@ pub enum Step {
         value: Id,
     },
     Demote,
+    EmitMeshTasks {
+        from: BlockIndex,
+    },
 }
 
 pub fn is_terminator(op: Op) -> bool {
     matches!(op, Op::Branch | Op::BranchConditional | Op::Switch | Op::Return | Op::ReturnValue)
-        || matches!(op, Op::Kill | Op::TerminateInvocation | Op::Unreachable)
+        || matches!(op, Op::Kill | Op::TerminateInvocation | Op::EmitMeshTasksEXT | Op::Unreachable)
 }
 
 /// Gives a function's body, and numbers its blocks from `first_number`.
@@ -181,6 +184,9 @@ impl Tree<'_> {
                 self.jump(Target::FunctionEnd, context, steps);
             }
             Exit::Kill => steps.extend([Step::Demote, Step::Jump(Target::ShaderEnd)]),
+            Exit::EmitMeshTasks => {
+                steps.extend([Step::EmitMeshTasks { from }, Step::Jump(Target::ShaderEnd)])
+            }
             Exit::Unreachable => steps.push(Step::Jump(Target::ShaderEnd)),
         }
         Ok(None)

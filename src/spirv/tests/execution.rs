@@ -1,9 +1,7 @@
 //! Shaders give what the same computation gives in Rust.
 
-use spirv::ExecutionModel;
-
 use super::{BUFFER_WORDS, LANES, assembly, compute, read, run};
-use crate::spirv::Program;
+use crate::spirv::{Model, Program};
 
 #[track_caller]
 fn check(words: &[u32], expected: impl Fn(i32) -> i32) {
@@ -198,7 +196,7 @@ fn specialization_reaches_expressions_and_array_lengths() {
         int f(int i) { int array[LENGTH]; array[LENGTH - 1] = i; return NEGATE ? -i : array[2 * SIZE] + LENGTH; }",
     );
     let specialization = [(3, 5i32.to_le_bytes().to_vec()), (4, vec![0; 4])];
-    let program = Program::new(&words, "main", ExecutionModel::GLCompute, &specialization).unwrap();
+    let program = Program::new(&words, "main", Model::Compute, &specialization, false).unwrap();
     assert_eq!(run(&program), (11..11 + LANES as i32).collect::<Vec<_>>());
     check(&words, |i| -i);
 }

@@ -8,10 +8,8 @@ use std::io::Write;
 use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use spirv::ExecutionModel;
-
-use super::Program;
 use super::environment::{Descriptor, Environment, ImageOperation, Resources, Slot, Stage};
+use super::{Model, Program};
 use crate::jit::ir::Function;
 use crate::jit::{self, Builder, Isa, Memory, Stability, Type, Val};
 
@@ -83,7 +81,7 @@ fn assembly(body: &str) -> Vec<u32> {
 }
 
 fn read(words: &[u32]) -> Result<Program, super::Error> {
-    Program::new(words, "main", ExecutionModel::GLCompute, &[])
+    Program::new(words, "main", Model::Compute, &[], false)
 }
 
 /// Every input is the lane's index, and every buffer is the one at the first argument.

@@ -1,10 +1,8 @@
 //! A module that is wrong, or past a limit, gives an error and never a panic.
 
-use spirv::ExecutionModel;
-
 use super::{assembly, compute, execution, glsl, read, run, translate, usage};
 use crate::jit;
-use crate::spirv::{Program, limits};
+use crate::spirv::{Model, Program, limits};
 
 #[track_caller]
 fn assert_refused(words: &[u32], parts: &[&str]) {
@@ -66,16 +64,16 @@ fn mutated_and_truncated_modules_never_panic() {
         execution::BITS,
         execution::GEOMETRY,
     ];
-    let mut modules = sources.map(|source| (compute(source), ExecutionModel::GLCompute)).to_vec();
-    modules.push((assembly(execution::SWAPPING_PHIS), ExecutionModel::GLCompute));
-    modules.push((glsl("frag", usage::FRAGMENT), ExecutionModel::Fragment));
-    modules.push((glsl("geom", usage::GEOMETRY), ExecutionModel::Geometry));
+    let mut modules = sources.map(|source| (compute(source), Model::Compute)).to_vec();
+    modules.push((assembly(execution::SWAPPING_PHIS), Model::Compute));
+    modules.push((glsl("frag", usage::FRAGMENT), Model::Fragment));
+    modules.push((glsl("geom", usage::GEOMETRY), Model::Geometry));
 
     let mut random = fastrand::Rng::with_seed(7);
     let mut accepted = 0;
     for (original, model) in &modules {
         let cut = &original[..random.usize(..original.len())];
-        assert!(Program::new(cut, "main", *model, &[]).is_err());
+        assert!(Program::new(cut, "main", *model, &[], false).is_err());
         for _ in 0..ROUNDS {
             let mut words = original.clone();
             for _ in 0..random.usize(1..3) {
@@ -88,9 +86,9 @@ fn mutated_and_truncated_modules_never_panic() {
                     _ => random.u32(..original[3]),
                 };
             }
-            if let Ok(program) = Program::new(&words, "main", *model, &[]) {
+            if let Ok(program) = Program::new(&words, "main", *model, &[], false) {
                 accepted += 1;
-                if *model == ExecutionModel::GLCompute {
+                if *model == Model::Compute {
                     let options = jit::Options::default();
                     jit::compile(translate(&program, options.isa), &options);
                 }

@@ -1,10 +1,10 @@
 //! A program reports what it uses.
 
-use spirv::{BuiltIn, ExecutionMode, ExecutionModel};
+use spirv::{BuiltIn, ExecutionMode};
 
 use super::{compute, execution, glsl, read};
-use crate::spirv::Program;
 use crate::spirv::environment::{BindingPoint, Qualifiers, Slot};
+use crate::spirv::{Model, Program};
 
 pub const FRAGMENT: &str = "
     layout(early_fragment_tests) in;
@@ -28,7 +28,7 @@ fn user(component: u32, qualifiers: Qualifiers) -> Slot {
 
 #[test]
 fn a_fragment_shader_lists_its_interface_and_descriptors() {
-    let program = Program::new(&glsl("frag", FRAGMENT), "main", ExecutionModel::Fragment, &[]).unwrap();
+    let program = Program::new(&glsl("frag", FRAGMENT), "main", Model::Fragment, &[], false).unwrap();
     let (usage, plain) = (program.usage(), Qualifiers::default());
     let (flat, sample) = (Qualifiers { flat: true, ..plain }, Qualifiers { sample: true, ..plain });
     assert_eq!(
@@ -51,11 +51,10 @@ pub const GEOMETRY: &str = "
 
 #[test]
 fn the_vertex_index_is_not_part_of_a_slot() {
-    let program = Program::new(&glsl("geom", GEOMETRY), "main", ExecutionModel::Geometry, &[]).unwrap();
+    let program = Program::new(&glsl("geom", GEOMETRY), "main", Model::Geometry, &[], false).unwrap();
     let (usage, plain) = (program.usage(), Qualifiers::default());
     assert_eq!(usage.inputs[1..], [user(4, plain), user(5, plain)]);
     assert_eq!(usage.outputs, [Slot::BuiltIn { name: BuiltIn::ClipDistance, element: 1 }]);
-    assert_eq!((usage.clip_distances, usage.cull_distances), (2, 0));
     assert_eq!(program.mode(ExecutionMode::OutputVertices), Some(&[3][..]));
 }
 

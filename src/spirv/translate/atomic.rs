@@ -3,16 +3,16 @@
 //! The IR's atomics are sequentially consistent, which meets every scope and every semantics. A workgroup
 //! runs on one thread, so only what other workgroups can see needs a fence.
 
-use spirv::{ExecutionModel, MemorySemantics, Op, Scope};
+use spirv::{MemorySemantics, Op, Scope};
 
 use super::Translator;
 use super::pointer::Place;
 use crate::jit::ir::{Atomic, Binary};
 use crate::jit::{Memory, Stability};
+use crate::spirv::Model;
 use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::instruction::{Instruction, leading};
 use crate::spirv::types::Class;
-use crate::spirv::usage::has_workgroups;
 use crate::spirv::values::Scalars;
 
 /// What an atomic that writes does, and the class of scalar that it needs.
@@ -85,7 +85,7 @@ impl Translator<'_, '_> {
         }
         if is_control && self.module.integer(instruction.word(0)?)? == Scope::Workgroup as u32 {
             let model = self.module.model;
-            require(has_workgroups(model) || model == ExecutionModel::TessellationControl, UNSUPPORTED)?;
+            require(model.has_workgroups() || model == Model::TessellationControl, UNSUPPORTED)?;
             self.usage.has_barrier = true;
             self.builder.barrier();
         }

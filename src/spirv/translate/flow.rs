@@ -11,11 +11,11 @@ use crate::jit::{self, Val};
 use crate::spirv::error::{Checked, MISMATCH, require};
 use crate::spirv::id_map::Id;
 use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::limits;
 use crate::spirv::module::Function;
 use crate::spirv::structure::{BlockIndex, Step, TOO_DEEP, Target, UNSTRUCTURED};
 use crate::spirv::types::{Kind, Type};
 use crate::spirv::values::{Item, Reading};
+use crate::spirv::{cluster, limits};
 
 /// One inlined call.
 struct Frame<'m, 'b> {
@@ -116,6 +116,10 @@ impl<'m, 'b> Translator<'m, 'b> {
             Step::Construct(target, ref body) => self.construct(frame, target, body),
             Step::Jump(target) => self.jump(frame, target),
             Step::Result { from, value } => self.set_result(frame, from, value),
+            Step::EmitMeshTasks { from } => {
+                self.at_end_of(frame, from);
+                self.emit_mesh_tasks(frame.function.blocks[from].terminator)
+            }
             Step::Demote => {
                 self.demote();
                 Ok(())
@@ -157,6 +161,10 @@ impl<'m, 'b> Translator<'m, 'b> {
             self.read_phi(frame, position)?;
         }
         for &position in &block.code {
+            if self.module.words[position] == cluster::DISPATCH {
+                self.dispatch_cluster(position)?;
+                continue;
+            }
             let instruction = self.fetch(position)?;
             match instruction.op {
                 Op::FunctionCall => self.call(instruction)?,

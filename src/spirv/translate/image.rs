@@ -2,12 +2,13 @@
 
 use std::rc::Rc;
 
-use spirv::{BuiltIn, Dim, ExecutionModel, ImageOperands as Mask, Op};
+use spirv::{BuiltIn, Dim, ImageOperands as Mask, Op};
 
 use super::Translator;
 use super::memory::{Address, Layout, Sharing};
 use super::pointer::{Place, Pointer};
 use crate::jit::{Type, Val};
+use crate::spirv::Model;
 use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType, Slot};
 use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::id_map::Id;
@@ -183,7 +184,7 @@ impl<'b> Translator<'_, 'b> {
         operation.operands.coordinates = first(&given, count)?;
 
         if ty.dim == Dim::DimSubpassData {
-            require(self.module.model == ExecutionModel::Fragment, UNSUPPORTED)?;
+            require(self.module.model == Model::Fragment, UNSUPPORTED)?;
             let mut input =
                 |name, element, ty| self.stage.load_input(Slot::BuiltIn { name, element }, None, ty);
             let [x, y] = [0, 1].map(|axis| input(BuiltIn::FragCoord, axis, Type::F32).to_int());
@@ -231,8 +232,7 @@ impl<'b> Translator<'_, 'b> {
             }
         }
         let is_implicit = operands.lod.is_none() && operands.gradients[0][0].is_none();
-        if form.action == ImageAction::Sample && is_implicit && self.module.model != ExecutionModel::Fragment
-        {
+        if form.action == ImageAction::Sample && is_implicit && self.module.model != Model::Fragment {
             operands.lod = Some(self.builder.float(0.0));
         }
         Ok(offsets)

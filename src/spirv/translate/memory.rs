@@ -49,6 +49,24 @@ impl Layout {
         })
     }
 
+    /// How far a value reaches from its start, in bytes. It saturates.
+    pub fn extent(self, ty: &Type) -> Checked<u32> {
+        let (offset, layout, last) = match (&ty.kind, ty.element()) {
+            (Kind::Scalar, _) => return Ok(ty.scalar.map_or(0, |scalar| scalar.bits / 8)),
+            (_, Some(element)) => {
+                let (stride, layout) = self.stride(ty)?;
+                (stride.saturating_mul(ty.length.saturating_sub(1)), layout, element)
+            }
+            (_, None) => {
+                let offset = |&index: &u32| self.member(ty, index).ok().map(|(offset, _)| offset);
+                let Some(index) = (0..ty.length).max_by_key(offset) else { return Ok(0) };
+                let (offset, layout) = self.member(ty, index)?;
+                (offset, layout, ty.child(index)?.0)
+            }
+        };
+        Ok(offset.saturating_add(layout.extent(last)?))
+    }
+
     /// The offset of a structure's member, and its own layout.
     fn member(self, ty: &Type, index: u32) -> Checked<(u32, Layout)> {
         let member = ty.members().get(index as usize).ok_or(MISMATCH)?;
@@ -78,11 +96,17 @@ pub struct Address<'b> {
     constant_offset: u32,
     layout: Layout,
     sharing: Sharing,
+    /// Each scalar is checked against the bounds by itself.
+    exact_bounds: bool,
 }
 
 impl<'b> Address<'b> {
     pub fn new(memory: Memory<'b>, layout: Layout, sharing: Sharing) -> Self {
-        Address { memory, variable_offset: None, constant_offset: 0, layout, sharing }
+        Address { memory, variable_offset: None, constant_offset: 0, layout, sharing, exact_bounds: false }
+    }
+
+    pub fn with_exact_bounds(self, exact_bounds: bool) -> Self {
+        Address { exact_bounds, ..self }
     }
 
     pub fn offset(&self) -> Val<'b> {
@@ -131,7 +155,8 @@ impl<'b> Address<'b> {
                 .try_for_each(|index| self.child(ty, index)?.for_each_run(ty.child(index)?.0, visit));
         };
         let (stride, _) = self.layout.stride(ty)?;
-        let longest = if scalar.is_narrow() || stride != scalar.bits / 8 { 1 } else { ACCESS_BYTES / stride };
+        let is_apart = self.exact_bounds || scalar.is_narrow() || stride != scalar.bits / 8;
+        let longest = if is_apart { 1 } else { ACCESS_BYTES / stride };
         for first in (0..ty.scalars).step_by(longest as usize) {
             visit(self.child(ty, first)?.offset(), scalar, longest.min(ty.scalars - first) as usize);
         }

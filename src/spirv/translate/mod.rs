@@ -7,6 +7,7 @@ mod memory;
 mod pointer;
 mod stage;
 mod variable;
+mod workgroup;
 
 use rustc_hash::FxHashMap;
 use spirv::{GlslStd450Op as Glsl, Op};
@@ -28,7 +29,7 @@ pub enum Purpose {
     /// To find errors and the usage. What is emitted is thrown away.
     Check,
     /// To be compiled, with what the check found.
-    Emit { writes_memory: bool },
+    Emit { writes_memory: bool, exact_bounds: bool },
 }
 
 /// Gives the part of the usage that does not show in calls to the environment.
@@ -133,6 +134,7 @@ impl<'m, 'b> Translator<'m, 'b> {
             Op::EmitVertex | Op::EndPrimitive | Op::EmitStreamVertex | Op::EndStreamPrimitive => {
                 self.emit_primitive(instruction)
             }
+            Op::SetMeshOutputsEXT => self.set_mesh_outputs(instruction),
             op if atomic::is_atomic(op) => self.atomic(instruction),
             op if image::is_image_instruction(op) => self.image_instruction(instruction),
             _ => self.operation(instruction),

@@ -3,16 +3,18 @@
 //! The environment takes constant slots alone, so an index that is not constant becomes a choice among them.
 
 use smallvec::SmallVec;
-use spirv::{GlslStd450Op as Glsl, Op};
+use spirv::{BuiltIn, GlslStd450Op as Glsl, Op};
 
 use super::Translator;
 use super::pointer::{Index, Place, READ_ONLY};
 use crate::jit::{self, Val};
+use crate::spirv::SUBGROUP_SIZE;
 use crate::spirv::environment::{InterpolateAt, Slot};
 use crate::spirv::error::{Checked, MISMATCH, require};
 use crate::spirv::id_map::Id;
 use crate::spirv::instruction::{Instruction, leading};
 use crate::spirv::interface::Interface;
+use crate::spirv::operation::subgroup;
 use crate::spirv::types::{Scalar, Type};
 use crate::spirv::values::{Reading, Scalars};
 
@@ -51,14 +53,6 @@ impl<'m, 'b> Port<'m, 'b> {
             slots.push((self.interface.slots[choice.first_slot as usize + slots.len()], scalar));
         });
         slots
-    }
-}
-
-/// The slot of a 64-bit scalar's high half.
-fn high_half(slot: Slot) -> Slot {
-    match slot {
-        Slot::User { component, qualifiers } => Slot::User { component: component + 1, qualifiers },
-        Slot::BuiltIn { name, element } => Slot::BuiltIn { name, element: element + 1 },
     }
 }
 
@@ -124,6 +118,22 @@ impl<'m, 'b> Translator<'m, 'b> {
         Ok(all)
     }
 
+    /// An element of a built-in that is the same in every stage, so that none has to provide it.
+    fn derived_input(&mut self, name: BuiltIn, element: u32) -> Option<Val<'b>> {
+        match name {
+            BuiltIn::DeviceIndex => Some(self.builder.int(0)),
+            BuiltIn::SubgroupId => {
+                let index = Slot::BuiltIn { name: BuiltIn::LocalInvocationIndex, element: 0 };
+                Some(self.stage.load_input(index, None, jit::Type::I32) >> SUBGROUP_SIZE.ilog2())
+            }
+            BuiltIn::NumSubgroups => {
+                let invocations = self.module.local_size()?.into_iter().fold(1, u32::saturating_mul);
+                Some(self.builder.int(invocations.div_ceil(SUBGROUP_SIZE)))
+            }
+            _ => subgroup::built_in(self.builder, name, element),
+        }
+    }
+
     fn load_scalar(
         &mut self,
         port: &Port<'m, 'b>,
@@ -131,13 +141,18 @@ impl<'m, 'b> Translator<'m, 'b> {
         scalar: Scalar,
         at: Option<InterpolateAt<'b>>,
     ) -> Val<'b> {
+        if let Slot::BuiltIn { name, element } = slot
+            && let Some(value) = self.derived_input(name, element)
+        {
+            return value;
+        }
         let mut load = |slot, ty| match at {
             Some(at) if ty == jit::Type::F32 => self.stage.interpolate(slot, at),
             _ if port.is_input => self.stage.load_input(slot, port.vertex, ty),
             _ => self.stage.load_output(slot, port.vertex, ty).unwrap_or(self.builder.constant(ty, 0)),
         };
         if scalar.bits == 64 {
-            let [low, high] = [slot, high_half(slot)].map(|slot| load(slot, jit::Type::I32).widen());
+            let [low, high] = [slot, slot.next()].map(|slot| load(slot, jit::Type::I32).widen());
             scalar.decode(low | (high << 32))
         } else {
             scalar.normalize(load(slot, scalar.ir()))
@@ -154,11 +169,7 @@ impl<'m, 'b> Translator<'m, 'b> {
                     for ((slot, scalar), &value) in port.slots(choice, ty).into_iter().zip(scalars) {
                         if scalar.bits == 64 {
                             self.stage.store_output(slot, port.vertex, value.bits().narrow());
-                            self.stage.store_output(
-                                high_half(slot),
-                                port.vertex,
-                                (value.bits() >> 32).narrow(),
-                            );
+                            self.stage.store_output(slot.next(), port.vertex, (value.bits() >> 32).narrow());
                         } else {
                             self.stage.store_output(slot, port.vertex, scalar.export(value));
                         }

@@ -13,9 +13,9 @@ use crate::spirv::environment::Descriptor;
 use crate::spirv::error::{Checked, require};
 use crate::spirv::id_map::Id;
 use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::limits;
 use crate::spirv::module::Variable;
 use crate::spirv::types::{Kind, Type};
+use crate::spirv::{Model, limits};
 
 /// Keeps atomics aligned, and whole vectors of lanes inside cache lines.
 const WORKGROUP_ALIGNMENT: u32 = 64;
@@ -24,7 +24,7 @@ impl<'m, 'b> Translator<'m, 'b> {
     /// Declares the private variables, and stores the initializers of outputs.
     pub(super) fn initialize_variables(&mut self) -> Checked {
         let module = self.module;
-        for (id, variable) in module.variables.iter().filter_map(|&id| Some((id, module.variable(id)?))) {
+        for (id, variable) in module.variables() {
             self.position = Some(variable.position);
             match (variable.class, variable.initializer) {
                 (StorageClass::Private, initializer) => self.local_variable(id, &variable.ty, initializer)?,
@@ -73,17 +73,20 @@ impl<'m, 'b> Translator<'m, 'b> {
             StorageClass::Input | StorageClass::Output => {
                 let interface =
                     variable.interface.as_ref().ok_or("the entry point does not list a variable")?;
-                let is_input = variable.class == StorageClass::Input;
-                self.usage.per_sample |= is_input && interface.is_per_sample();
-                Place::Port(Port::new(interface, is_input))
+                Place::Port(Port::new(interface, variable.class == StorageClass::Input))
             }
             StorageClass::UniformConstant => Place::Opaque(descriptor),
             StorageClass::Uniform | StorageClass::StorageBuffer => self.buffers(descriptor, id, ty)?,
-            StorageClass::PushConstant => Place::Memory(Address::new(
-                self.resources.push_constants(),
-                Layout::EXPLICIT,
-                Sharing::ReadOnly,
-            )),
+            StorageClass::PushConstant => {
+                self.usage.push_constant_bytes =
+                    self.usage.push_constant_bytes.max(Layout::EXPLICIT.extent(ty)?);
+                Place::Memory(Address::new(
+                    self.resources.push_constants(),
+                    Layout::EXPLICIT,
+                    Sharing::ReadOnly,
+                ))
+            }
+            StorageClass::TaskPayloadWorkgroupEXT => self.task_payload(ty)?,
             StorageClass::Workgroup if variable.initializer.is_none() => self.workgroup_variable(id, ty)?,
             _ => return Err("a variable's storage class is not supported"),
         };
@@ -106,19 +109,19 @@ impl<'m, 'b> Translator<'m, 'b> {
         let anywhere = |decoration| decorations.has(decoration) || ty.any_member_has(decoration);
         // Another binding may be the same memory, so that it is not writable is not enough.
         let is_constant = !is_storage
-            || self.purpose == Purpose::Emit { writes_memory: false }
+            || matches!(self.purpose, Purpose::Emit { writes_memory: false, .. })
                 && (decorations.has(Decoration::NonWritable) || ty.every_member_has(Decoration::NonWritable))
                 && !anywhere(Decoration::Volatile)
                 && !anywhere(Decoration::Coherent);
         let stability = if is_constant { Stability::Constant } else { Stability::Mutable };
         let memory = Memory { stability, ..self.resources.buffer(descriptor) };
         let sharing = if is_storage { Sharing::External } else { Sharing::ReadOnly };
-        Ok(Place::Memory(Address::new(memory, Layout::EXPLICIT, sharing)))
+        let exact_bounds = matches!(self.purpose, Purpose::Emit { exact_bounds: true, .. });
+        Ok(Place::Memory(Address::new(memory, Layout::EXPLICIT, sharing).with_exact_bounds(exact_bounds)))
     }
 
     fn workgroup_variable(&mut self, id: Id, ty: &Type) -> Checked<Place<'m, 'b>> {
-        let unit = if ty.has_wide_scalar { 8 } else { 4 };
-        let size = ty.splittable()?.scalars * unit;
+        let (layout, size) = own_layout(ty)?;
         if !self.workgroup_offsets.contains_key(&id) {
             self.reserve(ty)?;
             let offset = self.usage.workgroup_bytes.next_multiple_of(WORKGROUP_ALIGNMENT);
@@ -131,6 +134,22 @@ impl<'m, 'b> Translator<'m, 'b> {
             size: self.builder.int(size),
             stability: Stability::Mutable,
         };
-        Ok(Place::Memory(Address::new(memory, Layout::Uniform { unit }, Sharing::Workgroup)))
+        Ok(Place::Memory(Address::new(memory, layout, Sharing::Workgroup)))
     }
+
+    /// An entry point has one payload at most. Both stages declare the same type, and so agree on its layout.
+    fn task_payload(&mut self, ty: &Type) -> Checked<Place<'m, 'b>> {
+        let (layout, size) = own_layout(ty)?;
+        self.usage.payload_bytes = self.usage.payload_bytes.max(size);
+        let base = self.stage.task_payload().ok_or("the stage has no task payload")?;
+        let memory = Memory { base, size: self.builder.int(size), stability: Stability::Mutable };
+        let sharing = if self.module.model == Model::Task { Sharing::Workgroup } else { Sharing::ReadOnly };
+        Ok(Place::Memory(Address::new(memory, layout, sharing)))
+    }
+}
+
+/// The layout and the size of a variable in memory that only shaders see.
+fn own_layout(ty: &Type) -> Checked<(Layout, u32)> {
+    let unit = if ty.has_wide_scalar { 8 } else { 4 };
+    Ok((Layout::Uniform { unit }, ty.splittable()?.scalars * unit))
 }

@@ -1,0 +1,42 @@
+//! Execution models.
+
+use spirv::ExecutionModel;
+
+/// The stage of an entry point, by its number in SPIR-V. [`ExecutionModel`] lacks cluster culling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum Model {
+    Vertex = ExecutionModel::Vertex as u32,
+    TessellationControl = ExecutionModel::TessellationControl as u32,
+    TessellationEvaluation = ExecutionModel::TessellationEvaluation as u32,
+    Geometry = ExecutionModel::Geometry as u32,
+    Fragment = ExecutionModel::Fragment as u32,
+    Compute = ExecutionModel::GLCompute as u32,
+    Task = ExecutionModel::TaskEXT as u32,
+    Mesh = ExecutionModel::MeshEXT as u32,
+    ClusterCulling = 6272,
+    /// Any other. No valid entry point has this number.
+    Unsupported = u32::MAX,
+}
+
+impl From<ExecutionModel> for Model {
+    fn from(model: ExecutionModel) -> Self {
+        match model {
+            ExecutionModel::Vertex => Model::Vertex,
+            ExecutionModel::TessellationControl => Model::TessellationControl,
+            ExecutionModel::TessellationEvaluation => Model::TessellationEvaluation,
+            ExecutionModel::Geometry => Model::Geometry,
+            ExecutionModel::Fragment => Model::Fragment,
+            ExecutionModel::GLCompute => Model::Compute,
+            ExecutionModel::TaskEXT => Model::Task,
+            ExecutionModel::MeshEXT => Model::Mesh,
+            _ => Model::Unsupported,
+        }
+    }
+}
+
+impl Model {
+    pub(super) fn has_workgroups(self) -> bool {
+        matches!(self, Model::Compute | Model::Task | Model::Mesh | Model::ClusterCulling)
+    }
+}
