@@ -17,7 +17,7 @@ pub struct Piece {
     /// The draw's index in its segment.
     pub draw: u32,
     pub cursor: Cursor,
-    /// Counted from the start of the instance, so these are the primitive IDs.
+    /// Counted from the start of the instance, so these are the primitive IDs. In a mesh draw they are workgroups.
     pub primitives: Range<u32>,
     /// Counted from the draw's first.
     pub instances: Range<u32>,
@@ -33,8 +33,9 @@ pub struct Batches {
 }
 
 impl Batches {
-    pub fn push(&mut self, piece: Piece) {
-        let cost = (piece.primitives.len() * piece.instances.len()) as u32 + PIECE_OVERHEAD;
+    /// `weight` is about how many primitives each of the piece's own turns into.
+    pub fn push(&mut self, piece: Piece, weight: u32) {
+        let cost = ((piece.primitives.len() * piece.instances.len()) as u32).saturating_mul(weight).saturating_add(PIECE_OVERHEAD);
         if cost > self.room {
             self.starts.push(self.pieces.len());
             self.room = BATCH_PRIMITIVES;
@@ -59,21 +60,16 @@ impl Batches {
 }
 
 /// Calls `emit` with the pieces of a draw, in primitive order, for as long as it says to go on. `advance` moves a
-/// cursor over at most [`BATCH_PRIMITIVES`] primitives of one instance, and says how many there were.
-pub fn cut(
-    draw: u32,
-    instances: u32,
-    advance: impl Fn(&mut Cursor) -> u32,
-    mut emit: impl FnMut(Piece) -> bool,
-) {
+/// cursor over at most `most` primitives of one instance, and says how many there were.
+pub fn cut(draw: u32, instances: u32, most: u32, advance: impl Fn(&mut Cursor) -> u32, mut emit: impl FnMut(Piece) -> bool) {
     let mut cursor = Cursor::default();
     let first = advance(&mut cursor);
     if first == 0 {
         return;
     }
     let piece = |cursor, primitives, instances| Piece { draw, cursor, primitives, instances };
-    if first < BATCH_PRIMITIVES {
-        let together = BATCH_PRIMITIVES / first;
+    if first < most {
+        let together = most / first;
         let mut starts = (0..instances).step_by(together as usize);
         starts.all(|start| {
             emit(piece(Cursor::default(), 0..first, start..instances.min(start.saturating_add(together))))

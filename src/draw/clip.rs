@@ -7,10 +7,10 @@ use smallvec::SmallVec;
 
 use super::setup::Corner;
 use super::state::{DrawState, GUARD_BAND, SUB_PIXELS};
-use super::vertices::Vertex;
+use super::primitives::Vertex;
 use crate::kernel::abi::{WindowPosition, outcode};
 use crate::kernel::varyings::Component;
-use crate::kernel::vertex::DepthClip;
+use crate::kernel::DepthClip;
 
 pub type Polygon = SmallVec<[Corner; 12]>;
 

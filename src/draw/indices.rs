@@ -24,6 +24,10 @@ pub struct Indices {
 macro_rules! with_slice {
     ($self:ident, $range:expr, |$indices:ident| $body:expr) => {
         match $self.bytes {
+            1 => {
+                let $indices = $self.slice::<1>($range).iter().map(|&[byte]| byte);
+                $body
+            }
             2 => {
                 let $indices = $self.slice::<2>($range).iter().map(|&bytes| u16::from_le_bytes(bytes));
                 $body
@@ -43,7 +47,11 @@ impl Indices {
         if !draw.indexed {
             return Indices { address: 0, available: 0, bytes: 0, restart: false, offset: draw.first };
         }
-        let bytes = if inputs.index_type == vk::IndexType::UINT16 { 2 } else { 4 };
+        let bytes = match inputs.index_type {
+ vk::IndexType::UINT8_KHR => 1,
+ vk::IndexType::UINT16 => 2,
+ _ => 4,
+ };
         let available = (inputs.index_buffer.size / bytes)
             .saturating_sub(draw.first.into())
             .min(draw.count.into()) as u32;

@@ -1,18 +1,30 @@
-//! The front end: indices, primitive assembly, vertex shading, clipping, set-up and binning.
+//! The front end: indices, primitive assembly, the geometry stages, transform feedback, clipping, set-up and binning.
 //!
 //! The draws of a pass are gathered, and cut into batches of about equal work. A *segment* then runs all its batches
 //! in parallel, and after them all its tiles, so threads fork and join twice for a segment and never for a draw.
+//!
+//! Inside a batch, [`primitives::Primitives`] go from `vertex` through `tessellation` and `geometry`, or from `mesh`,
+//! to the `sink`, which counts, captures and rasterizes them.
 
 mod assembly;
 mod batch;
 mod clip;
+mod feedback;
+mod geometry;
 mod indices;
+mod launch;
+mod lines;
+mod mesh;
+mod prepare;
+mod primitives;
 mod rasterization;
 mod renderer;
 mod segment;
 mod setup;
+mod sink;
 mod state;
-mod vertices;
+mod tessellation;
+mod vertex;
 mod worker;
 
 pub use renderer::Renderer;

@@ -1,15 +1,13 @@
 //! The specification's points, line segments and polygons, each turned into the shapes that the back end fills.
-//!
-//! A point is a square, and a line is a parallelogram whose ends are parallel to its minor axis.
 
 use ash::vk;
 
 use super::clip::Clipper;
 use super::setup::{self, Corner};
 use super::state::{DrawState, SUB_PIXELS};
-use super::vertices::{Vertex, Vertices};
-use crate::device::limits::{LINE_WIDTH_RANGE, POINT_SIZE_RANGE, VIEWPORT_SLOTS};
-use crate::kernel::abi::{Flags, Plane, Primitive, Weight, outcode};
+use super::primitives::{Primitives, Vertex, Vertices};
+use crate::device::limits::{POINT_SIZE_RANGE, VIEWPORT_SLOTS};
+use crate::kernel::abi::{Flags, Plane, Primitive, Shape, Weight, outcode};
 use crate::kernel::varyings::Component;
 use crate::raster::Bins;
 
@@ -17,17 +15,20 @@ pub struct Rasterizer<'a> {
     pub state: &'a DrawState,
     /// The draw's index in its segment.
     pub draw: u32,
+    pub view: u32,
     pub bins: &'a mut Bins,
+    /// How many primitives were not wholly outside one plane.
+    pub survivors: usize,
 }
 
 /// A primitive as it was assembled. One clipped primitive may become several shapes.
 #[derive(Clone, Copy)]
-struct Source<'a> {
+pub struct Source<'a> {
     /// The provoking one first. A point or a line repeats it.
     vertices: [Vertex<'a>; 3],
     id: u32,
     layer: u32,
-    viewport: usize,
+    pub viewport: usize,
     back_facing: bool,
     depth_bias: f32,
 }
@@ -47,42 +48,39 @@ impl Source<'_> {
 }
 
 impl Rasterizer<'_> {
-    /// `slots` has `size` vertices for each primitive, in the order that assembly gives.
-    pub fn draw(&mut self, vertices: &Vertices<'_>, slots: &[u32], size: u32, first_id: u32) {
+    pub fn draw(&mut self, primitives: &Primitives<'_>) {
+        let Primitives { vertices, slots, first_id, id_step, .. } = primitives;
         let last = self.state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX;
-        let ids = first_id..;
-        match size {
+        let id = |index: usize| first_id + index as u32 * id_step;
+        match primitives.size {
             1 => {
-                for (&slot, id) in slots.iter().zip(ids) {
-                    if let Some(source) =
-                        self.source(vertices, [slot; 3], id).filter(|source| !source.needs_clipping())
-                    {
+                for (index, &slot) in slots.iter().enumerate() {
+                    if let Some(source) = self.source(vertices, [slot; 3], id(index)).filter(|source| !source.needs_clipping()) {
                         self.point(&source, source.corners()[0], true);
                     }
                 }
             }
             2 => {
-                for (&[start, end], id) in slots.as_chunks().0.iter().zip(ids) {
-                    let (slots, order) =
-                        if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
-                    match self.source(vertices, slots, id) {
-                        Some(source) if source.needs_clipping() => {
-                            if let [start, end] = self.clipper(&source).clip(&order)[..] {
-                                self.line(&source, start, end);
-                            }
-                        }
-                        Some(source) => {
-                            self.line(&source, source.corners()[order[0]], source.corners()[order[1]])
-                        }
-                        None => {}
+                let mut stipple_counter = 0.0;
+                for (index, &[start, end]) in slots.as_chunks().0.iter().enumerate() {
+                    if primitives.continues.get(index) != Some(&true) {
+                        stipple_counter = 0.0;
+                    }
+                    let (slots, order) = if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
+                    let Some(source) = self.source(vertices, slots, id(index)) else { continue };
+                    let ends = match source.needs_clipping() {
+                        true => self.clipper(&source).clip(&order)[..].try_into().ok(),
+                        false => Some(order.map(|vertex| source.corners()[vertex])),
+                    };
+                    if let Some(ends) = ends {
+                        self.line(&source, ends, &mut stipple_counter);
                     }
                 }
             }
             _ => {
-                for (&[a, b, c], id) in slots.as_chunks().0.iter().zip(ids) {
+                for (index, &[a, b, c]) in slots.as_chunks().0.iter().enumerate() {
                     // Rotating keeps the winding.
-                    if let Some(source) = self.source(vertices, if last { [c, a, b] } else { [a, b, c] }, id)
-                    {
+                    if let Some(source) = self.source(vertices, if last { [c, a, b] } else { [a, b, c] }, id(index)) {
                         self.triangle(source);
                     }
                 }
@@ -92,19 +90,16 @@ impl Rasterizer<'_> {
 
     /// `None` if the primitive lies wholly outside one plane, or in a layer that does not exist.
     #[inline(always)]
-    fn source<'a>(&self, vertices: &'a Vertices<'_>, slots: [u32; 3], id: u32) -> Option<Source<'a>> {
+    fn source<'a>(&mut self, vertices: &'a Vertices<'_>, slots: [u32; 3], id: u32) -> Option<Source<'a>> {
         let vertices = [vertices.get(slots[0]), vertices.get(slots[1]), vertices.get(slots[2])];
-        let layer = vertices[0].word(Component::LAYER).unwrap_or(0);
+        if vertices[0].outcode & vertices[1].outcode & vertices[2].outcode != 0 {
+            return None;
+        }
+        self.survivors += 1;
+        let id = vertices[0].word(Component::PRIMITIVE_ID).unwrap_or(id);
+        let layer = vertices[0].word(Component::LAYER).filter(|_| !self.state.multiview).unwrap_or(self.view);
         let viewport = vertices[0].word(Component::VIEWPORT_INDEX).unwrap_or(0) as usize % VIEWPORT_SLOTS;
-        let outside = vertices[0].outcode & vertices[1].outcode & vertices[2].outcode != 0;
-        (!outside && layer < self.state.layers).then_some(Source {
-            vertices,
-            id,
-            layer,
-            viewport,
-            back_facing: false,
-            depth_bias: 0.0,
-        })
+        (layer < self.state.layers).then_some(Source { vertices, id, layer, viewport, back_facing: false, depth_bias: 0.0 })
     }
 
     fn clipper<'a>(&'a self, source: &Source<'a>) -> Clipper<'a> {
@@ -139,7 +134,7 @@ impl Rasterizer<'_> {
         if state.depth_bias_enable {
             source.depth_bias = setup::depth_bias(self.state, &corners, area);
         }
-        self.bins.add(self.primitive(&source, &corners, area, bounds, false));
+        self.bins.add(self.primitive(&source, &corners, area, bounds, Shape::Triangle));
     }
 
     #[inline(never)]
@@ -160,9 +155,21 @@ impl Rasterizer<'_> {
         match self.state.rasterization.polygon_mode {
             vk::PolygonMode::POINT => polygon.iter().for_each(|&corner| self.point(&source, corner, false)),
             vk::PolygonMode::LINE => {
-                (0..polygon.len()).for_each(|start| {
-                    self.line(&source, polygon[start], polygon[(start + 1) % polygon.len()])
+                let mut stipple_counter = 0.0;
+                for start in 0..polygon.len() {
+                    self.line(&source, [polygon[start], polygon[(start + 1) % polygon.len()]], &mut stipple_counter);
+                }
+            }
+            // One that needs clipping is culled instead.
+            vk::PolygonMode::FILL_RECTANGLE_NV if source.needs_clipping() => {}
+            vk::PolygonMode::FILL_RECTANGLE_NV => {
+                let [[left, right], [top, bottom]] = [0, 1].map(|axis| {
+                    let [a, b, c] = largest.map(|corner| corner.window.xy[axis]);
+                    [a.min(b).min(c), a.max(b).max(c)]
                 });
+                if let Some(primitive) = self.shaped(&source, &largest, total, [[left, top], [right, top], [right, bottom]]) {
+                    self.bins.add(primitive);
+                }
             }
             // Snapping may have flattened or flipped a sliver of the fan.
             _ => {
@@ -170,21 +177,10 @@ impl Rasterizer<'_> {
                     if let Some(bounds) =
                         setup::bounds(self.state, source.viewport, corners.map(|corner| corner.window.xy))
                     {
-                        self.bins.add(self.primitive(&source, &corners, area, bounds, false));
+                        self.bins.add(self.primitive(&source, &corners, area, bounds, Shape::Triangle));
                     }
                 }
             }
-        }
-    }
-
-    fn line(&mut self, source: &Source<'_>, start: Corner, end: Corner) {
-        let half = half_size(self.state.rasterization.line_width, LINE_WIDTH_RANGE);
-        let [across, down] = [0, 1].map(|axis| (end.window.xy[axis] - start.window.xy[axis]).abs());
-        let [x, y] = if across >= down { [0, half] } else { [half, 0] };
-        if let Some(primitive) =
-            self.parallelogram(source, [start.moved([-x, -y]), start.moved([x, y]), end.moved([x, y])])
-        {
-            self.bins.add(primitive);
         }
     }
 
@@ -211,30 +207,27 @@ impl Rasterizer<'_> {
     }
 
     #[inline(always)]
-    fn parallelogram(&self, source: &Source<'_>, corners: [Corner; 3]) -> Option<Primitive> {
-        let [a, b, c] = corners.map(|corner| corner.window.xy);
-        let area = setup::area([a, b, c]);
-        let bounds = setup::bounds(
-            self.state,
-            source.viewport,
-            [a, b, c, [0, 1].map(|axis| a[axis] + c[axis] - b[axis])],
-        )?;
-        (area != 0).then(|| self.primitive(source, &corners, area, bounds, true))
+    pub fn parallelogram(&self, source: &Source<'_>, corners: [Corner; 3]) -> Option<Primitive> {
+        let shape = corners.map(|corner| corner.window.xy);
+        self.shaped(source, &corners, setup::area(shape), shape)
+    }
+
+    /// A parallelogram of one shape, with the planes of other corners, whose area is given.
+    #[inline(always)]
+    pub fn shaped(&self, source: &Source<'_>, corners: &[Corner; 3], area: i64, shape: [[i32; 2]; 3]) -> Option<Primitive> {
+        let (bounds, shape_area) = (setup::bounds(self.state, source.viewport, setup::parallelogram(shape))?, setup::area(shape));
+        (area != 0 && shape_area != 0).then(|| Primitive {
+            corners: setup::clockwise(shape, shape_area),
+            ..self.primitive(source, corners, area, bounds, Shape::Parallelogram)
+        })
     }
 
     #[inline(always)]
-    fn primitive(
-        &self,
-        source: &Source<'_>,
-        corners: &[Corner; 3],
-        area: i64,
-        bounds: [u16; 4],
-        parallelogram: bool,
-    ) -> Primitive {
+    pub fn primitive(&self, source: &Source<'_>, corners: &[Corner; 3], area: i64, bounds: [u16; 4], shape: Shape) -> Primitive {
         let target = (source.layer | (source.viewport as u32) << Flags::LAYER_BITS) as u16;
         let mut primitive = Primitive {
             bounds,
-            flags: Flags { back_facing: source.back_facing, parallelogram, target },
+            flags: Flags { back_facing: source.back_facing, shape, target },
             draw: self.draw,
             id: source.id,
             vertices: source.vertices.map(Vertex::address),
@@ -250,6 +243,6 @@ impl Rasterizer<'_> {
 }
 
 /// Half of a width or a size, in sub-pixels. A NaN gives the least.
-fn half_size(size: f32, [least, greatest]: [f32; 2]) -> i32 {
+pub fn half_size(size: f32, [least, greatest]: [f32; 2]) -> i32 {
     (if size >= least { size.min(greatest) } else { least } * (SUB_PIXELS / 2.0) + 0.5) as i32
 }

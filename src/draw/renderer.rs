@@ -10,23 +10,27 @@ use bumpalo::Bump;
 
 use super::assembly::Cursor;
 use super::batch::{self, BATCH_PRIMITIVES, Piece};
+use super::feedback::Feedback;
 use super::indices::Indices;
+use super::launch::{self, Launcher};
+use super::prepare::{Current, Prepared};
 use super::segment::{Gathered, Workers};
-use super::state::{DrawRecord, DrawState, Record};
-use crate::command::{ClearAttachment, ClearTarget, Draw, Inputs, Rendering};
-use crate::device::limits::MAX_PUSH_CONSTANT_BYTES;
-use crate::kernel::ImageKeys;
+use super::state::{Origin, Record, VertexDraw};
+use crate::command::{BufferRange, ClearAttachment, ClearTarget, Draw, GroupDraw, Inputs, Rendering};
+use crate::compute::{self, WorkgroupKernel};
+use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
 use crate::kernel::abi::{DrawData, VertexBuffer};
 use crate::kernel::tile::{DEPTH, STENCIL};
-use crate::kernel::vertex::VertexKey;
+use crate::kernel::workgroup::invocations;
 use crate::pipeline::state::GraphicsState;
-use crate::pipeline::{Compiler, Key, Linked, Shader, Shaders, Variant, address};
-use crate::raster::{Framebuffer, Job, Shading, bounds_of, intersect, is_empty};
-use crate::resource::{Bindings, MAX_RANGE};
+use crate::pipeline::{Compiler, Key, Shaders, address};
+use crate::raster::{Framebuffer, Job, bounds_of, intersect, is_empty};
+use crate::resource::{Bindings, Counter, MAX_RANGE, Tally};
 
 /// Gathering more than this much ends a segment, which bounds the memory of a pass.
 const MOST_DRAWS: usize = 1 << 15;
 const MOST_BATCHES: usize = 1 << 14;
+const MOST_PAYLOAD_BYTES: usize = 16 << 20;
 /// Instances of at most this many vertices share vectors.
 const SMALL_INSTANCE: u32 = 48;
 
@@ -36,30 +40,14 @@ pub struct Renderer {
     framebuffer: Framebuffer,
     workers: Workers,
     gathered: Gathered,
-    /// Copies of push constants, sets and vertex buffers, which the gathered draws point to.
+    /// Copies of push constants, sets, vertex buffers and task payloads, which the gathered draws point to.
     snapshots: Bump,
-
-    state: GraphicsState,
-    shaders: Shaders,
-    bindings: Bindings,
-    inputs: Inputs,
-    counter: Option<Arc<AtomicU64>>,
-
-    /// Derived from the above. An address of zero means that the snapshot is out of date.
+    payload_bytes: usize,
+    current: Current,
+    /// Derived from what is current. An address of zero means that the snapshot is out of date.
     data: DrawData,
     prepared: Option<Prepared>,
     sets_changed: bool,
-}
-
-/// What follows from the state, the shaders and the images that they reach.
-struct Prepared {
-    linked: Linked,
-    state: Arc<DrawState>,
-    /// Of the vertex and the fragment shader.
-    images: [ImageKeys; 2],
-    /// For single instances and for mixed ones, each once a draw has needed it.
-    vertex_kernels: [Option<Arc<Variant>>; 2],
-    shading: Arc<Shading>,
 }
 
 impl Renderer {
@@ -70,11 +58,8 @@ impl Renderer {
             workers: Workers::default(),
             gathered: Gathered::default(),
             snapshots: Bump::new(),
-            state: GraphicsState::default(),
-            shaders: Shaders::default(),
-            bindings: Bindings::default(),
-            inputs: Inputs::default(),
-            counter: None,
+            payload_bytes: 0,
+            current: Current::default(),
             data: DrawData::default(),
             prepared: None,
             sets_changed: false,
@@ -87,61 +72,83 @@ impl Renderer {
     }
 
     pub fn set_state(&mut self, state: &GraphicsState, shaders: &Shaders) {
-        self.state.clone_from(state);
-        self.shaders.clone_from(shaders);
+        self.current.state.clone_from(state);
+        self.current.shaders.clone_from(shaders);
         self.prepared = None;
     }
 
     pub fn set_bindings(&mut self, bindings: &Bindings) {
-        self.bindings = *bindings;
+        self.current.bindings = *bindings;
         self.data.bound = Default::default();
         self.sets_changed = true;
     }
 
     pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
-        self.bindings.push_constants = *words;
+        self.current.bindings.push_constants = *words;
         self.data.bound.push_constants = 0;
     }
 
     pub fn set_inputs(&mut self, inputs: &Inputs) {
-        self.inputs = *inputs;
+        self.current.inputs = *inputs;
         self.data.vertex_buffers = 0;
     }
 
     /// The samples that pass are added to it, at the latest by the next [`Renderer::barrier`] or [`Renderer::end`].
     pub fn set_occlusion_counter(&mut self, counter: Option<Arc<AtomicU64>>) {
-        self.counter = counter;
+        self.current.counter = counter;
         self.prepared = None;
     }
 
+    /// All else that can be counted is added to each, by the same time.
+    pub fn set_tallies(&mut self, tallies: &[Arc<Tally>]) {
+        self.current.tallies = tallies.to_vec();
+        self.prepared = None;
+    }
+
+    pub fn begin_feedback(&mut self, buffers: [BufferRange; MAX_FEEDBACK_BUFFERS], offsets: [u64; MAX_FEEDBACK_BUFFERS]) {
+        self.gathered.feedback = Feedback { buffers, offsets };
+        (self.current.feedback_is_active, self.prepared) = (true, None);
+    }
+
+    /// Puts all that was captured in memory, and gives the offsets that it reached.
+    pub fn end_feedback(&mut self) -> [u64; MAX_FEEDBACK_BUFFERS] {
+        self.barrier();
+        (self.current.feedback_is_active, self.prepared) = (false, None);
+        self.gathered.feedback.offsets
+    }
+
     pub fn draw(&mut self, draw: &Draw) {
-        if draw.count == 0 || draw.instance_count == 0 {
-            return;
+        for view in self.framebuffer.views() {
+            self.draw_view(draw, view);
         }
-        // Only a pass with no attachments takes its sample count from the draws.
-        let samples = if self.state.multisample.samples > 1 { 4 } else { 1 };
-        let resampled = !self.framebuffer.has_attachments() && self.framebuffer.layout.samples != samples;
-        if resampled || self.gathered.records.len() >= MOST_DRAWS {
-            self.barrier();
+    }
+
+    pub fn draw_mesh(&mut self, draw: &GroupDraw) {
+        let Shaders { task, mesh, .. } = &self.current.shaders;
+        let payload_bytes = [task, mesh].into_iter().flatten().map(|shader| shader.usage().payload_bytes).max().unwrap_or(0);
+        let task = self.current.workgroup_kernel(task, Key::Task);
+        for view in self.framebuffer.views() {
+            let Some(task) = &task else {
+                self.draw_meshes(draw, view, &vec![0; payload_bytes as usize / 4 + 32]);
+                continue;
+            };
+            for wave in launch::waves(draw.count) {
+                let Some(launcher) = self.launcher(task, draw, view, Counter::TaskShaderInvocations, &wave) else { return };
+                for task in launcher.tasks(wave, payload_bytes) {
+                    self.draw_meshes(&GroupDraw { count: task.count, ..*draw }, view, &task.payload);
+                }
+            }
         }
-        if resampled {
-            self.framebuffer.layout.samples = samples;
-            self.prepared = None;
+    }
+
+    pub fn draw_clusters(&mut self, draw: &GroupDraw) {
+        let Some(kernel) = self.current.workgroup_kernel(&self.current.shaders.cluster_culling, Key::ClusterCulling) else { return };
+        for view in self.framebuffer.views() {
+            for wave in launch::waves(draw.count) {
+                let Some(launcher) = self.launcher(&kernel, draw, view, Counter::ClusterCullingShaderInvocations, &wave) else { return };
+                launcher.clusters(wave).for_each(|cluster| _ = self.draw_view(&cluster, view));
+            }
         }
-        let Some(record) = self.record(draw) else { return };
-        let (index, indices, topology) =
-            (self.gathered.records.len() as u32, record.indices, record.state.topology);
-        self.gathered.records.push(Record::Draw(record));
-        let advance = |cursor: &mut Cursor| {
-            cursor.advance(
-                topology,
-                draw.count,
-                BATCH_PRIMITIVES,
-                |positions| indices.find_restart(positions),
-                |_, _| {},
-            )
-        };
-        batch::cut(index, draw.instance_count, advance, |piece| self.push(piece));
     }
 
     pub fn clear(&mut self, clear: &ClearAttachment, rectangle: &vk::ClearRect) {
@@ -150,27 +157,20 @@ impl Renderer {
             ClearTarget::Depth => Some(DEPTH),
             ClearTarget::Stencil => Some(STENCIL),
         };
-        let Some((attachment, format)) =
-            attachment.and_then(|index| Some((index, self.framebuffer.layout.format(index)?)))
-        else {
-            return;
-        };
+        let Some((attachment, format)) = attachment.and_then(|index| Some((index, self.framebuffer.layout.format(index)?))) else { return };
         // SAFETY: both members are plain numbers, and the target says which one was written.
-        let texel = unsafe {
-            if attachment < DEPTH {
-                format.encode(&clear.value.color)
-            } else {
-                format.encode_depth_stencil(clear.value.depth_stencil)
-            }
-        };
+        let texel = unsafe { if attachment < DEPTH { format.encode(&clear.value.color) } else { format.encode_depth_stencil(clear.value.depth_stencil) } };
         let bounds = intersect(bounds_of(rectangle.rect), self.framebuffer.area);
-        let instances = rectangle.base_array_layer
-            ..rectangle.base_array_layer.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
-        if !is_empty(bounds) {
-            let draw = self.gathered.records.len() as u32;
-            self.gathered.records.push(Record::Clear(bounds));
-            self.gathered.jobs.push(Job::Clear { attachment, texel });
-            self.push(Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances });
+        if is_empty(bounds) {
+            return;
+        }
+        let draw = self.gathered.records.len() as u32;
+        self.gathered.records.push(Record::Clear(bounds));
+        self.gathered.jobs.push(Job::Clear { attachment, texel });
+        for view in self.framebuffer.views() {
+            let first = rectangle.base_array_layer.saturating_add(view);
+            let instances = first..first.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
+            self.push(Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances }, 1);
         }
     }
 
@@ -182,7 +182,7 @@ impl Renderer {
     pub fn end(&mut self) {
         self.finish(true);
         // The application may now destroy its pipelines, and their memory should go with them.
-        (self.shaders, self.prepared, self.counter) = (Shaders::default(), None, None);
+        (self.current.shaders, self.prepared) = (Shaders::default(), None);
     }
 
     fn finish(&mut self, ends_pass: bool) {
@@ -190,97 +190,107 @@ impl Renderer {
         self.gathered.records.clear();
         self.gathered.jobs.clear();
         self.snapshots.reset();
-        self.data = DrawData::default();
+        (self.data, self.payload_bytes) = (DrawData::default(), 0);
+    }
+
+    fn draw_view(&mut self, draw: &Draw, view_index: u32) -> Option<()> {
+        if draw.count == 0 || draw.instance_count == 0 {
+            return None;
+        }
+        self.prepare(false);
+        let (prepared, state) = (self.prepared.as_mut()?, &self.current.state);
+        let (vertex, weight) = (prepared.vertex.as_mut()?, prepared.weight);
+        let mixes_instances = draw.instance_count > 1 && draw.count <= SMALL_INSTANCE;
+        let kernel = vertex.kernel(mixes_instances, &self.current, &mut self.gathered)?;
+        let (topology, varyings) = (vertex.topology, vertex.key.emitted.varyings);
+        // SAFETY: the application keeps the buffer as it is until its commands have run, which is after `end`.
+        let indices = unsafe { Indices::new(draw, &self.current.inputs, state.input_assembly.primitive_restart) };
+        // A stipple pattern runs on along a strip, by lengths that only shading gives, so such a draw is not cut.
+        let is_stippled = state.rasterization.line_stipple_enable && topology.is_line_strip();
+        let most = if is_stippled { draw.count.max(BATCH_PRIMITIVES) } else { (BATCH_PRIMITIVES / weight).max(1) };
+        self.count(Counter::InputAssemblyVertices, u64::from(draw.count) * u64::from(draw.instance_count));
+
+        let base_vertex = if draw.indexed { draw.vertex_offset as u32 } else { draw.first };
+        let data = DrawData { base_vertex, base_instance: draw.first_instance, draw_index: draw.draw_index, view_index, ..self.snapshot() };
+        let index = self.record(data, Origin::Vertices(VertexDraw { draw: *draw, indices, topology, kernel, varyings, mixes_instances }))?;
+        let advance = |cursor: &mut Cursor| cursor.advance(topology, draw.count, most, |positions| indices.find_restart(positions), |_| {});
+        batch::cut(index, draw.instance_count, most, advance, |piece| self.push(piece, weight));
+        Some(())
+    }
+
+    fn draw_meshes(&mut self, draw: &GroupDraw, view_index: u32, payload: &[u32]) -> Option<()> {
+        let total = u32::try_from(compute::volume(draw.count)).ok().filter(|&total| total > 0)?;
+        self.prepare(true);
+        let weight = self.prepared.as_ref()?.weight;
+        self.payload_bytes += size_of_val(payload);
+        let origin = Origin::Meshes { count: draw.count, payload: address(self.snapshots.alloc_slice_copy(payload)) };
+        let data = DrawData { draw_index: draw.draw_index, view_index, ..self.snapshot() };
+        let (draw, most) = (self.record(data, origin)?, (BATCH_PRIMITIVES / weight).max(1));
+        let piece = |first: u32| Piece { draw, cursor: Cursor::default(), primitives: first..total.min(first.saturating_add(most)), instances: 0..1 };
+        (0..total).step_by(most as usize).all(|first| self.push(piece(first), weight)).then_some(())
+    }
+
+    /// For one wave of task or cluster culling workgroups, which it counts. `None` if the device is lost.
+    fn launcher<'a>(&'a mut self, kernel: &'a WorkgroupKernel, draw: &GroupDraw, view_index: u32, counter: Counter, wave: &std::ops::Range<u64>) -> Option<Launcher<'a>> {
+        self.compiler.runtime.status().ok()?;
+        self.count(counter, (wave.end - wave.start) * u64::from(invocations(kernel.shader.usage())));
+        let data = DrawData { draw_index: draw.draw_index, view_index, ..self.snapshot() };
+        Some(Launcher { compiler: &self.compiler, kernel, data, count: draw.count })
+    }
+
+    fn count(&self, counter: Counter, amount: u64) {
+        self.current.tallies.iter().for_each(|tally| tally.add(counter, amount));
+    }
+
+    /// Makes room for a draw, and brings what is prepared up to date.
+    fn prepare(&mut self, meshes: bool) {
+        // Only a pass with no attachments takes its sample count from the draws.
+        let samples = if self.current.state.multisample.samples > 1 { 4 } else { 1 };
+        let resampled = !self.framebuffer.has_attachments() && self.framebuffer.layout.samples != samples;
+        if resampled || self.gathered.records.len() >= MOST_DRAWS || self.payload_bytes >= MOST_PAYLOAD_BYTES {
+            self.barrier();
+        }
+        if resampled {
+            self.framebuffer.layout.samples = samples;
+        }
+        let sets_changed = std::mem::take(&mut self.sets_changed);
+        let suits = |prepared: &Prepared| prepared.vertex.is_none() == meshes && (!sets_changed || prepared.suits_sets(&self.current));
+        if resampled || !self.prepared.as_ref().is_some_and(suits) {
+            self.prepared = Prepared::new(&self.current, meshes, &self.framebuffer, &self.compiler, &mut self.gathered);
+        }
+    }
+
+    /// Gathers a prepared draw, and gives its index.
+    fn record(&mut self, data: DrawData, origin: Origin) -> Option<u32> {
+        let Prepared { state, shading, .. } = self.prepared.as_ref()?;
+        let data = DrawData { state: address(&state.data), ..data };
+        self.gathered.jobs.push(Job::Shade { data, shading: shading.clone() });
+        self.gathered.records.push(Record::Draw { data, state: state.clone(), origin });
+        Some(self.gathered.records.len() as u32 - 1)
     }
 
     /// Says whether there is any use in more.
-    fn push(&mut self, piece: Piece) -> bool {
-        self.gathered.batches.push(piece);
+    fn push(&mut self, piece: Piece, weight: u32) -> bool {
+        self.gathered.batches.push(piece, weight);
         if self.gathered.batches.len() >= MOST_BATCHES {
             self.workers.run(&self.compiler, &mut self.gathered, &mut self.framebuffer, false);
         }
         !self.compiler.runtime.is_lost()
     }
 
-    /// Gathers the back end's part of a draw, and gives the front end's. `None` if the state cannot draw anything.
-    fn record(&mut self, draw: &Draw) -> Option<DrawRecord> {
-        if std::mem::take(&mut self.sets_changed)
-            && self.prepared.as_ref().is_some_and(|prepared| prepared.images != self.image_keys())
-        {
-            self.prepared = None;
-        }
-        if self.prepared.is_none() {
-            self.prepared = self.prepare();
-        }
-        self.take_snapshots();
-        let prepared = self.prepared.as_mut()?;
-
-        let mixes_instances = draw.instance_count > 1 && draw.count <= SMALL_INSTANCE;
-        let shader = self.shaders.vertex.as_ref()?;
-        let vertex_kernel = prepared.vertex_kernels[usize::from(mixes_instances)].get_or_insert_with(|| {
-            let key = Key::Vertex(VertexKey { mixes_instances, ..prepared.linked.vertex.clone() });
-            self.gathered.note(shader.variant(key, prepared.images[0].clone()))
-        });
-        let data = DrawData {
-            state: address(&prepared.state.data),
-            base_vertex: if draw.indexed { draw.vertex_offset as u32 } else { draw.first },
-            base_instance: draw.first_instance,
-            draw_index: draw.draw_index,
-            ..self.data
-        };
-        self.gathered.jobs.push(Job::Shade { data, shading: prepared.shading.clone() });
-        // SAFETY: the application keeps the buffer as it is until its commands have run, which is after `end`.
-        let indices = unsafe { Indices::new(draw, &self.inputs, prepared.state.primitive_restart) };
-        Some(DrawRecord {
-            draw: *draw,
-            data,
-            indices,
-            state: prepared.state.clone(),
-            vertex_kernel: vertex_kernel.clone(),
-            mixes_instances,
-        })
-    }
-
-    fn image_keys(&self) -> [ImageKeys; 2] {
-        // SAFETY: the application keeps bound sets alive while its commands run.
-        let keys = |shader: &Arc<Shader>| unsafe { shader.image_keys(&self.bindings.sets) };
-        [&self.shaders.vertex, &self.shaders.fragment]
-            .map(|shader| shader.as_ref().map(keys).unwrap_or_default())
-    }
-
-    fn prepare(&mut self) -> Option<Prepared> {
-        let linked =
-            Linked::new(&self.state, &self.shaders, &self.framebuffer.layout, self.counter.is_some())?;
-        let state = Arc::new(DrawState::new(&self.state, &linked, &self.framebuffer)?);
-        let images = self.image_keys();
-        let kernel = linked.fragment.clone().map(Key::Fragment).map(|key| match &self.shaders.fragment {
-            Some(shader) => shader.variant(key, images[1].clone()),
-            None => self.compiler.fixed(key),
-        });
-        let shading = Arc::new(Shading {
-            plan: linked.plan,
-            kernel: kernel.map(|kernel| self.gathered.note(kernel)),
-            sample_mask: self.state.multisample.sample_mask,
-            depth_range: state.data.depth_range,
-            counter: self.counter.clone(),
-        });
-        Some(Prepared { linked, state, images, vertex_kernels: [None, None], shading })
-    }
-
-    fn take_snapshots(&mut self) {
-        let (data, snapshots) = (&mut self.data, &self.snapshots);
+    /// Copies whatever has changed of what a kernel reaches through its first argument.
+    fn snapshot(&mut self) -> DrawData {
+        let (data, snapshots, Current { bindings, inputs, .. }) = (&mut self.data, &self.snapshots, &self.current);
         if data.bound.push_constants == 0 {
-            data.bound.push_constants = address(snapshots.alloc(self.bindings.push_constants));
+            data.bound.push_constants = address(snapshots.alloc(bindings.push_constants));
         }
         if data.bound.sets == 0 {
-            data.bound.sets = address(snapshots.alloc(self.bindings.sets));
+            data.bound.sets = address(snapshots.alloc(bindings.sets));
         }
         if data.vertex_buffers == 0 {
-            let buffers = self
-                .inputs
-                .vertex_buffers
-                .map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
+            let buffers = inputs.vertex_buffers.map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
             data.vertex_buffers = address(snapshots.alloc(buffers));
         }
+        *data
     }
 }

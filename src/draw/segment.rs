@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::iter::{IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelIterator};
 
 use super::batch::Batches;
+use super::feedback::Feedback;
 use super::state::Record;
 use super::worker::FrontWorker;
 use crate::pipeline::{Compiler, Variant};
@@ -21,6 +22,8 @@ pub struct Gathered {
     pub records: Vec<Record>,
     pub jobs: Vec<Job>,
     pub batches: Batches,
+    /// The buffers of transform feedback, and how far the segments so far have filled them.
+    pub feedback: Feedback,
     uncompiled: Vec<Arc<Variant>>,
 }
 
@@ -60,26 +63,28 @@ impl Workers {
         gathered.uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
         gathered.uncompiled.clear();
 
-        let Gathered { records, jobs, batches, .. } = gathered;
+        let Gathered { records, jobs, batches, feedback, .. } = gathered;
         let mut done = 0;
         loop {
             // Batches are claimed in order, so those that are done are always the first ones.
             let (next, bytes) = (AtomicUsize::new(done), AtomicUsize::new(0));
             let front = enlist(&mut self.front, batches.len() - done);
             front.par_iter_mut().for_each(|worker| {
-                worker.reset(framebuffer.grid());
+                worker.products.reset(framebuffer.grid());
                 while bytes.load(Ordering::Relaxed) < MEMORY_BUDGET && !compiler.runtime.is_lost() {
-                    let (batch, before) = (next.fetch_add(1, Ordering::Relaxed), worker.bytes());
+                    let (batch, before) = (next.fetch_add(1, Ordering::Relaxed), worker.products.bytes());
                     if batch >= batches.len() {
                         break;
                     }
                     worker.run(compiler, records, batch as u32, batches.get(batch));
-                    bytes.fetch_add(worker.bytes() - before, Ordering::Relaxed);
+                    bytes.fetch_add(worker.products.bytes() - before, Ordering::Relaxed);
                 }
             });
             done = next.into_inner().min(batches.len());
 
-            let bins: Vec<_> = front.iter().map(|worker| &worker.bins).collect();
+            // SAFETY: the workers still hold their vertices, and the application keeps the buffers alive.
+            unsafe { feedback.write(records, front.iter().map(|worker| &worker.products.captured)) };
+            let bins: Vec<_> = front.iter().map(|worker| &worker.products.bins).collect();
             let is_last = ends_pass && done == batches.len();
             let tiles = framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last);
             let segment = Segment { compiler, framebuffer, jobs, bins: &bins, is_last };

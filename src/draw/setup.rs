@@ -32,6 +32,18 @@ pub fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
     i64::from(b[0] - a[0]) * i64::from(c[1] - a[1]) - i64::from(b[1] - a[1]) * i64::from(c[0] - a[0])
 }
 
+/// Reversing keeps the second corner, and so the parallelogram.
+#[inline(always)]
+pub fn clockwise([a, b, c]: [[i32; 2]; 3], area: i64) -> [[i32; 2]; 3] {
+    if area > 0 { [a, b, c] } else { [c, b, a] }
+}
+
+/// All four corners of the parallelogram that three span.
+#[inline(always)]
+pub fn parallelogram([a, b, c]: [[i32; 2]; 3]) -> [[i32; 2]; 4] {
+    [a, b, c, [a[0] + c[0] - b[0], a[1] + c[1] - b[1]]]
+}
+
 /// The pixels that have a sample inside the box around some points, if the scissor leaves any.
 #[inline(always)]
 pub fn bounds<const POINTS: usize>(
@@ -73,9 +85,8 @@ fn slopes(corners: &[Corner; 3], area: i64) -> [[f64; 4]; 2] {
 /// Fills in the shape and the planes of a primitive whose bounds are set. The area is that of the corners.
 #[inline(always)]
 pub fn set_up(primitive: &mut Primitive, corners: &[Corner; 3], area: i64, depth_bias: f32) {
-    let [a, b, c] = corners.map(|corner| corner.window.xy);
-    // Reversing keeps the second corner, and so the parallelogram.
-    primitive.corners = if area > 0 { [a, b, c] } else { [c, b, a] };
+    let a = corners[0].window.xy;
+    primitive.corners = clockwise(corners.map(|corner| corner.window.xy), area);
     primitive.origin = [0, 1].map(|axis| primitive.bounds[axis] & !(BLOCK_SIZE as u16 - 1));
 
     let [in_x, in_y] = slopes(corners, area);

@@ -5,15 +5,19 @@ use std::sync::Arc;
 use ash::vk;
 
 use super::assembly::Topology;
+use super::feedback::Captures;
 use super::indices::Indices;
 use crate::command::Draw;
 use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
 use crate::kernel::abi::{DrawData, StateData, StencilData};
 use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
 use crate::kernel::varyings::Varyings;
-use crate::kernel::vertex::DepthClip;
+use crate::kernel::DepthClip;
+use crate::kernel::mesh::MeshLayout;
+use crate::compute::WorkgroupKernel;
+use crate::resource::Tally;
 use crate::pipeline::state::{GraphicsState, Rasterization};
-use crate::pipeline::{Linked, Variant};
+use crate::pipeline::{GeometryLink, Linked, TessellationLink, Variant};
 use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
 
 /// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
@@ -22,25 +26,57 @@ pub const SUB_PIXELS: f32 = (1 << SUB_PIXEL_BITS) as f32;
 
 /// What the front end does for one entry of a segment.
 pub enum Record {
-    Draw(DrawRecord),
+    Draw { data: DrawData, state: Arc<DrawState>, origin: Origin },
     /// Its pieces count layers as instances.
     Clear(Bounds),
 }
 
-pub struct DrawRecord {
+pub enum Origin {
+    Vertices(VertexDraw),
+    /// A grid of mesh workgroups, and the address of the payload that their task left them.
+    Meshes { count: [u32; 3], payload: u64 },
+}
+
+pub struct VertexDraw {
     pub draw: Draw,
-    pub data: DrawData,
     pub indices: Indices,
-    pub state: Arc<DrawState>,
-    pub vertex_kernel: Arc<Variant>,
+    pub topology: Topology,
+    pub kernel: Arc<Variant>,
+    /// What the kernel leaves of each vertex.
+    pub varyings: Varyings,
     /// The kernel is the one that takes an instance for each vertex.
     pub mixes_instances: bool,
 }
 
+pub struct TessellationState {
+    pub link: TessellationLink,
+    pub control: Arc<Variant>,
+    pub evaluation: Arc<Variant>,
+}
+
+pub struct GeometryState {
+    pub link: GeometryLink,
+    pub kernel: Arc<Variant>,
+}
+
+pub struct MeshState {
+    pub layout: MeshLayout,
+    pub kernel: WorkgroupKernel,
+    pub records: Arc<Variant>,
+}
+
 pub struct DrawState {
     pub data: StateData,
-    pub topology: Topology,
-    pub primitive_restart: bool,
+    pub tessellation: Option<TessellationState>,
+    pub geometry: Option<GeometryState>,
+    pub mesh: Option<MeshState>,
+    /// Set while transform feedback is active.
+    pub captures: Option<Captures>,
+    /// Of the active queries.
+    pub tallies: Vec<Arc<Tally>>,
+    /// The vertices in each primitive that reaches rasterization.
+    pub corners: u32,
+    pub multiview: bool,
     pub rasterization: Rasterization,
     pub varyings: Varyings,
     pub depth_clip: DepthClip,
@@ -54,8 +90,8 @@ pub struct DrawState {
 }
 
 impl DrawState {
-    pub fn new(state: &GraphicsState, linked: &Linked, framebuffer: &Framebuffer) -> Option<Self> {
-        let topology = Topology::new(state.input_assembly.topology)?;
+    /// The fixed-function part, with no stages, captures or tallies.
+    pub fn new(state: &GraphicsState, linked: &Linked<'_>, framebuffer: &Framebuffer) -> Option<Self> {
         let offsets = || {
             sample_locations(framebuffer.layout.samples)
                 .as_flattened()
@@ -74,17 +110,22 @@ impl DrawState {
                 }),
                 ..StateData::default()
             },
-            topology,
-            primitive_restart: state.input_assembly.primitive_restart,
+            tessellation: None,
+            geometry: None,
+            mesh: None,
+            captures: None,
+            tallies: Vec::new(),
+            corners: linked.corners,
+            multiview: framebuffer.view_mask != 0,
             rasterization: state.rasterization,
-            varyings: linked.vertex.varyings,
-            depth_clip: linked.vertex.depth_clip,
+            varyings: linked.varyings,
+            depth_clip: linked.depth_clip,
             scissors: [[0; 4]; VIEWPORT_SLOTS],
             layers: framebuffer.layers,
             sample_reach: [offsets().min()?, offsets().max()?],
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
         };
-        let fills = topology.size() == 3 && state.rasterization.polygon_mode == vk::PolygonMode::FILL;
+        let fills = linked.corners == 3 && !matches!(state.rasterization.polygon_mode, vk::PolygonMode::LINE | vk::PolygonMode::POINT);
         for index in 0..(state.viewport.viewport_count as usize).min(VIEWPORT_SLOTS) {
             this.scissors[index] = intersect(bounds_of(state.viewport.scissors[index]), framebuffer.area);
             this.set_viewport(index, state, fills);

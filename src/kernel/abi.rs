@@ -74,9 +74,16 @@ pub struct VertexCall {
     pub vertex_indices: u64,
     /// The `InstanceIndex` of each vertex, or of all of them if the kernel runs one instance at a time.
     pub instance_indices: u64,
-    /// Where the vertices go: see [`super::varyings`].
+    pub outputs: VertexOutputs,
+}
+
+/// Where a kernel puts its vertices. Both arrays have room for a whole last vector.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct VertexOutputs {
+    /// See [`super::varyings`].
     pub records: u64,
-    /// Where each vertex's [`outcode`] goes.
+    /// The [`outcode`] of each.
     pub outcodes: u64,
     pub count: u32,
 }
@@ -143,7 +150,8 @@ pub struct Primitive {
     pub id: u32,
     /// The vertex records, the provoking one first.
     pub vertices: [u64; 3],
-    /// Of the second and the third vertex. A point keeps its `PointCoord` here.
+    /// Of the second and the third vertex. A point keeps its `PointCoord` here. A line has no third vertex, and
+    /// keeps in its place the distance from its middle, and as `w` the distance where a smooth line has faded out.
     pub weights: [Weight; 2],
     pub inverse_w: Plane,
     /// The corner of a pixel at or before every quad of the primitive.
@@ -163,10 +171,21 @@ pub struct Weight {
 #[derive(Clone, Copy, Default)]
 pub struct Flags {
     pub back_facing: bool,
-    /// The shape is the parallelogram that the corners span, with its fourth corner opposite the second.
-    pub parallelogram: bool,
+    pub shape: Shape,
     /// The layer, with the viewport's index above [`Flags::LAYER_BITS`].
     pub target: u16,
+}
+
+/// What the corners of a primitive enclose.
+#[repr(u8)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Shape {
+    #[default]
+    Triangle,
+    /// Its fourth corner is opposite the second.
+    Parallelogram,
+    /// A Bresenham line: a parallelogram with no ends, which only its bounds cut. It covers whole pixels.
+    Band,
 }
 
 impl Flags {
@@ -204,18 +223,78 @@ pub struct TileHead {
     pub samples_passed: u32,
 }
 
-/// The first argument of a compute kernel.
+/// The second argument of a kernel that runs in workgroups.
 #[repr(C)]
-pub struct DispatchData {
-    pub bound: Bound,
-    pub workgroup_count: [u32; 3],
-}
-
-/// The second argument of a compute kernel.
-#[repr(C)]
+#[derive(Clone, Copy, Default)]
 pub struct Workgroup {
     pub memory: u64,
+    /// What a task shader writes and its mesh shaders read.
+    pub payload: u64,
+    /// Where the stage leaves what it makes. Its module says in what form.
+    pub outputs: u64,
     pub id: [u32; 3],
+    pub count: [u32; 3],
+}
+
+/// The second argument of a tessellation control kernel.
+#[repr(C)]
+pub struct ControlCall {
+    pub primitives: PrimitiveInputs,
+    /// Zeroed patches: see [`super::tessellation::PatchLayout`].
+    pub patches: u64,
+}
+
+/// The second argument of a tessellation evaluation kernel, which runs on the points of one patch.
+#[repr(C)]
+pub struct EvaluationCall {
+    pub patch: u64,
+    /// The u of each point, and the v, with room for a whole last vector.
+    pub coordinates: [u64; 2],
+    pub outputs: VertexOutputs,
+    pub primitive_id: u32,
+}
+
+/// The second argument of a geometry kernel. Each invocation has room for the most vertices that it may emit.
+#[repr(C)]
+pub struct GeometryCall {
+    pub primitives: PrimitiveInputs,
+    pub records: u64,
+    /// An [`Emission`] for each record.
+    pub emissions: u64,
+    /// How many vertices each invocation emitted.
+    pub counts: u64,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Default)]
+pub struct Emission {
+    pub outcode: u32,
+    pub stream: u32,
+    /// Zero if the vertex starts a strip.
+    pub continues: u32,
+    pub _pad: u32,
+}
+
+/// The second argument of the kernel that turns the outputs of a mesh shader into records.
+#[repr(C)]
+pub struct MeshCall {
+    /// See [`super::mesh::MeshLayout`].
+    pub columns: u64,
+    /// In words.
+    pub column_length: u32,
+    pub outputs: VertexOutputs,
+}
+
+/// Assembled primitives, as the input of a stage.
+#[repr(C)]
+pub struct PrimitiveInputs {
+    pub records: u64,
+    /// For each vertex of each primitive, which record it is.
+    pub slots: u64,
+    pub count: u32,
+    pub first_id: u32,
+    /// One, or zero where all come from one patch.
+    pub id_step: u32,
 }
 
 const _: () = assert!(size_of::<Primitive>() == 128 && size_of::<Quad>() == 16);

@@ -5,20 +5,31 @@
 
 pub mod abi;
 pub mod blit;
-pub mod compute;
+pub mod cluster;
 pub mod fragment;
+pub mod geometry;
 pub mod image;
+pub mod mesh;
 mod outputs;
+mod primitives;
 mod resources;
+pub mod tessellation;
 mod texel;
 pub mod tile;
 pub mod varyings;
 pub mod vertex;
+pub mod workgroup;
+
+use std::mem::offset_of;
 
 use ash::vk;
+use spirv::BuiltIn;
 
 use crate::jit::{Builder, Memory, Stability, Type, Val};
+use abi::DrawData;
 
+pub use outputs::{DepthClip, Emitted};
+pub use primitives::Consumed;
 pub use resources::{Context, ImageKeys};
 
 /// A structure of the driver's own, which does not change while a kernel runs.
@@ -77,4 +88,16 @@ fn compare<'b>(op: vk::CompareOp, left: Val<'b>, right: Val<'b>) -> Val<'b> {
 fn input<'b>(builder: &'b Builder, value: Option<Val<'b>>, ty: Type) -> Val<'b> {
     let fits = |value: &Val<'b>| (value.ty() == Type::Bool) == (ty == Type::Bool);
     value.filter(fits).map_or(builder.constant(ty, 0), |value| value.bitcast(ty))
+}
+
+/// The built-in inputs that are the same for a whole draw.
+fn draw_parameter(builder: &Builder, name: BuiltIn) -> Option<Val<'_>> {
+    let field = match name {
+        BuiltIn::BaseVertex => offset_of!(DrawData, base_vertex),
+        BuiltIn::BaseInstance => offset_of!(DrawData, base_instance),
+        BuiltIn::DrawIndex => offset_of!(DrawData, draw_index),
+        BuiltIn::ViewIndex => offset_of!(DrawData, view_index),
+        _ => return None,
+    };
+    Some(Record(builder.argument(0)).int(field))
 }

@@ -5,11 +5,11 @@ use std::mem::offset_of;
 use smallvec::SmallVec;
 
 use super::Record;
-use super::abi::{DrawData, PerViewport, StateData, outcode};
+use super::abi::{DrawData, PerViewport, StateData, VertexOutputs, outcode};
 use super::varyings::{Component, Varyings};
 use crate::device::limits::{MAX_CLIP_AND_CULL_DISTANCES, VIEWPORT_SLOTS};
 use crate::jit::ir::Local;
-use crate::jit::{Builder, Memory, Type, Val};
+use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::Slot;
 
 /// The planes that bound the view volume in z.
@@ -18,6 +18,29 @@ pub enum DepthClip {
     None,
     ZeroToOne,
     NegativeOneToOne,
+}
+
+/// What a stage leaves of each vertex.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct Emitted {
+    pub varyings: Varyings,
+    /// Only the last stage before rasterization has it, and so computes window positions and outcodes.
+    pub projection: Option<DepthClip>,
+}
+
+/// Loops over the vertices of a [`VertexOutputs`]. `shade` is given their indices, and sets their outputs.
+pub fn for_each_vertex<'b>(target: Record<'b>, emitted: Emitted, writes_memory: bool, shade: impl FnOnce(Val<'b>, Outputs<'b>)) {
+    let builder = target.0.builder();
+    let array = |field| Memory::unchecked(target.address(field), Stability::Mutable);
+    let count = target.int(offset_of!(VertexOutputs, count));
+    builder.count(builder.int(0), count, builder.lanes(), |first| {
+        let (vertex, outputs) = (first + builder.lane_index(), Outputs::new(builder));
+        // The lanes past the end work on padding, which only a shader that writes memory could show.
+        let runs = if writes_memory { vertex.below(count) } else { builder.bool(true) };
+        builder.when(runs, || shade(vertex, outputs));
+        outputs.write(emitted, array(offset_of!(VertexOutputs, records)), vertex * emitted.varyings.stride());
+        array(offset_of!(VertexOutputs, outcodes)).store(vertex << 2, &[outputs.outcode(emitted)]);
+    });
 }
 
 /// The outputs of one vertex, while its shader runs.
@@ -42,8 +65,12 @@ impl<'b> Outputs<'b> {
 
     pub fn store(self, slot: Slot, value: Val<'b>) {
         if let Some(component) = Component::of(slot) {
-            self.builder.set(self.words, component.0, value.bitcast(Type::F32));
+            self.set(component, value);
         }
+    }
+
+    pub fn set(self, component: Component, value: Val<'b>) {
+        self.builder.set(self.words, component.0, value.bitcast(Type::F32));
     }
 
     fn position(self) -> [Val<'b>; 4] {
@@ -61,7 +88,8 @@ impl<'b> Outputs<'b> {
     }
 
     /// Each test is written so that a NaN fails it.
-    pub fn outcode(self, varyings: Varyings, depth_clip: DepthClip) -> Val<'b> {
+    pub fn outcode(self, Emitted { varyings, projection }: Emitted) -> Val<'b> {
+        let Some(depth_clip) = projection else { return self.builder.int(0) };
         let [x, y, z, w] = self.position();
         let mut code = self.builder.int(0);
         let mut require = |bit: u32, inside: Val<'b>| code = inside.select(code, code | 1u32 << bit);
@@ -92,7 +120,7 @@ impl<'b> Outputs<'b> {
     }
 
     /// Writes the vertex's record at `offset`.
-    pub fn write(self, varyings: Varyings, records: Memory<'b>, offset: Val<'b>) {
+    pub fn write(self, Emitted { varyings, projection }: Emitted, records: Memory<'b>, offset: Val<'b>) {
         let position = self.position();
         let inverse_w = position[3].like(1.0) / position[3];
         let [x, y, z] = std::array::from_fn(|axis| {
@@ -103,9 +131,9 @@ impl<'b> Outputs<'b> {
         });
         let [x, y] = [x, y].map(|axis| axis.to_nearest_int().bitcast(Type::F32));
 
-        let mut words: SmallVec<[Val; 32]> = [x, y, z, inverse_w].into_iter().chain(position).collect();
+        let mut words: SmallVec<[Val; 32]> = if projection.is_some() { [x, y, z, inverse_w] } else { position }.into_iter().chain(position).collect();
         words.extend(varyings.iter().map(|component| self.get(component, Type::F32)));
-        words.resize(varyings.stride() as usize / 4, inverse_w);
+        words.resize(varyings.stride() as usize / 4, position[3]);
         for (row, words) in words.chunks(4).enumerate() {
             records.store(offset + 16 * row, words);
         }

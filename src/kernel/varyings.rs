@@ -54,8 +54,8 @@ impl Varyings {
     const HEAD_WORDS: u32 = size_of::<VertexHead>() as u32 / 4;
     const FIRST: u32 = Component::POINT_SIZE.0;
 
-    pub fn of(slots: &[Slot]) -> Self {
-        slots.iter().filter_map(|&slot| Component::of(slot)).collect()
+    pub fn of<'a>(slots: impl IntoIterator<Item = &'a Slot>) -> Self {
+        slots.into_iter().filter_map(|&slot| Component::of(slot)).collect()
     }
 
     pub fn contains(self, Component(index): Component) -> bool {
@@ -75,6 +75,10 @@ impl Varyings {
         (Self::FIRST..Component::COUNT).map(Component).filter(move |&component| self.contains(component))
     }
 
+    pub fn with_position(self) -> impl Iterator<Item = Component> {
+        (0..Self::FIRST).map(Component).chain(self.iter())
+    }
+
     fn count_below(self, end: u32) -> u32 {
         let bits = |word: u32| self.0[word as usize] & !u64::MAX.unbounded_shl(end.saturating_sub(64 * word));
         (0..3).map(|word| bits(word).count_ones()).sum()
@@ -88,9 +92,14 @@ impl Varyings {
         }
     }
 
+    /// The words of a record that are not padding.
+    pub fn words(self) -> u32 {
+        Self::HEAD_WORDS + self.count_below(Component::COUNT)
+    }
+
     /// The size of a record, in bytes: a multiple of 16.
     pub fn stride(self) -> u32 {
-        4 * (Self::HEAD_WORDS + self.count_below(Component::COUNT)).next_multiple_of(4)
+        4 * self.words().next_multiple_of(4)
     }
 }
 

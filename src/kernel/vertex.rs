@@ -9,15 +9,12 @@ use smallvec::SmallVec;
 use spirv::BuiltIn;
 
 use super::abi::{DrawData, StateData, VertexBuffer, VertexCall};
-use super::outputs::Outputs;
-use super::varyings::Varyings;
+use super::outputs::{Emitted, Outputs, for_each_vertex};
 use super::{Context, Record, texel};
 use crate::format;
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
-
-pub use super::outputs::DepthClip;
 
 /// An attribute, with the rate of its binding.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
@@ -34,8 +31,7 @@ pub struct VertexAttribute {
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct VertexKey {
     pub attributes: SmallVec<[VertexAttribute; 8]>,
-    pub varyings: Varyings,
-    pub depth_clip: DepthClip,
+    pub emitted: Emitted,
     /// Small instances share a vector. Otherwise a call runs one instance, and all that follows from it is uniform.
     pub mixes_instances: bool,
 }
@@ -43,28 +39,18 @@ pub struct VertexKey {
 pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
     let builder = Builder::new("vertex", lanes);
     let call = Record(builder.argument(1));
-    let array = |field, stability| Memory::unchecked(call.address(field), stability);
-    let count = call.int(offset_of!(VertexCall, count));
-    builder.count(builder.int(0), count, lanes, |first| {
-        let vertex = first + builder.lane_index();
+    let target = Record(call.0 + offset_of!(VertexCall, outputs));
+    for_each_vertex(target, key.emitted, context.program.usage().writes_memory, |vertex, outputs| {
         let instance = if key.mixes_instances { vertex } else { builder.int(0) };
-        let index = |field, element: _| array(field, Stability::Constant).load(element, Type::I32);
+        let index = |field, element: _| Memory::unchecked(call.address(field), Stability::Constant).load(element, Type::I32);
         let mut stage = VertexStage {
             key,
             draw: Record(builder.argument(0)),
             vertex_index: index(offset_of!(VertexCall, vertex_indices), vertex << 2),
             instance_index: index(offset_of!(VertexCall, instance_indices), instance << 2),
-            outputs: Outputs::new(&builder),
+            outputs,
         };
-        // The lanes past the end repeat a vertex, which only a shader that writes memory could show.
-        let runs =
-            if context.program.usage().writes_memory { vertex.below(count) } else { builder.bool(true) };
-        builder.when(runs, || context.emit(&builder, &mut stage));
-
-        let records = array(offset_of!(VertexCall, records), Stability::Mutable);
-        stage.outputs.write(key.varyings, records, vertex * key.varyings.stride());
-        let outcode = stage.outputs.outcode(key.varyings, key.depth_clip);
-        array(offset_of!(VertexCall, outcodes), Stability::Mutable).store(vertex << 2, &[outcode]);
+        context.emit(&builder, &mut stage);
     });
     builder.finish()
 }
@@ -113,11 +99,7 @@ impl<'b> Stage<'b> for VertexStage<'_, 'b> {
             Slot::BuiltIn { name, .. } => match name {
                 BuiltIn::VertexIndex => Some(self.vertex_index),
                 BuiltIn::InstanceIndex => Some(self.instance_index),
-                BuiltIn::BaseVertex => Some(self.draw.int(offset_of!(DrawData, base_vertex))),
-                BuiltIn::BaseInstance => Some(self.draw.int(offset_of!(DrawData, base_instance))),
-                BuiltIn::DrawIndex => Some(self.draw.int(offset_of!(DrawData, draw_index))),
-                BuiltIn::ViewIndex => Some(self.draw.int(offset_of!(DrawData, view_index))),
-                _ => None,
+                _ => super::draw_parameter(self.vertex_index.builder(), name),
             },
         };
         super::input(self.vertex_index.builder(), value, ty)

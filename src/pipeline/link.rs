@@ -1,184 +1,186 @@
-//! From shaders and state to the keys of their kernels, and to the liberties that the rasterizer may take.
-//!
-//! State that cannot matter is left out of the keys, so that changing it compiles nothing.
+//! Joining the stages before rasterization: what each leaves for the next, and so the key of each kernel.
 
-use spirv::BuiltIn;
+use ash::vk;
+use spirv::{BuiltIn, ExecutionMode as Mode};
 
-use super::Shaders;
-use super::state::{ColorBlend, GraphicsState};
-use crate::format::{Format, Numeric};
-use crate::kernel::fragment::{ColorTarget, Combine, DepthTest, FragmentKey, Tests, Timing};
-use crate::kernel::tile::{DEPTH, STENCIL, TileLayout};
+use super::state::GraphicsState;
+use super::{Shader, Shaders};
+use crate::kernel::geometry::GeometryKey;
+use crate::kernel::mesh::MeshLayout;
+use crate::kernel::tessellation::{ControlKey, EvaluationKey, PatchLayout};
 use crate::kernel::varyings::{Component, Varyings};
-use crate::kernel::vertex::{DepthClip, VertexKey};
-use crate::spirv::Usage;
+use crate::kernel::vertex::VertexKey;
+use crate::kernel::{Consumed, DepthClip, Emitted};
 use crate::spirv::environment::Slot;
 
-pub struct Linked {
-    pub vertex: VertexKey,
-    /// `None` if the rasterizer does all that the draw asks for.
-    pub fragment: Option<FragmentKey>,
-    pub plan: FragmentPlan,
+pub struct Linked<'a> {
+    pub origin: Origin,
+    pub tessellation: Option<TessellationLink>,
+    pub geometry: Option<GeometryLink>,
+    /// The last stage, what it leaves of each vertex, and how many vertices its primitives have.
+    pub last: &'a Shader,
+    pub varyings: Varyings,
+    pub depth_clip: DepthClip,
+    pub corners: u32,
 }
 
-/// The depth test that the rasterizer does itself.
-pub type EarlyDepth = DepthTest;
-
-/// How the back end treats the fragments of a draw.
-#[derive(Clone, Copy, Default)]
-pub struct FragmentPlan {
-    pub early_depth: Option<EarlyDepth>,
-    /// The kernel does the tests, and counts the samples that pass.
-    pub kernel_tests: bool,
-    /// The kernel reads the tile, so overlapping fragments cannot share a vector.
-    pub reads_tile: bool,
-    /// Its only effect is the colour of its samples, so a fragment that is painted over need not be shaded.
-    pub can_be_hidden: bool,
-    /// It replaces all the colour of each sample that it covers.
-    pub hides: bool,
-    /// A bit for each attachment of the tile.
-    pub uses: u16,
-    pub writes: u16,
+/// Where vertices come from.
+pub enum Origin {
+    Vertex(VertexKey),
+    Mesh(MeshLayout),
 }
 
-fn has(slots: &[Slot], wanted: BuiltIn) -> bool {
-    slots.iter().any(|slot| matches!(slot, Slot::BuiltIn { name, .. } if *name == wanted))
+#[derive(Clone, Copy)]
+pub struct TessellationLink {
+    pub control: ControlKey,
+    pub evaluation: EvaluationKey,
+    pub mode: TessellationMode,
 }
 
-impl Linked {
-    /// `None` without a vertex shader. `counting` says whether an occlusion query is active.
-    pub fn new(
-        state: &GraphicsState,
-        shaders: &Shaders,
-        layout: &TileLayout,
-        counting: bool,
-    ) -> Option<Self> {
-        let no_shader = Usage::default();
-        let vertex = shaders.vertex.as_ref()?.usage();
-        let fragment = shaders.fragment.as_ref().map_or(&no_shader, |shader| shader.usage());
+#[derive(Clone, Copy)]
+pub struct GeometryLink {
+    pub key: GeometryKey,
+    /// Of the primitives of the strips that it emits.
+    pub corners: u32,
+}
 
-        let written = Varyings::of(&vertex.outputs);
-        let for_set_up = (Component::POINT_SIZE.0..Component::USER.0).map(Component).collect();
-        let varyings = written.intersection(Varyings::of(&fragment.inputs).union(for_set_up));
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct TessellationMode {
+    pub domain: Domain,
+    pub spacing: Spacing,
+    pub points: bool,
+    /// The specification's signed area `a` of each triangle is positive.
+    pub positive_area: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Domain {
+    Triangles,
+    Quads,
+    Isolines,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum Spacing {
+    Equal,
+    FractionalEven,
+    FractionalOdd,
+}
+
+impl TessellationMode {
+    /// Either shader may declare each mode.
+    fn new(shaders: [&Shader; 2], origin: vk::TessellationDomainOrigin) -> Option<Self> {
+        let has = |mode| shaders.iter().any(|shader| shader.has_mode(mode));
+        let domains = [(Mode::Triangles, Domain::Triangles), (Mode::Quads, Domain::Quads), (Mode::Isolines, Domain::Isolines)];
+        let spacings = [(Mode::SpacingFractionalEven, Spacing::FractionalEven), (Mode::SpacingFractionalOdd, Spacing::FractionalOdd)];
+        Some(TessellationMode {
+            domain: domains.into_iter().find(|&(mode, _)| has(mode))?.1,
+            spacing: spacings.into_iter().find(|&(mode, _)| has(mode)).map_or(Spacing::Equal, |(_, spacing)| spacing),
+            points: has(Mode::PointMode),
+            positive_area: has(Mode::VertexOrderCw) == (origin == vk::TessellationDomainOrigin::UPPER_LEFT),
+        })
+    }
+
+    pub fn corners(self) -> u32 {
+        match self.domain {
+            _ if self.points => 1,
+            Domain::Isolines => 2,
+            Domain::Triangles | Domain::Quads => 3,
+        }
+    }
+}
+
+/// Of the primitives of a geometry or a mesh shader.
+fn output_corners(shader: &Shader) -> u32 {
+    match [Mode::OutputPoints, Mode::OutputLineStrip, Mode::OutputLinesEXT].map(|mode| shader.has_mode(mode)) {
+        [true, ..] => 1,
+        [_, false, false] => 3,
+        _ => 2,
+    }
+}
+
+/// Those of a shader's outputs that are not for each vertex.
+fn per_patch_or_primitive(shader: &Shader) -> impl Iterator<Item = &Slot> {
+    shader.usage().outputs.iter().filter(|slot| match slot {
+        Slot::User { qualifiers, .. } => qualifiers.patch || qualifiers.per_primitive,
+        Slot::BuiltIn { name, .. } => matches!(name, BuiltIn::PrimitiveId | BuiltIn::Layer | BuiltIn::ViewportIndex),
+    })
+}
+
+impl<'a> Linked<'a> {
+    /// `assembled` is the number of vertices in each primitive that assembly gives, or `None` in a mesh draw. The result
+    /// is `None` if a stage that the draw needs is missing.
+    pub fn new(state: &GraphicsState, shaders: &'a Shaders, assembled: Option<u32>) -> Option<Self> {
+        let [control, evaluation, geometry] =
+            [&shaders.tessellation_control, &shaders.tessellation_evaluation, &shaders.geometry].map(Option::as_deref);
+        let last = if assembled.is_some() { geometry.or(evaluation).or(shaders.vertex.as_deref()) } else { shaders.mesh.as_deref() }?;
+
+        let for_set_up: Varyings = (Component::POINT_SIZE.0..Component::USER.0).map(Component).collect();
+        let for_fragments = Varyings::of(shaders.fragment.iter().flat_map(|shader| &shader.usage().inputs));
+        let captured = Varyings::of(last.usage().captures.iter().map(|capture| &capture.slot));
+        let varyings = Varyings::of(&last.usage().outputs).intersection(for_set_up.union(for_fragments).union(captured));
         let depth_clip = match state.rasterization.depth_clip.unwrap_or(!state.rasterization.depth_clamp) {
             false => DepthClip::None,
             true if state.viewport.depth_clip_negative_one_to_one => DepthClip::NegativeOneToOne,
             true => DepthClip::ZeroToOne,
         };
+        let emitted = |producer: &Shader, consumer: Option<&Shader>| match consumer {
+            None => Emitted { varyings, projection: Some(depth_clip) },
+            Some(consumer) => {
+                let varyings = Varyings::of(&producer.usage().outputs).intersection(Varyings::of(&consumer.usage().inputs));
+                Emitted { varyings, projection: None }
+            }
+        };
+
+        let Some(size) = assembled else {
+            let origin = Origin::Mesh(MeshLayout {
+                emitted: emitted(last, None),
+                per_primitive: Varyings::of(per_patch_or_primitive(last)).intersection(varyings),
+                most_vertices: last.mode(Mode::OutputVertices)?,
+                most_primitives: last.mode(Mode::OutputPrimitivesEXT)?,
+            });
+            let corners = output_corners(last);
+            return Some(Linked { origin, tessellation: None, geometry: None, last, varyings, depth_clip, corners });
+        };
+
         let vertex = VertexKey {
             attributes: state.vertex_input.attributes.clone(),
-            varyings,
-            depth_clip,
+            emitted: emitted(shaders.vertex.as_deref()?, control.or(geometry)),
             mixes_instances: false,
         };
-        if state.rasterization.rasterizer_discard {
-            return Some(Linked { vertex, fragment: None, plan: FragmentPlan::default() });
+        // What the next stage is given.
+        let mut consumed = Consumed { varyings: vertex.emitted.varyings, size };
+        let mut tessellation = None;
+        if control.is_some() || evaluation.is_some() {
+            let link = TessellationLink::new([control?, evaluation?], state, consumed, emitted(evaluation?, geometry))?;
+            consumed = Consumed { varyings: link.evaluation.emitted.varyings, size: link.mode.corners() };
+            tessellation = Some(link);
         }
-        let (fragment, plan) = link_fragment(state, fragment, layout, varyings, counting);
-        Some(Linked { vertex, fragment, plan })
+        let geometry = geometry.map(|shader| GeometryLink {
+            key: GeometryKey {
+                consumed,
+                emitted: emitted(shader, None),
+                invocations: shader.mode(Mode::Invocations).unwrap_or(1).max(1),
+                most_vertices: shader.mode(Mode::OutputVertices).unwrap_or(0),
+            },
+            corners: output_corners(shader),
+        });
+        let corners = geometry.map_or(consumed.size, |geometry| geometry.corners);
+        (corners <= 3).then_some(Linked { origin: Origin::Vertex(vertex), tessellation, geometry, last, varyings, depth_clip, corners })
     }
 }
 
-fn link_fragment(
-    state: &GraphicsState,
-    usage: &Usage,
-    layout: &TileLayout,
-    varyings: Varyings,
-    counting: bool,
-) -> (Option<FragmentKey>, FragmentPlan) {
-    let multisample = &state.multisample;
-    let targets: [_; DEPTH] =
-        std::array::from_fn(|index| color_target(&state.color_blend, index, layout.format(index)?, usage));
-    let narrows_coverage =
-        usage.discards || has(&usage.outputs, BuiltIn::SampleMask) || multisample.alpha_to_coverage;
-    let tests = tests(state, usage, layout, narrows_coverage, counting);
-
-    // Such a shader must get its coverage as it was before any test.
-    let centroid = |slot: &Slot| matches!(slot, Slot::User { qualifiers, .. } if qualifiers.centroid);
-    let sees_samples = has(&usage.inputs, BuiltIn::SampleMask) || usage.inputs.iter().any(centroid);
-    let sees_coverage = has(&usage.inputs, BuiltIn::HelperInvocation) || layout.samples > 1 && sees_samples;
-    let is_plain = tests.stencil.is_none() && !tests.depth_bounds;
-    let tests_anything = !is_plain || tests.depth.is_some();
-    let in_rasterizer = (!tests_anything || is_plain && tests.timing == Timing::Early && !sees_coverage)
-        && !(counting && narrows_coverage);
-
-    let colors: u16 = (0..DEPTH).filter(|&index| targets[index].is_some()).map(|index| 1 << index).sum();
-    let replaces = |index: usize| {
-        layout.format(index).is_none() || targets[index].is_some_and(|target| !target.reads_attachment())
-    };
-    let plan = FragmentPlan {
-        early_depth: tests.depth.filter(|_| in_rasterizer),
-        kernel_tests: !in_rasterizer,
-        reads_tile: !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment),
-        can_be_hidden: in_rasterizer && !usage.writes_memory && !sees_coverage,
-        hides: in_rasterizer && !narrows_coverage && (0..DEPTH).all(replaces),
-        uses: colors
-            | u16::from(tests.depth.is_some() || tests.depth_bounds) << DEPTH
-            | u16::from(tests.stencil.is_some()) << STENCIL,
-        writes: colors
-            | u16::from(tests.depth.is_some_and(|test| test.write)) << DEPTH
-            | u16::from(tests.stencil.iter().flatten().any(|ops| ops.writes())) << STENCIL,
-    };
-    let shades_samples = usage.per_sample
-        || multisample.sample_shading.is_some_and(|share| share * layout.samples as f32 > 1.0);
-    let key = FragmentKey {
-        layout: *layout,
-        varyings,
-        per_sample: layout.samples > 1 && shades_samples,
-        alpha_to_coverage: multisample.alpha_to_coverage,
-        alpha_to_one: multisample.alpha_to_one,
-        tests: (!in_rasterizer).then_some(tests),
-        targets,
-    };
-    ((colors != 0 || usage.writes_memory || !in_rasterizer).then_some(key), plan)
-}
-
-fn tests(
-    state: &GraphicsState,
-    usage: &Usage,
-    layout: &TileLayout,
-    narrows_coverage: bool,
-    count: bool,
-) -> Tests {
-    let state = &state.depth_stencil;
-    let has_depth = layout.format(DEPTH).is_some();
-    let depth = (has_depth && state.depth_test)
-        .then_some(DepthTest { compare: state.depth_compare, write: state.depth_write });
-    let stencil =
-        (layout.format(STENCIL).is_some() && state.stencil_test).then_some([state.front.ops, state.back.ops]);
-    let writes_stencil = stencil.iter().flatten().any(|ops| ops.writes());
-    let timing = if usage.early_fragment_tests {
-        Timing::Early
-    } else if usage.writes_memory
-        || has(&usage.outputs, BuiltIn::FragDepth)
-        || narrows_coverage && writes_stencil
-    {
-        Timing::Late
-    } else if narrows_coverage && depth.is_some_and(|test| test.write) {
-        Timing::Predicted
-    } else {
-        // Nothing can tell that the tests came first.
-        Timing::Early
-    };
-    Tests { timing, depth_bounds: has_depth && state.depth_bounds_test, stencil, depth, count }
-}
-
-/// `None` if the attachment stays as it is, which it also does when the shader has no output for it.
-fn color_target(state: &ColorBlend, index: usize, format: &Format, usage: &Usage) -> Option<ColorTarget> {
-    let channels: u8 =
-        (0..4).filter(|&channel| format.channels[channel].is_some()).map(|channel| 1 << channel).sum();
-    let kept = channels & !state.write_masks[index].as_raw() as u8;
-    let is_output =
-        |slot: &Slot| matches!(slot, Slot::User { component, .. } if *component as usize / 4 == index);
-    let combine = match format.numeric {
-        Numeric::Sfloat | Numeric::Ufloat | Numeric::Srgb if state.logic_op_enable => Combine::Replace,
-        _ if state.logic_op_enable => Combine::Logic(state.logic_op),
-        numeric if state.blend_enables[index] && !numeric.is_integer() => {
-            Combine::Blend(state.equations[index])
-        }
-        _ => Combine::Replace,
-    };
-    // A logical operation or a blend need not depend on the source.
-    let matters = combine != Combine::Replace || usage.outputs.iter().any(is_output);
-    (kept != channels && matters).then_some(ColorTarget { combine, kept })
+impl TessellationLink {
+    fn new(shaders: [&Shader; 2], state: &GraphicsState, consumed: Consumed, emitted: Emitted) -> Option<Self> {
+        // The control shader may read back whatever it writes, so all of that is kept.
+        let is_per_vertex = |slot: &&Slot| !matches!(slot, Slot::User { qualifiers, .. } if qualifiers.patch);
+        let patch = PatchLayout {
+            per_patch: Varyings::of(per_patch_or_primitive(shaders[0])),
+            per_vertex: Varyings::of(shaders[0].usage().outputs.iter().filter(is_per_vertex)),
+            vertices: shaders.iter().find_map(|shader| shader.mode(Mode::OutputVertices)).filter(|&count| count > 0)?,
+        };
+        let mode = TessellationMode::new(shaders, state.tessellation.domain_origin)?;
+        let evaluation = EvaluationKey { patch, barycentric: mode.domain == Domain::Triangles, emitted };
+        Some(TessellationLink { control: ControlKey { consumed, patch }, evaluation, mode })
+    }
 }

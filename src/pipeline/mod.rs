@@ -6,6 +6,7 @@
 pub mod binary;
 mod code;
 mod compiler;
+mod fragment;
 mod link;
 mod shader;
 pub mod state;
@@ -13,6 +14,7 @@ mod variant;
 
 pub use code::ShaderCode;
 pub use compiler::{Compiler, address};
-pub use link::{EarlyDepth, FragmentPlan, Linked};
+pub use fragment::{EarlyDepth, FragmentPlan, Surroundings, link_fragment};
+pub use link::{Domain, GeometryLink, Linked, Origin, Spacing, TessellationLink, TessellationMode};
 pub use shader::{Shader, Shaders};
 pub use variant::{Key, Variant};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use ash::vk;
-use spirv::ExecutionModel;
+use spirv::{ExecutionMode, ExecutionModel};
 
 use super::variant::{Key, Source, Variant, Variants};
 use crate::device::Features;
@@ -11,7 +11,7 @@ use crate::device::limits::{MAX_SHARED_MEMORY_BYTES, MAX_WORKGROUP_INVOCATIONS};
 use crate::diagnostic::report;
 use crate::kernel::ImageKeys;
 use crate::resource::{BoundSet, PipelineLayout};
-use crate::spirv::{Program, Usage};
+use crate::spirv::{Model, Program, Usage};
 
 pub struct Shader {
     source: Arc<Source>,
@@ -31,6 +31,13 @@ pub struct Shaders {
     pub fragment: Option<Arc<Shader>>,
 }
 
+impl Shaders {
+    pub fn iter(&self) -> impl Iterator<Item = &Arc<Shader>> {
+        let Shaders { vertex, tessellation_control, tessellation_evaluation, geometry, task, mesh, cluster_culling, fragment } = self;
+        [cluster_culling, vertex, tessellation_control, tessellation_evaluation, geometry, task, mesh, fragment].into_iter().flatten()
+    }
+}
+
 impl Shader {
     /// A shader that cannot be compiled is reported here, in one line.
     pub fn new(
@@ -39,32 +46,26 @@ impl Shader {
         entry: &str,
         specialization: &[(u32, Vec<u8>)],
         layout: &Arc<PipelineLayout>,
-        _features: &Features,
+        features: &Features,
     ) -> Result<Arc<Self>, vk::Result> {
         let refuse = |why: &dyn std::fmt::Display| {
             report!("cannot compile the {stage:?} shader {entry:?}: {why}");
             vk::Result::ERROR_UNKNOWN
         };
         let model = match stage {
-            vk::ShaderStageFlags::VERTEX => ExecutionModel::Vertex,
-            vk::ShaderStageFlags::FRAGMENT => ExecutionModel::Fragment,
-            vk::ShaderStageFlags::COMPUTE => ExecutionModel::GLCompute,
+            vk::ShaderStageFlags::VERTEX => ExecutionModel::Vertex.into(),
+            vk::ShaderStageFlags::TESSELLATION_CONTROL => ExecutionModel::TessellationControl.into(),
+            vk::ShaderStageFlags::TESSELLATION_EVALUATION => ExecutionModel::TessellationEvaluation.into(),
+            vk::ShaderStageFlags::GEOMETRY => ExecutionModel::Geometry.into(),
+            vk::ShaderStageFlags::TASK_EXT => ExecutionModel::TaskEXT.into(),
+            vk::ShaderStageFlags::MESH_EXT => ExecutionModel::MeshEXT.into(),
+            vk::ShaderStageFlags::CLUSTER_CULLING_HUAWEI => Model::ClusterCulling,
+            vk::ShaderStageFlags::FRAGMENT => ExecutionModel::Fragment.into(),
+            vk::ShaderStageFlags::COMPUTE => ExecutionModel::GLCompute.into(),
             _ => return Err(refuse(&"the device does not have this stage")),
         };
-        let program = Program::new(code, entry, model.into(), specialization, false).map_err(|error| refuse(&error))?;
-        let Usage { local_size, workgroup_bytes, .. } = *program.usage();
-        let invocations = local_size.into_iter().fold(1, u32::saturating_mul);
-        if model == ExecutionModel::GLCompute && !(1..=MAX_WORKGROUP_INVOCATIONS).contains(&invocations) {
-            return Err(refuse(&format_args!(
-                "OpExecutionMode: a workgroup of {local_size:?} is out of range"
-            )));
-        }
-        // The layout of workgroup memory is the driver's own, so padding must not count against the limit.
-        if workgroup_bytes > 4 * MAX_SHARED_MEMORY_BYTES {
-            return Err(refuse(&format_args!(
-                "OpVariable: {workgroup_bytes} bytes of workgroup memory are too many"
-            )));
-        }
+        let program = Program::new(code, entry, model, specialization, features.robust_buffer_access2).map_err(|error| refuse(&error))?;
+        check_limits(&program).map_err(|why| refuse(&why))?;
         Ok(Arc::new(Shader {
             source: Arc::new(Source { program, layout: layout.clone() }),
             variants: Variants::default(),
@@ -73,6 +74,15 @@ impl Shader {
 
     pub fn usage(&self) -> &Usage {
         self.source.program.usage()
+    }
+
+    pub fn has_mode(&self, mode: ExecutionMode) -> bool {
+        self.source.program.mode(mode).is_some()
+    }
+
+    /// The first operand of an execution mode.
+    pub fn mode(&self, mode: ExecutionMode) -> Option<u32> {
+        self.source.program.mode(mode)?.first().copied()
     }
 
     /// The keys of the images and samplers that this shader would reach in these sets.
@@ -86,5 +96,25 @@ impl Shader {
 
     pub fn variant(&self, key: Key, images: ImageKeys) -> Arc<Variant> {
         self.variants.get(Some(&self.source), key, images)
+    }
+}
+
+/// The sizes that a shader declares become the sizes of the driver's arrays.
+fn check_limits(program: &Program) -> Result<(), String> {
+    /// No stage's limit on vertices, primitives or invocations is greater.
+    const MOST_OUTPUTS: u32 = 1024;
+    let Usage { local_size, workgroup_bytes, payload_bytes, .. } = *program.usage();
+    if !(1..=MAX_WORKGROUP_INVOCATIONS).contains(&local_size.into_iter().fold(1, u32::saturating_mul)) {
+        return Err(format!("OpExecutionMode: a workgroup of {local_size:?} is out of range"));
+    }
+    for mode in [ExecutionMode::OutputVertices, ExecutionMode::OutputPrimitivesEXT, ExecutionMode::Invocations] {
+        if let Some(count) = program.mode(mode).and_then(<[u32]>::first).filter(|&&count| count > MOST_OUTPUTS) {
+            return Err(format!("OpExecutionMode: {mode:?} {count} is out of range"));
+        }
+    }
+    // The layout of this memory is the driver's own, so padding must not count against the limit.
+    match workgroup_bytes.max(payload_bytes) {
+        bytes if bytes > 4 * MAX_SHARED_MEMORY_BYTES => Err(format!("OpVariable: {bytes} bytes of shared memory are too many")),
+        _ => Ok(()),
     }
 }

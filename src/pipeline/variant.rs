@@ -10,8 +10,11 @@ use crate::format::Format;
 use crate::jit::ir::Function;
 use crate::kernel::blit::BlitKey;
 use crate::kernel::fragment::FragmentKey;
+use crate::kernel::geometry::GeometryKey;
+use crate::kernel::mesh::MeshLayout;
+use crate::kernel::tessellation::{ControlKey, EvaluationKey};
 use crate::kernel::vertex::VertexKey;
-use crate::kernel::{self, Context, ImageKeys};
+use crate::kernel::{self, Context, Emitted, ImageKeys};
 use crate::resource::PipelineLayout;
 use crate::{jit, spirv};
 
@@ -19,6 +22,13 @@ use crate::{jit, spirv};
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub enum Key {
     Vertex(VertexKey),
+    Control(ControlKey),
+    Evaluation(EvaluationKey),
+    Geometry(GeometryKey),
+    Task,
+    Mesh(MeshLayout),
+    MeshRecords(Emitted),
+    ClusterCulling,
     Fragment(FragmentKey),
     Compute,
     Blit(BlitKey),
@@ -60,7 +70,14 @@ impl Variant {
         match &self.key {
             Key::Vertex(key) => kernel::vertex::build(required(), key, lanes),
             Key::Fragment(key) => kernel::fragment::build(shader, key, lanes),
-            Key::Compute => kernel::compute::build(required(), lanes),
+            Key::Control(key) => kernel::tessellation::build_control(required(), key, lanes),
+            Key::Evaluation(key) => kernel::tessellation::build_evaluation(required(), key, lanes),
+            Key::Geometry(key) => kernel::geometry::build(required(), key, lanes),
+            Key::Task => kernel::workgroup::build("task", required(), lanes),
+            Key::Mesh(layout) => kernel::mesh::build(required(), layout, lanes),
+            Key::MeshRecords(emitted) => kernel::mesh::build_records(*emitted, lanes),
+            Key::ClusterCulling => kernel::cluster::build(required(), lanes),
+            Key::Compute => kernel::workgroup::build("compute", required(), lanes),
             Key::Blit(key) => kernel::blit::build(key, lanes),
             Key::ResolveTile { format, samples } => kernel::tile::build_resolve(format, *samples, lanes),
         }

@@ -5,7 +5,7 @@
 
 use super::edges::Edge;
 use crate::device::limits::SUB_PIXEL_BITS;
-use crate::kernel::abi::Primitive;
+use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::TILE_SIZE;
 
 /// In the order of memory.
@@ -75,16 +75,16 @@ impl Bins {
     /// Adds a primitive that is nothing but its bounds.
     pub fn add_rectangle(&mut self, mut primitive: Primitive) {
         let [left, top, right, bottom] = primitive.bounds.map(|side| i32::from(side) << SUB_PIXEL_BITS);
-        (primitive.corners, primitive.flags.parallelogram) =
-            ([[left, top], [right, top], [right, bottom]], true);
+        (primitive.corners, primitive.flags.shape) = ([[left, top], [right, top], [right, bottom]], Shape::Parallelogram);
         self.add(primitive);
     }
 
     fn spread(&mut self, first: TileId, [last_column, last_row]: [u32; 2], index: u32) {
         let primitive = &self.primitives[index as usize];
-        let edges = match primitive.flags.parallelogram {
-            true => Edge::all::<4>(primitive),
-            false => [0, 1, 2, 2].map(|edge| Edge::all::<3>(primitive)[edge]),
+        let edges = match primitive.flags.shape {
+            Shape::Triangle => [0, 1, 2, 2].map(|edge| Edge::all::<3>(primitive)[edge]),
+            Shape::Parallelogram => Edge::all::<4>(primitive),
+            Shape::Band => [0, 1, 1, 1].map(|edge| Edge::all::<2>(primitive)[edge]),
         };
         let size = (TILE_SIZE << SUB_PIXEL_BITS) as i32;
         for row in first.row..=last_row {

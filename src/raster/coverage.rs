@@ -103,6 +103,8 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
     let mut across_block = [V::splat(0); EDGES];
     for (index, edge) in edges.iter().enumerate() {
         for (starts, location) in starts.iter_mut().zip(locations) {
+            // A band covers all the samples of a pixel whose centre it covers.
+            let location = if EDGES == 2 { &sample_locations(1)[0] } else { location };
             let place =
                 |axis: usize| (origin[axis] as i32 * 16 + i32::from(location[axis])) << (SUB_PIXEL_BITS - 4);
             starts[index] = edge.start([place(0), place(1)]);

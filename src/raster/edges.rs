@@ -22,12 +22,16 @@ impl Edge {
         Edge { dx, dy, constant }
     }
 
-    /// Three edges for a triangle, or four for a parallelogram.
+    /// Three edges for a triangle, four for a parallelogram, or two for a band: from the second corner to the third,
+    /// and the one opposite.
     #[inline(always)]
     pub fn all<const EDGES: usize>(primitive: &Primitive) -> [Edge; EDGES] {
         let [a, b, c] = primitive.corners;
         let corners = [a, b, c, [a[0] + c[0] - b[0], a[1] + c[1] - b[1]]];
-        std::array::from_fn(|index| Edge::new(corners[index], corners[(index + 1) % EDGES]))
+        std::array::from_fn(|index| match EDGES {
+            2 => Edge::new(corners[2 * index + 1], corners[(2 * index + 2) % 4]),
+            _ => Edge::new(corners[index], corners[(index + 1) % EDGES]),
+        })
     }
 
     #[inline(always)]

@@ -18,6 +18,8 @@ pub struct Framebuffer {
     /// The render area, cut to every attachment.
     pub area: Bounds,
     pub layers: u32,
+    /// Not zero in a multiview pass, which renders only these layers.
+    pub view_mask: u32,
     /// For each attachment that is resolved by averaging.
     pub(super) resolve_kernels: [Option<Arc<Variant>>; ATTACHMENTS],
     /// The tiles that an earlier segment has stored. The others still wait for their load operations.
@@ -32,7 +34,8 @@ impl Framebuffer {
         let present = || attachments.iter().flatten();
 
         let mut area = intersect(bounds_of(rendering.area), [0, 0, MAX_IMAGE_DIMENSION, MAX_IMAGE_DIMENSION]);
-        let mut layers = rendering.layers.min(MAX_LAYERS);
+        let view_mask = rendering.view_mask;
+        let mut layers = view_mask.checked_ilog2().map_or(rendering.layers.min(MAX_LAYERS), |last| last + 1);
         for surface in present()
             .flat_map(|attachment| [Some(attachment.surface), attachment.resolve.map(|resolve| resolve.0)])
             .flatten()
@@ -53,15 +56,19 @@ impl Framebuffer {
         Framebuffer {
             attachments,
             layout: TileLayout { samples, formats },
-            area,
-            layers,
-            resolve_kernels,
+            area, layers, view_mask, resolve_kernels,
             begun: FxHashSet::default(),
         }
     }
 
     pub fn has_attachments(&self) -> bool {
         self.attachments.iter().any(Option::is_some)
+    }
+
+    /// The `ViewIndex` of each view. A pass that is not multiview has one.
+    pub fn views(&self) -> impl Iterator<Item = u32> + use<> {
+        let mask = self.view_mask.max(1);
+        (0..=mask.ilog2()).filter(move |view| mask >> view & 1 != 0)
     }
 
     /// The columns and the rows of tiles, from the corner of the attachments.
@@ -80,7 +87,7 @@ impl Framebuffer {
                 (top..rows)
                     .flat_map(move |row| (left..columns).map(move |column| TileId { layer, row, column }))
             };
-            return (0..self.layers).flat_map(of_layer).collect();
+            return (0..self.layers).filter(|&layer| self.view_mask == 0 || self.view_mask >> layer & 1 != 0).flat_map(of_layer).collect();
         }
         let mut tiles: Vec<_> = touched.collect();
         tiles.sort_unstable();

@@ -19,6 +19,7 @@ use std::sync::atomic::AtomicU64;
 
 use crate::kernel::abi::{DrawData, PerViewport};
 use crate::pipeline::{FragmentPlan, Variant};
+use crate::resource::Tally;
 
 pub use bins::{Bins, TileId};
 pub use framebuffer::Framebuffer;
@@ -45,6 +46,8 @@ pub struct Shading {
     pub depth_range: [PerViewport; 2],
     /// Of the active occlusion query.
     pub counter: Option<Arc<AtomicU64>>,
+    /// Of the other active queries.
+    pub tallies: Vec<Arc<Tally>>,
 }
 
 /// The least x and y of some pixels, and then one past the greatest.

@@ -64,6 +64,13 @@ impl Queue {
         self.length += usize::from(mask != 0);
     }
 
+    /// The pixels, or the samples, that were pushed since [`Queue::begin`].
+    pub fn last_run_fragments(&self, samples: bool) -> u64 {
+        let masks = self.blocks[self.runs.last().map_or(0, |run| run.start)..self.length].iter().map(|block| block.mask);
+        let pixels = |mask: BlockMask| (mask | mask >> 16 | mask >> 32 | mask >> 48) & 0xffff;
+        masks.map(|mask| u64::from(if samples { mask } else { pixels(mask) }.count_ones())).sum()
+    }
+
     /// Empties the queue. `shade` gets a draw and whole vectors of its quads, in primitive order.
     pub fn drain(&mut self, mut shade: impl FnMut(u32, &[Quad])) {
         if self.runs.iter().any(|run| run.plan.hides) {

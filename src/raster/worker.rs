@@ -9,9 +9,10 @@ use super::tile::{Tile, TileMemory};
 use super::vector::{Portable, Vector};
 use super::{Bins, Framebuffer, Job, Shading, TileId};
 use crate::jit::{Isa, Scratch};
-use crate::kernel::abi::Primitive;
+use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::{DEPTH, depth_scale};
 use crate::pipeline::{Compiler, address};
+use crate::resource::Counter;
 
 /// Draws whose front-end work is done.
 #[derive(Clone, Copy)]
@@ -134,14 +135,19 @@ impl Painter<'_> {
                 passed += u64::from(mask.count_ones());
                 self.queue.push(primitive, block, mask & queued);
             };
-            match primitive.flags.parallelogram {
-                false => rasterize::<V, SAMPLES, 3>(primitive, origin, shading.sample_mask, depth, emit),
-                true => rasterize::<V, SAMPLES, 4>(primitive, origin, shading.sample_mask, depth, emit),
+            match primitive.flags.shape {
+                Shape::Triangle => rasterize::<V, SAMPLES, 3>(primitive, origin, shading.sample_mask, depth, emit),
+                Shape::Parallelogram => rasterize::<V, SAMPLES, 4>(primitive, origin, shading.sample_mask, depth, emit),
+                Shape::Band => rasterize::<V, SAMPLES, 2>(primitive, origin, shading.sample_mask, depth, emit),
             }
             done += 1;
         }
         if let Some(counter) = shading.counter.as_ref().filter(|_| !plan.kernel_tests) {
             counter.fetch_add(passed, Ordering::Relaxed);
+        }
+        if !shading.tallies.is_empty() {
+            let invocations = self.queue.last_run_fragments(plan.per_sample);
+            shading.tallies.iter().for_each(|tally| tally.add(Counter::FragmentShaderInvocations, invocations));
         }
         done
     }

@@ -52,15 +52,12 @@ pub fn write<'b>(
     key: &FragmentKey,
     attachment: usize,
     target: &ColorTarget,
-    mut sources: [Color<'b>; 2],
+    sources: [Color<'b>; 2],
     samples: Samples<'b>,
     covered: Coverage<'b>,
 ) {
     let Some(format) = key.layout.format(attachment) else { return };
     let builder = quads.builder;
-    if key.alpha_to_one && !format.numeric.is_integer() {
-        sources.iter_mut().for_each(|source| source[3] = builder.float(1.0));
-    }
     let first_plane = key.layout.offset(attachment);
     let plane = |word: usize| first_plane + word * key.layout.samples as usize * PLANE_PITCH;
     let encoded = texel::encode(format, sources[0]);

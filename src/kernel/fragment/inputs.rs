@@ -13,7 +13,7 @@ use super::coverage::{self, Coverage, Samples};
 use super::{FragmentKey, Quads};
 use crate::jit::{Stability, Type, Val};
 use crate::kernel::Record;
-use crate::kernel::abi::{DrawData, Flags, Primitive, Weight};
+use crate::kernel::abi::{Flags, Primitive, Weight};
 use crate::kernel::varyings::Component;
 use crate::spirv::environment::{InterpolateAt, Qualifiers, Slot};
 
@@ -132,10 +132,8 @@ impl<'b> Inputs<'b> {
             (BuiltIn::PrimitiveId, _) => quads.primitive(offset_of!(Primitive, id), Type::I32),
             (BuiltIn::Layer, _) => self.target() & ((1 << Flags::LAYER_BITS) - 1),
             (BuiltIn::ViewportIndex, _) => self.viewport(),
-            (BuiltIn::ViewIndex, _) => {
-                Record(quads.builder.argument(0)).int(offset_of!(DrawData, view_index))
-            }
-            _ => return None,
+            
+            _ => return crate::kernel::draw_parameter(quads.builder, name),
         })
     }
 
@@ -145,7 +143,7 @@ impl<'b> Inputs<'b> {
 
     fn interpolate(&self, slot: Slot, place: Place<'b>) -> Option<Val<'b>> {
         let ([first, to_second, to_third], qualifiers) = (*self.attributes.get(&slot)?, qualifiers(slot));
-        if qualifiers.flat {
+        if qualifiers.flat || qualifiers.per_primitive {
             return Some(first);
         }
         let position = self.position(place);
@@ -171,6 +169,12 @@ impl<'b> Inputs<'b> {
 
     pub fn depth_at(&self, sample: Val<'b>) -> Val<'b> {
         self.depth.at(self.position(coverage::location(sample, self.samples)))
+    }
+
+    /// About how much of the pixel a smooth line covers.
+    pub fn line_coverage(&self) -> Val<'b> {
+        let (distance, faded) = self.weights[1];
+        (faded - distance.at(self.position([faded.like(0.5); 2])).abs()).clamp(0.0, 1.0)
     }
 
     pub fn is_back_facing(&self) -> Val<'b> {

@@ -36,6 +36,7 @@ pub struct FragmentKey {
     pub per_sample: bool,
     pub alpha_to_coverage: bool,
     pub alpha_to_one: bool,
+    pub smooth_lines: bool,
     /// `None` where the rasterizer has done all the testing and counting that there is.
     pub tests: Option<Tests>,
     pub targets: [Option<ColorTarget>; MAX_COLOR_ATTACHMENTS],
@@ -170,7 +171,15 @@ fn shade<'b>(
         }
         for (attachment, target) in key.targets.iter().enumerate() {
             if let Some(target) = target {
-                let sources = [stage.color(attachment), stage.second_source()];
+                let mut sources = [stage.color(attachment), stage.second_source()];
+                if key.layout.format(attachment).is_some_and(|format| !format.numeric.is_integer()) {
+                    if key.alpha_to_one {
+                        sources.iter_mut().for_each(|source| source[3] = builder.float(1.0));
+                    }
+                    if key.smooth_lines && attachment == 0 {
+                        sources[0][3] = sources[0][3] * inputs.line_coverage();
+                    }
+                }
                 blend::write(quads, key, attachment, target, sources, samples, covered);
             }
         }

@@ -1,20 +1,20 @@
-//! The compute kernel: one workgroup, as vectors of consecutive local invocations.
+//! Kernels that run in workgroups, as vectors of consecutive local invocations: compute, task, mesh and cluster culling.
 //!
-//! Its arguments are a [`DispatchData`] and a [`Workgroup`]. A shader with barriers runs as a group of instances, one
-//! for each vector. One without loops over the vectors itself, so that what they share is computed once.
+//! The second argument is a [`Workgroup`]. A shader with barriers runs as a group of instances, one for each vector.
+//! One without loops over the vectors itself, so that what they share is computed once.
 
 use std::mem::offset_of;
 
 use spirv::BuiltIn;
 
-use super::abi::{DispatchData, Workgroup};
+use super::abi::Workgroup;
 use super::{Context, Record};
 use crate::jit::ir::{Binary, Function};
-use crate::jit::{Builder, Type, Val};
+use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::Usage;
 use crate::spirv::environment::{Slot, Stage};
 
-fn invocations(usage: &Usage) -> u32 {
+pub fn invocations(usage: &Usage) -> u32 {
     usage.local_size.iter().product()
 }
 
@@ -23,40 +23,45 @@ pub fn instances(usage: &Usage, lanes: u32) -> u32 {
     if usage.has_barrier { invocations(usage).div_ceil(lanes) } else { 1 }
 }
 
-pub fn build(context: Context<'_>, lanes: u32) -> Function {
-    let builder = Builder::new("compute", lanes);
-    let usage = context.program.usage();
+/// Emits the shader for each vector, in the stage that `stage` makes of its invocations.
+pub(super) fn emit<'b, S: Stage<'b>>(builder: &'b Builder, context: Context<'_>, stage: impl FnOnce(Invocation<'b>) -> S) {
+    let (usage, lanes) = (context.program.usage(), builder.lanes());
     let count = invocations(usage);
     let run = |first| {
-        let mut stage = ComputeStage::new(first, usage.local_size);
-        let exists = if count.is_multiple_of(lanes) { builder.bool(true) } else { stage.index.below(count) };
-        builder.when(exists, || context.emit(&builder, &mut stage));
+        let invocation = Invocation::new(first, usage.local_size);
+        let exists = if count.is_multiple_of(lanes) { builder.bool(true) } else { invocation.index.below(count) };
+        builder.when(exists, || context.emit(builder, &mut stage(invocation)));
     };
     match usage.has_barrier {
         _ if count <= lanes => run(builder.int(0)),
         true => run(builder.argument(3).narrow() * lanes),
         false => builder.count(builder.int(0), builder.int(count), lanes, run),
     }
+}
+
+/// The kernel of a compute or a task shader. A task's outputs are three words: the count of its mesh workgroups.
+pub fn build(name: &str, context: Context<'_>, lanes: u32) -> Function {
+    let builder = Builder::new(name, lanes);
+    emit(&builder, context, |invocation| invocation);
     builder.finish()
 }
 
-struct ComputeStage<'b> {
+#[derive(Clone, Copy)]
+pub(super) struct Invocation<'b> {
     size: [u32; 3],
-    index: Val<'b>,
+    workgroup: Record<'b>,
+    /// The `LocalInvocationIndex`.
+    pub index: Val<'b>,
     local_id: [Val<'b>; 3],
 }
 
-impl<'b> ComputeStage<'b> {
+impl<'b> Invocation<'b> {
     fn new(first: Val<'b>, size: [u32; 3]) -> Self {
         let builder = first.builder();
         let (lane, index) = (builder.lane_index(), first + builder.lane_index());
         let split = |index: Val<'b>| {
             let rows = index.binary(Binary::UDiv, size[0]);
-            [
-                index.binary(Binary::URem, size[0]),
-                rows.binary(Binary::URem, size[1]),
-                rows.binary(Binary::UDiv, size[1]),
-            ]
+            [index.binary(Binary::URem, size[0]), rows.binary(Binary::URem, size[1]), rows.binary(Binary::UDiv, size[1])]
         };
         // Where a vector stays inside one row, x steps by lane and the others are uniform. Saying so here is what
         // turns most of a compute shader's gathers into plain loads.
@@ -68,28 +73,30 @@ impl<'b> ComputeStage<'b> {
             }
             _ => split(index),
         };
-        ComputeStage { size, index, local_id }
+        Invocation { size, workgroup: Record(builder.argument(1)), index, local_id }
+    }
+
+    pub fn outputs(self) -> Memory<'b> {
+        Memory::unchecked(self.workgroup.address(offset_of!(Workgroup, outputs)), Stability::Mutable)
     }
 
     fn built_in(&self, name: BuiltIn, axis: usize) -> Option<Val<'b>> {
         let builder = self.index.builder();
         let local_id = *self.local_id.get(axis)?;
-        let workgroup_id = Record(builder.argument(1)).int(offset_of!(Workgroup, id) + 4 * axis);
+        let workgroup_id = self.workgroup.int(offset_of!(Workgroup, id) + 4 * axis);
         Some(match name {
             BuiltIn::LocalInvocationIndex => self.index,
             BuiltIn::LocalInvocationId => local_id,
             BuiltIn::WorkgroupId => workgroup_id,
             BuiltIn::GlobalInvocationId => workgroup_id * self.size[axis] + local_id,
             BuiltIn::WorkgroupSize => builder.int(self.size[axis]),
-            BuiltIn::NumWorkgroups => {
-                Record(builder.argument(0)).int(offset_of!(DispatchData, workgroup_count) + 4 * axis)
-            }
-            _ => return None,
+            BuiltIn::NumWorkgroups => self.workgroup.int(offset_of!(Workgroup, count) + 4 * axis),
+            _ => return super::draw_parameter(builder, name),
         })
     }
 }
 
-impl<'b> Stage<'b> for ComputeStage<'b> {
+impl<'b> Stage<'b> for Invocation<'b> {
     fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
         let value = match slot {
             Slot::BuiltIn { name, element } => self.built_in(name, element as usize),
@@ -99,6 +106,14 @@ impl<'b> Stage<'b> for ComputeStage<'b> {
     }
 
     fn workgroup_memory(&mut self) -> Option<Val<'b>> {
-        Some(Record(self.index.builder().argument(1)).address(offset_of!(Workgroup, memory)))
+        Some(self.workgroup.address(offset_of!(Workgroup, memory)))
+    }
+
+    fn task_payload(&mut self) -> Option<Val<'b>> {
+        Some(self.workgroup.address(offset_of!(Workgroup, payload)))
+    }
+
+    fn emit_mesh_tasks(&mut self, count: [Val<'b>; 3]) {
+        self.index.builder().when(self.index.eq(0), || self.outputs().store(0, &count));
     }
 }

@@ -1,0 +1,93 @@
+//! The geometry stage: running the shader on primitives, and assembling the strips that it emits.
+
+use super::assembly::Topology;
+use super::primitives::{Primitives, Vertices};
+use super::sink::Sink;
+use super::state::GeometryState;
+use crate::device::limits::MAX_VERTEX_STREAMS;
+use crate::kernel::abi::{Emission, GeometryCall};
+use crate::resource::Counter;
+
+/// The kernel writes to memory with room for all that it might emit. About this many words of it stay in the cache.
+const STAGING_WORDS: usize = 16 << 10;
+
+#[derive(Default)]
+pub struct GeometryStage {
+    staged_records: Vec<u32>,
+    emissions: Vec<Emission>,
+    counts: Vec<u32>,
+    /// Of the vertices that were emitted, with no gaps.
+    outcodes: Vec<u32>,
+    streams: [Stream; MAX_VERTEX_STREAMS],
+}
+
+/// The strips of one vertex stream, as lists.
+#[derive(Default)]
+struct Stream {
+    strip: Vec<u32>,
+    slots: Vec<u32>,
+    continues: Vec<bool>,
+}
+
+impl GeometryStage {
+    /// `None` if the device was lost.
+    pub fn run(&mut self, sink: &mut Sink<'_>, state: &GeometryState, primitives: &Primitives<'_>) -> Option<()> {
+        let key = state.link.key;
+        let words_per_invocation = (key.most_vertices * key.emitted.varyings.stride() / 4) as usize;
+        let at_once = (STAGING_WORDS / words_per_invocation.max(1)).next_multiple_of(16).max(16).div_ceil(key.invocations as usize);
+        for first in (0..primitives.count()).step_by(at_once) {
+            let count = (primitives.count() - first).min(at_once as u32);
+            let invocations = (count * key.invocations) as usize;
+            self.staged_records.resize(self.staged_records.len().max(invocations * words_per_invocation), 0);
+            self.emissions.resize(self.emissions.len().max(invocations * key.most_vertices as usize), Emission::default());
+            self.counts.resize(invocations, 0);
+            let call = GeometryCall {
+                primitives: primitives.inputs(first, count),
+                records: self.staged_records.as_mut_ptr() as u64,
+                emissions: self.emissions.as_mut_ptr() as u64,
+                counts: self.counts.as_mut_ptr() as u64,
+            };
+            // SAFETY: each invocation has its room, and the primitives are those that the kernel was linked to.
+            unsafe { sink.run(&state.kernel, &call) }?;
+            sink.count(Counter::GeometryShaderInvocations, invocations);
+            self.assemble(sink, state)?;
+        }
+        Some(())
+    }
+
+    fn assemble(&mut self, sink: &mut Sink<'_>, state: &GeometryState) -> Option<()> {
+        let (key, size) = (state.link.key, state.link.corners);
+        let (varyings, mode) = (key.emitted.varyings, sink.state.rasterization.provoking_vertex);
+        let (stride, room) = (varyings.stride() as usize / 4, key.most_vertices as usize);
+        let topology = [Topology::PointList, Topology::LineStrip, Topology::TriangleStrip][size as usize - 1];
+
+        self.outcodes.clear();
+        for (invocation, count) in self.counts.iter().map(|&count| count as usize).enumerate() {
+            let (from, to) = (invocation * room, self.outcodes.len());
+            if from != to {
+                self.staged_records.copy_within(from * stride..(from + count) * stride, to * stride);
+            }
+            for emission in &self.emissions[from..from + count] {
+                let stream = &mut self.streams[emission.stream as usize % MAX_VERTEX_STREAMS];
+                if emission.continues == 0 {
+                    stream.strip.clear();
+                }
+                stream.strip.push(self.outcodes.len() as u32);
+                self.outcodes.push(emission.outcode);
+                if let Some(i) = stream.strip.len().checked_sub(size as usize) {
+                    topology.primitive(i as u32, i as u32 + 1, mode, |vertex| stream.slots.push(stream.strip[vertex as usize]));
+                    stream.continues.push(i > 0);
+                }
+            }
+        }
+
+        let vertices = Vertices::new(sink.keep(&self.staged_records[..self.outcodes.len() * stride])?, varyings, &self.outcodes);
+        for (index, Stream { slots, continues, .. }) in (0..).zip(&mut self.streams).filter(|(_, stream)| !stream.slots.is_empty()) {
+            sink.count(Counter::GeometryShaderPrimitives, continues.len());
+            sink.finish(index, &Primitives { vertices, slots, size, first_id: 0, id_step: 0, continues });
+            slots.clear();
+            continues.clear();
+        }
+        Some(())
+    }
+}

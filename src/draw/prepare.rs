@@ -1,0 +1,152 @@
+//! From what is bound to what the workers use: linking the stages, and finding the kernel of each.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use smallvec::SmallVec;
+
+use super::assembly::Topology;
+use super::batch::BATCH_PRIMITIVES;
+use super::feedback::Captures;
+use super::segment::Gathered;
+use super::state::{DrawState, GeometryState, MeshState, TessellationState};
+use crate::command::Inputs;
+use crate::compute::WorkgroupKernel;
+use crate::kernel::ImageKeys;
+use crate::kernel::vertex::VertexKey;
+use crate::pipeline::state::GraphicsState;
+use crate::pipeline::{Compiler, Key, Linked, Origin, Shader, Shaders, Surroundings, Variant, link_fragment};
+use crate::raster::{Framebuffer, Shading};
+use crate::resource::{Bindings, Tally};
+use crate::spirv::Usage;
+
+/// All that the commands so far have set.
+#[derive(Default)]
+pub struct Current {
+    pub state: GraphicsState,
+    pub shaders: Shaders,
+    pub bindings: Bindings,
+    pub inputs: Inputs,
+    pub counter: Option<Arc<AtomicU64>>,
+    pub tallies: Vec<Arc<Tally>>,
+    pub feedback_is_active: bool,
+}
+
+impl Current {
+    fn image_keys(&self, shader: &Shader) -> ImageKeys {
+        // SAFETY: the application keeps bound sets alive while its commands run.
+        unsafe { shader.image_keys(&self.bindings.sets) }
+    }
+
+    fn all_image_keys(&self) -> impl Iterator<Item = ImageKeys> {
+        self.shaders.iter().map(|shader| self.image_keys(shader))
+    }
+
+    fn kernel(&self, shader: &Option<Arc<Shader>>, key: Key, gathered: &mut Gathered) -> Option<Arc<Variant>> {
+        let shader = shader.as_ref()?;
+        Some(gathered.note(shader.variant(key, self.image_keys(shader))))
+    }
+
+    pub fn workgroup_kernel(&self, shader: &Option<Arc<Shader>>, key: Key) -> Option<WorkgroupKernel> {
+        let shader = shader.clone()?;
+        Some(WorkgroupKernel { variant: shader.variant(key, self.image_keys(&shader)), shader })
+    }
+}
+
+/// What follows from the state, the shaders and the images that they reach.
+pub struct Prepared {
+    pub state: Arc<DrawState>,
+    pub shading: Arc<Shading>,
+    /// `None` for mesh draws.
+    pub vertex: Option<PreparedVertices>,
+    /// About how many primitives each assembled one, or each mesh workgroup, turns into.
+    pub weight: u32,
+    images: SmallVec<[ImageKeys; 2]>,
+}
+
+pub struct PreparedVertices {
+    pub topology: Topology,
+    pub key: VertexKey,
+    /// For single instances and for mixed ones, each once a draw has needed it.
+    kernels: [Option<Arc<Variant>>; 2],
+}
+
+impl PreparedVertices {
+    pub fn kernel(&mut self, mixes_instances: bool, current: &Current, gathered: &mut Gathered) -> Option<Arc<Variant>> {
+        let kernel = &mut self.kernels[usize::from(mixes_instances)];
+        if kernel.is_none() {
+            *kernel = current.kernel(&current.shaders.vertex, Key::Vertex(VertexKey { mixes_instances, ..self.key.clone() }), gathered);
+        }
+        kernel.clone()
+    }
+}
+
+impl Prepared {
+    /// `None` if what is bound cannot draw anything.
+    pub fn new(current: &Current, meshes: bool, framebuffer: &Framebuffer, compiler: &Compiler, gathered: &mut Gathered) -> Option<Self> {
+        let Current { state, shaders, .. } = current;
+        let topology = match meshes {
+            true => None,
+            false => Some(Topology::new(state.input_assembly.topology, state.tessellation.patch_control_points)?),
+        };
+        let own_size = |topology: Topology| topology.without_adjacency().filter(|_| shaders.geometry.is_none()).map(|own| own.len() as u32);
+        let linked = Linked::new(state, shaders, topology.map(|topology| own_size(topology).unwrap_or(topology.size())))?;
+
+        let mut front = DrawState::new(state, &linked, framebuffer)?;
+        front.tallies.clone_from(&current.tallies);
+        front.captures = current.feedback_is_active.then(|| Captures::new(linked.last.usage(), linked.varyings));
+        let mut weight = 1;
+        if let Some(link) = linked.tessellation {
+            let control = current.kernel(&shaders.tessellation_control, Key::Control(link.control), gathered)?;
+            let evaluation = current.kernel(&shaders.tessellation_evaluation, Key::Evaluation(link.evaluation), gathered)?;
+            front.tessellation = Some(TessellationState { link, control, evaluation });
+            // The levels are not known yet. This leaves enough patches to fill the control shader's vectors.
+            weight = BATCH_PRIMITIVES / 16;
+        }
+        if let Some(link) = linked.geometry {
+            front.geometry = Some(GeometryState { link, kernel: current.kernel(&shaders.geometry, Key::Geometry(link.key), gathered)? });
+            weight *= (link.key.invocations * link.key.most_vertices).div_ceil(4).clamp(1, BATCH_PRIMITIVES / 16);
+        }
+        let shading = Arc::new(shading(current, &linked, &front, framebuffer, compiler, gathered));
+        let vertex = match linked.origin {
+            Origin::Vertex(key) => Some(PreparedVertices { topology: topology?, key, kernels: [None, None] }),
+            Origin::Mesh(layout) => {
+                let kernel = current.workgroup_kernel(&shaders.mesh, Key::Mesh(layout))?;
+                gathered.note(kernel.variant.clone());
+                front.mesh = Some(MeshState { layout, kernel, records: gathered.note(compiler.fixed(Key::MeshRecords(layout.emitted))) });
+                weight = layout.most_primitives.max(16);
+                None
+            }
+        };
+        Some(Prepared { state: Arc::new(front), shading, vertex, weight, images: current.all_image_keys().collect() })
+    }
+
+    /// Whether its kernels suit the images that are bound now.
+    pub fn suits_sets(&self, current: &Current) -> bool {
+        current.all_image_keys().zip(&self.images).all(|(now, then)| now == *then)
+    }
+}
+
+fn shading(current: &Current, linked: &Linked<'_>, front: &DrawState, framebuffer: &Framebuffer, compiler: &Compiler, gathered: &mut Gathered) -> Shading {
+    let (state, shader, no_shader) = (&current.state, &current.shaders.fragment, Usage::default());
+    let surroundings = Surroundings {
+        layout: &framebuffer.layout,
+        varyings: linked.varyings,
+        draws_lines: linked.corners == 2,
+        counts_samples: current.counter.is_some(),
+        counts_invocations: shader.is_some() && !current.tallies.is_empty(),
+    };
+    let (key, plan) = link_fragment(state, shader.as_ref().map_or(&no_shader, |shader| shader.usage()), surroundings);
+    let kernel = key.filter(|_| !state.rasterization.rasterizer_discard).map(Key::Fragment).and_then(|key| match shader {
+        Some(_) => current.kernel(shader, key, gathered),
+        None => Some(gathered.note(compiler.fixed(key))),
+    });
+    Shading {
+        plan,
+        kernel,
+        sample_mask: state.multisample.sample_mask,
+        depth_range: front.data.depth_range,
+        counter: current.counter.clone(),
+        tallies: if shader.is_some() { current.tallies.clone() } else { Vec::new() },
+    }
+}

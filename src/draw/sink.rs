@@ -1,0 +1,135 @@
+//! What the stages of one draw work with, and where their primitives end: queries, transform feedback and rasterization.
+
+use std::alloc::Layout;
+
+use bumpalo::Bump;
+
+use super::feedback::Captured;
+use super::primitives::{Primitives, Vertices};
+use super::rasterization::Rasterizer;
+use super::state::DrawState;
+use crate::jit::Scratch;
+use crate::kernel::abi::{DrawData, VertexOutputs};
+use crate::kernel::varyings::Varyings;
+use crate::pipeline::{Compiler, Variant, address};
+use crate::raster::Bins;
+use crate::resource::Counter;
+
+/// The rest of the pipeline, after a stage. It gives `None` if the device was lost.
+pub type Next<'n> = &'n mut dyn FnMut(&mut Sink<'_>, &Primitives<'_>) -> Option<()>;
+
+/// What one thread's batches have made. It lasts until the end of the segment.
+#[derive(Default)]
+pub struct Products {
+    pub bins: Bins,
+    pub captured: Captured,
+    records: Bump,
+    record_bytes: usize,
+}
+
+impl Products {
+    pub fn reset(&mut self, grid: [u32; 2]) {
+        self.bins.reset(grid);
+        self.captured.clear();
+        self.records.reset();
+        self.record_bytes = 0;
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.bins.bytes() + self.captured.bytes() + self.record_bytes
+    }
+}
+
+pub struct Sink<'a> {
+    pub compiler: &'a Compiler,
+    pub data: &'a DrawData,
+    pub state: &'a DrawState,
+    draw: u32,
+    bins: &'a mut Bins,
+    captured: &'a mut Captured,
+    records: &'a Bump,
+    record_bytes: &'a mut usize,
+    pub scratch: &'a mut Scratch,
+}
+
+impl<'a> Sink<'a> {
+    /// `draw` is the draw's index in its segment.
+    pub fn new(compiler: &'a Compiler, data: &'a DrawData, state: &'a DrawState, draw: u32, products: &'a mut Products, scratch: &'a mut Scratch) -> Self {
+        let Products { bins, captured, records, record_bytes } = products;
+        Sink { compiler, data, state, draw, bins, captured, records, record_bytes, scratch }
+    }
+
+    /// The length of a list with room for a whole last vector, of the widest kind.
+    pub fn padded(count: usize) -> usize {
+        count.next_multiple_of(16)
+    }
+
+    pub fn count(&self, counter: Counter, amount: usize) {
+        self.state.tallies.iter().for_each(|tally| tally.add(counter, amount as u64));
+    }
+
+    /// Runs a kernel of the draw. `None` if the device is lost.
+    ///
+    /// # Safety
+    /// `call` is the kernel's second argument, and what it names is alive.
+    pub unsafe fn run<Call>(&mut self, kernel: &Variant, call: &Call) -> Option<()> {
+        // SAFETY: the renderer keeps alive what the draw names, and the caller vouches for the rest.
+        unsafe { self.compiler.run(kernel, [address(self.data), address(call), 0, 0], self.scratch) };
+        self.compiler.runtime.status().ok()
+    }
+
+    fn allocate(&mut self, words: usize) -> Option<*mut u32> {
+        *self.record_bytes += 4 * words;
+        let memory = Layout::from_size_align(4 * words, 16).ok().and_then(|layout| self.records.try_alloc_layout(layout).ok());
+        if memory.is_none() {
+            self.compiler.runtime.lose("there is no memory for the vertices of a draw");
+        }
+        memory.map(|memory| memory.as_ptr().cast())
+    }
+
+    /// Room for `count` vertices that last until the end of the segment, which `kernel` runs a kernel on.
+    pub fn shade<'o>(
+        &mut self,
+        varyings: Varyings,
+        count: usize,
+        outcodes: &'o mut Vec<u32>,
+        kernel: impl FnOnce(&mut Self, VertexOutputs),
+    ) -> Option<Vertices<'o>>
+    where
+        'a: 'o,
+    {
+        let (stride, padded) = (varyings.stride() as usize / 4, Self::padded(count.max(1)));
+        let records = self.allocate(stride * padded)?;
+        outcodes.resize(padded, 0);
+        kernel(self, VertexOutputs { records: records as u64, outcodes: outcodes.as_mut_ptr() as u64, count: count as u32 });
+        self.compiler.runtime.status().ok()?;
+        // SAFETY: the kernel has run to its end, and so has written every word of these records.
+        Some(Vertices::new(unsafe { std::slice::from_raw_parts(records, stride * count) }, varyings, outcodes))
+    }
+
+    /// A copy of some records that lasts until the end of the segment.
+    pub fn keep(&mut self, records: &[u32]) -> Option<&'a [u32]> {
+        let copy = self.allocate(records.len())?;
+        // SAFETY: the memory is new, and has this length.
+        Some(unsafe {
+            copy.copy_from_nonoverlapping(records.as_ptr(), records.len());
+            std::slice::from_raw_parts(copy, records.len())
+        })
+    }
+
+    /// Takes the primitives of the last stage. Their vertices must last until the end of the segment.
+    pub fn finish(&mut self, stream: u32, primitives: &Primitives<'_>) {
+        let (state, count) = (self.state, primitives.count() as usize);
+        self.count(Counter::PrimitivesGenerated(stream as u8), count);
+        if state.captures.is_some() {
+            self.captured.add(self.bins.batch, self.draw, stream, primitives);
+        }
+        if stream == state.rasterization.stream && !state.rasterization.rasterizer_discard {
+            let mut rasterizer = Rasterizer { state, draw: self.draw, view: self.data.view_index, bins: self.bins, survivors: 0 };
+            rasterizer.draw(primitives);
+            let survivors = rasterizer.survivors;
+            self.count(Counter::ClippingInvocations, count);
+            self.count(Counter::ClippingPrimitives, survivors);
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! The mesh kernel, and the kernel that turns its outputs into vertex records.
+//!
+//! A workgroup writes each component to an array of its own, so that invocations which write consecutive vertices make
+//! one vector store.
+
+use std::mem::offset_of;
+
+use spirv::BuiltIn;
+
+use super::abi::MeshCall;
+use super::outputs::{Emitted, for_each_vertex};
+use super::varyings::{Component, Varyings};
+use super::workgroup::{self, Invocation};
+use super::{Context, Record};
+use crate::jit::ir::Function;
+use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::spirv::environment::{Slot, Stage};
+
+/// The outputs of a workgroup, as columns of words. The first begins with the counts of vertices and of primitives.
+/// Then come the corners, whether each primitive is culled, and a column for each word of a record.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct MeshLayout {
+    /// Those of vertices and those of primitives.
+    pub emitted: Emitted,
+    pub per_primitive: Varyings,
+    pub most_vertices: u32,
+    pub most_primitives: u32,
+}
+
+impl MeshLayout {
+    pub const CORNERS: u32 = 1;
+    pub const CULLED: u32 = Self::CORNERS + 3;
+
+    /// The column of a word of a record. The window position has none, so the others start in its place.
+    pub fn column_of_word(word: u32) -> u32 {
+        Self::CULLED + 1 + word - 4
+    }
+
+    /// In words. Each has room for whole vectors.
+    pub fn column_length(&self) -> u32 {
+        self.most_vertices.max(self.most_primitives).max(1).next_multiple_of(16)
+    }
+
+    pub fn words(&self) -> u32 {
+        Self::column_of_word(self.emitted.varyings.words()) * self.column_length()
+    }
+
+    fn column(&self, slot: Slot) -> Option<u32> {
+        use BuiltIn::{CullPrimitiveEXT, PrimitiveLineIndicesEXT, PrimitivePointIndicesEXT, PrimitiveTriangleIndicesEXT};
+        match slot {
+            Slot::BuiltIn { name: PrimitivePointIndicesEXT | PrimitiveLineIndicesEXT | PrimitiveTriangleIndicesEXT, element: element @ ..3 } => {
+                Some(Self::CORNERS + element)
+            }
+            Slot::BuiltIn { name: CullPrimitiveEXT, .. } => Some(Self::CULLED),
+            _ => self.emitted.varyings.word(Component::of(slot)?).map(Self::column_of_word),
+        }
+    }
+
+    fn array<'b>(&self, outputs: Val<'b>, column: u32) -> Memory<'b> {
+        let bytes = 4 * self.column_length();
+        Memory { base: outputs + column * bytes, size: outputs.builder().int(bytes), stability: Stability::Mutable }
+    }
+}
+
+pub fn build(context: Context<'_>, layout: &MeshLayout, lanes: u32) -> Function {
+    let builder = Builder::new("mesh", lanes);
+    workgroup::emit(&builder, context, |invocation| MeshStage { layout, invocation });
+    builder.finish()
+}
+
+/// Its second argument is a [`MeshCall`].
+pub fn build_records(emitted: Emitted, lanes: u32) -> Function {
+    let builder = Builder::new("mesh records", lanes);
+    let call = Record(builder.argument(1));
+    let columns = Memory::unchecked(call.address(offset_of!(MeshCall, columns)), Stability::Constant);
+    for_each_vertex(Record(call.0 + offset_of!(MeshCall, outputs)), emitted, false, |vertex, outputs| {
+        for component in emitted.varyings.with_position() {
+            if let Some(word) = emitted.varyings.word(component) {
+                let start = call.int(offset_of!(MeshCall, column_length)) * MeshLayout::column_of_word(word);
+                outputs.set(component, columns.load((start + vertex) << 2, Type::F32));
+            }
+        }
+    });
+    builder.finish()
+}
+
+struct MeshStage<'a, 'b> {
+    layout: &'a MeshLayout,
+    invocation: Invocation<'b>,
+}
+
+impl<'b> Stage<'b> for MeshStage<'_, 'b> {
+    fn load_input(&mut self, slot: Slot, vertex: Option<Val<'b>>, ty: Type) -> Val<'b> {
+        self.invocation.load_input(slot, vertex, ty)
+    }
+
+    fn store_output(&mut self, slot: Slot, index: Option<Val<'b>>, value: Val<'b>) {
+        if let (Some(column), Some(index)) = (self.layout.column(slot), index) {
+            let word = if value.ty() == Type::Bool { value.select(index.like(1), 0) } else { value };
+            self.layout.array(self.invocation.outputs().base, column).store(index << 2, &[word]);
+        }
+    }
+
+    fn workgroup_memory(&mut self) -> Option<Val<'b>> {
+        self.invocation.workgroup_memory()
+    }
+
+    fn task_payload(&mut self) -> Option<Val<'b>> {
+        self.invocation.task_payload()
+    }
+
+    fn set_mesh_outputs(&mut self, vertices: Val<'b>, primitives: Val<'b>) {
+        // All invocations that call this agree, so the first of each vector speaks for it.
+        self.invocation.outputs().store(0, &[vertices.first(), primitives.first()]);
+    }
+}

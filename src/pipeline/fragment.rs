@@ -1,0 +1,155 @@
+//! From the fragment shader and its state to the key of its kernel, and to the liberties that the rasterizer may take.
+//!
+//! State that cannot matter is left out of the key, so that changing it compiles nothing.
+
+use ash::vk;
+use spirv::BuiltIn;
+
+use super::state::{ColorBlend, GraphicsState};
+use crate::format::{Format, Numeric};
+use crate::kernel::fragment::{ColorTarget, Combine, DepthTest, FragmentKey, Tests, Timing};
+use crate::kernel::tile::{DEPTH, STENCIL, TileLayout};
+use crate::kernel::varyings::Varyings;
+use crate::spirv::Usage;
+use crate::spirv::environment::Slot;
+
+/// The depth test that the rasterizer does itself.
+pub type EarlyDepth = DepthTest;
+
+/// How the back end treats the fragments of a draw.
+#[derive(Clone, Copy, Default)]
+pub struct FragmentPlan {
+    pub early_depth: Option<EarlyDepth>,
+    /// The kernel does the tests, and counts the samples that pass.
+    pub kernel_tests: bool,
+    /// The kernel reads the tile, so overlapping fragments cannot share a vector.
+    pub reads_tile: bool,
+    /// Its only effect is the colour of its samples, so a fragment that is painted over need not be shaded.
+    pub can_be_hidden: bool,
+    /// It replaces all the colour of each sample that it covers.
+    pub hides: bool,
+    pub per_sample: bool,
+    /// A bit for each attachment of the tile.
+    pub uses: u16,
+    pub writes: u16,
+}
+
+fn has(slots: &[Slot], wanted: BuiltIn) -> bool {
+    slots.iter().any(|slot| matches!(slot, Slot::BuiltIn { name, .. } if *name == wanted))
+}
+
+/// What the fragment stage is linked to, apart from the state.
+pub struct Surroundings<'a> {
+    pub layout: &'a TileLayout,
+    pub varyings: Varyings,
+    pub draws_lines: bool,
+    /// An occlusion query is active.
+    pub counts_samples: bool,
+    /// A query counts the shader's invocations, so it runs even if nothing else would show that.
+    pub counts_invocations: bool,
+}
+
+/// The key is `None` if the rasterizer does all that the draw asks for.
+pub fn link_fragment(
+    state: &GraphicsState,
+    usage: &Usage,
+    Surroundings { layout, varyings, draws_lines, counts_samples: counting, counts_invocations }: Surroundings<'_>,
+) -> (Option<FragmentKey>, FragmentPlan) {
+    let multisample = &state.multisample;
+    let targets: [_; DEPTH] =
+        std::array::from_fn(|index| color_target(&state.color_blend, index, layout.format(index)?, usage));
+    let narrows_coverage =
+        usage.discards || has(&usage.outputs, BuiltIn::SampleMask) || multisample.alpha_to_coverage;
+    let tests = tests(state, usage, layout, narrows_coverage, counting);
+
+    // Such a shader must get its coverage as it was before any test.
+    let centroid = |slot: &Slot| matches!(slot, Slot::User { qualifiers, .. } if qualifiers.centroid);
+    let sees_samples = has(&usage.inputs, BuiltIn::SampleMask) || usage.inputs.iter().any(centroid);
+    let sees_coverage = has(&usage.inputs, BuiltIn::HelperInvocation) || layout.samples > 1 && sees_samples;
+    let is_plain = tests.stencil.is_none() && !tests.depth_bounds;
+    let tests_anything = !is_plain || tests.depth.is_some();
+    let in_rasterizer = (!tests_anything || is_plain && tests.timing == Timing::Early && !sees_coverage)
+        && !(counting && narrows_coverage);
+
+    let colors: u16 = (0..DEPTH).filter(|&index| targets[index].is_some()).map(|index| 1 << index).sum();
+    let replaces = |index: usize| {
+        layout.format(index).is_none() || targets[index].is_some_and(|target| !target.reads_attachment())
+    };
+    let shades_samples = usage.per_sample
+        || multisample.sample_shading.is_some_and(|share| share * layout.samples as f32 > 1.0);
+    let plan = FragmentPlan {
+        per_sample: layout.samples > 1 && shades_samples,
+        early_depth: tests.depth.filter(|_| in_rasterizer),
+        kernel_tests: !in_rasterizer,
+        reads_tile: !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment),
+        can_be_hidden: in_rasterizer && !usage.writes_memory && !sees_coverage,
+        hides: in_rasterizer && !narrows_coverage && (0..DEPTH).all(replaces),
+        uses: colors
+            | u16::from(tests.depth.is_some() || tests.depth_bounds) << DEPTH
+            | u16::from(tests.stencil.is_some()) << STENCIL,
+        writes: colors
+            | u16::from(tests.depth.is_some_and(|test| test.write)) << DEPTH
+            | u16::from(tests.stencil.iter().flatten().any(|ops| ops.writes())) << STENCIL,
+    };
+    let key = FragmentKey {
+        layout: *layout,
+        varyings,
+        per_sample: plan.per_sample,
+        alpha_to_coverage: multisample.alpha_to_coverage,
+        alpha_to_one: multisample.alpha_to_one,
+        smooth_lines: draws_lines && state.rasterization.line_mode == vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH,
+        tests: (!in_rasterizer).then_some(tests),
+        targets,
+    };
+    ((colors != 0 || usage.writes_memory || !in_rasterizer || counts_invocations).then_some(key), plan)
+}
+
+fn tests(
+    state: &GraphicsState,
+    usage: &Usage,
+    layout: &TileLayout,
+    narrows_coverage: bool,
+    count: bool,
+) -> Tests {
+    let state = &state.depth_stencil;
+    let has_depth = layout.format(DEPTH).is_some();
+    let depth = (has_depth && state.depth_test)
+        .then_some(DepthTest { compare: state.depth_compare, write: state.depth_write });
+    let stencil =
+        (layout.format(STENCIL).is_some() && state.stencil_test).then_some([state.front.ops, state.back.ops]);
+    let writes_stencil = stencil.iter().flatten().any(|ops| ops.writes());
+    let timing = if usage.early_fragment_tests {
+        Timing::Early
+    } else if usage.writes_memory
+        || has(&usage.outputs, BuiltIn::FragDepth)
+        || narrows_coverage && writes_stencil
+    {
+        Timing::Late
+    } else if narrows_coverage && depth.is_some_and(|test| test.write) {
+        Timing::Predicted
+    } else {
+        // Nothing can tell that the tests came first.
+        Timing::Early
+    };
+    Tests { timing, depth_bounds: has_depth && state.depth_bounds_test, stencil, depth, count }
+}
+
+/// `None` if the attachment stays as it is, which it also does when the shader has no output for it.
+fn color_target(state: &ColorBlend, index: usize, format: &Format, usage: &Usage) -> Option<ColorTarget> {
+    let channels: u8 =
+        (0..4).filter(|&channel| format.channels[channel].is_some()).map(|channel| 1 << channel).sum();
+    let kept = channels & !state.write_masks[index].as_raw() as u8;
+    let is_output =
+        |slot: &Slot| matches!(slot, Slot::User { component, .. } if *component as usize / 4 == index);
+    let combine = match format.numeric {
+        Numeric::Sfloat | Numeric::Ufloat | Numeric::Srgb if state.logic_op_enable => Combine::Replace,
+        _ if state.logic_op_enable => Combine::Logic(state.logic_op),
+        numeric if state.blend_enables[index] && !numeric.is_integer() => {
+            Combine::Blend(state.equations[index])
+        }
+        _ => Combine::Replace,
+    };
+    // A logical operation or a blend need not depend on the source.
+    let matters = combine != Combine::Replace || usage.outputs.iter().any(is_output);
+    (state.write_enables[index] && kept != channels && matters).then_some(ColorTarget { combine, kept })
+}
