@@ -116,7 +116,7 @@ impl Feedback {
                     // SAFETY: the word is inside the record, and the caller keeps both that and the buffer alive.
                     unsafe {
                         let value = word.map_or(0, |word| *(record as *const u32).add(word as usize));
-                        buffer.write(start + index * u64::from(target.stride) + u64::from(offset), value);
+                        buffer.write(start + index * u64::from(target.stride) + u64::from(offset), &value.to_le_bytes());
                     }
                 }
             }

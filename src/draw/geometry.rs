@@ -4,7 +4,7 @@ use super::assembly::Topology;
 use super::primitives::{Primitives, Vertices};
 use super::sink::Sink;
 use super::state::GeometryState;
-use crate::device::limits::MAX_VERTEX_STREAMS;
+use crate::device::limits::MAX_STREAMS;
 use crate::kernel::abi::{Emission, GeometryCall};
 use crate::resource::Counter;
 
@@ -18,7 +18,7 @@ pub struct GeometryStage {
     counts: Vec<u32>,
     /// Of the vertices that were emitted, with no gaps.
     outcodes: Vec<u32>,
-    streams: [Stream; MAX_VERTEX_STREAMS],
+    streams: [Stream; MAX_STREAMS],
 }
 
 /// The strips of one vertex stream, as lists.
@@ -68,7 +68,7 @@ impl GeometryStage {
                 self.staged_records.copy_within(from * stride..(from + count) * stride, to * stride);
             }
             for emission in &self.emissions[from..from + count] {
-                let stream = &mut self.streams[emission.stream as usize % MAX_VERTEX_STREAMS];
+                let stream = &mut self.streams[emission.stream as usize % MAX_STREAMS];
                 if emission.continues == 0 {
                     stream.strip.clear();
                 }
@@ -82,9 +82,12 @@ impl GeometryStage {
         }
 
         let vertices = Vertices::new(sink.keep(&self.staged_records[..self.outcodes.len() * stride])?, varyings, &self.outcodes);
-        for (index, Stream { slots, continues, .. }) in (0..).zip(&mut self.streams).filter(|(_, stream)| !stream.slots.is_empty()) {
+        for (index, Stream { slots, continues, .. }) in (0..).zip(&mut self.streams) {
+            if slots.is_empty() {
+ continue;
+ }
             sink.count(Counter::GeometryShaderPrimitives, continues.len());
-            sink.finish(index, &Primitives { vertices, slots, size, first_id: 0, id_step: 0, continues });
+            sink.finish(index, &Primitives { vertices, slots: &slots[..], size, first_id: 0, id_step: 0, continues: &continues[..] });
             slots.clear();
             continues.clear();
         }

@@ -153,11 +153,14 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
             constant(set.address(offset_of!(BoundSet, address)), set.int(offset_of!(BoundSet, size)));
         let start = index.below(binding.count).select(index * binding.stride + binding.offset, i32::MAX);
         let mut base = descriptors.load(start + offset_of!(BufferDescriptor, address), Type::I64);
-        let size = descriptors.load(start + offset_of!(BufferDescriptor, size), Type::I32);
+        let mut size = descriptors.load(start + offset_of!(BufferDescriptor, size), Type::I32);
         if let Some(first) = binding.dynamic_index {
             let offsets = set.address(offset_of!(BoundSet, dynamic_offsets));
             let bytes = offsets.ne(0).select(size.like(4 * (first + binding.count)), 0);
-            base = base + constant(offsets, bytes).load((index + first) << 2, Type::I32).widen();
+            // The range moves, and is cut at the end of the buffer.
+            let reach = descriptors.load(start + offset_of!(BufferDescriptor, reach), Type::I32);
+            let shift = constant(offsets, bytes).load((index + first) << 2, Type::I32).unsigned_min(reach);
+            (base, size) = (base + shift.widen(), size.unsigned_min(reach - shift));
         }
         let stability = if binding.is_uniform_buffer() { Stability::Constant } else { Stability::Mutable };
         Memory { base, size, stability }
