@@ -35,13 +35,20 @@ impl WorkgroupRunner {
     /// # Safety
     /// What `data` names is alive, and the payload and the outputs are what the kernel expects.
     #[inline]
-    pub unsafe fn run(&mut self, compiler: &Compiler, kernel: &WorkgroupKernel, data: &DrawData, workgroup: Workgroup) {
+    pub unsafe fn run(
+        &mut self,
+        compiler: &Compiler,
+        kernel: &WorkgroupKernel,
+        data: &DrawData,
+        workgroup: Workgroup,
+    ) {
         let usage = kernel.shader.usage();
         self.memory.clear();
         // The last line is padding.
         self.memory.resize(usage.workgroup_bytes.div_ceil(64) as usize + 1, CacheLine([0; 64]));
         let workgroup = Workgroup { memory: self.memory.as_mut_ptr() as u64, ..workgroup };
-        let (arguments, instances) = ([address(data), address(&workgroup), 0], instances(usage, compiler.lanes()));
+        let (arguments, instances) =
+            ([address(data), address(&workgroup), 0], instances(usage, compiler.lanes()));
         // SAFETY: the memory has the shader's size, and the caller vouches for the rest.
         unsafe { compiler.run_group(&kernel.variant, arguments, instances, &mut self.scratch) };
     }
@@ -60,7 +67,13 @@ pub fn workgroup(index: u64, count: [u32; 3]) -> Workgroup {
 }
 
 /// Runs `count` workgroups from `base`, on the pool that it is called from.
-pub fn dispatch(compiler: &Compiler, shader: &Arc<Shader>, bindings: &Bindings, base: [u32; 3], count: [u32; 3]) {
+pub fn dispatch(
+    compiler: &Compiler,
+    shader: &Arc<Shader>,
+    bindings: &Bindings,
+    base: [u32; 3],
+    count: [u32; 3],
+) {
     // SAFETY: the application keeps bound sets alive while its commands run.
     let variant = shader.variant(Key::Compute, unsafe { shader.image_keys(&bindings.sets) });
     let kernel = WorkgroupKernel { shader: shader.clone(), variant };

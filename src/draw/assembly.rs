@@ -36,7 +36,9 @@ impl Topology {
             PrimitiveTopology::LINE_STRIP_WITH_ADJACENCY => Self::LineStripWithAdjacency,
             PrimitiveTopology::TRIANGLE_LIST_WITH_ADJACENCY => Self::TriangleListWithAdjacency,
             PrimitiveTopology::TRIANGLE_STRIP_WITH_ADJACENCY => Self::TriangleStripWithAdjacency,
-            PrimitiveTopology::PATCH_LIST if (1..=MAX_PATCH_SIZE).contains(&patch_control_points) => Self::PatchList(patch_control_points),
+            PrimitiveTopology::PATCH_LIST if (1..=MAX_PATCH_SIZE).contains(&patch_control_points) => {
+                Self::PatchList(patch_control_points)
+            }
             _ => return None,
         })
     }
@@ -178,7 +180,8 @@ mod tests {
         let (mut cursor, mut positions) = (Cursor::default(), Vec::new());
         let find = |mut range: std::ops::Range<u32>| range.find(|&position| restarts[position as usize]);
         let mut visit = |Run { start, primitives, known }| {
-            primitives.for_each(|i| topology.primitive(i, known, mode, |vertex| positions.push(start + vertex)));
+            primitives
+                .for_each(|i| topology.primitive(i, known, mode, |vertex| positions.push(start + vertex)));
         };
         while cursor.advance(topology, restarts.len() as u32, batch, find, &mut visit) == batch {}
         positions
@@ -195,7 +198,9 @@ mod tests {
 
     #[test]
     fn a_strip_with_adjacency_has_special_ends() {
-        let strip = |vertices| assemble(Topology::TriangleStripWithAdjacency, Mode::FIRST_VERTEX, &vec![false; vertices], 1);
+        let strip = |vertices| {
+            assemble(Topology::TriangleStripWithAdjacency, Mode::FIRST_VERTEX, &vec![false; vertices], 1)
+        };
         let (first, odd) = ([0, 1, 2, 6, 4, 3], [2, 5, 6, 8, 4, 0]);
         assert_eq!(strip(7), [0, 1, 2, 5, 4, 3]);
         assert_eq!(strip(8), [first, [2, 5, 6, 7, 4, 0]].concat());
@@ -206,7 +211,8 @@ mod tests {
     fn batch_edges_and_restarts_give_what_separate_draws_of_each_run_give() {
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..5000 {
-            let topology = Topology::new(PrimitiveTopology::from_raw(random.i32(0..11)), random.u32(1..9)).unwrap();
+            let topology =
+                Topology::new(PrimitiveTopology::from_raw(random.i32(0..11)), random.u32(1..9)).unwrap();
             let (mode, rarity) = (Mode::from_raw(random.i32(0..2)), random.u32(2..40));
             let restarts: Vec<bool> = (0..random.u32(0..120)).map(|_| random.u32(..rarity) == 0).collect();
 
@@ -216,7 +222,11 @@ mod tests {
                 (0..n).for_each(|i| topology.primitive(i, n, mode, |vertex| expected.push(start + vertex)));
                 start += run + 1;
             }
-            assert_eq!(assemble(topology, mode, &restarts, random.u32(1..12)), expected, "{topology:?} {restarts:?}");
+            assert_eq!(
+                assemble(topology, mode, &restarts, random.u32(1..12)),
+                expected,
+                "{topology:?} {restarts:?}"
+            );
         }
     }
 }

@@ -35,7 +35,9 @@ pub struct Batches {
 impl Batches {
     /// `weight` is about how many primitives each of the piece's own turns into.
     pub fn push(&mut self, piece: Piece, weight: u32) {
-        let cost = ((piece.primitives.len() * piece.instances.len()) as u32).saturating_mul(weight).saturating_add(PIECE_OVERHEAD);
+        let cost = ((piece.primitives.len() * piece.instances.len()) as u32)
+            .saturating_mul(weight)
+            .saturating_add(PIECE_OVERHEAD);
         if cost > self.room {
             self.starts.push(self.pieces.len());
             self.room = BATCH_PRIMITIVES;
@@ -61,7 +63,13 @@ impl Batches {
 
 /// Calls `emit` with the pieces of a draw, in primitive order, for as long as it says to go on. `advance` moves a
 /// cursor over at most `most` primitives of one instance, and says how many there were.
-pub fn cut(draw: u32, instances: u32, most: u32, advance: impl Fn(&mut Cursor) -> u32, mut emit: impl FnMut(Piece) -> bool) {
+pub fn cut(
+    draw: u32,
+    instances: u32,
+    most: u32,
+    advance: impl Fn(&mut Cursor) -> u32,
+    mut emit: impl FnMut(Piece) -> bool,
+) {
     let mut cursor = Cursor::default();
     let first = advance(&mut cursor);
     if first == 0 {

@@ -5,12 +5,12 @@
 
 use smallvec::SmallVec;
 
+use super::primitives::Vertex;
 use super::setup::Corner;
 use super::state::{DrawState, GUARD_BAND, SUB_PIXELS};
-use super::primitives::Vertex;
+use crate::kernel::DepthClip;
 use crate::kernel::abi::{WindowPosition, outcode};
 use crate::kernel::varyings::Component;
-use crate::kernel::DepthClip;
 
 pub type Polygon = SmallVec<[Corner; 12]>;
 

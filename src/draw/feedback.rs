@@ -32,7 +32,10 @@ impl Captures {
         for capture in &usage.captures {
             if let Some(target) = targets.get_mut(capture.buffer as usize) {
                 target.stream = capture.stream;
-                target.words.push((Component::of(capture.slot).and_then(|component| varyings.word(component)), capture.offset));
+                target.words.push((
+                    Component::of(capture.slot).and_then(|component| varyings.word(component)),
+                    capture.offset,
+                ));
             }
         }
         Captures(targets)
@@ -69,7 +72,13 @@ impl Captured {
     pub fn add(&mut self, batch: u32, draw: u32, stream: u32, primitives: &Primitives<'_>) {
         let start = self.vertices.len();
         self.vertices.extend(primitives.slots.iter().map(|&slot| primitives.vertices.get(slot).address()));
-        self.runs.push(Run { batch, draw, stream, size: primitives.size as usize, vertices: start..self.vertices.len() });
+        self.runs.push(Run {
+            batch,
+            draw,
+            stream,
+            size: primitives.size as usize,
+            vertices: start..self.vertices.len(),
+        });
     }
 }
 
@@ -86,17 +95,26 @@ impl Feedback {
     /// # Safety
     /// The captured vertices and the buffers are alive.
     pub unsafe fn write<'a>(&mut self, records: &[Record], captured: impl Iterator<Item = &'a Captured>) {
-        let mut runs: Vec<_> = captured.flat_map(|all| all.runs.iter().map(|run| (run, &all.vertices[run.vertices.clone()]))).collect();
+        let mut runs: Vec<_> = captured
+            .flat_map(|all| all.runs.iter().map(|run| (run, &all.vertices[run.vertices.clone()])))
+            .collect();
         runs.sort_by_key(|(run, _)| run.batch);
 
         let mut copies = Vec::new();
         for (run, vertices) in runs {
             let Record::Draw { state, .. } = &records[run.draw as usize] else { continue };
             let Some(Captures(targets)) = &state.captures else { continue };
-            let is_fed = |&index: &usize| targets[index].stream == run.stream && !targets[index].words.is_empty() && self.buffers[index].address != 0;
+            let is_fed = |&index: &usize| {
+                targets[index].stream == run.stream
+                    && !targets[index].words.is_empty()
+                    && self.buffers[index].address != 0
+            };
             let fed = (0..targets.len()).filter(is_fed);
             // A primitive goes to all the buffers of its stream, or to none.
-            let room = |index: usize| self.buffers[index].size.saturating_sub(self.offsets[index]) / (u64::from(targets[index].stride.max(1)) * run.size as u64);
+            let room = |index: usize| {
+                self.buffers[index].size.saturating_sub(self.offsets[index])
+                    / (u64::from(targets[index].stride.max(1)) * run.size as u64)
+            };
             let needed = (vertices.len() / run.size) as u64;
             let written = fed.clone().map(room).min().map_or(0, |room| room.min(needed));
             for tally in &state.tallies {
@@ -116,7 +134,10 @@ impl Feedback {
                     // SAFETY: the word is inside the record, and the caller keeps both that and the buffer alive.
                     unsafe {
                         let value = word.map_or(0, |word| *(record as *const u32).add(word as usize));
-                        buffer.write(start + index * u64::from(target.stride) + u64::from(offset), &value.to_le_bytes());
+                        buffer.write(
+                            start + index * u64::from(target.stride) + u64::from(offset),
+                            &value.to_le_bytes(),
+                        );
                     }
                 }
             }

@@ -31,15 +31,26 @@ struct Stream {
 
 impl GeometryStage {
     /// `None` if the device was lost.
-    pub fn run(&mut self, sink: &mut Sink<'_>, state: &GeometryState, primitives: &Primitives<'_>) -> Option<()> {
+    pub fn run(
+        &mut self,
+        sink: &mut Sink<'_>,
+        state: &GeometryState,
+        primitives: &Primitives<'_>,
+    ) -> Option<()> {
         let key = state.link.key;
         let words_per_invocation = (key.most_vertices * key.emitted.varyings.stride() / 4) as usize;
-        let at_once = (STAGING_WORDS / words_per_invocation.max(1)).next_multiple_of(16).max(16).div_ceil(key.invocations as usize);
+        let at_once = (STAGING_WORDS / words_per_invocation.max(1))
+            .next_multiple_of(16)
+            .max(16)
+            .div_ceil(key.invocations as usize);
         for first in (0..primitives.count()).step_by(at_once) {
             let count = (primitives.count() - first).min(at_once as u32);
             let invocations = (count * key.invocations) as usize;
             self.staged_records.resize(self.staged_records.len().max(invocations * words_per_invocation), 0);
-            self.emissions.resize(self.emissions.len().max(invocations * key.most_vertices as usize), Emission::default());
+            self.emissions.resize(
+                self.emissions.len().max(invocations * key.most_vertices as usize),
+                Emission::default(),
+            );
             self.counts.resize(invocations, 0);
             let call = GeometryCall {
                 primitives: primitives.inputs(first, count),
@@ -75,19 +86,35 @@ impl GeometryStage {
                 stream.strip.push(self.outcodes.len() as u32);
                 self.outcodes.push(emission.outcode);
                 if let Some(i) = stream.strip.len().checked_sub(size as usize) {
-                    topology.primitive(i as u32, i as u32 + 1, mode, |vertex| stream.slots.push(stream.strip[vertex as usize]));
+                    topology.primitive(i as u32, i as u32 + 1, mode, |vertex| {
+                        stream.slots.push(stream.strip[vertex as usize])
+                    });
                     stream.continues.push(i > 0);
                 }
             }
         }
 
-        let vertices = Vertices::new(sink.keep(&self.staged_records[..self.outcodes.len() * stride])?, varyings, &self.outcodes);
+        let vertices = Vertices::new(
+            sink.keep(&self.staged_records[..self.outcodes.len() * stride])?,
+            varyings,
+            &self.outcodes,
+        );
         for (index, Stream { slots, continues, .. }) in (0..).zip(&mut self.streams) {
             if slots.is_empty() {
- continue;
- }
+                continue;
+            }
             sink.count(Counter::GeometryShaderPrimitives, continues.len());
-            sink.finish(index, &Primitives { vertices, slots: &slots[..], size, first_id: 0, id_step: 0, continues: &continues[..] });
+            sink.finish(
+                index,
+                &Primitives {
+                    vertices,
+                    slots: &slots[..],
+                    size,
+                    first_id: 0,
+                    id_step: 0,
+                    continues: &continues[..],
+                },
+            );
             slots.clear();
             continues.clear();
         }

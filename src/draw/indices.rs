@@ -48,10 +48,10 @@ impl Indices {
             return Indices { address: 0, available: 0, bytes: 0, restart: false, offset: draw.first };
         }
         let bytes = match inputs.index_type {
- vk::IndexType::UINT8_KHR => 1,
- vk::IndexType::UINT16 => 2,
- _ => 4,
- };
+            vk::IndexType::UINT8_KHR => 1,
+            vk::IndexType::UINT16 => 2,
+            _ => 4,
+        };
         let available = (inputs.index_buffer.size / bytes)
             .saturating_sub(draw.first.into())
             .min(draw.count.into()) as u32;

@@ -38,8 +38,13 @@ pub struct Task {
 }
 
 impl Launcher<'_> {
-    fn run<T: Send>(&self, wave: Range<u64>, each: impl Fn(&mut WorkgroupRunner, Workgroup) -> T + Send + Sync) -> Vec<T> {
-        let indices = (0..(wave.end - wave.start) as usize).into_par_iter().with_min_len(WORKGROUPS_PER_THREAD);
+    fn run<T: Send>(
+        &self,
+        wave: Range<u64>,
+        each: impl Fn(&mut WorkgroupRunner, Workgroup) -> T + Send + Sync,
+    ) -> Vec<T> {
+        let indices =
+            (0..(wave.end - wave.start) as usize).into_par_iter().with_min_len(WORKGROUPS_PER_THREAD);
         let workgroups = indices.map(|index| compute::workgroup(wave.start + index as u64, self.count));
         workgroups.map_init(WorkgroupRunner::default, each).collect()
     }
@@ -47,10 +52,20 @@ impl Launcher<'_> {
     /// `payload_bytes` is the most that the task or the mesh shader reaches.
     pub fn tasks(&self, wave: Range<u64>, payload_bytes: u32) -> Vec<Task> {
         self.run(wave, |runner, workgroup| {
-            let mut task = Task { count: [0; 3], payload: vec![0; Sink::padded(payload_bytes.div_ceil(4) as usize) + 16] };
+            let mut task = Task {
+                count: [0; 3],
+                payload: vec![0; Sink::padded(payload_bytes.div_ceil(4) as usize) + 16],
+            };
             let (payload, outputs) = (task.payload.as_mut_ptr() as u64, task.count.as_mut_ptr() as u64);
             // SAFETY: these are a task's payload and outputs, and the renderer keeps alive what the draw names.
-            unsafe { runner.run(self.compiler, self.kernel, &self.data, Workgroup { payload, outputs, ..workgroup }) };
+            unsafe {
+                runner.run(
+                    self.compiler,
+                    self.kernel,
+                    &self.data,
+                    Workgroup { payload, outputs, ..workgroup },
+                )
+            };
             task
         })
     }
@@ -58,7 +73,8 @@ impl Launcher<'_> {
     /// The draws that the workgroups dispatch, in primitive order.
     pub fn clusters(&self, wave: Range<u64>) -> impl Iterator<Item = Draw> + use<> {
         let lists = self.run(wave, |runner, workgroup| {
-            let mut clusters = Clusters { lanes: self.compiler.lanes() as usize, list: Vec::new(), overflowed: false };
+            let mut clusters =
+                Clusters { lanes: self.compiler.lanes() as usize, list: Vec::new(), overflowed: false };
             let outputs = &raw mut clusters as u64;
             // SAFETY: these are the kernel's outputs, and the renderer keeps alive what the draw names.
             unsafe { runner.run(self.compiler, self.kernel, &self.data, Workgroup { outputs, ..workgroup }) };
@@ -72,8 +88,16 @@ impl Launcher<'_> {
         lists.into_iter().flatten().map(move |cluster: Cluster| {
             let Cluster { instance_count, first_instance, .. } = cluster;
             let draw = match indexed {
-                true => Draw::new_indexed([cluster.index_count, instance_count, cluster.first_index, cluster.vertex_offset, first_instance]),
-                false => Draw::new([cluster.vertex_count, instance_count, cluster.first_vertex, first_instance]),
+                true => Draw::new_indexed([
+                    cluster.index_count,
+                    instance_count,
+                    cluster.first_index,
+                    cluster.vertex_offset,
+                    first_instance,
+                ]),
+                false => {
+                    Draw::new([cluster.vertex_count, instance_count, cluster.first_vertex, first_instance])
+                }
             };
             Draw { draw_index: cluster.id, ..draw }
         })

@@ -8,6 +8,7 @@ use super::state::SUB_PIXELS;
 use crate::device::limits::{LINE_WIDTH_RANGE, SUB_PIXEL_BITS};
 use crate::kernel::abi::{Plane, Primitive, Shape, Weight};
 use crate::pipeline::state::LineStipple;
+use crate::raster::Unrolled;
 
 const PIXEL: i32 = 1 << SUB_PIXEL_BITS;
 
@@ -35,14 +36,16 @@ impl Rasterizer<'_> {
     /// `stipple_counter` is the specification's `s`, which runs on along a strip.
     #[inline(always)]
     pub fn line(&mut self, source: &Source<'_>, ends: [Corner; 2], stipple_counter: &mut f64) {
-        let delta = [0, 1].map(|axis| ends[1].window.xy[axis] - ends[0].window.xy[axis]);
+        let delta = [0, 1].each(|axis| ends[1].window.xy[axis] - ends[0].window.xy[axis]);
         let segment = Segment { ends, delta, major: usize::from(delta[0].abs() < delta[1].abs()) };
         let state = &self.state.rasterization;
         let half = half_size(state.line_width, LINE_WIDTH_RANGE);
         match state.line_mode {
             _ if delta == [0, 0] => {}
             Mode::DEFAULT if !state.line_stipple_enable => {
-                if let Some(primitive) = self.parallelogram(source, segment.corners(segment.along_minor(half))) {
+                if let Some(primitive) =
+                    self.parallelogram(source, segment.corners(segment.along_minor(half)))
+                {
                     self.bins.add(primitive);
                 }
             }
@@ -60,19 +63,29 @@ impl Rasterizer<'_> {
         let length = (dx * dx + dy * dy).sqrt();
         let normal = [-dy / length, dx / length];
         // A smooth line fades over one pixel, half of it outside. The edges of a polygon have no plane to spare for that.
-        let is_smooth = self.state.rasterization.line_mode == Mode::RECTANGULAR_SMOOTH && self.state.corners == 2;
+        let is_smooth =
+            self.state.rasterization.line_mode == Mode::RECTANGULAR_SMOOTH && self.state.corners == 2;
         let reach = f64::from(if is_smooth { half + PIXEL / 2 } else { half });
         let corners = segment.corners(normal.map(|axis| (axis * reach).round() as i32));
-        let area = setup::area(corners.map(|corner| corner.window.xy));
+        let area = setup::area(corners.each(|corner| corner.window.xy));
 
         let pixels = length / f64::from(PIXEL);
         dashes(self.stipple(), stipple_counter, pixels, |from, to| {
-            let slide = |corner: &Corner, by: f64| corner.moved([dx, dy].map(|axis| (axis * by / pixels).round() as i32)).window.xy;
+            let slide = |corner: &Corner, by: f64| {
+                corner.moved([dx, dy].each(|axis| (axis * by / pixels).round() as i32)).window.xy
+            };
             let shape = [slide(&corners[0], from), slide(&corners[1], from), slide(&corners[1], to)];
             let Some(mut primitive) = self.shaped(source, &corners, area, shape) else { return };
             if is_smooth {
-                let start = [0, 1].map(|axis| f64::from(primitive.origin[axis]) - f64::from(segment.ends[0].window.xy[axis]) / f64::from(PIXEL));
-                let distance = Plane { dx: normal[0] as f32, dy: normal[1] as f32, at_origin: (normal[0] * start[0] + normal[1] * start[1]) as f32 };
+                let start = [0, 1].each(|axis| {
+                    f64::from(primitive.origin[axis])
+                        - f64::from(segment.ends[0].window.xy[axis]) / f64::from(PIXEL)
+                });
+                let distance = Plane {
+                    dx: normal[0] as f32,
+                    dy: normal[1] as f32,
+                    at_origin: (normal[0] * start[0] + normal[1] * start[1]) as f32,
+                };
                 primitive.weights[1] = Weight { over_w: distance, w: reach as f32 / SUB_PIXELS };
             }
             self.bins.add(primitive);
@@ -92,25 +105,31 @@ impl Rasterizer<'_> {
             let in_diamond = along.abs() + across.abs() < PIXEL / 2 + i32::from([along, across][major] > 0);
             (point[0] >> SUB_PIXEL_BITS) + i32::from(if in_diamond { !forward } else { along > 0 })
         };
-        let [start, end] = segment.ends.each_ref().map(boundary);
+        let [start, end] = segment.ends.each_ref().each(boundary);
         let corners = segment.corners(segment.along_minor(half));
-        let area = setup::area(corners.map(|corner| corner.window.xy));
+        let area = setup::area(corners.each(|corner| corner.window.xy));
         // The columns may reach up to a pixel past the ends.
         let reach = [corners[0], corners[1], corners[2], segment.ends[1].moved(segment.along_minor(-half))]
-            .map(|corner| [corner.moved([-PIXEL; 2]).window.xy, corner.moved([PIXEL; 2]).window.xy]);
+            .each(|corner| [corner.moved([-PIXEL; 2]).window.xy, corner.moved([PIXEL; 2]).window.xy]);
         let reach: [[i32; 2]; 8] = bytemuck::cast(reach);
         let Some(around) = setup::bounds(self.state, source.viewport, reach) else { return };
 
         let columns = if forward { end - start } else { start - end };
         dashes(self.stipple(), stipple_counter, columns.max(0).into(), |from, to| {
-            let [first, end] = if forward { [start + from as i32, start + to as i32] } else { [start - to as i32, start - from as i32] };
+            let [first, end] = if forward {
+                [start + from as i32, start + to as i32]
+            } else {
+                [start - to as i32, start - from as i32]
+            };
             let mut bounds = around;
-            [bounds[major], bounds[major + 2]] = [first, end].map(|side| side.clamp(around[major].into(), around[major + 2].into()) as u16);
+            [bounds[major], bounds[major + 2]] =
+                [first, end].each(|side| side.clamp(around[major].into(), around[major + 2].into()) as u16);
             if bounds[major] < bounds[major + 2] {
                 let primitive: Primitive = self.primitive(source, &corners, area, bounds, Shape::Band);
-                let [a, b, c, d] = setup::parallelogram(corners.map(|corner| corner.window.xy));
+                let [a, b, c, d] = setup::parallelogram(corners.each(|corner| corner.window.xy));
                 // A band's sides start at its second and its fourth corner.
-                self.bins.add(Primitive { corners: if area > 0 { [a, b, c] } else { [b, a, d] }, ..primitive });
+                self.bins
+                    .add(Primitive { corners: if area > 0 { [a, b, c] } else { [b, a, d] }, ..primitive });
             }
         });
     }

@@ -27,12 +27,26 @@ pub struct MeshStage {
 
 impl MeshStage {
     /// Runs some workgroups of a grid of `count`. `None` if the device was lost.
-    pub fn run(&mut self, sink: &mut Sink<'_>, state: &MeshState, workgroups: Range<u32>, count: [u32; 3], payload: u64) -> Option<()> {
-        sink.count(Counter::MeshShaderInvocations, workgroups.len() * invocations(state.kernel.shader.usage()) as usize);
+    pub fn run(
+        &mut self,
+        sink: &mut Sink<'_>,
+        state: &MeshState,
+        workgroups: Range<u32>,
+        count: [u32; 3],
+        payload: u64,
+    ) -> Option<()> {
+        sink.count(
+            Counter::MeshShaderInvocations,
+            workgroups.len() * invocations(state.kernel.shader.usage()) as usize,
+        );
         for index in workgroups {
             self.outputs.clear();
             self.outputs.resize(state.layout.words() as usize + 16, 0);
-            let workgroup = Workgroup { payload, outputs: self.outputs.as_mut_ptr() as u64, ..compute::workgroup(index.into(), count) };
+            let workgroup = Workgroup {
+                payload,
+                outputs: self.outputs.as_mut_ptr() as u64,
+                ..compute::workgroup(index.into(), count)
+            };
             // SAFETY: the outputs have the layout's size, and the payload was given the shader's.
             unsafe { self.runner.run(sink.compiler, &state.kernel, sink.data, workgroup) };
             self.emit(sink, state)?;
@@ -43,7 +57,8 @@ impl MeshStage {
     fn emit(&mut self, sink: &mut Sink<'_>, MeshState { layout, records, .. }: &MeshState) -> Option<()> {
         let (size, varyings, outputs) = (sink.state.corners, layout.emitted.varyings, &self.outputs);
         let cell = |column: u32, row: u32| outputs[(column * layout.column_length() + row) as usize];
-        let (vertex_count, primitive_count) = (outputs[0].min(layout.most_vertices), outputs[1].min(layout.most_primitives));
+        let (vertex_count, primitive_count) =
+            (outputs[0].min(layout.most_vertices), outputs[1].min(layout.most_primitives));
         sink.count(Counter::MeshPrimitivesGenerated, primitive_count as usize);
 
         self.slots.clear();
@@ -59,14 +74,21 @@ impl MeshStage {
             return Some(());
         }
 
-        let (mut columns, mut length, mut count) = (outputs, layout.column_length() as usize, vertex_count as usize);
+        let (mut columns, mut length, mut count) =
+            (outputs, layout.column_length() as usize, vertex_count as usize);
         if layout.per_primitive != Default::default() {
             // A primitive's outputs ride on its vertices, and its viewport moves them, so it cannot share them.
             (count, length) = (self.slots.len(), Sink::padded(self.slots.len()));
             self.unshared.resize(MeshLayout::column_of_word(varyings.words()) as usize * length, 0);
             for component in varyings.with_position() {
                 let column = MeshLayout::column_of_word(varyings.word(component)?);
-                let row = |corner: usize| if layout.per_primitive.contains(component) { self.kept[corner / size as usize] } else { self.slots[corner] };
+                let row = |corner: usize| {
+                    if layout.per_primitive.contains(component) {
+                        self.kept[corner / size as usize]
+                    } else {
+                        self.slots[corner]
+                    }
+                };
                 let copy = &mut self.unshared[column as usize * length..][..count];
                 copy.iter_mut().enumerate().for_each(|(corner, word)| *word = cell(column, row(corner)));
             }
@@ -75,9 +97,17 @@ impl MeshStage {
         }
         let vertices = sink.shade(varyings, count, &mut self.outcodes, |sink, outputs| {
             // SAFETY: each column has room for whole vectors of these vertices.
-            unsafe { sink.run(records, &MeshCall { columns: address(&columns[..]), column_length: length as u32, outputs }) };
+            unsafe {
+                sink.run(
+                    records,
+                    &MeshCall { columns: address(&columns[..]), column_length: length as u32, outputs },
+                )
+            };
         })?;
-        sink.finish(0, &Primitives { vertices, slots: &self.slots, size, first_id: 0, id_step: 1, continues: &[] });
+        sink.finish(
+            0,
+            &Primitives { vertices, slots: &self.slots, size, first_id: 0, id_step: 1, continues: &[] },
+        );
         Some(())
     }
 }

@@ -42,7 +42,12 @@ impl Current {
         self.shaders.iter().map(|shader| self.image_keys(shader))
     }
 
-    fn kernel(&self, shader: &Option<Arc<Shader>>, key: Key, gathered: &mut Gathered) -> Option<Arc<Variant>> {
+    fn kernel(
+        &self,
+        shader: &Option<Arc<Shader>>,
+        key: Key,
+        gathered: &mut Gathered,
+    ) -> Option<Arc<Variant>> {
         let shader = shader.as_ref()?;
         Some(gathered.note(shader.variant(key, self.image_keys(shader))))
     }
@@ -72,10 +77,19 @@ pub struct PreparedVertices {
 }
 
 impl PreparedVertices {
-    pub fn kernel(&mut self, mixes_instances: bool, current: &Current, gathered: &mut Gathered) -> Option<Arc<Variant>> {
+    pub fn kernel(
+        &mut self,
+        mixes_instances: bool,
+        current: &Current,
+        gathered: &mut Gathered,
+    ) -> Option<Arc<Variant>> {
         let kernel = &mut self.kernels[usize::from(mixes_instances)];
         if kernel.is_none() {
-            *kernel = current.kernel(&current.shaders.vertex, Key::Vertex(VertexKey { mixes_instances, ..self.key.clone() }), gathered);
+            *kernel = current.kernel(
+                &current.shaders.vertex,
+                Key::Vertex(VertexKey { mixes_instances, ..self.key.clone() }),
+                gathered,
+            );
         }
         kernel.clone()
     }
@@ -83,29 +97,53 @@ impl PreparedVertices {
 
 impl Prepared {
     /// `None` if what is bound cannot draw anything.
-    pub fn new(current: &Current, meshes: bool, framebuffer: &Framebuffer, compiler: &Compiler, gathered: &mut Gathered) -> Option<Self> {
+    pub fn new(
+        current: &Current,
+        meshes: bool,
+        framebuffer: &Framebuffer,
+        compiler: &Compiler,
+        gathered: &mut Gathered,
+    ) -> Option<Self> {
         let Current { state, shaders, .. } = current;
         let topology = match meshes {
             true => None,
-            false => Some(Topology::new(state.input_assembly.topology, state.tessellation.patch_control_points)?),
+            false => {
+                Some(Topology::new(state.input_assembly.topology, state.tessellation.patch_control_points)?)
+            }
         };
-        let own_size = |topology: Topology| topology.without_adjacency().filter(|_| shaders.geometry.is_none()).map(|own| own.len() as u32);
-        let linked = Linked::new(state, shaders, topology.map(|topology| own_size(topology).unwrap_or(topology.size())))?;
+        let own_size = |topology: Topology| {
+            topology.without_adjacency().filter(|_| shaders.geometry.is_none()).map(|own| own.len() as u32)
+        };
+        let linked = Linked::new(
+            state,
+            shaders,
+            topology.map(|topology| own_size(topology).unwrap_or(topology.size())),
+        )?;
 
         let mut front = DrawState::new(state, &linked, framebuffer)?;
         front.tallies.clone_from(&current.tallies);
-        front.captures = current.feedback_is_active.then(|| Captures::new(linked.last.usage(), linked.varyings));
+        front.captures =
+            current.feedback_is_active.then(|| Captures::new(linked.last.usage(), linked.varyings));
         let mut weight = 1;
         if let Some(link) = linked.tessellation {
-            let control = current.kernel(&shaders.tessellation_control, Key::Control(link.control), gathered)?;
-            let evaluation = current.kernel(&shaders.tessellation_evaluation, Key::Evaluation(link.evaluation), gathered)?;
+            let control =
+                current.kernel(&shaders.tessellation_control, Key::Control(link.control), gathered)?;
+            let evaluation = current.kernel(
+                &shaders.tessellation_evaluation,
+                Key::Evaluation(link.evaluation),
+                gathered,
+            )?;
             front.tessellation = Some(TessellationState { link, control, evaluation });
             // The levels are not known yet. This leaves enough patches to fill the control shader's vectors.
             weight = BATCH_PRIMITIVES / 16;
         }
         if let Some(link) = linked.geometry {
-            front.geometry = Some(GeometryState { link, kernel: current.kernel(&shaders.geometry, Key::Geometry(link.key), gathered)? });
-            weight *= (link.key.invocations * link.key.most_vertices).div_ceil(4).clamp(1, BATCH_PRIMITIVES / 16);
+            front.geometry = Some(GeometryState {
+                link,
+                kernel: current.kernel(&shaders.geometry, Key::Geometry(link.key), gathered)?,
+            });
+            weight *=
+                (link.key.invocations * link.key.most_vertices).div_ceil(4).clamp(1, BATCH_PRIMITIVES / 16);
         }
         let shading = Arc::new(shading(current, &linked, &front, framebuffer, compiler, gathered));
         let vertex = match linked.origin {
@@ -113,12 +151,22 @@ impl Prepared {
             Origin::Mesh(layout) => {
                 let kernel = current.workgroup_kernel(&shaders.mesh, Key::Mesh(layout))?;
                 gathered.note(kernel.variant.clone());
-                front.mesh = Some(MeshState { layout, kernel, records: gathered.note(compiler.fixed(Key::MeshRecords(layout.emitted))) });
+                front.mesh = Some(MeshState {
+                    layout,
+                    kernel,
+                    records: gathered.note(compiler.fixed(Key::MeshRecords(layout.emitted))),
+                });
                 weight = layout.most_primitives.max(16);
                 None
             }
         };
-        Some(Prepared { state: Arc::new(front), shading, vertex, weight, images: current.all_image_keys().collect() })
+        Some(Prepared {
+            state: Arc::new(front),
+            shading,
+            vertex,
+            weight,
+            images: current.all_image_keys().collect(),
+        })
     }
 
     /// Whether its kernels suit the images that are bound now.
@@ -127,7 +175,14 @@ impl Prepared {
     }
 }
 
-fn shading(current: &Current, linked: &Linked<'_>, front: &DrawState, framebuffer: &Framebuffer, compiler: &Compiler, gathered: &mut Gathered) -> Shading {
+fn shading(
+    current: &Current,
+    linked: &Linked<'_>,
+    front: &DrawState,
+    framebuffer: &Framebuffer,
+    compiler: &Compiler,
+    gathered: &mut Gathered,
+) -> Shading {
     let (state, shader, no_shader) = (&current.state, &current.shaders.fragment, Usage::default());
     let surroundings = Surroundings {
         layout: &framebuffer.layout,
@@ -136,11 +191,15 @@ fn shading(current: &Current, linked: &Linked<'_>, front: &DrawState, framebuffe
         counts_samples: current.counter.is_some(),
         counts_invocations: shader.is_some() && !current.tallies.is_empty(),
     };
-    let (key, plan) = link_fragment(state, shader.as_ref().map_or(&no_shader, |shader| shader.usage()), surroundings);
-    let kernel = key.filter(|_| !state.rasterization.rasterizer_discard).map(Key::Fragment).and_then(|key| match shader {
-        Some(_) => current.kernel(shader, key, gathered),
-        None => Some(gathered.note(compiler.fixed(key))),
-    });
+    let (key, plan) =
+        link_fragment(state, shader.as_ref().map_or(&no_shader, |shader| shader.usage()), surroundings);
+    let kernel =
+        key.filter(|_| !state.rasterization.rasterizer_discard).map(Key::Fragment).and_then(
+            |key| match shader {
+                Some(_) => current.kernel(shader, key, gathered),
+                None => Some(gathered.note(compiler.fixed(key))),
+            },
+        );
     Shading {
         plan,
         kernel,

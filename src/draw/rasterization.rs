@@ -3,13 +3,15 @@
 use ash::vk;
 
 use super::clip::Clipper;
+use super::primitives::{Primitives, Vertex, Vertices};
 use super::setup::{self, Corner};
 use super::state::{DrawState, SUB_PIXELS};
-use super::primitives::{Primitives, Vertex, Vertices};
 use crate::device::limits::{POINT_SIZE_RANGE, VIEWPORT_SLOTS};
+use crate::jit::Isa;
 use crate::kernel::abi::{Flags, Plane, Primitive, Shape, Weight, outcode};
 use crate::kernel::varyings::Component;
 use crate::raster::Bins;
+use crate::raster::Unrolled;
 
 pub struct Rasterizer<'a> {
     pub state: &'a DrawState,
@@ -36,7 +38,7 @@ pub struct Source<'a> {
 impl Source<'_> {
     #[inline(always)]
     fn corners(&self) -> [Corner; 3] {
-        [0, 1, 2].map(|index| Corner {
+        [0, 1, 2].each(|index| Corner {
             window: self.vertices[index].head().window,
             weights: [[0.0, 0.0], [1.0, 0.0], [0.0, 1.0]][index],
         })
@@ -48,14 +50,33 @@ impl Source<'_> {
 }
 
 impl Rasterizer<'_> {
-    pub fn draw(&mut self, primitives: &Primitives<'_>) {
+    pub fn draw(&mut self, primitives: &Primitives<'_>, isa: Isa) {
+        match isa {
+            // SAFETY: the settings name only an instruction set that the processor has, and both of these have AVX2.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 | Isa::Avx2 => unsafe { self.draw_avx2(primitives) },
+            _ => self.draw_each(primitives),
+        }
+    }
+
+    /// The same arithmetic, with the four planes of a primitive in one vector.
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+    fn draw_avx2(&mut self, primitives: &Primitives<'_>) {
+        self.draw_each(primitives);
+    }
+
+    #[inline(always)]
+    fn draw_each(&mut self, primitives: &Primitives<'_>) {
         let Primitives { vertices, slots, first_id, id_step, .. } = primitives;
         let last = self.state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX;
         let id = |index: usize| first_id + index as u32 * id_step;
         match primitives.size {
             1 => {
                 for (index, &slot) in slots.iter().enumerate() {
-                    if let Some(source) = self.source(vertices, [slot; 3], id(index)).filter(|source| !source.needs_clipping()) {
+                    if let Some(source) =
+                        self.source(vertices, [slot; 3], id(index)).filter(|source| !source.needs_clipping())
+                    {
                         self.point(&source, source.corners()[0], true);
                     }
                 }
@@ -66,11 +87,12 @@ impl Rasterizer<'_> {
                     if primitives.continues.get(index) != Some(&true) {
                         stipple_counter = 0.0;
                     }
-                    let (slots, order) = if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
+                    let (slots, order) =
+                        if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
                     let Some(source) = self.source(vertices, slots, id(index)) else { continue };
                     let ends = match source.needs_clipping() {
                         true => self.clipper(&source).clip(&order)[..].try_into().ok(),
-                        false => Some(order.map(|vertex| source.corners()[vertex])),
+                        false => Some(order.each(|vertex| source.corners()[vertex])),
                     };
                     if let Some(ends) = ends {
                         self.line(&source, ends, &mut stipple_counter);
@@ -80,7 +102,9 @@ impl Rasterizer<'_> {
             _ => {
                 for (index, &[a, b, c]) in slots.as_chunks().0.iter().enumerate() {
                     // Rotating keeps the winding.
-                    if let Some(source) = self.source(vertices, if last { [c, a, b] } else { [a, b, c] }, id(index)) {
+                    if let Some(source) =
+                        self.source(vertices, if last { [c, a, b] } else { [a, b, c] }, id(index))
+                    {
                         self.triangle(source);
                     }
                 }
@@ -99,7 +123,14 @@ impl Rasterizer<'_> {
         let id = vertices[0].word(Component::PRIMITIVE_ID).unwrap_or(id);
         let layer = vertices[0].word(Component::LAYER).filter(|_| !self.state.multiview).unwrap_or(self.view);
         let viewport = vertices[0].word(Component::VIEWPORT_INDEX).unwrap_or(0) as usize % VIEWPORT_SLOTS;
-        (layer < self.state.layers).then_some(Source { vertices, id, layer, viewport, back_facing: false, depth_bias: 0.0 })
+        (layer < self.state.layers).then_some(Source {
+            vertices,
+            id,
+            layer,
+            viewport,
+            back_facing: false,
+            depth_bias: 0.0,
+        })
     }
 
     fn clipper<'a>(&'a self, source: &Source<'a>) -> Clipper<'a> {
@@ -125,7 +156,7 @@ impl Rasterizer<'_> {
             return self.polygon(source);
         }
         let corners = source.corners();
-        let positions = corners.map(|corner| corner.window.xy);
+        let positions = corners.each(|corner| corner.window.xy);
         let area = setup::area(positions);
         if area == 0 || !self.orient(&mut source, area) {
             return;
@@ -142,7 +173,7 @@ impl Rasterizer<'_> {
         let polygon = self.clipper(&source).clip(&[0, 1, 2]);
         let fan = (2..polygon.len()).map(|last| {
             let corners = [polygon[0], polygon[last - 1], polygon[last]];
-            (corners, setup::area(corners.map(|corner| corner.window.xy)))
+            (corners, setup::area(corners.each(|corner| corner.window.xy)))
         });
         let total = fan.clone().map(|(_, area)| area).sum();
         let Some((largest, largest_area)) = fan.clone().max_by_key(|(_, area)| area.abs()) else { return };
@@ -157,17 +188,23 @@ impl Rasterizer<'_> {
             vk::PolygonMode::LINE => {
                 let mut stipple_counter = 0.0;
                 for start in 0..polygon.len() {
-                    self.line(&source, [polygon[start], polygon[(start + 1) % polygon.len()]], &mut stipple_counter);
+                    self.line(
+                        &source,
+                        [polygon[start], polygon[(start + 1) % polygon.len()]],
+                        &mut stipple_counter,
+                    );
                 }
             }
             // One that needs clipping is culled instead.
             vk::PolygonMode::FILL_RECTANGLE_NV if source.needs_clipping() => {}
             vk::PolygonMode::FILL_RECTANGLE_NV => {
-                let [[left, right], [top, bottom]] = [0, 1].map(|axis| {
+                let [[left, right], [top, bottom]] = [0, 1].each(|axis| {
                     let [a, b, c] = largest.map(|corner| corner.window.xy[axis]);
                     [a.min(b).min(c), a.max(b).max(c)]
                 });
-                if let Some(primitive) = self.shaped(&source, &largest, total, [[left, top], [right, top], [right, bottom]]) {
+                if let Some(primitive) =
+                    self.shaped(&source, &largest, total, [[left, top], [right, top], [right, bottom]])
+                {
                     self.bins.add(primitive);
                 }
             }
@@ -175,7 +212,7 @@ impl Rasterizer<'_> {
             _ => {
                 for (corners, area) in fan.filter(|(_, area)| area.signum() * total.signum() > 0) {
                     if let Some(bounds) =
-                        setup::bounds(self.state, source.viewport, corners.map(|corner| corner.window.xy))
+                        setup::bounds(self.state, source.viewport, corners.each(|corner| corner.window.xy))
                     {
                         self.bins.add(self.primitive(&source, &corners, area, bounds, Shape::Triangle));
                     }
@@ -190,7 +227,7 @@ impl Rasterizer<'_> {
         let vertex = centre.weights.iter().position(|&weight| weight > 0.5).map_or(0, |index| index + 1);
         let half =
             half_size(source.vertices[vertex].float(Component::POINT_SIZE).unwrap_or(1.0), POINT_SIZE_RANGE);
-        let corners = [[-half, -half], [half, -half], [half, half]].map(|by| centre.moved(by));
+        let corners = [[-half, -half], [half, -half], [half, half]].each(|by| centre.moved(by));
         let Some(mut primitive) = self.parallelogram(source, corners) else { return };
         if is_primitive {
             let step = SUB_PIXELS / (2 * half) as f32;
@@ -208,30 +245,47 @@ impl Rasterizer<'_> {
 
     #[inline(always)]
     pub fn parallelogram(&self, source: &Source<'_>, corners: [Corner; 3]) -> Option<Primitive> {
-        let shape = corners.map(|corner| corner.window.xy);
+        let shape = corners.each(|corner| corner.window.xy);
         self.shaped(source, &corners, setup::area(shape), shape)
     }
 
     /// A parallelogram of one shape, with the planes of other corners, whose area is given.
     #[inline(always)]
-    pub fn shaped(&self, source: &Source<'_>, corners: &[Corner; 3], area: i64, shape: [[i32; 2]; 3]) -> Option<Primitive> {
-        let (bounds, shape_area) = (setup::bounds(self.state, source.viewport, setup::parallelogram(shape))?, setup::area(shape));
-        (area != 0 && shape_area != 0).then(|| Primitive {
+    pub fn shaped(
+        &self,
+        source: &Source<'_>,
+        corners: &[Corner; 3],
+        area: i64,
+        shape: [[i32; 2]; 3],
+    ) -> Option<Primitive> {
+        let (bounds, shape_area) =
+            (setup::bounds(self.state, source.viewport, setup::parallelogram(shape))?, setup::area(shape));
+        if area == 0 || shape_area == 0 {
+            return None;
+        }
+        Some(Primitive {
             corners: setup::clockwise(shape, shape_area),
             ..self.primitive(source, corners, area, bounds, Shape::Parallelogram)
         })
     }
 
     #[inline(always)]
-    pub fn primitive(&self, source: &Source<'_>, corners: &[Corner; 3], area: i64, bounds: [u16; 4], shape: Shape) -> Primitive {
+    pub fn primitive(
+        &self,
+        source: &Source<'_>,
+        corners: &[Corner; 3],
+        area: i64,
+        bounds: [u16; 4],
+        shape: Shape,
+    ) -> Primitive {
         let target = (source.layer | (source.viewport as u32) << Flags::LAYER_BITS) as u16;
         let mut primitive = Primitive {
             bounds,
             flags: Flags { back_facing: source.back_facing, shape, target },
             draw: self.draw,
             id: source.id,
-            vertices: source.vertices.map(Vertex::address),
-            weights: [1, 2].map(|index| Weight {
+            vertices: source.vertices.each(Vertex::address),
+            weights: [1, 2].each(|index| Weight {
                 w: source.vertices[index].head().position[3],
                 over_w: Plane::default(),
             }),

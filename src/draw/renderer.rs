@@ -105,7 +105,11 @@ impl Renderer {
         self.prepared = None;
     }
 
-    pub fn begin_feedback(&mut self, buffers: [BufferRange; MAX_FEEDBACK_BUFFERS], offsets: [u64; MAX_FEEDBACK_BUFFERS]) {
+    pub fn begin_feedback(
+        &mut self,
+        buffers: [BufferRange; MAX_FEEDBACK_BUFFERS],
+        offsets: [u64; MAX_FEEDBACK_BUFFERS],
+    ) {
         self.gathered.feedback = Feedback { buffers, offsets };
         (self.current.feedback_is_active, self.prepared) = (true, None);
     }
@@ -125,7 +129,8 @@ impl Renderer {
 
     pub fn draw_mesh(&mut self, draw: &GroupDraw) {
         let Shaders { task, mesh, .. } = &self.current.shaders;
-        let payload_bytes = [task, mesh].into_iter().flatten().map(|shader| shader.usage().payload_bytes).max().unwrap_or(0);
+        let payload_bytes =
+            [task, mesh].into_iter().flatten().map(|shader| shader.usage().payload_bytes).max().unwrap_or(0);
         let task = self.current.workgroup_kernel(task, Key::Task);
         for view in self.framebuffer.views() {
             let Some(task) = &task else {
@@ -133,7 +138,10 @@ impl Renderer {
                 continue;
             };
             for wave in launch::waves(draw.count) {
-                let Some(launcher) = self.launcher(task, draw, view, Counter::TaskShaderInvocations, &wave) else { return };
+                let Some(launcher) = self.launcher(task, draw, view, Counter::TaskShaderInvocations, &wave)
+                else {
+                    return;
+                };
                 for task in launcher.tasks(wave, payload_bytes) {
                     self.draw_meshes(&GroupDraw { count: task.count, ..*draw }, view, &task.payload);
                 }
@@ -142,10 +150,18 @@ impl Renderer {
     }
 
     pub fn draw_clusters(&mut self, draw: &GroupDraw) {
-        let Some(kernel) = self.current.workgroup_kernel(&self.current.shaders.cluster_culling, Key::ClusterCulling) else { return };
+        let Some(kernel) =
+            self.current.workgroup_kernel(&self.current.shaders.cluster_culling, Key::ClusterCulling)
+        else {
+            return;
+        };
         for view in self.framebuffer.views() {
             for wave in launch::waves(draw.count) {
-                let Some(launcher) = self.launcher(&kernel, draw, view, Counter::ClusterCullingShaderInvocations, &wave) else { return };
+                let Some(launcher) =
+                    self.launcher(&kernel, draw, view, Counter::ClusterCullingShaderInvocations, &wave)
+                else {
+                    return;
+                };
                 launcher.clusters(wave).for_each(|cluster| _ = self.draw_view(&cluster, view));
             }
         }
@@ -157,9 +173,19 @@ impl Renderer {
             ClearTarget::Depth => Some(DEPTH),
             ClearTarget::Stencil => Some(STENCIL),
         };
-        let Some((attachment, format)) = attachment.and_then(|index| Some((index, self.framebuffer.layout.format(index)?))) else { return };
+        let Some((attachment, format)) =
+            attachment.and_then(|index| Some((index, self.framebuffer.layout.format(index)?)))
+        else {
+            return;
+        };
         // SAFETY: both members are plain numbers, and the target says which one was written.
-        let texel = unsafe { if attachment < DEPTH { format.encode(&clear.value.color) } else { format.encode_depth_stencil(clear.value.depth_stencil) } };
+        let texel = unsafe {
+            if attachment < DEPTH {
+                format.encode(&clear.value.color)
+            } else {
+                format.encode_depth_stencil(clear.value.depth_stencil)
+            }
+        };
         let bounds = intersect(bounds_of(rectangle.rect), self.framebuffer.area);
         if is_empty(bounds) {
             return;
@@ -204,16 +230,36 @@ impl Renderer {
         let kernel = vertex.kernel(mixes_instances, &self.current, &mut self.gathered)?;
         let (topology, varyings) = (vertex.topology, vertex.key.emitted.varyings);
         // SAFETY: the application keeps the buffer as it is until its commands have run, which is after `end`.
-        let indices = unsafe { Indices::new(draw, &self.current.inputs, state.input_assembly.primitive_restart) };
+        let indices =
+            unsafe { Indices::new(draw, &self.current.inputs, state.input_assembly.primitive_restart) };
         // A stipple pattern runs on along a strip, by lengths that only shading gives, so such a draw is not cut.
         let is_stippled = state.rasterization.line_stipple_enable && topology.is_line_strip();
-        let most = if is_stippled { draw.count.max(BATCH_PRIMITIVES) } else { (BATCH_PRIMITIVES / weight).max(1) };
+        let most =
+            if is_stippled { draw.count.max(BATCH_PRIMITIVES) } else { (BATCH_PRIMITIVES / weight).max(1) };
         self.count(Counter::InputAssemblyVertices, u64::from(draw.count) * u64::from(draw.instance_count));
 
         let base_vertex = if draw.indexed { draw.vertex_offset as u32 } else { draw.first };
-        let data = DrawData { base_vertex, base_instance: draw.first_instance, draw_index: draw.draw_index, view_index, ..self.snapshot() };
-        let index = self.record(data, Origin::Vertices(VertexDraw { draw: *draw, indices, topology, kernel, varyings, mixes_instances }))?;
-        let advance = |cursor: &mut Cursor| cursor.advance(topology, draw.count, most, |positions| indices.find_restart(positions), |_| {});
+        let data = DrawData {
+            base_vertex,
+            base_instance: draw.first_instance,
+            draw_index: draw.draw_index,
+            view_index,
+            ..self.snapshot()
+        };
+        let index = self.record(
+            data,
+            Origin::Vertices(VertexDraw {
+                draw: *draw,
+                indices,
+                topology,
+                kernel,
+                varyings,
+                mixes_instances,
+            }),
+        )?;
+        let advance = |cursor: &mut Cursor| {
+            cursor.advance(topology, draw.count, most, |positions| indices.find_restart(positions), |_| {})
+        };
         batch::cut(index, draw.instance_count, most, advance, |piece| self.push(piece, weight));
         Some(())
     }
@@ -223,15 +269,28 @@ impl Renderer {
         self.prepare(true);
         let weight = self.prepared.as_ref()?.weight;
         self.payload_bytes += size_of_val(payload);
-        let origin = Origin::Meshes { count: draw.count, payload: address(self.snapshots.alloc_slice_copy(payload)) };
+        let origin =
+            Origin::Meshes { count: draw.count, payload: address(self.snapshots.alloc_slice_copy(payload)) };
         let data = DrawData { draw_index: draw.draw_index, view_index, ..self.snapshot() };
         let (draw, most) = (self.record(data, origin)?, (BATCH_PRIMITIVES / weight).max(1));
-        let piece = |first: u32| Piece { draw, cursor: Cursor::default(), primitives: first..total.min(first.saturating_add(most)), instances: 0..1 };
+        let piece = |first: u32| Piece {
+            draw,
+            cursor: Cursor::default(),
+            primitives: first..total.min(first.saturating_add(most)),
+            instances: 0..1,
+        };
         (0..total).step_by(most as usize).all(|first| self.push(piece(first), weight)).then_some(())
     }
 
     /// For one wave of task or cluster culling workgroups, which it counts. `None` if the device is lost.
-    fn launcher<'a>(&'a mut self, kernel: &'a WorkgroupKernel, draw: &GroupDraw, view_index: u32, counter: Counter, wave: &std::ops::Range<u64>) -> Option<Launcher<'a>> {
+    fn launcher<'a>(
+        &'a mut self,
+        kernel: &'a WorkgroupKernel,
+        draw: &GroupDraw,
+        view_index: u32,
+        counter: Counter,
+        wave: &std::ops::Range<u64>,
+    ) -> Option<Launcher<'a>> {
         self.compiler.runtime.status().ok()?;
         self.count(counter, (wave.end - wave.start) * u64::from(invocations(kernel.shader.usage())));
         let data = DrawData { draw_index: draw.draw_index, view_index, ..self.snapshot() };
@@ -247,16 +306,20 @@ impl Renderer {
         // Only a pass with no attachments takes its sample count from the draws.
         let samples = if self.current.state.multisample.samples > 1 { 4 } else { 1 };
         let resampled = !self.framebuffer.has_attachments() && self.framebuffer.layout.samples != samples;
-        if resampled || self.gathered.records.len() >= MOST_DRAWS || self.payload_bytes >= MOST_PAYLOAD_BYTES {
+        if resampled || self.gathered.records.len() >= MOST_DRAWS || self.payload_bytes >= MOST_PAYLOAD_BYTES
+        {
             self.barrier();
         }
         if resampled {
             self.framebuffer.layout.samples = samples;
         }
         let sets_changed = std::mem::take(&mut self.sets_changed);
-        let suits = |prepared: &Prepared| prepared.vertex.is_none() == meshes && (!sets_changed || prepared.suits_sets(&self.current));
+        let suits = |prepared: &Prepared| {
+            prepared.vertex.is_none() == meshes && (!sets_changed || prepared.suits_sets(&self.current))
+        };
         if resampled || !self.prepared.as_ref().is_some_and(suits) {
-            self.prepared = Prepared::new(&self.current, meshes, &self.framebuffer, &self.compiler, &mut self.gathered);
+            self.prepared =
+                Prepared::new(&self.current, meshes, &self.framebuffer, &self.compiler, &mut self.gathered);
         }
     }
 
@@ -280,7 +343,8 @@ impl Renderer {
 
     /// Copies whatever has changed of what a kernel reaches through its first argument.
     fn snapshot(&mut self) -> DrawData {
-        let (data, snapshots, Current { bindings, inputs, .. }) = (&mut self.data, &self.snapshots, &self.current);
+        let (data, snapshots, Current { bindings, inputs, .. }) =
+            (&mut self.data, &self.snapshots, &self.current);
         if data.bound.push_constants == 0 {
             data.bound.push_constants = address(snapshots.alloc(bindings.push_constants));
         }
@@ -288,7 +352,9 @@ impl Renderer {
             data.bound.sets = address(snapshots.alloc(bindings.sets));
         }
         if data.vertex_buffers == 0 {
-            let buffers = inputs.vertex_buffers.map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
+            let buffers = inputs
+                .vertex_buffers
+                .map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
             data.vertex_buffers = address(snapshots.alloc(buffers));
         }
         *data

@@ -4,6 +4,7 @@ use super::state::{DrawState, SUB_PIXELS};
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::{Plane, Primitive, WindowPosition};
 use crate::kernel::tile::BLOCK_SIZE;
+use crate::raster::Unrolled;
 
 #[derive(Clone, Copy)]
 pub struct Corner {
@@ -14,7 +15,7 @@ pub struct Corner {
 
 impl Corner {
     pub fn moved(mut self, by: [i32; 2]) -> Self {
-        self.window.xy = [0, 1].map(|axis| self.window.xy[axis] + by[axis]);
+        self.window.xy = [0, 1].each(|axis| self.window.xy[axis] + by[axis]);
         self
     }
 
@@ -22,7 +23,7 @@ impl Corner {
     #[inline(always)]
     fn linear(&self) -> [f64; 4] {
         let WindowPosition { z, inverse_w, .. } = self.window;
-        [z, self.weights[0] * inverse_w, self.weights[1] * inverse_w, inverse_w].map(f64::from)
+        [z, self.weights[0] * inverse_w, self.weights[1] * inverse_w, inverse_w].each(f64::from)
     }
 }
 
@@ -53,7 +54,7 @@ pub fn bounds<const POINTS: usize>(
 ) -> Option<[u16; 4]> {
     let (scissor, [first_sample, last_sample]) = (state.scissors[viewport], state.sample_reach);
     let pixel_at_or_after = |position: i32| (position + (1 << SUB_PIXEL_BITS) - 1) >> SUB_PIXEL_BITS;
-    let [[left, right], [top, bottom]] = [0, 1].map(|axis| {
+    let [[left, right], [top, bottom]] = [0, 1].each(|axis| {
         let (least, most) = points.iter().fold((i32::MAX, i32::MIN), |(least, most), point| {
             (least.min(point[axis]), most.max(point[axis]))
         });
@@ -62,7 +63,7 @@ pub fn bounds<const POINTS: usize>(
             pixel_at_or_after(most - first_sample).min(scissor[axis + 2] as i32),
         ]
     });
-    ((left < right) & (top < bottom)).then(|| [left, top, right, bottom].map(|side| side as u16))
+    ((left < right) & (top < bottom)).then_some([left, top, right, bottom].each(|side| side as u16))
 }
 
 /// How the linear quantities change from one pixel to the next, in x and in y. The area is not zero.
@@ -70,12 +71,12 @@ pub fn bounds<const POINTS: usize>(
 fn slopes(corners: &[Corner; 3], area: i64) -> [[f64; 4]; 2] {
     let scale = f64::from(SUB_PIXELS) / area as f64;
     let edge = |to: usize| {
-        [0, 1].map(|axis| f64::from(corners[to].window.xy[axis] - corners[0].window.xy[axis]) * scale)
+        [0, 1].each(|axis| f64::from(corners[to].window.xy[axis] - corners[0].window.xy[axis]) * scale)
     };
     let (to_second, to_third) = (edge(1), edge(2));
-    let [first, second, third] = corners.each_ref().map(Corner::linear);
+    let [first, second, third] = corners.each_ref().each(Corner::linear);
     let combine = |of_second: f64, of_third: f64| {
-        std::array::from_fn(|index| {
+        [0, 1, 2, 3].each(|index| {
             (second[index] - first[index]) * of_second + (third[index] - first[index]) * of_third
         })
     };
@@ -86,16 +87,16 @@ fn slopes(corners: &[Corner; 3], area: i64) -> [[f64; 4]; 2] {
 #[inline(always)]
 pub fn set_up(primitive: &mut Primitive, corners: &[Corner; 3], area: i64, depth_bias: f32) {
     let a = corners[0].window.xy;
-    primitive.corners = clockwise(corners.map(|corner| corner.window.xy), area);
-    primitive.origin = [0, 1].map(|axis| primitive.bounds[axis] & !(BLOCK_SIZE as u16 - 1));
+    primitive.corners = clockwise(corners.each(|corner| corner.window.xy), area);
+    primitive.origin = [0, 1].each(|axis| primitive.bounds[axis] & !(BLOCK_SIZE as u16 - 1));
 
     let [in_x, in_y] = slopes(corners, area);
     let [x, y] =
-        [0, 1].map(|axis| f64::from(primitive.origin[axis]) - f64::from(a[axis]) / f64::from(SUB_PIXELS));
+        [0, 1].each(|axis| f64::from(primitive.origin[axis]) - f64::from(a[axis]) / f64::from(SUB_PIXELS));
     let mut first = corners[0].linear();
     first[0] += f64::from(depth_bias);
     [primitive.depth, primitive.weights[0].over_w, primitive.weights[1].over_w, primitive.inverse_w] =
-        std::array::from_fn(|index| Plane {
+        [0, 1, 2, 3].each(|index| Plane {
             dx: in_x[index] as f32,
             dy: in_y[index] as f32,
             at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,

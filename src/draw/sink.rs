@@ -54,7 +54,14 @@ pub struct Sink<'a> {
 
 impl<'a> Sink<'a> {
     /// `draw` is the draw's index in its segment.
-    pub fn new(compiler: &'a Compiler, data: &'a DrawData, state: &'a DrawState, draw: u32, products: &'a mut Products, scratch: &'a mut Scratch) -> Self {
+    pub fn new(
+        compiler: &'a Compiler,
+        data: &'a DrawData,
+        state: &'a DrawState,
+        draw: u32,
+        products: &'a mut Products,
+        scratch: &'a mut Scratch,
+    ) -> Self {
         let Products { bins, captured, records, record_bytes } = products;
         Sink { compiler, data, state, draw, bins, captured, records, record_bytes, scratch }
     }
@@ -80,7 +87,9 @@ impl<'a> Sink<'a> {
 
     fn allocate(&mut self, words: usize) -> Option<*mut u32> {
         *self.record_bytes += 4 * words;
-        let memory = Layout::from_size_align(4 * words, 16).ok().and_then(|layout| self.records.try_alloc_layout(layout).ok());
+        let memory = Layout::from_size_align(4 * words, 16)
+            .ok()
+            .and_then(|layout| self.records.try_alloc_layout(layout).ok());
         if memory.is_none() {
             self.compiler.runtime.lose("there is no memory for the vertices of a draw");
         }
@@ -101,10 +110,21 @@ impl<'a> Sink<'a> {
         let (stride, padded) = (varyings.stride() as usize / 4, Self::padded(count.max(1)));
         let records = self.allocate(stride * padded)?;
         outcodes.resize(padded, 0);
-        kernel(self, VertexOutputs { records: records as u64, outcodes: outcodes.as_mut_ptr() as u64, count: count as u32 });
+        kernel(
+            self,
+            VertexOutputs {
+                records: records as u64,
+                outcodes: outcodes.as_mut_ptr() as u64,
+                count: count as u32,
+            },
+        );
         self.compiler.runtime.status().ok()?;
         // SAFETY: the kernel has run to its end, and so has written every word of these records.
-        Some(Vertices::new(unsafe { std::slice::from_raw_parts(records, stride * count) }, varyings, outcodes))
+        Some(Vertices::new(
+            unsafe { std::slice::from_raw_parts(records, stride * count) },
+            varyings,
+            outcodes,
+        ))
     }
 
     /// A copy of some records that lasts until the end of the segment.
@@ -125,8 +145,14 @@ impl<'a> Sink<'a> {
             self.captured.add(self.bins.batch, self.draw, stream, primitives);
         }
         if stream == state.rasterization.stream && !state.rasterization.rasterizer_discard {
-            let mut rasterizer = Rasterizer { state, draw: self.draw, view: self.data.view_index, bins: self.bins, survivors: 0 };
-            rasterizer.draw(primitives);
+            let mut rasterizer = Rasterizer {
+                state,
+                draw: self.draw,
+                view: self.data.view_index,
+                bins: self.bins,
+                survivors: 0,
+            };
+            rasterizer.draw(primitives, self.compiler.runtime.settings.isa);
             let survivors = rasterizer.survivors;
             self.count(Counter::ClippingInvocations, count);
             self.count(Counter::ClippingPrimitives, survivors);

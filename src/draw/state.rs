@@ -8,17 +8,17 @@ use super::assembly::Topology;
 use super::feedback::Captures;
 use super::indices::Indices;
 use crate::command::Draw;
+use crate::compute::WorkgroupKernel;
 use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
+use crate::kernel::DepthClip;
 use crate::kernel::abi::{DrawData, StateData, StencilData};
+use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
 use crate::kernel::varyings::Varyings;
-use crate::kernel::DepthClip;
-use crate::kernel::mesh::MeshLayout;
-use crate::compute::WorkgroupKernel;
-use crate::resource::Tally;
 use crate::pipeline::state::{GraphicsState, Rasterization};
 use crate::pipeline::{GeometryLink, Linked, TessellationLink, Variant};
 use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
+use crate::resource::Tally;
 
 /// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
 pub const GUARD_BAND: [f32; 2] = [-8000.0, 24000.0];
@@ -26,7 +26,11 @@ pub const SUB_PIXELS: f32 = (1 << SUB_PIXEL_BITS) as f32;
 
 /// What the front end does for one entry of a segment.
 pub enum Record {
-    Draw { data: DrawData, state: Arc<DrawState>, origin: Origin },
+    Draw {
+        data: DrawData,
+        state: Arc<DrawState>,
+        origin: Origin,
+    },
     /// Its pieces count layers as instances.
     Clear(Bounds),
 }
@@ -34,7 +38,10 @@ pub enum Record {
 pub enum Origin {
     Vertices(VertexDraw),
     /// A grid of mesh workgroups, and the address of the payload that their task left them.
-    Meshes { count: [u32; 3], payload: u64 },
+    Meshes {
+        count: [u32; 3],
+        payload: u64,
+    },
 }
 
 pub struct VertexDraw {
@@ -125,7 +132,8 @@ impl DrawState {
             sample_reach: [offsets().min()?, offsets().max()?],
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
         };
-        let fills = linked.corners == 3 && !matches!(state.rasterization.polygon_mode, vk::PolygonMode::LINE | vk::PolygonMode::POINT);
+        let fills = linked.corners == 3
+            && !matches!(state.rasterization.polygon_mode, vk::PolygonMode::LINE | vk::PolygonMode::POINT);
         for index in 0..(state.viewport.viewport_count as usize).min(VIEWPORT_SLOTS) {
             this.scissors[index] = intersect(bounds_of(state.viewport.scissors[index]), framebuffer.area);
             this.set_viewport(index, state, fills);

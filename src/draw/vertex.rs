@@ -22,7 +22,13 @@ pub struct VertexStage {
 
 impl VertexStage {
     /// `None` if the device was lost.
-    pub fn run(&mut self, sink: &mut Sink<'_>, draw: &VertexDraw, piece: &Piece, next: Next<'_>) -> Option<()> {
+    pub fn run(
+        &mut self,
+        sink: &mut Sink<'_>,
+        draw: &VertexDraw,
+        piece: &Piece,
+        next: Next<'_>,
+    ) -> Option<()> {
         let size = self.assemble(sink, draw, piece);
         let (per_instance, varyings) = (self.vertex_indices.len(), draw.varyings);
         let together = if draw.mixes_instances { piece.instances.len() } else { 1 };
@@ -33,43 +39,73 @@ impl VertexStage {
         sink.count(Counter::VertexShaderInvocations, per_instance * piece.instances.len());
 
         for first in piece.instances.clone().step_by(together) {
-            let instance = |vertex: usize| (first + (vertex.min(count - 1) / per_instance) as u32).wrapping_add(draw.draw.first_instance);
+            let instance = |vertex: usize| {
+                (first + (vertex.min(count - 1) / per_instance) as u32).wrapping_add(draw.draw.first_instance)
+            };
             self.instance_indices.clear();
-            self.instance_indices.extend((0..if draw.mixes_instances { Sink::padded(count) } else { 1 }).map(instance));
-            let (vertex_indices, instance_indices) = (address(&self.vertex_indices[..]), address(&self.instance_indices[..]));
+            self.instance_indices
+                .extend((0..if draw.mixes_instances { Sink::padded(count) } else { 1 }).map(instance));
+            let (vertex_indices, instance_indices) =
+                (address(&self.vertex_indices[..]), address(&self.instance_indices[..]));
             let shaded = sink.shade(varyings, count, &mut self.outcodes, |sink, outputs| {
                 // SAFETY: this is the vertex kernel's call, and each of its arrays has room for whole vectors.
                 unsafe { sink.run(&draw.kernel, &VertexCall { vertex_indices, instance_indices, outputs }) };
             })?;
             for instance in 0..together {
                 let (vertices, first_id) = (shaded.from(instance * per_instance), piece.primitives.start);
-                next(sink, &Primitives { vertices, slots: &self.slots, size, first_id, id_step: 1, continues: &self.continues })?;
+                next(
+                    sink,
+                    &Primitives {
+                        vertices,
+                        slots: &self.slots,
+                        size,
+                        first_id,
+                        id_step: 1,
+                        continues: &self.continues,
+                    },
+                )?;
             }
         }
         Some(())
     }
 
     /// Finds the vertices of one instance of the piece, and says how many each primitive has.
-    fn assemble(&mut self, sink: &Sink<'_>, VertexDraw { draw, indices, topology, .. }: &VertexDraw, piece: &Piece) -> u32 {
+    fn assemble(
+        &mut self,
+        sink: &Sink<'_>,
+        VertexDraw { draw, indices, topology, .. }: &VertexDraw,
+        piece: &Piece,
+    ) -> u32 {
         let (state, slots, mut cursor) = (sink.state, &mut self.slots, piece.cursor);
         let mut size = topology.size();
         slots.clear();
         self.continues.clear();
         let find_restart = |positions| indices.find_restart(positions);
-        cursor.advance(*topology, draw.count, piece.primitives.len() as u32, find_restart, |Run { start, primitives, known }| {
-            if topology.is_list() {
-                return indices.read(start + primitives.start * size..start + primitives.end * size, slots);
-            }
-            if topology.is_line_strip() && state.rasterization.line_stipple_enable {
-                self.continues.extend(primitives.clone().map(|line| line > 0));
-            }
-            for i in primitives {
-                topology.primitive(i, known, state.rasterization.provoking_vertex, |vertex| slots.push(indices.get(start + vertex)));
-            }
-        });
+        cursor.advance(
+            *topology,
+            draw.count,
+            piece.primitives.len() as u32,
+            find_restart,
+            |Run { start, primitives, known }| {
+                if topology.is_list() {
+                    return indices
+                        .read(start + primitives.start * size..start + primitives.end * size, slots);
+                }
+                if topology.is_line_strip() && state.rasterization.line_stipple_enable {
+                    self.continues.extend(primitives.clone().map(|line| line > 0));
+                }
+                for i in primitives {
+                    topology.primitive(i, known, state.rasterization.provoking_vertex, |vertex| {
+                        slots.push(indices.get(start + vertex))
+                    });
+                }
+            },
+        );
         if let Some(own) = topology.without_adjacency().filter(|_| state.geometry.is_none()) {
             let kept = slots.len() / size as usize * own.len();
-            (0..kept).for_each(|index| slots[index] = slots[index / own.len() * size as usize + own[index % own.len()]]);
+            (0..kept).for_each(|index| {
+                slots[index] = slots[index / own.len() * size as usize + own[index % own.len()]]
+            });
             slots.truncate(kept);
             size = own.len() as u32;
         }
@@ -80,14 +116,15 @@ impl VertexStage {
 
 /// Finds the distinct indices of a piece, so that each is shaded once.
 struct VertexCache {
-    /// For each hash of an index, the slot that last had it. An entry counts only if that slot holds the index now,
-    /// so the table never needs clearing.
-    slots: Box<[u32; Self::SIZE]>,
+    /// For each hash, the last vertex that had it, and that vertex's number among all that the cache has seen. Numbers from
+    /// before the present piece do not count, so the table is cleared only when they run out.
+    entries: Box<[(u32, u32); Self::SIZE]>,
+    last_number: u32,
 }
 
 impl Default for VertexCache {
     fn default() -> Self {
-        VertexCache { slots: Box::new([0; Self::SIZE]) }
+        VertexCache { entries: Box::new([(0, 0); Self::SIZE]), last_number: 0 }
     }
 }
 
@@ -96,19 +133,24 @@ impl VertexCache {
 
     /// Fills `distinct` with the vertices to shade, and replaces each index with its vertex's place in that list.
     fn deduplicate(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
-        distinct.resize(indices.len() + 1, 0);
-        let mut count = 0;
+        if self.last_number as usize + indices.len() >= u32::MAX as usize {
+            *self = Self::default();
+        }
+        distinct.resize(indices.len(), 0);
+        let first = self.last_number + 1;
+        let mut next = first;
         for index in indices {
             let vertex = index.wrapping_add(offset);
-            let entry = &mut self.slots[(vertex ^ vertex >> 12) as usize % Self::SIZE];
-            // The new vertex goes in first, so that a stale entry finds it. No branch then depends on the data.
-            distinct[count as usize] = vertex;
-            let earlier = (*entry).min(count);
-            let slot = std::hint::select_unpredictable(distinct[earlier as usize] == vertex, earlier, count);
-            (*entry, *index) = (slot, slot);
-            count += u32::from(slot == count);
+            let entry = &mut self.entries[(vertex ^ vertex >> 12) as usize % Self::SIZE];
+            // No branch depends on the data: a vertex that is not new is written past the end of the list.
+            let is_known = (entry.0 == vertex) & (entry.1 >= first);
+            let number = std::hint::select_unpredictable(is_known, entry.1, next);
+            distinct[(next - first) as usize] = vertex;
+            (*entry, *index) = ((vertex, number), number - first);
+            next += u32::from(!is_known);
         }
-        distinct.truncate(count as usize);
+        distinct.truncate((next - first) as usize);
+        self.last_number = next - 1;
     }
 }
 

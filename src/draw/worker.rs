@@ -35,27 +35,39 @@ impl FrontWorker {
             Record::Draw { data, state, origin } => (data, &**state, origin),
             Record::Clear(bounds) => {
                 for layer in piece.instances.clone() {
-                    let (bounds, flags) = (bounds.map(|side| side as u16), Flags { target: layer as u16, ..Flags::default() });
-                    self.products.bins.add_rectangle(Primitive { bounds, flags, draw: piece.draw, ..Primitive::default() });
+                    let (bounds, flags) =
+                        (bounds.map(|side| side as u16), Flags { target: layer as u16, ..Flags::default() });
+                    self.products.bins.add_rectangle(Primitive {
+                        bounds,
+                        flags,
+                        draw: piece.draw,
+                        ..Primitive::default()
+                    });
                 }
                 return Some(());
             }
         };
         let sink = &mut Sink::new(compiler, data, state, piece.draw, &mut self.products, &mut self.scratch);
-        let mut after_tessellation = |sink: &mut Sink<'_>, primitives: &Primitives<'_>| match &state.geometry {
+        let mut after_tessellation = |sink: &mut Sink<'_>, primitives: &Primitives<'_>| match &state.geometry
+        {
             Some(geometry) => self.geometry.run(sink, geometry, primitives),
             None => {
                 sink.finish(0, primitives);
                 Some(())
             }
         };
-        let mut after_vertices = |sink: &mut Sink<'_>, primitives: &Primitives<'_>| match &state.tessellation {
-            Some(tessellation) => self.tessellation.run(sink, tessellation, primitives, &mut after_tessellation),
+        let mut after_vertices = |sink: &mut Sink<'_>, primitives: &Primitives<'_>| match &state.tessellation
+        {
+            Some(tessellation) => {
+                self.tessellation.run(sink, tessellation, primitives, &mut after_tessellation)
+            }
             None => after_tessellation(sink, primitives),
         };
         match *origin {
             Origin::Vertices(ref draw) => self.vertex.run(sink, draw, piece, &mut after_vertices),
-            Origin::Meshes { count, payload } => self.mesh.run(sink, state.mesh.as_ref()?, piece.primitives.clone(), count, payload),
+            Origin::Meshes { count, payload } => {
+                self.mesh.run(sink, state.mesh.as_ref()?, piece.primitives.clone(), count, payload)
+            }
         }
     }
 }

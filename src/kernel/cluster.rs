@@ -91,7 +91,8 @@ unsafe extern "C" fn append(clusters: u64, words: *mut u32, active: u32) {
     clusters.overflowed |= clusters.list.try_reserve(clusters.lanes).is_err();
     for lane in (0..clusters.lanes).filter(|lane| active >> lane & 1 != 0 && !clusters.overflowed) {
         // SAFETY: the local has these words in each lane.
-        let words: [u32; WORDS] = std::array::from_fn(|word| unsafe { *words.add(word * clusters.lanes + lane) });
+        let words: [u32; WORDS] =
+            std::array::from_fn(|word| unsafe { *words.add(word * clusters.lanes + lane) });
         clusters.list.push(bytemuck::cast(words));
     }
 }

@@ -30,10 +30,22 @@ pub fn build(context: Context<'_>, key: &GeometryKey, lanes: u32) -> Function {
     let end = inputs.int(offset_of!(PrimitiveInputs, count)) * key.invocations;
     builder.count(builder.int(0), end, lanes, |first| {
         let lane = first + builder.lane_index();
-        let primitive = InputPrimitive { consumed: key.consumed, inputs, index: lane.binary(Binary::UDiv, key.invocations) };
+        let primitive = InputPrimitive {
+            consumed: key.consumed,
+            inputs,
+            index: lane.binary(Binary::UDiv, key.invocations),
+        };
         builder.when(lane.below(end), || {
             let [emitted, open_strips] = [(); 2].map(|()| builder.variable(builder.int(0)));
-            let mut stage = GeometryStage { key, call, lane, primitive, outputs: Outputs::new(&builder), emitted, open_strips };
+            let mut stage = GeometryStage {
+                key,
+                call,
+                lane,
+                primitive,
+                outputs: Outputs::new(&builder),
+                emitted,
+                open_strips,
+            };
             context.emit(&builder, &mut stage);
             stage.array(offset_of!(GeometryCall, counts)).store(lane << 2, &[emitted.get()]);
         });
@@ -63,7 +75,9 @@ impl<'b> Stage<'b> for GeometryStage<'_, 'b> {
         let value = match (slot, vertex) {
             (_, Some(vertex)) => self.primitive.load(slot, vertex),
             (Slot::BuiltIn { name: BuiltIn::PrimitiveId, .. }, _) => Some(self.primitive.id()),
-            (Slot::BuiltIn { name: BuiltIn::InvocationId, .. }, _) => Some(self.lane.binary(Binary::URem, self.key.invocations)),
+            (Slot::BuiltIn { name: BuiltIn::InvocationId, .. }, _) => {
+                Some(self.lane.binary(Binary::URem, self.key.invocations))
+            }
             (Slot::BuiltIn { name, .. }, _) => super::draw_parameter(self.lane.builder(), name),
             _ => None,
         };
@@ -83,7 +97,11 @@ impl<'b> Stage<'b> for GeometryStage<'_, 'b> {
         let bit = count.like(1) << stream;
         self.lane.builder().when(count.below(key.most_vertices), || {
             let vertex = self.lane * key.most_vertices + count;
-            self.outputs.write(key.emitted, self.array(offset_of!(GeometryCall, records)), vertex * key.emitted.varyings.stride());
+            self.outputs.write(
+                key.emitted,
+                self.array(offset_of!(GeometryCall, records)),
+                vertex * key.emitted.varyings.stride(),
+            );
             let emission = [self.outputs.outcode(key.emitted), count.like(stream), open & bit, count.like(0)];
             self.array(offset_of!(GeometryCall, emissions)).store(vertex * size_of::<Emission>(), &emission);
             self.emitted.set(count + 1);

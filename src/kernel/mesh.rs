@@ -46,11 +46,14 @@ impl MeshLayout {
     }
 
     fn column(&self, slot: Slot) -> Option<u32> {
-        use BuiltIn::{CullPrimitiveEXT, PrimitiveLineIndicesEXT, PrimitivePointIndicesEXT, PrimitiveTriangleIndicesEXT};
+        use BuiltIn::{
+            CullPrimitiveEXT, PrimitiveLineIndicesEXT, PrimitivePointIndicesEXT, PrimitiveTriangleIndicesEXT,
+        };
         match slot {
-            Slot::BuiltIn { name: PrimitivePointIndicesEXT | PrimitiveLineIndicesEXT | PrimitiveTriangleIndicesEXT, element: element @ ..3 } => {
-                Some(Self::CORNERS + element)
-            }
+            Slot::BuiltIn {
+                name: PrimitivePointIndicesEXT | PrimitiveLineIndicesEXT | PrimitiveTriangleIndicesEXT,
+                element: element @ ..3,
+            } => Some(Self::CORNERS + element),
             Slot::BuiltIn { name: CullPrimitiveEXT, .. } => Some(Self::CULLED),
             _ => self.emitted.varyings.word(Component::of(slot)?).map(Self::column_of_word),
         }
@@ -58,7 +61,11 @@ impl MeshLayout {
 
     fn array<'b>(&self, outputs: Val<'b>, column: u32) -> Memory<'b> {
         let bytes = 4 * self.column_length();
-        Memory { base: outputs + column * bytes, size: outputs.builder().int(bytes), stability: Stability::Mutable }
+        Memory {
+            base: outputs + column * bytes,
+            size: outputs.builder().int(bytes),
+            stability: Stability::Mutable,
+        }
     }
 }
 

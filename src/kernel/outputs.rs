@@ -29,7 +29,12 @@ pub struct Emitted {
 }
 
 /// Loops over the vertices of a [`VertexOutputs`]. `shade` is given their indices, and sets their outputs.
-pub fn for_each_vertex<'b>(target: Record<'b>, emitted: Emitted, writes_memory: bool, shade: impl FnOnce(Val<'b>, Outputs<'b>)) {
+pub fn for_each_vertex<'b>(
+    target: Record<'b>,
+    emitted: Emitted,
+    writes_memory: bool,
+    shade: impl FnOnce(Val<'b>, Outputs<'b>),
+) {
     let builder = target.0.builder();
     let array = |field| Memory::unchecked(target.address(field), Stability::Mutable);
     let count = target.int(offset_of!(VertexOutputs, count));
@@ -131,7 +136,11 @@ impl<'b> Outputs<'b> {
         });
         let [x, y] = [x, y].map(|axis| axis.to_nearest_int().bitcast(Type::F32));
 
-        let mut words: SmallVec<[Val; 32]> = if projection.is_some() { [x, y, z, inverse_w] } else { position }.into_iter().chain(position).collect();
+        let mut words: SmallVec<[Val; 32]> =
+            if projection.is_some() { [x, y, z, inverse_w] } else { position }
+                .into_iter()
+                .chain(position)
+                .collect();
         words.extend(varyings.iter().map(|component| self.get(component, Type::F32)));
         words.resize(varyings.stride() as usize / 4, position[3]);
         for (row, words) in words.chunks(4).enumerate() {

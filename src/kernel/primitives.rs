@@ -37,7 +37,8 @@ impl<'b> InputPrimitive<'b> {
 
     pub fn id(self) -> Val<'b> {
         let field = |field| self.inputs.int(field);
-        field(offset_of!(PrimitiveInputs, first_id)) + self.index * field(offset_of!(PrimitiveInputs, id_step))
+        field(offset_of!(PrimitiveInputs, first_id))
+            + self.index * field(offset_of!(PrimitiveInputs, id_step))
     }
 
     pub fn load(self, slot: Slot, vertex: Val<'b>) -> Option<Val<'b>> {

@@ -48,7 +48,10 @@ impl PatchLayout {
             return Some(builder.int(4 * word));
         };
         let word = self.per_vertex.word(Component::of(slot)?)?;
-        Some(vertex.unsigned_min(self.vertices - 1) * self.per_vertex.stride() + (self.per_patch.stride() + 4 * word))
+        Some(
+            vertex.unsigned_min(self.vertices - 1) * self.per_vertex.stride()
+                + (self.per_patch.stride() + 4 * word),
+        )
     }
 }
 
@@ -73,11 +76,17 @@ pub fn build_control(context: Context<'_>, key: &ControlKey, lanes: u32) -> Func
     let inputs = Record(call.0 + offset_of!(ControlCall, primitives));
     let mut stage = ControlStage {
         key,
-        primitive: InputPrimitive { consumed: key.consumed, inputs, index: lane >> key.patch.lanes().ilog2() },
+        primitive: InputPrimitive {
+            consumed: key.consumed,
+            inputs,
+            index: lane >> key.patch.lanes().ilog2(),
+        },
         invocation: lane & (key.patch.lanes() - 1),
         patches: Memory::unchecked(call.address(offset_of!(ControlCall, patches)), Stability::Mutable),
     };
-    builder.when(stage.primitive.exists() & stage.invocation.below(key.patch.vertices), || context.emit(&builder, &mut stage));
+    builder.when(stage.primitive.exists() & stage.invocation.below(key.patch.vertices), || {
+        context.emit(&builder, &mut stage)
+    });
     builder.finish()
 }
 
@@ -90,7 +99,10 @@ struct ControlStage<'a, 'b> {
 
 impl<'b> ControlStage<'_, 'b> {
     fn output(&self, slot: Slot, vertex: Option<Val<'b>>) -> Option<Val<'b>> {
-        Some(self.primitive.index * self.key.patch.size() + self.key.patch.offset(self.invocation.builder(), slot, vertex)?)
+        Some(
+            self.primitive.index * self.key.patch.size()
+                + self.key.patch.offset(self.invocation.builder(), slot, vertex)?,
+        )
     }
 }
 
@@ -101,7 +113,9 @@ impl<'b> Stage<'b> for ControlStage<'_, 'b> {
             (_, Some(vertex)) => self.primitive.load(slot, vertex),
             (Slot::BuiltIn { name: BuiltIn::PrimitiveId, .. }, _) => Some(self.primitive.id()),
             (Slot::BuiltIn { name: BuiltIn::InvocationId, .. }, _) => Some(self.invocation),
-            (Slot::BuiltIn { name: BuiltIn::PatchVertices, .. }, _) => Some(builder.int(self.key.consumed.size)),
+            (Slot::BuiltIn { name: BuiltIn::PatchVertices, .. }, _) => {
+                Some(builder.int(self.key.consumed.size))
+            }
             (Slot::BuiltIn { name, .. }, _) => super::draw_parameter(builder, name),
             _ => None,
         };
@@ -145,12 +159,19 @@ struct EvaluationStage<'a, 'b> {
 impl<'b> Stage<'b> for EvaluationStage<'_, 'b> {
     fn load_input(&mut self, slot: Slot, vertex: Option<Val<'b>>, ty: Type) -> Val<'b> {
         let builder = self.call.0.builder();
-        let patch = Memory::unchecked(self.call.address(offset_of!(EvaluationCall, patch)), Stability::Constant);
+        let patch =
+            Memory::unchecked(self.call.address(offset_of!(EvaluationCall, patch)), Stability::Constant);
         let value = match (self.key.patch.offset(builder, slot, vertex), slot) {
             (Some(offset), _) => Some(patch.load(offset, ty)),
-            (_, Slot::BuiltIn { name: BuiltIn::TessCoord, element }) => self.coordinates.get(element as usize).copied(),
-            (_, Slot::BuiltIn { name: BuiltIn::PrimitiveId, .. }) => Some(self.call.int(offset_of!(EvaluationCall, primitive_id))),
-            (_, Slot::BuiltIn { name: BuiltIn::PatchVertices, .. }) => Some(builder.int(self.key.patch.vertices)),
+            (_, Slot::BuiltIn { name: BuiltIn::TessCoord, element }) => {
+                self.coordinates.get(element as usize).copied()
+            }
+            (_, Slot::BuiltIn { name: BuiltIn::PrimitiveId, .. }) => {
+                Some(self.call.int(offset_of!(EvaluationCall, primitive_id)))
+            }
+            (_, Slot::BuiltIn { name: BuiltIn::PatchVertices, .. }) => {
+                Some(builder.int(self.key.patch.vertices))
+            }
             (_, Slot::BuiltIn { name, .. }) => super::draw_parameter(builder, name),
             _ => None,
         };

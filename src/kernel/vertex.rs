@@ -42,7 +42,9 @@ pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
     let target = Record(call.0 + offset_of!(VertexCall, outputs));
     for_each_vertex(target, key.emitted, context.program.usage().writes_memory, |vertex, outputs| {
         let instance = if key.mixes_instances { vertex } else { builder.int(0) };
-        let index = |field, element: _| Memory::unchecked(call.address(field), Stability::Constant).load(element, Type::I32);
+        let index = |field, element: _| {
+            Memory::unchecked(call.address(field), Stability::Constant).load(element, Type::I32)
+        };
         let mut stage = VertexStage {
             key,
             draw: Record(builder.argument(0)),

@@ -24,12 +24,17 @@ pub fn instances(usage: &Usage, lanes: u32) -> u32 {
 }
 
 /// Emits the shader for each vector, in the stage that `stage` makes of its invocations.
-pub(super) fn emit<'b, S: Stage<'b>>(builder: &'b Builder, context: Context<'_>, stage: impl FnOnce(Invocation<'b>) -> S) {
+pub(super) fn emit<'b, S: Stage<'b>>(
+    builder: &'b Builder,
+    context: Context<'_>,
+    stage: impl FnOnce(Invocation<'b>) -> S,
+) {
     let (usage, lanes) = (context.program.usage(), builder.lanes());
     let count = invocations(usage);
     let run = |first| {
         let invocation = Invocation::new(first, usage.local_size);
-        let exists = if count.is_multiple_of(lanes) { builder.bool(true) } else { invocation.index.below(count) };
+        let exists =
+            if count.is_multiple_of(lanes) { builder.bool(true) } else { invocation.index.below(count) };
         builder.when(exists, || context.emit(builder, &mut stage(invocation)));
     };
     match usage.has_barrier {
@@ -61,7 +66,11 @@ impl<'b> Invocation<'b> {
         let (lane, index) = (builder.lane_index(), first + builder.lane_index());
         let split = |index: Val<'b>| {
             let rows = index.binary(Binary::UDiv, size[0]);
-            [index.binary(Binary::URem, size[0]), rows.binary(Binary::URem, size[1]), rows.binary(Binary::UDiv, size[1])]
+            [
+                index.binary(Binary::URem, size[0]),
+                rows.binary(Binary::URem, size[1]),
+                rows.binary(Binary::UDiv, size[1]),
+            ]
         };
         // Where a vector stays inside one row, x steps by lane and the others are uniform. Saying so here is what
         // turns most of a compute shader's gathers into plain loads.

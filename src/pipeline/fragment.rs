@@ -97,7 +97,8 @@ pub fn link_fragment(
         per_sample: plan.per_sample,
         alpha_to_coverage: multisample.alpha_to_coverage,
         alpha_to_one: multisample.alpha_to_one,
-        smooth_lines: draws_lines && state.rasterization.line_mode == vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH,
+        smooth_lines: draws_lines
+            && state.rasterization.line_mode == vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH,
         tests: (!in_rasterizer).then_some(tests),
         targets,
     };

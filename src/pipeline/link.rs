@@ -71,11 +71,21 @@ impl TessellationMode {
     /// Either shader may declare each mode.
     fn new(shaders: [&Shader; 2], origin: vk::TessellationDomainOrigin) -> Option<Self> {
         let has = |mode| shaders.iter().any(|shader| shader.has_mode(mode));
-        let domains = [(Mode::Triangles, Domain::Triangles), (Mode::Quads, Domain::Quads), (Mode::Isolines, Domain::Isolines)];
-        let spacings = [(Mode::SpacingFractionalEven, Spacing::FractionalEven), (Mode::SpacingFractionalOdd, Spacing::FractionalOdd)];
+        let domains = [
+            (Mode::Triangles, Domain::Triangles),
+            (Mode::Quads, Domain::Quads),
+            (Mode::Isolines, Domain::Isolines),
+        ];
+        let spacings = [
+            (Mode::SpacingFractionalEven, Spacing::FractionalEven),
+            (Mode::SpacingFractionalOdd, Spacing::FractionalOdd),
+        ];
         Some(TessellationMode {
             domain: domains.into_iter().find(|&(mode, _)| has(mode))?.1,
-            spacing: spacings.into_iter().find(|&(mode, _)| has(mode)).map_or(Spacing::Equal, |(_, spacing)| spacing),
+            spacing: spacings
+                .into_iter()
+                .find(|&(mode, _)| has(mode))
+                .map_or(Spacing::Equal, |(_, spacing)| spacing),
             points: has(Mode::PointMode),
             positive_area: has(Mode::VertexOrderCw) == (origin == vk::TessellationDomainOrigin::UPPER_LEFT),
         })
@@ -92,7 +102,8 @@ impl TessellationMode {
 
 /// Of the primitives of a geometry or a mesh shader.
 fn output_corners(shader: &Shader) -> u32 {
-    match [Mode::OutputPoints, Mode::OutputLineStrip, Mode::OutputLinesEXT].map(|mode| shader.has_mode(mode)) {
+    match [Mode::OutputPoints, Mode::OutputLineStrip, Mode::OutputLinesEXT].map(|mode| shader.has_mode(mode))
+    {
         [true, ..] => 1,
         [_, false, false] => 3,
         _ => 2,
@@ -103,7 +114,9 @@ fn output_corners(shader: &Shader) -> u32 {
 fn per_patch_or_primitive(shader: &Shader) -> impl Iterator<Item = &Slot> {
     shader.usage().outputs.iter().filter(|slot| match slot {
         Slot::User { qualifiers, .. } => qualifiers.patch || qualifiers.per_primitive,
-        Slot::BuiltIn { name, .. } => matches!(name, BuiltIn::PrimitiveId | BuiltIn::Layer | BuiltIn::ViewportIndex),
+        Slot::BuiltIn { name, .. } => {
+            matches!(name, BuiltIn::PrimitiveId | BuiltIn::Layer | BuiltIn::ViewportIndex)
+        }
     })
 }
 
@@ -112,13 +125,19 @@ impl<'a> Linked<'a> {
     /// is `None` if a stage that the draw needs is missing.
     pub fn new(state: &GraphicsState, shaders: &'a Shaders, assembled: Option<u32>) -> Option<Self> {
         let [control, evaluation, geometry] =
-            [&shaders.tessellation_control, &shaders.tessellation_evaluation, &shaders.geometry].map(Option::as_deref);
-        let last = if assembled.is_some() { geometry.or(evaluation).or(shaders.vertex.as_deref()) } else { shaders.mesh.as_deref() }?;
+            [&shaders.tessellation_control, &shaders.tessellation_evaluation, &shaders.geometry]
+                .map(Option::as_deref);
+        let last = if assembled.is_some() {
+            geometry.or(evaluation).or(shaders.vertex.as_deref())
+        } else {
+            shaders.mesh.as_deref()
+        }?;
 
         let for_set_up: Varyings = (Component::POINT_SIZE.0..Component::USER.0).map(Component).collect();
         let for_fragments = Varyings::of(shaders.fragment.iter().flat_map(|shader| &shader.usage().inputs));
         let captured = Varyings::of(last.usage().captures.iter().map(|capture| &capture.slot));
-        let varyings = Varyings::of(&last.usage().outputs).intersection(for_set_up.union(for_fragments).union(captured));
+        let varyings =
+            Varyings::of(&last.usage().outputs).intersection(for_set_up.union(for_fragments).union(captured));
         let depth_clip = match state.rasterization.depth_clip.unwrap_or(!state.rasterization.depth_clamp) {
             false => DepthClip::None,
             true if state.viewport.depth_clip_negative_one_to_one => DepthClip::NegativeOneToOne,
@@ -127,7 +146,8 @@ impl<'a> Linked<'a> {
         let emitted = |producer: &Shader, consumer: Option<&Shader>| match consumer {
             None => Emitted { varyings, projection: Some(depth_clip) },
             Some(consumer) => {
-                let varyings = Varyings::of(&producer.usage().outputs).intersection(Varyings::of(&consumer.usage().inputs));
+                let varyings = Varyings::of(&producer.usage().outputs)
+                    .intersection(Varyings::of(&consumer.usage().inputs));
                 Emitted { varyings, projection: None }
             }
         };
@@ -140,7 +160,15 @@ impl<'a> Linked<'a> {
                 most_primitives: last.mode(Mode::OutputPrimitivesEXT)?,
             });
             let corners = output_corners(last);
-            return Some(Linked { origin, tessellation: None, geometry: None, last, varyings, depth_clip, corners });
+            return Some(Linked {
+                origin,
+                tessellation: None,
+                geometry: None,
+                last,
+                varyings,
+                depth_clip,
+                corners,
+            });
         };
 
         let vertex = VertexKey {
@@ -152,7 +180,12 @@ impl<'a> Linked<'a> {
         let mut consumed = Consumed { varyings: vertex.emitted.varyings, size };
         let mut tessellation = None;
         if control.is_some() || evaluation.is_some() {
-            let link = TessellationLink::new([control?, evaluation?], state, consumed, emitted(evaluation?, geometry))?;
+            let link = TessellationLink::new(
+                [control?, evaluation?],
+                state,
+                consumed,
+                emitted(evaluation?, geometry),
+            )?;
             consumed = Consumed { varyings: link.evaluation.emitted.varyings, size: link.mode.corners() };
             tessellation = Some(link);
         }
@@ -166,18 +199,34 @@ impl<'a> Linked<'a> {
             corners: output_corners(shader),
         });
         let corners = geometry.map_or(consumed.size, |geometry| geometry.corners);
-        (corners <= 3).then_some(Linked { origin: Origin::Vertex(vertex), tessellation, geometry, last, varyings, depth_clip, corners })
+        (corners <= 3).then_some(Linked {
+            origin: Origin::Vertex(vertex),
+            tessellation,
+            geometry,
+            last,
+            varyings,
+            depth_clip,
+            corners,
+        })
     }
 }
 
 impl TessellationLink {
-    fn new(shaders: [&Shader; 2], state: &GraphicsState, consumed: Consumed, emitted: Emitted) -> Option<Self> {
+    fn new(
+        shaders: [&Shader; 2],
+        state: &GraphicsState,
+        consumed: Consumed,
+        emitted: Emitted,
+    ) -> Option<Self> {
         // The control shader may read back whatever it writes, so all of that is kept.
         let is_per_vertex = |slot: &&Slot| !matches!(slot, Slot::User { qualifiers, .. } if qualifiers.patch);
         let patch = PatchLayout {
             per_patch: Varyings::of(per_patch_or_primitive(shaders[0])),
             per_vertex: Varyings::of(shaders[0].usage().outputs.iter().filter(is_per_vertex)),
-            vertices: shaders.iter().find_map(|shader| shader.mode(Mode::OutputVertices)).filter(|&count| count > 0)?,
+            vertices: shaders
+                .iter()
+                .find_map(|shader| shader.mode(Mode::OutputVertices))
+                .filter(|&count| count > 0)?,
         };
         let mode = TessellationMode::new(shaders, state.tessellation.domain_origin)?;
         let evaluation = EvaluationKey { patch, barycentric: mode.domain == Domain::Triangles, emitted };

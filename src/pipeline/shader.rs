@@ -33,8 +33,28 @@ pub struct Shaders {
 
 impl Shaders {
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Shader>> {
-        let Shaders { vertex, tessellation_control, tessellation_evaluation, geometry, task, mesh, cluster_culling, fragment } = self;
-        [cluster_culling, vertex, tessellation_control, tessellation_evaluation, geometry, task, mesh, fragment].into_iter().flatten()
+        let Shaders {
+            vertex,
+            tessellation_control,
+            tessellation_evaluation,
+            geometry,
+            task,
+            mesh,
+            cluster_culling,
+            fragment,
+        } = self;
+        [
+            cluster_culling,
+            vertex,
+            tessellation_control,
+            tessellation_evaluation,
+            geometry,
+            task,
+            mesh,
+            fragment,
+        ]
+        .into_iter()
+        .flatten()
     }
 }
 
@@ -64,7 +84,8 @@ impl Shader {
             vk::ShaderStageFlags::COMPUTE => ExecutionModel::GLCompute.into(),
             _ => return Err(refuse(&"the device does not have this stage")),
         };
-        let program = Program::new(code, entry, model, specialization, features.robust_buffer_access2).map_err(|error| refuse(&error))?;
+        let program = Program::new(code, entry, model, specialization, features.robust_buffer_access2)
+            .map_err(|error| refuse(&error))?;
         check_limits(&program).map_err(|why| refuse(&why))?;
         Ok(Arc::new(Shader {
             source: Arc::new(Source { program, layout: layout.clone() }),
@@ -107,14 +128,20 @@ fn check_limits(program: &Program) -> Result<(), String> {
     if !(1..=MAX_WORKGROUP_INVOCATIONS).contains(&local_size.into_iter().fold(1, u32::saturating_mul)) {
         return Err(format!("OpExecutionMode: a workgroup of {local_size:?} is out of range"));
     }
-    for mode in [ExecutionMode::OutputVertices, ExecutionMode::OutputPrimitivesEXT, ExecutionMode::Invocations] {
-        if let Some(count) = program.mode(mode).and_then(<[u32]>::first).filter(|&&count| count > MOST_OUTPUTS) {
+    for mode in
+        [ExecutionMode::OutputVertices, ExecutionMode::OutputPrimitivesEXT, ExecutionMode::Invocations]
+    {
+        if let Some(count) =
+            program.mode(mode).and_then(<[u32]>::first).filter(|&&count| count > MOST_OUTPUTS)
+        {
             return Err(format!("OpExecutionMode: {mode:?} {count} is out of range"));
         }
     }
     // The layout of this memory is the driver's own, so padding must not count against the limit.
     match workgroup_bytes.max(payload_bytes) {
-        bytes if bytes > 4 * MAX_SHARED_MEMORY_BYTES => Err(format!("OpVariable: {bytes} bytes of shared memory are too many")),
+        bytes if bytes > 4 * MAX_SHARED_MEMORY_BYTES => {
+            Err(format!("OpVariable: {bytes} bytes of shared memory are too many"))
+        }
         _ => Ok(()),
     }
 }

@@ -18,7 +18,6 @@ use crate::pipeline::Compiler;
 use crate::pipeline::state::overwrite;
 use crate::queue::bound::Bound;
 use crate::queue::queries::Queries;
-use crate::queue::unimplemented::Unimplemented;
 use crate::resource::Counter;
 use crate::resource::sync::Event;
 use crate::{compute, transfer};

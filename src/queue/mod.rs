@@ -6,7 +6,6 @@
 mod bound;
 mod executor;
 mod queries;
-mod unimplemented;
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};

@@ -8,7 +8,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::device::Runtime;
 use crate::draw::Renderer;
-use crate::queue::unimplemented::Unimplemented;
 use crate::resource::query::{self, QueryKind, QueryPool};
 use crate::resource::{Counter, Tally};
 

@@ -3,6 +3,7 @@
 //! Each worker has bins of its own, so binning takes no lock. A worker takes batches in increasing order and notes
 //! in a bin where each begins, so a tile restores primitive order by merging on the batch number.
 
+use super::Unrolled;
 use super::edges::Edge;
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::{Primitive, Shape};
@@ -60,7 +61,7 @@ impl Bins {
     /// The primitive's bounds lie inside the grid, and are not empty.
     #[inline(always)]
     pub fn add(&mut self, primitive: Primitive) {
-        let [left, top, right, bottom] = primitive.bounds.map(u32::from);
+        let [left, top, right, bottom] = primitive.bounds.each(u32::from);
         let first = TileId { layer: primitive.flags.layer(), row: top / TILE_SIZE, column: left / TILE_SIZE };
         let last = [(right - 1) / TILE_SIZE, (bottom - 1) / TILE_SIZE];
         let index = self.primitives.len() as u32;
@@ -74,17 +75,18 @@ impl Bins {
 
     /// Adds a primitive that is nothing but its bounds.
     pub fn add_rectangle(&mut self, mut primitive: Primitive) {
-        let [left, top, right, bottom] = primitive.bounds.map(|side| i32::from(side) << SUB_PIXEL_BITS);
-        (primitive.corners, primitive.flags.shape) = ([[left, top], [right, top], [right, bottom]], Shape::Parallelogram);
+        let [left, top, right, bottom] = primitive.bounds.each(|side| i32::from(side) << SUB_PIXEL_BITS);
+        (primitive.corners, primitive.flags.shape) =
+            ([[left, top], [right, top], [right, bottom]], Shape::Parallelogram);
         self.add(primitive);
     }
 
     fn spread(&mut self, first: TileId, [last_column, last_row]: [u32; 2], index: u32) {
         let primitive = &self.primitives[index as usize];
         let edges = match primitive.flags.shape {
-            Shape::Triangle => [0, 1, 2, 2].map(|edge| Edge::all::<3>(primitive)[edge]),
+            Shape::Triangle => [0, 1, 2, 2].each(|edge| Edge::all::<3>(primitive)[edge]),
             Shape::Parallelogram => Edge::all::<4>(primitive),
-            Shape::Band => [0, 1, 1, 1].map(|edge| Edge::all::<2>(primitive)[edge]),
+            Shape::Band => [0, 1, 1, 1].each(|edge| Edge::all::<2>(primitive)[edge]),
         };
         let size = (TILE_SIZE << SUB_PIXEL_BITS) as i32;
         for row in first.row..=last_row {

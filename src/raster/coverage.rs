@@ -2,6 +2,7 @@
 
 use ash::vk;
 
+use super::Unrolled;
 use super::edges::Edge;
 use super::vector::{Lanes, Vector};
 use super::{Bounds, intersect};
@@ -46,7 +47,7 @@ impl DepthRule {
     pub fn new(test: EarlyDepth, scale: Option<f32>) -> Self {
         // The number of a comparison is the union of these three.
         let [less, equal, greater] = [vk::CompareOp::LESS, vk::CompareOp::EQUAL, vk::CompareOp::GREATER]
-            .map(|outcome| if test.compare.as_raw() & outcome.as_raw() != 0 { !0 } else { 0 });
+            .each(|outcome| if test.compare.as_raw() & outcome.as_raw() != 0 { !0 } else { 0 });
         DepthRule { less, equal, greater, write: test.write, scale }
     }
 }
@@ -91,8 +92,8 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
     mut emit: impl FnMut(u8, BlockMask),
 ) {
     let tile: Bounds = [origin[0], origin[1], origin[0] + TILE_SIZE, origin[1] + TILE_SIZE];
-    let bounds = intersect(primitive.bounds.map(u32::from), tile);
-    let [left, top, right, bottom] = [0, 1, 2, 3].map(|side| bounds[side] - origin[side % 2]);
+    let bounds = intersect(primitive.bounds.each(u32::from), tile);
+    let [left, top, right, bottom] = [0, 1, 2, 3].each(|side| bounds[side] - origin[side % 2]);
     let between = |first: u32, end: u32| u64::MAX << first & u64::MAX >> (64 - end);
     let (columns, rows) = (between(left, right), between(top, bottom));
     let (first_block, last_block) = (left / BLOCK_SIZE, (right - 1) / BLOCK_SIZE);
@@ -112,7 +113,7 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
         across_block[index] =
             V::splat(edge.dx).mul(V::load(&PIXEL_X)).add(V::splat(edge.dy).mul(V::load(&PIXEL_Y)));
     }
-    let from_origin = [0, 1].map(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
+    let from_origin = [0, 1].each(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
 
     for y in (top / BLOCK_SIZE..=(bottom - 1) / BLOCK_SIZE).map(|row| row * BLOCK_SIZE) {
         let (mut candidates, mut whole) = (between(first_block, last_block + 1) as u16, 0);

@@ -16,7 +16,7 @@ impl Edge {
     fn new(from: [i32; 2], to: [i32; 2]) -> Self {
         let (dx, dy) = (from[1] - to[1], to[0] - from[0]);
         // A sample that lies exactly on an edge belongs to the primitive if that is a left edge or a top one.
-        let owns_ties = dx > 0 || (dx == 0 && dy > 0);
+        let owns_ties = (dx > 0) | (dx == 0) & (dy > 0);
         let constant = -(i64::from(dx) * i64::from(from[0]) + i64::from(dy) * i64::from(from[1]))
             - i64::from(!owns_ties);
         Edge { dx, dy, constant }
@@ -28,10 +28,14 @@ impl Edge {
     pub fn all<const EDGES: usize>(primitive: &Primitive) -> [Edge; EDGES] {
         let [a, b, c] = primitive.corners;
         let corners = [a, b, c, [a[0] + c[0] - b[0], a[1] + c[1] - b[1]]];
-        std::array::from_fn(|index| match EDGES {
-            2 => Edge::new(corners[2 * index + 1], corners[(2 * index + 2) % 4]),
-            _ => Edge::new(corners[index], corners[(index + 1) % EDGES]),
-        })
+        let mut edges = [Edge { dx: 0, dy: 0, constant: 0 }; EDGES];
+        for (index, edge) in edges.iter_mut().enumerate() {
+            *edge = match EDGES {
+                2 => Edge::new(corners[2 * index + 1], corners[(2 * index + 2) % 4]),
+                _ => Edge::new(corners[index], corners[(index + 1) % EDGES]),
+            };
+        }
+        edges
     }
 
     #[inline(always)]

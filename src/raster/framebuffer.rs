@@ -56,7 +56,10 @@ impl Framebuffer {
         Framebuffer {
             attachments,
             layout: TileLayout { samples, formats },
-            area, layers, view_mask, resolve_kernels,
+            area,
+            layers,
+            view_mask,
+            resolve_kernels,
             begun: FxHashSet::default(),
         }
     }
@@ -87,7 +90,10 @@ impl Framebuffer {
                 (top..rows)
                     .flat_map(move |row| (left..columns).map(move |column| TileId { layer, row, column }))
             };
-            return (0..self.layers).filter(|&layer| self.view_mask == 0 || self.view_mask >> layer & 1 != 0).flat_map(of_layer).collect();
+            return (0..self.layers)
+                .filter(|&layer| self.view_mask == 0 || self.view_mask >> layer & 1 != 0)
+                .flat_map(of_layer)
+                .collect();
         }
         let mut tiles: Vec<_> = touched.collect();
         tiles.sort_unstable();

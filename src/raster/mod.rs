@@ -11,6 +11,7 @@ mod framebuffer;
 mod planes;
 mod queue;
 mod tile;
+mod unrolled;
 mod vector;
 mod worker;
 
@@ -23,6 +24,7 @@ use crate::resource::Tally;
 
 pub use bins::{Bins, TileId};
 pub use framebuffer::Framebuffer;
+pub use unrolled::Unrolled;
 pub use worker::{Segment, TileWorker};
 
 /// What the back end does with the primitives of one draw.

@@ -3,6 +3,7 @@
 //! Holding them back does two things. What is painted over later is never shaded, whatever the order of the draws.
 //! And the quads of many small primitives are packed into full vectors.
 
+use super::Unrolled;
 use super::coverage::{BLOCKS_PER_ROW, BlockMask};
 use super::planes::BLOCKS;
 use crate::kernel::abi::{Primitive, Quad};
@@ -66,7 +67,9 @@ impl Queue {
 
     /// The pixels, or the samples, that were pushed since [`Queue::begin`].
     pub fn last_run_fragments(&self, samples: bool) -> u64 {
-        let masks = self.blocks[self.runs.last().map_or(0, |run| run.start)..self.length].iter().map(|block| block.mask);
+        let masks = self.blocks[self.runs.last().map_or(0, |run| run.start)..self.length]
+            .iter()
+            .map(|block| block.mask);
         let pixels = |mask: BlockMask| (mask | mask >> 16 | mask >> 32 | mask >> 48) & 0xffff;
         masks.map(|mask| u64::from(if samples { mask } else { pixels(mask) }.count_ones())).sum()
     }
@@ -99,7 +102,7 @@ impl Queue {
         let mut end = self.length;
         for &Run { plan, start, .. } in self.runs.iter().rev() {
             let [hides, can_be_hidden] =
-                [plan.hides, plan.can_be_hidden].map(|rule| if rule { BlockMask::MAX } else { 0 });
+                [plan.hides, plan.can_be_hidden].each(|rule| if rule { BlockMask::MAX } else { 0 });
             for block in self.blocks[start..end].iter_mut().rev() {
                 let settled = &mut settled[usize::from(block.index)];
                 (block.mask, *settled) =
@@ -118,7 +121,7 @@ struct Packer<'a> {
 impl Packer<'_> {
     #[inline(always)]
     fn add(&mut self, block: &Block, keep_apart: bool) {
-        let coverage: [u32; 4] = std::array::from_fn(|quad| {
+        let coverage = [0, 1, 2, 3].each(|quad| {
             let nibbles = block.mask >> (4 * quad) & 0x000f_000f_000f_000f;
             let bytes = nibbles | nibbles >> 12;
             (bytes & 0xff | bytes >> 24 & 0xff00) as u32
@@ -135,7 +138,7 @@ impl Packer<'_> {
             }
         }
         let [x, y] = [block.index % BLOCKS_PER_ROW as u8, block.index / BLOCKS_PER_ROW as u8]
-            .map(|axis| axis * BLOCK_SIZE as u8);
+            .each(|axis| axis * BLOCK_SIZE as u8);
         for (quad, coverage) in (0..4).zip(coverage) {
             let position = [x + 2 * (quad & 1), y + (quad & 2)];
             self.quads[self.length] = Quad {

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::Ordering;
 
+use super::Unrolled;
 use super::bins::Run;
 use super::coverage::{Depth, DepthRule, rasterize};
 use super::queue::Queue;
@@ -13,6 +14,9 @@ use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::{DEPTH, depth_scale};
 use crate::pipeline::{Compiler, address};
 use crate::resource::Counter;
+
+/// How many primitives ahead the rasterizer asks for. Another thread may have written them.
+const PREFETCH_DISTANCE: usize = 8;
 
 /// Draws whose front-end work is done.
 #[derive(Clone, Copy)]
@@ -96,7 +100,7 @@ impl Painter<'_> {
                     },
                     &Job::Clear { attachment, texel } => {
                         self.shade();
-                        self.tile.clear(attachment, texel, primitives[first as usize].bounds.map(u32::from));
+                        self.tile.clear(attachment, texel, primitives[first as usize].bounds.each(u32::from));
                         1
                     }
                 };
@@ -126,19 +130,28 @@ impl Painter<'_> {
         let (origin, queued) = (self.tile.origin, if shading.kernel.is_some() { !0 } else { 0 });
         let (mut done, mut passed) = (0, 0);
         for primitive in entries.iter().map(|&entry| &primitives[entry as usize]) {
+            if let Some(&later) = entries.get(done + PREFETCH_DISTANCE) {
+                V::prefetch(&primitives[later as usize]);
+            }
             if primitive.draw != draw || self.queue.is_full() {
                 break;
             }
-            let range = shading.depth_range.each_ref().map(|table| table[primitive.flags.viewport()]);
+            let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
             let depth = rule.map(|rule| Depth { rule, range, planes: self.tile.depth_planes() });
             let emit = |block, mask: u64| {
                 passed += u64::from(mask.count_ones());
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
-                Shape::Triangle => rasterize::<V, SAMPLES, 3>(primitive, origin, shading.sample_mask, depth, emit),
-                Shape::Parallelogram => rasterize::<V, SAMPLES, 4>(primitive, origin, shading.sample_mask, depth, emit),
-                Shape::Band => rasterize::<V, SAMPLES, 2>(primitive, origin, shading.sample_mask, depth, emit),
+                Shape::Triangle => {
+                    rasterize::<V, SAMPLES, 3>(primitive, origin, shading.sample_mask, depth, emit)
+                }
+                Shape::Parallelogram => {
+                    rasterize::<V, SAMPLES, 4>(primitive, origin, shading.sample_mask, depth, emit)
+                }
+                Shape::Band => {
+                    rasterize::<V, SAMPLES, 2>(primitive, origin, shading.sample_mask, depth, emit)
+                }
             }
             done += 1;
         }
@@ -147,7 +160,10 @@ impl Painter<'_> {
         }
         if !shading.tallies.is_empty() {
             let invocations = self.queue.last_run_fragments(plan.per_sample);
-            shading.tallies.iter().for_each(|tally| tally.add(Counter::FragmentShaderInvocations, invocations));
+            shading
+                .tallies
+                .iter()
+                .for_each(|tally| tally.add(Counter::FragmentShaderInvocations, invocations));
         }
         done
     }

@@ -25,19 +25,36 @@ pub struct TessellationStage {
 
 impl TessellationStage {
     /// `None` if the device was lost.
-    pub fn run(&mut self, sink: &mut Sink<'_>, state: &TessellationState, input: &Primitives<'_>, next: Next<'_>) -> Option<()> {
+    pub fn run(
+        &mut self,
+        sink: &mut Sink<'_>,
+        state: &TessellationState,
+        input: &Primitives<'_>,
+        next: Next<'_>,
+    ) -> Option<()> {
         let (layout, mode, count) = (state.link.control.patch, state.link.mode, input.count());
         let words = layout.size() as usize / 4;
         self.patches.clear();
         self.patches.resize(count as usize * words + 16, 0);
-        let call = ControlCall { primitives: input.inputs(0, count), patches: self.patches.as_mut_ptr() as u64 };
+        let call =
+            ControlCall { primitives: input.inputs(0, count), patches: self.patches.as_mut_ptr() as u64 };
         let instances = (count * layout.lanes()).div_ceil(sink.compiler.lanes());
         // SAFETY: there is a patch for each primitive, and the primitives are those that the kernel was linked to.
-        unsafe { sink.compiler.run_group(&state.control, [address(sink.data), address(&call), 0], instances, sink.scratch) };
+        unsafe {
+            sink.compiler.run_group(
+                &state.control,
+                [address(sink.data), address(&call), 0],
+                instances,
+                sink.scratch,
+            )
+        };
         sink.count(Counter::TessellationControlShaderPatches, count as usize);
 
         for (primitive_id, patch) in (input.first_id..).zip(self.patches.chunks(words).take(count as usize)) {
-            let Some(levels) = Levels::new(mode, std::array::from_fn(|index| f32::from_bits(patch[index]))) else { continue };
+            let Some(levels) = Levels::new(mode, std::array::from_fn(|index| f32::from_bits(patch[index])))
+            else {
+                continue;
+            };
             let (key, pattern) = &mut self.patterns[levels.digest() % REMEMBERED];
             if key.replace((mode, levels)) != Some((mode, levels)) {
                 pattern.generate(mode, &levels);
@@ -47,9 +64,24 @@ impl TessellationStage {
             let varyings = state.link.evaluation.emitted.varyings;
             let vertices = sink.shade(varyings, pattern.points, &mut self.outcodes, |sink, outputs| {
                 // SAFETY: the control kernel made the patch, and the coordinates are padded.
-                unsafe { sink.run(&state.evaluation, &EvaluationCall { patch: address(patch), coordinates, outputs, primitive_id }) };
+                unsafe {
+                    sink.run(
+                        &state.evaluation,
+                        &EvaluationCall { patch: address(patch), coordinates, outputs, primitive_id },
+                    )
+                };
             })?;
-            next(sink, &Primitives { vertices, slots: &pattern.slots, size: mode.corners(), first_id: primitive_id, id_step: 0, continues: &[] })?;
+            next(
+                sink,
+                &Primitives {
+                    vertices,
+                    slots: &pattern.slots,
+                    size: mode.corners(),
+                    first_id: primitive_id,
+                    id_step: 0,
+                    continues: &[],
+                },
+            )?;
         }
         Some(())
     }

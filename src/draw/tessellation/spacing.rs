@@ -27,7 +27,9 @@ impl Edge {
         let (level, segments) = match spacing {
             Spacing::Equal => (clamp(1.0, greatest).ceil(), clamp(1.0, greatest).ceil()),
             Spacing::FractionalEven => (clamp(2.0, greatest), (clamp(2.0, greatest) / 2.0).ceil() * 2.0),
-            Spacing::FractionalOdd => (clamp(1.0, greatest - 1.0), ((clamp(1.0, greatest - 1.0) - 1.0) / 2.0).ceil() * 2.0 + 1.0),
+            Spacing::FractionalOdd => {
+                (clamp(1.0, greatest - 1.0), ((clamp(1.0, greatest - 1.0) - 1.0) / 2.0).ceil() * 2.0 + 1.0)
+            }
         };
         let end = (1.0 - f64::from(segments - 2.0) / f64::from(level)) / 2.0 * f64::from(ONE);
         Edge { segments: segments as u32, end: (end.round() as u32).max(SHORTEST) }
@@ -63,8 +65,13 @@ impl Levels {
             return None;
         }
         let whole = Edge::new(1.0, Spacing::Equal);
-        let edge = |levels: &[f32], index: usize| levels.get(index).map_or(whole, |&level| Edge::new(level, spacing));
-        let mut this = Levels { outer: std::array::from_fn(|index| edge(outer, index)), inner: [0, 1].map(|index| edge(inner, index)) };
+        let edge = |levels: &[f32], index: usize| {
+            levels.get(index).map_or(whole, |&level| Edge::new(level, spacing))
+        };
+        let mut this = Levels {
+            outer: std::array::from_fn(|index| edge(outer, index)),
+            inner: [0, 1].map(|index| edge(inner, index)),
+        };
         if domain == Domain::Isolines {
             this.outer[0] = Edge::new(outer[0], Spacing::Equal);
         }
@@ -83,7 +90,9 @@ impl Levels {
 
     /// A hash.
     pub fn digest(&self) -> usize {
-        let mix = |hash: u32, edge: &Edge| (hash ^ edge.end ^ edge.segments).wrapping_mul(0x9e37_79b9).rotate_left(13);
+        let mix = |hash: u32, edge: &Edge| {
+            (hash ^ edge.end ^ edge.segments).wrapping_mul(0x9e37_79b9).rotate_left(13)
+        };
         self.outer.iter().chain(&self.inner).fold(0, mix) as usize
     }
 }

@@ -41,13 +41,22 @@ impl Pattern {
     }
 
     fn point(&mut self, position: [u32; 2]) -> u32 {
-        self.coordinates.iter_mut().zip(position).for_each(|(axis, fixed)| axis.push(fixed as f32 / ONE as f32));
+        self.coordinates
+            .iter_mut()
+            .zip(position)
+            .for_each(|(axis, fixed)| axis.push(fixed as f32 / ONE as f32));
         self.coordinates[0].len() as u32 - 1
     }
 
     /// Adds the points of a ring. `position` gives each point of each side, but for the last, which starts the next side.
-    fn ring<const SIDES: usize>(&mut self, segments: [u32; SIDES], position: impl Fn(usize, u32) -> [u32; 2]) -> [Side; SIDES] {
-        let mut sides: [Side; SIDES] = std::array::from_fn(|side| (0..segments[side]).map(|step| self.point(position(side, step))).collect());
+    fn ring<const SIDES: usize>(
+        &mut self,
+        segments: [u32; SIDES],
+        position: impl Fn(usize, u32) -> [u32; 2],
+    ) -> [Side; SIDES] {
+        let mut sides: [Side; SIDES] = std::array::from_fn(|side| {
+            (0..segments[side]).map(|step| self.point(position(side, step))).collect()
+        });
         (0..SIDES).for_each(|side| sides[side].push(sides[(side + 1) % SIDES][0]));
         sides
     }
@@ -58,7 +67,9 @@ impl Pattern {
         let (mut o, mut i) = (0, 0);
         while o < outer_segments || i < inner_segments {
             // The inner side is about two segments shorter than its own level.
-            if i == inner_segments || o < outer_segments && (2 * o + 1) * (inner_segments + 2) <= (2 * i + 3) * outer_segments {
+            if i == inner_segments
+                || o < outer_segments && (2 * o + 1) * (inner_segments + 2) <= (2 * i + 3) * outer_segments
+            {
                 self.slots.extend([outer[o], outer[o + 1], inner[i]]);
                 o += 1;
             } else {
@@ -76,7 +87,9 @@ impl Pattern {
             [barycentric[0], barycentric[1]]
         };
         let edges = [2, 0, 1].map(|index| levels.outer[index]);
-        let mut ring = self.ring(edges.map(|edge| edge.segments), |side, step| position(side, edges[side].position(step), 0));
+        let mut ring = self.ring(edges.map(|edge| edge.segments), |side, step| {
+            position(side, edges[side].position(step), 0)
+        });
 
         let inner = levels.inner[0];
         for depth in 1..=inner.segments / 2 {
@@ -85,7 +98,13 @@ impl Pattern {
                 segments => {
                     // A multiple of three, so that the corners are symmetric.
                     let corner = inner.position(depth) / 3 * 3;
-                    self.ring([segments; 3], |side, step| position(side, if step == 0 { corner } else { inner.position(depth + step) }, corner / 3))
+                    self.ring([segments; 3], |side, step| {
+                        position(
+                            side,
+                            if step == 0 { corner } else { inner.position(depth + step) },
+                            corner / 3,
+                        )
+                    })
                 }
             };
             (0..3).for_each(|side| self.stitch(&ring[side], &within[side]));
@@ -126,14 +145,17 @@ impl Pattern {
     fn isolines(&mut self, levels: &Levels) {
         let [lines, along, ..] = levels.outer;
         self.grid([along, lines], 0..along.segments + 1, 0..lines.segments);
-        let starts = (0..lines.segments).flat_map(|line| (0..along.segments).map(move |step| line * (along.segments + 1) + step));
+        let starts = (0..lines.segments)
+            .flat_map(|line| (0..along.segments).map(move |step| line * (along.segments + 1) + step));
         self.slots.extend(starts.flat_map(|start| [start, start + 1]));
     }
 
     /// Adds points row by row, and gives the first.
     fn grid(&mut self, [u, v]: [Edge; 2], columns: std::ops::Range<u32>, rows: std::ops::Range<u32>) -> u32 {
         let first = self.coordinates[0].len() as u32;
-        rows.for_each(|row| columns.clone().for_each(|column| _ = self.point([u.position(column), v.position(row)])));
+        rows.for_each(|row| {
+            columns.clone().for_each(|column| _ = self.point([u.position(column), v.position(row)]))
+        });
         first
     }
 }
@@ -148,14 +170,18 @@ mod tests {
         let (mut random, mut pattern) = (fastrand::Rng::with_seed(5), Pattern::default());
         for _ in 0..600 {
             let (domain, whole) = [(Domain::Triangles, 1.0), (Domain::Quads, 2.0)][random.usize(..2)];
-            let spacing = [Spacing::Equal, Spacing::FractionalEven, Spacing::FractionalOdd][random.usize(..3)];
+            let spacing =
+                [Spacing::Equal, Spacing::FractionalEven, Spacing::FractionalOdd][random.usize(..3)];
             let mode = TessellationMode { domain, spacing, points: false, positive_area: true };
             let greatest = [1.0, 4.0, 70.0][random.usize(..3)];
             let levels = [(); 6].map(|()| 0.01 + random.f32() * greatest);
             pattern.generate(mode, &Levels::new(mode, levels).unwrap());
 
             let areas = pattern.slots.chunks(3).map(|triangle| {
-                let [u, v] = pattern.coordinates.each_ref().map(|axis| [0, 1, 2].map(|corner| f64::from(axis[triangle[corner] as usize])));
+                let [u, v] = pattern
+                    .coordinates
+                    .each_ref()
+                    .map(|axis| [0, 1, 2].map(|corner| f64::from(axis[triangle[corner] as usize])));
                 (u[1] - u[0]) * (v[2] - v[0]) - (u[2] - u[0]) * (v[1] - v[0])
             });
             assert!(areas.clone().all(|area| area > 0.0), "{mode:?} {levels:?}");

@@ -132,7 +132,7 @@ impl<'b> Inputs<'b> {
             (BuiltIn::PrimitiveId, _) => quads.primitive(offset_of!(Primitive, id), Type::I32),
             (BuiltIn::Layer, _) => self.target() & ((1 << Flags::LAYER_BITS) - 1),
             (BuiltIn::ViewportIndex, _) => self.viewport(),
-            
+
             _ => return crate::kernel::draw_parameter(quads.builder, name),
         })
     }
