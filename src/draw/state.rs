@@ -85,7 +85,6 @@ pub struct DrawState {
     pub corners: u32,
     pub multiview: bool,
     pub rasterization: Rasterization,
-    pub varyings: Varyings,
     pub depth_clip: DepthClip,
     /// For each viewport, the pixels that may be drawn.
     pub scissors: [Bounds; VIEWPORT_SLOTS],
@@ -125,7 +124,6 @@ impl DrawState {
             corners: linked.corners,
             multiview: framebuffer.view_mask != 0,
             rasterization: state.rasterization,
-            varyings: linked.varyings,
             depth_clip: linked.depth_clip,
             scissors: [[0; 4]; VIEWPORT_SLOTS],
             layers: framebuffer.layers,
