@@ -1,23 +1,25 @@
 //! Primitive assembly: each topology's vertices, provoking vertex and winding, in draws of any size.
 
-use ash::vk::{self, PrimitiveTopology as Topology};
+use std::ptr;
+
+use ash::vk::{self, PrimitiveTopology as Topology, ProvokingVertexModeEXT as Provoking};
 use fastrand::Rng;
-use harness::{Commands, Gpu, Graphics, Shader, VertexBuffer, vulkan};
+use harness::extensions::{
+    DRAW_INDIRECT_COUNT, INDEX_TYPE_UINT8, LIST_RESTART, MULTI_DRAW, PROVOKING_VERTEX,
+};
+use harness::{Buffer, Commands, Gpu, Graphics, Pipeline, Shader, VertexBuffer, command, vulkan};
 
 use crate::support::canvas::{Canvas, Vertex, flat, flat_fragment, shaded};
-use crate::support::geometry::{Point, TOPOLOGIES, area, centre, covers, list_of, primitives};
-use crate::support::{CLEAR, assert_same, numbered};
-
-fn numbered_vertices(canvas: &Canvas, points: &[Point]) -> Vec<Vertex> {
-    (0..).zip(points).map(|(number, &point)| canvas.vertex(point, 0.0, numbered(number))).collect()
-}
+use crate::support::geometry::{
+    Point, TOPOLOGIES, area, centre, corners, covers, list_of, primitives, provoking_state,
+};
+use crate::support::{CLEAR, gpu_with, numbered};
 
 #[test]
 fn each_point_covers_its_pixel() {
     let canvas = Canvas::new(16);
     let points = [centre(0, 0), centre(15, 3), [7.25, 8.75], centre(15, 15)];
-    canvas
-        .paint(&Graphics { topology: Topology::POINT_LIST, ..flat() }, &numbered_vertices(&canvas, &points));
+    canvas.paint(&Graphics { topology: Topology::POINT_LIST, ..flat() }, &canvas.numbered_vertices(&points));
     canvas.expect(|x, y| {
         let number = points.iter().position(|point| point.map(|pixels| pixels as u32) == [x, y]);
         number.map_or(CLEAR, |number| numbered(number as u32))
@@ -29,7 +31,7 @@ fn each_line_takes_the_colour_of_its_first_vertex() {
     let canvas = Canvas::new(32);
     // A staircase. In a list, the last vertex starts a line that is never completed.
     let corners = [[2, 2], [12, 2], [12, 12], [22, 12], [22, 22], [30, 22], [30, 4]];
-    let vertices = numbered_vertices(&canvas, &corners.map(|[x, y]| centre(x, y)));
+    let vertices = canvas.numbered_vertices(&corners.map(|[x, y]| centre(x, y)));
     for topology in [Topology::LINE_LIST, Topology::LINE_STRIP] {
         canvas.paint(&Graphics { topology, ..flat() }, &vertices);
         let lines = primitives(topology, &[0, 1, 2, 3, 4, 5, 6]);
@@ -74,7 +76,7 @@ fn each_triangle_has_its_provoking_vertex_and_its_winding() {
             let rasterization = faces.rasterization.front_face(front_face).cull_mode(cull_mode);
             canvas.paint(
                 &Graphics { topology, rasterization, ..faces.clone() },
-                &numbered_vertices(&canvas, points),
+                &canvas.numbered_vertices(points),
             );
             canvas.expect(|x, y| {
                 let shade = |triangle: &Vec<usize>| {
@@ -105,80 +107,134 @@ struct Draw {
     first_instance: u32,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Command {
+    Direct,
+    Indirect,
+    IndirectCount,
+    Multi,
+}
+
 /// A few random draws that share their state and buffers.
 struct RandomDraws {
-    topology: Topology,
+    command: Command,
     index_type: Option<vk::IndexType>,
-    restart: bool,
-    indirect: bool,
     indices: Vec<u32>,
     draws: Vec<Draw>,
 }
 
 impl RandomDraws {
-    fn new(random: &mut Rng, topology: Topology, index_type: Option<vk::IndexType>, restart: bool) -> Self {
+    fn new(random: &mut Rng, command: Command, index_type: Option<vk::IndexType>, restart: bool) -> Self {
         // Indices wander, so that primitives are small, share vertices, and are sometimes degenerate.
-        let (mut index, restart_odds) = (0u32, [6, 700][random.usize(..2)]);
+        let limit = if index_type == Some(vk::IndexType::UINT8_EXT) { 255 } else { VERTICES - 1000 };
+        let (mut index, restart_odds) = (0u32, [9, 700, 3000][random.usize(..3)]);
         let mut next_index = |_| {
-            index = index.saturating_add_signed(random.i32(-2..=3)) % (VERTICES - 100);
+            index = index.saturating_add_signed(random.i32(-2..=3)) % limit;
             if restart && random.u32(..restart_odds) == 0 { RESTART } else { index }
         };
         let indices = (0..VERTICES).map(&mut next_index).collect();
         // One draw is large enough to cross the edges of batches, and the others small enough to share one.
-        let mut draws = [4000..7000, 0..8, 0..300].map(|counts| Draw {
+        let mut draws = [4000..7000, 0..1, 0..8, 0..300].map(|counts| Draw {
             count: random.u32(counts),
             instance_count: random.u32(1..=2),
             first: random.u32(..1000),
-            vertex_offset: if index_type.is_some() { random.u32(..100) } else { 0 },
+            vertex_offset: if index_type.is_some() { random.u32(..1000) } else { 0 },
             first_instance: random.u32(..=INSTANCES - 2),
         });
+        if command == Command::Multi {
+            let Draw { instance_count, first_instance, .. } = draws[0];
+            draws = draws.map(|draw| Draw { instance_count, first_instance, ..draw });
+        }
         random.shuffle(&mut draws);
-        Self { topology, index_type, restart, indirect: random.bool(), indices, draws: draws.into() }
+        Self { command, index_type, indices, draws: draws.into() }
     }
 
-    /// The vertex and the instance of each corner of each primitive, in primitive order.
-    fn plain_list(&self) -> Vec<(u32, u32)> {
+    /// The corners and the instance of each primitive, in primitive order.
+    fn plain_list(&self, topology: Topology, provoking: Provoking) -> Vec<(Vec<u32>, u32)> {
         let mut list = Vec::new();
         for draw in &self.draws {
             let index = |place| if self.index_type.is_some() { self.indices[place as usize] } else { place };
-            let indices: Vec<_> = (draw.first..draw.first + draw.count).map(index).collect();
+            let vertex = |place| index(place).saturating_add(draw.vertex_offset);
+            let vertices: Vec<_> = (draw.first..draw.first + draw.count).map(vertex).collect();
             for instance in draw.first_instance..draw.first_instance + draw.instance_count {
-                let runs = indices.split(|&index| index == RESTART);
-                let corners = runs.flat_map(|run| primitives(self.topology, run).concat());
-                list.extend(corners.map(|index| (index + draw.vertex_offset, instance)));
+                let runs = vertices.split(|&vertex| vertex == RESTART);
+                let primitives = runs.flat_map(|run| corners(topology, provoking, run));
+                list.extend(primitives.map(|corners| (corners, instance)));
             }
         }
         list
     }
 
     fn record(&self, gpu: &Gpu, commands: &Commands) {
-        match self.index_type {
-            Some(vk::IndexType::UINT16) => {
-                let indices: Vec<_> = self.indices.iter().map(|&index| index as u16).collect();
-                commands.bind_indices(gpu.buffer(&indices), vk::IndexType::UINT16);
-            }
-            Some(index_type) => commands.bind_indices(gpu.buffer(&self.indices), index_type),
-            None => {}
-        }
-        let indexed = self.index_type.is_some();
-        if self.indirect {
-            let words = |&Draw { count, instance_count, first, vertex_offset, first_instance }| match indexed
-            {
-                true => [count, instance_count, first, vertex_offset, first_instance],
-                false => [count, instance_count, first, first_instance, 0],
+        if let Some(index_type) = self.index_type {
+            let size = match index_type {
+                vk::IndexType::UINT8_EXT => 1,
+                vk::IndexType::UINT16 => 2,
+                _ => 4,
             };
-            let buffer = gpu.buffer(&self.draws.iter().map(words).collect::<Vec<_>>()).handle;
-            let draw =
-                if indexed { ash::Device::cmd_draw_indexed_indirect } else { ash::Device::cmd_draw_indirect };
-            return vulkan!(draw(gpu, commands.handle, buffer, 0, self.draws.len() as u32, 20));
+            let bytes = self.indices.iter().flat_map(|index| index.to_le_bytes().into_iter().take(size));
+            commands.bind_indices(gpu.buffer(&Vec::from_iter(bytes)), index_type);
         }
+        match self.command {
+            Command::Direct => self.record_direct(commands),
+            Command::Indirect | Command::IndirectCount => self.record_indirect(gpu, commands),
+            Command::Multi => self.record_multi(commands),
+        }
+    }
+
+    fn record_direct(&self, commands: &Commands) {
         for draw in &self.draws {
             let range = draw.first..draw.first + draw.count;
             let instances = draw.first_instance..draw.first_instance + draw.instance_count;
-            match indexed {
-                true => commands.draw_indexed(range, draw.vertex_offset as i32, instances),
-                false => commands.draw(range, instances),
+            match self.index_type {
+                Some(_) => commands.draw_indexed(range, draw.vertex_offset as i32, instances),
+                None => commands.draw(range, instances),
             }
+        }
+    }
+
+    fn record_indirect(&self, gpu: &Gpu, commands: &Commands) {
+        let indexed = self.index_type.is_some();
+        let words = |&Draw { count, instance_count, first, vertex_offset, first_instance }| match indexed {
+            true => [count, instance_count, first, vertex_offset, first_instance],
+            false => [count, instance_count, first, first_instance, 0],
+        };
+        // The draws stand in the buffer twice, so that one too many shows.
+        let buffer = gpu.buffer(&Vec::from_iter(self.draws.iter().map(words)).repeat(2)).handle;
+        let count = self.draws.len() as u32;
+        if self.command == Command::Indirect {
+            let draw =
+                if indexed { ash::Device::cmd_draw_indexed_indirect } else { ash::Device::cmd_draw_indirect };
+            return vulkan!(draw(gpu, commands.handle, buffer, 0, count, 20));
+        }
+        use ash::khr::draw_indirect_count::Device;
+        let draw =
+            if indexed { Device::cmd_draw_indexed_indirect_count } else { Device::cmd_draw_indirect_count };
+        let (device, counter) = (Device::new(&gpu.instance, gpu), gpu.buffer(&[count]).handle);
+        vulkan!(draw(&device, commands.handle, buffer, 0, counter, 0, 2 * count, 20));
+    }
+
+    fn record_multi(&self, commands: &Commands) {
+        let Draw { instance_count, first_instance, .. } = self.draws[0];
+        let words =
+            Vec::from_iter(self.draws.iter().map(|draw| [draw.first, draw.count, draw.vertex_offset]));
+        let (count, draws) = (words.len() as u32, words.as_ptr());
+        match self.index_type {
+            Some(_) => command!(
+                commands,
+                ext::multi_draw::cmd_draw_multi_indexed_ext(
+                    count,
+                    draws.cast(),
+                    instance_count,
+                    first_instance,
+                    12,
+                    ptr::null()
+                )
+            ),
+            None => command!(
+                commands,
+                ext::multi_draw::cmd_draw_multi_ext(count, draws.cast(), instance_count, first_instance, 12)
+            ),
         }
     }
 }
@@ -208,7 +264,8 @@ fn layered() -> Graphics<'static> {
 
 #[test]
 fn random_large_draws_equal_the_plain_lists_of_the_equations() {
-    let canvas = Canvas::with(128, |target| target.color = vk::Format::R16G16B16A16_SFLOAT);
+    let gpu = gpu_with(&[DRAW_INDIRECT_COUNT, INDEX_TYPE_UINT8, LIST_RESTART, MULTI_DRAW, PROVOKING_VERTEX]);
+    let canvas = Canvas::on(gpu, 128, |target| target.color = vk::Format::R16G16B16A16_SFLOAT);
     let gpu = &canvas.gpu;
     let mut random = Rng::with_seed(1);
     // A random walk that now and then leaves the target.
@@ -220,49 +277,65 @@ fn random_large_draws_equal_the_plain_lists_of_the_equations() {
     let vertices: Vec<_> = (0..VERTICES).map(&mut next_vertex).collect();
     let instance = |number: f32| [[number / 32.0, -number / 64.0, 0.0, 0.0], [number / 8.0, 0.0, 0.0, 0.0]];
     let instances: Vec<Vertex> = (0..INSTANCES).map(|number| instance(number as f32)).collect();
-    let instance_buffer = gpu.buffer(&instances);
+    let (vertex_buffer, instance_buffer) = (gpu.buffer(&vertices), gpu.buffer(&instances));
 
-    let picture = |graphics: Graphics, vertices: &[Vertex], draw: &dyn Fn(&Commands)| {
-        let pipeline = canvas.pipeline(&graphics);
+    let picture = |pipeline: &Pipeline, vertices: Buffer, draw: &dyn Fn(&Commands)| {
         canvas.render(|commands| {
-            commands.bind(&pipeline);
-            commands.bind_vertices(0, gpu.buffer(vertices));
+            commands.bind(pipeline);
+            commands.bind_vertices(0, vertices);
             commands.bind_vertices(1, instance_buffer);
             draw(commands);
         });
         gpu.download::<[u16; 4]>(&canvas.target.attachments[0], 0)
     };
 
-    let (short, long) = (Some(vk::IndexType::UINT16), Some(vk::IndexType::UINT32));
+    let (mut faults, list_buffer) = (Vec::new(), gpu.buffer(&vec![vertices[0]; 8 * VERTICES as usize]));
+    let plain_pipelines = [Topology::POINT_LIST, Topology::LINE_LIST, Topology::TRIANGLE_LIST]
+        .map(|topology| (topology, canvas.pipeline(&Graphics { topology, ..layered() })));
+    let index_types = [vk::IndexType::UINT8_EXT, vk::IndexType::UINT16, vk::IndexType::UINT32];
+    let indexed = index_types.map(|index_type| [(Some(index_type), false), (Some(index_type), true)]);
     for topology in TOPOLOGIES {
-        for (index_type, restart) in
-            [(None, false), (short, false), (long, false), (short, true), (long, true)]
-        {
-            if restart && topology == list_of(topology) {
-                continue;
+        let (_, plain) = plain_pipelines.iter().find(|(list, _)| *list == list_of(topology)).unwrap();
+        for &(index_type, restart) in [(None, false)].iter().chain(indexed.as_flattened()) {
+            let provoking = [Provoking::FIRST_VERTEX, Provoking::LAST_VERTEX][random.usize(..2)];
+            let (graphics, mut state) = (layered(), provoking_state(provoking));
+            let rasterization = graphics.rasterization.push_next(&mut state);
+            let pipeline = canvas.pipeline(&Graphics {
+                topology,
+                primitive_restart: restart,
+                rasterization,
+                ..graphics
+            });
+
+            for command in [Command::Direct, Command::Indirect, Command::IndirectCount, Command::Multi] {
+                let case = RandomDraws::new(&mut random, command, index_type, restart);
+                let found = picture(&pipeline, vertex_buffer, &|commands| case.record(gpu, commands));
+
+                // The first instance adds nothing, so the list is drawn as that one.
+                let mut list = Vec::new();
+                for (corners, instance) in case.plain_list(topology, provoking) {
+                    let flat =
+                        corners[if provoking == Provoking::LAST_VERTEX { corners.len() - 1 } else { 0 }];
+                    let sum = |vertex: u32, part: usize| {
+                        let (vertex, instance) = (vertices[vertex as usize], instances[instance as usize]);
+                        [0, 1, 2, 3].map(|axis| vertex[part][axis] + instance[part][axis])
+                    };
+                    list.extend(corners.iter().map(|&corner| [sum(corner, 0), sum(flat, 1)]));
+                }
+                gpu.write(list_buffer, &list);
+                let expected =
+                    picture(plain, list_buffer, &|commands| commands.draw(0..list.len() as u32, 0..1));
+
+                let what =
+                    format!("{topology:?}, {provoking:?}, {index_type:?}, restart {restart}, {command:?}");
+                let drawn = expected.iter().filter(|pixel| pixel[3] != 0).count();
+                assert!(drawn > 100, "{what}: only {drawn} pixels were drawn");
+                let wrong = found.iter().zip(&expected).filter(|(found, expected)| found != expected).count();
+                if wrong > 0 {
+                    faults.push(format!("{what}: {wrong} pixels differ, {:?}", case.draws));
+                }
             }
-            let case = RandomDraws::new(&mut random, topology, index_type, restart);
-            let graphics = Graphics { topology, primitive_restart: case.restart, ..layered() };
-            let found = picture(graphics, &vertices, &|commands| case.record(gpu, commands));
-
-            // The first instance adds nothing, so the list is drawn as that one.
-            let sum = |(vertex, instance): (u32, u32)| {
-                let (vertex, instance) = (vertices[vertex as usize], instances[instance as usize]);
-                [0, 1].map(|part| [0, 1, 2, 3].map(|axis| vertex[part][axis] + instance[part][axis]))
-            };
-            let list: Vec<_> = case.plain_list().into_iter().map(sum).collect();
-            let graphics = Graphics { topology: list_of(topology), ..layered() };
-            let expected = picture(graphics, &list, &|commands| commands.draw(0..list.len() as u32, 0..1));
-
-            let what = format!(
-                "{topology:?}, {index_type:?}, restart {restart}, indirect {}, {:?}",
-                case.indirect, case.draws
-            );
-            assert!(
-                expected.iter().filter(|pixel| pixel[3] != 0).count() > 500,
-                "{what}: too little was drawn"
-            );
-            assert_same(&found, &expected, &what);
         }
     }
+    assert!(faults.is_empty(), "{} pictures differ:\n{}", faults.len(), faults.join("\n"));
 }

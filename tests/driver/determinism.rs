@@ -4,23 +4,12 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use ash::vk;
 use fastrand::Rng;
-use harness::{ALPHA_BLEND, Binding, Graphics, Shader, depth_test, image_2d};
+use harness::extensions::TRANSFORM_FEEDBACK;
+use harness::{ALPHA_BLEND, Binding, Graphics, Shader, depth_test, image_2d, vulkan};
 
-use crate::support::canvas::{Canvas, flat, shaded};
-use crate::support::{self, CLEAR, numbered};
-
-/// Runs `body` with each instruction set and thread count, and returns what it printed for each.
-fn under_every_setting(body: fn()) -> Vec<(String, String)> {
-    let mut printed = Vec::new();
-    for isa in support::instruction_sets() {
-        for threads in ["1", "2", "7"] {
-            let output = support::in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_THREADS", threads)], body);
-            assert!(!output.stderr.contains("LAPILLI_"), "a setting was refused: {}", output.stderr);
-            printed.push((format!("{isa} with {threads} threads"), output.stdout));
-        }
-    }
-    printed
-}
+use crate::support::canvas::{Canvas, flat, flat_fragment, shaded};
+use crate::support::capture::RECORD;
+use crate::support::{CLEAR, NUMBERED, assert_same, numbered, under_every_setting};
 
 #[test]
 fn the_last_primitive_wins_across_batches_draws_and_pipelines() {
@@ -47,6 +36,80 @@ fn the_last_primitive_wins_across_batches_draws_and_pipelines() {
             }
         });
         canvas.expect(|x, y| expected[(256 * y + x) as usize]);
+    });
+}
+
+/// Each vertex is a patch that gives one line, for which two geometry invocations emit up to three points.
+fn amplifying() -> Graphics<'static> {
+    let vertex = Shader::vertex(
+        "layout(location = 0) out uint number;
+        void main() { number = 5000 * gl_InstanceIndex + gl_VertexIndex; }",
+    );
+    let control = Shader::control(
+        "layout(vertices = 1) out;
+        layout(location = 0) in uint number[];
+        layout(location = 0) patch out uint patch_number;
+        void main() {
+            patch_number = number[0];
+            gl_TessLevelOuter[0] = number[0] % 7 == 0 ? 0.0 : 1.0;
+            gl_TessLevelOuter[1] = 1.0;
+        }",
+    );
+    let evaluation = Shader::evaluation(
+        "layout(isolines) in;
+        layout(location = 0) patch in uint patch_number;
+        layout(location = 0) out uint number;
+        void main() { number = patch_number; }",
+    );
+    let geometry = Shader::geometry(&format!(
+        "layout(lines, invocations = 2) in;
+        layout(points, max_vertices = 3) out;
+        layout(location = 0) in uint number[];
+        layout(location = 0) out vec4 color;
+        {RECORD} {NUMBERED}
+        void main() {{
+            for (uint i = 0; i < (number[0] + gl_InvocationID) % 4; i++) {{
+                uint point = 6 * number[0] + 3 * gl_InvocationID + i, pixel = point / 5 % 1024;
+                gl_Position = vec4((4 * vec2(pixel % 32, pixel / 32) + 0.5) / 64 - 1, 0, 1);
+                color = numbered(point), record = uvec4(point);
+                EmitVertex();
+            }}
+        }}"
+    ));
+    let graphics = Graphics::new([vertex, control, evaluation, geometry, flat_fragment("color")]);
+    Graphics { topology: vk::PrimitiveTopology::PATCH_LIST, patch_control_points: 1, ..graphics }
+}
+
+#[test]
+fn pixels_and_feedback_keep_the_order_of_draws_instances_patches_and_invocations() {
+    under_every_setting(|| {
+        let canvas = Canvas::using(&[TRANSFORM_FEEDBACK], 128);
+        let draws: [[u32; 4]; 4] = [[2300, 2, 40, 1], [3, 5, 9, 0], [0, 1, 0, 0], [500, 1, 700, 0]];
+        let found = canvas.capture_words(&amplifying(), |commands| {
+            vulkan!(canvas.gpu.cmd_draw_indirect(
+                commands.handle,
+                canvas.gpu.buffer(&draws).handle,
+                0,
+                4,
+                16
+            ));
+        });
+
+        let mut points = Vec::new();
+        for [count, instance_count, first, first_instance] in draws {
+            let instances = first_instance..first_instance + instance_count;
+            let patches = instances
+                .flat_map(|instance| (first..first + count).map(move |vertex| 5000 * instance + vertex));
+            for number in patches.filter(|number| number % 7 != 0) {
+                for invocation in 0..2 {
+                    points.extend((0..(number + invocation) % 4).map(|i| 6 * number + 3 * invocation + i));
+                }
+            }
+        }
+        assert_same(&found, &points, "captured points");
+        let mut last = [CLEAR; 1024];
+        points.iter().for_each(|&point| last[point as usize / 5 % 1024] = numbered(point));
+        canvas.expect(|x, y| if x % 4 == 0 && y % 4 == 0 { last[(8 * y + x / 4) as usize] } else { CLEAR });
     });
 }
 

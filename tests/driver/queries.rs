@@ -1,17 +1,11 @@
 //! Occlusion queries and timestamps.
 
 use ash::vk::{self, QueryResultFlags as Flags};
-use harness::{Gpu, Graphics, depth_test, vulkan};
+use harness::{Graphics, depth_test, vulkan};
 
 use crate::support::canvas::{Canvas, flat};
+use crate::support::query::query_pool;
 use crate::support::{self, RED};
-
-fn query_pool(gpu: &Gpu, query_type: vk::QueryType, count: u32) -> vk::QueryPool {
-    let info = vk::QueryPoolCreateInfo::default().query_type(query_type).query_count(count);
-    let pool = gpu.own(vulkan!(gpu.create_query_pool(&info, None)));
-    gpu.run(|commands| vulkan!(gpu.cmd_reset_query_pool(commands.handle, pool, 0, count)));
-    pool
-}
 
 #[test]
 fn occlusion_queries_count_the_samples_that_pass_even_if_hidden_later() {

@@ -1,9 +1,11 @@
 //! A square target, and coloured vertices that are placed on it in pixels.
 
 use ash::vk;
+use harness::extensions::Extension;
 use harness::{Commands, Gpu, Graphics, Pipeline, Shader, Target, TargetOptions, VertexBuffer};
 
-use super::{Color, assert_picture, to_floats};
+use super::geometry::Point;
+use super::{Color, WHITE, assert_picture, numbered, to_floats};
 
 /// A position in clip coordinates, and a colour.
 pub type Vertex = [[f32; 4]; 2];
@@ -63,6 +65,32 @@ impl Canvas {
         Self::on(super::gpu(), size, change)
     }
 
+    /// On a device with the optional stages and these extensions.
+    pub fn using(extensions: &[&'static Extension], size: u32) -> Self {
+        Self::on(super::gpu_with(extensions), size, |_| {})
+    }
+
+    /// White layers, which [`Self::expect`] sees one below another. A `view_mask` of zero is no multiview.
+    pub fn layered(gpu: Gpu, size: u32, layers: u32, view_mask: u32) -> Self {
+        let (format, usage) = (vk::Format::R8G8B8A8_UNORM, vk::ImageUsageFlags::COLOR_ATTACHMENT);
+        let image = gpu.image(&harness::image_2d(format, [size; 2], usage).array_layers(layers));
+        gpu.upload(&image, 0, &vec![WHITE; (size * size * layers) as usize]);
+
+        let attachments = [harness::attachment(format, vk::SampleCountFlags::TYPE_1)];
+        let colors = [vk::AttachmentReference { attachment: 0, layout: vk::ImageLayout::GENERAL }];
+        let subpasses = [vk::SubpassDescription::default().color_attachments(&colors)];
+        let masks = [view_mask];
+        let mut views = vk::RenderPassMultiviewCreateInfo::default().view_masks(&masks);
+        let mut info = vk::RenderPassCreateInfo::default().attachments(&attachments).subpasses(&subpasses);
+        let mut attached = image;
+        if view_mask != 0 {
+            info = info.push_next(&mut views);
+            attached.range.layer_count = 1;
+        }
+        let target = Target { attachments: vec![image], ..gpu.custom_target(&info, &[attached]) };
+        Self { gpu, target, size }
+    }
+
     pub fn on(gpu: Gpu, size: u32, change: impl FnOnce(&mut TargetOptions)) -> Self {
         assert!(size.is_power_of_two());
         let mut options = TargetOptions::new([size; 2]);
@@ -73,6 +101,11 @@ impl Canvas {
     pub fn vertex(&self, point: [f32; 2], depth: f32, color: Color) -> Vertex {
         let [x, y] = point.map(|pixels| pixels * 2.0 / self.size as f32 - 1.0);
         [[x, y, depth, 1.0], to_floats(color)]
+    }
+
+    /// A vertex at each point, in the colour of its number.
+    pub fn numbered_vertices(&self, points: &[Point]) -> Vec<Vertex> {
+        (0..).zip(points).map(|(number, &point)| self.vertex(point, 0.0, numbered(number))).collect()
     }
 
     /// Two triangles between these edges, counter-clockwise.

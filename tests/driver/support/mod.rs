@@ -1,8 +1,10 @@
 //! What the tests share: devices, child processes and comparisons.
 
 pub mod canvas;
+pub mod capture;
 pub mod display;
 pub mod geometry;
+pub mod query;
 
 use std::fmt::Debug;
 use std::path::PathBuf;
@@ -10,6 +12,7 @@ use std::process::{self, Command, Output};
 use std::{env, thread};
 
 use ash::vk;
+use harness::extensions::{self, Extension};
 use harness::{Binding, Gpu, Options, Shader};
 
 pub type Color = [u8; 4];
@@ -25,6 +28,10 @@ pub fn numbered(number: u32) -> Color {
     let [red, green, blue, _] = (number + 1).wrapping_mul(0x35_79b1).to_le_bytes();
     [red, green, blue, 255]
 }
+
+/// [`numbered`] in GLSL.
+pub const NUMBERED: &str =
+    "vec4 numbered(uint number) { return vec4(unpackUnorm4x8((number + 1) * 0x3579b1).rgb, 1); }";
 
 pub fn to_floats(color: Color) -> [f32; 4] {
     color.map(|level| f32::from(level) / 255.0)
@@ -65,6 +72,32 @@ pub fn options<'a>() -> Options<'a> {
 
 pub fn gpu() -> Gpu {
     Gpu::new(options())
+}
+
+/// Extensions that Debian 12's validation layer, or its SPIR-V validator, takes for errors.
+const NEWER_THAN_THE_LAYER: [&Extension; 4] = [
+    extensions::CLUSTER_CULLING,
+    extensions::MAINTENANCE_5,
+    extensions::MAINTENANCE_6,
+    extensions::SHADER_OBJECT,
+];
+
+/// Vulkan 1.1 with the optional stages and modes of drawing, and with these extensions.
+pub fn gpu_with(extensions: &[&'static Extension]) -> Gpu {
+    let has = |sought: &Extension| extensions.iter().any(|extension| extension.name == sought.name);
+    let features = options()
+        .features
+        .depth_clamp(true)
+        .fill_mode_non_solid(true)
+        .geometry_shader(true)
+        .large_points(true)
+        .multi_viewport(true)
+        .pipeline_statistics_query(true)
+        .robust_buffer_access(has(extensions::ROBUSTNESS_2))
+        .tessellation_shader(true)
+        .wide_lines(true);
+    let validate = !NEWER_THAN_THE_LAYER.into_iter().any(has);
+    Gpu::new(Options { version: vk::API_VERSION_1_1, extensions, features, validate, ..options() })
 }
 
 /// For tests that break the rules on purpose.
@@ -164,4 +197,17 @@ pub fn instruction_sets() -> Vec<&'static str> {
     }
     sets.push("portable");
     sets
+}
+
+/// Runs `body` with each instruction set and thread count, and returns what it printed for each.
+pub fn under_every_setting(body: fn()) -> Vec<(String, String)> {
+    let mut printed = Vec::new();
+    for isa in instruction_sets() {
+        for threads in ["1", "2", "7"] {
+            let output = in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_THREADS", threads)], body);
+            assert!(!output.stderr.contains("LAPILLI_"), "a setting was refused: {}", output.stderr);
+            printed.push((format!("{isa} with {threads} threads"), output.stdout));
+        }
+    }
+    printed
 }
