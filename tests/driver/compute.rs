@@ -248,3 +248,27 @@ fn an_indirect_dispatch_takes_counts_that_a_shader_wrote_into_an_array_of_buffer
     });
     assert_eq!(gpu.read::<u32>(buffers[1]), [0, 7, 0, 0]);
 }
+
+#[test]
+fn a_thread_with_a_small_stack_can_create_a_deeply_nested_shader() {
+    const DEPTH: u32 = 240;
+    let branches: String = (0..DEPTH).map(|level| format!("if (value > {level}) {{ levels++;\n")).collect();
+    let shader = Shader::compute(&format!(
+        "layout(binding = 0) buffer Values {{ uint value, levels; }};
+        void main() {{ {branches} {} }}",
+        "}".repeat(DEPTH as usize)
+    ));
+    let create_and_run = || {
+        // The validation layer has its own needs for a stack.
+        let gpu = support::unvalidated_gpu();
+        let buffer = gpu.buffer(&[200u32, 0]);
+        let pipeline = gpu.compute(shader, &[gpu.set(&[Binding::storage(buffer)])]);
+        gpu.run(|commands| {
+            commands.bind(&pipeline);
+            commands.dispatch([1; 3]);
+        });
+        gpu.read::<u32>(buffer)
+    };
+    let thread = std::thread::Builder::new().stack_size(256 << 10).spawn(create_and_run).unwrap();
+    assert_eq!(thread.join().unwrap(), [200, 200]);
+}

@@ -19,7 +19,9 @@ const STAGE: vk::ShaderStageFlags = vk::ShaderStageFlags::COMPUTE;
 
 fn gpu() -> (Gpu, ext::shader_object::Device) {
     let extensions = &[extensions::SHADER_OBJECT];
-    let gpu = Gpu::new(Options { version: vk::API_VERSION_1_1, extensions, ..support::options() });
+    // A validation layer older than the extension would pass its own handles on to the driver.
+    let gpu =
+        Gpu::new(Options { version: vk::API_VERSION_1_1, extensions, validate: false, ..support::options() });
     let functions = ext::shader_object::Device::new(&gpu.instance, &gpu);
     (gpu, functions)
 }
