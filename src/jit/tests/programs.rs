@@ -138,6 +138,10 @@ impl<'b> Generator<'b> {
         if self.rng.u32(..6) == 0 {
             base = base + (self.integer() & 0x38).widen();
         }
+        if self.rng.u32(..8) == 0 {
+            let index = self.integer() & self.pick(&[7, 15, 31]);
+            return (Memory { base, size: builder.int(self.pick(&[32, 64])), stability }, index * 4);
+        }
         let is_checked = self.rng.u32(..3) != 0;
         let start = match self.rng.u32(..4) {
             0 => builder.int(4 * self.rng.u32(..64)),

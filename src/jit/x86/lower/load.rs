@@ -21,7 +21,7 @@ impl Lowering<'_> {
         }
         let words = match reach.stride {
             Some(stride) if reach.size > 4 || stride == reach.size => self.load_strided(reach, stride),
-            _ => self.load_scattered(reach),
+            _ => self.look_up(reach).map_or_else(|| self.load_scattered(reach), |word| [word][..].into()),
         };
         words
             .chunks(words.len() / usize::from(access.count))
@@ -88,6 +88,22 @@ impl Lowering<'_> {
             }
         };
         self.usually(whole, || if reach.size == 4 { masked() } else { self.load_scattered(reach) })
+    }
+
+    /// A table of up to 16 words is loaded whole, and permuted.
+    fn look_up(&self, reach: &Reach) -> Option<Virtual> {
+        let (index, shift) = self.split(Binary::Shl, reach.offset);
+        if reach.check != Check::Proven || reach.size != 4 || shift != 2 || self.divergence.bound(index) >= 16
+        {
+            return None;
+        }
+        let (table, indices) = (self.pointer(reach.base), self.vector(index));
+        let first = self.op(x::PERMD, (indices, table));
+        if self.divergence.bound(index) < self.isa.lanes() {
+            return Some(first);
+        }
+        let second = self.op(x::PERMD, (indices, table.plus(self.vector_bytes() as i32)));
+        Some(self.select(self.op(x::PCMPGTD, (indices, self.splat(self.isa.lanes() - 1))), second, first))
     }
 
     fn load_each_lane(&self, reach: &Reach, address: impl Fn(usize) -> Address) -> Virtuals {
