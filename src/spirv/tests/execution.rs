@@ -200,3 +200,18 @@ fn specialization_reaches_expressions_and_array_lengths() {
     assert_eq!(run(&program), (11..11 + LANES as i32).collect::<Vec<_>>());
     check(&words, |i| -i);
 }
+
+#[test]
+fn exact_bounds_keep_the_part_of_a_vector_that_is_inside() {
+    let words = compute(&format!(
+        "layout(binding = 1) buffer Other {{ layout(offset = {}) ivec4 last; }};
+        int f(int i) {{ ivec4 whole = last; return whole.x + whole.y + whole.z + whole.w; }}",
+        4 * BUFFER_WORDS - 16
+    ));
+    // GLSL cannot misalign a vector, so its offset moves afterwards.
+    let aligned = 4 * BUFFER_WORDS as u32 - 16;
+    let words: Vec<u32> =
+        words.into_iter().map(|word| if word == aligned { word + 8 } else { word }).collect();
+    let first = |exact| run(&Program::new(&words, "main", Model::Compute, &[], exact).unwrap())[0];
+    assert_eq!([first(false), first(true)], [0, 2 * BUFFER_WORDS as i32 - 3]);
+}

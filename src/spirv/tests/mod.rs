@@ -1,7 +1,10 @@
 //! Compiles shaders with `glslangValidator` and `spirv-as`, and runs them on the interpreter.
 
 mod execution;
+mod feedback;
 mod refusal;
+mod stages;
+mod subgroup;
 mod usage;
 
 use std::io::Write;
@@ -34,6 +37,12 @@ fn run_tool(tool: &str, arguments: &[&str], source: &str) -> Vec<u32> {
 
 fn glsl(stage: &str, source: &str) -> Vec<u32> {
     run_tool("glslangValidator", &["-V", "--stdin", "-S", stage], &format!("#version 450\n{source}"))
+}
+
+/// The same as SPIR-V 1.4, which subgroups and mesh shaders need.
+fn glsl_1_4(stage: &str, source: &str) -> Vec<u32> {
+    let arguments = ["-V", "--target-env", "spirv1.4", "--stdin", "-S", stage];
+    run_tool("glslangValidator", &arguments, &format!("#version 450\n{source}"))
 }
 
 /// A compute shader that stores `f` of each invocation's index at that index of its buffer.
@@ -128,8 +137,13 @@ fn translate(program: &Program, isa: Isa) -> Function {
 
 /// Runs a program on a buffer whose words start as their own index, and gives the first of them.
 fn run(program: &Program) -> Vec<i32> {
+    run_on(program, Isa::Portable)
+}
+
+/// Runs one vector of invocations, and gives a word for each.
+fn run_on(program: &Program, isa: Isa) -> Vec<i32> {
     const PADDING: usize = 16;
-    let options = jit::Options { isa: Isa::Portable, ..jit::Options::default() };
+    let options = jit::Options { isa, ..jit::Options::default() };
     let compiled = jit::compile(translate(program, options.isa), &options);
     let mut buffer: Vec<i32> = (0..(BUFFER_WORDS + PADDING) as i32).collect();
     let mut workgroup = vec![0u64; program.usage().workgroup_bytes as usize / 8 + PADDING];
@@ -137,5 +151,5 @@ fn run(program: &Program) -> Vec<i32> {
     // SAFETY: both memories are as large as the shader is told, and padded.
     let outcome = unsafe { compiled.run(arguments, &mut jit::Scratch::default(), &AtomicU32::new(0)) };
     assert_eq!(outcome, jit::Outcome::Finished);
-    buffer[..LANES].to_vec()
+    buffer[..isa.lanes() as usize].to_vec()
 }

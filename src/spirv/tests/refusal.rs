@@ -1,6 +1,8 @@
 //! A module that is wrong, or past a limit, gives an error and never a panic.
 
-use super::{assembly, compute, execution, glsl, read, run, translate, usage};
+use super::{
+    assembly, compute, execution, feedback, glsl, glsl_1_4, read, run, stages, subgroup, translate, usage,
+};
 use crate::jit;
 use crate::spirv::{Model, Program, limits};
 
@@ -68,6 +70,10 @@ fn mutated_and_truncated_modules_never_panic() {
     modules.push((assembly(execution::SWAPPING_PHIS), Model::Compute));
     modules.push((glsl("frag", usage::FRAGMENT), Model::Fragment));
     modules.push((glsl("geom", usage::GEOMETRY), Model::Geometry));
+    modules.push((glsl("vert", feedback::PACKED), Model::Vertex));
+    modules.push((glsl_1_4("task", stages::TASK), Model::Task));
+    modules.push((glsl_1_4("mesh", stages::MESH), Model::Mesh));
+    modules.push((subgroup::shader(subgroup::MIXED), Model::Compute));
 
     let mut random = fastrand::Rng::with_seed(7);
     let mut accepted = 0;

@@ -64,3 +64,24 @@ fn a_compute_shader_gives_its_workgroup() {
     let usage = program.usage();
     assert_eq!((usage.local_size, usage.workgroup_bytes, usage.has_barrier), ([16, 1, 1], 16 * 16 + 4, true));
 }
+
+#[test]
+fn listing_the_sample_index_is_static_use() {
+    let is_per_sample = |statement| {
+        let words = glsl("frag", &format!("void main() {{ {statement}; }}"));
+        Program::new(&words, "main", Model::Fragment, &[], false).unwrap().usage().per_sample
+    };
+    assert_eq!(["gl_SampleID", "gl_SamplePosition", "gl_FragCoord"].map(is_per_sample), [true, true, false]);
+}
+
+#[test]
+fn push_constants_end_with_their_last_scalar() {
+    let bytes = |members, value| {
+        let source =
+            format!("layout(push_constant) uniform P {{ {members} }}; int f(int i) {{ return {value}; }}");
+        read(&compute(&source)).unwrap().usage().push_constant_bytes
+    };
+    assert_eq!(bytes("int a; vec3 b[2];", "a"), 16 + 16 + 12);
+    assert_eq!(bytes("int a; layout(row_major) mat2x3 b;", "a"), 8 + 2 * 8 + 8);
+    assert_eq!(bytes("int a;", "i"), 0);
+}
