@@ -70,7 +70,12 @@ impl Rasterizer<'_> {
         let area = setup::area(corners.each(|corner| corner.window.xy));
 
         let pixels = length / f64::from(PIXEL);
-        dashes(self.stipple(), stipple_counter, pixels, |from, to| {
+        dashes(self.stipple(), stipple_counter, pixels, |mut from, mut to| {
+            if is_smooth {
+                // It covers each pixel that it touches, past its ends too.
+                from -= if from == 0.0 { 0.5 } else { 0.0 };
+                to += if to == pixels { 0.5 } else { 0.0 };
+            }
             let slide = |corner: &Corner, by: f64| {
                 corner.moved([dx, dy].each(|axis| (axis * by / pixels).round() as i32)).window.xy
             };

@@ -141,13 +141,16 @@ impl DrawState {
 
     fn set_viewport(&mut self, index: usize, state: &GraphicsState, fills: bool) {
         let vk::Viewport { x, y, width, height, min_depth, max_depth } = state.viewport.viewports[index];
-        // Filled triangles in a viewport of whole pixels can be cut by the scissor, which is free. Wide points and
-        // lines reach out of the viewport, so they are clipped to it first.
+        // Nothing is drawn outside the viewport, not even by wide points and lines. For filled triangles in a viewport of
+        // whole pixels, this scissor is all the clipping in x and y that they need.
+        let sides = [
+            x.min(x + width).floor(),
+            y.min(y + height).floor(),
+            x.max(x + width).ceil(),
+            y.max(y + height).ceil(),
+        ];
+        self.scissors[index] = intersect(self.scissors[index], sides.map(|side| side as u32));
         let scissored = fills && [x, y, width, height].iter().all(|side| side.fract() == 0.0);
-        if scissored {
-            let sides = [x.min(x + width), y.min(y + height), x.max(x + width), y.max(y + height)];
-            self.scissors[index] = intersect(self.scissors[index], sides.map(|side| side as u32));
-        }
         let data = &mut self.data;
         for (axis, (start, size)) in [(x, width), (y, height)].into_iter().enumerate() {
             let (half, centre) = (size / 2.0, start + size / 2.0);

@@ -8,7 +8,7 @@ use spirv::Dim;
 use super::image::{self, Sampler, View};
 use super::texel::{self, Color, Words};
 use super::{Record, tile};
-use crate::format::{Format, Numeric};
+use crate::format::Format;
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{ImageDescriptor, SamplerDescriptor, SamplerKey, Swizzle, ViewKey, ViewType};
@@ -95,7 +95,7 @@ fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
             if key.source == key.destination {
                 return words;
             }
-            texel::encode(key.destination, saturate(key.destination, texel::decode(key.source, &words)))
+            texel::encode(key.destination, texel::decode(key.source, &words))
         }
         Method::Bilinear | Method::Trilinear => texel::encode(key.destination, filter(key, row, point)),
     }
@@ -124,16 +124,4 @@ fn filter<'b>(key: &BlitKey, row: Record<'b>, [x, y, z]: [Val<'b>; 3]) -> Color<
         ..Default::default()
     };
     image::perform(x.builder(), ImageAction::Sample, image_type, view, Some(sampler), &operands)
-}
-
-/// Brings integers into the range of a narrower format.
-fn saturate<'b>(format: &Format, color: Color<'b>) -> Color<'b> {
-    std::array::from_fn(|index| match (format.numeric, format.channels[index], color[index].bits()) {
-        (Numeric::Uint, Some(channel), value) => value.unsigned_min(texel::greatest(channel.bits)),
-        (Numeric::Sint, Some(channel), value) => {
-            let greatest = texel::greatest(channel.bits - 1);
-            value.clamp(!greatest, greatest)
-        }
-        _ => color[index],
-    })
 }

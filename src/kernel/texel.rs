@@ -86,7 +86,7 @@ pub fn decode<'b>(format: &Format, words: &[Val<'b>]) -> Color<'b> {
     })
 }
 
-/// Of a format that can be rendered to or stored to. An integer keeps its low bits.
+/// Of a format that can be rendered to or stored to. What is out of range is clamped, integers too.
 pub fn encode<'b>(format: &Format, color: Color<'b>) -> Words<'b> {
     let mut words: Words = smallvec![color[0].builder().int(0); format.bytes.div_ceil(4) as usize];
     for (index, channel) in format.channels.into_iter().enumerate() {
@@ -101,7 +101,9 @@ pub fn encode<'b>(format: &Format, color: Color<'b>) -> Words<'b> {
                 let number = value.eq(value).select(value, 0.0);
                 (number.clamp(-1.0, 1.0) * greatest(bits - 1)).to_nearest_int() & greatest(bits)
             }
-            Numeric::Uint | Numeric::Sint => value & greatest(bits),
+            Numeric::Uint | Numeric::Sint if bits == 32 => value,
+            Numeric::Uint => value.unsigned_min(greatest(bits)),
+            Numeric::Sint => value.clamp(!greatest(bits - 1), greatest(bits - 1)) & greatest(bits),
             Numeric::Sfloat if bits == 32 => value.bits(),
             Numeric::Sfloat => value.convert(Convert::FloatToHalf, Type::I32),
             Numeric::Ufloat => to_unsigned_float(value, bits),

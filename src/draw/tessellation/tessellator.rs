@@ -136,9 +136,12 @@ impl Pattern {
             (0..rows).rev().map(|row| at(0, row)).collect(),
         ];
         (0..4).for_each(|side| self.stitch(&ring[side], &within[side]));
-        for corner in (0..rows - 1).flat_map(|row| (0..columns - 1).map(move |column| at(column, row))) {
-            let opposite = corner + columns + 1;
-            self.slots.extend([corner, corner + 1, opposite, corner, opposite, corner + columns]);
+        for (column, row) in (0..rows - 1).flat_map(|row| (0..columns - 1).map(move |column| (column, row))) {
+            let [a, b, c, d] =
+                [at(column, row), at(column + 1, row), at(column + 1, row + 1), at(column, row + 1)];
+            // Each diagonal points at the centre, so the pattern is symmetric, and no triangle lies wholly on one ring.
+            let rising = (2 * column + 2 < columns) == (2 * row + 2 < rows);
+            self.slots.extend(if rising { [a, b, c, a, c, d] } else { [a, b, d, b, c, d] });
         }
     }
 
