@@ -16,4 +16,4 @@ pub use features::Features;
 pub use runtime::Runtime;
 pub use settings::Settings;
 pub use stack::with_large_stack;
-pub use threads::{Workers, spawn, with_default_float_mode};
+pub use threads::{Workers, spawn};
