@@ -262,13 +262,18 @@ fn a_thread_with_a_small_stack_can_create_a_deeply_nested_shader() {
         // The validation layer has its own needs for a stack.
         let gpu = support::unvalidated_gpu();
         let buffer = gpu.buffer(&[200u32, 0]);
-        let pipeline = gpu.compute(shader, &[gpu.set(&[Binding::storage(buffer)])]);
+        let pipeline = gpu.compute(shader.clone(), &[gpu.set(&[Binding::storage(buffer)])]);
         gpu.run(|commands| {
             commands.bind(&pipeline);
             commands.dispatch([1; 3]);
         });
         gpu.read::<u32>(buffer)
     };
-    let thread = std::thread::Builder::new().stack_size(256 << 10).spawn(create_and_run).unwrap();
-    assert_eq!(thread.join().unwrap(), [200, 200]);
+    // The second is just large enough for the driver to stay on it.
+    for bytes in [256 << 10, 6400 << 10] {
+        std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new().stack_size(bytes).spawn_scoped(scope, create_and_run);
+            assert_eq!(thread.unwrap().join().unwrap(), [200, 200]);
+        });
+    }
 }
