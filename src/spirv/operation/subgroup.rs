@@ -130,7 +130,7 @@ pub fn built_in(builder: &Builder, name: BuiltIn, element: u32) -> Option<Val<'_
     Some(if element == 0 { mask } else { builder.int(0) })
 }
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let op = operation.op;
     if !(Op::GroupNonUniformElect as u32..=Op::GroupNonUniformQuadSwap as u32).contains(&(op as u32)) {
         return Ok(None);
