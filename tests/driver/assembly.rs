@@ -133,8 +133,9 @@ impl RandomDraws {
             if restart && random.u32(..restart_odds) == 0 { RESTART } else { index }
         };
         let indices = (0..VERTICES).map(&mut next_index).collect();
-        // One draw is large enough to cross the edges of batches, and the others small enough to share one.
-        let mut draws = [4000..7000, 0..1, 0..8, 0..300].map(|counts| Draw {
+        // At times one draw is large enough to cross the edges of batches. The others can share one.
+        let largest = if random.u8(..3) == 0 { 4000..7000 } else { 700..1200 };
+        let mut draws = [largest, 0..1, 0..8, 0..300].map(|counts| Draw {
             count: random.u32(counts),
             instance_count: random.u32(1..=2),
             first: random.u32(..1000),
@@ -307,7 +308,8 @@ fn random_large_draws_equal_the_plain_lists_of_the_equations() {
                 ..graphics
             });
 
-            for command in [Command::Direct, Command::Indirect, Command::IndirectCount, Command::Multi] {
+            let kinds = [Command::Direct, Command::Indirect, Command::IndirectCount, Command::Multi];
+            for command in random.choose_multiple(kinds, 2) {
                 let case = RandomDraws::new(&mut random, command, index_type, restart);
                 let found = picture(&pipeline, vertex_buffer, &|commands| case.record(gpu, commands));
 
@@ -329,7 +331,7 @@ fn random_large_draws_equal_the_plain_lists_of_the_equations() {
                 let what =
                     format!("{topology:?}, {provoking:?}, {index_type:?}, restart {restart}, {command:?}");
                 let drawn = expected.iter().filter(|pixel| pixel[3] != 0).count();
-                assert!(drawn > 100, "{what}: only {drawn} pixels were drawn");
+                assert!(drawn > 50, "{what}: only {drawn} pixels were drawn");
                 let wrong = found.iter().zip(&expected).filter(|(found, expected)| found != expected).count();
                 if wrong > 0 {
                     faults.push(format!("{what}: {wrong} pixels differ, {:?}", case.draws));

@@ -59,10 +59,9 @@ fn culling_shader(indexed: bool) -> Shader {
         OpCapability !{CAPABILITY}
         OpExtension "SPV_HUAWEI_cluster_culling_shader"
         OpMemoryModel Logical GLSL450
-        OpEntryPoint !{EXECUTION_MODEL} %main "main" %group_id %group_count %local_id {interface}
+        OpEntryPoint !{EXECUTION_MODEL} %main "main" %group_id %local_id {interface}
         OpExecutionMode %main LocalSize {INVOCATIONS} 1 1
         OpDecorate %group_id BuiltIn WorkgroupId
-        OpDecorate %group_count BuiltIn NumWorkgroups
         OpDecorate %local_id BuiltIn LocalInvocationId
         OpDecorate %words ArrayStride 4
         OpDecorate %clusters ArrayStride 28
@@ -91,24 +90,14 @@ fn culling_shader(indexed: bool) -> Shader {
         %output = OpTypePointer Output %uint
         %buffer = OpVariable %storage StorageBuffer
         %group_id = OpVariable %input Input
-        %group_count = OpVariable %input Input
         %local_id = OpVariable %input Input
         {variables}
         %main = OpFunction %void None %function
         %entry = OpLabel
         %id = OpLoad %uvec3 %group_id
-        %count = OpLoad %uvec3 %group_count
         %local = OpLoad %uvec3 %local_id
-        %x = OpCompositeExtract %uint %id 0
-        %y = OpCompositeExtract %uint %id 1
-        %z = OpCompositeExtract %uint %id 2
-        %width = OpCompositeExtract %uint %count 0
-        %height = OpCompositeExtract %uint %count 1
+        %group = OpCompositeExtract %uint %id 0
         %invocation = OpCompositeExtract %uint %local 0
-        %first_row = OpIMul %uint %z %height
-        %row = OpIAdd %uint %first_row %y
-        %first_group = OpIMul %uint %row %width
-        %group = OpIAdd %uint %first_group %x
         %first_turn = OpIMul %uint %group %rounds
         OpBranch %loop
 
@@ -234,8 +223,9 @@ fn canvas() -> Canvas {
     Canvas::using(&[CLUSTER_CULLING, DRAW_PARAMETERS], 64)
 }
 
-fn draw(commands: &Commands, [x, y, z]: [u32; 3]) {
-    command!(commands, huawei::cluster_culling_shader::cmd_draw_cluster_huawei(x, y, z));
+/// The limits allow workgroups along x alone.
+fn draw(commands: &Commands, workgroups: u32) {
+    command!(commands, huawei::cluster_culling_shader::cmd_draw_cluster_huawei(workgroups, 1, 1));
 }
 
 #[test]
@@ -244,8 +234,8 @@ fn surviving_clusters_are_drawn_with_their_ids_indexed_or_not() {
     for topology in [Topology::TRIANGLE_LIST, Topology::TRIANGLE_STRIP, Topology::LINE_STRIP] {
         for indexed in [false, true] {
             check(&canvas, topology, indexed, 12, |commands| {
-                draw(commands, [5, 0, 1]);
-                draw(commands, [3, 2, 2]);
+                draw(commands, 0);
+                draw(commands, 12);
             });
         }
     }
@@ -261,16 +251,14 @@ fn an_indirect_draw_reads_its_workgroup_counts_when_it_runs() {
                 commands,
                 huawei::cluster_culling_shader::cmd_draw_cluster_indirect_huawei(counts.handle, 16)
             );
-            canvas.gpu.write(counts, &[1u32, 1, 1, 1, 2, 3, 1]);
+            canvas.gpu.write(counts, &[1u32, 1, 1, 1, 6, 1, 1]);
         });
     }
 }
 
 #[test]
 fn clusters_keep_the_order_of_workgroups_then_dispatches_then_invocations() {
-    under_every_setting(|| {
-        check(&canvas(), Topology::TRIANGLE_LIST, true, 9, |commands| draw(commands, [9, 1, 1]))
-    });
+    under_every_setting(|| check(&canvas(), Topology::TRIANGLE_LIST, true, 9, |commands| draw(commands, 9)));
 }
 
 #[test]
@@ -281,7 +269,7 @@ fn a_query_counts_the_invocations() {
         vk::QueryPipelineStatisticFlags::CLUSTER_CULLING_SHADER_INVOCATIONS_HUAWEI,
     );
     check(&canvas, Topology::TRIANGLE_LIST, false, 4, |commands| {
-        query.around(commands, || draw(commands, [4, 1, 1]))
+        query.around(commands, || draw(commands, 4))
     });
     assert_eq!(query.result(&canvas.gpu), [u64::from(4 * INVOCATIONS)]);
 }
