@@ -20,6 +20,7 @@ use crate::command::{BufferRange, ClearAttachment, ClearTarget, Draw, GroupDraw,
 use crate::compute::{self, WorkgroupKernel};
 use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
 use crate::kernel::abi::{DrawData, VertexBuffer};
+use crate::kernel::push_constant_bytes;
 use crate::kernel::tile::{DEPTH, STENCIL};
 use crate::kernel::workgroup::invocations;
 use crate::pipeline::state::GraphicsState;
@@ -43,6 +44,8 @@ pub struct Renderer {
     /// Copies of push constants, sets, vertex buffers and task payloads, which the gathered draws point to.
     snapshots: Bump,
     payload_bytes: usize,
+    /// How much of the push constants the shaders can read.
+    push_constant_words: usize,
     current: Current,
     /// Derived from what is current. An address of zero means that the snapshot is out of date.
     data: DrawData,
@@ -59,6 +62,7 @@ impl Renderer {
             gathered: Gathered::default(),
             snapshots: Bump::new(),
             payload_bytes: 0,
+            push_constant_words: 0,
             current: Current::default(),
             data: DrawData::default(),
             prepared: None,
@@ -74,6 +78,14 @@ impl Renderer {
     pub fn set_state(&mut self, state: &GraphicsState, shaders: &Shaders) {
         self.current.state.clone_from(state);
         self.current.shaders.clone_from(shaders);
+        let words = shaders
+            .iter()
+            .map(|shader| push_constant_bytes(shader.usage()).div_ceil(4) as usize)
+            .max()
+            .unwrap_or(0);
+        if words > std::mem::replace(&mut self.push_constant_words, words) {
+            self.data.bound.push_constants = 0;
+        }
         self.prepared = None;
     }
 
@@ -346,7 +358,8 @@ impl Renderer {
         let (data, snapshots, Current { bindings, inputs, .. }) =
             (&mut self.data, &self.snapshots, &self.current);
         if data.bound.push_constants == 0 {
-            data.bound.push_constants = address(snapshots.alloc(bindings.push_constants));
+            data.bound.push_constants =
+                address(snapshots.alloc_slice_copy(&bindings.push_constants[..self.push_constant_words]));
         }
         if data.bound.sets == 0 {
             data.bound.sets = address(snapshots.alloc(bindings.sets));

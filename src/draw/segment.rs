@@ -12,9 +12,13 @@ use super::worker::FrontWorker;
 use crate::pipeline::{Compiler, Variant};
 use crate::raster::{Framebuffer, Job, Segment, TileWorker};
 
-/// When the vertices, primitives and bins have grown to this many bytes, their tiles are rendered to make room. It
-/// can be exceeded by one batch for each thread.
-const MEMORY_BUDGET: usize = 24 << 20;
+/// When the vertices, primitives and bins have grown to this many bytes, their tiles are rendered to make room. It can be
+/// exceeded by one batch for each thread. Ending a segment early stores and loads the attachments, so the larger those
+/// are, the more it pays to wait.
+fn memory_budget(framebuffer: &Framebuffer) -> usize {
+    let [columns, rows] = framebuffer.grid();
+    (2 * (columns * rows) as usize * framebuffer.layout.size()).clamp(16 << 20, 128 << 20)
+}
 
 /// Draws that wait to be run. `records` and `jobs` are the front end's and the back end's part of each.
 #[derive(Default)]
@@ -64,14 +68,14 @@ impl Workers {
         gathered.uncompiled.clear();
 
         let Gathered { records, jobs, batches, feedback, .. } = gathered;
-        let mut done = 0;
+        let (budget, mut done) = (memory_budget(framebuffer), 0);
         loop {
             // Batches are claimed in order, so those that are done are always the first ones.
             let (next, bytes) = (AtomicUsize::new(done), AtomicUsize::new(0));
             let front = enlist(&mut self.front, batches.len() - done);
             front.par_iter_mut().for_each(|worker| {
                 worker.products.reset(framebuffer.grid());
-                while bytes.load(Ordering::Relaxed) < MEMORY_BUDGET && !compiler.runtime.is_lost() {
+                while bytes.load(Ordering::Relaxed) < budget && !compiler.runtime.is_lost() {
                     let (batch, before) = (next.fetch_add(1, Ordering::Relaxed), worker.products.bytes());
                     if batch >= batches.len() {
                         break;

@@ -109,6 +109,8 @@ impl VertexStage {
             slots.truncate(kept);
             size = own.len() as u32;
         }
+        // A kernel may read a whole vector from the last slot.
+        slots.reserve(Sink::padded(1));
         self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices);
         size
     }

@@ -30,7 +30,7 @@ use abi::DrawData;
 
 pub use outputs::{DepthClip, Emitted};
 pub use primitives::Consumed;
-pub use resources::{Context, ImageKeys};
+pub use resources::{Context, ImageKeys, push_constant_bytes};
 
 /// A structure of the driver's own, which does not change while a kernel runs.
 #[derive(Clone, Copy)]

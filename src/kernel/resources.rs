@@ -51,6 +51,11 @@ impl ImageKeys {
     }
 }
 
+/// How much of the push constants a shader can read.
+pub fn push_constant_bytes(usage: &Usage) -> u32 {
+    usage.push_constant_bytes.min(MAX_PUSH_CONSTANT_BYTES as u32)
+}
+
 /// Where the view lies in an element, if the element has one.
 fn view_offset(binding: &Binding) -> Option<u32> {
     (binding.stride as usize >= size_of::<ImageDescriptor>()).then_some(0)
@@ -139,7 +144,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
         let base = self.bound.address(offset_of!(Bound, push_constants));
         Memory {
             base,
-            size: self.builder.int(MAX_PUSH_CONSTANT_BYTES as u32),
+            size: self.builder.int(push_constant_bytes(self.context.program.usage())),
             stability: Stability::Constant,
         }
     }

@@ -69,7 +69,7 @@ pub fn link_fragment(
     let is_plain = tests.stencil.is_none() && !tests.depth_bounds;
     let tests_anything = !is_plain || tests.depth.is_some();
     let in_rasterizer = (!tests_anything || is_plain && tests.timing == Timing::Early && !sees_coverage)
-        && !(counting && narrows_coverage);
+        && tests.count != Some(Timing::Late);
 
     let colors: u16 = (0..DEPTH).filter(|&index| targets[index].is_some()).map(|index| 1 << index).sum();
     let replaces = |index: usize| {
@@ -132,6 +132,12 @@ fn tests(
         // Nothing can tell that the tests came first.
         Timing::Early
     };
+    let count =
+        count.then_some(if narrows_coverage && !usage.early_fragment_tests || timing != Timing::Early {
+            Timing::Late
+        } else {
+            Timing::Early
+        });
     Tests { timing, depth_bounds: has_depth && state.depth_bounds_test, stencil, depth, count }
 }
 

@@ -127,7 +127,7 @@ impl Packer<'_> {
             (bytes & 0xff | bytes >> 24 & 0xff00) as u32
         });
         let offset = u16::from(block.index) * 64;
-        if keep_apart {
+        if keep_apart && !self.length.is_multiple_of(QUADS_PER_VECTOR) {
             let overlaps = |quad: &Quad| {
                 quad.offset & !63 == offset
                     && quad.coverage & coverage[usize::from(quad.offset / 16 % 4)] != 0

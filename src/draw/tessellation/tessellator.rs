@@ -38,6 +38,8 @@ impl Pattern {
         } else if mode.corners() == 3 && !mode.positive_area {
             self.slots.chunks_mut(3).for_each(|triangle| triangle.swap(1, 2));
         }
+        // A kernel may read a whole vector from the last slot.
+        self.slots.reserve(Sink::padded(1));
     }
 
     fn point(&mut self, position: [u32; 2]) -> u32 {

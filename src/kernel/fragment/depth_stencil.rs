@@ -46,8 +46,8 @@ pub struct Tests {
     /// Front, then back.
     pub stencil: Option<[StencilOps; 2]>,
     pub depth: Option<DepthTest>,
-    /// An occlusion query is active.
-    pub count: bool,
+    /// When samples are counted, if an occlusion query is active.
+    pub count: Option<Timing>,
 }
 
 pub struct Tester<'a, 'b> {
@@ -82,9 +82,10 @@ impl<'a, 'b> Tester<'a, 'b> {
         })
     }
 
-    pub fn count(&self, passed: Coverage<'b>) {
+    /// Counts the samples, if this is the time for it.
+    pub fn count(&self, passed: Coverage<'b>, now: Timing) {
         let builder = self.quads.builder;
-        if self.tests.count {
+        if self.tests.count == Some(now) {
             let (head, field) = (
                 Memory::unchecked(builder.argument(3), Stability::Mutable),
                 offset_of!(TileHead, samples_passed),

@@ -149,6 +149,7 @@ fn shade<'b>(
     let (covered, worthwhile) = match &tester {
         Some((tester, Timing::Early)) => {
             let passed = tester.run(covered, None);
+            tester.count(passed, Timing::Early);
             (passed, passed.is_covered().any())
         }
         Some((tester, Timing::Predicted)) => (covered, tester.predict(covered).is_covered().any()),
@@ -167,7 +168,7 @@ fn shade<'b>(
             covered = tester.run(covered, stage.depth());
         }
         if let Some((tester, _)) = &tester {
-            tester.count(covered);
+            tester.count(covered, Timing::Late);
         }
         for (attachment, target) in key.targets.iter().enumerate() {
             if let Some(target) = target {
