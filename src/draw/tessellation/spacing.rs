@@ -8,7 +8,7 @@ use crate::pipeline::{Domain, Spacing, TessellationMode};
 
 /// The length of an edge.
 pub const ONE: u32 = 1 << 20;
-/// No segment is shorter, which keeps the points of a patch distinct.
+/// No segment of a level above one is shorter, which keeps the points of a patch distinct.
 const SHORTEST: u32 = 8;
 
 /// A subdivided edge: equal segments, but for the two at its ends, which may be shorter.
@@ -77,7 +77,8 @@ impl Levels {
         }
         if !this.is_whole() {
             for edge in this.inner[..inner.len()].iter_mut().filter(|edge| edge.segments == 1) {
-                *edge = Edge::new(1.0 + 2.0 * f32::EPSILON, spacing);
+                // The level counts as one plus an epsilon, and so with odd spacing the points inside lie on the edge.
+                *edge = if spacing == Spacing::Equal { Edge::new(2.0, spacing) } else { Edge { segments: 3, end: 0 } };
             }
         }
         Some(this)

@@ -1,7 +1,7 @@
 //! The tessellator: the points and the primitives of one patch, from its levels.
 //!
 //! A domain is filled with rings. Each ring is walked with the interior on its left, and each of its sides is stitched to
-//! the same side of the ring within, so every triangle comes out with a positive area.
+//! the same side of the ring within, so every triangle comes out turning the same way.
 
 use smallvec::SmallVec;
 
@@ -171,6 +171,17 @@ mod tests {
     use crate::pipeline::{Domain, Spacing, TessellationMode};
 
     #[test]
+    fn an_inner_level_of_one_with_odd_spacing_makes_no_point_inside() {
+        for domain in [Domain::Triangles, Domain::Quads] {
+            let mode = TessellationMode { domain, spacing: Spacing::FractionalOdd, points: true, positive_area: true };
+            let mut pattern = Pattern::default();
+            pattern.generate(mode, &Levels::new(mode, [5.0, 5.0, 5.0, 5.0, 1.0, 1.0]).unwrap());
+            let [u, v] = &pattern.coordinates;
+            assert!(u.iter().zip(v).all(|(&u, &v)| u % 1.0 == 0.0 || v % 1.0 == 0.0 || u + v == 1.0));
+        }
+    }
+
+    #[test]
     fn triangles_all_turn_one_way_and_cover_the_domain_once() {
         let (mut random, mut pattern) = (fastrand::Rng::with_seed(5), Pattern::default());
         for _ in 0..600 {
@@ -189,7 +200,8 @@ mod tests {
                     .map(|axis| [0, 1, 2].map(|corner| f64::from(axis[triangle[corner] as usize])));
                 (u[1] - u[0]) * (v[2] - v[0]) - (u[2] - u[0]) * (v[1] - v[0])
             });
-            assert!(areas.clone().all(|area| area > 0.0), "{mode:?} {levels:?}");
+            let may_be_flat = spacing == Spacing::FractionalOdd && levels[4..].iter().any(|&level| level <= 1.0);
+            assert!(areas.clone().all(|area| area > 0.0 || may_be_flat && area == 0.0), "{mode:?} {levels:?}");
             assert_eq!(areas.sum::<f64>(), whole, "{mode:?} {levels:?}");
         }
     }
