@@ -105,7 +105,7 @@ properties! {
         max_multiview_instance_index: u32::MAX,
     }
     PhysicalDevicePointClippingProperties {
-        point_clipping_behavior: vk::PointClippingBehavior::USER_CLIP_PLANES_ONLY,
+        point_clipping_behavior: vk::PointClippingBehavior::ALL_CLIP_PLANES,
     }
     PhysicalDeviceProtectedMemoryProperties { protected_no_fault: vk::FALSE }
     PhysicalDeviceSubgroupProperties {
