@@ -9,7 +9,7 @@ use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::api::{Result, chain, initialization};
 use crate::device::extensions::{self, Enabled};
-use crate::device::{Features, Runtime, Settings, features, properties};
+use crate::device::{Features, Runtime, Settings, Vulkan14Properties, features, properties};
 use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::Queue;
@@ -43,11 +43,17 @@ unsafe fn requested_features(info: &vk::DeviceCreateInfo<'_>) -> Result<Features
     Ok(features)
 }
 
-unsafe fn check_queues(info: &vk::DeviceCreateInfo<'_>) -> Result {
+unsafe fn check_queues(info: &vk::DeviceCreateInfo<'_>, features: &Features) -> Result {
     for queues in array(info.p_queue_create_infos, info.queue_create_info_count) {
         let (family, count) = (queues.queue_family_index, queues.queue_count);
         if family != 0 || count > properties::queue_family().queue_count {
             report!("the device does not have {count} queues in family {family}");
+            return Err(vk::Result::ERROR_INITIALIZATION_FAILED);
+        }
+        if let Some(wanted) = chain::find::<vk::DeviceQueueGlobalPriorityCreateInfoKHR<'_>>(queues.p_next)
+            && features.global_priority_query
+            && !properties::GLOBAL_PRIORITIES.contains(&wanted.global_priority)
+        {
             return Err(vk::Result::ERROR_INITIALIZATION_FAILED);
         }
     }
@@ -78,6 +84,17 @@ commands!(
     ) {
         chain::structures(output.cast())
             .for_each(|(structure, address)| properties::report(structure, address));
+        let give =
+            |count, layouts| _ = enumerate(properties::HOST_COPY_LAYOUTS.iter().copied(), count, layouts);
+        if let Some(copy) = chain::find_mut::<vk::PhysicalDeviceHostImageCopyPropertiesEXT<'_>>(output.cast())
+        {
+            give(&raw mut copy.copy_src_layout_count, copy.p_copy_src_layouts);
+            give(&raw mut copy.copy_dst_layout_count, copy.p_copy_dst_layouts);
+        }
+        if let Some(version) = chain::find_mut::<Vulkan14Properties<'_>>(output.cast()) {
+            give(&raw mut version.copy_src_layout_count, version.p_copy_src_layouts);
+            give(&raw mut version.copy_dst_layout_count, version.p_copy_dst_layouts);
+        }
     }
 
     fn vkGetPhysicalDeviceFeatures(
@@ -116,6 +133,11 @@ commands!(
     ) {
         _ = enumerate_with([properties::queue_family()], count, output, |place, family| {
             (*place).queue_family_properties = family;
+            if let Some(output) =
+                chain::find_mut::<vk::QueueFamilyGlobalPriorityPropertiesKHR<'_>>(place.cast())
+            {
+                *output = output.priorities(&properties::GLOBAL_PRIORITIES);
+            }
         });
     }
 
@@ -129,7 +151,7 @@ commands!(
         let (names, name_count) = (info.pp_enabled_extension_names, info.enabled_extension_count);
         let enabled = initialization::enable(extensions::DEVICE, names, name_count)?;
         let features = requested_features(info)?;
-        check_queues(info)?;
+        check_queues(info, &features)?;
 
         let instance = physical_device.object().instance;
         let allocator = instance.allocator().overridden_by(callbacks);
@@ -155,5 +177,16 @@ commands!(
     #[provided_by(VK_VERSION_1_1)]
     fn vkGetDeviceQueue2(device: vk::Device, info: *const vk::DeviceQueueInfo2<'_>, queue: *mut vk::Queue) {
         queue.write(if (*info).flags.is_empty() { device.object().queue } else { vk::Queue::null() });
+    }
+
+    /// Tools are layers, which add themselves to the list.
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkGetPhysicalDeviceToolPropertiesEXT, VK_EXT_tooling_info)]
+    fn vkGetPhysicalDeviceToolProperties(
+        _physical_device: vk::PhysicalDevice,
+        count: *mut u32,
+        tools: *mut vk::PhysicalDeviceToolProperties<'_>,
+    ) -> Result {
+        enumerate([], count, tools)
     }
 );

@@ -159,6 +159,7 @@ macro_rules! plain_outcomes {
 plain_outcomes! {
     () => (),
     vk::Bool32 => vk::FALSE,
+    u64 => 0,
     vk::PFN_vkVoidFunction => None,
 }
 

@@ -8,10 +8,12 @@ use crate::api::Result;
 use crate::api::arguments::{array, enumerate};
 use crate::api::entry::{Command, Level, commands, function};
 use crate::api::handle::{Allocator, Handle, Parent, handles};
-use crate::device::extensions::{self, Enabled, Extension};
+use crate::device::extensions::{self, API_VERSION, Enabled, Extension};
 
 pub struct Instance {
     allocator: Allocator,
+    /// The newest version that the application means to use.
+    version: u32,
     pub enabled: Enabled,
     pub physical_device: vk::PhysicalDevice,
 }
@@ -36,7 +38,9 @@ pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> O
         None => Command::find(name.to_bytes(), |_| true)
             .filter(|command| command.level == Level::Global || name == c"vkGetInstanceProcAddr"),
         Some(instance) => Command::find(name.to_bytes(), |provider| {
-            instance.enabled.provides(provider) || extensions::is_device_extension(provider)
+            extensions::is_version_up_to(API_VERSION, provider)
+                || instance.enabled.provides(provider)
+                || extensions::is_device_extension(provider)
         })
         .filter(|command| command.level != Level::Global),
     }
@@ -70,15 +74,20 @@ commands!(
 
     fn vkGetDeviceProcAddr(device: vk::Device, name: *const c_char) -> vk::PFN_vkVoidFunction {
         let device = device.object();
+        let instance = device.instance.object();
+        // Without this feature, an application that understates its version still gets its commands.
+        let version = if device.runtime.features.maintenance5 { instance.version } else { API_VERSION };
         let command = Command::find(CStr::from_ptr(name).to_bytes(), |provider| {
-            device.enabled.provides(provider) || device.instance.object().enabled.provides(provider)
+            extensions::is_version_up_to(version, provider)
+                || device.enabled.provides(provider)
+                || instance.enabled.provides(provider)
         })?;
         if command.level == Level::Device { function(command.address) } else { None }
     }
 
     #[provided_by(VK_VERSION_1_1)]
     fn vkEnumerateInstanceVersion(version: *mut u32) -> Result {
-        version.write(extensions::API_VERSION);
+        version.write(API_VERSION);
         Ok(())
     }
 
@@ -91,8 +100,13 @@ commands!(
         let enabled =
             enable(extensions::INSTANCE, info.pp_enabled_extension_names, info.enabled_extension_count)?;
         let allocator = Allocator::default().overridden_by(callbacks);
-        let instance: vk::Instance =
-            allocator.create(Instance { allocator, enabled, physical_device: vk::PhysicalDevice::null() })?;
+        let version = info.p_application_info.as_ref().map_or(0, |application| application.api_version);
+        let instance: vk::Instance = allocator.create(Instance {
+            allocator,
+            version,
+            enabled,
+            physical_device: vk::PhysicalDevice::null(),
+        })?;
         instance.object_mut().physical_device =
             allocator.create(PhysicalDevice { instance }).inspect_err(|_| allocator.destroy(instance))?;
         handle.write(instance);

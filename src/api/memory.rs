@@ -87,4 +87,50 @@ commands!(
     ) {
         committed.write(memory.object().size());
     }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkMapMemory2KHR, VK_KHR_map_memory2)]
+    fn vkMapMemory2(
+        device: vk::Device,
+        info: *const vk::MemoryMapInfoKHR<'_>,
+        data: *mut *mut c_void,
+    ) -> Result {
+        let info = &*info;
+        vkMapMemory(device, info.memory, info.offset, info.size, info.flags, data).result()
+    }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkUnmapMemory2KHR, VK_KHR_map_memory2)]
+    fn vkUnmapMemory2(_device: vk::Device, _info: *const vk::MemoryUnmapInfoKHR<'_>) -> Result {
+        Ok(())
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkGetBufferDeviceAddressKHR, VK_KHR_buffer_device_address)]
+    fn vkGetBufferDeviceAddress(
+        _device: vk::Device,
+        info: *const vk::BufferDeviceAddressInfo<'_>,
+    ) -> vk::DeviceAddress {
+        (*info).buffer.object().range(0, vk::WHOLE_SIZE).0
+    }
+
+    /// Capture and replay are not offered.
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkGetBufferOpaqueCaptureAddressKHR, VK_KHR_buffer_device_address)]
+    fn vkGetBufferOpaqueCaptureAddress(
+        _device: vk::Device,
+        _info: *const vk::BufferDeviceAddressInfo<'_>,
+    ) -> u64 {
+        0
+    }
+
+    /// Capture and replay are not offered.
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkGetDeviceMemoryOpaqueCaptureAddressKHR, VK_KHR_buffer_device_address)]
+    fn vkGetDeviceMemoryOpaqueCaptureAddress(
+        _device: vk::Device,
+        _info: *const vk::DeviceMemoryOpaqueCaptureAddressInfo<'_>,
+    ) -> u64 {
+        0
+    }
 );

@@ -5,7 +5,7 @@ use std::ffi::CStr;
 use ash::{amd, ext, huawei, khr, nv, vk};
 
 /// The version of Vulkan that the device implements. `icd.json` repeats it for the loader.
-pub const API_VERSION: u32 = vk::make_api_version(0, 1, 1, vk::HEADER_VERSION);
+pub const API_VERSION: u32 = vk::make_api_version(0, 1, 4, 303);
 
 /// The registry's name for each minor version of Vulkan 1.
 const VERSIONS: [&str; 5] =
@@ -29,7 +29,10 @@ pub const INSTANCE: &[Extension] = extensions![
 ];
 
 pub const DEVICE: &[Extension] = extensions![
+    khr::_16bit_storage,
+    khr::_8bit_storage,
     khr::bind_memory2,
+    khr::buffer_device_address,
     khr::copy_commands2,
     khr::create_renderpass2,
     khr::dedicated_allocation,
@@ -37,12 +40,15 @@ pub const DEVICE: &[Extension] = extensions![
     khr::descriptor_update_template,
     khr::device_group,
     khr::draw_indirect_count,
+    khr::driver_properties,
     khr::dynamic_rendering,
+    khr::dynamic_rendering_local_read,
     khr::external_fence,
     khr::external_memory,
     khr::external_semaphore,
     khr::format_feature_flags2,
     khr::get_memory_requirements2,
+    khr::global_priority,
     khr::image_format_list,
     khr::imageless_framebuffer,
     khr::index_type_uint8,
@@ -54,31 +60,55 @@ pub const DEVICE: &[Extension] = extensions![
     khr::maintenance4,
     khr::maintenance5,
     khr::maintenance6,
+    khr::map_memory2,
     khr::multiview,
     khr::pipeline_library,
+    khr::push_descriptor,
     khr::relaxed_block_layout,
     khr::sampler_mirror_clamp_to_edge,
+    khr::sampler_ycbcr_conversion,
     khr::separate_depth_stencil_layouts,
+    khr::shader_atomic_int64,
     khr::shader_draw_parameters,
+    khr::shader_expect_assume,
+    khr::shader_float16_int8,
     khr::shader_float_controls,
+    khr::shader_float_controls2,
+    khr::shader_integer_dot_product,
+    khr::shader_non_semantic_info,
+    khr::shader_subgroup_extended_types,
+    khr::shader_subgroup_rotate,
+    khr::shader_terminate_invocation,
     khr::spirv_1_4,
     khr::storage_buffer_storage_class,
     khr::swapchain,
     khr::synchronization2,
+    khr::timeline_semaphore,
+    khr::uniform_buffer_standard_layout,
+    khr::variable_pointers,
     khr::vertex_attribute_divisor,
+    khr::vulkan_memory_model,
+    khr::zero_initialize_workgroup_memory,
     newer::robustness2,
+    ext::_4444_formats,
+    ext::border_color_swizzle,
     ext::color_write_enable,
     ext::conditional_rendering,
+    ext::custom_border_color,
     ext::depth_clip_control,
     ext::depth_clip_enable,
+    ext::descriptor_indexing,
     ext::dynamic_rendering_unused_attachments,
     ext::extended_dynamic_state,
     ext::extended_dynamic_state2,
     ext::extended_dynamic_state3,
     ext::graphics_pipeline_library,
+    ext::host_image_copy,
     ext::host_query_reset,
+    ext::image_2d_view_of_3d,
     ext::image_robustness,
     ext::index_type_uint8,
+    ext::inline_uniform_block,
     ext::line_rasterization,
     ext::load_store_op_none,
     ext::mesh_shader,
@@ -86,12 +116,22 @@ pub const DEVICE: &[Extension] = extensions![
     ext::nested_command_buffer,
     ext::pipeline_creation_cache_control,
     ext::pipeline_creation_feedback,
+    ext::pipeline_protected_access,
+    ext::pipeline_robustness,
     ext::primitive_topology_list_restart,
     ext::primitives_generated_query,
+    ext::private_data,
     ext::provoking_vertex,
     ext::robustness2,
+    ext::sampler_filter_minmax,
+    ext::scalar_block_layout,
+    ext::separate_stencil_usage,
+    ext::shader_demote_to_helper_invocation,
     ext::shader_object,
     ext::shader_viewport_index_layer,
+    ext::subgroup_size_control,
+    ext::texel_buffer_alignment,
+    ext::tooling_info,
     ext::transform_feedback,
     ext::vertex_attribute_divisor,
     ext::vertex_input_dynamic_state,
@@ -135,6 +175,11 @@ impl Extension {
     }
 }
 
+/// Whether `name` is the registry's name for `version` or for an earlier one.
+pub fn is_version_up_to(version: u32, name: &str) -> bool {
+    VERSIONS.iter().take(vk::api_version_minor(version) as usize + 1).any(|&known| known == name)
+}
+
 pub fn is_device_extension(name: &str) -> bool {
     DEVICE.iter().any(|extension| extension.is_named(name))
 }
@@ -155,10 +200,9 @@ impl Enabled {
         ))
     }
 
-    /// Whether the commands of a version or an extension, by its name in the registry, may be called.
+    /// Whether the commands of an extension may be called.
     pub fn provides(&self, provider: &str) -> bool {
-        VERSIONS[..=vk::api_version_minor(API_VERSION) as usize].contains(&provider)
-            || self.0.iter().any(|extension| extension.is_named(provider))
+        self.0.iter().any(|extension| extension.is_named(provider))
             || (SHADER_OBJECT_STATE.iter().any(|extension| extension.is_named(provider))
                 && self.provides("VK_EXT_shader_object"))
     }

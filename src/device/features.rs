@@ -3,43 +3,51 @@
 use std::ffi::c_void;
 use std::mem::offset_of;
 
-use ash::vk::{self, TaggedStructure};
+use ash::vk::{
+    self, PhysicalDeviceVulkan11Features as Vulkan11Features,
+    PhysicalDeviceVulkan12Features as Vulkan12Features, PhysicalDeviceVulkan13Features as Vulkan13Features,
+    TaggedStructure,
+};
 
-/// After the members of `VkPhysicalDeviceFeatures` comes a block for each structure, with a row for each of its
-/// members, offered or not. A row also names any other structure that has the feature:
-/// `multiview: true in PhysicalDeviceVulkan11Features`.
+use crate::device::vulkan14::Vulkan14Features;
+
+/// Each structure has a row for each of its members, offered or not. First comes `VkPhysicalDeviceFeatures`. Then
+/// comes the structure of each version: the rows that it alone has, and the structures whose members it repeats.
 macro_rules! features {
     (
         core { $($core:ident: $core_offered:literal,)* }
-        $($structure:ident { $($feature:ident: $offered:literal $(in $other:ident)?),+ $(,)? })*
+        $(version $version:ident { $($own:ident: $own_offered:literal,)* } with {
+            $($part:ident { $($shared:ident: $shared_offered:literal),+ $(,)? })*
+        })*
+        extensions { $($structure:ident { $($feature:ident: $offered:literal),+ $(,)? })* }
     ) => {
         /// A set of features.
         #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
         pub struct Features {
             $(pub $core: bool,)*
+            $($(pub $own: bool,)* $($(pub $shared: bool,)+)*)*
             $($(pub $feature: bool,)+)*
         }
 
         const MEMBERS: &[Member] = &[
-            $(Member {
-                structure: vk::PhysicalDeviceFeatures2::STRUCTURE_TYPE,
-                offset: offset_of!(vk::PhysicalDeviceFeatures2<'_>, features.$core),
-                offered: $core_offered,
-                enable: |features| features.$core = true,
-            },)*
-            $($(
-                member!($structure, $feature, $offered),
-                $(member!($other, $feature, $offered),)?
-            )+)*
+            $(member!(vk::PhysicalDeviceFeatures2<'_>, features.$core, $core, $core_offered),)*
+            $(
+                $(member!($version<'_>, $own, $own, $own_offered),)*
+                $($(
+                    member!($version<'_>, $shared, $shared, $shared_offered),
+                    member!(vk::$part<'_>, $shared, $shared, $shared_offered),
+                )+)*
+            )*
+            $($(member!(vk::$structure<'_>, $feature, $feature, $offered),)+)*
         ];
     };
 }
 
 macro_rules! member {
-    ($structure:ident, $feature:ident, $offered:literal) => {
+    ($structure:ty, $($field:ident).+, $feature:ident, $offered:literal) => {
         Member {
-            structure: vk::$structure::STRUCTURE_TYPE,
-            offset: offset_of!(vk::$structure<'_>, $feature),
+            structure: <$structure>::STRUCTURE_TYPE,
+            offset: offset_of!($structure, $($field).+),
             offered: $offered,
             enable: |features| features.$feature = true,
         }
@@ -68,8 +76,8 @@ features! {
         alpha_to_one: true,
         multi_viewport: true,
         sampler_anisotropy: true,
-        texture_compression_etc2: false,
-        texture_compression_astc_ldr: false,
+        texture_compression_etc2: true,
+        texture_compression_astc_ldr: true,
         texture_compression_bc: true,
         occlusion_query_precise: true,
         pipeline_statistics_query: true,
@@ -78,18 +86,18 @@ features! {
         shader_tessellation_and_geometry_point_size: true,
         shader_image_gather_extended: true,
         shader_storage_image_extended_formats: true,
-        shader_storage_image_multisample: false,
-        shader_storage_image_read_without_format: false,
-        shader_storage_image_write_without_format: false,
+        shader_storage_image_multisample: true,
+        shader_storage_image_read_without_format: true,
+        shader_storage_image_write_without_format: true,
         shader_uniform_buffer_array_dynamic_indexing: true,
         shader_sampled_image_array_dynamic_indexing: true,
         shader_storage_buffer_array_dynamic_indexing: true,
         shader_storage_image_array_dynamic_indexing: true,
         shader_clip_distance: true,
         shader_cull_distance: true,
-        shader_float64: false,
-        shader_int64: false,
-        shader_int16: false,
+        shader_float64: true,
+        shader_int64: true,
+        shader_int16: true,
         shader_resource_residency: false,
         shader_resource_min_lod: false,
         sparse_binding: false,
@@ -104,136 +112,238 @@ features! {
         variable_multisample_rate: false,
         inherited_queries: true,
     }
-    PhysicalDevice16BitStorageFeatures {
-        storage_buffer16_bit_access: false,
-        uniform_and_storage_buffer16_bit_access: false,
-        storage_push_constant16: false,
-        storage_input_output16: false,
+    version Vulkan11Features {
+    } with {
+        PhysicalDevice16BitStorageFeatures {
+            storage_buffer16_bit_access: true,
+            uniform_and_storage_buffer16_bit_access: true,
+            storage_push_constant16: true,
+            storage_input_output16: false,
+        }
+        PhysicalDeviceMultiviewFeatures {
+            multiview: true,
+            multiview_geometry_shader: true,
+            multiview_tessellation_shader: true,
+        }
+        PhysicalDeviceProtectedMemoryFeatures { protected_memory: false }
+        PhysicalDeviceSamplerYcbcrConversionFeatures { sampler_ycbcr_conversion: true }
+        PhysicalDeviceShaderDrawParametersFeatures { shader_draw_parameters: true }
+        PhysicalDeviceVariablePointersFeatures {
+            variable_pointers_storage_buffer: true,
+            variable_pointers: true,
+        }
     }
-    PhysicalDeviceMultiviewFeatures {
-        multiview: true,
-        multiview_geometry_shader: true,
-        multiview_tessellation_shader: true,
+    version Vulkan12Features {
+        sampler_mirror_clamp_to_edge: true,
+        draw_indirect_count: true,
+        descriptor_indexing: true,
+        sampler_filter_minmax: true,
+        shader_output_viewport_index: true,
+        shader_output_layer: true,
+        subgroup_broadcast_dynamic_id: true,
+    } with {
+        PhysicalDevice8BitStorageFeatures {
+            storage_buffer8_bit_access: true,
+            uniform_and_storage_buffer8_bit_access: true,
+            storage_push_constant8: true,
+        }
+        PhysicalDeviceBufferDeviceAddressFeatures {
+            buffer_device_address: true,
+            buffer_device_address_capture_replay: false,
+            buffer_device_address_multi_device: false,
+        }
+        PhysicalDeviceDescriptorIndexingFeatures {
+            shader_input_attachment_array_dynamic_indexing: true,
+            shader_uniform_texel_buffer_array_dynamic_indexing: true,
+            shader_storage_texel_buffer_array_dynamic_indexing: true,
+            shader_uniform_buffer_array_non_uniform_indexing: true,
+            shader_sampled_image_array_non_uniform_indexing: true,
+            shader_storage_buffer_array_non_uniform_indexing: true,
+            shader_storage_image_array_non_uniform_indexing: true,
+            shader_input_attachment_array_non_uniform_indexing: true,
+            shader_uniform_texel_buffer_array_non_uniform_indexing: true,
+            shader_storage_texel_buffer_array_non_uniform_indexing: true,
+            descriptor_binding_uniform_buffer_update_after_bind: true,
+            descriptor_binding_sampled_image_update_after_bind: true,
+            descriptor_binding_storage_image_update_after_bind: true,
+            descriptor_binding_storage_buffer_update_after_bind: true,
+            descriptor_binding_uniform_texel_buffer_update_after_bind: true,
+            descriptor_binding_storage_texel_buffer_update_after_bind: true,
+            descriptor_binding_update_unused_while_pending: true,
+            descriptor_binding_partially_bound: true,
+            descriptor_binding_variable_descriptor_count: true,
+            runtime_descriptor_array: true,
+        }
+        PhysicalDeviceHostQueryResetFeatures { host_query_reset: true }
+        PhysicalDeviceImagelessFramebufferFeatures { imageless_framebuffer: true }
+        PhysicalDeviceScalarBlockLayoutFeatures { scalar_block_layout: true }
+        PhysicalDeviceSeparateDepthStencilLayoutsFeatures { separate_depth_stencil_layouts: true }
+        PhysicalDeviceShaderAtomicInt64Features {
+            shader_buffer_int64_atomics: true,
+            shader_shared_int64_atomics: true,
+        }
+        PhysicalDeviceShaderFloat16Int8Features { shader_float16: true, shader_int8: true }
+        PhysicalDeviceShaderSubgroupExtendedTypesFeatures { shader_subgroup_extended_types: true }
+        PhysicalDeviceTimelineSemaphoreFeatures { timeline_semaphore: true }
+        PhysicalDeviceUniformBufferStandardLayoutFeatures { uniform_buffer_standard_layout: true }
+        PhysicalDeviceVulkanMemoryModelFeatures {
+            vulkan_memory_model: true,
+            vulkan_memory_model_device_scope: true,
+            vulkan_memory_model_availability_visibility_chains: true,
+        }
     }
-    PhysicalDeviceProtectedMemoryFeatures { protected_memory: false }
-    PhysicalDeviceSamplerYcbcrConversionFeatures { sampler_ycbcr_conversion: false }
-    PhysicalDeviceShaderDrawParametersFeatures { shader_draw_parameters: true }
-    PhysicalDeviceVariablePointersFeatures {
-        variable_pointers_storage_buffer: false,
-        variable_pointers: false,
+    version Vulkan13Features {
+    } with {
+        PhysicalDeviceDynamicRenderingFeatures { dynamic_rendering: true }
+        PhysicalDeviceImageRobustnessFeatures { robust_image_access: true }
+        PhysicalDeviceInlineUniformBlockFeatures {
+            inline_uniform_block: true,
+            descriptor_binding_inline_uniform_block_update_after_bind: true,
+        }
+        PhysicalDeviceMaintenance4Features { maintenance4: true }
+        PhysicalDevicePipelineCreationCacheControlFeatures { pipeline_creation_cache_control: true }
+        PhysicalDevicePrivateDataFeatures { private_data: true }
+        PhysicalDeviceShaderDemoteToHelperInvocationFeatures { shader_demote_to_helper_invocation: true }
+        PhysicalDeviceShaderIntegerDotProductFeatures { shader_integer_dot_product: true }
+        PhysicalDeviceShaderTerminateInvocationFeatures { shader_terminate_invocation: true }
+        PhysicalDeviceSubgroupSizeControlFeatures {
+            subgroup_size_control: true,
+            compute_full_subgroups: true,
+        }
+        PhysicalDeviceSynchronization2Features { synchronization2: true }
+        PhysicalDeviceTextureCompressionASTCHDRFeatures { texture_compression_astc_hdr: false }
+        PhysicalDeviceZeroInitializeWorkgroupMemoryFeatures { shader_zero_initialize_workgroup_memory: true }
     }
-
-    PhysicalDeviceDynamicRenderingFeatures { dynamic_rendering: true }
-    PhysicalDeviceHostQueryResetFeatures { host_query_reset: true }
-    PhysicalDeviceImageRobustnessFeatures { robust_image_access: true }
-    PhysicalDeviceImagelessFramebufferFeatures { imageless_framebuffer: true }
-    PhysicalDeviceIndexTypeUint8FeaturesKHR { index_type_uint8: true }
-    PhysicalDeviceLineRasterizationFeaturesKHR {
-        rectangular_lines: true,
-        bresenham_lines: true,
-        smooth_lines: true,
-        stippled_rectangular_lines: true,
-        stippled_bresenham_lines: true,
-        stippled_smooth_lines: true,
+    version Vulkan14Features {
+        push_descriptor: true,
+    } with {
+        PhysicalDeviceDynamicRenderingLocalReadFeaturesKHR { dynamic_rendering_local_read: true }
+        PhysicalDeviceGlobalPriorityQueryFeaturesKHR { global_priority_query: true }
+        PhysicalDeviceHostImageCopyFeaturesEXT { host_image_copy: true }
+        PhysicalDeviceIndexTypeUint8FeaturesKHR { index_type_uint8: true }
+        PhysicalDeviceLineRasterizationFeaturesKHR {
+            rectangular_lines: true,
+            bresenham_lines: true,
+            smooth_lines: true,
+            stippled_rectangular_lines: true,
+            stippled_bresenham_lines: true,
+            stippled_smooth_lines: true,
+        }
+        PhysicalDeviceMaintenance5FeaturesKHR { maintenance5: true }
+        PhysicalDeviceMaintenance6FeaturesKHR { maintenance6: true }
+        PhysicalDevicePipelineProtectedAccessFeaturesEXT { pipeline_protected_access: true }
+        PhysicalDevicePipelineRobustnessFeaturesEXT { pipeline_robustness: true }
+        PhysicalDeviceShaderExpectAssumeFeaturesKHR { shader_expect_assume: true }
+        PhysicalDeviceShaderFloatControls2FeaturesKHR { shader_float_controls2: true }
+        PhysicalDeviceShaderSubgroupRotateFeaturesKHR {
+            shader_subgroup_rotate: true,
+            shader_subgroup_rotate_clustered: true,
+        }
+        PhysicalDeviceVertexAttributeDivisorFeaturesKHR {
+            vertex_attribute_instance_rate_divisor: true,
+            vertex_attribute_instance_rate_zero_divisor: true,
+        }
     }
-    PhysicalDeviceMaintenance4Features { maintenance4: true }
-    PhysicalDeviceMaintenance5FeaturesKHR { maintenance5: true }
-    PhysicalDeviceMaintenance6FeaturesKHR { maintenance6: true }
-    PhysicalDevicePipelineCreationCacheControlFeatures { pipeline_creation_cache_control: true }
-    PhysicalDeviceSeparateDepthStencilLayoutsFeatures { separate_depth_stencil_layouts: true }
-    PhysicalDeviceSynchronization2Features { synchronization2: true }
-    PhysicalDeviceVertexAttributeDivisorFeaturesKHR {
-        vertex_attribute_instance_rate_divisor: true,
-        vertex_attribute_instance_rate_zero_divisor: true,
+    extensions {
+        PhysicalDevice4444FormatsFeaturesEXT { format_a4r4g4b4: true, format_a4b4g4r4: true }
+        PhysicalDeviceBorderColorSwizzleFeaturesEXT {
+            border_color_swizzle: true,
+            border_color_swizzle_from_image: true,
+        }
+        PhysicalDeviceClusterCullingShaderFeaturesHUAWEI {
+            clusterculling_shader: true,
+            multiview_cluster_culling_shader: true,
+        }
+        PhysicalDeviceClusterCullingShaderVrsFeaturesHUAWEI { cluster_shading_rate: false }
+        PhysicalDeviceColorWriteEnableFeaturesEXT { color_write_enable: true }
+        PhysicalDeviceConditionalRenderingFeaturesEXT {
+            conditional_rendering: true,
+            inherited_conditional_rendering: true,
+        }
+        PhysicalDeviceCustomBorderColorFeaturesEXT {
+            custom_border_colors: true,
+            custom_border_color_without_format: true,
+        }
+        PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
+        PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
+        PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT { dynamic_rendering_unused_attachments: true }
+        PhysicalDeviceExtendedDynamicState2FeaturesEXT {
+            extended_dynamic_state2: true,
+            extended_dynamic_state2_logic_op: true,
+            extended_dynamic_state2_patch_control_points: true,
+        }
+        PhysicalDeviceExtendedDynamicState3FeaturesEXT {
+            extended_dynamic_state3_tessellation_domain_origin: true,
+            extended_dynamic_state3_depth_clamp_enable: true,
+            extended_dynamic_state3_polygon_mode: true,
+            extended_dynamic_state3_rasterization_samples: true,
+            extended_dynamic_state3_sample_mask: true,
+            extended_dynamic_state3_alpha_to_coverage_enable: true,
+            extended_dynamic_state3_alpha_to_one_enable: true,
+            extended_dynamic_state3_logic_op_enable: true,
+            extended_dynamic_state3_color_blend_enable: true,
+            extended_dynamic_state3_color_blend_equation: true,
+            extended_dynamic_state3_color_write_mask: true,
+            extended_dynamic_state3_rasterization_stream: true,
+            extended_dynamic_state3_conservative_rasterization_mode: false,
+            extended_dynamic_state3_extra_primitive_overestimation_size: false,
+            extended_dynamic_state3_depth_clip_enable: true,
+            extended_dynamic_state3_sample_locations_enable: false,
+            extended_dynamic_state3_color_blend_advanced: false,
+            extended_dynamic_state3_provoking_vertex_mode: true,
+            extended_dynamic_state3_line_rasterization_mode: true,
+            extended_dynamic_state3_line_stipple_enable: true,
+            extended_dynamic_state3_depth_clip_negative_one_to_one: true,
+            extended_dynamic_state3_viewport_w_scaling_enable: false,
+            extended_dynamic_state3_viewport_swizzle: false,
+            extended_dynamic_state3_coverage_to_color_enable: false,
+            extended_dynamic_state3_coverage_to_color_location: false,
+            extended_dynamic_state3_coverage_modulation_mode: false,
+            extended_dynamic_state3_coverage_modulation_table_enable: false,
+            extended_dynamic_state3_coverage_modulation_table: false,
+            extended_dynamic_state3_coverage_reduction_mode: false,
+            extended_dynamic_state3_representative_fragment_test_enable: false,
+            extended_dynamic_state3_shading_rate_image_enable: false,
+        }
+        PhysicalDeviceExtendedDynamicStateFeaturesEXT { extended_dynamic_state: true }
+        PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT { graphics_pipeline_library: true }
+        PhysicalDeviceImage2DViewOf3DFeaturesEXT { image2_d_view_of3_d: true, sampler2_d_view_of3_d: true }
+        PhysicalDeviceMeshShaderFeaturesEXT {
+            task_shader: true,
+            mesh_shader: true,
+            multiview_mesh_shader: true,
+            primitive_fragment_shading_rate_mesh_shader: false,
+            mesh_shader_queries: true,
+        }
+        PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }
+        PhysicalDeviceNestedCommandBufferFeaturesEXT {
+            nested_command_buffer: true,
+            nested_command_buffer_rendering: true,
+            nested_command_buffer_simultaneous_use: true,
+        }
+        PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
+            primitive_topology_list_restart: true,
+            primitive_topology_patch_list_restart: true,
+        }
+        PhysicalDevicePrimitivesGeneratedQueryFeaturesEXT {
+            primitives_generated_query: true,
+            primitives_generated_query_with_rasterizer_discard: true,
+            primitives_generated_query_with_non_zero_streams: true,
+        }
+        PhysicalDeviceProvokingVertexFeaturesEXT {
+            provoking_vertex_last: true,
+            transform_feedback_preserves_provoking_vertex: true,
+        }
+        PhysicalDeviceRobustness2FeaturesEXT {
+            robust_buffer_access2: true,
+            robust_image_access2: true,
+            null_descriptor: true,
+        }
+        PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
+        PhysicalDeviceTexelBufferAlignmentFeaturesEXT { texel_buffer_alignment: true }
+        PhysicalDeviceTransformFeedbackFeaturesEXT { transform_feedback: true, geometry_streams: true }
+        PhysicalDeviceVertexInputDynamicStateFeaturesEXT { vertex_input_dynamic_state: true }
     }
-
-    PhysicalDeviceClusterCullingShaderFeaturesHUAWEI {
-        clusterculling_shader: true,
-        multiview_cluster_culling_shader: true,
-    }
-    PhysicalDeviceClusterCullingShaderVrsFeaturesHUAWEI { cluster_shading_rate: false }
-    PhysicalDeviceColorWriteEnableFeaturesEXT { color_write_enable: true }
-    PhysicalDeviceConditionalRenderingFeaturesEXT {
-        conditional_rendering: true,
-        inherited_conditional_rendering: true,
-    }
-    PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
-    PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
-    PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT { dynamic_rendering_unused_attachments: true }
-    PhysicalDeviceExtendedDynamicStateFeaturesEXT { extended_dynamic_state: true }
-    PhysicalDeviceExtendedDynamicState2FeaturesEXT {
-        extended_dynamic_state2: true,
-        extended_dynamic_state2_logic_op: true,
-        extended_dynamic_state2_patch_control_points: true,
-    }
-    PhysicalDeviceExtendedDynamicState3FeaturesEXT {
-        extended_dynamic_state3_tessellation_domain_origin: true,
-        extended_dynamic_state3_depth_clamp_enable: true,
-        extended_dynamic_state3_polygon_mode: true,
-        extended_dynamic_state3_rasterization_samples: true,
-        extended_dynamic_state3_sample_mask: true,
-        extended_dynamic_state3_alpha_to_coverage_enable: true,
-        extended_dynamic_state3_alpha_to_one_enable: true,
-        extended_dynamic_state3_logic_op_enable: true,
-        extended_dynamic_state3_color_blend_enable: true,
-        extended_dynamic_state3_color_blend_equation: true,
-        extended_dynamic_state3_color_write_mask: true,
-        extended_dynamic_state3_rasterization_stream: true,
-        extended_dynamic_state3_conservative_rasterization_mode: false,
-        extended_dynamic_state3_extra_primitive_overestimation_size: false,
-        extended_dynamic_state3_depth_clip_enable: true,
-        extended_dynamic_state3_sample_locations_enable: false,
-        extended_dynamic_state3_color_blend_advanced: false,
-        extended_dynamic_state3_provoking_vertex_mode: true,
-        extended_dynamic_state3_line_rasterization_mode: true,
-        extended_dynamic_state3_line_stipple_enable: true,
-        extended_dynamic_state3_depth_clip_negative_one_to_one: true,
-        extended_dynamic_state3_viewport_w_scaling_enable: false,
-        extended_dynamic_state3_viewport_swizzle: false,
-        extended_dynamic_state3_coverage_to_color_enable: false,
-        extended_dynamic_state3_coverage_to_color_location: false,
-        extended_dynamic_state3_coverage_modulation_mode: false,
-        extended_dynamic_state3_coverage_modulation_table_enable: false,
-        extended_dynamic_state3_coverage_modulation_table: false,
-        extended_dynamic_state3_coverage_reduction_mode: false,
-        extended_dynamic_state3_representative_fragment_test_enable: false,
-        extended_dynamic_state3_shading_rate_image_enable: false,
-    }
-    PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT { graphics_pipeline_library: true }
-    PhysicalDeviceMeshShaderFeaturesEXT {
-        task_shader: true,
-        mesh_shader: true,
-        multiview_mesh_shader: true,
-        primitive_fragment_shading_rate_mesh_shader: false,
-        mesh_shader_queries: true,
-    }
-    PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }
-    PhysicalDeviceNestedCommandBufferFeaturesEXT {
-        nested_command_buffer: true,
-        nested_command_buffer_rendering: true,
-        nested_command_buffer_simultaneous_use: true,
-    }
-    PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
-        primitive_topology_list_restart: true,
-        primitive_topology_patch_list_restart: true,
-    }
-    PhysicalDevicePrimitivesGeneratedQueryFeaturesEXT {
-        primitives_generated_query: true,
-        primitives_generated_query_with_rasterizer_discard: true,
-        primitives_generated_query_with_non_zero_streams: true,
-    }
-    PhysicalDeviceProvokingVertexFeaturesEXT {
-        provoking_vertex_last: true,
-        transform_feedback_preserves_provoking_vertex: true,
-    }
-    PhysicalDeviceRobustness2FeaturesEXT {
-        robust_buffer_access2: true,
-        robust_image_access2: true,
-        null_descriptor: true,
-    }
-    PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
-    PhysicalDeviceTransformFeedbackFeaturesEXT { transform_feedback: true, geometry_streams: true }
-    PhysicalDeviceVertexInputDynamicStateFeaturesEXT { vertex_input_dynamic_state: true }
 }
 
 /// Where one structure keeps one feature.

@@ -16,7 +16,7 @@ pub const BUFFER_OFFSET_ALIGNMENT: u64 = 16;
 pub const MAX_BUFFER_BYTES: u64 = 1 << 47;
 pub const MEMORY_MAP_ALIGNMENT: usize = 64;
 pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 4);
-pub const STORAGE_IMAGE_SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::TYPE_1;
+pub const STORAGE_IMAGE_SAMPLE_COUNTS: vk::SampleCountFlags = SAMPLE_COUNTS;
 
 pub const MAX_BOUND_SETS: usize = 8;
 pub const MAX_PUSH_CONSTANT_BYTES: usize = 256;
@@ -67,8 +67,12 @@ pub const MAX_SHARED_MEMORY_BYTES: u32 = 32 << 10;
 const MAX_DESCRIPTORS: u32 = 1 << 16;
 /// Of all kinds together.
 pub const MAX_DESCRIPTORS_IN_SET: u32 = 1 << 20;
-const MAX_DYNAMIC_BUFFERS: u32 = 32;
-const MAX_INPUT_ATTACHMENTS: u32 = 64;
+pub const MAX_PUSH_DESCRIPTORS: u32 = 32;
+pub const MAX_INLINE_BLOCKS: u32 = 32;
+pub const MAX_INLINE_BLOCK_BYTES: u32 = 4096;
+pub const MAX_SAMPLERS: u32 = 1 << 20;
+pub const MAX_DYNAMIC_BUFFERS: u32 = 32;
+pub const MAX_INPUT_ATTACHMENTS: u32 = 64;
 
 pub fn limits() -> vk::PhysicalDeviceLimits {
     vk::PhysicalDeviceLimits {
@@ -82,7 +86,7 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         max_storage_buffer_range: 1 << 30,
         max_push_constants_size: MAX_PUSH_CONSTANT_BYTES as u32,
         max_memory_allocation_count: 1 << 20,
-        max_sampler_allocation_count: 1 << 20,
+        max_sampler_allocation_count: MAX_SAMPLERS,
         buffer_image_granularity: 1,
 
         max_bound_descriptor_sets: MAX_BOUND_SETS as u32,

@@ -1,14 +1,20 @@
-//! Who the device is, its queue family, and the properties of its extensions.
+//! Who the device is, its queue family, and the properties of its versions and extensions.
 
-use std::ffi::c_void;
+use std::ffi::{c_char, c_void};
 
-use ash::vk::{self, TaggedStructure};
+use ash::vk::{
+    self, PhysicalDeviceVulkan11Properties as Vulkan11Properties,
+    PhysicalDeviceVulkan12Properties as Vulkan12Properties,
+    PhysicalDeviceVulkan13Properties as Vulkan13Properties, TaggedStructure,
+};
 
 use crate::device::extensions::API_VERSION;
 use crate::device::limits::{
-    self, MAX_FEEDBACK_VERTEX_BYTES, MAX_MESH_OUTPUTS, MAX_MESH_WORKGROUPS, MAX_SHARED_MEMORY_BYTES,
-    MAX_TASK_PAYLOAD_BYTES, MAX_VIEWS, MAX_WORKGROUP_COUNT, MAX_WORKGROUP_INVOCATIONS,
+    self, MAX_DESCRIPTORS_IN_SET, MAX_FEEDBACK_VERTEX_BYTES, MAX_INLINE_BLOCK_BYTES, MAX_INLINE_BLOCKS,
+    MAX_MESH_OUTPUTS, MAX_MESH_WORKGROUPS, MAX_SHARED_MEMORY_BYTES, MAX_TASK_PAYLOAD_BYTES, MAX_VIEWS,
+    MAX_WORKGROUP_COUNT, MAX_WORKGROUP_INVOCATIONS, SUBGROUP_SIZE,
 };
+use crate::device::vulkan14::Vulkan14Properties;
 
 /// Khronos assigns IDs to the drivers that it has approved.
 pub const VENDOR_ID: u32 = 0;
@@ -42,6 +48,9 @@ pub fn queue_family() -> vk::QueueFamilyProperties {
     }
 }
 
+/// The queue's threads run at the priority of the process.
+pub const GLOBAL_PRIORITIES: [vk::QueueGlobalPriorityKHR; 1] = [vk::QueueGlobalPriorityKHR::MEDIUM];
+
 pub fn core() -> vk::PhysicalDeviceProperties {
     let [major, minor, patch] =
         [env!("CARGO_PKG_VERSION_MAJOR"), env!("CARGO_PKG_VERSION_MINOR"), env!("CARGO_PKG_VERSION_PATCH")]
@@ -59,181 +68,345 @@ pub fn core() -> vk::PhysicalDeviceProperties {
     properties.device_name(c"Lapilli").expect("the name fits")
 }
 
-/// A block for each structure, with a row for each of its members. A row also names any other structure that has
-/// the property: `max_multiview_view_count: 32 => PhysicalDeviceVulkan11Properties`.
+fn text<const N: usize>(text: &str) -> [c_char; N] {
+    std::array::from_fn(|index| text.as_bytes().get(index).map_or(0, |&byte| byte as c_char))
+}
+
+const SUBGROUP_STAGES: vk::ShaderStageFlags = vk::ShaderStageFlags::from_raw(
+    vk::ShaderStageFlags::COMPUTE.as_raw()
+        | vk::ShaderStageFlags::FRAGMENT.as_raw()
+        | vk::ShaderStageFlags::TASK_EXT.as_raw()
+        | vk::ShaderStageFlags::MESH_EXT.as_raw(),
+);
+
+fn subgroup_operations() -> vk::SubgroupFeatureFlags {
+    vk::SubgroupFeatureFlags::BASIC
+        | vk::SubgroupFeatureFlags::VOTE
+        | vk::SubgroupFeatureFlags::ARITHMETIC
+        | vk::SubgroupFeatureFlags::BALLOT
+        | vk::SubgroupFeatureFlags::SHUFFLE
+        | vk::SubgroupFeatureFlags::SHUFFLE_RELATIVE
+        | vk::SubgroupFeatureFlags::CLUSTERED
+        | vk::SubgroupFeatureFlags::QUAD
+        | vk::SubgroupFeatureFlags::ROTATE_KHR
+        | vk::SubgroupFeatureFlags::ROTATE_CLUSTERED_KHR
+}
+
+/// An image's memory is the same in every layout, so the host can copy from and to any of them.
+pub const HOST_COPY_LAYOUTS: &[vk::ImageLayout] = &[
+    vk::ImageLayout::GENERAL,
+    vk::ImageLayout::COLOR_ATTACHMENT_OPTIMAL,
+    vk::ImageLayout::DEPTH_STENCIL_ATTACHMENT_OPTIMAL,
+    vk::ImageLayout::DEPTH_STENCIL_READ_ONLY_OPTIMAL,
+    vk::ImageLayout::SHADER_READ_ONLY_OPTIMAL,
+    vk::ImageLayout::TRANSFER_SRC_OPTIMAL,
+    vk::ImageLayout::TRANSFER_DST_OPTIMAL,
+    vk::ImageLayout::DEPTH_READ_ONLY_STENCIL_ATTACHMENT_OPTIMAL,
+    vk::ImageLayout::DEPTH_ATTACHMENT_STENCIL_READ_ONLY_OPTIMAL,
+    vk::ImageLayout::DEPTH_ATTACHMENT_OPTIMAL,
+    vk::ImageLayout::DEPTH_READ_ONLY_OPTIMAL,
+    vk::ImageLayout::STENCIL_ATTACHMENT_OPTIMAL,
+    vk::ImageLayout::STENCIL_READ_ONLY_OPTIMAL,
+    vk::ImageLayout::READ_ONLY_OPTIMAL,
+    vk::ImageLayout::ATTACHMENT_OPTIMAL,
+];
+
+/// Each structure has a row for each of its members. The structure of a version comes with the rows that it alone
+/// has, and the structures whose members it repeats.
 macro_rules! properties {
-    ($($structure:ident { $($property:ident: $value:expr $(=> $other:ident)?),+ $(,)? })*) => {
-        /// Fills in one structure of a chain. One that the table does not name is left alone.
+    (
+        $(version $version:ident { $($own:ident: $own_value:expr,)* } with {
+            $($part:ident { $($shared:ident: $shared_value:expr),+ $(,)? })*
+        })*
+        others { $($structure:ident { $($property:ident: $value:expr),+ $(,)? })* }
+    ) => {
+        /// Fills in one structure of a chain, except for its arrays. One that the table does not name is left alone.
         ///
         /// # Safety
         ///
         /// `address` is that of a writable structure of the type `structure`.
         pub unsafe fn report(structure: vk::StructureType, address: *mut c_void) {
-            $($(
-                property!(structure, address, $structure, $property, $value);
-                $(property!(structure, address, $other, $property, $value);)?
-            )+)*
+            $(
+                $(property!(structure, address, $version<'_>, $own, $own_value);)*
+                $($(
+                    property!(structure, address, $version<'_>, $shared, $shared_value);
+                    property!(structure, address, vk::$part<'_>, $shared, $shared_value);
+                )+)*
+            )*
+            $($(property!(structure, address, vk::$structure<'_>, $property, $value);)+)*
         }
     };
 }
 
 macro_rules! property {
-    ($tag:ident, $address:ident, $structure:ident, $property:ident, $value:expr) => {
-        if $tag == vk::$structure::STRUCTURE_TYPE {
+    ($tag:ident, $address:ident, $structure:ty, $property:ident, $value:expr) => {
+        if $tag == <$structure>::STRUCTURE_TYPE {
             let value = $value;
             // SAFETY: the structure has this type.
-            unsafe { (*$address.cast::<vk::$structure<'_>>()).$property = value };
+            unsafe { (*$address.cast::<$structure>()).$property = value };
         }
     };
 }
 
 properties! {
-    PhysicalDeviceProperties2 { properties: core() }
-    PhysicalDeviceIDProperties {
-        device_uuid: uuid("lapilli"),
-        driver_uuid: PIPELINE_CACHE_UUID,
-        device_luid: [0; vk::LUID_SIZE],
-        device_node_mask: 0,
-        device_luid_valid: vk::FALSE,
+    version Vulkan11Properties {
+        subgroup_size: SUBGROUP_SIZE,
+        subgroup_supported_stages: SUBGROUP_STAGES,
+        subgroup_supported_operations: subgroup_operations(),
+        subgroup_quad_operations_in_all_stages: vk::FALSE,
+    } with {
+        PhysicalDeviceIDProperties {
+            device_uuid: uuid("lapilli"),
+            driver_uuid: PIPELINE_CACHE_UUID,
+            device_luid: [0; vk::LUID_SIZE],
+            device_node_mask: 0,
+            device_luid_valid: vk::FALSE,
+        }
+        PhysicalDeviceMaintenance3Properties {
+            max_per_set_descriptors: MAX_DESCRIPTORS_IN_SET,
+            max_memory_allocation_size: limits::MAX_BUFFER_BYTES,
+        }
+        PhysicalDeviceMultiviewProperties {
+            max_multiview_view_count: MAX_VIEWS,
+            max_multiview_instance_index: u32::MAX,
+        }
+        PhysicalDevicePointClippingProperties {
+            point_clipping_behavior: vk::PointClippingBehavior::ALL_CLIP_PLANES,
+        }
+        PhysicalDeviceProtectedMemoryProperties { protected_no_fault: vk::FALSE }
     }
-    PhysicalDeviceMaintenance3Properties {
-        max_per_set_descriptors: limits::MAX_DESCRIPTORS_IN_SET,
-        max_memory_allocation_size: limits::MAX_BUFFER_BYTES,
+    version Vulkan12Properties {
+        framebuffer_integer_color_sample_counts: limits::SAMPLE_COUNTS,
+    } with {
+        PhysicalDeviceDepthStencilResolveProperties {
+            supported_depth_resolve_modes: vk::ResolveModeFlags::SAMPLE_ZERO,
+            supported_stencil_resolve_modes: vk::ResolveModeFlags::SAMPLE_ZERO,
+            independent_resolve_none: vk::TRUE,
+            independent_resolve: vk::TRUE,
+        }
+        PhysicalDeviceDescriptorIndexingProperties {
+            max_update_after_bind_descriptors_in_all_pools: u32::MAX,
+            shader_uniform_buffer_array_non_uniform_indexing_native: vk::TRUE,
+            shader_sampled_image_array_non_uniform_indexing_native: vk::FALSE,
+            shader_storage_buffer_array_non_uniform_indexing_native: vk::TRUE,
+            shader_storage_image_array_non_uniform_indexing_native: vk::FALSE,
+            shader_input_attachment_array_non_uniform_indexing_native: vk::FALSE,
+            robust_buffer_access_update_after_bind: vk::TRUE,
+            quad_divergent_implicit_lod: vk::FALSE,
+            max_per_stage_descriptor_update_after_bind_samplers: MAX_DESCRIPTORS_IN_SET,
+            max_per_stage_descriptor_update_after_bind_uniform_buffers: MAX_DESCRIPTORS_IN_SET,
+            max_per_stage_descriptor_update_after_bind_storage_buffers: MAX_DESCRIPTORS_IN_SET,
+            max_per_stage_descriptor_update_after_bind_sampled_images: MAX_DESCRIPTORS_IN_SET,
+            max_per_stage_descriptor_update_after_bind_storage_images: MAX_DESCRIPTORS_IN_SET,
+            max_per_stage_descriptor_update_after_bind_input_attachments: limits::MAX_INPUT_ATTACHMENTS,
+            max_per_stage_update_after_bind_resources: MAX_DESCRIPTORS_IN_SET,
+            max_descriptor_set_update_after_bind_samplers: MAX_DESCRIPTORS_IN_SET,
+            max_descriptor_set_update_after_bind_uniform_buffers: MAX_DESCRIPTORS_IN_SET,
+            max_descriptor_set_update_after_bind_uniform_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
+            max_descriptor_set_update_after_bind_storage_buffers: MAX_DESCRIPTORS_IN_SET,
+            max_descriptor_set_update_after_bind_storage_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
+            max_descriptor_set_update_after_bind_sampled_images: MAX_DESCRIPTORS_IN_SET,
+            max_descriptor_set_update_after_bind_storage_images: MAX_DESCRIPTORS_IN_SET,
+            max_descriptor_set_update_after_bind_input_attachments: limits::MAX_INPUT_ATTACHMENTS,
+        }
+        PhysicalDeviceDriverProperties {
+            driver_id: vk::DriverId::from_raw(0),
+            driver_name: text("Lapilli"),
+            driver_info: text(env!("CARGO_PKG_VERSION")),
+            conformance_version: vk::ConformanceVersion::default(),
+        }
+        // Arithmetic is IEEE 754's in its default mode.
+        PhysicalDeviceFloatControlsProperties {
+            denorm_behavior_independence: vk::ShaderFloatControlsIndependence::ALL,
+            rounding_mode_independence: vk::ShaderFloatControlsIndependence::ALL,
+            shader_signed_zero_inf_nan_preserve_float16: vk::TRUE,
+            shader_signed_zero_inf_nan_preserve_float32: vk::TRUE,
+            shader_signed_zero_inf_nan_preserve_float64: vk::TRUE,
+            shader_denorm_preserve_float16: vk::TRUE,
+            shader_denorm_preserve_float32: vk::TRUE,
+            shader_denorm_preserve_float64: vk::TRUE,
+            shader_denorm_flush_to_zero_float16: vk::FALSE,
+            shader_denorm_flush_to_zero_float32: vk::FALSE,
+            shader_denorm_flush_to_zero_float64: vk::FALSE,
+            shader_rounding_mode_rte_float16: vk::TRUE,
+            shader_rounding_mode_rte_float32: vk::TRUE,
+            shader_rounding_mode_rte_float64: vk::TRUE,
+            shader_rounding_mode_rtz_float16: vk::FALSE,
+            shader_rounding_mode_rtz_float32: vk::FALSE,
+            shader_rounding_mode_rtz_float64: vk::FALSE,
+        }
+        PhysicalDeviceSamplerFilterMinmaxProperties {
+            filter_minmax_single_component_formats: vk::TRUE,
+            filter_minmax_image_component_mapping: vk::TRUE,
+        }
+        PhysicalDeviceTimelineSemaphoreProperties { max_timeline_semaphore_value_difference: u64::MAX }
     }
-    PhysicalDeviceMultiviewProperties {
-        max_multiview_view_count: MAX_VIEWS,
-        max_multiview_instance_index: u32::MAX,
+    version Vulkan13Properties {
+        max_inline_uniform_total_size: MAX_INLINE_BLOCKS * MAX_INLINE_BLOCK_BYTES,
+    } with {
+        PhysicalDeviceInlineUniformBlockProperties {
+            max_inline_uniform_block_size: MAX_INLINE_BLOCK_BYTES,
+            max_per_stage_descriptor_inline_uniform_blocks: MAX_INLINE_BLOCKS,
+            max_per_stage_descriptor_update_after_bind_inline_uniform_blocks: MAX_INLINE_BLOCKS,
+            max_descriptor_set_inline_uniform_blocks: MAX_INLINE_BLOCKS,
+            max_descriptor_set_update_after_bind_inline_uniform_blocks: MAX_INLINE_BLOCKS,
+        }
+        PhysicalDeviceMaintenance4Properties { max_buffer_size: limits::MAX_BUFFER_BYTES }
+        PhysicalDeviceShaderIntegerDotProductProperties {
+            integer_dot_product8_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product8_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product8_bit_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product4x8_bit_packed_unsigned_accelerated: vk::FALSE,
+            integer_dot_product4x8_bit_packed_signed_accelerated: vk::FALSE,
+            integer_dot_product4x8_bit_packed_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product16_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product16_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product16_bit_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product32_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product32_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product32_bit_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product64_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product64_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product64_bit_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating8_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating8_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating8_bit_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating4x8_bit_packed_unsigned_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating4x8_bit_packed_signed_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating4x8_bit_packed_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating16_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating16_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating16_bit_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating32_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating32_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating32_bit_mixed_signedness_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating64_bit_unsigned_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating64_bit_signed_accelerated: vk::FALSE,
+            integer_dot_product_accumulating_saturating64_bit_mixed_signedness_accelerated: vk::FALSE,
+        }
+        PhysicalDeviceSubgroupSizeControlProperties {
+            min_subgroup_size: SUBGROUP_SIZE,
+            max_subgroup_size: SUBGROUP_SIZE,
+            max_compute_workgroup_subgroups: MAX_WORKGROUP_INVOCATIONS / SUBGROUP_SIZE,
+            required_subgroup_size_stages: SUBGROUP_STAGES,
+        }
+        PhysicalDeviceTexelBufferAlignmentProperties {
+            storage_texel_buffer_offset_alignment_bytes: limits::BUFFER_OFFSET_ALIGNMENT,
+            storage_texel_buffer_offset_single_texel_alignment: vk::TRUE,
+            uniform_texel_buffer_offset_alignment_bytes: limits::BUFFER_OFFSET_ALIGNMENT,
+            uniform_texel_buffer_offset_single_texel_alignment: vk::TRUE,
+        }
     }
-    PhysicalDevicePointClippingProperties {
-        point_clipping_behavior: vk::PointClippingBehavior::ALL_CLIP_PLANES,
+    version Vulkan14Properties {
+        dynamic_rendering_local_read_depth_stencil_attachments: vk::TRUE,
+        dynamic_rendering_local_read_multisampled_attachments: vk::TRUE,
+    } with {
+        PhysicalDeviceHostImageCopyPropertiesEXT {
+            optimal_tiling_layout_uuid: PIPELINE_CACHE_UUID,
+            identical_memory_type_requirements: vk::TRUE,
+        }
+        PhysicalDeviceLineRasterizationPropertiesKHR { line_sub_pixel_precision_bits: limits::SUB_PIXEL_BITS }
+        PhysicalDeviceMaintenance5PropertiesKHR {
+            early_fragment_multisample_coverage_after_sample_counting: vk::FALSE,
+            early_fragment_sample_mask_test_before_sample_counting: vk::TRUE,
+            depth_stencil_swizzle_one_support: vk::TRUE,
+            polygon_mode_point_size: vk::TRUE,
+            non_strict_single_pixel_wide_lines_use_parallelogram: vk::TRUE,
+            non_strict_wide_lines_use_parallelogram: vk::TRUE,
+        }
+        PhysicalDeviceMaintenance6PropertiesKHR {
+            block_texel_view_compatible_multiple_layers: vk::TRUE,
+            max_combined_image_sampler_descriptor_count: 1,
+            fragment_shading_rate_clamp_combiner_inputs: vk::FALSE,
+        }
+        PhysicalDevicePipelineRobustnessPropertiesEXT {
+            default_robustness_storage_buffers: vk::PipelineRobustnessBufferBehaviorEXT::ROBUST_BUFFER_ACCESS,
+            default_robustness_uniform_buffers: vk::PipelineRobustnessBufferBehaviorEXT::ROBUST_BUFFER_ACCESS,
+            default_robustness_vertex_inputs: vk::PipelineRobustnessBufferBehaviorEXT::ROBUST_BUFFER_ACCESS,
+            default_robustness_images: vk::PipelineRobustnessImageBehaviorEXT::ROBUST_IMAGE_ACCESS,
+        }
+        PhysicalDevicePushDescriptorPropertiesKHR { max_push_descriptors: limits::MAX_PUSH_DESCRIPTORS }
+        PhysicalDeviceVertexAttributeDivisorPropertiesKHR {
+            max_vertex_attrib_divisor: u32::MAX,
+            supports_non_zero_first_instance: vk::TRUE,
+        }
     }
-    PhysicalDeviceProtectedMemoryProperties { protected_no_fault: vk::FALSE }
-    PhysicalDeviceSubgroupProperties {
-        subgroup_size: limits::SUBGROUP_SIZE,
-        supported_stages: vk::ShaderStageFlags::COMPUTE
-            | vk::ShaderStageFlags::FRAGMENT
-            | vk::ShaderStageFlags::TASK_EXT
-            | vk::ShaderStageFlags::MESH_EXT,
-        supported_operations: vk::SubgroupFeatureFlags::BASIC
-            | vk::SubgroupFeatureFlags::VOTE
-            | vk::SubgroupFeatureFlags::ARITHMETIC
-            | vk::SubgroupFeatureFlags::BALLOT
-            | vk::SubgroupFeatureFlags::SHUFFLE
-            | vk::SubgroupFeatureFlags::SHUFFLE_RELATIVE
-            | vk::SubgroupFeatureFlags::CLUSTERED
-            | vk::SubgroupFeatureFlags::QUAD,
-        quad_operations_in_all_stages: vk::FALSE,
-    }
-
-    PhysicalDeviceDepthStencilResolveProperties {
-        supported_depth_resolve_modes: vk::ResolveModeFlags::SAMPLE_ZERO,
-        supported_stencil_resolve_modes: vk::ResolveModeFlags::SAMPLE_ZERO,
-        independent_resolve_none: vk::TRUE,
-        independent_resolve: vk::TRUE,
-    }
-    // Arithmetic is IEEE 754's in its default mode, and has 32 bits.
-    PhysicalDeviceFloatControlsProperties {
-        denorm_behavior_independence: vk::ShaderFloatControlsIndependence::ALL,
-        rounding_mode_independence: vk::ShaderFloatControlsIndependence::ALL,
-        shader_signed_zero_inf_nan_preserve_float16: vk::FALSE,
-        shader_signed_zero_inf_nan_preserve_float32: vk::TRUE,
-        shader_signed_zero_inf_nan_preserve_float64: vk::FALSE,
-        shader_denorm_preserve_float16: vk::FALSE,
-        shader_denorm_preserve_float32: vk::TRUE,
-        shader_denorm_preserve_float64: vk::FALSE,
-        shader_denorm_flush_to_zero_float16: vk::FALSE,
-        shader_denorm_flush_to_zero_float32: vk::FALSE,
-        shader_denorm_flush_to_zero_float64: vk::FALSE,
-        shader_rounding_mode_rte_float16: vk::FALSE,
-        shader_rounding_mode_rte_float32: vk::TRUE,
-        shader_rounding_mode_rte_float64: vk::FALSE,
-        shader_rounding_mode_rtz_float16: vk::FALSE,
-        shader_rounding_mode_rtz_float32: vk::FALSE,
-        shader_rounding_mode_rtz_float64: vk::FALSE,
-    }
-    PhysicalDeviceLineRasterizationPropertiesKHR { line_sub_pixel_precision_bits: limits::SUB_PIXEL_BITS }
-    PhysicalDeviceMaintenance4Properties { max_buffer_size: limits::MAX_BUFFER_BYTES }
-    PhysicalDeviceMaintenance5PropertiesKHR {
-        early_fragment_multisample_coverage_after_sample_counting: vk::FALSE,
-        early_fragment_sample_mask_test_before_sample_counting: vk::TRUE,
-        depth_stencil_swizzle_one_support: vk::TRUE,
-        polygon_mode_point_size: vk::TRUE,
-        non_strict_single_pixel_wide_lines_use_parallelogram: vk::TRUE,
-        non_strict_wide_lines_use_parallelogram: vk::TRUE,
-    }
-    PhysicalDeviceMaintenance6PropertiesKHR {
-        block_texel_view_compatible_multiple_layers: vk::TRUE,
-        max_combined_image_sampler_descriptor_count: 1,
-        fragment_shading_rate_clamp_combiner_inputs: vk::FALSE,
-    }
-    PhysicalDeviceVertexAttributeDivisorPropertiesEXT {
-        max_vertex_attrib_divisor: u32::MAX => PhysicalDeviceVertexAttributeDivisorPropertiesKHR,
-    }
-    PhysicalDeviceVertexAttributeDivisorPropertiesKHR { supports_non_zero_first_instance: vk::TRUE }
-
-    PhysicalDeviceClusterCullingShaderPropertiesHUAWEI {
-        max_work_group_count: [MAX_WORKGROUP_COUNT + 1, 1, 1],
-        max_work_group_size: [MAX_WORKGROUP_INVOCATIONS, 1, 1],
-        max_output_cluster_count: MAX_WORKGROUP_INVOCATIONS,
-        indirect_buffer_offset_alignment: 4,
-    }
-    PhysicalDeviceExtendedDynamicState3PropertiesEXT { dynamic_primitive_topology_unrestricted: vk::TRUE }
-    PhysicalDeviceGraphicsPipelineLibraryPropertiesEXT {
-        graphics_pipeline_library_fast_linking: vk::TRUE,
-        graphics_pipeline_library_independent_interpolation_decoration: vk::TRUE,
-    }
-    PhysicalDeviceMeshShaderPropertiesEXT {
-        max_task_work_group_total_count: MAX_MESH_WORKGROUPS,
-        max_task_work_group_count: [MAX_WORKGROUP_COUNT; 3],
-        max_task_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
-        max_task_work_group_size: [MAX_WORKGROUP_INVOCATIONS; 3],
-        max_task_payload_size: MAX_TASK_PAYLOAD_BYTES,
-        max_task_shared_memory_size: MAX_SHARED_MEMORY_BYTES,
-        max_task_payload_and_shared_memory_size: MAX_TASK_PAYLOAD_BYTES + MAX_SHARED_MEMORY_BYTES,
-        max_mesh_work_group_total_count: MAX_MESH_WORKGROUPS,
-        max_mesh_work_group_count: [MAX_WORKGROUP_COUNT; 3],
-        max_mesh_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
-        max_mesh_work_group_size: [MAX_WORKGROUP_INVOCATIONS; 3],
-        max_mesh_shared_memory_size: MAX_SHARED_MEMORY_BYTES,
-        max_mesh_payload_and_shared_memory_size: MAX_TASK_PAYLOAD_BYTES + MAX_SHARED_MEMORY_BYTES,
-        max_mesh_output_memory_size: MESH_OUTPUT_BYTES,
-        max_mesh_payload_and_output_memory_size: MAX_TASK_PAYLOAD_BYTES + MESH_OUTPUT_BYTES,
-        max_mesh_output_components: limits::MAX_VARYING_COMPONENTS as u32,
-        max_mesh_output_vertices: MAX_MESH_OUTPUTS,
-        max_mesh_output_primitives: MAX_MESH_OUTPUTS,
-        max_mesh_output_layers: limits::MAX_LAYERS,
-        max_mesh_multiview_view_count: MAX_VIEWS,
-        mesh_output_per_vertex_granularity: 1,
-        mesh_output_per_primitive_granularity: 1,
-        max_preferred_task_work_group_invocations: 64,
-        max_preferred_mesh_work_group_invocations: 128,
-        prefers_local_invocation_vertex_output: vk::TRUE,
-        prefers_local_invocation_primitive_output: vk::TRUE,
-        prefers_compact_vertex_output: vk::TRUE,
-        prefers_compact_primitive_output: vk::TRUE,
-    }
-    PhysicalDeviceMultiDrawPropertiesEXT { max_multi_draw_count: 1 << 20 }
-    PhysicalDeviceNestedCommandBufferPropertiesEXT { max_command_buffer_nesting_level: 256 }
-    PhysicalDeviceProvokingVertexPropertiesEXT {
-        provoking_vertex_mode_per_pipeline: vk::TRUE,
-        transform_feedback_preserves_triangle_fan_provoking_vertex: vk::TRUE,
-    }
-    PhysicalDeviceRobustness2PropertiesEXT {
-        robust_storage_buffer_access_size_alignment: 1,
-        robust_uniform_buffer_access_size_alignment: 1,
-    }
-    PhysicalDeviceShaderObjectPropertiesEXT { shader_binary_uuid: SHADER_BINARY_UUID, shader_binary_version: SHADER_BINARY_VERSION }
-    PhysicalDeviceTransformFeedbackPropertiesEXT {
-        max_transform_feedback_streams: limits::MAX_STREAMS as u32,
-        max_transform_feedback_buffers: limits::MAX_FEEDBACK_BUFFERS as u32,
-        // A counter buffer holds a byte offset in 32 bits.
-        max_transform_feedback_buffer_size: u32::MAX.into(),
-        max_transform_feedback_stream_data_size: MAX_FEEDBACK_VERTEX_BYTES,
-        max_transform_feedback_buffer_data_size: MAX_FEEDBACK_VERTEX_BYTES,
-        max_transform_feedback_buffer_data_stride: MAX_FEEDBACK_VERTEX_BYTES,
-        transform_feedback_queries: vk::TRUE,
-        transform_feedback_streams_lines_triangles: vk::TRUE,
-        transform_feedback_rasterization_stream_select: vk::TRUE,
-        transform_feedback_draw: vk::TRUE,
+    others {
+        PhysicalDeviceProperties2 { properties: core() }
+        PhysicalDeviceSubgroupProperties {
+            subgroup_size: SUBGROUP_SIZE,
+            supported_stages: SUBGROUP_STAGES,
+            supported_operations: subgroup_operations(),
+            quad_operations_in_all_stages: vk::FALSE,
+        }
+        PhysicalDeviceClusterCullingShaderPropertiesHUAWEI {
+            max_work_group_count: [MAX_WORKGROUP_COUNT + 1, 1, 1],
+            max_work_group_size: [MAX_WORKGROUP_INVOCATIONS, 1, 1],
+            max_output_cluster_count: MAX_WORKGROUP_INVOCATIONS,
+            indirect_buffer_offset_alignment: 4,
+        }
+        PhysicalDeviceCustomBorderColorPropertiesEXT {
+            max_custom_border_color_samplers: limits::MAX_SAMPLERS,
+        }
+        PhysicalDeviceExtendedDynamicState3PropertiesEXT { dynamic_primitive_topology_unrestricted: vk::TRUE }
+        PhysicalDeviceGraphicsPipelineLibraryPropertiesEXT {
+            graphics_pipeline_library_fast_linking: vk::TRUE,
+            graphics_pipeline_library_independent_interpolation_decoration: vk::TRUE,
+        }
+        PhysicalDeviceMeshShaderPropertiesEXT {
+            max_task_work_group_total_count: MAX_MESH_WORKGROUPS,
+            max_task_work_group_count: [MAX_WORKGROUP_COUNT; 3],
+            max_task_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
+            max_task_work_group_size: [MAX_WORKGROUP_INVOCATIONS; 3],
+            max_task_payload_size: MAX_TASK_PAYLOAD_BYTES,
+            max_task_shared_memory_size: MAX_SHARED_MEMORY_BYTES,
+            max_task_payload_and_shared_memory_size: MAX_TASK_PAYLOAD_BYTES + MAX_SHARED_MEMORY_BYTES,
+            max_mesh_work_group_total_count: MAX_MESH_WORKGROUPS,
+            max_mesh_work_group_count: [MAX_WORKGROUP_COUNT; 3],
+            max_mesh_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
+            max_mesh_work_group_size: [MAX_WORKGROUP_INVOCATIONS; 3],
+            max_mesh_shared_memory_size: MAX_SHARED_MEMORY_BYTES,
+            max_mesh_payload_and_shared_memory_size: MAX_TASK_PAYLOAD_BYTES + MAX_SHARED_MEMORY_BYTES,
+            max_mesh_output_memory_size: MESH_OUTPUT_BYTES,
+            max_mesh_payload_and_output_memory_size: MAX_TASK_PAYLOAD_BYTES + MESH_OUTPUT_BYTES,
+            max_mesh_output_components: limits::MAX_VARYING_COMPONENTS as u32,
+            max_mesh_output_vertices: MAX_MESH_OUTPUTS,
+            max_mesh_output_primitives: MAX_MESH_OUTPUTS,
+            max_mesh_output_layers: limits::MAX_LAYERS,
+            max_mesh_multiview_view_count: MAX_VIEWS,
+            mesh_output_per_vertex_granularity: 1,
+            mesh_output_per_primitive_granularity: 1,
+            max_preferred_task_work_group_invocations: 64,
+            max_preferred_mesh_work_group_invocations: 128,
+            prefers_local_invocation_vertex_output: vk::TRUE,
+            prefers_local_invocation_primitive_output: vk::TRUE,
+            prefers_compact_vertex_output: vk::TRUE,
+            prefers_compact_primitive_output: vk::TRUE,
+        }
+        PhysicalDeviceMultiDrawPropertiesEXT { max_multi_draw_count: 1 << 20 }
+        PhysicalDeviceNestedCommandBufferPropertiesEXT { max_command_buffer_nesting_level: 256 }
+        PhysicalDeviceProvokingVertexPropertiesEXT {
+            provoking_vertex_mode_per_pipeline: vk::TRUE,
+            transform_feedback_preserves_triangle_fan_provoking_vertex: vk::TRUE,
+        }
+        PhysicalDeviceRobustness2PropertiesEXT {
+            robust_storage_buffer_access_size_alignment: 1,
+            robust_uniform_buffer_access_size_alignment: 1,
+        }
+        PhysicalDeviceShaderObjectPropertiesEXT { shader_binary_uuid: SHADER_BINARY_UUID, shader_binary_version: SHADER_BINARY_VERSION }
+        PhysicalDeviceTransformFeedbackPropertiesEXT {
+            max_transform_feedback_streams: limits::MAX_STREAMS as u32,
+            max_transform_feedback_buffers: limits::MAX_FEEDBACK_BUFFERS as u32,
+            // A counter buffer holds a byte offset in 32 bits.
+            max_transform_feedback_buffer_size: u32::MAX.into(),
+            max_transform_feedback_stream_data_size: MAX_FEEDBACK_VERTEX_BYTES,
+            max_transform_feedback_buffer_data_size: MAX_FEEDBACK_VERTEX_BYTES,
+            max_transform_feedback_buffer_data_stride: MAX_FEEDBACK_VERTEX_BYTES,
+            transform_feedback_queries: vk::TRUE,
+            transform_feedback_streams_lines_triangles: vk::TRUE,
+            transform_feedback_rasterization_stream_select: vk::TRUE,
+            transform_feedback_draw: vk::TRUE,
+        }
+        PhysicalDeviceVertexAttributeDivisorPropertiesEXT { max_vertex_attrib_divisor: u32::MAX }
     }
 }
