@@ -139,7 +139,7 @@ pub trait Stage<'b> {
     /// Makes the active lanes helpers. For `OpKill` the reader then leaves the shader.
     fn demote(&mut self) {}
 
-    /// The address of the workgroup's memory, of the size that the reader asked for.
+    /// The address of the workgroup's memory, of the size that the reader asked for. It starts as zeros.
     fn workgroup_memory(&mut self) -> Option<Val<'b>> {
         None
     }

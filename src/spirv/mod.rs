@@ -49,7 +49,8 @@ pub struct Program {
 
 impl Program {
     /// `specialization` has the bytes of each specialization constant that is set, by its `SpecId`. With
-    /// `exact_bounds`, a vector that is partly outside its buffer still reaches the components that are inside.
+    /// `exact_bounds`, a vector that is partly outside its buffer still reaches the components that are inside,
+    /// and no index is so large that its offset wraps back into the buffer.
     pub fn new(
         words: &[u32],
         entry: &str,

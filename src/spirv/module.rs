@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
-use spirv::{BuiltIn, Decoration, ExecutionMode, Op, StorageClass};
+use rustc_hash::FxHashMap;
+use spirv::{BuiltIn, Capability, Decoration, ExecutionMode, Op, StorageClass};
 
 use super::constant::Constant;
 use super::decoration::Annotations;
@@ -71,12 +71,14 @@ pub struct Module {
     pub model: Model,
     pub annotations: Annotations,
     pub entry: Id,
+    pub has_variable_pointers: bool,
     variables: Vec<Id>,
     /// The value of the `WorkgroupSize` built-in.
     workgroup_size: Option<[u32; 3]>,
     modes: Vec<(ExecutionMode, Vec<u32>)>,
     definitions: IdMap<Definition>,
-    wide_results: FxHashSet<Id>,
+    /// The types of the results that have 64-bit scalars, as the values of pointers do.
+    wide_results: FxHashMap<Id, Id>,
 }
 
 impl Module {
@@ -96,11 +98,12 @@ impl Module {
             model,
             annotations: Annotations::default(),
             entry: 0,
+            has_variable_pointers: false,
             variables: Vec::new(),
             workgroup_size: None,
             modes: Vec::new(),
             definitions: IdMap::new(bound),
-            wide_results: FxHashSet::default(),
+            wide_results: FxHashMap::default(),
         };
         let reader = Reader {
             module,
@@ -174,7 +177,12 @@ impl Module {
 
     /// Whether a result has 64-bit scalars, which decides how long the literals of a switch on it are.
     pub fn is_wide(&self, id: Id) -> bool {
-        self.wide_results.contains(&id)
+        self.wide_results.contains_key(&id)
+    }
+
+    /// The `ArrayStride` of the type of a result that is a physical or a variable pointer.
+    pub fn pointer_stride(&self, id: Id) -> Option<u32> {
+        self.annotations.of(*self.wide_results.get(&id)?).get(Decoration::ArrayStride)
     }
 
     /// Whether an id names the instruction set `GLSL.std.450`.
@@ -183,7 +191,12 @@ impl Module {
     }
 
     pub fn mode(&self, wanted: ExecutionMode) -> Option<&[u32]> {
-        self.modes.iter().find(|(mode, _)| *mode == wanted).map(|(_, operands)| operands.as_slice())
+        self.modes(wanted).next()
+    }
+
+    /// The operands of each use of a mode. Those that control floats are given once for each width.
+    pub fn modes(&self, wanted: ExecutionMode) -> impl Iterator<Item = &[u32]> {
+        self.modes.iter().filter(move |(mode, _)| *mode == wanted).map(|(_, operands)| operands.as_slice())
     }
 
     fn define(&mut self, id: Id, definition: Definition) -> Checked {
@@ -232,9 +245,10 @@ impl Reader<'_> {
             let instruction = Instruction::at(words, self.position)?;
             if !self.is_ignored(instruction) {
                 if let [ty, result, ..] = *instruction.words
+                    && instruction.op != Op::TypePointer
                     && self.module.ty(ty).is_ok_and(|ty| ty.has_wide_scalar)
                 {
-                    self.module.wide_results.insert(result);
+                    self.module.wide_results.insert(result, ty);
                 }
                 match self.function.take() {
                     Some((id, function)) => self.inside_function(id, function, instruction)?,
@@ -250,7 +264,7 @@ impl Reader<'_> {
         match instruction.op {
             Op::Nop | Op::Source | Op::SourceContinued | Op::SourceExtension | Op::ModuleProcessed => true,
             Op::Name | Op::MemberName | Op::String | Op::Line | Op::NoLine => true,
-            Op::Capability | Op::Extension | Op::MemoryModel => true,
+            Op::Extension | Op::MemoryModel => true,
             Op::DecorationGroup | Op::DecorateId | Op::DecorateString | Op::MemberDecorateString => true,
             Op::ExtInst | Op::ExtInstWithForwardRefsKHR => instruction
                 .word(2)
@@ -262,6 +276,12 @@ impl Reader<'_> {
     fn declaration(&mut self, instruction: Instruction) -> Checked {
         let module = &mut self.module;
         match instruction.op {
+            Op::Capability => {
+                module.has_variable_pointers |= matches!(
+                    Capability::from_u32(instruction.word(0)?),
+                    Some(Capability::VariablePointers | Capability::VariablePointersStorageBuffer)
+                );
+            }
             Op::ExtInstImport => {
                 let (name, _) = instruction.string(1)?;
                 if name == b"GLSL.std.450" {
@@ -293,8 +313,14 @@ impl Reader<'_> {
             Op::Variable => self.variable(instruction)?,
             Op::Function => self.function = Some((instruction.word(1)?, Function::default())),
             _ => {
-                let ty = Type::read(module, instruction)?;
-                module.define(instruction.word(0)?, Definition::Type(Arc::new(ty)))?;
+                let ty = Definition::Type(Arc::new(Type::read(module, instruction)?));
+                let id = instruction.word(0)?;
+                let earlier = module.ty(id).and_then(Type::pointee);
+                let is_forward = earlier.is_ok_and(|pointee| matches!(pointee.kind, Kind::Valueless));
+                match is_forward && instruction.op == Op::TypePointer {
+                    true => module.definitions.insert(id, ty)?,
+                    false => module.define(id, ty)?,
+                }
             }
         }
         Ok(())
@@ -313,7 +339,7 @@ impl Reader<'_> {
     fn variable(&mut self, instruction: Instruction) -> Checked {
         let module = &mut self.module;
         let [pointer_type, id, class] = leading(instruction.words)?;
-        let Kind::Pointer(ty) = &module.ty(pointer_type)?.kind else {
+        let Kind::Pointer(ty, _) = &module.ty(pointer_type)?.kind else {
             return Err("its type is not a pointer");
         };
         let class = StorageClass::from_u32(class).ok_or(UNSUPPORTED)?;
@@ -343,6 +369,10 @@ impl Reader<'_> {
             let mut operands = instruction.words_from(2)?.to_vec();
             if mode == ExecutionMode::LocalSizeId {
                 operands = operands.iter().map(|&id| self.module.integer(id)).collect::<Checked<_>>()?;
+            } else if mode == ExecutionMode::FPFastMathDefault {
+                let [ty, flags] = leading(&operands)?;
+                operands =
+                    vec![self.module.ty(ty)?.scalar_of(Class::Float)?.bits, self.module.integer(flags)?];
             }
             self.module.modes.push((mode, operands));
         }

@@ -1,11 +1,12 @@
 //! Types, and how each splits into scalars.
 //!
 //! A value of any type is a flat list of scalars, in the order of its members, elements and columns.
-//! Narrow integers travel zero-extended in `I32`, and halves as the `F32` of the same value.
+//! Narrow integers travel zero-extended in `I32`, and halves as the `F32` of the same value. A pointer that
+//! may be stored or chosen is made of 64-bit integers: one if it is physical, and two if it is variable.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
-use spirv::{Decoration, Dim, Op};
+use spirv::{Decoration, Dim, Op, StorageClass};
 
 use super::decoration::Decorations;
 use super::environment::ImageType;
@@ -93,7 +94,7 @@ pub enum Kind {
     Matrix(Arc<Type>),
     Array(Arc<Type>),
     Struct(Vec<Member>),
-    Pointer(Arc<Type>),
+    Pointer(Arc<Type>, StorageClass),
     /// With a sampler or without.
     Image(ImageType),
     Sampler,
@@ -104,7 +105,7 @@ pub enum Kind {
 pub struct Type {
     pub kind: Kind,
     pub decorations: Decorations,
-    /// What a scalar, a vector or a matrix is made of.
+    /// What a scalar, a vector, a matrix or the value of a pointer is made of.
     pub scalar: Option<Scalar>,
     /// How many members, elements or columns it has. A runtime array has zero.
     pub length: u32,
@@ -149,9 +150,21 @@ impl Type {
             }
             Op::TypeRuntimeArray => Type { parts: u32::MAX, ..Type::repeated(Kind::Array, inner()?, 0) },
             Op::TypeStruct => Type::of_members(module, instruction)?,
-            Op::TypePointer => {
-                let pointee = module.shared_type(instruction.word(2)?)?;
-                Type { depth: pointee.depth + 1, ..Type::opaque(Kind::Pointer(pointee)) }
+            Op::TypePointer | Op::TypeForwardPointer => {
+                let class = StorageClass::from_u32(instruction.word(1)?).ok_or(UNSUPPORTED)?;
+                // What holds a pointer needs only its size, so types never form a cycle.
+                let pointee = match instruction.op {
+                    Op::TypePointer => module.shared_type(instruction.word(2)?)?,
+                    _ => Arc::new(Type::opaque(Kind::Valueless)),
+                };
+                let value = match class {
+                    StorageClass::PhysicalStorageBuffer => Type::of_addresses(1),
+                    StorageClass::StorageBuffer | StorageClass::Workgroup if module.has_variable_pointers => {
+                        Type::of_addresses(2)
+                    }
+                    _ => Type::opaque(Kind::Valueless),
+                };
+                Type { depth: pointee.depth + 1, kind: Kind::Pointer(pointee, class), ..value }
             }
             Op::TypeImage => {
                 let [_, _, dim, _, arrayed, multisampled, sampled] = leading(instruction.words)?;
@@ -194,6 +207,16 @@ impl Type {
     fn of_scalar(class: Class, bits: u32, signed: bool) -> Type {
         let scalar = Some(Scalar { class, bits, signed });
         Type { scalar, scalars: 1, parts: 1, has_wide_scalar: bits == 64, ..Type::opaque(Kind::Scalar) }
+    }
+
+    fn of_addresses(count: u32) -> Type {
+        Type { scalars: count, parts: count, ..Type::of_scalar(Class::Integer, 64, false) }
+    }
+
+    /// The type of the value of a physical pointer, or else of a variable one, whatever it points to.
+    pub fn of_any_pointer(is_physical: bool) -> &'static Type {
+        static TYPES: LazyLock<[Type; 2]> = LazyLock::new(|| [2, 1].map(Type::of_addresses));
+        &TYPES[usize::from(is_physical)]
     }
 
     fn repeated(kind: fn(Arc<Type>) -> Kind, element: Arc<Type>, length: u32) -> Type {
@@ -252,7 +275,7 @@ impl Type {
     }
 
     pub fn pointee(&self) -> Checked<&Type> {
-        if let Kind::Pointer(pointee) = &self.kind { Ok(pointee) } else { Err(MISMATCH) }
+        if let Kind::Pointer(pointee, _) = &self.kind { Ok(pointee) } else { Err(MISMATCH) }
     }
 
     /// A member, an element or a column, and how many scalars come before it.

@@ -138,7 +138,20 @@ impl<'m, 'b> Values<'m, 'b> {
     }
 
     pub fn object(&mut self, id: Id) -> Checked<Object<'m, 'b>> {
-        if let Item::Object(object) = self.item(id)? { Ok(object) } else { Err(MISMATCH) }
+        let item = self.item(id)?;
+        self.object_of(item)
+    }
+
+    /// A pointer gets its scalars only here, where it is used as a value.
+    pub fn object_of(&mut self, item: Item<'m, 'b>) -> Checked<Object<'m, 'b>> {
+        match item {
+            Item::Object(object) => Ok(object),
+            Item::Pointer(pointer) => {
+                let scalars = pointer.address()?.to_scalars();
+                self.make_object(Type::of_any_pointer(scalars.len() == 1), &scalars)
+            }
+            Item::Image(_) | Item::Sampler(_) => Err(MISMATCH),
+        }
     }
 
     /// The scalars of a scalar, a vector or a matrix.

@@ -7,7 +7,7 @@
 #[cfg(test)]
 mod tests;
 
-use std::f32::consts::{FRAC_1_PI, FRAC_1_SQRT_2, FRAC_PI_2, LN_2, LOG2_E, PI};
+use std::f32::consts::{FRAC_1_PI, FRAC_1_SQRT_2, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI};
 
 use super::{Type, Val};
 
@@ -122,7 +122,9 @@ pub fn atan(x: Val<'_>) -> Val<'_> {
 
 /// The angle of the origin is zero.
 pub fn atan2<'b>(y: Val<'b>, x: Val<'b>) -> Val<'b> {
-    let angle = y.eq(0.0).select(y.like(0.0), first_quadrant(y.abs(), x.abs()));
+    // Two infinities have no quotient.
+    let angle = y.abs().eq(x.abs()).select(y.like(FRAC_PI_4), first_quadrant(y.abs(), x.abs()));
+    let angle = y.eq(0.0).select(y.like(0.0), angle);
     flip_sign(x.lt(0.0).select(x.like(PI) - angle, angle), y)
 }
 

@@ -101,7 +101,9 @@ fn difference(value: Val<'_>, [end, start]: Direction) -> Val<'_> {
 fn sum<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Checked<Scalars<'b>> {
     let [left, right] = values.alike(operation.operands, Float)?;
     let mut factors = |side: usize| {
-        values.object(operation.operands[side]).map(|object| object.factors.filter(|_| operation.may_fuse))
+        values
+            .object(operation.operands[side])
+            .map(|object| object.factors.filter(|_| operation.controls.may_fuse))
     };
     let (left_factors, right_factors) = (factors(0)?, factors(1)?);
     let subtracts = operation.op == Op::FSub;

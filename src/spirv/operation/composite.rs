@@ -35,7 +35,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
             scalars[part].copy_from_slice(&object);
             scalars
         }
-        Op::CopyLogical => Scalars::from_slice(&values.object(leading::<1>(ids)?[0])?),
+        Op::CopyLogical | Op::ExpectKHR => Scalars::from_slice(&values.object(leading::<1>(ids)?[0])?),
         Op::VectorShuffle => {
             let [first, second] = leading(ids)?;
             let (first, second) = (values.object(first)?, values.object(second)?);

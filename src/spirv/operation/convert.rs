@@ -17,8 +17,14 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
         Op::ConvertFToS => (Float, Class::Integer, Convert::FloatToSigned),
         Op::ConvertUToF => (Unsigned, Class::Float, Convert::UnsignedToFloat),
         Op::ConvertSToF => (Signed, Class::Float, Convert::SignedToFloat),
+        Op::FConvert if operation.result.scalar_of(Class::Float)?.is_narrow() => {
+            let toward_zero = operation.controls.rounds_toward_zero;
+            return values.map(operation.operands, Float, |[a]| toward_half(a, toward_zero)).map(Some);
+        }
         Op::FConvert => (Float, Class::Float, Convert::FloatToFloat),
-        Op::UConvert => (Unsigned, Class::Integer, Convert::ZeroExtend),
+        Op::UConvert | Op::ConvertPtrToU | Op::ConvertUToPtr => {
+            (Unsigned, Class::Integer, Convert::ZeroExtend)
+        }
         Op::SConvert => (Signed, Class::Integer, Convert::SignExtend),
         Op::QuantizeToF16 => return values.map(operation.operands, Single, |[a]| quantize(a)).map(Some),
         Op::Bitcast => {
@@ -45,6 +51,24 @@ pub fn resize(value: Val<'_>, to: Type) -> Val<'_> {
         (true, false) => value.narrow(),
         _ => value,
     }
+}
+
+/// The `F32` whose nearest half is the one that a float should become.
+fn toward_half(value: Val<'_>, toward_zero: bool) -> Val<'_> {
+    let mut single = value;
+    if value.ty().is_wide() {
+        // Rounding to odd keeps the second rounding from meeting a tie that the first one made.
+        single = value.convert(Convert::FloatToFloat, Type::F32);
+        let rounded = single.convert(Convert::FloatToFloat, Type::F64);
+        let truncated = rounded.abs().gt(value.abs()).select(single.bits() - 1, single.bits());
+        single = rounded.ne(value).select((truncated | 1).bitcast(Type::F32), single);
+    }
+    if !toward_zero {
+        return single;
+    }
+    let half = single.convert(Convert::FloatToHalf, Type::I32);
+    let is_further = half.convert(Convert::HalfToFloat, Type::F32).abs().gt(single.abs());
+    is_further.select(half - 1, half).convert(Convert::HalfToFloat, Type::F32)
 }
 
 /// Rounds to a half, and flushes what is not normal as a half to a zero of its sign.

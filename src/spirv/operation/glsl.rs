@@ -7,7 +7,7 @@ use spirv::{GlslStd450Op as Glsl, Op};
 use super::convert::bitcast;
 use super::linear::{determinant, dot, inverse};
 use super::{Operation, Outcome};
-use crate::jit::ir::{Binary, Unary};
+use crate::jit::ir::{Binary, Convert, Unary};
 use crate::jit::{Type, Val, math};
 use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::id_map::Id;
@@ -27,6 +27,8 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
     if let Some(function) = elementary(op) {
         return values.map(ids, Single, |[x]| function(x)).map(Some);
     }
+    let min = |x, y| operation.controls.extreme(Binary::FMin, x, y);
+    let max = |x, y| operation.controls.extreme(Binary::FMax, x, y);
     let scalars = match op {
         Glsl::Round | Glsl::RoundEven => values.map(ids, Float, |[x]| x.round_even()),
         Glsl::Trunc => values.map(ids, Float, |[x]| x.unary(Unary::Trunc)),
@@ -44,14 +46,14 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
         Glsl::Sqrt => values.map(ids, Float, |[x]| x.sqrt()),
         Glsl::InverseSqrt => values.map(ids, Float, |[x]| x.like(1) / x.sqrt()),
 
-        Glsl::FMin => values.map(ids, Float, |[x, y]| x.min(y)),
-        Glsl::FMax => values.map(ids, Float, |[x, y]| x.max(y)),
-        Glsl::FClamp => values.map(ids, Float, |[x, low, high]| x.clamp(low, high)),
-        Glsl::NMin => values.map(ids, Float, |[x, y]| of_numbers(Binary::FMin, x, y)),
-        Glsl::NMax => values.map(ids, Float, |[x, y]| of_numbers(Binary::FMax, x, y)),
-        Glsl::NClamp => values.map(ids, Float, |[x, low, high]| {
-            of_numbers(Binary::FMin, of_numbers(Binary::FMax, x, low), high)
-        }),
+        Glsl::FMin => values.map(ids, Float, |[x, y]| min(x, y)),
+        Glsl::FMax => values.map(ids, Float, |[x, y]| max(x, y)),
+        Glsl::FClamp => values.map(ids, Float, |[x, low, high]| min(max(x, low), high)),
+        Glsl::NMin => values.map(ids, Float, |[x, y]| of_numbers(min, x, y)),
+        Glsl::NMax => values.map(ids, Float, |[x, y]| of_numbers(max, x, y)),
+        Glsl::NClamp => {
+            values.map(ids, Float, |[x, low, high]| of_numbers(min, of_numbers(max, x, low), high))
+        }
         Glsl::SMin => values.map(ids, Signed, |[x, y]| x.min(y)),
         Glsl::SMax => values.map(ids, Signed, |[x, y]| x.max(y)),
         Glsl::SClamp => values.map(ids, Signed, |[x, low, high]| x.clamp(low, high)),
@@ -130,8 +132,8 @@ fn elementary(op: Glsl) -> Option<for<'b> fn(Val<'b>) -> Val<'b>> {
 }
 
 /// A minimum or a maximum that is a NaN only if both operands are.
-fn of_numbers<'b>(op: Binary, x: Val<'b>, y: Val<'b>) -> Val<'b> {
-    y.ne(y).select(x, x.binary(op, y))
+fn of_numbers<'b>(extreme: impl Fn(Val<'b>, Val<'b>) -> Val<'b>, x: Val<'b>, y: Val<'b>) -> Val<'b> {
+    y.ne(y).select(x, extreme(x, y))
 }
 
 /// The two results of `Modf` or `Frexp`, in either of their forms.
@@ -178,7 +180,8 @@ fn geometric<'b>(values: &mut Values<'_, 'b>, op: Glsl, operation: Operation) ->
         }
         Glsl::Refract => {
             let [incident, normal] = values.alike(ids, Float)?;
-            let eta = values.scalar(leading::<3>(ids)?[2], normal[0].ty())?;
+            let (eta, ty) = (values.numbers(leading::<3>(ids)?[2], Float)?.1[0], normal[0].ty());
+            let eta = if eta.ty() == ty { eta } else { eta.convert(Convert::FloatToFloat, ty) };
             let (cosine, one) = (dot(operation, &normal, &incident), eta.like(1));
             let k = operation.multiply_add(-(eta * eta), operation.multiply_add(-cosine, cosine, one), one);
             let scale = -operation.multiply_add(eta, cosine, k.sqrt());

@@ -1,19 +1,22 @@
 //! The instructions whose result depends on their operands alone, in this lane or in its neighbours.
 //!
 //! Multiply-adds are fused here and nowhere else, from the expression alone, so two shaders with the same
-//! expression get the same bits. An instruction that is decorated `NoContraction` is never fused.
+//! expression get the same bits. An instruction that is decorated `NoContraction`, or whose fast-math mode
+//! does not allow contraction, is never fused.
 
 mod arithmetic;
 mod bits;
 mod composite;
 mod convert;
+mod float_controls;
 mod glsl;
+mod integer_dot;
 mod linear;
 pub mod subgroup;
 
 use std::rc::Rc;
 
-use spirv::{Decoration, Op};
+use spirv::Op;
 
 use super::error::{Checked, UNSUPPORTED};
 use super::id_map::Id;
@@ -21,6 +24,7 @@ use super::instruction::{Instruction, leading};
 use super::types::Type;
 use super::values::{Scalars, Values};
 use crate::jit::Val;
+use float_controls::FloatControls;
 pub use glsl::split;
 
 /// An instruction, taken apart.
@@ -29,22 +33,18 @@ struct Operation<'i> {
     op: Op,
     result: &'i Type,
     operands: &'i [Id],
-    may_fuse: bool,
+    controls: FloatControls,
 }
 
 impl Operation<'_> {
     /// `a * b + c`.
     fn multiply_add<'b>(self, a: Val<'b>, b: Val<'b>, c: Val<'b>) -> Val<'b> {
-        if self.may_fuse { a.fma(b, c) } else { a * b + c }
+        if self.controls.may_fuse { a.fma(b, c) } else { a * b + c }
     }
 }
 
 /// The result of a family of instructions, or `None` for an instruction of another family.
 type Outcome<'b> = Checked<Option<Scalars<'b>>>;
-
-fn may_fuse(values: &Values, result: Id) -> bool {
-    !values.module.annotations.of(result).has(Decoration::NoContraction)
-}
 
 /// The scalars of an instruction's result.
 pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Checked<Scalars<'b>> {
@@ -55,7 +55,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Che
         op: instruction.op,
         result,
         operands: instruction.words_from(2)?,
-        may_fuse: may_fuse(values, instruction.word(1)?),
+        controls: FloatControls::of(values.module, result, instruction.word(1)?),
     };
     if let Some(scalars) = composite::compute(values, operation)? {
         return Ok(scalars);
@@ -67,6 +67,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Che
         convert::compute,
         bits::compute,
         subgroup::compute,
+        integer_dot::compute,
     ] {
         if let Some(scalars) = family(values, operation)? {
             return normalize(result, scalars);
@@ -94,11 +95,13 @@ pub fn factors<'b>(
     values: &mut Values<'_, 'b>,
     instruction: Instruction,
 ) -> Checked<Option<Rc<[[Val<'b>; 2]]>>> {
-    if !matches!(instruction.op, Op::FMul | Op::VectorTimesScalar) || !may_fuse(values, instruction.word(1)?)
-    {
+    if !matches!(instruction.op, Op::FMul | Op::VectorTimesScalar) {
         return Ok(None);
     }
-    let [_, _, left, right] = leading(instruction.words)?;
+    let [ty, id, left, right] = leading(instruction.words)?;
+    if !FloatControls::of(values.module, values.module.ty(ty)?, id).may_fuse {
+        return Ok(None);
+    }
     let (left, right) = (values.object(left)?, values.object(right)?);
     Ok(Some(left.iter().enumerate().map(|(index, &factor)| [factor, right[index % right.len()]]).collect()))
 }

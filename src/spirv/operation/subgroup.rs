@@ -132,7 +132,8 @@ pub fn built_in(builder: &Builder, name: BuiltIn, element: u32) -> Option<Val<'_
 
 pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let op = operation.op;
-    if !(Op::GroupNonUniformElect as u32..=Op::GroupNonUniformQuadSwap as u32).contains(&(op as u32)) {
+    let core = Op::GroupNonUniformElect as u32..=Op::GroupNonUniformQuadSwap as u32;
+    if !core.contains(&(op as u32)) && op != Op::GroupNonUniformRotateKHR {
         return Ok(None);
     }
     let [scope] = leading(operation.operands)?;
@@ -153,12 +154,23 @@ pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> 
         | Op::GroupNonUniformShuffleDown
         | Op::GroupNonUniformQuadBroadcast
         | Op::GroupNonUniformQuadSwap => shuffle(values, group, op, ids),
+        Op::GroupNonUniformRotateKHR => {
+            let cluster = ids.get(2).map_or(Ok(group), |&size| cluster(values, size))?;
+            shuffle(values, cluster, Op::GroupNonUniformShuffleDown, ids)
+        }
         _ => match arithmetic(op) {
             Some((op, reading)) => scan(values, op, reading, ids),
             None => vote(values, group, op, ids).map(|scalar| Scalars::from_slice(&[scalar])),
         },
     };
     scalars.map(Some)
+}
+
+/// A cluster of a constant size. One that is too large is undefined only if it is reached.
+fn cluster<'b>(values: &Values<'_, 'b>, size: Id) -> Checked<Group<'b>> {
+    let size = values.module.integer(size)?.min(SUBGROUP_SIZE);
+    require(size.is_power_of_two(), "its cluster size is not a power of two")?;
+    Ok(Group::new(values.builder, size))
 }
 
 /// The votes, and the operations on a ballot.
@@ -257,16 +269,14 @@ fn identity(op: Binary, value: Val<'_>, bits: u32) -> Val<'_> {
 fn scan<'b>(values: &mut Values<'_, 'b>, op: Binary, reading: Reading, ids: &[Id]) -> Checked<Scalars<'b>> {
     let [kind, value] = leading(ids)?;
     let kind = GroupOperation::from_u32(kind).ok_or(UNSUPPORTED)?;
-    let size = match kind {
+    let group = match kind {
         GroupOperation::Reduce | GroupOperation::InclusiveScan | GroupOperation::ExclusiveScan => {
-            SUBGROUP_SIZE
+            Group::new(values.builder, SUBGROUP_SIZE)
         }
-        // A cluster that is too large is undefined only if it is reached.
-        GroupOperation::ClusteredReduce => values.module.integer(leading::<3>(ids)?[2])?.min(SUBGROUP_SIZE),
+        GroupOperation::ClusteredReduce => cluster(values, leading::<3>(ids)?[2])?,
         _ => return Err(UNSUPPORTED),
     };
-    require(size.is_power_of_two(), "its cluster size is not a power of two")?;
-    let (group, (scalar, operands)) = (Group::new(values.builder, size), values.numbers(value, reading)?);
+    let (scalar, operands) = values.numbers(value, reading)?;
     let result = |value| {
         let inclusive = group.inclusive_scan(value, op);
         match kind {

@@ -192,7 +192,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         for &position in &blocks[to].phis {
             let phi = self.fetch(position)?;
             let pair = phi.words_from(2)?.chunks_exact(2).find(|pair| pair[1] == blocks[from].label);
-            let value = self.values.object(pair.ok_or("it lacks a block that branches to it")?[0])?;
+            let value = self.object(pair.ok_or("it lacks a block that branches to it")?[0])?;
             let ty = self.module.ty(phi.word(0)?)?;
             self.write_local(frame.phis[&position], self.builder.int(0), ty, &value)?;
         }
@@ -204,7 +204,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         self.at_end_of(frame, from);
         match frame.result_local {
             Some((local, ty)) => {
-                let value = self.values.object(value)?;
+                let value = self.object(value)?;
                 self.write_local(local, self.builder.int(0), ty, &value)
             }
             None => {

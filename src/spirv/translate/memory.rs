@@ -2,13 +2,14 @@
 //!
 //! An offset is a sum of indices times strides, plus a constant, which is the form that the compiler turns
 //! into vector loads. The constant saturates. The sum may wrap, but the access is checked after that, so it
-//! never leaves its memory.
+//! never leaves its memory. With exact bounds the sum saturates too.
 
 use spirv::Decoration;
 
 use super::Translator;
-use super::pointer::{Index, Place, READ_ONLY};
-use crate::jit::{self, Memory, Val};
+use super::pointer::{Index, READ_ONLY};
+use crate::jit::ir::UNCHECKED;
+use crate::jit::{self, Memory, Stability, Val};
 use crate::spirv::error::{Checked, Fault, MISMATCH};
 use crate::spirv::instruction::{Instruction, leading};
 use crate::spirv::types::{Class, Kind, Scalar, Type};
@@ -52,7 +53,9 @@ impl Layout {
     /// How far a value reaches from its start, in bytes. It saturates.
     pub fn extent(self, ty: &Type) -> Checked<u32> {
         let (offset, layout, last) = match (&ty.kind, ty.element()) {
-            (Kind::Scalar, _) => return Ok(ty.scalar.map_or(0, |scalar| scalar.bits / 8)),
+            (Kind::Scalar | Kind::Pointer(..), _) => {
+                return Ok(ty.scalar.map_or(0, |scalar| scalar.bits / 8));
+            }
             (_, Some(element)) => {
                 let (stride, layout) = self.stride(ty)?;
                 (stride.saturating_mul(ty.length.saturating_sub(1)), layout, element)
@@ -94,7 +97,7 @@ pub struct Address<'b> {
     pub memory: Memory<'b>,
     pub variable_offset: Option<Val<'b>>,
     constant_offset: u32,
-    layout: Layout,
+    pub layout: Layout,
     sharing: Sharing,
     /// Each scalar is checked against the bounds by itself.
     exact_bounds: bool,
@@ -107,6 +110,43 @@ impl<'b> Address<'b> {
 
     pub fn with_exact_bounds(self, exact_bounds: bool) -> Self {
         Address { exact_bounds, ..self }
+    }
+
+    /// Where the value of a physical pointer leads. Nothing says how far its buffer reaches.
+    pub fn physical(base: Val<'b>) -> Self {
+        Address::new(Memory::unchecked(base, Stability::Mutable), Layout::EXPLICIT, Sharing::External)
+    }
+
+    /// Where the value of a variable pointer leads. A null one has a size of zero.
+    pub fn variable([base, range]: [Val<'b>; 2], layout: Layout, sharing: Sharing) -> Self {
+        let memory = Memory { base, size: (range >> 32).narrow(), stability: Stability::Mutable };
+        Address { variable_offset: Some(range.narrow()), ..Address::new(memory, layout, sharing) }
+    }
+
+    /// The value of a pointer to here, as [`Self::physical`] or [`Self::variable`] takes it.
+    pub fn to_scalars(self) -> Scalars<'b> {
+        let Memory { base, size, .. } = self.memory;
+        match self.is_physical() {
+            true => Scalars::from_slice(&[self.absolute()]),
+            false => Scalars::from_slice(&[base, (size.widen() << 32) | self.offset().widen()]),
+        }
+    }
+
+    fn is_physical(&self) -> bool {
+        self.memory.size.known() == Some(UNCHECKED.into())
+    }
+
+    pub fn absolute(&self) -> Val<'b> {
+        self.memory.base + self.offset().widen()
+    }
+
+    /// The address at a distance, which is a signed `I64`.
+    pub fn displaced(self, bytes: Val<'b>) -> Self {
+        if self.is_physical() {
+            return Address { memory: Memory { base: self.memory.base + bytes, ..self.memory }, ..self };
+        }
+        let offset = (self.offset().widen() + bytes).unsigned_min(OUT_OF_RANGE - 1).narrow();
+        Address { variable_offset: Some(offset), constant_offset: 0, ..self }
     }
 
     pub fn offset(&self) -> Val<'b> {
@@ -134,7 +174,13 @@ impl<'b> Address<'b> {
                     return self.child(ty, index as u32);
                 }
                 let (stride, layout) = self.layout.stride(ty)?;
-                let offset = self.variable_offset.map_or(index * stride, |offset| offset + index * stride);
+                // Two terms that are held to this cannot wrap, and it is past the end of every memory.
+                let hold = |value: Val<'b>, most: u32| {
+                    if self.exact_bounds { value.unsigned_min(most) } else { value }
+                };
+                let term = hold(hold(index, OUT_OF_RANGE.div_ceil(stride.max(1))) * stride, OUT_OF_RANGE - 1);
+                let offset =
+                    self.variable_offset.map_or(term, |offset| hold(offset + term, OUT_OF_RANGE - 1));
                 Ok(Address { variable_offset: Some(offset), layout, ..self })
             }
         }
@@ -150,7 +196,7 @@ impl<'b> Address<'b> {
 
     /// Visits, in order, the offset, type and length of each run of scalars that one access can move.
     fn for_each_run(self, ty: &Type, visit: &mut impl FnMut(Val<'b>, Scalar, usize)) -> Checked {
-        let (Kind::Scalar | Kind::Vector(_), Some(scalar)) = (&ty.kind, ty.scalar) else {
+        let (Kind::Scalar | Kind::Vector(_) | Kind::Pointer(..), Some(scalar)) = (&ty.kind, ty.scalar) else {
             return (0..ty.length)
                 .try_for_each(|index| self.child(ty, index)?.for_each_run(ty.child(index)?.0, visit));
         };
@@ -207,8 +253,7 @@ impl<'b> Translator<'_, 'b> {
     pub(super) fn array_length(&mut self, instruction: Instruction) -> Checked {
         let [_, _, structure, member] = leading(instruction.words)?;
         let structure = self.pointer(structure)?;
-        let Place::Memory(address) = structure.place else { return Err(MISMATCH) };
-        let array = address.child(structure.ty, member)?;
+        let array = structure.address()?.child(structure.ty, member)?;
         let (stride, _) = array.layout.stride(structure.ty.child(member)?.0)?;
         let bytes = array.memory.size - array.offset().unsigned_min(array.memory.size);
         self.define(instruction, &[bytes.binary(jit::ir::Binary::UDiv, stride)])

@@ -1,5 +1,6 @@
 //! Emits an entry point, one instruction at a time.
 
+mod addressing;
 mod atomic;
 mod flow;
 mod image;
@@ -108,11 +109,17 @@ impl<'m, 'b> Translator<'m, 'b> {
             }
             Op::Variable => self.function_variable(instruction),
             Op::AccessChain | Op::InBoundsAccessChain => self.access_chain(instruction),
+            Op::PtrAccessChain => self.pointer_access_chain(instruction),
+            Op::PtrEqual | Op::PtrNotEqual | Op::PtrDiff => self.compare_pointers(instruction),
+            Op::Select if self.module.ty(instruction.word(0)?)?.pointee().is_ok() => {
+                self.select_pointer(instruction)
+            }
+            Op::AssumeTrueKHR => Ok(()),
             Op::ArrayLength => self.array_length(instruction),
             Op::Load => self.load_instruction(instruction),
             Op::Store => {
                 let [pointer, object] = leading(instruction.words)?;
-                let (pointer, object) = (self.pointer(pointer)?, self.values.object(object)?);
+                let (pointer, object) = (self.pointer(pointer)?, self.object(object)?);
                 self.store(&pointer, &object)
             }
             Op::CopyMemory => {

@@ -1,7 +1,7 @@
 //! Pointers, and the instructions that follow them.
 //!
-//! Pointers are logical, so the kind of place that one leads to is known here, and only its indices are
-//! values. Each kind checks its accesses in its own way.
+//! The kind of place that a pointer leads to is known here, and only its indices are values. Each kind checks
+//! its accesses in its own way. [`super::addressing`] has the pointers that are values as a whole.
 
 use std::rc::Rc;
 
@@ -15,7 +15,7 @@ use crate::spirv::error::{Checked, Fault, MISMATCH, UNSUPPORTED};
 use crate::spirv::id_map::Id;
 use crate::spirv::instruction::{Instruction, leading};
 use crate::spirv::types::{Kind, Type};
-use crate::spirv::values::{Image, Item, Scalars};
+use crate::spirv::values::{Image, Item, Object, Scalars};
 
 pub const READ_ONLY: Fault = "it writes through a pointer that is read-only";
 
@@ -23,6 +23,12 @@ pub struct Pointer<'m, 'b> {
     /// What it points to.
     pub(super) ty: &'m Type,
     pub(super) place: Place<'m, 'b>,
+}
+
+impl<'b> Pointer<'_, 'b> {
+    pub fn address(&self) -> Checked<Address<'b>> {
+        if let Place::Memory(address) = self.place { Ok(address) } else { Err(MISMATCH) }
+    }
 }
 
 #[derive(Clone)]
@@ -56,7 +62,17 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     pub(super) fn pointer(&mut self, id: Id) -> Checked<Rc<Pointer<'m, 'b>>> {
-        if let Item::Pointer(pointer) = self.item(id)? { Ok(pointer) } else { Err(MISMATCH) }
+        match self.item(id)? {
+            Item::Pointer(pointer) => Ok(pointer),
+            Item::Object(object) => self.pointer_from_value(&object).map(Rc::new),
+            Item::Image(_) | Item::Sampler(_) => Err(MISMATCH),
+        }
+    }
+
+    /// The value of an operand that may be a pointer, even a variable itself.
+    pub(super) fn object(&mut self, id: Id) -> Checked<Object<'m, 'b>> {
+        let item = self.item(id)?;
+        self.values.object_of(item)
     }
 
     pub(super) fn define_pointer(&mut self, id: Id, pointer: Pointer<'m, 'b>) -> Checked {
@@ -66,8 +82,11 @@ impl<'m, 'b> Translator<'m, 'b> {
     pub(super) fn access_chain(&mut self, instruction: Instruction) -> Checked {
         let [_, id, base] = leading(instruction.words)?;
         let base = self.pointer(base)?;
-        let mut pointer = Pointer { ty: base.ty, place: base.place.clone() };
-        for &index in instruction.words_from(3)? {
+        self.define_chain(id, Pointer { ty: base.ty, place: base.place.clone() }, instruction.words_from(3)?)
+    }
+
+    pub(super) fn define_chain(&mut self, id: Id, mut pointer: Pointer<'m, 'b>, indices: &[Id]) -> Checked {
+        for &index in indices {
             let index = match pointer.ty.kind {
                 Kind::Struct(_) => Index::Member(self.module.integer(index)?),
                 _ => Index::Element(self.values.index(index)?),

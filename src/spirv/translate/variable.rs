@@ -47,7 +47,7 @@ impl<'m, 'b> Translator<'m, 'b> {
     fn local_variable(&mut self, id: Id, ty: &'m Type, initializer: Option<Id>) -> Checked {
         let pointer = Pointer { ty, place: Place::Local(self.declare(ty)?, self.builder.int(0)) };
         if let Some(initializer) = initializer {
-            let value = self.values.object(initializer)?;
+            let value = self.object(initializer)?;
             self.store(&pointer, &value)?;
         }
         self.define_pointer(id, pointer)
@@ -87,7 +87,8 @@ impl<'m, 'b> Translator<'m, 'b> {
                 ))
             }
             StorageClass::TaskPayloadWorkgroupEXT => self.task_payload(ty)?,
-            StorageClass::Workgroup if variable.initializer.is_none() => self.workgroup_variable(id, ty)?,
+            // Its initializer can only be null, which is how the memory starts.
+            StorageClass::Workgroup => self.workgroup_variable(id, ty)?,
             _ => return Err("a variable's storage class is not supported"),
         };
         Ok(Pointer { ty, place })
@@ -116,12 +117,27 @@ impl<'m, 'b> Translator<'m, 'b> {
         let stability = if is_constant { Stability::Constant } else { Stability::Mutable };
         let memory = Memory { stability, ..self.resources.buffer(descriptor) };
         let sharing = if is_storage { Sharing::External } else { Sharing::ReadOnly };
-        let exact_bounds = matches!(self.purpose, Purpose::Emit { exact_bounds: true, .. });
-        Ok(Place::Memory(Address::new(memory, Layout::EXPLICIT, sharing).with_exact_bounds(exact_bounds)))
+        Ok(Place::Memory(
+            Address::new(memory, Layout::EXPLICIT, sharing).with_exact_bounds(self.has_exact_bounds()),
+        ))
+    }
+
+    pub(super) fn has_exact_bounds(&self) -> bool {
+        matches!(self.purpose, Purpose::Emit { exact_bounds: true, .. })
+    }
+
+    /// The distance between the scalars of a workgroup variable. A variable pointer does not say
+    /// which variable it leads into, so with those all have the same.
+    pub(super) fn workgroup_unit(&self, ty: &Type) -> u32 {
+        let is_wide = |(_, variable): (Id, &Variable)| {
+            variable.class == StorageClass::Workgroup && variable.ty.has_wide_scalar
+        };
+        let follows_others = self.module.has_variable_pointers && self.module.variables().any(is_wide);
+        if follows_others { 8 } else { natural_unit(ty) }
     }
 
     fn workgroup_variable(&mut self, id: Id, ty: &Type) -> Checked<Place<'m, 'b>> {
-        let (layout, size) = own_layout(ty)?;
+        let (layout, size) = own_layout(ty, self.workgroup_unit(ty))?;
         if !self.workgroup_offsets.contains_key(&id) {
             self.reserve(ty)?;
             let offset = self.usage.workgroup_bytes.next_multiple_of(WORKGROUP_ALIGNMENT);
@@ -139,7 +155,7 @@ impl<'m, 'b> Translator<'m, 'b> {
 
     /// An entry point has one payload at most. Both stages declare the same type, and so agree on its layout.
     fn task_payload(&mut self, ty: &Type) -> Checked<Place<'m, 'b>> {
-        let (layout, size) = own_layout(ty)?;
+        let (layout, size) = own_layout(ty, natural_unit(ty))?;
         self.usage.payload_bytes = self.usage.payload_bytes.max(size);
         let base = self.stage.task_payload().ok_or("the stage has no task payload")?;
         let memory = Memory { base, size: self.builder.int(size), stability: Stability::Mutable };
@@ -148,8 +164,11 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 }
 
+fn natural_unit(ty: &Type) -> u32 {
+    if ty.has_wide_scalar { 8 } else { 4 }
+}
+
 /// The layout and the size of a variable in memory that only shaders see.
-fn own_layout(ty: &Type) -> Checked<(Layout, u32)> {
-    let unit = if ty.has_wide_scalar { 8 } else { 4 };
+fn own_layout(ty: &Type, unit: u32) -> Checked<(Layout, u32)> {
     Ok((Layout::Uniform { unit }, ty.splittable()?.scalars * unit))
 }

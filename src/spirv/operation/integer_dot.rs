@@ -1,0 +1,60 @@
+//! Integer dot products. Only the last addition, of the accumulator, saturates.
+
+use spirv::Op;
+
+use super::convert::{bitcast, resize};
+use super::{Operation, Outcome};
+use crate::jit::Val;
+use crate::jit::ir::Convert;
+use crate::spirv::error::{Checked, MISMATCH, require};
+use crate::spirv::id_map::Id;
+use crate::spirv::instruction::leading;
+use crate::spirv::types::{Class, Scalar};
+use crate::spirv::values::Reading::Unsigned;
+use crate::spirv::values::{Scalars, Values};
+
+pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+    let (left_is_signed, right_is_signed) = match operation.op {
+        Op::SDot | Op::SDotAccSat => (true, true),
+        Op::SUDot | Op::SUDotAccSat => (true, false),
+        Op::UDot | Op::UDotAccSat => (false, false),
+        _ => return Ok(None),
+    };
+    let result = Scalar { signed: left_is_signed, ..operation.result.scalar_of(Class::Integer)? };
+    let [left, right] = leading(operation.operands)?;
+    let left = components(values, left, left_is_signed, result)?;
+    let right = components(values, right, right_is_signed, result)?;
+    require(left.len() == right.len(), MISMATCH)?;
+    let mut sum = left.into_iter().zip(right).map(|(a, b)| a * b).reduce(|a, b| a + b).ok_or(MISMATCH)?;
+    if matches!(operation.op, Op::SDotAccSat | Op::SUDotAccSat | Op::UDotAccSat) {
+        let accumulator = values.scalar(leading::<3>(operation.operands)?[2], result.ir())?;
+        sum = saturating_add(result, sum, result.export(accumulator));
+    }
+    Ok(Some(Scalars::from_slice(&[sum])))
+}
+
+/// The components of a vector, or the four bytes of a scalar, extended to the result's type.
+fn components<'b>(values: &mut Values<'_, 'b>, id: Id, signed: bool, result: Scalar) -> Checked<Scalars<'b>> {
+    let (given, mut scalars) = values.numbers(id, Unsigned)?;
+    let mut component = Scalar { signed, ..given };
+    if scalars.len() == 1 {
+        component.bits = 8;
+        scalars = bitcast(&scalars, given, component)?;
+    }
+    let extend = |value: Val<'b>| match signed && result.bits == 64 && component.bits < 64 {
+        true => value.convert(Convert::SignExtend, result.ir()),
+        false => resize(value, result.ir()),
+    };
+    Ok(scalars.into_iter().map(|value| extend(component.export(value))).collect())
+}
+
+/// Narrow operands are extended as their sign asks.
+fn saturating_add<'b>(scalar: Scalar, a: Val<'b>, b: Val<'b>) -> Val<'b> {
+    let (sum, greatest) = (a + b, u64::MAX >> (64 - scalar.bits + u32::from(scalar.signed)));
+    match (scalar.signed, scalar.is_narrow()) {
+        (true, true) => sum.clamp(!greatest, greatest),
+        (false, true) => sum.unsigned_min(greatest),
+        (true, false) => ((a ^ sum) & (b ^ sum)).lt(0).select(a.sar(scalar.bits - 1) ^ greatest, sum),
+        (false, false) => sum.below(a).select(sum.like(greatest), sum),
+    }
+}

@@ -1,0 +1,86 @@
+//! Pointers as values: physical pointers, and variable pointers into storage buffers and workgroup memory.
+//!
+//! A physical pointer is an address. A variable pointer is the base of its memory, and then that memory's size
+//! with the offset into it, so its accesses are checked like any other. Either kind takes this form only where it is
+//! stored, chosen or converted, so a chain of indices from one pointer still gives vector loads.
+
+use spirv::{Op, StorageClass};
+
+use super::Translator;
+use super::memory::{Address, Layout, Sharing};
+use super::pointer::{Place, Pointer};
+use crate::jit::ir::Convert;
+use crate::jit::{self, Val};
+use crate::spirv::error::{Checked, MISMATCH};
+use crate::spirv::id_map::Id;
+use crate::spirv::instruction::{Instruction, leading};
+use crate::spirv::types::{Class, Kind};
+use crate::spirv::values::{Object, Reading, Scalars};
+
+impl<'m, 'b> Translator<'m, 'b> {
+    pub(super) fn pointer_from_value(&self, value: &Object<'m, 'b>) -> Checked<Pointer<'m, 'b>> {
+        let Kind::Pointer(ty, class) = &value.ty.kind else { return Err(MISMATCH) };
+        let address = match (class, &**value) {
+            (_, &[address]) => Address::physical(address),
+            (StorageClass::Workgroup, &[base, range]) => {
+                let layout = Layout::Uniform { unit: self.workgroup_unit(ty) };
+                Address::variable([base, range], layout, Sharing::Workgroup)
+            }
+            (_, &[base, range]) => Address::variable([base, range], Layout::EXPLICIT, Sharing::External)
+                .with_exact_bounds(self.has_exact_bounds()),
+            _ => return Err(MISMATCH),
+        };
+        Ok(Pointer { ty, place: Place::Memory(address) })
+    }
+
+    /// The bytes between the elements of the array that the pointer `id` leads into.
+    fn element_stride(&self, id: Id, pointer: &Pointer) -> Checked<u32> {
+        Ok(match pointer.address()?.layout {
+            Layout::Uniform { unit } => unit.saturating_mul(pointer.ty.scalars),
+            Layout::Explicit { .. } => self.module.pointer_stride(id).unwrap_or(0),
+        })
+    }
+
+    pub(super) fn pointer_access_chain(&mut self, instruction: Instruction) -> Checked {
+        let [_, id, base_id, element] = leading(instruction.words)?;
+        let (base, element) = (self.pointer(base_id)?, self.values.numbers(element, Reading::Signed)?.1[0]);
+        let place = match element.known() {
+            Some(0) => base.place.clone(),
+            _ => {
+                let bytes = sign_extend(element) * self.element_stride(base_id, &base)?;
+                Place::Memory(base.address()?.displaced(bytes))
+            }
+        };
+        self.define_chain(id, Pointer { ty: base.ty, place }, instruction.words_from(4)?)
+    }
+
+    pub(super) fn select_pointer(&mut self, instruction: Instruction) -> Checked {
+        let [_, _, condition, if_true, if_false] = leading(instruction.words)?;
+        let condition = self.values.scalar(condition, jit::Type::Bool)?;
+        let (if_true, if_false) = (self.object(if_true)?, self.object(if_false)?);
+        if_true.ty.check(&if_false)?;
+        let chosen: Scalars = if_true.iter().zip(&*if_false).map(|(&a, &b)| condition.select(a, b)).collect();
+        self.define(instruction, &chosen)
+    }
+
+    /// `OpPtrEqual`, `OpPtrNotEqual` and `OpPtrDiff`.
+    pub(super) fn compare_pointers(&mut self, instruction: Instruction) -> Checked {
+        let [ty, _, first_id, second] = leading(instruction.words)?;
+        let (first, second) = (self.pointer(first_id)?, self.pointer(second)?);
+        let (a, b) = (first.address()?.absolute(), second.address()?.absolute());
+        let result = match instruction.op {
+            Op::PtrEqual => a.eq(b),
+            Op::PtrNotEqual => a.ne(b),
+            _ => {
+                let scalar = self.module.ty(ty)?.scalar_of(Class::Integer)?;
+                let elements = (a - b) / self.element_stride(first_id, &first)?;
+                if scalar.bits == 64 { elements } else { scalar.normalize(elements.narrow()) }
+            }
+        };
+        self.define(instruction, &[result])
+    }
+}
+
+fn sign_extend(value: Val<'_>) -> Val<'_> {
+    if value.ty().is_wide() { value } else { value.convert(Convert::SignExtend, jit::Type::I64) }
+}
