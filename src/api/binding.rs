@@ -26,6 +26,15 @@ pub unsafe fn ranges(
     })
 }
 
+/// The bind points that have any of these stages.
+pub fn bind_points(stages: vk::ShaderStageFlags) -> impl Iterator<Item = vk::PipelineBindPoint> {
+    let all = [
+        (vk::PipelineBindPoint::COMPUTE, vk::ShaderStageFlags::COMPUTE),
+        (vk::PipelineBindPoint::GRAPHICS, !vk::ShaderStageFlags::COMPUTE),
+    ];
+    all.into_iter().filter_map(move |(bind_point, own)| stages.intersects(own).then_some(bind_point))
+}
+
 commands!(
     fn vkCmdBindDescriptorSets(
         command_buffer: vk::CommandBuffer,
@@ -57,23 +66,17 @@ commands!(
         info: *const vk::BindDescriptorSetsInfoKHR<'_>,
     ) {
         let info = &*info;
-        let bind_points = [
-            (vk::PipelineBindPoint::COMPUTE, vk::ShaderStageFlags::COMPUTE),
-            (vk::PipelineBindPoint::GRAPHICS, !vk::ShaderStageFlags::COMPUTE),
-        ];
-        for (bind_point, stages) in bind_points {
-            if info.stage_flags.intersects(stages) {
-                vkCmdBindDescriptorSets(
-                    command_buffer,
-                    bind_point,
-                    info.layout,
-                    info.first_set,
-                    info.descriptor_set_count,
-                    info.p_descriptor_sets,
-                    info.dynamic_offset_count,
-                    info.p_dynamic_offsets,
-                );
-            }
+        for bind_point in bind_points(info.stage_flags) {
+            vkCmdBindDescriptorSets(
+                command_buffer,
+                bind_point,
+                info.layout,
+                info.first_set,
+                info.descriptor_set_count,
+                info.p_descriptor_sets,
+                info.dynamic_offset_count,
+                info.p_dynamic_offsets,
+            );
         }
     }
 

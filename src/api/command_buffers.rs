@@ -5,10 +5,10 @@ use std::sync::Arc;
 use ash::vk;
 use rustc_hash::FxHashSet;
 
-use crate::api::Result;
-use crate::api::arguments::{array, collect, reserve, try_collect};
+use crate::api::arguments::{array, collect, optional_array, reserve, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::{Result, chain};
 use crate::command::{Command, CommandBuffer, Recording};
 use crate::diagnostic::report;
 use crate::queue::Batch;
@@ -60,14 +60,22 @@ unsafe fn executable(command_buffer: &vk::CommandBuffer) -> Result<Arc<Recording
 }
 
 unsafe fn batch(info: &vk::SubmitInfo<'_>) -> Result<Batch> {
-    let waits = array(info.p_wait_semaphores, info.wait_semaphore_count);
+    let values = chain::find::<vk::TimelineSemaphoreSubmitInfo<'_>>(info.p_next).copied().unwrap_or_default();
+    // The values may be left out where every semaphore is binary.
+    let padded =
+        |first, count| optional_array::<u64>(first, count).iter().copied().chain(std::iter::repeat(0));
+    let waits = array(info.p_wait_semaphores, info.wait_semaphore_count)
+        .iter()
+        .zip(padded(values.p_wait_semaphore_values, values.wait_semaphore_value_count));
     let command_buffers = array(info.p_command_buffers, info.command_buffer_count);
-    let signals = array(info.p_signal_semaphores, info.signal_semaphore_count);
+    let signals = array(info.p_signal_semaphores, info.signal_semaphore_count)
+        .iter()
+        .zip(padded(values.p_signal_semaphore_values, values.signal_semaphore_value_count));
     Ok(Batch {
-        waits: collect(waits.iter().map(|semaphore| semaphore.object().wait_point()))?,
+        waits: collect(waits.map(|(semaphore, value)| semaphore.object().wait_point(value)))?,
         command_buffers: try_collect(command_buffers.iter().map(|buffer| executable(buffer)))?,
         job: None,
-        signals: collect(signals.iter().map(|semaphore| semaphore.object().signal_point()))?,
+        signals: collect(signals.map(|(semaphore, value)| semaphore.object().signal_point(value)))?,
     })
 }
 
@@ -76,10 +84,10 @@ unsafe fn batch2(info: &vk::SubmitInfo2<'_>) -> Result<Batch> {
     let command_buffers = array(info.p_command_buffer_infos, info.command_buffer_info_count);
     let signals = array(info.p_signal_semaphore_infos, info.signal_semaphore_info_count);
     Ok(Batch {
-        waits: collect(waits.iter().map(|wait| wait.semaphore.object().wait_point()))?,
+        waits: collect(waits.iter().map(|wait| wait.semaphore.object().wait_point(wait.value)))?,
         command_buffers: try_collect(command_buffers.iter().map(|each| executable(&each.command_buffer)))?,
         job: None,
-        signals: collect(signals.iter().map(|signal| signal.semaphore.object().signal_point()))?,
+        signals: collect(signals.iter().map(|signal| signal.semaphore.object().signal_point(signal.value)))?,
     })
 }
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use ash::vk::{self, DescriptorType, Handle as _};
 
-use crate::api::Result;
 use crate::api::arguments::{array, collect, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::{Result, chain};
 use crate::resource::{BindingInfo, DescriptorPool, DescriptorSet, PipelineLayout, SetLayout};
 
 handles!(
@@ -24,8 +24,12 @@ pub struct Pool {
 }
 
 impl Pool {
-    unsafe fn allocate(&mut self, layout: vk::DescriptorSetLayout) -> Result<vk::DescriptorSet> {
-        self.sets.allocate(layout.object(), |set| self.allocator.create(set)).copied()
+    unsafe fn allocate(
+        &mut self,
+        layout: vk::DescriptorSetLayout,
+        variable_count: u32,
+    ) -> Result<vk::DescriptorSet> {
+        self.sets.allocate(layout.object(), variable_count, |set| self.allocator.create(set)).copied()
     }
 
     unsafe fn free(&mut self, sets: &[vk::DescriptorSet]) {
@@ -48,7 +52,10 @@ impl Drop for Pool {
     }
 }
 
-unsafe fn binding_info(binding: &vk::DescriptorSetLayoutBinding<'_>) -> Result<BindingInfo> {
+unsafe fn binding_info(
+    binding: &vk::DescriptorSetLayoutBinding<'_>,
+    is_variable: bool,
+) -> Result<BindingInfo> {
     let (descriptor_type, count) = (binding.descriptor_type, binding.descriptor_count);
     // For the other types the pointer may be anything.
     let has_samplers =
@@ -56,12 +63,22 @@ unsafe fn binding_info(binding: &vk::DescriptorSetLayoutBinding<'_>) -> Result<B
             && !binding.p_immutable_samplers.is_null();
     let samplers = array(binding.p_immutable_samplers, if has_samplers { count } else { 0 });
     let immutable_samplers = collect(samplers.iter().map(|sampler| *sampler.object().descriptor()))?;
-    Ok(BindingInfo { number: binding.binding, descriptor_type, count, immutable_samplers })
+    Ok(BindingInfo { number: binding.binding, descriptor_type, count, is_variable, immutable_samplers })
 }
 
 unsafe fn set_layout(info: &vk::DescriptorSetLayoutCreateInfo<'_>) -> Result<SetLayout> {
     let bindings = array(info.p_bindings, info.binding_count);
-    SetLayout::new(try_collect(bindings.iter().map(|binding| binding_info(binding)))?)
+    // The other flags need nothing: a set is read when a command executes, and what was never written is null.
+    let flags = chain::find::<vk::DescriptorSetLayoutBindingFlagsCreateInfo<'_>>(info.p_next)
+        .map_or(&[][..], |info| array(info.p_binding_flags, info.binding_count));
+    let is_variable = |index: usize| {
+        flags
+            .get(index)
+            .is_some_and(|flags| flags.contains(vk::DescriptorBindingFlags::VARIABLE_DESCRIPTOR_COUNT))
+    };
+    let bindings =
+        bindings.iter().enumerate().map(|(index, binding)| binding_info(binding, is_variable(index)));
+    SetLayout::new(try_collect(bindings)?)
 }
 
 commands!(
@@ -81,7 +98,13 @@ commands!(
         info: *const vk::DescriptorSetLayoutCreateInfo<'_>,
         support: *mut vk::DescriptorSetLayoutSupport<'_>,
     ) {
-        (*support).supported = set_layout(&*info).is_ok().into();
+        let layout = set_layout(&*info);
+        (*support).supported = layout.is_ok().into();
+        if let Some(variable) =
+            chain::find_mut::<vk::DescriptorSetVariableDescriptorCountLayoutSupport<'_>>((*support).p_next)
+        {
+            variable.max_variable_descriptor_count = layout.map_or(0, |layout| layout.max_variable_count());
+        }
     }
 
     fn vkDestroyDescriptorSetLayout(
@@ -147,8 +170,10 @@ commands!(
     ) -> Result {
         let pool = (*info).descriptor_pool.object_mut();
         let layouts = array((*info).p_set_layouts, (*info).descriptor_set_count);
+        let counts = chain::find::<vk::DescriptorSetVariableDescriptorCountAllocateInfo<'_>>((*info).p_next)
+            .map_or(&[][..], |info| array(info.p_descriptor_counts, info.descriptor_set_count));
         for (index, &layout) in layouts.iter().enumerate() {
-            let set = pool.allocate(layout).inspect_err(|_| {
+            let set = pool.allocate(layout, counts.get(index).copied().unwrap_or(0)).inspect_err(|_| {
                 pool.free(array(sets, index as u32));
                 sets.write_bytes(0, layouts.len());
             })?;

@@ -4,19 +4,32 @@ use std::ffi::c_void;
 
 use ash::vk::{self, DescriptorType};
 
-use crate::api::Result;
 use crate::api::arguments::{array, collect, strided};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
+use crate::api::{Result, chain};
 use crate::resource::DescriptorSet;
 
-handles!(vk::DescriptorUpdateTemplate => Vec<vk::DescriptorUpdateTemplateEntry>);
+pub struct Template {
+    entries: Vec<vk::DescriptorUpdateTemplateEntry>,
+    /// It counts only for push descriptors.
+    pub bind_point: vk::PipelineBindPoint,
+}
+
+handles!(vk::DescriptorUpdateTemplate => Template);
+
+impl Template {
+    pub unsafe fn write(&self, set: &DescriptorSet, data: *const c_void) {
+        self.entries.iter().for_each(|entry| write_entry(set, entry, data));
+    }
+}
 
 /// The structure that describes a descriptor of some type.
 enum Info {
     Buffer,
     TexelBuffer,
     Image,
+    Bytes,
 }
 
 impl Info {
@@ -34,6 +47,7 @@ impl Info {
             | DescriptorType::SAMPLED_IMAGE
             | DescriptorType::STORAGE_IMAGE
             | DescriptorType::INPUT_ATTACHMENT => Some(Self::Image),
+            DescriptorType::INLINE_UNIFORM_BLOCK => Some(Self::Bytes),
             _ => None,
         }
     }
@@ -63,20 +77,35 @@ unsafe fn write_entry(set: &DescriptorSet, entry: &vk::DescriptorUpdateTemplateE
                         &info.image_view.optional().map(|view| *view.descriptor()).unwrap_or_default(),
                     );
                 }
-                slot.write_sampler(|| {
-                    info.sampler.optional().map(|sampler| *sampler.descriptor()).unwrap_or_default()
-                });
+                if matches!(
+                    entry.descriptor_type,
+                    DescriptorType::SAMPLER | DescriptorType::COMBINED_IMAGE_SAMPLER
+                ) {
+                    slot.write_sampler(|| {
+                        info.sampler.optional().map(|sampler| *sampler.descriptor()).unwrap_or_default()
+                    });
+                }
             }
+        }
+        Some(Info::Bytes) => {
+            array(first.cast(), count).iter().zip(slots).for_each(|(&byte, slot)| slot.write_inline(byte))
         }
         None => {}
     }
 }
 
-unsafe fn write_descriptors(write: &vk::WriteDescriptorSet<'_>) {
+pub unsafe fn write_descriptors(set: &DescriptorSet, write: &vk::WriteDescriptorSet<'_>) {
     let (data, stride) = match Info::of(write.descriptor_type) {
         Some(Info::Buffer) => (write.p_buffer_info.cast(), size_of::<vk::DescriptorBufferInfo>()),
         Some(Info::TexelBuffer) => (write.p_texel_buffer_view.cast(), size_of::<vk::BufferView>()),
         Some(Info::Image) => (write.p_image_info.cast(), size_of::<vk::DescriptorImageInfo>()),
+        Some(Info::Bytes) => {
+            let Some(block) = chain::find::<vk::WriteDescriptorSetInlineUniformBlock<'_>>(write.p_next)
+            else {
+                return;
+            };
+            (block.p_data, 1)
+        }
         None => return,
     };
     let entry = vk::DescriptorUpdateTemplateEntry {
@@ -87,7 +116,7 @@ unsafe fn write_descriptors(write: &vk::WriteDescriptorSet<'_>) {
         offset: 0,
         stride,
     };
-    write_entry(write.dst_set.object(), &entry, data);
+    write_entry(set, &entry, data);
 }
 
 unsafe fn copy_descriptors(copy: &vk::CopyDescriptorSet<'_>) {
@@ -106,7 +135,7 @@ commands!(
         copy_count: u32,
         copies: *const vk::CopyDescriptorSet<'_>,
     ) {
-        array(writes, write_count).iter().for_each(|write| write_descriptors(write));
+        array(writes, write_count).iter().for_each(|write| write_descriptors(write.dst_set.object(), write));
         array(copies, copy_count).iter().for_each(|copy| copy_descriptors(copy));
     }
 
@@ -119,7 +148,8 @@ commands!(
         template: *mut vk::DescriptorUpdateTemplate,
     ) -> Result {
         let entries = array((*info).p_descriptor_update_entries, (*info).descriptor_update_entry_count);
-        device.create(allocator, collect(entries.iter().copied())?, template)
+        let (entries, bind_point) = (collect(entries.iter().copied())?, (*info).pipeline_bind_point);
+        device.create(allocator, Template { entries, bind_point }, template)
     }
 
     #[provided_by(VK_VERSION_1_1)]
@@ -140,6 +170,6 @@ commands!(
         template: vk::DescriptorUpdateTemplate,
         data: *const c_void,
     ) {
-        template.object().iter().for_each(|entry| write_entry(set.object(), entry, data));
+        template.object().write(set.object(), data);
     }
 );

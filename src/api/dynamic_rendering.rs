@@ -2,10 +2,12 @@
 
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
-use crate::api::arguments::array;
+use crate::api::arguments::{array, optional_array};
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, Rendering};
+use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::pipeline::state::Locations;
 
 /// Any render area is as good as another.
 pub const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
@@ -49,6 +51,29 @@ commands!(
     #[alias(vkCmdEndRenderingKHR, VK_KHR_dynamic_rendering)]
     fn vkCmdEndRendering(command_buffer: vk::CommandBuffer) {
         command_buffer.object_mut().record(Command::EndRendering);
+    }
+
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkCmdSetRenderingAttachmentLocationsKHR, VK_KHR_dynamic_rendering_local_read)]
+    fn vkCmdSetRenderingAttachmentLocations(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::RenderingAttachmentLocationInfoKHR<'_>,
+    ) {
+        let given = optional_array((*info).p_color_attachment_locations, (*info).color_attachment_count);
+        let mut locations = Locations::default();
+        for (location, &given) in locations.0.iter_mut().zip(given) {
+            *location = (given < MAX_COLOR_ATTACHMENTS as u32).then_some(given as u8);
+        }
+        command_buffer.object_mut().set_state(move |state| state.color_blend.locations = locations);
+    }
+
+    /// An input attachment is read through its descriptor, whatever its index.
+    #[provided_by(VK_VERSION_1_4)]
+    #[alias(vkCmdSetRenderingInputAttachmentIndicesKHR, VK_KHR_dynamic_rendering_local_read)]
+    fn vkCmdSetRenderingInputAttachmentIndices(
+        _command_buffer: vk::CommandBuffer,
+        _info: *const vk::RenderingInputAttachmentIndexInfoKHR<'_>,
+    ) {
     }
 
     #[provided_by(VK_VERSION_1_4)]

@@ -6,6 +6,7 @@
 
 use std::alloc::Layout;
 use std::cell::UnsafeCell;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use ash::vk;
 
@@ -19,7 +20,15 @@ const ICD_LOADER_MAGIC: usize = 0x01CD_C0DE;
 struct Slot<T> {
     /// The loader overwrites this with the address of its dispatch table.
     loader_data: UnsafeCell<usize>,
+    serial_number: u64,
     object: T,
+}
+
+static OBJECTS_CREATED: AtomicU64 = AtomicU64::new(0);
+
+/// What tells an object of any type from the earlier ones that had the same handle.
+pub unsafe fn serial_number(handle: u64) -> u64 {
+    (*std::ptr::with_exposed_provenance::<Slot<()>>(handle as usize)).serial_number
 }
 
 /// A Vulkan handle, tied to the type of its object by [`handles!`].
@@ -83,7 +92,8 @@ impl Allocator {
         if slot.is_null() {
             return Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY);
         }
-        slot.write(Slot { loader_data: UnsafeCell::new(ICD_LOADER_MAGIC), object });
+        let serial_number = OBJECTS_CREATED.fetch_add(1, Ordering::Relaxed);
+        slot.write(Slot { loader_data: UnsafeCell::new(ICD_LOADER_MAGIC), serial_number, object });
         Ok(H::from_raw(slot.expose_provenance() as u64))
     }
 

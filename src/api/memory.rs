@@ -4,9 +4,9 @@ use std::ffi::c_void;
 
 use ash::vk;
 
-use crate::api::Result;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
+use crate::api::{Result, chain};
 use crate::resource::Memory;
 
 handles!(vk::DeviceMemory => Memory);
@@ -26,8 +26,14 @@ commands!(
         properties: *mut vk::PhysicalDeviceMemoryProperties2<'_>,
     ) {
         (*properties).memory_properties = Memory::properties();
+        if let Some(output) =
+            chain::find_mut::<vk::PhysicalDeviceMemoryBudgetPropertiesEXT<'_>>(properties.cast())
+        {
+            [output.heap_budget, output.heap_usage] = Memory::budget();
+        }
     }
 
+    /// A priority changes nothing, since there is no slower memory to move an allocation to.
     fn vkAllocateMemory(
         device: vk::Device,
         info: *const vk::MemoryAllocateInfo<'_>,

@@ -37,6 +37,8 @@ mod initialization;
 mod memory;
 mod pipeline_caches;
 mod pipelines;
+mod private_data;
+mod push_descriptors;
 mod queries;
 mod render_pass;
 mod resources;
@@ -70,6 +72,8 @@ const CHAPTERS: &[&[entry::Command]] = &[
     memory::COMMANDS,
     pipeline_caches::COMMANDS,
     pipelines::COMMANDS,
+    private_data::COMMANDS,
+    push_descriptors::COMMANDS,
     queries::COMMANDS,
     render_pass::COMMANDS,
     resources::COMMANDS,

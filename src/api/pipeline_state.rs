@@ -260,5 +260,6 @@ unsafe fn color_blend(
         write_masks: attachments.map(|attachment| attachment.color_write_mask),
         write_enables: write_enables.map(|enable| enable != vk::FALSE),
         constants: info.blend_constants,
+        ..ColorBlend::default()
     }
 }

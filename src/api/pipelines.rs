@@ -15,6 +15,7 @@ use crate::api::handle::{Handle, Parent, handles};
 use crate::api::shaders::{shader, stage_code};
 use crate::api::{Result, chain, pipeline_state};
 use crate::command::{Command, GraphicsPipeline, Pipeline};
+use crate::device::Features;
 use crate::pipeline::state::Subsets;
 
 handles!(vk::Pipeline => Pipeline);
@@ -34,7 +35,8 @@ impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
     }
 
     unsafe fn pipeline(&self, device: vk::Device, _flags: Flags) -> Result<Pipeline> {
-        shader(device, &stage_code(&self.stage)?, self.layout.object()).map(Pipeline::Compute)
+        shader(&features(device, self.p_next, &self.stage), &stage_code(&self.stage)?, self.layout.object())
+            .map(Pipeline::Compute)
     }
 }
 
@@ -65,11 +67,29 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
             if flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX) {
                 code.take_view_index_from_device_index();
             }
-            pipeline.shaders.set(stage.stage, Some(shader(device, &code, self.layout.object())?));
+            let features = features(device, self.p_next, stage);
+            pipeline.shaders.set(stage.stage, Some(shader(&features, &code, self.layout.object())?));
         }
         pipeline_state::read(self, subsets, &mut pipeline);
         Ok(Pipeline::Graphics(Arc::new(pipeline)))
     }
+}
+
+/// The device's features, with the robustness that a stage or else its pipeline asks for. Only the exact bounds of
+/// buffers are a choice: every other access is always as robust as it can be asked to be.
+unsafe fn features(
+    device: vk::Device,
+    pipeline_chain: *const c_void,
+    stage: &vk::PipelineShaderStageCreateInfo<'_>,
+) -> Features {
+    let mut features = device.object().runtime.features;
+    let asked =
+        chain::find::<vk::PipelineRobustnessCreateInfoEXT<'_>>(stage.p_next).or(chain::find(pipeline_chain));
+    features.robust_buffer_access2 |= asked.is_some_and(|asked| {
+        [asked.storage_buffers, asked.uniform_buffers]
+            .contains(&vk::PipelineRobustnessBufferBehaviorEXT::ROBUST_BUFFER_ACCESS_2)
+    });
+    features
 }
 
 /// The stages that belong to `subsets`. If no shader does, the array is ignored.

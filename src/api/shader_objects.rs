@@ -34,7 +34,8 @@ unsafe fn shader_object(device: vk::Device, info: &vk::ShaderCreateInfoEXT<'_>) 
     };
     let sets = array(info.p_set_layouts, info.set_layout_count).iter().map(|set| set.optional().cloned());
     let layout = Arc::new(PipelineLayout { sets: collect(sets)? });
-    Ok(ShaderObject { shader: shaders::shader(device, &code, &layout)?, binary: binary::write(&code)? })
+    let shader = shaders::shader(&device.object().runtime.features, &code, &layout)?;
+    Ok(ShaderObject { shader, binary: binary::write(&code)? })
 }
 
 commands!(

@@ -10,7 +10,7 @@ use crate::api::arguments::{array, collect, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
-use crate::device::with_large_stack;
+use crate::device::{Features, with_large_stack};
 use crate::pipeline::{Shader, ShaderCode};
 use crate::resource::PipelineLayout;
 
@@ -55,12 +55,11 @@ pub unsafe fn stage_code<'a>(info: &vk::PipelineShaderStageCreateInfo<'_>) -> Re
 }
 
 pub unsafe fn shader(
-    device: vk::Device,
+    features: &Features,
     code: &ShaderCode<'_>,
     layout: &Arc<PipelineLayout>,
 ) -> Result<Arc<Shader>> {
     let ShaderCode { stage, entry, specialization, words } = code;
-    let features = &device.object().runtime.features;
     with_large_stack(|| Shader::new(*stage, words, entry, specialization, layout, features))?
 }
 

@@ -8,10 +8,10 @@ use std::time::Duration;
 
 use ash::vk;
 
-use crate::api::Result;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
+use crate::api::{Result, chain};
 use crate::command::Command;
 use crate::resource::sync::{Event, Fence, Semaphore};
 
@@ -62,11 +62,45 @@ commands!(
 
     fn vkCreateSemaphore(
         device: vk::Device,
-        _info: *const vk::SemaphoreCreateInfo<'_>,
+        info: *const vk::SemaphoreCreateInfo<'_>,
         callbacks: *const vk::AllocationCallbacks<'_>,
         handle: *mut vk::Semaphore,
     ) -> Result {
-        device.create(callbacks, Semaphore::default(), handle)
+        let semaphore = chain::find::<vk::SemaphoreTypeCreateInfo<'_>>((*info).p_next)
+            .filter(|info| info.semaphore_type == vk::SemaphoreType::TIMELINE)
+            .map_or_else(Semaphore::binary, |info| Semaphore::timeline(info.initial_value));
+        device.create(callbacks, semaphore, handle)
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkGetSemaphoreCounterValueKHR, VK_KHR_timeline_semaphore)]
+    fn vkGetSemaphoreCounterValue(device: vk::Device, semaphore: vk::Semaphore, value: *mut u64) -> Result {
+        value.write(semaphore.object().value());
+        device.object().runtime.status()
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkWaitSemaphoresKHR, VK_KHR_timeline_semaphore)]
+    fn vkWaitSemaphores(device: vk::Device, info: *const vk::SemaphoreWaitInfo<'_>, timeout: u64) -> Result {
+        let info = &*info;
+        let (semaphores, values) =
+            (array(info.p_semaphores, info.semaphore_count), array(info.p_values, info.semaphore_count));
+        device.object().runtime.wait(Duration::from_nanos(timeout), || {
+            let mut reached =
+                semaphores.iter().zip(values).map(|(semaphore, &value)| semaphore.object().value() >= value);
+            if info.flags.contains(vk::SemaphoreWaitFlags::ANY) {
+                reached.any(|is| is)
+            } else {
+                reached.all(|is| is)
+            }
+        })
+    }
+
+    #[provided_by(VK_VERSION_1_2)]
+    #[alias(vkSignalSemaphoreKHR, VK_KHR_timeline_semaphore)]
+    fn vkSignalSemaphore(device: vk::Device, info: *const vk::SemaphoreSignalInfo<'_>) -> Result {
+        (*info).semaphore.object().signal_point((*info).value).signal(&device.object().runtime);
+        Ok(())
     }
 
     fn vkDestroySemaphore(

@@ -196,7 +196,7 @@ commands!(
         runtime.status()?;
         index.write(swapchain.acquire(Duration::from_nanos(timeout))?);
         if let Some(semaphore) = semaphore.optional() {
-            semaphore.signal_point().signal(runtime);
+            semaphore.signal_point(0).signal(runtime);
         }
         if let Some(fence) = fence.optional() {
             fence.signal_point().signal(runtime);
@@ -222,7 +222,7 @@ commands!(
         let swapchains =
             array(info.p_swapchains, info.swapchain_count).iter().map(|handle| &handle.object().swapchain);
         let semaphores = array(info.p_wait_semaphores, info.wait_semaphore_count);
-        let waits = collect(semaphores.iter().map(|semaphore| semaphore.object().wait_point()))?;
+        let waits = collect(semaphores.iter().map(|semaphore| semaphore.object().wait_point(0)))?;
         let results =
             collect(swapchains.clone().map(|swapchain| swapchain.status().err().unwrap_or_default()))?;
         let images = swapchains.zip(array(info.p_image_indices, info.swapchain_count));

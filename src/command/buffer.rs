@@ -10,6 +10,7 @@ use crate::command::arena::Arena;
 use crate::command::render_pass::RenderPassInstance;
 use crate::command::{Command, Stored, Transfer};
 use crate::pipeline::state::GraphicsState;
+use crate::resource::{BoundSet, DescriptorSet, PipelineLayout};
 
 /// The commands of a command buffer. A queue shares it, so freeing the buffer never races with a worker.
 #[derive(Default)]
@@ -41,6 +42,8 @@ pub struct CommandBuffer {
     /// The recording, once it has ended.
     executable: Option<Arc<Recording>>,
     error: Option<vk::Result>,
+    /// What has been pushed so far, for graphics and for compute.
+    pushed: [Option<DescriptorSet>; 2],
     /// The render pass that is being recorded.
     pub render_pass: Option<RenderPassInstance>,
 }
@@ -113,6 +116,32 @@ impl CommandBuffer {
             Ok(stored) => self.record(command(stored)),
             Err(error) => self.fail(error),
         }
+    }
+
+    /// Lets `write` update the descriptors pushed so far, and binds a copy of them all.
+    pub fn push_descriptors(
+        &mut self,
+        bind_point: vk::PipelineBindPoint,
+        layout: &PipelineLayout,
+        index: u32,
+        write: impl FnOnce(&DescriptorSet),
+    ) {
+        let Some(layout) = layout.set(index) else { return };
+        let place = usize::from(bind_point == vk::PipelineBindPoint::COMPUTE);
+        let mut set = match self.pushed[place].take() {
+            Some(set) if Arc::ptr_eq(set.layout(), layout) => set,
+            earlier => match DescriptorSet::for_pushing(layout, earlier.as_ref()) {
+                Ok(set) => set,
+                Err(error) => return self.fail(error),
+            },
+        };
+        write(&set);
+        self.record_with_slice(set.bytes(), move |copy| {
+            let set =
+                BoundSet { address: copy.as_ptr() as u64, size: copy.len() as u32, ..BoundSet::default() };
+            Command::BindSet { bind_point, index, set }
+        });
+        self.pushed[place] = Some(set);
     }
 
     /// Records a change of dynamic state.

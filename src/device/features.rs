@@ -308,6 +308,7 @@ features! {
         PhysicalDeviceExtendedDynamicStateFeaturesEXT { extended_dynamic_state: true }
         PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT { graphics_pipeline_library: true }
         PhysicalDeviceImage2DViewOf3DFeaturesEXT { image2_d_view_of3_d: true, sampler2_d_view_of3_d: true }
+        PhysicalDeviceMemoryPriorityFeaturesEXT { memory_priority: true }
         PhysicalDeviceMeshShaderFeaturesEXT {
             task_shader: true,
             mesh_shader: true,
@@ -316,6 +317,7 @@ features! {
             mesh_shader_queries: true,
         }
         PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }
+        PhysicalDeviceMutableDescriptorTypeFeaturesEXT { mutable_descriptor_type: true }
         PhysicalDeviceNestedCommandBufferFeaturesEXT {
             nested_command_buffer: true,
             nested_command_buffer_rendering: true,

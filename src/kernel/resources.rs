@@ -41,7 +41,7 @@ impl ImageKeys {
             (start + binding.stride <= set.size).then(|| unsafe { *(address as *const u32) })
         };
         let view_key =
-            |binding: &Binding| Some(view_offset(binding)? + offset_of!(ImageDescriptor, key) as u32);
+            |binding: &Binding| Some(binding.view_offset()? + offset_of!(ImageDescriptor, key) as u32);
         Self {
             views: usage.images.iter().map(|image| ViewKey(word(image, view_key).unwrap_or(0))).collect(),
             samplers: (usage.samplers.iter())
@@ -54,11 +54,6 @@ impl ImageKeys {
 /// How much of the push constants a shader can read.
 pub fn push_constant_bytes(usage: &Usage) -> u32 {
     usage.push_constant_bytes.min(MAX_PUSH_CONSTANT_BYTES as u32)
-}
-
-/// Where the view lies in an element, if the element has one.
-fn view_offset(binding: &Binding) -> Option<u32> {
-    (binding.stride as usize >= size_of::<ImageDescriptor>()).then_some(0)
 }
 
 /// A shader, and all that its resources are compiled against.
@@ -120,7 +115,7 @@ impl<'a, 'b> Descriptors<'a, 'b> {
             let (image_index, sampler_index) = (image.index.first(), sampler.index.first());
             self.builder.jump_if(image.index.ne(image_index) | sampler.index.ne(sampler_index), again);
             body(
-                self.element(image.point, image_index, view_offset),
+                self.element(image.point, image_index, Binding::view_offset),
                 self.element(sampler.point, sampler_index, Binding::sampler_offset),
             );
         });
@@ -129,7 +124,11 @@ impl<'a, 'b> Descriptors<'a, 'b> {
     fn specialised(&self, operation: &ImageOperation<'b>) -> Option<(Option<View<'b>>, Option<Sampler<'b>>)> {
         let (usage, keys, image) = (self.context.program.usage(), self.context.images, operation.image);
         let key = Self::known(image, &usage.images, &keys.views)?;
-        let view = View::new(self.element(image.point, image.index, view_offset), key, operation.image_type);
+        let view = View::new(
+            self.element(image.point, image.index, Binding::view_offset),
+            key,
+            operation.image_type,
+        );
         let Some(sampler) = operation.sampler else { return Some((view, None)) };
         let key = Self::known(sampler, &usage.samplers, &keys.samplers)?;
         Some((
@@ -151,12 +150,19 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
 
     fn buffer(&mut self, Descriptor { point, index }: Descriptor<'b>) -> Memory<'b> {
         let constant = |base, size| Memory { base, size, stability: Stability::Constant };
-        let Some((set, binding)) = self.binding(point) else {
-            return constant(self.builder.constant(Type::I64, NULL.as_ptr() as u64), self.builder.int(0));
-        };
+        let nothing =
+            || constant(self.builder.constant(Type::I64, NULL.as_ptr() as u64), self.builder.int(0));
+        let Some((set, binding)) = self.binding(point) else { return nothing() };
         let descriptors =
             constant(set.address(offset_of!(BoundSet, address)), set.int(offset_of!(BoundSet, size)));
-        let start = index.below(binding.count).select(index * binding.stride + binding.offset, i32::MAX);
+        if binding.is_inline() {
+            let [start, end] = [binding.offset, binding.offset + binding.count]
+                .map(|edge| descriptors.size.unsigned_min(edge));
+            return constant(descriptors.base + start.widen(), end - start);
+        }
+        let Some(part) = binding.buffer_offset() else { return nothing() };
+        let start =
+            index.below(binding.count).select(index * binding.stride + (binding.offset + part), i32::MAX);
         let mut base = descriptors.load(start + offset_of!(BufferDescriptor, address), Type::I64);
         let mut size = descriptors.load(start + offset_of!(BufferDescriptor, size), Type::I32);
         if let Some(first) = binding.dynamic_index {
@@ -198,7 +204,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
         };
         match operation.image {
             Descriptor { point, index } if index.known().is_some() => {
-                locate(self.element(point, index, view_offset))
+                locate(self.element(point, index, Binding::view_offset))
             }
             _ => self.for_each_distinct(operation, |view, _| locate(view)),
         }

@@ -143,11 +143,12 @@ fn tests(
 
 /// `None` if the attachment stays as it is, which it also does when the shader has no output for it.
 fn color_target(state: &ColorBlend, index: usize, format: &Format, usage: &Usage) -> Option<ColorTarget> {
+    let location = state.locations.0[index]?;
     let channels: u8 =
         (0..4).filter(|&channel| format.channels[channel].is_some()).map(|channel| 1 << channel).sum();
     let kept = channels & !state.write_masks[index].as_raw() as u8;
     let is_output =
-        |slot: &Slot| matches!(slot, Slot::User { component, .. } if *component as usize / 4 == index);
+        |slot: &Slot| matches!(slot, Slot::User { component, .. } if *component / 4 == location.into());
     let combine = match format.numeric {
         Numeric::Sfloat | Numeric::Ufloat | Numeric::Srgb if state.logic_op_enable => Combine::Replace,
         _ if state.logic_op_enable => Combine::Logic(state.logic_op),
@@ -158,5 +159,9 @@ fn color_target(state: &ColorBlend, index: usize, format: &Format, usage: &Usage
     };
     // A logical operation or a blend need not depend on the source.
     let matters = combine != Combine::Replace || usage.outputs.iter().any(is_output);
-    (state.write_enables[index] && kept != channels && matters).then_some(ColorTarget { combine, kept })
+    (state.write_enables[index] && kept != channels && matters).then_some(ColorTarget {
+        location,
+        combine,
+        kept,
+    })
 }

@@ -152,6 +152,18 @@ pub struct ColorBlend {
     pub write_masks: [vk::ColorComponentFlags; MAX_COLOR_ATTACHMENTS],
     pub write_enables: [bool; MAX_COLOR_ATTACHMENTS],
     pub constants: [f32; 4],
+    /// No pipeline sets them, since a pipeline's must be those of the rendering.
+    pub locations: Locations,
+}
+
+/// For each colour attachment, the location of the fragment shader's output that goes to it.
+#[derive(Clone, Copy, PartialEq, Debug)]
+pub struct Locations(pub [Option<u8>; MAX_COLOR_ATTACHMENTS]);
+
+impl Default for Locations {
+    fn default() -> Self {
+        Self(std::array::from_fn(|attachment| Some(attachment as u8)))
+    }
 }
 
 impl Default for ColorBlend {
@@ -164,6 +176,7 @@ impl Default for ColorBlend {
             write_masks: Default::default(),
             write_enables: [true; MAX_COLOR_ATTACHMENTS],
             constants: [0.0; 4],
+            locations: Locations::default(),
         }
     }
 }

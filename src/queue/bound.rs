@@ -6,7 +6,7 @@ use ash::vk;
 
 use crate::command::{BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
 use crate::draw::Renderer;
-use crate::pipeline::state::{GraphicsState, overwrite};
+use crate::pipeline::state::{GraphicsState, Locations, overwrite};
 use crate::pipeline::{Shader, Shaders};
 use crate::resource::{Bindings, BoundSet};
 
@@ -105,8 +105,16 @@ impl<'a> Bound<'a> {
     }
 
     /// The renderer forgets what is bound when a rendering begins.
-    pub fn resend_all(&mut self) {
+    pub fn begin_rendering(&mut self) {
         self.sent = Sent::default();
+        self.state.color_blend.locations = Locations::default();
+    }
+
+    /// A secondary command buffer inherits only what belongs to the rendering.
+    pub fn enter_secondary(&mut self) {
+        let locations = self.state.color_blend.locations;
+        *self = Self::default();
+        self.state.color_blend.locations = locations;
     }
 
     /// Gives the renderer what has changed. Returns whether there are shaders to draw with.

@@ -163,7 +163,7 @@ impl<'a> Replay<'a> {
 
             // What the primary has bound is undefined afterwards, so it need not be put back.
             Command::Execute(secondary) => {
-                self.bound = Bound::default();
+                self.bound.enter_secondary();
                 self.stack.push((secondary, secondary.commands().iter()));
             }
         }
@@ -174,7 +174,7 @@ impl<'a> Replay<'a> {
         self.rendering = Some(rendering);
         self.renderer.begin(rendering);
         self.queries.send(self.renderer);
-        self.bound.resend_all();
+        self.bound.begin_rendering();
     }
 
     fn end_rendering(&mut self) {

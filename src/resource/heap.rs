@@ -20,6 +20,11 @@ pub fn size() -> u64 {
     })
 }
 
+/// The bytes that are reserved now.
+pub fn used() -> u64 {
+    USED.load(Ordering::Relaxed)
+}
+
 fn physical_memory() -> u64 {
     // SAFETY: `sysconf` has no precondition.
     let [pages, page_size] =

@@ -29,6 +29,12 @@ impl Memory {
             .memory_types(&[vk::MemoryType { property_flags, heap_index: 0 }])
     }
 
+    /// The budget and the usage of each heap.
+    pub fn budget() -> [[u64; vk::MAX_MEMORY_HEAPS]; 2] {
+        [heap::size(), heap::used()]
+            .map(|bytes| std::array::from_fn(|heap| if heap == 0 { bytes } else { 0 }))
+    }
+
     /// What a resource of `size` bytes asks of its memory.
     pub fn requirements(size: u64) -> vk::MemoryRequirements {
         vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: 1 }

@@ -1,6 +1,6 @@
 //! Fences, semaphores and events.
 //!
-//! A fence and a binary semaphore are each a timeline, a counter that only grows, with a note of the value
+//! A timeline is a counter that only grows. A fence and a binary semaphore are each one, with a note of the value
 //! that means "signalled". A submission holds [`TimePoint`]s and no objects, so an object can be reset, used
 //! again or destroyed as soon as the specification allows.
 
@@ -51,23 +51,37 @@ impl Fence {
     }
 }
 
-/// A binary semaphore. Its signal is always submitted before its wait, so a wait is for the latest signal.
-#[derive(Default)]
 pub struct Semaphore {
     timeline: Arc<AtomicU64>,
-    submitted_signals: AtomicU64,
+    /// Only a binary semaphore counts them. Its signal is always submitted before its wait, so a wait is for the
+    /// latest signal.
+    submitted_signals: Option<AtomicU64>,
 }
 
 impl Semaphore {
-    /// The point for a new signal operation.
-    pub fn signal_point(&self) -> TimePoint {
-        let value = self.submitted_signals.fetch_add(1, Ordering::AcqRel) + 1;
+    pub fn binary() -> Self {
+        Self { timeline: Arc::default(), submitted_signals: Some(AtomicU64::new(0)) }
+    }
+
+    pub fn timeline(initial_value: u64) -> Self {
+        Self { timeline: Arc::new(AtomicU64::new(initial_value)), submitted_signals: None }
+    }
+
+    pub fn value(&self) -> u64 {
+        self.timeline.load(Ordering::Acquire)
+    }
+
+    /// The point for a new signal operation. A binary semaphore ignores `value`.
+    pub fn signal_point(&self, value: u64) -> TimePoint {
+        let value =
+            self.submitted_signals.as_ref().map_or(value, |count| count.fetch_add(1, Ordering::AcqRel) + 1);
         TimePoint { timeline: self.timeline.clone(), value }
     }
 
-    /// The point for a new wait operation.
-    pub fn wait_point(&self) -> TimePoint {
-        TimePoint { timeline: self.timeline.clone(), value: self.submitted_signals.load(Ordering::Acquire) }
+    /// The point for a new wait operation. A binary semaphore ignores `value`.
+    pub fn wait_point(&self, value: u64) -> TimePoint {
+        let value = self.submitted_signals.as_ref().map_or(value, |count| count.load(Ordering::Acquire));
+        TimePoint { timeline: self.timeline.clone(), value }
     }
 }
 

@@ -35,6 +35,8 @@ pub enum Combine {
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct ColorTarget {
+    /// The location of the shader's output.
+    pub location: u8,
     pub combine: Combine,
     /// The channels that the format has and the write mask leaves alone, with red in the lowest bit.
     pub kept: u8,

@@ -172,7 +172,7 @@ fn shade<'b>(
         }
         for (attachment, target) in key.targets.iter().enumerate() {
             if let Some(target) = target {
-                let mut sources = [stage.color(attachment), stage.second_source()];
+                let mut sources = [stage.color(target.location.into()), stage.second_source()];
                 if key.layout.format(attachment).is_some_and(|format| !format.numeric.is_integer()) {
                     if key.alpha_to_one {
                         sources.iter_mut().for_each(|source| source[3] = builder.float(1.0));

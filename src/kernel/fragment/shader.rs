@@ -53,9 +53,9 @@ impl<'a, 'b> FragmentStage<'a, 'b> {
         (self.written >> output & 1 != 0).then(|| self.get(output))
     }
 
-    /// The bits of an attachment's output, as floats.
-    pub fn color(&self, attachment: usize) -> Color<'b> {
-        [0, 1, 2, 3].map(|component| self.get(4 * attachment as u32 + component))
+    /// The bits of the output at a location, as floats.
+    pub fn color(&self, location: usize) -> Color<'b> {
+        [0, 1, 2, 3].map(|component| self.get(4 * location as u32 + component))
     }
 
     pub fn second_source(&self) -> Color<'b> {

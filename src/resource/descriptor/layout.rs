@@ -5,17 +5,28 @@ use std::sync::Arc;
 use ash::vk::{self, DescriptorType};
 
 use super::{BufferDescriptor, ImageDescriptor, MAX_RANGE, SamplerDescriptor};
+use crate::device::limits::{MAX_DESCRIPTORS_IN_SET, MAX_INLINE_BLOCK_BYTES};
+
+const IMAGE_BYTES: u32 = size_of::<ImageDescriptor>() as u32;
+const SAMPLER_BYTES: u32 = size_of::<SamplerDescriptor>() as u32;
+const BUFFER_BYTES: u32 = size_of::<BufferDescriptor>() as u32;
 
 /// What the application says about a binding.
+#[derive(Default)]
 pub struct BindingInfo {
     pub number: u32,
     pub descriptor_type: DescriptorType,
     pub count: u32,
+    /// Each set chooses its own count, up to `count`. Only the last binding can be so.
+    pub is_variable: bool,
     /// One for each element, or none.
     pub immutable_samplers: Vec<SamplerDescriptor>,
 }
 
-/// An array of descriptors in a set.
+/// An array of descriptors in a set. The elements of an inline uniform block are its bytes.
+///
+/// A mutable descriptor has room for an image, a sampler and a buffer side by side, so that none is ever read as
+/// another.
 #[derive(Debug)]
 pub struct Binding {
     pub number: u32,
@@ -38,28 +49,48 @@ impl Binding {
         )
     }
 
+    pub fn is_inline(&self) -> bool {
+        self.descriptor_type == DescriptorType::INLINE_UNIFORM_BLOCK
+    }
+
+    /// Where the view lies in an element, if the element has one.
+    pub fn view_offset(&self) -> Option<u32> {
+        (self.stride >= IMAGE_BYTES).then_some(0)
+    }
+
     /// Where the sampler lies in an element, if the element has one.
     pub fn sampler_offset(&self) -> Option<u32> {
         match self.descriptor_type {
             DescriptorType::SAMPLER => Some(0),
-            DescriptorType::COMBINED_IMAGE_SAMPLER => Some(size_of::<ImageDescriptor>() as u32),
+            DescriptorType::COMBINED_IMAGE_SAMPLER | DescriptorType::MUTABLE_EXT => Some(IMAGE_BYTES),
             _ => None,
+        }
+    }
+
+    /// Where the buffer lies in an element, if the element has one.
+    pub fn buffer_offset(&self) -> Option<u32> {
+        match self.descriptor_type {
+            DescriptorType::MUTABLE_EXT => Some(IMAGE_BYTES + SAMPLER_BYTES),
+            other => is_buffer(other).then_some(0),
         }
     }
 }
 
 /// The size of one descriptor.
 pub(super) fn stride(descriptor_type: DescriptorType) -> u32 {
-    let bytes = match descriptor_type {
-        DescriptorType::SAMPLER => size_of::<SamplerDescriptor>(),
-        DescriptorType::COMBINED_IMAGE_SAMPLER => {
-            size_of::<ImageDescriptor>() + size_of::<SamplerDescriptor>()
-        }
-        DescriptorType::UNIFORM_BUFFER | DescriptorType::STORAGE_BUFFER => size_of::<BufferDescriptor>(),
-        dynamic if is_dynamic(dynamic) => size_of::<BufferDescriptor>(),
-        _ => size_of::<ImageDescriptor>(),
-    };
-    bytes as u32
+    match descriptor_type {
+        DescriptorType::INLINE_UNIFORM_BLOCK => 1,
+        DescriptorType::SAMPLER => SAMPLER_BYTES,
+        DescriptorType::COMBINED_IMAGE_SAMPLER => IMAGE_BYTES + SAMPLER_BYTES,
+        DescriptorType::MUTABLE_EXT => IMAGE_BYTES + SAMPLER_BYTES + BUFFER_BYTES,
+        buffer if is_buffer(buffer) => BUFFER_BYTES,
+        _ => IMAGE_BYTES,
+    }
+}
+
+fn is_buffer(descriptor_type: DescriptorType) -> bool {
+    matches!(descriptor_type, DescriptorType::UNIFORM_BUFFER | DescriptorType::STORAGE_BUFFER)
+        || is_dynamic(descriptor_type)
 }
 
 fn is_dynamic(descriptor_type: DescriptorType) -> bool {
@@ -71,32 +102,45 @@ fn is_dynamic(descriptor_type: DescriptorType) -> bool {
 pub struct SetLayout {
     /// In the order of their numbers, which is also their order in memory. None is empty.
     bindings: Vec<Binding>,
-    size: u32,
+    /// The bytes of all the bindings but a variable one.
+    fixed_size: u32,
+    variable: Option<Variable>,
     dynamic_count: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Variable {
+    descriptor_type: DescriptorType,
+    max_count: u32,
 }
 
 impl SetLayout {
     pub fn new(mut bindings: Vec<BindingInfo>) -> Result<Self, vk::Result> {
-        bindings.retain(|binding| binding.count > 0);
         bindings.sort_unstable_by_key(|binding| binding.number);
-        let mut layout = Self::default();
+        let variable = bindings
+            .last()
+            .filter(|last| last.is_variable)
+            .map(|last| Variable { descriptor_type: last.descriptor_type, max_count: last.count });
+        bindings.retain(|binding| binding.count > 0);
+        let mut layout = Self { variable, ..Self::default() };
         layout
             .bindings
             .try_reserve_exact(bindings.len())
             .map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        for BindingInfo { number, descriptor_type, count, immutable_samplers } in bindings {
-            let (offset, stride) = (layout.size, stride(descriptor_type));
+        for BindingInfo { number, descriptor_type, count, immutable_samplers, .. } in bindings {
+            let (offset, stride) = (layout.fixed_size, stride(descriptor_type));
             let end = u64::from(offset) + u64::from(stride) * u64::from(count);
             if end > MAX_RANGE {
                 return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
             }
-            layout.size = end as u32;
+            layout.fixed_size = end as u32;
             let dynamic_index = is_dynamic(descriptor_type).then_some(layout.dynamic_count);
             layout.dynamic_count += dynamic_index.map_or(0, |_| count);
             let binding =
                 Binding { number, descriptor_type, count, offset, stride, dynamic_index, immutable_samplers };
             layout.bindings.push(binding);
         }
+        layout.fixed_size -= layout.variable_size(u32::MAX);
         Ok(layout)
     }
 
@@ -109,9 +153,22 @@ impl SetLayout {
         &self.bindings[self.bindings.partition_point(|binding| binding.number < first)..]
     }
 
-    /// The bytes in a set.
-    pub fn size(&self) -> u32 {
-        self.size
+    /// The bytes in a set whose variable binding, if there is one, has `variable_count` elements.
+    pub fn size(&self, variable_count: u32) -> u32 {
+        self.fixed_size + self.variable_size(variable_count)
+    }
+
+    fn variable_size(&self, count: u32) -> u32 {
+        self.variable.map_or(0, |variable| count.min(variable.max_count) * stride(variable.descriptor_type))
+    }
+
+    /// The greatest count that the variable binding could have been declared with, or 0 if there is none.
+    pub fn max_variable_count(&self) -> u32 {
+        match self.variable.map(|variable| variable.descriptor_type) {
+            None => 0,
+            Some(DescriptorType::INLINE_UNIFORM_BLOCK) => MAX_INLINE_BLOCK_BYTES,
+            Some(other) => ((MAX_RANGE as u32 - self.fixed_size) / stride(other)).min(MAX_DESCRIPTORS_IN_SET),
+        }
     }
 
     /// How many dynamic offsets a set takes when it is bound.
@@ -128,7 +185,11 @@ pub struct PipelineLayout {
 }
 
 impl PipelineLayout {
+    pub fn set(&self, set: u32) -> Option<&Arc<SetLayout>> {
+        self.sets.get(set as usize)?.as_ref()
+    }
+
     pub fn binding(&self, set: u32, number: u32) -> Option<&Binding> {
-        self.sets.get(set as usize)?.as_ref()?.binding(number)
+        self.set(set)?.binding(number)
     }
 }

@@ -33,9 +33,10 @@ impl<Handle> DescriptorPool<Handle> {
     pub fn allocate(
         &mut self,
         layout: &Arc<SetLayout>,
+        variable_count: u32,
         house: impl FnOnce(DescriptorSet) -> Result<Handle, vk::Result>,
     ) -> Result<&Handle, vk::Result> {
-        let bytes = u64::from(layout.size());
+        let bytes = u64::from(layout.size(variable_count));
         if self.sets.len() - self.holes.len() == self.max_sets || bytes > self.max_bytes - self.used_bytes {
             return Err(vk::Result::ERROR_OUT_OF_POOL_MEMORY);
         }
@@ -46,7 +47,7 @@ impl<Handle> DescriptorPool<Handle> {
             self.sets.push(None);
         }
         let place = self.holes[self.holes.len() - 1];
-        let handle = house(DescriptorSet::new(layout, place)?)?;
+        let handle = house(DescriptorSet::new(layout, variable_count, place)?)?;
         self.holes.pop();
         self.used_bytes += bytes;
         Ok(self.sets[place].insert(handle))
@@ -55,7 +56,7 @@ impl<Handle> DescriptorPool<Handle> {
     /// Forgets one of the pool's sets, and returns its share of the budget.
     pub fn free(&mut self, set: &DescriptorSet) {
         if self.sets[set.place].take().is_some() {
-            self.used_bytes -= u64::from(set.layout().size());
+            self.used_bytes -= u64::from(set.size);
             self.holes.push(set.place);
         }
     }
@@ -83,8 +84,8 @@ mod tests {
         count: u32,
     ) -> Result<Rc<DescriptorSet>, vk::Result> {
         let descriptor_type = DescriptorType::STORAGE_BUFFER;
-        let binding = BindingInfo { number: 0, descriptor_type, count, immutable_samplers: Vec::new() };
-        pool.allocate(&Arc::new(SetLayout::new(vec![binding])?), |set| Ok(Rc::new(set))).cloned()
+        let binding = BindingInfo { number: 0, descriptor_type, count, ..BindingInfo::default() };
+        pool.allocate(&Arc::new(SetLayout::new(vec![binding])?), 0, |set| Ok(Rc::new(set))).cloned()
     }
 
     #[test]

@@ -8,20 +8,27 @@ use bytemuck::Pod;
 use super::layout::{Binding, SetLayout};
 use super::{BoundSet, BufferDescriptor, ImageDescriptor, SamplerDescriptor};
 use crate::resource::allocation::Allocation;
+use crate::resource::memory::SLACK;
 
 /// A `VkDescriptorSet`: memory that compiled code reads, laid out by a [`SetLayout`].
 pub struct DescriptorSet {
     layout: Arc<SetLayout>,
     memory: Allocation,
+    pub(super) size: u32,
     /// The set's place in its pool.
     pub(super) place: usize,
 }
 
 impl DescriptorSet {
-    pub(super) fn new(layout: &Arc<SetLayout>, place: usize) -> Result<Self, vk::Result> {
-        let memory =
-            Allocation::zeroed(layout.size() as usize).ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        let set = Self { layout: Arc::clone(layout), memory, place };
+    pub(super) fn new(
+        layout: &Arc<SetLayout>,
+        variable_count: u32,
+        place: usize,
+    ) -> Result<Self, vk::Result> {
+        let size = layout.size(variable_count);
+        // Shaders read an inline uniform block as they read a buffer.
+        let memory = Allocation::zeroed(size as usize + SLACK).ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        let set = Self { layout: Arc::clone(layout), memory, size, place };
         for binding in layout.bindings_from(0) {
             for slot in set.slots(binding.number, 0).take(binding.immutable_samplers.len()) {
                 slot.write_immutable_sampler();
@@ -30,13 +37,33 @@ impl DescriptorSet {
         Ok(set)
     }
 
+    /// A set outside any pool, for push descriptors. It starts with what `earlier` holds in bindings of the same
+    /// number and type.
+    pub fn for_pushing(layout: &Arc<SetLayout>, earlier: Option<&Self>) -> Result<Self, vk::Result> {
+        let set = Self::new(layout, 0, 0)?;
+        let Some(earlier) = earlier else { return Ok(set) };
+        for binding in layout.bindings_from(0) {
+            let old = earlier.layout.binding(binding.number);
+            if let Some(old) = old.filter(|old| old.descriptor_type == binding.descriptor_type) {
+                let pairs = set.slots(binding.number, 0).zip(earlier.slots(binding.number, 0));
+                pairs.take(binding.count.min(old.count) as usize).for_each(|(new, old)| new.copy_from(&old));
+            }
+        }
+        Ok(set)
+    }
+
+    pub fn bytes(&mut self) -> &[u8] {
+        // SAFETY: the memory has this size, and no slot exists to write it while the set is borrowed mutably.
+        unsafe { std::slice::from_raw_parts(self.memory.base(), self.size as usize) }
+    }
+
     pub fn layout(&self) -> &Arc<SetLayout> {
         &self.layout
     }
 
     /// The set as shaders see it, with its dynamic offsets at the address `dynamic_offsets`.
     pub fn bound(&self, dynamic_offsets: u64) -> BoundSet {
-        BoundSet { address: self.memory.base() as u64, size: self.layout.size(), _pad: 0, dynamic_offsets }
+        BoundSet { address: self.memory.base() as u64, size: self.size, _pad: 0, dynamic_offsets }
     }
 
     /// The descriptors from one element of one binding on. They run over into the following bindings, as the
@@ -46,7 +73,8 @@ impl DescriptorSet {
         self.layout.bindings_from(binding).iter().flat_map(move |binding| {
             let first = to_skip.min(binding.count);
             to_skip -= first;
-            (first..binding.count).map(move |element| Slot { set: self, binding, element })
+            let count = binding.count.min((self.size - binding.offset) / binding.stride);
+            (first..count).map(move |element| Slot { set: self, binding, element })
         })
     }
 }
@@ -66,45 +94,64 @@ impl Slot<'_> {
             .wrapping_add((self.binding.offset + self.element * self.binding.stride) as usize)
     }
 
-    /// A descriptor of the wrong type for the binding cannot spill into its neighbour.
-    fn write<T: Pod>(&self, offset: u32, value: &T) {
-        if offset as usize + size_of::<T>() <= self.binding.stride as usize {
-            // SAFETY: the bytes lie in this element, which lies in the set's memory.
-            unsafe { self.address().add(offset as usize).cast::<T>().write_unaligned(*value) };
+    /// The address of a part that the element has. A descriptor of the wrong type for the binding has no place.
+    fn part<T: Pod>(&self, offset: Option<u32>) -> Option<*mut T> {
+        let offset =
+            offset.filter(|&offset| offset as usize + size_of::<T>() <= self.binding.stride as usize)?;
+        Some(self.address().wrapping_add(offset as usize).cast())
+    }
+
+    fn read<T: Pod>(&self, offset: Option<u32>) -> Option<T> {
+        // SAFETY: the part lies in this element, which lies in the set's memory.
+        self.part::<T>(offset).map(|part| unsafe { part.read_unaligned() })
+    }
+
+    fn write<T: Pod>(&self, offset: Option<u32>, value: &T) {
+        if let Some(part) = self.part::<T>(offset) {
+            // SAFETY: as in `read`.
+            unsafe { part.write_unaligned(*value) };
         }
     }
 
     pub fn write_buffer(&self, buffer: &BufferDescriptor) {
-        self.write(0, buffer);
+        self.write(self.binding.buffer_offset(), buffer);
     }
 
     pub fn write_image(&self, image: &ImageDescriptor) {
-        self.write(0, image);
+        self.write(self.binding.view_offset(), image);
     }
 
-    /// Writes the sampler that `sampler` returns. It is not called where the application's handle is to be
-    /// ignored: the descriptor has no sampler, or an immutable one.
+    pub fn write_inline(&self, byte: u8) {
+        self.write(self.binding.is_inline().then_some(0), &byte);
+    }
+
+    /// Writes the sampler that `sampler` returns. It is not called where the sampler is immutable, since the
+    /// application's handle is then to be ignored.
     pub fn write_sampler(&self, sampler: impl FnOnce() -> SamplerDescriptor) {
-        if let Some(offset) = self.binding.sampler_offset()
-            && self.binding.immutable_samplers.is_empty()
-        {
-            self.write(offset, &sampler());
+        if self.binding.immutable_samplers.is_empty() {
+            self.write(self.binding.sampler_offset(), &sampler());
         }
     }
 
     fn write_immutable_sampler(&self) {
-        let sampler = self.binding.immutable_samplers.get(self.element as usize);
-        if let (Some(offset), Some(sampler)) = (self.binding.sampler_offset(), sampler) {
-            self.write(offset, sampler);
+        if let Some(sampler) = self.binding.immutable_samplers.get(self.element as usize) {
+            self.write(self.binding.sampler_offset(), sampler);
         }
     }
 
-    /// Copies a descriptor of the same type. An immutable sampler stays.
+    /// Copies the parts that both descriptors have. An immutable sampler stays.
     pub fn copy_from(&self, source: &Slot<'_>) {
-        if source.binding.stride == self.binding.stride {
-            // SAFETY: both elements are `stride` bytes long and lie in their sets' memory.
-            unsafe { self.address().copy_from(source.address(), self.binding.stride as usize) };
-            self.write_immutable_sampler();
+        if let Some(image) = source.read(source.binding.view_offset()) {
+            self.write_image(&image);
+        }
+        if let Some(sampler) = source.read(source.binding.sampler_offset()) {
+            self.write_sampler(|| sampler);
+        }
+        if let Some(buffer) = source.read(source.binding.buffer_offset()) {
+            self.write_buffer(&buffer);
+        }
+        if let Some(byte) = source.read(source.binding.is_inline().then_some(0)) {
+            self.write_inline(byte);
         }
     }
 }
@@ -125,10 +172,10 @@ mod tests {
             number,
             descriptor_type,
             count,
-            immutable_samplers: Vec::new(),
+            ..BindingInfo::default()
         });
         let layout = Arc::new(SetLayout::new(bindings.into()).unwrap());
-        let set = DescriptorSet::new(&layout, 0).unwrap();
+        let set = DescriptorSet::new(&layout, 0, 0).unwrap();
         let slots = |binding, element| -> Vec<_> {
             set.slots(binding, element).map(|slot| (slot.binding.number, slot.element)).collect()
         };

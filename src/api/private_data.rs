@@ -1,0 +1,71 @@
+//! The chapter "Private Data".
+//!
+//! A slot holds the values, so destroying an object need not visit the slots. A value that an object leaves behind is
+//! told from that of the handle's next owner by the serial number.
+
+use ash::vk;
+use parking_lot::RwLock;
+use rustc_hash::FxHashMap;
+
+use crate::api::Result;
+use crate::api::entry::commands;
+use crate::api::handle::{Handle, Parent, handles, serial_number};
+
+pub struct Entry {
+    owner: u64,
+    data: u64,
+}
+
+handles!(vk::PrivateDataSlot => RwLock<FxHashMap<u64, Entry>>);
+
+commands!(
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkCreatePrivateDataSlotEXT, VK_EXT_private_data)]
+    fn vkCreatePrivateDataSlot(
+        device: vk::Device,
+        _info: *const vk::PrivateDataSlotCreateInfo<'_>,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+        handle: *mut vk::PrivateDataSlot,
+    ) -> Result {
+        device.create(callbacks, RwLock::default(), handle)
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkDestroyPrivateDataSlotEXT, VK_EXT_private_data)]
+    fn vkDestroyPrivateDataSlot(
+        device: vk::Device,
+        slot: vk::PrivateDataSlot,
+        callbacks: *const vk::AllocationCallbacks<'_>,
+    ) {
+        device.destroy(callbacks, slot);
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkSetPrivateDataEXT, VK_EXT_private_data)]
+    fn vkSetPrivateData(
+        _device: vk::Device,
+        _object_type: vk::ObjectType,
+        object: u64,
+        slot: vk::PrivateDataSlot,
+        data: u64,
+    ) -> Result {
+        let mut entries = slot.object().write();
+        entries.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
+        entries.insert(object, Entry { owner: serial_number(object), data });
+        Ok(())
+    }
+
+    #[provided_by(VK_VERSION_1_3)]
+    #[alias(vkGetPrivateDataEXT, VK_EXT_private_data)]
+    fn vkGetPrivateData(
+        _device: vk::Device,
+        _object_type: vk::ObjectType,
+        object: u64,
+        slot: vk::PrivateDataSlot,
+        data: *mut u64,
+    ) {
+        let entries = slot.object().read();
+        let entry = entries.get(&object).filter(|entry| entry.owner == serial_number(object));
+        data.write(entry.map_or(0, |entry| entry.data));
+    }
+);
