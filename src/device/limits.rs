@@ -44,8 +44,8 @@ pub const MAX_MESH_OUTPUTS: u32 = 256;
 pub const MAX_TASK_PAYLOAD_BYTES: u32 = 16 << 10;
 /// Of the task or mesh workgroups of one draw, or of one task workgroup.
 pub const MAX_MESH_WORKGROUPS: u32 = 1 << 22;
-/// It is the same on every processor, so that results are too.
-pub const SUBGROUP_SIZE: u32 = crate::spirv::SUBGROUP_SIZE;
+/// The lanes of the narrowest vector. It is the same on every processor, so that results are too.
+pub const SUBGROUP_SIZE: u32 = 8;
 
 pub const SUB_PIXEL_BITS: u32 = 8;
 pub const SUB_TEXEL_BITS: u32 = 8;

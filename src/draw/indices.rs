@@ -20,16 +20,17 @@ pub struct Indices {
     pub offset: u32,
 }
 
-/// Evaluates an expression with `$indices` bound to the slice of indices, whatever their type.
+/// Evaluates an expression with `$indices` bound to an iterator over some indices, whatever their type.
 macro_rules! with_slice {
     ($self:ident, $range:expr, |$indices:ident| $body:expr) => {
         match $self.bytes {
             1 => {
-                let $indices = $self.slice::<1>($range).iter().map(|&[byte]| byte);
+                let $indices = $self.slice::<1>($range).iter().map(|&[byte]| u32::from(byte));
                 $body
             }
             2 => {
-                let $indices = $self.slice::<2>($range).iter().map(|&bytes| u16::from_le_bytes(bytes));
+                let $indices =
+                    $self.slice::<2>($range).iter().map(|&bytes| u32::from(u16::from_le_bytes(bytes)));
                 $body
             }
             _ => {
@@ -80,9 +81,10 @@ impl Indices {
         if !self.restart {
             return None;
         }
+        let restart = u32::MAX >> (32 - 8 * u32::from(self.bytes));
         positions.clone().step_by(STRIDE as usize).find_map(|start| {
             with_slice!(self, start..positions.end.min(start.saturating_add(STRIDE)), |indices| {
-                let mut restarts = indices.map(|index| !index == 0);
+                let mut restarts = indices.map(|index| index == restart);
                 restarts
                     .clone()
                     .fold(false, |any, one| any | one)
@@ -99,7 +101,7 @@ impl Indices {
             return list.extend(positions);
         }
         let end = list.len() + positions.len();
-        with_slice!(self, positions, |indices| list.extend(indices.map(Into::<u32>::into)));
+        with_slice!(self, positions, |indices| list.extend(indices));
         list.resize(end, 0);
     }
 

@@ -140,6 +140,12 @@ impl Bins {
 /// The primitives of one batch in one tile, in order.
 pub(super) struct Run<'a> {
     pub batch: u32,
-    pub entries: &'a [u32],
-    pub primitives: &'a [Primitive],
+    entries: &'a [u32],
+    primitives: &'a [Primitive],
+}
+
+impl<'a> Run<'a> {
+    pub fn primitives(&self) -> impl Iterator<Item = &'a Primitive> {
+        self.entries.iter().map(|&entry| &self.primitives[entry as usize])
+    }
 }

@@ -121,11 +121,14 @@ struct Packer<'a> {
 impl Packer<'_> {
     #[inline(always)]
     fn add(&mut self, block: &Block, keep_apart: bool) {
-        let coverage = [0, 1, 2, 3].each(|quad| {
-            let nibbles = block.mask >> (4 * quad) & 0x000f_000f_000f_000f;
-            let bytes = nibbles | nibbles >> 12;
-            (bytes & 0xff | bytes >> 24 & 0xff00) as u32
-        });
+        let coverage = match u16::try_from(block.mask) {
+            Ok(first_sample) => [0, 1, 2, 3].each(|quad| u32::from(first_sample >> (4 * quad) & 0xf)),
+            Err(_) => [0, 1, 2, 3].each(|quad| {
+                let nibbles = block.mask >> (4 * quad) & 0x000f_000f_000f_000f;
+                let bytes = nibbles | nibbles >> 12;
+                (bytes & 0xff | bytes >> 24 & 0xff00) as u32
+            }),
+        };
         let offset = u16::from(block.index) * 64;
         if keep_apart && !self.length.is_multiple_of(QUADS_PER_VECTOR) {
             let overlaps = |quad: &Quad| {

@@ -3,8 +3,6 @@
 //! The rasterizer is written once over [`Vector`]. Each operation gives the bits that the same operation gives in the
 //! IR, so it does not matter which of the two tests a depth.
 
-use crate::kernel::abi::Primitive;
-
 pub type Lanes = [i32; 16];
 
 /// A value of an implementing type is only ever made on a processor that has its instructions.
@@ -26,19 +24,6 @@ pub trait Vector: Copy {
     fn float_max(self, other: Self) -> Self;
     fn round_even(self) -> Self;
     fn float_less(self, other: Self) -> u16;
-
-    /// Asks for both cache lines of a primitive.
-    #[inline(always)]
-    fn prefetch(_primitive: &Primitive) {
-        #[cfg(target_arch = "x86_64")]
-        for line in [0, 64] {
-            use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-            // SAFETY: every x86-64 processor has the instruction, and it never faults.
-            unsafe {
-                _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(_primitive).cast::<i8>().wrapping_add(line))
-            };
-        }
-    }
 
     #[inline(always)]
     fn splat_float(value: f32) -> Self {

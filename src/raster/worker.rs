@@ -3,7 +3,6 @@
 use std::sync::atomic::Ordering;
 
 use super::Unrolled;
-use super::bins::Run;
 use super::coverage::{Depth, DepthRule, rasterize};
 use super::queue::Queue;
 use super::tile::{Tile, TileMemory};
@@ -15,8 +14,9 @@ use crate::kernel::tile::{DEPTH, depth_scale};
 use crate::pipeline::{Compiler, address};
 use crate::resource::Counter;
 
-/// How many primitives ahead the rasterizer asks for. Another thread may have written them.
-const PREFETCH_DISTANCE: usize = 8;
+/// How many primitives ahead the rasterizer asks for, and half as far ahead for their draws. Another thread may
+/// have written them.
+const PREFETCH_DISTANCE: usize = 12;
 
 /// Draws whose front-end work is done.
 #[derive(Clone, Copy)]
@@ -42,22 +42,24 @@ impl TileWorker {
     pub fn render(&mut self, segment: Segment<'_>, tiles: impl Iterator<Item = TileId>) {
         self.memory.prepare(segment.framebuffer);
         let depth_scale = segment.framebuffer.layout.format(DEPTH).and_then(depth_scale);
-        let mut runs = Vec::new();
+        let (mut runs, mut primitives) = (Vec::new(), Vec::new());
         for id in tiles {
             runs.clear();
             runs.extend(segment.bins.iter().flat_map(|bins| bins.runs(id)));
             runs.sort_by_key(|run| run.batch);
+            primitives.clear();
+            runs.iter().for_each(|run| primitives.extend(run.primitives()));
             let tile = self.memory.open(segment.framebuffer, id);
             let (queue, scratch) = (&mut self.queue, &mut self.scratch);
             let mut painter = Painter { segment, tile, queue, scratch, depth_scale, tests_wait: false };
             match segment.compiler.runtime.settings.isa {
                 // SAFETY: the settings name only an instruction set that the processor has.
                 #[cfg(target_arch = "x86_64")]
-                Isa::Avx512 => unsafe { painter.paint_avx512(&runs) },
+                Isa::Avx512 => unsafe { painter.paint_avx512(&primitives) },
                 // SAFETY: as above.
                 #[cfg(target_arch = "x86_64")]
-                Isa::Avx2 => unsafe { painter.paint_avx2(&runs) },
-                _ => painter.paint::<Portable>(&runs),
+                Isa::Avx2 => unsafe { painter.paint_avx2(&primitives) },
+                _ => painter.paint::<Portable>(&primitives),
             }
             painter.shade();
             painter.tile.close(segment.is_last, segment.compiler, painter.scratch);
@@ -78,45 +80,42 @@ struct Painter<'a> {
 impl Painter<'_> {
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,fma,bmi1,bmi2,popcnt")]
-    fn paint_avx512(&mut self, runs: &[Run<'_>]) {
-        self.paint::<super::vector::x86::Avx512>(runs);
+    fn paint_avx512(&mut self, primitives: &[&Primitive]) {
+        self.paint::<super::vector::x86::Avx512>(primitives);
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
-    fn paint_avx2(&mut self, runs: &[Run<'_>]) {
-        self.paint::<super::vector::x86::Avx2>(runs);
+    fn paint_avx2(&mut self, primitives: &[&Primitive]) {
+        self.paint::<super::vector::x86::Avx2>(primitives);
     }
 
     #[inline(always)]
-    fn paint<V: Vector>(&mut self, runs: &[Run<'_>]) {
-        for &Run { mut entries, primitives, .. } in runs {
-            while let Some(&first) = entries.first() {
-                let draw = primitives[first as usize].draw;
-                let done = match &self.segment.jobs[draw as usize] {
-                    Job::Shade { shading, .. } => match self.segment.framebuffer.layout.samples {
-                        1 => self.draw::<V, 1>(draw, shading, entries, primitives),
-                        _ => self.draw::<V, 4>(draw, shading, entries, primitives),
-                    },
-                    &Job::Clear { attachment, texel } => {
-                        self.shade();
-                        self.tile.clear(attachment, texel, primitives[first as usize].bounds.each(u32::from));
-                        1
-                    }
-                };
-                entries = &entries[done..];
-            }
+    fn paint<V: Vector>(&mut self, mut primitives: &[&Primitive]) {
+        primitives.iter().take(PREFETCH_DISTANCE).for_each(|&primitive| prefetch(primitive));
+        while let Some(&&Primitive { draw, bounds, .. }) = primitives.first() {
+            let done = match &self.segment.jobs[draw as usize] {
+                Job::Shade { shading, .. } => match self.segment.framebuffer.layout.samples {
+                    1 => self.draw::<V, 1>(draw, shading, primitives),
+                    _ => self.draw::<V, 4>(draw, shading, primitives),
+                },
+                &Job::Clear { attachment, texel } => {
+                    self.shade();
+                    self.tile.clear(attachment, texel, bounds.each(u32::from));
+                    1
+                }
+            };
+            primitives = &primitives[done..];
         }
     }
 
-    /// Rasterizes entries for as long as they belong to the draw and the queue has room, and says how many.
+    /// Rasterizes primitives for as long as they belong to the draw and the queue has room, and says how many.
     #[inline(always)]
     fn draw<V: Vector, const SAMPLES: usize>(
         &mut self,
         draw: u32,
         shading: &Shading,
-        entries: &[u32],
-        primitives: &[Primitive],
+        primitives: &[&Primitive],
     ) -> usize {
         let plan = shading.plan;
         if self.queue.is_full() || self.tests_wait && plan.early_depth.is_some() {
@@ -129,12 +128,13 @@ impl Painter<'_> {
         let rule = plan.early_depth.map(|test| DepthRule::new(test, self.depth_scale));
         let (origin, queued) = (self.tile.origin, if shading.kernel.is_some() { !0 } else { 0 });
         let (mut done, mut passed) = (0, 0);
-        for primitive in entries.iter().map(|&entry| &primitives[entry as usize]) {
-            if let Some(&later) = entries.get(done + PREFETCH_DISTANCE) {
-                V::prefetch(&primitives[later as usize]);
-            }
+        for &primitive in primitives {
             if primitive.draw != draw || self.queue.is_full() {
                 break;
+            }
+            if let Some(&later) = primitives.get(done + PREFETCH_DISTANCE) {
+                prefetch(later);
+                prefetch(&self.segment.jobs[primitives[done + PREFETCH_DISTANCE / 2].draw as usize]);
             }
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
             let depth = rule.map(|rule| Depth { rule, range, planes: self.tile.depth_planes() });
@@ -183,5 +183,16 @@ impl Painter<'_> {
             }
         });
         self.tests_wait = false;
+    }
+}
+
+/// Asks for the first and the last cache line of a value.
+#[inline(always)]
+fn prefetch<T>(_value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in [0, size_of::<T>() - 1] {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 processor has the instruction, and it never faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(_value).cast::<i8>().wrapping_add(offset)) };
     }
 }

@@ -38,9 +38,6 @@ use module::Module;
 use translate::Purpose;
 pub use usage::Usage;
 
-/// The invocations in a subgroup: the lanes of the narrowest vector.
-pub const SUBGROUP_SIZE: u32 = 8;
-
 pub struct Program {
     module: Module,
     usage: Usage,

@@ -78,7 +78,11 @@ impl Levels {
         if !this.is_whole() {
             for edge in this.inner[..inner.len()].iter_mut().filter(|edge| edge.segments == 1) {
                 // The level counts as one plus an epsilon, and so with odd spacing the points inside lie on the edge.
-                *edge = if spacing == Spacing::Equal { Edge::new(2.0, spacing) } else { Edge { segments: 3, end: 0 } };
+                *edge = if spacing == Spacing::Equal {
+                    Edge::new(2.0, spacing)
+                } else {
+                    Edge { segments: 3, end: 0 }
+                };
             }
         }
         Some(this)

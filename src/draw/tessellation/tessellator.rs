@@ -173,7 +173,12 @@ mod tests {
     #[test]
     fn an_inner_level_of_one_with_odd_spacing_makes_no_point_inside() {
         for domain in [Domain::Triangles, Domain::Quads] {
-            let mode = TessellationMode { domain, spacing: Spacing::FractionalOdd, points: true, positive_area: true };
+            let mode = TessellationMode {
+                domain,
+                spacing: Spacing::FractionalOdd,
+                points: true,
+                positive_area: true,
+            };
             let mut pattern = Pattern::default();
             pattern.generate(mode, &Levels::new(mode, [5.0, 5.0, 5.0, 5.0, 1.0, 1.0]).unwrap());
             let [u, v] = &pattern.coordinates;
@@ -200,8 +205,12 @@ mod tests {
                     .map(|axis| [0, 1, 2].map(|corner| f64::from(axis[triangle[corner] as usize])));
                 (u[1] - u[0]) * (v[2] - v[0]) - (u[2] - u[0]) * (v[1] - v[0])
             });
-            let may_be_flat = spacing == Spacing::FractionalOdd && levels[4..].iter().any(|&level| level <= 1.0);
-            assert!(areas.clone().all(|area| area > 0.0 || may_be_flat && area == 0.0), "{mode:?} {levels:?}");
+            let may_be_flat =
+                spacing == Spacing::FractionalOdd && levels[4..].iter().any(|&level| level <= 1.0);
+            assert!(
+                areas.clone().all(|area| area > 0.0 || may_be_flat && area == 0.0),
+                "{mode:?} {levels:?}"
+            );
             assert_eq!(areas.sum::<f64>(), whole, "{mode:?} {levels:?}");
         }
     }

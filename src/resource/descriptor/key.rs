@@ -149,10 +149,6 @@ impl ViewKey {
         format::all().get(Self::FORMAT.get(self.0).checked_sub(1)? as usize)
     }
 
-    pub fn view_type(self) -> ViewType {
-        ViewType::ALL[Self::VIEW_TYPE.get(self.0) as usize]
-    }
-
     pub fn swizzle(self) -> [Swizzle; 4] {
         Self::SWIZZLE
             .split()
@@ -231,10 +227,6 @@ impl SamplerKey {
     pub fn is_anisotropic(self) -> bool {
         Self::ANISOTROPIC.get(self.0) != 0
     }
-
-    pub fn reduction_mode(self) -> vk::SamplerReductionMode {
-        vk::SamplerReductionMode::from_raw(Self::REDUCTION_MODE.get(self.0) as i32)
-    }
 }
 
 #[cfg(test)]
@@ -249,7 +241,7 @@ mod tests {
         let swizzle = [Swizzle::One, Swizzle::A, Swizzle::Zero, Swizzle::G];
         for format in format::all() {
             let key = ViewKey::new(format, ViewType::CubeArray, swizzle, 4, true);
-            assert_eq!((key.format(), key.view_type()), (Some(format), ViewType::CubeArray));
+            assert_eq!(key.format(), Some(format));
             assert_eq!((key.swizzle(), key.samples(), key.is_mipmapped()), (swizzle, 4, true));
         }
         assert_eq!(ViewKey::default().format(), None);
@@ -279,9 +271,6 @@ mod tests {
         assert_eq!((key.mag_filter(), key.min_filter()), (vk::Filter::NEAREST, vk::Filter::LINEAR));
         assert_eq!((key.address_modes(), key.compare_op()), (modes, Some(vk::CompareOp::ALWAYS)));
         assert_eq!((key.is_unnormalized(), key.is_anisotropic()), (false, false));
-        assert_eq!(
-            (key.mipmap_mode(), key.reduction_mode()),
-            (info.mipmap_mode, vk::SamplerReductionMode::MAX)
-        );
+        assert_eq!(key.mipmap_mode(), info.mipmap_mode);
     }
 }

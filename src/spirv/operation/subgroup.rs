@@ -7,9 +7,9 @@
 use spirv::{BuiltIn, GroupOperation, Op, Scope};
 
 use super::{Operation, Outcome};
+use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::ir::{Binary, Unary};
 use crate::jit::{Builder, Type, Val};
-use crate::spirv::SUBGROUP_SIZE;
 use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::id_map::Id;
 use crate::spirv::instruction::leading;

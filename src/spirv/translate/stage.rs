@@ -7,8 +7,8 @@ use spirv::{BuiltIn, GlslStd450Op as Glsl, Op};
 
 use super::Translator;
 use super::pointer::{Index, Place, READ_ONLY};
+use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::{self, Val};
-use crate::spirv::SUBGROUP_SIZE;
 use crate::spirv::environment::{InterpolateAt, Slot};
 use crate::spirv::error::{Checked, MISMATCH, require};
 use crate::spirv::id_map::Id;
