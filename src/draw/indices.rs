@@ -110,9 +110,6 @@ impl Indices {
         if self.bytes == 0 {
             return position;
         }
-        with_slice!(self, position..position + 1, |indices| indices
-            .map(Into::<u32>::into)
-            .next()
-            .unwrap_or(0))
+        with_slice!(self, position..position + 1, |indices| { indices }.next().unwrap_or(0))
     }
 }

@@ -3,7 +3,7 @@
 use ash::vk::{self, BlendFactor, BlendOp, CompareOp, Format, StencilOp};
 use harness::{Binding, Graphics, Shader, depth_test, vulkan};
 
-use crate::support::canvas::{Canvas, Vertex, flat, shaded};
+use crate::support::canvas::{Canvas, Vertex, flat, full_screen, shaded};
 use crate::support::{BLUE, CLEAR, GREEN, RED, WHITE, assert_same, to_floats, to_levels};
 
 fn with_depth(size: u32, format: Format) -> Canvas {
@@ -265,4 +265,20 @@ fn srgb_attachments_blend_in_linear_light() {
     );
     let encode = |linear: f32| 1.055 * linear.powf(1.0 / 2.4) - 0.055;
     canvas.expect_near(1, |_, _| to_levels([encode(0.2), encode(0.4), encode(0.8), 0.2]));
+}
+
+#[test]
+fn integer_outputs_are_clamped_to_the_attachment() {
+    let cases = [
+        (Format::R8G8B8A8_SINT, "ivec4", [127, 0x80, 5, 0xff]),
+        (Format::R8G8B8A8_UINT, "uvec4", [255, 255, 5, 255]),
+    ];
+    for (format, vector, expected) in cases {
+        let canvas = Canvas::with(4, |target| target.color = format);
+        canvas.fill(&full_screen(&format!(
+            "layout(location = 0) out {vector} result;
+            void main() {{ result = {vector}(ivec4(300, -300, 5, -1)); }}"
+        )));
+        canvas.expect(|_, _| expected);
+    }
 }

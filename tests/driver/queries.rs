@@ -3,8 +3,8 @@
 use ash::vk::{self, QueryResultFlags as Flags};
 use harness::{Graphics, depth_test, vulkan};
 
-use crate::support::canvas::{Canvas, flat};
-use crate::support::query::query_pool;
+use crate::support::canvas::{Canvas, flat, shaded};
+use crate::support::query::{Query, query_pool};
 use crate::support::{self, RED};
 
 #[test]
@@ -83,4 +83,20 @@ fn timestamps_advance_in_submission_order() {
     let mut times = [0u64; 3];
     vulkan!(gpu.get_query_pool_results(pool, 0, &mut times, Flags::TYPE_64 | Flags::WAIT)).unwrap();
     assert!(times[0] < times[1] && times[1] <= times[2], "{times:?}");
+}
+
+#[test]
+fn early_fragment_tests_count_samples_before_the_shader_discards_them() {
+    for (mode, expected) in [("layout(early_fragment_tests) in;", 64), ("", 24)] {
+        let canvas = Canvas::new(8);
+        let pipeline = canvas.pipeline(&shaded(harness::Shader::fragment(&format!(
+            "{mode} layout(location = 0) out vec4 result;
+            void main() {{ if (gl_FragCoord.x > 3.0) discard; result = vec4(1); }}"
+        ))));
+        let query = Query::new(&canvas.gpu, vk::QueryType::OCCLUSION);
+        canvas.render(|commands| {
+            query.around(commands, || canvas.draw(commands, &pipeline, &canvas.everything(0.5, RED)))
+        });
+        assert_eq!(query.result(&canvas.gpu), [expected], "{mode}");
+    }
 }

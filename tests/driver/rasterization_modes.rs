@@ -207,3 +207,29 @@ fn depth_is_clipped_or_clamped_and_may_start_at_minus_one() {
         );
     }
 }
+
+#[test]
+fn a_wide_line_stays_inside_the_viewport() {
+    let canvas = Canvas::using(&[], 32);
+    let rasterization = flat().rasterization.line_width(40.0);
+    let pipeline = canvas.pipeline(&Graphics {
+        topology: Topology::LINE_LIST,
+        rasterization,
+        dynamic: vec![vk::DynamicState::VIEWPORT],
+        ..shaded(flat_fragment("vec4(1)"))
+    });
+    let viewport = vk::Viewport { x: 8.0, y: 8.0, width: 16.0, height: 16.0, min_depth: 0.0, max_depth: 1.0 };
+    canvas.render(|commands| {
+        harness::vulkan!(canvas.gpu.cmd_set_viewport(commands.handle, 0, &[viewport]));
+        canvas.draw(commands, &pipeline, &canvas.numbered_vertices(&[[0.0, 16.0], [32.0, 16.0]]));
+    });
+    canvas.expect(|x, y| if within([8, 8, 24, 24], x, y) { WHITE } else { CLEAR });
+}
+
+#[test]
+fn a_smooth_line_covers_a_pixel_whose_centre_is_just_past_its_end() {
+    let canvas = Canvas::using(&[LINE_RASTERIZATION], 16);
+    let line = [[4.75, 4.75], [12.0, 4.75]];
+    paint_lines(&canvas, Topology::LINE_LIST, 1.0, line_state(LineMode::RECTANGULAR_SMOOTH), &line);
+    canvas.expect_near(1, |x, y| (y == 4 && x < 5).then_some(if x == 4 { [255, 0, 0, 191] } else { CLEAR }));
+}

@@ -171,6 +171,24 @@ mod tests {
     use crate::pipeline::{Domain, Spacing, TessellationMode};
 
     #[test]
+    fn no_triangle_of_a_quad_lies_wholly_on_one_ring() {
+        let mode = TessellationMode {
+            domain: Domain::Quads,
+            spacing: Spacing::Equal,
+            points: false,
+            positive_area: true,
+        };
+        let mut pattern = Pattern::default();
+        pattern.generate(mode, &Levels::new(mode, [8.0; 6]).unwrap());
+        let ring = |point: u32| {
+            pattern.coordinates.iter().map(|axis| ((axis[point as usize] - 0.5).abs() * 8.0) as u32).max()
+        };
+        assert!(
+            pattern.slots.as_chunks().0.iter().all(|&[a, b, c]| ring(a) != ring(b) || ring(b) != ring(c))
+        );
+    }
+
+    #[test]
     fn an_inner_level_of_one_with_odd_spacing_makes_no_point_inside() {
         for domain in [Domain::Triangles, Domain::Quads] {
             let mode = TessellationMode {
