@@ -11,7 +11,7 @@ use spirv::BuiltIn;
 use super::abi::{DrawData, StateData, VertexBuffer, VertexCall};
 use super::outputs::{Emitted, Outputs, for_each_vertex};
 use super::{Context, Record, texel};
-use crate::format;
+use crate::format::{self, Format, Numeric};
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
@@ -88,7 +88,9 @@ impl<'b> VertexStage<'_, 'b> {
         // An element past the end stays past the end, however far it is: the product cannot wrap.
         let past_the_end = memory.size.binary(Binary::UDiv, stride) + 1;
         let offset = element.unsigned_min(past_the_end) * stride + attribute.offset;
-        Some(texel::decode(format, &texel::load(memory, offset, format.bytes)))
+        // The sRGB curve belongs to image operations, and vertex input is not one.
+        let numeric = if format.numeric == Numeric::Srgb { Numeric::Unorm } else { format.numeric };
+        Some(texel::decode(&Format { numeric, ..*format }, &texel::load(memory, offset, format.bytes)))
     }
 }
 
