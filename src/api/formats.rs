@@ -17,7 +17,9 @@ unsafe fn write_capabilities(
 ) -> Result {
     let is_external = chain::find::<vk::PhysicalDeviceExternalImageFormatInfo<'_>>(info.p_next)
         .is_some_and(|external| !external.handle_type.is_empty());
-    let capabilities = resource::image_capabilities(info).filter(|_| !is_external);
+    let stencil = chain::find::<vk::ImageStencilUsageCreateInfo<'_>>(info.p_next);
+    let usage = stencil.map_or(info.usage, |stencil| info.usage | stencil.stencil_usage);
+    let capabilities = resource::image_capabilities(&info.usage(usage)).filter(|_| !is_external);
     properties.write(capabilities.unwrap_or_default());
     capabilities.map(drop).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)
 }
@@ -69,6 +71,13 @@ commands!(
         if let Some(external) = chain::find_mut::<vk::ExternalImageFormatProperties<'_>>((*properties).p_next)
         {
             external.external_memory_properties = vk::ExternalMemoryProperties::default();
+        }
+        let chain = (*properties).p_next;
+        if let Some(ycbcr) = chain::find_mut::<vk::SamplerYcbcrConversionImageFormatProperties<'_>>(chain) {
+            ycbcr.combined_image_sampler_descriptor_count = 1;
+        }
+        if let Some(host) = chain::find_mut::<vk::HostImageCopyDevicePerformanceQueryEXT<'_>>(chain) {
+            (host.optimal_device_access, host.identical_memory_layout) = (vk::TRUE, vk::TRUE);
         }
         write_capabilities(&*info, &raw mut (*properties).image_format_properties)
     }

@@ -33,6 +33,7 @@ mod dynamic_rendering;
 mod dynamic_state;
 mod formats;
 mod fragment_state;
+mod host_copies;
 mod initialization;
 mod memory;
 mod pipeline_caches;
@@ -68,6 +69,7 @@ const CHAPTERS: &[&[entry::Command]] = &[
     dynamic_state::COMMANDS,
     formats::COMMANDS,
     fragment_state::COMMANDS,
+    host_copies::COMMANDS,
     initialization::COMMANDS,
     memory::COMMANDS,
     pipeline_caches::COMMANDS,

@@ -7,7 +7,7 @@ use ash::vk;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::{Result, chain};
+use crate::api::{Result, chain, samplers};
 use crate::format;
 use crate::resource::{Buffer, BufferView, Image, ImageView, Memory};
 
@@ -38,7 +38,22 @@ unsafe fn bind_image(info: &vk::BindImageMemoryInfo<'_>) -> Result {
             image.clone_from(alias.swapchain.object().image(alias.image_index));
             Ok(())
         }
-        _ => image.bind(info.memory.object(), info.memory_offset),
+        _ => {
+            let plane = chain::find::<vk::BindImagePlaneMemoryInfo<'_>>(info.p_next);
+            let aspect = plane.map(|plane| plane.plane_aspect).unwrap_or_default();
+            image.bind_plane(aspect, info.memory.object(), info.memory_offset)
+        }
+    }
+}
+
+unsafe fn write_layout(
+    image: &Image,
+    subresource: &vk::ImageSubresource,
+    layout: *mut vk::SubresourceLayout2KHR<'_>,
+) {
+    (*layout).subresource_layout = image.subresource_layout(subresource);
+    if let Some(host) = chain::find_mut::<vk::SubresourceHostMemcpySizeEXT<'_>>((*layout).p_next) {
+        host.size = image.packed_size(subresource);
     }
 }
 
@@ -107,7 +122,11 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         view: *mut vk::ImageView,
     ) -> Result {
-        device.create(allocator, ImageView::new((*info).image.object(), &*info)?, view)
+        let mut info = *info;
+        if let Some(conversion) = samplers::conversion(info.p_next) {
+            info.components = conversion.components;
+        }
+        device.create(allocator, ImageView::new(info.image.object(), &info)?, view)
     }
 
     fn vkDestroyImageView(
@@ -169,7 +188,9 @@ commands!(
         info: *const vk::ImageMemoryRequirementsInfo2<'_>,
         output: *mut vk::MemoryRequirements2<'_>,
     ) {
-        write_requirements((*info).image.object().memory_requirements(), output);
+        let plane = chain::find::<vk::ImagePlaneMemoryRequirementsInfo<'_>>((*info).p_next);
+        let aspect = plane.map(|plane| plane.plane_aspect).unwrap_or_default();
+        write_requirements((*info).image.object().plane_requirements(aspect), output);
     }
 
     #[provided_by(VK_VERSION_1_3)]
@@ -192,20 +213,23 @@ commands!(
     ) {
         let image = Image::new(&*(*info).p_create_info);
         write_requirements(
-            image.map_or(Memory::requirements(u64::MAX), |image| image.memory_requirements()),
+            image.map_or(Memory::requirements(u64::MAX), |image| {
+                image.plane_requirements((*info).plane_aspect)
+            }),
             output,
         );
     }
 
     #[provided_by(VK_VERSION_1_4)]
     #[alias(vkGetImageSubresourceLayout2KHR, VK_KHR_maintenance5)]
+    #[alias(vkGetImageSubresourceLayout2EXT, VK_EXT_host_image_copy)]
     fn vkGetImageSubresourceLayout2(
         _device: vk::Device,
         image: vk::Image,
         subresource: *const vk::ImageSubresource2KHR<'_>,
         layout: *mut vk::SubresourceLayout2KHR<'_>,
     ) {
-        (*layout).subresource_layout = image.object().subresource_layout(&(*subresource).image_subresource);
+        write_layout(image.object(), &(*subresource).image_subresource, layout);
     }
 
     #[provided_by(VK_VERSION_1_4)]
@@ -215,10 +239,10 @@ commands!(
         info: *const vk::DeviceImageSubresourceInfoKHR<'_>,
         layout: *mut vk::SubresourceLayout2KHR<'_>,
     ) {
-        let (image, subresource) =
-            (Image::new(&*(*info).p_create_info), &(*(*info).p_subresource).image_subresource);
-        (*layout).subresource_layout =
-            image.map(|image| image.subresource_layout(subresource)).unwrap_or_default();
+        match Image::new(&*(*info).p_create_info) {
+            Ok(image) => write_layout(&image, &(*(*info).p_subresource).image_subresource, layout),
+            Err(_) => (*layout).subresource_layout = vk::SubresourceLayout::default(),
+        }
     }
 
     /// Every bind is tried, and the first failure is returned.

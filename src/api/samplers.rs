@@ -1,14 +1,20 @@
 //! The chapter "Samplers".
 
+use std::ffi::c_void;
+
 use ash::vk;
 
 use crate::api::entry::commands;
-use crate::api::handle::{Parent, handles};
+use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
-use crate::diagnostic::report;
-use crate::resource::Sampler;
+use crate::resource::{Sampler, YcbcrConversion};
 
-handles!(vk::Sampler => Sampler);
+handles!(vk::Sampler => Sampler, vk::SamplerYcbcrConversion => YcbcrConversion);
+
+/// The conversion in the chain of a sampler or a view.
+pub(super) unsafe fn conversion<'a>(chain: *const c_void) -> Option<&'a YcbcrConversion> {
+    chain::find::<vk::SamplerYcbcrConversionInfo<'_>>(chain)?.conversion.optional()
+}
 
 commands!(
     fn vkCreateSampler(
@@ -19,7 +25,11 @@ commands!(
     ) -> Result {
         let reduction = chain::find::<vk::SamplerReductionModeCreateInfo<'_>>((*info).p_next)
             .map_or(vk::SamplerReductionMode::WEIGHTED_AVERAGE, |reduction| reduction.reduction_mode);
-        device.create(allocator, Sampler::new(&*info, reduction), sampler)
+        let border = chain::find::<vk::SamplerCustomBorderColorCreateInfoEXT<'_>>((*info).p_next)
+            .map_or([0; 4], |custom| custom.custom_border_color.uint32);
+        let conversion =
+            conversion((*info).p_next).map(|conversion| conversion.of_sampler).unwrap_or_default();
+        device.create(allocator, Sampler::new(&*info, reduction, border, conversion), sampler)
     }
 
     fn vkDestroySampler(
@@ -30,26 +40,24 @@ commands!(
         device.destroy(allocator, sampler);
     }
 
-    /// Part of Vulkan 1.1, though its feature is optional.
     #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkCreateSamplerYcbcrConversionKHR, VK_KHR_sampler_ycbcr_conversion)]
     fn vkCreateSamplerYcbcrConversion(
-        _device: vk::Device,
-        _info: *const vk::SamplerYcbcrConversionCreateInfo<'_>,
-        _allocator: *const vk::AllocationCallbacks<'_>,
-        _conversion: *mut vk::SamplerYcbcrConversion,
+        device: vk::Device,
+        info: *const vk::SamplerYcbcrConversionCreateInfo<'_>,
+        allocator: *const vk::AllocationCallbacks<'_>,
+        conversion: *mut vk::SamplerYcbcrConversion,
     ) -> Result {
-        report!(
-            "vkCreateSamplerYcbcrConversion needs the samplerYcbcrConversion feature, which is not offered"
-        );
-        Err(vk::Result::ERROR_FEATURE_NOT_PRESENT)
+        device.create(allocator, YcbcrConversion::new(&*info), conversion)
     }
 
-    /// None can be created, so the handle is null.
     #[provided_by(VK_VERSION_1_1)]
+    #[alias(vkDestroySamplerYcbcrConversionKHR, VK_KHR_sampler_ycbcr_conversion)]
     fn vkDestroySamplerYcbcrConversion(
-        _device: vk::Device,
-        _conversion: vk::SamplerYcbcrConversion,
-        _allocator: *const vk::AllocationCallbacks<'_>,
+        device: vk::Device,
+        conversion: vk::SamplerYcbcrConversion,
+        allocator: *const vk::AllocationCallbacks<'_>,
     ) {
+        device.destroy(allocator, conversion);
     }
 );

@@ -5,6 +5,7 @@
 
 mod arena;
 mod buffer;
+pub mod copy;
 mod draw;
 mod pipeline;
 pub mod render_pass;
@@ -18,12 +19,13 @@ use ash::vk;
 
 pub use arena::{StateChange, Stored};
 pub use buffer::{CommandBuffer, Recording};
+pub use copy::Region;
 pub use draw::{
     AnyDraw, BufferRange, ByteCountDraw, Draw, DrawKind, FeedbackBuffers, GroupDraw, IndirectDraws, Inputs,
 };
 pub use pipeline::{GraphicsPipeline, Pipeline};
 pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
-pub use transfer::{Region, Transfer};
+pub use transfer::Transfer;
 
 use crate::pipeline::Shader;
 use crate::resource::BoundSet;

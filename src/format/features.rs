@@ -1,6 +1,6 @@
 //! What can be done with a format, derived from its description.
 
-use ash::vk::{self, FormatFeatureFlags as Feature};
+use ash::vk::{self, FormatFeatureFlags as Feature, FormatFeatureFlags2 as Feature2};
 
 use super::{Format, Kind, Numeric};
 
@@ -9,27 +9,37 @@ pub fn features(format: &Format) -> vk::FormatProperties {
     let (optimal_tiling_features, buffer_features) = match format.kind {
         Kind::Color => (color_image(format), buffer(format)),
         Kind::Compressed { .. } => (readable(format), Feature::empty()),
+        Kind::Ycbcr { .. } => (ycbcr(format), Feature::empty()),
         Kind::DepthStencil { .. } => {
             (readable(format) | Feature::DEPTH_STENCIL_ATTACHMENT | Feature::BLIT_DST, Feature::empty())
         }
     };
-    // The application can map a linear image, so it cannot have a second plane or a decoded copy.
+    // The application can map a linear image, so it can have no plane that the application does not know of.
     let linear_tiling_features =
-        if format.kind == Kind::Color { optimal_tiling_features } else { Feature::empty() };
+        when(format.kind == Kind::Color || format.is_ycbcr(), optimal_tiling_features);
     vk::FormatProperties { linear_tiling_features, optimal_tiling_features, buffer_features }
 }
 
 /// The same, with those that only `VkFormatFeatureFlags2` has a bit for.
 pub fn features2(format: &Format) -> vk::FormatProperties3<'static> {
-    let widen = |features: Feature| vk::FormatFeatureFlags2::from_raw(features.as_raw().into());
+    let widen = |features: Feature| {
+        let mut wide = Feature2::from_raw(features.as_raw().into());
+        if features.intersects(Feature::STORAGE_IMAGE | Feature::STORAGE_TEXEL_BUFFER) {
+            wide |= Feature2::STORAGE_READ_WITHOUT_FORMAT | Feature2::STORAGE_WRITE_WITHOUT_FORMAT;
+        }
+        if features.contains(Feature::TRANSFER_DST) {
+            wide |= Feature2::HOST_IMAGE_TRANSFER_EXT;
+        }
+        if features.contains(Feature::SAMPLED_IMAGE) && format.aspects().contains(vk::ImageAspectFlags::DEPTH)
+        {
+            wide |= Feature2::SAMPLED_IMAGE_DEPTH_COMPARISON;
+        }
+        wide
+    };
     let narrow = features(format);
-    let mut optimal = widen(narrow.optimal_tiling_features);
-    if format.aspects().contains(vk::ImageAspectFlags::DEPTH) {
-        optimal |= vk::FormatFeatureFlags2::SAMPLED_IMAGE_DEPTH_COMPARISON;
-    }
     vk::FormatProperties3::default()
         .linear_tiling_features(widen(narrow.linear_tiling_features))
-        .optimal_tiling_features(optimal)
+        .optimal_tiling_features(widen(narrow.optimal_tiling_features))
         .buffer_features(widen(narrow.buffer_features))
 }
 
@@ -57,13 +67,28 @@ fn has_atomics(format: &Format) -> bool {
     matches!(format.vk, vk::Format::R32_UINT | vk::Format::R32_SINT)
 }
 
-/// What every image offers.
+/// What every image offers that needs no conversion.
 fn readable(format: &Format) -> Feature {
     Feature::SAMPLED_IMAGE
         | Feature::BLIT_SRC
         | Feature::TRANSFER_SRC
         | Feature::TRANSFER_DST
-        | when(!format.numeric.is_integer(), Feature::SAMPLED_IMAGE_FILTER_LINEAR)
+        | when(
+            !format.numeric.is_integer(),
+            Feature::SAMPLED_IMAGE_FILTER_LINEAR | Feature::SAMPLED_IMAGE_FILTER_MINMAX,
+        )
+}
+
+fn ycbcr(format: &Format) -> Feature {
+    Feature::SAMPLED_IMAGE
+        | Feature::TRANSFER_SRC
+        | Feature::TRANSFER_DST
+        | Feature::SAMPLED_IMAGE_FILTER_LINEAR
+        | Feature::MIDPOINT_CHROMA_SAMPLES
+        | Feature::COSITED_CHROMA_SAMPLES
+        | Feature::SAMPLED_IMAGE_YCBCR_CONVERSION_LINEAR_FILTER
+        | Feature::SAMPLED_IMAGE_YCBCR_CONVERSION_SEPARATE_RECONSTRUCTION_FILTER
+        | when(format.is_multi_planar(), Feature::DISJOINT)
 }
 
 fn color_image(format: &Format) -> Feature {

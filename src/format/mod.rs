@@ -6,10 +6,22 @@
 mod encode;
 mod features;
 mod table;
+mod ycbcr;
 
 use ash::vk;
 
 pub use features::{features, features2};
+pub use ycbcr::PLANES;
+
+/// Every aspect that names one plane.
+pub const ASPECTS: [vk::ImageAspectFlags; 6] = [
+    vk::ImageAspectFlags::COLOR,
+    vk::ImageAspectFlags::DEPTH,
+    vk::ImageAspectFlags::STENCIL,
+    PLANES[0],
+    PLANES[1],
+    PLANES[2],
+];
 
 /// Where one channel lies in a little-endian texel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -56,6 +68,11 @@ pub enum Kind {
     /// Samplers read a copy of the image in the format `decoded`.
     Compressed {
         decoded: vk::Format,
+    },
+    /// Samplers read it through a conversion. Its chroma may have half the width, and half the height.
+    Ycbcr {
+        arrangement: ycbcr::Arrangement,
+        halved: [bool; 2],
     },
 }
 
@@ -115,14 +132,20 @@ impl Format {
             }
             Kind::DepthStencil { depth: Some(_), stencil: false } => vk::ImageAspectFlags::DEPTH,
             Kind::DepthStencil { depth: None, .. } => vk::ImageAspectFlags::STENCIL,
-            Kind::Color | Kind::Compressed { .. } => vk::ImageAspectFlags::COLOR,
+            Kind::Ycbcr { .. } if self.is_multi_planar() => {
+                self.parts().iter().fold(vk::ImageAspectFlags::empty(), |all, part| all | PLANES[part.plane])
+            }
+            Kind::Color | Kind::Compressed { .. } | Kind::Ycbcr { .. } => vk::ImageAspectFlags::COLOR,
         }
     }
 
     /// The format of the plane that holds one aspect.
     pub fn plane(&'static self, aspect: vk::ImageAspectFlags) -> Option<&'static Format> {
         match (self.kind, aspect) {
-            (Kind::Color | Kind::Compressed { .. }, vk::ImageAspectFlags::COLOR) => Some(self),
+            _ if self.is_multi_planar() => self.part(aspect).map(|part| part.format),
+            (Kind::Color | Kind::Compressed { .. } | Kind::Ycbcr { .. }, vk::ImageAspectFlags::COLOR) => {
+                Some(self)
+            }
             (Kind::DepthStencil { depth, .. }, vk::ImageAspectFlags::DEPTH) => depth.map(known),
             (Kind::DepthStencil { stencil: true, .. }, vk::ImageAspectFlags::STENCIL) => {
                 Some(known(vk::Format::S8_UINT))
@@ -173,8 +196,10 @@ mod tests {
         let letters = components.chars().filter(char::is_ascii_alphabetic);
         let widths = components.split(char::is_alphabetic).skip(1).map(|bits| bits.parse().unwrap());
         let mut fields: Vec<(char, u8)> = letters.zip(widths).collect();
-        if name.contains("PACK") {
+        if name.contains("_PACK") {
             fields.reverse();
+        } else if name.contains("PACK") {
+            fields.chunks_mut(2).for_each(<[_]>::reverse);
         }
         let (mut channels, mut offset) = ([None; 4], 0);
         for (letter, bits) in fields {
@@ -199,7 +224,7 @@ mod tests {
     #[test]
     fn every_aspect_has_an_uncompressed_plane_to_sample() {
         use vk::ImageAspectFlags as Aspect;
-        for format in all() {
+        for format in all().iter().filter(|format| !format.is_ycbcr()) {
             for aspect in [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL] {
                 let plane = format.plane(aspect);
                 assert_eq!(plane.is_some(), format.aspects().contains(aspect));

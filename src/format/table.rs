@@ -3,6 +3,7 @@
 use ash::vk;
 
 use super::Numeric::{Sfloat, SharedExponent, Sint, Snorm, Srgb, Sscaled, Ufloat, Uint, Unorm, Uscaled};
+use super::ycbcr::Arrangement::{self, Bgrg, Gbgr, Rgba, ThreePlanes, TwoPlanes};
 use super::{Channel, Format, Kind, Numeric};
 
 /// How the channels lie in a texel, which the formats of one family share.
@@ -49,15 +50,36 @@ const fn compressed(letters: &[u8], block: [u32; 2], bytes: u32, decoded: vk::Fo
     Layout { bytes, block, kind: Kind::Compressed { decoded }, ..array(letters, 0) }
 }
 
-const fn row(vk: vk::Format, numeric: Numeric, layout: Layout) -> Format {
-    Format {
-        vk,
-        numeric,
-        bytes: layout.bytes,
-        block: layout.block,
-        channels: layout.channels,
-        kind: layout.kind,
+/// Channels that each fill the top of a byte, or of two.
+const fn padded(letters: &[u8], bits: u8) -> Layout {
+    let width = bits.next_multiple_of(8);
+    let (mut layout, mut index) = (array(letters, width), 0);
+    while index < layout.channels.len() {
+        if let Some(Channel { offset, .. }) = layout.channels[index] {
+            layout.channels[index] = Some(Channel { offset: offset + width - bits, bits });
+        }
+        index += 1;
     }
+    layout
+}
+
+/// `sampling` is the number in the format's name.
+const fn ycbcr(arrangement: Arrangement, sampling: u32, bits: u8) -> Layout {
+    let kind = Kind::Ycbcr { arrangement, halved: [sampling != 444, sampling == 420] };
+    match arrangement {
+        Rgba => Layout { kind, ..padded(b"RGBA", bits) },
+        Gbgr => Layout { kind, block: [2, 1], ..padded(b"GB-R", bits) },
+        Bgrg => Layout { kind, block: [2, 1], ..padded(b"BGR-", bits) },
+        TwoPlanes | ThreePlanes => Layout { kind, ..padded(b"GBR", bits) },
+    }
+}
+
+const fn row(vk: vk::Format, numeric: Numeric, layout: Layout) -> Format {
+    let kind = match (layout.kind, numeric) {
+        (Kind::Compressed { .. }, Srgb) => Kind::Compressed { decoded: vk::Format::R8G8B8A8_SRGB },
+        (kind, _) => kind,
+    };
+    Format { vk, numeric, bytes: layout.bytes, block: layout.block, channels: layout.channels, kind }
 }
 
 /// Each line gives a family's first format, its layout, and the numeric formats of the consecutive values of
@@ -74,7 +96,6 @@ const HALVES: [Numeric; 7] = [Unorm, Snorm, Uscaled, Sscaled, Uint, Sint, Sfloat
 const WORDS: [Numeric; 3] = [Uint, Sint, Sfloat];
 
 const RGBA8: vk::Format = vk::Format::R8G8B8A8_UNORM;
-const SRGBA8: vk::Format = vk::Format::R8G8B8A8_SRGB;
 const RGBA16F: vk::Format = vk::Format::R16G16B16A16_SFLOAT;
 
 const FAMILIES: &[(vk::Format, Layout, &[Numeric])] = families! {
@@ -114,31 +135,90 @@ const FAMILIES: &[(vk::Format, Layout, &[Numeric])] = families! {
     D24_UNORM_S8_UINT: depth(vk::Format::X8_D24_UNORM_PACK32, 24, 4, true) => [Unorm];
     D32_SFLOAT_S8_UINT: depth(vk::Format::D32_SFLOAT, 32, 5, true) => [Sfloat];
 
-    BC1_RGB_UNORM_BLOCK: compressed(b"RGB", [4, 4], 8, RGBA8) => [Unorm];
-    BC1_RGB_SRGB_BLOCK: compressed(b"RGB", [4, 4], 8, SRGBA8) => [Srgb];
-    BC1_RGBA_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 8, RGBA8) => [Unorm];
-    BC1_RGBA_SRGB_BLOCK: compressed(b"RGBA", [4, 4], 8, SRGBA8) => [Srgb];
-    BC2_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm];
-    BC2_SRGB_BLOCK: compressed(b"RGBA", [4, 4], 16, SRGBA8) => [Srgb];
-    BC3_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm];
-    BC3_SRGB_BLOCK: compressed(b"RGBA", [4, 4], 16, SRGBA8) => [Srgb];
+    BC1_RGB_UNORM_BLOCK: compressed(b"RGB", [4, 4], 8, RGBA8) => [Unorm, Srgb];
+    BC1_RGBA_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 8, RGBA8) => [Unorm, Srgb];
+    BC2_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm, Srgb];
+    BC3_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm, Srgb];
     BC4_UNORM_BLOCK: compressed(b"R", [4, 4], 8, vk::Format::R16_UNORM) => [Unorm];
     BC4_SNORM_BLOCK: compressed(b"R", [4, 4], 8, vk::Format::R16_SNORM) => [Snorm];
     BC5_UNORM_BLOCK: compressed(b"RG", [4, 4], 16, vk::Format::R16G16_UNORM) => [Unorm];
     BC5_SNORM_BLOCK: compressed(b"RG", [4, 4], 16, vk::Format::R16G16_SNORM) => [Snorm];
     BC6H_UFLOAT_BLOCK: compressed(b"RGB", [4, 4], 16, RGBA16F) => [Ufloat, Sfloat];
-    BC7_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm];
-    BC7_SRGB_BLOCK: compressed(b"RGBA", [4, 4], 16, SRGBA8) => [Srgb];
+    BC7_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm, Srgb];
+    ETC2_R8G8B8_UNORM_BLOCK: compressed(b"RGB", [4, 4], 8, RGBA8) => [Unorm, Srgb];
+    ETC2_R8G8B8A1_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 8, RGBA8) => [Unorm, Srgb];
+    ETC2_R8G8B8A8_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm, Srgb];
+    EAC_R11_UNORM_BLOCK: compressed(b"R", [4, 4], 8, vk::Format::R16_UNORM) => [Unorm];
+    EAC_R11_SNORM_BLOCK: compressed(b"R", [4, 4], 8, vk::Format::R16_SNORM) => [Snorm];
+    EAC_R11G11_UNORM_BLOCK: compressed(b"RG", [4, 4], 16, vk::Format::R16G16_UNORM) => [Unorm];
+    EAC_R11G11_SNORM_BLOCK: compressed(b"RG", [4, 4], 16, vk::Format::R16G16_SNORM) => [Snorm];
+    ASTC_4X4_UNORM_BLOCK: compressed(b"RGBA", [4, 4], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_5X4_UNORM_BLOCK: compressed(b"RGBA", [5, 4], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_5X5_UNORM_BLOCK: compressed(b"RGBA", [5, 5], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_6X5_UNORM_BLOCK: compressed(b"RGBA", [6, 5], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_6X6_UNORM_BLOCK: compressed(b"RGBA", [6, 6], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_8X5_UNORM_BLOCK: compressed(b"RGBA", [8, 5], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_8X6_UNORM_BLOCK: compressed(b"RGBA", [8, 6], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_8X8_UNORM_BLOCK: compressed(b"RGBA", [8, 8], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_10X5_UNORM_BLOCK: compressed(b"RGBA", [10, 5], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_10X6_UNORM_BLOCK: compressed(b"RGBA", [10, 6], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_10X8_UNORM_BLOCK: compressed(b"RGBA", [10, 8], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_10X10_UNORM_BLOCK: compressed(b"RGBA", [10, 10], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_12X10_UNORM_BLOCK: compressed(b"RGBA", [12, 10], 16, RGBA8) => [Unorm, Srgb];
+    ASTC_12X12_UNORM_BLOCK: compressed(b"RGBA", [12, 12], 16, RGBA8) => [Unorm, Srgb];
 
+    G8B8G8R8_422_UNORM: ycbcr(Gbgr, 422, 8) => [Unorm];
+    B8G8R8G8_422_UNORM: ycbcr(Bgrg, 422, 8) => [Unorm];
+    G8_B8_R8_3PLANE_420_UNORM: ycbcr(ThreePlanes, 420, 8) => [Unorm];
+    G8_B8R8_2PLANE_420_UNORM: ycbcr(TwoPlanes, 420, 8) => [Unorm];
+    G8_B8_R8_3PLANE_422_UNORM: ycbcr(ThreePlanes, 422, 8) => [Unorm];
+    G8_B8R8_2PLANE_422_UNORM: ycbcr(TwoPlanes, 422, 8) => [Unorm];
+    G8_B8_R8_3PLANE_444_UNORM: ycbcr(ThreePlanes, 444, 8) => [Unorm];
+    R10X6_UNORM_PACK16: padded(b"R", 10) => [Unorm];
+    R10X6G10X6_UNORM_2PACK16: padded(b"RG", 10) => [Unorm];
+    R10X6G10X6B10X6A10X6_UNORM_4PACK16: ycbcr(Rgba, 444, 10) => [Unorm];
+    G10X6B10X6G10X6R10X6_422_UNORM_4PACK16: ycbcr(Gbgr, 422, 10) => [Unorm];
+    B10X6G10X6R10X6G10X6_422_UNORM_4PACK16: ycbcr(Bgrg, 422, 10) => [Unorm];
+    G10X6_B10X6_R10X6_3PLANE_420_UNORM_3PACK16: ycbcr(ThreePlanes, 420, 10) => [Unorm];
+    G10X6_B10X6R10X6_2PLANE_420_UNORM_3PACK16: ycbcr(TwoPlanes, 420, 10) => [Unorm];
+    G10X6_B10X6_R10X6_3PLANE_422_UNORM_3PACK16: ycbcr(ThreePlanes, 422, 10) => [Unorm];
+    G10X6_B10X6R10X6_2PLANE_422_UNORM_3PACK16: ycbcr(TwoPlanes, 422, 10) => [Unorm];
+    G10X6_B10X6_R10X6_3PLANE_444_UNORM_3PACK16: ycbcr(ThreePlanes, 444, 10) => [Unorm];
+    R12X4_UNORM_PACK16: padded(b"R", 12) => [Unorm];
+    R12X4G12X4_UNORM_2PACK16: padded(b"RG", 12) => [Unorm];
+    R12X4G12X4B12X4A12X4_UNORM_4PACK16: ycbcr(Rgba, 444, 12) => [Unorm];
+    G12X4B12X4G12X4R12X4_422_UNORM_4PACK16: ycbcr(Gbgr, 422, 12) => [Unorm];
+    B12X4G12X4R12X4G12X4_422_UNORM_4PACK16: ycbcr(Bgrg, 422, 12) => [Unorm];
+    G12X4_B12X4_R12X4_3PLANE_420_UNORM_3PACK16: ycbcr(ThreePlanes, 420, 12) => [Unorm];
+    G12X4_B12X4R12X4_2PLANE_420_UNORM_3PACK16: ycbcr(TwoPlanes, 420, 12) => [Unorm];
+    G12X4_B12X4_R12X4_3PLANE_422_UNORM_3PACK16: ycbcr(ThreePlanes, 422, 12) => [Unorm];
+    G12X4_B12X4R12X4_2PLANE_422_UNORM_3PACK16: ycbcr(TwoPlanes, 422, 12) => [Unorm];
+    G12X4_B12X4_R12X4_3PLANE_444_UNORM_3PACK16: ycbcr(ThreePlanes, 444, 12) => [Unorm];
+    G16B16G16R16_422_UNORM: ycbcr(Gbgr, 422, 16) => [Unorm];
+    B16G16R16G16_422_UNORM: ycbcr(Bgrg, 422, 16) => [Unorm];
+    G16_B16_R16_3PLANE_420_UNORM: ycbcr(ThreePlanes, 420, 16) => [Unorm];
+    G16_B16R16_2PLANE_420_UNORM: ycbcr(TwoPlanes, 420, 16) => [Unorm];
+    G16_B16_R16_3PLANE_422_UNORM: ycbcr(ThreePlanes, 422, 16) => [Unorm];
+    G16_B16R16_2PLANE_422_UNORM: ycbcr(TwoPlanes, 422, 16) => [Unorm];
+    G16_B16_R16_3PLANE_444_UNORM: ycbcr(ThreePlanes, 444, 16) => [Unorm];
+    G8_B8R8_2PLANE_444_UNORM: ycbcr(TwoPlanes, 444, 8) => [Unorm];
+    G10X6_B10X6R10X6_2PLANE_444_UNORM_3PACK16: ycbcr(TwoPlanes, 444, 10) => [Unorm];
+    G12X4_B12X4R12X4_2PLANE_444_UNORM_3PACK16: ycbcr(TwoPlanes, 444, 12) => [Unorm];
+    G16_B16R16_2PLANE_444_UNORM: ycbcr(TwoPlanes, 444, 16) => [Unorm];
+
+    A4R4G4B4_UNORM_PACK16: array(b"BGRA", 4) => [Unorm];
+    A4B4G4R4_UNORM_PACK16: array(b"RGBA", 4) => [Unorm];
     A1B5G5R5_UNORM_PACK16_KHR: fields(b"RGBA", &[5, 5, 5, 1]) => [Unorm];
     A8_UNORM_KHR: array(b"A", 8) => [Unorm];
 };
 
 /// Compressed formats that may view each other's images, although they decode to different bits.
-pub const SIGNED_AND_UNSIGNED: [[vk::Format; 2]; 3] = [
+pub const SIGNED_AND_UNSIGNED: [[vk::Format; 2]; 5] = [
     [vk::Format::BC4_SNORM_BLOCK, vk::Format::BC4_UNORM_BLOCK],
     [vk::Format::BC5_SNORM_BLOCK, vk::Format::BC5_UNORM_BLOCK],
     [vk::Format::BC6H_SFLOAT_BLOCK, vk::Format::BC6H_UFLOAT_BLOCK],
+    [vk::Format::EAC_R11_SNORM_BLOCK, vk::Format::EAC_R11_UNORM_BLOCK],
+    [vk::Format::EAC_R11G11_SNORM_BLOCK, vk::Format::EAC_R11G11_UNORM_BLOCK],
 ];
 
 const COUNT: usize = {

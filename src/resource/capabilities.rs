@@ -10,9 +10,10 @@ const ATTACHMENT: Feature =
     Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
 
 /// Each usage, with the features of which it needs one.
-const USAGES: [(Usage, Feature); 8] = [
+const USAGES: [(Usage, Feature); 9] = [
     (Usage::TRANSFER_SRC, Feature::TRANSFER_SRC),
     (Usage::TRANSFER_DST, Feature::TRANSFER_DST),
+    (Usage::HOST_TRANSFER_EXT, Feature::TRANSFER_DST),
     (Usage::SAMPLED, Feature::SAMPLED_IMAGE),
     (Usage::STORAGE, Feature::STORAGE_IMAGE),
     (Usage::COLOR_ATTACHMENT, Feature::COLOR_ATTACHMENT),
@@ -24,11 +25,12 @@ const USAGES: [(Usage, Feature); 8] = [
 /// Whether an image of one format can have a view of another.
 fn can_view(image: &Format, view: &Format, flags: Create) -> bool {
     let has_color_views = image.kind == Kind::Color || flags.contains(Create::BLOCK_TEXEL_VIEW_COMPATIBLE);
-    view == image
-        || flags.contains(Create::MUTABLE_FORMAT)
-            && has_color_views
-            && view.kind == Kind::Color
-            && view.bytes == image.bytes
+    let fits = if image.is_multi_planar() {
+        image.parts().iter().any(|plane| plane.format.bytes == view.bytes)
+    } else {
+        has_color_views && view.bytes == image.bytes
+    };
+    view == image || flags.contains(Create::MUTABLE_FORMAT) && view.kind == Kind::Color && fits
 }
 
 /// The limits of a kind of image, or `None` if there can be no such image.
@@ -55,8 +57,12 @@ pub fn image_capabilities(
     if format.is_compressed() {
         flags |= Create::BLOCK_TEXEL_VIEW_COMPATIBLE;
     }
+    if format.is_multi_planar() {
+        flags |= Create::DISJOINT;
+    }
     if is_optimal {
-        flags |= Create::CUBE_COMPATIBLE | Create::TYPE_2D_ARRAY_COMPATIBLE;
+        flags |=
+            Create::CUBE_COMPATIBLE | Create::TYPE_2D_ARRAY_COMPATIBLE | Create::TYPE_2D_VIEW_COMPATIBLE_EXT;
     }
     if features.is_empty() || !usages.contains(info.usage) || !flags.contains(info.flags) {
         return None;
@@ -64,11 +70,13 @@ pub fn image_capabilities(
 
     let (side, side_3d) = (limits::MAX_IMAGE_DIMENSION, limits::MAX_IMAGE_DIMENSION_3D);
     let ([width, height, depth], layers) = match (info.ty, format.kind) {
-        (vk::ImageType::TYPE_1D, Kind::Color | Kind::DepthStencil { .. }) => {
+        (vk::ImageType::TYPE_1D, Kind::Color | Kind::DepthStencil { .. } | Kind::Ycbcr { .. }) => {
             ([side, 1, 1], limits::MAX_LAYERS)
         }
         (vk::ImageType::TYPE_2D, _) => ([side, side, 1], limits::MAX_LAYERS),
-        (vk::ImageType::TYPE_3D, Kind::Color | Kind::Compressed { .. }) => ([side_3d; 3], 1),
+        (vk::ImageType::TYPE_3D, Kind::Color | Kind::Compressed { .. } | Kind::Ycbcr { .. }) => {
+            ([side_3d; 3], 1)
+        }
         _ => return None,
     };
     let can_multisample = is_optimal
@@ -80,10 +88,11 @@ pub fn image_capabilities(
         (true, true) => limits::STORAGE_IMAGE_SAMPLE_COUNTS,
         (false, _) => vk::SampleCountFlags::TYPE_1,
     };
+    let is_single = !is_optimal || format.is_ycbcr();
     Some(vk::ImageFormatProperties {
         max_extent: vk::Extent3D { width, height, depth },
-        max_mip_levels: if is_optimal { width.ilog2() + 1 } else { 1 },
-        max_array_layers: if is_optimal { layers } else { 1 },
+        max_mip_levels: if is_single { 1 } else { width.ilog2() + 1 },
+        max_array_layers: if is_single { 1 } else { layers },
         sample_counts,
         max_resource_size: Image::MAX_SIZE,
     })

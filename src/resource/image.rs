@@ -1,6 +1,6 @@
 //! Images, and where their texels lie.
 //!
-//! An image is a sequence of planes: colour, or depth and then stencil. A compressed image is followed by a
+//! An image is a sequence of planes: colour, depth and then stencil, or those of a multi-planar format. A compressed image is followed by a
 //! decoded copy, which samplers read and every write of blocks refreshes. A plane is a sequence of mip levels, a
 //! level of layers, a layer of samples, and a sample of rows. An image is plain data, so views and commands copy
 //! what they need and never point back at it.
@@ -27,6 +27,10 @@ enum Contents {
 struct Plane {
     contents: Contents,
     format: &'static Format,
+    /// Whether it has half of the image's width, and half of its height.
+    halved: [bool; 2],
+    /// The address of the memory that it is bound to. Zero until then.
+    memory: u64,
     offset: u64,
 }
 
@@ -52,8 +56,8 @@ pub struct Image {
     tiling: vk::ImageTiling,
     planes: SmallVec<[Plane; 3]>,
     size: u64,
-    /// Zero until memory is bound.
-    address: u64,
+    /// Whether each plane is bound to memory of its own.
+    is_disjoint: bool,
 }
 
 impl Image {
@@ -79,20 +83,22 @@ impl Image {
             tiling: info.tiling,
             planes: SmallVec::new(),
             size: 0,
-            address: 0,
+            is_disjoint: format.is_multi_planar() && info.flags.contains(vk::ImageCreateFlags::DISJOINT),
         };
-        for aspect in
-            [vk::ImageAspectFlags::COLOR, vk::ImageAspectFlags::DEPTH, vk::ImageAspectFlags::STENCIL]
-        {
+        for aspect in format::ASPECTS {
             if let Some(plane) = format.plane(aspect) {
-                image.add_plane(Contents::Aspect(aspect), plane);
+                image.add_plane(
+                    Contents::Aspect(aspect),
+                    plane,
+                    format.part(aspect).map_or([false; 2], |part| part.halved),
+                );
             }
         }
         if format.is_compressed() {
             let mutable = info.flags.contains(vk::ImageCreateFlags::MUTABLE_FORMAT);
             for reading in [Some(format), format.with_other_sign().filter(|_| mutable)].into_iter().flatten()
             {
-                image.add_plane(Contents::Decoded(reading), reading.decoded());
+                image.add_plane(Contents::Decoded(reading), reading.decoded(), [false; 2]);
             }
         }
         if image.size > Self::MAX_SIZE {
@@ -101,24 +107,32 @@ impl Image {
         Ok(image)
     }
 
-    fn add_plane(&mut self, contents: Contents, format: &'static Format) {
-        self.planes.push(Plane { contents, format, offset: self.size });
-        self.size = self.size.saturating_add(self.size_of_levels(format, self.levels));
+    fn add_plane(&mut self, contents: Contents, format: &'static Format, halved: [bool; 2]) {
+        let plane = Plane {
+            contents,
+            format,
+            halved,
+            memory: 0,
+            offset: if self.is_disjoint { 0 } else { self.size },
+        };
+        self.size = self.size.saturating_add(self.size_of_levels(&plane, self.levels));
+        self.planes.push(plane);
     }
 
-    fn size_of_levels(&self, format: &Format, count: u32) -> u64 {
-        (0..count).map(|level| self.level(format, level).size).fold(0, u64::saturating_add)
+    fn size_of_levels(&self, plane: &Plane, count: u32) -> u64 {
+        (0..count).map(|level| self.level(plane, level).size).fold(0, u64::saturating_add)
     }
 
     /// A level's width, height, and layers or slices.
-    fn level_extent(&self, level: u32) -> [u32; 3] {
+    fn level_extent(&self, plane: &Plane, level: u32) -> [u32; 3] {
         let shrink = |size: u32| (size >> level).max(1);
+        let side = |size, axis: usize| shrink(size).div_ceil(1 + u32::from(plane.halved[axis]));
         let layers = if self.is_3d() { shrink(self.extent.depth) } else { self.layers };
-        [shrink(self.extent.width), shrink(self.extent.height), layers]
+        [side(self.extent.width, 0), side(self.extent.height, 1), layers]
     }
 
-    fn level(&self, format: &Format, level: u32) -> Level {
-        let [width, height, layers] = self.level_extent(level);
+    fn level(&self, plane: &Plane, level: u32) -> Level {
+        let (format, [width, height, layers]) = (plane.format, self.level_extent(plane, level));
         let row_bytes = u64::from(width.div_ceil(format.block[0])) * u64::from(format.bytes);
         let mut row_pitch = row_bytes.next_multiple_of(ALIGNMENT as u64);
         if self.tiling != vk::ImageTiling::LINEAR && row_pitch.is_multiple_of(ALIASING_PITCH) {
@@ -138,7 +152,36 @@ impl Image {
     }
 
     pub fn bind(&mut self, memory: &Memory, offset: u64) -> Result<(), vk::Result> {
-        self.address = memory.place("an image", offset, self.size)?;
+        self.place(memory.place("an image", offset, self.size)?);
+        Ok(())
+    }
+
+    fn place(&mut self, address: u64) {
+        self.planes.iter_mut().for_each(|plane| plane.memory = address);
+    }
+
+    /// The size of a plane that is bound on its own.
+    fn disjoint_size(&self, aspect: vk::ImageAspectFlags) -> Option<u64> {
+        let plane = self.plane(Contents::Aspect(aspect)).filter(|_| self.is_disjoint)?;
+        Some(self.size_of_levels(plane, self.levels))
+    }
+
+    /// Those of one plane of a disjoint image, and otherwise those of the whole.
+    pub fn plane_requirements(&self, aspect: vk::ImageAspectFlags) -> vk::MemoryRequirements {
+        Memory::requirements(self.disjoint_size(aspect).unwrap_or(self.size))
+    }
+
+    /// Binds one plane of a disjoint image, and otherwise the whole.
+    pub fn bind_plane(
+        &mut self,
+        aspect: vk::ImageAspectFlags,
+        memory: &Memory,
+        offset: u64,
+    ) -> Result<(), vk::Result> {
+        let Some(size) = self.disjoint_size(aspect) else { return self.bind(memory, offset) };
+        for plane in self.planes.iter_mut().filter(|plane| plane.contents == Contents::Aspect(aspect)) {
+            plane.memory = memory.place("a plane of an image", offset, size)?;
+        }
         Ok(())
     }
 
@@ -148,7 +191,7 @@ impl Image {
     /// `base` must meet the image's memory requirements, with [`SLACK`](super::SLACK) more readable bytes, for as
     /// long as the image is used.
     pub unsafe fn bind_external(&mut self, base: *mut u8) {
-        self.address = base as u64;
+        self.place(base as u64);
     }
 
     fn plane(&self, contents: Contents) -> Option<&Plane> {
@@ -157,12 +200,12 @@ impl Image {
 
     /// The surface of a level that the image lacks, or of an image with no memory, has no layers.
     fn plane_surface(&self, plane: &Plane, level: u32) -> Surface {
-        let exists = self.address != 0 && level < self.levels;
+        let exists = plane.memory != 0 && level < self.levels;
         let level = level.min(self.levels - 1);
-        let [width, height, layers] = self.level_extent(level);
-        let Level { row_pitch, sample_pitch, layer_pitch, .. } = self.level(plane.format, level);
+        let [width, height, layers] = self.level_extent(plane, level);
+        let Level { row_pitch, sample_pitch, layer_pitch, .. } = self.level(plane, level);
         Surface {
-            base: (self.address + plane.offset + self.size_of_levels(plane.format, level)) as *mut u8,
+            base: (plane.memory + plane.offset + self.size_of_levels(plane, level)) as *mut u8,
             format: plane.format,
             width,
             height,
@@ -202,14 +245,27 @@ impl Image {
         })
     }
 
+    /// The plane of a subresource, the surface of its level, and its number of slices.
+    fn subresource(&self, subresource: &vk::ImageSubresource) -> (&Plane, Surface, u64) {
+        let plane = self.plane(Contents::Aspect(subresource.aspect_mask)).unwrap_or(&self.planes[0]);
+        let level = subresource.mip_level.min(self.levels - 1);
+        let slices = if self.is_3d() { self.level_extent(plane, level)[2] } else { 1 };
+        (plane, self.plane_surface(plane, level), slices.into())
+    }
+
+    /// The bytes of a subresource with no padding.
+    pub fn packed_size(&self, subresource: &vk::ImageSubresource) -> u64 {
+        let (_, surface, slices) = self.subresource(subresource);
+        let [columns, rows, _] = surface.blocks().map(u64::from);
+        columns * rows * slices * u64::from(surface.format.bytes)
+    }
+
     pub fn subresource_layout(&self, subresource: &vk::ImageSubresource) -> vk::SubresourceLayout {
-        let surface = self.surface(subresource.aspect_mask, subresource.mip_level);
+        let (plane, surface, slices) = self.subresource(subresource);
         let layer_pitch = u64::from(surface.layer_pitch);
-        let slices =
-            if self.is_3d() { self.level_extent(subresource.mip_level.min(self.levels - 1))[2] } else { 1 };
         vk::SubresourceLayout {
-            offset: surface.texel(0, 0, subresource.array_layer, 0) as u64 - self.address,
-            size: layer_pitch * u64::from(slices),
+            offset: surface.texel(0, 0, subresource.array_layer, 0) as u64 - plane.memory,
+            size: layer_pitch * slices,
             row_pitch: surface.row_pitch.into(),
             array_pitch: layer_pitch,
             depth_pitch: layer_pitch,
@@ -232,8 +288,7 @@ mod tests {
     }
 
     fn surfaces(image: &Image, level: u32) -> Vec<Surface> {
-        let aspects =
-            [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL].map(|aspect| image.surface(aspect, level));
+        let aspects = crate::format::ASPECTS.map(|aspect| image.surface(aspect, level));
         let copies = image.decoded_copies(level).map(|(_, surface)| surface);
         aspects.into_iter().chain(copies).filter(|surface| surface.layers > 0).collect()
     }

@@ -28,7 +28,7 @@ pub use descriptor::{
 pub use heap::Reservation;
 pub use image::Image;
 pub use memory::{Memory, SLACK};
-pub use sampler::Sampler;
+pub use sampler::{Conversion, Sampler, YcbcrConversion};
 pub use surface::Surface;
 pub use tally::{Counter, Tally};
 pub use view::ImageView;

@@ -21,8 +21,9 @@ impl ImageView {
     pub fn new(image: &Image, info: &vk::ImageViewCreateInfo<'_>) -> Result<Self, vk::Result> {
         let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
         let level = info.subresource_range.base_mip_level;
-        let surfaces =
-            ASPECTS.map(|aspect| narrow(image.surface(aspect, level), format.plane(aspect)?, info));
+        let surfaces = ASPECTS.map(|aspect| {
+            narrow(image.surface(aspect_of_image(aspect, info), level), format.plane(aspect)?, info)
+        });
         Ok(Self { surfaces, descriptor: describe(image, format, info).unwrap_or_default() })
     }
 
@@ -37,6 +38,12 @@ impl ImageView {
     }
 }
 
+/// The colour of a view of one plane is that plane.
+fn aspect_of_image(aspect: Aspect, info: &vk::ImageViewCreateInfo<'_>) -> Aspect {
+    let mask = info.subresource_range.aspect_mask;
+    if format::PLANES.contains(&mask) { mask } else { aspect }
+}
+
 /// The view's layers of a surface, read as `format`. `None` if no texel is left or the sizes of the texels differ.
 fn narrow(surface: Surface, format: &'static Format, info: &vk::ImageViewCreateInfo<'_>) -> Option<Surface> {
     let range = &info.subresource_range;
@@ -44,11 +51,11 @@ fn narrow(surface: Surface, format: &'static Format, info: &vk::ImageViewCreateI
         vk::ImageViewType::TYPE_3D => surface,
         _ => surface.with_layers(range.base_array_layer, range.layer_count),
     };
-    let compatible = format.bytes == surface.format.bytes
-        && (format.block == surface.format.block || !format.is_compressed());
+    let has_blocks = format.block != [1, 1];
+    let compatible =
+        format.bytes == surface.format.bytes && (format.block == surface.format.block || !has_blocks);
     // An uncompressed view of a compressed image has a texel for each block.
-    let [width, height, _] =
-        if format.is_compressed() { [surface.width, surface.height, 0] } else { surface.blocks() };
+    let [width, height, _] = if has_blocks { [surface.width, surface.height, 0] } else { surface.blocks() };
     (compatible && surface.layers > 0).then_some(Surface { format, width, height, ..surface })
 }
 
@@ -59,8 +66,12 @@ fn describe(
     info: &vk::ImageViewCreateInfo<'_>,
 ) -> Option<ImageDescriptor> {
     let range = &info.subresource_range;
-    let aspect = ASPECTS.into_iter().find(|&aspect| range.aspect_mask.contains(aspect))?;
-    let plane = format.plane(aspect)?;
+    let named = format::ASPECTS.into_iter().find(|&aspect| range.aspect_mask.contains(aspect))?;
+    let (aspect, plane) = match named {
+        _ if format.is_multi_planar() => (Aspect::PLANE_0, format.plane(Aspect::PLANE_0)?),
+        _ if format::PLANES.contains(&named) => (named, format),
+        _ => (named, format.plane(named)?),
+    };
     let level_surface = |index: u32| {
         let level = range.base_mip_level.checked_add(index)?;
         let surface = if format.is_compressed() {
@@ -88,15 +99,33 @@ fn describe(
             (surface.texel(0, 0, surface.layers, 0) as u64 - descriptor.address).min(MAX_RANGE) as u32;
         descriptor.levels += 1;
     }
-    let swizzle = Swizzle::resolve(info.components, plane);
-    descriptor.key = ViewKey::new(
-        base.format,
-        ViewType::of(info.view_type)?,
-        swizzle,
-        base.samples,
-        descriptor.levels > 1,
-    );
+    let (mut sampled, mut channels) = (base.format, plane);
+    if format.is_multi_planar() {
+        add_chroma_planes(&mut descriptor, image, format, info)?;
+        (sampled, channels) = (format, format);
+    }
+    let swizzle = Swizzle::resolve(info.components, channels);
+    descriptor.key =
+        ViewKey::new(sampled, ViewType::of(info.view_type)?, swizzle, base.samples, descriptor.levels > 1);
     Some(descriptor)
+}
+
+fn add_chroma_planes(
+    descriptor: &mut ImageDescriptor,
+    image: &Image,
+    format: &'static Format,
+    info: &vk::ImageViewCreateInfo<'_>,
+) -> Option<()> {
+    descriptor.levels = 1;
+    for part in &format.parts()[1..] {
+        let surface = image.surface(format::PLANES[part.plane], info.subresource_range.base_mip_level);
+        let surface = narrow(surface, part.format, info).filter(|_| format == image.format)?;
+        descriptor.chroma_addresses[part.plane - 1] = surface.base as u64;
+        descriptor.level_offset[part.plane] = 0;
+        descriptor.row_pitch[part.plane] = surface.row_pitch;
+        descriptor.layer_pitch[part.plane] = surface.layer_pitch;
+    }
+    Some(())
 }
 
 #[cfg(test)]

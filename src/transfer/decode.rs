@@ -3,18 +3,19 @@
 use ash::vk;
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
+use super::etc;
 use crate::command::Region;
 use crate::format::{Format, Numeric};
 
 /// The blocks of one task: enough to repay waking a worker.
 const TASK_BLOCKS: u64 = 1024;
 
-/// The width and the height of a BC block.
+/// The width and the height of a BC or ETC block.
 const SIDE: usize = 4;
 const TEXELS: usize = SIDE * SIDE;
 
-/// The decoded texels of one block, row after row with no gap. The widest texel has eight bytes.
-type Texels = [u8; TEXELS * 8];
+/// The decoded texels of one block, row after row with no gap. The largest is ASTC's 12 by 12.
+type Texels = [u8; 12 * 12 * 4];
 
 /// Decodes a box of blocks. `texels` is the same box in the decoded copy, where the image's edge may cut blocks short.
 ///
@@ -59,7 +60,7 @@ fn decode_block(format: &Format, block: &[u8], texels: &mut Texels) {
     match format.vk {
         vk::Format::BC1_RGB_UNORM_BLOCK | vk::Format::BC1_RGB_SRGB_BLOCK => {
             bcdec_rs::bc1(block, texels, RGBA8_PITCH);
-            texels.as_chunks_mut().0.iter_mut().for_each(|[_, _, _, alpha]| *alpha = u8::MAX);
+            texels.as_chunks_mut().0[..TEXELS].iter_mut().for_each(|[_, _, _, alpha]| *alpha = u8::MAX);
         }
         vk::Format::BC1_RGBA_UNORM_BLOCK | vk::Format::BC1_RGBA_SRGB_BLOCK => {
             bcdec_rs::bc1(block, texels, RGBA8_PITCH)
@@ -83,11 +84,46 @@ fn decode_block(format: &Format, block: &[u8], texels: &mut Texels) {
             store(colors.into_iter().flat_map(|[red, green, blue]| [red, green, blue, opaque]), texels);
         }
         vk::Format::BC7_UNORM_BLOCK | vk::Format::BC7_SRGB_BLOCK => bcdec_rs::bc7(block, texels, RGBA8_PITCH),
-        other => unreachable!("{other:?} is not a compressed format"),
+        vk::Format::ETC2_R8G8B8_UNORM_BLOCK | vk::Format::ETC2_R8G8B8_SRGB_BLOCK => {
+            store_colors(etc::Block::new(block).colors(false), texels);
+        }
+        vk::Format::ETC2_R8G8B8A1_UNORM_BLOCK | vk::Format::ETC2_R8G8B8A1_SRGB_BLOCK => {
+            store_colors(etc::Block::new(block).colors(true), texels);
+        }
+        vk::Format::ETC2_R8G8B8A8_UNORM_BLOCK | vk::Format::ETC2_R8G8B8A8_SRGB_BLOCK => {
+            let mut colors = etc::Block::new(&block[8..]).colors(false);
+            colors
+                .iter_mut()
+                .zip(etc::Block::new(block).alphas())
+                .for_each(|(color, alpha)| color[3] = alpha);
+            store_colors(colors, texels);
+        }
+        vk::Format::EAC_R11_UNORM_BLOCK | vk::Format::EAC_R11_SNORM_BLOCK => {
+            store(etc::Block::new(block).values(signed).map(|value| normalize(value, signed)), texels);
+        }
+        vk::Format::EAC_R11G11_UNORM_BLOCK | vk::Format::EAC_R11G11_SNORM_BLOCK => {
+            let [red, green] = [block, &block[8..]].map(|half| etc::Block::new(half).values(signed));
+            let values = red.into_iter().zip(green).flat_map(<[f32; 2]>::from);
+            store(values.map(|value| normalize(value, signed)), texels);
+        }
+        _ => decode_astc(format.block, block, texels),
     }
 }
 
-/// BC4 and BC5 interpolate more finely than eight bits can hold, so they decode to sixteen.
+/// A block that is not valid gives the error colour.
+fn decode_astc([width, height]: [u32; 2], block: &[u8], texels: &mut Texels) {
+    let block = block.try_into().expect("an ASTC block has sixteen bytes");
+    let texels = texels.as_chunks_mut().0;
+    astc_decode::astc_decode_block(block, astc_decode::Footprint::new(width, height), |x, y, color| {
+        texels[(y * width + x) as usize] = color;
+    });
+}
+
+fn store_colors(colors: [[u8; 4]; TEXELS], texels: &mut Texels) {
+    texels[..size_of_val(&colors)].copy_from_slice(colors.as_flattened());
+}
+
+/// BC4, BC5 and EAC are finer than eight bits can hold, so they decode to sixteen.
 fn normalize(value: f32, signed: bool) -> u16 {
     let scale = if signed { f32::from(i16::MAX) } else { f32::from(u16::MAX) };
     (value * scale).round_ties_even() as i32 as u16
@@ -138,7 +174,7 @@ mod tests {
             for _ in 0..100 {
                 let (mut block, mut whole): (_, Texels) = ([0; 16], [0; _]);
                 random.fill(&mut block);
-                decode_block(format, &block, &mut whole);
+                decode_block(format, &block[..format.bytes as usize], &mut whole);
 
                 let mut image = [[UNTOUCHED; 32]; 4];
                 let region = |address, extent| Region { address, extent, row_pitch: 32, layer_pitch: 0 };
@@ -153,7 +189,7 @@ mod tests {
                 };
                 for (y, row) in image.iter().enumerate() {
                     let (inside, outside) = row.split_at(if y < 2 { 3 * texel_bytes } else { 0 });
-                    assert_eq!(inside, &whole[y * 4 * texel_bytes..][..inside.len()]);
+                    assert_eq!(inside, &whole[y * format.block[0] as usize * texel_bytes..][..inside.len()]);
                     assert!(outside.iter().all(|&byte| byte == UNTOUCHED));
                 }
             }

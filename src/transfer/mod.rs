@@ -6,13 +6,28 @@
 mod blit;
 mod bytes;
 mod decode;
+mod etc;
 mod resolve;
 
 pub use blit::blit;
 pub use resolve::resolve;
 
 use crate::command::Transfer;
+use crate::command::copy::Step;
 use crate::pipeline::Compiler;
+
+/// Takes one step of a copy.
+///
+/// # Safety
+/// The step's regions must be valid, and have no other writer.
+pub unsafe fn copy(step: &Step) {
+    match step {
+        // SAFETY: the caller's promise.
+        Step::Bytes { source, destination } => unsafe { bytes::copy(source, destination) },
+        // SAFETY: the caller's promise.
+        Step::Decode { format, blocks, texels } => unsafe { decode::decode(format, blocks, texels) },
+    }
+}
 
 /// Carries out a recorded transfer.
 pub fn run(compiler: &Compiler, transfer: &Transfer) {
@@ -20,7 +35,7 @@ pub fn run(compiler: &Compiler, transfer: &Transfer) {
     // free of other writers while its commands run. That is all that the calls below ask for.
     match transfer {
         // SAFETY: see above.
-        Transfer::Copy { source, destination } => unsafe { bytes::copy(source, destination) },
+        Transfer::Copy(step) => unsafe { copy(step) },
         // SAFETY: see above.
         Transfer::Fill { destination, texel, texel_bytes } => unsafe {
             bytes::fill(destination, *texel, *texel_bytes)
@@ -29,8 +44,6 @@ pub fn run(compiler: &Compiler, transfer: &Transfer) {
         Transfer::Update { bytes, address } => unsafe {
             (*address as *mut u8).copy_from(bytes.as_ptr(), bytes.len())
         },
-        // SAFETY: see above.
-        Transfer::Decode { format, blocks, texels } => unsafe { decode::decode(format, blocks, texels) },
         Transfer::Blit { source, destination, source_box, destination_box, filter } => {
             blit(compiler, source, destination, *source_box, *destination_box, *filter);
         }

@@ -4,13 +4,12 @@ use std::mem::offset_of;
 
 use super::{Geometry, View};
 use crate::jit::{Memory, Val};
-use crate::kernel::Record;
 use crate::kernel::texel::{self, Color};
 use crate::resource::ImageDescriptor;
 use crate::spirv::environment::{ImageOperands, ImageOperation};
 
 /// The offset of a texel. If any coordinate is out of range, so is the offset.
-fn locate<'b>(geometry: Geometry<'b>, operands: &ImageOperands<'b>, bytes: u32, samples: u32) -> Val<'b> {
+fn locate<'b>(geometry: Geometry<'b>, operands: &ImageOperands<'b>, bytes: u32, samples: Val<'b>) -> Val<'b> {
     let builder = geometry.builder();
     let zero = builder.int(0);
     let index = operands.lod.unwrap_or(zero);
@@ -37,21 +36,22 @@ fn locate<'b>(geometry: Geometry<'b>, operands: &ImageOperands<'b>, bytes: u32, 
 
 pub fn read<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
     let View { geometry, format, key } = view;
-    let offset = locate(geometry, operands, format.bytes, key.samples());
+    let offset = locate(geometry, operands, format.bytes, geometry.builder().int(key.samples()));
     view.swizzle(texel::decode(format, &texel::load(geometry.memory(), offset, format.bytes)))
 }
 
 pub fn write<'b>(View { geometry, format, key }: View<'b>, operands: &ImageOperands<'b>) {
-    let offset = locate(geometry, operands, format.bytes, key.samples());
+    let offset = locate(geometry, operands, format.bytes, geometry.builder().int(key.samples()));
     let color = operands.texel.map(|component| component.unwrap_or(offset.like(0)));
     texel::store(geometry.memory(), offset, format.bytes, &texel::encode(format, color));
 }
 
 /// Where the texel of an atomic operation lies. Only formats of one word have those, so no key is needed.
 pub fn atomic_texel<'b>(descriptor: Val<'b>, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>) {
-    let geometry = Geometry { descriptor: Record(descriptor), image_type: operation.image_type };
-    // The sample is checked with the offset, against the size of the view.
-    (geometry.memory(), locate(geometry, &operation.operands, 4, u8::MAX.into()))
+    let geometry = Geometry::new(descriptor, operation.image_type);
+    let sample_pitch = geometry.descriptor.int(offset_of!(ImageDescriptor, sample_pitch));
+    let samples = geometry.base_level().layer_pitch / sample_pitch.max(1);
+    (geometry.memory(), locate(geometry, &operation.operands, 4, samples))
 }
 
 pub fn size<'b>(geometry: Geometry<'b>, lod: Option<Val<'b>>) -> Color<'b> {

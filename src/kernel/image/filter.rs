@@ -5,6 +5,7 @@
 
 use std::mem::offset_of;
 
+use ash::vk::SamplerReductionMode as Reduction;
 use smallvec::SmallVec;
 
 use super::footprint::{Footprint, Tap};
@@ -35,7 +36,7 @@ impl<'b> Filtered<'b> {
     }
 
     /// Gives `other` a weight in 256ths. Equal colours come out unchanged.
-    pub fn blend(mut self, mut other: Self, weight: Val<'b>) -> Self {
+    fn blend(mut self, mut other: Self, weight: Val<'b>) -> Self {
         let packed = matches!(self, Filtered::Packed(_));
         let fraction = if packed {
             weight.unary(Unary::ShuffleBytes([4, 0, 4, 0]))
@@ -90,18 +91,34 @@ impl<'b> Filter<'b> {
         color
     }
 
+    /// Joins two colours. The second has a weight in 256ths, and the first always has some.
+    pub fn reduce(self, mut first: Filtered<'b>, mut second: Filtered<'b>, weight: Val<'b>) -> Filtered<'b> {
+        if self.sampler.key.averages() {
+            return first.blend(second, weight);
+        }
+        let least = self.sampler.key.reduction_mode() == Reduction::MIN;
+        for (kept, &mut other) in first.parts().iter_mut().zip(second.parts()) {
+            *kept = weight.ne(0).select(if least { kept.min(other) } else { kept.max(other) }, *kept);
+        }
+        first
+    }
+
     pub fn apply(self, Footprint { taps, weights }: &Footprint<'b>) -> Filtered<'b> {
         let format = self.view.format;
         let in_bytes = format.numeric == Numeric::Unorm
             && format.channels.iter().flatten().all(|channel| channel.bits == 8);
-        let packed = in_bytes && taps.len() > 1 && taps[0].outside.is_none() && self.reference.is_none();
+        let packed = in_bytes
+            && taps.len() > 1
+            && taps[0].outside.is_none()
+            && self.reference.is_none()
+            && self.sampler.key.averages();
         let mut colors: SmallVec<[Filtered; 8]> = if packed {
             taps.chunks(2).map(|row| blend_bytes(row[0].words[0], row[1].words[0], weights[0])).collect()
         } else {
             taps.iter().map(|tap| Filtered::Components(self.color(tap))).collect()
         };
         for &weight in &weights[usize::from(packed)..] {
-            colors = colors.chunks(2).map(|pair| pair[0].blend(pair[1], weight)).collect();
+            colors = colors.chunks(2).map(|pair| self.reduce(pair[0], pair[1], weight)).collect();
         }
         colors[0]
     }

@@ -9,6 +9,7 @@ mod filter;
 mod footprint;
 mod routine;
 mod sample;
+mod ycbcr;
 
 use std::mem::offset_of;
 
@@ -29,6 +30,8 @@ pub use routine::Routines;
 struct Geometry<'b> {
     descriptor: Record<'b>,
     image_type: ImageType,
+    /// Zero, but for the chroma of a multi-planar view.
+    plane: usize,
 }
 
 /// One mip level, which may differ by lane.
@@ -42,6 +45,10 @@ struct Level<'b> {
 }
 
 impl<'b> Geometry<'b> {
+    fn new(descriptor: Val<'b>, image_type: ImageType) -> Self {
+        Geometry { descriptor: Record(descriptor), image_type, plane: 0 }
+    }
+
     fn builder(self) -> &'b Builder {
         self.descriptor.0.builder()
     }
@@ -86,8 +93,12 @@ impl<'b> Geometry<'b> {
     }
 
     fn memory(self) -> Memory<'b> {
+        let field = match self.plane {
+            0 => offset_of!(ImageDescriptor, address),
+            plane => offset_of!(ImageDescriptor, chroma_addresses) + size_of::<u64>() * (plane - 1),
+        };
         Memory {
-            base: self.descriptor.address(offset_of!(ImageDescriptor, address)),
+            base: self.descriptor.address(field),
             size: self.descriptor.int(offset_of!(ImageDescriptor, size)),
             stability: if self.image_type.storage { Stability::Mutable } else { Stability::Constant },
         }
@@ -104,11 +115,7 @@ pub(super) struct View<'b> {
 
 impl<'b> View<'b> {
     pub fn new(descriptor: Val<'b>, key: ViewKey, image_type: ImageType) -> Option<Self> {
-        Some(View {
-            geometry: Geometry { descriptor: Record(descriptor), image_type },
-            key,
-            format: key.format()?,
-        })
+        Some(View { geometry: Geometry::new(descriptor, image_type), key, format: key.format()? })
     }
 
     fn swizzle(self, color: Color<'b>) -> Color<'b> {
@@ -170,6 +177,12 @@ pub(super) fn perform<'b>(
     let zeros = [builder.constant(ty, 0); 4];
     let Some(view) = view else { return zeros };
     let result = match (action, sampler) {
+        // No valid shader asks for these, and the texels of such a view do not lie as they expect.
+        (ImageAction::Gather { .. } | ImageAction::Read | ImageAction::Write, _)
+            if view.format.is_ycbcr() =>
+        {
+            zeros
+        }
         (ImageAction::Sample, Some(sampler)) => sample::sample(view, sampler, operands),
         (ImageAction::Gather { component }, Some(sampler)) => {
             sample::gather(view, sampler, operands, component)

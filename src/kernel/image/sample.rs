@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::cube::Face;
 use super::filter::Filter;
 use super::footprint::{Footprint, Point, Reach};
-use super::{Sampler, View};
+use super::{Sampler, View, ycbcr};
 use crate::device::limits::{MAX_ANISOTROPY, MAX_LOD_BIAS, MIPMAP_BITS};
 use crate::jit::ir::Unary;
 use crate::jit::{Val, math};
@@ -69,7 +69,8 @@ fn detail<'b>(
         });
         // These lengths are squared.
         let mut length = in_x.max(in_y);
-        if sampler.key.is_anisotropic() && !view.geometry.is_cube() && !view.format.numeric.is_integer() {
+        let averages = sampler.key.averages() && !view.format.numeric.is_integer();
+        if sampler.key.is_anisotropic() && !view.geometry.is_cube() && averages {
             let most = field(offset_of!(SamplerDescriptor, max_anisotropy)).min(MAX_ANISOTROPY);
             let ratio = (length / in_x.min(in_y).max(1.0)).clamp(1.0, most * most);
             let longer = gradients[0].iter().zip(&gradients[1]).map(|(&x, &y)| in_x.ge(in_y).select(x, y));
@@ -101,17 +102,21 @@ fn select_level<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Val<'
     }
 }
 
-/// Filters at one point, in one level or between two.
-fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
-    let Filter { view, sampler, .. } = filter;
-    let (builder, filterable) = (lod.builder(), !view.format.numeric.is_integer());
-    let is_linear = |mode| mode == vk::Filter::LINEAR && filterable;
-    let reach = match (is_linear(sampler.key.mag_filter()), is_linear(sampler.key.min_filter())) {
+fn reach<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Reach<'b> {
+    let is_linear = |mode| mode == vk::Filter::LINEAR && !view.format.numeric.is_integer();
+    match (is_linear(sampler.key.mag_filter()), is_linear(sampler.key.min_filter())) {
         (false, false) => Reach::Nearest,
         (true, true) => Reach::Linear,
         (true, false) => Reach::LinearWhere(lod.le(0.0)),
         (false, true) => Reach::LinearWhere(lod.gt(0.0)),
-    };
+    }
+}
+
+/// Filters at one point, in one level or between two.
+fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
+    let Filter { view, sampler, .. } = filter;
+    let (builder, filterable) = (lod.builder(), !view.format.numeric.is_integer());
+    let reach = reach(view, sampler, lod);
     let in_level =
         |index| filter.apply(&Footprint::load(view, sampler, view.geometry.level(index), point, reach));
 
@@ -124,7 +129,7 @@ fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
     let mut color = in_level(index);
     let parts: SmallVec<[_; 4]> = color.parts().iter().map(|&part| builder.variable(part)).collect();
     builder.when(weight.ne(0), || {
-        let mut blended = color.blend(in_level(index + 1), weight);
+        let mut blended = filter.reduce(color, in_level(index + 1), weight);
         parts.iter().zip(blended.parts()).for_each(|(part, value)| part.set(*value));
     });
     color.parts().iter_mut().zip(parts).for_each(|(value, part)| *value = part.get());
@@ -135,6 +140,9 @@ pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands
     let filter = Filter { view, sampler, reference: operands.reference };
     let (mut point, gradients) = locate(view, operands);
     let Detail { lod, anisotropy, .. } = detail(view, sampler, operands, &gradients);
+    if view.format.is_ycbcr() {
+        return ycbcr::sample(view, sampler, &point, reach(view, sampler, lod));
+    }
     let Some((probes, axis)) = anisotropy else { return view.swizzle(probe(filter, &point, lod)) };
 
     let builder = lod.builder();

@@ -5,6 +5,7 @@ use ash::vk;
 use bytemuck::{Pod, Zeroable};
 
 use crate::format::{self, Format};
+use crate::resource::sampler::Conversion;
 
 /// A run of bits in a key.
 #[derive(Clone, Copy)]
@@ -180,6 +181,10 @@ impl SamplerKey {
     const UNNORMALIZED: Field = Self::COMPARE_OP.then(1);
     const ANISOTROPIC: Field = Self::UNNORMALIZED.then(1);
     const REDUCTION_MODE: Field = Self::ANISOTROPIC.then(2);
+    const MODEL: Field = Self::REDUCTION_MODE.then(3);
+    const RANGE: Field = Self::MODEL.then(1);
+    const COSITED: Field = Self::RANGE.then(2);
+    const CHROMA_FILTER: Field = Self::COSITED.then(1);
 
     pub fn new(info: &vk::SamplerCreateInfo<'_>, reduction: vk::SamplerReductionMode) -> Self {
         let modes = [info.address_mode_u, info.address_mode_v, info.address_mode_w];
@@ -197,6 +202,26 @@ impl SamplerKey {
                     .put((info.anisotropy_enable != vk::FALSE && info.max_anisotropy > 1.0).into())
                 | Self::REDUCTION_MODE.put(reduction.as_raw() as u32),
         )
+    }
+
+    pub fn with_conversion(self, conversion: Conversion) -> Self {
+        let cosited = Self::COSITED.split::<2>().into_iter().zip(conversion.cosited);
+        Self(
+            self.0
+                | Self::MODEL.put(conversion.model.as_raw() as u32)
+                | Self::RANGE.put(conversion.range.as_raw() as u32)
+                | cosited.map(|(field, cosited)| field.put(cosited.into())).sum::<u32>()
+                | Self::CHROMA_FILTER.put(conversion.chroma_filter.as_raw() as u32),
+        )
+    }
+
+    pub fn conversion(self) -> Conversion {
+        Conversion {
+            model: vk::SamplerYcbcrModelConversion::from_raw(Self::MODEL.get(self.0) as i32),
+            range: vk::SamplerYcbcrRange::from_raw(Self::RANGE.get(self.0) as i32),
+            cosited: Self::COSITED.split().map(|field| field.get(self.0) != 0),
+            chroma_filter: vk::Filter::from_raw(Self::CHROMA_FILTER.get(self.0) as i32),
+        }
     }
 
     pub fn mag_filter(self) -> vk::Filter {
@@ -226,6 +251,15 @@ impl SamplerKey {
 
     pub fn is_anisotropic(self) -> bool {
         Self::ANISOTROPIC.get(self.0) != 0
+    }
+
+    /// Whether filters average texels, as opposed to taking the least or the greatest.
+    pub fn averages(self) -> bool {
+        self.reduction_mode() == vk::SamplerReductionMode::WEIGHTED_AVERAGE
+    }
+
+    pub fn reduction_mode(self) -> vk::SamplerReductionMode {
+        vk::SamplerReductionMode::from_raw(Self::REDUCTION_MODE.get(self.0) as i32)
     }
 }
 

@@ -52,6 +52,8 @@ pub struct ImageDescriptor {
     pub row_pitch: [u32; Image::MAX_LEVELS],
     pub layer_pitch: [u32; Image::MAX_LEVELS],
     pub _pad: u32,
+    /// The second and the third plane of a multi-planar view. It has one level, and the tables hold its planes.
+    pub chroma_addresses: [u64; 2],
 }
 
 /// A sampler.
