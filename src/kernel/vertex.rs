@@ -88,7 +88,8 @@ impl<'b> VertexStage<'_, 'b> {
         // An element past the end stays past the end, however far it is: the product cannot wrap.
         let past_the_end = memory.size.binary(Binary::UDiv, stride) + 1;
         let offset = element.unsigned_min(past_the_end) * stride + attribute.offset;
-        // The sRGB curve belongs to image operations, and vertex input is not one.
+        // Without VK_KHR_maintenance10 the specification only recommends the sRGB curve here, and the conformance
+        // suite's vertex input cases require the plain values.
         let numeric = if format.numeric == Numeric::Srgb { Numeric::Unorm } else { format.numeric };
         Some(texel::decode(&Format { numeric, ..*format }, &texel::load(memory, offset, format.bytes)))
     }
