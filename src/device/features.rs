@@ -48,6 +48,8 @@ macro_rules! member {
         Member {
             structure: <$structure>::STRUCTURE_TYPE,
             offset: offset_of!($structure, $($field).+),
+            #[cfg(test)]
+            name: stringify!($feature),
             offered: $offered,
             enable: |features| features.$feature = true,
         }
@@ -352,8 +354,16 @@ features! {
 struct Member {
     structure: vk::StructureType,
     offset: usize,
+    #[cfg(test)]
+    name: &'static str,
     offered: bool,
     enable: fn(&mut Features),
+}
+
+/// The name of each feature, and whether it is offered.
+#[cfg(test)]
+pub(super) fn all() -> std::collections::BTreeMap<&'static str, bool> {
+    MEMBERS.iter().map(|member| (member.name, member.offered)).collect()
 }
 
 fn members(structure: vk::StructureType) -> impl Iterator<Item = &'static Member> {

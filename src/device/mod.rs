@@ -3,6 +3,8 @@
 //! The offer is four tables: [`extensions`], [`features`], [`limits`] and [`properties`]. The API layer
 //! derives its answers from them.
 
+#[cfg(test)]
+mod document;
 pub mod extensions;
 pub mod features;
 pub mod limits;

@@ -75,8 +75,9 @@ pub fn gpu() -> Gpu {
 }
 
 /// Extensions that Debian 12's validation layer, or its SPIR-V validator, takes for errors.
-const NEWER_THAN_THE_LAYER: [&Extension; 4] = [
+const NEWER_THAN_THE_LAYER: [&Extension; 5] = [
     extensions::CLUSTER_CULLING,
+    extensions::LOCAL_READ,
     extensions::MAINTENANCE_5,
     extensions::MAINTENANCE_6,
     extensions::SHADER_OBJECT,

@@ -43,7 +43,8 @@ impl Binding {
         Self::Images(kind, infos.collect())
     }
 
-    fn write(&self) -> vk::WriteDescriptorSet<'_> {
+    /// The write of these descriptors, with no destination yet.
+    pub fn write(&self) -> vk::WriteDescriptorSet<'_> {
         let write = vk::WriteDescriptorSet::default();
         match self {
             Self::Buffers(kind, buffers) => write.descriptor_type(*kind).buffer_info(buffers),

@@ -1,0 +1,70 @@
+//! Writes `docs/features.md` from the tables, and keeps it current.
+
+use std::path::Path;
+
+use ash::vk;
+
+use crate::device::extensions::{self, API_VERSION, Extension};
+use crate::device::{features, limits};
+
+const COMMAND: &str = "LAPILLI_WRITE_DOCS=1 cargo test --lib document";
+
+/// The specification's spelling of one of `ash`'s names.
+fn spelled(name: &str) -> String {
+    let mut words = name.split('_');
+    let first = words.next().unwrap_or_default().to_owned();
+    words.fold(first, |name, word| match word {
+        "etc2" | "bc" | "astc" | "a4r4g4b4" | "a4b4g4r4" => name + &word.to_uppercase(),
+        "ldr" | "hdr" => name + "_" + &word.to_uppercase(),
+        _ => name + &word[..1].to_uppercase() + &word[1..],
+    })
+}
+
+fn extension_table(extensions: &[Extension]) -> String {
+    let rows = extensions.iter().map(Extension::properties).map(|properties| {
+        let name = properties.extension_name_as_c_str().unwrap().to_string_lossy();
+        format!("| `{name}` | {} |\n", properties.spec_version)
+    });
+    format!("| Extension | Revision |\n| --- | --- |\n{}", String::from_iter(rows))
+}
+
+fn feature_list(offered: bool) -> String {
+    let features = features::all().into_iter().filter(|&(_, is_offered)| is_offered == offered);
+    features.map(|(name, _)| format!("- `{}`\n", spelled(name))).collect()
+}
+
+/// Only the `Debug` form lists the members. In it each starts a line, indented once.
+fn limit_table() -> String {
+    let members = format!("{:#?}", limits::limits()).replace("\n        ", " ").replace(",\n    ]", " ]");
+    let rows = members.lines().filter_map(|line| line.trim().trim_end_matches(',').split_once(": "));
+    let rows = rows.map(|(name, value)| format!("| `{}` | {} |\n", spelled(name), value.replace(" |", ",")));
+    format!("| Limit | Value |\n| --- | --- |\n{}", String::from_iter(rows))
+}
+
+fn document() -> String {
+    let [major, minor] = [vk::api_version_major, vk::api_version_minor].map(|part| part(API_VERSION));
+    let sections = [
+        ("Instance extensions", extension_table(extensions::INSTANCE)),
+        ("Device extensions", extension_table(extensions::DEVICE)),
+        ("Features offered", feature_list(true)),
+        ("Features not offered", feature_list(false)),
+        ("Limits", limit_table()),
+    ];
+    format!(
+        "# Features\n\nThe device reports Vulkan {major}.{minor}. This page is generated from the tables in `src/device`:\n\n\
+         ```sh\n{COMMAND}\n```\n{}",
+        sections.map(|(title, body)| format!("\n## {title}\n\n{body}")).concat()
+    )
+}
+
+#[test]
+fn the_page_is_current() {
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs/features.md");
+    if std::env::var_os("LAPILLI_WRITE_DOCS").is_some() {
+        std::fs::write(&path, document()).unwrap();
+    }
+    assert!(
+        std::fs::read_to_string(path).unwrap() == document(),
+        "docs/features.md is stale: run `{COMMAND}`"
+    );
+}
