@@ -193,7 +193,7 @@ pub const UNCHECKED: u32 = i32::MAX as u32;
 /// aligned to the type counts as out of range.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Atomic {
-    /// Stores the operation's result on the old value and the operand.
+    /// Stores the operation's result on the old value and the operand. `FMin` and `FMax` pass over a NaN.
     Update(Binary),
     Exchange,
     /// Has the expected value as a further operand.

@@ -36,6 +36,8 @@ mod render_passes;
 mod robustness;
 mod separate_stages;
 mod shader_binaries;
+mod shader_features;
+mod shader_pointers;
 mod statistics;
 mod support;
 mod swapchain;

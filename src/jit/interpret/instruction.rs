@@ -6,7 +6,9 @@ use smallvec::SmallVec;
 
 use super::Instance;
 use crate::jit::evaluate;
-use crate::jit::ir::{Access, Atomic, HostFunction, Instruction, Local, Op, Type, UNCHECKED, Value};
+use crate::jit::ir::{
+    Access, Atomic, Binary, Compare, HostFunction, Instruction, Local, Op, Type, UNCHECKED, Value,
+};
 
 const MOST_LANES: usize = 16;
 
@@ -232,6 +234,11 @@ pub unsafe fn update_atomically(
 ) -> u64 {
     const ORDER: Ordering = Ordering::SeqCst;
     let new = |old: u64| match atomic {
+        Atomic::Update(Binary::FMin | Binary::FMax)
+            if evaluate::compare(Compare::FNe, ty, operand, operand) =>
+        {
+            None
+        }
         Atomic::Update(op) => Some(evaluate::binary(op, ty, old, operand)),
         Atomic::Exchange => Some(operand),
         Atomic::CompareExchange => (old == expected).then_some(operand),

@@ -130,15 +130,34 @@ pub fn built_in(builder: &Builder, name: BuiltIn, element: u32) -> Option<Val<'_
     Some(if element == 0 { mask } else { builder.int(0) })
 }
 
+/// The core instruction for one of `SPV_KHR_shader_ballot` or `SPV_KHR_subgroup_vote`, which have no scope.
+fn with_scope(op: Op) -> Option<Op> {
+    Some(match op {
+        Op::SubgroupBallotKHR => Op::GroupNonUniformBallot,
+        Op::SubgroupFirstInvocationKHR => Op::GroupNonUniformBroadcastFirst,
+        Op::SubgroupReadInvocationKHR => Op::GroupNonUniformBroadcast,
+        Op::SubgroupAllKHR => Op::GroupNonUniformAll,
+        Op::SubgroupAnyKHR => Op::GroupNonUniformAny,
+        Op::SubgroupAllEqualKHR => Op::GroupNonUniformAllEqual,
+        _ => return None,
+    })
+}
+
 pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
-    let op = operation.op;
-    let core = Op::GroupNonUniformElect as u32..=Op::GroupNonUniformQuadSwap as u32;
-    if !core.contains(&(op as u32)) && op != Op::GroupNonUniformRotateKHR {
-        return Ok(None);
-    }
-    let [scope] = leading(operation.operands)?;
-    require(values.module.integer(scope)? == Scope::Subgroup as u32, UNSUPPORTED)?;
-    let (ids, group) = (&operation.operands[1..], Group::new(values.builder, SUBGROUP_SIZE));
+    let (op, ids) = match with_scope(operation.op) {
+        Some(op) => (op, operation.operands),
+        None => {
+            let op = operation.op;
+            let core = Op::GroupNonUniformElect as u32..=Op::GroupNonUniformQuadSwap as u32;
+            if !core.contains(&(op as u32)) && op != Op::GroupNonUniformRotateKHR {
+                return Ok(None);
+            }
+            let [scope] = leading(operation.operands)?;
+            require(values.module.integer(scope)? == Scope::Subgroup as u32, UNSUPPORTED)?;
+            (op, &operation.operands[1..])
+        }
+    };
+    let group = Group::new(values.builder, SUBGROUP_SIZE);
     let scalars = match op {
         Op::GroupNonUniformBallot => {
             let mask = group.ballot(values.scalar(leading::<1>(ids)?[0], Type::Bool)?);

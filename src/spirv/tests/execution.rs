@@ -215,3 +215,23 @@ fn exact_bounds_keep_the_part_of_a_vector_that_is_inside() {
     let first = |exact| run(&Program::new(&words, "main", Model::Compute, &[], exact).unwrap())[0];
     assert_eq!([first(false), first(true)], [0, 2 * BUFFER_WORDS as i32 - 3]);
 }
+
+#[test]
+fn atomic_extremes_of_floats_pass_over_a_nan() {
+    let source = "#extension GL_EXT_shader_atomic_float : require
+        #extension GL_EXT_shader_atomic_float2 : require
+        shared float greatest;
+        int f(int i) {
+            atomicMax(greatest, i % 3 == 0 ? intBitsToFloat(-1) : float(i));
+            return int(atomicAdd(greatest, 0.5) * 2);
+        }";
+    check(&compute(source), |i| 28 + i);
+}
+
+#[test]
+fn the_older_ballots_and_votes_see_one_subgroup() {
+    let source = "#extension GL_ARB_shader_ballot : require
+        #extension GL_ARB_shader_group_vote : require
+        int f(int i) { return int(ballotARB(i % 8 < 3)) + 10 * readInvocationARB(i, 2) + int(anyInvocationARB(i > 14)); }";
+    check(&compute(source), |i| if i < 8 { 27 } else { 108 });
+}

@@ -18,6 +18,7 @@ use crate::spirv::values::Scalars;
 /// What an atomic that writes does, and the class of scalar that it needs.
 fn update(op: Op) -> Option<(Atomic, Option<Class>)> {
     let integer = |op| (Atomic::Update(op), Some(Class::Integer));
+    let float = |op| (Atomic::Update(op), Some(Class::Float));
     Some(match op {
         Op::AtomicStore | Op::AtomicExchange => (Atomic::Exchange, None),
         Op::AtomicCompareExchange => (Atomic::CompareExchange, Some(Class::Integer)),
@@ -30,7 +31,9 @@ fn update(op: Op) -> Option<(Atomic, Option<Class>)> {
         Op::AtomicAnd => integer(Binary::And),
         Op::AtomicOr => integer(Binary::Or),
         Op::AtomicXor => integer(Binary::Xor),
-        Op::AtomicFAddEXT => (Atomic::Update(Binary::FAdd), Some(Class::Float)),
+        Op::AtomicFAddEXT => float(Binary::FAdd),
+        Op::AtomicFMinEXT => float(Binary::FMin),
+        Op::AtomicFMaxEXT => float(Binary::FMax),
         _ => return None,
     })
 }
@@ -49,6 +52,7 @@ impl Translator<'_, '_> {
             return Err(UNSUPPORTED);
         };
         require(pointer.ty.scalars == 1 && !scalar.is_narrow() && scalar.class != Class::Bool, MISMATCH)?;
+        let address = &address.settled();
         let (ty, offset) = (scalar.ir(), address.offset());
 
         let Some((atomic, class)) = update(instruction.op) else {

@@ -9,7 +9,7 @@ use spirv::Decoration;
 use super::Translator;
 use super::pointer::{Index, READ_ONLY};
 use crate::jit::ir::UNCHECKED;
-use crate::jit::{self, Memory, Stability, Val};
+use crate::jit::{self, Memory, Stability, Val, Variable};
 use crate::spirv::error::{Checked, Fault, MISMATCH};
 use crate::spirv::instruction::{Instruction, leading};
 use crate::spirv::types::{Class, Kind, Scalar, Type};
@@ -19,6 +19,9 @@ const NO_LAYOUT: Fault = "a type in a buffer lacks its offset or stride";
 
 /// No memory reaches this offset.
 const OUT_OF_RANGE: u32 = 1 << 31;
+
+/// An index that leads no further than this leaves room for the rest of an offset.
+const NEAR: u32 = OUT_OF_RANGE / 2;
 
 /// The most bytes that one access moves.
 const ACCESS_BYTES: u32 = 16;
@@ -92,6 +95,14 @@ pub enum Sharing {
     External,
 }
 
+/// An index into a runtime array behind a physical pointer, which may lead further than an offset reaches.
+#[derive(Clone, Copy)]
+struct LongIndex<'b> {
+    /// It is part of the variable offset.
+    index: Val<'b>,
+    stride: u32,
+}
+
 #[derive(Clone, Copy)]
 pub struct Address<'b> {
     pub memory: Memory<'b>,
@@ -101,11 +112,20 @@ pub struct Address<'b> {
     sharing: Sharing,
     /// Each scalar is checked against the bounds by itself.
     exact_bounds: bool,
+    long_index: Option<LongIndex<'b>>,
 }
 
 impl<'b> Address<'b> {
     pub fn new(memory: Memory<'b>, layout: Layout, sharing: Sharing) -> Self {
-        Address { memory, variable_offset: None, constant_offset: 0, layout, sharing, exact_bounds: false }
+        Address {
+            memory,
+            variable_offset: None,
+            constant_offset: 0,
+            layout,
+            sharing,
+            exact_bounds: false,
+            long_index: None,
+        }
     }
 
     pub fn with_exact_bounds(self, exact_bounds: bool) -> Self {
@@ -137,7 +157,29 @@ impl<'b> Address<'b> {
     }
 
     pub fn absolute(&self) -> Val<'b> {
-        self.memory.base + self.offset().widen()
+        let settled = self.settled();
+        settled.memory.base + settled.offset().widen()
+    }
+
+    /// The same place with its long index in the base. That is always right, but each lane then has its own base.
+    pub fn settled(self) -> Self {
+        let Some(LongIndex { index, stride }) = self.long_index else { return self };
+        let variable_offset = self.variable_offset.map(|offset| offset - index * stride);
+        Address { variable_offset, long_index: None, ..self.displaced(index.widen() * stride) }
+    }
+
+    /// Emits an access twice if need be: the settled form is for vectors where some lane's index is too long.
+    fn near_or_far(self, mut access: impl FnMut(Self) -> Checked) -> Checked {
+        let Some(LongIndex { index, stride }) = self.long_index else { return access(self) };
+        let mut outcome = Ok(());
+        index.builder().branch((!index.below(NEAR / stride.max(1))).any(), |is_far| {
+            outcome = outcome.and(access(if is_far {
+                self.settled()
+            } else {
+                Address { long_index: None, ..self }
+            }));
+        });
+        outcome
     }
 
     /// The address at a distance, which is a signed `I64`.
@@ -169,6 +211,19 @@ impl<'b> Address<'b> {
     pub(super) fn descend(self, ty: &Type, index: Index<'b>) -> Checked<Self> {
         match index {
             Index::Member(index) => self.child(ty, index),
+            Index::Element(index) if ty.length == 0 && self.is_physical() => {
+                let (stride, layout) = self.layout.stride(ty)?;
+                let array = Address { layout, ..self.settled() };
+                if index.known().is_some() {
+                    return Ok(array.displaced(index.widen() * stride));
+                }
+                let offset = array.variable_offset.map_or(index * stride, |offset| offset + index * stride);
+                Ok(Address {
+                    variable_offset: Some(offset),
+                    long_index: Some(LongIndex { index, stride }),
+                    ..array
+                })
+            }
             Index::Element(index) => {
                 if let Some(index) = index.known() {
                     return self.child(ty, index as u32);
@@ -210,6 +265,23 @@ impl<'b> Address<'b> {
     }
 
     pub fn load(&self, ty: &Type) -> Checked<Scalars<'b>> {
+        if self.long_index.is_none() {
+            return self.load_runs(ty);
+        }
+        let (builder, mut results) = (self.memory.base.builder(), Vec::new());
+        ty.for_each_scalar(&mut |scalar| results.push(builder.variable(builder.constant(scalar.ir(), 0))));
+        self.near_or_far(|address| {
+            results.iter().zip(address.load_runs(ty)?).for_each(|(result, value)| result.set(value));
+            Ok(())
+        })?;
+        Ok(results.into_iter().map(Variable::get).collect())
+    }
+
+    pub fn store(&self, ty: &Type, scalars: &[Val<'b>]) -> Checked {
+        self.near_or_far(|address| address.store_runs(ty, scalars))
+    }
+
+    fn load_runs(&self, ty: &Type) -> Checked<Scalars<'b>> {
         let mut scalars = Scalars::new();
         self.for_each_run(ty, &mut |offset, scalar, count| {
             if scalar.is_narrow() {
@@ -224,7 +296,7 @@ impl<'b> Address<'b> {
         Ok(scalars)
     }
 
-    pub fn store(&self, ty: &Type, mut scalars: &[Val<'b>]) -> Checked {
+    fn store_runs(&self, ty: &Type, mut scalars: &[Val<'b>]) -> Checked {
         self.for_each_run(ty, &mut |offset, scalar, count| {
             let run;
             (run, scalars) = scalars.split_at(count);
