@@ -9,7 +9,7 @@ use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::api::{Result, chain, initialization};
 use crate::device::extensions::{self, Enabled};
-use crate::device::{Features, Runtime, Settings, Vulkan14Properties, features, properties};
+use crate::device::{Features, Runtime, Settings, features, properties, registry};
 use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::Queue;
@@ -91,7 +91,9 @@ commands!(
             give(&raw mut copy.copy_src_layout_count, copy.p_copy_src_layouts);
             give(&raw mut copy.copy_dst_layout_count, copy.p_copy_dst_layouts);
         }
-        if let Some(version) = chain::find_mut::<Vulkan14Properties<'_>>(output.cast()) {
+        if let Some(version) =
+            chain::find_mut::<registry::PhysicalDeviceVulkan14Properties<'_>>(output.cast())
+        {
             give(&raw mut version.copy_src_layout_count, version.p_copy_src_layouts);
             give(&raw mut version.copy_dst_layout_count, version.p_copy_dst_layouts);
         }

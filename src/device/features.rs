@@ -3,13 +3,7 @@
 use std::ffi::c_void;
 use std::mem::offset_of;
 
-use ash::vk::{
-    self, PhysicalDeviceVulkan11Features as Vulkan11Features,
-    PhysicalDeviceVulkan12Features as Vulkan12Features, PhysicalDeviceVulkan13Features as Vulkan13Features,
-    TaggedStructure,
-};
-
-use crate::device::vulkan14::Vulkan14Features;
+use crate::device::registry::{self as vk, TaggedStructure};
 
 /// Each structure has a row for each of its members, offered or not. First comes `VkPhysicalDeviceFeatures`. Then
 /// comes the structure of each version: the rows that it alone has, and the structures whose members it repeats.
@@ -32,9 +26,9 @@ macro_rules! features {
         const MEMBERS: &[Member] = &[
             $(member!(vk::PhysicalDeviceFeatures2<'_>, features.$core, $core, $core_offered),)*
             $(
-                $(member!($version<'_>, $own, $own, $own_offered),)*
+                $(member!(vk::$version<'_>, $own, $own, $own_offered),)*
                 $($(
-                    member!($version<'_>, $shared, $shared, $shared_offered),
+                    member!(vk::$version<'_>, $shared, $shared, $shared_offered),
                     member!(vk::$part<'_>, $shared, $shared, $shared_offered),
                 )+)*
             )*
@@ -101,7 +95,7 @@ features! {
         shader_int64: true,
         shader_int16: true,
         shader_resource_residency: false,
-        shader_resource_min_lod: false,
+        shader_resource_min_lod: true,
         sparse_binding: false,
         sparse_residency_buffer: false,
         sparse_residency_image2_d: false,
@@ -111,16 +105,16 @@ features! {
         sparse_residency8_samples: false,
         sparse_residency16_samples: false,
         sparse_residency_aliased: false,
-        variable_multisample_rate: false,
+        variable_multisample_rate: true,
         inherited_queries: true,
     }
-    version Vulkan11Features {
+    version PhysicalDeviceVulkan11Features {
     } with {
         PhysicalDevice16BitStorageFeatures {
             storage_buffer16_bit_access: true,
             uniform_and_storage_buffer16_bit_access: true,
             storage_push_constant16: true,
-            storage_input_output16: false,
+            storage_input_output16: true,
         }
         PhysicalDeviceMultiviewFeatures {
             multiview: true,
@@ -135,7 +129,7 @@ features! {
             variable_pointers: true,
         }
     }
-    version Vulkan12Features {
+    version PhysicalDeviceVulkan12Features {
         sampler_mirror_clamp_to_edge: true,
         draw_indirect_count: true,
         descriptor_indexing: true,
@@ -194,7 +188,7 @@ features! {
             vulkan_memory_model_availability_visibility_chains: true,
         }
     }
-    version Vulkan13Features {
+    version PhysicalDeviceVulkan13Features {
     } with {
         PhysicalDeviceDynamicRenderingFeatures { dynamic_rendering: true }
         PhysicalDeviceImageRobustnessFeatures { robust_image_access: true }
@@ -216,7 +210,7 @@ features! {
         PhysicalDeviceTextureCompressionASTCHDRFeatures { texture_compression_astc_hdr: false }
         PhysicalDeviceZeroInitializeWorkgroupMemoryFeatures { shader_zero_initialize_workgroup_memory: true }
     }
-    version Vulkan14Features {
+    version PhysicalDeviceVulkan14Features {
         push_descriptor: true,
     } with {
         PhysicalDeviceDynamicRenderingLocalReadFeaturesKHR { dynamic_rendering_local_read: true }
@@ -248,6 +242,10 @@ features! {
     }
     extensions {
         PhysicalDevice4444FormatsFeaturesEXT { format_a4r4g4b4: true, format_a4b4g4r4: true }
+        PhysicalDeviceAttachmentFeedbackLoopDynamicStateFeaturesEXT {
+            attachment_feedback_loop_dynamic_state: true,
+        }
+        PhysicalDeviceAttachmentFeedbackLoopLayoutFeaturesEXT { attachment_feedback_loop_layout: true }
         PhysicalDeviceBorderColorSwizzleFeaturesEXT {
             border_color_swizzle: true,
             border_color_swizzle_from_image: true,
@@ -258,6 +256,10 @@ features! {
         }
         PhysicalDeviceClusterCullingShaderVrsFeaturesHUAWEI { cluster_shading_rate: false }
         PhysicalDeviceColorWriteEnableFeaturesEXT { color_write_enable: true }
+        PhysicalDeviceComputeShaderDerivativesFeaturesNV {
+            compute_derivative_group_quads: true,
+            compute_derivative_group_linear: true,
+        }
         PhysicalDeviceConditionalRenderingFeaturesEXT {
             conditional_rendering: true,
             inherited_conditional_rendering: true,
@@ -268,6 +270,12 @@ features! {
         }
         PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
         PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
+        PhysicalDeviceDescriptorBufferFeaturesEXT {
+            descriptor_buffer: true,
+            descriptor_buffer_capture_replay: false,
+            descriptor_buffer_image_layout_ignored: true,
+            descriptor_buffer_push_descriptors: true,
+        }
         PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT { dynamic_rendering_unused_attachments: true }
         PhysicalDeviceExtendedDynamicState2FeaturesEXT {
             extended_dynamic_state2: true,
@@ -310,6 +318,11 @@ features! {
         PhysicalDeviceExtendedDynamicStateFeaturesEXT { extended_dynamic_state: true }
         PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT { graphics_pipeline_library: true }
         PhysicalDeviceImage2DViewOf3DFeaturesEXT { image2_d_view_of3_d: true, sampler2_d_view_of3_d: true }
+        PhysicalDeviceImageSlicedViewOf3DFeaturesEXT { image_sliced_view_of3_d: true }
+        PhysicalDeviceInternallySynchronizedQueuesFeaturesKHR { internally_synchronized_queues: true }
+        PhysicalDeviceLegacyVertexAttributesFeaturesEXT { legacy_vertex_attributes: true }
+        PhysicalDeviceMaintenance7FeaturesKHR { maintenance7: true }
+        PhysicalDeviceMaintenance8FeaturesKHR { maintenance8: true }
         PhysicalDeviceMemoryPriorityFeaturesEXT { memory_priority: true }
         PhysicalDeviceMeshShaderFeaturesEXT {
             task_shader: true,
@@ -319,12 +332,17 @@ features! {
             mesh_shader_queries: true,
         }
         PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }
+        PhysicalDeviceMultisampledRenderToSingleSampledFeaturesEXT {
+            multisampled_render_to_single_sampled: true,
+        }
         PhysicalDeviceMutableDescriptorTypeFeaturesEXT { mutable_descriptor_type: true }
         PhysicalDeviceNestedCommandBufferFeaturesEXT {
             nested_command_buffer: true,
             nested_command_buffer_rendering: true,
             nested_command_buffer_simultaneous_use: true,
         }
+        PhysicalDeviceNonSeamlessCubeMapFeaturesEXT { non_seamless_cube_map: true }
+        PhysicalDevicePageableDeviceLocalMemoryFeaturesEXT { pageable_device_local_memory: true }
         PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
             primitive_topology_list_restart: true,
             primitive_topology_patch_list_restart: true,
@@ -338,15 +356,61 @@ features! {
             provoking_vertex_last: true,
             transform_feedback_preserves_provoking_vertex: true,
         }
+        PhysicalDeviceRasterizationOrderAttachmentAccessFeaturesEXT {
+            rasterization_order_color_attachment_access: true,
+            rasterization_order_depth_attachment_access: true,
+            rasterization_order_stencil_attachment_access: true,
+        }
         PhysicalDeviceRobustness2FeaturesEXT {
             robust_buffer_access2: true,
             robust_image_access2: true,
             null_descriptor: true,
         }
+        PhysicalDeviceShaderAtomicFloat2FeaturesEXT {
+            shader_buffer_float16_atomics: false,
+            shader_buffer_float16_atomic_add: false,
+            shader_buffer_float16_atomic_min_max: false,
+            shader_buffer_float32_atomic_min_max: true,
+            shader_buffer_float64_atomic_min_max: true,
+            shader_shared_float16_atomics: false,
+            shader_shared_float16_atomic_add: false,
+            shader_shared_float16_atomic_min_max: false,
+            shader_shared_float32_atomic_min_max: true,
+            shader_shared_float64_atomic_min_max: true,
+            shader_image_float32_atomic_min_max: true,
+            sparse_image_float32_atomic_min_max: false,
+        }
+        PhysicalDeviceShaderAtomicFloatFeaturesEXT {
+            shader_buffer_float32_atomics: true,
+            shader_buffer_float32_atomic_add: true,
+            shader_buffer_float64_atomics: true,
+            shader_buffer_float64_atomic_add: true,
+            shader_shared_float32_atomics: true,
+            shader_shared_float32_atomic_add: true,
+            shader_shared_float64_atomics: true,
+            shader_shared_float64_atomic_add: true,
+            shader_image_float32_atomics: true,
+            shader_image_float32_atomic_add: true,
+            sparse_image_float32_atomics: false,
+            sparse_image_float32_atomic_add: false,
+        }
+        PhysicalDeviceShaderClockFeaturesKHR { shader_subgroup_clock: true, shader_device_clock: true }
+        PhysicalDeviceShaderMaximalReconvergenceFeaturesKHR { shader_maximal_reconvergence: true }
         PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
+        PhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR {
+            shader_relaxed_extended_instruction: true,
+        }
+        PhysicalDeviceShaderReplicatedCompositesFeaturesEXT { shader_replicated_composites: true }
+        PhysicalDeviceSwapchainMaintenance1FeaturesEXT { swapchain_maintenance1: true }
         PhysicalDeviceTexelBufferAlignmentFeaturesEXT { texel_buffer_alignment: true }
         PhysicalDeviceTransformFeedbackFeaturesEXT { transform_feedback: true, geometry_streams: true }
+        PhysicalDeviceUnifiedImageLayoutsFeaturesKHR {
+            unified_image_layouts: true,
+            unified_image_layouts_video: false,
+        }
         PhysicalDeviceVertexInputDynamicStateFeaturesEXT { vertex_input_dynamic_state: true }
+        PhysicalDeviceYcbcr2Plane444FormatsFeaturesEXT { ycbcr2plane444_formats: true }
+        PhysicalDeviceYcbcrImageArraysFeaturesEXT { ycbcr_image_arrays: true }
     }
 }
 

@@ -9,15 +9,14 @@ pub mod extensions;
 pub mod features;
 pub mod limits;
 pub mod properties;
+pub mod registry;
 mod runtime;
 mod settings;
 mod stack;
 mod threads;
-mod vulkan14;
 
 pub use features::Features;
 pub use runtime::Runtime;
 pub use settings::Settings;
 pub use stack::with_large_stack;
 pub use threads::{Workers, spawn};
-pub use vulkan14::Vulkan14Properties;

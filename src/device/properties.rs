@@ -2,19 +2,13 @@
 
 use std::ffi::{c_char, c_void};
 
-use ash::vk::{
-    self, PhysicalDeviceVulkan11Properties as Vulkan11Properties,
-    PhysicalDeviceVulkan12Properties as Vulkan12Properties,
-    PhysicalDeviceVulkan13Properties as Vulkan13Properties, TaggedStructure,
-};
-
 use crate::device::extensions::API_VERSION;
 use crate::device::limits::{
     self, MAX_DESCRIPTORS_IN_SET, MAX_FEEDBACK_VERTEX_BYTES, MAX_INLINE_BLOCK_BYTES, MAX_INLINE_BLOCKS,
     MAX_MESH_OUTPUTS, MAX_MESH_WORKGROUPS, MAX_SHARED_MEMORY_BYTES, MAX_TASK_PAYLOAD_BYTES, MAX_VIEWS,
     MAX_WORKGROUP_COUNT, MAX_WORKGROUP_INVOCATIONS, SUBGROUP_SIZE,
 };
-use crate::device::vulkan14::Vulkan14Properties;
+use crate::device::registry::{self as vk, TaggedStructure};
 
 /// Khronos assigns IDs to the drivers that it has approved.
 pub const VENDOR_ID: u32 = 0;
@@ -74,7 +68,7 @@ fn text<const N: usize>(text: &str) -> [c_char; N] {
 
 const SUBGROUP_STAGES: vk::ShaderStageFlags = vk::ShaderStageFlags::from_raw(
     vk::ShaderStageFlags::COMPUTE.as_raw()
-        | vk::ShaderStageFlags::FRAGMENT.as_raw()
+        | vk::ShaderStageFlags::ALL_GRAPHICS.as_raw()
         | vk::ShaderStageFlags::TASK_EXT.as_raw()
         | vk::ShaderStageFlags::MESH_EXT.as_raw(),
 );
@@ -127,9 +121,9 @@ macro_rules! properties {
         /// `address` is that of a writable structure of the type `structure`.
         pub unsafe fn report(structure: vk::StructureType, address: *mut c_void) {
             $(
-                $(property!(structure, address, $version<'_>, $own, $own_value);)*
+                $(property!(structure, address, vk::$version<'_>, $own, $own_value);)*
                 $($(
-                    property!(structure, address, $version<'_>, $shared, $shared_value);
+                    property!(structure, address, vk::$version<'_>, $shared, $shared_value);
                     property!(structure, address, vk::$part<'_>, $shared, $shared_value);
                 )+)*
             )*
@@ -149,11 +143,11 @@ macro_rules! property {
 }
 
 properties! {
-    version Vulkan11Properties {
+    version PhysicalDeviceVulkan11Properties {
         subgroup_size: SUBGROUP_SIZE,
         subgroup_supported_stages: SUBGROUP_STAGES,
         subgroup_supported_operations: subgroup_operations(),
-        subgroup_quad_operations_in_all_stages: vk::FALSE,
+        subgroup_quad_operations_in_all_stages: vk::TRUE,
     } with {
         PhysicalDeviceIDProperties {
             device_uuid: uuid("lapilli"),
@@ -175,7 +169,7 @@ properties! {
         }
         PhysicalDeviceProtectedMemoryProperties { protected_no_fault: vk::FALSE }
     }
-    version Vulkan12Properties {
+    version PhysicalDeviceVulkan12Properties {
         framebuffer_integer_color_sample_counts: limits::SAMPLE_COUNTS,
     } with {
         PhysicalDeviceDepthStencilResolveProperties {
@@ -241,7 +235,7 @@ properties! {
         }
         PhysicalDeviceTimelineSemaphoreProperties { max_timeline_semaphore_value_difference: u64::MAX }
     }
-    version Vulkan13Properties {
+    version PhysicalDeviceVulkan13Properties {
         max_inline_uniform_total_size: MAX_INLINE_BLOCKS * MAX_INLINE_BLOCK_BYTES,
     } with {
         PhysicalDeviceInlineUniformBlockProperties {
@@ -297,7 +291,7 @@ properties! {
             uniform_texel_buffer_offset_single_texel_alignment: vk::TRUE,
         }
     }
-    version Vulkan14Properties {
+    version PhysicalDeviceVulkan14Properties {
         dynamic_rendering_local_read_depth_stencil_attachments: vk::TRUE,
         dynamic_rendering_local_read_multisampled_attachments: vk::TRUE,
     } with {
@@ -337,7 +331,7 @@ properties! {
             subgroup_size: SUBGROUP_SIZE,
             supported_stages: SUBGROUP_STAGES,
             supported_operations: subgroup_operations(),
-            quad_operations_in_all_stages: vk::FALSE,
+            quad_operations_in_all_stages: vk::TRUE,
         }
         PhysicalDeviceClusterCullingShaderPropertiesHUAWEI {
             max_work_group_count: [MAX_WORKGROUP_COUNT + 1, 1, 1],
@@ -345,13 +339,27 @@ properties! {
             max_output_cluster_count: MAX_WORKGROUP_INVOCATIONS,
             indirect_buffer_offset_alignment: 4,
         }
+        PhysicalDeviceComputeShaderDerivativesPropertiesKHR { mesh_and_task_shader_derivatives: vk::TRUE }
         PhysicalDeviceCustomBorderColorPropertiesEXT {
             max_custom_border_color_samplers: limits::MAX_SAMPLERS,
         }
         PhysicalDeviceExtendedDynamicState3PropertiesEXT { dynamic_primitive_topology_unrestricted: vk::TRUE }
+        PhysicalDeviceExternalMemoryHostPropertiesEXT { min_imported_host_pointer_alignment: 4096 }
         PhysicalDeviceGraphicsPipelineLibraryPropertiesEXT {
             graphics_pipeline_library_fast_linking: vk::TRUE,
             graphics_pipeline_library_independent_interpolation_decoration: vk::TRUE,
+        }
+        PhysicalDeviceLayeredApiPropertiesListKHR { layered_api_count: 0 }
+        PhysicalDeviceLegacyVertexAttributesPropertiesEXT { native_unaligned_performance: vk::TRUE }
+        PhysicalDeviceMaintenance7PropertiesKHR {
+            robust_fragment_shading_rate_attachment_access: vk::FALSE,
+            separate_depth_stencil_attachment_access: vk::TRUE,
+            max_descriptor_set_total_uniform_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
+            max_descriptor_set_total_storage_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
+            max_descriptor_set_total_buffers_dynamic: 2 * limits::MAX_DYNAMIC_BUFFERS,
+            max_descriptor_set_update_after_bind_total_uniform_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
+            max_descriptor_set_update_after_bind_total_storage_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
+            max_descriptor_set_update_after_bind_total_buffers_dynamic: 2 * limits::MAX_DYNAMIC_BUFFERS,
         }
         PhysicalDeviceMeshShaderPropertiesEXT {
             max_task_work_group_total_count: MAX_MESH_WORKGROUPS,
@@ -393,7 +401,10 @@ properties! {
             robust_storage_buffer_access_size_alignment: 1,
             robust_uniform_buffer_access_size_alignment: 1,
         }
-        PhysicalDeviceShaderObjectPropertiesEXT { shader_binary_uuid: SHADER_BINARY_UUID, shader_binary_version: SHADER_BINARY_VERSION }
+        PhysicalDeviceShaderObjectPropertiesEXT {
+            shader_binary_uuid: SHADER_BINARY_UUID,
+            shader_binary_version: SHADER_BINARY_VERSION,
+        }
         PhysicalDeviceTransformFeedbackPropertiesEXT {
             max_transform_feedback_streams: limits::MAX_STREAMS as u32,
             max_transform_feedback_buffers: limits::MAX_FEEDBACK_BUFFERS as u32,
