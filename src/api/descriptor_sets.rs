@@ -8,7 +8,7 @@ use crate::api::arguments::{array, collect, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::api::{Result, chain};
-use crate::resource::{BindingInfo, DescriptorPool, DescriptorSet, PipelineLayout, SetLayout};
+use crate::resource::{BindingInfo, DescriptorPool, DescriptorSet, Form, PipelineLayout, SetLayout};
 
 handles!(
     vk::DescriptorSetLayout => Arc<SetLayout>,
@@ -55,6 +55,7 @@ impl Drop for Pool {
 unsafe fn binding_info(
     binding: &vk::DescriptorSetLayoutBinding<'_>,
     is_variable: bool,
+    overlaid: Option<&vk::MutableDescriptorTypeListEXT<'_>>,
 ) -> Result<BindingInfo> {
     let (descriptor_type, count) = (binding.descriptor_type, binding.descriptor_count);
     // For the other types the pointer may be anything.
@@ -63,7 +64,13 @@ unsafe fn binding_info(
             && !binding.p_immutable_samplers.is_null();
     let samplers = array(binding.p_immutable_samplers, if has_samplers { count } else { 0 });
     let immutable_samplers = collect(samplers.iter().map(|sampler| *sampler.object().descriptor()))?;
-    Ok(BindingInfo { number: binding.binding, descriptor_type, count, is_variable, immutable_samplers })
+    let form = match overlaid {
+        Some(list) if descriptor_type == DescriptorType::MUTABLE_EXT && list.descriptor_type_count > 0 => {
+            Form::overlaid(array(list.p_descriptor_types, list.descriptor_type_count))
+        }
+        _ => Form::of(descriptor_type),
+    };
+    Ok(BindingInfo { number: binding.binding, descriptor_type, count, form, is_variable, immutable_samplers })
 }
 
 unsafe fn set_layout(info: &vk::DescriptorSetLayoutCreateInfo<'_>) -> Result<SetLayout> {
@@ -76,9 +83,17 @@ unsafe fn set_layout(info: &vk::DescriptorSetLayoutCreateInfo<'_>) -> Result<Set
             .get(index)
             .is_some_and(|flags| flags.contains(vk::DescriptorBindingFlags::VARIABLE_DESCRIPTOR_COUNT))
     };
-    let bindings =
-        bindings.iter().enumerate().map(|(index, binding)| binding_info(binding, is_variable(index)));
-    SetLayout::new(try_collect(bindings)?)
+    let is_for_buffers = info.flags.contains(vk::DescriptorSetLayoutCreateFlags::DESCRIPTOR_BUFFER_EXT);
+    let overlaid = chain::find::<vk::MutableDescriptorTypeCreateInfoEXT<'_>>(info.p_next)
+        .filter(|_| is_for_buffers)
+        .map_or(&[][..], |info| {
+            array(info.p_mutable_descriptor_type_lists, info.mutable_descriptor_type_list_count)
+        });
+    let bindings = (bindings.iter().enumerate())
+        .map(|(index, binding)| binding_info(binding, is_variable(index), overlaid.get(index)));
+    let mut layout = SetLayout::new(try_collect(bindings)?)?;
+    layout.is_for_buffers = is_for_buffers;
+    Ok(layout)
 }
 
 commands!(

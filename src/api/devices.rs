@@ -36,7 +36,10 @@ unsafe fn requested_features(info: &vk::DeviceCreateInfo<'_>) -> Result<Features
         features: info.p_enabled_features.as_ref().copied().unwrap_or_default(),
         ..Default::default()
     };
-    let mut features = Features::default();
+    let names = array(info.pp_enabled_extension_names, info.enabled_extension_count);
+    let depth_range_unrestricted =
+        names.iter().any(|&name| std::ffi::CStr::from_ptr(name) == ash::ext::depth_range_unrestricted::NAME);
+    let mut features = Features { depth_range_unrestricted, ..Features::default() };
     for (structure, address) in chain::structures((&raw const head).cast()) {
         features.enable(structure, address)?;
     }

@@ -1,8 +1,11 @@
 //! The section "Dynamic Render Pass Commands", and the one clear command that works inside a pass.
 
+use std::ffi::c_void;
+
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
 use crate::api::arguments::{array, optional_array};
+use crate::api::chain;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, Rendering};
@@ -11,6 +14,22 @@ use crate::pipeline::state::Locations;
 
 /// Any render area is as good as another.
 pub const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
+
+/// Whether shaders may read an attachment that is in this layout while it is written.
+pub fn allows_feedback(layout: vk::ImageLayout) -> bool {
+    matches!(
+        layout,
+        vk::ImageLayout::GENERAL
+            | vk::ImageLayout::RENDERING_LOCAL_READ_KHR
+            | vk::ImageLayout::ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT
+    )
+}
+
+pub unsafe fn implicit_samples(first: *const c_void) -> u32 {
+    chain::find::<vk::MultisampledRenderToSingleSampledInfoEXT<'_>>(first)
+        .filter(|info| info.multisampled_render_to_single_sampled_enable != vk::FALSE)
+        .map_or(0, |info| info.rasterization_samples.as_raw())
+}
 
 /// A suspended rendering leaves its attachments in memory, where the one that resumes it finds them.
 unsafe fn attachment(
@@ -28,7 +47,8 @@ unsafe fn attachment(
         surface,
         load: if resuming { Load::Keep } else { Load::new(info.load_op, info.clear_value, surface.format) },
         store: suspending || info.store_op != vk::AttachmentStoreOp::DONT_CARE,
-        resolve: resolves.then(target).flatten().map(|target| (target, info.resolve_mode)),
+        resolve: resolves.then(target).flatten(),
+        resolve_mode: info.resolve_mode,
     })
 }
 
@@ -38,12 +58,24 @@ commands!(
     fn vkCmdBeginRendering(command_buffer: vk::CommandBuffer, info: *const vk::RenderingInfo<'_>) {
         let info = &*info;
         let colors = array(info.p_color_attachments, info.color_attachment_count);
-        let rendering = Rendering {
+        let mut rendering = Rendering {
+            implicit_samples: implicit_samples(info.p_next),
             colors: std::array::from_fn(|slot| attachment(colors.get(slot), Aspect::COLOR, info.flags)),
             depth: attachment(info.p_depth_attachment.as_ref(), Aspect::DEPTH, info.flags),
             stencil: attachment(info.p_stencil_attachment.as_ref(), Aspect::STENCIL, info.flags),
             ..Rendering::new(info.render_area, info.layer_count, info.view_mask)
         };
+        let is_read = |target| {
+            let attachment = match target {
+                ClearTarget::Color(slot) => &colors[slot as usize],
+                ClearTarget::Depth => &*info.p_depth_attachment,
+                ClearTarget::Stencil => &*info.p_stencil_attachment,
+            };
+            allows_feedback(attachment.image_layout) && attachment.image_view.object().feeds_back
+        };
+        if let Some(clears) = rendering.take_clears(is_read) {
+            command_buffer.object_mut().record_clears(clears);
+        }
         command_buffer.object_mut().record_with(rendering, Command::BeginRendering);
     }
 
@@ -75,6 +107,10 @@ commands!(
         _info: *const vk::RenderingInputAttachmentIndexInfoKHR<'_>,
     ) {
     }
+
+    /// Shaders read an attachment from memory and draws write it in tiles, so a loop needs no preparation.
+    #[provided_by(VK_EXT_attachment_feedback_loop_dynamic_state)]
+    fn vkCmdSetAttachmentFeedbackLoopEnableEXT(_command_buffer: vk::CommandBuffer, _aspects: Aspect) {}
 
     #[provided_by(VK_VERSION_1_4)]
     #[alias(vkGetRenderingAreaGranularityKHR, VK_KHR_maintenance5)]

@@ -41,6 +41,11 @@ commands!(
         properties: *mut vk::FormatProperties2<'_>,
     ) {
         (*properties).format_properties = format_properties(format);
+        if let Some(resolve) =
+            chain::find_mut::<vk::SubpassResolvePerformanceQueryEXT<'_>>((*properties).p_next)
+        {
+            resolve.optimal = vk::TRUE;
+        }
         if let Some(wide) = chain::find_mut::<vk::FormatProperties3<'_>>((*properties).p_next) {
             let features = format::describe(format).map(format::features2).unwrap_or_default();
             *wide = vk::FormatProperties3 { p_next: wide.p_next, ..features };

@@ -23,6 +23,7 @@ mod capabilities;
 mod clears;
 mod command_buffers;
 mod copies;
+mod descriptor_buffers;
 mod descriptor_sets;
 mod descriptor_updates;
 mod device_groups;
@@ -59,6 +60,7 @@ const CHAPTERS: &[&[entry::Command]] = &[
     clears::COMMANDS,
     command_buffers::COMMANDS,
     copies::COMMANDS,
+    descriptor_buffers::COMMANDS,
     descriptor_sets::COMMANDS,
     descriptor_updates::COMMANDS,
     device_groups::COMMANDS,

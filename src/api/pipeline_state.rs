@@ -49,6 +49,9 @@ pub unsafe fn read(
         state.depth_stencil = group(has_tests, info.p_depth_stencil_state, depth_stencil);
         state.color_blend =
             group(has_color && has_output, info.p_color_blend_state, |info| color_blend(info, dynamic));
+        // These structures have flags for nothing else.
+        state.reads_in_order = group(has_tests, info.p_depth_stencil_state, |info| !info.flags.is_empty())
+            || group(has_color && has_output, info.p_color_blend_state, |info| !info.flags.is_empty());
     }
     pipeline.add_state(&state, dynamic | DynamicStates::outside(subsets));
     // A library may have brought a subset that turns out not to be needed.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 
 use crate::api::arguments::{array, collect, optional_array, try_collect};
-use crate::api::dynamic_rendering::GRANULARITY;
+use crate::api::dynamic_rendering::{GRANULARITY, allows_feedback, implicit_samples};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
@@ -26,7 +26,12 @@ macro_rules! subpass {
                 std::array::from_fn(|slot| used(references.get(slot)?.attachment))
             });
         let inputs = array($description.p_input_attachments, $description.input_attachment_count);
+        let outputs = optional_array($description.p_color_attachments, $description.color_attachment_count);
+        let outputs = outputs.iter().chain($description.p_depth_stencil_attachment.as_ref());
         Subpass {
+            feedback_loops: collect(
+                outputs.filter(|it| allows_feedback(it.layout)).filter_map(|it| used(it.attachment)),
+            )?,
             inputs: collect(inputs.iter().filter_map(|input| used(input.attachment)))?,
             colors,
             resolves,
@@ -45,6 +50,7 @@ unsafe fn subpass2(description: &vk::SubpassDescription2<'_>) -> Result<Subpass>
     let target = resolve.p_depth_stencil_resolve_attachment.as_ref();
     Ok(Subpass {
         view_mask: description.view_mask,
+        implicit_samples: implicit_samples(description.p_next),
         depth_stencil_resolve: target.and_then(|target| used(target.attachment)),
         depth_resolve_mode: resolve.depth_resolve_mode,
         stencil_resolve_mode: resolve.stencil_resolve_mode,

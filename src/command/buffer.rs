@@ -8,7 +8,8 @@ use ash::vk;
 
 use crate::command::arena::Arena;
 use crate::command::render_pass::RenderPassInstance;
-use crate::command::{Command, Stored, Transfer};
+use crate::command::{Command, Rendering, Stored, Transfer};
+use crate::device::limits::MAX_DESCRIPTOR_BUFFERS;
 use crate::pipeline::state::GraphicsState;
 use crate::resource::{BoundSet, DescriptorSet, PipelineLayout};
 
@@ -44,6 +45,8 @@ pub struct CommandBuffer {
     error: Option<vk::Result>,
     /// What has been pushed so far, for graphics and for compute.
     pushed: [Option<DescriptorSet>; 2],
+    /// The address of each that is bound.
+    pub descriptor_buffers: [u64; MAX_DESCRIPTOR_BUFFERS],
     /// The render pass that is being recorded.
     pub render_pass: Option<RenderPassInstance>,
 }
@@ -136,12 +139,36 @@ impl CommandBuffer {
             },
         };
         write(&set);
+        self.bind_copy(bind_point, index, &mut set);
+        self.pushed[place] = Some(set);
+    }
+
+    /// Binds a set that has nothing but the immutable samplers of its layout.
+    pub fn bind_embedded_samplers(
+        &mut self,
+        bind_point: vk::PipelineBindPoint,
+        layout: &PipelineLayout,
+        index: u32,
+    ) {
+        match layout.set(index).map(|layout| DescriptorSet::for_pushing(layout, None)) {
+            Some(Ok(mut set)) => self.bind_copy(bind_point, index, &mut set),
+            Some(Err(error)) => self.fail(error),
+            None => {}
+        }
+    }
+
+    fn bind_copy(&mut self, bind_point: vk::PipelineBindPoint, index: u32, set: &mut DescriptorSet) {
         self.record_with_slice(set.bytes(), move |copy| {
             let set =
                 BoundSet { address: copy.as_ptr() as u64, size: copy.len() as u32, ..BoundSet::default() };
             Command::BindSet { bind_point, index, set }
         });
-        self.pushed[place] = Some(set);
+    }
+
+    /// Records a rendering that draws nothing, for its load operations.
+    pub fn record_clears(&mut self, rendering: Rendering) {
+        self.record_with(rendering, Command::BeginRendering);
+        self.record(Command::EndRendering);
     }
 
     /// Records a change of dynamic state.

@@ -41,10 +41,11 @@ impl GraphicsPipeline {
 
     /// Adds the states that are not dynamic.
     pub fn add_state(&mut self, state: &GraphicsState, dynamic: DynamicStates) {
-        // Either of the fragment subsets may have this one.
+        // Either of the fragment subsets may have these.
+        let reads_in_order = state.reads_in_order || self.state.reads_in_order;
         let sample_shading = state.multisample.sample_shading.or(self.state.multisample.sample_shading);
         self.state.bind(state, dynamic);
-        self.state.multisample.sample_shading = sample_shading;
+        (self.state.multisample.sample_shading, self.state.reads_in_order) = (sample_shading, reads_in_order);
         self.dynamic = self.dynamic & dynamic;
     }
 

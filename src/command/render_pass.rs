@@ -2,7 +2,7 @@
 //!
 //! Each subpass becomes one [`Rendering`]. Each view of an attachment is loaded in the subpass that first uses it,
 //! and the contents are stored until the last. A clear that the subpass's own rendering cannot do gets an empty
-//! rendering beforehand: that of an input attachment, which is read from memory through its descriptor; of a
+//! rendering beforehand: that of an attachment that shaders read from memory, through a descriptor; of a
 //! depth and stencil resolve target, where an aspect may stay unresolved; and of only some of a subpass's views.
 
 use std::sync::Arc;
@@ -37,6 +37,10 @@ pub struct Subpass {
     pub depth_resolve_mode: vk::ResolveModeFlags,
     pub stencil_resolve_mode: vk::ResolveModeFlags,
     pub view_mask: u32,
+    /// See [`Rendering::implicit_samples`].
+    pub implicit_samples: u32,
+    /// The attachments whose layout lets shaders sample them.
+    pub feedback_loops: Vec<usize>,
 }
 
 impl Subpass {
@@ -130,6 +134,7 @@ impl RenderPassInstance {
         let subpass = self.current();
         self.pass.attachments[index].new_views(self.subpass) == subpass.views()
             && !subpass.inputs.contains(&index)
+            && !(subpass.feedback_loops.contains(&index) && self.framebuffer.attachments[index].feeds_back)
             && subpass.depth_stencil_resolve != Some(index)
     }
 
@@ -140,12 +145,7 @@ impl RenderPassInstance {
         let operation =
             if aspect == Aspect::STENCIL { description.stencil_load_op } else { description.load_op };
         let value = self.clear_values.get(index).copied().unwrap_or_default();
-        Some(Attachment {
-            surface,
-            load: Load::new(operation, value, surface.format),
-            store: true,
-            resolve: None,
-        })
+        Some(Attachment::stored(surface, Load::new(operation, value, surface.format)))
     }
 
     /// The rendering that clears an attachment in memory before the current subpass, if one is needed.
@@ -180,7 +180,8 @@ impl RenderPassInstance {
             load: if self.loads_in_place(index) { load } else { Load::Keep },
             store: subpass.inputs.contains(&index)
                 || self.pass.attachments[index].outlives(aspect, self.subpass),
-            resolve: target.filter(|_| mode != vk::ResolveModeFlags::NONE).map(|target| (target, mode)),
+            resolve: target.filter(|_| mode != vk::ResolveModeFlags::NONE),
+            resolve_mode: mode,
         })
     }
 
@@ -192,6 +193,7 @@ impl RenderPassInstance {
             }),
             depth: self.output(subpass.depth_stencil, subpass.depth_stencil_resolve, Aspect::DEPTH),
             stencil: self.output(subpass.depth_stencil, subpass.depth_stencil_resolve, Aspect::STENCIL),
+            implicit_samples: subpass.implicit_samples,
             ..Rendering::new(self.area, self.framebuffer.layers, subpass.view_mask)
         }
     }
@@ -200,8 +202,7 @@ impl RenderPassInstance {
 impl CommandBuffer {
     pub fn begin_subpass(&mut self, instance: RenderPassInstance) {
         for clear in instance.current().attachments().filter_map(|index| instance.early_clear(index)) {
-            self.record_with(clear, Command::BeginRendering);
-            self.record(Command::EndRendering);
+            self.record_clears(clear);
         }
         self.record_with(instance.rendering(), Command::BeginRendering);
         self.render_pass = Some(instance);

@@ -11,6 +11,8 @@ pub struct Rendering {
     pub area: vk::Rect2D,
     pub layers: u32,
     pub view_mask: u32,
+    /// Not zero where attachments of one sample are rendered with this many, and resolved when they are stored.
+    pub implicit_samples: u32,
     pub colors: [Option<Attachment>; MAX_COLOR_ATTACHMENTS],
     pub depth: Option<Attachment>,
     pub stencil: Option<Attachment>,
@@ -21,6 +23,25 @@ impl Rendering {
     pub fn new(area: vk::Rect2D, layers: u32, view_mask: u32) -> Self {
         let layers = view_mask.checked_ilog2().map_or(layers, |last| last + 1);
         Self { area, layers, view_mask, ..Self::default() }
+    }
+
+    /// Moves the clears of some attachments to a rendering of their own, which is to run first. A tile is cleared only
+    /// when it is rendered, which is too late for shaders that read the attachment's memory.
+    pub fn take_clears(&mut self, is_read: impl Fn(ClearTarget) -> bool) -> Option<Self> {
+        let mut any = false;
+        let mut take = |target, attachment: &mut Option<Attachment>| {
+            let attachment =
+                attachment.as_mut().filter(|it| matches!(it.load, Load::Clear(_)) && is_read(target))?;
+            any = true;
+            Some(Attachment::stored(attachment.surface, std::mem::replace(&mut attachment.load, Load::Keep)))
+        };
+        let clears = Self {
+            colors: std::array::from_fn(|slot| take(ClearTarget::Color(slot as u32), &mut self.colors[slot])),
+            depth: take(ClearTarget::Depth, &mut self.depth),
+            stencil: take(ClearTarget::Stencil, &mut self.stencil),
+            ..*self
+        };
+        any.then_some(clears)
     }
 
     pub fn attachment(&self, target: ClearTarget) -> Option<&Attachment> {
@@ -39,7 +60,15 @@ pub struct Attachment {
     pub load: Load,
     /// Whether anything reads the contents afterwards. A resolve happens either way.
     pub store: bool,
-    pub resolve: Option<(Surface, vk::ResolveModeFlags)>,
+    pub resolve: Option<Surface>,
+    /// Of an implicit resolve too.
+    pub resolve_mode: vk::ResolveModeFlags,
+}
+
+impl Attachment {
+    pub fn stored(surface: Surface, load: Load) -> Self {
+        Self { surface, load, store: true, resolve: None, resolve_mode: vk::ResolveModeFlags::NONE }
+    }
 }
 
 /// What the render area of an attachment holds when rendering begins.

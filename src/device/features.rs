@@ -21,6 +21,8 @@ macro_rules! features {
             $(pub $core: bool,)*
             $($(pub $own: bool,)* $($(pub $shared: bool,)+)*)*
             $($(pub $feature: bool,)+)*
+            /// The extension has no structure: enabling it is what counts.
+            pub depth_range_unrestricted: bool,
         }
 
         const MEMBERS: &[Member] = &[

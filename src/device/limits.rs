@@ -15,10 +15,12 @@ pub const BUFFER_OFFSET_ALIGNMENT: u64 = 16;
 /// Of buffers and allocations: a 47-bit address space has no room for more.
 pub const MAX_BUFFER_BYTES: u64 = 1 << 47;
 pub const MEMORY_MAP_ALIGNMENT: usize = 64;
-pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 4);
+pub const MAX_SAMPLES: usize = 8;
+pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 4 | 8);
 pub const STORAGE_IMAGE_SAMPLE_COUNTS: vk::SampleCountFlags = SAMPLE_COUNTS;
 
 pub const MAX_BOUND_SETS: usize = 8;
+pub const MAX_DESCRIPTOR_BUFFERS: usize = 32;
 pub const MAX_PUSH_CONSTANT_BYTES: usize = 256;
 
 pub const MAX_VERTEX_ATTRIBUTES: usize = 32;
@@ -65,6 +67,10 @@ pub const MAX_SHARED_MEMORY_BYTES: u32 = 32 << 10;
 
 /// Sets are plain memory, so nothing but the size of that memory bounds the descriptors of a kind.
 const MAX_DESCRIPTORS: u32 = 1 << 16;
+/// Of a sampler in a descriptor buffer, of a buffer, and of every type that has a view.
+pub const SAMPLER_DESCRIPTOR_BYTES: usize = 40;
+pub const BUFFER_DESCRIPTOR_BYTES: usize = 16;
+pub const VIEW_DESCRIPTOR_BYTES: usize = 256;
 /// Of all kinds together.
 pub const MAX_DESCRIPTORS_IN_SET: u32 = 1 << 20;
 pub const MAX_PUSH_DESCRIPTORS: u32 = 32;

@@ -86,6 +86,10 @@ fn subgroup_operations() -> vk::SubgroupFeatureFlags {
         | vk::SubgroupFeatureFlags::ROTATE_CLUSTERED_KHR
 }
 
+fn stencil_resolve_modes() -> vk::ResolveModeFlags {
+    vk::ResolveModeFlags::SAMPLE_ZERO | vk::ResolveModeFlags::MIN | vk::ResolveModeFlags::MAX
+}
+
 /// An image's memory is the same in every layout, so the host can copy from and to any of them.
 pub const HOST_COPY_LAYOUTS: &[vk::ImageLayout] = &[
     vk::ImageLayout::GENERAL,
@@ -173,8 +177,8 @@ properties! {
         framebuffer_integer_color_sample_counts: limits::SAMPLE_COUNTS,
     } with {
         PhysicalDeviceDepthStencilResolveProperties {
-            supported_depth_resolve_modes: vk::ResolveModeFlags::SAMPLE_ZERO,
-            supported_stencil_resolve_modes: vk::ResolveModeFlags::SAMPLE_ZERO,
+            supported_depth_resolve_modes: stencil_resolve_modes() | vk::ResolveModeFlags::AVERAGE,
+            supported_stencil_resolve_modes: stencil_resolve_modes(),
             independent_resolve_none: vk::TRUE,
             independent_resolve: vk::TRUE,
         }
@@ -342,6 +346,41 @@ properties! {
         PhysicalDeviceComputeShaderDerivativesPropertiesKHR { mesh_and_task_shader_derivatives: vk::TRUE }
         PhysicalDeviceCustomBorderColorPropertiesEXT {
             max_custom_border_color_samplers: limits::MAX_SAMPLERS,
+        }
+        PhysicalDeviceDescriptorBufferPropertiesEXT {
+            combined_image_sampler_descriptor_single_array: vk::TRUE,
+            bufferless_push_descriptors: vk::TRUE,
+            allow_sampler_image_view_post_submit_creation: vk::TRUE,
+            descriptor_buffer_offset_alignment: limits::BUFFER_OFFSET_ALIGNMENT,
+            max_descriptor_buffer_bindings: limits::MAX_DESCRIPTOR_BUFFERS as u32,
+            max_resource_descriptor_buffer_bindings: limits::MAX_DESCRIPTOR_BUFFERS as u32,
+            max_sampler_descriptor_buffer_bindings: limits::MAX_DESCRIPTOR_BUFFERS as u32,
+            max_embedded_immutable_sampler_bindings: limits::MAX_BOUND_SETS as u32,
+            max_embedded_immutable_samplers: limits::MAX_SAMPLERS,
+            buffer_capture_replay_descriptor_data_size: 0,
+            image_capture_replay_descriptor_data_size: 0,
+            image_view_capture_replay_descriptor_data_size: 0,
+            sampler_capture_replay_descriptor_data_size: 0,
+            acceleration_structure_capture_replay_descriptor_data_size: 0,
+            sampler_descriptor_size: limits::SAMPLER_DESCRIPTOR_BYTES,
+            combined_image_sampler_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            sampled_image_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            storage_image_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            uniform_texel_buffer_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            robust_uniform_texel_buffer_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            storage_texel_buffer_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            robust_storage_texel_buffer_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            uniform_buffer_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES,
+            robust_uniform_buffer_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES,
+            storage_buffer_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES,
+            robust_storage_buffer_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES,
+            input_attachment_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
+            acceleration_structure_descriptor_size: 0,
+            max_sampler_descriptor_buffer_range: i32::MAX as u64,
+            max_resource_descriptor_buffer_range: i32::MAX as u64,
+            sampler_descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
+            resource_descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
+            descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
         }
         PhysicalDeviceExtendedDynamicState3PropertiesEXT { dynamic_primitive_topology_unrestricted: vk::TRUE }
         PhysicalDeviceExternalMemoryHostPropertiesEXT { min_imported_host_pointer_alignment: 4096 }

@@ -120,7 +120,7 @@ impl Prepared {
             topology.map(|topology| own_size(topology).unwrap_or(topology.size())),
         )?;
 
-        let mut front = DrawState::new(state, &linked, framebuffer)?;
+        let mut front = DrawState::new(state, &linked, framebuffer, &compiler.runtime.features)?;
         front.tallies.clone_from(&current.tallies);
         front.captures =
             current.feedback_is_active.then(|| Captures::new(linked.last.usage(), linked.varyings));
@@ -187,6 +187,7 @@ fn shading(
     let surroundings = Surroundings {
         layout: &framebuffer.layout,
         varyings: linked.varyings,
+        has_implicit_samples: framebuffer.has_implicit_samples(),
         draws_lines: linked.corners == 2,
         counts_samples: current.counter.is_some(),
         counts_invocations: shader.is_some() && !current.tallies.is_empty(),

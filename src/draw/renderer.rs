@@ -21,7 +21,7 @@ use crate::compute::{self, WorkgroupKernel};
 use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
 use crate::kernel::abi::{DrawData, VertexBuffer};
 use crate::kernel::push_constant_bytes;
-use crate::kernel::tile::{DEPTH, STENCIL};
+use crate::kernel::tile::{DEPTH, STENCIL, sample_count};
 use crate::kernel::workgroup::invocations;
 use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{Compiler, Key, Shaders, address};
@@ -316,7 +316,7 @@ impl Renderer {
     /// Makes room for a draw, and brings what is prepared up to date.
     fn prepare(&mut self, meshes: bool) {
         // Only a pass with no attachments takes its sample count from the draws.
-        let samples = if self.current.state.multisample.samples > 1 { 4 } else { 1 };
+        let samples = sample_count(self.current.state.multisample.samples);
         let resampled = !self.framebuffer.has_attachments() && self.framebuffer.layout.samples != samples;
         if resampled || self.gathered.records.len() >= MOST_DRAWS || self.payload_bytes >= MOST_PAYLOAD_BYTES
         {

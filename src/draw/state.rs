@@ -9,6 +9,7 @@ use super::feedback::Captures;
 use super::indices::Indices;
 use crate::command::Draw;
 use crate::compute::WorkgroupKernel;
+use crate::device::Features;
 use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
 use crate::kernel::DepthClip;
 use crate::kernel::abi::{DrawData, StateData, StencilData};
@@ -97,7 +98,12 @@ pub struct DrawState {
 
 impl DrawState {
     /// The fixed-function part, with no stages, captures or tallies.
-    pub fn new(state: &GraphicsState, linked: &Linked<'_>, framebuffer: &Framebuffer) -> Option<Self> {
+    pub fn new(
+        state: &GraphicsState,
+        linked: &Linked<'_>,
+        framebuffer: &Framebuffer,
+        features: &Features,
+    ) -> Option<Self> {
         let offsets = || {
             sample_locations(framebuffer.layout.samples)
                 .as_flattened()
@@ -114,6 +120,7 @@ impl DrawState {
                     write_mask: face.write_mask.into(),
                     reference: face.reference.into(),
                 }),
+                attachments: framebuffer.attachments.map(|it| it.map_or(0, |it| it.surface.base as u64)),
                 ..StateData::default()
             },
             tessellation: None,
@@ -132,14 +139,19 @@ impl DrawState {
         };
         let fills = linked.corners == 3
             && !matches!(state.rasterization.polygon_mode, vk::PolygonMode::LINE | vk::PolygonMode::POINT);
+        let depths = match this.depth_scale {
+            None if features.depth_range_unrestricted => [f32::NEG_INFINITY, f32::INFINITY],
+            _ => [0.0, 1.0],
+        };
         for index in 0..(state.viewport.viewport_count as usize).min(VIEWPORT_SLOTS) {
             this.scissors[index] = intersect(bounds_of(state.viewport.scissors[index]), framebuffer.area);
-            this.set_viewport(index, state, fills);
+            this.set_viewport(index, state, fills, depths);
         }
         Some(this)
     }
 
-    fn set_viewport(&mut self, index: usize, state: &GraphicsState, fills: bool) {
+    /// `depths` are the least and the greatest that the attachment takes.
+    fn set_viewport(&mut self, index: usize, state: &GraphicsState, fills: bool, depths: [f32; 2]) {
         let vk::Viewport { x, y, width, height, min_depth, max_depth } = state.viewport.viewports[index];
         // Nothing is drawn outside the viewport, not even by wide points and lines. For filled triangles in a viewport of
         // whole pixels, this scissor is all the clipping in x and y that they need.
@@ -164,9 +176,10 @@ impl DrawState {
             true => ((max_depth - min_depth) / 2.0, (max_depth + min_depth) / 2.0),
             false => (max_depth - min_depth, min_depth),
         };
-        (data.depth_range[0][index], data.depth_range[1][index]) = match state.rasterization.depth_clamp {
-            true => (min_depth.min(max_depth), min_depth.max(max_depth)),
-            false => (0.0, 1.0),
+        [data.depth_range[0][index], data.depth_range[1][index]] = match state.rasterization.depth_clamp {
+            true => [min_depth.min(max_depth), min_depth.max(max_depth)]
+                .map(|end| end.max(depths[0]).min(depths[1])),
+            false => depths,
         };
     }
 }

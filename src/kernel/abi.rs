@@ -57,6 +57,8 @@ pub struct StateData {
     pub depth_bounds: [f32; 2],
     /// Front, then back.
     pub stencil: [StencilData; 2],
+    /// The address of each in memory.
+    pub attachments: [u64; super::tile::ATTACHMENTS],
 }
 
 #[repr(C)]

@@ -5,6 +5,7 @@
 use std::mem::offset_of;
 
 use smallvec::SmallVec;
+use spirv::Dim;
 
 use super::Record;
 use super::abi::Bound;
@@ -20,6 +21,11 @@ use crate::spirv::{Program, Usage};
 /// What a missing image or sampler reads as.
 static NULL: [u64; size_of::<ImageDescriptor>() / 8 + 8] = [0; _];
 
+/// Picks the offset of one part of an element.
+type Part = fn(&Binding) -> Option<u32>;
+const VIEW: Part = |binding| binding.form.view;
+const SAMPLER: Part = |binding| binding.form.sampler;
+
 /// The keys of the views and samplers that a shader reaches by constant indices, in the order of its [`Usage`].
 /// With no keys, the code works for whatever is bound.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -32,20 +38,25 @@ impl ImageKeys {
     /// # Safety
     /// The memory of the sets is alive.
     pub unsafe fn read(usage: &Usage, layout: &PipelineLayout, sets: &[BoundSet]) -> Self {
-        let word = |&(point, index): &(BindingPoint, u32), offset: fn(&Binding) -> Option<u32>| {
+        let is_unbounded = |(point, _): &(BindingPoint, u32)| {
+            layout.set(point.set).is_some_and(|set| set.is_unbounded(point.binding))
+        };
+        if usage.images.iter().chain(&usage.samplers).any(is_unbounded) {
+            return Self::default();
+        }
+        let word = |&(point, index): &(BindingPoint, u32), offset: Part| {
             let binding = layout.binding(point.set, point.binding).filter(|binding| index < binding.count)?;
             let set = sets.get(point.set as usize)?;
-            let start = binding.offset + index * binding.stride;
+            let start = binding.offset + index * binding.form.size;
             let address = set.address + u64::from(start + offset(binding)?);
             // SAFETY: the descriptor lies inside the set.
-            (start + binding.stride <= set.size).then(|| unsafe { *(address as *const u32) })
+            (start + binding.form.size <= set.size).then(|| unsafe { *(address as *const u32) })
         };
-        let view_key =
-            |binding: &Binding| Some(binding.view_offset()? + offset_of!(ImageDescriptor, key) as u32);
+        let view_key = |binding: &Binding| Some(binding.form.view? + offset_of!(ImageDescriptor, key) as u32);
         Self {
             views: usage.images.iter().map(|image| ViewKey(word(image, view_key).unwrap_or(0))).collect(),
             samplers: (usage.samplers.iter())
-                .map(|sampler| SamplerKey(word(sampler, Binding::sampler_offset).unwrap_or(0)))
+                .map(|sampler| SamplerKey(word(sampler, SAMPLER).unwrap_or(0)))
                 .collect(),
         }
     }
@@ -68,12 +79,29 @@ pub struct Context<'a> {
 impl Context<'_> {
     /// Emits the shader. The kernel's first argument points to a [`Bound`].
     pub(super) fn emit<'b>(self, builder: &'b Builder, stage: &mut dyn Stage<'b>) {
-        let mut resources = Descriptors { context: self, builder, bound: Record(builder.argument(0)) };
+        self.emit_with(builder, stage, None);
+    }
+
+    pub(super) fn emit_with<'b>(
+        self,
+        builder: &'b Builder,
+        stage: &mut dyn Stage<'b>,
+        attachments: Option<&dyn Attachments<'b>>,
+    ) {
+        let mut resources =
+            Descriptors { context: self, builder, bound: Record(builder.argument(0)), attachments };
         self.program.translate(builder, Environment { stage, resources: &mut resources });
     }
 }
 
+/// The attachments that a kernel holds in newer form than memory does.
+pub(super) trait Attachments<'b> {
+    /// Calls `found` with the fragment's own texel, where `address` is that of an attachment.
+    fn read(&self, address: Val<'b>, sample: Option<Val<'b>>, ty: Type, found: &dyn Fn([Val<'b>; 4]));
+}
+
 struct Descriptors<'a, 'b> {
+    attachments: Option<&'a dyn Attachments<'b>>,
     context: Context<'a>,
     builder: &'b Builder,
     bound: Record<'b>,
@@ -87,13 +115,13 @@ impl<'a, 'b> Descriptors<'a, 'b> {
     }
 
     /// The address of a part of an element. The index is uniform.
-    fn element(&self, point: BindingPoint, index: Val<'b>, part: fn(&Binding) -> Option<u32>) -> Val<'b> {
+    fn element(&self, point: BindingPoint, index: Val<'b>, part: Part) -> Val<'b> {
         let null = self.builder.constant(Type::I64, NULL.as_ptr() as u64);
         let Some((set, binding)) = self.binding(point) else { return null };
         let Some(part) = part(binding) else { return null };
-        let start = index * binding.stride + binding.offset;
+        let start = index * binding.form.size + binding.offset;
         let exists =
-            index.below(binding.count) & (start + binding.stride).le(set.int(offset_of!(BoundSet, size)));
+            index.below(binding.count) & (start + binding.form.size).le(set.int(offset_of!(BoundSet, size)));
         exists.select(set.address(offset_of!(BoundSet, address)) + (start + part).widen(), null)
     }
 
@@ -115,26 +143,34 @@ impl<'a, 'b> Descriptors<'a, 'b> {
             let (image_index, sampler_index) = (image.index.first(), sampler.index.first());
             self.builder.jump_if(image.index.ne(image_index) | sampler.index.ne(sampler_index), again);
             body(
-                self.element(image.point, image_index, Binding::view_offset),
-                self.element(sampler.point, sampler_index, Binding::sampler_offset),
+                self.element(image.point, image_index, VIEW),
+                self.element(sampler.point, sampler_index, SAMPLER),
             );
         });
+    }
+
+    fn image_in_memory(&self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
+        let (builder, action) = (self.builder, operation.action);
+        let operands = image::with_explicit_gradients(operation);
+        if let Some((view, sampler)) = self.specialised(operation) {
+            return image::perform(builder, action, operation.image_type, view, sampler, &operands);
+        }
+        let ty = image::result_type(action, operation.image_type);
+        let results = [(); 4].map(|()| builder.variable(builder.constant(ty, 0)));
+        self.for_each_distinct(operation, |view, sampler| {
+            let values = self.context.routines.call(action, operation.image_type, view, sampler, operands);
+            results.iter().zip(values).for_each(|(result, value)| result.set(value));
+        });
+        results.map(|result| result.get())
     }
 
     fn specialised(&self, operation: &ImageOperation<'b>) -> Option<(Option<View<'b>>, Option<Sampler<'b>>)> {
         let (usage, keys, image) = (self.context.program.usage(), self.context.images, operation.image);
         let key = Self::known(image, &usage.images, &keys.views)?;
-        let view = View::new(
-            self.element(image.point, image.index, Binding::view_offset),
-            key,
-            operation.image_type,
-        );
+        let view = View::new(self.element(image.point, image.index, VIEW), key, operation.image_type);
         let Some(sampler) = operation.sampler else { return Some((view, None)) };
         let key = Self::known(sampler, &usage.samplers, &keys.samplers)?;
-        Some((
-            view,
-            Some(Sampler::new(self.element(sampler.point, sampler.index, Binding::sampler_offset), key)),
-        ))
+        Some((view, Some(Sampler::new(self.element(sampler.point, sampler.index, SAMPLER), key))))
     }
 }
 
@@ -160,9 +196,9 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
                 .map(|edge| descriptors.size.unsigned_min(edge));
             return constant(descriptors.base + start.widen(), end - start);
         }
-        let Some(part) = binding.buffer_offset() else { return nothing() };
+        let Some(part) = binding.form.buffer else { return nothing() };
         let start =
-            index.below(binding.count).select(index * binding.stride + (binding.offset + part), i32::MAX);
+            index.below(binding.count).select(index * binding.form.size + (binding.offset + part), i32::MAX);
         let mut base = descriptors.load(start + offset_of!(BufferDescriptor, address), Type::I64);
         let mut size = descriptors.load(start + offset_of!(BufferDescriptor, size), Type::I32);
         if let Some(first) = binding.dynamic_index {
@@ -178,16 +214,17 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
     }
 
     fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
-        let (builder, action) = (self.builder, operation.action);
-        let operands = image::with_explicit_gradients(operation);
-        if let Some((view, sampler)) = self.specialised(operation) {
-            return image::perform(builder, action, operation.image_type, view, sampler, &operands);
-        }
-        let ty = image::result_type(action, operation.image_type);
-        let results = [(); 4].map(|()| builder.variable(builder.constant(ty, 0)));
-        self.for_each_distinct(operation, |view, sampler| {
-            let values = self.context.routines.call(action, operation.image_type, view, sampler, operands);
-            results.iter().zip(values).for_each(|(result, value)| result.set(value));
+        let in_memory = self.image_in_memory(operation);
+        let Some(attachments) = self.attachments.filter(|_| operation.image_type.dim == Dim::DimSubpassData)
+        else {
+            return in_memory;
+        };
+        let results = in_memory.map(|value| self.builder.variable(value));
+        self.for_each_distinct(operation, |view, _| {
+            let address = Record(view).address(offset_of!(ImageDescriptor, address));
+            attachments.read(address, operation.operands.sample, in_memory[0].ty(), &|values| {
+                results.iter().zip(values).for_each(|(result, value)| result.set(value));
+            });
         });
         results.map(|result| result.get())
     }
@@ -204,7 +241,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
         };
         match operation.image {
             Descriptor { point, index } if index.known().is_some() => {
-                locate(self.element(point, index, Binding::view_offset))
+                locate(self.element(point, index, VIEW))
             }
             _ => self.for_each_distinct(operation, |view, _| locate(view)),
         }

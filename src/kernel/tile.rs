@@ -29,7 +29,17 @@ pub const fn pixel_index(x: u32, y: u32) -> usize {
 pub const fn sample_locations(samples: u32) -> &'static [[u8; 2]] {
     match samples {
         4 => &[[6, 2], [14, 6], [2, 10], [10, 14]],
+        8 => &[[9, 5], [7, 11], [13, 9], [5, 3], [3, 13], [1, 7], [11, 15], [15, 1]],
         _ => &[[8, 8]],
+    }
+}
+
+/// The least sample count of the device that is at least `wanted`, or else its greatest.
+pub const fn sample_count(wanted: u32) -> u32 {
+    match wanted {
+        ..=1 => 1,
+        2..=4 => 4,
+        _ => 8,
     }
 }
 
@@ -90,8 +100,25 @@ pub(super) fn average<'b>(format: &Format, samples: &[Words<'b>]) -> Words<'b> {
     result.iter().map(|word| word.get()).collect()
 }
 
-/// A kernel that replaces the first sample of each pixel with the mean. Its argument is the attachment's first plane.
-pub fn build_resolve(format: &Format, samples: u32, lanes: u32) -> Function {
+/// One depth or stencil value from those of a pixel's samples, all as the tile has them.
+fn reduce<'b>(format: &Format, mode: vk::ResolveModeFlags, samples: &[Words<'b>]) -> Val<'b> {
+    let mut values: Vec<_> =
+        samples.iter().map(|words| words[0].bitcast(texel::component_type(format))).collect();
+    // In pairs, so that the mean of equal depths is exact.
+    while values.len() > 1 {
+        let combine = |&[a, b]: &[Val<'b>; 2]| match mode {
+            vk::ResolveModeFlags::MIN => a.min(b),
+            vk::ResolveModeFlags::MAX => a.max(b),
+            _ => a.fma(0.5, b * 0.5),
+        };
+        values = values.as_chunks().0.iter().map(combine).collect();
+    }
+    if depth_scale(format).is_some() { values[0].round_even() } else { values[0] }.bitcast(Type::I32)
+}
+
+/// A kernel that replaces the first sample of each pixel with the resolved value. Its argument is the attachment's
+/// first plane.
+pub fn build_resolve(format: &Format, samples: u32, mode: vk::ResolveModeFlags, lanes: u32) -> Function {
     let builder = Builder::new("resolve tile", lanes);
     let planes = Memory::unchecked(builder.argument(0), Stability::Mutable);
     builder.count(builder.int(0), builder.int(TILE_PIXELS as u32), lanes, |first| {
@@ -100,8 +127,12 @@ pub fn build_resolve(format: &Format, samples: u32, lanes: u32) -> Function {
         let load = |sample| {
             (0..format.bytes.div_ceil(4)).map(|word| planes.load(place(word, sample), Type::I32)).collect()
         };
-        let mean = average(format, &(0..samples).map(load).collect::<Vec<_>>());
-        (0..).zip(mean).for_each(|(word, value)| planes.store(place(word, 0), &[value]));
+        let samples: Vec<_> = (0..samples).map(load).collect();
+        let resolved = match format.aspects() {
+            vk::ImageAspectFlags::COLOR => average(format, &samples),
+            _ => smallvec::smallvec![reduce(format, mode, &samples)],
+        };
+        (0..).zip(resolved).for_each(|(word, value)| planes.store(place(word, 0), &[value]));
     });
     builder.finish()
 }

@@ -8,7 +8,7 @@ use spirv::BuiltIn;
 use super::state::{ColorBlend, GraphicsState};
 use crate::format::{Format, Numeric};
 use crate::kernel::fragment::{ColorTarget, Combine, DepthTest, FragmentKey, Tests, Timing};
-use crate::kernel::tile::{DEPTH, STENCIL, TileLayout};
+use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TileLayout};
 use crate::kernel::varyings::Varyings;
 use crate::spirv::Usage;
 use crate::spirv::environment::Slot;
@@ -28,6 +28,8 @@ pub struct FragmentPlan {
     pub can_be_hidden: bool,
     /// It replaces all the colour of each sample that it covers.
     pub hides: bool,
+    /// Its shader reads the tile.
+    pub fetches: bool,
     pub per_sample: bool,
     /// A bit for each attachment of the tile.
     pub uses: u16,
@@ -43,6 +45,8 @@ pub struct Surroundings<'a> {
     pub layout: &'a TileLayout,
     pub varyings: Varyings,
     pub draws_lines: bool,
+    /// Some attachment has samples that memory does not hold.
+    pub has_implicit_samples: bool,
     /// An occlusion query is active.
     pub counts_samples: bool,
     /// A query counts the shader's invocations, so it runs even if nothing else would show that.
@@ -53,14 +57,18 @@ pub struct Surroundings<'a> {
 pub fn link_fragment(
     state: &GraphicsState,
     usage: &Usage,
-    Surroundings { layout, varyings, draws_lines, counts_samples: counting, counts_invocations }: Surroundings<'_>,
+    surroundings: Surroundings<'_>,
 ) -> (Option<FragmentKey>, FragmentPlan) {
+    let Surroundings { layout, varyings, draws_lines, counts_samples: counting, counts_invocations, .. } =
+        surroundings;
+    let fetches =
+        usage.reads_input_attachments && (state.reads_in_order || surroundings.has_implicit_samples);
     let multisample = &state.multisample;
     let targets: [_; DEPTH] =
         std::array::from_fn(|index| color_target(&state.color_blend, index, layout.format(index)?, usage));
     let narrows_coverage =
         usage.discards || has(&usage.outputs, BuiltIn::SampleMask) || multisample.alpha_to_coverage;
-    let tests = tests(state, usage, layout, narrows_coverage, counting);
+    let tests = tests(state, usage, layout, narrows_coverage, fetches, counting);
 
     // Such a shader must get its coverage as it was before any test.
     let centroid = |slot: &Slot| matches!(slot, Slot::User { qualifiers, .. } if qualifiers.centroid);
@@ -69,7 +77,8 @@ pub fn link_fragment(
     let is_plain = tests.stencil.is_none() && !tests.depth_bounds;
     let tests_anything = !is_plain || tests.depth.is_some();
     let in_rasterizer = (!tests_anything || is_plain && tests.timing == Timing::Early && !sees_coverage)
-        && tests.count != Some(Timing::Late);
+        && tests.count != Some(Timing::Late)
+        && !fetches;
 
     let colors: u16 = (0..DEPTH).filter(|&index| targets[index].is_some()).map(|index| 1 << index).sum();
     let replaces = |index: usize| {
@@ -79,12 +88,13 @@ pub fn link_fragment(
         || multisample.sample_shading.is_some_and(|share| share * layout.samples as f32 > 1.0);
     let plan = FragmentPlan {
         per_sample: layout.samples > 1 && shades_samples,
+        fetches,
         early_depth: tests.depth.filter(|_| in_rasterizer),
         kernel_tests: !in_rasterizer,
         reads_tile: !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment),
         can_be_hidden: in_rasterizer && !usage.writes_memory && !sees_coverage,
         hides: in_rasterizer && !narrows_coverage && (0..DEPTH).all(replaces),
-        uses: colors
+        uses: if fetches { (1 << ATTACHMENTS) - 1 } else { colors }
             | u16::from(tests.depth.is_some() || tests.depth_bounds) << DEPTH
             | u16::from(tests.stencil.is_some()) << STENCIL,
         writes: colors
@@ -99,6 +109,7 @@ pub fn link_fragment(
         alpha_to_one: multisample.alpha_to_one,
         smooth_lines: draws_lines
             && state.rasterization.line_mode == vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH,
+        fetches,
         tests: (!in_rasterizer).then_some(tests),
         targets,
     };
@@ -110,6 +121,7 @@ fn tests(
     usage: &Usage,
     layout: &TileLayout,
     narrows_coverage: bool,
+    fetches: bool,
     count: bool,
 ) -> Tests {
     let state = &state.depth_stencil;
@@ -122,7 +134,9 @@ fn tests(
     let timing = if usage.early_fragment_tests {
         Timing::Early
     } else if usage.writes_memory
+        || fetches
         || has(&usage.outputs, BuiltIn::FragDepth)
+        || has(&usage.outputs, BuiltIn::FragStencilRefEXT)
         || narrows_coverage && writes_stencil
     {
         Timing::Late

@@ -26,6 +26,8 @@ pub struct GraphicsState {
     pub multisample: Multisample,
     pub depth_stencil: DepthStencil,
     pub color_blend: ColorBlend,
+    /// Input attachments show what earlier primitives wrote, with no barrier.
+    pub reads_in_order: bool,
 }
 
 #[derive(Clone, Default, PartialEq, Eq, Hash, Debug)]
@@ -245,7 +247,8 @@ macro_rules! dynamic_states {
         impl GraphicsState {
             /// Takes the states of a pipeline, except those that it has dynamic.
             pub fn bind(&mut self, pipeline: &GraphicsState, dynamic: DynamicStates) {
-                // No command sets this one.
+                // No command sets these.
+                self.reads_in_order = pipeline.reads_in_order;
                 self.multisample.sample_shading = pipeline.multisample.sample_shading;
                 $($(if $(!dynamic.contains(vk::DynamicState::$state))&&+ {
                     $(self.$($field).+.clone_from(&pipeline.$($field).+);)+

@@ -32,7 +32,7 @@ pub enum Key {
     Fragment(FragmentKey),
     Compute,
     Blit(BlitKey),
-    ResolveTile { format: &'static Format, samples: u32 },
+    ResolveTile { format: &'static Format, samples: u32, mode: ash::vk::ResolveModeFlags },
 }
 
 /// What the variants of one shader are made from.
@@ -79,7 +79,9 @@ impl Variant {
             Key::ClusterCulling => kernel::cluster::build(required(), lanes),
             Key::Compute => kernel::workgroup::build("compute", required(), lanes),
             Key::Blit(key) => kernel::blit::build(key, lanes),
-            Key::ResolveTile { format, samples } => kernel::tile::build_resolve(format, *samples, lanes),
+            Key::ResolveTile { format, samples, mode } => {
+                kernel::tile::build_resolve(format, *samples, *mode, lanes)
+            }
         }
     }
 }

@@ -59,7 +59,7 @@ impl<'a> Bound<'a> {
         }
         if self.graphics_pipeline.take().is_some() {
             self.shader_objects = Shaders::default();
-            self.state.multisample.sample_shading = None;
+            (self.state.multisample.sample_shading, self.state.reads_in_order) = (None, false);
         }
         self.shader_objects.set(stage, shader.cloned());
         self.sent.state = false;

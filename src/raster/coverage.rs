@@ -4,17 +4,15 @@ use ash::vk;
 
 use super::Unrolled;
 use super::edges::Edge;
+use super::mask::BlockMask;
 use super::vector::{Lanes, Vector};
 use super::{Bounds, intersect};
-use crate::device::limits::SUB_PIXEL_BITS;
+use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
 use crate::kernel::abi::Primitive;
 use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
 use crate::pipeline::EarlyDepth;
 
 pub const BLOCKS_PER_ROW: u32 = TILE_SIZE / BLOCK_SIZE;
-
-/// The covered samples of a block: bit `16 * sample + pixel`, with the pixels in the order of the tile's planes.
-pub type BlockMask = u64;
 
 const PIXEL_X: Lanes = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
 const PIXEL_Y: Lanes = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
@@ -84,12 +82,12 @@ impl Depth<'_> {
 /// Calls `emit` with the index of each block of the tile and the samples that are covered and pass. It may be given
 /// an empty mask, since a branch on that would be mispredicted. `origin` is the tile's first pixel.
 #[inline(always)]
-pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
+pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
     mut depth: Option<Depth<'_>>,
-    mut emit: impl FnMut(u8, BlockMask),
+    mut emit: impl FnMut(u8, M),
 ) {
     let tile: Bounds = [origin[0], origin[1], origin[0] + TILE_SIZE, origin[1] + TILE_SIZE];
     let bounds = intersect(primitive.bounds.each(u32::from), tile);
@@ -98,9 +96,10 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
     let (columns, rows) = (between(left, right), between(top, bottom));
     let (first_block, last_block) = (left / BLOCK_SIZE, (right - 1) / BLOCK_SIZE);
 
-    let locations = sample_locations(SAMPLES as u32);
+    let locations = sample_locations(M::SAMPLES as u32);
     let edges = Edge::all::<EDGES>(primitive);
-    let mut starts = [[0; EDGES]; SAMPLES];
+    let mut starts = [[0; EDGES]; MAX_SAMPLES];
+    let starts = &mut starts[..M::SAMPLES];
     let mut across_block = [V::splat(0); EDGES];
     for (index, edge) in edges.iter().enumerate() {
         for (starts, location) in starts.iter_mut().zip(locations) {
@@ -118,7 +117,7 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
     for y in (top / BLOCK_SIZE..=(bottom - 1) / BLOCK_SIZE).map(|row| row * BLOCK_SIZE) {
         let (mut candidates, mut whole) = (between(first_block, last_block + 1) as u16, 0);
         if last_block - first_block > 2 {
-            let (touched, inside) = classify_row::<V, SAMPLES, EDGES>(&edges, &starts, y as i32);
+            let (touched, inside) = classify_row::<V, EDGES>(&edges, starts, y as i32);
             (candidates, whole) = (candidates & touched, inside);
         }
         let in_rows = IN_ROWS[(rows >> y) as usize % 16];
@@ -127,8 +126,8 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
             candidates &= candidates - 1;
             let (x, block) = (column * BLOCK_SIZE, y / BLOCK_SIZE * BLOCKS_PER_ROW + column);
             let in_bounds = in_rows & IN_COLUMNS[(columns >> x) as usize % 16];
-            let mut mask = 0;
-            for sample in 0..SAMPLES {
+            let mut mask = M::default();
+            for sample in 0..M::SAMPLES {
                 let mut covered = in_bounds & 0u16.wrapping_sub((sample_mask >> sample & 1) as u16);
                 if whole >> column & 1 == 0 {
                     let mut outside = V::splat(0);
@@ -145,7 +144,7 @@ pub fn rasterize<V: Vector, const SAMPLES: usize, const EDGES: usize>(
                     let y = position::<V>(&PIXEL_Y, from_origin[1] + y as i32, location[1]);
                     covered = depth.test(primitive, [x, y], block, covered);
                 }
-                mask |= BlockMask::from(covered) << (16 * sample);
+                mask = mask | M::of_sample(covered, sample);
             }
             emit(block as u8, mask);
         }
@@ -159,9 +158,9 @@ fn position<V: Vector>(pixels: &Lanes, block: i32, sixteenths: u8) -> V {
 
 /// For a row of blocks, one in each lane: those that the primitive may touch, and those that it covers whole.
 #[inline(always)]
-fn classify_row<V: Vector, const SAMPLES: usize, const EDGES: usize>(
+fn classify_row<V: Vector, const EDGES: usize>(
     edges: &[Edge; EDGES],
-    starts: &[[i32; EDGES]; SAMPLES],
+    starts: &[[i32; EDGES]],
     y: i32,
 ) -> (u16, u16) {
     let (mut at_best, mut at_worst) = (V::splat(0), V::splat(0));

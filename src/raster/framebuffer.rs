@@ -3,12 +3,13 @@
 use std::sync::Arc;
 
 use ash::vk;
-use rustc_hash::FxHashSet;
+use parking_lot::Mutex;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Bounds, TileId, bounds_of, intersect, is_empty};
 use crate::command::{Attachment, Load, Rendering};
 use crate::device::limits::{MAX_IMAGE_DIMENSION, MAX_LAYERS};
-use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TILE_SIZE, TileLayout};
+use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TILE_SIZE, TileLayout, sample_count};
 use crate::pipeline::{Compiler, Key, Variant};
 
 #[derive(Default)]
@@ -20,10 +21,12 @@ pub struct Framebuffer {
     pub layers: u32,
     /// Not zero in a multiview pass, which renders only these layers.
     pub view_mask: u32,
-    /// For each attachment that is resolved by averaging.
+    /// For each attachment that is resolved to something other than its first sample.
     pub(super) resolve_kernels: [Option<Arc<Variant>>; ATTACHMENTS],
     /// The tiles that an earlier segment has stored. The others still wait for their load operations.
     pub(super) begun: FxHashSet<TileId>,
+    /// Between segments, the samples of each tile of each attachment whose image has room for only one.
+    pub(super) spilled: Mutex<FxHashMap<(TileId, usize), Vec<u32>>>,
 }
 
 impl Framebuffer {
@@ -36,22 +39,27 @@ impl Framebuffer {
         let mut area = intersect(bounds_of(rendering.area), [0, 0, MAX_IMAGE_DIMENSION, MAX_IMAGE_DIMENSION]);
         let view_mask = rendering.view_mask;
         let mut layers = view_mask.checked_ilog2().map_or(rendering.layers.min(MAX_LAYERS), |last| last + 1);
-        for surface in present()
-            .flat_map(|attachment| [Some(attachment.surface), attachment.resolve.map(|resolve| resolve.0)])
-            .flatten()
+        for surface in
+            present().flat_map(|attachment| [Some(attachment.surface), attachment.resolve]).flatten()
         {
             area = intersect(area, [0, 0, surface.width, surface.height]);
             layers = layers.min(surface.layers);
         }
-        let samples = present().map(|attachment| attachment.surface.samples).min().unwrap_or(1);
+        let samples = sample_count(match rendering.implicit_samples {
+            0 => present().map(|attachment| attachment.surface.samples).min().unwrap_or(1),
+            implicit => implicit,
+        });
         let formats = attachments.map(|attachment| {
             attachment.map_or(vk::Format::UNDEFINED, |attachment| attachment.surface.format.vk)
         });
         let resolve_kernels = attachments.map(|attachment| {
-            let Attachment { surface, resolve, .. } = attachment?;
-            let averages =
-                resolve?.1 == vk::ResolveModeFlags::AVERAGE && !surface.format.numeric.is_integer();
-            averages.then(|| compiler.fixed(Key::ResolveTile { format: surface.format, samples }))
+            let Attachment { surface, resolve, resolve_mode: mode, .. } = attachment?;
+            let combines = match mode {
+                vk::ResolveModeFlags::AVERAGE => !surface.format.numeric.is_integer(),
+                _ => matches!(mode, vk::ResolveModeFlags::MIN | vk::ResolveModeFlags::MAX),
+            };
+            (combines && (resolve.is_some() || surface.samples < samples))
+                .then(|| compiler.fixed(Key::ResolveTile { format: surface.format, samples, mode }))
         });
         Framebuffer {
             attachments,
@@ -61,11 +69,16 @@ impl Framebuffer {
             view_mask,
             resolve_kernels,
             begun: FxHashSet::default(),
+            spilled: Mutex::default(),
         }
     }
 
     pub fn has_attachments(&self) -> bool {
         self.attachments.iter().any(Option::is_some)
+    }
+
+    pub fn has_implicit_samples(&self) -> bool {
+        self.attachments.iter().flatten().any(|attachment| attachment.surface.samples < self.layout.samples)
     }
 
     /// The `ViewIndex` of each view. A pass that is not multiview has one.

@@ -8,6 +8,7 @@ mod bins;
 mod coverage;
 mod edges;
 mod framebuffer;
+mod mask;
 mod planes;
 mod queue;
 mod tile;

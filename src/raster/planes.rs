@@ -74,6 +74,19 @@ impl Planes<'_> {
         &mut self.words[(word * self.samples as usize + sample as usize) * WORDS_PER_PLANE..][..TILE_PIXELS]
     }
 
+    /// All the words of all the samples.
+    pub fn all(&mut self) -> &mut [u32] {
+        &mut self.words[..(self.format.bytes.div_ceil(4) * self.samples) as usize * WORDS_PER_PLANE]
+    }
+
+    /// Copies the first sample over the others.
+    pub fn replicate(&mut self) {
+        let samples = self.samples as usize;
+        for planes in self.all().chunks_mut(samples * WORDS_PER_PLANE) {
+            (1..samples).for_each(|sample| planes.copy_within(..TILE_PIXELS, sample * WORDS_PER_PLANE));
+        }
+    }
+
     /// Sets every sample inside the bounds, or all of the tile, to a texel of the attachment's format.
     pub fn fill(&mut self, texel: [u32; 4], bounds: Option<Bounds>) {
         let texel = self.depth_mask().map_or(texel, |mask| [((texel[0] & mask) as f32).to_bits(); 4]);

@@ -4,16 +4,17 @@
 //! And the quads of many small primitives are packed into full vectors.
 
 use super::Unrolled;
-use super::coverage::{BLOCKS_PER_ROW, BlockMask};
+use super::coverage::BLOCKS_PER_ROW;
+use super::mask::BlockMask;
 use super::planes::BLOCKS;
 use crate::kernel::abi::{Primitive, Quad};
 use crate::kernel::tile::BLOCK_SIZE;
 use crate::pipeline::{FragmentPlan, address};
 
 #[derive(Clone, Copy, Default)]
-struct Block {
+struct Block<M> {
     primitive: u64,
-    mask: BlockMask,
+    mask: M,
     index: u8,
 }
 
@@ -31,22 +32,22 @@ const QUADS_PER_CALL: usize = 256;
 /// The quads of the widest vector. Packing for it on every processor keeps the lists the same everywhere.
 const QUADS_PER_VECTOR: usize = 4;
 
-pub struct Queue {
-    blocks: Box<[Block; CAPACITY]>,
+pub struct Queue<M> {
+    blocks: Box<[Block<M>; CAPACITY]>,
     length: usize,
     runs: Vec<Run>,
     /// There is room for the padding before a last block, its quads, and the padding after it.
     quads: Box<[Quad; QUADS_PER_CALL + 3 * QUADS_PER_VECTOR]>,
 }
 
-impl Default for Queue {
+impl<M: BlockMask> Default for Queue<M> {
     fn default() -> Self {
         let blocks = vec![Block::default(); CAPACITY].try_into().ok().expect("the length is right");
         Queue { blocks, length: 0, runs: Vec::new(), quads: Box::new([Quad::default(); _]) }
     }
 }
 
-impl Queue {
+impl<M: BlockMask> Queue<M> {
     /// Whether one more primitive might not fit.
     pub fn is_full(&self) -> bool {
         self.length + BLOCKS >= CAPACITY
@@ -60,9 +61,9 @@ impl Queue {
 
     /// The primitive stays where it is until the queue is drained.
     #[inline(always)]
-    pub fn push(&mut self, primitive: &Primitive, index: u8, mask: BlockMask) {
+    pub fn push(&mut self, primitive: &Primitive, index: u8, mask: M) {
         self.blocks[self.length % CAPACITY] = Block { primitive: address(primitive), mask, index };
-        self.length += usize::from(mask != 0);
+        self.length += usize::from(!mask.is_empty());
     }
 
     /// The pixels, or the samples, that were pushed since [`Queue::begin`].
@@ -70,8 +71,7 @@ impl Queue {
         let masks = self.blocks[self.runs.last().map_or(0, |run| run.start)..self.length]
             .iter()
             .map(|block| block.mask);
-        let pixels = |mask: BlockMask| (mask | mask >> 16 | mask >> 32 | mask >> 48) & 0xffff;
-        masks.map(|mask| u64::from(if samples { mask } else { pixels(mask) }.count_ones())).sum()
+        masks.map(|mask| u64::from(if samples { mask.count() } else { mask.pixels().count_ones() })).sum()
     }
 
     /// Empties the queue. `shade` gets a draw and whole vectors of its quads, in primitive order.
@@ -82,7 +82,7 @@ impl Queue {
         let ends = self.runs.iter().skip(1).map(|run| run.start).chain([self.length]);
         for (run, end) in self.runs.iter().zip(ends) {
             let mut packer = Packer { quads: &mut self.quads[..], length: 0 };
-            for block in self.blocks[run.start..end].iter().filter(|block| block.mask != 0) {
+            for block in self.blocks[run.start..end].iter().filter(|block| !block.mask.is_empty()) {
                 packer.add(block, run.plan.reads_tile);
                 if packer.length >= QUADS_PER_CALL {
                     shade(run.draw, packer.take());
@@ -98,11 +98,10 @@ impl Queue {
 
     /// Walks back from the last block, gathering the samples that are settled, and takes them from earlier blocks.
     fn strike_hidden(&mut self) {
-        let mut settled = [0; BLOCKS];
+        let mut settled = [M::default(); BLOCKS];
         let mut end = self.length;
         for &Run { plan, start, .. } in self.runs.iter().rev() {
-            let [hides, can_be_hidden] =
-                [plan.hides, plan.can_be_hidden].each(|rule| if rule { BlockMask::MAX } else { 0 });
+            let [hides, can_be_hidden] = [plan.hides, plan.can_be_hidden].each(M::all_if);
             for block in self.blocks[start..end].iter_mut().rev() {
                 let settled = &mut settled[usize::from(block.index)];
                 (block.mask, *settled) =
@@ -120,15 +119,8 @@ struct Packer<'a> {
 
 impl Packer<'_> {
     #[inline(always)]
-    fn add(&mut self, block: &Block, keep_apart: bool) {
-        let coverage = match u16::try_from(block.mask) {
-            Ok(first_sample) => [0, 1, 2, 3].each(|quad| u32::from(first_sample >> (4 * quad) & 0xf)),
-            Err(_) => [0, 1, 2, 3].each(|quad| {
-                let nibbles = block.mask >> (4 * quad) & 0x000f_000f_000f_000f;
-                let bytes = nibbles | nibbles >> 12;
-                (bytes & 0xff | bytes >> 24 & 0xff00) as u32
-            }),
-        };
+    fn add(&mut self, block: &Block<impl BlockMask>, keep_apart: bool) {
+        let coverage = block.mask.quads();
         let offset = u16::from(block.index) * 64;
         if keep_apart && !self.length.is_multiple_of(QUADS_PER_VECTOR) {
             let overlaps = |quad: &Quad| {

@@ -110,19 +110,26 @@ impl Tile<'_> {
 
     fn load(&mut self, index: usize) {
         self.loaded |= 1 << index;
-        let (framebuffer, bounds, layer, clear) =
-            (self.framebuffer, self.bounds, self.id.layer, self.pending_clear(index));
+        let (framebuffer, bounds, id, clear) =
+            (self.framebuffer, self.bounds, self.id, self.pending_clear(index));
         let (Some(attachment), Some(mut planes)) = (&framebuffer.attachments[index], self.planes(index))
         else {
             return;
         };
-        match clear {
-            Some(texel) => planes.fill(texel, None),
+        if let Some(texel) = clear {
+            return planes.fill(texel, None);
+        }
+        let is_implicit = attachment.surface.samples < planes.samples;
+        if is_implicit && let Some(words) = framebuffer.spilled.lock().get(&(id, index)) {
+            return planes.all().copy_from_slice(words);
+        }
+        for sample in 0..planes.samples.min(attachment.surface.samples) {
             // SAFETY: the bounds were cut to the surface, which is alive while its pass runs, and only this worker has
             // the tile.
-            None => (0..planes.samples).for_each(|sample| unsafe {
-                planes.load(Patch { surface: &attachment.surface, bounds, layer, sample })
-            }),
+            unsafe { planes.load(Patch { surface: &attachment.surface, bounds, layer: id.layer, sample }) };
+        }
+        if is_implicit {
+            planes.replicate();
         }
     }
 
@@ -138,21 +145,28 @@ impl Tile<'_> {
     /// Stores what a later segment or the application will read. The last segment also resolves.
     pub fn close(mut self, is_last: bool, compiler: &Compiler, scratch: &mut Scratch) {
         let (framebuffer, bounds, layer) = (self.framebuffer, self.bounds, self.id.layer);
+        let id = self.id;
         for (index, attachment) in framebuffer.attachments.iter().enumerate() {
             let Some(attachment) = attachment else { continue };
             let changed = self.changed >> index & 1 != 0 || self.pending_clear(index).is_some();
-            let stores = changed && (attachment.store || !is_last);
-            let resolve = attachment.resolve.as_ref().filter(|_| is_last);
+            let mut stores = changed && (attachment.store || !is_last);
+            let mut resolve = attachment.resolve.as_ref().filter(|_| is_last);
+            let is_implicit = attachment.surface.samples < framebuffer.layout.samples;
+            if is_implicit {
+                resolve = std::mem::take(&mut stores).then_some(&attachment.surface);
+            }
             self.require(u16::from(stores || resolve.is_some()) << index, 0);
             let Some(mut planes) = self.planes(index) else { continue };
+            if is_implicit && resolve.is_some() && !is_last {
+                let words = planes.all().to_vec();
+                framebuffer.spilled.lock().insert((id, index), words);
+            }
             // SAFETY: as in `load`. The kernel was made for these planes.
             unsafe {
                 for sample in (0..planes.samples).filter(|_| stores) {
                     planes.store(Patch { surface: &attachment.surface, bounds, layer, sample }, sample);
                 }
-                if let Some((surface, _)) =
-                    resolve.filter(|(surface, _)| surface.format.bytes == planes.format.bytes)
-                {
+                if let Some(surface) = resolve.filter(|surface| surface.format.bytes == planes.format.bytes) {
                     if let Some(kernel) = &framebuffer.resolve_kernels[index] {
                         compiler.run(kernel, [planes.words.as_mut_ptr() as u64, 0, 0, 0], scratch);
                     }

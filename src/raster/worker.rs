@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering;
 
 use super::Unrolled;
 use super::coverage::{Depth, DepthRule, rasterize};
+use super::mask::BlockMask;
 use super::queue::Queue;
 use super::tile::{Tile, TileMemory};
 use super::vector::{Portable, Vector};
@@ -33,13 +34,35 @@ pub struct Segment<'a> {
 /// The memory that one thread renders tiles in.
 #[derive(Default)]
 pub struct TileWorker {
-    memory: TileMemory,
-    queue: Queue,
-    scratch: Scratch,
+    workspace: Workspace,
+    /// For each sample count, once it has been met.
+    queues: (Option<Queue<u16>>, Option<Queue<u64>>, Option<Queue<u128>>),
 }
 
 impl TileWorker {
     pub fn render(&mut self, segment: Segment<'_>, tiles: impl Iterator<Item = TileId>) {
+        let TileWorker { workspace, queues } = self;
+        match segment.framebuffer.layout.samples {
+            1 => workspace.render(queues.0.get_or_insert_default(), segment, tiles),
+            4 => workspace.render(queues.1.get_or_insert_default(), segment, tiles),
+            _ => workspace.render(queues.2.get_or_insert_default(), segment, tiles),
+        }
+    }
+}
+
+#[derive(Default)]
+struct Workspace {
+    memory: TileMemory,
+    scratch: Scratch,
+}
+
+impl Workspace {
+    fn render<M: BlockMask>(
+        &mut self,
+        queue: &mut Queue<M>,
+        segment: Segment<'_>,
+        tiles: impl Iterator<Item = TileId>,
+    ) {
         self.memory.prepare(segment.framebuffer);
         let depth_scale = segment.framebuffer.layout.format(DEPTH).and_then(depth_scale);
         let (mut runs, mut primitives) = (Vec::new(), Vec::new());
@@ -50,8 +73,16 @@ impl TileWorker {
             primitives.clear();
             runs.iter().for_each(|run| primitives.extend(run.primitives()));
             let tile = self.memory.open(segment.framebuffer, id);
-            let (queue, scratch) = (&mut self.queue, &mut self.scratch);
-            let mut painter = Painter { segment, tile, queue, scratch, depth_scale, tests_wait: false };
+            let (queue, scratch) = (&mut *queue, &mut self.scratch);
+            let mut painter = Painter {
+                segment,
+                tile,
+                queue,
+                scratch,
+                depth_scale,
+                tests_wait: false,
+                fetches_wait: false,
+            };
             match segment.compiler.runtime.settings.isa {
                 // SAFETY: the settings name only an instruction set that the processor has.
                 #[cfg(target_arch = "x86_64")]
@@ -67,17 +98,19 @@ impl TileWorker {
     }
 }
 
-struct Painter<'a> {
+struct Painter<'a, M> {
     segment: Segment<'a>,
     tile: Tile<'a>,
-    queue: &'a mut Queue,
+    queue: &'a mut Queue<M>,
     scratch: &'a mut Scratch,
     depth_scale: Option<f32>,
     /// The queue holds fragments whose kernel has yet to test depth.
     tests_wait: bool,
+    /// It holds fragments whose shader reads the tile, so nothing before them may be struck out.
+    fetches_wait: bool,
 }
 
-impl Painter<'_> {
+impl<M: BlockMask> Painter<'_, M> {
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,fma,bmi1,bmi2,popcnt")]
     fn paint_avx512(&mut self, primitives: &[&Primitive]) {
@@ -95,10 +128,7 @@ impl Painter<'_> {
         primitives.iter().take(PREFETCH_DISTANCE).for_each(|&primitive| prefetch(primitive));
         while let Some(&&Primitive { draw, bounds, .. }) = primitives.first() {
             let done = match &self.segment.jobs[draw as usize] {
-                Job::Shade { shading, .. } => match self.segment.framebuffer.layout.samples {
-                    1 => self.draw::<V, 1>(draw, shading, primitives),
-                    _ => self.draw::<V, 4>(draw, shading, primitives),
-                },
+                Job::Shade { shading, .. } => self.draw::<V>(draw, shading, primitives),
                 &Job::Clear { attachment, texel } => {
                     self.shade();
                     self.tile.clear(attachment, texel, bounds.each(u32::from));
@@ -111,22 +141,21 @@ impl Painter<'_> {
 
     /// Rasterizes primitives for as long as they belong to the draw and the queue has room, and says how many.
     #[inline(always)]
-    fn draw<V: Vector, const SAMPLES: usize>(
-        &mut self,
-        draw: u32,
-        shading: &Shading,
-        primitives: &[&Primitive],
-    ) -> usize {
+    fn draw<V: Vector>(&mut self, draw: u32, shading: &Shading, primitives: &[&Primitive]) -> usize {
         let plan = shading.plan;
-        if self.queue.is_full() || self.tests_wait && plan.early_depth.is_some() {
+        if self.queue.is_full()
+            || self.tests_wait && plan.early_depth.is_some()
+            || self.fetches_wait && plan.hides
+        {
             self.shade();
         }
         self.tests_wait |= plan.kernel_tests;
+        self.fetches_wait |= plan.fetches;
         self.tile.require(plan.uses, plan.writes);
         self.queue.begin(draw, plan);
 
         let rule = plan.early_depth.map(|test| DepthRule::new(test, self.depth_scale));
-        let (origin, queued) = (self.tile.origin, if shading.kernel.is_some() { !0 } else { 0 });
+        let (origin, queued) = (self.tile.origin, M::all_if(shading.kernel.is_some()));
         let (mut done, mut passed) = (0, 0);
         for &primitive in primitives {
             if primitive.draw != draw || self.queue.is_full() {
@@ -138,20 +167,16 @@ impl Painter<'_> {
             }
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
             let depth = rule.map(|rule| Depth { rule, range, planes: self.tile.depth_planes() });
-            let emit = |block, mask: u64| {
-                passed += u64::from(mask.count_ones());
+            let emit = |block, mask: M| {
+                passed += u64::from(mask.count());
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
-                Shape::Triangle => {
-                    rasterize::<V, SAMPLES, 3>(primitive, origin, shading.sample_mask, depth, emit)
-                }
+                Shape::Triangle => rasterize::<V, M, 3>(primitive, origin, shading.sample_mask, depth, emit),
                 Shape::Parallelogram => {
-                    rasterize::<V, SAMPLES, 4>(primitive, origin, shading.sample_mask, depth, emit)
+                    rasterize::<V, M, 4>(primitive, origin, shading.sample_mask, depth, emit)
                 }
-                Shape::Band => {
-                    rasterize::<V, SAMPLES, 2>(primitive, origin, shading.sample_mask, depth, emit)
-                }
+                Shape::Band => rasterize::<V, M, 2>(primitive, origin, shading.sample_mask, depth, emit),
             }
             done += 1;
         }
@@ -182,7 +207,7 @@ impl Painter<'_> {
                 counter.fetch_add(std::mem::take(&mut tile.head().samples_passed).into(), Ordering::Relaxed);
             }
         });
-        self.tests_wait = false;
+        (self.tests_wait, self.fetches_wait) = (false, false);
     }
 }
 

@@ -55,7 +55,10 @@ pub struct BufferView {
 
 impl BufferView {
     pub fn new(buffer: &Buffer, format: &'static Format, offset: u64, range: u64) -> Self {
-        let BufferDescriptor { address, size, .. } = buffer.descriptor(offset, range);
+        Self::of(buffer.descriptor(offset, range), format)
+    }
+
+    pub fn of(BufferDescriptor { address, size, .. }: BufferDescriptor, format: &'static Format) -> Self {
         let width = size / format.bytes;
         let descriptor = ImageDescriptor {
             address,

@@ -10,7 +10,7 @@ const ATTACHMENT: Feature =
     Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
 
 /// Each usage, with the features of which it needs one.
-const USAGES: [(Usage, Feature); 9] = [
+const USAGES: [(Usage, Feature); 10] = [
     (Usage::TRANSFER_SRC, Feature::TRANSFER_SRC),
     (Usage::TRANSFER_DST, Feature::TRANSFER_DST),
     (Usage::HOST_TRANSFER_EXT, Feature::TRANSFER_DST),
@@ -20,6 +20,7 @@ const USAGES: [(Usage, Feature); 9] = [
     (Usage::DEPTH_STENCIL_ATTACHMENT, Feature::DEPTH_STENCIL_ATTACHMENT),
     (Usage::TRANSIENT_ATTACHMENT, ATTACHMENT),
     (Usage::INPUT_ATTACHMENT, ATTACHMENT),
+    (Usage::ATTACHMENT_FEEDBACK_LOOP_EXT, ATTACHMENT),
 ];
 
 /// Whether an image of one format can have a view of another.
@@ -53,7 +54,10 @@ pub fn image_capabilities(
     let usages = USAGES.into_iter().filter(|&(_, needed)| usable.intersects(needed));
     let usages = usages.fold(Usage::empty(), |all, (usage, _)| all | usage);
     let is_optimal = info.tiling == vk::ImageTiling::OPTIMAL;
-    let mut flags = Create::MUTABLE_FORMAT | Create::ALIAS | Create::EXTENDED_USAGE;
+    let mut flags = Create::MUTABLE_FORMAT
+        | Create::ALIAS
+        | Create::EXTENDED_USAGE
+        | Create::MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_EXT;
     if format.is_compressed() {
         flags |= Create::BLOCK_TEXEL_VIEW_COMPATIBLE;
     }

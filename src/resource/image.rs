@@ -53,6 +53,8 @@ pub struct Image {
     pub samples: u32,
     /// Whether it is compressed, and shaders can write it through a view that has a texel for each block.
     pub has_writable_blocks: bool,
+    /// Whether shaders may read it while it is an attachment.
+    pub feeds_back: bool,
     tiling: vk::ImageTiling,
     planes: SmallVec<[Plane; 3]>,
     size: u64,
@@ -65,7 +67,7 @@ impl Image {
     pub const MAX_SIZE: u64 = 1 << 31;
 
     /// The most levels that a descriptor has room for.
-    pub const MAX_LEVELS: usize = 16;
+    pub const MAX_LEVELS: usize = 15;
 
     pub fn new(info: &vk::ImageCreateInfo<'_>) -> Result<Self, vk::Result> {
         let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
@@ -80,6 +82,9 @@ impl Image {
                 && info
                     .usage
                     .intersects(vk::ImageUsageFlags::STORAGE | vk::ImageUsageFlags::COLOR_ATTACHMENT),
+            feeds_back: info.usage.intersects(
+                vk::ImageUsageFlags::INPUT_ATTACHMENT | vk::ImageUsageFlags::ATTACHMENT_FEEDBACK_LOOP_EXT,
+            ),
             tiling: info.tiling,
             planes: SmallVec::new(),
             size: 0,

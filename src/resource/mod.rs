@@ -21,7 +21,7 @@ pub use allocation::Allocation;
 pub use buffer::{Buffer, BufferView};
 pub use capabilities::image_capabilities;
 pub use descriptor::{
-    Binding, BindingInfo, Bindings, BoundSet, BufferDescriptor, DescriptorPool, DescriptorSet,
+    Binding, BindingInfo, Bindings, BoundSet, BufferDescriptor, DescriptorPool, DescriptorSet, Form,
     ImageDescriptor, MAX_RANGE, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Swizzle, ViewKey,
     ViewType,
 };

@@ -15,6 +15,8 @@ pub struct ImageView {
     /// One for each of [`ASPECTS`].
     surfaces: [Option<Surface>; 3],
     descriptor: ImageDescriptor,
+    /// See [`Image::feeds_back`].
+    pub feeds_back: bool,
 }
 
 impl ImageView {
@@ -24,7 +26,11 @@ impl ImageView {
         let surfaces = ASPECTS.map(|aspect| {
             narrow(image.surface(aspect_of_image(aspect, info), level), format.plane(aspect)?, info)
         });
-        Ok(Self { surfaces, descriptor: describe(image, format, info).unwrap_or_default() })
+        Ok(Self {
+            surfaces,
+            feeds_back: image.feeds_back,
+            descriptor: describe(image, format, info).unwrap_or_default(),
+        })
     }
 
     /// The view's base level and layers, in its format. An attachment has every aspect of its image, whichever the
@@ -120,7 +126,7 @@ fn add_chroma_planes(
     for part in &format.parts()[1..] {
         let surface = image.surface(format::PLANES[part.plane], info.subresource_range.base_mip_level);
         let surface = narrow(surface, part.format, info).filter(|_| format == image.format)?;
-        descriptor.chroma_addresses[part.plane - 1] = surface.base as u64;
+        descriptor.set_address(part.plane, surface.base as u64);
         descriptor.level_offset[part.plane] = 0;
         descriptor.row_pitch[part.plane] = surface.row_pitch;
         descriptor.layer_pitch[part.plane] = surface.layer_pitch;

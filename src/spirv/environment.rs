@@ -170,7 +170,7 @@ pub trait Resources<'b> {
     fn buffer(&mut self, descriptor: Descriptor<'b>) -> Memory<'b>;
 
     /// Gives four components, of which the reader takes those that the instruction has. A subpass input
-    /// arrives as a read of a 2D array, at the fragment's own position and layer.
+    /// arrives as a read of an array, at the fragment's own position and layer.
     fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4];
 
     /// The memory and the offset of the texel that a `Read` would read, for atomics.

@@ -45,6 +45,7 @@ pub struct Usage {
     /// In bytes, for each feedback buffer. It is zero for one that captures nothing.
     pub capture_strides: [u32; 4],
     pub early_fragment_tests: bool,
+    pub reads_input_attachments: bool,
 }
 
 impl Usage {
@@ -52,7 +53,7 @@ impl Usage {
         let builder = &Builder::new("check", 8);
         let (inputs, outputs, images, samplers) = Default::default();
         let mut stage = StageNotes { builder, model: module.model, inputs, outputs };
-        let mut resources = ResourceNotes { builder, images, samplers };
+        let mut resources = ResourceNotes { builder, images, samplers, reads_input_attachments: false };
         let environment = Environment { stage: &mut stage, resources: &mut resources };
         let usage = translate::entry_point(module, builder, environment, Purpose::Check)?;
         let feedback = Feedback::of(module)?;
@@ -64,6 +65,7 @@ impl Usage {
             outputs: stage.outputs.list,
             images: resources.images.list,
             samplers: resources.samplers.list,
+            reads_input_attachments: resources.reads_input_attachments,
             local_size: module
                 .local_size()
                 .ok_or(Error::of_module("its workgroup size is missing or zero"))?,
@@ -156,11 +158,13 @@ struct ResourceNotes<'b> {
     builder: &'b Builder,
     images: Notes<(BindingPoint, u32)>,
     samplers: Notes<(BindingPoint, u32)>,
+    reads_input_attachments: bool,
 }
 
 impl ResourceNotes<'_> {
     fn note(&mut self, operation: &ImageOperation) {
         let constant = |descriptor: Descriptor| Some((descriptor.point, descriptor.index.known()? as u32));
+        self.reads_input_attachments |= operation.image_type.dim == spirv::Dim::DimSubpassData;
         self.images.add(constant(operation.image));
         self.samplers.add(operation.sampler.and_then(constant));
     }

@@ -1,4 +1,4 @@
-//! Four samples a pixel: coverage, depth, masks and resolves.
+//! Four and eight samples a pixel: coverage, depth, masks and resolves.
 
 use ash::vk;
 use fastrand::Rng;
@@ -38,6 +38,21 @@ fn a_pass_resolves_coverage_at_the_standard_locations() {
     let (vertices, color_at) = random_triangles(&canvas);
     canvas.paint(&flat(), &vertices);
     canvas.expect_near(1, |x, y| average(samples(x, y, &color_at)));
+}
+
+#[test]
+fn eight_samples_lie_at_their_standard_locations() {
+    const SIXTEENTHS: [[u8; 2]; 8] = [[9, 5], [7, 11], [13, 9], [5, 3], [3, 13], [1, 7], [11, 15], [15, 1]];
+    let canvas = Canvas::with(128, |target| target.samples = vk::SampleCountFlags::TYPE_8);
+    let (vertices, color_at) = random_triangles(&canvas);
+    canvas.paint(&flat(), &vertices);
+    canvas.expect_near(2, |x, y| {
+        let colors = SIXTEENTHS.map(|[across, down]| {
+            color_at([x as f32 + f32::from(across) / 16.0, y as f32 + f32::from(down) / 16.0])
+        });
+        let [first, second] = [0, 1].map(|half| average(colors.as_chunks().0[half]));
+        average([first, first, second, second])
+    });
 }
 
 #[test]

@@ -50,6 +50,13 @@ pub struct Tests {
     pub count: Option<Timing>,
 }
 
+/// What a shader has put in the place of the fragment's depth and of the stencil reference.
+#[derive(Clone, Copy, Default)]
+pub struct Exported<'b> {
+    pub depth: Option<Val<'b>>,
+    pub stencil: Option<Val<'b>>,
+}
+
 pub struct Tester<'a, 'b> {
     tests: Tests,
     layout: &'a TileLayout,
@@ -70,8 +77,8 @@ impl<'a, 'b> Tester<'a, 'b> {
     }
 
     /// Tests and updates the covered samples, and gives those that pass.
-    pub fn run(&self, covered: Coverage<'b>, shader_depth: Option<Val<'b>>) -> Coverage<'b> {
-        self.keep(covered, |sample| self.test(sample, covered.has(sample), shader_depth))
+    pub fn run(&self, covered: Coverage<'b>, exported: Exported<'b>) -> Coverage<'b> {
+        self.keep(covered, |sample| self.test(sample, covered.has(sample), exported))
     }
 
     /// The samples that would pass the depth test.
@@ -127,20 +134,20 @@ impl<'a, 'b> Tester<'a, 'b> {
         self.quantize(shader_depth.unwrap_or_else(|| self.inputs.depth_at(sample)).clamp(least, greatest))
     }
 
-    fn test(&self, sample: Val<'b>, mut alive: Val<'b>, shader_depth: Option<Val<'b>>) -> Val<'b> {
+    fn test(&self, sample: Val<'b>, mut alive: Val<'b>, exported: Exported<'b>) -> Val<'b> {
         let (quads, builder) = (self.quads, self.quads.builder);
         if self.tests.depth_bounds {
             let bound =
                 |end: usize| self.quantize(quads.state.float(offset_of!(StateData, depth_bounds) + 4 * end));
             alive = alive & self.stored_depth(sample).ge(bound(0)) & self.stored_depth(sample).le(bound(1));
         }
-        let depth = self.depth(sample, shader_depth);
+        let depth = self.depth(sample, exported.depth);
         let mut passes = self
             .tests
             .depth
             .map_or(builder.bool(true), |test| compare(test.compare, depth, self.stored_depth(sample)));
         if let Some(faces) = self.tests.stencil {
-            passes = passes & self.test_stencil(faces, sample, alive, passes);
+            passes = passes & self.test_stencil(faces, sample, alive, passes, exported.stencil);
         }
         if self.tests.depth.is_some_and(|test| test.write) {
             builder.when(alive & passes, || quads.write(self.layout.offset(DEPTH), sample, depth));
@@ -154,6 +161,7 @@ impl<'a, 'b> Tester<'a, 'b> {
         sample: Val<'b>,
         alive: Val<'b>,
         depth_passes: Val<'b>,
+        reference: Option<Val<'b>>,
     ) -> Val<'b> {
         let (quads, plane, back) = (self.quads, self.layout.offset(STENCIL), self.inputs.is_back_facing());
         let field = |field: usize| {
@@ -162,8 +170,10 @@ impl<'a, 'b> Tester<'a, 'b> {
             };
             back.select(of_face(1), of_face(0))
         };
-        let (reference, mask) =
-            (field(offset_of!(StencilData, reference)), field(offset_of!(StencilData, compare_mask)));
+        let (reference, mask) = (
+            reference.unwrap_or_else(|| field(offset_of!(StencilData, reference))),
+            field(offset_of!(StencilData, compare_mask)),
+        );
         let stored = quads.read(plane, sample, Type::I32);
 
         let apply = |op| match op {

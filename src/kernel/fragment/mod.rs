@@ -7,6 +7,7 @@
 mod blend;
 mod coverage;
 mod depth_stencil;
+mod fetch;
 mod inputs;
 mod shader;
 
@@ -22,6 +23,7 @@ use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use coverage::{Coverage, Samples};
+use depth_stencil::Exported;
 use inputs::Inputs;
 use shader::FragmentStage;
 
@@ -37,6 +39,8 @@ pub struct FragmentKey {
     pub alpha_to_coverage: bool,
     pub alpha_to_one: bool,
     pub smooth_lines: bool,
+    /// The shader reads input attachments from the tile.
+    pub fetches: bool,
     /// `None` where the rasterizer has done all the testing and counting that there is.
     pub tests: Option<Tests>,
     pub targets: [Option<ColorTarget>; MAX_COLOR_ATTACHMENTS],
@@ -148,7 +152,7 @@ fn shade<'b>(
         .map(|tests| (depth_stencil::Tester::new(tests, &key.layout, quads, &inputs, samples), tests.timing));
     let (covered, worthwhile) = match &tester {
         Some((tester, Timing::Early)) => {
-            let passed = tester.run(covered, None);
+            let passed = tester.run(covered, Exported::default());
             tester.count(passed, Timing::Early);
             (passed, passed.is_covered().any())
         }
@@ -158,14 +162,18 @@ fn shade<'b>(
     builder.when(worthwhile, || {
         let mut stage = FragmentStage::new(builder, &inputs, covered);
         if let Some(shader) = shader {
-            shader.emit(builder, &mut stage);
+            if shader.program.mode(spirv::ExecutionMode::PostDepthCoverage).is_some() {
+                stage.sample_mask = Some(covered.mask(key.layout.samples));
+            }
+            let fetch = fetch::Fetch { quads, layout: &key.layout };
+            shader.emit_with(builder, &mut stage, key.fetches.then_some(&fetch));
         }
         let mut covered = stage.coverage(key.layout.samples);
         if key.alpha_to_coverage {
             covered = covered.and(Coverage::of_alpha(stage.color(0)[3], key.layout.samples));
         }
         if let Some((tester, Timing::Predicted | Timing::Late)) = &tester {
-            covered = tester.run(covered, stage.depth());
+            covered = tester.run(covered, stage.exported());
         }
         if let Some((tester, _)) = &tester {
             tester.count(covered, Timing::Late);

@@ -3,6 +3,7 @@
 use spirv::BuiltIn;
 
 use super::coverage::Coverage;
+use super::depth_stencil::Exported;
 use super::inputs::Inputs;
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::jit::ir::Local;
@@ -14,7 +15,8 @@ use crate::spirv::environment::{InterpolateAt, Slot, Stage};
 const SECOND_SOURCE: u32 = 4 * MAX_COLOR_ATTACHMENTS as u32;
 const DEPTH: u32 = SECOND_SOURCE + 4;
 const SAMPLE_MASK: u32 = DEPTH + 1;
-const OUTPUTS: u32 = SAMPLE_MASK + 1;
+const STENCIL: u32 = SAMPLE_MASK + 1;
+const OUTPUTS: u32 = STENCIL + 1;
 
 fn output(slot: Slot) -> Option<u32> {
     match slot {
@@ -23,6 +25,7 @@ fn output(slot: Slot) -> Option<u32> {
         }
         Slot::User { component: component @ ..SECOND_SOURCE, .. } => Some(component),
         Slot::BuiltIn { name: BuiltIn::FragDepth, .. } => Some(DEPTH),
+        Slot::BuiltIn { name: BuiltIn::FragStencilRefEXT, .. } => Some(STENCIL),
         Slot::BuiltIn { name: BuiltIn::SampleMask, element: 0 } => Some(SAMPLE_MASK),
         _ => None,
     }
@@ -36,13 +39,22 @@ pub struct FragmentStage<'a, 'b> {
     outputs: Local,
     /// A bit for each output that the shader has a store to.
     written: u64,
+    /// The input of that name, where it is not the coverage from before the tests.
+    pub sample_mask: Option<Val<'b>>,
 }
 
 impl<'a, 'b> FragmentStage<'a, 'b> {
     pub fn new(builder: &'b Builder, inputs: &'a Inputs<'b>, covered: Coverage<'b>) -> Self {
         let outputs = builder.local(OUTPUTS);
         builder.set(outputs, SAMPLE_MASK, builder.int(!0).bitcast(Type::F32));
-        FragmentStage { builder, inputs, coverage: builder.variable(covered.0), outputs, written: 0 }
+        FragmentStage {
+            builder,
+            inputs,
+            coverage: builder.variable(covered.0),
+            outputs,
+            written: 0,
+            sample_mask: None,
+        }
     }
 
     fn get(&self, output: u32) -> Val<'b> {
@@ -62,8 +74,8 @@ impl<'a, 'b> FragmentStage<'a, 'b> {
         self.color(MAX_COLOR_ATTACHMENTS)
     }
 
-    pub fn depth(&self) -> Option<Val<'b>> {
-        self.if_written(DEPTH)
+    pub fn exported(&self) -> Exported<'b> {
+        Exported { depth: self.if_written(DEPTH), stencil: self.if_written(STENCIL).map(Val::bits) }
     }
 
     /// What is left after discards and the shader's sample mask.
@@ -77,6 +89,9 @@ impl<'b> Stage<'b> for FragmentStage<'_, 'b> {
     fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
         let value = match slot {
             Slot::BuiltIn { name: BuiltIn::HelperInvocation, .. } => self.is_helper(),
+            Slot::BuiltIn { name: BuiltIn::SampleMask, element: 0 } if self.sample_mask.is_some() => {
+                self.sample_mask
+            }
             _ => self.inputs.get(slot),
         };
         crate::kernel::input(self.builder, value, ty)

@@ -27,7 +27,11 @@ fn locate<'b>(geometry: Geometry<'b>, operands: &ImageOperands<'b>, bytes: u32, 
         inside = inside & coordinate.below(level.extent[axis]);
         offset = offset + coordinate * pitches[axis];
     }
-    if let Some(sample) = operands.sample {
+    if let Some(mut sample) = operands.sample {
+        // A pass may render an attachment of one sample as if it had more, all alike.
+        if geometry.image_type.dim == spirv::Dim::DimSubpassData {
+            sample = sample & (samples - 1);
+        }
         inside = inside & sample.below(samples);
         offset = offset + sample * geometry.descriptor.int(offset_of!(ImageDescriptor, sample_pitch));
     }

@@ -93,12 +93,8 @@ impl<'b> Geometry<'b> {
     }
 
     fn memory(self) -> Memory<'b> {
-        let field = match self.plane {
-            0 => offset_of!(ImageDescriptor, address),
-            plane => offset_of!(ImageDescriptor, chroma_addresses) + size_of::<u64>() * (plane - 1),
-        };
         Memory {
-            base: self.descriptor.address(field),
+            base: self.descriptor.address(ImageDescriptor::address_field(self.plane)),
             size: self.descriptor.int(offset_of!(ImageDescriptor, size)),
             stability: if self.image_type.storage { Stability::Mutable } else { Stability::Constant },
         }

@@ -4,12 +4,8 @@ use std::sync::Arc;
 
 use ash::vk::{self, DescriptorType};
 
-use super::{BufferDescriptor, ImageDescriptor, MAX_RANGE, SamplerDescriptor};
+use super::{Form, MAX_RANGE, SamplerDescriptor};
 use crate::device::limits::{MAX_DESCRIPTORS_IN_SET, MAX_INLINE_BLOCK_BYTES};
-
-const IMAGE_BYTES: u32 = size_of::<ImageDescriptor>() as u32;
-const SAMPLER_BYTES: u32 = size_of::<SamplerDescriptor>() as u32;
-const BUFFER_BYTES: u32 = size_of::<BufferDescriptor>() as u32;
 
 /// What the application says about a binding.
 #[derive(Default)]
@@ -17,6 +13,7 @@ pub struct BindingInfo {
     pub number: u32,
     pub descriptor_type: DescriptorType,
     pub count: u32,
+    pub form: Form,
     /// Each set chooses its own count, up to `count`. Only the last binding can be so.
     pub is_variable: bool,
     /// One for each element, or none.
@@ -24,9 +21,6 @@ pub struct BindingInfo {
 }
 
 /// An array of descriptors in a set. The elements of an inline uniform block are its bytes.
-///
-/// A mutable descriptor has room for an image, a sampler and a buffer side by side, so that none is ever read as
-/// another.
 #[derive(Debug)]
 pub struct Binding {
     pub number: u32,
@@ -34,7 +28,7 @@ pub struct Binding {
     pub count: u32,
     /// The bytes from the start of the set to the first element.
     pub offset: u32,
-    pub stride: u32,
+    pub form: Form,
     /// For dynamic buffers, the first element's place among the set's dynamic offsets.
     pub dynamic_index: Option<u32>,
     pub immutable_samplers: Vec<SamplerDescriptor>,
@@ -52,45 +46,6 @@ impl Binding {
     pub fn is_inline(&self) -> bool {
         self.descriptor_type == DescriptorType::INLINE_UNIFORM_BLOCK
     }
-
-    /// Where the view lies in an element, if the element has one.
-    pub fn view_offset(&self) -> Option<u32> {
-        (self.stride >= IMAGE_BYTES).then_some(0)
-    }
-
-    /// Where the sampler lies in an element, if the element has one.
-    pub fn sampler_offset(&self) -> Option<u32> {
-        match self.descriptor_type {
-            DescriptorType::SAMPLER => Some(0),
-            DescriptorType::COMBINED_IMAGE_SAMPLER | DescriptorType::MUTABLE_EXT => Some(IMAGE_BYTES),
-            _ => None,
-        }
-    }
-
-    /// Where the buffer lies in an element, if the element has one.
-    pub fn buffer_offset(&self) -> Option<u32> {
-        match self.descriptor_type {
-            DescriptorType::MUTABLE_EXT => Some(IMAGE_BYTES + SAMPLER_BYTES),
-            other => is_buffer(other).then_some(0),
-        }
-    }
-}
-
-/// The size of one descriptor.
-pub(super) fn stride(descriptor_type: DescriptorType) -> u32 {
-    match descriptor_type {
-        DescriptorType::INLINE_UNIFORM_BLOCK => 1,
-        DescriptorType::SAMPLER => SAMPLER_BYTES,
-        DescriptorType::COMBINED_IMAGE_SAMPLER => IMAGE_BYTES + SAMPLER_BYTES,
-        DescriptorType::MUTABLE_EXT => IMAGE_BYTES + SAMPLER_BYTES + BUFFER_BYTES,
-        buffer if is_buffer(buffer) => BUFFER_BYTES,
-        _ => IMAGE_BYTES,
-    }
-}
-
-fn is_buffer(descriptor_type: DescriptorType) -> bool {
-    matches!(descriptor_type, DescriptorType::UNIFORM_BUFFER | DescriptorType::STORAGE_BUFFER)
-        || is_dynamic(descriptor_type)
 }
 
 fn is_dynamic(descriptor_type: DescriptorType) -> bool {
@@ -106,30 +61,36 @@ pub struct SetLayout {
     fixed_size: u32,
     variable: Option<Variable>,
     dynamic_count: u32,
+    /// Its sets lie in the application's buffers.
+    pub is_for_buffers: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Variable {
+    number: u32,
     descriptor_type: DescriptorType,
+    stride: u32,
     max_count: u32,
 }
 
 impl SetLayout {
     pub fn new(mut bindings: Vec<BindingInfo>) -> Result<Self, vk::Result> {
         bindings.sort_unstable_by_key(|binding| binding.number);
-        let variable = bindings
-            .last()
-            .filter(|last| last.is_variable)
-            .map(|last| Variable { descriptor_type: last.descriptor_type, max_count: last.count });
+        let variable = bindings.last().filter(|last| last.is_variable).map(|last| Variable {
+            number: last.number,
+            stride: last.form.size,
+            descriptor_type: last.descriptor_type,
+            max_count: last.count,
+        });
         bindings.retain(|binding| binding.count > 0);
         let mut layout = Self { variable, ..Self::default() };
         layout
             .bindings
             .try_reserve_exact(bindings.len())
             .map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        for BindingInfo { number, descriptor_type, count, immutable_samplers, .. } in bindings {
-            let (offset, stride) = (layout.fixed_size, stride(descriptor_type));
-            let end = u64::from(offset) + u64::from(stride) * u64::from(count);
+        for BindingInfo { number, descriptor_type, count, form, immutable_samplers, .. } in bindings {
+            let offset = layout.fixed_size;
+            let end = u64::from(offset) + u64::from(form.size) * u64::from(count);
             if end > MAX_RANGE {
                 return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
             }
@@ -137,7 +98,7 @@ impl SetLayout {
             let dynamic_index = is_dynamic(descriptor_type).then_some(layout.dynamic_count);
             layout.dynamic_count += dynamic_index.map_or(0, |_| count);
             let binding =
-                Binding { number, descriptor_type, count, offset, stride, dynamic_index, immutable_samplers };
+                Binding { number, descriptor_type, count, offset, form, dynamic_index, immutable_samplers };
             layout.bindings.push(binding);
         }
         layout.fixed_size -= layout.variable_size(u32::MAX);
@@ -146,6 +107,16 @@ impl SetLayout {
 
     pub fn binding(&self, number: u32) -> Option<&Binding> {
         self.bindings_from(number).first().filter(|binding| binding.number == number)
+    }
+
+    /// Where a binding starts, even one with no element.
+    pub fn offset(&self, number: u32) -> u32 {
+        self.bindings_from(number).first().map_or(self.size(u32::MAX), |binding| binding.offset)
+    }
+
+    /// Whether only the application knows where a binding's memory ends.
+    pub fn is_unbounded(&self, number: u32) -> bool {
+        self.is_for_buffers && self.variable.is_some_and(|variable| variable.number == number)
     }
 
     /// The bindings whose number is at least `first`.
@@ -159,15 +130,19 @@ impl SetLayout {
     }
 
     fn variable_size(&self, count: u32) -> u32 {
-        self.variable.map_or(0, |variable| count.min(variable.max_count) * stride(variable.descriptor_type))
+        self.variable.map_or(0, |variable| count.min(variable.max_count) * variable.stride)
     }
 
     /// The greatest count that the variable binding could have been declared with, or 0 if there is none.
     pub fn max_variable_count(&self) -> u32 {
-        match self.variable.map(|variable| variable.descriptor_type) {
+        match self.variable {
             None => 0,
-            Some(DescriptorType::INLINE_UNIFORM_BLOCK) => MAX_INLINE_BLOCK_BYTES,
-            Some(other) => ((MAX_RANGE as u32 - self.fixed_size) / stride(other)).min(MAX_DESCRIPTORS_IN_SET),
+            Some(Variable { descriptor_type: DescriptorType::INLINE_UNIFORM_BLOCK, .. }) => {
+                MAX_INLINE_BLOCK_BYTES
+            }
+            Some(Variable { stride, .. }) => {
+                ((MAX_RANGE as u32 - self.fixed_size) / stride.max(1)).min(MAX_DESCRIPTORS_IN_SET)
+            }
         }
     }
 

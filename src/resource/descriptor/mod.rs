@@ -3,6 +3,7 @@
 //! A descriptor holds values, never a pointer to an object, because a valid set may name a view that has been
 //! destroyed. All zeros is the null descriptor, and sets start that way.
 
+mod form;
 mod key;
 mod layout;
 mod pool;
@@ -13,6 +14,7 @@ use bytemuck::{Pod, Zeroable};
 use super::image::Image;
 use crate::device::limits;
 
+pub use form::Form;
 pub use key::{SamplerKey, Swizzle, ViewKey, ViewType};
 pub use layout::{Binding, BindingInfo, PipelineLayout, SetLayout};
 pub use pool::DescriptorPool;
@@ -31,12 +33,17 @@ pub struct BufferDescriptor {
     pub reach: u32,
 }
 
-/// An image view or a texel buffer. In a combined image sampler a [`SamplerDescriptor`] follows it.
+/// An image view or a texel buffer. Together with a sampler it fills the 256 bytes that a descriptor may have.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct ImageDescriptor {
     /// The first layer of the view's base level.
     pub address: u64,
+    /// From `address` to the view's first layer in each of its levels. Kernels load each table as sixteen words, so
+    /// none is the last field.
+    pub level_offset: [u32; Image::MAX_LEVELS],
+    pub row_pitch: [u32; Image::MAX_LEVELS],
+    pub layer_pitch: [u32; Image::MAX_LEVELS],
     /// The bytes that can be reached from `address`.
     pub size: u32,
     pub key: ViewKey,
@@ -47,13 +54,21 @@ pub struct ImageDescriptor {
     pub depth: u32,
     pub levels: u32,
     pub sample_pitch: u32,
-    /// From `address` to the view's first layer in each of its levels.
-    pub level_offset: [u32; Image::MAX_LEVELS],
-    pub row_pitch: [u32; Image::MAX_LEVELS],
-    pub layer_pitch: [u32; Image::MAX_LEVELS],
-    pub _pad: u32,
-    /// The second and the third plane of a multi-planar view. It has one level, and the tables hold its planes.
-    pub chroma_addresses: [u64; 2],
+}
+
+impl ImageDescriptor {
+    /// Where the address of a plane lies. A multi-planar view has one level, so the first entries of its tables are
+    /// for its planes, and later ones are free for the addresses of chroma.
+    pub const fn address_field(plane: usize) -> usize {
+        match plane {
+            0 => std::mem::offset_of!(Self, address),
+            _ => std::mem::offset_of!(Self, level_offset) + size_of::<u64>() * (plane + 1),
+        }
+    }
+
+    pub fn set_address(&mut self, plane: usize, address: u64) {
+        bytemuck::cast_mut::<_, [u64; size_of::<Self>() / 8]>(self)[Self::address_field(plane) / 8] = address;
+    }
 }
 
 /// A sampler.

@@ -7,7 +7,8 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use super::layout::{self, SetLayout};
+use super::Form;
+use super::layout::SetLayout;
 use super::set::DescriptorSet;
 
 /// A `VkDescriptorPool`, which remembers each of its sets by a handle.
@@ -24,7 +25,7 @@ pub struct DescriptorPool<Handle> {
 impl<Handle> DescriptorPool<Handle> {
     pub fn new(max_sets: u32, sizes: &[vk::DescriptorPoolSize]) -> Self {
         let bytes =
-            sizes.iter().map(|size| u64::from(layout::stride(size.ty)) * u64::from(size.descriptor_count));
+            sizes.iter().map(|size| u64::from(Form::of(size.ty).size) * u64::from(size.descriptor_count));
         let max_bytes = bytes.fold(0, u64::saturating_add);
         Self { max_sets: max_sets as usize, max_bytes, used_bytes: 0, sets: Vec::new(), holes: Vec::new() }
     }

@@ -73,7 +73,7 @@ impl DescriptorSet {
         self.layout.bindings_from(binding).iter().flat_map(move |binding| {
             let first = to_skip.min(binding.count);
             to_skip -= first;
-            let count = binding.count.min((self.size - binding.offset) / binding.stride);
+            let count = binding.count.min((self.size - binding.offset) / binding.form.size);
             (first..count).map(move |element| Slot { set: self, binding, element })
         })
     }
@@ -91,13 +91,13 @@ impl Slot<'_> {
         self.set
             .memory
             .base()
-            .wrapping_add((self.binding.offset + self.element * self.binding.stride) as usize)
+            .wrapping_add((self.binding.offset + self.element * self.binding.form.size) as usize)
     }
 
     /// The address of a part that the element has. A descriptor of the wrong type for the binding has no place.
     fn part<T: Pod>(&self, offset: Option<u32>) -> Option<*mut T> {
         let offset =
-            offset.filter(|&offset| offset as usize + size_of::<T>() <= self.binding.stride as usize)?;
+            offset.filter(|&offset| offset as usize + size_of::<T>() <= self.binding.form.size as usize)?;
         Some(self.address().wrapping_add(offset as usize).cast())
     }
 
@@ -114,11 +114,11 @@ impl Slot<'_> {
     }
 
     pub fn write_buffer(&self, buffer: &BufferDescriptor) {
-        self.write(self.binding.buffer_offset(), buffer);
+        self.write(self.binding.form.buffer, buffer);
     }
 
     pub fn write_image(&self, image: &ImageDescriptor) {
-        self.write(self.binding.view_offset(), image);
+        self.write(self.binding.form.view, image);
     }
 
     pub fn write_inline(&self, byte: u8) {
@@ -129,25 +129,25 @@ impl Slot<'_> {
     /// application's handle is then to be ignored.
     pub fn write_sampler(&self, sampler: impl FnOnce() -> SamplerDescriptor) {
         if self.binding.immutable_samplers.is_empty() {
-            self.write(self.binding.sampler_offset(), &sampler());
+            self.write(self.binding.form.sampler, &sampler());
         }
     }
 
     fn write_immutable_sampler(&self) {
         if let Some(sampler) = self.binding.immutable_samplers.get(self.element as usize) {
-            self.write(self.binding.sampler_offset(), sampler);
+            self.write(self.binding.form.sampler, sampler);
         }
     }
 
     /// Copies the parts that both descriptors have. An immutable sampler stays.
     pub fn copy_from(&self, source: &Slot<'_>) {
-        if let Some(image) = source.read(source.binding.view_offset()) {
+        if let Some(image) = source.read(source.binding.form.view) {
             self.write_image(&image);
         }
-        if let Some(sampler) = source.read(source.binding.sampler_offset()) {
+        if let Some(sampler) = source.read(source.binding.form.sampler) {
             self.write_sampler(|| sampler);
         }
-        if let Some(buffer) = source.read(source.binding.buffer_offset()) {
+        if let Some(buffer) = source.read(source.binding.form.buffer) {
             self.write_buffer(&buffer);
         }
         if let Some(byte) = source.read(source.binding.is_inline().then_some(0)) {
@@ -163,7 +163,7 @@ mod tests {
     use ash::vk::DescriptorType;
 
     use super::DescriptorSet;
-    use crate::resource::{BindingInfo, SetLayout};
+    use crate::resource::{BindingInfo, Form, SetLayout};
 
     #[test]
     fn updates_run_over_into_the_following_bindings() {
@@ -172,6 +172,7 @@ mod tests {
             number,
             descriptor_type,
             count,
+            form: Form::of(descriptor_type),
             ..BindingInfo::default()
         });
         let layout = Arc::new(SetLayout::new(bindings.into()).unwrap());

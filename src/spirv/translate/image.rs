@@ -190,7 +190,7 @@ impl<'b> Translator<'_, 'b> {
             let [x, y] = [0, 1].map(|axis| input(BuiltIn::FragCoord, axis, Type::F32).to_int());
             operation.operands.coordinates =
                 [Some(x), Some(y), Some(input(BuiltIn::Layer, 0, Type::I32)), None];
-            operation.image_type = ImageType { dim: Dim::Dim2D, arrayed: true, ..ty };
+            operation.image_type = ImageType { arrayed: true, ..ty };
         }
         Ok(divisor)
     }

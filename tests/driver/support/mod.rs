@@ -5,6 +5,7 @@ pub mod capture;
 pub mod display;
 pub mod geometry;
 pub mod query;
+pub mod rendering;
 
 use std::fmt::Debug;
 use std::path::PathBuf;
@@ -75,8 +76,9 @@ pub fn gpu() -> Gpu {
 }
 
 /// Extensions that Debian 12's validation layer, or its SPIR-V validator, takes for errors.
-const NEWER_THAN_THE_LAYER: [&Extension; 5] = [
+const NEWER_THAN_THE_LAYER: &[&Extension] = &[
     extensions::CLUSTER_CULLING,
+    extensions::DESCRIPTOR_BUFFER,
     extensions::LOCAL_READ,
     extensions::MAINTENANCE_5,
     extensions::MAINTENANCE_6,
@@ -97,7 +99,7 @@ pub fn gpu_with(extensions: &[&'static Extension]) -> Gpu {
         .robust_buffer_access(has(extensions::ROBUSTNESS_2))
         .tessellation_shader(true)
         .wide_lines(true);
-    let validate = !NEWER_THAN_THE_LAYER.into_iter().any(has);
+    let validate = !NEWER_THAN_THE_LAYER.iter().copied().any(has);
     Gpu::new(Options { version: vk::API_VERSION_1_1, extensions, features, validate, ..options() })
 }
 

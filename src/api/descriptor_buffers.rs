@@ -1,0 +1,204 @@
+//! The chapter "Descriptor Buffers". A set is plain memory already, so a place in a buffer binds like any other.
+
+use std::ffi::c_void;
+
+use ash::vk::{self, DescriptorType};
+use bytemuck::bytes_of;
+
+use crate::api::Result;
+use crate::api::arguments::array;
+use crate::api::binding::bind_points;
+use crate::api::entry::commands;
+use crate::api::handle::Handle;
+use crate::command::Command;
+use crate::format;
+use crate::resource::{
+    BoundSet, BufferDescriptor, BufferView, Form, ImageDescriptor, MAX_RANGE, SamplerDescriptor,
+};
+
+fn buffer(info: &vk::DescriptorAddressInfoEXT<'_>) -> BufferDescriptor {
+    let size = if info.address == 0 { 0 } else { info.range.min(MAX_RANGE) as u32 };
+    BufferDescriptor { address: info.address, size, reach: size }
+}
+
+// The members of `VkDescriptorDataEXT` that have the same type are the same pointer.
+
+unsafe fn view(info: &vk::DescriptorGetInfoEXT<'_>) -> Option<ImageDescriptor> {
+    match info.ty {
+        DescriptorType::UNIFORM_TEXEL_BUFFER | DescriptorType::STORAGE_TEXEL_BUFFER => {
+            let range = info.data.p_uniform_texel_buffer.as_ref().filter(|range| range.address != 0)?;
+            Some(*BufferView::of(buffer(range), format::describe(range.format)?).descriptor())
+        }
+        _ => Some(*info.data.p_sampled_image.as_ref()?.image_view.optional()?.descriptor()),
+    }
+}
+
+unsafe fn sampler(info: &vk::DescriptorGetInfoEXT<'_>) -> Option<SamplerDescriptor> {
+    let sampler = match info.ty {
+        DescriptorType::SAMPLER => *info.data.p_sampler.as_ref()?,
+        _ => info.data.p_combined_image_sampler.as_ref()?.sampler,
+    };
+    Some(*sampler.optional()?.descriptor())
+}
+
+commands!(
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkGetDescriptorSetLayoutSizeEXT(
+        _device: vk::Device,
+        layout: vk::DescriptorSetLayout,
+        size: *mut vk::DeviceSize,
+    ) {
+        size.write(layout.object().size(u32::MAX).into());
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkGetDescriptorSetLayoutBindingOffsetEXT(
+        _device: vk::Device,
+        layout: vk::DescriptorSetLayout,
+        binding: u32,
+        offset: *mut vk::DeviceSize,
+    ) {
+        offset.write(layout.object().offset(binding).into());
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkGetDescriptorEXT(
+        _device: vk::Device,
+        info: *const vk::DescriptorGetInfoEXT<'_>,
+        size: usize,
+        descriptor: *mut c_void,
+    ) {
+        let (info, form) = (&*info, Form::of((*info).ty));
+        descriptor.cast::<u8>().write_bytes(0, size);
+        let put = |offset: u32, part: &[u8]| {
+            if offset as usize + part.len() <= size {
+                descriptor.cast::<u8>().add(offset as usize).copy_from(part.as_ptr(), part.len());
+            }
+        };
+        if let Some(offset) = form.view {
+            put(offset, bytes_of(&view(info).unwrap_or_default()));
+        }
+        if let Some(offset) = form.sampler {
+            put(offset, bytes_of(&sampler(info).unwrap_or_default()));
+        }
+        if let Some(offset) = form.buffer {
+            put(offset, bytes_of(&info.data.p_uniform_buffer.as_ref().map(buffer).unwrap_or_default()));
+        }
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkCmdBindDescriptorBuffersEXT(
+        command_buffer: vk::CommandBuffer,
+        count: u32,
+        infos: *const vk::DescriptorBufferBindingInfoEXT<'_>,
+    ) {
+        let infos = array(infos, count);
+        command_buffer.object_mut().descriptor_buffers =
+            std::array::from_fn(|index| infos.get(index).map_or(0, |info| info.address));
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkCmdSetDescriptorBufferOffsetsEXT(
+        command_buffer: vk::CommandBuffer,
+        bind_point: vk::PipelineBindPoint,
+        layout: vk::PipelineLayout,
+        first: u32,
+        count: u32,
+        buffers: *const u32,
+        offsets: *const vk::DeviceSize,
+    ) {
+        let command_buffer = command_buffer.object_mut();
+        for ((&buffer, offset), index) in array(buffers, count).iter().zip(array(offsets, count)).zip(first..)
+        {
+            let base = command_buffer.descriptor_buffers.get(buffer as usize).filter(|&&base| base != 0);
+            let set = base.zip(layout.object().set(index)).map(|(base, layout)| BoundSet {
+                address: base + offset,
+                size: layout.size(u32::MAX),
+                ..BoundSet::default()
+            });
+            command_buffer.record(Command::BindSet { bind_point, index, set: set.unwrap_or_default() });
+        }
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkCmdSetDescriptorBufferOffsets2EXT(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::SetDescriptorBufferOffsetsInfoEXT<'_>,
+    ) {
+        let vk::SetDescriptorBufferOffsetsInfoEXT { layout, first_set, set_count, .. } = *info;
+        let (buffers, offsets) = ((*info).p_buffer_indices, (*info).p_offsets);
+        for point in bind_points((*info).stage_flags) {
+            vkCmdSetDescriptorBufferOffsetsEXT(
+                command_buffer,
+                point,
+                layout,
+                first_set,
+                set_count,
+                buffers,
+                offsets,
+            );
+        }
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkCmdBindDescriptorBufferEmbeddedSamplersEXT(
+        command_buffer: vk::CommandBuffer,
+        bind_point: vk::PipelineBindPoint,
+        layout: vk::PipelineLayout,
+        index: u32,
+    ) {
+        command_buffer.object_mut().bind_embedded_samplers(bind_point, layout.object(), index);
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkCmdBindDescriptorBufferEmbeddedSamplers2EXT(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'_>,
+    ) {
+        for bind_point in bind_points((*info).stage_flags) {
+            vkCmdBindDescriptorBufferEmbeddedSamplersEXT(
+                command_buffer,
+                bind_point,
+                (*info).layout,
+                (*info).set,
+            );
+        }
+    }
+
+    /// Capture and replay is not offered, so this data and that of the next three has no bytes.
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkGetBufferOpaqueCaptureDescriptorDataEXT(
+        _device: vk::Device,
+        _info: *const c_void,
+        _data: *mut c_void,
+    ) -> Result {
+        Ok(())
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkGetImageOpaqueCaptureDescriptorDataEXT(
+        _device: vk::Device,
+        _info: *const c_void,
+        _data: *mut c_void,
+    ) -> Result {
+        Ok(())
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkGetImageViewOpaqueCaptureDescriptorDataEXT(
+        _device: vk::Device,
+        _info: *const c_void,
+        _data: *mut c_void,
+    ) -> Result {
+        Ok(())
+    }
+
+    #[provided_by(VK_EXT_descriptor_buffer)]
+    fn vkGetSamplerOpaqueCaptureDescriptorDataEXT(
+        _device: vk::Device,
+        _info: *const c_void,
+        _data: *mut c_void,
+    ) -> Result {
+        Ok(())
+    }
+);
