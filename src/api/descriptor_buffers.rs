@@ -29,7 +29,7 @@ unsafe fn view(info: &vk::DescriptorGetInfoEXT<'_>) -> Option<ImageDescriptor> {
             let range = info.data.p_uniform_texel_buffer.as_ref().filter(|range| range.address != 0)?;
             Some(*BufferView::of(buffer(range), format::describe(range.format)?).descriptor())
         }
-        _ => Some(*info.data.p_sampled_image.as_ref()?.image_view.optional()?.descriptor()),
+        _ => Some(info.data.p_sampled_image.as_ref()?.image_view.optional()?.descriptor(info.ty)),
     }
 }
 

@@ -73,9 +73,8 @@ unsafe fn write_entry(set: &DescriptorSet, entry: &vk::DescriptorUpdateTemplateE
         Some(Info::Image) => {
             for (info, slot) in strided::<vk::DescriptorImageInfo>(first.cast(), count, stride).zip(slots) {
                 if entry.descriptor_type != DescriptorType::SAMPLER {
-                    slot.write_image(
-                        &info.image_view.optional().map(|view| *view.descriptor()).unwrap_or_default(),
-                    );
+                    let view = info.image_view.optional().map(|view| view.descriptor(entry.descriptor_type));
+                    slot.write_image(&view.unwrap_or_default());
                 }
                 if matches!(
                     entry.descriptor_type,

@@ -126,7 +126,8 @@ commands!(
         if let Some(conversion) = samplers::conversion(info.p_next) {
             info.components = conversion.components;
         }
-        device.create(allocator, ImageView::new(info.image.object(), &info)?, view)
+        let created = ImageView::new(info.image.object(), &info)?.sliced(chain::find(info.p_next));
+        device.create(allocator, created, view)
     }
 
     fn vkDestroyImageView(

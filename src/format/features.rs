@@ -7,6 +7,7 @@ use super::{Format, Kind, Numeric};
 /// The features of a format in images of each tiling, and in buffers.
 pub fn features(format: &Format) -> vk::FormatProperties {
     let (optimal_tiling_features, buffer_features) = match format.kind {
+        Kind::Color if format.bit_depth() == 64 => (Feature::empty(), Feature::VERTEX_BUFFER),
         Kind::Color => (color_image(format), buffer(format)),
         Kind::Compressed { .. } => (readable(format), Feature::empty()),
         Kind::Ycbcr { .. } => (ycbcr(format), Feature::empty()),
@@ -64,7 +65,7 @@ fn is_storable(format: &Format) -> bool {
 }
 
 fn has_atomics(format: &Format) -> bool {
-    matches!(format.vk, vk::Format::R32_UINT | vk::Format::R32_SINT)
+    matches!(format.vk, vk::Format::R32_UINT | vk::Format::R32_SINT | vk::Format::R32_SFLOAT)
 }
 
 /// What every image offers that needs no conversion.

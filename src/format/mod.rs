@@ -204,11 +204,11 @@ mod tests {
         let (mut channels, mut offset) = ([None; 4], 0);
         for (letter, bits) in fields {
             if let Some(index) = "RGBA".find(letter) {
-                channels[index] = Some(Channel { offset, bits });
+                channels[index] = Some(Channel { offset: offset as u8, bits });
             }
-            offset += bits;
+            offset += u32::from(bits);
         }
-        (u32::from(offset) / 8, channels)
+        (offset / 8, channels)
     }
 
     #[test]

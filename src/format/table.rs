@@ -20,7 +20,7 @@ const fn fields(letters: &[u8], widths: &[u8]) -> Layout {
     let mut channels = [None; 4];
     let (mut field, mut offset) = (0, 0);
     while field < letters.len() {
-        let channel = Some(Channel { offset, bits: widths[field] });
+        let channel = Some(Channel { offset: offset as u8, bits: widths[field] });
         match letters[field] {
             b'R' => channels[0] = channel,
             b'G' => channels[1] = channel,
@@ -28,10 +28,10 @@ const fn fields(letters: &[u8], widths: &[u8]) -> Layout {
             b'A' => channels[3] = channel,
             _ => {}
         }
-        offset += widths[field];
+        offset += widths[field] as u32;
         field += 1;
     }
-    Layout { bytes: offset as u32 / 8, block: [1, 1], channels, kind: Kind::Color }
+    Layout { bytes: offset / 8, block: [1, 1], channels, kind: Kind::Color }
 }
 
 /// Channels of one width, in the order of their addresses.
@@ -124,6 +124,10 @@ const FAMILIES: &[(vk::Format, Layout, &[Numeric])] = families! {
     R32G32_UINT: array(b"RG", 32) => WORDS;
     R32G32B32_UINT: array(b"RGB", 32) => WORDS;
     R32G32B32A32_UINT: array(b"RGBA", 32) => WORDS;
+    R64_UINT: array(b"R", 64) => WORDS;
+    R64G64_UINT: array(b"RG", 64) => WORDS;
+    R64G64B64_UINT: array(b"RGB", 64) => WORDS;
+    R64G64B64A64_UINT: array(b"RGBA", 64) => WORDS;
     B10G11R11_UFLOAT_PACK32: fields(b"RGB", &[11, 11, 10]) => [Ufloat];
     E5B9G9R9_UFLOAT_PACK32: fields(b"RGBE", &[9, 9, 9, 5]) => [SharedExponent];
 

@@ -28,11 +28,12 @@ pub struct Emitted {
     pub projection: Option<DepthClip>,
 }
 
-/// Loops over the vertices of a [`VertexOutputs`]. `shade` is given their indices, and sets their outputs.
+/// Loops over the vertices of a [`VertexOutputs`]. `shade` is given their indices, and sets their outputs. Unless
+/// the loop `is_exact`, the lanes past the end run too, on padding.
 pub fn for_each_vertex<'b>(
     target: Record<'b>,
     emitted: Emitted,
-    writes_memory: bool,
+    is_exact: bool,
     shade: impl FnOnce(Val<'b>, Outputs<'b>),
 ) {
     let builder = target.0.builder();
@@ -40,8 +41,7 @@ pub fn for_each_vertex<'b>(
     let count = target.int(offset_of!(VertexOutputs, count));
     builder.count(builder.int(0), count, builder.lanes(), |first| {
         let (vertex, outputs) = (first + builder.lane_index(), Outputs::new(builder));
-        // The lanes past the end work on padding, which only a shader that writes memory could show.
-        let runs = if writes_memory { vertex.below(count) } else { builder.bool(true) };
+        let runs = if is_exact { vertex.below(count) } else { builder.bool(true) };
         builder.when(runs, || shade(vertex, outputs));
         outputs.write(emitted, array(offset_of!(VertexOutputs, records)), vertex * emitted.varyings.stride());
         array(offset_of!(VertexOutputs, outcodes)).store(vertex << 2, &[outputs.outcode(emitted)]);

@@ -137,15 +137,20 @@ pub fn build_evaluation(context: Context<'_>, key: &EvaluationKey, lanes: u32) -
     let builder = Builder::new("tessellation evaluation", lanes);
     let call = Record(builder.argument(1));
     let target = Record(call.0 + offset_of!(EvaluationCall, outputs));
-    for_each_vertex(target, key.emitted, context.program.usage().writes_memory, |point, outputs| {
-        let [u, v] = [0, 1].map(|axis| {
-            let coordinates = call.address(offset_of!(EvaluationCall, coordinates) + 8 * axis);
-            Memory::unchecked(coordinates, Stability::Constant).load(point << 2, Type::F32)
-        });
-        // The tessellator's coordinates have few enough bits for this to be exact.
-        let w = if key.barycentric { u.like(1.0) - u - v } else { u.like(0.0) };
-        context.emit(&builder, &mut EvaluationStage { key, call, coordinates: [u, v, w], outputs });
-    });
+    for_each_vertex(
+        target,
+        key.emitted,
+        context.program.usage().shows_every_invocation(),
+        |point, outputs| {
+            let [u, v] = [0, 1].map(|axis| {
+                let coordinates = call.address(offset_of!(EvaluationCall, coordinates) + 8 * axis);
+                Memory::unchecked(coordinates, Stability::Constant).load(point << 2, Type::F32)
+            });
+            // The tessellator's coordinates have few enough bits for this to be exact.
+            let w = if key.barycentric { u.like(1.0) - u - v } else { u.like(0.0) };
+            context.emit(&builder, &mut EvaluationStage { key, call, coordinates: [u, v, w], outputs });
+        },
+    );
     builder.finish()
 }
 

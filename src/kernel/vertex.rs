@@ -16,6 +16,9 @@ use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
 
+/// The most that one location takes from its attribute.
+const LOCATION_BYTES: u32 = 16;
+
 /// An attribute, with the rate of its binding.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct VertexAttribute {
@@ -40,20 +43,25 @@ pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
     let builder = Builder::new("vertex", lanes);
     let call = Record(builder.argument(1));
     let target = Record(call.0 + offset_of!(VertexCall, outputs));
-    for_each_vertex(target, key.emitted, context.program.usage().writes_memory, |vertex, outputs| {
-        let instance = if key.mixes_instances { vertex } else { builder.int(0) };
-        let index = |field, element: _| {
-            Memory::unchecked(call.address(field), Stability::Constant).load(element, Type::I32)
-        };
-        let mut stage = VertexStage {
-            key,
-            draw: Record(builder.argument(0)),
-            vertex_index: index(offset_of!(VertexCall, vertex_indices), vertex << 2),
-            instance_index: index(offset_of!(VertexCall, instance_indices), instance << 2),
-            outputs,
-        };
-        context.emit(&builder, &mut stage);
-    });
+    for_each_vertex(
+        target,
+        key.emitted,
+        context.program.usage().shows_every_invocation(),
+        |vertex, outputs| {
+            let instance = if key.mixes_instances { vertex } else { builder.int(0) };
+            let index = |field, element: _| {
+                Memory::unchecked(call.address(field), Stability::Constant).load(element, Type::I32)
+            };
+            let mut stage = VertexStage {
+                key,
+                draw: Record(builder.argument(0)),
+                vertex_index: index(offset_of!(VertexCall, vertex_indices), vertex << 2),
+                instance_index: index(offset_of!(VertexCall, instance_indices), instance << 2),
+                outputs,
+            };
+            context.emit(&builder, &mut stage);
+        },
+    );
     builder.finish()
 }
 
@@ -66,9 +74,31 @@ struct VertexStage<'a, 'b> {
 }
 
 impl<'b> VertexStage<'_, 'b> {
+    /// The four components of a location. A 64-bit channel is two of them, so its attribute may fill two locations.
     fn fetch(&self, location: u32) -> Option<texel::Color<'b>> {
-        let attribute = self.key.attributes.iter().find(|attribute| attribute.location == location)?;
-        let (format, binding) = (format::describe(attribute.format)?, attribute.binding as usize);
+        let (attribute, format, skipped) = self.key.attributes.iter().find_map(|attribute| {
+            let format = format::describe(attribute.format)?;
+            let skipped = location.checked_sub(attribute.location)?.checked_mul(LOCATION_BYTES)?;
+            (skipped < format.bytes).then_some((attribute, format, skipped))
+        })?;
+        let (memory, mut offset) = self.locate(attribute);
+        if format.bytes > LOCATION_BYTES || matches!(format.bytes, 3 | 6) {
+            // It takes several loads, and none may succeed unless all do.
+            offset = memory.size.below(offset + format.bytes).select(memory.size, offset);
+        }
+        let words = texel::load(memory, offset + skipped, (format.bytes - skipped).min(LOCATION_BYTES));
+        if format.bit_depth() == 64 {
+            return Some(std::array::from_fn(|index| words.get(index).copied().unwrap_or(offset.like(0))));
+        }
+        // Without VK_KHR_maintenance10 the specification only recommends the sRGB curve here, and the conformance
+        // suite's vertex input cases require the plain values.
+        let numeric = if format.numeric == Numeric::Srgb { Numeric::Unorm } else { format.numeric };
+        Some(texel::decode(&Format { numeric, ..*format }, &words))
+    }
+
+    /// An attribute's buffer, and its offset there.
+    fn locate(&self, attribute: &VertexAttribute) -> (Memory<'b>, Val<'b>) {
+        let binding = attribute.binding as usize;
         let element = match (attribute.input_rate, self.draw.int(offset_of!(DrawData, base_instance))) {
             (vk::VertexInputRate::VERTEX, _) => self.vertex_index,
             _ if attribute.divisor == 1 => self.instance_index,
@@ -87,11 +117,7 @@ impl<'b> VertexStage<'_, 'b> {
             self.draw.follow(offset_of!(DrawData, state)).int(offset_of!(StateData, strides) + 4 * binding);
         // An element past the end stays past the end, however far it is: the product cannot wrap.
         let past_the_end = memory.size.binary(Binary::UDiv, stride) + 1;
-        let offset = element.unsigned_min(past_the_end) * stride + attribute.offset;
-        // Without VK_KHR_maintenance10 the specification only recommends the sRGB curve here, and the conformance
-        // suite's vertex input cases require the plain values.
-        let numeric = if format.numeric == Numeric::Srgb { Numeric::Unorm } else { format.numeric };
-        Some(texel::decode(&Format { numeric, ..*format }, &texel::load(memory, offset, format.bytes)))
+        (memory, element.unsigned_min(past_the_end) * stride + attribute.offset)
     }
 }
 

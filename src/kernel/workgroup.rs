@@ -9,6 +9,7 @@ use spirv::BuiltIn;
 
 use super::abi::Workgroup;
 use super::{Context, Record};
+use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::Usage;
@@ -33,8 +34,9 @@ pub(super) fn emit<'b, S: Stage<'b>>(
     let count = invocations(usage);
     let run = |first| {
         let invocation = Invocation::new(first, usage.local_size);
+        let invocation = if usage.in_quads { invocation.in_quads() } else { invocation };
         let exists =
-            if count.is_multiple_of(lanes) { builder.bool(true) } else { invocation.index.below(count) };
+            if count.is_multiple_of(lanes) { builder.bool(true) } else { invocation.lane.below(count) };
         builder.when(exists, || context.emit(builder, &mut stage(invocation)));
     };
     match usage.has_barrier {
@@ -55,6 +57,8 @@ pub fn build(name: &str, context: Context<'_>, lanes: u32) -> Function {
 pub(super) struct Invocation<'b> {
     size: [u32; 3],
     workgroup: Record<'b>,
+    /// Counted through all the vectors of the workgroup.
+    lane: Val<'b>,
     /// The `LocalInvocationIndex`.
     pub index: Val<'b>,
     local_id: [Val<'b>; 3],
@@ -82,7 +86,17 @@ impl<'b> Invocation<'b> {
             }
             _ => split(index),
         };
-        Invocation { size, workgroup: Record(builder.argument(1)), index, local_id }
+        Invocation { size, workgroup: Record(builder.argument(1)), lane: index, index, local_id }
+    }
+
+    /// Deals out the invocations so that each four lanes are a square, as in a fragment shader.
+    fn in_quads(self) -> Self {
+        let ([width, height, _], lane) = (self.size, self.lane);
+        let quad = lane >> 2;
+        let x = quad.binary(Binary::URem, width / 2) * 2 + (lane & 1);
+        let row = quad.binary(Binary::UDiv, width / 2) * 2 + (lane >> 1 & 1);
+        let local_id = [x, row.binary(Binary::URem, height), row.binary(Binary::UDiv, height)];
+        Invocation { index: row * width + x, local_id, ..self }
     }
 
     pub fn outputs(self) -> Memory<'b> {
@@ -95,6 +109,7 @@ impl<'b> Invocation<'b> {
         let workgroup_id = self.workgroup.int(offset_of!(Workgroup, id) + 4 * axis);
         Some(match name {
             BuiltIn::LocalInvocationIndex => self.index,
+            BuiltIn::SubgroupId => self.lane >> SUBGROUP_SIZE.ilog2(),
             BuiltIn::LocalInvocationId => local_id,
             BuiltIn::WorkgroupId => workgroup_id,
             BuiltIn::GlobalInvocationId => workgroup_id * self.size[axis] + local_id,

@@ -92,11 +92,10 @@ pub fn image_capabilities(
         (true, true) => limits::STORAGE_IMAGE_SAMPLE_COUNTS,
         (false, _) => vk::SampleCountFlags::TYPE_1,
     };
-    let is_single = !is_optimal || format.is_ycbcr();
     Some(vk::ImageFormatProperties {
         max_extent: vk::Extent3D { width, height, depth },
-        max_mip_levels: if is_single { 1 } else { width.ilog2() + 1 },
-        max_array_layers: if is_single { 1 } else { layers },
+        max_mip_levels: if !is_optimal || format.is_ycbcr() { 1 } else { width.ilog2() + 1 },
+        max_array_layers: if is_optimal { layers } else { 1 },
         sample_counts,
         max_resource_size: Image::MAX_SIZE,
     })

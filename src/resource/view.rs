@@ -17,6 +17,8 @@ pub struct ImageView {
     descriptor: ImageDescriptor,
     /// See [`Image::feeds_back`].
     pub feeds_back: bool,
+    /// The first of the slices that it shows as a storage image, and their count.
+    slices: Option<[u32; 2]>,
 }
 
 impl ImageView {
@@ -30,7 +32,13 @@ impl ImageView {
             surfaces,
             feeds_back: image.feeds_back,
             descriptor: describe(image, format, info).unwrap_or_default(),
+            slices: None,
         })
+    }
+
+    /// Narrows a 3D view of one level, where it serves as a storage image.
+    pub fn sliced(self, info: Option<&vk::ImageViewSlicedCreateInfoEXT<'_>>) -> Self {
+        Self { slices: info.map(|info| [info.slice_offset, info.slice_count]), ..self }
     }
 
     /// The view's base level and layers, in its format. An attachment has every aspect of its image, whichever the
@@ -39,8 +47,17 @@ impl ImageView {
         self.surfaces[ASPECTS.iter().position(|&candidate| candidate == aspect)?]
     }
 
-    pub fn descriptor(&self) -> &ImageDescriptor {
-        &self.descriptor
+    pub fn descriptor(&self, descriptor_type: vk::DescriptorType) -> ImageDescriptor {
+        let whole = self.descriptor;
+        match self.slices {
+            Some([first, count]) if descriptor_type == vk::DescriptorType::STORAGE_IMAGE => {
+                let first = first.min(whole.depth);
+                let (depth, pitch) = (count.min(whole.depth - first), whole.layer_pitch[0]);
+                let address = whole.address + u64::from(first * pitch);
+                ImageDescriptor { address, size: (depth * pitch).min(whole.size), depth, ..whole }
+            }
+            _ => whole,
+        }
     }
 }
 
@@ -141,6 +158,8 @@ mod tests {
     use super::ImageView;
     use crate::resource::{Image, Memory};
 
+    const SAMPLED: vk::DescriptorType = vk::DescriptorType::SAMPLED_IMAGE;
+
     /// An image of four levels and five layers, with its memory.
     fn image(format: Format) -> (Image, Memory) {
         let info = vk::ImageCreateInfo::default()
@@ -173,7 +192,7 @@ mod tests {
     fn a_descriptor_locates_the_first_layer_of_each_level_of_its_aspect() {
         let (image, memory) = image(Format::D24_UNORM_S8_UINT);
         let view = view(&image, Format::D24_UNORM_S8_UINT, Aspect::STENCIL);
-        let descriptor = view.descriptor();
+        let descriptor = view.descriptor(SAMPLED);
         assert_eq!(
             [descriptor.width, descriptor.height, descriptor.depth, descriptor.levels],
             [20, 12, 3, 3]
@@ -191,7 +210,7 @@ mod tests {
     fn views_of_either_sign_read_their_own_decoded_copy() {
         let (image, _memory) = image(Format::BC4_UNORM_BLOCK);
         for (reading, copy) in image.decoded_copies(1) {
-            let descriptor = *view(&image, reading.vk, Aspect::COLOR).descriptor();
+            let descriptor = view(&image, reading.vk, Aspect::COLOR).descriptor(SAMPLED);
             assert_eq!(
                 (descriptor.address, descriptor.key.format()),
                 (copy.texel(0, 0, 2, 0) as u64, Some(copy.format))
@@ -203,7 +222,7 @@ mod tests {
     #[test]
     fn an_uncompressed_view_of_a_compressed_image_sees_its_blocks() {
         let (image, _memory) = image(Format::BC1_RGB_UNORM_BLOCK);
-        let descriptor = *view(&image, Format::R32G32_UINT, Aspect::COLOR).descriptor();
+        let descriptor = view(&image, Format::R32G32_UINT, Aspect::COLOR).descriptor(SAMPLED);
         let blocks = image.surface(Aspect::COLOR, 1).texel(0, 0, 2, 0) as u64;
         assert_eq!((descriptor.address, descriptor.width, descriptor.height), (blocks, 5, 3));
     }
@@ -212,6 +231,6 @@ mod tests {
     fn a_view_with_wider_texels_than_its_image_is_null() {
         let (image, _memory) = image(Format::R8_UNORM);
         let view = view(&image, Format::R32_UINT, Aspect::COLOR);
-        assert_eq!((view.surface(Aspect::COLOR), view.descriptor().size), (None, 0));
+        assert_eq!((view.surface(Aspect::COLOR), view.descriptor(SAMPLED).size), (None, 0));
     }
 }

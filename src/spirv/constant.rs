@@ -47,6 +47,10 @@ impl Constant {
                 let words = [&instruction.words[..2], &operands[1..]].concat();
                 operation::compute(&mut values, Instruction { op, words: &words })?
             }
+            Op::ConstantCompositeReplicateEXT | Op::SpecConstantCompositeReplicateEXT => {
+                let op = Op::CompositeConstructReplicateEXT;
+                operation::compute(&mut values, Instruction { op, ..instruction })?
+            }
             _ => operation::compute(&mut values, Instruction { op: Op::CompositeConstruct, ..instruction })?,
         };
         ty.check(&scalars)?;

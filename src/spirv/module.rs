@@ -72,6 +72,8 @@ pub struct Module {
     pub annotations: Annotations,
     pub entry: Id,
     pub has_variable_pointers: bool,
+    /// It has a capability by which an invocation can see others of its subgroup.
+    pub has_subgroups: bool,
     variables: Vec<Id>,
     /// The value of the `WorkgroupSize` built-in.
     workgroup_size: Option<[u32; 3]>,
@@ -99,6 +101,7 @@ impl Module {
             annotations: Annotations::default(),
             entry: 0,
             has_variable_pointers: false,
+            has_subgroups: false,
             variables: Vec::new(),
             workgroup_size: None,
             modes: Vec::new(),
@@ -166,6 +169,12 @@ impl Module {
         }
         let mode = self.mode(ExecutionMode::LocalSize).or(self.mode(ExecutionMode::LocalSizeId));
         self.workgroup_size.or_else(|| mode?.try_into().ok()).filter(|size| !size.contains(&0))
+    }
+
+    /// Whether each four lanes are neighbours that derivatives can be taken between.
+    pub fn has_derivatives(&self) -> bool {
+        let modes = [ExecutionMode::DerivativeGroupQuadsKHR, ExecutionMode::DerivativeGroupLinearKHR];
+        self.model == Model::Fragment || modes.into_iter().any(|mode| self.mode(mode).is_some())
     }
 
     pub fn function(&self, id: Id) -> Checked<&Function> {
@@ -277,10 +286,17 @@ impl Reader<'_> {
         let module = &mut self.module;
         match instruction.op {
             Op::Capability => {
-                module.has_variable_pointers |= matches!(
-                    Capability::from_u32(instruction.word(0)?),
-                    Some(Capability::VariablePointers | Capability::VariablePointersStorageBuffer)
-                );
+                let capability = instruction.word(0)?;
+                let is_any = |wanted: &[Capability]| wanted.iter().any(|&one| one as u32 == capability);
+                let core = Capability::GroupNonUniform as u32..=Capability::GroupNonUniformQuad as u32;
+                module.has_variable_pointers |=
+                    is_any(&[Capability::VariablePointers, Capability::VariablePointersStorageBuffer]);
+                module.has_subgroups |= core.contains(&capability)
+                    || is_any(&[
+                        Capability::GroupNonUniformRotateKHR,
+                        Capability::SubgroupBallotKHR,
+                        Capability::SubgroupVoteKHR,
+                    ]);
             }
             Op::ExtInstImport => {
                 let (name, _) = instruction.string(1)?;
@@ -308,6 +324,9 @@ impl Reader<'_> {
             }
             Op::SpecConstantTrue | Op::SpecConstantFalse | Op::SpecConstant => self.constant(instruction)?,
             Op::ConstantComposite | Op::SpecConstantComposite | Op::SpecConstantOp => {
+                self.constant(instruction)?;
+            }
+            Op::ConstantCompositeReplicateEXT | Op::SpecConstantCompositeReplicateEXT => {
                 self.constant(instruction)?;
             }
             Op::Variable => self.variable(instruction)?,

@@ -28,6 +28,7 @@ pub struct Usage {
     pub samplers: Vec<(BindingPoint, u32)>,
     /// It has a store or an atomic to a buffer or an image.
     pub writes_memory: bool,
+    pub has_subgroups: bool,
     pub discards: bool,
     pub has_barrier: bool,
     /// The entry point lists an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`. That is
@@ -40,6 +41,8 @@ pub struct Usage {
     pub push_constant_bytes: u32,
     /// All ones in a stage that has no workgroups.
     pub local_size: [u32; 3],
+    /// Each four lanes of a workgroup must be a square of local invocations.
+    pub in_quads: bool,
     /// Each word that transform feedback captures, whether or not it is written.
     pub captures: Vec<Capture>,
     /// In bytes, for each feedback buffer. It is zero for one that captures nothing.
@@ -49,6 +52,11 @@ pub struct Usage {
 }
 
 impl Usage {
+    /// Whether an invocation can matter even if its outputs are thrown away.
+    pub fn shows_every_invocation(&self) -> bool {
+        self.writes_memory || self.has_subgroups
+    }
+
     pub(super) fn of(module: &Module) -> Result<Usage, Error> {
         let builder = &Builder::new("check", 8);
         let (inputs, outputs, images, samplers) = Default::default();
@@ -59,6 +67,8 @@ impl Usage {
         let feedback = Feedback::of(module)?;
         Ok(Usage {
             per_sample: is_per_sample(module),
+            has_subgroups: module.has_subgroups,
+            in_quads: module.mode(ExecutionMode::DerivativeGroupQuadsKHR).is_some(),
             captures: feedback.captures,
             capture_strides: feedback.strides,
             inputs: stage.inputs.list,

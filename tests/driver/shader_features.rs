@@ -16,6 +16,7 @@ pub fn options<'a>() -> Options<'a> {
     let features = (support::options().features)
         .geometry_shader(true)
         .tessellation_shader(true)
+        .vertex_pipeline_stores_and_atomics(true)
         .shader_float64(true)
         .shader_int16(true)
         .shader_int64(true);
@@ -25,6 +26,7 @@ pub fn options<'a>() -> Options<'a> {
 pub fn gpu(options: Options) -> Gpu {
     let mut one = vk::PhysicalDeviceVulkan11Features::default()
         .storage_buffer16_bit_access(true)
+        .storage_input_output16(true)
         .variable_pointers(true)
         .variable_pointers_storage_buffer(true);
     let mut two = vk::PhysicalDeviceVulkan12Features::default()
@@ -90,7 +92,7 @@ pub fn assembly(capabilities: &str, annotations: &str, declarations: &str, body:
         %entry = OpLabel
         %i = OpLoad %uint %index
         %own = OpAccessChain %word %data %zero %i
-        %x = OpLoad %uint %own
+        %x = OpLoad %uint %own None
         {body}
         OpStore %own %result
         OpReturn

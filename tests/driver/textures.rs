@@ -10,19 +10,19 @@ use crate::support::{self, BLUE, CLEAR, Color, RED, WHITE, assert_same, numbered
 const RGBA8: Format = Format::R8G8B8A8_UNORM;
 
 /// An RGBA8 image whose texels are [`numbered`] through its rows and layers.
-fn numbered_image(gpu: &Gpu, info: vk::ImageCreateInfo) -> Image {
+pub fn numbered_image(gpu: &Gpu, info: vk::ImageCreateInfo) -> Image {
     let image = gpu.image(&info);
     let count = info.extent.width * info.extent.height * info.extent.depth * info.array_layers;
     gpu.upload(&image, 0, &Vec::from_iter((0..count).map(numbered)));
     image
 }
 
-fn sampled(size: [u32; 2]) -> vk::ImageCreateInfo<'static> {
+pub fn sampled(size: [u32; 2]) -> vk::ImageCreateInfo<'static> {
     image_2d(RGBA8, size, Usage::SAMPLED)
 }
 
 /// Fills the canvas with an expression of `image`, which has this GLSL type, and of the centre `pixel`.
-fn show(canvas: &Canvas, kind: &str, image: &Image, sampler: vk::SamplerCreateInfo, expression: &str) {
+pub fn show(canvas: &Canvas, kind: &str, image: &Image, sampler: vk::SamplerCreateInfo, expression: &str) {
     let graphics = full_screen(&format!(
         "layout(binding = 0) uniform {kind} image;
         layout(location = 0) out vec4 result;
@@ -35,7 +35,7 @@ fn show(canvas: &Canvas, kind: &str, image: &Image, sampler: vk::SamplerCreateIn
     canvas.fill(&Graphics { sets, ..graphics });
 }
 
-fn mix(from: Color, to: Color, share: f32) -> Color {
+pub fn mix(from: Color, to: Color, share: f32) -> Color {
     let (from, to) = (to_floats(from), to_floats(to));
     to_levels([0, 1, 2, 3].map(|channel| from[channel] + share * (to[channel] - from[channel])))
 }

@@ -62,7 +62,8 @@ fn modulo<'b>(index: Val<'b>, period: Val<'b>) -> Val<'b> {
 
 impl<'b> Span<'b> {
     fn new(point: &Point<'b>, axis: usize, size: Val<'b>, sampler: Sampler<'b>, reach: Reach<'b>) -> Self {
-        let mode = if point.face.is_some() { Mode::CLAMP_TO_EDGE } else { sampler.key.address_modes()[axis] };
+        let is_seamless = point.face.is_some() && sampler.key.is_seamless();
+        let mode = if is_seamless { Mode::CLAMP_TO_EDGE } else { sampler.key.address_modes()[axis] };
         let coordinate = point.coordinates[axis];
         // Whole periods go first, so that the texel position keeps its fraction.
         let coordinate = match mode {
@@ -139,7 +140,7 @@ impl<'b> Footprint<'b> {
         let memory = Memory::unchecked(memory.base, memory.stability);
         let words = if linear {
             let mut apart = spans[0].indices[1].ne(spans[0].indices[0] + 1);
-            if let Some(face) = point.face {
+            if let Some(face) = point.face.filter(|_| sampler.key.is_seamless()) {
                 apart = apart | spans[1].indices[1].ne(spans[1].indices[0] + 1);
                 let first = [spans[0].unwrapped, spans[1].unwrapped];
                 cross_edges(&mut offsets, apart, |tap| {

@@ -185,6 +185,7 @@ impl SamplerKey {
     const RANGE: Field = Self::MODEL.then(1);
     const COSITED: Field = Self::RANGE.then(2);
     const CHROMA_FILTER: Field = Self::COSITED.then(1);
+    const NON_SEAMLESS: Field = Self::CHROMA_FILTER.then(1);
 
     pub fn new(info: &vk::SamplerCreateInfo<'_>, reduction: vk::SamplerReductionMode) -> Self {
         let modes = [info.address_mode_u, info.address_mode_v, info.address_mode_w];
@@ -200,7 +201,9 @@ impl SamplerKey {
                 | Self::UNNORMALIZED.put((info.unnormalized_coordinates != vk::FALSE).into())
                 | Self::ANISOTROPIC
                     .put((info.anisotropy_enable != vk::FALSE && info.max_anisotropy > 1.0).into())
-                | Self::REDUCTION_MODE.put(reduction.as_raw() as u32),
+                | Self::REDUCTION_MODE.put(reduction.as_raw() as u32)
+                | Self::NON_SEAMLESS
+                    .put(info.flags.contains(vk::SamplerCreateFlags::NON_SEAMLESS_CUBE_MAP_EXT).into()),
         )
     }
 
@@ -251,6 +254,11 @@ impl SamplerKey {
 
     pub fn is_anisotropic(self) -> bool {
         Self::ANISOTROPIC.get(self.0) != 0
+    }
+
+    /// Whether a filter reaches across the edges of a cube's faces, whatever the address modes.
+    pub fn is_seamless(self) -> bool {
+        Self::NON_SEAMLESS.get(self.0) == 0
     }
 
     /// Whether filters average texels, as opposed to taking the least or the greatest.

@@ -21,6 +21,10 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
             }
             scalars
         }
+        Op::CompositeConstructReplicateEXT => {
+            let (part, whole) = (values.object(leading::<1>(ids)?[0])?, operation.result.splittable()?);
+            part.iter().copied().cycle().take(whole.scalars as usize).collect()
+        }
         Op::CompositeExtract => {
             let [composite] = leading(ids)?;
             let composite = values.object(composite)?;

@@ -93,12 +93,16 @@ fn read(words: &[u32]) -> Result<Program, super::Error> {
     Program::new(words, "main", Model::Compute, &[], false)
 }
 
-/// Every input is the lane's index, and every buffer is the one at the first argument.
+/// Every input follows from the lane's index, and every buffer is the one at the first argument.
 struct Fixture<'b>(&'b Builder);
 
 impl<'b> Stage<'b> for Fixture<'b> {
-    fn load_input(&mut self, _: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
-        if ty == Type::Bool { self.0.lane_index().ne(0) } else { self.0.lane_index().bitcast(ty) }
+    fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
+        match slot {
+            Slot::BuiltIn { name: spirv::BuiltIn::SubgroupId, .. } => self.0.lane_index() >> 3,
+            _ if ty == Type::Bool => self.0.lane_index().ne(0),
+            _ => self.0.lane_index().bitcast(ty),
+        }
     }
 
     fn workgroup_memory(&mut self) -> Option<Val<'b>> {

@@ -232,7 +232,7 @@ impl<'b> Translator<'_, 'b> {
             }
         }
         let is_implicit = operands.lod.is_none() && operands.gradients[0][0].is_none();
-        if form.action == ImageAction::Sample && is_implicit && self.module.model != Model::Fragment {
+        if form.action == ImageAction::Sample && is_implicit && !self.module.has_derivatives() {
             operands.lod = Some(self.builder.float(0.0));
         }
         Ok(offsets)

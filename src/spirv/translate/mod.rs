@@ -2,6 +2,7 @@
 
 mod addressing;
 mod atomic;
+mod clock;
 mod flow;
 mod image;
 mod memory;
@@ -115,6 +116,7 @@ impl<'m, 'b> Translator<'m, 'b> {
                 self.select_pointer(instruction)
             }
             Op::AssumeTrueKHR => Ok(()),
+            Op::ReadClockKHR => self.read_clock(instruction),
             Op::ArrayLength => self.array_length(instruction),
             Op::Load => self.load_instruction(instruction),
             Op::Store => {

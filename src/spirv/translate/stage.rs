@@ -122,10 +122,6 @@ impl<'m, 'b> Translator<'m, 'b> {
     fn derived_input(&mut self, name: BuiltIn, element: u32) -> Option<Val<'b>> {
         match name {
             BuiltIn::DeviceIndex => Some(self.builder.int(0)),
-            BuiltIn::SubgroupId => {
-                let index = Slot::BuiltIn { name: BuiltIn::LocalInvocationIndex, element: 0 };
-                Some(self.stage.load_input(index, None, jit::Type::I32) >> SUBGROUP_SIZE.ilog2())
-            }
             BuiltIn::NumSubgroups => {
                 let invocations = self.module.local_size()?.into_iter().fold(1, u32::saturating_mul);
                 Some(self.builder.int(invocations.div_ceil(SUBGROUP_SIZE)))

@@ -95,6 +95,14 @@ impl Image {
 
 impl Gpu {
     pub fn image(&self, info: &vk::ImageCreateInfo) -> Image {
+        let mut image = self.image_without_view(info);
+        if info.usage.intersects(!(vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST)) {
+            image.view = self.view(&image, |view| view.view_type(view_type(info)));
+        }
+        image
+    }
+
+    pub fn image_without_view(&self, info: &vk::ImageCreateInfo) -> Image {
         let handle = self.own(vulkan!(self.create_image(info, None)));
         let requirements = vulkan!(self.get_image_memory_requirements(handle));
         let memory = self.memory(requirements, vk::MemoryPropertyFlags::DEVICE_LOCAL);
@@ -108,12 +116,7 @@ impl Gpu {
             commands.transition(handle, range, vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL);
         });
 
-        let mut image =
-            Image { handle, view: vk::ImageView::null(), format: info.format, extent: info.extent, range };
-        if info.usage.intersects(!(vk::ImageUsageFlags::TRANSFER_SRC | vk::ImageUsageFlags::TRANSFER_DST)) {
-            image.view = self.view(&image, |view| view.view_type(view_type(info)));
-        }
-        image
+        Image { handle, view: vk::ImageView::null(), format: info.format, extent: info.extent, range }
     }
 
     /// Another view. `change` alters the description of a 2D view of the whole image.

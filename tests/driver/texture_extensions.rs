@@ -1,0 +1,117 @@
+//! The optional ways to sample and to view an image.
+
+use ash::vk::{self, Filter, Format, ImageUsageFlags as Usage};
+use harness::extensions::{NON_SEAMLESS_CUBE, SLICED_VIEW};
+use harness::{Binding, Gpu, Graphics, Image, Options, image_2d, sampler_info, vulkan};
+
+use crate::support::canvas::{Canvas, full_screen};
+use crate::support::{self, CLEAR, WHITE, numbered};
+use crate::textures::{mix, numbered_image, sampled, show};
+
+#[test]
+fn a_cube_with_seams_wraps_each_face_by_the_address_modes() {
+    use vk::SamplerAddressMode as Mode;
+    let canvas = Canvas::using(&[NON_SEAMLESS_CUBE], 4);
+    let image = numbered_image(
+        &canvas.gpu,
+        sampled([4, 4]).array_layers(6).flags(vk::ImageCreateFlags::CUBE_COMPATIBLE),
+    );
+    for mode in [Mode::CLAMP_TO_EDGE, Mode::REPEAT, Mode::CLAMP_TO_BORDER] {
+        let sampler = sampler_info(Filter::LINEAR).flags(vk::SamplerCreateFlags::NON_SEAMLESS_CUBE_MAP_EXT);
+        // This is the right edge of +z.
+        let expression = "texture(image, vec3(1, 1 - pixel.y / 2, 1))";
+        show(&canvas, "samplerCube", &image, sampler.address_mode_u(mode), expression);
+        canvas.expect_near(2, |_, y| {
+            let [first, last] = [0, 3].map(|x| numbered(16 * 4 + 4 * y + x));
+            match mode {
+                Mode::CLAMP_TO_EDGE => last,
+                Mode::REPEAT => mix(last, first, 0.5),
+                _ => mix(last, CLEAR, 0.5),
+            }
+        });
+    }
+}
+
+#[test]
+fn anisotropy_keeps_the_stripes_that_run_along_the_long_axis() {
+    let options = support::options();
+    let gpu = Gpu::new(Options { features: options.features.sampler_anisotropy(true), ..options });
+    let canvas = Canvas::on(gpu, 4, |_| {});
+    let (image, grey) = (canvas.gpu.image(&sampled([32, 32]).mip_levels(6)), mix(CLEAR, WHITE, 0.5));
+    // Every other column is white in every other row, and the smaller levels show nothing of that.
+    let texel = |i: u32| if i.is_multiple_of(2) && (i / 32).is_multiple_of(2) { WHITE } else { CLEAR };
+    canvas.gpu.upload(&image, 0, &Vec::from_iter((0..1024).map(texel)));
+    for level in 1..6 {
+        canvas.gpu.upload(&image, level, &vec![numbered(0); 1024 >> (2 * level)]);
+    }
+    let (sampler, expression) = (sampler_info(Filter::LINEAR), "texture(image, pixel * vec2(1, 8) / 32)");
+    show(&canvas, "sampler2D", &image, sampler, expression);
+    canvas.expect_near(1, |_, _| numbered(0));
+    show(&canvas, "sampler2D", &image, sampler.anisotropy_enable(true).max_anisotropy(16.0), expression);
+    canvas.expect_near(1, |x, _| if x % 2 == 0 { grey } else { CLEAR });
+}
+
+#[test]
+fn a_shader_sets_its_own_least_level_and_offsets() {
+    let options = support::options();
+    let features = options.features.shader_resource_min_lod(true).shader_image_gather_extended(true);
+    let canvas = Canvas::on(Gpu::new(Options { features, ..options }), 4, |_| {});
+    let image = canvas.gpu.image(&sampled([4, 4]).mip_levels(3));
+    for level in 0..3 {
+        canvas.gpu.upload(
+            &image,
+            level,
+            &Vec::from_iter((0..16 >> (2 * level)).map(|i| numbered(16 * level + i))),
+        );
+    }
+    let sampler = sampler_info(Filter::NEAREST);
+    let graphics = full_screen(
+        "#extension GL_ARB_sparse_texture_clamp : require
+        layout(binding = 0) uniform sampler2D image;
+        layout(location = 0) out vec4 result;
+        void main() { result = textureClampARB(image, gl_FragCoord.xy / 4, floor(gl_FragCoord.x)); }",
+    );
+    let sets = vec![canvas.gpu.set(&[Binding::texture(&image, canvas.gpu.sampler(&sampler))])];
+    canvas.fill(&Graphics { sets, ..graphics });
+    canvas.expect(|x, y| numbered([4 * y, 16 + y / 2 * 2, 32, 32][x as usize]));
+
+    show(&canvas, "sampler2D", &image, sampler, "textureGatherOffset(image, vec2(0.25), ivec2(pixel)).wwww");
+    canvas.expect(|x, y| [numbered(4 * y + x)[0]; 4]);
+}
+
+#[test]
+fn a_sliced_view_is_narrow_only_as_a_storage_image() {
+    let gpu = Gpu::new(Options {
+        version: vk::API_VERSION_1_1,
+        extensions: &[SLICED_VIEW],
+        validate: false,
+        ..support::options()
+    });
+    let info = image_2d(Format::R32_UINT, [1, 1], Usage::STORAGE | Usage::SAMPLED);
+    let image =
+        gpu.image(&info.image_type(vk::ImageType::TYPE_3D).extent(vk::Extent3D { depth: 6, ..info.extent }));
+    for (count, expected) in
+        [(2, [0, 1, 602, 603, 4, 5]), (vk::REMAINING_3D_SLICES_EXT, [0, 1, 602, 603, 604, 605])]
+    {
+        gpu.upload(&image, 0, &[0u32, 1, 2, 3, 4, 5]);
+        let mut slices = vk::ImageViewSlicedCreateInfoEXT::default().slice_offset(2).slice_count(count);
+        let info =
+            vk::ImageViewCreateInfo::default().image(image.handle).view_type(vk::ImageViewType::TYPE_3D);
+        let info = info.format(image.format).subresource_range(image.range).push_next(&mut slices);
+        let sliced = Image { view: gpu.own(vulkan!(gpu.create_image_view(&info, None))), ..image };
+        let shader = "
+            layout(local_size_x = 6) in;
+            layout(binding = 0, r32ui) uniform uimage3D part;
+            layout(binding = 1) uniform usampler3D whole;
+            void main() {
+                ivec3 place = ivec3(0, 0, gl_LocalInvocationIndex);
+                if (place.z < imageSize(part).z) imageAtomicAdd(part, place, 100 * textureSize(whole, 0).z);
+            }";
+        let bindings = [
+            Binding::image(vk::DescriptorType::STORAGE_IMAGE, &sliced),
+            Binding::texture(&sliced, gpu.sampler(&Default::default())),
+        ];
+        support::dispatch(&gpu, shader, &bindings, [1; 3]);
+        assert_eq!(gpu.download::<u32>(&image, 0), expected);
+    }
+}
