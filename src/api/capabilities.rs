@@ -1,8 +1,25 @@
-//! The external handle types of the chapter "Additional Capabilities". None can be imported or exported.
+//! The external handle types of the chapter "Additional Capabilities".
 
-use ash::vk;
+use ash::vk::{self, ExternalMemoryFeatureFlags as Feature, ExternalMemoryHandleTypeFlags as HandleType};
 
 use crate::api::entry::commands;
+use crate::api::{chain, external};
+
+/// What can be done with memory of a handle type. `is_host_safe` says that the resource is never read past its
+/// end, which the application's own memory may not allow.
+pub fn external_memory(handle_type: HandleType, is_host_safe: bool) -> vk::ExternalMemoryProperties {
+    // The specification has a type compatible with itself, even if nothing can be done with it.
+    let properties = vk::ExternalMemoryProperties::default().compatible_handle_types(handle_type);
+    if handle_type == HandleType::OPAQUE_FD {
+        properties
+            .external_memory_features(Feature::EXPORTABLE | Feature::IMPORTABLE)
+            .export_from_imported_handle_types(handle_type)
+    } else if external::HOST.intersects(handle_type) && is_host_safe {
+        properties.external_memory_features(Feature::IMPORTABLE)
+    } else {
+        properties
+    }
+}
 
 commands!(
     #[provided_by(VK_VERSION_1_1)]
@@ -12,29 +29,41 @@ commands!(
         info: *const vk::PhysicalDeviceExternalBufferInfo<'_>,
         properties: *mut vk::ExternalBufferProperties<'_>,
     ) {
-        // The specification has a type compatible with itself, even if nothing can be done with it.
+        let usage = chain::find::<vk::BufferUsageFlags2CreateInfoKHR<'_>>((*info).p_next)
+            .map_or((*info).usage.as_raw().into(), |wide| wide.usage.as_raw());
+        // Compiled code reads whole vectors, and a buffer may not ask for more memory than its size.
+        let transfer = vk::BufferUsageFlags2KHR::TRANSFER_SRC | vk::BufferUsageFlags2KHR::TRANSFER_DST;
         (*properties).external_memory_properties =
-            vk::ExternalMemoryProperties::default().compatible_handle_types((*info).handle_type);
+            external_memory((*info).handle_type, usage & !transfer.as_raw() == 0);
     }
 
     #[provided_by(VK_VERSION_1_1)]
     #[alias(vkGetPhysicalDeviceExternalFencePropertiesKHR, VK_KHR_external_fence_capabilities)]
     fn vkGetPhysicalDeviceExternalFenceProperties(
         _physical_device: vk::PhysicalDevice,
-        _info: *const vk::PhysicalDeviceExternalFenceInfo<'_>,
+        info: *const vk::PhysicalDeviceExternalFenceInfo<'_>,
         properties: *mut vk::ExternalFenceProperties<'_>,
     ) {
-        properties.write(vk::ExternalFenceProperties { p_next: (*properties).p_next, ..Default::default() });
+        use vk::ExternalFenceFeatureFlags as Feature;
+        let types = (*info).handle_type & vk::ExternalFenceHandleTypeFlags::OPAQUE_FD;
+        (*properties).compatible_handle_types = types;
+        (*properties).export_from_imported_handle_types = types;
+        (*properties).external_fence_features =
+            if types.is_empty() { Feature::empty() } else { Feature::EXPORTABLE | Feature::IMPORTABLE };
     }
 
     #[provided_by(VK_VERSION_1_1)]
     #[alias(vkGetPhysicalDeviceExternalSemaphorePropertiesKHR, VK_KHR_external_semaphore_capabilities)]
     fn vkGetPhysicalDeviceExternalSemaphoreProperties(
         _physical_device: vk::PhysicalDevice,
-        _info: *const vk::PhysicalDeviceExternalSemaphoreInfo<'_>,
+        info: *const vk::PhysicalDeviceExternalSemaphoreInfo<'_>,
         properties: *mut vk::ExternalSemaphoreProperties<'_>,
     ) {
-        properties
-            .write(vk::ExternalSemaphoreProperties { p_next: (*properties).p_next, ..Default::default() });
+        use vk::ExternalSemaphoreFeatureFlags as Feature;
+        let types = (*info).handle_type & vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD;
+        (*properties).compatible_handle_types = types;
+        (*properties).export_from_imported_handle_types = types;
+        (*properties).external_semaphore_features =
+            if types.is_empty() { Feature::empty() } else { Feature::EXPORTABLE | Feature::IMPORTABLE };
     }
 );

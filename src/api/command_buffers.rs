@@ -8,9 +8,9 @@ use rustc_hash::FxHashSet;
 use crate::api::arguments::{array, collect, optional_array, reserve, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
-use crate::api::{Result, chain};
+use crate::api::{Result, chain, debugging};
 use crate::command::{Command, CommandBuffer, Recording};
-use crate::diagnostic::report;
+use crate::diagnostic::{self, report};
 use crate::queue::Batch;
 
 /// Owns its command buffers. Each of them owns the memory of its commands.
@@ -54,7 +54,9 @@ unsafe fn reset(command_buffer: vk::CommandBuffer, release_resources: bool) {
 
 unsafe fn executable(command_buffer: &vk::CommandBuffer) -> Result<Arc<Recording>> {
     command_buffer.object().executable().ok_or_else(|| {
-        report!("a command buffer is used before vkEndCommandBuffer has succeeded on it");
+        diagnostic::about(command_buffer.name(), || {
+            report!("a command buffer is used before vkEndCommandBuffer has succeeded on it");
+        });
         vk::Result::ERROR_UNKNOWN
     })
 }
@@ -74,6 +76,7 @@ unsafe fn batch(info: &vk::SubmitInfo<'_>) -> Result<Batch> {
     Ok(Batch {
         waits: collect(waits.map(|(semaphore, value)| semaphore.object().wait_point(value)))?,
         command_buffers: try_collect(command_buffers.iter().map(|buffer| executable(buffer)))?,
+        names: debugging::names(command_buffers.iter().copied()),
         job: None,
         signals: collect(signals.map(|(semaphore, value)| semaphore.object().signal_point(value)))?,
     })
@@ -86,6 +89,7 @@ unsafe fn batch2(info: &vk::SubmitInfo2<'_>) -> Result<Batch> {
     Ok(Batch {
         waits: collect(waits.iter().map(|wait| wait.semaphore.object().wait_point(wait.value)))?,
         command_buffers: try_collect(command_buffers.iter().map(|each| executable(&each.command_buffer)))?,
+        names: debugging::names(command_buffers.iter().map(|each| each.command_buffer)),
         job: None,
         signals: collect(signals.iter().map(|signal| signal.semaphore.object().signal_point(signal.value)))?,
     })
@@ -95,7 +99,7 @@ unsafe fn submit(queue: vk::Queue, batches: impl Iterator<Item = Result<Batch>>,
     let mut batches = try_collect(batches)?;
     if let Some(fence) = fence.optional() {
         reserve(&mut batches, 1)?;
-        batches.push(Batch { signals: vec![fence.signal_point()], ..Batch::default() });
+        batches.push(Batch { signals: vec![fence.point()], ..Batch::default() });
     }
     queue.object().submit_all(batches)
 }

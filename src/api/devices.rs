@@ -20,6 +20,8 @@ pub struct Device {
     pub enabled: Enabled,
     pub runtime: Arc<Runtime>,
     pub queue: vk::Queue,
+    /// The queue locks itself whether or not these ask for it.
+    queue_flags: vk::DeviceQueueCreateFlags,
 }
 
 handles!(vk::Device => Device, vk::Queue => Queue);
@@ -162,7 +164,9 @@ commands!(
         let allocator = instance.allocator().overridden_by(callbacks);
         let runtime = Arc::new(Runtime::new(Settings::from_environment(), features));
         let queue: vk::Queue = allocator.create(Queue::new(&runtime, &Arc::new(Compiler::new(&runtime))))?;
-        let device = Device { allocator, instance, enabled, runtime, queue };
+        let queues = array(info.p_queue_create_infos, info.queue_create_info_count);
+        let queue_flags = queues.first().map(|queues| queues.flags).unwrap_or_default();
+        let device = Device { allocator, instance, enabled, runtime, queue, queue_flags };
         handle.write(allocator.create(device).inspect_err(|_| allocator.destroy(queue))?);
         Ok(())
     }
@@ -178,10 +182,10 @@ commands!(
         queue.write(device.object().queue);
     }
 
-    /// No queue is created with flags.
     #[provided_by(VK_VERSION_1_1)]
     fn vkGetDeviceQueue2(device: vk::Device, info: *const vk::DeviceQueueInfo2<'_>, queue: *mut vk::Queue) {
-        queue.write(if (*info).flags.is_empty() { device.object().queue } else { vk::Queue::null() });
+        let device = device.object();
+        queue.write(if (*info).flags == device.queue_flags { device.queue } else { vk::Queue::null() });
     }
 
     /// Tools are layers, which add themselves to the list.

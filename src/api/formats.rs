@@ -3,11 +3,21 @@
 use ash::vk;
 
 use crate::api::entry::commands;
-use crate::api::{Result, chain};
+use crate::api::{Result, capabilities, chain};
 use crate::{format, resource};
 
 fn format_properties(format: vk::Format) -> vk::FormatProperties {
     format::describe(format).map(format::features).unwrap_or_default()
+}
+
+/// `None` if the query names no handle type.
+unsafe fn external_memory(
+    info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
+) -> Option<vk::ExternalMemoryProperties> {
+    let handle_type = chain::find::<vk::PhysicalDeviceExternalImageFormatInfo<'_>>(info.p_next)?.handle_type;
+    // An image brings its own slack, but only after its last plane.
+    let is_host_safe = !info.flags.contains(vk::ImageCreateFlags::DISJOINT);
+    (!handle_type.is_empty()).then(|| capabilities::external_memory(handle_type, is_host_safe))
 }
 
 /// The limits of an unsupported kind of image are all zero.
@@ -15,11 +25,10 @@ unsafe fn write_capabilities(
     info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
     properties: *mut vk::ImageFormatProperties,
 ) -> Result {
-    let is_external = chain::find::<vk::PhysicalDeviceExternalImageFormatInfo<'_>>(info.p_next)
-        .is_some_and(|external| !external.handle_type.is_empty());
+    let has_memory = external_memory(info).is_none_or(|memory| !memory.external_memory_features.is_empty());
     let stencil = chain::find::<vk::ImageStencilUsageCreateInfo<'_>>(info.p_next);
     let usage = stencil.map_or(info.usage, |stencil| info.usage | stencil.stencil_usage);
-    let capabilities = resource::image_capabilities(&info.usage(usage)).filter(|_| !is_external);
+    let capabilities = resource::image_capabilities(&info.usage(usage)).filter(|_| has_memory);
     properties.write(capabilities.unwrap_or_default());
     capabilities.map(drop).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)
 }
@@ -75,7 +84,7 @@ commands!(
     ) -> Result {
         if let Some(external) = chain::find_mut::<vk::ExternalImageFormatProperties<'_>>((*properties).p_next)
         {
-            external.external_memory_properties = vk::ExternalMemoryProperties::default();
+            external.external_memory_properties = external_memory(&*info).unwrap_or_default();
         }
         let chain = (*properties).p_next;
         if let Some(ycbcr) = chain::find_mut::<vk::SamplerYcbcrConversionImageFormatProperties<'_>>(chain) {

@@ -21,6 +21,8 @@ struct Slot<T> {
     /// The loader overwrites this with the address of its dispatch table.
     loader_data: UnsafeCell<usize>,
     serial_number: u64,
+    /// From `VK_EXT_debug_utils`.
+    name: Option<Box<str>>,
     object: T,
 }
 
@@ -29,6 +31,11 @@ static OBJECTS_CREATED: AtomicU64 = AtomicU64::new(0);
 /// What tells an object of any type from the earlier ones that had the same handle.
 pub unsafe fn serial_number(handle: u64) -> u64 {
     (*std::ptr::with_exposed_provenance::<Slot<()>>(handle as usize)).serial_number
+}
+
+/// Names an object of any type, which is externally synchronised.
+pub unsafe fn set_name(handle: u64, name: Option<Box<str>>) {
+    (*std::ptr::with_exposed_provenance_mut::<Slot<()>>(handle as usize)).name = name;
 }
 
 /// A Vulkan handle, tied to the type of its object by [`handles!`].
@@ -43,6 +50,14 @@ pub trait Handle: vk::Handle + Copy {
     /// The object of a handle that is externally synchronised.
     unsafe fn object_mut<'a>(self) -> &'a mut Self::Object {
         &mut (*slot(self)).object
+    }
+
+    /// What the application calls the object of a handle that may be null.
+    unsafe fn name<'a>(self) -> Option<&'a str>
+    where
+        Self::Object: 'a,
+    {
+        if self.is_null() { None } else { (*slot(self)).name.as_deref() }
     }
 
     /// The object of a handle that may be null.
@@ -93,7 +108,12 @@ impl Allocator {
             return Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY);
         }
         let serial_number = OBJECTS_CREATED.fetch_add(1, Ordering::Relaxed);
-        slot.write(Slot { loader_data: UnsafeCell::new(ICD_LOADER_MAGIC), serial_number, object });
+        slot.write(Slot {
+            loader_data: UnsafeCell::new(ICD_LOADER_MAGIC),
+            serial_number,
+            name: None,
+            object,
+        });
         Ok(H::from_raw(slot.expose_provenance() as u64))
     }
 

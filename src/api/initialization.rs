@@ -3,6 +3,7 @@
 use std::ffi::{CStr, c_char};
 
 use ash::vk;
+use parking_lot::Mutex;
 
 use crate::api::Result;
 use crate::api::arguments::{array, enumerate};
@@ -16,6 +17,7 @@ pub struct Instance {
     version: u32,
     pub enabled: Enabled,
     pub physical_device: vk::PhysicalDevice,
+    pub messengers: Mutex<Vec<vk::DebugUtilsMessengerEXT>>,
 }
 
 /// There is one physical device, and all that it offers is constant.
@@ -106,6 +108,7 @@ commands!(
             version,
             enabled,
             physical_device: vk::PhysicalDevice::null(),
+            messengers: Mutex::default(),
         })?;
         instance.object_mut().physical_device =
             allocator.create(PhysicalDevice { instance }).inspect_err(|_| allocator.destroy(instance))?;

@@ -6,7 +6,7 @@ use ash::vk;
 
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::{Result, chain};
+use crate::api::{Result, chain, external};
 use crate::resource::Memory;
 
 handles!(vk::DeviceMemory => Memory);
@@ -40,8 +40,31 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         memory: *mut vk::DeviceMemory,
     ) -> Result {
-        device.create(allocator, Memory::allocate((*info).allocation_size)?, memory)
+        let (next, size) = ((*info).p_next, (*info).allocation_size);
+        if let Some(import) = chain::find::<vk::ImportMemoryFdInfoKHR<'_>>(next)
+            && !import.handle_type.is_empty()
+        {
+            let is_opaque = import.handle_type == vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD;
+            return external::import(import.fd, is_opaque, |file| {
+                device.create(allocator, Memory::import(file, size)?, memory)
+            });
+        }
+        let host = chain::find::<vk::ImportMemoryHostPointerInfoEXT<'_>>(next);
+        let export = chain::find::<vk::ExportMemoryAllocateInfo<'_>>(next);
+        let object = match (host, export) {
+            (Some(host), _) if !host.handle_type.is_empty() => {
+                external::check_host_pointer(host.handle_type, host.p_host_pointer)?;
+                Memory::of_host(host.p_host_pointer.cast(), size)
+            }
+            (_, Some(export)) if !export.handle_types.is_empty() => Memory::exportable(size)?,
+            _ => Memory::allocate(size)?,
+        };
+        device.create(allocator, object, memory)
     }
+
+    /// As at allocation, a priority changes nothing.
+    #[provided_by(VK_EXT_pageable_device_local_memory)]
+    fn vkSetDeviceMemoryPriorityEXT(_device: vk::Device, _memory: vk::DeviceMemory, _priority: f32) {}
 
     fn vkFreeMemory(
         device: vk::Device,

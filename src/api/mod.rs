@@ -23,6 +23,7 @@ mod capabilities;
 mod clears;
 mod command_buffers;
 mod copies;
+mod debugging;
 mod descriptor_buffers;
 mod descriptor_sets;
 mod descriptor_updates;
@@ -32,6 +33,7 @@ mod dispatching;
 mod drawing;
 mod dynamic_rendering;
 mod dynamic_state;
+mod external;
 mod formats;
 mod fragment_state;
 mod host_copies;
@@ -48,9 +50,11 @@ mod samplers;
 mod shader_objects;
 mod shaders;
 mod sparse_resources;
+mod surfaces;
+mod swapchains;
 mod synchronization;
+mod timestamps;
 mod transform_feedback;
-mod wsi;
 
 /// The commands of every chapter.
 const CHAPTERS: &[&[entry::Command]] = &[
@@ -61,6 +65,7 @@ const CHAPTERS: &[&[entry::Command]] = &[
     command_buffers::COMMANDS,
     copies::COMMANDS,
     descriptor_buffers::COMMANDS,
+    debugging::COMMANDS,
     descriptor_sets::COMMANDS,
     descriptor_updates::COMMANDS,
     device_groups::COMMANDS,
@@ -69,6 +74,7 @@ const CHAPTERS: &[&[entry::Command]] = &[
     drawing::COMMANDS,
     dynamic_rendering::COMMANDS,
     dynamic_state::COMMANDS,
+    external::COMMANDS,
     formats::COMMANDS,
     fragment_state::COMMANDS,
     host_copies::COMMANDS,
@@ -85,9 +91,11 @@ const CHAPTERS: &[&[entry::Command]] = &[
     shader_objects::COMMANDS,
     shaders::COMMANDS,
     sparse_resources::COMMANDS,
+    surfaces::COMMANDS,
+    swapchains::COMMANDS,
     synchronization::COMMANDS,
+    timestamps::COMMANDS,
     transform_feedback::COMMANDS,
-    wsi::COMMANDS,
 ];
 
 /// What a command returns. `Err` also carries the codes that are neither success nor failure, such as

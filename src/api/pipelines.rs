@@ -16,6 +16,7 @@ use crate::api::shaders::{shader, stage_code};
 use crate::api::{Result, chain, pipeline_state};
 use crate::command::{Command, GraphicsPipeline, Pipeline};
 use crate::device::Features;
+use crate::diagnostic::about;
 use crate::pipeline::state::Subsets;
 
 handles!(vk::Pipeline => Pipeline);
@@ -35,7 +36,8 @@ impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
     }
 
     unsafe fn pipeline(&self, device: vk::Device, _flags: Flags) -> Result<Pipeline> {
-        shader(&features(device, self.p_next, &self.stage), &stage_code(&self.stage)?, self.layout.object())
+        let (features, code) = (features(device, self.p_next, &self.stage), stage_code(&self.stage)?);
+        about(self.stage.module.name(), || shader(&features, &code, self.layout.object()))
             .map(Pipeline::Compute)
     }
 }
@@ -68,7 +70,8 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
                 code.take_view_index_from_device_index();
             }
             let features = features(device, self.p_next, stage);
-            pipeline.shaders.set(stage.stage, Some(shader(&features, &code, self.layout.object())?));
+            let shader = about(stage.module.name(), || shader(&features, &code, self.layout.object()))?;
+            pipeline.shaders.set(stage.stage, Some(shader));
         }
         pipeline_state::read(self, subsets, &mut pipeline);
         Ok(Pipeline::Graphics(Arc::new(pipeline)))

@@ -7,9 +7,9 @@ use ash::vk;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::{Result, chain, samplers};
-use crate::format;
+use crate::api::{Result, chain, external, samplers};
 use crate::resource::{Buffer, BufferView, Image, ImageView, Memory};
+use crate::{diagnostic, format};
 
 handles!(vk::Buffer => Buffer, vk::BufferView => BufferView, vk::Image => Image, vk::ImageView => ImageView);
 
@@ -30,6 +30,19 @@ unsafe fn report_status(chain: *const c_void, result: Result) -> Result {
     result
 }
 
+unsafe fn new_image(info: &vk::ImageCreateInfo<'_>) -> Result<Image> {
+    let mut image = Image::new(info)?;
+    let memory = chain::find::<vk::ExternalMemoryImageCreateInfo<'_>>(info.p_next);
+    if memory.is_some_and(|memory| memory.handle_types.intersects(external::HOST)) {
+        image.include_slack();
+    }
+    Ok(image)
+}
+
+unsafe fn bind_buffer(buffer: vk::Buffer, memory: vk::DeviceMemory, offset: u64) -> Result {
+    diagnostic::about(buffer.name(), || buffer.object_mut().bind(memory.object(), offset))
+}
+
 unsafe fn bind_image(info: &vk::BindImageMemoryInfo<'_>) -> Result {
     let image = info.image.object_mut();
     match chain::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next) {
@@ -41,7 +54,9 @@ unsafe fn bind_image(info: &vk::BindImageMemoryInfo<'_>) -> Result {
         _ => {
             let plane = chain::find::<vk::BindImagePlaneMemoryInfo<'_>>(info.p_next);
             let aspect = plane.map(|plane| plane.plane_aspect).unwrap_or_default();
-            image.bind_plane(aspect, info.memory.object(), info.memory_offset)
+            diagnostic::about(info.image.name(), || {
+                image.bind_plane(aspect, info.memory.object(), info.memory_offset)
+            })
         }
     }
 }
@@ -100,7 +115,7 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         image: *mut vk::Image,
     ) -> Result {
-        device.create(allocator, Image::new(&*info)?, image)
+        device.create(allocator, new_image(&*info)?, image)
     }
 
     fn vkDestroyImage(device: vk::Device, image: vk::Image, allocator: *const vk::AllocationCallbacks<'_>) {
@@ -160,7 +175,7 @@ commands!(
         memory: vk::DeviceMemory,
         offset: vk::DeviceSize,
     ) -> Result {
-        buffer.object_mut().bind(memory.object(), offset)
+        bind_buffer(buffer, memory, offset)
     }
 
     fn vkBindImageMemory(
@@ -169,7 +184,7 @@ commands!(
         memory: vk::DeviceMemory,
         offset: vk::DeviceSize,
     ) -> Result {
-        image.object_mut().bind(memory.object(), offset)
+        bind_image(&vk::BindImageMemoryInfo::default().image(image).memory(memory).memory_offset(offset))
     }
 
     #[provided_by(VK_VERSION_1_1)]
@@ -212,7 +227,7 @@ commands!(
         info: *const vk::DeviceImageMemoryRequirements<'_>,
         output: *mut vk::MemoryRequirements2<'_>,
     ) {
-        let image = Image::new(&*(*info).p_create_info);
+        let image = new_image(&*(*info).p_create_info);
         write_requirements(
             image.map_or(Memory::requirements(u64::MAX), |image| {
                 image.plane_requirements((*info).plane_aspect)
@@ -256,7 +271,7 @@ commands!(
     ) -> Result {
         let mut outcome = Ok(());
         for info in array(infos, count) {
-            let result = info.buffer.object_mut().bind(info.memory.object(), info.memory_offset);
+            let result = bind_buffer(info.buffer, info.memory, info.memory_offset);
             outcome = outcome.and(report_status(info.p_next, result));
         }
         outcome

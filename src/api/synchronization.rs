@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use ash::vk;
 
-use crate::api::arguments::array;
+use crate::api::arguments::{array, collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
 use crate::command::Command;
-use crate::resource::sync::{Event, Fence, Semaphore};
+use crate::resource::sync::{self, Event, Fence, Needed, Semaphore};
 
 handles!(vk::Fence => Fence, vk::Semaphore => Semaphore, vk::Event => Arc<Event>);
 
@@ -30,7 +30,10 @@ commands!(
         callbacks: *const vk::AllocationCallbacks<'_>,
         handle: *mut vk::Fence,
     ) -> Result {
-        device.create(callbacks, Fence::new((*info).flags.contains(vk::FenceCreateFlags::SIGNALED)), handle)
+        let is_exportable = chain::find::<vk::ExportFenceCreateInfo<'_>>((*info).p_next)
+            .is_some_and(|export| !export.handle_types.is_empty());
+        let is_signaled = (*info).flags.contains(vk::FenceCreateFlags::SIGNALED);
+        device.create(callbacks, Fence::new(is_signaled, is_exportable)?, handle)
     }
 
     fn vkDestroyFence(device: vk::Device, fence: vk::Fence, callbacks: *const vk::AllocationCallbacks<'_>) {
@@ -54,10 +57,9 @@ commands!(
         wait_all: vk::Bool32,
         timeout: u64,
     ) -> Result {
-        device.object().runtime.wait(Duration::from_nanos(timeout), || {
-            let mut signaled = array(fences, count).iter().map(|fence| fence.object().is_signaled());
-            if wait_all == vk::FALSE { signaled.any(|is| is) } else { signaled.all(|is| is) }
-        })
+        let points = collect(array(fences, count).iter().map(|fence| fence.object().point()))?;
+        let needed = if wait_all == vk::FALSE { Needed::Any } else { Needed::All };
+        sync::wait(&device.object().runtime, &points, needed, Duration::from_nanos(timeout))
     }
 
     fn vkCreateSemaphore(
@@ -66,10 +68,12 @@ commands!(
         callbacks: *const vk::AllocationCallbacks<'_>,
         handle: *mut vk::Semaphore,
     ) -> Result {
-        let semaphore = chain::find::<vk::SemaphoreTypeCreateInfo<'_>>((*info).p_next)
+        let is_exportable = chain::find::<vk::ExportSemaphoreCreateInfo<'_>>((*info).p_next)
+            .is_some_and(|export| !export.handle_types.is_empty());
+        let initial_value = chain::find::<vk::SemaphoreTypeCreateInfo<'_>>((*info).p_next)
             .filter(|info| info.semaphore_type == vk::SemaphoreType::TIMELINE)
-            .map_or_else(Semaphore::binary, |info| Semaphore::timeline(info.initial_value));
-        device.create(callbacks, semaphore, handle)
+            .map(|info| info.initial_value);
+        device.create(callbacks, Semaphore::new(initial_value, is_exportable)?, handle)
     }
 
     #[provided_by(VK_VERSION_1_2)]
@@ -85,15 +89,11 @@ commands!(
         let info = &*info;
         let (semaphores, values) =
             (array(info.p_semaphores, info.semaphore_count), array(info.p_values, info.semaphore_count));
-        device.object().runtime.wait(Duration::from_nanos(timeout), || {
-            let mut reached =
-                semaphores.iter().zip(values).map(|(semaphore, &value)| semaphore.object().value() >= value);
-            if info.flags.contains(vk::SemaphoreWaitFlags::ANY) {
-                reached.any(|is| is)
-            } else {
-                reached.all(|is| is)
-            }
-        })
+        let points = collect(
+            semaphores.iter().zip(values).map(|(semaphore, &value)| semaphore.object().wait_point(value)),
+        )?;
+        let needed = if info.flags.contains(vk::SemaphoreWaitFlags::ANY) { Needed::Any } else { Needed::All };
+        sync::wait(&device.object().runtime, &points, needed, Duration::from_nanos(timeout))
     }
 
     #[provided_by(VK_VERSION_1_2)]

@@ -14,9 +14,11 @@ mod runtime;
 mod settings;
 mod stack;
 mod threads;
+mod watchdog;
 
 pub use features::Features;
 pub use runtime::Runtime;
 pub use settings::Settings;
 pub use stack::with_large_stack;
 pub use threads::{Workers, spawn};
+pub use watchdog::Watchdog;

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use ash::vk;
 use parking_lot::{Condvar, Mutex};
 
+use crate::device::watchdog::Pulses;
 use crate::device::{Features, Settings, Workers};
-use crate::diagnostic::report;
+use crate::diagnostic::{self, report};
 
 /// The settings, threads and health of a logical device.
 ///
@@ -22,6 +23,9 @@ pub struct Runtime {
     pub workers: Workers,
     /// Not zero once the device is lost. Compiled loops poll it as their cancel flag.
     pub lost: AtomicU32,
+    pub pulses: Pulses,
+    /// The application's names for the command buffers that are running, for the line that reports a loss.
+    pub running: Mutex<Option<String>>,
     progress: Condvar,
     /// How many calls of `execute` are under way. Its lock is also that of `progress`.
     executing: Mutex<usize>,
@@ -32,6 +36,8 @@ impl Runtime {
     pub fn new(settings: Settings, features: Features) -> Self {
         Self {
             workers: Workers::new(settings.threads),
+            pulses: Pulses::new(settings.threads),
+            running: Mutex::new(None),
             settings,
             features,
             lost: AtomicU32::new(0),
@@ -76,7 +82,7 @@ impl Runtime {
     /// Loses the device for good, and ends every wait. Only the first cause is reported.
     pub fn lose(&self, cause: &str) {
         if self.lost.swap(1, Ordering::AcqRel) == 0 {
-            report!("the device is lost: {cause}");
+            diagnostic::about(self.running.lock().as_deref(), || report!("the device is lost: {cause}"));
         }
         self.notify();
     }

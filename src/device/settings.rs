@@ -1,6 +1,8 @@
 //! The `LAPILLI_*` environment variables, read when a device is created.
 
 use std::num::NonZero;
+use std::path::PathBuf;
+use std::time::Duration;
 
 use crate::diagnostic::report;
 use crate::jit::Isa;
@@ -18,12 +20,20 @@ pub struct Settings {
     pub dump_ir: bool,
     /// `LAPILLI_DUMP=code`: print the machine code of each function.
     pub dump_code: bool,
+    /// `LAPILLI_HANG_SECONDS`: how long one group of invocations may run. Zero is for ever.
+    pub hang_limit: Duration,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         let threads = std::thread::available_parallelism().map_or(1, NonZero::get).min(MAX_THREADS);
-        Self { threads, isa: Isa::best(), dump_ir: false, dump_code: false }
+        Self {
+            threads,
+            isa: Isa::best(),
+            dump_ir: false,
+            dump_code: false,
+            hang_limit: Duration::from_secs(30),
+        }
     }
 }
 
@@ -37,7 +47,13 @@ impl Settings {
             isa: read("LAPILLI_ISA", parse_isa).unwrap_or(default.isa),
             dump_ir,
             dump_code,
+            hang_limit: read("LAPILLI_HANG_SECONDS", parse_seconds).unwrap_or(default.hang_limit),
         }
+    }
+
+    /// `LAPILLI_FRAMES`: where presented images are saved. It is read when a swapchain is created.
+    pub fn frames_folder() -> Option<PathBuf> {
+        std::env::var_os("LAPILLI_FRAMES").filter(|folder| !folder.is_empty()).map(PathBuf::from)
     }
 }
 
@@ -51,6 +67,11 @@ fn read<T>(name: &str, parse: fn(&str) -> Result<T, String>) -> Option<T> {
 fn parse_threads(value: &str) -> Result<usize, String> {
     let threads = value.parse().ok().filter(|threads| (1..=MAX_THREADS).contains(threads));
     threads.ok_or_else(|| format!("expected a number from 1 to {MAX_THREADS}"))
+}
+
+fn parse_seconds(value: &str) -> Result<Duration, String> {
+    let seconds: u32 = value.parse().map_err(|_| "expected a whole number of seconds, or 0 for never")?;
+    Ok(Duration::from_secs(seconds.into()))
 }
 
 fn parse_isa(value: &str) -> Result<Isa, String> {

@@ -7,7 +7,7 @@ use std::ops::Range;
 use ash::vk;
 
 use crate::device::threads::{STACK_BYTES, with_default_float_mode};
-use crate::diagnostic::report;
+use crate::diagnostic::{self, report};
 
 /// More than reading the most deeply nested shader takes, and less than a main thread usually has.
 const ENOUGH_BYTES: usize = 6 << 20;
@@ -18,6 +18,8 @@ pub fn with_large_stack<T: Send>(body: impl FnOnce() -> T + Send) -> Result<T, v
     if remaining_bytes() >= ENOUGH_BYTES {
         return Ok(body());
     }
+    let subject = diagnostic::subject();
+    let body = || diagnostic::about(subject.as_deref(), body);
     std::thread::scope(|scope| {
         let builder = std::thread::Builder::new().name("lapilli-reader".into()).stack_size(STACK_BYTES);
         let thread = builder.spawn_scoped(scope, body).map_err(|error| {

@@ -43,8 +43,11 @@ impl Compiler {
     /// The arguments are those that the kernel's module describes, and all that they name is alive.
     #[inline]
     pub unsafe fn run(&self, variant: &Variant, arguments: [u64; 4], scratch: &mut Scratch) {
+        let program = variant.program(self);
         // SAFETY: the caller's promise.
-        self.check(unsafe { variant.program(self).run(arguments, scratch, &self.runtime.lost) });
+        self.check(
+            self.runtime.pulses.watch(|| unsafe { program.run(arguments, scratch, &self.runtime.lost) }),
+        );
     }
 
     /// Runs instances of a kernel that meet at barriers.
@@ -59,10 +62,13 @@ impl Compiler {
         instances: u32,
         scratch: &mut Scratch,
     ) {
+        let program = variant.program(self);
         // SAFETY: the caller's promise.
-        self.check(unsafe {
-            variant.program(self).run_group(arguments, instances, scratch, &self.runtime.lost)
-        });
+        self.check(
+            self.runtime
+                .pulses
+                .watch(|| unsafe { program.run_group(arguments, instances, scratch, &self.runtime.lost) }),
+        );
     }
 
     fn check(&self, outcome: Outcome) {

@@ -17,17 +17,19 @@ use ash::vk;
 use parking_lot::{Condvar, Mutex};
 
 use crate::command::Recording;
-use crate::device::{self, Runtime};
+use crate::device::{self, Runtime, Watchdog};
 use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::executor::Executor;
-use crate::resource::sync::TimePoint;
+use crate::resource::sync::{self, Needed, TimePoint};
 
 /// One unit of submission: it waits, works, then signals.
 #[derive(Default)]
 pub struct Batch {
     pub waits: Vec<TimePoint>,
     pub command_buffers: Vec<Arc<Recording>>,
+    /// What the application calls them.
+    pub names: Option<String>,
     /// Work for the queue's own thread, such as a presentation. It is dropped unrun if the device is lost.
     pub job: Option<Box<dyn FnOnce() + Send>>,
     pub signals: Vec<TimePoint>,
@@ -73,7 +75,14 @@ impl Queue {
             self.runtime.workers.pool()?;
             let (runtime, compiler, inbox) =
                 (self.runtime.clone(), self.compiler.clone(), self.inbox.clone());
-            let started = device::spawn("lapilli-queue".into(), move || serve(&runtime, &compiler, &inbox));
+            let limit = runtime.settings.hang_limit;
+            let watchdog = (!limit.is_zero()).then(|| Watchdog::start(runtime.clone(), limit)).transpose();
+            let started = watchdog.and_then(|watchdog| {
+                device::spawn("lapilli-queue".into(), move || {
+                    serve(&runtime, &compiler, &inbox);
+                    drop(watchdog);
+                })
+            });
             *thread = Some(started.map_err(|error| {
                 report!("cannot start the queue's thread: {error}");
                 vk::Result::ERROR_OUT_OF_HOST_MEMORY
@@ -109,7 +118,8 @@ fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox) {
 }
 
 fn run(batch: Batch, runtime: &Runtime, executor: &mut Executor) -> Result<(), vk::Result> {
-    runtime.wait(Duration::MAX, || batch.waits.iter().all(TimePoint::is_reached))?;
+    sync::wait(runtime, &batch.waits, Needed::All, Duration::MAX)?;
+    *runtime.running.lock() = batch.names;
     // Each recording is let go before the signals, so that a reset finds its memory free to use again.
     for recording in batch.command_buffers {
         executor.run(&recording)?;
@@ -192,11 +202,9 @@ mod tests {
         let mut buffer = CommandBuffer::default();
         commands.into_iter().for_each(|command| buffer.record(command));
         buffer.end().unwrap();
-        let fence = Fence::new(false);
+        let fence = Fence::new(false, false).unwrap();
         let command_buffers = vec![buffer.executable().unwrap()];
-        queue
-            .submit(Batch { command_buffers, signals: vec![fence.signal_point()], ..Batch::default() })
-            .unwrap();
+        queue.submit(Batch { command_buffers, signals: vec![fence.point()], ..Batch::default() }).unwrap();
         (runtime, queue, fence)
     }
 

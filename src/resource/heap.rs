@@ -61,10 +61,6 @@ impl Reservation {
         let add = |used: u64| used.checked_add(bytes).filter(|&total| total <= size());
         USED.fetch_update(Ordering::Relaxed, Ordering::Relaxed, add).ok().map(|_| Self(bytes))
     }
-
-    pub fn bytes(&self) -> u64 {
-        self.0
-    }
 }
 
 impl Drop for Reservation {

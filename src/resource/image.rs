@@ -9,7 +9,7 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use super::allocation::ALIGNMENT;
-use super::memory::Memory;
+use super::memory::{Memory, SLACK};
 use super::surface::Surface;
 use crate::format::{self, Format};
 
@@ -148,6 +148,11 @@ impl Image {
         Level { row_pitch, sample_pitch, layer_pitch, size: layer_pitch.saturating_mul(layers.into()) }
     }
 
+    /// Makes the image bring its own [`SLACK`], for memory that has none.
+    pub fn include_slack(&mut self) {
+        self.size += SLACK as u64;
+    }
+
     pub fn is_3d(&self) -> bool {
         self.image_type == vk::ImageType::TYPE_3D
     }
@@ -193,7 +198,7 @@ impl Image {
     /// Binds memory that is no [`Memory`], such as a segment shared with a window system.
     ///
     /// # Safety
-    /// `base` must meet the image's memory requirements, with [`SLACK`](super::SLACK) more readable bytes, for as
+    /// `base` must meet the image's memory requirements, with [`SLACK`] more readable bytes, for as
     /// long as the image is used.
     pub unsafe fn bind_external(&mut self, base: *mut u8) {
         self.place(base as u64);

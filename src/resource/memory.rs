@@ -1,9 +1,12 @@
 //! Device memory, which is the process's own: one type, always mapped and always coherent.
 
+use std::os::fd::{BorrowedFd, OwnedFd};
+
 use ash::vk;
 
 use super::allocation::{ALIGNMENT, Allocation};
 use super::heap::{self, Reservation};
+use super::shared::SharedMemory;
 use crate::diagnostic::report;
 
 /// The bytes that stay readable after the end of any memory, so that a vector load of a resource's last element
@@ -12,8 +15,16 @@ pub const SLACK: usize = 64;
 
 /// A `VkDeviceMemory`.
 pub struct Memory {
-    allocation: Allocation,
-    reservation: Reservation,
+    backing: Backing,
+    size: u64,
+    /// Imported memory was counted where it was allocated.
+    _reservation: Option<Reservation>,
+}
+
+enum Backing {
+    Private(Allocation),
+    Shared(SharedMemory),
+    Host(u64),
 }
 
 impl Memory {
@@ -41,21 +52,58 @@ impl Memory {
     }
 
     pub fn allocate(size: u64) -> Result<Self, vk::Result> {
-        let allocate = || {
+        Self::reserve(size, |bytes| Allocation::zeroed(bytes).map(Backing::Private))
+    }
+
+    pub fn exportable(size: u64) -> Result<Self, vk::Result> {
+        Self::reserve(size, |bytes| SharedMemory::new(c"lapilli-memory", bytes).ok().map(Backing::Shared))
+    }
+
+    fn reserve(size: u64, allocate: impl FnOnce(usize) -> Option<Backing>) -> Result<Self, vk::Result> {
+        let reserve = || {
             let reservation = Reservation::new(size)?;
-            let allocation = Allocation::zeroed(usize::try_from(size).ok()?.checked_add(SLACK)?)?;
-            Some(Self { allocation, reservation })
+            let backing = allocate(usize::try_from(size).ok()?.checked_add(SLACK)?)?;
+            Some(Self { backing, size, _reservation: Some(reservation) })
         };
-        allocate().ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
+        reserve().ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
+    }
+
+    /// The first `size` bytes of what [`Memory::export`] gave.
+    pub fn import(descriptor: BorrowedFd<'_>, size: u64) -> Result<Self, vk::Result> {
+        let memory = SharedMemory::import(descriptor)?;
+        if size.saturating_add(SLACK as u64) > memory.size() as u64 {
+            return Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE);
+        }
+        Ok(Self { backing: Backing::Shared(memory), size, _reservation: None })
+    }
+
+    /// The application's own bytes. Nothing is known of those after them, so there is no [`SLACK`].
+    ///
+    /// # Safety
+    /// `size` bytes from `base` must stay readable and writable for as long as the memory is used.
+    pub unsafe fn of_host(base: *mut u8, size: u64) -> Self {
+        Self { backing: Backing::Host(base as u64), size, _reservation: None }
+    }
+
+    pub fn export(&self) -> Result<OwnedFd, vk::Result> {
+        match &self.backing {
+            Backing::Shared(memory) => memory.export(),
+            _ => Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE),
+        }
     }
 
     pub fn size(&self) -> u64 {
-        self.reservation.bytes()
+        self.size
     }
 
     /// The address of a range, or `None` if the range reaches outside the memory.
     pub fn address(&self, offset: u64, size: u64) -> Option<u64> {
-        (offset.checked_add(size)? <= self.size()).then(|| self.allocation.base() as u64 + offset)
+        let base = match &self.backing {
+            Backing::Private(allocation) => allocation.base() as u64,
+            Backing::Shared(memory) => memory.base() as u64,
+            Backing::Host(address) => *address,
+        };
+        (offset.checked_add(size)? <= self.size).then(|| base + offset)
     }
 
     /// The address for a resource of `size` bytes. Every later bounds check relies on this one.

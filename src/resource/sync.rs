@@ -1,87 +1,106 @@
 //! Fences, semaphores and events.
 //!
-//! A timeline is a counter that only grows. A fence and a binary semaphore are each one, with a note of the value
-//! that means "signalled". A submission holds [`TimePoint`]s and no objects, so an object can be reset, used
-//! again or destroyed as soon as the specification allows.
+//! A fence and a binary semaphore are each a [`Timeline`], with a mark at the value that means "signalled". A
+//! submission holds [`TimePoint`]s and no objects, so an object can be reset, used again or destroyed as soon as the
+//! specification allows.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::os::fd::OwnedFd;
+use std::sync::atomic::{AtomicBool, Ordering};
 
+use ash::vk;
+use parking_lot::Mutex;
+
+pub use super::timeline::{Needed, TimePoint, Timeline, wait};
 use crate::device::Runtime;
 
-/// A value on a timeline, to be waited for or signalled.
-pub struct TimePoint {
-    timeline: Arc<AtomicU64>,
-    value: u64,
+/// The timeline of a fence or a semaphore, and the one that a temporary import has put in its place.
+pub struct Payload {
+    permanent: Timeline,
+    temporary: Mutex<Option<Timeline>>,
 }
 
-impl TimePoint {
-    pub fn is_reached(&self) -> bool {
-        self.timeline.load(Ordering::Acquire) >= self.value
+impl Payload {
+    fn new(permanent: Timeline) -> Self {
+        Self { permanent, temporary: Mutex::new(None) }
     }
 
-    /// Signals from the calling thread, at once.
-    pub fn signal(&self, runtime: &Runtime) {
-        self.timeline.fetch_max(self.value, Ordering::AcqRel);
-        runtime.notify();
+    fn current(&self) -> Timeline {
+        self.temporary.lock().as_ref().unwrap_or(&self.permanent).clone()
+    }
+
+    pub fn import(&mut self, timeline: Timeline, is_temporary: bool) {
+        if is_temporary {
+            *self.temporary.get_mut() = Some(timeline);
+        } else {
+            *self = Self::new(timeline);
+        }
+    }
+
+    pub fn export(&self) -> Result<OwnedFd, vk::Result> {
+        self.current().export()
     }
 }
 
 pub struct Fence {
-    timeline: Arc<AtomicU64>,
-    signaled_at: AtomicU64,
+    pub payload: Payload,
 }
 
 impl Fence {
-    pub fn new(signaled: bool) -> Self {
-        Self { timeline: Arc::default(), signaled_at: AtomicU64::new(u64::from(!signaled)) }
+    pub fn new(is_signaled: bool, is_exportable: bool) -> Result<Self, vk::Result> {
+        let fence = Self { payload: Payload::new(Timeline::new(0, is_exportable)?) };
+        if !is_signaled {
+            fence.reset();
+        }
+        Ok(fence)
     }
 
     pub fn is_signaled(&self) -> bool {
-        self.timeline.load(Ordering::Acquire) >= self.signaled_at.load(Ordering::Acquire)
+        self.point().is_reached()
     }
 
     pub fn reset(&self) {
-        self.signaled_at.store(self.timeline.load(Ordering::Acquire) + 1, Ordering::Release);
+        let Payload { permanent, temporary } = &self.payload;
+        *temporary.lock() = None;
+        permanent.mark().store(permanent.value().wrapping_add(1), Ordering::Release);
     }
 
-    /// The point for a new signal operation.
-    pub fn signal_point(&self) -> TimePoint {
-        TimePoint { timeline: self.timeline.clone(), value: self.signaled_at.load(Ordering::Acquire) }
+    /// The point at which the fence is signalled, until its next reset.
+    pub fn point(&self) -> TimePoint {
+        self.payload.current().at_mark()
     }
 }
 
 pub struct Semaphore {
-    timeline: Arc<AtomicU64>,
-    /// Only a binary semaphore counts them. Its signal is always submitted before its wait, so a wait is for the
-    /// latest signal.
-    submitted_signals: Option<AtomicU64>,
+    pub payload: Payload,
+    /// The mark of a binary semaphore counts the signals submitted. Its signal is always submitted before its wait,
+    /// so a wait is for the latest signal.
+    is_binary: bool,
 }
 
 impl Semaphore {
-    pub fn binary() -> Self {
-        Self { timeline: Arc::default(), submitted_signals: Some(AtomicU64::new(0)) }
-    }
-
-    pub fn timeline(initial_value: u64) -> Self {
-        Self { timeline: Arc::new(AtomicU64::new(initial_value)), submitted_signals: None }
+    /// A timeline semaphore if it has an initial value, and otherwise a binary one.
+    pub fn new(initial_value: Option<u64>, is_exportable: bool) -> Result<Self, vk::Result> {
+        let timeline = Timeline::new(initial_value.unwrap_or(0), is_exportable)?;
+        Ok(Self { payload: Payload::new(timeline), is_binary: initial_value.is_none() })
     }
 
     pub fn value(&self) -> u64 {
-        self.timeline.load(Ordering::Acquire)
+        self.payload.current().value()
     }
 
     /// The point for a new signal operation. A binary semaphore ignores `value`.
     pub fn signal_point(&self, value: u64) -> TimePoint {
-        let value =
-            self.submitted_signals.as_ref().map_or(value, |count| count.fetch_add(1, Ordering::AcqRel) + 1);
-        TimePoint { timeline: self.timeline.clone(), value }
+        let timeline = self.payload.current();
+        let next = || timeline.mark().fetch_add(1, Ordering::AcqRel).wrapping_add(1);
+        let value = if self.is_binary { next() } else { value };
+        timeline.at(value)
     }
 
-    /// The point for a new wait operation. A binary semaphore ignores `value`.
+    /// The point for a new wait operation, which uses up a temporary import. A binary semaphore ignores `value`.
     pub fn wait_point(&self, value: u64) -> TimePoint {
-        let value = self.submitted_signals.as_ref().map_or(value, |count| count.load(Ordering::Acquire));
-        TimePoint { timeline: self.timeline.clone(), value }
+        let Payload { permanent, temporary } = &self.payload;
+        let timeline = temporary.lock().take().unwrap_or_else(|| permanent.clone());
+        if self.is_binary { timeline.at_mark() } else { timeline.at(value) }
     }
 }
 

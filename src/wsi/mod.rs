@@ -1,16 +1,21 @@
 //! Surfaces and swapchains.
 //!
 //! A window system implements two traits: a [`Window`] answers questions, and its [`Frames`] are memory that it
-//! can show. The images of a swapchain live in that memory, so the driver itself copies nothing. Who owns each
-//! image, the order of presentation and its pace are the same for every window system.
+//! can show. The images of a swapchain live in that memory. Who owns each image, the order of presentation and its
+//! pace are the same for every window system.
 
+mod capture;
+pub mod headless;
+mod library;
 mod presenter;
 mod swapchain;
+pub mod wayland;
 pub mod x11;
+
+use std::ops::Range;
 
 use ash::vk;
 
-pub use presenter::Presentation;
 pub use swapchain::Swapchain;
 
 use crate::device::limits;
@@ -44,16 +49,27 @@ pub struct WindowState {
     pub extent: Option<vk::Extent2D>,
     /// Whether the window's pixels are in the order of [`FORMATS`].
     pub is_presentable: bool,
-    /// Whether the window system blends the window by its alpha.
-    pub has_alpha: bool,
+    /// What the window system can do with the alpha of a pixel.
+    pub composite_alpha: vk::CompositeAlphaFlagsKHR,
 }
 
 /// What a `VkSurfaceKHR` stands for. Its methods give `ERROR_SURFACE_LOST_KHR` once the window is gone.
 pub trait Window: Send + Sync {
     fn state(&self) -> Result<WindowState, vk::Result>;
 
-    /// Allocates `count` frames of `bytes` each, aligned as device memory is.
-    fn create_frames(&self, count: usize, bytes: usize) -> Result<Box<dyn Frames>, vk::Result>;
+    fn create_frames(&self, request: &FramesRequest) -> Result<Box<dyn Frames>, vk::Result>;
+
+    /// Whether a frame must reach the window system before `vkQueuePresentKHR` returns.
+    fn is_synchronous(&self) -> bool {
+        false
+    }
+}
+
+pub struct FramesRequest {
+    pub count: usize,
+    /// The size of each frame, which is aligned as device memory is.
+    pub bytes: usize,
+    pub composite_alpha: vk::CompositeAlphaFlagsKHR,
 }
 
 /// The memory of a swapchain's images, and the means to show it.
@@ -61,19 +77,19 @@ pub trait Frames: Send {
     /// The start of a frame, which is valid until the frames are dropped.
     fn base(&self, index: usize) -> *mut u8;
 
-    /// Shows the image that lies in a frame, and returns when the frame may be written again. The result is the
-    /// window's extent, as in [`WindowState`].
-    fn show(&mut self, index: usize, image: &Surface) -> Result<Option<vk::Extent2D>, vk::Result>;
+    /// Shows the image that lies in a frame, and returns when the frame may be written again. Only `rows` differ
+    /// from the image before. The result is the window's extent, as in [`WindowState`].
+    fn show(
+        &mut self,
+        index: usize,
+        image: &Surface,
+        rows: Range<u32>,
+    ) -> Result<Option<vk::Extent2D>, vk::Result>;
 }
 
 pub fn capabilities(window: &dyn Window) -> Result<vk::SurfaceCapabilitiesKHR, vk::Result> {
     let state = window.state()?;
     let square = |side| vk::Extent2D { width: side, height: side };
-    let alpha = if state.has_alpha {
-        vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED
-    } else {
-        vk::CompositeAlphaFlagsKHR::OPAQUE
-    };
     Ok(vk::SurfaceCapabilitiesKHR {
         min_image_count: MIN_IMAGE_COUNT,
         max_image_count: 0,
@@ -83,7 +99,7 @@ pub fn capabilities(window: &dyn Window) -> Result<vk::SurfaceCapabilitiesKHR, v
         max_image_array_layers: 1,
         supported_transforms: vk::SurfaceTransformFlagsKHR::IDENTITY,
         current_transform: vk::SurfaceTransformFlagsKHR::IDENTITY,
-        supported_composite_alpha: alpha | vk::CompositeAlphaFlagsKHR::INHERIT,
+        supported_composite_alpha: state.composite_alpha,
         supported_usage_flags: vk::ImageUsageFlags::TRANSFER_SRC
             | vk::ImageUsageFlags::TRANSFER_DST
             | vk::ImageUsageFlags::SAMPLED
@@ -91,4 +107,13 @@ pub fn capabilities(window: &dyn Window) -> Result<vk::SurfaceCapabilitiesKHR, v
             | vk::ImageUsageFlags::COLOR_ATTACHMENT
             | vk::ImageUsageFlags::INPUT_ATTACHMENT,
     })
+}
+
+/// The bytes of a row of a presented image.
+fn row(image: &Surface, y: u32) -> &[u8] {
+    assert!(y < image.height);
+    // SAFETY: the row lies in a frame, and nothing writes an image while it is presented.
+    unsafe {
+        std::slice::from_raw_parts(image.texel(0, y, 0, 0), (image.width * image.format.bytes) as usize)
+    }
 }

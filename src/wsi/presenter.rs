@@ -5,6 +5,7 @@
 //! already draw the next frame.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -20,8 +21,16 @@ use crate::resource::Surface;
 /// The pace of the FIFO modes: 60 frames a second.
 const REFRESH_PERIOD: Duration = Duration::from_nanos(1_000_000_000 / 60);
 
+/// What one presentation asks for.
+pub struct Frame {
+    pub index: usize,
+    pub image: Surface,
+    pub mode: vk::PresentModeKHR,
+    /// The rows that differ from the image presented before.
+    pub rows: Range<u32>,
+}
+
 struct Shared {
-    mode: vk::PresentModeKHR,
     state: Mutex<State>,
     /// An image became ready, or the swapchain is closing.
     work: Condvar,
@@ -32,7 +41,9 @@ struct Shared {
 /// Both lists have room for every image from the start.
 struct State {
     free: VecDeque<usize>,
-    ready: VecDeque<(usize, Surface)>,
+    ready: VecDeque<Frame>,
+    /// The presentations that are neither shown nor given up.
+    unfinished: usize,
     status: Result<(), vk::Result>,
     is_closing: bool,
 }
@@ -49,23 +60,20 @@ pub struct Presenter {
 }
 
 impl Presenter {
-    pub fn start(
-        frames: Box<dyn Frames>,
-        count: usize,
-        mode: vk::PresentModeKHR,
-    ) -> Result<Self, vk::Result> {
-        let mut state =
-            State { free: VecDeque::new(), ready: VecDeque::new(), status: Ok(()), is_closing: false };
+    pub fn start(frames: Box<dyn Frames>, count: usize) -> Result<Self, vk::Result> {
+        let mut state = State {
+            free: VecDeque::new(),
+            ready: VecDeque::new(),
+            unfinished: 0,
+            status: Ok(()),
+            is_closing: false,
+        };
         let reserved = state.free.try_reserve(count).and(state.ready.try_reserve(count));
         reserved.map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
         state.free.extend(0..count);
 
-        let shared = Arc::new(Shared {
-            mode,
-            state: Mutex::new(state),
-            work: Condvar::new(),
-            released: Condvar::new(),
-        });
+        let shared =
+            Arc::new(Shared { state: Mutex::new(state), work: Condvar::new(), released: Condvar::new() });
         let served = Arc::clone(&shared);
         let thread =
             device::spawn("lapilli-present".into(), move || served.serve(frames)).map_err(|error| {
@@ -90,8 +98,22 @@ impl Presenter {
         })
     }
 
-    pub fn presentation(&self, index: usize, image: Surface) -> Presentation {
-        Presentation { shared: Arc::clone(&self.shared), frame: Some((index, image)) }
+    /// Takes back an acquired image that will not be presented.
+    pub fn release(&self, index: usize) {
+        let mut state = self.shared.state.lock();
+        if !state.free.contains(&index) {
+            state.free.push_back(index);
+            self.shared.released.notify_all();
+        }
+    }
+
+    pub fn presentation(&self, frame: Frame) -> Presentation {
+        self.shared.state.lock().unfinished += 1;
+        Presentation { shared: Arc::clone(&self.shared), frame: Some(frame) }
+    }
+
+    pub fn wait_until_shown(&self) {
+        self.shared.released.wait_while(&mut self.shared.state.lock(), |state| state.unfinished > 0);
     }
 
     pub fn status(&self) -> Result<(), vk::Result> {
@@ -112,34 +134,39 @@ impl Drop for Presenter {
 
 impl Shared {
     fn serve(&self, mut frames: Box<dyn Frames>) {
-        let is_paced = matches!(self.mode, vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED);
+        let is_paced =
+            |frame: &Frame| matches!(frame.mode, vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED);
         let mut next_refresh = Instant::now();
+        let mut window_has_last_image = false;
         let mut state = self.state.lock();
         loop {
             self.work.wait_while(&mut state, |state| state.ready.is_empty() && !state.is_closing);
-            if is_paced {
+            if state.ready.front().is_some_and(is_paced) {
                 // A late frame goes out at once, and the refreshes count on from it.
                 let due = next_refresh.max(Instant::now());
                 self.work.wait_while_until(&mut state, |state| !state.is_closing, due);
                 next_refresh = due + REFRESH_PERIOD;
             }
-            let Some((index, image)) = state.ready.pop_front() else { return };
+            let Some(Frame { index, image, rows, .. }) = state.ready.pop_front() else { return };
             if state.failure().is_none() {
-                let window_extent = MutexGuard::unlocked(&mut state, || frames.show(index, &image));
+                let rows = if window_has_last_image { rows } else { 0..image.height };
+                let window_extent = MutexGuard::unlocked(&mut state, || frames.show(index, &image, rows));
                 state.status = window_extent.and_then(|extent| match extent {
                     Some(extent) if (extent.width, extent.height) != (image.width, image.height) => {
                         Err(vk::Result::SUBOPTIMAL_KHR)
                     }
                     _ => Ok(()),
                 });
+                window_has_last_image = state.status.is_ok();
             }
-            self.release(&mut state, index);
+            self.finish(&mut state, index);
         }
     }
 
-    fn release(&self, state: &mut State, index: usize) {
+    fn finish(&self, state: &mut State, index: usize) {
+        state.unfinished -= 1;
         state.free.push_back(index);
-        self.released.notify_one();
+        self.released.notify_all();
     }
 }
 
@@ -147,27 +174,29 @@ impl Shared {
 /// acquisition waits for ever.
 pub struct Presentation {
     shared: Arc<Shared>,
-    frame: Option<(usize, Surface)>,
+    frame: Option<Frame>,
 }
 
 impl Presentation {
     /// Hands the finished image to the swapchain's thread.
     pub fn show(mut self) {
+        let Some(mut frame) = self.frame.take() else { return };
         let mut state = self.shared.state.lock();
-        if self.shared.mode == vk::PresentModeKHR::MAILBOX
-            && let Some((replaced, _)) = state.ready.pop_front()
+        if state.ready.back().is_some_and(|waiting| waiting.mode == vk::PresentModeKHR::MAILBOX)
+            && let Some(replaced) = state.ready.pop_back()
         {
-            self.shared.release(&mut state, replaced);
+            frame.rows = frame.rows.start.min(replaced.rows.start)..frame.rows.end.max(replaced.rows.end);
+            self.shared.finish(&mut state, replaced.index);
         }
-        state.ready.extend(self.frame.take());
+        state.ready.push_back(frame);
         self.shared.work.notify_one();
     }
 }
 
 impl Drop for Presentation {
     fn drop(&mut self) {
-        if let Some((index, _)) = self.frame {
-            self.shared.release(&mut self.shared.state.lock(), index);
+        if let Some(Frame { index, .. }) = self.frame {
+            self.shared.finish(&mut self.shared.state.lock(), index);
         }
     }
 }
@@ -179,7 +208,7 @@ mod tests {
 
     use ash::vk::{self, PresentModeKHR};
 
-    use super::Presenter;
+    use super::{Frame, Presenter};
     use crate::resource::Surface;
     use crate::wsi::Frames;
 
@@ -193,19 +222,19 @@ mod tests {
             std::ptr::null_mut()
         }
 
-        fn show(&mut self, index: usize, _: &Surface) -> Answer {
+        fn show(&mut self, index: usize, _: &Surface, _: std::ops::Range<u32>) -> Answer {
             _ = self.0.send(index);
             self.1.recv().unwrap_or(Ok(None))
         }
     }
 
-    fn start(count: usize, mode: PresentModeKHR) -> (Presenter, Receiver<usize>, Sender<Answer>) {
+    fn start(count: usize) -> (Presenter, Receiver<usize>, Sender<Answer>) {
         let ((tell, shown), (answer, answers)) = (mpsc::channel(), mpsc::channel());
-        (Presenter::start(Box::new(Scripted(tell, answers)), count, mode).unwrap(), shown, answer)
+        (Presenter::start(Box::new(Scripted(tell, answers)), count).unwrap(), shown, answer)
     }
 
-    fn pixel() -> Surface {
-        Surface {
+    fn pixel(index: usize, mode: PresentModeKHR) -> Frame {
+        let image = Surface {
             base: std::ptr::null_mut(),
             format: crate::format::describe(vk::Format::B8G8R8A8_UNORM).unwrap(),
             width: 1,
@@ -215,21 +244,22 @@ mod tests {
             row_pitch: 4,
             layer_pitch: 4,
             sample_pitch: 4,
-        }
+        };
+        Frame { index, image, mode, rows: 0..1 }
     }
 
-    fn present_next(presenter: &Presenter) {
-        presenter.presentation(presenter.acquire(Duration::MAX).unwrap(), pixel()).show();
+    fn present_next(presenter: &Presenter, mode: PresentModeKHR) {
+        presenter.presentation(pixel(presenter.acquire(Duration::MAX).unwrap(), mode)).show();
     }
 
     #[test]
     fn fifo_shows_every_image_and_mailbox_only_the_latest() {
         for (mode, expected) in [(PresentModeKHR::FIFO, &[1, 2][..]), (PresentModeKHR::MAILBOX, &[2])] {
-            let (presenter, shown, answer) = start(3, mode);
-            present_next(&presenter);
+            let (presenter, shown, answer) = start(3);
+            present_next(&presenter, mode);
             assert_eq!(shown.recv(), Ok(0));
-            present_next(&presenter);
-            present_next(&presenter);
+            present_next(&presenter, mode);
+            present_next(&presenter, mode);
             drop((answer, presenter));
             assert_eq!(shown.iter().collect::<Vec<_>>(), expected);
         }
@@ -237,8 +267,9 @@ mod tests {
 
     #[test]
     fn acquiring_gives_up_until_an_image_comes_back() {
-        let (presenter, ..) = start(1, PresentModeKHR::IMMEDIATE);
-        let abandoned = presenter.presentation(presenter.acquire(Duration::ZERO).unwrap(), pixel());
+        let (presenter, ..) = start(1);
+        let abandoned = presenter
+            .presentation(pixel(presenter.acquire(Duration::ZERO).unwrap(), PresentModeKHR::IMMEDIATE));
         assert_eq!(presenter.acquire(Duration::ZERO), Err(vk::Result::NOT_READY));
         assert_eq!(presenter.acquire(Duration::from_nanos(1)), Err(vk::Result::TIMEOUT));
         drop(abandoned);
@@ -247,10 +278,10 @@ mod tests {
 
     #[test]
     fn a_resized_window_is_suboptimal_and_a_destroyed_one_is_lost() {
-        let (presenter, _, answer) = start(1, PresentModeKHR::IMMEDIATE);
+        let (presenter, _, answer) = start(1);
         answer.send(Ok(Some(vk::Extent2D { width: 2, height: 1 }))).unwrap();
-        present_next(&presenter);
-        present_next(&presenter);
+        present_next(&presenter, PresentModeKHR::IMMEDIATE);
+        present_next(&presenter, PresentModeKHR::IMMEDIATE);
         assert_eq!(presenter.status(), Err(vk::Result::SUBOPTIMAL_KHR));
         answer.send(Err(vk::Result::ERROR_SURFACE_LOST_KHR)).unwrap();
         assert_eq!(presenter.acquire(Duration::MAX), Err(vk::Result::ERROR_SURFACE_LOST_KHR));

@@ -1,17 +1,24 @@
 //! A swapchain: images that live in a window's frames, and the presenter that shows them.
 
+use std::ops::Range;
+use std::sync::Arc;
 use std::time::Duration;
 
 use ash::vk;
 
-use super::presenter::{Presentation, Presenter};
-use super::{MIN_IMAGE_COUNT, Window};
+use super::capture::Capture;
+use super::presenter::{Frame, Presenter};
+use super::{FramesRequest, MIN_IMAGE_COUNT, Window};
 use crate::resource::{Image, SLACK};
 
 /// A `VkSwapchainKHR`.
 pub struct Swapchain {
     images: Vec<Image>,
     presenter: Presenter,
+    capture: Option<Arc<Capture>>,
+    /// The mode of the next presentation.
+    pub mode: vk::PresentModeKHR,
+    is_synchronous: bool,
     is_retired: bool,
 }
 
@@ -33,14 +40,22 @@ impl Swapchain {
         let mut images = Vec::new();
         images.try_reserve_exact(count).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
 
-        let frames = window.create_frames(count, image.memory_requirements().size as usize + SLACK)?;
+        let bytes = image.memory_requirements().size as usize + SLACK;
+        let frames =
+            window.create_frames(&FramesRequest { count, bytes, composite_alpha: info.composite_alpha })?;
         images.resize(count, image);
         for (index, image) in images.iter_mut().enumerate() {
             // SAFETY: the frame is large enough, and the presenter keeps it until the swapchain is destroyed.
             unsafe { image.bind_external(frames.base(index)) };
         }
-        let presenter = Presenter::start(frames, count, info.present_mode)?;
-        Ok(Self { images, presenter, is_retired: false })
+        Ok(Self {
+            images,
+            presenter: Presenter::start(frames, count)?,
+            capture: Capture::from_environment().map(Arc::new),
+            mode: info.present_mode,
+            is_synchronous: window.is_synchronous(),
+            is_retired: false,
+        })
     }
 
     pub fn images(&self) -> &[Image] {
@@ -60,14 +75,43 @@ impl Swapchain {
         self.presenter.acquire(timeout).map(|index| index as u32)
     }
 
-    /// Takes back an acquired image, to be shown when its rendering is complete.
-    pub fn present(&self, index: u32) -> Presentation {
-        let image = self.images[index as usize].surface(vk::ImageAspectFlags::COLOR, 0);
-        self.presenter.presentation(index as usize, image)
+    /// Takes back an acquired image without showing it.
+    pub fn release(&self, index: u32) {
+        assert!((index as usize) < self.images.len(), "the swapchain has no image {index}");
+        self.presenter.release(index as usize);
+    }
+
+    /// Takes back an acquired image, of which only the `changes`, if there are any, differ from the one before. The
+    /// result shows it, and is for the queue to call when the rendering is complete.
+    pub fn present(&self, index: u32, changes: &[vk::RectLayerKHR]) -> impl FnOnce() + Send + use<> {
+        let index = index as usize;
+        let image = self.images[index].surface(vk::ImageAspectFlags::COLOR, 0);
+        let rows = changed_rows(changes, image.height);
+        let presentation = self.presenter.presentation(Frame { index, image, mode: self.mode, rows });
+        let capture = self.capture.clone();
+        move || {
+            if let Some(capture) = capture {
+                capture.save(&image);
+            }
+            presentation.show();
+        }
+    }
+
+    /// Ends a `vkQueuePresentKHR` that has submitted an image.
+    pub fn finish_presenting(&self) {
+        if self.is_synchronous {
+            self.presenter.wait_until_shown();
+        }
     }
 
     /// What the latest presentation found: `SUBOPTIMAL_KHR` if the window's size had changed, or an error.
     pub fn status(&self) -> Result<(), vk::Result> {
         self.presenter.status()
     }
+}
+
+fn changed_rows(changes: &[vk::RectLayerKHR], height: u32) -> Range<u32> {
+    let top = |change: &vk::RectLayerKHR| change.offset.y.max(0) as u32;
+    let bottom = changes.iter().map(|change| top(change).saturating_add(change.extent.height)).max();
+    changes.iter().map(top).min().unwrap_or(0).min(height)..bottom.unwrap_or(height).min(height)
 }

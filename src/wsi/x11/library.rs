@@ -1,7 +1,8 @@
-//! The parts of libxcb, libxcb-shm and libX11-xcb that presentation needs, loaded at run time so that the driver
-//! starts on a machine that has none of them.
+//! The parts of libxcb, libxcb-shm and libX11-xcb that presentation needs.
 
 use std::ffi::{c_char, c_int, c_uint, c_void};
+
+use crate::wsi::library::library;
 
 /// An `xcb_connection_t`.
 pub type Raw = *mut c_void;
@@ -16,26 +17,6 @@ pub type Packet = *mut u8;
 
 /// The function that waits for the reply to one kind of request.
 pub type Receive = unsafe extern "C" fn(Raw, Cookie, *mut Packet) -> Packet;
-
-macro_rules! library {
-    ($name:ident in $file:literal { $($function:ident: $type:ty,)* }) => {
-        pub struct $name {
-            $(pub $function: $type,)*
-            _library: libloading::Library,
-        }
-
-        impl $name {
-            pub fn load() -> Result<Self, libloading::Error> {
-                // SAFETY: loading an X library runs nothing that has a precondition, each type below is that of
-                // the C function of its name, and the pointers are dropped with the library.
-                unsafe {
-                    let library = libloading::Library::new($file)?;
-                    Ok(Self { $($function: *library.get(stringify!($function).as_bytes())?,)* _library: library })
-                }
-            }
-        }
-    };
-}
 
 library!(Xcb in "libxcb.so.1" {
     xcb_get_setup: unsafe extern "C" fn(Raw) -> *const u8,
@@ -67,7 +48,7 @@ library!(XcbShm in "libxcb-shm.so.0" {
 
 #[allow(non_snake_case)]
 pub mod xlib {
-    use super::{Raw, c_void};
+    use super::{Raw, c_void, library};
 
     library!(XlibXcb in "libX11-xcb.so.1" {
         XGetXCBConnection: unsafe extern "C" fn(*mut c_void) -> Raw,

@@ -7,8 +7,7 @@ mod connection;
 mod library;
 mod setup;
 
-use std::fs::File;
-use std::os::fd::{AsFd, FromRawFd};
+use std::ops::Range;
 use std::sync::Arc;
 
 use ash::vk;
@@ -16,9 +15,9 @@ use ash::vk;
 pub use connection::Connection;
 
 use self::connection::Target;
-use super::{Frames, Window, WindowState};
+use super::{Frames, FramesRequest, Window, WindowState};
 use crate::diagnostic::report;
-use crate::resource::{Allocation, Reservation, Surface};
+use crate::resource::{Allocation, Reservation, SharedMemory, Surface};
 
 /// The pixels in one request where no memory is shared: few enough to stay in cache on their way to the socket.
 const CHUNK_BYTES: usize = 256 << 10;
@@ -41,15 +40,20 @@ impl X11Window {
 impl Window for X11Window {
     fn state(&self) -> Result<WindowState, vk::Result> {
         let (extent, depth) = (self.connection.extent(self.id)?, self.presentable_depth()?);
+        let alpha = match depth {
+            Some(32) => vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED,
+            _ => vk::CompositeAlphaFlagsKHR::OPAQUE,
+        };
         Ok(WindowState {
             extent: Some(extent),
             is_presentable: depth.is_some(),
-            has_alpha: depth == Some(32),
+            composite_alpha: alpha | vk::CompositeAlphaFlagsKHR::INHERIT,
         })
     }
 
-    fn create_frames(&self, count: usize, bytes: usize) -> Result<Box<dyn Frames>, vk::Result> {
+    fn create_frames(&self, request: &FramesRequest) -> Result<Box<dyn Frames>, vk::Result> {
         const NO_MEMORY: vk::Result = vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
+        let &FramesRequest { count, bytes, .. } = request;
         let Some(depth) = self.presentable_depth()? else {
             report!(
                 "cannot present to a window whose visual does not have 8 bits each of red, green and blue"
@@ -81,13 +85,8 @@ struct Frame {
 
 impl Frame {
     fn shared(connection: &Connection, bytes: usize) -> Option<Self> {
-        // SAFETY: the name is a C string.
-        let descriptor = unsafe { libc::memfd_create(c"lapilli-frame".as_ptr(), libc::MFD_CLOEXEC) };
-        // SAFETY: the descriptor is new, and nothing else owns it.
-        let file = (descriptor >= 0).then(|| unsafe { File::from_raw_fd(descriptor) })?;
-        file.set_len(bytes as u64).ok()?;
-        let memory = Allocation::shared(file.as_fd(), bytes)?;
-        Some(Self { memory, segment: Some(connection.attach(file.into())?) })
+        let (memory, file) = SharedMemory::new(c"lapilli-frame", bytes).ok()?.into_parts();
+        Some(Self { memory, segment: Some(connection.attach(file)?) })
     }
 
     fn private(bytes: usize) -> Option<Self> {
@@ -105,16 +104,13 @@ struct X11Frames {
 }
 
 impl X11Frames {
-    fn send_pixels(&mut self, image: &Surface) {
+    fn send_pixels(&mut self, image: &Surface, rows: Range<u32>) {
         let row_bytes = (image.width * image.format.bytes) as usize;
         let rows_in_chunk = (self.connection.max_image_bytes().min(CHUNK_BYTES) / row_bytes).max(1);
-        for top in (0..image.height).step_by(rows_in_chunk) {
+        for top in rows.clone().step_by(rows_in_chunk) {
             self.chunk.clear();
-            for y in (top..image.height).take(rows_in_chunk) {
-                // SAFETY: the row lies in one of the frames, and nothing writes an image while it is presented.
-                self.chunk.extend_from_slice(unsafe {
-                    std::slice::from_raw_parts(image.texel(0, y, 0, 0), row_bytes)
-                });
+            for y in (top..rows.end).take(rows_in_chunk) {
+                self.chunk.extend_from_slice(super::row(image, y));
             }
             self.connection.put_rows(self.target, image.width, top, &self.chunk);
         }
@@ -126,10 +122,16 @@ impl Frames for X11Frames {
         self.frames[index].memory.base()
     }
 
-    fn show(&mut self, index: usize, image: &Surface) -> Result<Option<vk::Extent2D>, vk::Result> {
+    fn show(
+        &mut self,
+        index: usize,
+        image: &Surface,
+        rows: Range<u32>,
+    ) -> Result<Option<vk::Extent2D>, vk::Result> {
         match self.frames[index].segment {
+            // All of it costs little, and repairs whatever another window has covered.
             Some(segment) => self.connection.put_segment(self.target, segment, image),
-            None => self.send_pixels(image),
+            None => self.send_pixels(image, rows),
         }
         // One round trip learns that the server has read the frame, and what has become of the window.
         self.connection.extent(self.target.window).map(Some)

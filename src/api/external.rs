@@ -1,0 +1,113 @@
+//! Memory, semaphores and fences as file descriptors, and memory from the application's own pointers.
+
+use std::ffi::{c_int, c_void};
+use std::os::fd::{BorrowedFd, IntoRawFd};
+
+use ash::vk::{self, ExternalMemoryHandleTypeFlags as HandleType};
+
+use crate::api::Result;
+use crate::api::entry::commands;
+use crate::api::handle::Handle;
+use crate::resource::Memory;
+use crate::resource::sync::{Payload, Timeline};
+
+const INVALID: vk::Result = vk::Result::ERROR_INVALID_EXTERNAL_HANDLE;
+
+/// The handle types that are pointers.
+pub const HOST: HandleType = HandleType::from_raw(
+    HandleType::HOST_ALLOCATION_EXT.as_raw() | HandleType::HOST_MAPPED_FOREIGN_MEMORY_EXT.as_raw(),
+);
+
+/// Lends a descriptor to `import`, and closes it if that succeeds: only then does it become the driver's.
+pub unsafe fn import(file: c_int, is_opaque: bool, import: impl FnOnce(BorrowedFd<'_>) -> Result) -> Result {
+    if file < 0 || !is_opaque {
+        return Err(INVALID);
+    }
+    import(BorrowedFd::borrow_raw(file))?;
+    libc::close(file);
+    Ok(())
+}
+
+unsafe fn import_payload(payload: &mut Payload, file: c_int, is_opaque: bool, is_temporary: bool) -> Result {
+    import(file, is_opaque, |file| {
+        Timeline::import(file).map(|timeline| payload.import(timeline, is_temporary))
+    })
+}
+
+pub fn check_host_pointer(handle_type: HandleType, pointer: *const c_void) -> Result {
+    let alignment = Memory::requirements(0).alignment as usize;
+    let is_usable =
+        HOST.contains(handle_type) && !pointer.is_null() && pointer.addr().is_multiple_of(alignment);
+    if is_usable { Ok(()) } else { Err(INVALID) }
+}
+
+commands!(
+    #[provided_by(VK_KHR_external_memory_fd)]
+    fn vkGetMemoryFdKHR(
+        _device: vk::Device,
+        info: *const vk::MemoryGetFdInfoKHR<'_>,
+        file: *mut c_int,
+    ) -> Result {
+        file.write((*info).memory.object().export()?.into_raw_fd());
+        Ok(())
+    }
+
+    /// This asks about descriptors from outside Vulkan, and only opaque ones can be imported.
+    #[provided_by(VK_KHR_external_memory_fd)]
+    fn vkGetMemoryFdPropertiesKHR(
+        _device: vk::Device,
+        _handle_type: HandleType,
+        _file: c_int,
+        _properties: *mut vk::MemoryFdPropertiesKHR<'_>,
+    ) -> Result {
+        Err(INVALID)
+    }
+
+    #[provided_by(VK_EXT_external_memory_host)]
+    fn vkGetMemoryHostPointerPropertiesEXT(
+        _device: vk::Device,
+        handle_type: HandleType,
+        pointer: *const c_void,
+        properties: *mut vk::MemoryHostPointerPropertiesEXT<'_>,
+    ) -> Result {
+        check_host_pointer(handle_type, pointer)?;
+        (*properties).memory_type_bits = Memory::requirements(0).memory_type_bits;
+        Ok(())
+    }
+
+    #[provided_by(VK_KHR_external_semaphore_fd)]
+    fn vkGetSemaphoreFdKHR(
+        _device: vk::Device,
+        info: *const vk::SemaphoreGetFdInfoKHR<'_>,
+        file: *mut c_int,
+    ) -> Result {
+        file.write((*info).semaphore.object().payload.export()?.into_raw_fd());
+        Ok(())
+    }
+
+    #[provided_by(VK_KHR_external_semaphore_fd)]
+    fn vkImportSemaphoreFdKHR(_device: vk::Device, info: *const vk::ImportSemaphoreFdInfoKHR<'_>) -> Result {
+        let info = &*info;
+        let is_opaque = info.handle_type == vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD;
+        let is_temporary = info.flags.contains(vk::SemaphoreImportFlags::TEMPORARY);
+        import_payload(&mut info.semaphore.object_mut().payload, info.fd, is_opaque, is_temporary)
+    }
+
+    #[provided_by(VK_KHR_external_fence_fd)]
+    fn vkGetFenceFdKHR(
+        _device: vk::Device,
+        info: *const vk::FenceGetFdInfoKHR<'_>,
+        file: *mut c_int,
+    ) -> Result {
+        file.write((*info).fence.object().payload.export()?.into_raw_fd());
+        Ok(())
+    }
+
+    #[provided_by(VK_KHR_external_fence_fd)]
+    fn vkImportFenceFdKHR(_device: vk::Device, info: *const vk::ImportFenceFdInfoKHR<'_>) -> Result {
+        let info = &*info;
+        let is_opaque = info.handle_type == vk::ExternalFenceHandleTypeFlags::OPAQUE_FD;
+        let is_temporary = info.flags.contains(vk::FenceImportFlags::TEMPORARY);
+        import_payload(&mut info.fence.object_mut().payload, info.fd, is_opaque, is_temporary)
+    }
+);

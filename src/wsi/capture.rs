@@ -1,0 +1,61 @@
+//! `LAPILLI_FRAMES`: each presented image as a PNG file.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+
+use crate::device::Settings;
+use crate::diagnostic::report;
+use crate::resource::Surface;
+
+/// The frames of all swapchains, so that the numbers go on when a window is resized.
+static SAVED: AtomicU64 = AtomicU64::new(0);
+
+pub struct Capture {
+    folder: PathBuf,
+    has_failed: AtomicBool,
+}
+
+impl Capture {
+    /// `None` unless the setting asks for files.
+    pub fn from_environment() -> Option<Self> {
+        Settings::frames_folder().map(|folder| Self { folder, has_failed: AtomicBool::new(false) })
+    }
+
+    /// The first failure gets a line, and ends the capture.
+    pub fn save(&self, image: &Surface) {
+        if self.has_failed.load(Ordering::Relaxed) {
+            return;
+        }
+        let path = self.folder.join(format!("frame-{:06}.png", SAVED.fetch_add(1, Ordering::Relaxed) + 1));
+        // Whoever watches the folder never meets half a picture.
+        let draft = path.with_extension(format!("{}.part", std::process::id()));
+        let saved = fs::create_dir_all(&self.folder)
+            .and_then(|()| write_png(&draft, image))
+            .and_then(|()| fs::rename(&draft, &path));
+        if let Err(error) = saved {
+            _ = fs::remove_file(&draft);
+            self.has_failed.store(true, Ordering::Relaxed);
+            report!("LAPILLI_FRAMES: cannot write {path:?}: {error}");
+        }
+    }
+}
+
+/// Alpha is left out, as a screen would.
+fn write_png(path: &Path, image: &Surface) -> io::Result<()> {
+    let mut file = BufWriter::new(File::create(path)?);
+    let mut encoder = png::Encoder::new(&mut file, image.width, image.height);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    let mut colors = Vec::new();
+    colors.try_reserve_exact(3 * image.width as usize * image.height as usize)?;
+    for y in 0..image.height {
+        let (pixels, _) = super::row(image, y).as_chunks();
+        colors.extend(pixels.iter().flat_map(|&[blue, green, red, _]| [red, green, blue]));
+    }
+    let mut writer = encoder.write_header()?;
+    writer.write_image_data(&colors)?;
+    writer.finish()?;
+    file.flush()
+}

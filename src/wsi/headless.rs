@@ -1,0 +1,41 @@
+//! A surface that shows its images nowhere. Its swapchain still keeps the order and the pace of presentation.
+
+use std::ops::Range;
+
+use ash::vk;
+
+use super::{Frames, FramesRequest, Window, WindowState};
+use crate::resource::{Memory, Surface};
+
+pub struct HeadlessWindow;
+
+impl Window for HeadlessWindow {
+    fn state(&self) -> Result<WindowState, vk::Result> {
+        let composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED;
+        Ok(WindowState { extent: None, is_presentable: true, composite_alpha })
+    }
+
+    fn create_frames(&self, request: &FramesRequest) -> Result<Box<dyn Frames>, vk::Result> {
+        Ok(Box::new(PrivateFrames::new(request)?))
+    }
+}
+
+/// Frames that no window system sees.
+pub(super) struct PrivateFrames(Vec<Memory>);
+
+impl PrivateFrames {
+    pub fn new(request: &FramesRequest) -> Result<Self, vk::Result> {
+        let frames = (0..request.count).map(|_| Memory::allocate(request.bytes as u64));
+        frames.collect::<Result<_, _>>().map(Self)
+    }
+}
+
+impl Frames for PrivateFrames {
+    fn base(&self, index: usize) -> *mut u8 {
+        self.0[index].address(0, 0).expect("all memory has a start") as *mut u8
+    }
+
+    fn show(&mut self, _: usize, _: &Surface, _: Range<u32>) -> Result<Option<vk::Extent2D>, vk::Result> {
+        Ok(None)
+    }
+}
