@@ -73,8 +73,8 @@ pub fn sphere(slices: u32, stacks: u32) -> (Vec<Vertex>, Vec<u32>) {
     (vertices, indices)
 }
 
-/// A square RGBA8 texture of crossing waves that tiles, with `levels` box-filtered levels.
-pub fn texture(gpu: &Gpu, size: u32, levels: u32, seed: u64) -> Image {
+/// A square of RGBA8 texels, of crossing waves, that tiles.
+pub fn waves(size: u32, seed: u64) -> Vec<[u8; 4]> {
     let mut random = Rng::with_seed(seed);
     let waves: [[[f32; 3]; 3]; 4] = array::from_fn(|_| {
         [2, 7, 24].map(|most| [random.i32(1..=most) as f32, random.i32(-most..=most) as f32, random.f32()])
@@ -86,8 +86,12 @@ pub fn texture(gpu: &Gpu, size: u32, levels: u32, seed: u64) -> Image {
             (140.0 + 55.0 * wave(low) + 35.0 * wave(middle) + 20.0 * wave(high)) as u8
         })
     };
-    let mut texels: Vec<[u8; 4]> = (0..size * size).map(texel).collect();
+    (0..size * size).map(texel).collect()
+}
 
+/// A texture of [`waves`], with `levels` box-filtered levels.
+pub fn texture(gpu: &Gpu, size: u32, levels: u32, seed: u64) -> Image {
+    let mut texels = waves(size, seed);
     let info = harness::image_2d(vk::Format::R8G8B8A8_UNORM, [size; 2], vk::ImageUsageFlags::SAMPLED);
     let image = gpu.image(&info.mip_levels(levels));
     for level in 0..levels {

@@ -15,6 +15,13 @@ pub struct Driver {
     pub environment: Vec<(&'static str, &'static str)>,
 }
 
+/// What a child process reports.
+pub struct Turn {
+    pub measurement: Measurement,
+    /// The most that was ever resident.
+    pub megabytes: f64,
+}
+
 impl Driver {
     /// Reads `NAME=MANIFEST`, or a manifest alone, whose file then gives the name.
     pub fn parse(argument: &str) -> Result<Self> {
@@ -29,7 +36,7 @@ impl Driver {
     }
 
     /// Runs `scene` on this driver in a child process. A driver that lacks what it needs has no result.
-    pub fn measure(&self, scene: &Scene, settings: &Settings) -> Result<Option<Measurement>> {
+    pub fn measure(&self, scene: &Scene, settings: &Settings) -> Result<Option<Turn>> {
         let file = harness::scratch_folder().join(format!("measurement-{}", process::id()));
         let [width, height] = settings.size;
         let status = Command::new(env::current_exe()?)
@@ -70,13 +77,27 @@ pub fn run_here(settings: &Settings, output: Option<&Path>) -> Result<()> {
     Ok(())
 }
 
-fn encode(Measurement { milliseconds, output }: &Measurement) -> Vec<u8> {
-    [&milliseconds.to_le_bytes()[..], &output.width.to_le_bytes(), output.words.as_flattened()].concat()
+fn peak_megabytes() -> Option<f64> {
+    let status = fs::read_to_string("/proc/self/status").ok()?;
+    let kilobytes = status.lines().find_map(|line| line.strip_prefix("VmHWM:"))?.split_whitespace().next()?;
+    Some(kilobytes.parse::<f64>().ok()? / 1024.0)
 }
 
-fn decode(bytes: &[u8]) -> Option<Measurement> {
+fn encode(Measurement { milliseconds, output }: &Measurement) -> Vec<u8> {
+    [
+        &peak_megabytes().unwrap_or(f64::NAN).to_le_bytes()[..],
+        &milliseconds.to_le_bytes(),
+        &output.width.to_le_bytes(),
+        output.words.as_flattened(),
+    ]
+    .concat()
+}
+
+fn decode(bytes: &[u8]) -> Option<Turn> {
+    let (megabytes, bytes) = bytes.split_first_chunk()?;
     let (milliseconds, bytes) = bytes.split_first_chunk()?;
     let (width, bytes) = bytes.split_first_chunk()?;
     let output = Output { width: u32::from_le_bytes(*width), words: bytes.as_chunks().0.to_vec() };
-    Some(Measurement { milliseconds: f64::from_le_bytes(*milliseconds), output })
+    let measurement = Measurement { milliseconds: f64::from_le_bytes(*milliseconds), output };
+    Some(Turn { measurement, megabytes: f64::from_le_bytes(*megabytes) })
 }

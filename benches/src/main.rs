@@ -4,6 +4,7 @@
 //! process that loads one driver, and the drivers take turns, round by round.
 
 mod assets;
+mod chart;
 mod child;
 mod compare;
 mod race;
@@ -12,7 +13,7 @@ mod settings;
 
 use std::process::ExitCode;
 
-use child::Driver;
+use child::{Driver, Turn};
 use settings::{Mode, Settings};
 
 /// Errors are messages for the person who ran the benchmark.
@@ -69,7 +70,7 @@ fn same_bytes(settings: &Settings) -> bool {
             match variant.measure(scene, settings) {
                 Err(error) => faults.push(format!("{} failed: {error}", variant.name)),
                 Ok(None) => faults.push(format!("{} lacks the feature", variant.name)),
-                Ok(Some(measurement)) => {
+                Ok(Some(Turn { measurement, .. })) => {
                     let (name, output) =
                         first.get_or_insert_with(|| (&variant.name, measurement.output.clone()));
                     if *output != measurement.output {

@@ -16,6 +16,7 @@ Times Lapilli and the drivers that the manifests name. The first rival's results
   --frames N         timed frames in a turn, after one to warm up (3)
   --size WxH         size of a frame (1920x1080)
   --save FOLDER      save each driver's pictures there as PNG
+  --chart FILE       draw the speeds there as SVG
   --driver FILE      the manifest of the driver to time (icd.json)
   --foreground       run the scenes on that driver in this process, as a profiler needs
   --same-bytes       check that each scene gives the same bytes on any thread count and instruction set";
@@ -38,6 +39,7 @@ pub struct Settings {
     pub frames: u32,
     pub size: [u32; 2],
     pub save: Option<PathBuf>,
+    pub chart: Option<PathBuf>,
 }
 
 impl Settings {
@@ -67,6 +69,7 @@ impl Settings {
             frames: arguments.opt_value_from_fn("--frames", positive)?.unwrap_or(default_frames),
             size: arguments.opt_value_from_fn("--size", size)?.unwrap_or([1920, 1080]),
             save: arguments.opt_value_from_str("--save")?,
+            chart: arguments.opt_value_from_str("--chart")?,
             rivals: arguments
                 .finish()
                 .iter()

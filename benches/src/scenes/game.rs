@@ -63,6 +63,12 @@ pub fn run(settings: &Settings, samples: vk::SampleCountFlags) -> Measurement {
     let game = Game::new(&stage.gpu, settings.size);
     let pipeline = stage.gpu.graphics(&stage.target, &game.graphics);
 
+    let objects = scattered(1000);
+    stage.measure(settings, |commands| game.draw(commands, &pipeline, &objects))
+}
+
+/// Objects all over the view, in random depth order.
+pub fn scattered(count: u32) -> Vec<Object> {
     let mut random = Rng::with_seed(7);
     let mut between = |low, high| between(&mut random, low, high);
     let scatter = |_| {
@@ -75,6 +81,5 @@ pub fn run(settings: &Settings, samples: vk::SampleCountFlags) -> Measurement {
             [0.5, 0.5, 0.5, 1.0].map(|least| between(least, 1.0)),
         )
     };
-    let objects: Vec<_> = (0..1000).map(scatter).collect();
-    stage.measure(settings, |commands| game.draw(commands, &pipeline, &objects))
+    (0..count).map(scatter).collect()
 }

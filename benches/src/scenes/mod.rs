@@ -1,11 +1,15 @@
 //! The table of scenes, and how a frame is timed. Each scene stands for a kind of work.
 
 mod compute;
+mod deferred;
+mod forest;
 mod game;
 mod latency;
 mod pixels;
 mod primitives;
 mod stages;
+mod text;
+mod uploads;
 
 use std::time::Instant;
 
@@ -21,10 +25,21 @@ pub struct Scene {
     pub name: &'static str,
     pub run: fn(&Settings) -> Measurement,
     pub check: Check,
-    /// Whether it counts towards the geometric mean, which is of Vulkan 1.0 throughput alone.
-    pub in_mean: bool,
+    pub group: Group,
     /// What it asks of the device, if that is more than every driver has.
     needs: Option<fn() -> Options<'static>>,
+}
+
+/// Each group has a geometric mean of its own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Group {
+    /// One kind of work each, in Vulkan 1.0.
+    Basic,
+    /// The same, through a geometry or a tessellation shader.
+    Stages,
+    /// What applications put together from them.
+    Composite,
+    Other,
 }
 
 impl Scene {
@@ -39,7 +54,7 @@ impl Scene {
 }
 
 const fn picture(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
-    Scene { name, run, check: Check::Picture, in_mean: true, needs: None }
+    Scene { name, run, check: Check::Picture, group: Group::Basic, needs: None }
 }
 
 const fn optional(
@@ -47,7 +62,7 @@ const fn optional(
     run: fn(&Settings) -> Measurement,
     needs: fn() -> Options<'static>,
 ) -> Scene {
-    Scene { in_mean: false, needs: Some(needs), ..picture(name, run) }
+    Scene { group: Group::Stages, needs: Some(needs), ..picture(name, run) }
 }
 
 pub static SCENES: &[Scene] = &[
@@ -63,9 +78,14 @@ pub static SCENES: &[Scene] = &[
     Scene { check: Check::Numbers, ..picture("nbody", compute::nbody) },
     optional("geometry", stages::geometry, stages::geometry_options),
     optional("tessellation", stages::tessellation, stages::tessellation_options),
-    optional("meshlets", stages::meshlets, stages::meshlet_options),
-    Scene { in_mean: false, ..picture("compile", latency::compile) },
-    Scene { in_mean: false, ..picture("startup", latency::startup) },
+    Scene { group: Group::Composite, ..picture("deferred", deferred::run) },
+    Scene { group: Group::Composite, ..picture("forest", forest::run) },
+    Scene { group: Group::Composite, ..picture("text", text::run) },
+    Scene { group: Group::Composite, check: Check::Numbers, ..picture("reduce", compute::reduce) },
+    Scene { group: Group::Composite, ..picture("uploads", uploads::run) },
+    Scene { group: Group::Other, ..optional("meshlets", stages::meshlets, stages::meshlet_options) },
+    Scene { group: Group::Other, ..picture("compile", latency::compile) },
+    Scene { group: Group::Other, ..picture("startup", latency::startup) },
 ];
 
 /// What a scene drew or computed.
