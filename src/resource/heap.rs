@@ -12,12 +12,14 @@ static USED: AtomicU64 = AtomicU64::new(0);
 /// The heap's size: physical memory, or the control group's limit where that is lower.
 pub fn size() -> u64 {
     static SIZE: OnceLock<u64> = OnceLock::new();
-    *SIZE.get_or_init(|| {
-        let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-        // A group with no limit has no file, or "max" in it.
-        let limit = |file| fs::read_to_string(file).ok()?.trim().parse().ok();
-        limit_files(&membership).into_iter().filter_map(limit).fold(physical_memory(), u64::min)
-    })
+    *SIZE
+        .get_or_init(|| size_in(&fs::read_to_string("/proc/self/cgroup").unwrap_or_default(), Path::new("/")))
+}
+
+fn size_in(membership: &str, root: &Path) -> u64 {
+    // A group with no limit has no file, or "max" in it.
+    let limit = |file| fs::read_to_string(root.join(file)).ok()?.trim().parse().ok();
+    limit_files(membership).into_iter().filter_map(limit).fold(physical_memory(), u64::min)
 }
 
 /// The bytes that are reserved now.
@@ -40,9 +42,9 @@ fn limit_files(membership: &str) -> Vec<PathBuf> {
         let mut fields = line.splitn(3, ':').skip(1);
         let (Some(controllers), Some(group)) = (fields.next(), fields.next()) else { continue };
         let (root, file) = match controllers {
-            "" => ("/sys/fs/cgroup", "memory.max"),
+            "" => ("sys/fs/cgroup", "memory.max"),
             _ if controllers.split(',').any(|name| name == "memory") => {
-                ("/sys/fs/cgroup/memory", "memory.limit_in_bytes")
+                ("sys/fs/cgroup/memory", "memory.limit_in_bytes")
             }
             _ => continue,
         };
@@ -71,15 +73,27 @@ impl Drop for Reservation {
 
 #[cfg(test)]
 mod tests {
+    use std::fs;
     use std::path::PathBuf;
+
+    #[test]
+    fn the_heap_is_as_small_as_the_lowest_limit_above_the_process() {
+        let root = harness::scratch_folder().join("groups");
+        fs::create_dir_all(root.join("sys/fs/cgroup/a/b/c")).unwrap();
+        for (group, limit) in [("a", "3000\n"), ("a/b", "5000\n"), ("a/b/c", "max\n")] {
+            fs::write(root.join("sys/fs/cgroup").join(group).join("memory.max"), limit).unwrap();
+        }
+        assert_eq!(super::size_in("0::/a/b/c\n", &root), 3000);
+        assert_eq!(super::size_in("0::/elsewhere\n", &root), super::physical_memory());
+    }
 
     #[test]
     fn limits_are_sought_up_to_the_root_of_both_hierarchies() {
         let expected = [
-            "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-            "/sys/fs/cgroup/a/b/memory.max",
-            "/sys/fs/cgroup/a/memory.max",
-            "/sys/fs/cgroup/memory.max",
+            "sys/fs/cgroup/memory/memory.limit_in_bytes",
+            "sys/fs/cgroup/a/b/memory.max",
+            "sys/fs/cgroup/a/memory.max",
+            "sys/fs/cgroup/memory.max",
         ];
         assert_eq!(super::limit_files("5:cpu:/c\n4:memory:/\n0::/a/b\n"), expected.map(PathBuf::from));
     }

@@ -12,20 +12,21 @@ use crate::resource::Surface;
 /// The frames of all swapchains, so that the numbers go on when a window is resized.
 static SAVED: AtomicU64 = AtomicU64::new(0);
 
+static HAS_FAILED: AtomicBool = AtomicBool::new(false);
+
 pub struct Capture {
     folder: PathBuf,
-    has_failed: AtomicBool,
 }
 
 impl Capture {
     /// `None` unless the setting asks for files.
     pub fn from_environment() -> Option<Self> {
-        Settings::frames_folder().map(|folder| Self { folder, has_failed: AtomicBool::new(false) })
+        Settings::frames_folder().map(|folder| Self { folder })
     }
 
     /// The first failure gets a line, and ends the capture.
     pub fn save(&self, image: &Surface) {
-        if self.has_failed.load(Ordering::Relaxed) {
+        if HAS_FAILED.load(Ordering::Relaxed) {
             return;
         }
         let path = self.folder.join(format!("frame-{:06}.png", SAVED.fetch_add(1, Ordering::Relaxed) + 1));
@@ -36,7 +37,7 @@ impl Capture {
             .and_then(|()| fs::rename(&draft, &path));
         if let Err(error) = saved {
             _ = fs::remove_file(&draft);
-            self.has_failed.store(true, Ordering::Relaxed);
+            HAS_FAILED.store(true, Ordering::Relaxed);
             report!("LAPILLI_FRAMES: cannot write {path:?}: {error}");
         }
     }

@@ -1,7 +1,7 @@
 //! Settings and bad shaders: what the driver says on standard error, and that it goes on working.
 
-use ash::vk;
-use harness::{Binding, Gpu, Shader};
+use ash::vk::{self, Handle};
+use harness::{Binding, Gpu, Shader, vulkan};
 
 use crate::support::{self, in_child};
 
@@ -43,6 +43,7 @@ fn a_bad_setting_gets_one_line_that_names_it_and_the_default() {
         ("LAPILLI_THREADS", "99999999999999999999"),
         ("LAPILLI_ISA", "mmx"),
         ("LAPILLI_DUMP", "everything"),
+        ("LAPILLI_HANG_SECONDS", "-1"),
     ];
     for (name, value) in settings {
         assert_one_line_naming(&stderr_with(&[(name, value)]), &[name, value]);
@@ -129,4 +130,35 @@ fn a_module_that_is_cut_short_anywhere_is_refused() {
         printed.stderr
     );
     assert!(!printed.stderr.contains("panic"), "{}", printed.stderr);
+}
+
+#[test]
+fn a_message_starts_with_the_name_of_its_object() {
+    let shader = assembled("%sum = OpIAdd %int %one %nowhere");
+    let printed = in_child(&[], || {
+        let gpu = support::naming_gpu();
+        let buffer = gpu.own(vulkan!(gpu.create_buffer(&vk::BufferCreateInfo::default().size(128), None)));
+        let memory = gpu
+            .own(vulkan!(gpu.allocate_memory(&vk::MemoryAllocateInfo::default().allocation_size(64), None)));
+        for name in [c"two\nlines", c""] {
+            support::name(&gpu, vk::ObjectType::BUFFER, buffer.as_raw(), name);
+            vulkan!(gpu.bind_buffer_memory(buffer, memory, 0)).unwrap_err();
+        }
+
+        let info = vk::ShaderModuleCreateInfo::default().code(&shader.code);
+        let module = gpu.own(vulkan!(gpu.create_shader_module(&info, None)));
+        support::name(&gpu, vk::ObjectType::SHADER_MODULE, module.as_raw(), c"blur.comp");
+        let stage = vk::PipelineShaderStageCreateInfo::default().module(module).name(c"main");
+        let info = vk::ComputePipelineCreateInfo::default()
+            .stage(stage.stage(vk::ShaderStageFlags::COMPUTE))
+            .layout(gpu.own(vulkan!(gpu.create_pipeline_layout(&Default::default(), None))));
+        vulkan!(gpu.create_compute_pipelines(vk::PipelineCache::null(), &[info], None)).unwrap_err();
+    });
+    let starts =
+        [r#"lapilli: "two\nlines": a buffer"#, "lapilli: a buffer", r#"lapilli: "blur.comp": cannot"#];
+    let lines = Vec::from_iter(printed.stderr.lines());
+    assert!(
+        lines.len() == 3 && lines.iter().zip(starts).all(|(line, start)| line.starts_with(start)),
+        "{lines:?}"
+    );
 }

@@ -70,3 +70,31 @@ fn the_budget_counts_what_is_allocated() {
     assert!((buffer.size as u64..=heap).contains(&budget.heap_usage[0]));
     assert!((1..=heap).contains(&budget.heap_budget[0]));
 }
+
+#[test]
+fn a_timestamp_lies_between_the_calibrated_ones_around_it() {
+    use ash::ext::calibrated_timestamps;
+    let gpu = harness::Gpu::new(harness::Options {
+        version: vk::API_VERSION_1_1,
+        device_extensions: &[calibrated_timestamps::NAME],
+        ..crate::support::options()
+    });
+    let clocks = calibrated_timestamps::Device::new(&gpu.instance, &gpu);
+    let domains = [vk::TimeDomainEXT::DEVICE, vk::TimeDomainEXT::CLOCK_MONOTONIC]
+        .map(|domain| vk::CalibratedTimestampInfoEXT::default().time_domain(domain));
+    let now = || vulkan!(clocks.get_calibrated_timestamps(&domains)).unwrap().0;
+    let info = vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::TIMESTAMP).query_count(1);
+    let pool = gpu.own(vulkan!(gpu.create_query_pool(&info, None)));
+
+    let before = now();
+    gpu.run(|commands| {
+        vulkan!(gpu.cmd_reset_query_pool(commands.handle, pool, 0, 1));
+        vulkan!(gpu.cmd_write_timestamp(commands.handle, vk::PipelineStageFlags::BOTTOM_OF_PIPE, pool, 0));
+    });
+    let (after, mut written) = (now(), [0u64]);
+    vulkan!(gpu.get_query_pool_results(pool, 0, &mut written, vk::QueryResultFlags::TYPE_64)).unwrap();
+    assert!(
+        [before[0], written[0], after[0]].is_sorted() && before[1] < after[1],
+        "{before:?} {written:?} {after:?}"
+    );
+}

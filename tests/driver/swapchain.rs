@@ -1,17 +1,21 @@
-//! Presenting to windows on a private X server.
+//! Presenting to windows on a private X server, and to no window at all.
 
+use std::fs::{self, File};
+use std::io::BufReader;
 use std::process::Command;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use ash::khr::{surface, swapchain, xcb_surface, xlib_surface};
-use ash::vk;
-use harness::{Gpu, Options, vulkan};
+use ash::ext::{headless_surface, swapchain_maintenance1};
+use ash::khr::{xcb_surface, xlib_surface};
+use ash::vk::{self, PresentModeKHR as Mode};
+use harness::{Gpu, vulkan};
 
 use crate::support::display::{Window, Xvfb};
-use crate::support::{self, assert_same, numbered};
+use crate::support::presenter::{Presenter, picture, presenting_gpu};
+use crate::support::{self, Color, assert_same, in_child};
 
-const FORMAT: vk::Format = vk::Format::B8G8R8A8_UNORM;
+const LOST: vk::Result = vk::Result::ERROR_SURFACE_LOST_KHR;
 
 fn xcb(gpu: &Gpu, window: &Window) -> vk::SurfaceKHR {
     let info = vk::XcbSurfaceCreateInfoKHR::default().connection(window.connection).window(window.id as u32);
@@ -23,124 +27,35 @@ fn xlib(gpu: &Gpu, window: &Window) -> vk::SurfaceKHR {
     vulkan!(xlib_surface::Instance::new(&gpu.entry, &gpu.instance).create_xlib_surface(&info, None)).unwrap()
 }
 
-struct Presenter<'a> {
-    gpu: &'a Gpu,
-    surfaces: surface::Instance,
-    swapchains: swapchain::Device,
-    surface: vk::SurfaceKHR,
-    swapchain: vk::SwapchainKHR,
+fn headless(gpu: &Gpu) -> vk::SurfaceKHR {
+    let surfaces = headless_surface::Instance::new(&gpu.entry, &gpu.instance);
+    vulkan!(surfaces.create_headless_surface(&Default::default(), None)).unwrap()
 }
 
-impl<'a> Presenter<'a> {
-    fn new(gpu: &'a Gpu, surface: vk::SurfaceKHR) -> Self {
-        let surfaces = surface::Instance::new(&gpu.entry, &gpu.instance);
-        assert_eq!(vulkan!(surfaces.get_physical_device_surface_support(gpu.physical, 0, surface)), Ok(true));
-        let formats = vulkan!(surfaces.get_physical_device_surface_formats(gpu.physical, surface)).unwrap();
-        assert!(formats.iter().any(|offered| offered.format == FORMAT), "{formats:?}");
-        let swapchains = swapchain::Device::new(&gpu.instance, gpu);
-        Self { gpu, surfaces, swapchains, surface, swapchain: vk::SwapchainKHR::null() }
+/// Vulkan 1.0 has no way to wait for a presentation.
+#[track_caller]
+fn assert_comes_to_show(window: &Window, picture: &[Color]) {
+    let deadline = Instant::now() + Duration::from_secs(20);
+    while window.pixels() != picture && Instant::now() < deadline {
+        thread::sleep(Duration::from_millis(5));
     }
-
-    /// Replaces the swapchain with one of the window's present size.
-    fn fit(&mut self, window: &Window) {
-        let capabilities =
-            vulkan!(self.surfaces.get_physical_device_surface_capabilities(self.gpu.physical, self.surface))
-                .unwrap();
-        assert_eq!([capabilities.current_extent.width, capabilities.current_extent.height], window.size);
-        let info = vk::SwapchainCreateInfoKHR::default()
-            .surface(self.surface)
-            .min_image_count(capabilities.min_image_count)
-            .image_format(FORMAT)
-            .image_extent(capabilities.current_extent)
-            .image_array_layers(1)
-            .image_usage(vk::ImageUsageFlags::TRANSFER_DST)
-            .pre_transform(capabilities.current_transform)
-            .composite_alpha(vk::CompositeAlphaFlagsKHR::OPAQUE)
-            .present_mode(vk::PresentModeKHR::FIFO)
-            .old_swapchain(self.swapchain);
-        self.swapchain = vulkan!(self.swapchains.create_swapchain(&info, None)).unwrap();
-        vulkan!(self.swapchains.destroy_swapchain(info.old_swapchain, None));
-    }
-
-    /// Presents a picture that is unique to `frame`, and checks that the window comes to show it.
-    fn show(&self, window: &Window, frame: u32) {
-        let (gpu, [width, height]) = (self.gpu, window.size);
-        let picture = Vec::from_iter((0..width * height).map(|index| numbered(100_000 * frame + index)));
-        let source = gpu.buffer(&Vec::from_iter(
-            picture.iter().map(|&[red, green, blue, alpha]| [blue, green, red, alpha]),
-        ));
-        let [acquired, drawn] =
-            [(); 2].map(|()| [gpu.own(vulkan!(gpu.create_semaphore(&Default::default(), None)))]);
-        let images = vulkan!(self.swapchains.get_swapchain_images(self.swapchain)).unwrap();
-        let (index, _) = vulkan!(self.swapchains.acquire_next_image(
-            self.swapchain,
-            u64::MAX,
-            acquired[0],
-            vk::Fence::null()
-        ))
-        .unwrap();
-        let image = images[index as usize];
-
-        let commands = [gpu.record(|commands| {
-            let (color, layout) = (vk::ImageAspectFlags::COLOR, vk::ImageLayout::TRANSFER_DST_OPTIMAL);
-            let range = vk::ImageSubresourceRange::default().aspect_mask(color).level_count(1).layer_count(1);
-            let region = vk::BufferImageCopy::default()
-                .image_subresource(vk::ImageSubresourceLayers::default().aspect_mask(color).layer_count(1))
-                .image_extent(vk::Extent3D { width, height, depth: 1 });
-            commands.transition(image, range, vk::ImageLayout::UNDEFINED, layout);
-            vulkan!(gpu.cmd_copy_buffer_to_image(commands.handle, source.handle, image, layout, &[region]));
-            commands.transition(image, range, layout, vk::ImageLayout::PRESENT_SRC_KHR);
-        })];
-        let submit = vk::SubmitInfo::default()
-            .wait_semaphores(&acquired)
-            .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS]);
-        vulkan!(gpu.queue_submit(
-            gpu.queue,
-            &[submit.command_buffers(&commands).signal_semaphores(&drawn)],
-            vk::Fence::null()
-        ))
-        .unwrap();
-        let (swapchains, indices) = ([self.swapchain], [index]);
-        let info = vk::PresentInfoKHR::default()
-            .wait_semaphores(&drawn)
-            .swapchains(&swapchains)
-            .image_indices(&indices);
-        assert_eq!(
-            vulkan!(self.swapchains.queue_present(gpu.queue, &info)),
-            Ok(false),
-            "presenting frame {frame}"
-        );
-        vulkan!(gpu.queue_wait_idle(gpu.queue)).unwrap();
-
-        // Vulkan 1.0 has no way to wait for a presentation.
-        let deadline = Instant::now() + Duration::from_secs(20);
-        while window.pixels() != picture && Instant::now() < deadline {
-            thread::sleep(Duration::from_millis(5));
-        }
-        assert_same(&window.pixels(), &picture, &format!("frame {frame}"));
-    }
+    assert_same(&window.pixels(), picture, "the window");
 }
 
-impl Drop for Presenter<'_> {
-    fn drop(&mut self) {
-        vulkan!(self.swapchains.destroy_swapchain(self.swapchain, None));
-        vulkan!(self.surfaces.destroy_surface(self.surface, None));
-    }
-}
-
-/// Shows more frames than a swapchain has images, at each of three sizes.
+/// Shows more frames than a swapchain has images, at a size for each mode.
 fn present_and_resize(server: &Xvfb, create_surface: fn(&Gpu, &Window) -> vk::SurfaceKHR) {
     let mut window = Window::open(server, [100, 60]);
-    let gpu = Gpu::new(Options {
-        instance_extensions: &[surface::NAME, xcb_surface::NAME, xlib_surface::NAME],
-        device_extensions: &[swapchain::NAME],
-        ..support::options()
-    });
+    let gpu = presenting_gpu(false);
     let mut presenter = Presenter::new(&gpu, create_surface(&gpu, &window));
-    for (round, size) in (0..).zip([[100, 60], [333, 257], [17, 5]]) {
+    let modes = [Mode::FIFO, Mode::IMMEDIATE, Mode::MAILBOX, Mode::FIFO_RELAXED];
+    for ((round, size), mode) in (0..).zip([[100, 60], [333, 257], [17, 5], [1, 1]]).zip(modes) {
         window.resize(size);
-        presenter.fit(&window);
-        (0..6).for_each(|frame| presenter.show(&window, 6 * round + frame));
+        presenter.fit(size, mode);
+        for frame in 0..6 {
+            let picture = picture(size, 6 * round + frame);
+            assert_eq!(presenter.present(&picture, Default::default()), Ok(false), "{mode:?}");
+            assert_comes_to_show(&window, &picture);
+        }
     }
 }
 
@@ -157,6 +72,115 @@ fn an_xlib_window_shows_each_frame_through_resizes() {
 #[test]
 fn a_server_without_shared_memory_shows_each_frame() {
     present_and_resize(&Xvfb::start(&["-extension", "MIT-SHM"]), xcb);
+}
+
+#[test]
+fn only_the_rows_that_changed_go_through_the_socket() {
+    let (server, size) = (Xvfb::start(&["-extension", "MIT-SHM"]), [20, 30]);
+    let (window, gpu) = (Window::open(&server, size), presenting_gpu(false));
+    let mut presenter = Presenter::new(&gpu, xcb(&gpu, &window));
+    presenter.fit(size, Mode::FIFO);
+    let extent = vk::Extent2D { width: 20, height: 5 };
+    let rectangles = [vk::RectLayerKHR::default().offset(vk::Offset2D { x: 0, y: 10 }).extent(extent)];
+    let regions = [vk::PresentRegionKHR::default().rectangles(&rectangles)];
+    // The first frame has none before it, so all of it is sent.
+    for frame in [0, 1] {
+        let mut regions = vk::PresentRegionsKHR::default().regions(&regions);
+        presenter
+            .present(&picture(size, frame), vk::PresentInfoKHR::default().push_next(&mut regions))
+            .unwrap();
+    }
+    let mut expected = picture(size, 0);
+    expected[200..300].copy_from_slice(&picture(size, 1)[200..300]);
+    assert_comes_to_show(&window, &expected);
+}
+
+#[test]
+fn a_resized_window_is_suboptimal_and_a_closed_one_is_lost() {
+    let server = Xvfb::start(&[]);
+    let (mut window, gpu) = (Window::open(&server, [40, 30]), presenting_gpu(true));
+    let mut presenter = Presenter::new(&gpu, xlib(&gpu, &window));
+    presenter.fit(window.size, Mode::IMMEDIATE);
+    assert_eq!(presenter.first_complaint(), Ok(false));
+    window.resize([41, 30]);
+    assert_eq!(presenter.first_complaint(), Ok(true));
+    presenter.fit(window.size, Mode::IMMEDIATE);
+    window.close();
+    assert_eq!(presenter.first_complaint(), Err(LOST));
+    assert_eq!(presenter.capabilities().err(), Some(LOST));
+}
+
+#[test]
+fn a_server_that_goes_away_loses_the_surface_and_spares_the_process() {
+    let printed = in_child(&[], || {
+        // As in a C program.
+        vulkan!(libc::signal(libc::SIGPIPE, libc::SIG_DFL));
+        let server = Xvfb::start(&[]);
+        // Xlib would end the process on closing a display that has no server.
+        let window = Box::leak(Box::new(Window::open(&server, [40, 30])));
+        let gpu = presenting_gpu(true);
+        let mut presenter = Presenter::new(&gpu, xcb(&gpu, window));
+        presenter.fit(window.size, Mode::FIFO);
+        drop(server);
+        print!("{:?} {:?}", presenter.first_complaint(), presenter.capabilities().err());
+    });
+    assert_eq!(printed.stdout, format!("Err({LOST:?}) Some({LOST:?})"));
+}
+
+#[test]
+fn an_image_can_be_given_back_and_a_presentation_signals_its_fence() {
+    let (gpu, size) = (presenting_gpu(true), [8, 8]);
+    let mut presenter = Presenter::new(&gpu, headless(&gpu));
+    presenter.fit(size, Mode::FIFO);
+    let held = Vec::from_iter(std::iter::from_fn(|| presenter.acquire(0).ok()).map(|(index, _)| index));
+    assert_eq!(presenter.acquire(0), Err(vk::Result::NOT_READY));
+    let info =
+        vk::ReleaseSwapchainImagesInfoEXT::default().swapchain(presenter.swapchain).image_indices(&held);
+    vulkan!(swapchain_maintenance1::Device::new(&gpu.instance, &gpu).release_swapchain_images(&info))
+        .unwrap();
+
+    let fences = [gpu.fence()];
+    let mut fence = vk::SwapchainPresentFenceInfoEXT::default().fences(&fences);
+    let info = vk::PresentInfoKHR::default().push_next(&mut fence);
+    assert_eq!(presenter.present(&picture(size, 0), info), Ok(false));
+    gpu.wait(fences[0]);
+}
+
+#[test]
+fn the_frames_setting_saves_every_frame_or_says_once_why_not() {
+    const SIZES: [[u32; 2]; 2] = [[33, 7], [256, 2]];
+    let stderr_with = |folder: &std::path::Path| {
+        let printed = in_child(&[("LAPILLI_FRAMES", folder.to_str().unwrap())], || {
+            let gpu = presenting_gpu(true);
+            let mut presenter = Presenter::new(&gpu, headless(&gpu));
+            for frames in [&[1, 2, 3][..], &[4]] {
+                let size = SIZES[frames[0] as usize / 4];
+                presenter.fit(size, Mode::MAILBOX);
+                for &frame in frames {
+                    assert_eq!(presenter.present(&picture(size, frame), Default::default()), Ok(false));
+                }
+            }
+        });
+        printed.stderr
+    };
+    let folder = harness::scratch_folder().join(format!("frames {}", std::process::id()));
+    assert_eq!(stderr_with(&folder), "");
+    assert_eq!(fs::read_dir(&folder).unwrap().count(), 4);
+    for frame in 1..=4 {
+        let file = File::open(folder.join(format!("frame-00000{frame}.png"))).unwrap();
+        let mut reader = png::Decoder::new(BufReader::new(file)).read_info().unwrap();
+        let mut bytes = vec![0; reader.output_buffer_size().unwrap()];
+        let (info, size) = (reader.next_frame(&mut bytes).unwrap(), SIZES[frame as usize / 4]);
+        assert_eq!([info.width, info.height], size);
+        let pixels = Vec::from_iter(bytes.chunks(3).map(|rgb| [rgb[0], rgb[1], rgb[2], 255]));
+        assert_same(&pixels, &picture(size, frame), "the file");
+    }
+    let complaints = stderr_with(&folder.join("frame-000001.png"));
+    assert!(
+        complaints.starts_with("lapilli: LAPILLI_FRAMES") && complaints.lines().count() == 1,
+        "{complaints}"
+    );
+    fs::remove_dir_all(folder).unwrap();
 }
 
 #[test]

@@ -208,3 +208,36 @@ fn depth_and_stencil_are_cleared_apart() {
     assert_same(&gpu.download(&image.aspect(Aspect::DEPTH), 0), &[0.25f32; 36], "depth");
     assert_same(&gpu.download(&image.aspect(Aspect::STENCIL), 0), &[200u8; 36], "stencil");
 }
+
+#[test]
+fn depth_and_stencil_are_copied_to_and_from_colour() {
+    use vk::ImageAspectFlags as Aspect;
+    let gpu = support::unvalidated_gpu();
+    let both = gpu.image(&plain(Format::D32_SFLOAT_S8_UINT, [4, 1]));
+    for (aspect, format, bytes) in
+        [(Aspect::DEPTH, Format::R32_UINT, 16), (Aspect::STENCIL, Format::R8_UNORM, 4)]
+    {
+        let [source, destination] = [(); 2].map(|()| gpu.image(&plain(format, [4, 1])));
+        let (middle, texels) = (both.aspect(aspect), Vec::from_iter(1..=bytes as u8));
+        gpu.upload(&source, 0, &texels);
+        for (from, to) in [(source, middle), (middle, destination)] {
+            let region = vk::ImageCopy::default().src_subresource(from.level(0)).dst_subresource(to.level(0));
+            let regions = [region.extent(extent(4, 1))];
+            gpu.run(|commands| {
+                vulkan!(gpu.cmd_copy_image(
+                    commands.handle,
+                    from.handle,
+                    GENERAL,
+                    to.handle,
+                    GENERAL,
+                    &regions
+                ))
+            });
+        }
+        let found: Vec<u8> = match aspect {
+            Aspect::DEPTH => gpu.download::<[u8; 4]>(&destination, 0).concat(),
+            _ => gpu.download(&destination, 0),
+        };
+        assert_eq!(found, texels, "{aspect:?}");
+    }
+}

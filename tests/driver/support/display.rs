@@ -83,6 +83,15 @@ impl Window {
         }
     }
 
+    /// Destroys the window, and keeps the display open.
+    pub fn close(&self) {
+        // SAFETY: as in `resize`.
+        unsafe {
+            (self.xlib.XDestroyWindow)(self.display, self.id);
+            (self.xlib.XSync)(self.display, xlib::False);
+        }
+    }
+
     /// What the server shows in the window.
     pub fn pixels(&self) -> Vec<Color> {
         let [width, height] = self.size;

@@ -4,17 +4,20 @@ pub mod canvas;
 pub mod capture;
 pub mod display;
 pub mod geometry;
+pub mod presenter;
 pub mod query;
 pub mod rendering;
 
+use std::ffi::CStr;
 use std::fmt::Debug;
 use std::path::PathBuf;
 use std::process::{self, Command, Output};
 use std::{env, thread};
 
+use ash::ext::debug_utils;
 use ash::vk;
 use harness::extensions::{self, Extension};
-use harness::{Binding, Gpu, Options, Shader};
+use harness::{Binding, Gpu, Options, Shader, vulkan};
 
 pub type Color = [u8; 4];
 
@@ -108,6 +111,17 @@ pub fn unvalidated_gpu() -> Gpu {
     Gpu::new(Options { validate: false, ..options() })
 }
 
+/// For tests that give objects a [`name`] to find in the driver's messages.
+pub fn naming_gpu() -> Gpu {
+    Gpu::new(Options { instance_extensions: &[debug_utils::NAME], validate: false, ..options() })
+}
+
+pub fn name(gpu: &Gpu, object_type: vk::ObjectType, object_handle: u64, name: &CStr) {
+    let info = vk::DebugUtilsObjectNameInfoEXT { object_type, object_handle, ..Default::default() }
+        .object_name(name);
+    vulkan!(debug_utils::Device::new(&gpu.instance, gpu).set_debug_utils_object_name(&info)).unwrap();
+}
+
 /// Runs a compute shader on one set of bindings, and waits for it.
 pub fn dispatch(gpu: &Gpu, source: &str, bindings: &[Binding], groups: [u32; 3]) {
     let pipeline = gpu.compute(Shader::compute(source), &[gpu.set(bindings)]);
@@ -181,7 +195,9 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
     }
     let mut command = Command::new(env::current_exe().unwrap());
     command.args([thread::current().name().expect("a test's thread has its name"), "--exact", "--nocapture"]);
-    for setting in ["LAPILLI_THREADS", "LAPILLI_ISA", "LAPILLI_DUMP"] {
+    for setting in
+        ["LAPILLI_THREADS", "LAPILLI_ISA", "LAPILLI_DUMP", "LAPILLI_FRAMES", "LAPILLI_HANG_SECONDS"]
+    {
         command.env_remove(setting);
     }
     let Printed { stdout, stderr } = run(command.env(MARK, "1").envs(settings.iter().copied()));
