@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::diagnostic::report;
-use crate::jit::Isa;
+use crate::jit::{Dump, Isa};
 
 /// More workers than this is a mistake on any machine.
 const MAX_THREADS: usize = 1024;
@@ -16,12 +16,25 @@ pub struct Settings {
     pub threads: usize,
     /// `LAPILLI_ISA`: the instruction set that shaders are compiled to.
     pub isa: Isa,
-    /// `LAPILLI_DUMP=ir`: print the IR of each function.
-    pub dump_ir: bool,
-    /// `LAPILLI_DUMP=code`: print the machine code of each function.
-    pub dump_code: bool,
+    /// `LAPILLI_DUMP`
+    pub dump: Dump,
+    /// `LAPILLI_DISABLE`
+    pub disabled: Disabled,
     /// `LAPILLI_HANG_SECONDS`: how long one group of invocations may run. Zero is for ever.
     pub hang_limit: Duration,
+}
+
+/// Mechanisms that only give speed, turned off to find the one behind a wrong picture.
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct Disabled {
+    /// All the compiler's optimisations.
+    pub passes: bool,
+    /// Compiling a shader for the formats and the samplers that are bound.
+    pub specialization: bool,
+    /// Testing before a shader that did not ask for it.
+    pub early_depth: bool,
+    /// Not shading what is painted over.
+    pub hiding: bool,
 }
 
 impl Default for Settings {
@@ -30,8 +43,8 @@ impl Default for Settings {
         Self {
             threads,
             isa: Isa::best(),
-            dump_ir: false,
-            dump_code: false,
+            dump: Dump::default(),
+            disabled: Disabled::default(),
             hang_limit: Duration::from_secs(30),
         }
     }
@@ -41,12 +54,11 @@ impl Settings {
     /// A bad value gets one line that names it, and the default is used.
     pub fn from_environment() -> Self {
         let default = Self::default();
-        let (dump_ir, dump_code) = read("LAPILLI_DUMP", parse_dump).unwrap_or_default();
         Self {
             threads: read("LAPILLI_THREADS", parse_threads).unwrap_or(default.threads),
             isa: read("LAPILLI_ISA", parse_isa).unwrap_or(default.isa),
-            dump_ir,
-            dump_code,
+            dump: read("LAPILLI_DUMP", parse_dump).unwrap_or_default(),
+            disabled: read("LAPILLI_DISABLE", parse_disabled).unwrap_or_default(),
             hang_limit: read("LAPILLI_HANG_SECONDS", parse_seconds).unwrap_or(default.hang_limit),
         }
     }
@@ -84,24 +96,35 @@ fn parse_isa(value: &str) -> Result<Isa, String> {
     if isa.is_available() { Ok(isa) } else { Err("this processor does not have it".into()) }
 }
 
-fn parse_dump(value: &str) -> Result<(bool, bool), String> {
-    value.split(',').try_fold((false, false), |(ir, code), word| match word {
-        "ir" => Ok((true, code)),
-        "code" => Ok((ir, true)),
-        _ => Err("expected ir, code or ir,code".into()),
-    })
+/// Which of `words` a list with commas has.
+fn parse_list<const N: usize>(value: &str, words: [&str; N]) -> Result<[bool; N], String> {
+    match value.split(',').all(|word| words.contains(&word)) {
+        true => Ok(words.map(|word| value.split(',').any(|given| given == word))),
+        false => Err(format!("expected some of {}, with commas between", words.join(", "))),
+    }
+}
+
+fn parse_dump(value: &str) -> Result<Dump, String> {
+    let [ir, code, symbols] = parse_list(value, ["ir", "code", "symbols"])?;
+    Ok(Dump { ir, code, symbols })
+}
+
+fn parse_disabled(value: &str) -> Result<Disabled, String> {
+    let [passes, specialization, early_depth, hiding] =
+        parse_list(value, ["passes", "specialization", "early-depth", "hiding"])?;
+    Ok(Disabled { passes, specialization, early_depth, hiding })
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Isa, parse_dump, parse_isa, parse_threads};
+    use super::{Dump, Isa, parse_dump, parse_isa, parse_threads};
 
     #[test]
     fn good_values_are_read() {
         assert_eq!(parse_threads("7"), Ok(7));
         assert_eq!(parse_isa("portable"), Ok(Isa::Portable));
-        assert_eq!(parse_dump("code"), Ok((false, true)));
-        assert_eq!(parse_dump("code,ir"), Ok((true, true)));
+        assert_eq!(parse_dump("code"), Ok(Dump { code: true, ..Dump::default() }));
+        assert_eq!(parse_dump("code,ir"), Ok(Dump { ir: true, code: true, symbols: false }));
     }
 
     #[test]

@@ -25,6 +25,7 @@ mod sink;
 mod state;
 mod tessellation;
 mod vertex;
+mod vertex_cache;
 mod worker;
 
 pub use renderer::Renderer;

@@ -15,7 +15,9 @@ use crate::compute::WorkgroupKernel;
 use crate::kernel::ImageKeys;
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::GraphicsState;
-use crate::pipeline::{Compiler, Key, Linked, Origin, Shader, Shaders, Surroundings, Variant, link_fragment};
+use crate::pipeline::{
+    Compiler, FragmentPlan, Key, Linked, Origin, Shader, Shaders, Surroundings, Variant, link_fragment,
+};
 use crate::raster::{Framebuffer, Shading};
 use crate::resource::{Bindings, Tally};
 use crate::spirv::Usage;
@@ -184,10 +186,12 @@ fn shading(
     gathered: &mut Gathered,
 ) -> Shading {
     let (state, shader, no_shader) = (&current.state, &current.shaders.fragment, Usage::default());
+    let disabled = compiler.runtime.settings.disabled;
     let surroundings = Surroundings {
         layout: &framebuffer.layout,
         varyings: linked.varyings,
         has_implicit_samples: framebuffer.has_implicit_samples(),
+        may_test_early: !disabled.early_depth,
         draws_lines: linked.corners == 2,
         counts_samples: current.counter.is_some(),
         counts_invocations: shader.is_some() && !current.tallies.is_empty(),
@@ -202,7 +206,7 @@ fn shading(
             },
         );
     Shading {
-        plan,
+        plan: FragmentPlan { can_be_hidden: plan.can_be_hidden && !disabled.hiding, ..plan },
         kernel,
         sample_mask: state.multisample.sample_mask,
         depth_range: front.data.depth_range,

@@ -303,7 +303,7 @@ impl Renderer {
         counter: Counter,
         wave: &std::ops::Range<u64>,
     ) -> Option<Launcher<'a>> {
-        self.compiler.runtime.status().ok()?;
+        self.compiler.is_running()?;
         self.count(counter, (wave.end - wave.start) * u64::from(invocations(kernel.shader.usage())));
         let data = DrawData { draw_index: draw.draw_index, view_index, ..self.snapshot() };
         Some(Launcher { compiler: &self.compiler, kernel, data, count: draw.count })

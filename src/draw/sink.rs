@@ -82,7 +82,7 @@ impl<'a> Sink<'a> {
     pub unsafe fn run<Call>(&mut self, kernel: &Variant, call: &Call) -> Option<()> {
         // SAFETY: the renderer keeps alive what the draw names, and the caller vouches for the rest.
         unsafe { self.compiler.run(kernel, [address(self.data), address(call), 0, 0], self.scratch) };
-        self.compiler.runtime.status().ok()
+        self.compiler.is_running()
     }
 
     fn allocate(&mut self, words: usize) -> Option<*mut u32> {
@@ -118,7 +118,7 @@ impl<'a> Sink<'a> {
                 count: count as u32,
             },
         );
-        self.compiler.runtime.status().ok()?;
+        self.compiler.is_running()?;
         // SAFETY: the kernel has run to its end, and so has written every word of these records.
         Some(Vertices::new(
             unsafe { std::slice::from_raw_parts(records, stride * count) },

@@ -5,6 +5,7 @@ use super::batch::Piece;
 use super::primitives::Primitives;
 use super::sink::{Next, Sink};
 use super::state::VertexDraw;
+use super::vertex_cache::VertexCache;
 use crate::kernel::abi::VertexCall;
 use crate::pipeline::address;
 use crate::resource::Counter;
@@ -113,59 +114,5 @@ impl VertexStage {
         slots.reserve(Sink::padded(1));
         self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices);
         size
-    }
-}
-
-/// Finds the distinct indices of a piece, so that each is shaded once.
-struct VertexCache {
-    /// For each hash, the last vertex that had it, and that vertex's number among all that the cache has seen. Numbers from
-    /// before the present piece do not count, so the table is cleared only when they run out.
-    entries: Box<[(u32, u32); Self::SIZE]>,
-    last_number: u32,
-}
-
-impl Default for VertexCache {
-    fn default() -> Self {
-        VertexCache { entries: Box::new([(0, 0); Self::SIZE]), last_number: 0 }
-    }
-}
-
-impl VertexCache {
-    const SIZE: usize = 4096;
-
-    /// Fills `distinct` with the vertices to shade, and replaces each index with its vertex's place in that list.
-    fn deduplicate(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
-        if self.last_number as usize + indices.len() >= u32::MAX as usize {
-            *self = Self::default();
-        }
-        distinct.resize(indices.len(), 0);
-        let first = self.last_number + 1;
-        let mut next = first;
-        for index in indices {
-            let vertex = index.wrapping_add(offset);
-            let entry = &mut self.entries[(vertex ^ vertex >> 12) as usize % Self::SIZE];
-            // No branch depends on the data: a vertex that is not new is written past the end of the list.
-            let is_known = (entry.0 == vertex) & (entry.1 >= first);
-            let number = std::hint::select_unpredictable(is_known, entry.1, next);
-            distinct[(next - first) as usize] = vertex;
-            (*entry, *index) = ((vertex, number), number - first);
-            next += u32::from(!is_known);
-        }
-        distinct.truncate((next - first) as usize);
-        self.last_number = next - 1;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::VertexCache;
-
-    #[test]
-    fn each_index_is_shaded_once_whatever_the_cache_held_before() {
-        let (mut cache, mut distinct) = (VertexCache::default(), Vec::new());
-        cache.deduplicate(&mut [9, 8, 7, 6, 5], 0, &mut distinct);
-        let mut indices = [3, 4, 3, 7, 4, 5];
-        cache.deduplicate(&mut indices, 2, &mut distinct);
-        assert_eq!((indices, &distinct[..]), ([0, 1, 0, 2, 1, 3], &[5, 6, 9, 7][..]));
     }
 }

@@ -29,24 +29,31 @@ use ir::Function;
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
     pub isa: Isa,
-    /// Prints the IR on standard error.
-    pub dump_ir: bool,
-    /// Prints the machine code on standard error.
-    pub dump_code: bool,
+    pub dump: Dump,
     /// Without it only the passes that the back end needs are run, which helps to bisect a wrong picture.
     pub optimize: bool,
 }
 
+/// What to tell of each function that is compiled.
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct Dump {
+    /// On standard error.
+    pub ir: bool,
+    pub code: bool,
+    /// Its name and its addresses, in the file where `perf` looks for them.
+    pub symbols: bool,
+}
+
 impl Default for Options {
     fn default() -> Self {
-        Options { isa: Isa::best(), dump_ir: false, dump_code: false, optimize: true }
+        Options { isa: Isa::best(), dump: Dump::default(), optimize: true }
     }
 }
 
 /// Compiles a function that was built for `options.isa.lanes()` lanes.
 pub fn compile(function: Function, options: &Options) -> Program {
     let function = passes::run(function, options.optimize);
-    if options.dump_ir {
+    if options.dump.ir {
         report!("{function}");
     }
     #[cfg(target_arch = "x86_64")]

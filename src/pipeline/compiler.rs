@@ -18,14 +18,19 @@ pub struct Compiler {
 
 impl Compiler {
     pub fn new(runtime: &Arc<Runtime>) -> Self {
-        let Settings { isa, dump_ir, dump_code, .. } = runtime.settings;
-        let options = jit::Options { isa, dump_ir, dump_code, ..jit::Options::default() };
+        let Settings { isa, dump, disabled, .. } = runtime.settings;
+        let options = jit::Options { isa, dump, optimize: !disabled.passes };
         Compiler {
             runtime: runtime.clone(),
             options,
             routines: Routines::new(options),
             fixed: Variants::default(),
         }
+    }
+
+    /// `None` once the device is lost, when kernels stop before they have written their results.
+    pub fn is_running(&self) -> Option<()> {
+        (!self.runtime.is_lost()).then_some(())
     }
 
     pub fn lanes(&self) -> u32 {

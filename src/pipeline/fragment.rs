@@ -45,6 +45,7 @@ pub struct Surroundings<'a> {
     pub layout: &'a TileLayout,
     pub varyings: Varyings,
     pub draws_lines: bool,
+    pub may_test_early: bool,
     /// Some attachment has samples that memory does not hold.
     pub has_implicit_samples: bool,
     /// An occlusion query is active.
@@ -68,7 +69,8 @@ pub fn link_fragment(
         std::array::from_fn(|index| color_target(&state.color_blend, index, layout.format(index)?, usage));
     let narrows_coverage =
         usage.discards || has(&usage.outputs, BuiltIn::SampleMask) || multisample.alpha_to_coverage;
-    let tests = tests(state, usage, layout, narrows_coverage, fetches, counting);
+    let tests =
+        tests(state, usage, layout, narrows_coverage, fetches || !surroundings.may_test_early, counting);
 
     // Such a shader must get its coverage as it was before any test.
     let centroid = |slot: &Slot| matches!(slot, Slot::User { qualifiers, .. } if qualifiers.centroid);
@@ -121,7 +123,7 @@ fn tests(
     usage: &Usage,
     layout: &TileLayout,
     narrows_coverage: bool,
-    fetches: bool,
+    keeps_order: bool,
     count: bool,
 ) -> Tests {
     let state = &state.depth_stencil;
@@ -134,7 +136,7 @@ fn tests(
     let timing = if usage.early_fragment_tests {
         Timing::Early
     } else if usage.writes_memory
-        || fetches
+        || keeps_order
         || has(&usage.outputs, BuiltIn::FragDepth)
         || has(&usage.outputs, BuiltIn::FragStencilRefEXT)
         || narrows_coverage && writes_stencil

@@ -60,10 +60,11 @@ impl Variant {
 
     fn build(&self, compiler: &Compiler) -> Function {
         let lanes = compiler.lanes();
+        let generic = ImageKeys::default();
         let shader = self.source.as_deref().map(|Source { program, layout }| Context {
             program,
             layout,
-            images: &self.images,
+            images: if compiler.runtime.settings.disabled.specialization { &generic } else { &self.images },
             routines: &compiler.routines,
         });
         let required = || shader.expect("this key comes from a shader");

@@ -1,7 +1,5 @@
 //! Results depend on neither the number of threads nor the instruction set.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use ash::vk;
 use fastrand::Rng;
 use harness::extensions::TRANSFORM_FEEDBACK;
@@ -9,7 +7,7 @@ use harness::{ALPHA_BLEND, Binding, Graphics, Shader, depth_test, image_2d, vulk
 
 use crate::support::canvas::{Canvas, flat, flat_fragment, shaded};
 use crate::support::capture::RECORD;
-use crate::support::{CLEAR, NUMBERED, assert_same, numbered, under_every_setting};
+use crate::support::{CLEAR, NUMBERED, assert_same, in_child, numbered, under_every_setting};
 
 #[test]
 fn the_last_primitive_wins_across_batches_draws_and_pipelines() {
@@ -114,7 +112,7 @@ fn pixels_and_feedback_keep_the_order_of_draws_instances_patches_and_invocations
 }
 
 /// Clipped, textured triangles in perspective, with transcendental functions. The target keeps every bit.
-fn hash_of_a_rich_picture(samples: vk::SampleCountFlags, topology: vk::PrimitiveTopology) -> u64 {
+fn hash_of_a_rich_picture(samples: vk::SampleCountFlags, topology: vk::PrimitiveTopology) -> u32 {
     let canvas = Canvas::with(128, |target| {
         (target.color, target.depth, target.samples) =
             (vk::Format::R32G32B32A32_SFLOAT, Some(vk::Format::D32_SFLOAT), samples);
@@ -161,21 +159,34 @@ fn hash_of_a_rich_picture(samples: vk::SampleCountFlags, topology: vk::Primitive
 
     let pixels = gpu.download::<[u32; 4]>(&canvas.target.attachments[0], 0);
     assert!(pixels.iter().filter(|pixel| pixel[3] != 0).count() > 1000, "too little was drawn");
-    let mut hasher = DefaultHasher::new();
-    pixels.hash(&mut hasher);
-    hasher.finish()
+    crc32fast::hash(bytemuck::cast_slice(&pixels))
+}
+
+/// They change only with a deliberate change to the arithmetic, and then on every machine alike.
+const HASHES: &str = "[]";
+
+fn print_hashes() {
+    use vk::{PrimitiveTopology as Topology, SampleCountFlags as Samples};
+    let cases = [
+        (Samples::TYPE_1, Topology::TRIANGLE_LIST),
+        (Samples::TYPE_4, Topology::TRIANGLE_LIST),
+        (Samples::TYPE_8, Topology::TRIANGLE_LIST),
+        (Samples::TYPE_1, Topology::LINE_LIST),
+    ];
+    print!("{:x?}", cases.map(|(samples, topology)| hash_of_a_rich_picture(samples, topology)));
 }
 
 #[test]
-fn pictures_have_the_same_bytes_under_every_setting() {
-    use vk::{PrimitiveTopology as Topology, SampleCountFlags as Samples};
-    let printed = under_every_setting(|| {
-        let cases = [
-            (Samples::TYPE_1, Topology::TRIANGLE_LIST),
-            (Samples::TYPE_4, Topology::TRIANGLE_LIST),
-            (Samples::TYPE_1, Topology::LINE_LIST),
-        ];
-        print!("{:x?}", cases.map(|(samples, topology)| hash_of_a_rich_picture(samples, topology)));
-    });
-    assert!(printed.iter().all(|(_, hashes)| !hashes.is_empty() && *hashes == printed[0].1), "{printed:#?}");
+fn pictures_have_the_same_bytes_on_every_machine_and_under_every_setting() {
+    for (setting, hashes) in under_every_setting(print_hashes) {
+        assert_eq!(hashes, HASHES, "{setting}");
+    }
+}
+
+#[test]
+fn no_mechanism_that_can_be_turned_off_changes_a_byte() {
+    for mechanism in ["passes", "specialization", "early-depth", "hiding"] {
+        let printed = in_child(&[("LAPILLI_DISABLE", mechanism)], print_hashes);
+        assert_eq!((&*printed.stdout, &*printed.stderr), (HASHES, ""), "{mechanism}");
+    }
 }

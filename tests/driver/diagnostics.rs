@@ -162,3 +162,14 @@ fn a_message_starts_with_the_name_of_its_object() {
         "{lines:?}"
     );
 }
+
+#[test]
+fn the_dump_setting_names_compiled_functions_for_perf() {
+    let printed = in_child(&[("LAPILLI_DUMP", "symbols")], || {
+        assert_computes(&support::gpu());
+        let path = format!("/tmp/perf-{}.map", std::process::id());
+        print!("{}", std::fs::read_to_string(&path).unwrap_or_default());
+        _ = std::fs::remove_file(path);
+    });
+    assert_eq!(printed.stdout.ends_with(" lapilli compute 0"), support::instruction_sets() != ["portable"]);
+}

@@ -50,7 +50,10 @@ fn assert_agreement(name: &str, memory: &[u64], vectors: u32, build: impl Fn(&Bu
             assert_eq!(program.is_interpreted(), isa == Isa::Portable, "{name}");
             let found = run(program);
             if let Some(at) = (0..found.len()).find(|&at| found[at] != expected[at]) {
-                compile(function, &Options { dump_ir: true, dump_code: true, ..options });
+                compile(
+                    function,
+                    &Options { dump: super::Dump { ir: true, code: true, symbols: false }, ..options },
+                );
                 panic!("{name}, {options:?}: {:#x} for {:#x} at byte {}", found[at], expected[at], 8 * at);
             }
         }

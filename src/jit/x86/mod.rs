@@ -12,6 +12,7 @@ mod host;
 mod layout;
 mod lower;
 mod opcodes;
+mod symbols;
 
 use std::fmt::Write;
 
@@ -55,7 +56,7 @@ pub struct MachineCode {
 pub fn compile(function: &Function, options: &Options) -> Result<MachineCode, Refusal> {
     let lowered = lower::run(function, options.isa).ok_or(Refusal::FrameTooLarge)?;
     let code = allocate::run(lowered.listing, options.isa, lowered.frame_size).map_err(Refusal::Encoding)?;
-    if options.dump_code {
+    if options.dump.code {
         let text = disassemble(&code.bytes, code.entry);
         report!(
             "code of {} ({} bytes, frame of {}):{text}",
@@ -65,6 +66,9 @@ pub fn compile(function: &Function, options: &Options) -> Result<MachineCode, Re
         );
     }
     let pages = Pages::new(&code.bytes).map_err(Refusal::Memory)?;
+    if options.dump.symbols {
+        symbols::add(pages.start(), code.bytes.len(), &function.name);
+    }
     // SAFETY: the allocator wrote a function of this type at `entry`, and the pages are kept beside it.
     let entry = unsafe { std::mem::transmute::<*const u8, Entry>(pages.start().add(code.entry)) };
     Ok(MachineCode { entry, frame_size: code.frame_size, _pages: pages, _requests: lowered.requests })

@@ -73,6 +73,7 @@ impl Gpu {
 
     pub fn submit(&self, commands: &[vk::CommandBuffer], fence: vk::Fence) {
         let submit = vk::SubmitInfo::default().command_buffers(commands);
+        let _turn = self.queue_lock.lock();
         vulkan!(self.queue_submit(self.queue, &[submit], fence)).unwrap();
     }
 

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::ffi::{CStr, c_char};
 use std::ops::Deref;
+use std::sync::{Arc, Mutex};
 
 use ash::prelude::VkResult;
 use ash::vk;
@@ -37,6 +38,10 @@ pub struct Gpu {
     pub queue: vk::Queue,
     pub(crate) command_pool: vk::CommandPool,
     device: ash::Device,
+    /// Held while the queue is used through [`Gpu::submit`].
+    pub(crate) queue_lock: Arc<Mutex<()>>,
+    /// Another `Gpu` owns the instance and the device.
+    is_guest: bool,
     validation: Option<Validation>,
     destructors: RefCell<Vec<Destructor>>,
 }
@@ -80,7 +85,9 @@ impl Gpu {
             }
         };
 
-        let mut gpu = Self {
+        let gpu = Self {
+            queue_lock: Arc::default(),
+            is_guest: false,
             properties: vulkan!(instance.get_physical_device_properties(physical)),
             queue: vulkan!(device.get_device_queue(0, 0)),
             command_pool: vk::CommandPool::null(),
@@ -91,10 +98,36 @@ impl Gpu {
             device,
             validation,
         };
+        Ok(gpu.with_pool())
+    }
+
+    /// Lets any thread make a `Gpu` of its own on this device. Each must wait for its work, and be dropped first.
+    pub fn sharer(&self) -> impl Fn() -> Self + Sync + use<> {
+        let Self { physical, properties, queue, .. } = *self;
+        let (entry, instance, device) = (self.entry.clone(), self.instance.clone(), self.device.clone());
+        let queue_lock = self.queue_lock.clone();
+        move || {
+            Self::with_pool(Self {
+                entry: entry.clone(),
+                instance: instance.clone(),
+                device: device.clone(),
+                queue_lock: queue_lock.clone(),
+                physical,
+                properties,
+                queue,
+                command_pool: vk::CommandPool::null(),
+                is_guest: true,
+                validation: None,
+                destructors: RefCell::default(),
+            })
+        }
+    }
+
+    fn with_pool(mut self) -> Self {
         let info =
             vk::CommandPoolCreateInfo::default().flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
-        gpu.command_pool = gpu.own(vulkan!(gpu.create_command_pool(&info, None)));
-        Ok(gpu)
+        self.command_pool = self.own(vulkan!(self.create_command_pool(&info, None)));
+        self
     }
 
     /// Unwraps a new object, and destroys it with the `Gpu`.
@@ -156,9 +189,14 @@ impl Drop for Gpu {
             std::mem::forget((self.entry.clone(), self.validation.take()));
             return;
         }
-        vulkan!(self.device_wait_idle()).unwrap();
+        if !self.is_guest {
+            vulkan!(self.device_wait_idle()).unwrap();
+        }
         for destroy in self.destructors.take().into_iter().rev() {
             destroy(&self.device);
+        }
+        if self.is_guest {
+            return;
         }
         vulkan!(self.destroy_device(None));
         let errors = self.validation.take().map(Validation::finish).unwrap_or_default();

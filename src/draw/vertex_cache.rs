@@ -1,0 +1,106 @@
+//! Finds the distinct indices of a piece, so that each is shaded once.
+
+pub struct VertexCache {
+    /// For each hash, the last vertex that had it, and that vertex's number among all that the cache has seen. Numbers from
+    /// before the present piece do not count, so the table is cleared only when they run out.
+    entries: Box<[(u32, u32); Self::SIZE]>,
+    last_number: u32,
+    /// For each index from the least on: whether it was met, and then its place.
+    places: Box<[u16; Self::SIZE]>,
+}
+
+impl Default for VertexCache {
+    fn default() -> Self {
+        VertexCache {
+            entries: Box::new([(0, 0); Self::SIZE]),
+            last_number: 0,
+            places: Box::new([0; Self::SIZE]),
+        }
+    }
+}
+
+impl VertexCache {
+    const SIZE: usize = 4096;
+
+    /// Fills `distinct` with the vertices to shade, and replaces each index with its vertex's place in that list.
+    pub fn deduplicate(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
+        // With the top bit flipped, signed comparisons order them, and every x86-64 processor has those for vectors.
+        let flipped = indices.iter().map(|&index| index as i32 ^ i32::MIN);
+        let (least, most) =
+            flipped.fold((i32::MAX, i32::MIN), |(least, most), one| (least.min(one), most.max(one)));
+        match most.wrapping_sub(least) as u32 as usize {
+            reach if reach < indices.len().min(Self::SIZE) => {
+                self.by_marking(indices, (least ^ i32::MIN) as u32, reach + 1, offset, distinct)
+            }
+            _ => self.by_hashing(indices, offset, distinct),
+        }
+    }
+
+    /// For indices that lie close together, as those of most meshes do. No step waits for the one before.
+    fn by_marking(
+        &mut self,
+        indices: &mut [u32],
+        least: u32,
+        span: usize,
+        offset: u32,
+        distinct: &mut Vec<u32>,
+    ) {
+        let (places, entry) =
+            (&mut *self.places, |index: u32| index.wrapping_sub(least) as usize % Self::SIZE);
+        places[..span].fill(0);
+        indices.iter().for_each(|&index| places[entry(index)] = 1);
+        distinct.resize(span, 0);
+        let mut count = 0;
+        for (step, place) in places[..span].iter_mut().enumerate() {
+            distinct[usize::from(count)] = (least + step as u32).wrapping_add(offset);
+            count += std::mem::replace(place, count);
+        }
+        distinct.truncate(count.into());
+        indices.iter_mut().for_each(|index| *index = places[entry(*index)].into());
+    }
+
+    fn by_hashing(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
+        if self.last_number as usize + indices.len() >= u32::MAX as usize {
+            *self = Self::default();
+        }
+        distinct.resize(indices.len(), 0);
+        let first = self.last_number + 1;
+        let mut next = first;
+        for index in indices {
+            let vertex = index.wrapping_add(offset);
+            let entry = &mut self.entries[(vertex ^ vertex >> 12) as usize % Self::SIZE];
+            // No branch depends on the data: a vertex that is not new is written past the end of the list.
+            let is_known = (entry.0 == vertex) & (entry.1 >= first);
+            let number = std::hint::select_unpredictable(is_known, entry.1, next);
+            distinct[(next - first) as usize] = vertex;
+            (*entry, *index) = ((vertex, number), number - first);
+            next += u32::from(!is_known);
+        }
+        distinct.truncate((next - first) as usize);
+        self.last_number = next - 1;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::VertexCache;
+
+    #[test]
+    fn each_index_is_shaded_once_whatever_the_cache_held_before() {
+        let (mut cache, mut distinct) = (VertexCache::default(), Vec::new());
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..500 {
+            let (least, span) = ([0, 70_000, u32::MAX - 200][random.usize(..3)], random.u32(1..200));
+            let given = Vec::from_iter((0..random.u32(..200)).map(|_| least + random.u32(..=span)));
+            let mut slots = given.clone();
+            cache.deduplicate(&mut slots, 2, &mut distinct);
+            assert!(
+                slots
+                    .iter()
+                    .zip(&given)
+                    .all(|(&slot, index)| distinct[slot as usize] == index.wrapping_add(2))
+            );
+            assert_eq!(distinct.len(), std::collections::BTreeSet::from_iter(given).len());
+        }
+    }
+}
