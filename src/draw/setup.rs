@@ -117,7 +117,8 @@ pub fn depth_bias(state: &DrawState, corners: &[Corner; 3], area: i64) -> f32 {
             let greatest = corners.iter().fold(0.0, |most: f32, corner| most.max(corner.window.z.abs()));
             f32::from_bits(greatest.to_bits() & f32::INFINITY.to_bits()) * f32::EPSILON
         },
-        f32::recip,
+        // Two steps, which is the most allowed: the rounding of interpolation can take back one.
+        |scale| 2.0 / (scale + 1.0),
     );
     let offset = slope as f32 * bias.slope_factor + resolution * bias.constant_factor;
     match bias.clamp {

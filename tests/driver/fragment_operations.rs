@@ -282,3 +282,21 @@ fn integer_outputs_are_clamped_to_the_attachment() {
         canvas.expect(|_, _| expected);
     }
 }
+
+#[test]
+fn a_depth_bias_of_one_unit_wins_everywhere_on_a_slope() {
+    for format in [vk::Format::D16_UNORM, vk::Format::D24_UNORM_S8_UINT, vk::Format::D32_SFLOAT] {
+        let canvas = Canvas::with(256, |target| target.depth = Some(format));
+        let slope = |color| {
+            canvas.everything(0.0, color).map(|[[x, y, ..], color]| [[x, y, 0.4 + 0.1 * x, 1.0], color])
+        };
+        let plain = Graphics { depth_stencil: depth_test(vk::CompareOp::LESS), ..flat() };
+        let mut biased = plain.clone();
+        biased.rasterization = biased.rasterization.depth_bias_enable(true).depth_bias_constant_factor(-1.0);
+        canvas.render(|commands| {
+            canvas.draw(commands, &canvas.pipeline(&plain), &slope(RED));
+            canvas.draw(commands, &canvas.pipeline(&biased), &slope(GREEN));
+        });
+        canvas.expect(|_, _| GREEN);
+    }
+}

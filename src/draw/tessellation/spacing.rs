@@ -31,7 +31,8 @@ impl Edge {
                 (clamp(1.0, greatest - 1.0), ((clamp(1.0, greatest - 1.0) - 1.0) / 2.0).ceil() * 2.0 + 1.0)
             }
         };
-        let end = (1.0 - f64::from(segments - 2.0) / f64::from(level)) / 2.0 * f64::from(ONE);
+        // The specification leaves the curve open. The conformance suite expects this one.
+        let end = (1.0 - f64::from(segments - level) / 2.0) / f64::from(segments) * f64::from(ONE);
         Edge { segments: segments as u32, end: (end.round() as u32).max(SHORTEST) }
     }
 

@@ -63,14 +63,15 @@ impl Pattern {
         sides
     }
 
-    /// Fills the strip between two parallel sides, always taking the segment whose middle comes first.
+    /// Fills the strip between two parallel sides, always taking the segment whose middle comes first. A tie
+    /// goes to the inner one, which the conformance suite expects.
     fn stitch(&mut self, outer: &[u32], inner: &[u32]) {
         let (outer_segments, inner_segments) = (outer.len() - 1, inner.len() - 1);
         let (mut o, mut i) = (0, 0);
         while o < outer_segments || i < inner_segments {
             // The inner side is about two segments shorter than its own level.
             if i == inner_segments
-                || o < outer_segments && (2 * o + 1) * (inner_segments + 2) <= (2 * i + 3) * outer_segments
+                || o < outer_segments && (2 * o + 1) * (inner_segments + 2) < (2 * i + 3) * outer_segments
             {
                 self.slots.extend([outer[o], outer[o + 1], inner[i]]);
                 o += 1;
