@@ -109,6 +109,8 @@ impl<'b> Outputs<'b> {
             require(outcode::NEAR, z.ge(if depth_clip == DepthClip::ZeroToOne { w.like(0.0) } else { -w }));
             require(outcode::FAR, z.le(w));
         }
+        // An infinite x or y passes its own test if w is huge, but here it gives a NaN.
+        let w = x.fma(0.0, y.fma(0.0, w));
         require(outcode::EYE, w.ge(outcode::LEAST_W) & w.lt(f32::INFINITY));
         let distances = [
             (Component::CLIP_DISTANCE, outcode::CLIP_DISTANCES),

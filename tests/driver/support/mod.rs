@@ -195,9 +195,14 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
     }
     let mut command = Command::new(env::current_exe().unwrap());
     command.args([thread::current().name().expect("a test's thread has its name"), "--exact", "--nocapture"]);
-    for setting in
-        ["LAPILLI_THREADS", "LAPILLI_ISA", "LAPILLI_DUMP", "LAPILLI_FRAMES", "LAPILLI_HANG_SECONDS"]
-    {
+    for setting in [
+        "LAPILLI_THREADS",
+        "LAPILLI_ISA",
+        "LAPILLI_DUMP",
+        "LAPILLI_DISABLE",
+        "LAPILLI_FRAMES",
+        "LAPILLI_HANG_SECONDS",
+    ] {
         command.env_remove(setting);
     }
     let Printed { stdout, stderr } = run(command.env(MARK, "1").envs(settings.iter().copied()));
