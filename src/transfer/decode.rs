@@ -3,7 +3,7 @@
 use ash::vk;
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
-use super::etc;
+use super::{astc, etc};
 use crate::command::Region;
 use crate::format::{Format, Numeric};
 
@@ -106,17 +106,11 @@ fn decode_block(format: &Format, block: &[u8], texels: &mut Texels) {
             let values = red.into_iter().zip(green).flat_map(<[f32; 2]>::from);
             store(values.map(|value| normalize(value, signed)), texels);
         }
-        _ => decode_astc(format.block, block, texels),
+        _ => {
+            let block = block.try_into().expect("an ASTC block has sixteen bytes");
+            astc::decode(block, format.block, format.numeric == Numeric::Srgb, texels.as_chunks_mut().0);
+        }
     }
-}
-
-/// A block that is not valid gives the error colour.
-fn decode_astc([width, height]: [u32; 2], block: &[u8], texels: &mut Texels) {
-    let block = block.try_into().expect("an ASTC block has sixteen bytes");
-    let texels = texels.as_chunks_mut().0;
-    astc_decode::astc_decode_block(block, astc_decode::Footprint::new(width, height), |x, y, color| {
-        texels[(y * width + x) as usize] = color;
-    });
 }
 
 fn store_colors(colors: [[u8; 4]; TEXELS], texels: &mut Texels) {

@@ -3,6 +3,7 @@
 //! Whatever only moves bytes is plain Rust. Blits and resolves convert texels, so they are compiled like the rest
 //! of the fixed-function work. Large transfers spread over the worker pool that the caller runs on.
 
+mod astc;
 mod blit;
 mod bytes;
 mod decode;
