@@ -399,10 +399,12 @@ features! {
         PhysicalDeviceShaderClockFeaturesKHR { shader_subgroup_clock: true, shader_device_clock: true }
         PhysicalDeviceShaderMaximalReconvergenceFeaturesKHR { shader_maximal_reconvergence: true }
         PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
+        PhysicalDeviceShaderQuadControlFeaturesKHR { shader_quad_control: true }
         PhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR {
             shader_relaxed_extended_instruction: true,
         }
         PhysicalDeviceShaderReplicatedCompositesFeaturesEXT { shader_replicated_composites: true }
+        PhysicalDeviceShaderSubgroupUniformControlFlowFeaturesKHR { shader_subgroup_uniform_control_flow: true }
         PhysicalDeviceSwapchainMaintenance1FeaturesEXT { swapchain_maintenance1: true }
         PhysicalDeviceTexelBufferAlignmentFeaturesEXT { texel_buffer_alignment: true }
         PhysicalDeviceTransformFeedbackFeaturesEXT { transform_feedback: true, geometry_streams: true }
@@ -411,6 +413,12 @@ features! {
             unified_image_layouts_video: false,
         }
         PhysicalDeviceVertexInputDynamicStateFeaturesEXT { vertex_input_dynamic_state: true }
+        PhysicalDeviceWorkgroupMemoryExplicitLayoutFeaturesKHR {
+            workgroup_memory_explicit_layout: true,
+            workgroup_memory_explicit_layout_scalar_block_layout: true,
+            workgroup_memory_explicit_layout8_bit_access: true,
+            workgroup_memory_explicit_layout16_bit_access: true,
+        }
         PhysicalDeviceYcbcr2Plane444FormatsFeaturesEXT { ycbcr2plane444_formats: true }
         PhysicalDeviceYcbcrImageArraysFeaturesEXT { ycbcr_image_arrays: true }
     }

@@ -107,6 +107,10 @@ pub const HOST_COPY_LAYOUTS: &[vk::ImageLayout] = &[
     vk::ImageLayout::STENCIL_READ_ONLY_OPTIMAL,
     vk::ImageLayout::READ_ONLY_OPTIMAL,
     vk::ImageLayout::ATTACHMENT_OPTIMAL,
+    vk::ImageLayout::PREINITIALIZED,
+    vk::ImageLayout::PRESENT_SRC_KHR,
+    vk::ImageLayout::RENDERING_LOCAL_READ_KHR,
+    vk::ImageLayout::ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT,
 ];
 
 /// Each structure has a row for each of its members. The structure of a version comes with the rows that it alone

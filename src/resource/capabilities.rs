@@ -42,7 +42,7 @@ pub fn image_capabilities(
     let is_2d = info.ty == vk::ImageType::TYPE_2D;
     let features_of = |format| match info.tiling {
         vk::ImageTiling::OPTIMAL => format::features(format).optimal_tiling_features,
-        vk::ImageTiling::LINEAR if is_2d => format::features(format).linear_tiling_features,
+        vk::ImageTiling::LINEAR => format::features(format).linear_tiling_features,
         _ => Feature::empty(),
     };
     let features = features_of(format);
@@ -57,16 +57,15 @@ pub fn image_capabilities(
     let mut flags = Create::MUTABLE_FORMAT
         | Create::ALIAS
         | Create::EXTENDED_USAGE
+        | Create::CUBE_COMPATIBLE
+        | Create::TYPE_2D_ARRAY_COMPATIBLE
+        | Create::TYPE_2D_VIEW_COMPATIBLE_EXT
         | Create::MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_EXT;
     if format.is_compressed() {
         flags |= Create::BLOCK_TEXEL_VIEW_COMPATIBLE;
     }
     if format.is_multi_planar() {
         flags |= Create::DISJOINT;
-    }
-    if is_optimal {
-        flags |=
-            Create::CUBE_COMPATIBLE | Create::TYPE_2D_ARRAY_COMPATIBLE | Create::TYPE_2D_VIEW_COMPATIBLE_EXT;
     }
     if features.is_empty() || !usages.contains(info.usage) || !flags.contains(info.flags) {
         return None;
@@ -94,8 +93,8 @@ pub fn image_capabilities(
     };
     Some(vk::ImageFormatProperties {
         max_extent: vk::Extent3D { width, height, depth },
-        max_mip_levels: if !is_optimal || format.is_ycbcr() { 1 } else { width.ilog2() + 1 },
-        max_array_layers: if is_optimal { layers } else { 1 },
+        max_mip_levels: if format.is_ycbcr() { 1 } else { width.ilog2() + 1 },
+        max_array_layers: layers,
         sample_counts,
         max_resource_size: Image::MAX_SIZE,
     })

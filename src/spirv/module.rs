@@ -294,6 +294,7 @@ impl Reader<'_> {
                 module.has_subgroups |= core.contains(&capability)
                     || is_any(&[
                         Capability::GroupNonUniformRotateKHR,
+                        Capability::QuadControlKHR,
                         Capability::SubgroupBallotKHR,
                         Capability::SubgroupVoteKHR,
                     ]);

@@ -1,7 +1,7 @@
 //! The extensions that add instructions and modes to shaders.
 
 use ash::vk::{self, Filter, Format, ImageUsageFlags as Usage};
-use harness::extensions::{ATOMIC_FLOAT_2, SHADER_CLOCK};
+use harness::extensions::{ATOMIC_FLOAT_2, EXPLICIT_WORKGROUP_LAYOUT, SHADER_CLOCK};
 use harness::{Binding, Gpu, Options, image_2d, sampler_info};
 
 use crate::shader_features::{assembly, glsl, gpu, options, run};
@@ -182,4 +182,41 @@ fn invocations_stay_apart_until_their_construct_ends() {
     );
     let expected = Vec::from_iter((0..8).map(|i| [3 << (i & 6), 0xff, if i < 3 { 7 } else { 0xf8 }, 0xff]));
     assert_eq!(run(&gpu(options()), shader, &[[0u32; 4]; 8], 1), expected);
+}
+
+#[test]
+fn shared_blocks_lie_over_one_another_in_their_own_layouts() {
+    let shader = glsl(
+        "#extension GL_EXT_shared_memory_block : require
+        layout(local_size_x = 32) in;
+        layout(binding = 0) buffer Results { uint results[]; };
+        shared Bytes { uint8_t bytes[32]; };
+        shared Words { uint first; uint words[7]; };
+        void main() {
+            uint i = gl_LocalInvocationIndex;
+            bytes[i] = uint8_t(i);
+            barrier();
+            if (i < 7) results[i] = words[i] - first;
+        }",
+    );
+    let gpu = gpu(Options { extensions: &[EXPLICIT_WORKGROUP_LAYOUT], ..options() });
+    assert_eq!(run(&gpu, shader, &[0u32; 7], 1), [1, 2, 3, 4, 5, 6, 7].map(|word| word * 0x0404_0404));
+}
+
+#[test]
+fn each_quad_holds_a_vote_of_its_own() {
+    // These are `OpGroupNonUniformQuadAllKHR` and `OpGroupNonUniformQuadAnyKHR`.
+    let shader = assembly(
+        "OpCapability !5087",
+        "",
+        "",
+        "%holds = OpINotEqual %bool %x %zero
+        !0x413f6 %bool %all %holds
+        !0x413f7 %bool %any %holds
+        %some = OpSelect %uint %any %one %zero
+        %result = OpSelect %uint %all %three %some",
+    );
+    let gpu = unvalidated_gpu();
+    assert_eq!(run(&gpu, shader.clone(), &[0, 0, 0, 0, 0, 1, 0, 0], 1), [0, 0, 0, 0, 1, 1, 1, 1]);
+    assert_eq!(run(&gpu, shader, &[1, 1, 1, 1, 1, 1, 1, 0], 1), [3, 3, 3, 3, 1, 1, 1, 1]);
 }

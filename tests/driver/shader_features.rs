@@ -293,3 +293,10 @@ fn a_demoted_invocation_still_feeds_derivatives_and_a_terminated_one_writes_noth
     canvas.fill(&graphics);
     canvas.expect(|x, y| if y < 2 && x % 2 == 0 { WHITE } else { CLEAR });
 }
+
+#[test]
+fn a_conversion_to_unsigned_saturates() {
+    let shader = assembly("", "", "", "%number = OpBitcast %float %x %result = OpConvertFToU %uint %number");
+    let inputs = [-1e30, -7.0, -0.5, 0.0, 2.75, 3e9, 5e9, f32::NAN].map(f32::to_bits);
+    assert_eq!(run(&gpu(options()), shader, &inputs, 1), [0, 0, 0, 0, 2, 3_000_000_000, u32::MAX, 0]);
+}

@@ -98,3 +98,11 @@ fn with_exact_bounds_a_huge_index_does_not_wrap_into_the_buffer() {
     );
     assert_eq!(run(&gpu, shader, &[9, 1 << 30, u32::MAX, 0x8000_0001, 4, 7], 1), [9, 0, 0, 0, 7, 7]);
 }
+
+#[test]
+fn a_difference_counts_the_elements_of_the_array_even_if_the_pointer_type_has_no_stride() {
+    let body = "%fourth = OpAccessChain %word %data %zero %three
+        %result = OpPtrDiff %uint %own %fourth";
+    let shader = assembly("OpCapability VariablePointersStorageBuffer", "", "", body);
+    assert_eq!(run(&gpu(options()), shader, &[9i32; 8], 1), [-3, -2, -1, 0, 1, 2, 3, 4]);
+}

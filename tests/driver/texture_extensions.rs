@@ -115,3 +115,14 @@ fn a_sliced_view_is_narrow_only_as_a_storage_image() {
         assert_eq!(gpu.download::<u32>(&image, 0), expected);
     }
 }
+
+#[test]
+fn a_linear_image_has_layers_and_levels() {
+    let canvas = Canvas::new(2);
+    let image =
+        canvas.gpu.image(&sampled([4, 2]).tiling(vk::ImageTiling::LINEAR).array_layers(2).mip_levels(2));
+    canvas.gpu.upload(&image, 1, &[0, 1, 2, 3].map(numbered));
+    let expression = "texelFetch(image, ivec3(pixel.x, 0, pixel.y), 1)";
+    show(&canvas, "sampler2DArray", &image, sampler_info(Filter::NEAREST), expression);
+    canvas.expect(|x, y| numbered(2 * y + x));
+}

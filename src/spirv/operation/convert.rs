@@ -39,6 +39,8 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
     let scalars = values.map(operation.operands, reading, |[a]| match (a.ty(), to) {
         (from, to) if from == to => a,
         (Type::I64, Type::I32) => a.narrow(),
+        // What is out of range is undefined, but shaders count on it to saturate.
+        _ if convert == Convert::FloatToUnsigned => a.max(0).convert(convert, to),
         _ => a.convert(convert, to),
     });
     scalars.map(Some)

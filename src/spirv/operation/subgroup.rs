@@ -144,6 +144,12 @@ fn with_scope(op: Op) -> Option<Op> {
 }
 
 pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+    if let Op::GroupNonUniformQuadAllKHR | Op::GroupNonUniformQuadAnyKHR = operation.op {
+        let is_all = operation.op == Op::GroupNonUniformQuadAllKHR;
+        let op = if is_all { Op::GroupNonUniformAll } else { Op::GroupNonUniformAny };
+        let verdict = vote(values, Group::new(values.builder, 4), op, operation.operands)?;
+        return Ok(Some(Scalars::from_slice(&[verdict])));
+    }
     let (op, ids) = match with_scope(operation.op) {
         Some(op) => (op, operation.operands),
         None => {

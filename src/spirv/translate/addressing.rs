@@ -23,8 +23,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         let address = match (class, &**value) {
             (_, &[address]) => Address::physical(address),
             (StorageClass::Workgroup, &[base, range]) => {
-                let layout = Layout::Uniform { unit: self.workgroup_unit(ty) };
-                Address::variable([base, range], layout, Sharing::Workgroup)
+                Address::variable([base, range], self.common_workgroup_layout(), Sharing::Workgroup)
             }
             (_, &[base, range]) => Address::variable([base, range], Layout::EXPLICIT, Sharing::External)
                 .with_exact_bounds(self.has_exact_bounds()),
@@ -35,9 +34,10 @@ impl<'m, 'b> Translator<'m, 'b> {
 
     /// The bytes between the elements of the array that the pointer `id` leads into.
     fn element_stride(&self, id: Id, pointer: &Pointer) -> Checked<u32> {
-        Ok(match pointer.address()?.layout {
+        let address = pointer.address()?;
+        Ok(match address.layout {
             Layout::Uniform { unit } => unit.saturating_mul(pointer.ty.scalars),
-            Layout::Explicit { .. } => self.module.pointer_stride(id).unwrap_or(0),
+            Layout::Explicit { .. } => self.module.pointer_stride(id).unwrap_or(address.last_stride),
         })
     }
 

@@ -113,6 +113,8 @@ pub struct Address<'b> {
     /// Each scalar is checked against the bounds by itself.
     exact_bounds: bool,
     long_index: Option<LongIndex<'b>>,
+    /// Of the array that the last index picked an element of. The type of a pointer need not repeat it.
+    pub last_stride: u32,
 }
 
 impl<'b> Address<'b> {
@@ -125,6 +127,7 @@ impl<'b> Address<'b> {
             sharing,
             exact_bounds: false,
             long_index: None,
+            last_stride: 0,
         }
     }
 
@@ -208,7 +211,8 @@ impl<'b> Address<'b> {
     }
 
     /// The address of a part of the `ty` that lies here.
-    pub(super) fn descend(self, ty: &Type, index: Index<'b>) -> Checked<Self> {
+    pub(super) fn descend(mut self, ty: &Type, index: Index<'b>) -> Checked<Self> {
+        self.last_stride = self.layout.stride(ty)?.0;
         match index {
             Index::Member(index) => self.child(ty, index),
             Index::Element(index) if ty.length == 0 && self.is_physical() => {

@@ -126,22 +126,35 @@ impl<'m, 'b> Translator<'m, 'b> {
         matches!(self.purpose, Purpose::Emit { exact_bounds: true, .. })
     }
 
-    /// The distance between the scalars of a workgroup variable. A variable pointer does not say
-    /// which variable it leads into, so with those all have the same.
-    pub(super) fn workgroup_unit(&self, ty: &Type) -> u32 {
-        let is_wide = |(_, variable): (Id, &Variable)| {
-            variable.class == StorageClass::Workgroup && variable.ty.has_wide_scalar
+    /// The layout of what a variable pointer into workgroup memory leads to. It does not say which variable that is, so
+    /// in a module with such pointers all have the same.
+    pub(super) fn common_workgroup_layout(&self) -> Layout {
+        let any = |test: fn(&Type) -> bool| {
+            let mut all = self.module.variables().map(|(_, variable)| variable);
+            all.any(|variable| variable.class == StorageClass::Workgroup && test(&variable.ty))
         };
-        let follows_others = self.module.has_variable_pointers && self.module.variables().any(is_wide);
-        if follows_others { 8 } else { natural_unit(ty) }
+        match any(is_block) {
+            true => Layout::EXPLICIT,
+            false => Layout::Uniform { unit: if any(|ty| ty.has_wide_scalar) { 8 } else { 4 } },
+        }
     }
 
+    /// Blocks have an explicit layout, and all lie over one another. Other variables follow one another.
     fn workgroup_variable(&mut self, id: Id, ty: &Type) -> Checked<Place<'m, 'b>> {
-        let (layout, size) = own_layout(ty, self.workgroup_unit(ty))?;
+        let common = self.module.has_variable_pointers.then(|| self.common_workgroup_layout());
+        let (layout, size) = match common {
+            _ if is_block(ty) => (Layout::EXPLICIT, Layout::EXPLICIT.extent(ty)?),
+            Some(Layout::Uniform { unit }) => own_layout(ty, unit)?,
+            _ => own_layout(ty, natural_unit(ty))?,
+        };
         if !self.workgroup_offsets.contains_key(&id) {
             self.reserve(ty)?;
-            let offset = self.usage.workgroup_bytes.next_multiple_of(WORKGROUP_ALIGNMENT);
-            self.usage.workgroup_bytes = offset.checked_add(size).ok_or("workgroup memory is too large")?;
+            let used = self.usage.workgroup_bytes;
+            let offset =
+                if is_block(ty) { Some(0) } else { used.checked_next_multiple_of(WORKGROUP_ALIGNMENT) };
+            let (offset, end) = (offset.and_then(|offset| Some((offset, offset.checked_add(size)?))))
+                .ok_or("workgroup memory is too large")?;
+            self.usage.workgroup_bytes = used.max(end);
             self.workgroup_offsets.insert(id, offset);
         }
         let base = self.stage.workgroup_memory().ok_or("the stage has no workgroup memory")?;
@@ -162,6 +175,10 @@ impl<'m, 'b> Translator<'m, 'b> {
         let sharing = if self.module.model == Model::Task { Sharing::Workgroup } else { Sharing::ReadOnly };
         Ok(Place::Memory(Address::new(memory, layout, sharing)))
     }
+}
+
+fn is_block(ty: &Type) -> bool {
+    ty.decorations.has(Decoration::Block)
 }
 
 fn natural_unit(ty: &Type) -> u32 {
