@@ -142,8 +142,9 @@ struct Inbox {
 #[derive(Default)]
 struct InboxState {
     batches: VecDeque<Batch>,
-    /// The batches above, and the one that is running.
-    unfinished: usize,
+    /// How many batches there have ever been, and how many of them are over.
+    submitted: u64,
+    finished: u64,
     closed: bool,
 }
 
@@ -151,7 +152,7 @@ impl Inbox {
     fn push(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
         let mut state = self.state.lock();
         state.batches.try_reserve(batches.len()).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        state.unfinished += batches.len();
+        state.submitted += batches.len() as u64;
         state.batches.extend(batches);
         self.arrived.notify_one();
         Ok(())
@@ -165,15 +166,15 @@ impl Inbox {
     }
 
     fn finish(&self) {
-        let mut state = self.state.lock();
-        state.unfinished -= 1;
-        if state.unfinished == 0 {
-            self.drained.notify_all();
-        }
+        self.state.lock().finished += 1;
+        self.drained.notify_all();
     }
 
+    /// What other threads submit meanwhile is not waited for: it may never end.
     fn wait_until_drained(&self) {
-        self.drained.wait_while(&mut self.state.lock(), |state| state.unfinished > 0);
+        let mut state = self.state.lock();
+        let submitted = state.submitted;
+        self.drained.wait_while(&mut state, |state| state.finished < submitted);
     }
 
     fn close(&self) {
