@@ -77,9 +77,7 @@ pub fn image_capabilities(
             ([side, 1, 1], limits::MAX_LAYERS)
         }
         (vk::ImageType::TYPE_2D, _) => ([side, side, 1], limits::MAX_LAYERS),
-        (vk::ImageType::TYPE_3D, Kind::Color | Kind::Compressed { .. } | Kind::Ycbcr { .. }) => {
-            ([side_3d; 3], 1)
-        }
+        (vk::ImageType::TYPE_3D, _) => ([side_3d; 3], 1),
         _ => return None,
     };
     let can_multisample = is_optimal
@@ -124,6 +122,18 @@ mod tests {
             color.format(Format::BC7_UNORM_BLOCK),
         ] {
             assert_eq!(samples(info), SampleCountFlags::TYPE_1, "{info:?}");
+        }
+    }
+
+    #[test]
+    fn linear_images_have_the_shapes_of_optimal_ones() {
+        for ty in [vk::ImageType::TYPE_1D, vk::ImageType::TYPE_2D, vk::ImageType::TYPE_3D] {
+            let [linear, optimal] = [vk::ImageTiling::LINEAR, vk::ImageTiling::OPTIMAL].map(|tiling| {
+                let limits =
+                    image_capabilities(&query(Format::R8_UNORM, Usage::SAMPLED).ty(ty).tiling(tiling));
+                limits.map(|limits| (limits.max_extent, limits.max_mip_levels, limits.max_array_layers))
+            });
+            assert!(linear.is_some() && linear == optimal, "{ty:?}");
         }
     }
 
