@@ -27,7 +27,10 @@ CHROMIUM_LOADER = Path("/usr/lib/chromium/libvulkan.so.1")
 EXCLUSION_FILES = ["excluded-tests.txt", "test-issues.txt"]
 # The verdict for a listed case that this build of the CTS does not have.
 ABSENT = "Absent"
-NOT_FAILURES = ["Pass", "Warn", "Skip", ABSENT]
+# The verdict for a failure of a case that this page explains.
+EXCUSED = "Excused"
+EXCUSES = ROOT / "cts-runs/wrong-cases.md"
+NOT_FAILURES = ["Pass", "Warn", "Skip", ABSENT, EXCUSED]
 
 # For each case, the verdicts that a CSV list gives for other drivers, by column heading.
 Cases = dict[str, dict[str, str]]
@@ -247,6 +250,14 @@ def select_cases(cts: Cts, arguments: argparse.Namespace) -> Cases:
     return {name: cases[name] for name in names}
 
 
+def excuse(verdicts: dict[str, str]) -> dict[str, str]:
+    """Only a plain failure can be the case's own fault: never a crash or a timeout."""
+    headings = [line for line in EXCUSES.read_text().splitlines() if line.startswith("## ")]
+    patterns = re.findall(r"`(.*?)`", " ".join(headings))
+    failed = [case for case, verdict in verdicts.items() if verdict == "Fail"]
+    return verdicts | {case: EXCUSED for pattern in patterns for case in fnmatch.filter(failed, pattern)}
+
+
 def describe_selection(arguments: argparse.Namespace) -> str:
     """Names lists without their folders, which mean nothing on another machine."""
     parts = [f"`{Path(source).name}`" for source in arguments.cases]
@@ -277,7 +288,8 @@ def group_table(cases: Cases, verdicts: dict[str, str]) -> str:
     total = sum(groups.values(), Counter[str]())
 
     rivals = dict.fromkeys(f"{driver} passes" for theirs in cases.values() for driver in theirs)
-    columns = ["Cases", "Pass", "Warn", "Skip", "Failed", *([ABSENT] if total[ABSENT] else []), *rivals]
+    rare = [verdict for verdict in [EXCUSED, ABSENT] if total[verdict]]
+    columns = ["Cases", "Pass", "Warn", "Skip", "Failed", *rare, *rivals]
     rows = [["Group", *columns], ["---"] * (len(columns) + 1)]
     for group, counts in [*sorted(groups.items()), ("All", total)]:
         rows.append([group, *(str(counts[column]) for column in columns)])
@@ -285,9 +297,16 @@ def group_table(cases: Cases, verdicts: dict[str, str]) -> str:
     table = "".join("| " + " | ".join(map(str.ljust, row, widths)) + " |\n" for row in rows)
 
     ran = total["Cases"] - total["Skip"] - total[ABSENT]
-    share = f" ({1 - total['Failed'] / ran:.2%})" if ran else ""
-    absent = " Absent cases are not in this build of the CTS." if total[ABSENT] else ""
-    return f"{table}\nOf the {ran} cases that ran, {ran - total['Failed']} passed or warned{share}.{absent}\n"
+    good = total["Pass"] + total["Warn"]
+    lines = [f"Of the {ran} cases that ran, {good} passed or warned ({good / max(ran, 1):.2%})."]
+    for rival in rivals:
+        driver = rival.removesuffix(" passes")
+        ours = [verdicts[case] for case in cases if cases[case].get(driver) == "Pass"]
+        share = ours.count("Pass") / max(len(ours), 1)
+        lines.append(f"Of the {len(ours)} that {driver} passes, {ours.count('Pass')} passed ({share:.2%}).")
+    lines += [f"Excused cases failed for a reason in [{EXCUSES.name}]({EXCUSES.name})."] * bool(total[EXCUSED])
+    lines += ["Absent cases are not in this build of the CTS."] * bool(total[ABSENT])
+    return table + "\n" + "".join(f"{line}\n" for line in lines)
 
 
 def main() -> int:
@@ -296,7 +315,7 @@ def main() -> int:
     cts = Cts(arguments)
     cases = select_cases(cts, arguments)
     print(f"Running {len(cases)} cases, with logs in {cts.logs}", file=sys.stderr)
-    verdicts = cts.run(cases, arguments.jobs, arguments.timeout)
+    verdicts = excuse(cts.run(cases, arguments.jobs, arguments.timeout))
     failures = {case: verdict for case, verdict in verdicts.items() if verdict not in NOT_FAILURES}
     cts.write_list("failures.txt", failures)
     for case, reason in cts.reasons(failures).items():
@@ -308,7 +327,8 @@ def main() -> int:
     summary += "\n" + group_table(cases, verdicts)
     print(f"\n{summary}", end="")
     if not arguments.no_record:
-        names = "".join(f"- `{case}`: {verdict}\n" for case, verdict in failures.items()) or "None.\n"
+        listed = failures | {case: verdict for case, verdict in verdicts.items() if verdict == EXCUSED}
+        names = "".join(f"- `{case}`: {verdict}\n" for case, verdict in listed.items()) or "None.\n"
         record = ROOT / "cts-runs" / f"{arguments.name}.md"
         record.parent.mkdir(exist_ok=True)
         record.write_text(f"# CTS run: {arguments.name}\n\n{summary}\n## Failures\n\n{names}")

@@ -184,7 +184,12 @@ impl Rasterizer<'_> {
             source.depth_bias = setup::depth_bias(self.state, &largest, largest_area);
         }
         match self.state.rasterization.polygon_mode {
-            vk::PolygonMode::POINT => polygon.iter().for_each(|&corner| self.point(&source, corner, false)),
+            vk::PolygonMode::POINT => {
+                let state = self.state;
+                let inside =
+                    polygon.iter().filter(|corner| state.is_in_viewport(source.viewport, corner.window.xy));
+                inside.for_each(|&corner| self.point(&source, corner, false));
+            }
             vk::PolygonMode::LINE => {
                 let mut stipple_counter = 0.0;
                 for start in 0..polygon.len() {

@@ -137,21 +137,27 @@ impl DrawState {
             sample_reach: [offsets().min()?, offsets().max()?],
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
         };
-        let fills = linked.corners == 3
-            && !matches!(state.rasterization.polygon_mode, vk::PolygonMode::LINE | vk::PolygonMode::POINT);
         let depths = match this.depth_scale {
             None if features.depth_range_unrestricted => [f32::NEG_INFINITY, f32::INFINITY],
             _ => [0.0, 1.0],
         };
         for index in 0..(state.viewport.viewport_count as usize).min(VIEWPORT_SLOTS) {
             this.scissors[index] = intersect(bounds_of(state.viewport.scissors[index]), framebuffer.area);
-            this.set_viewport(index, state, fills, depths);
+            this.set_viewport(index, state, depths);
         }
         Some(this)
     }
 
+    /// Whether a position in sub-pixels lies in a viewport, or on its edge.
+    pub fn is_in_viewport(&self, index: usize, position: [i32; 2]) -> bool {
+        let StateData { scale, offset, .. } = &self.data;
+        (0..2)
+            .all(|axis| (position[axis] as f32 - offset[axis][index]).abs() <= scale[axis][index].abs() + 0.5)
+    }
+
     /// `depths` are the least and the greatest that the attachment takes.
-    fn set_viewport(&mut self, index: usize, state: &GraphicsState, fills: bool, depths: [f32; 2]) {
+    fn set_viewport(&mut self, index: usize, state: &GraphicsState, depths: [f32; 2]) {
+        let mode = (self.corners == 3).then_some(state.rasterization.polygon_mode);
         let vk::Viewport { x, y, width, height, min_depth, max_depth } = state.viewport.viewports[index];
         // Nothing is drawn outside the viewport, not even by wide points and lines. For filled triangles in a viewport of
         // whole pixels, this scissor is all the clipping in x and y that they need.
@@ -162,7 +168,13 @@ impl DrawState {
             y.max(y + height).ceil(),
         ];
         self.scissors[index] = intersect(self.scissors[index], sides.map(|side| side as u32));
-        let scissored = fills && [x, y, width, height].iter().all(|side| side.fract() == 0.0);
+        let is_whole = [x, y, width, height].iter().all(|side| side.fract() == 0.0);
+        let scissored = match mode {
+            // Clipping would make new corners on the viewport's edges, and they would be drawn.
+            Some(vk::PolygonMode::POINT) => true,
+            Some(vk::PolygonMode::LINE) | None => false,
+            Some(_) => is_whole,
+        };
         let data = &mut self.data;
         for (axis, (start, size)) in [(x, width), (y, height)].into_iter().enumerate() {
             let (half, centre) = (size / 2.0, start + size / 2.0);

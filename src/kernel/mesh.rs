@@ -16,8 +16,8 @@ use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
 
-/// The outputs of a workgroup, as columns of words. The first begins with the counts of vertices and of primitives.
-/// Then come the corners, whether each primitive is culled, and a column for each word of a record.
+/// The outputs of a workgroup, as columns of words. The first begins with the counts of vertices and of primitives,
+/// and whether they are set. Then come the corners, whether each primitive is culled, and a column for each word of a record.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct MeshLayout {
     /// Those of vertices and those of primitives.
@@ -117,7 +117,10 @@ impl<'b> Stage<'b> for MeshStage<'_, 'b> {
     }
 
     fn set_mesh_outputs(&mut self, vertices: Val<'b>, primitives: Val<'b>) {
-        // All invocations that call this agree, so the first of each vector speaks for it.
-        self.invocation.outputs().store(0, &[vertices.first(), primitives.first()]);
+        // The workgroup's first invocation decides. Vectors run in order, so its call is the first.
+        let (head, builder) = (self.invocation.outputs(), vertices.builder());
+        builder.when(head.load(8, Type::I32).eq(0), || {
+            head.store(0, &[vertices.first(), primitives.first(), builder.int(1)])
+        });
     }
 }

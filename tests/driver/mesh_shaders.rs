@@ -234,3 +234,18 @@ fn queries_count_invocations_and_primitives() {
     assert_eq!(invocations.result(gpu), [30 * 20, 40 * groups(30).count() as u64]);
     assert_eq!(primitives.result(gpu), [groups(30).map(|group| u64::from(group % 41)).sum()]);
 }
+
+#[test]
+fn the_first_invocation_gives_the_counts() {
+    let canvas = Canvas::using(&[MESH_SHADER], 16);
+    let graphics = graphics(vec![points(
+        "layout(local_size_x = 40) in;
+        void main() {
+            uint i = gl_LocalInvocationIndex, count = i == 0 ? 40 : 3;
+            SetMeshOutputsEXT(count, count);
+            put(i, i, i);
+        }",
+    )]);
+    paint(&canvas, &graphics, |commands| draw(commands, [1; 3]));
+    canvas.expect(|x, y| if 16 * y + x < 40 { numbered(16 * y + x) } else { CLEAR });
+}

@@ -233,3 +233,11 @@ fn a_smooth_line_covers_a_pixel_whose_centre_is_just_past_its_end() {
     paint_lines(&canvas, Topology::LINE_LIST, 1.0, line_state(LineMode::RECTANGULAR_SMOOTH), &line);
     canvas.expect_near(1, |x, y| (y == 4 && x < 5).then_some(if x == 4 { [255, 0, 0, 191] } else { CLEAR }));
 }
+
+#[test]
+fn point_mode_draws_no_corner_where_a_triangle_leaves_the_viewport() {
+    let canvas = Canvas::using(&[], 16);
+    let vertices = canvas.numbered_vertices(&[centre(2, 2), [2.5, 90.0], [90.0, 2.5]]);
+    canvas.paint(&with_mode(vk::PolygonMode::POINT, flat()), &vertices);
+    canvas.expect(|x, y| if [x, y] == [2, 2] { numbered(0) } else { CLEAR });
+}

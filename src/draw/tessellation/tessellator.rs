@@ -126,7 +126,7 @@ impl Pattern {
             [[along, 0], [ONE, along], [ONE - along, ONE], [0, ONE - along]][side]
         });
         if levels.is_whole() {
-            return self.slots.extend([0, 1, 2, 0, 2, 3]);
+            return self.slots.extend([0, 1, 3, 1, 2, 3]);
         }
 
         let [columns, rows] = levels.inner.map(|edge| edge.segments - 1);
@@ -143,7 +143,7 @@ impl Pattern {
             let [a, b, c, d] =
                 [at(column, row), at(column + 1, row), at(column + 1, row + 1), at(column, row + 1)];
             // Each diagonal points at the centre, so the pattern is symmetric, and no triangle lies wholly on one ring.
-            let rising = (2 * column + 2 < columns) == (2 * row + 2 < rows);
+            let rising = (2 * column + 2).cmp(&columns) == (2 * row + 2).cmp(&rows) && 2 * row + 2 != rows;
             self.slots.extend(if rising { [a, b, c, a, c, d] } else { [a, b, d, b, c, d] });
         }
     }
