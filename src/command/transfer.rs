@@ -12,7 +12,7 @@ use crate::resource::{Buffer, Image, Surface};
 /// A recorded transfer command. It holds addresses, never objects.
 pub enum Transfer {
     Copy(Step),
-    /// Repeats the first `texel_bytes` of a texel, a power of two, along each row.
+    /// Repeats the first `texel_bytes` of a texel along each row.
     Fill {
         destination: Region,
         texel: [u32; 4],

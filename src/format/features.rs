@@ -53,11 +53,11 @@ fn is_scaled(format: &Format) -> bool {
 }
 
 fn is_image_texel(format: &Format) -> bool {
-    format.bytes.is_power_of_two() && !is_scaled(format)
+    (format.bytes.is_power_of_two() || format.bytes == 12) && !is_scaled(format)
 }
 
 fn is_renderable(format: &Format) -> bool {
-    is_image_texel(format) && format.numeric != Numeric::SharedExponent
+    is_image_texel(format) && format.bytes.is_power_of_two() && format.numeric != Numeric::SharedExponent
 }
 
 fn is_storable(format: &Format) -> bool {
@@ -102,7 +102,7 @@ fn color_image(format: &Format) -> Feature {
 
 fn buffer(format: &Format) -> Feature {
     Feature::VERTEX_BUFFER
-        | when(is_image_texel(format) || format.bytes == 12, Feature::UNIFORM_TEXEL_BUFFER)
+        | when(is_image_texel(format), Feature::UNIFORM_TEXEL_BUFFER)
         | when(is_storable(format), Feature::STORAGE_TEXEL_BUFFER)
         | when(has_atomics(format), Feature::STORAGE_TEXEL_BUFFER_ATOMIC)
 }

@@ -5,7 +5,7 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 use crate::command::Region;
 
 /// The bytes of one task: enough to repay waking a worker. A multiple of every texel size, so no task splits a texel.
-const TASK_BYTES: u64 = 256 << 10;
+const TASK_BYTES: u64 = 240 << 10;
 
 /// Calls `work` with the place and the length of runs that cover a box once. Tasks divide the bytes, not the
 /// rows, so that one long row spreads over the workers as well as many short ones do.
@@ -42,13 +42,25 @@ pub unsafe fn copy(source: &Region, destination: &Region) {
     });
 }
 
-/// Repeats a texel of `texel_bytes`, a power of two, along each row.
+/// Repeats a texel of `texel_bytes` along each row.
 ///
 /// # Safety
 /// `destination` must be valid to write.
 pub unsafe fn fill(destination: &Region, texel: [u32; 4], texel_bytes: u32) {
     let texel = &bytemuck::bytes_of(&texel)[..texel_bytes as usize];
-    let line: [u8; 64] = std::array::from_fn(|index| texel[index % texel.len()]);
+    // SAFETY: the caller's promise.
+    unsafe {
+        if texel_bytes == 12 {
+            fill_lines::<96>(destination, texel)
+        } else {
+            fill_lines::<64>(destination, texel)
+        }
+    }
+}
+
+/// A `LINE` of bytes holds whole texels.
+unsafe fn fill_lines<const LINE: usize>(destination: &Region, texel: &[u8]) {
+    let line: [u8; LINE] = std::array::from_fn(|index| texel[index % texel.len()]);
     let is_one_byte = line.iter().all(|&byte| byte == line[0]);
     for_each_run(destination.extent, |place, length| {
         // SAFETY: the run lies in the region, and no other task has any of it.

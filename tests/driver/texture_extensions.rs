@@ -126,3 +126,29 @@ fn a_linear_image_has_layers_and_levels() {
     show(&canvas, "sampler2DArray", &image, sampler_info(Filter::NEAREST), expression);
     canvas.expect(|x, y| numbered(2 * y + x));
 }
+
+#[test]
+fn texels_of_three_floats_are_cleared_and_filtered() {
+    let canvas = Canvas::new(4);
+    let gpu = &canvas.gpu;
+    // It is large enough for the clear to be shared out, in the middle of a row.
+    let image = gpu.image(&sampled([301, 100]).format(Format::R32G32B32_SFLOAT));
+    let color = vk::ClearColorValue { float32: [0.2, 0.4, 0.6, 0.0] };
+    gpu.run(|commands| {
+        let layout = vk::ImageLayout::GENERAL;
+        vulkan!(gpu.cmd_clear_color_image(commands.handle, image.handle, layout, &color, &[image.range]));
+    });
+    support::assert_same(&gpu.download(&image, 0), &vec![[0.2f32, 0.4, 0.6]; 30100], "texels");
+    show(&canvas, "sampler2D", &image, sampler_info(Filter::LINEAR), "texture(image, pixel / 3.5)");
+    canvas.expect(|_, _| [51, 102, 153, 255]);
+}
+
+#[test]
+fn a_depth_image_may_have_slices() {
+    let canvas = Canvas::new(2);
+    let info = sampled([2, 1]).format(Format::D16_UNORM).image_type(vk::ImageType::TYPE_3D);
+    let image = canvas.gpu.image(&info.extent(vk::Extent3D { depth: 2, ..info.extent }));
+    canvas.gpu.upload(&image, 0, &[0u16, 0x0101, 0x0202, 0x0303]);
+    show(&canvas, "sampler3D", &image, sampler_info(Filter::NEAREST), "texture(image, pixel.xxy / 2).rrrr");
+    canvas.expect(|x, y| [(2 * y + x) as u8; 4]);
+}
