@@ -19,6 +19,8 @@ mod transfer;
 mod command;
 
 mod pipeline;
+#[cfg(fuzzing)]
+pub use pipeline::fuzzing;
 
 mod kernel;
 

@@ -7,6 +7,8 @@ pub mod binary;
 mod code;
 mod compiler;
 mod fragment;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod link;
 mod shader;
 pub mod state;
