@@ -142,7 +142,7 @@ fn a_message_starts_with_the_name_of_its_object() {
             .own(vulkan!(gpu.allocate_memory(&vk::MemoryAllocateInfo::default().allocation_size(64), None)));
         for name in [c"two\nlines", c""] {
             support::name(&gpu, vk::ObjectType::BUFFER, buffer.as_raw(), name);
-            vulkan!(gpu.bind_buffer_memory(buffer, memory, 0)).unwrap_err();
+            assert!(vulkan!(gpu.bind_buffer_memory(buffer, memory, 0)).is_err());
         }
 
         let info = vk::ShaderModuleCreateInfo::default().code(&shader.code);
@@ -152,7 +152,7 @@ fn a_message_starts_with_the_name_of_its_object() {
         let info = vk::ComputePipelineCreateInfo::default()
             .stage(stage.stage(vk::ShaderStageFlags::COMPUTE))
             .layout(gpu.own(vulkan!(gpu.create_pipeline_layout(&Default::default(), None))));
-        vulkan!(gpu.create_compute_pipelines(vk::PipelineCache::null(), &[info], None)).unwrap_err();
+        assert!(vulkan!(gpu.create_compute_pipelines(vk::PipelineCache::null(), &[info], None)).is_err());
     });
     let starts =
         [r#"lapilli: "two\nlines": a buffer"#, "lapilli: a buffer", r#"lapilli: "blur.comp": cannot"#];
