@@ -300,3 +300,14 @@ fn a_conversion_to_unsigned_saturates() {
     let inputs = [-1e30, -7.0, -0.5, 0.0, 2.75, 3e9, 5e9, f32::NAN].map(f32::to_bits);
     assert_eq!(run(&gpu(options()), shader, &inputs, 1), [0, 0, 0, 0, 2, 3_000_000_000, u32::MAX, 0]);
 }
+
+#[test]
+fn the_sign_of_a_nan_is_zero_and_halves_turn_into_degrees_by_a_half() {
+    let shader = glsl(
+        "layout(local_size_x = 1) in;
+        layout(binding = 0) buffer Values { float values[]; };
+        void main() { values[0] = sign(values[0]); values[1] = float(degrees(float16_t(values[1]))); }",
+    );
+    // 63 times 57.28125 is 3608.7, and times the finer factor it is 3609.6.
+    assert_eq!(run(&gpu(options()), shader, &[f32::NAN, 63.0], 1), [0.0, 3608.0]);
+}

@@ -37,10 +37,15 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
         Glsl::Fract => values.map(ids, Float, |[x]| x - x.floor()),
         Glsl::FAbs => values.map(ids, Float, |[x]| x.abs()),
         Glsl::SAbs => values.map(ids, Signed, |[x]| x.abs()),
-        Glsl::FSign => values.map(ids, Float, |[x]| x.gt(0).select(x.like(1), x.lt(0).select(x.like(-1), x))),
+        Glsl::FSign => values.map(ids, Float, |[x]| x.gt(0).select(x.like(1), x.lt(0).select(x.like(-1), 0))),
         Glsl::SSign => values.map(ids, Signed, |[x]| x.clamp(-1, 1)),
-        Glsl::Radians => values.map(ids, Float, |[x]| x * (PI / 180.0)),
-        Glsl::Degrees => values.map(ids, Float, |[x]| x * (180.0 / PI)),
+        Glsl::Radians | Glsl::Degrees => {
+            // The factor has the precision of the operand's own type.
+            let factor = if op == Glsl::Radians { PI / 180.0 } else { 180.0 / PI };
+            let scalar = operation.result.scalar_of(Class::Float)?;
+            require(values.alike::<1>(ids, Float)?[0][0].ty() == scalar.ir(), MISMATCH)?;
+            values.map(ids, Float, |[x]| x * scalar.normalize(x.like(factor)))
+        }
         Glsl::Atan2 => values.map(ids, Single, |[y, x]| math::atan2(y, x)),
         Glsl::Pow => values.map(ids, Single, |[x, y]| math::pow(x, y)),
         Glsl::Sqrt => values.map(ids, Float, |[x]| x.sqrt()),
