@@ -5,7 +5,7 @@ use ash::vk;
 use super::Unrolled;
 use super::edges::Edge;
 use super::mask::BlockMask;
-use super::vector::{Lanes, Vector};
+use super::vector::{Lanes, Mask, Vector};
 use super::{Bounds, intersect};
 use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
 use crate::kernel::abi::Primitive;
@@ -13,6 +13,9 @@ use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
 use crate::pipeline::EarlyDepth;
 
 pub const BLOCKS_PER_ROW: u32 = TILE_SIZE / BLOCK_SIZE;
+
+/// In pixels. Each block in the bounds of a narrower primitive is tested.
+const NARROW: u16 = 14;
 
 const PIXEL_X: Lanes = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
 const PIXEL_Y: Lanes = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
@@ -31,37 +34,39 @@ const fn pixels_in(lines: Lanes) -> [u16; 16] {
     table
 }
 
-/// A depth test, as masks that are full if that outcome of the comparison passes.
-#[derive(Clone, Copy)]
-pub struct DepthRule {
-    less: u16,
-    equal: u16,
-    greater: u16,
+/// A depth test, as masks that are full if that outcome of the comparison fails.
+pub struct DepthRule<V: Vector> {
+    less: V::Mask,
+    equal: V::Mask,
+    greater: V::Mask,
     write: bool,
     scale: Option<f32>,
 }
 
-impl DepthRule {
+impl<V: Vector> DepthRule<V> {
+    #[inline(always)]
     pub fn new(test: EarlyDepth, scale: Option<f32>) -> Self {
         // The number of a comparison is the union of these three.
         let [less, equal, greater] = [vk::CompareOp::LESS, vk::CompareOp::EQUAL, vk::CompareOp::GREATER]
-            .each(|outcome| if test.compare.as_raw() & outcome.as_raw() != 0 { !0 } else { 0 });
+            .each(|outcome| if test.compare.as_raw() & outcome.as_raw() != 0 { 0 } else { -1 });
+        let (less, equal, greater) =
+            (V::splat(less).negative(), V::splat(equal).negative(), V::splat(greater).negative());
         DepthRule { less, equal, greater, write: test.write, scale }
     }
 }
 
 /// The early depth test of one primitive.
-pub struct Depth<'a> {
-    pub rule: DepthRule,
+pub struct Depth<'a, V: Vector> {
+    pub rule: &'a DepthRule<V>,
     pub range: [f32; 2],
     /// The blocks of the plane of the first sample, and those that follow.
     pub planes: &'a mut [Lanes],
 }
 
-impl Depth<'_> {
+impl<V: Vector> Depth<'_, V> {
     /// Gives the pixels that pass. The fragment kernel computes the same depth, bit for bit.
     #[inline(always)]
-    fn test<V: Vector>(&mut self, primitive: &Primitive, [x, y]: [V; 2], block: usize, covered: u16) -> u16 {
+    fn test(&mut self, primitive: &Primitive, [x, y]: [V; 2], block: usize, covered: V::Mask) -> V::Mask {
         let (plane, rule, float) = (primitive.depth, self.rule, V::splat_float);
         let mut depth = float(plane.dy).fma(y, float(plane.dx).fma(x, float(plane.at_origin)));
         depth = depth.float_max(float(self.range[0])).float_min(float(self.range[1]));
@@ -71,7 +76,7 @@ impl Depth<'_> {
         let lanes = &mut self.planes[block];
         let stored = V::load(lanes);
         let (less, greater) = (depth.float_less(stored), stored.float_less(depth));
-        let passed = covered & (less & rule.less | greater & rule.greater | !(less | greater) & rule.equal);
+        let passed = covered.without(less.choose(rule.less, greater.choose(rule.greater, rule.equal)));
         if rule.write {
             depth.store_where(passed, lanes);
         }
@@ -86,7 +91,22 @@ pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
-    mut depth: Option<Depth<'_>>,
+    depth: Option<Depth<'_, V>>,
+    emit: impl FnMut(u8, M),
+) {
+    // Preparing to classify whole rows costs more than a small primitive does, so the two are compiled apart.
+    match primitive.bounds[2] - primitive.bounds[0] {
+        ..NARROW => walk::<V, M, EDGES, false>(primitive, origin, sample_mask, depth, emit),
+        _ => walk::<V, M, EDGES, true>(primitive, origin, sample_mask, depth, emit),
+    }
+}
+
+#[inline(always)]
+fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
+    primitive: &Primitive,
+    origin: [u32; 2],
+    sample_mask: u32,
+    mut depth: Option<Depth<'_, V>>,
     mut emit: impl FnMut(u8, M),
 ) {
     let tile: Bounds = [origin[0], origin[1], origin[0] + TILE_SIZE, origin[1] + TILE_SIZE];
@@ -116,7 +136,7 @@ pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
 
     for y in (top / BLOCK_SIZE..=(bottom - 1) / BLOCK_SIZE).map(|row| row * BLOCK_SIZE) {
         let (mut candidates, mut whole) = (between(first_block, last_block + 1) as u16, 0);
-        if last_block - first_block > 2 {
+        if IS_WIDE {
             let (touched, inside) = classify_row::<V, EDGES>(&edges, starts, y as i32);
             (candidates, whole) = (candidates & touched, inside);
         }
@@ -128,14 +148,15 @@ pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
             let in_bounds = in_rows & IN_COLUMNS[(columns >> x) as usize % 16];
             let mut mask = M::default();
             for sample in 0..M::SAMPLES {
-                let mut covered = in_bounds & 0u16.wrapping_sub((sample_mask >> sample & 1) as u16);
+                let mut covered =
+                    V::Mask::from_bits(in_bounds & 0u16.wrapping_sub((sample_mask >> sample & 1) as u16));
                 if whole >> column & 1 == 0 {
                     let mut outside = V::splat(0);
                     for (index, edge) in edges.iter().enumerate() {
                         let at_block = starts[sample][index] + edge.dx * x as i32 + edge.dy * y as i32;
                         outside = outside.or(across_block[index].add(V::splat(at_block)));
                     }
-                    covered &= outside.not_negative();
+                    covered = covered.without(outside.negative());
                 }
                 if let Some(depth) = &mut depth {
                     let (location, block) =
@@ -144,7 +165,7 @@ pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
                     let y = position::<V>(&PIXEL_Y, from_origin[1] + y as i32, location[1]);
                     covered = depth.test(primitive, [x, y], block, covered);
                 }
-                mask = mask | M::of_sample(covered, sample);
+                mask = mask | M::of_sample(covered.bits(), sample);
             }
             emit(block as u8, mask);
         }
@@ -173,5 +194,5 @@ fn classify_row<V: Vector, const EDGES: usize>(
         at_best = at_best.or(corners.add(V::splat(most + reach * (dx.max(0) + dy.max(0)))));
         at_worst = at_worst.or(corners.add(V::splat(least + reach * (dx.min(0) + dy.min(0)))));
     }
-    (at_best.not_negative(), at_worst.not_negative())
+    (!at_best.negative().bits(), !at_worst.negative().bits())
 }

@@ -10,6 +10,7 @@ mod edges;
 mod framebuffer;
 mod mask;
 mod planes;
+mod prefetch;
 mod queue;
 mod tile;
 mod unrolled;

@@ -1,6 +1,7 @@
 //! Moving one attachment between its image, which is in rows, and the planes of a tile, which are in quads.
 
 use super::Bounds;
+use super::prefetch::prefetch_line;
 use crate::format::Format;
 use crate::kernel::tile::{PLANE_PITCH, TILE_PIXELS, TILE_SIZE, depth_scale, pixel_index};
 use crate::resource::Surface;
@@ -9,6 +10,8 @@ pub const BLOCKS: usize = TILE_PIXELS / 16;
 /// With the padding.
 pub const BLOCKS_PER_PLANE: usize = PLANE_PITCH / 64;
 const WORDS_PER_PLANE: usize = PLANE_PITCH / 4;
+
+const ROWS_AHEAD: u32 = 8;
 
 /// The planes of one attachment.
 pub struct Planes<'a> {
@@ -35,7 +38,18 @@ impl Patch<'_> {
         let [left, top, right, bottom] = self.bounds;
         let first_four = left.next_multiple_of(4).min(right);
         let last_four = (right / 4 * 4).max(first_four);
+        // A tile's rows are too short for the processor to see that more will follow.
+        let ask_for = |y: u32| {
+            let start = self.surface.texel(left, y, self.layer, self.sample);
+            (0..(right - left) as usize * BYTES)
+                .step_by(64)
+                .for_each(|offset| prefetch_line(start.wrapping_add(offset)));
+        };
+        (top..bottom.min(top + ROWS_AHEAD)).for_each(ask_for);
         for y in top..bottom {
+            if y + ROWS_AHEAD < bottom {
+                ask_for(y + ROWS_AHEAD);
+            }
             let row = self.surface.texel(0, y, self.layer, self.sample).cast::<[u8; BYTES]>();
             let at = |x: u32| (row.wrapping_add(x as usize), pixel_index(x % TILE_SIZE, y % TILE_SIZE));
             for (texel, index) in (left..first_four).chain(last_four..right).map(at) {

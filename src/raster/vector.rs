@@ -7,14 +7,15 @@ pub type Lanes = [i32; 16];
 
 /// A value of an implementing type is only ever made on a processor that has its instructions.
 pub trait Vector: Copy {
+    type Mask: Mask;
+
     fn splat(value: i32) -> Self;
     fn load(lanes: &Lanes) -> Self;
-    fn store_where(self, mask: u16, lanes: &mut Lanes);
+    fn store_where(self, mask: Self::Mask, lanes: &mut Lanes);
     fn add(self, other: Self) -> Self;
     fn mul(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
-    /// A bit for each lane that is not negative.
-    fn not_negative(self) -> u16;
+    fn negative(self) -> Self::Mask;
 
     fn to_float(self) -> Self;
     fn float_add(self, other: Self) -> Self;
@@ -23,7 +24,7 @@ pub trait Vector: Copy {
     fn float_min(self, other: Self) -> Self;
     fn float_max(self, other: Self) -> Self;
     fn round_even(self) -> Self;
-    fn float_less(self, other: Self) -> u16;
+    fn float_less(self, other: Self) -> Self::Mask;
 
     #[inline(always)]
     fn splat_float(value: f32) -> Self {
@@ -31,11 +32,29 @@ pub trait Vector: Copy {
     }
 }
 
+/// A set of lanes, in whatever form the instruction set compares into and blends with.
+pub trait Mask: Copy {
+    fn from_bits(bits: u16) -> Self;
+    fn bits(self) -> u16;
+    fn without(self, other: Self) -> Self;
+    /// Where `self` has a lane, that of `inside`, and elsewhere that of `outside`.
+    fn choose(self, inside: Self, outside: Self) -> Self;
+}
+
 /// Defines methods that are always inlined, so that they are compiled with their caller's instruction set.
 macro_rules! methods {
     ($($name:ident($($argument:tt)*) $(-> $result:ty)? $body:block)*) => {
         $(#[inline(always)] fn $name($($argument)*) $(-> $result)? $body)*
     };
+}
+
+impl Mask for u16 {
+    methods! {
+        from_bits(bits: u16) -> Self { bits }
+        bits(self) -> u16 { self }
+        without(self, other: Self) -> Self { self & !other }
+        choose(self, inside: Self, outside: Self) -> Self { self & inside | !self & outside }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -64,6 +83,8 @@ impl Portable {
 }
 
 impl Vector for Portable {
+    type Mask = u16;
+
     methods! {
         splat(value: i32) -> Self { Portable([value; 16]) }
         load(lanes: &Lanes) -> Self { Portable(*lanes) }
@@ -73,7 +94,7 @@ impl Vector for Portable {
         add(self, other: Self) -> Self { self.zip(other, i32::wrapping_add) }
         mul(self, other: Self) -> Self { self.zip(other, i32::wrapping_mul) }
         or(self, other: Self) -> Self { self.zip(other, |a, b| a | b) }
-        not_negative(self) -> u16 { Self::mask(|index| self.0[index] >= 0) }
+        negative(self) -> u16 { Self::mask(|index| self.0[index] < 0) }
         to_float(self) -> Self { Self::of_floats(|index| self.0[index] as f32) }
         float_add(self, other: Self) -> Self { Self::of_floats(|index| self.float(index) + other.float(index)) }
         float_mul(self, other: Self) -> Self { Self::of_floats(|index| self.float(index) * other.float(index)) }
@@ -99,7 +120,7 @@ pub mod x86 {
 
     use bytemuck::cast;
 
-    use super::{Lanes, Vector};
+    use super::{Lanes, Mask, Vector};
 
     #[derive(Clone, Copy)]
     pub struct Avx512(__m512);
@@ -111,6 +132,8 @@ pub mod x86 {
     }
 
     impl Vector for Avx512 {
+        type Mask = u16;
+
         methods! {
             splat(value: i32) -> Self { Avx512(cast([value; 16])) }
             load(lanes: &Lanes) -> Self { Avx512(cast(*lanes)) }
@@ -121,7 +144,7 @@ pub mod x86 {
             add(self, other: Self) -> Self { whole!(_mm512_add_epi32, self, other) }
             mul(self, other: Self) -> Self { whole!(_mm512_mullo_epi32, self, other) }
             or(self, other: Self) -> Self { whole!(_mm512_or_si512, self, other) }
-            not_negative(self) -> u16 { !unsafe { arch::_mm512_movepi32_mask(cast(self.0)) } }
+            negative(self) -> u16 { unsafe { arch::_mm512_movepi32_mask(cast(self.0)) } }
             to_float(self) -> Self { whole!(_mm512_cvtepi32_ps, self) }
             float_add(self, other: Self) -> Self { whole!(_mm512_add_ps, self, other) }
             float_mul(self, other: Self) -> Self { whole!(_mm512_mul_ps, self, other) }
@@ -147,20 +170,29 @@ pub mod x86 {
     /// For each lane, the shift that takes its bit of a mask to the sign.
     const TO_SIGN: Lanes = [31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16];
 
+    /// Only the signs count.
+    impl Mask for Avx2 {
+        methods! {
+            from_bits(bits: u16) -> Self { halves!(_mm256_sllv_epi32, Self::splat(bits.into()), Self::load(&TO_SIGN)) }
+            bits(self) -> u16 {
+                unsafe { (arch::_mm256_movemask_ps(self.0[0]) | arch::_mm256_movemask_ps(self.0[1]) << 8) as u16 }
+            }
+            without(self, other: Self) -> Self { halves!(_mm256_andnot_ps, other, self) }
+            choose(self, inside: Self, outside: Self) -> Self { halves!(_mm256_blendv_ps, outside, inside, self) }
+        }
+    }
+
     impl Vector for Avx2 {
+        type Mask = Self;
+
         methods! {
             splat(value: i32) -> Self { Avx2(cast([value; 16])) }
             load(lanes: &Lanes) -> Self { Avx2(cast(*lanes)) }
-            store_where(self, mask: u16, lanes: &mut Lanes) {
-                let signs = halves!(_mm256_sllv_epi32, Self::splat(mask.into()), Self::load(&TO_SIGN));
-                *lanes = cast(halves!(_mm256_blendv_ps, Self::load(lanes), self, signs).0);
-            }
+            store_where(self, mask: Self, lanes: &mut Lanes) { *lanes = cast(mask.choose(self, Self::load(lanes)).0) }
             add(self, other: Self) -> Self { halves!(_mm256_add_epi32, self, other) }
             mul(self, other: Self) -> Self { halves!(_mm256_mullo_epi32, self, other) }
             or(self, other: Self) -> Self { halves!(_mm256_or_ps, self, other) }
-            not_negative(self) -> u16 {
-                !unsafe { arch::_mm256_movemask_ps(self.0[0]) | arch::_mm256_movemask_ps(self.0[1]) << 8 } as u16
-            }
+            negative(self) -> Self { self }
             to_float(self) -> Self { halves!(_mm256_cvtepi32_ps, self) }
             float_add(self, other: Self) -> Self { halves!(_mm256_add_ps, self, other) }
             float_mul(self, other: Self) -> Self { halves!(_mm256_mul_ps, self, other) }
@@ -168,7 +200,7 @@ pub mod x86 {
             float_min(self, other: Self) -> Self { halves!(_mm256_min_ps, self, other) }
             float_max(self, other: Self) -> Self { halves!(_mm256_max_ps, self, other) }
             round_even(self) -> Self { halves!(_mm256_round_ps::<_MM_FROUND_NO_EXC>, self) }
-            float_less(self, other: Self) -> u16 { !halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, self, other).not_negative() }
+            float_less(self, other: Self) -> Self { halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, self, other) }
         }
     }
 }

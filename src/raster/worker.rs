@@ -5,6 +5,7 @@ use std::sync::atomic::Ordering;
 use super::Unrolled;
 use super::coverage::{Depth, DepthRule, rasterize};
 use super::mask::BlockMask;
+use super::prefetch::prefetch;
 use super::queue::Queue;
 use super::tile::{Tile, TileMemory};
 use super::vector::{Portable, Vector};
@@ -154,7 +155,12 @@ impl<M: BlockMask> Painter<'_, M> {
         self.tile.require(plan.uses, plan.writes);
         self.queue.begin(draw, plan);
 
-        let rule = plan.early_depth.map(|test| DepthRule::new(test, self.depth_scale));
+        // A closure would be compiled without this function's instruction set.
+        #[allow(clippy::manual_map)]
+        let rule = match plan.early_depth {
+            Some(test) => Some(DepthRule::<V>::new(test, self.depth_scale)),
+            None => None,
+        };
         let (origin, queued) = (self.tile.origin, M::all_if(shading.kernel.is_some()));
         let (mut done, mut passed) = (0, 0);
         for &primitive in primitives {
@@ -166,7 +172,7 @@ impl<M: BlockMask> Painter<'_, M> {
                 prefetch(&self.segment.jobs[primitives[done + PREFETCH_DISTANCE / 2].draw as usize]);
             }
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
-            let depth = rule.map(|rule| Depth { rule, range, planes: self.tile.depth_planes() });
+            let depth = rule.as_ref().map(|rule| Depth { rule, range, planes: self.tile.depth_planes() });
             let emit = |block, mask: M| {
                 passed += u64::from(mask.count());
                 self.queue.push(primitive, block, mask & queued);
@@ -208,16 +214,5 @@ impl<M: BlockMask> Painter<'_, M> {
             }
         });
         (self.tests_wait, self.fetches_wait) = (false, false);
-    }
-}
-
-/// Asks for the first and the last cache line of a value.
-#[inline(always)]
-fn prefetch<T>(_value: &T) {
-    #[cfg(target_arch = "x86_64")]
-    for offset in [0, size_of::<T>() - 1] {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        // SAFETY: every x86-64 processor has the instruction, and it never faults.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(_value).cast::<i8>().wrapping_add(offset)) };
     }
 }
