@@ -167,7 +167,12 @@ impl Format {
     }
 
     /// The compatible compressed format that decodes the same blocks to other bits, if there is one.
-    pub fn with_other_sign(&self) -> Option<&'static Format> {
+    pub fn other_reading(&self) -> Option<&'static Format> {
+        if (vk::Format::ASTC_4X4_UNORM_BLOCK..=vk::Format::ASTC_12X12_SRGB_BLOCK).contains(&self.vk) {
+            // Each size has its UNORM format, and then its sRGB one.
+            let step = if self.numeric == Numeric::Srgb { -1 } else { 1 };
+            return Some(known(vk::Format::from_raw(self.vk.as_raw() + step)));
+        }
         table::SIGNED_AND_UNSIGNED.iter().find_map(|pair| {
             let place = pair.iter().position(|&format| format == self.vk)?;
             Some(known(pair[1 - place]))

@@ -101,8 +101,7 @@ impl Image {
         }
         if format.is_compressed() {
             let mutable = info.flags.contains(vk::ImageCreateFlags::MUTABLE_FORMAT);
-            for reading in [Some(format), format.with_other_sign().filter(|_| mutable)].into_iter().flatten()
-            {
+            for reading in [Some(format), format.other_reading().filter(|_| mutable)].into_iter().flatten() {
                 image.add_plane(Contents::Decoded(reading), reading.decoded(), [false; 2]);
             }
         }

@@ -6,28 +6,33 @@ mod sequence;
 use sequence::{Bits, Range};
 
 type Color = [u8; 4];
+/// A decoded texel. The sRGB curve takes the high byte of each channel.
+type Texel = [u16; 4];
 
 /// What an illegal block, or a partition with HDR endpoints, decodes to.
-const ERROR: Color = [255, 0, 255, 255];
+const ERROR: Texel = [u16::MAX, 0, u16::MAX, u16::MAX];
 
+pub const MOST_TEXELS: usize = 12 * 12;
 const MOST_WEIGHTS: u32 = 64;
 const MOST_COLOR_VALUES: u32 = 18;
 
-/// Decodes a block of `size` texels into the first of `texels`, row after row.
-pub fn decode(block: [u8; 16], size: [u32; 2], is_srgb: bool, texels: &mut [Color]) {
+/// Decodes a block of `size` texels into the first of `texels`, row after row, and returns those.
+pub fn decode(block: [u8; 16], size: [u32; 2], is_srgb: bool, texels: &mut [Texel]) -> &[Texel] {
     let (block, texels) = (Bits(u128::from_le_bytes(block)), &mut texels[..(size[0] * size[1]) as usize]);
     let decoded = match block.get(0, 9) {
-        0x1fc => constant_color(block).map(|color| texels.fill(color.map(|value| to_byte(value, is_srgb)))),
+        0x1fc => constant_color(block).map(|color| texels.fill(color.map(|value| value as u16))),
         _ => Block::read(block, size).map(|block| block.paint(size, is_srgb, texels)),
     };
     if decoded.is_none() {
         texels.fill(ERROR);
     }
+    texels
 }
 
-/// Narrows a 16-bit channel. The sRGB curve takes its high byte.
-fn to_byte(value: u32, is_srgb: bool) -> u8 {
-    (if is_srgb { value >> 8 } else { (value + 128) / 257 }) as u8
+/// The bits of a channel in the mode `decode_float16`, which rounds toward zero.
+pub fn to_half(channel: u16) -> u16 {
+    let kept = channel & !(u16::MAX >> 11 >> channel.leading_zeros().min(5));
+    half::f16::from_f32(if channel == u16::MAX { 1.0 } else { f32::from(kept) / 65536.0 }).to_bits()
 }
 
 /// The colour of a void-extent block.
@@ -115,10 +120,10 @@ impl Block {
         let range = Range::OF_COLORS.iter().rfind(|range| start + range.length(count) <= end)?;
         let mut values = [0; MOST_COLOR_VALUES as usize];
         range.read(Bits(block.0 >> start), values.get_mut(..count as usize)?, Range::color);
-        let (mut endpoints, mut rest) = ([[ERROR; 2]; 4], &values[..]);
+        let (mut endpoints, mut rest) = ([[[0; 4]; 2]; 4], &values[..]);
         for (pair, &mode) in endpoints.iter_mut().zip(modes) {
             let own = rest.split_off(..endpoints::value_count(mode) as usize)?;
-            *pair = endpoints::decode(mode, own).unwrap_or([ERROR; 2]);
+            *pair = endpoints::decode(mode, own).unwrap_or([ERROR.map(|channel| channel as u8); 2]);
         }
         let partitions = Partitions::new(block.get(13, 10), partitions);
         Some(Block { grid, weights, second_plane, partitions, endpoints })
@@ -136,7 +141,7 @@ impl Block {
         (shares.into_iter().map(|(step, share)| u32::from(at(step)) * share).sum::<u32>() + 8) / 16
     }
 
-    fn paint(&self, size: [u32; 2], is_srgb: bool, texels: &mut [Color]) {
+    fn paint(&self, size: [u32; 2], is_srgb: bool, texels: &mut [Texel]) {
         let steps =
             [0, 1].map(|axis| (1024 + size[axis] / 2) / (size[axis] - 1) * (self.grid.size[axis] - 1));
         let spread = if texels.len() < 31 { 2 } else { 1 };
@@ -152,7 +157,7 @@ impl Block {
                 *texel = std::array::from_fn(|channel| {
                     let weight = weights[channel];
                     let sum = widen(first[channel]) * (64 - weight) + widen(second[channel]) * weight;
-                    to_byte((sum + 32) / 64, is_srgb)
+                    ((sum + 32) / 64) as u16
                 });
             }
         }
@@ -194,9 +199,9 @@ impl Partitions {
 
 #[cfg(test)]
 mod tests {
-    use super::{Color, ERROR, decode};
+    use super::{ERROR, Texel, decode, to_half};
 
-    fn texels(block: u128, is_srgb: bool) -> [Color; 16] {
+    fn texels(block: u128, is_srgb: bool) -> [Texel; 16] {
         let mut texels = [[0; 4]; 16];
         decode(block.to_le_bytes(), [4, 4], is_srgb, &mut texels);
         texels
@@ -205,17 +210,26 @@ mod tests {
     #[test]
     fn a_void_extent_is_one_colour_unless_it_is_hdr_or_inside_out() {
         let block = 0xffff_01ff_8000_ff00_ffff_ffff_ffff_fdfc;
-        assert_eq!(texels(block, false), [[254, 128, 2, 255]; 16]);
-        assert_eq!(texels(block, true), [[255, 128, 1, 255]; 16]);
+        assert_eq!(texels(block, false), [[0xff00, 0x8000, 0x01ff, 0xffff]; 16]);
         assert_eq!(texels(block | 1 << 9, false), [ERROR; 16]);
         assert_eq!(texels(block ^ 1 << 25, false), [ERROR; 16]);
+    }
+
+    #[test]
+    fn a_half_is_the_largest_that_does_not_exceed_the_channel() {
+        let scaled = |bits| half::f16::from_bits(bits).to_f32() * 65536.0;
+        for channel in 0..u16::MAX {
+            let bits = to_half(channel);
+            assert!((scaled(bits)..scaled(bits + 1)).contains(&f32::from(channel)), "{channel}");
+        }
+        assert_eq!(scaled(to_half(u16::MAX)), 65536.0);
     }
 
     #[test]
     fn weights_blend_the_endpoints() {
         // Four by four weights of two bits, which count up along each row, between two greys.
         let block = 0x42 | 10 << 17 | 202 << 25 | 0xe4e4_e4e4_u128.reverse_bits();
-        let row = [10, 73, 139, 202].map(|grey| [grey, grey, grey, 255]);
+        let row = [10, 73, 139, 202].map(|grey| [grey, grey, grey, 255].map(|level| 257 * level));
         assert_eq!(texels(block, false), [row; 4].as_flattened());
     }
 
