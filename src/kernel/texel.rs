@@ -173,8 +173,9 @@ mod tests {
         for format in format::all().iter().filter(|format| format.kind == format::Kind::Color) {
             if normalized.contains(&format.numeric) {
                 let builder = Builder::new("one", 8);
-                let red = decode(format, &[builder.int(!0); 4])[0];
-                assert_eq!(red.known(), builder.float(1.0).known(), "{:?}", format.vk);
+                let first = format.channels.iter().position(Option::is_some).unwrap();
+                let value = decode(format, &[builder.int(!0); 4])[first];
+                assert_eq!(value.known(), builder.float(1.0).known(), "{:?}", format.vk);
             }
         }
     }

@@ -36,17 +36,19 @@ pub struct Segment<'a> {
 #[derive(Default)]
 pub struct TileWorker {
     workspace: Workspace,
-    /// For each sample count, once it has been met.
-    queues: (Option<Queue<u16>>, Option<Queue<u64>>, Option<Queue<u128>>),
+    /// A queue for each sample count, once it has been met.
+    of_one: Option<Queue<u16>>,
+    of_four: Option<Queue<u64>>,
+    of_eight: Option<Queue<u128>>,
 }
 
 impl TileWorker {
     pub fn render(&mut self, segment: Segment<'_>, tiles: impl Iterator<Item = TileId>) {
-        let TileWorker { workspace, queues } = self;
+        let TileWorker { workspace, of_one, of_four, of_eight } = self;
         match segment.framebuffer.layout.samples {
-            1 => workspace.render(queues.0.get_or_insert_default(), segment, tiles),
-            4 => workspace.render(queues.1.get_or_insert_default(), segment, tiles),
-            _ => workspace.render(queues.2.get_or_insert_default(), segment, tiles),
+            1 => workspace.render(of_one.get_or_insert_default(), segment, tiles),
+            4 => workspace.render(of_four.get_or_insert_default(), segment, tiles),
+            _ => workspace.render(of_eight.get_or_insert_default(), segment, tiles),
         }
     }
 }

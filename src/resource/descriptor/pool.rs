@@ -78,14 +78,20 @@ mod tests {
     use ash::vk::{self, DescriptorType};
 
     use super::DescriptorPool;
-    use crate::resource::{BindingInfo, DescriptorSet, SetLayout};
+    use crate::resource::{BindingInfo, DescriptorSet, Form, SetLayout};
 
     fn allocate(
         pool: &mut DescriptorPool<Rc<DescriptorSet>>,
         count: u32,
     ) -> Result<Rc<DescriptorSet>, vk::Result> {
         let descriptor_type = DescriptorType::STORAGE_BUFFER;
-        let binding = BindingInfo { number: 0, descriptor_type, count, ..BindingInfo::default() };
+        let binding = BindingInfo {
+            number: 0,
+            descriptor_type,
+            count,
+            form: Form::of(descriptor_type),
+            ..BindingInfo::default()
+        };
         pool.allocate(&Arc::new(SetLayout::new(vec![binding])?), 0, |set| Ok(Rc::new(set))).cloned()
     }
 
