@@ -28,7 +28,6 @@ is_present() {
         libgl1-mesa-dri) compgen -G '/usr/lib*/dri/zink_dri.so' || compgen -G '/usr/lib/*/dri/zink_dri.so' ;;
         libvulkan-dev) has_header vulkan/vulkan_core.h ;;
         libvulkan1) has_library libvulkan.so.1 ;;
-        libwayland-client0) has_library libwayland-client.so.0 ;;
         libx11-xcb1) has_library libX11-xcb.so.1 ;;
         libxcb-shm0) has_library libxcb-shm.so.0 ;;
         libxcb1) has_library libxcb.so.1 ;;
