@@ -200,7 +200,7 @@ fn a_double_is_rounded_to_a_half_only_once() {
         layout(binding = 0) buffer Values { double values[]; };
         void main() { values[gl_LocalInvocationIndex] = double(float16_t(values[gl_LocalInvocationIndex])); }",
     );
-    let found = run(&gpu(options()), shader, &[2049.000_000_1, -2050.999_999_9, 2049.0, 1e300], 1);
+    let found = run(&gpu(options()), shader, &[2_049.000_000_1, -2_050.999_999_9, 2049.0, 1e300], 1);
     assert_eq!(found, [2050.0, -2050.0, 2048.0, f64::INFINITY]);
 }
 
