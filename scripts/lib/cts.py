@@ -304,7 +304,9 @@ def group_table(cases: Cases, verdicts: dict[str, str]) -> str:
         ours = [verdicts[case] for case in cases if cases[case].get(driver) == "Pass"]
         share = ours.count("Pass") / max(len(ours), 1)
         lines.append(f"Of the {len(ours)} that {driver} passes, {ours.count('Pass')} passed ({share:.2%}).")
-    lines += [f"Excused cases failed for a reason in [{EXCUSES.name}]({EXCUSES.name})."] * bool(total[EXCUSED])
+    lines += [f"Excused cases failed for a reason in [{EXCUSES.name}]({EXCUSES.name})."] * bool(
+        total[EXCUSED]
+    )
     lines += ["Absent cases are not in this build of the CTS."] * bool(total[ABSENT])
     return table + "\n" + "".join(f"{line}\n" for line in lines)
 

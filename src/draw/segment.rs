@@ -90,7 +90,8 @@ impl Workers {
             unsafe { feedback.write(records, front.iter().map(|worker| &worker.products.captured)) };
             let bins: Vec<_> = front.iter().map(|worker| &worker.products.bins).collect();
             let is_last = ends_pass && done == batches.len();
-            let tiles = framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last);
+            let (tiles, strips) =
+                framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last);
             let segment = Segment { compiler, framebuffer, jobs, bins: &bins, is_last };
             let next = AtomicUsize::new(0);
             let claim = || {
@@ -99,9 +100,14 @@ impl Workers {
                     .copied()
                     .filter(|_| !compiler.runtime.is_lost())
             };
-            enlist(&mut self.back, tiles.len())
-                .par_iter_mut()
-                .for_each(|worker| worker.render(segment, std::iter::from_fn(claim)));
+            let next_strip = AtomicUsize::new(0);
+            enlist(&mut self.back, tiles.len() + strips.len()).par_iter_mut().for_each(|worker| {
+                worker.render(segment, std::iter::from_fn(claim));
+                while let Some(strip) = strips.get(next_strip.fetch_add(1, Ordering::Relaxed)) {
+                    // SAFETY: each strip is claimed once, and has none of the tiles.
+                    unsafe { strip.clear(segment.framebuffer) };
+                }
+            });
 
             if !is_last {
                 framebuffer.mark_begun(&tiles);

@@ -6,6 +6,7 @@ use ash::vk;
 use parking_lot::Mutex;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::strips::Strip;
 use super::{Bounds, TileId, bounds_of, intersect, is_empty};
 use crate::command::{Attachment, Load, Rendering};
 use crate::device::limits::{MAX_IMAGE_DIMENSION, MAX_LAYERS};
@@ -92,26 +93,33 @@ impl Framebuffer {
         [self.area[2], self.area[3]].map(|end| end.div_ceil(TILE_SIZE))
     }
 
-    /// The tiles that a segment has to visit, given those that it has primitives in.
-    pub fn tiles(&self, touched: impl Iterator<Item = TileId>, is_last: bool) -> Vec<TileId> {
-        let needs_all = |attachment: &Attachment| {
-            attachment.resolve.is_some() || attachment.store && matches!(attachment.load, Load::Clear(_))
-        };
-        if is_last && !is_empty(self.area) && self.attachments.iter().flatten().any(needs_all) {
-            let ([columns, rows], [left, top, ..]) = (self.grid(), self.area.map(|side| side / TILE_SIZE));
-            let of_layer = |layer| {
-                (top..rows)
-                    .flat_map(move |row| (left..columns).map(move |column| TileId { layer, row, column }))
-            };
-            return (0..self.layers)
-                .filter(|&layer| self.view_mask == 0 || self.view_mask >> layer & 1 != 0)
-                .flat_map(of_layer)
-                .collect();
-        }
+    /// The tiles that a segment has to render, given those that it has primitives in, and those that it only clears.
+    pub fn tiles(&self, touched: impl Iterator<Item = TileId>, is_last: bool) -> (Vec<TileId>, Vec<Strip>) {
         let mut tiles: Vec<_> = touched.collect();
         tiles.sort_unstable();
         tiles.dedup();
-        tiles
+        let present = || self.attachments.iter().flatten().filter(|_| is_last && !is_empty(self.area));
+        if present().any(|attachment| attachment.resolve.is_some()) {
+            return (self.all_tiles().collect(), Vec::new());
+        }
+        let mut idle = Vec::new();
+        if present().any(|attachment| attachment.store && matches!(attachment.load, Load::Clear(_))) {
+            idle.extend(
+                self.all_tiles()
+                    .filter(|tile| tiles.binary_search(tile).is_err() && !self.begun.contains(tile)),
+            );
+        }
+        (tiles, Strip::join(&idle, self.area))
+    }
+
+    fn all_tiles(&self) -> impl Iterator<Item = TileId> {
+        let ([columns, rows], [left, top, ..]) = (self.grid(), self.area.map(|side| side / TILE_SIZE));
+        let of_layer = move |layer| {
+            (top..rows).flat_map(move |row| (left..columns).map(move |column| TileId { layer, row, column }))
+        };
+        (0..self.layers)
+            .filter(|&layer| self.view_mask == 0 || self.view_mask >> layer & 1 != 0)
+            .flat_map(of_layer)
     }
 
     /// Notes that a segment, which was not the last, has stored these tiles.

@@ -12,6 +12,7 @@ mod mask;
 mod planes;
 mod prefetch;
 mod queue;
+mod strips;
 mod tile;
 mod unrolled;
 mod vector;

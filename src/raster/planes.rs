@@ -65,6 +65,15 @@ impl Patch<'_> {
     }
 }
 
+/// Unlike a cast, this compiles to vector instructions.
+#[inline(always)]
+fn whole_depth(word: u32) -> u32 {
+    // SAFETY: these bits are those of a float from 0 to 2^24.
+    unsafe {
+        f32::from_bits((word & !(1 << 31)).min(16_777_216_f32.to_bits())).to_int_unchecked::<i32>() as u32
+    }
+}
+
 /// Calls a method with the size of the format's texels as a constant.
 macro_rules! by_texel_size {
     ($planes:ident.$method:ident($($argument:expr),*)) => {
@@ -139,7 +148,7 @@ impl Planes<'_> {
         unsafe {
             match self.depth_mask() {
                 Some(_) => {
-                    by_texel_size!(self.store_sized(patch, sample, |word| f32::from_bits(word) as i32 as u32))
+                    by_texel_size!(self.store_sized(patch, sample, whole_depth))
                 }
                 None => by_texel_size!(self.store_sized(patch, sample, |word| word)),
             }

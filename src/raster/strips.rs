@@ -1,0 +1,52 @@
+//! Clearing the tiles that nothing is drawn in. Neighbours in a row are filled together, straight in memory.
+
+use super::{Bounds, Framebuffer, TileId, intersect};
+use crate::command::{Attachment, Load};
+use crate::kernel::tile::TILE_SIZE;
+
+/// Some tiles of one row.
+#[derive(Clone, Copy)]
+pub struct Strip {
+    layer: u32,
+    bounds: Bounds,
+}
+
+impl Strip {
+    /// Of tiles that are in the order of memory.
+    pub fn join(tiles: &[TileId], area: Bounds) -> Vec<Strip> {
+        let strip = |run: &[TileId]| {
+            let TileId { layer, row, column } = run[0];
+            let sides = [column, row, column + run.len() as u32, row + 1];
+            Strip { layer, bounds: intersect(area, sides.map(|side| side * TILE_SIZE)) }
+        };
+        tiles
+            .chunk_by(|&left, &right| right == TileId { column: left.column + 1, ..left })
+            .map(strip)
+            .collect()
+    }
+
+    /// Does the load and the store operations of a pass that resolves nothing.
+    ///
+    /// # Safety
+    /// The strip is of this framebuffer, whose memory is alive, and no other thread uses its tiles.
+    pub unsafe fn clear(self, framebuffer: &Framebuffer) {
+        let [left, top, right, bottom] = self.bounds;
+        for attachment in framebuffer.attachments.iter().flatten() {
+            let Attachment { surface, load: Load::Clear(texel), store: true, .. } = attachment else {
+                continue;
+            };
+            let texel = &bytemuck::bytes_of(texel)[..surface.format.bytes as usize];
+            // The size of every texel that can be rendered divides that of a line.
+            let line: [u8; 64] = std::array::from_fn(|index| texel[index % texel.len()]);
+            for (sample, y) in (0..surface.samples).flat_map(|sample| (top..bottom).map(move |y| (sample, y)))
+            {
+                let (start, length) =
+                    (surface.texel(left, y, self.layer, sample), (right - left) as usize * texel.len());
+                // SAFETY: the render area was cut to the surface, and the caller vouches for the rest.
+                let (lines, rest) = unsafe { std::slice::from_raw_parts_mut(start, length) }.as_chunks_mut();
+                lines.fill(line);
+                rest.copy_from_slice(&line[..rest.len()]);
+            }
+        }
+    }
+}
