@@ -220,6 +220,10 @@ impl Builder {
         self.emit(Op::Barrier, Type::Bool, &[]);
     }
 
+    pub fn seam(&self) {
+        self.emit(Op::Seam, Type::Bool, &[]);
+    }
+
     pub fn fence(&self) {
         self.emit(Op::Fence, Type::Bool, &[]);
     }

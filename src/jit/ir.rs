@@ -262,6 +262,9 @@ pub enum Op {
     Call(usize, Local),
     /// Lets the other vectors of the group run up to their next barrier, or to their end.
     Barrier,
+    /// Does nothing. It hints that what follows in its region needs little of what comes before, so that the two
+    /// are worth running side by side.
+    Seam,
 }
 
 impl Op {
@@ -294,6 +297,7 @@ impl Op {
                 | Op::Fence
                 | Op::Call(..)
                 | Op::Barrier
+                | Op::Seam
         )
     }
 }

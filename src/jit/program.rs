@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU32;
 
 use super::frame::{Header, Scratch, Status};
 use super::interpret::Interpreter;
-use super::ir::{Function, Op};
+use super::ir::{Function, Op, walk};
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +27,13 @@ pub struct Program {
     /// A whole number of cache lines, with the header.
     frame_size: usize,
     has_barriers: bool,
+    size: usize,
+}
+
+fn size(function: &Function) -> usize {
+    let mut size = 0;
+    walk(&function.body, &mut |_| size += 1);
+    size
 }
 
 fn has_barriers(function: &Function) -> bool {
@@ -35,12 +42,13 @@ fn has_barriers(function: &Function) -> bool {
 
 impl Program {
     pub(super) fn interpreted(function: Function) -> Self {
-        let has_barriers = has_barriers(&function);
+        let (has_barriers, size) = (has_barriers(&function), size(&function));
         let interpreter = Box::new(Interpreter::new(function));
         Program {
             frame_size: interpreter.frame_size(),
             executor: Executor::Interpreted(interpreter),
             has_barriers,
+            size,
         }
     }
 
@@ -50,7 +58,13 @@ impl Program {
             frame_size: code.frame_size,
             executor: Executor::Native(code),
             has_barriers: has_barriers(function),
+            size: size(function),
         }
+    }
+
+    /// The nodes of its IR.
+    pub fn size(&self) -> usize {
+        self.size
     }
 
     pub fn is_interpreted(&self) -> bool {

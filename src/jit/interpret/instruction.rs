@@ -142,7 +142,7 @@ impl Instance<'_> {
                 let row = self.function.instructions.len() + self.element_rows[load] + usize::from(index) - 1;
                 self.write(value, |this, lane| this.values[row * function.lanes as usize + lane]);
             }
-            Op::Constant(_) | Op::Argument(_) | Op::LaneIndex | Op::Parameter | Op::Barrier => {}
+            Op::Constant(_) | Op::Argument(_) | Op::LaneIndex | Op::Parameter | Op::Barrier | Op::Seam => {}
         }
     }
 

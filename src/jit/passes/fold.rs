@@ -70,6 +70,11 @@ impl Simplifier<'_> {
         self.bound(value) <= i32::MAX as u32
     }
 
+    /// Whether a float is known to lie from zero to the bound of another.
+    fn is_within(&self, value: Value, limit: Value) -> bool {
+        self.bound(value) <= self.bound(limit) && self.bound(limit) <= f32::INFINITY.to_bits()
+    }
+
     /// The first operand of a value that `op` made.
     fn made_by(&self, op: Op, value: Value) -> Option<Value> {
         let instruction = &self.editor.function[value];
@@ -127,6 +132,10 @@ impl Simplifier<'_> {
             (Binary::FAdd, ..) if self.is_float(b, -0.0) => Some(a),
             (Binary::FSub, ..) if self.is_float(b, 0.0) => Some(a),
             (Binary::FMul, ..) if self.is_float(b, 1.0) => Some(a),
+            (Binary::FMax, ..) if self.is_float(b, 0.0) && self.bound(a) <= f32::INFINITY.to_bits() => {
+                Some(a)
+            }
+            (Binary::FMin, ..) if self.known(b).is_some() && self.is_within(a, b) => Some(a),
             (Binary::FAdd, _, Some(b)) => Some(self.binary(Binary::FSub, a, b)),
             (Binary::FAdd, Some(a), _) => Some(self.binary(Binary::FSub, b, a)),
             (Binary::FSub, _, Some(b)) => Some(self.binary(Binary::FAdd, a, b)),

@@ -10,6 +10,7 @@ mod hoist;
 mod promote;
 mod simplify;
 mod unroll;
+mod weave;
 
 use rustc_hash::FxHashMap;
 
@@ -35,6 +36,7 @@ pub fn run(function: Function, optimize: bool) -> Function {
         hoist::run(&mut editor.function);
         simplify::run(editor);
         dead_code::run(&mut editor.function);
+        weave::run(&mut editor.function);
     }
     owner.function
 }

@@ -67,7 +67,7 @@ impl Simplifier<'_> {
         value
     }
 
-    /// The greatest that an `I32` can be, as an unsigned number.
+    /// The greatest that the bits of a 32-bit value can be.
     pub fn bound(&self, value: Value) -> u32 {
         self.facts[value.0 as usize].bound
     }

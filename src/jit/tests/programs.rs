@@ -126,9 +126,34 @@ impl<'b> Generator<'b> {
             3 => self.integer().quad_swizzle([1, 0, 3, 2]),
             4 => self.condition().ballot(),
             5 if self.is_varying() => self.integer().shuffle(self.integer()),
+            6 => self.bounded_float(),
             _ => apply(signature, &operands),
         };
         self.keep(value);
+    }
+
+    /// Arithmetic like that of texels and blending, whose clamps the compiler may find needless.
+    fn bounded_float(&mut self) -> Val<'b> {
+        let numbers = [0.0, -0.0, 1.0, 1.0, 0.5, 1.0 / 255.0, 255.0, -1.0, f32::MAX, f32::INFINITY, f32::NAN];
+        let mut value = match self.rng.bool() {
+            true => (self.integer() & self.pick(&[1, 0xff, u32::MAX >> 1, u32::MAX])).to_float(),
+            false => self.value(Type::F32),
+        };
+        let mut earlier = value;
+        for _ in 0..self.rng.u32(1..7) {
+            let other = if self.rng.u32(..4) == 0 { earlier } else { value.like(self.pick(&numbers)) };
+            earlier = value;
+            value = match self.rng.u32(..8) {
+                0 => value + other,
+                1 => other - value,
+                2 => value * other,
+                3 => value.fma(other, earlier),
+                4 => value.min(other),
+                5 => value.max(other),
+                _ => value.clamp(0.0, 1.0),
+            };
+        }
+        value
     }
 
     /// Somewhere in a part of the memory, for an access of `size` bytes.
@@ -231,7 +256,7 @@ impl<'b> Generator<'b> {
 
     fn straight(&mut self) {
         let variable = self.pick(&self.variables.clone());
-        match self.rng.u32(..40) {
+        match self.rng.u32(..43) {
             0..14 => self.operation(),
             14..20 => self.values.push(variable.get()),
             20..28 => variable.set(self.value(variable.get().ty())),
@@ -239,7 +264,8 @@ impl<'b> Generator<'b> {
             34..37 => self.array(),
             37 => self.call(),
             38 => self.builder.barrier(),
-            _ => self.builder.fence(),
+            39 => self.builder.fence(),
+            _ => self.builder.seam(),
         }
     }
 

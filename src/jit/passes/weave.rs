@@ -1,0 +1,115 @@
+//! Interleaves the two sides of each [`Op::Seam`].
+//!
+//! A shader is mostly one long chain of dependent instructions, far longer than the processor looks ahead. With two
+//! such chains side by side, it has work while either waits for a result or for memory.
+
+use rustc_hash::FxHashSet;
+use smallvec::SmallVec;
+
+use crate::jit::ir::{Function, Label, Node, Op, Region, Stability, Value, walk};
+
+/// How many instructions one side runs ahead before it is the other's turn. A turn's own results need no register
+/// during the next.
+const TURN: isize = 8;
+
+pub fn run(function: &mut Function) {
+    if function.instructions.iter().any(|instruction| instruction.op == Op::Seam) {
+        let mut body = std::mem::take(&mut function.body);
+        weave_in(function, &mut body);
+        function.body = body;
+    }
+}
+
+fn weave_in(function: &Function, region: &mut Region) {
+    for node in region.iter_mut() {
+        match node {
+            Node::If { then, otherwise, .. } => {
+                weave_in(function, then);
+                weave_in(function, otherwise);
+            }
+            Node::Block { body, .. } | Node::Loop { body, .. } => weave_in(function, body),
+            Node::Instruction(_) | Node::Jump { .. } => {}
+        }
+    }
+    let is_seam = |node: &Node| matches!(*node, Node::Instruction(value) if function[value].op == Op::Seam);
+    while let Some(seam) = region.iter().position(is_seam) {
+        let second = region.split_off(seam + 1);
+        region.pop();
+        *region = interleave(function, std::mem::take(region), second);
+    }
+}
+
+/// A node, and what limits its moves.
+struct Strand {
+    node: Node,
+    size: usize,
+    uses: SmallVec<[Value; 4]>,
+    /// It has an effect, or reads what one may change.
+    is_ordered: bool,
+    /// Lanes may leave its region through it.
+    leaves: bool,
+}
+
+impl Strand {
+    fn new(function: &Function, node: Node) -> Self {
+        let (mut size, mut uses, mut is_ordered, mut leaves) = (0, SmallVec::new(), false, false);
+        let mut labels = SmallVec::<[Label; 4]>::new();
+        walk(std::slice::from_ref(&node), &mut |inner| {
+            size += 1;
+            match inner {
+                Node::Instruction(value) => {
+                    uses.extend_from_slice(&function[*value].operands);
+                    is_ordered |= match function[*value].op {
+                        Op::Load(_, stability) | Op::LoadQuads(_, stability) => {
+                            stability == Stability::Mutable
+                        }
+                        op => op.has_effect() || matches!(op, Op::Get(_)),
+                    };
+                }
+                Node::If { condition, .. } => uses.push(*condition),
+                Node::Block { label, .. } => labels.push(*label),
+                Node::Loop { label, initial, .. } => {
+                    labels.push(*label);
+                    uses.extend_from_slice(initial);
+                }
+                Node::Jump { target, arguments } => {
+                    uses.extend_from_slice(arguments);
+                    leaves |= !labels.contains(target);
+                }
+            }
+        });
+        // Nothing comes after a loop, even one that never ends.
+        leaves |= matches!(node, Node::Loop { .. });
+        Strand { node, size, uses, is_ordered, leaves }
+    }
+}
+
+/// Each side keeps its own order. A node of the second goes early only if nothing could tell.
+fn interleave(function: &Function, first: Region, second: Region) -> Region {
+    let strands = |region: Region| Vec::from_iter(region.into_iter().map(|node| Strand::new(function, node)));
+    let (first, mut second) = (strands(first), strands(second).into_iter().peekable());
+    let mut awaited: FxHashSet<Value> =
+        first.iter().flat_map(|strand| strand.node.definitions()).copied().collect();
+    let settled = first.iter().rposition(|strand| strand.leaves).unwrap_or(0);
+
+    let (mut woven, mut lead) = (Region::new(), 0);
+    for (index, strand) in first.into_iter().enumerate() {
+        strand.node.definitions().iter().for_each(|value| _ = awaited.remove(value));
+        woven.push(strand.node);
+        lead += strand.size as isize;
+        if index < settled || lead < TURN {
+            continue;
+        }
+        let is_free = |strand: &Strand| {
+            !strand.is_ordered && !strand.leaves && !strand.uses.iter().any(|value| awaited.contains(value))
+        };
+        while lead > 0
+            && let Some(strand) = second.next_if(is_free)
+        {
+            woven.push(strand.node);
+            lead -= strand.size as isize;
+        }
+    }
+    woven.extend(second.map(|strand| strand.node));
+    woven
+}
