@@ -44,12 +44,13 @@ pub struct Footprint<'b> {
     pub weights: SmallVec<[Val<'b>; 3]>,
 }
 
-/// The texels along one axis.
+/// The two texels along one axis.
 struct Span<'b> {
+    mode: Mode,
+    size: Val<'b>,
     /// Of the first texel, before wrapping.
     unwrapped: Val<'b>,
-    indices: [Val<'b>; 2],
-    outside: Option<[Val<'b>; 2]>,
+    has_offset: bool,
     weight: Val<'b>,
 }
 
@@ -88,22 +89,42 @@ impl<'b> Span<'b> {
 
         let offset = point.offset[axis].filter(|offset| offset.known() != Some(0));
         let unwrapped = offset.map_or(first, |offset| first + offset);
-        let (both, last) = ([unwrapped, unwrapped + 1], size - 1);
-        let indices = match mode {
-            // The first is from -1 up, and the second up to `size`.
-            Mode::REPEAT if offset.is_none() => {
-                [both[0].unsigned_min(last), both[1].below(size).select(both[1], 0)]
-            }
-            Mode::REPEAT => both.map(|index| modulo(index, size)),
-            Mode::MIRRORED_REPEAT => both.map(|index| {
+        Span { mode, size, unwrapped, has_offset: offset.is_some(), weight }
+    }
+
+    /// Of the first texel or of the second.
+    fn index(&self, side: usize) -> Val<'b> {
+        let (size, last) = (self.size, self.size - 1);
+        let index = if side == 0 { self.unwrapped } else { self.unwrapped + 1 };
+        match self.mode {
+            Mode::REPEAT if self.has_offset => modulo(index, size),
+            // The first is from -1 up.
+            Mode::REPEAT if side == 0 => index.unsigned_min(last),
+            Mode::REPEAT => self.is_at_edge().select(index.like(0), index),
+            Mode::MIRRORED_REPEAT => {
                 let index = modulo(index, size + size);
                 index.min(size + last - index)
-            }),
-            Mode::MIRROR_CLAMP_TO_EDGE => both.map(|index| (index ^ index.sar(31)).min(last)),
-            _ => both.map(|index| index.clamp(0, last)),
-        };
-        let outside = (mode == Mode::CLAMP_TO_BORDER).then(|| both.map(|index| !index.below(size)));
-        Span { unwrapped, indices, outside, weight }
+            }
+            Mode::MIRROR_CLAMP_TO_EDGE => (index ^ index.sar(31)).min(last),
+            _ => index.clamp(0, last),
+        }
+    }
+
+    /// Where either texel lies outside the level, before wrapping.
+    fn is_at_edge(&self) -> Val<'b> {
+        self.unwrapped.unsigned_min(self.size - 1).eq(self.size - 1)
+    }
+
+    /// Where the second texel may be another than the one after the first.
+    fn is_apart(&self) -> Val<'b> {
+        match (self.mode, self.has_offset) {
+            (Mode::MIRRORED_REPEAT, _) | (Mode::REPEAT, true) => self.index(1).ne(self.index(0) + 1),
+            _ => self.is_at_edge(),
+        }
+    }
+
+    fn is_border(&self, side: usize) -> Option<Val<'b>> {
+        (self.mode == Mode::CLAMP_TO_BORDER).then(|| !(self.unwrapped + side).below(self.size))
     }
 }
 
@@ -126,32 +147,33 @@ impl<'b> Footprint<'b> {
         let linear = !matches!(reach, Reach::Nearest);
         let taps = 0..if linear { 1 << spans.len() } else { 1 };
         let side = |tap: usize, axis: usize| tap >> axis & 1;
-        let offset = |tap| {
-            let axes = spans.iter().enumerate().rev();
-            axes.fold(start, |sum, (axis, span)| sum + span.indices[side(tap, axis)] * pitches[axis])
-        };
         let outside = |tap| {
             let axes = spans.iter().enumerate();
-            axes.filter_map(|(axis, span)| Some(span.outside?[side(tap, axis)])).reduce(|any, one| any | one)
+            axes.filter_map(|(axis, span)| span.is_border(side(tap, axis))).reduce(|any, one| any | one)
         };
-        let mut offsets: SmallVec<[Val; 8]> = taps.clone().map(offset).collect();
+        let rows: SmallVec<[Val; 4]> = (taps.clone().step_by(2))
+            .map(|tap| {
+                let axes = (1..spans.len()).rev();
+                axes.fold(start, |sum, axis| sum + spans[axis].index(side(tap, axis)) * pitches[axis])
+            })
+            .collect();
+        let offset = |tap: usize| rows[tap / 2] + spans[0].index(tap % 2) * bytes;
 
         let memory = view.geometry.memory();
         let memory = Memory::unchecked(memory.base, memory.stability);
-        let words = if linear {
-            let mut apart = spans[0].indices[1].ne(spans[0].indices[0] + 1);
-            if let Some(face) = point.face.filter(|_| sampler.key.is_seamless()) {
-                apart = apart | spans[1].indices[1].ne(spans[1].indices[0] + 1);
-                let first = [spans[0].unwrapped, spans[1].unwrapped];
-                cross_edges(&mut offsets, apart, |tap| {
-                    let (face, [x, y]) =
-                        face.cross_edge([0, 1].map(|axis| first[axis] + side(tap, axis)), level.extent[0]);
+        let words = match point.face.filter(|_| sampler.key.is_seamless()) {
+            _ if !linear => smallvec![texel::load(memory, offset(0), bytes)],
+            None => load_pairs(memory, rows.len(), offset, bytes, spans[0].is_apart()),
+            Some(face) => {
+                let leaves = spans[0].is_apart() | spans[1].is_apart();
+                let mut offsets: SmallVec<[Val; 4]> = taps.clone().map(offset).collect();
+                cross_edges(&mut offsets, leaves, |tap| {
+                    let texel = [0, 1].map(|axis| spans[axis].unwrapped + side(tap, axis));
+                    let (face, [x, y]) = face.cross_edge(texel, level.extent[0]);
                     level.offset + (point.layer + face) * level.layer_pitch + y * level.row_pitch + x * bytes
                 });
+                load_pairs(memory, rows.len(), |tap| offsets[tap], bytes, leaves)
             }
-            load_pairs(memory, &offsets, bytes, apart)
-        } else {
-            smallvec![texel::load(memory, offsets[0], bytes)]
         };
         Footprint {
             taps: words
@@ -173,26 +195,27 @@ fn cross_edges<'b>(offsets: &mut [Val<'b>], leaves: Val<'b>, across: impl Fn(usi
 }
 
 /// Loads the two texels of each row at once, which halves the gathers. In the few lanes where they lie `apart`, at
-/// an edge of the image, the second is loaded again.
+/// an edge of the image, the second is loaded again, and only there is its `offset` worked out.
 fn load_pairs<'b>(
     memory: Memory<'b>,
-    offsets: &[Val<'b>],
+    rows: usize,
+    offset: impl Fn(usize) -> Val<'b>,
     bytes: u32,
     apart: Val<'b>,
 ) -> SmallVec<[Words<'b>; 8]> {
     if !matches!(bytes, 1 | 2 | 4 | 8) {
-        return offsets.iter().map(|&offset| texel::load(memory, offset, bytes)).collect();
+        return (0..2 * rows).map(|tap| texel::load(memory, offset(tap), bytes)).collect();
     }
     let builder = apart.builder();
-    let (count, rows) = (bytes.div_ceil(4) as usize, offsets.chunks(2));
-    let second = builder.local((offsets.len() / 2 * count) as u32);
+    let count = bytes.div_ceil(4) as usize;
+    let second = builder.local((rows * count) as u32);
     let keep = |row: usize, words: &[Val<'b>]| {
         (0..count).for_each(|word| builder.set(second, row * count + word, words[word]))
     };
 
     let mut taps = SmallVec::<[Words; 8]>::new();
-    for (row, pair) in rows.clone().enumerate() {
-        let mut words = texel::load(memory, pair[0], (2 * bytes).max(4));
+    for row in 0..rows {
+        let mut words = texel::load(memory, offset(2 * row), (2 * bytes).max(4));
         if bytes < 4 {
             words.push(words[0] >> (8 * bytes));
         }
@@ -200,7 +223,7 @@ fn load_pairs<'b>(
         taps.extend([words[..count].into(), Words::new()]);
     }
     builder.when(apart, || {
-        rows.enumerate().for_each(|(row, pair)| keep(row, &texel::load(memory, pair[1], bytes)))
+        (0..rows).for_each(|row| keep(row, &texel::load(memory, offset(2 * row + 1), bytes)))
     });
     for (row, pair) in taps.chunks_mut(2).enumerate() {
         pair[1] = (0..count).map(|word| builder.get(second, row * count + word, Type::I32)).collect();
