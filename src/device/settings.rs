@@ -35,6 +35,10 @@ pub struct Disabled {
     pub early_depth: bool,
     /// Not shading what is painted over.
     pub hiding: bool,
+    /// Compiling a busy fragment kernel again, for the lists that it gets.
+    pub tuning: bool,
+    /// Setting up a vector of triangles at a time.
+    pub vector_setup: bool,
 }
 
 impl Default for Settings {
@@ -110,9 +114,9 @@ fn parse_dump(value: &str) -> Result<Dump, String> {
 }
 
 fn parse_disabled(value: &str) -> Result<Disabled, String> {
-    let [passes, specialization, early_depth, hiding] =
-        parse_list(value, ["passes", "specialization", "early-depth", "hiding"])?;
-    Ok(Disabled { passes, specialization, early_depth, hiding })
+    let [passes, specialization, early_depth, hiding, tuning, vector_setup] =
+        parse_list(value, ["passes", "specialization", "early-depth", "hiding", "tuning", "vector-setup"])?;
+    Ok(Disabled { passes, specialization, early_depth, hiding, tuning, vector_setup })
 }
 
 #[cfg(test)]

@@ -89,7 +89,7 @@ impl Topology {
 
     /// The vertices of primitive `i` of a run of `n`. Among those that are not adjacent vertices, the provoking one
     /// comes first or last, as the mode says.
-    #[inline]
+    #[inline(always)]
     pub fn primitive(self, i: u32, n: u32, mode: vk::ProvokingVertexModeEXT, mut vertex: impl FnMut(u32)) {
         let last = mode == vk::ProvokingVertexModeEXT::LAST_VERTEX;
         let mut emit = |vertices: &[u32]| vertices.iter().copied().for_each(&mut vertex);
@@ -111,6 +111,22 @@ impl Topology {
             }
             list => (0..list.size()).for_each(|corner| emit(&[list.size() * i + corner])),
         }
+    }
+
+    /// Appends what `place` makes of each vertex of some primitives. They have `SIZE` vertices, and no adjacency.
+    #[inline(always)]
+    pub fn list<const SIZE: usize>(
+        self,
+        primitives: Range<u32>,
+        mode: vk::ProvokingVertexModeEXT,
+        place: impl Fn(u32) -> u32,
+        list: &mut Vec<u32>,
+    ) {
+        list.extend(primitives.flat_map(|i| {
+            let (mut vertices, mut corner) = ([0; SIZE], 0);
+            self.primitive(i, i + 1, mode, |vertex| (vertices[corner], corner) = (place(vertex), corner + 1));
+            vertices
+        }));
     }
 }
 

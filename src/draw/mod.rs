@@ -24,6 +24,7 @@ mod setup;
 mod sink;
 mod state;
 mod tessellation;
+mod triangles;
 mod vertex;
 mod vertex_cache;
 mod worker;

@@ -7,11 +7,11 @@ use crate::pipeline::address;
 /// The records that a kernel has written, with their outcodes.
 #[derive(Clone, Copy)]
 pub struct Vertices<'a> {
-    records: &'a [u32],
+    pub records: &'a [u32],
     /// The words in a record.
-    stride: usize,
-    varyings: Varyings,
-    outcodes: &'a [u32],
+    pub stride: usize,
+    pub varyings: Varyings,
+    pub outcodes: &'a [u32],
 }
 
 /// One of [`Vertices`].
@@ -82,13 +82,17 @@ impl Primitives<'_> {
         self.slots.len() as u32 / self.size
     }
 
+    pub fn id(&self, index: usize) -> u32 {
+        self.first_id + index as u32 * self.id_step
+    }
+
     /// Some of them, as the input of a kernel.
     pub fn inputs(&self, first: u32, count: u32) -> PrimitiveInputs {
         PrimitiveInputs {
             records: address(self.vertices.records),
             slots: address(&self.slots[(first * self.size) as usize..]),
             count,
-            first_id: self.first_id + first * self.id_step,
+            first_id: self.id(first as usize),
             id_step: self.id_step,
         }
     }

@@ -68,9 +68,9 @@ impl Rasterizer<'_> {
 
     #[inline(always)]
     fn draw_each(&mut self, primitives: &Primitives<'_>) {
-        let Primitives { vertices, slots, first_id, id_step, .. } = primitives;
+        let Primitives { vertices, slots, .. } = primitives;
         let last = self.state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX;
-        let id = |index: usize| first_id + index as u32 * id_step;
+        let id = |index: usize| primitives.id(index);
         match primitives.size {
             1 => {
                 for (index, &slot) in slots.iter().enumerate() {
@@ -100,15 +100,26 @@ impl Rasterizer<'_> {
                 }
             }
             _ => {
-                for (index, &[a, b, c]) in slots.as_chunks().0.iter().enumerate() {
-                    // Rotating keeps the winding.
-                    if let Some(source) =
-                        self.source(vertices, if last { [c, a, b] } else { [a, b, c] }, id(index))
-                    {
-                        self.triangle(source);
-                    }
+                for index in 0..slots.len() / 3 {
+                    self.draw_triangle(primitives, index);
                 }
             }
+        }
+    }
+
+    #[inline(never)]
+    pub fn draw_clipped(&mut self, primitives: &Primitives<'_>, index: usize) {
+        self.draw_triangle(primitives, index);
+    }
+
+    #[inline(always)]
+    fn draw_triangle(&mut self, primitives: &Primitives<'_>, index: usize) {
+        let [a, b, c] = primitives.slots.as_chunks().0[index];
+        // Rotating keeps the winding.
+        let last = self.state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX;
+        let slots = if last { [c, a, b] } else { [a, b, c] };
+        if let Some(source) = self.source(&primitives.vertices, slots, primitives.id(index)) {
+            self.triangle(source);
         }
     }
 
@@ -137,16 +148,11 @@ impl Rasterizer<'_> {
         Clipper { state: self.state, viewport: source.viewport, vertices: source.vertices }
     }
 
-    /// Decides which way a polygon faces, and whether it survives culling. One with no area faces back.
+    /// Decides which way a polygon faces, and whether it survives culling.
     #[inline(always)]
     fn orient(&self, source: &mut Source<'_>, area: i64) -> bool {
-        let state = &self.state.rasterization;
-        source.back_facing = if state.front_face == vk::FrontFace::CLOCKWISE { area <= 0 } else { area >= 0 };
-        !state.cull_mode.contains(if source.back_facing {
-            vk::CullModeFlags::BACK
-        } else {
-            vk::CullModeFlags::FRONT
-        })
+        source.back_facing = setup::is_back_facing(self.state, area);
+        !setup::is_culled(self.state, source.back_facing)
     }
 
     #[inline(always)]

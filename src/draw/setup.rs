@@ -1,5 +1,7 @@
 //! Set-up: from three corners on the screen to the bounds and the planes of a [`Primitive`].
 
+use ash::vk;
+
 use super::state::{DrawState, SUB_PIXELS};
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::{Plane, Primitive, WindowPosition};
@@ -31,6 +33,21 @@ impl Corner {
 #[inline(always)]
 pub fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
     i64::from(b[0] - a[0]) * i64::from(c[1] - a[1]) - i64::from(b[1] - a[1]) * i64::from(c[0] - a[0])
+}
+
+/// A polygon with no area faces back.
+#[inline(always)]
+pub fn is_back_facing(state: &DrawState, area: i64) -> bool {
+    if state.rasterization.front_face == vk::FrontFace::CLOCKWISE { area <= 0 } else { area >= 0 }
+}
+
+#[inline(always)]
+pub fn is_culled(state: &DrawState, back_facing: bool) -> bool {
+    state.rasterization.cull_mode.contains(if back_facing {
+        vk::CullModeFlags::BACK
+    } else {
+        vk::CullModeFlags::FRONT
+    })
 }
 
 /// Reversing keeps the second corner, and so the parallelogram.
@@ -111,19 +128,22 @@ pub fn depth_bias(state: &DrawState, corners: &[Corner; 3], area: i64) -> f32 {
     } else {
         slopes(corners, area).iter().fold(0.0, |most: f64, slopes| most.max(slopes[0].abs()))
     };
-    // The least difference that the attachment keeps: in a float, one unit in the last place of the greatest depth.
-    let resolution = state.depth_scale.map_or_else(
-        || {
-            let greatest = corners.iter().fold(0.0, |most: f32, corner| most.max(corner.window.z.abs()));
-            f32::from_bits(greatest.to_bits() & f32::INFINITY.to_bits()) * f32::EPSILON
-        },
-        // Two steps, which is the most allowed: the rounding of interpolation can take back one.
-        |scale| 2.0 / (scale + 1.0),
-    );
-    let offset = slope as f32 * bias.slope_factor + resolution * bias.constant_factor;
-    match bias.clamp {
-        clamp if clamp > 0.0 => offset.min(clamp),
-        clamp if clamp < 0.0 => offset.max(clamp),
-        _ => offset,
-    }
+    // In a float it is one unit in the last place of the greatest depth.
+    let resolution = fixed_depth_resolution(state).unwrap_or_else(|| {
+        let greatest = corners.iter().fold(0.0, |most: f32, corner| most.max(corner.window.z.abs()));
+        f32::from_bits(greatest.to_bits() & f32::INFINITY.to_bits()) * f32::EPSILON
+    });
+    let [least, greatest] = bias_range(state);
+    (slope as f32 * bias.slope_factor + resolution * bias.constant_factor).max(least).min(greatest)
+}
+
+/// The least difference that a normalised attachment keeps. It is two steps, which is the most allowed: the rounding of
+/// interpolation can take back one.
+pub fn fixed_depth_resolution(state: &DrawState) -> Option<f32> {
+    state.depth_scale.map(|scale| 2.0 / (scale + 1.0))
+}
+
+pub fn bias_range(state: &DrawState) -> [f32; 2] {
+    let clamp = state.rasterization.depth_bias.clamp;
+    [if clamp < 0.0 { clamp } else { f32::NEG_INFINITY }, if clamp > 0.0 { clamp } else { f32::INFINITY }]
 }

@@ -8,6 +8,7 @@ use super::feedback::Captured;
 use super::primitives::{Primitives, Vertices};
 use super::rasterization::Rasterizer;
 use super::state::DrawState;
+use super::triangles::Triangles;
 use crate::jit::Scratch;
 use crate::kernel::abi::{DrawData, VertexOutputs};
 use crate::kernel::varyings::Varyings;
@@ -23,6 +24,7 @@ pub type Next<'n> = &'n mut dyn FnMut(&mut Sink<'_>, &Primitives<'_>) -> Option<
 pub struct Products {
     pub bins: Bins,
     pub captured: Captured,
+    triangles: Triangles,
     records: Bump,
     record_bytes: usize,
 }
@@ -47,6 +49,7 @@ pub struct Sink<'a> {
     draw: u32,
     bins: &'a mut Bins,
     captured: &'a mut Captured,
+    triangles: &'a mut Triangles,
     records: &'a Bump,
     record_bytes: &'a mut usize,
     pub scratch: &'a mut Scratch,
@@ -62,8 +65,8 @@ impl<'a> Sink<'a> {
         products: &'a mut Products,
         scratch: &'a mut Scratch,
     ) -> Self {
-        let Products { bins, captured, records, record_bytes } = products;
-        Sink { compiler, data, state, draw, bins, captured, records, record_bytes, scratch }
+        let Products { bins, captured, triangles, records, record_bytes } = products;
+        Sink { compiler, data, state, draw, bins, captured, triangles, records, record_bytes, scratch }
     }
 
     /// The length of a list with room for a whole last vector, of the widest kind.
@@ -152,7 +155,12 @@ impl<'a> Sink<'a> {
                 bins: self.bins,
                 survivors: 0,
             };
-            rasterizer.draw(primitives, self.compiler.runtime.settings.isa);
+            let settings = &self.compiler.runtime.settings;
+            if settings.disabled.vector_setup
+                || self.triangles.draw(&mut rasterizer, primitives, self.compiler, self.scratch).is_none()
+            {
+                rasterizer.draw(primitives, settings.isa);
+            }
             let survivors = rasterizer.survivors;
             self.count(Counter::ClippingInvocations, count);
             self.count(Counter::ClippingPrimitives, survivors);

@@ -1,6 +1,6 @@
 //! The vertex stage: assembling a piece of a draw, and shading each of its distinct vertices once.
 
-use super::assembly::Run;
+use super::assembly::{Run, Topology};
 use super::batch::Piece;
 use super::primitives::Primitives;
 use super::sink::{Next, Sink};
@@ -15,6 +15,8 @@ pub struct VertexStage {
     cache: VertexCache,
     /// For each vertex of each primitive of one instance: first its index, and then its slot among the shaded vertices.
     slots: Vec<u32>,
+    /// The indices of strips, each once. `slots` then starts as places in here.
+    strips: Vec<u32>,
     continues: Vec<bool>,
     vertex_indices: Vec<u32>,
     instance_indices: Vec<u32>,
@@ -79,7 +81,9 @@ impl VertexStage {
     ) -> u32 {
         let (state, slots, mut cursor) = (sink.state, &mut self.slots, piece.cursor);
         let mut size = topology.size();
+        let (strips, mode) = (&mut self.strips, state.rasterization.provoking_vertex);
         slots.clear();
+        strips.clear();
         self.continues.clear();
         let find_restart = |positions| indices.find_restart(positions);
         cursor.advance(
@@ -95,10 +99,19 @@ impl VertexStage {
                 if topology.is_line_strip() && state.rasterization.line_stipple_enable {
                     self.continues.extend(primitives.clone().map(|line| line > 0));
                 }
-                for i in primitives {
-                    topology.primitive(i, known, state.rasterization.provoking_vertex, |vertex| {
-                        slots.push(indices.get(start + vertex))
-                    });
+                let shift = (strips.len() as u32).wrapping_sub(primitives.start);
+                let place = |vertex: u32| vertex.wrapping_add(shift);
+                if matches!(topology, Topology::LineStrip | Topology::TriangleStrip) {
+                    indices.read(start + primitives.start..start + primitives.end + size - 1, strips);
+                }
+                match topology {
+                    Topology::LineStrip => Topology::LineStrip.list::<2>(primitives, mode, place, slots),
+                    Topology::TriangleStrip => {
+                        Topology::TriangleStrip.list::<3>(primitives, mode, place, slots)
+                    }
+                    _ => primitives.for_each(|i| {
+                        topology.primitive(i, known, mode, |vertex| slots.push(indices.get(start + vertex)))
+                    }),
                 }
             },
         );
@@ -112,7 +125,12 @@ impl VertexStage {
         }
         // A kernel may read a whole vector from the last slot.
         slots.reserve(Sink::padded(1));
-        self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices);
+        if strips.is_empty() {
+            self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices);
+        } else {
+            self.cache.deduplicate(strips, indices.offset, &mut self.vertex_indices);
+            slots.iter_mut().for_each(|slot| *slot = strips[*slot as usize]);
+        }
         size
     }
 }

@@ -188,6 +188,9 @@ pub enum Shape {
     Parallelogram,
     /// A Bresenham line: a parallelogram with no ends, which only its bounds cut. It covers whole pixels.
     Band,
+    /// A triangle within four by four pixels of one sample, whose coverage is known. In the place of its first x it has
+    /// bit `8 * y + x` for each covered pixel, from the corner of its bounds.
+    Speck,
 }
 
 impl Flags {
@@ -200,6 +203,49 @@ impl Flags {
     pub fn viewport(self) -> usize {
         usize::from(self.target >> Self::LAYER_BITS)
     }
+}
+
+/// The first argument of the set-up kernel: what some triangles of one viewport and one layer have in common.
+#[repr(C)]
+pub struct SetupRules {
+    pub records: u64,
+    pub outcodes: u64,
+    /// The bytes in a record.
+    pub stride: u32,
+    pub last_provokes: u32,
+    pub draw: u32,
+    pub id_step: u32,
+    /// These two are for triangles that go anticlockwise on the screen, and then for those that go clockwise.
+    pub is_culled: [u32; 2],
+    pub flags: [Flags; 2],
+    pub scissor: [u32; 4],
+    pub sample_reach: [i32; 2],
+    pub has_bias: u32,
+    pub slope_factor: f32,
+    pub constant_factor: f32,
+    /// Zero in a floating-point format.
+    pub depth_resolution: f32,
+    pub bias_range: [f32; 2],
+}
+
+/// The second argument of the set-up kernel. Each set has a bit for each triangle of the vectors that it ran on.
+#[repr(C)]
+pub struct SetupCall {
+    /// Only those that are drawn mean anything.
+    pub primitives: [Primitive; Self::TRIANGLES],
+    /// For each vertex of each triangle, which record it is. All of the last vector must name one.
+    pub slots: [u32; 3 * Self::TRIANGLES],
+    pub count: u32,
+    pub first_id: u32,
+    /// Those that are not wholly outside one plane are in one of these two.
+    pub whole: u64,
+    pub clipped: u64,
+    /// The whole ones that may cover a sample.
+    pub drawn: u64,
+}
+
+impl SetupCall {
+    pub const TRIANGLES: usize = u64::BITS as usize;
 }
 
 /// Two by two pixels of one primitive: four lanes of a fragment kernel.

@@ -13,6 +13,7 @@ pub mod mesh;
 mod outputs;
 mod primitives;
 mod resources;
+pub mod setup;
 pub mod tessellation;
 mod texel;
 pub mod tile;

@@ -14,17 +14,20 @@ pub struct Compiler {
     pub(super) routines: Routines,
     /// The kernels that have no shader.
     fixed: Variants,
+    pub setup: Arc<Variant>,
 }
 
 impl Compiler {
     pub fn new(runtime: &Arc<Runtime>) -> Self {
         let Settings { isa, dump, disabled, .. } = runtime.settings;
         let options = jit::Options { isa, dump, optimize: !disabled.passes };
+        let fixed = Variants::default();
         Compiler {
             runtime: runtime.clone(),
             options,
             routines: Routines::new(options),
-            fixed: Variants::default(),
+            setup: fixed.get(None, Key::Setup, ImageKeys::default()),
+            fixed,
         }
     }
 

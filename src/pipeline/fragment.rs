@@ -7,7 +7,7 @@ use spirv::BuiltIn;
 
 use super::state::{ColorBlend, GraphicsState};
 use crate::format::{Format, Numeric};
-use crate::kernel::fragment::{ColorTarget, Combine, DepthTest, FragmentKey, Tests, Timing};
+use crate::kernel::fragment::{ColorTarget, Combine, DepthTest, FragmentKey, Gait, Tests, Timing};
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TileLayout};
 use crate::kernel::varyings::Varyings;
 use crate::spirv::Usage;
@@ -20,7 +20,8 @@ pub type EarlyDepth = DepthTest;
 #[derive(Clone, Copy, Default)]
 pub struct FragmentPlan {
     pub early_depth: Option<EarlyDepth>,
-    /// The kernel does the tests, and counts the samples that pass.
+    /// The kernel does the tests, and counts the samples that pass. An early test then only spares it fragments that
+    /// are sure to fail.
     pub kernel_tests: bool,
     /// The kernel reads the tile, so overlapping fragments cannot share a vector.
     pub reads_tile: bool,
@@ -34,6 +35,12 @@ pub struct FragmentPlan {
     /// A bit for each attachment of the tile.
     pub uses: u16,
     pub writes: u16,
+}
+
+impl FragmentPlan {
+    pub fn writes_depth(self) -> bool {
+        self.writes >> DEPTH & 1 != 0
+    }
 }
 
 fn has(slots: &[Slot], wanted: BuiltIn) -> bool {
@@ -69,8 +76,12 @@ pub fn link_fragment(
         std::array::from_fn(|index| color_target(&state.color_blend, index, layout.format(index)?, usage));
     let narrows_coverage =
         usage.discards || has(&usage.outputs, BuiltIn::SampleMask) || multisample.alpha_to_coverage;
-    let tests =
-        tests(state, usage, layout, narrows_coverage, fetches || !surroundings.may_test_early, counting);
+    let shows_order = usage.writes_memory
+        || fetches
+        || !surroundings.may_test_early
+        || has(&usage.outputs, BuiltIn::FragDepth)
+        || has(&usage.outputs, BuiltIn::FragStencilRefEXT);
+    let tests = tests(state, usage, layout, narrows_coverage, shows_order, counting);
 
     // Such a shader must get its coverage as it was before any test.
     let centroid = |slot: &Slot| matches!(slot, Slot::User { qualifiers, .. } if qualifiers.centroid);
@@ -82,6 +93,15 @@ pub fn link_fragment(
         && tests.count != Some(Timing::Late)
         && !fetches;
 
+    // These comparisons move depth one way, so what fails now would fail once the queued fragments have written theirs.
+    let is_monotonic =
+        |test: &DepthTest| !matches!(test.compare, vk::CompareOp::NOT_EQUAL | vk::CompareOp::ALWAYS);
+    let may_screen = !shows_order && !sees_coverage && !tests.writes_stencil();
+    let screening = tests
+        .depth
+        .filter(|test| may_screen && is_monotonic(test))
+        .map(|test| DepthTest { write: false, ..test });
+
     let colors: u16 = (0..DEPTH).filter(|&index| targets[index].is_some()).map(|index| 1 << index).sum();
     let replaces = |index: usize| {
         layout.format(index).is_none() || targets[index].is_some_and(|target| !target.reads_attachment())
@@ -91,7 +111,7 @@ pub fn link_fragment(
     let plan = FragmentPlan {
         per_sample: layout.samples > 1 && shades_samples,
         fetches,
-        early_depth: tests.depth.filter(|_| in_rasterizer),
+        early_depth: if in_rasterizer { tests.depth } else { screening },
         kernel_tests: !in_rasterizer,
         reads_tile: !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment),
         can_be_hidden: in_rasterizer && !usage.writes_memory && !sees_coverage,
@@ -101,9 +121,10 @@ pub fn link_fragment(
             | u16::from(tests.stencil.is_some()) << STENCIL,
         writes: colors
             | u16::from(tests.depth.is_some_and(|test| test.write)) << DEPTH
-            | u16::from(tests.stencil.iter().flatten().any(|ops| ops.writes())) << STENCIL,
+            | u16::from(tests.writes_stencil()) << STENCIL,
     };
     let key = FragmentKey {
+        gait: Gait::Any,
         layout: *layout,
         varyings,
         per_sample: plan.per_sample,
@@ -123,7 +144,7 @@ fn tests(
     usage: &Usage,
     layout: &TileLayout,
     narrows_coverage: bool,
-    keeps_order: bool,
+    shows_order: bool,
     count: bool,
 ) -> Tests {
     let state = &state.depth_stencil;
@@ -133,21 +154,10 @@ fn tests(
     let stencil =
         (layout.format(STENCIL).is_some() && state.stencil_test).then_some([state.front.ops, state.back.ops]);
     let writes_stencil = stencil.iter().flatten().any(|ops| ops.writes());
-    let timing = if usage.early_fragment_tests {
-        Timing::Early
-    } else if usage.writes_memory
-        || keeps_order
-        || has(&usage.outputs, BuiltIn::FragDepth)
-        || has(&usage.outputs, BuiltIn::FragStencilRefEXT)
-        || narrows_coverage && writes_stencil
-    {
-        Timing::Late
-    } else if narrows_coverage && depth.is_some_and(|test| test.write) {
-        Timing::Predicted
-    } else {
-        // Nothing can tell that the tests came first.
-        Timing::Early
-    };
+    let writes = writes_stencil || depth.is_some_and(|test| test.write);
+    // Otherwise nothing can tell that the tests came first.
+    let must_wait = shows_order || narrows_coverage && writes;
+    let timing = if must_wait && !usage.early_fragment_tests { Timing::Late } else { Timing::Early };
     let count =
         count.then_some(if narrows_coverage && !usage.early_fragment_tests || timing != Timing::Early {
             Timing::Late

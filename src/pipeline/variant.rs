@@ -1,5 +1,6 @@
 //! A kernel for one key, compiled when it is first needed.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use parking_lot::Mutex;
@@ -9,7 +10,7 @@ use super::Compiler;
 use crate::format::Format;
 use crate::jit::ir::Function;
 use crate::kernel::blit::BlitKey;
-use crate::kernel::fragment::FragmentKey;
+use crate::kernel::fragment::{FragmentKey, Gait};
 use crate::kernel::geometry::GeometryKey;
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey};
@@ -29,6 +30,7 @@ pub enum Key {
     Mesh(MeshLayout),
     MeshRecords(Emitted),
     ClusterCulling,
+    Setup,
     Fragment(FragmentKey),
     Compute,
     Blit(BlitKey),
@@ -46,9 +48,51 @@ pub struct Variant {
     key: Key,
     images: ImageKeys,
     program: OnceLock<jit::Program>,
+    /// Of a fragment kernel: the same for each [`Gait`] but the first.
+    tuned: [Tuned; 2],
 }
 
+/// A kernel that is faster than another and slower to compile, so it waits until there has been work enough.
+#[derive(Default)]
+struct Tuned {
+    quads: AtomicUsize,
+    variant: OnceLock<Box<Variant>>,
+}
+
+/// They take about as long to shade as their kernel takes to compile.
+const QUADS_BEFORE_TUNING: usize = 1 << 16;
+/// In instructions. Twice as many would crowd the processor's cache of code.
+const MOST_TUNED_SIZE: usize = 3000;
+
 impl Variant {
+    fn new(source: Option<Arc<Source>>, key: Key, images: ImageKeys) -> Self {
+        Variant { source, key, images, program: OnceLock::new(), tuned: Default::default() }
+    }
+
+    /// The kernel to run on a list of so many quads that suits a gait. One caller compiles it, and the others go on
+    /// with this one.
+    #[inline]
+    pub fn tuned(&self, gait: Gait, quads: usize, compiler: &Compiler) -> &Variant {
+        let (Key::Fragment(key), Some(tuned)) = (&self.key, self.tuned.get((gait as usize).wrapping_sub(1)))
+        else {
+            return self;
+        };
+        if let Some(variant) = tuned.variant.get() {
+            return variant;
+        }
+        if compiler.runtime.settings.disabled.tuning || self.program(compiler).size() > MOST_TUNED_SIZE {
+            return self;
+        }
+        let before = tuned.quads.fetch_add(quads, Ordering::Relaxed);
+        if (before..before + quads).contains(&QUADS_BEFORE_TUNING) {
+            let key = Key::Fragment(FragmentKey { gait, ..key.clone() });
+            let variant = Box::new(Variant::new(self.source.clone(), key, self.images.clone()));
+            variant.program(compiler);
+            return tuned.variant.get_or_init(|| variant);
+        }
+        self
+    }
+
     pub fn is_compiled(&self) -> bool {
         self.program.get().is_some()
     }
@@ -78,6 +122,7 @@ impl Variant {
             Key::Mesh(layout) => kernel::mesh::build(required(), layout, lanes),
             Key::MeshRecords(emitted) => kernel::mesh::build_records(*emitted, lanes),
             Key::ClusterCulling => kernel::cluster::build(required(), lanes),
+            Key::Setup => kernel::setup::build(lanes),
             Key::Compute => kernel::workgroup::build("compute", required(), lanes),
             Key::Blit(key) => kernel::blit::build(key, lanes),
             Key::ResolveTile { format, samples, mode } => {
@@ -101,14 +146,9 @@ impl Variants {
         if variants.len() >= Self::SPECIALISED && !variants.contains_key(&wanted) {
             wanted.1 = ImageKeys::default();
         }
-        let variant = variants.entry(wanted).or_insert_with_key(|(key, images)| {
-            Arc::new(Variant {
-                source: source.cloned(),
-                key: key.clone(),
-                images: images.clone(),
-                program: OnceLock::new(),
-            })
-        });
-        variant.clone()
+        let make = |(key, images): &(Key, ImageKeys)| {
+            Arc::new(Variant::new(source.cloned(), key.clone(), images.clone()))
+        };
+        variants.entry(wanted).or_insert_with_key(make).clone()
     }
 }

@@ -61,11 +61,23 @@ impl Bins {
     /// The primitive's bounds lie inside the grid, and are not empty.
     #[inline(always)]
     pub fn add(&mut self, primitive: Primitive) {
-        let [left, top, right, bottom] = primitive.bounds.each(u32::from);
-        let first = TileId { layer: primitive.flags.layer(), row: top / TILE_SIZE, column: left / TILE_SIZE };
-        let last = [(right - 1) / TILE_SIZE, (bottom - 1) / TILE_SIZE];
-        let index = self.primitives.len() as u32;
         self.primitives.push(primitive);
+        self.enter_last(primitive.bounds, primitive.flags.layer());
+    }
+
+    /// The same for one that is already in memory.
+    #[inline(always)]
+    pub fn add_copy(&mut self, primitive: &Primitive) {
+        self.primitives.extend_from_slice(std::slice::from_ref(primitive));
+        self.enter_last(primitive.bounds, primitive.flags.layer());
+    }
+
+    #[inline(always)]
+    fn enter_last(&mut self, bounds: [u16; 4], layer: u32) {
+        let [left, top, right, bottom] = bounds.each(u32::from);
+        let first = TileId { layer, row: top / TILE_SIZE, column: left / TILE_SIZE };
+        let last = [(right - 1) / TILE_SIZE, (bottom - 1) / TILE_SIZE];
+        let index = self.primitives.len() as u32 - 1;
         if last == [first.column, first.row] {
             self.enter(first, index)
         } else {
@@ -84,9 +96,10 @@ impl Bins {
     fn spread(&mut self, first: TileId, [last_column, last_row]: [u32; 2], index: u32) {
         let primitive = &self.primitives[index as usize];
         let edges = match primitive.flags.shape {
-            Shape::Triangle => [0, 1, 2, 2].each(|edge| Edge::all::<3>(primitive)[edge]),
-            Shape::Parallelogram => Edge::all::<4>(primitive),
-            Shape::Band => [0, 1, 1, 1].each(|edge| Edge::all::<2>(primitive)[edge]),
+            Shape::Triangle => &Edge::all::<3>(primitive)[..],
+            Shape::Parallelogram => &Edge::all::<4>(primitive),
+            Shape::Band => &Edge::all::<2>(primitive),
+            Shape::Speck => &[],
         };
         let size = (TILE_SIZE << SUB_PIXEL_BITS) as i32;
         for row in first.row..=last_row {

@@ -4,11 +4,12 @@ use ash::vk;
 
 use super::Unrolled;
 use super::edges::Edge;
+use super::horizon::Horizon;
 use super::mask::BlockMask;
 use super::vector::{Lanes, Mask, Vector};
 use super::{Bounds, intersect};
 use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
-use crate::kernel::abi::Primitive;
+use crate::kernel::abi::{Plane, Primitive};
 use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
 use crate::pipeline::EarlyDepth;
 
@@ -20,6 +21,8 @@ const NARROW: u16 = 14;
 const PIXEL_X: Lanes = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
 const PIXEL_Y: Lanes = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
 const BLOCK_X: Lanes = [0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 60];
+/// For each pixel of a block, the shift that takes its bit in rows of eight to the sign.
+const SPECK_TO_SIGN: Lanes = [31, 30, 23, 22, 29, 28, 21, 20, 15, 14, 7, 6, 13, 12, 5, 4];
 /// For each set of four columns, and of four rows, the pixels of a block that lie in them.
 const IN_COLUMNS: [u16; 16] = pixels_in(PIXEL_X);
 const IN_ROWS: [u16; 16] = pixels_in(PIXEL_Y);
@@ -61,18 +64,38 @@ pub struct Depth<'a, V: Vector> {
     pub range: [f32; 2],
     /// The blocks of the plane of the first sample, and those that follow.
     pub planes: &'a mut [Lanes],
+    /// Set if it goes the test's way.
+    pub horizon: Option<&'a mut Horizon>,
 }
 
 impl<V: Vector> Depth<'_, V> {
-    /// Gives the pixels that pass. The fragment kernel computes the same depth, bit for bit.
+    /// As the tile holds it. The fragment kernel computes the same depth, bit for bit.
     #[inline(always)]
-    fn test(&mut self, primitive: &Primitive, [x, y]: [V; 2], block: usize, covered: V::Mask) -> V::Mask {
-        let (plane, rule, float) = (primitive.depth, self.rule, V::splat_float);
-        let mut depth = float(plane.dy).fma(y, float(plane.dx).fma(x, float(plane.at_origin)));
-        depth = depth.float_max(float(self.range[0])).float_min(float(self.range[1]));
-        if let Some(scale) = rule.scale {
-            depth = depth.float_mul(float(scale)).round_even();
+    fn at(&self, plane: Plane, [x, y]: [V; 2]) -> V {
+        let float = V::splat_float;
+        let depth = float(plane.dy).fma(y, float(plane.dx).fma(x, float(plane.at_origin)));
+        let depth = depth.float_max(float(self.range[0])).float_min(float(self.range[1]));
+        match self.rule.scale {
+            Some(scale) => depth.float_mul(float(scale)).round_even(),
+            None => depth,
         }
+    }
+
+    /// The depth at the nearest corner of some bounds, times `away`. Rounding keeps order, so no sample is nearer.
+    #[inline(always)]
+    fn nearest(&self, primitive: &Primitive, bounds: Bounds, away: f32) -> V {
+        let [x, y] = [0, 1].each(|axis| {
+            let slope = [primitive.depth.dx, primitive.depth.dy][axis];
+            let side = std::hint::select_unpredictable(slope * away < 0.0, bounds[axis + 2], bounds[axis]);
+            (side as i32 - i32::from(primitive.origin[axis])) as f32
+        });
+        self.at(primitive.depth, [V::splat_float(x), V::splat_float(y)]).float_mul(V::splat_float(away))
+    }
+
+    /// Gives the pixels that pass.
+    #[inline(always)]
+    fn test(&mut self, primitive: &Primitive, place: [V; 2], block: usize, covered: V::Mask) -> V::Mask {
+        let (depth, rule) = (self.at(primitive.depth, place), self.rule);
         let lanes = &mut self.planes[block];
         let stored = V::load(lanes);
         let (less, greater) = (depth.float_less(stored), stored.float_less(depth));
@@ -101,6 +124,44 @@ pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
     }
 }
 
+/// The same for a [`crate::kernel::abi::Shape::Speck`]. It lies in two by two blocks, from its origin.
+#[inline(always)]
+pub fn rasterize_speck<V: Vector, M: BlockMask>(
+    primitive: &Primitive,
+    origin: [u32; 2],
+    sample_mask: u32,
+    mut depth: Option<Depth<'_, V>>,
+    mut emit: impl FnMut(u8, M),
+) {
+    const BLOCK: u64 = 0x0f0f_0f0f;
+    let [left, top] = [0, 1].each(|axis| u32::from(primitive.bounds[axis]) % BLOCK_SIZE);
+    let mut pixels = u64::from(primitive.corners[0][0] as u32 * (sample_mask & 1)) << (8 * top + left);
+    let [x, y] = [0, 1].each(|axis| u32::from(primitive.origin[axis]).wrapping_sub(origin[axis]));
+    if x.max(y) >= TILE_SIZE - BLOCK_SIZE {
+        let inside = |start: u32, first: u64| {
+            let half = |start: u32, pixels: u64| if start < TILE_SIZE { pixels } else { 0 };
+            half(start, first) | half(start.wrapping_add(BLOCK_SIZE), !first)
+        };
+        pixels &= inside(x, BLOCK << 32 | BLOCK) & inside(y, u32::MAX.into());
+    }
+    while pixels != 0 {
+        let first = pixels.trailing_zeros() & (32 | BLOCK_SIZE);
+        let (across, down) = (first & BLOCK_SIZE, first / 8);
+        let mut covered = V::splat((pixels >> first) as i32).shift_left(V::load(&SPECK_TO_SIGN)).negative();
+        pixels &= !(BLOCK << first);
+        let block = y.wrapping_add(down) / BLOCK_SIZE * BLOCKS_PER_ROW + x.wrapping_add(across) / BLOCK_SIZE;
+        if let Some(depth) = &mut depth {
+            let centre = sample_locations(1)[0];
+            let place = [
+                position::<V>(&PIXEL_X, across as i32, centre[0]),
+                position::<V>(&PIXEL_Y, down as i32, centre[1]),
+            ];
+            covered = depth.test(primitive, place, block as usize, covered);
+        }
+        emit(block as u8, M::of_sample(covered.bits(), 0));
+    }
+}
+
 #[inline(always)]
 fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     primitive: &Primitive,
@@ -114,7 +175,21 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     let [left, top, right, bottom] = [0, 1, 2, 3].each(|side| bounds[side] - origin[side % 2]);
     let between = |first: u32, end: u32| u64::MAX << first & u64::MAX >> (64 - end);
     let (columns, rows) = (between(left, right), between(top, bottom));
-    let (first_block, last_block) = (left / BLOCK_SIZE, (right - 1) / BLOCK_SIZE);
+    let block_rows = top / BLOCK_SIZE..(bottom - 1) / BLOCK_SIZE + 1;
+    let mut reached =
+        [between(left / BLOCK_SIZE, (right - 1) / BLOCK_SIZE + 1) as u16; BLOCKS_PER_ROW as usize];
+    // A primitive of few samples is quicker to test whole.
+    let is_heavy = EDGES == 3 && (IS_WIDE || M::SAMPLES > 1);
+    if is_heavy && let Some(depth @ Depth { horizon: Some(horizon), .. }) = &depth {
+        let (nearest, mut any) = (depth.nearest(primitive, bounds, horizon.away), 0);
+        for row in block_rows.clone() {
+            reached[row as usize] &= horizon.reached_by(row, nearest);
+            any |= reached[row as usize];
+        }
+        if any == 0 {
+            return;
+        }
+    }
 
     let locations = sample_locations(M::SAMPLES as u32);
     let edges = Edge::all::<EDGES>(primitive);
@@ -134,8 +209,8 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     }
     let from_origin = [0, 1].each(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
 
-    for y in (top / BLOCK_SIZE..=(bottom - 1) / BLOCK_SIZE).map(|row| row * BLOCK_SIZE) {
-        let (mut candidates, mut whole) = (between(first_block, last_block + 1) as u16, 0);
+    for row in block_rows {
+        let (y, mut candidates, mut whole, mut passed) = (row * BLOCK_SIZE, reached[row as usize], 0, 0);
         if IS_WIDE {
             let (touched, inside) = classify_row::<V, EDGES>(&edges, starts, y as i32);
             (candidates, whole) = (candidates & touched, inside);
@@ -144,7 +219,7 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
         while candidates != 0 {
             let column = candidates.trailing_zeros();
             candidates &= candidates - 1;
-            let (x, block) = (column * BLOCK_SIZE, y / BLOCK_SIZE * BLOCKS_PER_ROW + column);
+            let (x, block) = (column * BLOCK_SIZE, row * BLOCKS_PER_ROW + column);
             let in_bounds = in_rows & IN_COLUMNS[(columns >> x) as usize % 16];
             let mut mask = M::default();
             for sample in 0..M::SAMPLES {
@@ -167,7 +242,11 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
                 }
                 mask = mask | M::of_sample(covered.bits(), sample);
             }
+            passed |= u16::from(!mask.is_empty()) << column;
             emit(block as u8, mask);
+        }
+        if is_heavy && let Some(Depth { horizon: Some(horizon), .. }) = &mut depth {
+            horizon.note_written(row, passed);
         }
     }
 }

@@ -8,6 +8,8 @@ mod bins;
 mod coverage;
 mod edges;
 mod framebuffer;
+mod gaits;
+mod horizon;
 mod mask;
 mod planes;
 mod prefetch;

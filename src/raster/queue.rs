@@ -48,9 +48,11 @@ impl<M: BlockMask> Default for Queue<M> {
 }
 
 impl<M: BlockMask> Queue<M> {
-    /// Whether one more primitive might not fit.
-    pub fn is_full(&self) -> bool {
-        self.length + BLOCKS >= CAPACITY
+    /// With this many blocks, one more primitive might not fit.
+    pub const ROOM: usize = CAPACITY - BLOCKS;
+
+    pub fn len(&self) -> usize {
+        self.length
     }
 
     /// Says whose blocks follow.
@@ -112,6 +114,28 @@ impl<M: BlockMask> Queue<M> {
     }
 }
 
+/// Those fields of a [`Quad`].
+#[repr(C)]
+#[derive(Clone, Copy)]
+struct Place {
+    position: [u8; 2],
+    offset: u16,
+}
+
+/// Of the quads of each block.
+static PLACES: [[Place; 4]; BLOCKS] = {
+    let (mut places, mut quad) = ([[Place { position: [0; 2], offset: 0 }; 4]; BLOCKS], 0);
+    while quad < 4 * BLOCKS as u32 {
+        let block = quad / 4;
+        let x = block % BLOCKS_PER_ROW * BLOCK_SIZE + 2 * (quad & 1);
+        let y = block / BLOCKS_PER_ROW * BLOCK_SIZE + (quad & 2);
+        places[block as usize][quad as usize % 4] =
+            Place { position: [x as u8, y as u8], offset: 16 * quad as u16 };
+        quad += 1;
+    }
+    places
+};
+
 struct Packer<'a> {
     quads: &'a mut [Quad],
     length: usize,
@@ -132,18 +156,12 @@ impl Packer<'_> {
                 self.pad();
             }
         }
-        let [x, y] = [block.index % BLOCKS_PER_ROW as u8, block.index / BLOCKS_PER_ROW as u8]
-            .each(|axis| axis * BLOCK_SIZE as u8);
-        for (quad, coverage) in (0..4).zip(coverage) {
-            let position = [x + 2 * (quad & 1), y + (quad & 2)];
-            self.quads[self.length] = Quad {
-                primitive: block.primitive,
-                position,
-                offset: offset + 16 * u16::from(quad),
-                coverage,
-            };
-            self.length += usize::from(coverage != 0);
+        let (room, mut added) = (&mut self.quads[self.length..][..4], 0);
+        for (&Place { position, offset }, coverage) in PLACES[usize::from(block.index)].iter().zip(coverage) {
+            room[added % 4] = Quad { primitive: block.primitive, position, offset, coverage };
+            added += usize::from(coverage != 0);
         }
+        self.length += added;
     }
 
     /// Completes the open vector with quads that cover nothing.

@@ -15,6 +15,7 @@ pub trait Vector: Copy {
     fn add(self, other: Self) -> Self;
     fn mul(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
+    fn shift_left(self, counts: Self) -> Self;
     fn negative(self) -> Self::Mask;
 
     fn to_float(self) -> Self;
@@ -23,6 +24,8 @@ pub trait Vector: Copy {
     fn fma(self, factor: Self, addend: Self) -> Self;
     fn float_min(self, other: Self) -> Self;
     fn float_max(self, other: Self) -> Self;
+    /// Of lanes that are all numbers.
+    fn float_greatest(self) -> f32;
     fn round_even(self) -> Self;
     fn float_less(self, other: Self) -> Self::Mask;
 
@@ -94,6 +97,7 @@ impl Vector for Portable {
         add(self, other: Self) -> Self { self.zip(other, i32::wrapping_add) }
         mul(self, other: Self) -> Self { self.zip(other, i32::wrapping_mul) }
         or(self, other: Self) -> Self { self.zip(other, |a, b| a | b) }
+        shift_left(self, counts: Self) -> Self { self.zip(counts, |a, b| a << b) }
         negative(self) -> u16 { Self::mask(|index| self.0[index] < 0) }
         to_float(self) -> Self { Self::of_floats(|index| self.0[index] as f32) }
         float_add(self, other: Self) -> Self { Self::of_floats(|index| self.float(index) + other.float(index)) }
@@ -107,6 +111,7 @@ impl Vector for Portable {
         float_max(self, other: Self) -> Self {
             Self::of_floats(|index| if self.float(index) > other.float(index) { self } else { other }.float(index))
         }
+        float_greatest(self) -> f32 { (1..16).fold(self.float(0), |most, index| most.max(self.float(index))) }
         round_even(self) -> Self { Self::of_floats(|index| self.float(index).round_ties_even()) }
         float_less(self, other: Self) -> u16 { Self::mask(|index| self.float(index) < other.float(index)) }
     }
@@ -144,6 +149,7 @@ pub mod x86 {
             add(self, other: Self) -> Self { whole!(_mm512_add_epi32, self, other) }
             mul(self, other: Self) -> Self { whole!(_mm512_mullo_epi32, self, other) }
             or(self, other: Self) -> Self { whole!(_mm512_or_si512, self, other) }
+            shift_left(self, counts: Self) -> Self { whole!(_mm512_sllv_epi32, self, counts) }
             negative(self) -> u16 { unsafe { arch::_mm512_movepi32_mask(cast(self.0)) } }
             to_float(self) -> Self { whole!(_mm512_cvtepi32_ps, self) }
             float_add(self, other: Self) -> Self { whole!(_mm512_add_ps, self, other) }
@@ -151,6 +157,7 @@ pub mod x86 {
             fma(self, factor: Self, addend: Self) -> Self { whole!(_mm512_fmadd_ps, self, factor, addend) }
             float_min(self, other: Self) -> Self { whole!(_mm512_min_ps, self, other) }
             float_max(self, other: Self) -> Self { whole!(_mm512_max_ps, self, other) }
+            float_greatest(self) -> f32 { Avx2(cast(self.0)).float_greatest() }
             round_even(self) -> Self { whole!(_mm512_roundscale_ps::<_MM_FROUND_NO_EXC>, self) }
             float_less(self, other: Self) -> u16 { unsafe { arch::_mm512_cmp_ps_mask::<_CMP_LT_OQ>(self.0, other.0) } }
         }
@@ -173,7 +180,7 @@ pub mod x86 {
     /// Only the signs count.
     impl Mask for Avx2 {
         methods! {
-            from_bits(bits: u16) -> Self { halves!(_mm256_sllv_epi32, Self::splat(bits.into()), Self::load(&TO_SIGN)) }
+            from_bits(bits: u16) -> Self { Self::splat(bits.into()).shift_left(Self::load(&TO_SIGN)) }
             bits(self) -> u16 {
                 unsafe { (arch::_mm256_movemask_ps(self.0[0]) | arch::_mm256_movemask_ps(self.0[1]) << 8) as u16 }
             }
@@ -192,6 +199,7 @@ pub mod x86 {
             add(self, other: Self) -> Self { halves!(_mm256_add_epi32, self, other) }
             mul(self, other: Self) -> Self { halves!(_mm256_mullo_epi32, self, other) }
             or(self, other: Self) -> Self { halves!(_mm256_or_ps, self, other) }
+            shift_left(self, counts: Self) -> Self { halves!(_mm256_sllv_epi32, self, counts) }
             negative(self) -> Self { self }
             to_float(self) -> Self { halves!(_mm256_cvtepi32_ps, self) }
             float_add(self, other: Self) -> Self { halves!(_mm256_add_ps, self, other) }
@@ -199,6 +207,14 @@ pub mod x86 {
             fma(self, factor: Self, addend: Self) -> Self { halves!(_mm256_fmadd_ps, self, factor, addend) }
             float_min(self, other: Self) -> Self { halves!(_mm256_min_ps, self, other) }
             float_max(self, other: Self) -> Self { halves!(_mm256_max_ps, self, other) }
+            float_greatest(self) -> f32 {
+                unsafe {
+                    let [low, high]: [arch::__m128; 2] = cast(arch::_mm256_max_ps(self.0[0], self.0[1]));
+                    let four = arch::_mm_max_ps(low, high);
+                    let two = arch::_mm_max_ps(four, arch::_mm_movehl_ps(four, four));
+                    arch::_mm_cvtss_f32(arch::_mm_max_ss(two, arch::_mm_movehdup_ps(two)))
+                }
+            }
             round_even(self) -> Self { halves!(_mm256_round_ps::<_MM_FROUND_NO_EXC>, self) }
             float_less(self, other: Self) -> Self { halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, self, other) }
         }

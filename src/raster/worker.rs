@@ -3,7 +3,9 @@
 use std::sync::atomic::Ordering;
 
 use super::Unrolled;
-use super::coverage::{Depth, DepthRule, rasterize};
+use super::coverage::{Depth, DepthRule, rasterize, rasterize_speck};
+use super::gaits::stretches;
+use super::horizon::Horizon;
 use super::mask::BlockMask;
 use super::prefetch::prefetch;
 use super::queue::Queue;
@@ -13,12 +15,18 @@ use super::{Bins, Framebuffer, Job, Shading, TileId};
 use crate::jit::{Isa, Scratch};
 use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::{DEPTH, depth_scale};
-use crate::pipeline::{Compiler, address};
+use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan, address};
 use crate::resource::Counter;
 
 /// How many primitives ahead the rasterizer asks for, and half as far ahead for their draws. Another thread may
 /// have written them.
 const PREFETCH_DISTANCE: usize = 12;
+
+/// How many blocks may wait for a kernel that writes the depth which later ones are screened against.
+const SCREENED_BLOCKS: usize = 48;
+
+/// In a long draw, how often the horizon is measured again.
+const PRIMITIVES_PER_HORIZON: usize = 128;
 
 /// Draws whose front-end work is done.
 #[derive(Clone, Copy)]
@@ -83,7 +91,8 @@ impl Workspace {
                 queue,
                 scratch,
                 depth_scale,
-                tests_wait: false,
+                horizon: None,
+                tests_wait: None,
                 fetches_wait: false,
             };
             match segment.compiler.runtime.settings.isa {
@@ -107,8 +116,9 @@ struct Painter<'a, M> {
     queue: &'a mut Queue<M>,
     scratch: &'a mut Scratch,
     depth_scale: Option<f32>,
-    /// The queue holds fragments whose kernel has yet to test depth.
-    tests_wait: bool,
+    horizon: Option<Horizon>,
+    /// The queue holds fragments whose kernel has yet to test depth. With it is the test that screened them all, if one did.
+    tests_wait: Option<Option<EarlyDepth>>,
     /// It holds fragments whose shader reads the tile, so nothing before them may be struck out.
     fetches_wait: bool,
 }
@@ -134,6 +144,7 @@ impl<M: BlockMask> Painter<'_, M> {
                 Job::Shade { shading, .. } => self.draw::<V>(draw, shading, primitives),
                 &Job::Clear { attachment, texel } => {
                     self.shade();
+                    self.horizon.take_if(|_| attachment == DEPTH);
                     self.tile.clear(attachment, texel, bounds.each(u32::from));
                     1
                 }
@@ -146,16 +157,23 @@ impl<M: BlockMask> Painter<'_, M> {
     #[inline(always)]
     fn draw<V: Vector>(&mut self, draw: u32, shading: &Shading, primitives: &[&Primitive]) -> usize {
         let plan = shading.plan;
-        if self.queue.is_full()
-            || self.tests_wait && plan.early_depth.is_some()
+        let screening = plan.early_depth.filter(|_| plan.kernel_tests);
+        let room =
+            if screening.is_some() && plan.writes_depth() { SCREENED_BLOCKS } else { Queue::<M>::ROOM };
+        let is_stale = |waiting: Option<EarlyDepth>| screening.is_none() || waiting != screening;
+        if self.queue.len() >= room
+            || plan.early_depth.is_some() && self.tests_wait.is_some_and(is_stale)
             || self.fetches_wait && plan.hides
         {
             self.shade();
         }
-        self.tests_wait |= plan.kernel_tests;
+        if plan.kernel_tests {
+            self.tests_wait = Some(screening);
+        }
         self.fetches_wait |= plan.fetches;
         self.tile.require(plan.uses, plan.writes);
         self.queue.begin(draw, plan);
+        let has_horizon = self.face_horizon::<V>(plan);
 
         // A closure would be compiled without this function's instruction set.
         #[allow(clippy::manual_map)]
@@ -166,7 +184,7 @@ impl<M: BlockMask> Painter<'_, M> {
         let (origin, queued) = (self.tile.origin, M::all_if(shading.kernel.is_some()));
         let (mut done, mut passed) = (0, 0);
         for &primitive in primitives {
-            if primitive.draw != draw || self.queue.is_full() {
+            if primitive.draw != draw || self.queue.len() >= room || done == PRIMITIVES_PER_HORIZON {
                 break;
             }
             if let Some(&later) = primitives.get(done + PREFETCH_DISTANCE) {
@@ -174,12 +192,15 @@ impl<M: BlockMask> Painter<'_, M> {
                 prefetch(&self.segment.jobs[primitives[done + PREFETCH_DISTANCE / 2].draw as usize]);
             }
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
-            let depth = rule.as_ref().map(|rule| Depth { rule, range, planes: self.tile.depth_planes() });
+            let horizon = self.horizon.as_mut().filter(|_| has_horizon);
+            let depth =
+                rule.as_ref().map(|rule| Depth { rule, range, planes: self.tile.depth_planes(), horizon });
             let emit = |block, mask: M| {
                 passed += u64::from(mask.count());
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
+                Shape::Speck => rasterize_speck(primitive, origin, shading.sample_mask, depth, emit),
                 Shape::Triangle => rasterize::<V, M, 3>(primitive, origin, shading.sample_mask, depth, emit),
                 Shape::Parallelogram => {
                     rasterize::<V, M, 4>(primitive, origin, shading.sample_mask, depth, emit)
@@ -201,6 +222,22 @@ impl<M: BlockMask> Painter<'_, M> {
         done
     }
 
+    /// Brings the horizon up to date for a draw, and says whether the draw can use it.
+    #[inline(always)]
+    fn face_horizon<V: Vector>(&mut self, plan: FragmentPlan) -> bool {
+        let Some(away) = plan.early_depth.and_then(|test| Horizon::direction(test.compare)) else {
+            self.horizon.take_if(|_| plan.writes_depth());
+            return false;
+        };
+        match &mut self.horizon {
+            Some(horizon) if horizon.away == away => {
+                horizon.measure::<V>(self.tile.depth_planes(), M::SAMPLES)
+            }
+            horizon => *horizon = Some(Horizon::new(away)),
+        }
+        true
+    }
+
     /// Runs the kernels on all that is queued.
     #[inline(never)]
     fn shade(&mut self) {
@@ -208,13 +245,16 @@ impl<M: BlockMask> Painter<'_, M> {
         queue.drain(|draw, quads| {
             let Job::Shade { data, shading } = &segment.jobs[draw as usize] else { return };
             let Some(kernel) = &shading.kernel else { return };
-            let arguments = [address(data), address(quads), size_of_val(quads) as u64, tile.address()];
-            // SAFETY: the kernel was made for this tile's layout, and the segment keeps the rest alive.
-            unsafe { segment.compiler.run(kernel, arguments, scratch) };
+            for (gait, quads) in stretches(quads, segment.compiler.lanes() as usize / 2) {
+                let kernel = kernel.tuned(gait, quads.len(), segment.compiler);
+                let arguments = [address(data), address(quads), size_of_val(quads) as u64, tile.address()];
+                // SAFETY: the kernel was made for this tile's layout, and the segment keeps the rest alive.
+                unsafe { segment.compiler.run(kernel, arguments, scratch) };
+            }
             if let Some(counter) = &shading.counter {
                 counter.fetch_add(std::mem::take(&mut tile.head().samples_passed).into(), Ordering::Relaxed);
             }
         });
-        (self.tests_wait, self.fetches_wait) = (false, false);
+        (self.tests_wait, self.fetches_wait) = (None, false);
     }
 }

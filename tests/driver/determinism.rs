@@ -7,7 +7,7 @@ use harness::{ALPHA_BLEND, Binding, Graphics, Shader, depth_test, image_2d, vulk
 
 use crate::support::canvas::{Canvas, flat, flat_fragment, shaded};
 use crate::support::capture::RECORD;
-use crate::support::{CLEAR, NUMBERED, assert_same, in_child, numbered, under_every_setting};
+use crate::support::{CLEAR, MECHANISMS, NUMBERED, assert_same, in_child, numbered, under_every_setting};
 
 #[test]
 fn the_last_primitive_wins_across_batches_draws_and_pipelines() {
@@ -185,7 +185,7 @@ fn pictures_have_the_same_bytes_on_every_machine_and_under_every_setting() {
 
 #[test]
 fn no_mechanism_that_can_be_turned_off_changes_a_byte() {
-    for mechanism in ["passes", "specialization", "early-depth", "hiding"] {
+    for mechanism in MECHANISMS {
         let printed = in_child(&[("LAPILLI_DISABLE", mechanism)], print_hashes);
         assert_eq!((&*printed.stdout, &*printed.stderr), (HASHES, ""), "{mechanism}");
     }

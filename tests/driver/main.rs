@@ -48,6 +48,7 @@ mod shader_extensions;
 mod shader_features;
 mod shader_interfaces;
 mod shader_pointers;
+mod shortcuts;
 mod statistics;
 mod support;
 mod survival;

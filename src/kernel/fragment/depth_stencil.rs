@@ -33,8 +33,6 @@ pub struct DepthTest {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Timing {
     Early,
-    /// After it. They are tried before it too, with no writes, and it is skipped where nothing would pass.
-    Predicted,
     Late,
 }
 
@@ -48,6 +46,12 @@ pub struct Tests {
     pub depth: Option<DepthTest>,
     /// When samples are counted, if an occlusion query is active.
     pub count: Option<Timing>,
+}
+
+impl Tests {
+    pub fn writes_stencil(&self) -> bool {
+        self.stencil.iter().flatten().any(StencilOps::writes)
+    }
 }
 
 /// What a shader has put in the place of the fragment's depth and of the stencil reference.
@@ -79,14 +83,6 @@ impl<'a, 'b> Tester<'a, 'b> {
     /// Tests and updates the covered samples, and gives those that pass.
     pub fn run(&self, covered: Coverage<'b>, exported: Exported<'b>) -> Coverage<'b> {
         self.keep(covered, |sample| self.test(sample, covered.has(sample), exported))
-    }
-
-    /// The samples that would pass the depth test.
-    pub fn predict(&self, covered: Coverage<'b>) -> Coverage<'b> {
-        let Some(test) = self.tests.depth else { return covered };
-        self.keep(covered, |sample| {
-            compare(test.compare, self.depth(sample, None), self.stored_depth(sample))
-        })
     }
 
     /// Counts the samples, if this is the time for it.

@@ -6,13 +6,11 @@
 use std::mem::offset_of;
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
 use spirv::BuiltIn;
 
 use super::coverage::{self, Coverage, Samples};
 use super::{FragmentKey, Quads};
-use crate::jit::{Stability, Type, Val};
-use crate::kernel::Record;
+use crate::jit::{Type, Val};
 use crate::kernel::abi::{Flags, Primitive, Weight};
 use crate::kernel::varyings::Component;
 use crate::spirv::environment::{InterpolateAt, Qualifiers, Slot};
@@ -81,10 +79,6 @@ impl<'b> Inputs<'b> {
             Samples::All(_) => (builder.int(0), centre),
         };
 
-        let vertices: [SmallVec<[Val; 4]>; 3] = std::array::from_fn(|vertex| {
-            let field = offset_of!(Primitive, vertices) + 8 * vertex;
-            quads.primitives.iter().map(|&primitive| Record(primitive).address(field)).collect()
-        });
         for &slot in slots {
             let built_in = match slot {
                 Slot::BuiltIn { name, element } => {
@@ -94,14 +88,7 @@ impl<'b> Inputs<'b> {
             };
             let word = Component::of(slot).and_then(|component| key.varyings.word(component));
             let value = built_in.or_else(|| {
-                // The differences are taken four components at a time, before each is spread over its quad.
-                let (row, column) = (word? as usize / 4 * 16, word? as u8 % 4);
-                let [first, second, third] = vertices
-                    .each_ref()
-                    .map(|quads| builder.load_quads(quads, row, Type::F32, Stability::Constant));
-                let attribute =
-                    [first, second - first, third - first].map(|row| row.quad_swizzle([column; 4]));
-                inputs.attributes.insert(slot, attribute);
+                inputs.attributes.insert(slot, quads.attribute(word? as usize));
                 inputs.interpolate(slot, if qualifiers(slot).centroid { inputs.centroid } else { place })
             });
             inputs.values.extend(value.map(|value| (slot, value)));

@@ -32,6 +32,7 @@ pub use depth_stencil::{DepthTest, StencilOps, Tests, Timing};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct FragmentKey {
+    pub gait: Gait,
     pub layout: TileLayout,
     pub varyings: Varyings,
     /// The shader runs for each sample, and not for each pixel.
@@ -46,9 +47,21 @@ pub struct FragmentKey {
     pub targets: [Option<ColorTarget>; MAX_COLOR_ATTACHMENTS],
 }
 
+/// What a kernel may assume of its list. All give the same bytes.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Gait {
+    Any,
+    /// It is an even number of vectors, which are shaded two at a time.
+    Pairs,
+    /// Besides, all its quads are of one primitive, whose planes and vertices are then read once.
+    PairsOfOnePrimitive,
+}
+
 /// The quads of one vector.
 struct Quads<'b> {
     builder: &'b Builder,
+    /// All the quads of the list have one primitive.
+    is_uniform: bool,
     /// The address of each quad's primitive.
     primitives: SmallVec<[Val<'b>; 4]>,
     /// The address of each quad in the tile, but for the offset of a plane.
@@ -60,7 +73,7 @@ struct Quads<'b> {
 }
 
 impl<'b> Quads<'b> {
-    fn load(builder: &'b Builder, start: Val<'b>) -> Self {
+    fn load(builder: &'b Builder, start: Val<'b>, is_uniform: bool) -> Self {
         let (lane, tile) = (builder.lane_index(), builder.argument(3));
         let list = Memory::unchecked(builder.argument(1) + start.widen(), Stability::Constant);
         let each = |field: usize| {
@@ -74,7 +87,11 @@ impl<'b> Quads<'b> {
         let origin = Record(tile).int(offset_of!(super::abi::TileHead, origin));
         Quads {
             builder,
-            primitives: each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
+            is_uniform,
+            primitives: match is_uniform {
+                true => [Record(builder.argument(1)).address(offset_of!(Quad, primitive))][..].into(),
+                false => each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
+            },
             places: each(offset_of!(Quad, offset))
                 .map(|field| tile + list.load_narrow(field, 2).widen())
                 .collect(),
@@ -86,8 +103,27 @@ impl<'b> Quads<'b> {
 
     /// A word of each lane's [`Primitive`]. It reads across the quad, so all lanes must be active.
     fn primitive(&self, offset: usize, ty: Type) -> Val<'b> {
+        if self.is_uniform {
+            return Record(self.primitives[0]).get(offset, ty);
+        }
         let row = self.builder.load_quads(&self.primitives, offset & !15, Type::F32, Stability::Constant);
         row.quad_swizzle([(offset / 4 % 4) as u8; 4]).bitcast(ty)
+    }
+
+    /// A word of the first vertex of each lane's primitive, and its change from there to the other two.
+    fn attribute(&self, word: usize) -> [Val<'b>; 3] {
+        let vertices = [0, 1, 2].map(|vertex| {
+            let field = offset_of!(Primitive, vertices) + 8 * vertex;
+            SmallVec::<[Val; 4]>::from_iter(self.primitives.iter().map(|&one| Record(one).address(field)))
+        });
+        let changes = |[first, second, third]: [Val<'b>; 3]| [first, second - first, third - first];
+        if self.is_uniform {
+            return changes(vertices.map(|records| Record(records[0]).float(4 * word)));
+        }
+        // The differences are taken four components at a time, before each is spread over its quad.
+        let rows = vertices
+            .map(|records| self.builder.load_quads(&records, word / 4 * 16, Type::F32, Stability::Constant));
+        changes(rows).map(|row| row.quad_swizzle([word as u8 % 4; 4]))
     }
 
     /// The pixel's corner, relative to the primitive's origin.
@@ -113,22 +149,34 @@ impl<'b> Quads<'b> {
 
 /// `shader` is `None` for a draw that has no fragment shader.
 pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Function {
-    let builder = Builder::new("fragment", lanes);
-    builder.count(builder.int(0), builder.argument(2).narrow(), lanes * 4, |start| {
-        let quads = Quads::load(&builder, start);
-        let count = key.layout.samples;
-        if key.per_sample {
-            builder.count(builder.int(0), builder.int(count), 1, |sample| {
-                let coverage = quads.coverage.only(sample);
-                builder.when(coverage.is_covered().any(), || {
-                    shade(shader, key, &quads, Samples::One(sample), coverage)
-                });
-            });
-        } else {
-            shade(shader, key, &quads, Samples::All(count), quads.coverage);
+    let (name, vectors) = match key.gait {
+        Gait::Any => ("fragment", 1),
+        Gait::Pairs => ("fragment pairs", 2),
+        Gait::PairsOfOnePrimitive => ("fragment pairs of one primitive", 2),
+    };
+    let (builder, step) = (Builder::new(name, lanes), lanes / 4 * size_of::<Quad>() as u32);
+    builder.count(builder.int(0), builder.argument(2).narrow(), vectors * step, |start| {
+        for vector in 0..vectors {
+            if vector > 0 {
+                builder.seam();
+            }
+            let quads = Quads::load(&builder, start + vector * step, key.gait == Gait::PairsOfOnePrimitive);
+            shade_vector(shader, key, &quads);
         }
     });
     builder.finish()
+}
+
+fn shade_vector(shader: Option<Context<'_>>, key: &FragmentKey, quads: &Quads<'_>) {
+    let (builder, count) = (quads.builder, key.layout.samples);
+    if !key.per_sample {
+        return shade(shader, key, quads, Samples::All(count), quads.coverage);
+    }
+    builder.count(builder.int(0), builder.int(count), 1, |sample| {
+        let coverage = quads.coverage.only(sample);
+        builder
+            .when(coverage.is_covered().any(), || shade(shader, key, quads, Samples::One(sample), coverage));
+    });
 }
 
 /// One invocation in each lane, with the fragment operations in the specification's order.
@@ -156,7 +204,6 @@ fn shade<'b>(
             tester.count(passed, Timing::Early);
             (passed, passed.is_covered().any())
         }
-        Some((tester, Timing::Predicted)) => (covered, tester.predict(covered).is_covered().any()),
         Some((_, Timing::Late)) | None => (covered, builder.bool(true)),
     };
     builder.when(worthwhile, || {
@@ -172,7 +219,7 @@ fn shade<'b>(
         if key.alpha_to_coverage {
             covered = covered.and(Coverage::of_alpha(stage.color(0)[3], key.layout.samples));
         }
-        if let Some((tester, Timing::Predicted | Timing::Late)) = &tester {
+        if let Some((tester, Timing::Late)) = &tester {
             covered = tester.run(covered, stage.exported());
         }
         if let Some((tester, _)) = &tester {

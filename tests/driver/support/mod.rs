@@ -210,6 +210,10 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
     Printed { stdout: stdout.trim().to_owned(), stderr }
 }
 
+/// The words of `LAPILLI_DISABLE`.
+pub const MECHANISMS: [&str; 6] =
+    ["passes", "specialization", "early-depth", "hiding", "tuning", "vector-setup"];
+
 /// The values of `LAPILLI_ISA` that this processor can run, the fastest first.
 pub fn instruction_sets() -> Vec<&'static str> {
     let mut sets = Vec::new();

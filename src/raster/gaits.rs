@@ -1,0 +1,33 @@
+//! Cutting a list of quads into stretches, each for the fastest kernel that can shade it.
+
+use crate::kernel::abi::Quad;
+use crate::kernel::fragment::Gait;
+
+/// The fewest quads of one primitive that are worth a call of their own.
+const LONG_RUN: usize = 32;
+
+/// `pair` is the quads in two vectors. Every cut falls between vectors, so each lane has the same neighbours as without it.
+pub fn stretches(mut quads: &[Quad], pair: usize) -> impl Iterator<Item = (Gait, &[Quad])> {
+    std::iter::from_fn(move || {
+        // The quads of a primitive follow each other.
+        let share_primitive = |first: usize, last: usize| {
+            quads.get(last).is_some_and(|last| last.primitive == quads[first].primitive)
+        };
+        let pairs_while = |holds: &dyn Fn(usize) -> bool| {
+            let mut length = 0;
+            while length + pair <= quads.len() && holds(length) {
+                length += pair;
+            }
+            length
+        };
+        let (gait, length) = match quads.len() {
+            0 => return None,
+            length if length < pair => (Gait::Any, length),
+            _ if share_primitive(0, LONG_RUN - 1) => {
+                (Gait::PairsOfOnePrimitive, pairs_while(&|start| share_primitive(0, start + pair - 1)))
+            }
+            _ => (Gait::Pairs, pairs_while(&|start| !share_primitive(start, start + LONG_RUN - 1))),
+        };
+        quads.split_off(..length).map(|stretch| (gait, stretch))
+    })
+}

@@ -1,0 +1,64 @@
+//! The coarse depth test: for each block of a tile, a depth that nothing stored there lies beyond.
+//!
+//! While depth only comes nearer, an old value is still such a depth, so the blocks are measured again only now and then.
+
+use ash::vk;
+
+use super::coverage::BLOCKS_PER_ROW;
+use super::planes::BLOCKS_PER_PLANE;
+use super::vector::{Lanes, Mask, Vector};
+
+const ROWS: usize = BLOCKS_PER_ROW as usize;
+
+pub struct Horizon {
+    /// One where less is nearer, and minus one where greater is.
+    pub away: f32,
+    /// The bits of floats, times `away`.
+    farthest: [Lanes; ROWS],
+    /// The blocks that may have come nearer since they were measured.
+    written: [u16; ROWS],
+}
+
+impl Horizon {
+    /// One that hides nothing.
+    pub fn new(away: f32) -> Self {
+        Horizon { away, farthest: [[f32::INFINITY.to_bits() as i32; _]; _], written: [0; _] }
+    }
+
+    /// The `away` of a comparison that fails all that is farther. Such a test never moves depth away.
+    pub fn direction(compare: vk::CompareOp) -> Option<f32> {
+        match compare {
+            vk::CompareOp::LESS | vk::CompareOp::LESS_OR_EQUAL | vk::CompareOp::EQUAL => Some(1.0),
+            vk::CompareOp::GREATER | vk::CompareOp::GREATER_OR_EQUAL => Some(-1.0),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn note_written(&mut self, row: u32, blocks: u16) {
+        self.written[row as usize % ROWS] |= blocks;
+    }
+
+    /// The blocks of a row where a depth, times `away`, may pass.
+    #[inline(always)]
+    pub fn reached_by<V: Vector>(&self, row: u32, depth: V) -> u16 {
+        !V::load(&self.farthest[row as usize % ROWS]).float_less(depth).bits()
+    }
+
+    #[inline(always)]
+    pub fn measure<V: Vector>(&mut self, planes: &[Lanes], samples: usize) {
+        let away = V::splat_float(self.away);
+        for (row, written) in self.written.iter_mut().enumerate() {
+            while *written != 0 {
+                let column = written.trailing_zeros() as usize % ROWS;
+                *written &= *written - 1;
+                let mut farthest = V::load(&planes[row * ROWS + column]).float_mul(away);
+                for sample in 1..samples {
+                    let stored = V::load(&planes[sample * BLOCKS_PER_PLANE + row * ROWS + column]);
+                    farthest = farthest.float_max(stored.float_mul(away));
+                }
+                self.farthest[row][column] = farthest.float_greatest().to_bits() as i32;
+            }
+        }
+    }
+}

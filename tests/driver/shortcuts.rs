@@ -1,0 +1,137 @@
+//! The mechanisms that only give speed, on frames busy enough to start them all.
+
+use ash::vk::{self, CompareOp};
+use fastrand::Rng;
+use harness::{ALPHA_BLEND, Binding, Graphics, OPAQUE, Shader, depth_test, image_2d, vulkan};
+
+use crate::support::canvas::{Canvas, Vertex, shaded};
+use crate::support::{MECHANISMS, in_child, instruction_sets, numbered, unvalidated_gpu};
+
+const SIZE: u32 = 256;
+
+/// From specks that cover no sample to some that fill tiles and need clipping.
+fn any_triangles(canvas: &Canvas, random: &mut Rng) -> Vec<Vertex> {
+    let (count, reach) = [(300, 2.0), (150, 5.0), (40, 24.0), (14, 400.0), (3, 400.0)][random.usize(..5)];
+    triangles(canvas, random, count, reach)
+}
+
+fn triangles(canvas: &Canvas, random: &mut Rng, count: u32, reach: f32) -> Vec<Vertex> {
+    let is_on_grid = random.bool();
+    let mut triangle = |_| {
+        let (centre, depth) = ([(); 2].map(|()| SIZE as f32 * random.f32()), random.f32());
+        [(); 3].map(|()| {
+            let point = centre.map(|axis| axis + reach * (random.f32() - 0.5));
+            // Corners on the centres of pixels meet the rule for ties.
+            let point = point.map(|axis| if is_on_grid { (2.0 * axis).round() / 2.0 } else { axis });
+            let [position, color] =
+                canvas.vertex(point, depth + 0.05 * random.f32(), numbered(random.u32(..9999)));
+            let w = [1.0, 2.0, 0.5 + random.f32()][random.usize(..3)];
+            [position.map(|coordinate| coordinate * w), color]
+        })
+    };
+    (0..count).flat_map(&mut triangle).collect()
+}
+
+/// Runs of draws that test depth one way, between draws and clears that upset it.
+fn hash_of_a_busy_frame(depth: vk::Format, samples: vk::SampleCountFlags, seed: u64) -> u32 {
+    let canvas =
+        Canvas::on(unvalidated_gpu(), SIZE, |target| (target.depth, target.samples) = (Some(depth), samples));
+    let (gpu, random) = (&canvas.gpu, &mut Rng::with_seed(seed));
+    let texture = gpu.image(&image_2d(vk::Format::R8G8B8A8_UNORM, [16; 2], vk::ImageUsageFlags::SAMPLED));
+    gpu.upload(&texture, 0, &Vec::from_iter((0..256).map(numbered)));
+    let sets =
+        vec![gpu.set(&[Binding::texture(&texture, gpu.sampler(&harness::sampler_info(vk::Filter::LINEAR)))])];
+    let pipelines = [(false, OPAQUE), (true, OPAQUE), (false, ALPHA_BLEND)].map(|(discards, blend)| {
+        let fragment = Shader::fragment(&format!(
+            "layout(binding = 0) uniform sampler2D picture;
+            layout(location = 0) in vec4 color;
+            layout(location = 0) out vec4 result;
+            void main() {{
+                result = vec4(texture(picture, 3 * color.xy).rg, gl_FrontFacing ? gl_FragCoord.z : color.z, 0.3);
+                {}
+            }}",
+            if discards { "if (result.r < 0.3) discard;" } else { "" }
+        ));
+        let mut graphics = Graphics { sets: sets.clone(), blend: vec![blend], ..shaded(fragment) };
+        graphics.rasterization.depth_bias_enable = (!discards).into();
+        graphics.dynamic = vec![vk::DynamicState::DEPTH_BIAS];
+        let with = |compare, write| {
+            let depth_stencil = depth_test(compare).depth_write_enable(write);
+            canvas.pipeline(&Graphics { depth_stencil, ..graphics.clone() })
+        };
+        [
+            [with(CompareOp::LESS, true), with(CompareOp::LESS_OR_EQUAL, false), with(CompareOp::ALWAYS, true)],
+            [with(CompareOp::GREATER, true), with(CompareOp::EQUAL, true), with(CompareOp::NOT_EQUAL, true)],
+        ]
+    });
+
+    let mut hasher = crc32fast::Hasher::new();
+    for _ in 0..6 {
+        canvas.render(|commands| {
+            let (mut way, mut vertices) = (0, any_triangles(&canvas, random));
+            for _ in 0..40 {
+                way ^= usize::from(random.u32(..8) == 0);
+                if random.u32(..12) == 0 {
+                    let (aspect_mask, clear_value) =
+                        (vk::ImageAspectFlags::DEPTH, canvas.target.clear_values[1]);
+                    let rect = vk::Extent2D { width: random.u32(1..=SIZE), height: SIZE }.into();
+                    let clear = vk::ClearAttachment { aspect_mask, color_attachment: 0, clear_value };
+                    let area = vk::ClearRect { rect, base_array_layer: 0, layer_count: 1 };
+                    vulkan!(gpu.cmd_clear_attachments(commands.handle, &[clear], &[area]));
+                }
+                // The same triangles again meet their own depths.
+                if random.u32(..4) != 0 {
+                    vertices = any_triangles(&canvas, random);
+                }
+                let [constant, slope] = if random.u32(..4) == 0 { [-3.0, 1.5] } else { [0.0; 2] };
+                vulkan!(gpu.cmd_set_depth_bias(commands.handle, constant, 0.0, slope));
+                let test = [0, 0, 0, 0, 1, 2][random.usize(..6)];
+                canvas.draw(commands, &pipelines[random.usize(..3)][way][test], &vertices);
+            }
+        });
+        hasher.update(gpu.pixels(&canvas.target).as_flattened());
+    }
+    // One pipeline that draws so much is compiled again.
+    for pipelines in &pipelines {
+        canvas.render(|commands| {
+            vulkan!(gpu.cmd_set_depth_bias(commands.handle, 0.0, 0.0, 0.0));
+            for (count, reach) in [(160, 400.0), (9000, 20.0)] {
+                canvas.draw(commands, &pipelines[0][2], &triangles(&canvas, random, count, reach));
+            }
+        });
+        hasher.update(gpu.pixels(&canvas.target).as_flattened());
+    }
+    hasher.finalize()
+}
+
+fn print_hashes() {
+    let cases = [
+        (vk::Format::D32_SFLOAT, vk::SampleCountFlags::TYPE_1),
+        (vk::Format::D16_UNORM, vk::SampleCountFlags::TYPE_1),
+        (vk::Format::D32_SFLOAT, vk::SampleCountFlags::TYPE_4),
+    ];
+    (0..)
+        .zip(cases)
+        .for_each(|(seed, (depth, samples))| print!("{:x} ", hash_of_a_busy_frame(depth, samples, seed)));
+}
+
+/// They change only with a deliberate change to the arithmetic, and then on every machine alike.
+const HASHES: &str = "82b95883 5362531b 34a9e54b";
+
+#[test]
+fn busy_frames_have_the_same_bytes_with_each_mechanism_off() {
+    for mechanism in MECHANISMS {
+        assert_eq!(in_child(&[("LAPILLI_DISABLE", mechanism)], print_hashes).stdout, HASHES, "{mechanism}");
+    }
+}
+
+#[test]
+fn busy_frames_go_through_the_tuned_kernels_and_have_the_same_bytes_on_each_back_end() {
+    for isa in instruction_sets().into_iter().filter(|&isa| isa != "portable") {
+        let printed = in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_DUMP", "code")], print_hashes);
+        assert_eq!(printed.stdout, HASHES, "{isa}");
+        for kernel in ["set-up", "fragment pairs", "fragment pairs of one primitive"] {
+            assert!(printed.stderr.contains(&format!("code of {kernel} (")), "{isa} never ran {kernel}");
+        }
+    }
+}
