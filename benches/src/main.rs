@@ -41,13 +41,13 @@ fn run(settings: &Settings) -> Result<bool> {
     }
 }
 
-/// The vector instruction sets that this processor has, as `LAPILLI_ISA` names them.
+/// The instruction sets that this processor can run, as `LAPILLI_ISA` names them.
 fn instruction_sets() -> Vec<&'static str> {
     #[cfg(target_arch = "x86_64")]
     let sets = [("avx512", is_x86_feature_detected!("avx512f")), ("avx2", is_x86_feature_detected!("avx2"))];
     #[cfg(not(target_arch = "x86_64"))]
-    let sets = [("portable", true)];
-    sets.into_iter().filter_map(|(name, present)| present.then_some(name)).collect()
+    let sets: [(&str, bool); 0] = [];
+    sets.into_iter().filter_map(|(name, present)| present.then_some(name)).chain(["portable"]).collect()
 }
 
 /// Checks that no scene's result depends on the number of threads or on the instruction set.

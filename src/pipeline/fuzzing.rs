@@ -8,6 +8,7 @@ use spirv::{ExecutionMode, ExecutionModel, Op};
 use super::state::{GraphicsState, VertexAttribute};
 use super::{Compiler, Key, Linked, Origin, Shader, Shaders, Surroundings, binary, link_fragment};
 use crate::device::{Features, Runtime, Settings, with_large_stack};
+use crate::kernel::fragment::{FragmentKey, Gait};
 use crate::kernel::tessellation::{ControlKey, EvaluationKey, PatchLayout};
 use crate::kernel::tile::{DEPTH, TileLayout};
 use crate::kernel::varyings::Varyings;
@@ -38,10 +39,12 @@ pub fn shader(bytes: &[u8]) {
         Some(_) => Stage::from_raw(1 << (entry[1] % 6)),
         None => Stage::CLUSTER_CULLING_HUAWEI,
     };
+    // The generator's number means nothing to the driver, so it picks among the ways to compile.
+    let gait = [Gait::Any, Gait::Pairs, Gait::PairsOfOnePrimitive][words[2] as usize % 3];
     let features = Features { robust_buffer_access2: words[2] % 2 == 1, ..Features::default() };
     _ = with_large_stack(|| {
         let shader = Shader::new(stage, &words, "main", &[], &LAYOUT, &features).ok()?;
-        shader.variant(key(stage, &shader)?, ImageKeys::default()).program(&COMPILER);
+        shader.variant(key(stage, &shader, gait)?, ImageKeys::default()).program(&COMPILER);
         Some(())
     });
 }
@@ -62,7 +65,7 @@ pub fn shader_binary(bytes: &[u8]) {
     }
 }
 
-fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
+fn key(stage: Stage, shader: &Arc<Shader>, gait: Gait) -> Option<Key> {
     let (usage, mut state) = (shader.usage(), GraphicsState::default());
     let (inputs, outputs) = (Varyings::of(&usage.inputs), Varyings::of(&usage.outputs));
     let vertices = shader.mode(ExecutionMode::OutputVertices).unwrap_or(3).max(1);
@@ -103,7 +106,7 @@ fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
                 counts_samples: false,
                 counts_invocations: true,
             };
-            Key::Fragment(link_fragment(&state, usage, surroundings).0?)
+            Key::Fragment(FragmentKey { gait, ..link_fragment(&state, usage, surroundings).0? })
         }
         _ => match linked()?.origin {
             Origin::Vertex(key) => Key::Vertex(key),
