@@ -36,23 +36,26 @@ fn main() -> ExitCode {
 fn run(settings: &Settings) -> Result<bool> {
     match &settings.mode {
         Mode::Race => race::run(settings),
-        Mode::SameBytes => Ok(same_bytes(settings)),
+        &Mode::SameBytes { with_interpreter } => Ok(same_bytes(settings, with_interpreter)),
         Mode::Foreground { output } => child::run_here(settings, output.as_deref()).map(|()| true),
     }
 }
 
-/// The instruction sets that this processor can run, as `LAPILLI_ISA` names them.
+/// The vector instruction sets that this processor has, as `LAPILLI_ISA` names them.
 fn instruction_sets() -> Vec<&'static str> {
     #[cfg(target_arch = "x86_64")]
     let sets = [("avx512", is_x86_feature_detected!("avx512f")), ("avx2", is_x86_feature_detected!("avx2"))];
     #[cfg(not(target_arch = "x86_64"))]
-    let sets: [(&str, bool); 0] = [];
-    sets.into_iter().filter_map(|(name, present)| present.then_some(name)).chain(["portable"]).collect()
+    let sets = [("portable", true)];
+    sets.into_iter().filter_map(|(name, present)| present.then_some(name)).collect()
 }
 
 /// Checks that no scene's result depends on the number of threads or on the instruction set.
-fn same_bytes(settings: &Settings) -> bool {
-    let sets = instruction_sets();
+fn same_bytes(settings: &Settings, with_interpreter: bool) -> bool {
+    let mut sets = instruction_sets();
+    if with_interpreter && !sets.contains(&"portable") {
+        sets.push("portable");
+    }
     println!("LAPILLI_ISA={} with LAPILLI_THREADS={}", sets.join(","), THREAD_COUNTS.join(","));
     let variant = |isa, threads| Driver {
         name: format!("{isa} with {threads} threads"),

@@ -19,11 +19,14 @@ Times Lapilli and the drivers that the manifests name. The first rival's results
   --chart FILE       draw the speeds there as SVG
   --driver FILE      the manifest of the driver to time (icd.json)
   --foreground       run the scenes on that driver in this process, as a profiler needs
-  --same-bytes       check that each scene gives the same bytes on any thread count and instruction set";
+  --same-bytes       check that each scene gives the same bytes on any thread count and instruction set
+  --interpreter      with --same-bytes, check the interpreter too; it is slow, so give a small --size";
 
 pub enum Mode {
     Race,
-    SameBytes,
+    SameBytes {
+        with_interpreter: bool,
+    },
     /// With `output`, this is a child process, and leaves its result in that file.
     Foreground {
         output: Option<PathBuf>,
@@ -52,11 +55,11 @@ impl Settings {
         let mode = if arguments.contains("--foreground") {
             Mode::Foreground { output: arguments.opt_value_from_str("--output")? }
         } else if arguments.contains("--same-bytes") {
-            Mode::SameBytes
+            Mode::SameBytes { with_interpreter: arguments.contains("--interpreter") }
         } else {
             Mode::Race
         };
-        let default_frames = if matches!(mode, Mode::SameBytes) { 1 } else { 3 };
+        let default_frames = if matches!(mode, Mode::SameBytes { .. }) { 1 } else { 3 };
         let driver: Option<String> = arguments.opt_value_from_str("--driver")?;
         let default_driver = concat!("lapilli=", env!("CARGO_MANIFEST_DIR"), "/../icd.json");
         Ok(Self {

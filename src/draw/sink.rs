@@ -9,7 +9,7 @@ use super::primitives::{Primitives, Vertices};
 use super::rasterization::Rasterizer;
 use super::state::DrawState;
 use super::triangles::Triangles;
-use crate::jit::Scratch;
+use crate::jit::{Isa, Scratch};
 use crate::kernel::abi::{DrawData, VertexOutputs};
 use crate::kernel::varyings::Varyings;
 use crate::pipeline::{Compiler, Variant, address};
@@ -156,7 +156,9 @@ impl<'a> Sink<'a> {
                 survivors: 0,
             };
             let settings = &self.compiler.runtime.settings;
+            // The interpreter would run the kernel slower than this code runs without it.
             if settings.disabled.vector_setup
+                || settings.isa == Isa::Portable
                 || self.triangles.draw(&mut rasterizer, primitives, self.compiler, self.scratch).is_none()
             {
                 rasterizer.draw(primitives, settings.isa);

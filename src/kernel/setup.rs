@@ -162,7 +162,8 @@ impl<'b> Triangle<'b> {
         }
         let [width, height] = [0, 1].map(|axis| end[axis] - start[axis]);
         let one_row = (width.like(1) << width) - 1;
-        !outside & one_row * (height.like(0x0101_0101) >> (height.like(32) - (height << 3)))
+        let row_starts = height.like(0x0101_0101) >> (height.like(32) - (height << 3));
+        !outside & (one_row * row_starts)
     }
 
     /// Depth, each weight over w, and one over w: each as a [`super::abi::Plane`].
