@@ -113,6 +113,38 @@ fn an_unknown_opcode_is_refused_by_number() {
 }
 
 #[test]
+fn an_unknown_source_language_and_unknown_notes_are_ignored() {
+    // The raw words are an `OpSource` of language 9999.
+    let source = r#"OpCapability Shader
+        OpExtension "SPV_KHR_non_semantic_info"
+        %notes = OpExtInstImport "NonSemantic.Unheard.Of"
+        OpMemoryModel Logical GLSL450
+        OpEntryPoint GLCompute %main "main"
+        OpExecutionMode %main LocalSize 1 1 1
+        OpSourceExtension "none"
+        !0x00030003 !9999 !1
+        %void = OpTypeVoid
+        %signature = OpTypeFunction %void
+        %outside = OpExtInst %void %notes 77
+        %main = OpFunction %void None %signature
+        %entry = OpLabel
+        %inside = OpExtInst %void %notes 78 %outside
+        OpReturn
+        OpFunctionEnd"#;
+    let shader = Shader::assembly(vk::ShaderStageFlags::COMPUTE, "vulkan1.0", source);
+    assert!(shader.code.windows(2).any(|words| words == [0x0003_0003, 9999]));
+    let printed = in_child(&[], || {
+        let gpu = support::unvalidated_gpu();
+        let pipeline = gpu.compute(shader, &[]);
+        gpu.run(|commands| {
+            commands.bind(&pipeline);
+            commands.dispatch([1; 3]);
+        });
+    });
+    assert_eq!(printed.stderr, "");
+}
+
+#[test]
 fn a_module_that_is_cut_short_anywhere_is_refused() {
     let whole = assembled("%sum = OpIAdd %int %one %one");
     let printed = in_child(&[], || {
