@@ -30,8 +30,17 @@ use ir::Function;
 pub struct Options {
     pub isa: Isa,
     pub dump: Dump,
-    /// Without it only the passes that the back end needs are run, which helps to bisect a wrong picture.
-    pub optimize: bool,
+    pub effort: Effort,
+}
+
+/// Which passes run. The results are the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Effort {
+    /// Only what the back end needs, which helps to bisect a wrong picture.
+    Least,
+    /// Also those that save the back end more time than they take.
+    Quick,
+    Full,
 }
 
 /// What to tell of each function that is compiled.
@@ -46,13 +55,13 @@ pub struct Dump {
 
 impl Default for Options {
     fn default() -> Self {
-        Options { isa: Isa::best(), dump: Dump::default(), optimize: true }
+        Options { isa: Isa::best(), dump: Dump::default(), effort: Effort::Full }
     }
 }
 
 /// Compiles a function that was built for `options.isa.lanes()` lanes.
 pub fn compile(function: Function, options: &Options) -> Program {
-    let function = passes::run(function, options.optimize);
+    let function = passes::run(function, options.effort);
     if options.dump.ir {
         report!("{function}");
     }

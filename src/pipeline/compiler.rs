@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::variant::{Key, Variant, Variants};
 use crate::device::{Runtime, Settings};
-use crate::jit::{self, Outcome, Scratch};
+use crate::jit::{self, Effort, Outcome, Scratch};
 use crate::kernel::ImageKeys;
 use crate::kernel::image::Routines;
 
@@ -20,7 +20,8 @@ pub struct Compiler {
 impl Compiler {
     pub fn new(runtime: &Arc<Runtime>) -> Self {
         let Settings { isa, dump, disabled, .. } = runtime.settings;
-        let options = jit::Options { isa, dump, optimize: !disabled.passes };
+        let effort = if disabled.passes { Effort::Least } else { Effort::Full };
+        let options = jit::Options { isa, dump, effort };
         let fixed = Variants::default();
         Compiler {
             runtime: runtime.clone(),

@@ -8,7 +8,7 @@ use spirv::{ExecutionMode, ExecutionModel, Op};
 use super::state::{GraphicsState, VertexAttribute};
 use super::{Compiler, Key, Linked, Origin, Shader, Shaders, Surroundings, binary, link_fragment};
 use crate::device::{Features, Runtime, Settings, with_large_stack};
-use crate::kernel::fragment::{FragmentKey, Gait};
+use crate::kernel::fragment::Gait;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey, PatchLayout};
 use crate::kernel::tile::{DEPTH, TileLayout};
 use crate::kernel::varyings::Varyings;
@@ -44,7 +44,9 @@ pub fn shader(bytes: &[u8]) {
     let features = Features { robust_buffer_access2: words[2] % 2 == 1, ..Features::default() };
     _ = with_large_stack(|| {
         let shader = Shader::new(stage, &words, "main", &[], &LAYOUT, &features).ok()?;
-        shader.variant(key(stage, &shader, gait)?, ImageKeys::default()).program(&COMPILER);
+        let variant = shader.variant(key(stage, &shader)?, ImageKeys::default());
+        variant.program(&COMPILER);
+        variant.tuned(gait, usize::MAX / 2, &COMPILER);
         Some(())
     });
 }
@@ -65,7 +67,7 @@ pub fn shader_binary(bytes: &[u8]) {
     }
 }
 
-fn key(stage: Stage, shader: &Arc<Shader>, gait: Gait) -> Option<Key> {
+fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
     let (usage, mut state) = (shader.usage(), GraphicsState::default());
     let (inputs, outputs) = (Varyings::of(&usage.inputs), Varyings::of(&usage.outputs));
     let vertices = shader.mode(ExecutionMode::OutputVertices).unwrap_or(3).max(1);
@@ -106,7 +108,7 @@ fn key(stage: Stage, shader: &Arc<Shader>, gait: Gait) -> Option<Key> {
                 counts_samples: false,
                 counts_invocations: true,
             };
-            Key::Fragment(FragmentKey { gait, ..link_fragment(&state, usage, surroundings).0? })
+            Key::Fragment(link_fragment(&state, usage, surroundings).0?)
         }
         _ => match linked()?.origin {
             Origin::Vertex(key) => Key::Vertex(key),

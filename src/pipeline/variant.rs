@@ -8,6 +8,7 @@ use rustc_hash::FxHashMap;
 
 use super::Compiler;
 use crate::format::Format;
+use crate::jit::Effort;
 use crate::jit::ir::Function;
 use crate::kernel::blit::BlitKey;
 use crate::kernel::fragment::{FragmentKey, Gait};
@@ -48,11 +49,11 @@ pub struct Variant {
     key: Key,
     images: ImageKeys,
     program: OnceLock<jit::Program>,
-    /// Of a fragment kernel: the same for each [`Gait`] but the first.
-    tuned: [Tuned; 2],
+    /// A fragment kernel starts as a draft, which is compiled in haste. These replace it, one for each [`Gait`].
+    tuned: Option<[Tuned; 3]>,
 }
 
-/// A kernel that is faster than another and slower to compile, so it waits until there has been work enough.
+/// A kernel that is faster than a draft and slower to compile, so it waits until there has been work enough.
 #[derive(Default)]
 struct Tuned {
     quads: AtomicUsize,
@@ -62,33 +63,38 @@ struct Tuned {
 /// They take about as long to shade as their kernel takes to compile.
 const QUADS_BEFORE_TUNING: usize = 1 << 16;
 /// In instructions. Twice as many would crowd the processor's cache of code.
-const MOST_TUNED_SIZE: usize = 3000;
+const MOST_PAIRED_SIZE: usize = 3000;
 
 impl Variant {
     fn new(source: Option<Arc<Source>>, key: Key, images: ImageKeys) -> Self {
-        Variant { source, key, images, program: OnceLock::new(), tuned: Default::default() }
+        let tuned = matches!(key, Key::Fragment(_)).then(Default::default);
+        Variant { source, key, images, program: OnceLock::new(), tuned }
+    }
+
+    fn is_draft(&self, compiler: &Compiler) -> bool {
+        self.tuned.is_some() && !compiler.runtime.settings.disabled.tuning
     }
 
     /// The kernel to run on a list of so many quads that suits a gait. One caller compiles it, and the others go on
     /// with this one.
     #[inline]
     pub fn tuned(&self, gait: Gait, quads: usize, compiler: &Compiler) -> &Variant {
-        let (Key::Fragment(key), Some(tuned)) = (&self.key, self.tuned.get((gait as usize).wrapping_sub(1)))
-        else {
-            return self;
-        };
+        let (Key::Fragment(key), Some(tuned)) = (&self.key, &self.tuned) else { return self };
+        let gait = if self.program(compiler).size() > MOST_PAIRED_SIZE { Gait::Any } else { gait };
+        let tuned = &tuned[gait as usize];
         if let Some(variant) = tuned.variant.get() {
             return variant;
         }
-        if compiler.runtime.settings.disabled.tuning || self.program(compiler).size() > MOST_TUNED_SIZE {
+        if !self.is_draft(compiler) {
             return self;
         }
         let before = tuned.quads.fetch_add(quads, Ordering::Relaxed);
         if (before..before + quads).contains(&QUADS_BEFORE_TUNING) {
             let key = Key::Fragment(FragmentKey { gait, ..key.clone() });
-            let variant = Box::new(Variant::new(self.source.clone(), key, self.images.clone()));
+            let variant =
+                Variant { tuned: None, ..Variant::new(self.source.clone(), key, self.images.clone()) };
             variant.program(compiler);
-            return tuned.variant.get_or_init(|| variant);
+            return tuned.variant.get_or_init(|| Box::new(variant));
         }
         self
     }
@@ -99,7 +105,11 @@ impl Variant {
 
     /// The first caller compiles, and any others wait for it.
     pub fn program(&self, compiler: &Compiler) -> &jit::Program {
-        self.program.get_or_init(|| jit::compile(self.build(compiler), &compiler.options))
+        self.program.get_or_init(|| {
+            let most = if self.is_draft(compiler) { Effort::Quick } else { Effort::Full };
+            let options = jit::Options { effort: compiler.options.effort.min(most), ..compiler.options };
+            jit::compile(self.build(compiler), &options)
+        })
     }
 
     fn build(&self, compiler: &Compiler) -> Function {

@@ -14,19 +14,21 @@ mod weave;
 
 use rustc_hash::FxHashMap;
 
-use super::evaluate;
 use super::ir::{Function, Instruction, Label, Op, Type, Value};
+use super::{Effort, evaluate};
 
 /// Unrolling a loop can give an inner one a constant count.
 const UNROLL_ROUNDS: usize = 2;
 
-/// Brings a function as built to normal form, and improves it if asked to.
-pub fn run(function: Function, optimize: bool) -> Function {
+/// Brings a function as built to normal form, and improves it.
+pub fn run(function: Function, effort: Effort) -> Function {
     let mut owner = Editor::new(function);
     let editor = &mut owner;
     promote::run(editor);
-    if optimize {
+    if effort >= Effort::Quick {
         clean_up(editor);
+    }
+    if effort == Effort::Full {
         for _ in 0..UNROLL_ROUNDS {
             if !unroll::run(editor) {
                 break;

@@ -9,7 +9,7 @@ use std::sync::atomic::AtomicU32;
 use fastrand::Rng;
 
 use super::ir::{Binary, Compare, Convert, Op, Unary};
-use super::{Builder, Isa, Options, Outcome, Program, Scratch, Type, Val, compile, evaluate};
+use super::{Builder, Effort, Isa, Options, Outcome, Program, Scratch, Type, Val, compile, evaluate};
 
 const INTEGERS: [Type; 2] = [Type::I32, Type::I64];
 const FLOATS: [Type; 2] = [Type::F32, Type::F64];
@@ -44,8 +44,8 @@ fn assert_agreement(name: &str, memory: &[u64], vectors: u32, build: impl Fn(&Bu
             expected.push((isa.lanes(), run(Program::interpreted(function.clone()))));
         }
         let (_, expected) = expected.iter().find(|(lanes, _)| *lanes == isa.lanes()).unwrap();
-        for optimize in [false, true] {
-            let options = Options { isa, optimize, ..Options::default() };
+        for effort in [Effort::Least, Effort::Quick, Effort::Full] {
+            let options = Options { isa, effort, ..Options::default() };
             let program = compile(function.clone(), &options);
             assert_eq!(program.is_interpreted(), isa == Isa::Portable, "{name}");
             let found = run(program);

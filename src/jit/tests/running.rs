@@ -98,7 +98,7 @@ fn a_short_loop_over_an_array_becomes_straight_code() {
     let (memory, array) = (Memory::unchecked(builder.argument(0), Stability::Mutable), builder.local(4));
     builder.count(builder.int(0), builder.int(4), 1, |index| builder.set(array, index, index * 10));
     memory.store(0, &[builder.get(array, 3, Type::I32)]);
-    let function = passes::run(builder.finish(), true);
+    let function = passes::run(builder.finish(), super::Effort::Full);
     let mut nodes = Vec::new();
     walk(&function.body, &mut |node| nodes.push(node));
     let [Node::Instruction(store)] = nodes[..] else { panic!("{function}") };
