@@ -40,21 +40,28 @@ impl Pulses {
     }
 }
 
-/// A thread that looks at the pulses until it is dropped.
+/// A thread that looks at the pulses while there is work, until it is dropped.
 pub struct Watchdog {
-    stop: Arc<(Mutex<bool>, Condvar)>,
+    orders: Arc<(Mutex<Orders>, Condvar)>,
     thread: Option<JoinHandle<()>>,
+}
+
+#[derive(Default)]
+struct Orders {
+    is_busy: bool,
+    /// It found no work at its last look, and waits with no timer.
+    is_asleep: bool,
+    is_stopped: bool,
 }
 
 impl Watchdog {
     pub fn start(runtime: Arc<Runtime>, limit: Duration) -> io::Result<Self> {
-        let stop = Arc::new((Mutex::new(false), Condvar::new()));
-        let heard = Arc::clone(&stop);
+        let orders = Arc::<(Mutex<Orders>, Condvar)>::default();
+        let heard = Arc::clone(&orders);
         let thread = spawn("lapilli-watchdog".into(), move || {
-            let (is_stopped, stopping) = &*heard;
             // For each worker, its count at the latest look, and the looks since that changed.
             let mut seen = vec![(0, 0); runtime.pulses.0.len()];
-            while stopping.wait_while_for(&mut is_stopped.lock(), |stop| !*stop, limit / LOOKS).timed_out() {
+            while wait_for_next_look(&heard, limit / LOOKS) {
                 for (Pulse(pulse), (last, looks)) in runtime.pulses.0.iter().zip(&mut seen) {
                     let count = pulse.load(Ordering::Relaxed);
                     (*last, *looks) = (count, if count == *last && count % 2 == 1 { *looks + 1 } else { 0 });
@@ -65,14 +72,31 @@ impl Watchdog {
                 }
             }
         })?;
-        Ok(Self { stop, thread: Some(thread) })
+        Ok(Self { orders, thread: Some(thread) })
     }
+
+    /// Says whether kernels may be running from now on.
+    pub fn set_busy(&self, is_busy: bool) {
+        let mut orders = self.orders.0.lock();
+        orders.is_busy = is_busy;
+        if is_busy && std::mem::take(&mut orders.is_asleep) {
+            self.orders.1.notify_one();
+        }
+    }
+}
+
+/// Says whether there is to be one.
+fn wait_for_next_look((orders, changed): &(Mutex<Orders>, Condvar), interval: Duration) -> bool {
+    let mut orders = orders.lock();
+    orders.is_asleep = !orders.is_busy;
+    changed.wait_while(&mut orders, |orders| orders.is_asleep && !orders.is_stopped);
+    changed.wait_while_for(&mut orders, |orders| !orders.is_stopped, interval).timed_out()
 }
 
 impl Drop for Watchdog {
     fn drop(&mut self) {
-        *self.stop.0.lock() = true;
-        self.stop.1.notify_one();
+        self.orders.0.lock().is_stopped = true;
+        self.orders.1.notify_one();
         if let Some(thread) = self.thread.take() {
             _ = thread.join();
         }

@@ -78,10 +78,7 @@ impl Queue {
             let limit = runtime.settings.hang_limit;
             let watchdog = (!limit.is_zero()).then(|| Watchdog::start(runtime.clone(), limit)).transpose();
             let started = watchdog.and_then(|watchdog| {
-                device::spawn("lapilli-queue".into(), move || {
-                    serve(&runtime, &compiler, &inbox);
-                    drop(watchdog);
-                })
+                device::spawn("lapilli-queue".into(), move || serve(&runtime, &compiler, &inbox, watchdog))
             });
             *thread = Some(started.map_err(|error| {
                 report!("cannot start the queue's thread: {error}");
@@ -102,11 +99,16 @@ impl Drop for Queue {
 }
 
 /// The body of a queue's thread. On a lost device it goes on taking batches, and drops them.
-fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox) {
+fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox, watchdog: Option<Watchdog>) {
     let mut executor = None;
     while let Some(batch) = inbox.take() {
         let outcome = catch_unwind(AssertUnwindSafe(|| {
-            run(batch, runtime, executor.get_or_insert_with(|| Executor::new(runtime, compiler)))
+            run(
+                batch,
+                runtime,
+                executor.get_or_insert_with(|| Executor::new(runtime, compiler)),
+                watchdog.as_ref(),
+            )
         }));
         match outcome {
             Ok(Ok(())) => {}
@@ -117,12 +119,20 @@ fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox) {
     }
 }
 
-fn run(batch: Batch, runtime: &Runtime, executor: &mut Executor) -> Result<(), vk::Result> {
+fn run(
+    batch: Batch,
+    runtime: &Runtime,
+    executor: &mut Executor,
+    watchdog: Option<&Watchdog>,
+) -> Result<(), vk::Result> {
     sync::wait(runtime, &batch.waits, Needed::All, Duration::MAX)?;
     *runtime.running.lock() = batch.names;
     // Each recording is let go before the signals, so that a reset finds its memory free to use again.
     for recording in batch.command_buffers {
-        executor.run(&recording)?;
+        watchdog.inspect(|watchdog| watchdog.set_busy(true));
+        let outcome = executor.run(&recording);
+        watchdog.inspect(|watchdog| watchdog.set_busy(false));
+        outcome?;
     }
     if let Some(job) = batch.job {
         job();

@@ -1,6 +1,7 @@
 //! Shaders that never end, and the share of the machine that the driver takes. Each test is a process of its own.
 
-use std::{fs, mem};
+use std::time::Duration;
+use std::{fs, mem, thread};
 
 use ash::vk::{self, Handle};
 use harness::{Binding, Gpu, Shader, vulkan};
@@ -51,6 +52,41 @@ fn a_long_loop_runs_every_iteration() {
             in_child(&[("LAPILLI_HANG_SECONDS", seconds)], || print!("{}", rounds(&support::gpu(), 300_000)));
         assert_eq!((&*printed.stdout, &*printed.stderr), ("300000", ""));
     }
+}
+
+/// How often the driver's threads have gone to sleep.
+fn sleeps() -> u64 {
+    let threads = fs::read_dir("/proc/self/task").unwrap().flatten();
+    let statuses = threads.filter_map(|thread| fs::read_to_string(thread.path().join("status")).ok());
+    let count = |status: String| {
+        status
+            .lines()
+            .find_map(|line| line.strip_prefix("voluntary_ctxt_switches:")?.trim().parse::<u64>().ok())
+    };
+    statuses.filter(|status| status.starts_with("Name:\tlapilli")).filter_map(count).sum()
+}
+
+#[test]
+fn an_idle_device_never_wakes_and_still_finds_a_hang_afterwards() {
+    in_child(&[("LAPILLI_HANG_SECONDS", "1")], || {
+        let gpu = support::unvalidated_gpu();
+        rounds(&gpu, 1);
+        let stays_asleep = |_| {
+            let before = sleeps();
+            thread::sleep(Duration::from_millis(500));
+            before > 0 && sleeps() == before
+        };
+        assert!((0..20).any(stays_asleep));
+        let set = gpu.set(&[Binding::storage(gpu.buffer(&[1u32, 0, 0]))]);
+        let pipeline = gpu.compute(Shader::compute(COUNT), &[set]);
+        let commands = gpu.record(|commands| {
+            commands.bind(&pipeline);
+            commands.dispatch([1; 3]);
+        });
+        gpu.submit(&[commands], vk::Fence::null());
+        assert_eq!(vulkan!(gpu.device_wait_idle()), Err(vk::Result::ERROR_DEVICE_LOST));
+        mem::forget(gpu);
+    });
 }
 
 #[test]
