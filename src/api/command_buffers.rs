@@ -17,14 +17,18 @@ use crate::queue::Batch;
 pub struct CommandPool {
     allocator: Allocator,
     buffers: FxHashSet<vk::CommandBuffer>,
+    /// Freed ones, whose memory the next to be allocated take over. The system's fresh pages cost more than recording.
+    freed: Vec<CommandBuffer>,
 }
+
+const MOST_FREED: usize = 4;
 
 handles!(vk::CommandPool => CommandPool, vk::CommandBuffer => CommandBuffer);
 
 impl CommandPool {
     unsafe fn allocate(&mut self) -> Result<vk::CommandBuffer> {
         self.buffers.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        let buffer = self.allocator.create(CommandBuffer::default())?;
+        let buffer = self.allocator.create(self.freed.pop().unwrap_or_default())?;
         self.buffers.insert(buffer);
         Ok(buffer)
     }
@@ -32,6 +36,10 @@ impl CommandPool {
     unsafe fn free(&mut self, buffers: &[vk::CommandBuffer]) {
         for buffer in buffers {
             if self.buffers.remove(buffer) {
+                if self.freed.len() < MOST_FREED && self.freed.try_reserve(1).is_ok() {
+                    buffer.object_mut().reset();
+                    self.freed.push(std::mem::take(buffer.object_mut()));
+                }
                 self.allocator.destroy(*buffer);
             }
         }
@@ -112,7 +120,11 @@ commands!(
         handle: *mut vk::CommandPool,
     ) -> Result {
         let allocator = device.allocator().overridden_by(callbacks);
-        device.create(callbacks, CommandPool { allocator, buffers: FxHashSet::default() }, handle)
+        device.create(
+            callbacks,
+            CommandPool { allocator, buffers: FxHashSet::default(), freed: Vec::new() },
+            handle,
+        )
     }
 
     fn vkDestroyCommandPool(
@@ -126,6 +138,7 @@ commands!(
     #[provided_by(VK_VERSION_1_1)]
     #[alias(vkTrimCommandPoolKHR, VK_KHR_maintenance1)]
     fn vkTrimCommandPool(_device: vk::Device, pool: vk::CommandPool, _flags: vk::CommandPoolTrimFlags) {
+        pool.object_mut().freed.clear();
         pool.object().buffers.iter().for_each(|buffer| buffer.object_mut().trim());
     }
 
@@ -134,8 +147,10 @@ commands!(
         pool: vk::CommandPool,
         flags: vk::CommandPoolResetFlags,
     ) -> Result {
+        let release_resources = flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES);
+        pool.object_mut().freed.retain(|_| !release_resources);
         for &buffer in &pool.object().buffers {
-            reset(buffer, flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES));
+            reset(buffer, release_resources);
         }
         Ok(())
     }
