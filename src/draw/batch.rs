@@ -3,8 +3,10 @@
 //! Where a batch ends depends on the draws alone: on neither the width of a vector nor the number of threads.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::assembly::Cursor;
+use super::state::{DrawState, Record};
 
 /// The work in a batch, counted in primitives. The more there are, the fewer vertices are shaded twice.
 pub const BATCH_PRIMITIVES: u32 = 1024;
@@ -23,41 +25,42 @@ pub struct Piece {
     pub instances: Range<u32>,
 }
 
+/// What one thread runs at a time. It holds all that it needs, so that gathering can go on meanwhile.
 #[derive(Default)]
-pub struct Batches {
-    pieces: Vec<Piece>,
-    /// The first piece of each batch.
-    starts: Vec<usize>,
-    /// What the last batch has room for.
-    room: u32,
+pub struct Batch {
+    pub pieces: Vec<(Piece, Record)>,
+    /// Each with the place of the first piece that has it. Clears need none.
+    pub states: Vec<(usize, Arc<DrawState>)>,
+    cost: u32,
 }
 
-impl Batches {
-    /// `weight` is about how many primitives each of the piece's own turns into.
-    pub fn push(&mut self, piece: Piece, weight: u32) {
-        let cost = ((piece.primitives.len() * piece.instances.len()) as u32)
-            .saturating_mul(weight)
-            .saturating_add(PIECE_OVERHEAD);
-        if cost > self.room {
-            self.starts.push(self.pieces.len());
-            self.room = BATCH_PRIMITIVES;
+impl Piece {
+    /// `weight` is about how many primitives each of its own turns into.
+    pub fn cost(&self, weight: u32) -> u32 {
+        let primitives = (self.primitives.len() * self.instances.len()) as u32;
+        primitives.saturating_mul(weight).saturating_add(PIECE_OVERHEAD)
+    }
+}
+
+impl Batch {
+    pub fn has_room(&self, cost: u32) -> bool {
+        self.pieces.is_empty() || self.cost.saturating_add(cost) <= BATCH_PRIMITIVES
+    }
+
+    #[inline]
+    pub fn push(&mut self, piece: Piece, record: &Record, state: Option<&Arc<DrawState>>, cost: u32) {
+        let is_new = |state: &&Arc<_>| self.states.last().is_none_or(|(_, last)| !Arc::ptr_eq(last, state));
+        if let Some(state) = state.filter(is_new) {
+            self.states.push((self.pieces.len(), state.clone()));
         }
-        self.room = self.room.saturating_sub(cost);
-        self.pieces.push(piece);
-    }
-
-    pub fn len(&self) -> usize {
-        self.starts.len()
-    }
-
-    pub fn get(&self, batch: usize) -> &[Piece] {
-        &self.pieces[self.starts[batch]..self.starts.get(batch + 1).copied().unwrap_or(self.pieces.len())]
+        self.pieces.push((piece, *record));
+        self.cost = self.cost.saturating_add(cost);
     }
 
     pub fn clear(&mut self) {
         self.pieces.clear();
-        self.starts.clear();
-        self.room = 0;
+        self.states.clear();
+        self.cost = 0;
     }
 }
 

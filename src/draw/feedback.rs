@@ -8,7 +8,7 @@ use std::ops::Range;
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::primitives::Primitives;
-use super::state::Record;
+use super::segment::Gathered;
 use crate::command::BufferRange;
 use crate::device::limits::MAX_FEEDBACK_BUFFERS;
 use crate::kernel::varyings::{Component, Varyings};
@@ -94,7 +94,7 @@ impl Feedback {
     ///
     /// # Safety
     /// The captured vertices and the buffers are alive.
-    pub unsafe fn write<'a>(&mut self, records: &[Record], captured: impl Iterator<Item = &'a Captured>) {
+    pub unsafe fn write<'a>(&mut self, gathered: &Gathered, captured: impl Iterator<Item = &'a Captured>) {
         let mut runs: Vec<_> = captured
             .flat_map(|all| all.runs.iter().map(|run| (run, &all.vertices[run.vertices.clone()])))
             .collect();
@@ -102,7 +102,7 @@ impl Feedback {
 
         let mut copies = Vec::new();
         for (run, vertices) in runs {
-            let Record::Draw { state, .. } = &records[run.draw as usize] else { continue };
+            let Some(state) = gathered.state(run.draw) else { continue };
             let Some(Captures(targets)) = &state.captures else { continue };
             let is_fed = |&index: &usize| {
                 targets[index].stream == run.stream

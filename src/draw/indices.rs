@@ -75,6 +75,10 @@ impl Indices {
         }
     }
 
+    pub fn may_restart(&self) -> bool {
+        self.restart
+    }
+
     pub fn find_restart(&self, positions: Range<u32>) -> Option<u32> {
         /// A test of this many at once compiles to a few vector instructions.
         const STRIDE: u32 = 32;

@@ -7,6 +7,7 @@
 //! to the `sink`, which counts, captures and rasterizes them.
 
 mod assembly;
+mod backlog;
 mod batch;
 mod clip;
 mod feedback;

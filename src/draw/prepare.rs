@@ -9,7 +9,7 @@ use super::assembly::Topology;
 use super::batch::BATCH_PRIMITIVES;
 use super::feedback::Captures;
 use super::segment::Gathered;
-use super::state::{DrawState, GeometryState, MeshState, TessellationState};
+use super::state::{DrawState, GeometryState, MeshState, TessellationState, VertexState};
 use crate::command::Inputs;
 use crate::compute::WorkgroupKernel;
 use crate::kernel::ImageKeys;
@@ -64,36 +64,29 @@ impl Current {
 pub struct Prepared {
     pub state: Arc<DrawState>,
     pub shading: Arc<Shading>,
-    /// `None` for mesh draws.
-    pub vertex: Option<PreparedVertices>,
+    /// Where the segment has those two, once one of its draws has used them.
+    pub index: Option<u32>,
     /// About how many primitives each assembled one, or each mesh workgroup, turns into.
     pub weight: u32,
     images: SmallVec<[ImageKeys; 2]>,
 }
 
-pub struct PreparedVertices {
-    pub topology: Topology,
-    pub key: VertexKey,
-    /// For single instances and for mixed ones, each once a draw has needed it.
-    kernels: [Option<Arc<Variant>>; 2],
-}
-
-impl PreparedVertices {
-    pub fn kernel(
-        &mut self,
+impl VertexState {
+    /// Makes sure of one of its kernels.
+    #[inline]
+    pub fn require_kernel(
+        &self,
         mixes_instances: bool,
         current: &Current,
         gathered: &mut Gathered,
-    ) -> Option<Arc<Variant>> {
-        let kernel = &mut self.kernels[usize::from(mixes_instances)];
-        if kernel.is_none() {
-            *kernel = current.kernel(
-                &current.shaders.vertex,
-                Key::Vertex(VertexKey { mixes_instances, ..self.key.clone() }),
-                gathered,
-            );
-        }
-        kernel.clone()
+    ) -> Option<()> {
+        let (kernel, shader) =
+            (&self.kernels[usize::from(mixes_instances)], current.shaders.vertex.as_ref()?);
+        kernel.get_or_init(|| {
+            let key = Key::Vertex(VertexKey { mixes_instances, ..self.key.clone() });
+            gathered.note(shader.variant(key, current.image_keys(shader)))
+        });
+        Some(())
     }
 }
 
@@ -148,8 +141,14 @@ impl Prepared {
                 (link.key.invocations * link.key.most_vertices).div_ceil(4).clamp(1, BATCH_PRIMITIVES / 16);
         }
         let shading = Arc::new(shading(current, &linked, &front, framebuffer, compiler, gathered));
-        let vertex = match linked.origin {
-            Origin::Vertex(key) => Some(PreparedVertices { topology: topology?, key, kernels: [None, None] }),
+        match linked.origin {
+            Origin::Vertex(key) => {
+                let (topology, kernels) = (topology?, Default::default());
+                // A stipple pattern runs on along a strip, by lengths that only shading gives, so such a draw is not cut.
+                let is_stippled = state.rasterization.line_stipple_enable && topology.is_line_strip();
+                let most = if is_stippled { u32::MAX } else { (BATCH_PRIMITIVES / weight).max(1) };
+                front.vertex = Some(VertexState { topology, key, kernels, most });
+            }
             Origin::Mesh(layout) => {
                 let kernel = current.workgroup_kernel(&shaders.mesh, Key::Mesh(layout))?;
                 gathered.note(kernel.variant.clone());
@@ -159,13 +158,12 @@ impl Prepared {
                     records: gathered.note(compiler.fixed(Key::MeshRecords(layout.emitted))),
                 });
                 weight = layout.most_primitives.max(16);
-                None
             }
-        };
+        }
         Some(Prepared {
             state: Arc::new(front),
             shading,
-            vertex,
+            index: None,
             weight,
             images: current.all_image_keys().collect(),
         })

@@ -1,6 +1,6 @@
 //! Gathering the draws of a pass.
 //!
-//! This is the one part of a pass that runs on one thread, so a draw costs only what has changed since the last.
+//! One thread does this, while others start on the batches. A draw costs only what has changed since the last.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -9,13 +9,14 @@ use ash::vk;
 use bumpalo::Bump;
 
 use super::assembly::Cursor;
-use super::batch::{self, BATCH_PRIMITIVES, Piece};
+use super::backlog::Backlog;
+use super::batch::{self, BATCH_PRIMITIVES, Batch, Piece};
 use super::feedback::Feedback;
 use super::indices::Indices;
 use super::launch::{self, Launcher};
 use super::prepare::{Current, Prepared};
-use super::segment::{Gathered, Workers};
-use super::state::{Origin, Record, VertexDraw};
+use super::segment::{BackEnd, Gathered};
+use super::state::{Record, VertexDraw};
 use crate::command::{BufferRange, ClearAttachment, ClearTarget, Draw, GroupDraw, Inputs, Rendering};
 use crate::compute::{self, WorkgroupKernel};
 use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
@@ -32,6 +33,7 @@ use crate::resource::{Bindings, Counter, MAX_RANGE, Tally};
 const MOST_DRAWS: usize = 1 << 15;
 const MOST_BATCHES: usize = 1 << 14;
 const MOST_PAYLOAD_BYTES: usize = 16 << 20;
+const BATCHES_WORTH_A_THREAD: usize = 2;
 /// Instances of at most this many vertices share vectors.
 const SMALL_INSTANCE: u32 = 48;
 
@@ -39,8 +41,13 @@ const SMALL_INSTANCE: u32 = 48;
 pub struct Renderer {
     compiler: Arc<Compiler>,
     framebuffer: Framebuffer,
-    workers: Workers,
     gathered: Gathered,
+    /// The batch that is being filled.
+    batch: Batch,
+    backlog: Arc<Backlog>,
+    /// The backlog has grown long enough for one more thread.
+    wants_help: bool,
+    back_end: BackEnd,
     /// Copies of push constants, sets, vertex buffers and task payloads, which the gathered draws point to.
     snapshots: Bump,
     payload_bytes: usize,
@@ -58,8 +65,11 @@ impl Renderer {
         Renderer {
             compiler: compiler.clone(),
             framebuffer: Framebuffer::default(),
-            workers: Workers::default(),
             gathered: Gathered::default(),
+            batch: Batch::default(),
+            backlog: Arc::new(Backlog::new(compiler)),
+            wants_help: false,
+            back_end: BackEnd::default(),
             snapshots: Bump::new(),
             payload_bytes: 0,
             push_constant_words: 0,
@@ -72,7 +82,16 @@ impl Renderer {
 
     pub fn begin(&mut self, rendering: &Rendering) {
         self.framebuffer = Framebuffer::new(rendering, &self.compiler);
+        self.backlog.begin_pass(&self.framebuffer);
         self.prepared = None;
+    }
+
+    /// Lets other threads start on the draws so far, if there are enough.
+    #[inline]
+    pub fn share(&mut self, scope: &rayon::Scope<'_>) {
+        if std::mem::take(&mut self.wants_help) {
+            self.backlog.call_for_help(scope);
+        }
     }
 
     pub fn set_state(&mut self, state: &GraphicsState, shaders: &Shaders) {
@@ -122,7 +141,7 @@ impl Renderer {
         buffers: [BufferRange; MAX_FEEDBACK_BUFFERS],
         offsets: [u64; MAX_FEEDBACK_BUFFERS],
     ) {
-        self.gathered.feedback = Feedback { buffers, offsets };
+        self.back_end.feedback = Feedback { buffers, offsets };
         (self.current.feedback_is_active, self.prepared) = (true, None);
     }
 
@@ -130,7 +149,7 @@ impl Renderer {
     pub fn end_feedback(&mut self) -> [u64; MAX_FEEDBACK_BUFFERS] {
         self.barrier();
         (self.current.feedback_is_active, self.prepared) = (false, None);
-        self.gathered.feedback.offsets
+        self.back_end.feedback.offsets
     }
 
     pub fn draw(&mut self, draw: &Draw) {
@@ -202,13 +221,16 @@ impl Renderer {
         if is_empty(bounds) {
             return;
         }
-        let draw = self.gathered.records.len() as u32;
-        self.gathered.records.push(Record::Clear(bounds));
+        let draw = self.gathered.jobs.len() as u32;
         self.gathered.jobs.push(Job::Clear { attachment, texel });
         for view in self.framebuffer.views() {
             let first = rectangle.base_array_layer.saturating_add(view);
             let instances = first..first.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
-            self.push(Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances }, 1);
+            self.push(
+                Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances },
+                &Record::Clear(bounds),
+                1,
+            );
         }
     }
 
@@ -224,11 +246,24 @@ impl Renderer {
     }
 
     fn finish(&mut self, ends_pass: bool) {
-        self.workers.run(&self.compiler, &mut self.gathered, &mut self.framebuffer, ends_pass);
-        self.gathered.records.clear();
-        self.gathered.jobs.clear();
+        self.run_batches(ends_pass);
+        self.gathered.forget_draws();
+        self.prepared.iter_mut().for_each(|prepared| prepared.index = None);
         self.snapshots.reset();
         (self.data, self.payload_bytes) = (DrawData::default(), 0);
+    }
+
+    fn run_batches(&mut self, ends_pass: bool) {
+        if !self.batch.pieces.is_empty() {
+            self.backlog.add(&mut self.batch);
+        }
+        self.back_end.run(
+            &self.compiler,
+            &mut self.gathered,
+            &self.backlog,
+            &mut self.framebuffer,
+            ends_pass,
+        );
     }
 
     fn draw_view(&mut self, draw: &Draw, view_index: u32) -> Option<()> {
@@ -236,18 +271,14 @@ impl Renderer {
             return None;
         }
         self.prepare(false);
-        let (prepared, state) = (self.prepared.as_mut()?, &self.current.state);
-        let (vertex, weight) = (prepared.vertex.as_mut()?, prepared.weight);
+        let (prepared, current) = (self.prepared.as_ref()?, &self.current);
+        let (vertex, weight) = (prepared.state.vertex.as_ref()?, prepared.weight);
         let mixes_instances = draw.instance_count > 1 && draw.count <= SMALL_INSTANCE;
-        let kernel = vertex.kernel(mixes_instances, &self.current, &mut self.gathered)?;
-        let (topology, varyings) = (vertex.topology, vertex.key.emitted.varyings);
+        vertex.require_kernel(mixes_instances, current, &mut self.gathered)?;
+        let (topology, most) = (vertex.topology, vertex.most.min(draw.count.max(BATCH_PRIMITIVES)));
         // SAFETY: the application keeps the buffer as it is until its commands have run, which is after `end`.
         let indices =
-            unsafe { Indices::new(draw, &self.current.inputs, state.input_assembly.primitive_restart) };
-        // A stipple pattern runs on along a strip, by lengths that only shading gives, so such a draw is not cut.
-        let is_stippled = state.rasterization.line_stipple_enable && topology.is_line_strip();
-        let most =
-            if is_stippled { draw.count.max(BATCH_PRIMITIVES) } else { (BATCH_PRIMITIVES / weight).max(1) };
+            unsafe { Indices::new(draw, &current.inputs, current.state.input_assembly.primitive_restart) };
         self.count(Counter::InputAssemblyVertices, u64::from(draw.count) * u64::from(draw.instance_count));
 
         let base_vertex = if draw.indexed { draw.vertex_offset as u32 } else { draw.first };
@@ -256,42 +287,45 @@ impl Renderer {
             base_instance: draw.first_instance,
             draw_index: draw.draw_index,
             view_index,
+            state: address(&prepared.state.data),
             ..self.snapshot()
         };
-        let index = self.record(
-            data,
-            Origin::Vertices(VertexDraw {
-                draw: *draw,
-                indices,
-                topology,
-                kernel,
-                varyings,
-                mixes_instances,
-            }),
-        )?;
+        let index = self.add_job(data)?;
+        let record = &Record::Vertices(data, VertexDraw { indices, count: draw.count, mixes_instances });
+        let primitives = topology.primitive_count(draw.count);
+        // Most draws are one piece, with no restart to look for.
+        if draw.instance_count == 1 && (1..most).contains(&primitives) && !indices.may_restart() {
+            self.push(
+                Piece { draw: index, cursor: Cursor::default(), primitives: 0..primitives, instances: 0..1 },
+                record,
+                weight,
+            );
+            return Some(());
+        }
         let advance = |cursor: &mut Cursor| {
             cursor.advance(topology, draw.count, most, |positions| indices.find_restart(positions), |_| {})
         };
-        batch::cut(index, draw.instance_count, most, advance, |piece| self.push(piece, weight));
+        batch::cut(index, draw.instance_count, most, advance, |piece| self.push(piece, record, weight));
         Some(())
     }
 
     fn draw_meshes(&mut self, draw: &GroupDraw, view_index: u32, payload: &[u32]) -> Option<()> {
         let total = u32::try_from(compute::volume(draw.count)).ok().filter(|&total| total > 0)?;
         self.prepare(true);
-        let weight = self.prepared.as_ref()?.weight;
+        let (weight, state) =
+            self.prepared.as_ref().map(|prepared| (prepared.weight, address(&prepared.state.data)))?;
         self.payload_bytes += size_of_val(payload);
-        let origin =
-            Origin::Meshes { count: draw.count, payload: address(self.snapshots.alloc_slice_copy(payload)) };
-        let data = DrawData { draw_index: draw.draw_index, view_index, ..self.snapshot() };
-        let (draw, most) = (self.record(data, origin)?, (BATCH_PRIMITIVES / weight).max(1));
+        let payload = address(self.snapshots.alloc_slice_copy(payload));
+        let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.snapshot() };
+        let record = &Record::Meshes { data, count: draw.count, payload };
+        let (draw, most) = (self.add_job(data)?, (BATCH_PRIMITIVES / weight).max(1));
         let piece = |first: u32| Piece {
             draw,
             cursor: Cursor::default(),
             primitives: first..total.min(first.saturating_add(most)),
             instances: 0..1,
         };
-        (0..total).step_by(most as usize).all(|first| self.push(piece(first), weight)).then_some(())
+        (0..total).step_by(most as usize).all(|first| self.push(piece(first), record, weight)).then_some(())
     }
 
     /// For one wave of task or cluster culling workgroups, which it counts. `None` if the device is lost.
@@ -318,8 +352,7 @@ impl Renderer {
         // Only a pass with no attachments takes its sample count from the draws.
         let samples = sample_count(self.current.state.multisample.samples);
         let resampled = !self.framebuffer.has_attachments() && self.framebuffer.layout.samples != samples;
-        if resampled || self.gathered.records.len() >= MOST_DRAWS || self.payload_bytes >= MOST_PAYLOAD_BYTES
-        {
+        if resampled || self.gathered.jobs.len() >= MOST_DRAWS || self.payload_bytes >= MOST_PAYLOAD_BYTES {
             self.barrier();
         }
         if resampled {
@@ -327,7 +360,7 @@ impl Renderer {
         }
         let sets_changed = std::mem::take(&mut self.sets_changed);
         let suits = |prepared: &Prepared| {
-            prepared.vertex.is_none() == meshes && (!sets_changed || prepared.suits_sets(&self.current))
+            prepared.state.vertex.is_none() == meshes && (!sets_changed || prepared.suits_sets(&self.current))
         };
         if resampled || !self.prepared.as_ref().is_some_and(suits) {
             self.prepared =
@@ -336,24 +369,35 @@ impl Renderer {
     }
 
     /// Gathers a prepared draw, and gives its index.
-    fn record(&mut self, data: DrawData, origin: Origin) -> Option<u32> {
-        let Prepared { state, shading, .. } = self.prepared.as_ref()?;
-        let data = DrawData { state: address(&state.data), ..data };
-        self.gathered.jobs.push(Job::Shade { data, shading: shading.clone() });
-        self.gathered.records.push(Record::Draw { data, state: state.clone(), origin });
-        Some(self.gathered.records.len() as u32 - 1)
+    #[inline]
+    fn add_job(&mut self, data: DrawData) -> Option<u32> {
+        let (Prepared { state, shading, index, .. }, gathered) =
+            (self.prepared.as_mut()?, &mut self.gathered);
+        let state = *index.get_or_insert_with(|| {
+            gathered.states.push(state.clone());
+            gathered.shadings.push(shading.clone());
+            gathered.states.len() as u32 - 1
+        });
+        gathered.jobs.push(Job::Shade { data, state });
+        Some(gathered.jobs.len() as u32 - 1)
     }
 
     /// Says whether there is any use in more.
-    fn push(&mut self, piece: Piece, weight: u32) -> bool {
-        self.gathered.batches.push(piece, weight);
-        if self.gathered.batches.len() >= MOST_BATCHES {
-            self.workers.run(&self.compiler, &mut self.gathered, &mut self.framebuffer, false);
+    #[inline]
+    fn push(&mut self, piece: Piece, record: &Record, weight: u32) -> bool {
+        let cost = piece.cost(weight);
+        if !self.batch.has_room(cost) {
+            match self.backlog.add(&mut self.batch) {
+                MOST_BATCHES.. => self.run_batches(false),
+                waiting => self.wants_help = waiting >= BATCHES_WORTH_A_THREAD,
+            }
         }
+        self.batch.push(piece, record, self.prepared.as_ref().map(|prepared| &prepared.state), cost);
         !self.compiler.runtime.is_lost()
     }
 
     /// Copies whatever has changed of what a kernel reaches through its first argument.
+    #[inline]
     fn snapshot(&mut self) -> DrawData {
         let (data, snapshots, Current { bindings, inputs, .. }) =
             (&mut self.data, &self.snapshots, &self.current);

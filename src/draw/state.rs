@@ -1,13 +1,12 @@
 //! The state of a draw in the form that the workers use. Draws share it until something changes.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ash::vk;
 
 use super::assembly::Topology;
 use super::feedback::Captures;
 use super::indices::Indices;
-use crate::command::Draw;
 use crate::compute::WorkgroupKernel;
 use crate::device::Features;
 use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
@@ -15,7 +14,7 @@ use crate::kernel::DepthClip;
 use crate::kernel::abi::{DrawData, StateData, StencilData};
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
-use crate::kernel::varyings::Varyings;
+use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::{GraphicsState, Rasterization};
 use crate::pipeline::{GeometryLink, Linked, TessellationLink, Variant};
 use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
@@ -26,34 +25,35 @@ pub const GUARD_BAND: [f32; 2] = [-8000.0, 24000.0];
 pub const SUB_PIXELS: f32 = (1 << SUB_PIXEL_BITS) as f32;
 
 /// What the front end does for one entry of a segment.
+#[derive(Clone, Copy)]
 pub enum Record {
-    Draw {
+    Vertices(DrawData, VertexDraw),
+    /// A grid of mesh workgroups, and the address of the payload that their task left them.
+    Meshes {
         data: DrawData,
-        state: Arc<DrawState>,
-        origin: Origin,
+        count: [u32; 3],
+        payload: u64,
     },
     /// Its pieces count layers as instances.
     Clear(Bounds),
 }
 
-pub enum Origin {
-    Vertices(VertexDraw),
-    /// A grid of mesh workgroups, and the address of the payload that their task left them.
-    Meshes {
-        count: [u32; 3],
-        payload: u64,
-    },
-}
-
+#[derive(Clone, Copy)]
 pub struct VertexDraw {
-    pub draw: Draw,
     pub indices: Indices,
-    pub topology: Topology,
-    pub kernel: Arc<Variant>,
-    /// What the kernel leaves of each vertex.
-    pub varyings: Varyings,
+    /// Of the vertices of an instance.
+    pub count: u32,
     /// The kernel is the one that takes an instance for each vertex.
     pub mixes_instances: bool,
+}
+
+pub struct VertexState {
+    pub topology: Topology,
+    pub key: VertexKey,
+    /// For single instances and for mixed ones, each once a draw has needed it.
+    pub kernels: [OnceLock<Arc<Variant>>; 2],
+    /// The most assembled primitives that make a piece.
+    pub most: u32,
 }
 
 pub struct TessellationState {
@@ -75,6 +75,8 @@ pub struct MeshState {
 
 pub struct DrawState {
     pub data: StateData,
+    /// `None` for mesh draws.
+    pub vertex: Option<VertexState>,
     pub tessellation: Option<TessellationState>,
     pub geometry: Option<GeometryState>,
     pub mesh: Option<MeshState>,
@@ -123,6 +125,7 @@ impl DrawState {
                 attachments: framebuffer.attachments.map(|it| it.map_or(0, |it| it.surface.base as u64)),
                 ..StateData::default()
             },
+            vertex: None,
             tessellation: None,
             geometry: None,
             mesh: None,

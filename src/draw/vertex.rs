@@ -32,8 +32,10 @@ impl VertexStage {
         piece: &Piece,
         next: Next<'_>,
     ) -> Option<()> {
-        let size = self.assemble(sink, draw, piece);
-        let (per_instance, varyings) = (self.vertex_indices.len(), draw.varyings);
+        let (vertex, first_instance) = (sink.state.vertex.as_ref()?, sink.data.base_instance);
+        let kernel = vertex.kernels[usize::from(draw.mixes_instances)].get()?;
+        let size = self.assemble(sink, vertex.topology, draw, piece);
+        let (per_instance, varyings) = (self.vertex_indices.len(), vertex.key.emitted.varyings);
         let together = if draw.mixes_instances { piece.instances.len() } else { 1 };
         let count = per_instance * together;
         (1..together).for_each(|_| self.vertex_indices.extend_from_within(..per_instance));
@@ -43,7 +45,7 @@ impl VertexStage {
 
         for first in piece.instances.clone().step_by(together) {
             let instance = |vertex: usize| {
-                (first + (vertex.min(count - 1) / per_instance) as u32).wrapping_add(draw.draw.first_instance)
+                (first + (vertex.min(count - 1) / per_instance) as u32).wrapping_add(first_instance)
             };
             self.instance_indices.clear();
             self.instance_indices
@@ -52,7 +54,7 @@ impl VertexStage {
                 (address(&self.vertex_indices[..]), address(&self.instance_indices[..]));
             let shaded = sink.shade(varyings, count, &mut self.outcodes, |sink, outputs| {
                 // SAFETY: this is the vertex kernel's call, and each of its arrays has room for whole vectors.
-                unsafe { sink.run(&draw.kernel, &VertexCall { vertex_indices, instance_indices, outputs }) };
+                unsafe { sink.run(kernel, &VertexCall { vertex_indices, instance_indices, outputs }) };
             })?;
             for instance in 0..together {
                 let (vertices, first_id) = (shaded.from(instance * per_instance), piece.primitives.start);
@@ -76,7 +78,8 @@ impl VertexStage {
     fn assemble(
         &mut self,
         sink: &Sink<'_>,
-        VertexDraw { draw, indices, topology, .. }: &VertexDraw,
+        topology: Topology,
+        VertexDraw { indices, count, .. }: &VertexDraw,
         piece: &Piece,
     ) -> u32 {
         let (state, slots, mut cursor) = (sink.state, &mut self.slots, piece.cursor);
@@ -87,8 +90,8 @@ impl VertexStage {
         self.continues.clear();
         let find_restart = |positions| indices.find_restart(positions);
         cursor.advance(
-            *topology,
-            draw.count,
+            topology,
+            *count,
             piece.primitives.len() as u32,
             find_restart,
             |Run { start, primitives, known }| {

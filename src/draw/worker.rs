@@ -1,16 +1,17 @@
 //! Running one batch: each of its pieces through the stages that its draw has.
 
-use super::batch::Piece;
+use super::batch::{Batch, Piece};
 use super::geometry::GeometryStage;
 use super::mesh::MeshStage;
 use super::primitives::Primitives;
 use super::sink::{Products, Sink};
-use super::state::{Origin, Record};
+use super::state::{DrawState, Record};
 use super::tessellation::TessellationStage;
 use super::vertex::VertexStage;
 use crate::jit::Scratch;
 use crate::kernel::abi::{Flags, Primitive};
 use crate::pipeline::Compiler;
+use crate::raster::Bounds;
 
 /// The memory that one thread runs batches in.
 #[derive(Default)]
@@ -24,26 +25,40 @@ pub struct FrontWorker {
 }
 
 impl FrontWorker {
-    pub fn run(&mut self, compiler: &Compiler, records: &[Record], batch: u32, pieces: &[Piece]) {
-        self.products.bins.batch = batch;
-        pieces.iter().try_for_each(|piece| self.run_piece(compiler, &records[piece.draw as usize], piece));
+    /// `None` if the device was lost.
+    pub fn run(&mut self, compiler: &Compiler, number: u32, batch: &Batch) -> Option<()> {
+        self.products.bins.batch = number;
+        let (mut states, mut state) = (batch.states.iter().peekable(), None);
+        batch.pieces.iter().enumerate().try_for_each(|(place, (piece, record))| {
+            state = states.next_if(|(first, _)| *first == place).map(|(_, state)| &**state).or(state);
+            self.run_piece(compiler, piece, record, state)
+        })
     }
 
-    /// `None` if the device was lost.
-    fn run_piece(&mut self, compiler: &Compiler, record: &Record, piece: &Piece) -> Option<()> {
-        let (data, state, origin) = match record {
-            Record::Draw { data, state, origin } => (data, &**state, origin),
+    fn bin_clear(&mut self, bounds: Bounds, piece: &Piece) {
+        for layer in piece.instances.clone() {
+            let (bounds, flags) =
+                (bounds.map(|side| side as u16), Flags { target: layer as u16, ..Flags::default() });
+            self.products.bins.add_rectangle(Primitive {
+                bounds,
+                flags,
+                draw: piece.draw,
+                ..Primitive::default()
+            });
+        }
+    }
+
+    fn run_piece(
+        &mut self,
+        compiler: &Compiler,
+        piece: &Piece,
+        record: &Record,
+        state: Option<&DrawState>,
+    ) -> Option<()> {
+        let (data, state) = match record {
+            Record::Vertices(data, _) | Record::Meshes { data, .. } => (data, state?),
             Record::Clear(bounds) => {
-                for layer in piece.instances.clone() {
-                    let (bounds, flags) =
-                        (bounds.map(|side| side as u16), Flags { target: layer as u16, ..Flags::default() });
-                    self.products.bins.add_rectangle(Primitive {
-                        bounds,
-                        flags,
-                        draw: piece.draw,
-                        ..Primitive::default()
-                    });
-                }
+                self.bin_clear(*bounds, piece);
                 return Some(());
             }
         };
@@ -63,11 +78,12 @@ impl FrontWorker {
             }
             None => after_tessellation(sink, primitives),
         };
-        match *origin {
-            Origin::Vertices(ref draw) => self.vertex.run(sink, draw, piece, &mut after_vertices),
-            Origin::Meshes { count, payload } => {
+        match *record {
+            Record::Vertices(_, ref draw) => self.vertex.run(sink, draw, piece, &mut after_vertices),
+            Record::Meshes { count, payload, .. } => {
                 self.mesh.run(sink, state.mesh.as_ref()?, piece.primitives.clone(), count, payload)
             }
+            Record::Clear(_) => None,
         }
     }
 }

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ash::vk;
+use rayon::Scope;
 
 use crate::command::{AnyDraw, Command, FeedbackBuffers, GroupDraw, Recording, Rendering};
 use crate::device::Runtime;
@@ -47,7 +48,7 @@ impl Executor {
             discards: false,
             queries: Queries::default(),
         };
-        while let Some(event) = runtime.execute(|| replay.advance())? {
+        while let Some(event) = runtime.execute(|| rayon::scope(|scope| replay.advance(scope)))? {
             runtime.wait(Duration::MAX, || event.is_set())?;
         }
         Ok(())
@@ -71,7 +72,7 @@ struct Replay<'a> {
 
 impl<'a> Replay<'a> {
     /// Executes commands until there are no more, or until one must wait for the event that it returns.
-    fn advance(&mut self) -> Option<&'a Event> {
+    fn advance(&mut self, scope: &Scope<'_>) -> Option<&'a Event> {
         while let Some((recording, commands)) = self.stack.last_mut()
             && !self.runtime.is_lost()
         {
@@ -79,14 +80,14 @@ impl<'a> Replay<'a> {
             match commands.next() {
                 Some(Command::WaitEvent(event)) if !event.is_set() => return Some(event),
                 Some(command) if self.discards && command.is_conditional() => {}
-                Some(command) => self.execute(command, recording),
+                Some(command) => self.execute(command, recording, scope),
                 None => _ = self.stack.pop(),
             }
         }
         None
     }
 
-    fn execute(&mut self, command: &'a Command, recording: &Recording) {
+    fn execute(&mut self, command: &'a Command, recording: &Recording, scope: &Scope<'_>) {
         match command {
             Command::BindPipeline(pipeline) => self.bound.bind_pipeline(pipeline),
             Command::BindShader(stage, shader) => self.bound.bind_shader(*stage, shader.as_ref()),
@@ -101,13 +102,13 @@ impl<'a> Replay<'a> {
             Command::BindVertexBuffer { binding, buffer } => self.bound.bind_vertex_buffer(*binding, *buffer),
 
             Command::BeginRendering(rendering) => self.begin_rendering(rendering),
-            Command::Draw(draw) => self.draw(draw),
+            Command::Draw(draw) => self.draw(draw, scope),
             Command::DrawIndirect(draws) => {
                 // SAFETY: the command buffer is executing.
-                unsafe { draws.read() }.for_each(|draw| self.draw(&draw));
+                unsafe { draws.read() }.for_each(|draw| self.draw(&draw, scope));
             }
             // SAFETY: the command buffer is executing.
-            Command::DrawByteCount(draw) => self.draw(&AnyDraw::Vertices(unsafe { draw.read() })),
+            Command::DrawByteCount(draw) => self.draw(&AnyDraw::Vertices(unsafe { draw.read() }), scope),
             Command::ClearAttachment(clear) => {
                 let (clear, rect) = &**clear;
                 // Clearing an attachment that the subpass does not use has no effect.
@@ -184,7 +185,7 @@ impl<'a> Replay<'a> {
         }
     }
 
-    fn draw(&mut self, draw: &AnyDraw) {
+    fn draw(&mut self, draw: &AnyDraw, scope: &Scope<'_>) {
         // Indirect counts come from memory, where anything may stand.
         let is_possible = |groups: &GroupDraw| {
             let total = groups.count.into_iter().fold(1, u32::saturating_mul);
@@ -200,6 +201,7 @@ impl<'a> Replay<'a> {
                 AnyDraw::Mesh(groups) => self.renderer.draw_mesh(groups),
                 AnyDraw::Clusters(groups) => self.renderer.draw_clusters(groups),
             }
+            self.renderer.share(scope);
         }
     }
 

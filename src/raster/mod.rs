@@ -36,13 +36,11 @@ pub use worker::{Segment, TileWorker};
 pub enum Job {
     Shade {
         data: DrawData,
-        shading: Arc<Shading>,
+        /// The index of its [`Shading`] in the segment.
+        state: u32,
     },
     /// Fills the bounds of each primitive with a texel of the attachment's format.
-    Clear {
-        attachment: usize,
-        texel: [u32; 4],
-    },
+    Clear { attachment: usize, texel: [u32; 4] },
 }
 
 /// The back end's part of the draw state.

@@ -1,5 +1,6 @@
 //! Rendering one tile: its primitives in order, through the rasterizer, the queue and the fragment kernels.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::Unrolled;
@@ -35,6 +36,7 @@ pub struct Segment<'a> {
     pub framebuffer: &'a Framebuffer,
     /// What each job names is alive, as are the vertices of the primitives in the bins.
     pub jobs: &'a [Job],
+    pub shadings: &'a [Arc<Shading>],
     pub bins: &'a [&'a Bins],
     /// The pass ends with it.
     pub is_last: bool,
@@ -141,7 +143,9 @@ impl<M: BlockMask> Painter<'_, M> {
         primitives.iter().take(PREFETCH_DISTANCE).for_each(|&primitive| prefetch(primitive));
         while let Some(&&Primitive { draw, bounds, .. }) = primitives.first() {
             let done = match &self.segment.jobs[draw as usize] {
-                Job::Shade { shading, .. } => self.draw::<V>(draw, shading, primitives),
+                &Job::Shade { state, .. } => {
+                    self.draw::<V>(draw, &self.segment.shadings[state as usize], primitives)
+                }
                 &Job::Clear { attachment, texel } => {
                     self.shade();
                     self.horizon.take_if(|_| attachment == DEPTH);
@@ -243,7 +247,8 @@ impl<M: BlockMask> Painter<'_, M> {
     fn shade(&mut self) {
         let Painter { segment, tile, queue, scratch, .. } = self;
         queue.drain(|draw, quads| {
-            let Job::Shade { data, shading } = &segment.jobs[draw as usize] else { return };
+            let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };
+            let shading = &segment.shadings[*state as usize];
             let Some(kernel) = &shading.kernel else { return };
             for (gait, quads) in stretches(quads, segment.compiler.lanes() as usize / 2) {
                 let kernel = kernel.tuned(gait, quads.len(), segment.compiler);
