@@ -7,6 +7,7 @@ mod assets;
 mod chart;
 mod child;
 mod compare;
+mod growth;
 mod race;
 mod scenes;
 mod settings;
@@ -36,6 +37,7 @@ fn main() -> ExitCode {
 fn run(settings: &Settings) -> Result<bool> {
     match &settings.mode {
         Mode::Race => race::run(settings),
+        Mode::Growth => growth::run(settings).map(|()| true),
         &Mode::SameBytes { with_interpreter } => Ok(same_bytes(settings, with_interpreter)),
         Mode::Foreground { output } => child::run_here(settings, output.as_deref()).map(|()| true),
     }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::Result;
 use crate::child::Driver;
-use crate::scenes::{SCENES, Scene};
+use crate::scenes::{GROWTH, SCENES, Scene};
 
 const USAGE: &str = "\
 Usage: scripts/bench [OPTION...] [[NAME=]RIVAL.json...]
@@ -19,11 +19,13 @@ Times Lapilli and the drivers that the manifests name. The first rival's results
   --chart FILE       draw the speeds there as SVG
   --driver FILE      the manifest of the driver to time (icd.json)
   --foreground       run the scenes on that driver in this process, as a profiler needs
+  --growth           show how time grows with ten times the work, and shrinks with a second thread
   --same-bytes       check that each scene gives the same bytes on any thread count and instruction set
   --interpreter      with --same-bytes, check the interpreter too; it is slow, so give a small --size";
 
 pub enum Mode {
     Race,
+    Growth,
     SameBytes {
         with_interpreter: bool,
     },
@@ -56,6 +58,8 @@ impl Settings {
             Mode::Foreground { output: arguments.opt_value_from_str("--output")? }
         } else if arguments.contains("--same-bytes") {
             Mode::SameBytes { with_interpreter: arguments.contains("--interpreter") }
+        } else if arguments.contains("--growth") {
+            Mode::Growth
         } else {
             Mode::Race
         };
@@ -83,11 +87,11 @@ impl Settings {
 }
 
 fn scene_names() -> String {
-    SCENES.iter().map(|scene| scene.name).collect::<Vec<_>>().join(", ")
+    SCENES.iter().chain(GROWTH).map(|scene| scene.name).collect::<Vec<_>>().join(", ")
 }
 
 fn scenes(names: &str) -> Result<Vec<&'static Scene>> {
-    let find = |name| SCENES.iter().find(|scene| scene.name == name);
+    let find = |name| SCENES.iter().chain(GROWTH).find(|scene| scene.name == name);
     names
         .split(',')
         .map(|name| find(name).ok_or_else(|| format!("the scenes are {}", scene_names()).into()))

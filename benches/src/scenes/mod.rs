@@ -4,6 +4,7 @@ mod compute;
 mod deferred;
 mod forest;
 mod game;
+mod growth;
 mod latency;
 mod pixels;
 mod primitives;
@@ -87,6 +88,21 @@ pub static SCENES: &[Scene] = &[
     Scene { group: Group::Other, ..picture("compile", latency::compile) },
     Scene { group: Group::Other, ..picture("startup", latency::startup) },
 ];
+
+/// They run only when they are named, or in pairs for `--growth`.
+pub static GROWTH: &[Scene] = &[
+    growing("1m-triangles", |settings| growth::triangles(settings, 1, 1_000_000)),
+    growing("10m-triangles", |settings| growth::triangles(settings, 1, 10_000_000)),
+    growing("20k-draws", |settings| growth::triangles(settings, 20_000, 2)),
+    growing("200k-draws", |settings| growth::triangles(settings, 200_000, 2)),
+    growing("100-lines", |settings| growth::shader(settings, 100)),
+    growing("1k-lines", |settings| growth::shader(settings, 1_000)),
+    growing("10k-lines", |settings| growth::shader(settings, 10_000)),
+];
+
+const fn growing(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
+    Scene { group: Group::Other, ..picture(name, run) }
+}
 
 /// What a scene drew or computed.
 #[derive(Clone, PartialEq)]
