@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 
 use super::evaluate;
 use super::ir::{
-    Access, Atomic, Function, HostFunction, Instruction, Label, Local, Node, Op, Region, Stability, Type,
-    UNCHECKED, Value,
+    Access, Atomic, Function, HostFunction, Instruction, Label, Local, Node, Op, Operands, Region, Stability,
+    Type, UNCHECKED, Value, Values,
 };
 use super::value::{Operand, Val};
 
@@ -20,20 +20,44 @@ struct Draft {
     /// Its body is the innermost open region.
     function: Function,
     /// The values that stand in no region.
-    leaves: FxHashMap<(Op, Type), Value>,
+    constants: FxHashMap<(u64, Type), Value>,
+    other_leaves: Vec<Value>,
+    /// In a rehearsal: the one value that every instruction gives, and how many were not kept.
+    rehearsal: Option<(Value, usize)>,
+}
+
+impl Draft {
+    #[inline]
+    fn add(&mut self, op: Op, ty: Type, operands: Operands) -> Value {
+        self.function.instructions.push(Instruction { op, ty, operands });
+        Value(self.function.instructions.len() as u32 - 1)
+    }
 }
 
 impl Builder {
     pub fn new(name: impl Into<String>, lanes: u32) -> Self {
+        Builder::with_room(name.into(), lanes, 512)
+    }
+
+    fn with_room(name: String, lanes: u32, instructions: usize) -> Self {
         let function = Function {
-            name: name.into(),
+            name,
             lanes,
-            instructions: Vec::with_capacity(512),
+            instructions: Vec::with_capacity(instructions),
             locals: Vec::new(),
             labels: 0,
-            body: Vec::new(),
+            body: Region::new(),
         };
-        Builder(RefCell::new(Draft { function, leaves: FxHashMap::default() }))
+        let constants = FxHashMap::default();
+        Builder(RefCell::new(Draft { function, constants, other_leaves: Vec::new(), rehearsal: None }))
+    }
+
+    /// For a generator that is run only for what it finds out. Constants fold as ever, and nothing else is kept.
+    pub fn rehearsal() -> Self {
+        let mut builder = Builder::with_room(String::new(), 8, 8);
+        let draft = builder.0.get_mut();
+        draft.rehearsal = Some((draft.add(Op::Parameter, Type::Bool, Operands::new()), 0));
+        builder
     }
 
     pub fn finish(self) -> Function {
@@ -46,20 +70,29 @@ impl Builder {
 
     /// How many instructions there are so far.
     pub fn size(&self) -> usize {
-        self.0.borrow().function.instructions.len()
+        let Draft { function, rehearsal, .. } = &*self.0.borrow();
+        function.instructions.len() + rehearsal.map_or(0, |(_, dropped)| dropped)
     }
 
     fn leaf(&self, op: Op, ty: Type) -> Val<'_> {
-        let Draft { function, leaves } = &mut *self.0.borrow_mut();
-        let value = *leaves.entry((op, ty)).or_insert_with(|| {
-            function.instructions.push(Instruction { op, ty, operands: SmallVec::new() });
-            Value(function.instructions.len() as u32 - 1)
+        let draft = &mut *self.0.borrow_mut();
+        let known = draft.other_leaves.iter().copied().find(|&leaf| draft.function[leaf].op == op);
+        let value = known.unwrap_or_else(|| {
+            let value = draft.add(op, ty, Operands::new());
+            draft.other_leaves.push(value);
+            value
         });
-        Val::new(self, value, ty)
+        Val::new(self, value, ty, false)
     }
 
     pub fn constant(&self, ty: Type, bits: u64) -> Val<'_> {
-        self.leaf(Op::Constant(bits & evaluate::all_ones(ty)), ty)
+        let (draft, bits) = (&mut *self.0.borrow_mut(), bits & evaluate::all_ones(ty));
+        let value = draft.constants.get(&(bits, ty)).copied().unwrap_or_else(|| {
+            let value = draft.add(Op::Constant(bits), ty, Operands::new());
+            draft.constants.insert((bits, ty), value);
+            value
+        });
+        Val::new(self, value, ty, true)
     }
 
     pub fn bool(&self, value: bool) -> Val<'_> {
@@ -91,11 +124,19 @@ impl Builder {
         if let Some(folded) = self.fold(op, ty, operands) {
             return folded;
         }
-        let function = &mut self.0.borrow_mut().function;
-        let value = Value(function.instructions.len() as u32);
-        function.instructions.push(Instruction { op, ty, operands: operands.iter().map(Val::id).collect() });
-        function.body.push(Node::Instruction(value));
-        Val::new(self, value, ty)
+        let draft = &mut *self.0.borrow_mut();
+        if let Some((value, dropped)) = &mut draft.rehearsal {
+            *dropped += 1;
+            return Val::new(self, *value, ty, false);
+        }
+        let first: [Value; 4] = std::array::from_fn(|index| operands.get(index).map_or(Value(0), Val::id));
+        let operands = match operands.len() {
+            count if count <= first.len() => Operands::from_buf_and_len(first, count),
+            _ => operands.iter().map(Val::id).collect(),
+        };
+        let value = draft.add(op, ty, operands);
+        draft.function.body.push(Node::Instruction(value));
+        Val::new(self, value, ty, false)
     }
 
     fn fold<'b>(&'b self, op: Op, ty: Type, operands: &[Val<'b>]) -> Option<Val<'b>> {
@@ -121,7 +162,10 @@ impl Builder {
     }
 
     fn push(&self, node: Node) {
-        self.0.borrow_mut().function.body.push(node);
+        let draft = &mut *self.0.borrow_mut();
+        if draft.rehearsal.is_none() {
+            draft.function.body.push(node);
+        }
     }
 
     fn label(&self) -> Label {
@@ -147,7 +191,7 @@ impl Builder {
     pub fn block<R>(&self, build: impl FnOnce(Label) -> R) -> R {
         let label = self.label();
         let (body, result) = self.region(|| build(label));
-        self.push(Node::Block { label, results: Vec::new(), body });
+        self.push(Node::Block { label, results: Values::new(), body });
         result
     }
 
@@ -155,12 +199,12 @@ impl Builder {
     pub fn repeat<R>(&self, polled: bool, build: impl FnOnce(Label) -> R) -> R {
         let label = self.label();
         let (body, result) = self.region(|| build(label));
-        self.push(Node::Loop { label, parameters: Vec::new(), initial: Vec::new(), polled, body });
+        self.push(Node::Loop { label, parameters: Values::new(), initial: Values::new(), polled, body });
         result
     }
 
     pub fn jump(&self, target: Label) {
-        self.push(Node::Jump { target, arguments: Vec::new() });
+        self.push(Node::Jump { target, arguments: Values::new() });
     }
 
     pub fn jump_if(&self, condition: Val<'_>, target: Label) {

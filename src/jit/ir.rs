@@ -10,6 +10,7 @@
 //! Integers of 8 and 16 bits travel in `I32`, and halves in `F32`.
 
 use smallvec::SmallVec;
+use thin_vec::ThinVec;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Type {
@@ -312,7 +313,9 @@ pub struct Instruction {
     pub operands: Operands,
 }
 
-pub type Region = Vec<Node>;
+/// These two lists are one word each, which keeps a [`Node`] small.
+pub type Region = ThinVec<Node>;
+pub type Values = ThinVec<Value>;
 
 /// A step of structured control flow.
 ///
@@ -331,22 +334,22 @@ pub enum Node {
     /// A jump to its label leaves it. So does reaching its end, if it has no results.
     Block {
         label: Label,
-        results: Vec<Value>,
+        results: Values,
         body: Region,
     },
     /// A jump to its label starts the next iteration, and reaching its end leaves it. A `polled` loop
     /// may be endless: it abandons the whole call once the cancel flag is set.
     Loop {
         label: Label,
-        parameters: Vec<Value>,
-        initial: Vec<Value>,
+        parameters: Values,
+        initial: Values,
         polled: bool,
         body: Region,
     },
     /// Ends its region.
     Jump {
         target: Label,
-        arguments: Vec<Value>,
+        arguments: Values,
     },
 }
 

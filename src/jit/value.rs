@@ -12,6 +12,7 @@ pub struct Val<'b> {
     builder: &'b Builder,
     id: Value,
     ty: Type,
+    is_constant: bool,
 }
 
 /// A value, or a literal that can become one of a given type.
@@ -39,8 +40,8 @@ macro_rules! literal_operands {
 literal_operands!(i32, u32, u64, usize, f32, f64);
 
 impl<'b> Val<'b> {
-    pub(super) fn new(builder: &'b Builder, id: Value, ty: Type) -> Self {
-        Val { builder, id, ty }
+    pub(super) fn new(builder: &'b Builder, id: Value, ty: Type, is_constant: bool) -> Self {
+        Val { builder, id, ty, is_constant }
     }
 
     pub fn builder(self) -> &'b Builder {
@@ -57,7 +58,7 @@ impl<'b> Val<'b> {
 
     /// Its bits, if it is a constant.
     pub fn known(self) -> Option<u64> {
-        self.builder.known(self.id)
+        self.is_constant.then(|| self.builder.known(self.id))?
     }
 
     /// `other` as a value of this one's type.

@@ -58,7 +58,7 @@ impl Usage {
     }
 
     pub(super) fn of(module: &Module) -> Result<Usage, Error> {
-        let builder = &Builder::new("check", 8);
+        let builder = &Builder::rehearsal();
         let (inputs, outputs, images, samplers) = Default::default();
         let mut stage = StageNotes { builder, model: module.model, inputs, outputs };
         let mut resources = ResourceNotes { builder, images, samplers, reads_input_attachments: false };

@@ -3,7 +3,7 @@
 //! Values, constructs and locals are the vertices of one graph of needs. Whatever is needed needs the
 //! construct round it, an `if` needs its condition, and a label needs every jump to it.
 
-use crate::jit::ir::{Function, Label, Local, Node, Op, Region, Value};
+use crate::jit::ir::{Function, Label, Local, Node, Op, Region, Value, Values};
 
 pub fn run(function: &mut Function) {
     let values = function.instructions.len() as u32;
@@ -101,21 +101,27 @@ impl<'f> Graph<'f> {
         }
     }
 
-    fn search(mut self) -> Vec<bool> {
-        let mut needed = vec![false; self.latest.len()];
-        while let Some(vertex) = self.wanted.pop() {
-            if std::mem::replace(&mut needed[vertex as usize], true) {
-                continue;
-            }
-            if let Some(instruction) = self.function.instructions.get(vertex as usize) {
-                self.wanted.extend(
-                    instruction.operands.iter().map(|value| value.0).filter(|&v| !needed[v as usize]),
-                );
-            }
-            let mut entry = self.latest[vertex as usize];
-            while let Some(&(other, next)) = self.needs.get(entry as usize) {
-                self.wanted.extend((!needed[other as usize]).then_some(other));
-                entry = next;
+    /// Most needs point to lower vertices, so one sweep downward meets them in the order of their memory.
+    fn search(self) -> Vec<bool> {
+        let (mut needed, mut passed) = (vec![false; self.latest.len()], Vec::new());
+        self.wanted.iter().for_each(|&vertex| needed[vertex as usize] = true);
+        for front in (0..self.latest.len()).rev() {
+            let mut next = needed[front].then_some(front);
+            while let Some(vertex) = next {
+                let mut mark = |other: u32| {
+                    if !std::mem::replace(&mut needed[other as usize], true) && other as usize > front {
+                        passed.push(other as usize);
+                    }
+                };
+                if let Some(instruction) = self.function.instructions.get(vertex) {
+                    instruction.operands.iter().for_each(|operand| mark(operand.0));
+                }
+                let mut entry = self.latest[vertex];
+                while let Some(&(other, following)) = self.needs.get(entry as usize) {
+                    mark(other);
+                    entry = following;
+                }
+                next = passed.pop();
             }
         }
         needed
@@ -131,12 +137,12 @@ struct Sweeper {
 }
 
 impl Sweeper {
-    fn drop_arguments(&self, label: Label, arguments: &mut Vec<Value>) {
+    fn drop_arguments(&self, label: Label, arguments: &mut Values) {
         let mut kept = self.kept[label.0 as usize].iter();
         arguments.retain(|_| kept.next() == Some(&true));
     }
 
-    fn labelled(&mut self, label: Label, parameters: &mut Vec<Value>, body: &mut Region) -> bool {
+    fn labelled(&mut self, label: Label, parameters: &mut Values, body: &mut Region) -> bool {
         self.kept[label.0 as usize] = parameters.iter().map(|value| self.needed[value.0 as usize]).collect();
         self.drop_arguments(label, parameters);
         self.region(body);

@@ -7,9 +7,10 @@
 use std::ops::Range;
 
 use rustc_hash::FxHashMap;
+use thin_vec::thin_vec;
 
 use super::Editor;
-use crate::jit::ir::{Convert, Function, Label, Local, Node, Op, Region, Type, Value, jump_to, walk};
+use crate::jit::ir::{Convert, Function, Label, Local, Node, Op, Region, Type, Value, Values, jump_to, walk};
 
 /// For each local, `None` if it is unused, else whether it can be promoted.
 fn promotable(function: &Function) -> Vec<Option<bool>> {
@@ -217,7 +218,7 @@ struct Rewriter<'e> {
     current: Vec<Option<Value>>,
     /// Earlier values, to restore at the end of a region.
     trail: Vec<(u32, Option<Value>)>,
-    replacements: Vec<Value>,
+    replacements: Values,
     /// What a jump to each of the original labels becomes.
     targets: Vec<Target>,
     constructs: usize,
@@ -242,14 +243,14 @@ impl Rewriter<'_> {
     }
 
     /// The original values of an edge, then the variables' values.
-    fn arguments(&mut self, mut values: Vec<Value>, variables: &[u32]) -> Vec<Value> {
+    fn arguments(&mut self, mut values: Values, variables: &[u32]) -> Values {
         values.iter_mut().for_each(|value| *value = self.resolve(*value));
         values.extend(variables.iter().map(|&variable| self.read(variable)));
         values
     }
 
     /// Gives each variable a new parameter as its value.
-    fn parameters(&mut self, mut values: Vec<Value>, variables: &[u32]) -> Vec<Value> {
+    fn parameters(&mut self, mut values: Values, variables: &[u32]) -> Values {
         for &variable in variables {
             let parameter = self.editor.add(Op::Parameter, self.survey.variables[variable as usize].ty, &[]);
             self.write(variable, parameter);
@@ -351,7 +352,7 @@ impl Rewriter<'_> {
             }
         }
         if let Some((target, variables)) = exit.filter(|_| can_end(&out)) {
-            out.push(Node::Jump { target: *target, arguments: self.arguments(Vec::new(), variables) });
+            out.push(Node::Jump { target: *target, arguments: self.arguments(Values::new(), variables) });
         }
         self.undo(trail);
         out
@@ -367,22 +368,17 @@ impl Rewriter<'_> {
         let [then, otherwise] = [then, otherwise].map(|arm| self.region(arm, exit.as_ref()));
         let branch = Node::If { condition, then, otherwise };
         match exit {
-            Some((label, variables)) => {
-                Node::Block { label, results: self.parameters(Vec::new(), &variables), body: vec![branch] }
-            }
+            Some((label, variables)) => Node::Block {
+                label,
+                results: self.parameters(Values::new(), &variables),
+                body: thin_vec![branch],
+            },
             None => branch,
         }
     }
 
     /// A loop that is not in normal form becomes `block exit { loop { block next { .. }; jump loop } }`.
-    fn repeat(
-        &mut self,
-        label: Label,
-        old: Vec<Value>,
-        initial: Vec<Value>,
-        polled: bool,
-        body: Region,
-    ) -> Node {
+    fn repeat(&mut self, label: Label, old: Values, initial: Values, polled: bool, body: Region) -> Node {
         let (span, results) = self.next_construct();
         let carried = self.carried(&span, span.start);
         let initial = self.arguments(initial, &carried);
@@ -397,13 +393,13 @@ impl Rewriter<'_> {
         let (exit, next) = ((self.editor.label(), results), self.editor.label());
         self.targets[label.0 as usize] = (next, carried.clone());
         let body = self.region(body, Some(&exit));
-        let arguments = self.parameters(Vec::new(), &carried);
-        let body = vec![
+        let arguments = self.parameters(Values::new(), &carried);
+        let body = thin_vec![
             Node::Block { label: next, results: arguments.clone(), body },
             Node::Jump { target: label, arguments },
         ];
         self.undo(trail);
-        let body = vec![Node::Loop { label, parameters, initial, polled, body }];
-        Node::Block { label: exit.0, results: self.parameters(Vec::new(), &exit.1), body }
+        let body = thin_vec![Node::Loop { label, parameters, initial, polled, body }];
+        Node::Block { label: exit.0, results: self.parameters(Values::new(), &exit.1), body }
     }
 }

@@ -4,13 +4,15 @@
 //! jumps away leaves to its other arm follows it. A value's region is then nearly all that it dominates,
 //! so a table with scopes finds the repeats.
 
-use std::hash::BuildHasher;
+use std::hash::{Hash, Hasher};
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHasher};
 
 use super::Editor;
 use crate::jit::bounds::upper_bound;
-use crate::jit::ir::{Label, Node, Op, Region, Stability, Type, Unary, Value, jump_to, walk};
+use crate::jit::ir::{
+    Instruction, Label, Node, Op, Region, Stability, Type, Unary, Value, Values, jump_to, walk,
+};
 
 /// The most that the two arms of a branch may cost together, for it to become selects.
 const SELECT_COST: u32 = 6;
@@ -31,6 +33,13 @@ pub fn run(editor: &mut Editor) {
     editor.function.body = simplifier.out;
 }
 
+fn fingerprint(Instruction { op, ty, operands }: &Instruction) -> u32 {
+    let mut hasher = FxHasher::default();
+    (op, ty).hash(&mut hasher);
+    operands.iter().for_each(|operand| hasher.write_u32(operand.0));
+    hasher.finish() as u32
+}
+
 #[derive(Clone, Copy)]
 struct Facts {
     replacement: Value,
@@ -44,7 +53,7 @@ pub struct Simplifier<'e> {
     pub editor: &'e mut Editor,
     facts: Vec<Facts>,
     /// The latest instruction with each hash.
-    table: FxHashMap<u64, Value>,
+    table: FxHashMap<u32, Value>,
     out: Region,
     /// These change wherever the active lanes may, and wherever memory may.
     mask_epoch: u32,
@@ -106,7 +115,7 @@ impl Simplifier<'_> {
             }
             _ => 0,
         };
-        let entry = self.table.entry(FxBuildHasher.hash_one(instruction)).or_insert(value);
+        let entry = self.table.entry(fingerprint(instruction)).or_insert(value);
         let earlier = self.facts[entry.0 as usize];
         if *entry != value && !earlier.hidden && earlier.epoch == epoch && function[*entry] == *instruction {
             return *entry;
@@ -188,10 +197,10 @@ impl Simplifier<'_> {
         true
     }
 
-    fn block(&mut self, label: Label, results: Vec<Value>, body: Region) -> bool {
+    fn block(&mut self, label: Label, results: Values, body: Region) -> bool {
         let start = self.out.len();
         if self.nodes(body) {
-            self.out.push(Node::Jump { target: label, arguments: Vec::new() });
+            self.out.push(Node::Jump { target: label, arguments: Values::new() });
         }
         // For each result, the value that every jump gives it.
         let mut agreed: Vec<Option<Value>> = Vec::new();
@@ -278,14 +287,7 @@ impl Simplifier<'_> {
         true
     }
 
-    fn repeat(
-        &mut self,
-        label: Label,
-        parameters: Vec<Value>,
-        mut initial: Vec<Value>,
-        polled: bool,
-        body: Region,
-    ) {
+    fn repeat(&mut self, label: Label, parameters: Values, mut initial: Values, polled: bool, body: Region) {
         initial.iter_mut().for_each(|value| *value = self.resolve(*value));
         let next = jump_to(label, &body).unwrap_or_default();
         for ((&parameter, &initial), &next) in parameters.iter().zip(&initial).zip(next) {

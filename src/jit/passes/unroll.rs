@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::Editor;
 use crate::jit::evaluate;
-use crate::jit::ir::{Function, Label, Node, Op, Region, Value, jump_to, walk};
+use crate::jit::ir::{Function, Label, Node, Op, Region, Value, Values, jump_to, walk};
 
 const MOST_ITERATIONS: usize = 32;
 /// The most nodes that a loop may become.
@@ -142,7 +142,7 @@ impl Unroller<'_> {
         self.values.get(&value).copied().unwrap_or(value)
     }
 
-    fn renamed(&self, values: &[Value]) -> Vec<Value> {
+    fn renamed(&self, values: &[Value]) -> Values {
         values.iter().map(|&value| self.rename(value)).collect()
     }
 
@@ -154,7 +154,7 @@ impl Unroller<'_> {
         copy
     }
 
-    fn copy_label(&mut self, label: Label, parameters: &[Value]) -> (Label, Vec<Value>) {
+    fn copy_label(&mut self, label: Label, parameters: &[Value]) -> (Label, Values) {
         let copy = self.editor.label();
         self.labels.insert(label, copy);
         (copy, parameters.iter().map(|&parameter| self.copy_value(parameter)).collect())
