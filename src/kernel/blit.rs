@@ -6,13 +6,13 @@ use ash::vk;
 use spirv::Dim;
 
 use super::image::{self, Sampler, View};
-use super::texel::{self, Color, Words};
+use super::texel::{self, Words};
 use super::{Record, tile};
 use crate::format::Format;
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{ImageDescriptor, SamplerDescriptor, SamplerKey, Swizzle, ViewKey, ViewType};
-use crate::spirv::environment::{ImageAction, ImageOperands, ImageType};
+use crate::spirv::environment::{ImageOperands, ImageType};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct BlitKey {
@@ -26,6 +26,8 @@ pub enum Method {
     Nearest,
     /// Inside one slice.
     Bilinear,
+    /// Bilinear, where each texel lies between four of its own, as in the next level of a mip chain.
+    Halving,
     Trilinear,
     /// The mean of this many samples, with no scaling.
     Resolve(u32),
@@ -35,7 +37,7 @@ pub enum Method {
 #[derive(Clone, Copy, Default)]
 pub struct BlitRow {
     /// One level. Its address is that of the slice, for a bilinear blit, and that of the row's first texel, for a
-    /// resolve.
+    /// halving or a resolve.
     pub source: ImageDescriptor,
     /// All zeros.
     pub sampler: SamplerDescriptor,
@@ -68,7 +70,8 @@ pub fn build(key: &BlitKey, lanes: u32) -> Function {
 
 fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
     let source = Record(row.0 + offset_of!(BlitRow, source));
-    let memory = Memory::unchecked(source.address(offset_of!(ImageDescriptor, address)), Stability::Mutable);
+    // What a blit reads and what it writes may not overlap.
+    let memory = Memory::unchecked(source.address(offset_of!(ImageDescriptor, address)), Stability::Constant);
     let bytes = key.source.bytes;
     let mut point: [Val; 3] = std::array::from_fn(|axis| row.float(offset_of!(BlitRow, start) + 4 * axis));
     point[0] = (x.to_float() + 0.5).fma(row.float(offset_of!(BlitRow, step)), point[0]);
@@ -97,13 +100,28 @@ fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
             }
             texel::encode(key.destination, texel::decode(key.source, &words))
         }
-        Method::Bilinear | Method::Trilinear => texel::encode(key.destination, filter(key, row, point)),
+        Method::Halving => {
+            let (view, sampler) = linear_source(key, row);
+            let rows =
+                [memory.base, memory.base + source.int(offset_of!(ImageDescriptor, row_pitch)).widen()];
+            let rows = rows.map(|base| Memory { base, ..memory });
+            texel::encode(key.destination, image::between_four(view, sampler, rows, x * (2 * bytes)))
+        }
+        Method::Bilinear | Method::Trilinear => {
+            let ((view, sampler), [x, y, z]) = (linear_source(key, row), point);
+            let operands = ImageOperands {
+                coordinates: [Some(x), Some(y), Some(z), None],
+                lod: Some(x.like(0.0)),
+                ..Default::default()
+            };
+            texel::encode(key.destination, image::sample(view, sampler, &operands))
+        }
     }
 }
 
-fn filter<'b>(key: &BlitKey, row: Record<'b>, [x, y, z]: [Val<'b>; 3]) -> Color<'b> {
+fn linear_source<'b>(key: &BlitKey, row: Record<'b>) -> (View<'b>, Sampler<'b>) {
     let (dim, view_type) =
-        if key.method == Method::Bilinear { (Dim::Dim2D, ViewType::D2) } else { (Dim::Dim3D, ViewType::D3) };
+        if key.method == Method::Trilinear { (Dim::Dim3D, ViewType::D3) } else { (Dim::Dim2D, ViewType::D2) };
     let image_type = ImageType { dim, arrayed: false, multisampled: false, storage: false, texel: Type::F32 };
     let view_key =
         ViewKey::new(key.source, view_type, Swizzle::resolve(Default::default(), key.source), 1, false);
@@ -117,11 +135,5 @@ fn filter<'b>(key: &BlitKey, row: Record<'b>, [x, y, z]: [Val<'b>; 3]) -> Color<
     let sampler_key = SamplerKey::new(&info, vk::SamplerReductionMode::WEIGHTED_AVERAGE);
 
     let view = View::new(row.0 + offset_of!(BlitRow, source), view_key, image_type);
-    let sampler = Sampler::new(row.0 + offset_of!(BlitRow, sampler), sampler_key);
-    let operands = ImageOperands {
-        coordinates: [Some(x), Some(y), Some(z), None],
-        lod: Some(x.like(0.0)),
-        ..Default::default()
-    };
-    image::perform(x.builder(), ImageAction::Sample, image_type, view, Some(sampler), &operands)
+    (view.expect("the key has a format"), Sampler::new(row.0 + offset_of!(BlitRow, sampler), sampler_key))
 }

@@ -26,8 +26,12 @@ pub fn blit(
     let to_source = |axis: usize, place: f64| {
         ((place - f64::from(destination_box[0][axis])) * scale[axis] + f64::from(source_box[0][axis])) as f32
     };
+    let is_inside =
+        |[x, y, _]: [i32; 3]| x.min(y) >= 0 && x as u32 <= source.width && y as u32 <= source.height;
+    let halves = scale[..2] == [2.0; 2] && source_box.into_iter().all(is_inside);
     let method = match filter {
         vk::Filter::LINEAR if source.format.numeric.is_integer() => Method::Nearest,
+        vk::Filter::LINEAR if scale[2].abs() == 1.0 && halves => Method::Halving,
         vk::Filter::LINEAR if scale[2].abs() == 1.0 => Method::Bilinear,
         vk::Filter::LINEAR => Method::Trilinear,
         _ => Method::Nearest,
@@ -38,8 +42,12 @@ pub fn blit(
         row.start =
             [to_source(0, x.into()), to_source(1, f64::from(y) + 0.5), to_source(2, f64::from(z) + 0.5)];
         row.step = scale[0] as f32;
-        if method == Method::Bilinear {
-            row.source.address = source.texel(0, 0, (row.start[2] as u32).min(source.layers - 1), 0) as u64;
+        let [x, y, z] = row.start.map(|axis| axis as u32);
+        let slice = z.min(source.layers - 1);
+        match method {
+            Method::Bilinear => row.source.address = source.texel(0, 0, slice, 0) as u64,
+            Method::Halving => row.source.address = source.texel(x, y - 1, slice, 0) as u64,
+            _ => {}
         }
     });
 }

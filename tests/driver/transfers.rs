@@ -150,6 +150,35 @@ fn a_linear_blit_to_the_next_level_averages_four_texels() {
 }
 
 #[test]
+fn a_blit_that_halves_gives_the_bytes_of_one_that_also_mirrors() {
+    let (gpu, mut random) = (support::gpu(), fastrand::Rng::with_seed(1));
+    let formats = [
+        (Format::R8_UNORM, 1),
+        (Format::R5G6B5_UNORM_PACK16, 2),
+        (Format::B8G8R8A8_SRGB, 4),
+        (RGBA8, 4),
+        (Format::R16G16B16A16_SFLOAT, 8),
+        (Format::R32G32B32A32_SFLOAT, 16),
+    ];
+    for (format, bytes) in formats {
+        let [source, straight, mirrored] =
+            [[90, 9], [44, 4], [44, 4]].map(|size| gpu.image(&plain(format, size)));
+        // No float with such bytes is a NaN.
+        gpu.upload(&source, 0, &Vec::from_iter((0..90 * 9 * bytes).map(|_| random.u8(..) & !0x40)));
+        for (image, corners) in [(&straight, [1, 1, 44, 4]), (&mirrored, [44, 4, 1, 1])] {
+            gpu.upload(image, 0, &vec![0u8; 44 * 4 * bytes]);
+            blit(&gpu, Filter::LINEAR, [(&source, 0, [3, 3, 89, 9]), (image, 0, corners)]);
+        }
+        let [straight, mirrored] = [straight, mirrored].map(|image| gpu.download::<u8>(&image, 0));
+        let texel = |all: &[u8], x: usize, y: usize| all[(44 * y + x) * bytes..][..bytes].to_vec();
+        assert!(straight.iter().any(|&byte| byte != 0));
+        for (x, y) in (1..44).flat_map(|x| (1..4).map(move |y| (x, y))) {
+            assert_eq!(texel(&straight, x, y), texel(&mirrored, 44 - x, 4 - y), "{format:?} at {x}, {y}");
+        }
+    }
+}
+
+#[test]
 fn a_colour_clear_encodes_its_value_in_the_named_levels_and_layers() {
     let gpu = support::gpu();
     let cases = [

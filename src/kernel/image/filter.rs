@@ -8,12 +8,12 @@ use std::mem::offset_of;
 use ash::vk::SamplerReductionMode as Reduction;
 use smallvec::SmallVec;
 
-use super::footprint::{Footprint, Tap};
+use super::footprint::{Footprint, Tap, load_both};
 use super::{Sampler, View};
 use crate::device::limits::SUB_TEXEL_BITS;
 use crate::format::Numeric;
 use crate::jit::ir::{Binary, Unary};
-use crate::jit::{Type, Val};
+use crate::jit::{Memory, Type, Val};
 use crate::kernel::texel::{self, Color};
 use crate::resource::SamplerDescriptor;
 
@@ -148,4 +148,21 @@ fn blend_bytes<'b>(first: Val<'b>, second: Val<'b>, weight: Val<'b>) -> Filtered
             |texel: Val<'b>, weight| texel.unary(Unary::ShuffleBytes(bytes)).binary(Binary::PairMul, weight);
         share(first, first_weight).binary(Binary::PairAdd, share(second, second_weight))
     }))
+}
+
+/// What a linear filter gives at the corner that four texels share. They are the two at `offset` in each row.
+pub fn between_four<'b>(
+    view: View<'b>,
+    sampler: Sampler<'b>,
+    rows: [Memory<'b>; 2],
+    offset: Val<'b>,
+) -> Color<'b> {
+    let (filter, bytes) = (Filter { view, sampler, reference: None }, view.format.bytes);
+    let pairs = rows.map(|row| {
+        load_both(row, offset, bytes)
+            .unwrap_or_else(|| [offset, offset + bytes].map(|at| texel::load(row, at, bytes)))
+    });
+    let taps = pairs.into_iter().flatten().map(|words| Tap { words, outside: None }).collect();
+    let weights = [offset.like(1 << (SUB_TEXEL_BITS - 1)); 2][..].into();
+    view.swizzle(filter.finish(filter.apply(&Footprint { taps, weights })))
 }

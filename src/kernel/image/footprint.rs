@@ -194,6 +194,20 @@ fn cross_edges<'b>(offsets: &mut [Val<'b>], leaves: Val<'b>, across: impl Fn(usi
     offsets.iter_mut().zip(variables).for_each(|(offset, variable)| *offset = variable.get());
 }
 
+/// A texel and the next, if one access can fetch them.
+pub fn load_both<'b>(memory: Memory<'b>, offset: Val<'b>, bytes: u32) -> Option<[Words<'b>; 2]> {
+    let mut words = comes_in_pairs(bytes).then(|| texel::load(memory, offset, (2 * bytes).max(4)))?;
+    if bytes < 4 {
+        words.push(words[0] >> (8 * bytes));
+    }
+    let (first, second) = words.split_at(words.len() / 2);
+    Some([first.into(), second.into()])
+}
+
+fn comes_in_pairs(bytes: u32) -> bool {
+    matches!(bytes, 1 | 2 | 4 | 8)
+}
+
 /// Loads the two texels of each row at once, which halves the gathers. In the few lanes where they lie `apart`, at
 /// an edge of the image, the second is loaded again, and only there is its `offset` worked out.
 fn load_pairs<'b>(
@@ -203,7 +217,7 @@ fn load_pairs<'b>(
     bytes: u32,
     apart: Val<'b>,
 ) -> SmallVec<[Words<'b>; 8]> {
-    if !matches!(bytes, 1 | 2 | 4 | 8) {
+    if !comes_in_pairs(bytes) {
         return (0..2 * rows).map(|tap| texel::load(memory, offset(tap), bytes)).collect();
     }
     let builder = apart.builder();
@@ -215,12 +229,8 @@ fn load_pairs<'b>(
 
     let mut taps = SmallVec::<[Words; 8]>::new();
     for row in 0..rows {
-        let mut words = texel::load(memory, offset(2 * row), (2 * bytes).max(4));
-        if bytes < 4 {
-            words.push(words[0] >> (8 * bytes));
-        }
-        keep(row, &words[count..]);
-        taps.extend([words[..count].into(), Words::new()]);
+        taps.extend(load_both(memory, offset(2 * row), bytes).into_iter().flatten());
+        keep(row, &taps[2 * row + 1]);
     }
     builder.when(apart, || {
         (0..rows).for_each(|row| keep(row, &texel::load(memory, offset(2 * row + 1), bytes)))

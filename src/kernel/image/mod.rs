@@ -23,7 +23,9 @@ use crate::resource::{ImageDescriptor, SamplerKey, Swizzle, ViewKey};
 use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType};
 
 pub(super) use access::atomic_texel;
+pub(super) use filter::between_four;
 pub use routine::Routines;
+pub(super) use sample::sample;
 
 /// The extent and the layout of an image, as a descriptor gives them. Its address is uniform.
 #[derive(Clone, Copy)]
