@@ -175,7 +175,7 @@ pub enum Stability {
 /// An access has the operands `base` (`I64`), `offset` (`I32`, unsigned) and `limit` (`I32`, at most
 /// `i32::MAX`), each of which may differ by lane. A lane is in range when `offset + bytes * count <= limit`,
 /// with no wrapping. Out of range, it reads zeros and writes nothing. The limit `i32::MAX`, as a constant,
-/// marks the driver's own memory and need not be checked.
+/// marks memory that need not be checked. If that is constant, its offset zero must be in range too.
 ///
 /// A back end may read, and ignore, up to 64 bytes past the end of what a lane in range reads: all memory
 /// that compiled code reaches is padded.

@@ -66,7 +66,7 @@ impl<'b> Record<'b> {
             None => {
                 let table =
                     Memory { base: self.0 + offset, size: index.like(64), stability: Stability::Constant };
-                table.load(index << 2, ty)
+                table.load((index & 15) << 2, ty)
             }
         }
     }

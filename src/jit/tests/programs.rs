@@ -167,6 +167,12 @@ impl<'b> Generator<'b> {
             let index = self.integer() & self.pick(&[7, 15, 31]);
             return (Memory { base, size: builder.int(self.pick(&[32, 64])), stability }, index * 4);
         }
+        if self.rng.u32(..24) == 0 {
+            // As a null descriptor has it.
+            let (base, size) =
+                (builder.argument(2) - 3, self.uniform() & (size.next_power_of_two() / 2).saturating_sub(1));
+            return (Memory { base, size, stability }, self.integer() & 0xfc);
+        }
         let is_checked = self.rng.u32(..3) != 0;
         let start = match self.rng.u32(..4) {
             0 => builder.int(4 * self.rng.u32(..64)),

@@ -54,7 +54,7 @@ pub struct MachineCode {
 
 /// Compiles a function in normal form.
 pub fn compile(function: &Function, options: &Options) -> Result<MachineCode, Refusal> {
-    let lowered = lower::run(function, options.isa).ok_or(Refusal::FrameTooLarge)?;
+    let lowered = lower::run(function, options).ok_or(Refusal::FrameTooLarge)?;
     let code = allocate::run(lowered.listing, options.isa, lowered.frame_size).map_err(Refusal::Encoding)?;
     if options.dump.code {
         let text = disassemble(&code.bytes, code.entry);

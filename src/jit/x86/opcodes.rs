@@ -144,7 +144,7 @@ singles! {
     BLEND_QUAD: VEX_Vblendvps_xmm_xmm_xmmm128_xmm;
     MASKED_LOAD: VEX_Vmaskmovps_ymm_ymm_m256;
     MASKED_STORE: VEX_Vmaskmovps_m256_ymm_ymm;
-    PACKUSDW: VEX_Vpackusdw_ymm_ymm_ymmm256;
+    INSERT_WORD: VEX_Vinsertps_xmm_xmm_xmmm32_imm8;
     PERMQ: VEX_Vpermq_ymm_ymmm256_imm8;
     PMOVSXDQ: VEX_Vpmovsxdq_ymm_xmmm128;
 }

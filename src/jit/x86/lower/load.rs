@@ -1,16 +1,18 @@
 //! Loads, from the cheapest: one for all lanes, whole vectors, 16 bytes a lane, and gathers.
 //!
 //! A gather costs a cycle or more for each element, so it fetches two words as one element, and three
-//! or four are left to plain loads and a transpose.
+//! or four are left to plain loads and a transpose. AVX2's gathers are slower than plain loads on most
+//! processors, and are used only where short code matters more.
 
 use smallvec::SmallVec;
 
 use super::address::{Check, Reach};
 use super::{Forms, Lowering};
+use crate::jit::Effort;
 use crate::jit::ir::{Access, Binary, Stability, Type, Value};
 use crate::jit::x86::code::{Address, Variant, Virtual, Virtuals};
 use crate::jit::x86::form::{ByIsa, Opcode};
-use crate::jit::x86::opcodes as x;
+use crate::jit::x86::opcodes::{self as x, Condition};
 
 impl Lowering<'_> {
     /// The forms of each element.
@@ -21,7 +23,10 @@ impl Lowering<'_> {
         }
         let words = match reach.stride {
             Some(stride) if reach.size > 4 || stride == reach.size => self.load_strided(reach, stride),
-            _ => self.look_up(reach).map_or_else(|| self.load_scattered(reach), |word| [word][..].into()),
+            _ => match self.look_up(reach) {
+                Some(word) => [word][..].into(),
+                None => self.load_plainly(reach, stability).unwrap_or_else(|| self.load_scattered(reach)),
+            },
         };
         words
             .chunks(words.len() / usize::from(access.count))
@@ -121,22 +126,65 @@ impl Lowering<'_> {
         self.separate([half(0), half(2)])[..].into()
     }
 
+    fn load_words(&self, address: impl Fn(usize) -> Address) -> Virtual {
+        let four = |first: usize| {
+            let insert =
+                |vector, lane| self.op(x::INSERT_WORD, (vector, address(first + lane), 16 * lane as i32));
+            (1..4).fold(self.op(x::MOVD, address(first)), insert)
+        };
+        self.op(x::INSERT_QUAD, (four(0), four(4), 1))
+    }
+
     /// Stages the offsets from a uniform base, and gives the way to each lane's address.
-    fn lane_addresses(&self, reach: &Reach, offsets: Virtual) -> impl Fn(usize) -> Address {
-        let (base, staged) = (self.pointer(reach.base), self.stage(0, offsets));
+    fn lane_addresses(&self, base: Address, offsets: Virtual) -> impl Fn(usize) -> Address {
+        let staged = self.stage(0, offsets);
         move |lane| base.indexed(self.op(x::LOAD.of(false), staged.plus(4 * lane as i32)), 1)
+    }
+
+    /// A plain load for each lane, if that is best. Those that must not read are sent to the start of the memory.
+    fn load_plainly(&self, reach: &Reach, stability: Stability) -> Option<Virtuals> {
+        let is_masked = reach.check == Check::Needed || reach.check == Check::Waived && self.active.is_some();
+        let has_start = !is_masked || reach.check == Check::Needed || stability == Stability::Constant;
+        let beats_gathers =
+            !self.is_avx512() && (self.effort == Effort::Full || reach.words() == 2 && !is_masked);
+        if !(self.is_uniform(reach.base) && self.is_uniform(reach.limit) && has_start)
+            || reach.words() <= 2 && !beats_gathers
+        {
+            return None;
+        }
+        let (mut base, mut offsets) = (self.pointer(reach.base), self.offsets(reach));
+        let mask = self.allowed(reach, offsets).filter(|_| is_masked);
+        let clear = |vector| mask.map_or(vector, |mask| self.select(mask, vector, self.splat(0)));
+        offsets = clear(offsets);
+        if reach.check == Check::Needed {
+            let (start, zeros) = (self.op(x::LEA.of(true), base), self.zeros());
+            self.set_flags(x::CMP_IMMEDIATE.of(false), (self.scalar(reach.limit), reach.size));
+            base = Address::at(self.choose(Condition::Below, zeros, start));
+        }
+        let address = self.lane_addresses(base, offsets);
+        let words = match reach.words() {
+            1 => [self.narrowed(reach, self.load_words(address))][..].into(),
+            2 => self.load_pairs(address),
+            _ => self.load_each_lane(reach, address),
+        };
+        Some(
+            words
+                .into_iter()
+                .map(|word| if reach.check == Check::Needed { clear(word) } else { word })
+                .collect(),
+        )
+    }
+
+    /// Drops the bytes of a word that lie past the access.
+    fn narrowed(&self, reach: &Reach, word: Virtual) -> Virtual {
+        if reach.size < 4 { self.op(x::PAND, (word, self.splat((1 << (8 * reach.size)) - 1))) } else { word }
     }
 
     fn load_scattered(&self, reach: &Reach) -> Virtuals {
         let offsets = self.offsets(reach);
         let mask = self.allowed(reach, offsets).filter(|_| reach.check != Check::Proven);
         let mut words = match self.is_uniform(reach.base) {
-            // With eight lanes, pairs are quicker by plain loads than by gathers.
-            true if reach.words() == 2 && mask.is_none() && !self.is_avx512() => {
-                self.load_pairs(self.lane_addresses(reach, offsets))
-            }
             true if reach.words() <= 2 => self.load_gathered(reach, offsets, mask),
-            true if mask.is_none() => self.load_each_lane(reach, self.lane_addresses(reach, offsets)),
             _ => {
                 // As distances from the zeros, the addresses of lanes that must not read are simply cleared.
                 let zeros = self.zeros();
@@ -153,9 +201,7 @@ impl Lowering<'_> {
                 })
             }
         };
-        if reach.size < 4 {
-            words[0] = self.op(x::PAND, (words[0], self.splat((1 << (8 * reach.size)) - 1)));
-        }
+        words[0] = self.narrowed(reach, words[0]);
         words
     }
 

@@ -22,10 +22,10 @@ use rustc_hash::FxHashMap;
 use super::code::{Address, Code, Listing, Step, Target, Virtual};
 use super::host::Requests;
 use super::{layout, opcodes as x};
-use crate::jit::Isa;
 use crate::jit::divergence::Divergence;
 use crate::jit::frame::Status;
 use crate::jit::ir::{Convert, Function, Instruction, Op, Type, Value};
+use crate::jit::{Effort, Options};
 use control::{Destination, Scope};
 use local::Array;
 
@@ -37,11 +37,12 @@ pub struct Lowered {
 }
 
 /// Gives `None` if the locals do not fit in a frame.
-pub fn run(function: &Function, isa: Isa) -> Option<Lowered> {
+pub fn run(function: &Function, options: &Options) -> Option<Lowered> {
     let (arrays, frame_size) = local::lay_out(function)?;
-    let code = Code::new(isa, function.instructions.len());
+    let code = Code::new(options.isa, function.instructions.len());
     let mut lowering = Lowering {
         function,
+        effort: options.effort,
         divergence: Divergence::new(function),
         forms: vec![Forms::default(); function.instructions.len()],
         elements: FxHashMap::default(),
@@ -83,6 +84,7 @@ struct Forms {
 
 struct Lowering<'f> {
     function: &'f Function,
+    effort: Effort,
     divergence: Divergence,
     code: Code,
     forms: Vec<Forms>,

@@ -43,6 +43,7 @@ impl Lowering<'_> {
                 if op == Compare::Eq { self.mask_not(differ) } else { differ }
             }
             Op::Compare(op) => self.compare(op, operand(0), operand(1), self.is_uniform(operands[0])),
+            Op::Convert(Convert::HalfToFloat) => self.half_to_float(operands[0]),
             Op::Convert(op) => self.convert(op, operand(0)),
             Op::Fma => {
                 let [a, b, c] = [0, 1, 2].map(|index| self.strip(Unary::FNeg, operands[index]));
@@ -163,16 +164,29 @@ impl Lowering<'_> {
         self.op(opcode, (self.vector(a), self.vector(b)))
     }
 
+    /// Picking the half out of its word is part of the packing that the conversion needs.
+    fn half_to_float(&self, half: Value) -> Virtual {
+        let (word, first_byte) = match (self.split(Binary::And, half), self.split(Binary::Shr, half)) {
+            ((word, 0xffff), _) => (word, 0),
+            (_, (word, 16)) if !self.is_avx512() => (word, 2),
+            _ => (half, 0),
+        };
+        if self.is_avx512() {
+            return self.op(x::CVTPH2PS, self.op(x::PMOVDW, self.vector(word)));
+        }
+        let sources = self.pattern(|lane| 0x0504_0100 + 0x0101_0101 * (first_byte + lane % 2 * 8));
+        self.op(x::CVTPH2PS, self.op(x::PERMQ, (self.op(x::PSHUFB, (self.vector(word), sources)), 0b10_00)))
+    }
+
     fn convert(&self, op: Convert, a: Virtual) -> Virtual {
-        let low_half = || self.op(x::PAND, (a, self.splat(0xffff)));
         match op {
             Convert::SignedToFloat => self.op(x::CVTDQ2PS, a),
             Convert::FloatToSigned => self.op(x::CVTTPS2DQ, a),
             Convert::FloatToSignedNearest => self.op(x::CVTPS2DQ, a),
             Convert::UnsignedToFloat if self.is_avx512() => self.op(x::CVTUDQ2PS, a),
             Convert::UnsignedToFloat => {
-                let [high, low] =
-                    [self.op(x::PSRLD, (a, 16)), low_half()].map(|half| self.op(x::CVTDQ2PS, half));
+                let [high, low] = [self.op(x::PSRLD, (a, 16)), self.op(x::PAND, (a, self.splat(0xffff)))]
+                    .map(|half| self.op(x::CVTDQ2PS, half));
                 self.define(
                     self.operation(Variant::Fused(&FUSED[0][0]), (high, self.splat_float(65536.0), low)),
                 )
@@ -188,11 +202,6 @@ impl Lowering<'_> {
                 let above = self.compare(Compare::FLt, self.splat_float(-1.0), a, true);
                 let below = self.compare(Compare::FLt, a, self.splat_float(2.0 * SIGN as f32), false);
                 self.select(self.restrict(above, Some(below)), whole, self.splat(u32::MAX))
-            }
-            Convert::HalfToFloat if self.is_avx512() => self.op(x::CVTPH2PS, self.op(x::PMOVDW, a)),
-            Convert::HalfToFloat => {
-                let halves = low_half();
-                self.op(x::CVTPH2PS, self.op(x::PERMQ, (self.op(x::PACKUSDW, (halves, halves)), 0b10_00)))
             }
             Convert::FloatToHalf => self.op(x::PMOVZXWD, self.op(x::CVTPS2PH, (a, 0))),
             _ => a,
