@@ -40,7 +40,8 @@ pub fn shader(bytes: &[u8]) {
         None => Stage::CLUSTER_CULLING_HUAWEI,
     };
     // The generator's number means nothing to the driver, so it picks among the ways to compile.
-    let gait = [Gait::Any, Gait::Pairs, Gait::PairsOfOnePrimitive][words[2] as usize % 3];
+    let gait =
+        [Gait::Any, Gait::Pairs, Gait::PairsOfOnePrimitive, Gait::WholeBlocks][words[2] as usize / 2 % 4];
     let features = Features { robust_buffer_access2: words[2] % 2 == 1, ..Features::default() };
     _ = with_large_stack(|| {
         let shader = Shader::new(stage, &words, "main", &[], &LAYOUT, &features).ok()?;

@@ -50,7 +50,7 @@ pub struct Variant {
     images: ImageKeys,
     program: OnceLock<jit::Program>,
     /// A fragment kernel starts as a draft, which is compiled in haste. These replace it, one for each [`Gait`].
-    tuned: Option<[Tuned; 3]>,
+    tuned: Option<[Tuned; 4]>,
 }
 
 /// A kernel that is faster than a draft and slower to compile, so it waits until there has been work enough.

@@ -7,7 +7,7 @@ use crate::kernel::fragment::Gait;
 const LONG_RUN: usize = 32;
 
 /// `pair` is the quads in two vectors. Every cut falls between vectors, so each lane has the same neighbours as without it.
-pub fn stretches(mut quads: &[Quad], pair: usize) -> impl Iterator<Item = (Gait, &[Quad])> {
+pub fn stretches(mut quads: &[Quad], are_whole: bool, pair: usize) -> impl Iterator<Item = (Gait, &[Quad])> {
     std::iter::from_fn(move || {
         // The quads of a primitive follow each other.
         let share_primitive = |first: usize, last: usize| {
@@ -22,6 +22,7 @@ pub fn stretches(mut quads: &[Quad], pair: usize) -> impl Iterator<Item = (Gait,
         };
         let (gait, length) = match quads.len() {
             0 => return None,
+            length if are_whole => (Gait::WholeBlocks, length),
             length if length < pair => (Gait::Any, length),
             _ if share_primitive(0, LONG_RUN - 1) => {
                 (Gait::PairsOfOnePrimitive, pairs_while(&|start| share_primitive(0, start + pair - 1)))

@@ -11,6 +11,7 @@ mod framebuffer;
 mod gaits;
 mod horizon;
 mod mask;
+mod packer;
 mod planes;
 mod prefetch;
 mod queue;

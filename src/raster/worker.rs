@@ -246,11 +246,11 @@ impl<M: BlockMask> Painter<'_, M> {
     #[inline(never)]
     fn shade(&mut self) {
         let Painter { segment, tile, queue, scratch, .. } = self;
-        queue.drain(|draw, quads| {
+        queue.drain(|draw, quads, are_whole| {
             let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };
             let shading = &segment.shadings[*state as usize];
             let Some(kernel) = &shading.kernel else { return };
-            for (gait, quads) in stretches(quads, segment.compiler.lanes() as usize / 2) {
+            for (gait, quads) in stretches(quads, are_whole, segment.compiler.lanes() as usize / 2) {
                 let kernel = kernel.tuned(gait, quads.len(), segment.compiler);
                 let arguments = [address(data), address(quads), size_of_val(quads) as u64, tile.address()];
                 // SAFETY: the kernel was made for this tile's layout, and the segment keeps the rest alive.

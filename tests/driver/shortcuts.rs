@@ -130,7 +130,7 @@ fn busy_frames_go_through_the_tuned_kernels_and_have_the_same_bytes_on_each_back
     for isa in instruction_sets().into_iter().filter(|&isa| isa != "portable") {
         let printed = in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_DUMP", "code")], print_hashes);
         assert_eq!(printed.stdout, HASHES, "{isa}");
-        for kernel in ["set-up", "fragment pairs", "fragment pairs of one primitive"] {
+        for kernel in ["set-up", "fragment pairs", "fragment pairs of one primitive", "fragment blocks"] {
             assert!(printed.stderr.contains(&format!("code of {kernel} (")), "{isa} never ran {kernel}");
         }
     }

@@ -16,6 +16,10 @@ impl<'b> Coverage<'b> {
         Coverage(quad >> (quad.builder().lane_index() & 3) & SAMPLE_BITS)
     }
 
+    pub fn whole(builder: &'b Builder, samples: u32) -> Self {
+        Coverage(builder.int(SAMPLE_BITS >> (32 - 4 * samples)))
+    }
+
     /// From a `SampleMask`.
     pub fn of_mask(mask: Val<'b>, samples: u32) -> Self {
         Coverage((0..samples).fold(mask.like(0), |bits, sample| bits | (mask >> sample & 1) << (4 * sample)))
@@ -60,7 +64,7 @@ impl<'b> Coverage<'b> {
     /// A place inside both the pixel and the primitive: the centre, or else the first covered sample.
     pub fn centroid(self, samples: u32) -> [Val<'b>; 2] {
         let builder = self.0.builder();
-        let partial = self.is_covered() & self.0.ne(SAMPLE_BITS >> (32 - 4 * samples));
+        let partial = self.is_covered() & self.0.ne(Self::whole(builder, samples).0);
         let first = (1..samples).rev().fold(builder.int(samples - 1), |later, next| {
             self.has(builder.int(next - 1)).select(builder.int(next - 1), later)
         });

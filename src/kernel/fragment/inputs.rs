@@ -44,6 +44,8 @@ pub struct Inputs<'b> {
     inverse_w: Plane<'b>,
     /// Each with its vertex's w.
     weights: [(Plane<'b>, Val<'b>); 2],
+    /// Where most inputs are interpolated, and w there, if there is a quicker way to it than dividing.
+    usual_w: Option<(Place<'b>, Val<'b>)>,
     centroid: Place<'b>,
     flags: Val<'b>,
     attributes: FxHashMap<Slot, Attribute<'b>>,
@@ -69,6 +71,7 @@ impl<'b> Inputs<'b> {
                 let weight = offset_of!(Primitive, weights) + index * size_of::<Weight>();
                 (Plane::load(quads, weight), quads.primitive(weight + offset_of!(Weight, w), Type::F32))
             }),
+            usual_w: None,
             centroid: if count == 1 { centre } else { quads.coverage.centroid(count) },
             flags: quads.primitive(offset_of!(Primitive, flags), Type::I32),
             attributes: FxHashMap::default(),
@@ -78,6 +81,7 @@ impl<'b> Inputs<'b> {
             Samples::One(sample) => (sample, coverage::location(sample, count)),
             Samples::All(_) => (builder.int(0), centre),
         };
+        inputs.usual_w = quads.is_uniform.then(|| (place, inputs.w_of_one_primitive(place)));
 
         for &slot in slots {
             let built_in = match slot {
@@ -128,13 +132,26 @@ impl<'b> Inputs<'b> {
         [0, 1].map(|axis| self.corner[axis] + place[axis])
     }
 
+    /// A primitive with no perspective, as in every user interface, has one w, and that is worked out before the loop.
+    fn w_of_one_primitive(&self, place: Place<'b>) -> Val<'b> {
+        let Plane([dx, dy, at_origin]) = self.inverse_w;
+        let (builder, one) = (dx.builder(), dx.like(1.0));
+        let w = builder.variable(one / at_origin);
+        builder.when(!(dx.eq(0.0) & dy.eq(0.0) & at_origin.gt(0.0)), || {
+            w.set(one / self.inverse_w.at(self.position(place)))
+        });
+        w.get()
+    }
+
     fn interpolate(&self, slot: Slot, place: Place<'b>) -> Option<Val<'b>> {
         let ([first, to_second, to_third], qualifiers) = (*self.attributes.get(&slot)?, qualifiers(slot));
         if qualifiers.flat || qualifiers.per_primitive {
             return Some(first);
         }
         let position = self.position(place);
-        let w = first.like(1.0) / self.inverse_w.at(position);
+        let known =
+            self.usual_w.filter(|(usual, _)| usual.each_ref().map(Val::id) == place.each_ref().map(Val::id));
+        let w = known.map_or_else(|| first.like(1.0) / self.inverse_w.at(position), |(_, w)| w);
         let [second, third] = self
             .weights
             .map(|(plane, own_w)| plane.at(position) * if qualifiers.no_perspective { own_w } else { w });

@@ -55,6 +55,8 @@ pub enum Gait {
     Pairs,
     /// Besides, all its quads are of one primitive, whose planes and vertices are then read once.
     PairsOfOnePrimitive,
+    /// Besides, each four are a block, with every sample covered.
+    WholeBlocks,
 }
 
 /// The quads of one vector.
@@ -73,7 +75,8 @@ struct Quads<'b> {
 }
 
 impl<'b> Quads<'b> {
-    fn load(builder: &'b Builder, start: Val<'b>, is_uniform: bool) -> Self {
+    fn load(builder: &'b Builder, start: Val<'b>, key: &FragmentKey) -> Self {
+        let is_uniform = matches!(key.gait, Gait::PairsOfOnePrimitive | Gait::WholeBlocks);
         let (lane, tile) = (builder.lane_index(), builder.argument(3));
         let list = Memory::unchecked(builder.argument(1) + start.widen(), Stability::Constant);
         let each = |field: usize| {
@@ -85,6 +88,7 @@ impl<'b> Quads<'b> {
         let corner =
             word(offset_of!(Quad, position)).unary(crate::jit::ir::Unary::ShuffleBytes([0, 4, 1, 4]));
         let origin = Record(tile).int(offset_of!(super::abi::TileHead, origin));
+        let place = |field: usize| tile + list.load_narrow(field, 2).widen();
         Quads {
             builder,
             is_uniform,
@@ -92,11 +96,17 @@ impl<'b> Quads<'b> {
                 true => [Record(builder.argument(1)).address(offset_of!(Quad, primitive))][..].into(),
                 false => each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
             },
-            places: each(offset_of!(Quad, offset))
-                .map(|field| tile + list.load_narrow(field, 2).widen())
-                .collect(),
+            places: match key.gait {
+                Gait::WholeBlocks => {
+                    (0..builder.lanes() / 4).map(|quad| place(offset_of!(Quad, offset)) + 16 * quad).collect()
+                }
+                _ => each(offset_of!(Quad, offset)).map(place).collect(),
+            },
             position: corner + (origin + ((lane & 1) | (lane & 2) << 15)),
-            coverage: Coverage::of_quad(word(offset_of!(Quad, coverage))),
+            coverage: match key.gait {
+                Gait::WholeBlocks => Coverage::whole(builder, key.layout.samples),
+                _ => Coverage::of_quad(word(offset_of!(Quad, coverage))),
+            },
             state: Record(builder.argument(0)).follow(offset_of!(DrawData, state)),
         }
     }
@@ -153,6 +163,7 @@ pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Func
         Gait::Any => ("fragment", 1),
         Gait::Pairs => ("fragment pairs", 2),
         Gait::PairsOfOnePrimitive => ("fragment pairs of one primitive", 2),
+        Gait::WholeBlocks => ("fragment blocks", 2),
     };
     let (builder, step) = (Builder::new(name, lanes), lanes / 4 * size_of::<Quad>() as u32);
     builder.count(builder.int(0), builder.argument(2).narrow(), vectors * step, |start| {
@@ -160,7 +171,7 @@ pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Func
             if vector > 0 {
                 builder.seam();
             }
-            let quads = Quads::load(&builder, start + vector * step, key.gait == Gait::PairsOfOnePrimitive);
+            let quads = Quads::load(&builder, start + vector * step, key);
             shade_vector(shader, key, &quads);
         }
     });
