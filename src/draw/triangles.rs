@@ -88,6 +88,7 @@ fn rules(
         records: address(vertices.records),
         outcodes: address(vertices.outcodes),
         stride: 4 * vertices.stride as u32,
+        any_outcode: vertices.outcodes.iter().fold(0, |any, outcode| any | outcode),
         last_provokes: (rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX).into(),
         draw,
         id_step: primitives.id_step,

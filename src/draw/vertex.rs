@@ -128,10 +128,11 @@ impl VertexStage {
         }
         // A kernel may read a whole vector from the last slot.
         slots.reserve(Sink::padded(1));
+        let isa = sink.compiler.runtime.settings.isa;
         if strips.is_empty() {
-            self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices);
+            self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices, isa);
         } else {
-            self.cache.deduplicate(strips, indices.offset, &mut self.vertex_indices);
+            self.cache.deduplicate(strips, indices.offset, &mut self.vertex_indices, isa);
             slots.iter_mut().for_each(|slot| *slot = strips[*slot as usize]);
         }
         size

@@ -1,5 +1,7 @@
 //! Finds the distinct indices of a piece, so that each is shaded once.
 
+use crate::jit::Isa;
+
 pub struct VertexCache {
     /// For each hash, the last vertex that had it, and that vertex's number among all that the cache has seen. Numbers from
     /// before the present piece do not count, so the table is cleared only when they run out.
@@ -23,20 +25,37 @@ impl VertexCache {
     const SIZE: usize = 4096;
 
     /// Fills `distinct` with the vertices to shade, and replaces each index with its vertex's place in that list.
-    pub fn deduplicate(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
-        // With the top bit flipped, signed comparisons order them, and every x86-64 processor has those for vectors.
-        let flipped = indices.iter().map(|&index| index as i32 ^ i32::MIN);
-        let (least, most) =
-            flipped.fold((i32::MAX, i32::MIN), |(least, most), one| (least.min(one), most.max(one)));
-        match most.wrapping_sub(least) as u32 as usize {
+    pub fn deduplicate(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>, isa: Isa) {
+        match isa {
+            // SAFETY: the settings name only an instruction set that the processor has, and both of these have AVX2.
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 | Isa::Avx2 => unsafe { self.by_either_avx2(indices, offset, distinct) },
+            _ => self.by_either(indices, offset, distinct),
+        }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[target_feature(enable = "avx2")]
+    fn by_either_avx2(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
+        self.by_either(indices, offset, distinct);
+    }
+
+    #[inline(always)]
+    fn by_either(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
+        let (mut least, mut most) = (u32::MAX, 0);
+        for &index in &*indices {
+            (least, most) = (least.min(index), most.max(index));
+        }
+        match most.wrapping_sub(least) as usize {
             reach if reach < indices.len().min(Self::SIZE) => {
-                self.by_marking(indices, (least ^ i32::MIN) as u32, reach + 1, offset, distinct)
+                self.by_marking(indices, least, reach + 1, offset, distinct)
             }
             _ => self.by_hashing(indices, offset, distinct),
         }
     }
 
     /// For indices that lie close together, as those of most meshes do. No step waits for the one before.
+    #[inline(always)]
     fn by_marking(
         &mut self,
         indices: &mut [u32],
@@ -50,6 +69,10 @@ impl VertexCache {
         places[..span].fill(0);
         indices.iter().for_each(|&index| places[entry(index)] = 1);
         distinct.resize(span, 0);
+        if places[..span].iter().fold(1, |all, is_met| all & is_met) == 1 {
+            (0..).zip(distinct).for_each(|(step, vertex)| *vertex = (least + step).wrapping_add(offset));
+            return indices.iter_mut().for_each(|index| *index -= least);
+        }
         let mut count = 0;
         for (step, place) in places[..span].iter_mut().enumerate() {
             distinct[usize::from(count)] = (least + step as u32).wrapping_add(offset);
@@ -83,7 +106,7 @@ impl VertexCache {
 
 #[cfg(test)]
 mod tests {
-    use super::VertexCache;
+    use super::{Isa, VertexCache};
 
     #[test]
     fn each_index_is_shaded_once_whatever_the_cache_held_before() {
@@ -93,7 +116,7 @@ mod tests {
             let (least, span) = ([0, 70_000, u32::MAX - 200][random.usize(..3)], random.u32(1..200));
             let given = Vec::from_iter((0..random.u32(..200)).map(|_| least + random.u32(..=span)));
             let mut slots = given.clone();
-            cache.deduplicate(&mut slots, 2, &mut distinct);
+            cache.deduplicate(&mut slots, 2, &mut distinct, Isa::best());
             assert!(
                 slots
                     .iter()

@@ -212,6 +212,8 @@ pub struct SetupRules {
     pub outcodes: u64,
     /// The bytes in a record.
     pub stride: u32,
+    /// The union of the outcodes. Most often it is zero, and none need be read.
+    pub any_outcode: u32,
     pub last_provokes: u32,
     pub draw: u32,
     pub id_step: u32,

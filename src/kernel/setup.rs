@@ -49,8 +49,14 @@ pub fn build(lanes: u32) -> Function {
         let slots = field(offset_of!(SetupCall, slots)).load_vector(triangle * 12, Type::I32, 3);
         let last_provokes = rules.int(offset_of!(SetupRules, last_provokes)).ne(0);
         let slots = [0, 1, 2].map(|corner| last_provokes.select(slots[(corner + 2) % 3], slots[corner]));
-        let [a, b, c] = slots.map(|slot| array(offset_of!(SetupRules, outcodes)).load(slot << 2, Type::I32));
-        let (survives, is_clipped) = ((a & b & c).eq(0), ((a | b | c) & outcode::CLIPPED).ne(0));
+        let [in_all, in_any] = [(); 2].map(|()| builder.variable(builder.int(0)));
+        builder.when(rules.int(offset_of!(SetupRules, any_outcode)).ne(0), || {
+            let [a, b, c] =
+                slots.map(|slot| array(offset_of!(SetupRules, outcodes)).load(slot << 2, Type::I32));
+            in_all.set(a & b & c);
+            in_any.set(a | b | c);
+        });
+        let (survives, is_clipped) = (in_all.get().eq(0), (in_any.get() & outcode::CLIPPED).ne(0));
         report(offset_of!(SetupCall, whole), survives & !is_clipped);
         report(offset_of!(SetupCall, clipped), survives & is_clipped);
 

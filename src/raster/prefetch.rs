@@ -1,5 +1,7 @@
 //! Asking for memory ahead of its use.
 
+use crate::kernel::abi::{Primitive, VertexHead};
+
 /// Asks for the first and the last cache line of a value.
 #[inline(always)]
 pub fn prefetch<T>(value: &T) {
@@ -16,4 +18,12 @@ pub fn prefetch_line(_address: *const u8) {
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(_address.cast())
     };
+}
+
+/// Asks for the first of what the fragment kernel reads of each vertex.
+#[inline(always)]
+pub fn prefetch_attributes(primitive: &Primitive) {
+    for record in primitive.vertices {
+        prefetch_line((record as usize + size_of::<VertexHead>()) as *const u8);
+    }
 }

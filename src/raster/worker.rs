@@ -8,7 +8,7 @@ use super::coverage::{Depth, DepthRule, rasterize, rasterize_speck};
 use super::gaits::stretches;
 use super::horizon::Horizon;
 use super::mask::BlockMask;
-use super::prefetch::prefetch;
+use super::prefetch::{prefetch, prefetch_attributes};
 use super::queue::Queue;
 use super::tile::{Tile, TileMemory};
 use super::vector::{Portable, Vector};
@@ -195,6 +195,7 @@ impl<M: BlockMask> Painter<'_, M> {
                 prefetch(later);
                 prefetch(&self.segment.jobs[primitives[done + PREFETCH_DISTANCE / 2].draw as usize]);
             }
+            prefetch_attributes(primitive);
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
             let horizon = self.horizon.as_mut().filter(|_| has_horizon);
             let depth =
