@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 
 use super::evaluate;
 use super::ir::{
-    Access, Atomic, Function, HostFunction, Instruction, Label, Local, Node, Op, Operands, Region, Stability,
-    Type, UNCHECKED, Value, Values,
+    Access, Atomic, Contention, Function, HostFunction, Instruction, Label, Local, Node, Op, Operands,
+    Region, Stability, Type, UNCHECKED, Value, Values,
 };
 use super::value::{Operand, Val};
 
@@ -339,8 +339,14 @@ impl<'b> Memory<'b> {
         self.emit(Op::Store(Access { bytes, count: 1 }), Type::I32, offset, &[value]);
     }
 
-    pub fn atomic(self, op: Atomic, offset: impl Operand<'b>, operands: &[Val<'b>]) -> Val<'b> {
-        self.emit(Op::Atomic(op), operands[0].ty(), offset, operands)
+    pub fn atomic(
+        self,
+        op: Atomic,
+        contention: Contention,
+        offset: impl Operand<'b>,
+        operands: &[Val<'b>],
+    ) -> Val<'b> {
+        self.emit(Op::Atomic(op, contention), operands[0].ty(), offset, operands)
     }
 }
 

@@ -176,7 +176,7 @@ impl<'f> Analysis<'f> {
         let operands = &instruction.operands[..];
         let special = match instruction.op {
             Op::Ballot | Op::First => Some(UNIFORM),
-            Op::Shuffle | Op::Get(_) | Op::Atomic(_) | Op::LoadQuads(..) => Some(Shape::Varying),
+            Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => Some(Shape::Varying),
             Op::Binary(op) if instruction.ty == Type::I32 => self.affine(op, operands[0], operands[1]),
             Op::Select if self.found.is_uniform(operands[0]) => {
                 Some(self.shape(operands[1]).meet(self.shape(operands[2])))

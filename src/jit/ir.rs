@@ -164,7 +164,8 @@ pub enum Convert {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Stability {
     /// Nothing writes it. The load is a pure function of its operands. If they are uniform it may be
-    /// done early or again, so the address must be readable wherever the operands are defined.
+    /// done early or again, so the address must be readable wherever the operands are defined. One that comes from
+    /// a choice between an address and zero is not done early.
     Constant,
     /// Stores and barriers may change it.
     Mutable,
@@ -199,6 +200,13 @@ pub enum Atomic {
     Exchange,
     /// Has the expected value as a further operand.
     CompareExchange,
+}
+
+/// Which threads may use an atomic's memory at the same time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Contention {
+    OwnThread,
+    AnyThread,
 }
 
 /// A Rust function that compiled code calls with a context, a local of 32-bit elements (lane `l` of
@@ -248,7 +256,7 @@ pub enum Op {
     /// `[base, offset, limit, elements..]`. Where lanes collide, the highest wins.
     Store(Access),
     /// `[base, offset, limit, operand]`: the old value.
-    Atomic(Atomic),
+    Atomic(Atomic, Contention),
     /// Orders this thread's loads and stores as other threads see them.
     Fence,
     /// `[address of each quad..]`, all uniform: each four lanes, active or not, read four consecutive
@@ -275,7 +283,7 @@ impl Op {
     }
 
     pub fn has_effect(self) -> bool {
-        !self.has_result() || matches!(self, Op::Atomic(_))
+        !self.has_result() || matches!(self, Op::Atomic(..))
     }
 
     /// Roughly how many instructions it is worth, if it is harmless to run where no lane needs it.

@@ -9,11 +9,12 @@ use spirv::Dim;
 
 use super::Record;
 use super::abi::Bound;
-use super::image::{self, Routines, Sampler, View};
+use super::image::{self, Routines, Sampler, Site, View};
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{
-    Binding, BoundSet, BufferDescriptor, ImageDescriptor, PipelineLayout, SamplerKey, ViewKey,
+    Binding, BoundSet, BufferDescriptor, ImageDescriptor, PipelineLayout, SamplerDescriptor, SamplerKey,
+    ViewKey,
 };
 use crate::spirv::environment::{BindingPoint, Descriptor, Environment, ImageOperation, Resources, Stage};
 use crate::spirv::{Program, Usage};
@@ -74,6 +75,8 @@ pub struct Context<'a> {
     pub layout: &'a PipelineLayout,
     pub images: &'a ImageKeys,
     pub routines: &'a Routines,
+    /// They outlive the kernel. It is empty if the kernel will not be compiled again.
+    pub sites: &'a [Site],
 }
 
 impl Context<'_> {
@@ -88,8 +91,13 @@ impl Context<'_> {
         stage: &mut dyn Stage<'b>,
         attachments: Option<&dyn Attachments<'b>>,
     ) {
-        let mut resources =
-            Descriptors { context: self, builder, bound: Record(builder.argument(0)), attachments };
+        let mut resources = Descriptors {
+            context: self,
+            sites: self.sites.iter(),
+            builder,
+            bound: Record(builder.argument(0)),
+            attachments,
+        };
         self.program.translate(builder, Environment { stage, resources: &mut resources });
     }
 }
@@ -103,6 +111,8 @@ pub(super) trait Attachments<'b> {
 struct Descriptors<'a, 'b> {
     attachments: Option<&'a dyn Attachments<'b>>,
     context: Context<'a>,
+    /// Those that no operation has taken yet.
+    sites: std::slice::Iter<'a, Site>,
     builder: &'b Builder,
     bound: Record<'b>,
 }
@@ -149,7 +159,7 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         });
     }
 
-    fn image_in_memory(&self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
+    fn image_in_memory(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
         let (builder, action) = (self.builder, operation.action);
         let operands = image::with_explicit_gradients(operation);
         if let Some((view, sampler)) = self.specialised(operation) {
@@ -157,9 +167,24 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         }
         let ty = image::result_type(action, operation.image_type);
         let results = [(); 4].map(|()| builder.variable(builder.constant(ty, 0)));
+        let keep =
+            |values: [Val<'b>; 4]| results.iter().zip(values).for_each(|(result, value)| result.set(value));
+        let (site, image_type) = (self.sites.next(), operation.image_type);
         self.for_each_distinct(operation, |view, sampler| {
-            let values = self.context.routines.call(action, operation.image_type, view, sampler, operands);
-            results.iter().zip(values).for_each(|(result, value)| result.set(value));
+            builder.block(|done| {
+                for (view_key, sampler_key) in site.into_iter().flat_map(Site::seen) {
+                    let matches = Record(view).int(offset_of!(ImageDescriptor, key)).eq(view_key.0)
+                        & Record(sampler).int(offset_of!(SamplerDescriptor, key)).eq(sampler_key.0);
+                    builder.when(matches, || {
+                        // The selection keeps texels from being loaded ahead of the check.
+                        let view = View::new(matches.select(view, 0), view_key, image_type);
+                        let sampler = Some(Sampler::new(sampler, sampler_key));
+                        keep(image::perform(builder, action, image_type, view, sampler, &operands));
+                        builder.jump(done);
+                    });
+                }
+                keep(self.context.routines.call(action, image_type, [view, sampler], site, operands));
+            });
         });
         results.map(|result| result.get())
     }

@@ -13,6 +13,7 @@ use crate::jit::ir::Function;
 use crate::kernel::blit::BlitKey;
 use crate::kernel::fragment::{FragmentKey, Gait};
 use crate::kernel::geometry::GeometryKey;
+use crate::kernel::image::Sites;
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey};
 use crate::kernel::vertex::VertexKey;
@@ -51,6 +52,8 @@ pub struct Variant {
     program: OnceLock<jit::Program>,
     /// A fragment kernel starts as a draft, which is compiled in haste. These replace it, one for each [`Gait`].
     tuned: Option<[Tuned; 4]>,
+    /// A draft shares them with the kernels that replace it.
+    sites: Option<Arc<Sites>>,
 }
 
 /// A kernel that is faster than a draft and slower to compile, so it waits until there has been work enough.
@@ -68,7 +71,8 @@ const MOST_PAIRED_SIZE: usize = 3000;
 impl Variant {
     fn new(source: Option<Arc<Source>>, key: Key, images: ImageKeys) -> Self {
         let tuned = matches!(key, Key::Fragment(_)).then(Default::default);
-        Variant { source, key, images, program: OnceLock::new(), tuned }
+        let sites = tuned.is_some().then(Arc::default);
+        Variant { source, key, images, program: OnceLock::new(), tuned, sites }
     }
 
     fn is_draft(&self, compiler: &Compiler) -> bool {
@@ -91,8 +95,11 @@ impl Variant {
         let before = tuned.quads.fetch_add(quads, Ordering::Relaxed);
         if (before..before + quads).contains(&QUADS_BEFORE_TUNING) {
             let key = Key::Fragment(FragmentKey { gait, ..key.clone() });
-            let variant =
-                Variant { tuned: None, ..Variant::new(self.source.clone(), key, self.images.clone()) };
+            let variant = Variant {
+                tuned: None,
+                sites: self.sites.clone(),
+                ..Variant::new(self.source.clone(), key, self.images.clone())
+            };
             variant.program(compiler);
             return tuned.variant.get_or_init(|| Box::new(variant));
         }
@@ -114,11 +121,13 @@ impl Variant {
 
     fn build(&self, compiler: &Compiler) -> Function {
         let lanes = compiler.lanes();
-        let generic = ImageKeys::default();
+        let (generic, specializes) =
+            (ImageKeys::default(), !compiler.runtime.settings.disabled.specialization);
         let shader = self.source.as_deref().map(|Source { program, layout }| Context {
             program,
             layout,
-            images: if compiler.runtime.settings.disabled.specialization { &generic } else { &self.images },
+            images: if specializes { &self.images } else { &generic },
+            sites: self.sites.as_deref().filter(|_| specializes).map_or(&[], |sites| sites),
             routines: &compiler.routines,
         });
         let required = || shader.expect("this key comes from a shader");

@@ -133,7 +133,7 @@ impl Instance<'_> {
                     host(context, self.elements[range].as_mut_ptr(), self.active);
                 }
             }
-            Op::Load(..) | Op::Store(_) | Op::Atomic(_) | Op::LoadQuads(..) | Op::StoreQuads(_) => {
+            Op::Load(..) | Op::Store(_) | Op::Atomic(..) | Op::LoadQuads(..) | Op::StoreQuads(_) => {
                 // SAFETY: the caller's promise.
                 unsafe { self.access_memory(value) }
             }
@@ -171,7 +171,8 @@ impl Instance<'_> {
                             store(address.add(index * usize::from(bytes)), bytes, self.read(element, lane));
                         }
                     }
-                    Op::Atomic(atomic) => {
+                    Op::Atomic(atomic, _) => {
+                        fence(Ordering::SeqCst);
                         let operand = self.read(operands[3], lane);
                         let expected = operands.get(4).map_or(0, |&expected| self.read(expected, lane));
                         let address = self.address(operands, if ty.is_wide() { 8 } else { 4 }, lane);
@@ -223,6 +224,9 @@ unsafe fn store(address: *mut u8, bytes: u8, bits: u64) {
 /// One lane's atomic operation. It gives the old value. A misaligned address counts as out of range,
 /// since a locked access across cache lines may raise a signal.
 ///
+/// An update that changes nothing only reads, so that threads do not take the cache line from each other. The
+/// caller's fence comes first, and orders it as a write would be.
+///
 /// # Safety
 /// The address has a writable value of type `ty`.
 pub unsafe fn update_atomically(
@@ -233,7 +237,7 @@ pub unsafe fn update_atomically(
     expected: u64,
 ) -> u64 {
     const ORDER: Ordering = Ordering::SeqCst;
-    let new = |old: u64| match atomic {
+    let updated = |old: u64| match atomic {
         Atomic::Update(Binary::FMin | Binary::FMax)
             if evaluate::compare(Compare::FNe, ty, operand, operand) =>
         {
@@ -243,6 +247,7 @@ pub unsafe fn update_atomically(
         Atomic::Exchange => Some(operand),
         Atomic::CompareExchange => (old == expected).then_some(operand),
     };
+    let new = |old: u64| updated(old).filter(|&new| new != old);
     if !address.addr().is_multiple_of(if ty.is_wide() { 8 } else { 4 }) {
         return 0;
     }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{Signature, TYPES, apply, assert_agreement, interesting, observed, rounds, signatures};
-use crate::jit::ir::{Atomic, Binary, Label, Local};
+use crate::jit::ir::{Atomic, Binary, Contention, Label, Local};
 use crate::jit::{Builder, Memory, Stability, Type, Val, Variable};
 
 /// The memory has three parts of this size, constant, mutable and padding, and then the results.
@@ -211,12 +211,17 @@ impl<'b> Generator<'b> {
                 memory.store_narrow(offset, narrow, self.integer());
             }
             8 => {
-                let updates = [Atomic::Update(Binary::Add), Atomic::Update(Binary::SMax)];
-                let atomic = self.pick(&[updates[0], updates[1], Atomic::Exchange, Atomic::CompareExchange]);
+                use Binary::{Add, And, Or, SMax, SMin, Sub, UMax, UMin, Xor};
+                let update =
+                    Atomic::Update(self.pick(&[Add, Add, Sub, And, Or, Xor, UMin, UMax, SMin, SMax]));
+                let atomic = self.pick(&[update, update, update, Atomic::Exchange, Atomic::CompareExchange]);
+                let contention = self.pick(&[Contention::OwnThread, Contention::AnyThread]);
                 let (memory, offset) = self.place(Stability::Mutable, 8);
+                let offset = offset + self.pick(&[0, 0, 0, 0, 0, 2]);
                 let operands = [self.value(ty.bits()), memory.load(offset, ty.bits())];
                 self.keep(memory.atomic(
                     atomic,
+                    contention,
                     offset,
                     &operands[..1 + usize::from(atomic == Atomic::CompareExchange)],
                 ));

@@ -156,6 +156,12 @@ impl Output {
                 }
             }
         }
+        if form.code == Code::Xadd_rm32_r32 {
+            instruction.set_op1_register(instruction.op0_register());
+            instruction.set_op0_kind(OpKind::Memory);
+            instruction.set_op1_kind(OpKind::Register);
+            instruction.set_has_lock_prefix(true);
+        }
         if let Some(mask) = mask {
             instruction.set_op_mask(register(Kind::Mask, mask));
             instruction.set_zeroing_masking(zeroing);

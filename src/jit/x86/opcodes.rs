@@ -220,6 +220,9 @@ singles! {
     VZEROUPPER: VEX_Vzeroupper;
 }
 
+/// Its operands are listed the other way round, so that the result comes first. The encoder puts them back.
+pub const LOCK_XADD: &Form = &Form::new(Code::Xadd_rm32_r32, "Xadd_r32_rm32", false);
+
 macro_rules! conditions {
     ($($name:ident, $opposite:ident: $jump:ident, $set:ident, $move:ident;)*) => {
         /// A state of the flags.

@@ -9,6 +9,7 @@ mod filter;
 mod footprint;
 mod routine;
 mod sample;
+mod site;
 mod ycbcr;
 
 use std::mem::offset_of;
@@ -26,6 +27,7 @@ pub(super) use access::atomic_texel;
 pub(super) use filter::between_four;
 pub use routine::Routines;
 pub(super) use sample::sample;
+pub use site::{Site, Sites};
 
 /// The extent and the layout of an image, as a descriptor gives them. Its address is uniform.
 #[derive(Clone, Copy)]

@@ -6,8 +6,9 @@
 use spirv::{MemorySemantics, Op, Scope};
 
 use super::Translator;
+use super::memory::Sharing;
 use super::pointer::Place;
-use crate::jit::ir::{Atomic, Binary};
+use crate::jit::ir::{Atomic, Binary, Contention};
 use crate::jit::{Memory, Stability};
 use crate::spirv::Model;
 use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
@@ -73,7 +74,11 @@ impl Translator<'_, '_> {
             _ => Scalars::from_slice(&[self.values.scalar(leading::<4>(words)?[3], ty)?]),
         };
         let old = self.builder.variable(self.builder.constant(ty, 0));
-        self.write_memory(address, || old.set(address.memory.atomic(atomic, offset, &operands)))?;
+        let contention = match address.sharing {
+            Sharing::Workgroup => Contention::OwnThread,
+            _ => Contention::AnyThread,
+        };
+        self.write_memory(address, || old.set(address.memory.atomic(atomic, contention, offset, &operands)))?;
         if has_result { self.define(instruction, &[old.get()]) } else { Ok(()) }
     }
 

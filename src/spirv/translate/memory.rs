@@ -109,7 +109,7 @@ pub struct Address<'b> {
     pub variable_offset: Option<Val<'b>>,
     constant_offset: u32,
     pub layout: Layout,
-    sharing: Sharing,
+    pub sharing: Sharing,
     /// Each scalar is checked against the bounds by itself.
     exact_bounds: bool,
     long_index: Option<LongIndex<'b>>,

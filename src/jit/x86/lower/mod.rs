@@ -5,6 +5,7 @@
 //! which puts a broadcast outside the loops that use it, and those that nothing uses are then dropped.
 
 mod address;
+mod atomic;
 mod control;
 mod lanes;
 mod load;
@@ -229,7 +230,7 @@ impl Lowering<'_> {
             Op::LoadQuads(displacement, _) => {
                 self.forms_of_vector(value, self.load_quads(operands, displacement))
             }
-            Op::Atomic(_) => self.atomic(value),
+            Op::Atomic(atomic, contention) => self.atomic(value, atomic, contention),
             Op::Get(local) => self.get(value, local, operands[0]),
             Op::QuadSwizzle(pattern) => self.forms_of_vector(value, self.quad_swizzle(operands[0], pattern)),
             Op::Shuffle => self.forms_of_vector(value, self.shuffle(operands[0], operands[1])),

@@ -77,21 +77,32 @@ impl Lowering<'_> {
         })
     }
 
+    /// A sum, a bitwise operation, a minimum or a maximum.
+    pub fn associative_scalars(&self, op: Binary, wide: bool, a: Virtual, b: Virtual) -> Virtual {
+        let first_if = match op {
+            Binary::Add => return self.op(x::LEA.of(wide), Address::at(a).indexed(b, 1)),
+            Binary::And => return self.tied(x::AND.of(wide), (a, b)),
+            Binary::Or => return self.tied(x::OR.of(wide), (a, b)),
+            Binary::Xor => return self.tied(x::XOR.of(wide), (a, b)),
+            Binary::UMin => Condition::Below,
+            Binary::UMax => Condition::Above,
+            Binary::SMin => Condition::Less,
+            _ => Condition::Greater,
+        };
+        self.set_flags(x::CMP.of(wide), (a, b));
+        self.choose(first_if, a, b)
+    }
+
     fn scalar_binary(&self, op: Binary, left: Value, right: Value) -> Option<Virtual> {
         let wide = self.ty(left).is_wide();
         let (a, b, immediate) = (|| self.scalar(left), || self.scalar(right), self.immediate(right));
-        let bitwise = |by_register: &'static BySize, by_immediate: &'static BySize| match immediate {
+        let bitwise = |by_immediate: &'static BySize| match immediate {
             Some(b) => self.tied(by_immediate.of(wide), (a(), b)),
-            None => self.tied(by_register.of(wide), (a(), b())),
+            None => self.associative_scalars(op, wide, a(), b()),
         };
         let shift = |by_register: &'static BySize, by_immediate: &'static BySize| match immediate {
             Some(count) => self.tied(by_immediate.of(wide), (a(), count & 63)),
             None => self.op(by_register.of(wide), (a(), b())),
-        };
-        let pick = |first_if: Condition| {
-            let (a, b) = (a(), b());
-            self.set_flags(x::CMP.of(wide), (a, b));
-            self.choose(first_if, a, b)
         };
         let high_half =
             |a, b| self.tied(x::SHR_IMMEDIATE.of(true), (self.tied(x::IMUL.of(true), (a, b)), 32));
@@ -99,22 +110,20 @@ impl Lowering<'_> {
             (Binary::Add, _) if self.function[left].op == Op::LaneIndex => b(),
             (Binary::Add, _) if self.function[right].op == Op::LaneIndex => a(),
             (Binary::Add, Some(b)) => self.op(x::LEA.of(wide), Address::at(a()).plus(b)),
-            (Binary::Add, None) => self.op(x::LEA.of(wide), Address::at(a()).indexed(b(), 1)),
             (Binary::Sub, _) => self.tied(x::SUB.of(wide), (a(), b())),
             (Binary::Mul, Some(b)) => self.op(x::IMUL_IMMEDIATE.of(wide), (a(), b)),
             (Binary::Mul, None) => self.tied(x::IMUL.of(wide), (a(), b())),
             (Binary::UMulHigh, _) if !wide => high_half(a(), b()),
             (Binary::SMulHigh, _) if !wide => high_half(self.op(x::MOVSXD, a()), self.op(x::MOVSXD, b())),
-            (Binary::And, _) => bitwise(x::AND, x::AND_IMMEDIATE),
-            (Binary::Or, _) => bitwise(x::OR, x::OR_IMMEDIATE),
-            (Binary::Xor, _) => bitwise(x::XOR, x::XOR_IMMEDIATE),
+            (Binary::And, _) => bitwise(x::AND_IMMEDIATE),
+            (Binary::Or, _) => bitwise(x::OR_IMMEDIATE),
+            (Binary::Xor, _) => bitwise(x::XOR_IMMEDIATE),
             (Binary::Shl, _) => shift(x::SHLX, x::SHL_IMMEDIATE),
             (Binary::Shr, _) => shift(x::SHRX, x::SHR_IMMEDIATE),
             (Binary::Sar, _) => shift(x::SARX, x::SAR_IMMEDIATE),
-            (Binary::UMin, _) => pick(Condition::Below),
-            (Binary::UMax, _) => pick(Condition::Above),
-            (Binary::SMin, _) => pick(Condition::Less),
-            (Binary::SMax, _) => pick(Condition::Greater),
+            (Binary::Add | Binary::UMin | Binary::UMax | Binary::SMin | Binary::SMax, _) => {
+                self.associative_scalars(op, wide, a(), b())
+            }
             _ => return None,
         })
     }

@@ -1,10 +1,10 @@
-//! Stores and atomics.
+//! Stores.
 //!
 //! Scatters, and AVX2's masked stores, are slower than a loop over the lanes on some processors. So the
 //! usual case is tested for and done with plain stores, and whatever is scattered goes a lane at a time.
 
+use super::Lowering;
 use super::address::Reach;
-use super::{Forms, Lowering};
 use crate::jit::ir::{Access, Value};
 use crate::jit::x86::code::{Address, Virtual, Virtuals};
 use crate::jit::x86::form::Form;
@@ -131,15 +131,5 @@ impl Lowering<'_> {
                 }
             }
         }
-    }
-
-    pub fn atomic(&self, value: Value) -> Forms {
-        let operands = &self.function[value].operands;
-        let reach =
-            &self.reach(operands, Access { bytes: if self.ty(value).is_wide() { 8 } else { 4 }, count: 1 });
-        let offsets = self.offsets(reach);
-        let mut staged = vec![Virtuals::from_slice(&self.separate(self.addresses(reach, offsets)))];
-        staged.extend(operands[3..].iter().map(|&operand| self.words(operand)));
-        self.ask_host(value, &staged, self.allowed(reach, offsets))
     }
 }
