@@ -6,7 +6,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::assembly::Cursor;
-use super::state::{DrawState, Record};
+use super::prepare::Prepared;
+use super::state::{DrawState, Record, Scissors};
 
 /// The work in a batch, counted in primitives. The more there are, the fewer vertices are shaded twice.
 pub const BATCH_PRIMITIVES: u32 = 1024;
@@ -29,9 +30,16 @@ pub struct Piece {
 #[derive(Default)]
 pub struct Batch {
     pub pieces: Vec<(Piece, Record)>,
-    /// Each with the place of the first piece that has it. Clears need none.
-    pub states: Vec<(usize, Arc<DrawState>)>,
+    /// Clears need none.
+    pub settings: Vec<Setting>,
     cost: u32,
+}
+
+/// What consecutive pieces share.
+pub struct Setting {
+    pub first_piece: usize,
+    pub state: Arc<DrawState>,
+    pub scissors: Scissors,
 }
 
 impl Piece {
@@ -48,10 +56,15 @@ impl Batch {
     }
 
     #[inline]
-    pub fn push(&mut self, piece: Piece, record: &Record, state: Option<&Arc<DrawState>>, cost: u32) {
-        let is_new = |state: &&Arc<_>| self.states.last().is_none_or(|(_, last)| !Arc::ptr_eq(last, state));
-        if let Some(state) = state.filter(is_new) {
-            self.states.push((self.pieces.len(), state.clone()));
+    pub fn push(&mut self, piece: Piece, record: &Record, prepared: Option<&Prepared>, cost: u32) {
+        if let Some(Prepared { state, scissors, .. }) = prepared
+            && !self
+                .settings
+                .last()
+                .is_some_and(|last| Arc::ptr_eq(&last.state, state) && last.scissors == *scissors)
+        {
+            let (state, scissors) = (state.clone(), Scissors::from_slice(scissors));
+            self.settings.push(Setting { first_piece: self.pieces.len(), state, scissors });
         }
         self.pieces.push((piece, *record));
         self.cost = self.cost.saturating_add(cost);
@@ -59,7 +72,7 @@ impl Batch {
 
     pub fn clear(&mut self) {
         self.pieces.clear();
-        self.states.clear();
+        self.settings.clear();
         self.cost = 0;
     }
 }

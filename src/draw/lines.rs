@@ -117,7 +117,7 @@ impl Rasterizer<'_> {
         let reach = [corners[0], corners[1], corners[2], segment.ends[1].moved(segment.along_minor(-half))]
             .each(|corner| [corner.moved([-PIXEL; 2]).window.xy, corner.moved([PIXEL; 2]).window.xy]);
         let reach: [[i32; 2]; 8] = bytemuck::cast(reach);
-        let Some(around) = setup::bounds(self.state, source.viewport, reach) else { return };
+        let Some(around) = setup::bounds(self.state, source.scissor, reach) else { return };
 
         let columns = if forward { end - start } else { start - end };
         dashes(self.stipple(), stipple_counter, columns.max(0).into(), |from, to| {

@@ -3,13 +3,11 @@
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use smallvec::SmallVec;
-
 use super::assembly::Topology;
 use super::batch::BATCH_PRIMITIVES;
 use super::feedback::Captures;
 use super::segment::Gathered;
-use super::state::{DrawState, GeometryState, MeshState, TessellationState, VertexState};
+use super::state::{DrawState, GeometryState, MeshState, Scissors, TessellationState, VertexState};
 use crate::command::Inputs;
 use crate::compute::WorkgroupKernel;
 use crate::kernel::ImageKeys;
@@ -40,7 +38,7 @@ impl Current {
         unsafe { shader.image_keys(&self.bindings.sets) }
     }
 
-    fn all_image_keys(&self) -> impl Iterator<Item = ImageKeys> {
+    pub fn all_image_keys(&self) -> impl Iterator<Item = ImageKeys> {
         self.shaders.iter().map(|shader| self.image_keys(shader))
     }
 
@@ -68,7 +66,8 @@ pub struct Prepared {
     pub index: Option<u32>,
     /// About how many primitives each assembled one, or each mesh workgroup, turns into.
     pub weight: u32,
-    images: SmallVec<[ImageKeys; 2]>,
+    /// Whoever chooses it for a draw sets these.
+    pub scissors: Scissors,
 }
 
 impl VertexState {
@@ -160,18 +159,7 @@ impl Prepared {
                 weight = layout.most_primitives.max(16);
             }
         }
-        Some(Prepared {
-            state: Arc::new(front),
-            shading,
-            index: None,
-            weight,
-            images: current.all_image_keys().collect(),
-        })
-    }
-
-    /// Whether its kernels suit the images that are bound now.
-    pub fn suits_sets(&self, current: &Current) -> bool {
-        current.all_image_keys().zip(&self.images).all(|(now, then)| now == *then)
+        Some(Prepared { scissors: Scissors::new(), state: Arc::new(front), shading, index: None, weight })
     }
 }
 

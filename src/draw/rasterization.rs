@@ -6,15 +6,16 @@ use super::clip::Clipper;
 use super::primitives::{Primitives, Vertex, Vertices};
 use super::setup::{self, Corner};
 use super::state::{DrawState, SUB_PIXELS};
-use crate::device::limits::{POINT_SIZE_RANGE, VIEWPORT_SLOTS};
+use crate::device::limits::VIEWPORT_SLOTS;
 use crate::jit::Isa;
 use crate::kernel::abi::{Flags, Plane, Primitive, Shape, Weight, outcode};
+use crate::kernel::tile::BLOCK_SIZE;
 use crate::kernel::varyings::Component;
-use crate::raster::Bins;
-use crate::raster::Unrolled;
+use crate::raster::{Bins, Bounds, Unrolled};
 
 pub struct Rasterizer<'a> {
     pub state: &'a DrawState,
+    pub scissors: &'a [Bounds],
     /// The draw's index in its segment.
     pub draw: u32,
     pub view: u32,
@@ -27,10 +28,11 @@ pub struct Rasterizer<'a> {
 #[derive(Clone, Copy)]
 pub struct Source<'a> {
     /// The provoking one first. A point or a line repeats it.
-    vertices: [Vertex<'a>; 3],
+    pub vertices: [Vertex<'a>; 3],
     id: u32,
     layer: u32,
-    pub viewport: usize,
+    viewport: usize,
+    pub scissor: Bounds,
     back_facing: bool,
     depth_bias: f32,
 }
@@ -77,7 +79,7 @@ impl Rasterizer<'_> {
                     if let Some(source) =
                         self.source(vertices, [slot; 3], id(index)).filter(|source| !source.needs_clipping())
                     {
-                        self.point(&source, source.corners()[0], true);
+                        self.point(&source);
                     }
                 }
             }
@@ -123,7 +125,7 @@ impl Rasterizer<'_> {
         }
     }
 
-    /// `None` if the primitive lies wholly outside one plane, or in a layer that does not exist.
+    /// `None` if the primitive lies wholly outside one plane, or in a layer or a viewport that does not exist.
     #[inline(always)]
     fn source<'a>(&mut self, vertices: &'a Vertices<'_>, slots: [u32; 3], id: u32) -> Option<Source<'a>> {
         let vertices = [vertices.get(slots[0]), vertices.get(slots[1]), vertices.get(slots[2])];
@@ -139,6 +141,7 @@ impl Rasterizer<'_> {
             id,
             layer,
             viewport,
+            scissor: *self.scissors.get(viewport)?,
             back_facing: false,
             depth_bias: 0.0,
         })
@@ -167,7 +170,7 @@ impl Rasterizer<'_> {
         if area == 0 || !self.orient(&mut source, area) {
             return;
         }
-        let Some(bounds) = setup::bounds(self.state, source.viewport, positions) else { return };
+        let Some(bounds) = setup::bounds(self.state, source.scissor, positions) else { return };
         if state.depth_bias_enable {
             source.depth_bias = setup::depth_bias(self.state, &corners, area);
         }
@@ -194,7 +197,7 @@ impl Rasterizer<'_> {
                 let state = self.state;
                 let inside =
                     polygon.iter().filter(|corner| state.is_in_viewport(source.viewport, corner.window.xy));
-                inside.for_each(|&corner| self.point(&source, corner, false));
+                inside.for_each(|&corner| self.corner_point(&source, corner));
             }
             vk::PolygonMode::LINE => {
                 let mut stipple_counter = 0.0;
@@ -223,35 +226,13 @@ impl Rasterizer<'_> {
             _ => {
                 for (corners, area) in fan.filter(|(_, area)| area.signum() * total.signum() > 0) {
                     if let Some(bounds) =
-                        setup::bounds(self.state, source.viewport, corners.each(|corner| corner.window.xy))
+                        setup::bounds(self.state, source.scissor, corners.each(|corner| corner.window.xy))
                     {
                         self.bins.add(self.primitive(&source, &corners, area, bounds, Shape::Triangle));
                     }
                 }
             }
         }
-    }
-
-    /// A point that is a primitive of its own has a `PointCoord`. One that is a corner of a polygon has that corner's
-    /// attributes instead.
-    fn point(&mut self, source: &Source<'_>, centre: Corner, is_primitive: bool) {
-        let vertex = centre.weights.iter().position(|&weight| weight > 0.5).map_or(0, |index| index + 1);
-        let half =
-            half_size(source.vertices[vertex].float(Component::POINT_SIZE).unwrap_or(1.0), POINT_SIZE_RANGE);
-        let corners = [[-half, -half], [half, -half], [half, half]].each(|by| centre.moved(by));
-        let Some(mut primitive) = self.parallelogram(source, corners) else { return };
-        if is_primitive {
-            let step = SUB_PIXELS / (2 * half) as f32;
-            let at_origin = |axis: usize| {
-                (f32::from(primitive.origin[axis]) - corners[0].window.xy[axis] as f32 / SUB_PIXELS) * step
-            };
-            let planes = [
-                Plane { dx: step, dy: 0.0, at_origin: at_origin(0) },
-                Plane { dx: 0.0, dy: step, at_origin: at_origin(1) },
-            ];
-            primitive.weights = planes.map(|over_w| Weight { over_w, w: 1.0 });
-        }
-        self.bins.add(primitive);
     }
 
     #[inline(always)]
@@ -270,7 +251,7 @@ impl Rasterizer<'_> {
         shape: [[i32; 2]; 3],
     ) -> Option<Primitive> {
         let (bounds, shape_area) =
-            (setup::bounds(self.state, source.viewport, setup::parallelogram(shape))?, setup::area(shape));
+            (setup::bounds(self.state, source.scissor, setup::parallelogram(shape))?, setup::area(shape));
         if area == 0 || shape_area == 0 {
             return None;
         }
@@ -289,9 +270,18 @@ impl Rasterizer<'_> {
         bounds: [u16; 4],
         shape: Shape,
     ) -> Primitive {
+        let mut primitive = self.without_planes(source, bounds, shape);
+        setup::set_up(&mut primitive, corners, area, source.depth_bias);
+        primitive
+    }
+
+    /// It lacks its corners too.
+    #[inline(always)]
+    pub fn without_planes(&self, source: &Source<'_>, bounds: [u16; 4], shape: Shape) -> Primitive {
         let target = (source.layer | (source.viewport as u32) << Flags::LAYER_BITS) as u16;
-        let mut primitive = Primitive {
+        Primitive {
             bounds,
+            origin: [0, 1].each(|axis| bounds[axis] & !(BLOCK_SIZE as u16 - 1)),
             flags: Flags { back_facing: source.back_facing, shape, target },
             draw: self.draw,
             id: source.id,
@@ -301,9 +291,7 @@ impl Rasterizer<'_> {
                 over_w: Plane::default(),
             }),
             ..Primitive::default()
-        };
-        setup::set_up(&mut primitive, corners, area, source.depth_bias);
-        primitive
+        }
     }
 }
 

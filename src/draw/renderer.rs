@@ -16,6 +16,7 @@ use super::indices::Indices;
 use super::launch::{self, Launcher};
 use super::prepare::{Current, Prepared};
 use super::segment::{BackEnd, Gathered};
+use super::shelf::Shelf;
 use super::state::{Record, VertexDraw};
 use crate::command::{BufferRange, ClearAttachment, ClearTarget, Draw, GroupDraw, Inputs, Rendering};
 use crate::compute::{self, WorkgroupKernel};
@@ -56,8 +57,7 @@ pub struct Renderer {
     current: Current,
     /// Derived from what is current. An address of zero means that the snapshot is out of date.
     data: DrawData,
-    prepared: Option<Prepared>,
-    sets_changed: bool,
+    shelf: Shelf,
 }
 
 impl Renderer {
@@ -75,15 +75,14 @@ impl Renderer {
             push_constant_words: 0,
             current: Current::default(),
             data: DrawData::default(),
-            prepared: None,
-            sets_changed: false,
+            shelf: Shelf::default(),
         }
     }
 
     pub fn begin(&mut self, rendering: &Rendering) {
         self.framebuffer = Framebuffer::new(rendering, &self.compiler);
         self.backlog.begin_pass(&self.framebuffer);
-        self.prepared = None;
+        self.shelf.clear();
     }
 
     /// Lets other threads start on the draws so far, if there are enough.
@@ -96,7 +95,9 @@ impl Renderer {
 
     pub fn set_state(&mut self, state: &GraphicsState, shaders: &Shaders) {
         self.current.state.clone_from(state);
-        self.current.shaders.clone_from(shaders);
+        if !self.current.shaders.is_same(shaders) {
+            self.current.shaders.clone_from(shaders);
+        }
         let words = shaders
             .iter()
             .map(|shader| push_constant_bytes(shader.usage()).div_ceil(4) as usize)
@@ -105,13 +106,13 @@ impl Renderer {
         if words > std::mem::replace(&mut self.push_constant_words, words) {
             self.data.bound.push_constants = 0;
         }
-        self.prepared = None;
+        self.shelf.state_changed = true;
     }
 
     pub fn set_bindings(&mut self, bindings: &Bindings) {
         self.current.bindings = *bindings;
         self.data.bound = Default::default();
-        self.sets_changed = true;
+        self.shelf.sets_changed = true;
     }
 
     pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
@@ -127,13 +128,13 @@ impl Renderer {
     /// The samples that pass are added to it, at the latest by the next [`Renderer::barrier`] or [`Renderer::end`].
     pub fn set_occlusion_counter(&mut self, counter: Option<Arc<AtomicU64>>) {
         self.current.counter = counter;
-        self.prepared = None;
+        self.shelf.clear();
     }
 
     /// All else that can be counted is added to each, by the same time.
     pub fn set_tallies(&mut self, tallies: &[Arc<Tally>]) {
         self.current.tallies = tallies.to_vec();
-        self.prepared = None;
+        self.shelf.clear();
     }
 
     pub fn begin_feedback(
@@ -142,13 +143,15 @@ impl Renderer {
         offsets: [u64; MAX_FEEDBACK_BUFFERS],
     ) {
         self.back_end.feedback = Feedback { buffers, offsets };
-        (self.current.feedback_is_active, self.prepared) = (true, None);
+        self.current.feedback_is_active = true;
+        self.shelf.clear();
     }
 
     /// Puts all that was captured in memory, and gives the offsets that it reached.
     pub fn end_feedback(&mut self) -> [u64; MAX_FEEDBACK_BUFFERS] {
         self.barrier();
-        (self.current.feedback_is_active, self.prepared) = (false, None);
+        self.current.feedback_is_active = false;
+        self.shelf.clear();
         self.back_end.feedback.offsets
     }
 
@@ -242,13 +245,14 @@ impl Renderer {
     pub fn end(&mut self) {
         self.finish(true);
         // The application may now destroy its pipelines, and their memory should go with them.
-        (self.current.shaders, self.prepared) = (Shaders::default(), None);
+        self.current.shaders = Shaders::default();
+        self.shelf.clear();
     }
 
     fn finish(&mut self, ends_pass: bool) {
         self.run_batches(ends_pass);
         self.gathered.forget_draws();
-        self.prepared.iter_mut().for_each(|prepared| prepared.index = None);
+        self.shelf.forget_indices();
         self.snapshots.reset();
         (self.data, self.payload_bytes) = (DrawData::default(), 0);
     }
@@ -271,7 +275,7 @@ impl Renderer {
             return None;
         }
         self.prepare(false);
-        let (prepared, current) = (self.prepared.as_ref()?, &self.current);
+        let (prepared, current) = (self.shelf.chosen()?, &self.current);
         let (vertex, weight) = (prepared.state.vertex.as_ref()?, prepared.weight);
         let mixes_instances = draw.instance_count > 1 && draw.count <= SMALL_INSTANCE;
         vertex.require_kernel(mixes_instances, current, &mut self.gathered)?;
@@ -313,7 +317,7 @@ impl Renderer {
         let total = u32::try_from(compute::volume(draw.count)).ok().filter(|&total| total > 0)?;
         self.prepare(true);
         let (weight, state) =
-            self.prepared.as_ref().map(|prepared| (prepared.weight, address(&prepared.state.data)))?;
+            self.shelf.chosen().map(|prepared| (prepared.weight, address(&prepared.state.data)))?;
         self.payload_bytes += size_of_val(payload);
         let payload = address(self.snapshots.alloc_slice_copy(payload));
         let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.snapshot() };
@@ -357,22 +361,18 @@ impl Renderer {
         }
         if resampled {
             self.framebuffer.layout.samples = samples;
+            self.shelf.clear();
         }
-        let sets_changed = std::mem::take(&mut self.sets_changed);
-        let suits = |prepared: &Prepared| {
-            prepared.state.vertex.is_none() == meshes && (!sets_changed || prepared.suits_sets(&self.current))
-        };
-        if resampled || !self.prepared.as_ref().is_some_and(suits) {
-            self.prepared =
-                Prepared::new(&self.current, meshes, &self.framebuffer, &self.compiler, &mut self.gathered);
-        }
+        let Renderer { current, framebuffer, compiler, gathered, .. } = self;
+        self.shelf
+            .choose(current, meshes, || Prepared::new(current, meshes, framebuffer, compiler, gathered));
     }
 
     /// Gathers a prepared draw, and gives its index.
     #[inline]
     fn add_job(&mut self, data: DrawData) -> Option<u32> {
         let (Prepared { state, shading, index, .. }, gathered) =
-            (self.prepared.as_mut()?, &mut self.gathered);
+            (self.shelf.chosen_mut()?, &mut self.gathered);
         let state = *index.get_or_insert_with(|| {
             gathered.states.push(state.clone());
             gathered.shadings.push(shading.clone());
@@ -392,7 +392,7 @@ impl Renderer {
                 waiting => self.wants_help = waiting >= BATCHES_WORTH_A_THREAD,
             }
         }
-        self.batch.push(piece, record, self.prepared.as_ref().map(|prepared| &prepared.state), cost);
+        self.batch.push(piece, record, self.shelf.chosen(), cost);
         !self.compiler.runtime.is_lost()
     }
 

@@ -5,8 +5,7 @@ use ash::vk;
 use super::state::{DrawState, SUB_PIXELS};
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::{Plane, Primitive, WindowPosition};
-use crate::kernel::tile::BLOCK_SIZE;
-use crate::raster::Unrolled;
+use crate::raster::{Bounds, Unrolled};
 
 #[derive(Clone, Copy)]
 pub struct Corner {
@@ -66,10 +65,10 @@ pub fn parallelogram([a, b, c]: [[i32; 2]; 3]) -> [[i32; 2]; 4] {
 #[inline(always)]
 pub fn bounds<const POINTS: usize>(
     state: &DrawState,
-    viewport: usize,
+    scissor: Bounds,
     points: [[i32; 2]; POINTS],
 ) -> Option<[u16; 4]> {
-    let (scissor, [first_sample, last_sample]) = (state.scissors[viewport], state.sample_reach);
+    let [first_sample, last_sample] = state.sample_reach;
     let pixel_at_or_after = |position: i32| (position + (1 << SUB_PIXEL_BITS) - 1) >> SUB_PIXEL_BITS;
     let [[left, right], [top, bottom]] = [0, 1].each(|axis| {
         let (least, most) = points.iter().fold((i32::MAX, i32::MIN), |(least, most), point| {
@@ -100,12 +99,11 @@ fn slopes(corners: &[Corner; 3], area: i64) -> [[f64; 4]; 2] {
     [combine(to_third[1], -to_second[1]), combine(-to_third[0], to_second[0])]
 }
 
-/// Fills in the shape and the planes of a primitive whose bounds are set. The area is that of the corners.
+/// Fills in the shape and the planes of a primitive whose origin is set. The area is that of the corners.
 #[inline(always)]
 pub fn set_up(primitive: &mut Primitive, corners: &[Corner; 3], area: i64, depth_bias: f32) {
     let a = corners[0].window.xy;
     primitive.corners = clockwise(corners.each(|corner| corner.window.xy), area);
-    primitive.origin = [0, 1].each(|axis| primitive.bounds[axis] & !(BLOCK_SIZE as u16 - 1));
 
     let [in_x, in_y] = slopes(corners, area);
     let [x, y] =

@@ -4,6 +4,7 @@ use std::alloc::Layout;
 
 use bumpalo::Bump;
 
+use super::batch::Setting;
 use super::feedback::Captured;
 use super::primitives::{Primitives, Vertices};
 use super::rasterization::Rasterizer;
@@ -13,7 +14,7 @@ use crate::jit::{Isa, Scratch};
 use crate::kernel::abi::{DrawData, VertexOutputs};
 use crate::kernel::varyings::Varyings;
 use crate::pipeline::{Compiler, Variant, address};
-use crate::raster::Bins;
+use crate::raster::{Bins, Bounds};
 use crate::resource::Counter;
 
 /// The rest of the pipeline, after a stage. It gives `None` if the device was lost.
@@ -46,6 +47,7 @@ pub struct Sink<'a> {
     pub compiler: &'a Compiler,
     pub data: &'a DrawData,
     pub state: &'a DrawState,
+    scissors: &'a [Bounds],
     draw: u32,
     bins: &'a mut Bins,
     captured: &'a mut Captured,
@@ -60,13 +62,25 @@ impl<'a> Sink<'a> {
     pub fn new(
         compiler: &'a Compiler,
         data: &'a DrawData,
-        state: &'a DrawState,
+        Setting { state, scissors, .. }: &'a Setting,
         draw: u32,
         products: &'a mut Products,
         scratch: &'a mut Scratch,
     ) -> Self {
         let Products { bins, captured, triangles, records, record_bytes } = products;
-        Sink { compiler, data, state, draw, bins, captured, triangles, records, record_bytes, scratch }
+        Sink {
+            compiler,
+            data,
+            state,
+            scissors,
+            draw,
+            bins,
+            captured,
+            triangles,
+            records,
+            record_bytes,
+            scratch,
+        }
     }
 
     /// The length of a list with room for a whole last vector, of the widest kind.
@@ -150,6 +164,7 @@ impl<'a> Sink<'a> {
         if stream == state.rasterization.stream && !state.rasterization.rasterizer_discard {
             let mut rasterizer = Rasterizer {
                 state,
+                scissors: self.scissors,
                 draw: self.draw,
                 view: self.data.view_index,
                 bins: self.bins,

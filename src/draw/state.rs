@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ash::vk;
+use smallvec::SmallVec;
 
 use super::assembly::Topology;
 use super::feedback::Captures;
@@ -15,7 +16,7 @@ use crate::kernel::abi::{DrawData, StateData, StencilData};
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
 use crate::kernel::vertex::VertexKey;
-use crate::pipeline::state::{GraphicsState, Rasterization};
+use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
 use crate::pipeline::{GeometryLink, Linked, TessellationLink, Variant};
 use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
 use crate::resource::Tally;
@@ -23,6 +24,10 @@ use crate::resource::Tally;
 /// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
 pub const GUARD_BAND: [f32; 2] = [-8000.0, 24000.0];
 pub const SUB_PIXELS: f32 = (1 << SUB_PIXEL_BITS) as f32;
+
+/// For each viewport in use, the pixels that may be drawn. They stand apart from a [`DrawState`], so that draws with
+/// scissors of their own can share one.
+pub type Scissors = SmallVec<[Bounds; 1]>;
 
 /// What the front end does for one entry of a segment.
 #[derive(Clone, Copy)]
@@ -89,8 +94,8 @@ pub struct DrawState {
     pub multiview: bool,
     pub rasterization: Rasterization,
     pub depth_clip: DepthClip,
-    /// For each viewport, the pixels that may be drawn.
-    pub scissors: [Bounds; VIEWPORT_SLOTS],
+    /// For each viewport, its pixels in the render area.
+    viewport_bounds: [Bounds; VIEWPORT_SLOTS],
     pub layers: u32,
     /// The least and the greatest offset of a sample in its pixel, in sub-pixels.
     pub sample_reach: [i32; 2],
@@ -135,7 +140,7 @@ impl DrawState {
             multiview: framebuffer.view_mask != 0,
             rasterization: state.rasterization,
             depth_clip: linked.depth_clip,
-            scissors: [[0; 4]; VIEWPORT_SLOTS],
+            viewport_bounds: [framebuffer.area; VIEWPORT_SLOTS],
             layers: framebuffer.layers,
             sample_reach: [offsets().min()?, offsets().max()?],
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
@@ -144,11 +149,13 @@ impl DrawState {
             None if features.depth_range_unrestricted => [f32::NEG_INFINITY, f32::INFINITY],
             _ => [0.0, 1.0],
         };
-        for index in 0..(state.viewport.viewport_count as usize).min(VIEWPORT_SLOTS) {
-            this.scissors[index] = intersect(bounds_of(state.viewport.scissors[index]), framebuffer.area);
-            this.set_viewport(index, state, depths);
-        }
+        (0..state.viewport.count()).for_each(|index| this.set_viewport(index, state, depths));
         Some(this)
+    }
+
+    pub fn scissors(&self, viewport: &Viewport) -> Scissors {
+        let each = viewport.scissors.iter().zip(&self.viewport_bounds).take(viewport.count());
+        each.map(|(&scissor, &bounds)| intersect(bounds_of(scissor), bounds)).collect()
     }
 
     /// Whether a position in sub-pixels lies in a viewport, or on its edge.
@@ -170,7 +177,7 @@ impl DrawState {
             x.max(x + width).ceil(),
             y.max(y + height).ceil(),
         ];
-        self.scissors[index] = intersect(self.scissors[index], sides.map(|side| side as u32));
+        self.viewport_bounds[index] = intersect(self.viewport_bounds[index], sides.map(|side| side as u32));
         let is_whole = [x, y, width, height].iter().all(|side| side.fract() == 0.0);
         let scissored = match mode {
             // Clipping would make new corners on the viewport's edges, and they would be drawn.

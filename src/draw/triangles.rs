@@ -70,7 +70,7 @@ impl Triangles {
 }
 
 fn rules(
-    &Rasterizer { state, draw, view, .. }: &Rasterizer<'_>,
+    &Rasterizer { state, scissors, draw, view, .. }: &Rasterizer<'_>,
     primitives: &Primitives<'_>,
 ) -> Option<SetupRules> {
     let (rasterization, vertices) = (&state.rasterization, &primitives.vertices);
@@ -98,7 +98,7 @@ fn rules(
             shape: Shape::Triangle,
             target: view as u16,
         }),
-        scissor: state.scissors[0],
+        scissor: *scissors.first()?,
         sample_reach: state.sample_reach,
         has_bias: rasterization.depth_bias_enable.into(),
         slope_factor: rasterization.depth_bias.slope_factor,

@@ -1,11 +1,11 @@
 //! Running one batch: each of its pieces through the stages that its draw has.
 
-use super::batch::{Batch, Piece};
+use super::batch::{Batch, Piece, Setting};
 use super::geometry::GeometryStage;
 use super::mesh::MeshStage;
 use super::primitives::Primitives;
 use super::sink::{Products, Sink};
-use super::state::{DrawState, Record};
+use super::state::Record;
 use super::tessellation::TessellationStage;
 use super::vertex::VertexStage;
 use crate::jit::Scratch;
@@ -28,10 +28,10 @@ impl FrontWorker {
     /// `None` if the device was lost.
     pub fn run(&mut self, compiler: &Compiler, number: u32, batch: &Batch) -> Option<()> {
         self.products.bins.batch = number;
-        let (mut states, mut state) = (batch.states.iter().peekable(), None);
+        let (mut settings, mut setting) = (batch.settings.iter().peekable(), None);
         batch.pieces.iter().enumerate().try_for_each(|(place, (piece, record))| {
-            state = states.next_if(|(first, _)| *first == place).map(|(_, state)| &**state).or(state);
-            self.run_piece(compiler, piece, record, state)
+            setting = settings.next_if(|next| next.first_piece == place).or(setting);
+            self.run_piece(compiler, piece, record, setting)
         })
     }
 
@@ -53,16 +53,17 @@ impl FrontWorker {
         compiler: &Compiler,
         piece: &Piece,
         record: &Record,
-        state: Option<&DrawState>,
+        setting: Option<&Setting>,
     ) -> Option<()> {
-        let (data, state) = match record {
-            Record::Vertices(data, _) | Record::Meshes { data, .. } => (data, state?),
+        let (data, setting) = match record {
+            Record::Vertices(data, _) | Record::Meshes { data, .. } => (data, setting?),
             Record::Clear(bounds) => {
                 self.bin_clear(*bounds, piece);
                 return Some(());
             }
         };
-        let sink = &mut Sink::new(compiler, data, state, piece.draw, &mut self.products, &mut self.scratch);
+        let sink = &mut Sink::new(compiler, data, setting, piece.draw, &mut self.products, &mut self.scratch);
+        let state = sink.state;
         let mut after_tessellation = |sink: &mut Sink<'_>, primitives: &Primitives<'_>| match &state.geometry
         {
             Some(geometry) => self.geometry.run(sink, geometry, primitives),

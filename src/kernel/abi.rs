@@ -188,7 +188,7 @@ pub enum Shape {
     Parallelogram,
     /// A Bresenham line: a parallelogram with no ends, which only its bounds cut. It covers whole pixels.
     Band,
-    /// A triangle within four by four pixels of one sample, whose coverage is known. In the place of its first x it has
+    /// A triangle or a point within four by four pixels of one sample, whose coverage is known. In the place of its first x it has
     /// bit `8 * y + x` for each covered pixel, from the corner of its bounds.
     Speck,
 }

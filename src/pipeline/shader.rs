@@ -32,6 +32,10 @@ pub struct Shaders {
 }
 
 impl Shaders {
+    pub fn is_same(&self, other: &Self) -> bool {
+        self.iter().map(Arc::as_ptr).eq(other.iter().map(Arc::as_ptr))
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = &Arc<Shader>> {
         let Shaders {
             vertex,

@@ -30,6 +30,30 @@ pub struct GraphicsState {
     pub reads_in_order: bool,
 }
 
+impl GraphicsState {
+    /// Whether it is the same as another in all but the scissors, which often change with every draw.
+    pub fn is_like(&self, other: &Self) -> bool {
+        let Self {
+            vertex_input,
+            input_assembly,
+            tessellation,
+            viewport,
+            rasterization,
+            multisample,
+            depth_stencil,
+            color_blend,
+            reads_in_order,
+        } = self;
+        (vertex_input, input_assembly, tessellation)
+            == (&other.vertex_input, &other.input_assembly, &other.tessellation)
+            && (rasterization, multisample, depth_stencil)
+                == (&other.rasterization, &other.multisample, &other.depth_stencil)
+            && (color_blend, reads_in_order) == (&other.color_blend, &other.reads_in_order)
+            && viewport.depth_clip_negative_one_to_one == other.viewport.depth_clip_negative_one_to_one
+            && viewport.transforms().eq(other.viewport.transforms())
+    }
+}
+
 #[derive(Clone, Default, PartialEq, Eq, Hash, Debug)]
 pub struct VertexInput {
     /// In order of location.
@@ -57,6 +81,18 @@ pub struct Viewport {
     pub viewports: [vk::Viewport; VIEWPORT_SLOTS],
     pub scissors: [vk::Rect2D; VIEWPORT_SLOTS],
     pub depth_clip_negative_one_to_one: bool,
+}
+
+impl Viewport {
+    /// Of the viewports in use.
+    pub fn count(&self) -> usize {
+        (self.viewport_count as usize).min(VIEWPORT_SLOTS)
+    }
+
+    fn transforms(&self) -> impl Iterator<Item = [f32; 6]> {
+        let viewports = self.viewports[..self.count()].iter();
+        viewports.map(|it| [it.x, it.y, it.width, it.height, it.min_depth, it.max_depth])
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
