@@ -195,6 +195,7 @@ fn shading(
         plan: FragmentPlan { can_be_hidden: plan.can_be_hidden && !disabled.hiding, ..plan },
         kernel,
         sample_mask: state.multisample.sample_mask,
+        record_bytes: linked.varyings.stride() as usize,
         depth_range: front.data.depth_range,
         counter: current.counter.clone(),
         tallies: if shader.is_some() { current.tallies.clone() } else { Vec::new() },

@@ -49,6 +49,8 @@ pub struct Shading {
     pub plan: FragmentPlan,
     pub kernel: Option<Arc<Variant>>,
     pub sample_mask: u32,
+    /// The size of a vertex.
+    pub record_bytes: usize,
     pub depth_range: [PerViewport; 2],
     /// Of the active occlusion query.
     pub counter: Option<Arc<AtomicU64>>,

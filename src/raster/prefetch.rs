@@ -20,10 +20,11 @@ pub fn prefetch_line(_address: *const u8) {
     };
 }
 
-/// Asks for the first of what the fragment kernel reads of each vertex.
+/// Asks for the first and the last of each vertex's attributes. Its record has so many bytes.
 #[inline(always)]
-pub fn prefetch_attributes(primitive: &Primitive) {
+pub fn prefetch_attributes(primitive: &Primitive, record_bytes: usize) {
     for record in primitive.vertices {
         prefetch_line((record as usize + size_of::<VertexHead>()) as *const u8);
+        prefetch_line((record as usize + record_bytes - 1) as *const u8);
     }
 }

@@ -195,7 +195,7 @@ impl<M: BlockMask> Painter<'_, M> {
                 prefetch(later);
                 prefetch(&self.segment.jobs[primitives[done + PREFETCH_DISTANCE / 2].draw as usize]);
             }
-            prefetch_attributes(primitive);
+            prefetch_attributes(primitive, shading.record_bytes);
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
             let horizon = self.horizon.as_mut().filter(|_| has_horizon);
             let depth =

@@ -83,6 +83,43 @@ fn atomics_lose_no_update_and_return_each_old_value_once() {
 }
 
 #[test]
+fn atomics_on_shared_memory_take_turns_whether_or_not_invocations_share_an_address() {
+    type Operation = (&'static str, fn(u32, u32) -> u32);
+    let operations: [Operation; 7] = [
+        ("Add", u32::wrapping_add),
+        ("And", |old, operand| old & operand),
+        ("Or", |old, operand| old | operand),
+        ("Xor", |old, operand| old ^ operand),
+        ("Min", u32::min),
+        ("Max", u32::max),
+        ("Exchange", |_, operand| operand),
+    ];
+    let input = Vec::from_iter((0..50u32).map(|i| (i + 1).wrapping_mul(0x9e37_79b9) >> (i % 8)));
+    for (name, operation) in operations {
+        let source = format!(
+            "layout(local_size_x = 50) in;
+            shared uint cells[4];
+            void main() {{
+                uint i = gl_LocalInvocationIndex, operand = values[i];
+                if (i < 4) cells[i] = 0x0fff0fff;
+                barrier();
+                if (i % 7 != 0) values[i] = atomic{name}(cells[3], operand);
+                values[50 + i] = atomic{name}(cells[operand % 3], operand);
+            }}"
+        );
+        let (mut cells, mut expected) = ([0x0fff_0fff; 4], [&input[..], &[0; 50]].concat());
+        for (i, &operand) in input.iter().enumerate() {
+            for (cell, place) in
+                [(3, i), (operand as usize % 3, 50 + i)].into_iter().skip((i % 7 == 0).into())
+            {
+                (expected[place], cells[cell]) = (cells[cell], operation(cells[cell], operand));
+            }
+        }
+        assert_same(&transform(&source, &[&input[..], &[0; 50]].concat(), [1; 3]), &expected, name);
+    }
+}
+
+#[test]
 fn divergent_loops_switches_and_returns_keep_each_invocation_on_its_path() {
     let source = "
         layout(local_size_x = 37) in;

@@ -7,9 +7,11 @@ use fastrand::Rng;
 use harness::extensions::{
     DYNAMIC_STATE, DYNAMIC_STATE_2, DYNAMIC_STATE_3, DYNAMIC_VERTEX_INPUT, LIST_RESTART, PROVOKING_VERTEX,
 };
-use harness::{ALPHA_BLEND, Commands, Graphics, OPAQUE, VertexBuffer, command, depth_test, vulkan};
+use harness::{
+    ALPHA_BLEND, Binding, Commands, Graphics, OPAQUE, Pipeline, VertexBuffer, command, depth_test, vulkan,
+};
 
-use crate::support::canvas::{Canvas, flat};
+use crate::support::canvas::{Canvas, flat, full_screen};
 use crate::support::geometry::{provoking_state, rect_2d};
 use crate::support::{CLEAR, assert_same, gpu_with, numbered};
 
@@ -162,4 +164,51 @@ fn random_dynamic_states_draw_as_the_pipelines_that_have_them_built_in() {
         assert!(expected.iter().filter(|&&pixel| pixel != CLEAR).count() > 100, "too little was drawn");
         assert_same(&picture(&|draw| draw != round), &expected, &format!("round {round}"));
     }
+}
+
+#[test]
+fn draws_that_go_back_to_a_pipeline_have_their_own_scissor_viewport_and_image() {
+    let canvas = Canvas::new(64);
+    let gpu = &canvas.gpu;
+    let sampler = gpu.sampler(&harness::sampler_info(vk::Filter::NEAREST));
+    let sets = [vk::Format::R8G8B8A8_UNORM, vk::Format::B8G8R8A8_UNORM].map(|format| {
+        let image = gpu.image(&harness::image_2d(format, [1; 2], vk::ImageUsageFlags::SAMPLED));
+        gpu.upload(&image, 0, &[[10u8, 20, 30, 0]]);
+        gpu.set(&[Binding::texture(&image, sampler)])
+    });
+    let pipelines = [1, 2, 3].map(|alpha| {
+        let graphics = full_screen(&format!(
+            "layout(binding = 0) uniform sampler2D picture;
+            layout(location = 0) out vec4 result;
+            void main() {{ result = vec4(texture(picture, vec2(0)).rgb, {alpha} / 255.0); }}"
+        ));
+        canvas.pipeline(&Graphics {
+            sets: vec![sets[0]],
+            dynamic: vec![State::SCISSOR, State::VIEWPORT],
+            ..graphics
+        })
+    });
+
+    let (mut random, mut expected) = (Rng::with_seed(3), [[CLEAR; 64]; 64]);
+    canvas.render(|commands| {
+        for _ in 0..300 {
+            let (pipeline, set, width) =
+                (random.usize(..3), random.usize(..2), pick(&mut random, &[32, 64, 64, 64]));
+            let [left, top] = [(); 2].map(|()| random.u32(..56));
+            let [right, bottom] = [left, top].map(|start| start + random.u32(..=8));
+            commands.bind(&Pipeline { sets: vec![sets[set].handle], ..pipelines[pipeline].clone() });
+            vulkan!(gpu.cmd_set_scissor(commands.handle, 0, &[rect_2d([left, top, right, bottom])]));
+            vulkan!(gpu.cmd_set_viewport(
+                commands.handle,
+                0,
+                &[harness::viewport(rect_2d([0, 0, width, 64]))]
+            ));
+            commands.draw(0..3, 0..1);
+            let [red, blue] = [[10, 30], [30, 10]][set];
+            for row in &mut expected[top as usize..bottom as usize] {
+                (left..right.min(width)).for_each(|x| row[x as usize] = [red, 20, blue, pipeline as u8 + 1]);
+            }
+        }
+    });
+    canvas.expect(|x, y| expected[y as usize][x as usize]);
 }

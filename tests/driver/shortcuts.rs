@@ -4,7 +4,7 @@ use ash::vk::{self, CompareOp};
 use fastrand::Rng;
 use harness::{ALPHA_BLEND, Binding, Graphics, OPAQUE, Shader, depth_test, image_2d, vulkan};
 
-use crate::support::canvas::{Canvas, Vertex, shaded};
+use crate::support::canvas::{Canvas, Vertex, full_screen, shaded};
 use crate::support::{MECHANISMS, in_child, instruction_sets, numbered, unvalidated_gpu};
 
 const SIZE: u32 = 256;
@@ -95,7 +95,7 @@ fn hash_of_a_busy_frame(depth: vk::Format, samples: vk::SampleCountFlags, seed: 
     for pipelines in &pipelines {
         canvas.render(|commands| {
             vulkan!(gpu.cmd_set_depth_bias(commands.handle, 0.0, 0.0, 0.0));
-            for (count, reach) in [(160, 400.0), (9000, 20.0)] {
+            for (count, reach) in [(160, 400.0), (2500, 64.0), (9000, 20.0)] {
                 canvas.draw(commands, &pipelines[0][2], &triangles(&canvas, random, count, reach));
             }
         });
@@ -116,7 +116,7 @@ fn print_hashes() {
 }
 
 /// They change only with a deliberate change to the arithmetic, and then on every machine alike.
-const HASHES: &str = "82b95883 5362531b 34a9e54b";
+const HASHES: &str = "620be652 84bd45b 79deee7f";
 
 #[test]
 fn busy_frames_have_the_same_bytes_with_each_mechanism_off() {
@@ -133,5 +133,43 @@ fn busy_frames_go_through_the_tuned_kernels_and_have_the_same_bytes_on_each_back
         for kernel in ["set-up", "fragment pairs", "fragment pairs of one primitive", "fragment blocks"] {
             assert!(printed.stderr.contains(&format!("code of {kernel} (")), "{isa} never ran {kernel}");
         }
+    }
+}
+
+#[test]
+fn a_tuned_kernel_reads_images_of_other_kinds_than_it_was_tuned_for() {
+    use vk::Format;
+    let canvas = Canvas::on(unvalidated_gpu(), SIZE, |_| {});
+    let gpu = &canvas.gpu;
+    let sampler = gpu.sampler(&harness::sampler_info(vk::Filter::LINEAR));
+    let kinds = [
+        (Format::R8G8B8A8_UNORM, [10, 20, 30, 40]),
+        (Format::B8G8R8A8_UNORM, [30, 20, 10, 40]),
+        (Format::R8G8_UNORM, [10, 20, 0, 255]),
+        (Format::R8G8B8A8_UNORM, [10, 20, 30, 40]),
+    ];
+    let views = kinds.map(|(format, _)| {
+        let image = gpu.image(&image_2d(format, [1; 2], vk::ImageUsageFlags::SAMPLED));
+        gpu.upload(&image, 0, &[[10u8, 20, 30, 40]]);
+        (image.view, sampler)
+    });
+    let graphics = full_screen(
+        "layout(binding = 0) uniform sampler2D pictures[4];
+        layout(push_constant) uniform Choice { uint index; };
+        layout(location = 0) out vec4 result;
+        void main() {
+            result = (texture(pictures[index], gl_FragCoord.xy) + textureLod(pictures[index], vec2(0.5), 0)) / 2;
+        }",
+    );
+    let sets = vec![gpu.set(&[Binding::views(vk::DescriptorType::COMBINED_IMAGE_SAMPLER, &views)])];
+    let pipeline = canvas.pipeline(&Graphics { sets, ..graphics });
+    // Each frame is a quarter of the work that starts tuning. An index past the array reads as null.
+    for index in [0u32, 1, 0, 1, 0, 1, 2, 9, 3, 1] {
+        canvas.render(|commands| {
+            commands.bind(&pipeline);
+            commands.push(&pipeline, &index);
+            commands.draw(0..3, 0..1);
+        });
+        canvas.expect(|_, _| kinds.get(index as usize).map_or([0; 4], |kind| kind.1));
     }
 }

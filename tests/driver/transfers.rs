@@ -169,7 +169,9 @@ fn a_blit_that_halves_gives_the_bytes_of_one_that_also_mirrors() {
             gpu.upload(image, 0, &vec![0u8; 44 * 4 * bytes]);
             blit(&gpu, Filter::LINEAR, [(&source, 0, [3, 3, 89, 9]), (image, 0, corners)]);
         }
-        let [straight, mirrored] = [straight, mirrored].map(|image| gpu.download::<u8>(&image, 0));
+        // There is room for the largest texels, and smaller ones are packed at the start.
+        let [straight, mirrored] =
+            [straight, mirrored].map(|image| gpu.download::<[u8; 16]>(&image, 0).concat());
         let texel = |all: &[u8], x: usize, y: usize| all[(44 * y + x) * bytes..][..bytes].to_vec();
         assert!(straight.iter().any(|&byte| byte != 0));
         for (x, y) in (1..44).flat_map(|x| (1..4).map(move |y| (x, y))) {

@@ -69,3 +69,12 @@ pub fn reduce(settings: &Settings) -> Measurement {
     let shader = Shader::glsl(ash::vk::ShaderStageFlags::COMPUTE, "vulkan1.1", source);
     measure(settings, shader, &[numbers], GROUPS as usize, 1024, [GROUPS, 1, 1])
 }
+
+/// Histograms of 4 million numbers, 4,096 at a time, by atomics on shared memory.
+pub fn histogram(settings: &Settings) -> Measurement {
+    const GROUPS: u32 = 1024;
+    let mut random = Rng::with_seed(11);
+    let numbers = (0..GROUPS * 4096).map(|_| random.f32()).collect();
+    let shader = Shader::compute(include_str!("../../shaders/histogram.comp"));
+    measure(settings, shader, &[numbers], 256 * GROUPS as usize, 4096, [GROUPS, 1, 1])
+}

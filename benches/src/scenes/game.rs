@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use ash::vk;
 use fastrand::Rng;
-use harness::{Binding, Commands, Gpu, Graphics, Pipeline};
+use harness::{Binding, Commands, Gpu, Graphics, Options, Pipeline};
 
 use super::{Measurement, Stage, shaders, solid};
 use crate::assets::{self, Mesh, between};
@@ -65,6 +65,39 @@ pub fn run(settings: &Settings, samples: vk::SampleCountFlags) -> Measurement {
 
     let objects = scattered(1000);
     stage.measure(settings, |commands| game.draw(commands, &pipeline, &objects))
+}
+
+pub fn material_options() -> Options<'static> {
+    let features = vk::PhysicalDeviceFeatures::default().shader_sampled_image_array_dynamic_indexing(true);
+    Options { features, ..Options::default() }
+}
+
+/// The same spheres, each with one of four pipelines, and a texture that its shader picks from an array.
+pub fn materials(settings: &Settings) -> Measurement {
+    let stage = Stage::with(material_options(), settings.size, vk::SampleCountFlags::TYPE_1);
+    let gpu = &stage.gpu;
+    let sampler = gpu.sampler(&harness::sampler_info(vk::Filter::LINEAR));
+    let maps = Vec::from_iter((0..8).map(|seed| (assets::texture(gpu, 512, 10, seed).view, sampler)));
+    let set = gpu.set(&[
+        Binding::uniform(gpu.buffer(&assets::camera(settings.size, [0.0; 3], 0.0))),
+        Binding::views(vk::DescriptorType::COMBINED_IMAGE_SAMPLER, &maps),
+    ]);
+    let pipelines = [0.1f32, 0.15, 0.2, 0.25].map(|ambient| {
+        let mut graphics = solid(shaders!("game", "material"));
+        graphics.shaders[1].constants = vec![ambient.to_bits()];
+        let vertex_buffers = vec![Mesh::vertex_layout()];
+        gpu.graphics(&stage.target, &Graphics { sets: vec![set], vertex_buffers, ..graphics })
+    });
+    let (sphere, mut objects) = (Mesh::sphere(gpu, 16, 8), scattered(1000));
+    objects.iter_mut().enumerate().for_each(|(index, object)| object[4][3] = (index / 4 % 8) as f32);
+    stage.measure(settings, |commands| {
+        sphere.bind(commands);
+        for (object, pipeline) in objects.iter().zip(pipelines.iter().cycle()) {
+            commands.bind(pipeline);
+            commands.push(pipeline, object);
+            commands.draw_indexed(0..sphere.index_count, 0, 0..1);
+        }
+    })
 }
 
 /// Objects all over the view, in random depth order.

@@ -85,6 +85,8 @@ pub static SCENES: &[Scene] = &[
     Scene { group: Group::Composite, check: Check::Numbers, ..picture("reduce", compute::reduce) },
     Scene { group: Group::Composite, ..picture("uploads", uploads::run) },
     Scene { group: Group::Other, ..optional("meshlets", stages::meshlets, stages::meshlet_options) },
+    Scene { group: Group::Other, ..optional("materials", game::materials, game::material_options) },
+    Scene { group: Group::Other, check: Check::Numbers, ..picture("histogram", compute::histogram) },
     Scene { group: Group::Other, ..picture("compile", latency::compile) },
     Scene { group: Group::Other, ..picture("startup", latency::startup) },
 ];
