@@ -55,8 +55,8 @@ impl Batch {
         self.pieces.is_empty() || self.cost.saturating_add(cost) <= BATCH_PRIMITIVES
     }
 
-    #[inline]
-    pub fn push(&mut self, piece: Piece, record: &Record, prepared: Option<&Prepared>, cost: u32) {
+    #[inline(always)]
+    pub fn push(&mut self, piece: Piece, record: Record, prepared: Option<&Prepared>, cost: u32) {
         if let Some(Prepared { state, scissors, .. }) = prepared
             && !self
                 .settings
@@ -66,7 +66,7 @@ impl Batch {
             let (state, scissors) = (state.clone(), Scissors::from_slice(scissors));
             self.settings.push(Setting { first_piece: self.pieces.len(), state, scissors });
         }
-        self.pieces.push((piece, *record));
+        self.pieces.push((piece, record));
         self.cost = self.cost.saturating_add(cost);
     }
 

@@ -1,6 +1,7 @@
 //! Gathering the draws of a pass.
 //!
-//! One thread does this, while others start on the batches. A draw costs only what has changed since the last.
+//! One thread does this, while others start on the batches. A draw costs only what has changed since the last. Its
+//! usual path is all in line, since a record that passes through the stack stalls on being read back.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -116,8 +117,9 @@ impl Renderer {
     }
 
     pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
+        self.data.bound.push_constants =
+            address(self.snapshots.alloc_slice_copy(&words[..self.push_constant_words]));
         self.current.bindings.push_constants = *words;
-        self.data.bound.push_constants = 0;
     }
 
     pub fn set_inputs(&mut self, inputs: &Inputs) {
@@ -231,7 +233,7 @@ impl Renderer {
             let instances = first..first.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
             self.push(
                 Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances },
-                &Record::Clear(bounds),
+                Record::Clear(bounds),
                 1,
             );
         }
@@ -295,7 +297,7 @@ impl Renderer {
             ..self.snapshot()
         };
         let index = self.add_job(data)?;
-        let record = &Record::Vertices(data, VertexDraw { indices, count: draw.count, mixes_instances });
+        let record = Record::Vertices(data, VertexDraw { indices, count: draw.count, mixes_instances });
         let primitives = topology.primitive_count(draw.count);
         // Most draws are one piece, with no restart to look for.
         if draw.instance_count == 1 && (1..most).contains(&primitives) && !indices.may_restart() {
@@ -306,10 +308,21 @@ impl Renderer {
             );
             return Some(());
         }
-        let advance = |cursor: &mut Cursor| {
-            cursor.advance(topology, draw.count, most, |positions| indices.find_restart(positions), |_| {})
+        self.push_cut(index, record, draw.instance_count, most)
+    }
+
+    #[inline(never)]
+    fn push_cut(&mut self, index: u32, record: Record, instances: u32, most: u32) -> Option<()> {
+        let (Record::Vertices(_, VertexDraw { indices, count, .. }), prepared) =
+            (record, self.shelf.chosen()?)
+        else {
+            return None;
         };
-        batch::cut(index, draw.instance_count, most, advance, |piece| self.push(piece, record, weight));
+        let (topology, weight) = (prepared.state.vertex.as_ref()?.topology, prepared.weight);
+        let advance = |cursor: &mut Cursor| {
+            cursor.advance(topology, count, most, |positions| indices.find_restart(positions), |_| {})
+        };
+        batch::cut(index, instances, most, advance, |piece| self.push(piece, record, weight));
         Some(())
     }
 
@@ -321,7 +334,7 @@ impl Renderer {
         self.payload_bytes += size_of_val(payload);
         let payload = address(self.snapshots.alloc_slice_copy(payload));
         let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.snapshot() };
-        let record = &Record::Meshes { data, count: draw.count, payload };
+        let record = Record::Meshes { data, count: draw.count, payload };
         let (draw, most) = (self.add_job(data)?, (BATCH_PRIMITIVES / weight).max(1));
         let piece = |first: u32| Piece {
             draw,
@@ -352,6 +365,7 @@ impl Renderer {
     }
 
     /// Makes room for a draw, and brings what is prepared up to date.
+    #[inline(always)]
     fn prepare(&mut self, meshes: bool) {
         // Only a pass with no attachments takes its sample count from the draws.
         let samples = sample_count(self.current.state.multisample.samples);
@@ -369,7 +383,7 @@ impl Renderer {
     }
 
     /// Gathers a prepared draw, and gives its index.
-    #[inline]
+    #[inline(always)]
     fn add_job(&mut self, data: DrawData) -> Option<u32> {
         let (Prepared { state, shading, index, .. }, gathered) =
             (self.shelf.chosen_mut()?, &mut self.gathered);
@@ -383,22 +397,35 @@ impl Renderer {
     }
 
     /// Says whether there is any use in more.
-    #[inline]
-    fn push(&mut self, piece: Piece, record: &Record, weight: u32) -> bool {
+    #[inline(always)]
+    fn push(&mut self, piece: Piece, record: Record, weight: u32) -> bool {
         let cost = piece.cost(weight);
         if !self.batch.has_room(cost) {
-            match self.backlog.add(&mut self.batch) {
-                MOST_BATCHES.. => self.run_batches(false),
-                waiting => self.wants_help = waiting >= BATCHES_WORTH_A_THREAD,
-            }
+            self.close_batch();
         }
         self.batch.push(piece, record, self.shelf.chosen(), cost);
         !self.compiler.runtime.is_lost()
     }
 
-    /// Copies whatever has changed of what a kernel reaches through its first argument.
-    #[inline]
+    #[inline(never)]
+    fn close_batch(&mut self) {
+        match self.backlog.add(&mut self.batch) {
+            MOST_BATCHES.. => self.run_batches(false),
+            waiting => self.wants_help = waiting >= BATCHES_WORTH_A_THREAD,
+        }
+    }
+
+    /// What a kernel reaches through its first argument.
+    #[inline(always)]
     fn snapshot(&mut self) -> DrawData {
+        if [self.data.bound.push_constants, self.data.bound.sets, self.data.vertex_buffers].contains(&0) {
+            self.copy_changes();
+        }
+        self.data
+    }
+
+    #[inline(never)]
+    fn copy_changes(&mut self) {
         let (data, snapshots, Current { bindings, inputs, .. }) =
             (&mut self.data, &self.snapshots, &self.current);
         if data.bound.push_constants == 0 {
@@ -414,6 +441,5 @@ impl Renderer {
                 .map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
             data.vertex_buffers = address(snapshots.alloc(buffers));
         }
-        *data
     }
 }

@@ -72,12 +72,16 @@ impl Shelf {
     }
 
     /// Chooses the entry for what is bound. If there is none, `prepare` makes it.
-    #[inline]
+    #[inline(always)]
     pub fn choose(&mut self, current: &Current, meshes: bool, prepare: impl FnOnce() -> Option<Prepared>) {
         let is_settled = !self.state_changed && !self.sets_changed;
-        if is_settled && self.chosen.is_some_and(|chosen| self.entries[chosen].is_for(meshes)) {
-            return;
+        if !(is_settled && self.chosen.is_some_and(|chosen| self.entries[chosen].is_for(meshes))) {
+            self.search(current, meshes, prepare);
         }
+    }
+
+    #[inline(never)]
+    fn search(&mut self, current: &Current, meshes: bool, prepare: impl FnOnce() -> Option<Prepared>) {
         let (images, state_changed) = (SmallVec::from_iter(current.all_image_keys()), self.state_changed);
         (self.state_changed, self.sets_changed) = (false, false);
         let key = current.shaders.iter().fold(hash(&images), |key, shader| hash((key, Arc::as_ptr(shader))));
