@@ -15,6 +15,7 @@ mod packer;
 mod planes;
 mod prefetch;
 mod queue;
+mod stream;
 mod strips;
 mod tile;
 mod unrolled;

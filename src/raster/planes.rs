@@ -1,7 +1,8 @@
 //! Moving one attachment between its image, which is in rows, and the planes of a tile, which are in quads.
 
-use super::Bounds;
 use super::prefetch::prefetch_line;
+use super::stream::{self, CHUNK, Stream};
+use super::{Bounds, Unrolled};
 use crate::format::Format;
 use crate::kernel::tile::{PLANE_PITCH, TILE_PIXELS, TILE_SIZE, depth_scale, pixel_index};
 use crate::resource::Surface;
@@ -151,6 +152,49 @@ impl Planes<'_> {
                     by_texel_size!(self.store_sized(patch, sample, whole_depth))
                 }
                 None => by_texel_size!(self.store_sized(patch, sample, |word| word)),
+            }
+        }
+    }
+
+    /// The same, for a patch that is not in the cache.
+    ///
+    /// # Safety
+    /// As for [`Planes::store`].
+    pub unsafe fn store_cold(&mut self, patch: Patch<'_>, sample: u32) {
+        let [left, _, right, _] = patch.bounds;
+        let streams = (left | right) % 4 == 0
+            && self.depth_mask().is_none()
+            && stream::suits(patch.surface, [left, right]);
+        // SAFETY: the caller's promise, and the check above.
+        unsafe {
+            match self.format.bytes {
+                4 if streams => self.stream::<1>(patch, sample),
+                8 if streams => self.stream::<2>(patch, sample),
+                16 if streams => self.stream::<4>(patch, sample),
+                _ => self.store(patch, sample),
+            }
+        }
+    }
+
+    /// The patch's rows are whole blocks wide, and whole chunks.
+    unsafe fn stream<const WORDS: usize>(&mut self, patch: Patch<'_>, sample: u32) {
+        let ([left, top, right, bottom], (plane, pitch), stream) = (patch.bounds, self.start(sample), Stream);
+        for y in top..bottom {
+            let (row, first) = (
+                patch.surface.texel(left, y, patch.layer, patch.sample),
+                pixel_index(left % TILE_SIZE, y % TILE_SIZE),
+            );
+            for four in 0..(right - left) as usize / 4 {
+                for chunk in 0..WORDS {
+                    let place = |word: usize| {
+                        word % WORDS * pitch + first + 16 * four + pixel_index((word / WORDS) as u32, 0)
+                    };
+                    // SAFETY: as in `load_sized`.
+                    unsafe {
+                        let words = [0, 1, 2, 3].each(|word| plane.add(place(4 * chunk + word)).read());
+                        stream.store(row.add((WORDS * four + chunk) * CHUNK), words);
+                    }
+                }
             }
         }
     }

@@ -29,6 +29,8 @@ pub struct Tile<'a> {
     is_new: bool,
     /// A bit for each attachment.
     loaded: u16,
+    /// Those that were loaded from memory, which is then in the cache.
+    read: u16,
     changed: u16,
 }
 
@@ -58,6 +60,7 @@ impl TileMemory {
             starts: &self.starts,
             is_new: !framebuffer.begun.contains(&id),
             loaded: 0,
+            read: 0,
             changed: 0,
         };
         *tile.head() = TileHead { origin: [x as u16, y as u16], samples_passed: 0 };
@@ -112,6 +115,7 @@ impl Tile<'_> {
         self.loaded |= 1 << index;
         let (framebuffer, bounds, id, clear) =
             (self.framebuffer, self.bounds, self.id, self.pending_clear(index));
+        self.read |= u16::from(clear.is_none()) << index;
         let (Some(attachment), Some(mut planes)) = (&framebuffer.attachments[index], self.planes(index))
         else {
             return;
@@ -156,6 +160,7 @@ impl Tile<'_> {
                 resolve = std::mem::take(&mut stores).then_some(&attachment.surface);
             }
             self.require(u16::from(stores || resolve.is_some()) << index, 0);
+            let is_cold = self.read >> index & 1 == 0;
             let Some(mut planes) = self.planes(index) else { continue };
             if is_implicit && resolve.is_some() && !is_last {
                 let words = planes.all().to_vec();
@@ -164,13 +169,14 @@ impl Tile<'_> {
             // SAFETY: as in `load`. The kernel was made for these planes.
             unsafe {
                 for sample in (0..planes.samples).filter(|_| stores) {
-                    planes.store(Patch { surface: &attachment.surface, bounds, layer, sample }, sample);
+                    let patch = Patch { surface: &attachment.surface, bounds, layer, sample };
+                    if is_cold { planes.store_cold(patch, sample) } else { planes.store(patch, sample) }
                 }
                 if let Some(surface) = resolve.filter(|surface| surface.format.bytes == planes.format.bytes) {
                     if let Some(kernel) = &framebuffer.resolve_kernels[index] {
                         compiler.run(kernel, [planes.words.as_mut_ptr() as u64, 0, 0, 0], scratch);
                     }
-                    planes.store(Patch { surface, bounds, layer, sample: 0 }, 0);
+                    planes.store_cold(Patch { surface, bounds, layer, sample: 0 }, 0);
                 }
             }
         }

@@ -48,6 +48,41 @@ fn a_pass_loads_what_is_there_and_clears_only_its_area() {
 }
 
 #[test]
+fn attachments_too_large_for_the_caches_are_stored_whole_and_only_in_the_area() {
+    let gpu = support::gpu();
+    let formats = [Format::R32_UINT, Format::R32G32_UINT, Format::R32G32B32A32_UINT];
+    let images = formats.map(|format| gpu.image(&image_2d(format, [1100, 1000], Usage::COLOR_ATTACHMENT)));
+    let whole = color_target(&gpu, &images, vk::AttachmentLoadOp::CLEAR);
+    let graphics = full_screen(
+        "layout(location = 0) out uvec4 results[3];
+        void main() {
+            uint pixel = 1100 * uint(gl_FragCoord.y) + uint(gl_FragCoord.x);
+            results[0] = results[1] = results[2] = 4 * pixel + uvec4(1, 2, 3, 4);
+        }",
+    );
+    let area = [12, 5, 203, 131];
+    let viewports = vec![rect_2d(area)];
+    let pipeline = gpu.graphics(&whole, &Graphics { blend: vec![OPAQUE; 3], viewports, ..graphics });
+    gpu.render(&whole, |_| {});
+    gpu.render(&Target { area: rect_2d(area), ..whole.clone() }, |commands| {
+        commands.bind(&pipeline);
+        commands.draw(0..3, 0..1);
+    });
+    let found = [
+        gpu.download::<[u32; 1]>(&images[0], 0).concat(),
+        gpu.download::<[u32; 2]>(&images[1], 0).concat(),
+        gpu.download::<[u32; 4]>(&images[2], 0).concat(),
+    ];
+    for (found, words) in found.iter().zip([1, 2, 4]) {
+        let word = |index: u32| {
+            let pixel = index / words;
+            if within(area, pixel % 1100, pixel / 1100) { 4 * pixel + index % words + 1 } else { 0 }
+        };
+        assert_same(found, &Vec::from_iter((0..1100 * 1000 * words).map(word)), &format!("{words} words"));
+    }
+}
+
+#[test]
 fn clears_inside_a_pass_keep_their_place_among_the_draws() {
     let canvas = Canvas::with(128, |target| target.depth = Some(Format::D16_UNORM));
     let pipeline =
