@@ -7,9 +7,10 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use crate::jit::Scratch;
 use crate::kernel::abi::{Bound, DrawData, Workgroup};
-use crate::kernel::workgroup::instances;
+use crate::kernel::workgroup::{instances, invocations};
 use crate::pipeline::{Compiler, Key, Shader, Variant, address};
 use crate::resource::Bindings;
+use crate::spirv::Usage;
 
 /// A shader that runs in workgroups, with its kernel.
 #[derive(Clone)]
@@ -42,7 +43,19 @@ impl WorkgroupRunner {
         data: &DrawData,
         workgroup: Workgroup,
     ) {
-        let usage = kernel.shader.usage();
+        // SAFETY: the caller's promise.
+        unsafe { self.run_variant(compiler, kernel.shader.usage(), &kernel.variant, data, workgroup) }
+    }
+
+    #[inline]
+    unsafe fn run_variant(
+        &mut self,
+        compiler: &Compiler,
+        usage: &Usage,
+        variant: &Variant,
+        data: &DrawData,
+        workgroup: Workgroup,
+    ) {
         self.memory.clear();
         // The last line is padding.
         self.memory.resize(usage.workgroup_bytes.div_ceil(64) as usize + 1, CacheLine([0; 64]));
@@ -50,7 +63,7 @@ impl WorkgroupRunner {
         let (arguments, instances) =
             ([address(data), address(&workgroup), 0], instances(usage, compiler.lanes()));
         // SAFETY: the memory has the shader's size, and the caller vouches for the rest.
-        unsafe { compiler.run_group(&kernel.variant, arguments, instances, &mut self.scratch) };
+        unsafe { compiler.run_group(variant, arguments, instances, &mut self.scratch) };
     }
 }
 
@@ -76,7 +89,6 @@ pub fn dispatch(
 ) {
     // SAFETY: the application keeps bound sets alive while its commands run.
     let variant = shader.variant(Key::Compute, unsafe { shader.image_keys(&bindings.sets) });
-    let kernel = WorkgroupKernel { shader: shader.clone(), variant };
     let bound = Bound { push_constants: address(&bindings.push_constants), sets: address(&bindings.sets) };
     let data = DrawData { bound, ..DrawData::default() };
 
@@ -92,10 +104,12 @@ pub fn dispatch(
             if first >= total || compiler.runtime.is_lost() {
                 break;
             }
+            let variant =
+                variant.tuned_for_images(run as usize * invocations(shader.usage()) as usize, compiler);
             for mut workgroup in (first..total.min(first + run)).map(|index| workgroup(index, count)) {
                 workgroup.id = std::array::from_fn(|axis| base[axis].wrapping_add(workgroup.id[axis]));
                 // SAFETY: a compute shader has neither a payload nor outputs.
-                unsafe { runner.run(compiler, &kernel, &data, workgroup) };
+                unsafe { runner.run_variant(compiler, shader.usage(), variant, &data, workgroup) };
             }
         }
     });

@@ -50,9 +50,10 @@ pub struct Variant {
     key: Key,
     images: ImageKeys,
     program: OnceLock<jit::Program>,
-    /// A fragment kernel starts as a draft, which is compiled in haste. These replace it, one for each [`Gait`].
+    /// A fragment kernel starts as a draft, which is compiled in haste. These replace it, one for each [`Gait`]. A compute
+    /// kernel is replaced only to take in what its sites have seen.
     tuned: Option<[Tuned; 4]>,
-    /// A draft shares them with the kernels that replace it.
+    /// A kernel shares them with those that replace it.
     sites: Option<Arc<Sites>>,
 }
 
@@ -70,31 +71,41 @@ const MOST_PAIRED_SIZE: usize = 3000;
 
 impl Variant {
     fn new(source: Option<Arc<Source>>, key: Key, images: ImageKeys) -> Self {
-        let tuned = matches!(key, Key::Fragment(_)).then(Default::default);
+        let tuned = matches!(key, Key::Fragment(_) | Key::Compute).then(Default::default);
         let sites = tuned.is_some().then(Arc::default);
         Variant { source, key, images, program: OnceLock::new(), tuned, sites }
     }
 
     fn is_draft(&self, compiler: &Compiler) -> bool {
-        self.tuned.is_some() && !compiler.runtime.settings.disabled.tuning
+        self.tuned.is_some() && self.key != Key::Compute && !compiler.runtime.settings.disabled.tuning
+    }
+
+    /// The compute kernel to run so many invocations on.
+    pub fn tuned_for_images(&self, invocations: usize, compiler: &Compiler) -> &Variant {
+        let picks_images =
+            self.sites.iter().flat_map(|sites| &**sites).any(|site| site.seen().next().is_some());
+        if picks_images { self.tuned(Gait::Any, invocations.div_ceil(4), compiler) } else { self }
     }
 
     /// The kernel to run on a list of so many quads that suits a gait. One caller compiles it, and the others go on
     /// with this one.
     #[inline]
     pub fn tuned(&self, gait: Gait, quads: usize, compiler: &Compiler) -> &Variant {
-        let (Key::Fragment(key), Some(tuned)) = (&self.key, &self.tuned) else { return self };
+        let Some(tuned) = &self.tuned else { return self };
         let gait = if self.program(compiler).size() > MOST_PAIRED_SIZE { Gait::Any } else { gait };
         let tuned = &tuned[gait as usize];
         if let Some(variant) = tuned.variant.get() {
             return variant;
         }
-        if !self.is_draft(compiler) {
+        if compiler.runtime.settings.disabled.tuning {
             return self;
         }
         let before = tuned.quads.fetch_add(quads, Ordering::Relaxed);
         if (before..before + quads).contains(&QUADS_BEFORE_TUNING) {
-            let key = Key::Fragment(FragmentKey { gait, ..key.clone() });
+            let key = match &self.key {
+                Key::Fragment(key) => Key::Fragment(FragmentKey { gait, ..key.clone() }),
+                other => other.clone(),
+            };
             let variant = Variant {
                 tuned: None,
                 sites: self.sites.clone(),

@@ -142,11 +142,11 @@ impl<M: BlockMask> Painter<'_, M> {
     fn paint<V: Vector>(&mut self, mut primitives: &[&Primitive]) {
         primitives.iter().take(PREFETCH_DISTANCE).for_each(|&primitive| prefetch(primitive));
         while let Some(&&Primitive { draw, bounds, .. }) = primitives.first() {
-            let done = match &self.segment.jobs[draw as usize] {
-                &Job::Shade { state, .. } => {
+            let done = match self.segment.jobs[draw as usize] {
+                Job::Shade { state, .. } => {
                     self.draw::<V>(draw, &self.segment.shadings[state as usize], primitives)
                 }
-                &Job::Clear { attachment, texel } => {
+                Job::Clear { attachment, texel } => {
                     self.shade();
                     self.horizon.take_if(|_| attachment == DEPTH);
                     self.tile.clear(attachment, texel, bounds.each(u32::from));

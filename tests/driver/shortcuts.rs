@@ -5,7 +5,7 @@ use fastrand::Rng;
 use harness::{ALPHA_BLEND, Binding, Graphics, OPAQUE, Shader, depth_test, image_2d, vulkan};
 
 use crate::support::canvas::{Canvas, Vertex, full_screen, shaded};
-use crate::support::{MECHANISMS, in_child, instruction_sets, numbered, unvalidated_gpu};
+use crate::support::{MECHANISMS, dispatch, in_child, instruction_sets, numbered, unvalidated_gpu};
 
 const SIZE: u32 = 256;
 
@@ -172,4 +172,31 @@ fn a_tuned_kernel_reads_images_of_other_kinds_than_it_was_tuned_for() {
         });
         canvas.expect(|_, _| kinds.get(index as usize).map_or([0; 4], |kind| kind.1));
     }
+}
+
+fn sum_picked_images() {
+    let gpu = unvalidated_gpu();
+    let formats = [vk::Format::R8_UINT, vk::Format::R16_UINT, vk::Format::R32_UINT];
+    let views = formats.map(|format| {
+        let image = gpu.image(&image_2d(format, [1; 2], vk::ImageUsageFlags::SAMPLED));
+        gpu.upload(&image, 0, &[0x0001_0101_u32]);
+        (image.view, gpu.sampler(&harness::sampler_info(vk::Filter::NEAREST)))
+    });
+    let sums = gpu.buffer(&[0u32; 3]);
+    let source = "layout(local_size_x = 64) in;
+        layout(binding = 0) uniform usampler2D pictures[3];
+        layout(binding = 1) buffer Sums { uint sums[]; };
+        void main() {
+            uint index = gl_WorkGroupID.x % 3;
+            atomicAdd(sums[index], texelFetch(pictures[index], ivec2(0), 0).r % 1000);
+        }";
+    let pictures = Binding::views(vk::DescriptorType::COMBINED_IMAGE_SAMPLER, &views);
+    dispatch(&gpu, source, &[pictures, Binding::storage(sums)], [9000, 1, 1]);
+    assert_eq!(gpu.read::<u32>(sums), [1, 257, 793].map(|texel| texel * 64 * 3000));
+}
+
+#[test]
+fn a_busy_compute_kernel_is_compiled_again_for_the_images_that_it_picks() {
+    let printed = in_child(&[("LAPILLI_DUMP", "ir")], sum_picked_images);
+    assert_eq!(printed.stderr.matches("function compute (").count(), 2);
 }

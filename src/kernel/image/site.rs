@@ -27,7 +27,7 @@ impl Site {
         }
     }
 
-    pub(in crate::kernel) fn seen(&self) -> impl Iterator<Item = (ViewKey, SamplerKey)> {
+    pub fn seen(&self) -> impl Iterator<Item = (ViewKey, SamplerKey)> {
         let noted = self.0.iter().map(|place| place.load(Ordering::Relaxed)).filter(|&keys| keys != 0);
         noted.map(|keys| (ViewKey((keys >> 32) as u32), SamplerKey(keys as u32)))
     }
