@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
+use crossbeam_utils::CachePadded;
 use parking_lot::{Condvar, Mutex};
 
 use crate::device::{Runtime, spawn};
@@ -14,9 +15,8 @@ use crate::device::{Runtime, spawn};
 const LOOKS: u32 = 8;
 
 /// Counts one worker's entries to kernels and its exits, so it is odd inside one.
-#[repr(align(64))]
 #[derive(Default)]
-struct Pulse(AtomicU64);
+struct Pulse(CachePadded<AtomicU64>);
 
 /// The pulse of each worker.
 pub struct Pulses(Box<[Pulse]>);

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crossbeam_utils::CachePadded;
 use parking_lot::{Mutex, MutexGuard};
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
@@ -20,7 +21,7 @@ pub struct Backlog {
     compiler: Arc<Compiler>,
     pile: Mutex<Pile>,
     /// One for each thread.
-    desks: Box<[Mutex<Desk>]>,
+    desks: Box<[CachePadded<Mutex<Desk>>]>,
     /// The tasks that were started by [`Backlog::call_for_help`], and are not over.
     helpers: AtomicUsize,
 }
@@ -58,7 +59,7 @@ impl Backlog {
         Backlog {
             compiler: compiler.clone(),
             pile: Mutex::default(),
-            desks: (0..compiler.runtime.settings.threads).map(|_| Mutex::default()).collect(),
+            desks: (0..compiler.runtime.settings.threads).map(|_| CachePadded::default()).collect(),
             helpers: AtomicUsize::new(0),
         }
     }
@@ -97,7 +98,7 @@ impl Backlog {
     pub fn finish_segment(&self, render: impl FnOnce(&[&Products], bool)) -> bool {
         (0..self.len().min(self.desks.len())).into_par_iter().for_each(|_| self.work());
         // This waits for the helpers, and keeps out any that start late.
-        let mut desks: Vec<_> = self.desks.iter().map(Mutex::lock).collect();
+        let mut desks: Vec<_> = self.desks.iter().map(|desk| desk.lock()).collect();
         let is_all = {
             let mut pile = self.pile.lock();
             (pile.next, pile.bytes) = (0, 0);
@@ -109,7 +110,7 @@ impl Backlog {
     }
 
     fn work(&self) {
-        let Some(mut desk) = self.desks.iter().find_map(Mutex::try_lock) else { return };
+        let Some(mut desk) = self.desks.iter().find_map(|desk| desk.try_lock()) else { return };
         let (Desk { worker, is_used }, mut pile) = (&mut *desk, self.pile.lock());
         while pile.bytes < pile.budget
             && !self.compiler.runtime.is_lost()

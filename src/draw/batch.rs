@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::assembly::Cursor;
 use super::prepare::Prepared;
 use super::state::{DrawState, Record, Scissors};
+use crate::raster::claim_after;
 
 /// The work in a batch, counted in primitives. The more there are, the fewer vertices are shaded twice.
 pub const BATCH_PRIMITIVES: u32 = 1024;
@@ -67,6 +68,7 @@ impl Batch {
             self.settings.push(Setting { first_piece: self.pieces.len(), state, scissors });
         }
         self.pieces.push((piece, record));
+        claim_after(&self.pieces);
         self.cost = self.cost.saturating_add(cost);
     }
 

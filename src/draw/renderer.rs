@@ -28,7 +28,7 @@ use crate::kernel::tile::{DEPTH, STENCIL, sample_count};
 use crate::kernel::workgroup::invocations;
 use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{Compiler, Key, Shaders, address};
-use crate::raster::{Framebuffer, Job, bounds_of, intersect, is_empty};
+use crate::raster::{Framebuffer, Job, bounds_of, claim_after, claim_before, intersect, is_empty};
 use crate::resource::{Bindings, Counter, MAX_RANGE, Tally};
 
 /// Gathering more than this much ends a segment, which bounds the memory of a pass.
@@ -117,8 +117,9 @@ impl Renderer {
     }
 
     pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
-        self.data.bound.push_constants =
-            address(self.snapshots.alloc_slice_copy(&words[..self.push_constant_words]));
+        let snapshot = self.snapshots.alloc_slice_copy(&words[..self.push_constant_words]);
+        claim_before(snapshot);
+        self.data.bound.push_constants = address(snapshot);
         self.current.bindings.push_constants = *words;
     }
 
@@ -393,6 +394,7 @@ impl Renderer {
             gathered.states.len() as u32 - 1
         });
         gathered.jobs.push(Job::Shade { data, state });
+        claim_after(&gathered.jobs);
         Some(gathered.jobs.len() as u32 - 1)
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crossbeam_utils::CachePadded;
 use rayon::iter::{IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelIterator};
 
 use super::backlog::Backlog;
@@ -50,7 +51,7 @@ impl Gathered {
 #[derive(Default)]
 pub struct BackEnd {
     /// One for every thread that has been needed so far.
-    workers: Vec<TileWorker>,
+    workers: Vec<CachePadded<TileWorker>>,
     /// The buffers of transform feedback, and how far the segments so far have filled them.
     pub feedback: Feedback,
 }
@@ -95,7 +96,7 @@ impl BackEnd {
                 .filter(|_| !compiler.runtime.is_lost())
         };
         let count = (tiles.len() + strips.len()).min(rayon::current_num_threads());
-        self.workers.resize_with(count.max(self.workers.len()), TileWorker::default);
+        self.workers.resize_with(count.max(self.workers.len()), Default::default);
         self.workers[..count].par_iter_mut().for_each(|worker| {
             worker.render(segment, std::iter::from_fn(claim));
             while let Some(strip) = strips.get(next_strip.fetch_add(1, Ordering::Relaxed)) {

@@ -14,7 +14,7 @@ use crate::jit::{Isa, Scratch};
 use crate::kernel::abi::{DrawData, VertexOutputs};
 use crate::kernel::varyings::Varyings;
 use crate::pipeline::{Compiler, Variant, address};
-use crate::raster::{Bins, Bounds};
+use crate::raster::{Bins, Bounds, claim_before};
 use crate::resource::Counter;
 
 /// The rest of the pipeline, after a stage. It gives `None` if the device was lost.
@@ -28,6 +28,8 @@ pub struct Products {
     triangles: Triangles,
     records: Bump,
     record_bytes: usize,
+    /// Where a few vertices are shaded, so that their padding need not be kept.
+    staging: Vec<u32>,
 }
 
 impl Products {
@@ -54,6 +56,7 @@ pub struct Sink<'a> {
     triangles: &'a mut Triangles,
     records: &'a Bump,
     record_bytes: &'a mut usize,
+    staging: &'a mut Vec<u32>,
     pub scratch: &'a mut Scratch,
 }
 
@@ -67,7 +70,7 @@ impl<'a> Sink<'a> {
         products: &'a mut Products,
         scratch: &'a mut Scratch,
     ) -> Self {
-        let Products { bins, captured, triangles, records, record_bytes } = products;
+        let Products { bins, captured, triangles, records, record_bytes, staging } = products;
         Sink {
             compiler,
             data,
@@ -79,6 +82,7 @@ impl<'a> Sink<'a> {
             triangles,
             records,
             record_bytes,
+            staging,
             scratch,
         }
     }
@@ -125,7 +129,11 @@ impl<'a> Sink<'a> {
         'a: 'o,
     {
         let (stride, padded) = (varyings.stride() as usize / 4, Self::padded(count.max(1)));
-        let records = self.allocate(stride * padded)?;
+        let is_few = 2 * count <= padded;
+        if is_few && self.staging.len() < stride * padded {
+            self.staging.resize(stride * padded, 0);
+        }
+        let records = if is_few { self.staging.as_mut_ptr() } else { self.allocate(stride * padded)? };
         outcodes.resize(padded, 0);
         kernel(
             self,
@@ -137,21 +145,20 @@ impl<'a> Sink<'a> {
         );
         self.compiler.is_running()?;
         // SAFETY: the kernel has run to its end, and so has written every word of these records.
-        Some(Vertices::new(
-            unsafe { std::slice::from_raw_parts(records, stride * count) },
-            varyings,
-            outcodes,
-        ))
+        let records = unsafe { std::slice::from_raw_parts(records, stride * count) };
+        Some(Vertices::new(if is_few { self.keep(records)? } else { records }, varyings, outcodes))
     }
 
     /// A copy of some records that lasts until the end of the segment.
     pub fn keep(&mut self, records: &[u32]) -> Option<&'a [u32]> {
         let copy = self.allocate(records.len())?;
         // SAFETY: the memory is new, and has this length.
-        Some(unsafe {
+        let copy = unsafe {
             copy.copy_from_nonoverlapping(records.as_ptr(), records.len());
             std::slice::from_raw_parts(copy, records.len())
-        })
+        };
+        claim_before(copy);
+        Some(copy)
     }
 
     /// Takes the primitives of the last stage. Their vertices must last until the end of the segment.

@@ -1,10 +1,11 @@
 //! Which primitives touch each tile.
 //!
 //! Each worker has bins of its own, so binning takes no lock. A worker takes batches in increasing order and notes
-//! in a bin where each begins, so a tile restores primitive order by merging on the batch number.
+//! the number of each in its entries, so a tile restores primitive order by merging on the batch number.
 
 use super::Unrolled;
 use super::edges::Edge;
+use super::prefetch::{claim_after, claim_line};
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::TILE_SIZE;
@@ -17,13 +18,13 @@ pub struct TileId {
     pub column: u32,
 }
 
-#[derive(Default)]
-struct Bin {
-    /// Indices into [`Bins::primitives`].
-    entries: Vec<u32>,
-    /// A batch's number, and its first entry.
-    batches: Vec<(u32, u32)>,
+struct Entry {
+    batch: u32,
+    /// Into [`Bins::primitives`].
+    index: u32,
 }
+
+type Bin = Vec<Entry>;
 
 #[derive(Default)]
 pub struct Bins {
@@ -41,9 +42,7 @@ impl Bins {
     /// Empties the bins, for a framebuffer of this many columns and rows of tiles.
     pub fn reset(&mut self, grid: [u32; 2]) {
         for TileId { layer, row, column } in self.touched.drain(..) {
-            let bin = &mut self.layers[layer as usize][(row * self.grid[0] + column) as usize];
-            bin.entries.clear();
-            bin.batches.clear();
+            self.layers[layer as usize][(row * self.grid[0] + column) as usize].clear();
         }
         self.primitives.clear();
         (self.grid, self.entries) = (grid, 0);
@@ -51,7 +50,7 @@ impl Bins {
 
     /// The memory in use.
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.primitives[..]) + self.entries * size_of::<u32>()
+        size_of_val(&self.primitives[..]) + self.entries * size_of::<Entry>()
     }
 
     pub fn touched(&self) -> &[TileId] {
@@ -78,6 +77,7 @@ impl Bins {
         let first = TileId { layer, row: top / TILE_SIZE, column: left / TILE_SIZE };
         let last = [(right - 1) / TILE_SIZE, (bottom - 1) / TILE_SIZE];
         let index = self.primitives.len() as u32 - 1;
+        claim_after(&self.primitives);
         if last == [first.column, first.row] {
             self.enter(first, index)
         } else {
@@ -118,11 +118,11 @@ impl Bins {
             self.grow(layer);
         }
         let bin = &mut self.layers[layer][place];
-        if bin.batches.last().is_none_or(|&(batch, _)| batch != self.batch) {
-            self.touched.extend(bin.batches.is_empty().then_some(tile));
-            bin.batches.push((self.batch, bin.entries.len() as u32));
+        if bin.is_empty() {
+            self.touched.push(tile);
         }
-        bin.entries.push(index);
+        bin.push(Entry { batch: self.batch, index });
+        claim_line(bin.as_ptr_range().end.wrapping_add(8).cast());
         self.entries += 1;
     }
 
@@ -138,27 +138,20 @@ impl Bins {
             .layers
             .get(tile.layer as usize)
             .and_then(|bins| bins.get((tile.row * self.grid[0] + tile.column) as usize));
-        bin.into_iter().flat_map(move |Bin { entries, batches }| {
-            let ends = batches.iter().skip(1).map(|&(_, start)| start as usize).chain([entries.len()]);
-            let run = |(&(batch, start), end): (&(u32, u32), usize)| Run {
-                batch,
-                entries: &entries[start as usize..end],
-                primitives: &self.primitives,
-            };
-            batches.iter().zip(ends).map(run)
-        })
+        let runs = bin.into_iter().flat_map(|bin| bin.chunk_by(|left, right| left.batch == right.batch));
+        runs.map(|entries| Run { batch: entries[0].batch, entries, primitives: &self.primitives })
     }
 }
 
 /// The primitives of one batch in one tile, in order.
 pub(super) struct Run<'a> {
     pub batch: u32,
-    entries: &'a [u32],
+    entries: &'a [Entry],
     primitives: &'a [Primitive],
 }
 
 impl<'a> Run<'a> {
     pub fn primitives(&self) -> impl Iterator<Item = &'a Primitive> {
-        self.entries.iter().map(|&entry| &self.primitives[entry as usize])
+        self.entries.iter().map(|entry| &self.primitives[entry.index as usize])
     }
 }

@@ -31,6 +31,7 @@ use crate::resource::Tally;
 
 pub use bins::{Bins, TileId};
 pub use framebuffer::Framebuffer;
+pub use prefetch::{claim_after, claim_before};
 pub use unrolled::Unrolled;
 pub use worker::{Segment, TileWorker};
 
