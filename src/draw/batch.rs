@@ -56,18 +56,19 @@ impl Batch {
         self.pieces.is_empty() || self.cost.saturating_add(cost) <= BATCH_PRIMITIVES
     }
 
+    /// The entry is made where it will lie.
     #[inline(always)]
-    pub fn push(&mut self, piece: Piece, record: Record, prepared: Option<&Prepared>, cost: u32) {
+    pub fn push(&mut self, entry: impl FnOnce() -> (Piece, Record), prepared: Option<&Prepared>, cost: u32) {
         if let Some(Prepared { state, scissors, .. }) = prepared
             && !self
                 .settings
                 .last()
-                .is_some_and(|last| Arc::ptr_eq(&last.state, state) && last.scissors == *scissors)
+                .is_some_and(|last| Arc::ptr_eq(&last.state, state) && last.scissors.iter().eq(scissors))
         {
             let (state, scissors) = (state.clone(), Scissors::from_slice(scissors));
             self.settings.push(Setting { first_piece: self.pieces.len(), state, scissors });
         }
-        self.pieces.push((piece, record));
+        self.pieces.extend(std::iter::once_with(entry));
         claim_after(&self.pieces);
         self.cost = self.cost.saturating_add(cost);
     }

@@ -234,7 +234,7 @@ impl Renderer {
             let instances = first..first.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
             self.push(
                 Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances },
-                Record::Clear(bounds),
+                || Record::Clear(bounds),
                 1,
             );
         }
@@ -298,7 +298,8 @@ impl Renderer {
             ..self.snapshot()
         };
         let index = self.add_job(data)?;
-        let record = Record::Vertices(data, VertexDraw { indices, count: draw.count, mixes_instances });
+        let record =
+            move || Record::Vertices(data, VertexDraw { indices, count: draw.count, mixes_instances });
         let primitives = topology.primitive_count(draw.count);
         // Most draws are one piece, with no restart to look for.
         if draw.instance_count == 1 && (1..most).contains(&primitives) && !indices.may_restart() {
@@ -309,7 +310,7 @@ impl Renderer {
             );
             return Some(());
         }
-        self.push_cut(index, record, draw.instance_count, most)
+        self.push_cut(index, record(), draw.instance_count, most)
     }
 
     #[inline(never)]
@@ -323,7 +324,7 @@ impl Renderer {
         let advance = |cursor: &mut Cursor| {
             cursor.advance(topology, count, most, |positions| indices.find_restart(positions), |_| {})
         };
-        batch::cut(index, instances, most, advance, |piece| self.push(piece, record, weight));
+        batch::cut(index, instances, most, advance, |piece| self.push(piece, || record, weight));
         Some(())
     }
 
@@ -335,7 +336,7 @@ impl Renderer {
         self.payload_bytes += size_of_val(payload);
         let payload = address(self.snapshots.alloc_slice_copy(payload));
         let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.snapshot() };
-        let record = Record::Meshes { data, count: draw.count, payload };
+        let record = || Record::Meshes { data, count: draw.count, payload };
         let (draw, most) = (self.add_job(data)?, (BATCH_PRIMITIVES / weight).max(1));
         let piece = |first: u32| Piece {
             draw,
@@ -388,11 +389,10 @@ impl Renderer {
     fn add_job(&mut self, data: DrawData) -> Option<u32> {
         let (Prepared { state, shading, index, .. }, gathered) =
             (self.shelf.chosen_mut()?, &mut self.gathered);
-        let state = *index.get_or_insert_with(|| {
-            gathered.states.push(state.clone());
-            gathered.shadings.push(shading.clone());
-            gathered.states.len() as u32 - 1
-        });
+        let state = match *index {
+            Some(index) => index,
+            None => *index.insert(gathered.add_state(state, shading)),
+        };
         gathered.jobs.push(Job::Shade { data, state });
         claim_after(&gathered.jobs);
         Some(gathered.jobs.len() as u32 - 1)
@@ -400,12 +400,12 @@ impl Renderer {
 
     /// Says whether there is any use in more.
     #[inline(always)]
-    fn push(&mut self, piece: Piece, record: Record, weight: u32) -> bool {
+    fn push(&mut self, piece: Piece, record: impl FnOnce() -> Record, weight: u32) -> bool {
         let cost = piece.cost(weight);
         if !self.batch.has_room(cost) {
             self.close_batch();
         }
-        self.batch.push(piece, record, self.shelf.chosen(), cost);
+        self.batch.push(|| (piece, record()), self.shelf.chosen(), cost);
         !self.compiler.runtime.is_lost()
     }
 

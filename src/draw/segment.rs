@@ -30,6 +30,14 @@ impl Gathered {
         self.shadings.clear();
     }
 
+    /// Gives the index that jobs name it by.
+    #[inline(never)]
+    pub fn add_state(&mut self, state: &Arc<DrawState>, shading: &Arc<Shading>) -> u32 {
+        self.states.push(state.clone());
+        self.shadings.push(shading.clone());
+        self.states.len() as u32 - 1
+    }
+
     /// `None` for a clear.
     pub fn state(&self, draw: u32) -> Option<&DrawState> {
         match self.jobs[draw as usize] {
