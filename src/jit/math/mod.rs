@@ -7,7 +7,7 @@
 #[cfg(test)]
 mod tests;
 
-use std::f32::consts::{FRAC_1_PI, FRAC_1_SQRT_2, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI};
+use std::f32::consts::{FRAC_1_SQRT_2, FRAC_PI_2, FRAC_PI_4, LN_2, LOG2_E, PI};
 
 use super::{Type, Val};
 
@@ -87,16 +87,24 @@ fn sine_of_half_turns(x: Val<'_>) -> Val<'_> {
     polynomial(x * x, &[3.1415894, -5.16733, 2.54313, -0.55696386]) * x
 }
 
-/// Within 2^-19 from -pi to pi. Further out, the angle is off by up to one of its own ULP.
+/// An angle in turns, less a whole number of them. It may lie outside -1/2 to 1/2, by up to 2^-26 of the angle.
+fn turns(x: Val<'_>) -> Val<'_> {
+    // The product is taken in two parts, and fused, so that its fraction has 48 bits to draw on.
+    const HIGH: f32 = (0.5 * std::f64::consts::FRAC_1_PI) as f32;
+    const LOW: f32 = (0.5 * std::f64::consts::FRAC_1_PI - HIGH as f64) as f32;
+    x.fma(LOW, x.fma(HIGH, -(x * HIGH).round_even()))
+}
+
+/// Within 2^-19 for angles up to 2^24, and within 2^-11 up to 2^35. It is never outside -1 to 1.
 pub fn sin(x: Val<'_>) -> Val<'_> {
-    let half_turns = x * FRAC_1_PI;
+    let half_turns = turns(x) * 2.0;
     let odd = half_turns.to_nearest_int() << 31;
     (sine_of_half_turns(half_turns - half_turns.round_even()).bits() ^ odd).bitcast(Type::F32)
 }
 
 /// As accurate as [`sin`].
 pub fn cos(x: Val<'_>) -> Val<'_> {
-    let turns = x * (FRAC_1_PI / 2.0);
+    let turns = turns(x);
     sine_of_half_turns((turns - turns.round_even()).abs().fma(-2.0, 0.5))
 }
 

@@ -66,7 +66,10 @@ fn powers_of_two_are_exact() {
 fn sines_are_accurate_and_never_pass_one() {
     for (function, exact) in [(math::sin as Function, f64::sin as fn(f64) -> f64), (math::cos, f64::cos)] {
         check(function, exact, [-PI, PI], |_, _| 2f64.powi(-19));
-        check(function, exact, [-1e4, 1e4], |x, _| 2f64.powi(-19) + 2.0 * ulp(x));
+        for reach in [1e2, 1e4, 1e6, 2f64.powi(24)] {
+            check(function, exact, [-reach, reach], |_, _| 2f64.powi(-19));
+        }
+        check(function, exact, [-3.4e10, 3.4e10], |_, _| 2f64.powi(-11));
         assert!([1e9, -1e20, f32::MAX].iter().all(|&x| apply(function, x).abs() <= 1.0));
     }
     let near_peak = (0..8000).map(|step| 0.5 - step as f32 * f32::EPSILON / 4.0);
