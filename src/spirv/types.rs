@@ -1,8 +1,8 @@
 //! Types, and how each splits into scalars.
 //!
 //! A value of any type is a flat list of scalars, in the order of its members, elements and columns.
-//! Narrow integers travel zero-extended in `I32`, and halves as the `F32` of the same value. A pointer that
-//! may be stored or chosen is made of 64-bit integers: one if it is physical, and two if it is variable.
+//! Narrow integers and halves travel as their bits, zero-extended in `I32`, so moving one keeps every bit. A pointer
+//! that may be stored or chosen is made of 64-bit integers: one if it is physical, and two if it is variable.
 
 use std::sync::{Arc, LazyLock};
 
@@ -34,7 +34,13 @@ pub struct Scalar {
 }
 
 impl Scalar {
+    /// The type that a value travels in.
     pub fn ir(self) -> jit::Type {
+        if self.is_half() { jit::Type::I32 } else { self.computed() }
+    }
+
+    /// The type that arithmetic, images and stages take a value in.
+    pub fn computed(self) -> jit::Type {
         match (self.class, self.bits) {
             (Class::Bool, _) => jit::Type::Bool,
             (Class::Integer, 64) => jit::Type::I64,
@@ -48,37 +54,63 @@ impl Scalar {
         self.bits < 32
     }
 
-    /// Wraps or rounds a result that was computed in 32 bits.
+    fn is_half(self) -> bool {
+        self.class == Class::Float && self.bits == 16
+    }
+
+    /// A value in the type that it is [computed](Self::computed) in.
+    pub fn promote(self, value: Val<'_>) -> Val<'_> {
+        if self.is_half() { value.convert(Convert::HalfToFloat, jit::Type::F32) } else { value }
+    }
+
+    /// Wraps or rounds a result that was computed in 32 bits. A value of another type is left as it is.
     pub fn normalize(self, value: Val<'_>) -> Val<'_> {
-        if self.is_narrow() { self.decode(self.encode(value) & ((1u32 << self.bits) - 1)) } else { value }
+        match value.ty() {
+            jit::Type::F32 if self.is_half() => value.convert(Convert::FloatToHalf, jit::Type::I32),
+            jit::Type::I32 if self.is_narrow() => value & ((1u32 << self.bits) - 1),
+            _ => value,
+        }
     }
 
     pub fn sign_extend(self, value: Val<'_>) -> Val<'_> {
         if self.is_narrow() { (value << (32 - self.bits)).sar(32 - self.bits) } else { value }
     }
 
-    /// A value as the 32-bit interfaces of images and stages expect it.
+    /// A value as the 32-bit interfaces of images and stages expect it. A signalling NaN stays one.
     pub fn export(self, value: Val<'_>) -> Val<'_> {
+        if self.is_half() {
+            let single = self.promote(value);
+            let quieted = single.ne(single).select((!value & QUIET_HALF) << QUIET_SHIFT, 0);
+            return (single.bits() ^ quieted).bitcast(jit::Type::F32);
+        }
         if self.signed { self.sign_extend(value) } else { value }
+    }
+
+    /// The inverse of [`Self::export`].
+    pub fn import(self, value: Val<'_>) -> Val<'_> {
+        let narrow = self.normalize(value);
+        if !self.is_half() {
+            return narrow;
+        }
+        // A NaN whose payload does not fit in a half stays quiet, or it would become an infinity.
+        let may_signal = (narrow & 0x7fff).gt(0x7c00 | QUIET_HALF);
+        narrow ^ may_signal.select(!value.bits() >> QUIET_SHIFT & QUIET_HALF, 0)
     }
 
     /// The bits of a value in memory, zero-extended.
     pub fn encode(self, value: Val<'_>) -> Val<'_> {
-        match (self.class, self.bits) {
-            (Class::Bool, _) => value.select(value.builder().int(1), 0),
-            (Class::Float, 16) => value.convert(Convert::FloatToHalf, jit::Type::I32),
-            _ => value.bits(),
-        }
+        if self.class == Class::Bool { value.select(value.builder().int(1), 0) } else { value.bits() }
     }
 
     pub fn decode(self, bits: Val<'_>) -> Val<'_> {
-        match (self.class, self.bits) {
-            (Class::Bool, _) => bits.ne(0),
-            (Class::Float, 16) => bits.convert(Convert::HalfToFloat, jit::Type::F32),
-            _ => bits.bitcast(self.ir()),
-        }
+        if self.class == Class::Bool { bits.ne(0) } else { bits.bitcast(self.ir()) }
     }
 }
+
+/// The bit that makes a half's NaN quiet. Converting the half sets it.
+const QUIET_HALF: u32 = 1 << 9;
+/// How much higher the bit that makes a NaN quiet lies in a single than in a half.
+const QUIET_SHIFT: u32 = 13;
 
 pub struct Member {
     pub ty: Arc<Type>,
@@ -168,7 +200,7 @@ impl Type {
             }
             Op::TypeImage => {
                 let [_, _, dim, _, arrayed, multisampled, sampled] = leading(instruction.words)?;
-                let texel = inner()?.scalar.map(Scalar::ir);
+                let texel = inner()?.scalar.map(Scalar::computed);
                 Type::opaque(Kind::Image(ImageType {
                     dim: Dim::from_u32(dim).ok_or(UNSUPPORTED)?,
                     arrayed: arrayed != 0,

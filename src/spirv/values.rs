@@ -154,7 +154,7 @@ impl<'m, 'b> Values<'m, 'b> {
         }
     }
 
-    /// The scalars of a scalar, a vector or a matrix.
+    /// The scalars of a scalar, a vector or a matrix, in the type that they are computed in.
     pub fn numbers(&mut self, id: Id, reading: Reading) -> Checked<(Scalar, Scalars<'b>)> {
         let object = self.object(id)?;
         let scalar = object.ty.scalar_of(match reading {
@@ -163,8 +163,10 @@ impl<'m, 'b> Values<'m, 'b> {
             Reading::Float | Reading::Single => Class::Float,
         })?;
         require(reading != Reading::Single || scalar.bits <= 32, MISMATCH)?;
-        let read =
-            |&value: &Val<'b>| if reading == Reading::Signed { scalar.sign_extend(value) } else { value };
+        let read = |&value: &Val<'b>| match reading {
+            Reading::Signed => scalar.sign_extend(value),
+            _ => scalar.promote(value),
+        };
         Ok((scalar, object.iter().map(read).collect()))
     }
 

@@ -35,7 +35,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
         }
         _ => return Ok(None),
     };
-    let to = operation.result.scalar_of(class)?.ir();
+    let to = operation.result.scalar_of(class)?.computed();
     let scalars = values.map(operation.operands, reading, |[a]| match (a.ty(), to) {
         (from, to) if from == to => a,
         (Type::I64, Type::I32) => a.narrow(),

@@ -43,8 +43,8 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
             // The factor has the precision of the operand's own type.
             let factor = if op == Glsl::Radians { PI / 180.0 } else { 180.0 / PI };
             let scalar = operation.result.scalar_of(Class::Float)?;
-            require(values.alike::<1>(ids, Float)?[0][0].ty() == scalar.ir(), MISMATCH)?;
-            values.map(ids, Float, |[x]| x * scalar.normalize(x.like(factor)))
+            require(values.alike::<1>(ids, Float)?[0][0].ty() == scalar.computed(), MISMATCH)?;
+            values.map(ids, Float, |[x]| x * scalar.promote(scalar.normalize(x.like(factor))))
         }
         Glsl::Atan2 => values.map(ids, Single, |[y, x]| math::atan2(y, x)),
         Glsl::Pow => values.map(ids, Single, |[x, y]| math::pow(x, y)),
@@ -98,7 +98,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
             Ok(words.into_iter().map(|x| x.like(31) - isolate(x).unary(Unary::LeadingZeros)).collect())
         }
         Glsl::Determinant | Glsl::MatrixInverse => {
-            let (matrix, size) = values.matrix(leading::<1>(ids)?[0])?;
+            let ((_, size), [matrix]) = (values.matrix(leading::<1>(ids)?[0])?, values.alike(ids, Float)?);
             require(matrix.len() == size * size, MISMATCH)?;
             Ok(match op {
                 Glsl::Determinant => Scalars::from_slice(&[determinant(operation, &matrix, size)]),
@@ -235,7 +235,7 @@ impl Packing {
                 let low = if self.piece.signed { -1 } else { 0 };
                 self.piece.normalize((x.clamp(low, 1) * unit).to_nearest_int())
             })?,
-            None => Scalars::from_slice(&values.object(leading::<1>(ids)?[0])?),
+            None => values.object(leading::<1>(ids)?[0])?.iter().map(|&x| self.piece.normalize(x)).collect(),
         };
         require(pieces.len() <= 4 && pieces.iter().all(|piece| piece.ty() == self.piece.ir()), MISMATCH)?;
         bitcast(&pieces, self.piece, self.whole)
@@ -244,7 +244,9 @@ impl Packing {
     fn unpack<'b>(self, values: &mut Values<'_, 'b>, ids: &[Id]) -> Checked<Scalars<'b>> {
         let whole = values.scalar(leading::<1>(ids)?[0], self.whole.ir())?;
         let pieces = bitcast(&[whole], self.whole, self.piece)?;
-        let Some(unit) = self.unit() else { return Ok(pieces) };
+        let Some(unit) = self.unit() else {
+            return Ok(pieces.into_iter().map(|piece| self.piece.promote(piece)).collect());
+        };
         let fraction = |piece| self.piece.export(piece).to_float() / unit;
         Ok(pieces.into_iter().map(fraction).map(|x| if self.piece.signed { x.max(-1) } else { x }).collect())
     }

@@ -15,8 +15,9 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
         Op::VectorTimesScalar | Op::MatrixTimesScalar => {
             let [left, right] = leading(ids)?;
             let (scalar, left) = values.numbers(left, Float)?;
-            let factor = values.scalar(right, scalar.ir())?;
-            left.into_iter().map(|value| value * factor).collect()
+            let (_, right) = values.numbers(right, Float)?;
+            require(right.len() == 1 && right[0].ty() == scalar.computed(), MISMATCH)?;
+            left.into_iter().map(|value| value * right[0]).collect()
         }
         Op::Dot
         | Op::VectorTimesMatrix

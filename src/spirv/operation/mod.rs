@@ -18,11 +18,11 @@ use std::rc::Rc;
 
 use spirv::Op;
 
-use super::error::{Checked, UNSUPPORTED};
+use super::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use super::id_map::Id;
 use super::instruction::{Instruction, leading};
 use super::types::Type;
-use super::values::{Scalars, Values};
+use super::values::{Reading, Scalars, Values};
 use crate::jit::Val;
 use float_controls::FloatControls;
 pub use glsl::split;
@@ -79,7 +79,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Che
 /// Brings results that were computed in 32 bits back to their own width.
 pub fn normalize<'b>(ty: &Type, mut scalars: Scalars<'b>) -> Checked<Scalars<'b>> {
     if ty.scalar.is_none_or(|scalar| scalar.is_narrow()) {
-        ty.check(&scalars)?;
+        require(scalars.len() == ty.splittable()?.scalars as usize, MISMATCH)?;
         let mut index = 0;
         ty.for_each_scalar(&mut |scalar| {
             scalars[index] = scalar.normalize(scalars[index]);
@@ -102,6 +102,7 @@ pub fn factors<'b>(
     if !FloatControls::of(values.module, values.module.ty(ty)?, id).may_fuse {
         return Ok(None);
     }
-    let (left, right) = (values.object(left)?, values.object(right)?);
+    let ((_, left), (_, right)) =
+        (values.numbers(left, Reading::Float)?, values.numbers(right, Reading::Float)?);
     Ok(Some(left.iter().enumerate().map(|(index, &factor)| [factor, right[index % right.len()]]).collect()))
 }

@@ -212,13 +212,14 @@ fn vote<'b>(values: &mut Values<'_, 'b>, group: Group<'b>, op: Op, ids: &[Id]) -
         Op::GroupNonUniformAll => group.ballot(!values.scalar(first, Type::Bool)?).eq(0),
         Op::GroupNonUniformAny => group.ballot(values.scalar(first, Type::Bool)?).ne(0),
         Op::GroupNonUniformAllEqual => {
-            let differs = |&value: &Val<'b>| match value.ty() {
+            let object = values.object(first)?;
+            let scalar = object.ty.scalar.ok_or(MISMATCH)?;
+            let differs = |value: Val<'b>| match value.ty() {
                 Type::Bool => value ^ group.read_first(value),
                 _ => value.ne(group.read_first(value)),
             };
-            group
-                .ballot(values.object(first)?.iter().map(differs).reduce(|a, b| a | b).ok_or(MISMATCH)?)
-                .eq(0)
+            let any = object.iter().map(|&value| differs(scalar.promote(value))).reduce(|a, b| a | b);
+            group.ballot(any.ok_or(MISMATCH)?).eq(0)
         }
         Op::GroupNonUniformInverseBallot => ((ballot(first)? >> group.id) & 1).ne(0),
         Op::GroupNonUniformBallotBitExtract => {

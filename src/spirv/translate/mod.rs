@@ -164,7 +164,7 @@ impl<'m, 'b> Translator<'m, 'b> {
                 let [first, second] = operation::split(&mut self.values, op, operands)?;
                 let pointer = self.pointer(instruction.word(5)?)?;
                 self.store(&pointer, &operation::normalize(pointer.ty, second)?)?;
-                self.define(instruction, &first)
+                self.define_normalized(instruction, first)
             }
             Some(
                 op @ (Glsl::InterpolateAtCentroid | Glsl::InterpolateAtSample | Glsl::InterpolateAtOffset),

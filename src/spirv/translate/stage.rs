@@ -151,7 +151,7 @@ impl<'m, 'b> Translator<'m, 'b> {
             let [low, high] = [slot, slot.next()].map(|slot| load(slot, jit::Type::I32).widen());
             scalar.decode(low | (high << 32))
         } else {
-            scalar.normalize(load(slot, scalar.ir()))
+            scalar.import(load(slot, scalar.computed()))
         }
     }
 
