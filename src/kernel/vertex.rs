@@ -11,7 +11,7 @@ use spirv::BuiltIn;
 use super::abi::{DrawData, StateData, VertexBuffer, VertexCall};
 use super::outputs::{Emitted, Outputs, for_each_vertex};
 use super::{Context, Record, texel};
-use crate::format::{self, Format, Numeric};
+use crate::format;
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
@@ -90,10 +90,7 @@ impl<'b> VertexStage<'_, 'b> {
         if format.bit_depth() == 64 {
             return Some(std::array::from_fn(|index| words.get(index).copied().unwrap_or(offset.like(0))));
         }
-        // Without VK_KHR_maintenance10 the specification only recommends the sRGB curve here, and the conformance
-        // suite's vertex input cases require the plain values.
-        let numeric = if format.numeric == Numeric::Srgb { Numeric::Unorm } else { format.numeric };
-        Some(texel::decode(&Format { numeric, ..*format }, &words))
+        Some(texel::decode(format, &words))
     }
 
     /// An attribute's buffer, and its offset there.
