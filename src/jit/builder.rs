@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::evaluate;
 use super::ir::{
-    Access, Atomic, Contention, Function, HostFunction, Instruction, Label, Local, Node, Op, Operands,
+    Access, Atomic, Contention, Function, HostFunction, Instruction, Label, Local, Node, Op, Operands, Owner,
     Region, Stability, Type, UNCHECKED, Value, Values,
 };
 use super::value::{Operand, Val};
@@ -264,6 +264,10 @@ impl Builder {
         self.emit(Op::Barrier, Type::Bool, &[]);
     }
 
+    pub fn yield_turn(&self) {
+        self.emit(Op::Yield, Type::Bool, &[]);
+    }
+
     pub fn seam(&self) {
         self.emit(Op::Seam, Type::Bool, &[]);
     }
@@ -297,12 +301,28 @@ pub struct Memory<'b> {
     pub base: Val<'b>,
     pub size: Val<'b>,
     pub stability: Stability,
+    pub owner: Owner,
 }
 
 impl<'b> Memory<'b> {
+    /// A range of the driver's own memory.
+    pub fn of_driver(base: Val<'b>, size: Val<'b>, stability: Stability) -> Self {
+        Memory { base, size, stability, owner: Owner::Driver }
+    }
+
+    /// A range of the application's memory.
+    pub fn of_application(base: Val<'b>, size: Val<'b>, stability: Stability) -> Self {
+        Memory { base, size, stability, owner: Owner::Application }
+    }
+
     /// The driver's own memory, where the generator knows that every offset is in range.
     pub fn unchecked(base: Val<'b>, stability: Stability) -> Self {
-        Memory { base, size: base.builder().int(UNCHECKED), stability }
+        Self::of_driver(base, base.builder().int(UNCHECKED), stability)
+    }
+
+    /// The application's memory, where the generator or the application vouches for every offset.
+    pub fn unchecked_of_application(base: Val<'b>, stability: Stability) -> Self {
+        Self::of_application(base, base.builder().int(UNCHECKED), stability)
     }
 
     fn emit(self, op: Op, ty: Type, offset: impl Operand<'b>, rest: &[Val<'b>]) -> Val<'b> {
@@ -318,14 +338,14 @@ impl<'b> Memory<'b> {
 
     /// Loads up to 16 bytes of consecutive elements. All are in range, or none.
     pub fn load_vector(self, offset: impl Operand<'b>, ty: Type, count: usize) -> SmallVec<[Val<'b>; 4]> {
-        let first = self.emit(Op::Load(elements(ty, count), self.stability), ty, offset, &[]);
+        let first = self.emit(Op::Load(elements(ty, count), self.stability, self.owner), ty, offset, &[]);
         let rest = (1..count as u8).map(|index| first.builder().emit(Op::Element(index), ty, &[first]));
         [first].into_iter().chain(rest).collect()
     }
 
     /// Loads 1, 2 or 4 bytes, zero-extended to `I32`.
     pub fn load_narrow(self, offset: impl Operand<'b>, bytes: u8) -> Val<'b> {
-        self.emit(Op::Load(Access { bytes, count: 1 }, self.stability), Type::I32, offset, &[])
+        self.emit(Op::Load(Access { bytes, count: 1 }, self.stability, self.owner), Type::I32, offset, &[])
     }
 
     /// Stores up to 16 bytes of consecutive elements of one type.

@@ -26,6 +26,15 @@ pub enum Status {
     Finished,
     Cancelled,
     AtBarrier,
+    /// It is new or has yielded, and waits for nothing but its turn.
+    Ready,
+}
+
+impl Status {
+    /// Whether the instance has more to run.
+    pub fn resumes(self) -> bool {
+        matches!(self, Status::AtBarrier | Status::Ready)
+    }
 }
 
 #[derive(Clone, Copy)]

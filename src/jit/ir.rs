@@ -160,15 +160,25 @@ pub enum Convert {
     FloatToHalf,
 }
 
-/// What may happen to memory while the function runs, and so how freely a load may move.
+/// What may happen to memory while the function runs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Stability {
-    /// Nothing writes it. The load is a pure function of its operands. If they are uniform it may be
-    /// done early or again, so the address must be readable wherever the operands are defined. One that comes from
-    /// a choice between an address and zero is not done early.
+    /// Nothing writes it, so a load is a pure function of its operands, and may be done again.
     Constant,
     /// Stores and barriers may change it.
     Mutable,
+}
+
+/// Whose memory a load reads, which decides what may be read that the function does not ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Owner {
+    /// The memory is padded: a back end may read, and ignore, up to 64 bytes past the end of a load. A uniform load
+    /// of constant memory may be done where no lane reaches it, so its address must be readable wherever its operands
+    /// are defined. An address that comes from a choice between an address and zero is exempt.
+    Driver,
+    /// The memory may be gone unless a lane reaches a load from it, and its end may be the end of a mapping. Nothing
+    /// is read but the range of a checked load that a lane reaches, and the pages that an unchecked load asks for.
+    Application,
 }
 
 /// The shape of a memory access: `count` consecutive elements of `bytes` bytes.
@@ -177,9 +187,6 @@ pub enum Stability {
 /// `i32::MAX`), each of which may differ by lane. A lane is in range when `offset + bytes * count <= limit`,
 /// with no wrapping. Out of range, it reads zeros and writes nothing. The limit `i32::MAX`, as a constant,
 /// marks memory that need not be checked. If that is constant, its offset zero must be in range too.
-///
-/// A back end may read, and ignore, up to 64 bytes past the end of what a lane in range reads: all memory
-/// that compiled code reaches is padded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
     /// 1 or 2 (zero-extended to `I32`, with a count of one), or the size of the element's type.
@@ -250,7 +257,7 @@ pub enum Op {
     Set(Local),
 
     /// `[base, offset, limit]`: the access's first element.
-    Load(Access, Stability),
+    Load(Access, Stability, Owner),
     /// `[load]`: a further element of a load.
     Element(u8),
     /// `[base, offset, limit, elements..]`. Where lanes collide, the highest wins.
@@ -271,6 +278,8 @@ pub enum Op {
     Call(usize, Local),
     /// Lets the other vectors of the group run up to their next barrier, or to their end.
     Barrier,
+    /// Lets the other vectors of the group take a turn. It is no barrier: those that wait at one go on waiting.
+    Yield,
     /// Does nothing. It hints that what follows in its region needs little of what comes before, so that the two
     /// are worth running side by side.
     Seam,
@@ -306,6 +315,7 @@ impl Op {
                 | Op::Fence
                 | Op::Call(..)
                 | Op::Barrier
+                | Op::Yield
                 | Op::Seam
         )
     }

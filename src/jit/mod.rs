@@ -11,6 +11,7 @@ pub mod math;
 mod passes;
 mod print;
 mod program;
+mod spinning;
 #[cfg(test)]
 mod tests;
 mod value;
@@ -19,8 +20,9 @@ mod x86;
 
 pub use builder::{Builder, Memory, Variable};
 pub use frame::Scratch;
-pub use ir::{Stability, Type};
+pub use ir::{Owner, Stability, Type};
 pub use program::{Outcome, Program};
+pub use spinning::may_spin;
 pub use value::{Operand, Val};
 
 use crate::diagnostic::report;

@@ -43,8 +43,8 @@ impl Function {
             Op::Declare(local) => write!(out, "Declare l{}[{}]", local.0, self.locals[local.0 as usize]),
             Op::Get(local) => write!(out, "Get l{}", local.0),
             Op::Set(local) => write!(out, "Set l{}", local.0),
-            Op::Load(access, stability) => {
-                write!(out, "Load {}x{} {stability:?}", access.count, access.bytes)
+            Op::Load(access, stability, owner) => {
+                write!(out, "Load {}x{} {stability:?} {owner:?}", access.count, access.bytes)
             }
             Op::Store(access) => write!(out, "Store {}x{}", access.count, access.bytes),
             Op::Call(function, local) => write!(out, "Call {function:#x} l{}", local.0),

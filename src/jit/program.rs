@@ -26,7 +26,8 @@ pub struct Program {
     executor: Executor,
     /// A whole number of cache lines, with the header.
     frame_size: usize,
-    has_barriers: bool,
+    /// It has a barrier or a yield, so each instance of a group may need a frame of its own.
+    suspends: bool,
     size: usize,
 }
 
@@ -36,18 +37,18 @@ fn size(function: &Function) -> usize {
     size
 }
 
-fn has_barriers(function: &Function) -> bool {
-    function.instructions.iter().any(|instruction| instruction.op == Op::Barrier)
+fn suspends(function: &Function) -> bool {
+    function.instructions.iter().any(|instruction| matches!(instruction.op, Op::Barrier | Op::Yield))
 }
 
 impl Program {
     pub(super) fn interpreted(function: Function) -> Self {
-        let (has_barriers, size) = (has_barriers(&function), size(&function));
+        let (suspends, size) = (suspends(&function), size(&function));
         let interpreter = Box::new(Interpreter::new(function));
         Program {
             frame_size: interpreter.frame_size(),
             executor: Executor::Interpreted(interpreter),
-            has_barriers,
+            suspends,
             size,
         }
     }
@@ -57,7 +58,7 @@ impl Program {
         Program {
             frame_size: code.frame_size,
             executor: Executor::Native(code),
-            has_barriers: has_barriers(function),
+            suspends: suspends(function),
             size: size(function),
         }
     }
@@ -71,29 +72,29 @@ impl Program {
         matches!(self.executor, Executor::Interpreted(_))
     }
 
-    /// Runs one instance, with every lane active. Barriers do nothing.
+    /// Runs one instance, with every lane active. Barriers and yields do nothing.
     ///
     /// # Safety
-    /// With these arguments, every access that is in range of its limit must reach valid, padded memory,
-    /// and every host function must be sound to call.
+    /// With these arguments, every access that is in range of its limit must reach valid memory, padded if it
+    /// is the driver's, and every host function must be sound to call.
     #[inline]
     pub unsafe fn run(&self, arguments: [u64; 4], scratch: &mut Scratch, cancel: &AtomicU32) -> Outcome {
         let Some(frame) = scratch.reserve(self.frame_size) else { return Outcome::OutOfMemory };
         // SAFETY: the frame has `frame_size` bytes, and the caller vouches for the rest.
         unsafe {
-            frame.write(Header { arguments, cancel, resume: 0, status: Status::AtBarrier });
+            frame.write(Header { arguments, cancel, resume: 0, status: Status::Ready });
             loop {
                 match self.take_turn(frame) {
                     Status::Finished => return Outcome::Finished,
                     Status::Cancelled => return Outcome::Cancelled,
-                    Status::AtBarrier => {}
+                    Status::AtBarrier | Status::Ready => {}
                 }
             }
         }
     }
 
     /// Runs `vectors` instances, each with its index as the last argument. They take turns in order,
-    /// and a turn ends at a barrier.
+    /// and a turn ends at a barrier or a yield.
     ///
     /// # Safety
     /// As for [`Program::run`], for each instance.
@@ -105,30 +106,36 @@ impl Program {
         cancel: &AtomicU32,
     ) -> Outcome {
         // An instance that finishes in its first turn leaves its frame, still in cache, to the next.
-        let size = self.frame_size.checked_mul(if self.has_barriers { vectors as usize } else { 1 });
+        let size = self.frame_size.checked_mul(if self.suspends { vectors as usize } else { 1 });
         let Some(frames) = size.and_then(|size| scratch.reserve(size)) else { return Outcome::OutOfMemory };
-        let mut waiting = 0;
-        // SAFETY: `waiting` counts the instances that met a barrier, and there is a frame for each.
+        let (mut suspended, mut any_ready) = (0, false);
+        // SAFETY: `suspended` counts the instances that have more to run, and there is a frame for each.
         // The caller vouches for the rest.
         unsafe {
             for index in 0..vectors {
-                let frame = frames.byte_add(waiting * self.frame_size);
+                let frame = frames.byte_add(suspended * self.frame_size);
                 let arguments = [first, second, third, index.into()];
-                frame.write(Header { arguments, cancel, resume: 0, status: Status::AtBarrier });
+                frame.write(Header { arguments, cancel, resume: 0, status: Status::Ready });
                 match self.take_turn(frame) {
                     Status::Finished => {}
                     Status::Cancelled => return Outcome::Cancelled,
-                    Status::AtBarrier => waiting += 1,
+                    status => {
+                        (*frame).status = status;
+                        (suspended, any_ready) = (suspended + 1, any_ready || status == Status::Ready);
+                    }
                 }
             }
-            let used = waiting;
-            while waiting > 0 {
+            let used = suspended;
+            while suspended > 0 {
+                // A barrier opens only when no instance is still on its way there.
+                let runs = if std::mem::take(&mut any_ready) { Status::Ready } else { Status::AtBarrier };
                 for frame in (0..used).map(|index| frames.byte_add(index * self.frame_size)) {
-                    if (*frame).status == Status::AtBarrier {
+                    if (*frame).status == runs {
                         (*frame).status = self.take_turn(frame);
                         match (*frame).status {
-                            Status::Finished => waiting -= 1,
+                            Status::Finished => suspended -= 1,
                             Status::Cancelled => return Outcome::Cancelled,
+                            Status::Ready => any_ready = true,
                             Status::AtBarrier => {}
                         }
                     }

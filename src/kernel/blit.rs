@@ -71,7 +71,10 @@ pub fn build(key: &BlitKey, lanes: u32) -> Function {
 fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
     let source = Record(row.0 + offset_of!(BlitRow, source));
     // What a blit reads and what it writes may not overlap.
-    let memory = Memory::unchecked(source.address(offset_of!(ImageDescriptor, address)), Stability::Constant);
+    let memory = Memory::unchecked_of_application(
+        source.address(offset_of!(ImageDescriptor, address)),
+        Stability::Constant,
+    );
     let bytes = key.source.bytes;
     let mut point: [Val; 3] = std::array::from_fn(|axis| row.float(offset_of!(BlitRow, start) + 4 * axis));
     point[0] = (x.to_float() + 0.5).fma(row.float(offset_of!(BlitRow, step)), point[0]);

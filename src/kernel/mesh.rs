@@ -61,11 +61,7 @@ impl MeshLayout {
 
     fn array<'b>(&self, outputs: Val<'b>, column: u32) -> Memory<'b> {
         let bytes = 4 * self.column_length();
-        Memory {
-            base: outputs + column * bytes,
-            size: outputs.builder().int(bytes),
-            stability: Stability::Mutable,
-        }
+        Memory::of_driver(outputs + column * bytes, outputs.builder().int(bytes), Stability::Mutable)
     }
 }
 

@@ -64,8 +64,7 @@ impl<'b> Record<'b> {
         match index.known() {
             Some(index) => self.get(offset + 4 * (index as usize % 16), ty),
             None => {
-                let table =
-                    Memory { base: self.0 + offset, size: index.like(64), stability: Stability::Constant };
+                let table = Memory::of_driver(self.0 + offset, index.like(64), Stability::Constant);
                 table.load((index & 15) << 2, ty)
             }
         }

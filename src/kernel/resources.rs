@@ -121,6 +121,10 @@ impl<'a, 'b> Descriptors<'a, 'b> {
     fn binding(&self, point: BindingPoint) -> Option<(Record<'b>, &'a Binding)> {
         let binding = self.context.layout.binding(point.set, point.binding)?;
         let set = self.bound.address(offset_of!(Bound, sets)) + point.set as usize * size_of::<BoundSet>();
+        // A descriptor buffer may end inside an array of variable length. No pass moves a cross-lane operation, so
+        // this one keeps the array's descriptors from being read where no lane asks for them.
+        let is_unbounded = self.context.layout.set(point.set)?.is_unbounded(point.binding);
+        let set = if is_unbounded { set.first() } else { set };
         (point.set < MAX_BOUND_SETS as u32).then_some((Record(set), binding))
     }
 
@@ -176,8 +180,7 @@ impl<'a, 'b> Descriptors<'a, 'b> {
                     let matches = Record(view).int(offset_of!(ImageDescriptor, key)).eq(view_key.0)
                         & Record(sampler).int(offset_of!(SamplerDescriptor, key)).eq(sampler_key.0);
                     builder.when(matches, || {
-                        // The selection keeps texels from being loaded ahead of the check.
-                        let view = View::new(matches.select(view, 0), view_key, image_type);
+                        let view = View::new(view, view_key, image_type);
                         let sampler = Some(Sampler::new(sampler, sampler_key));
                         keep(image::perform(builder, action, image_type, view, sampler, &operands));
                         builder.jump(done);
@@ -202,15 +205,12 @@ impl<'a, 'b> Descriptors<'a, 'b> {
 impl<'b> Resources<'b> for Descriptors<'_, 'b> {
     fn push_constants(&mut self) -> Memory<'b> {
         let base = self.bound.address(offset_of!(Bound, push_constants));
-        Memory {
-            base,
-            size: self.builder.int(push_constant_bytes(self.context.program.usage())),
-            stability: Stability::Constant,
-        }
+        let size = self.builder.int(push_constant_bytes(self.context.program.usage()));
+        Memory::of_driver(base, size, Stability::Constant)
     }
 
     fn buffer(&mut self, Descriptor { point, index }: Descriptor<'b>) -> Memory<'b> {
-        let constant = |base, size| Memory { base, size, stability: Stability::Constant };
+        let constant = |base, size| Memory::of_driver(base, size, Stability::Constant);
         let nothing =
             || constant(self.builder.constant(Type::I64, NULL.as_ptr() as u64), self.builder.int(0));
         let Some((set, binding)) = self.binding(point) else { return nothing() };
@@ -219,7 +219,11 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
         if binding.is_inline() {
             let [start, end] = [binding.offset, binding.offset + binding.count]
                 .map(|edge| descriptors.size.unsigned_min(edge));
-            return constant(descriptors.base + start.widen(), end - start);
+            return Memory::of_application(
+                descriptors.base + start.widen(),
+                end - start,
+                Stability::Constant,
+            );
         }
         let Some(part) = binding.form.buffer else { return nothing() };
         let start =
@@ -235,7 +239,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
             (base, size) = (base + shift.widen(), size.unsigned_min(reach - shift));
         }
         let stability = if binding.is_uniform_buffer() { Stability::Constant } else { Stability::Mutable };
-        Memory { base, size, stability }
+        Memory::of_application(base, size, stability)
     }
 
     fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
@@ -270,6 +274,6 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
             }
             _ => self.for_each_distinct(operation, |view, _| locate(view)),
         }
-        (Memory { base: base.get(), size: size.get(), stability: Stability::Mutable }, offset.get())
+        (Memory::of_application(base.get(), size.get(), Stability::Mutable), offset.get())
     }
 }

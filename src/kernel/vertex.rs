@@ -105,11 +105,11 @@ impl<'b> VertexStage<'_, 'b> {
         let buffer = Record(
             self.draw.address(offset_of!(DrawData, vertex_buffers)) + binding * size_of::<VertexBuffer>(),
         );
-        let memory = Memory {
-            base: buffer.address(offset_of!(VertexBuffer, address)),
-            size: buffer.int(offset_of!(VertexBuffer, size)),
-            stability: Stability::Constant,
-        };
+        let memory = Memory::of_application(
+            buffer.address(offset_of!(VertexBuffer, address)),
+            buffer.int(offset_of!(VertexBuffer, size)),
+            Stability::Constant,
+        );
         let stride =
             self.draw.follow(offset_of!(DrawData, state)).int(offset_of!(StateData, strides) + 4 * binding);
         // An element past the end stays past the end, however far it is: the product cannot wrap.

@@ -1,7 +1,8 @@
 //! Kernels that run in workgroups, as vectors of consecutive local invocations: compute, task, mesh and cluster culling.
 //!
 //! The second argument is a [`Workgroup`]. A shader with barriers runs as a group of instances, one for each vector.
-//! One without loops over the vectors itself, so that what they share is computed once.
+//! One without loops over the vectors itself, so that what they share is computed once. A shader that may spin has an
+//! instance for each subgroup: lanes of one vector wait for each other at the end of every loop, and subgroups must not.
 
 use std::mem::offset_of;
 
@@ -21,7 +22,12 @@ pub fn invocations(usage: &Usage) -> u32 {
 
 /// How many instances of the kernel make a workgroup.
 pub fn instances(usage: &Usage, lanes: u32) -> u32 {
-    if usage.has_barrier { invocations(usage).div_ceil(lanes) } else { 1 }
+    if usage.has_barrier || usage.may_spin { invocations(usage).div_ceil(width(usage, lanes)) } else { 1 }
+}
+
+/// How many invocations a vector runs.
+fn width(usage: &Usage, lanes: u32) -> u32 {
+    if usage.may_spin { SUBGROUP_SIZE } else { lanes }
 }
 
 /// Emits the shader for each vector, in the stage that `stage` makes of its invocations.
@@ -30,19 +36,22 @@ pub(super) fn emit<'b, S: Stage<'b>>(
     context: Context<'_>,
     stage: impl FnOnce(Invocation<'b>) -> S,
 ) {
-    let (usage, lanes) = (context.program.usage(), builder.lanes());
-    let count = invocations(usage);
+    let usage = context.program.usage();
+    let (count, width) = (invocations(usage), width(usage, builder.lanes()));
     let run = |first| {
-        let invocation = Invocation::new(first, usage.local_size);
+        let invocation = Invocation::new(first, width, usage.local_size);
         let invocation = if usage.in_quads { invocation.in_quads() } else { invocation };
-        let exists =
-            if count.is_multiple_of(lanes) { builder.bool(true) } else { invocation.lane.below(count) };
+        let mut exists =
+            if count.is_multiple_of(width) { builder.bool(true) } else { invocation.lane.below(count) };
+        if width < builder.lanes() {
+            exists = exists & builder.lane_index().below(width);
+        }
         builder.when(exists, || context.emit(builder, &mut stage(invocation)));
     };
-    match usage.has_barrier {
-        _ if count <= lanes => run(builder.int(0)),
-        true => run(builder.argument(3).narrow() * lanes),
-        false => builder.count(builder.int(0), builder.int(count), lanes, run),
+    match usage.has_barrier || usage.may_spin {
+        _ if count <= width => run(builder.int(0)),
+        true => run(builder.argument(3).narrow() * width),
+        false => builder.count(builder.int(0), builder.int(count), width, run),
     }
 }
 
@@ -65,7 +74,8 @@ pub(super) struct Invocation<'b> {
 }
 
 impl<'b> Invocation<'b> {
-    fn new(first: Val<'b>, size: [u32; 3]) -> Self {
+    /// `first` is a multiple of `count`, which is how many invocations the vector runs.
+    fn new(first: Val<'b>, count: u32, size: [u32; 3]) -> Self {
         let builder = first.builder();
         let (lane, index) = (builder.lane_index(), first + builder.lane_index());
         let split = |index: Val<'b>| {
@@ -80,7 +90,7 @@ impl<'b> Invocation<'b> {
         // turns most of a compute shader's gathers into plain loads.
         let local_id = match size {
             [_, 1, 1] => [index, lane.like(0), lane.like(0)],
-            [width, ..] if width.is_multiple_of(builder.lanes()) => {
+            [width, ..] if width.is_multiple_of(count) => {
                 let [x, y, z] = split(first);
                 [x + lane, y, z]
             }

@@ -62,8 +62,8 @@ impl Program {
 
     /// Emits the entry point into the open region. Every lane that enters comes out at the end.
     pub fn translate<'b>(&self, builder: &'b Builder, environment: Environment<'_, 'b>) {
-        let purpose =
-            Purpose::Emit { writes_memory: self.usage.writes_memory, exact_bounds: self.exact_bounds };
+        let Usage { writes_memory, may_spin: yields, .. } = self.usage;
+        let purpose = Purpose::Emit { writes_memory, exact_bounds: self.exact_bounds, yields };
         if let Err(error) = translate::entry_point(&self.module, builder, environment, purpose) {
             unreachable!("the environment gave a value of the wrong type: {error}");
         }

@@ -14,8 +14,9 @@ use super::error::Error;
 use super::feedback::{Capture, Feedback};
 use super::module::Module;
 use super::translate::{self, Purpose};
+use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::ir::Op;
-use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::jit::{self, Builder, Memory, Stability, Type, Val};
 
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
@@ -31,6 +32,8 @@ pub struct Usage {
     pub has_subgroups: bool,
     pub discards: bool,
     pub has_barrier: bool,
+    /// A subgroup may wait in a loop for another of its workgroup, so each must run by itself, and yield.
+    pub may_spin: bool,
     /// The entry point lists an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`. That is
     /// static use, whether or not the input is loaded.
     pub per_sample: bool,
@@ -59,14 +62,13 @@ impl Usage {
 
     pub(super) fn of(module: &Module) -> Result<Usage, Error> {
         let builder = &Builder::rehearsal();
-        let (inputs, outputs, images, samplers) = Default::default();
-        let mut stage = StageNotes { builder, model: module.model, inputs, outputs };
-        let mut resources = ResourceNotes { builder, images, samplers, reads_input_attachments: false };
+        let (mut stage, mut resources) = notes(builder, module);
         let environment = Environment { stage: &mut stage, resources: &mut resources };
-        let usage = translate::entry_point(module, builder, environment, Purpose::Check)?;
+        let (usage, polled) = translate::entry_point(module, builder, environment, Purpose::Check)?;
         let feedback = Feedback::of(module)?;
         Ok(Usage {
             per_sample: is_per_sample(module),
+            may_spin: !polled.is_empty() && may_spin(module)?,
             has_subgroups: module.has_subgroups,
             in_quads: module.mode(ExecutionMode::DerivativeGroupQuadsKHR).is_some(),
             captures: feedback.captures,
@@ -83,6 +85,28 @@ impl Usage {
             ..usage
         })
     }
+}
+
+/// An environment that takes notes, and has none yet.
+fn notes<'b>(builder: &'b Builder, module: &Module) -> (StageNotes<'b>, ResourceNotes<'b>) {
+    let (inputs, outputs, images, samplers) = Default::default();
+    (
+        StageNotes { builder, model: module.model, inputs, outputs },
+        ResourceNotes { builder, images, samplers, reads_input_attachments: false },
+    )
+}
+
+/// Translates a shader that polls memory once more, and this time keeps the instructions, to follow what it polls.
+fn may_spin(module: &Module) -> Result<bool, Error> {
+    let invocations = module.local_size().unwrap_or_default().into_iter().fold(1, u32::saturating_mul);
+    if invocations <= SUBGROUP_SIZE {
+        return Ok(false);
+    }
+    let builder = Builder::new("polling", SUBGROUP_SIZE);
+    let (mut stage, mut resources) = notes(&builder, module);
+    let environment = Environment { stage: &mut stage, resources: &mut resources };
+    let (_, polled) = translate::entry_point(module, &builder, environment, Purpose::Check)?;
+    Ok(jit::may_spin(&builder.finish(), &polled))
 }
 
 fn is_per_sample(module: &Module) -> bool {
@@ -114,11 +138,7 @@ fn unknown(builder: &Builder, ty: Type) -> Val<'_> {
 }
 
 fn unknown_memory(builder: &Builder) -> Memory<'_> {
-    Memory {
-        base: unknown(builder, Type::I64),
-        size: unknown(builder, Type::I32),
-        stability: Stability::Mutable,
-    }
+    Memory::of_application(unknown(builder, Type::I64), unknown(builder, Type::I32), Stability::Mutable)
 }
 
 struct StageNotes<'b> {

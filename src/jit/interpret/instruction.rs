@@ -142,7 +142,13 @@ impl Instance<'_> {
                 let row = self.function.instructions.len() + self.element_rows[load] + usize::from(index) - 1;
                 self.write(value, |this, lane| this.values[row * function.lanes as usize + lane]);
             }
-            Op::Constant(_) | Op::Argument(_) | Op::LaneIndex | Op::Parameter | Op::Barrier | Op::Seam => {}
+            Op::Constant(_)
+            | Op::Argument(_)
+            | Op::LaneIndex
+            | Op::Parameter
+            | Op::Barrier
+            | Op::Yield
+            | Op::Seam => {}
         }
     }
 
@@ -156,7 +162,7 @@ impl Instance<'_> {
             // SAFETY: each address has passed its range check, or is a quad's.
             unsafe {
                 match op {
-                    Op::Load(Access { bytes, count }, _) => {
+                    Op::Load(Access { bytes, count }, ..) => {
                         let address = self.address(operands, bytes * count, lane);
                         let further = function.instructions.len() + self.element_rows[value.0 as usize];
                         for index in 0..usize::from(count) {

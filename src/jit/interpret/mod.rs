@@ -71,7 +71,7 @@ impl Interpreter {
         }
         let mut element_rows = vec![0];
         for instruction in &function.instructions {
-            let further = if let Op::Load(access, _) = instruction.op { access.count - 1 } else { 0 };
+            let further = if let Op::Load(access, ..) = instruction.op { access.count - 1 } else { 0 };
             element_rows.push(element_rows[element_rows.len() - 1] + usize::from(further));
         }
         let body = std::mem::take(&mut function.body);
@@ -146,7 +146,7 @@ impl Interpreter {
         (size_of::<Header>() + 8 * self.value_words() + 4 * self.half_words()).next_multiple_of(LINE)
     }
 
-    /// Runs an instance to its next barrier or its end.
+    /// Runs an instance to its next barrier, its next yield or its end.
     ///
     /// # Safety
     /// `frame` has [`Self::frame_size`] bytes and a valid header, and the function's accesses are sound.
@@ -179,9 +179,9 @@ impl Interpreter {
             next += 1;
             match *step {
                 Step::Instruction(_) if instance.active == 0 => {}
-                Step::Instruction(value) if function[value].op == Op::Barrier => {
+                Step::Instruction(value) if matches!(function[value].op, Op::Barrier | Op::Yield) => {
                     (header.resume, masks[self.masks]) = (next, instance.active);
-                    return Status::AtBarrier;
+                    return if function[value].op == Op::Yield { Status::Ready } else { Status::AtBarrier };
                 }
                 // SAFETY: the caller vouches for the function's accesses.
                 Step::Instruction(value) => unsafe { instance.execute(value) },

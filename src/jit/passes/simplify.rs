@@ -110,7 +110,7 @@ impl Simplifier<'_> {
                 return value;
             }
             Op::QuadSwizzle(_) | Op::Shuffle | Op::Ballot | Op::First => self.mask_epoch,
-            Op::Get(_) | Op::Load(_, Stability::Mutable) | Op::LoadQuads(_, Stability::Mutable) => {
+            Op::Get(_) | Op::Load(_, Stability::Mutable, _) | Op::LoadQuads(_, Stability::Mutable) => {
                 self.memory_epoch
             }
             _ => 0,

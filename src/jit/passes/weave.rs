@@ -60,7 +60,7 @@ impl Strand {
                 Node::Instruction(value) => {
                     uses.extend_from_slice(&function[*value].operands);
                     is_ordered |= match function[*value].op {
-                        Op::Load(_, stability) | Op::LoadQuads(_, stability) => {
+                        Op::Load(_, stability, _) | Op::LoadQuads(_, stability) => {
                             stability == Stability::Mutable
                         }
                         op => op.has_effect() || matches!(op, Op::Get(_)),

@@ -1,5 +1,6 @@
 //! Holds the passes and the back ends to the interpreter, which runs each function as it was built.
 
+mod hazards;
 mod operations;
 mod programs;
 mod running;

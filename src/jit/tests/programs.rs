@@ -1,10 +1,11 @@
-//! Random programs: nested control flow over variables, arrays, memory, calls and barriers.
+//! Random programs: nested control flow over variables, arrays, memory, calls and barriers. [`super::hazards`]
+//! adds the accesses that must not be made.
 
 use fastrand::Rng;
 
 use super::{Signature, TYPES, apply, assert_agreement, interesting, observed, rounds, signatures};
 use crate::jit::ir::{Atomic, Binary, Contention, Label, Local};
-use crate::jit::{Builder, Memory, Stability, Type, Val, Variable};
+use crate::jit::{Builder, Memory, Owner, Stability, Type, Val, Variable};
 
 /// The memory has three parts of this size, constant, mutable and padding, and then the results.
 const PART: u32 = 1024;
@@ -22,16 +23,16 @@ unsafe extern "C" fn host(context: u64, elements: *mut u32, active: u32) {
     }
 }
 
-struct Generator<'b> {
-    builder: &'b Builder,
-    rng: Rng,
+pub(super) struct Generator<'b> {
+    pub builder: &'b Builder,
+    pub rng: Rng,
     signatures: &'b [Signature],
     /// The values that every active lane has computed.
     values: Vec<Val<'b>>,
     variables: Vec<Variable<'b>>,
     arrays: Vec<(Local, u32, Type)>,
     /// Whatever is made in passing is mixed in here.
-    digest: Variable<'b>,
+    pub digest: Variable<'b>,
     labels: Vec<Label>,
     /// How often in ten a new value may depend on the lane.
     variety: u32,
@@ -39,7 +40,7 @@ struct Generator<'b> {
 }
 
 impl<'b> Generator<'b> {
-    fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
+    pub fn pick<T: Copy>(&mut self, choices: &[T]) -> T {
         choices[self.rng.usize(..choices.len())]
     }
 
@@ -47,7 +48,7 @@ impl<'b> Generator<'b> {
         if self.rng.u32(..3) == 0 { self.pick(&TYPES) } else { self.pick(&[Type::I32, Type::F32]) }
     }
 
-    fn is_varying(&mut self) -> bool {
+    pub fn is_varying(&mut self) -> bool {
         self.rng.u32(..10) < self.variety
     }
 
@@ -71,13 +72,13 @@ impl<'b> Generator<'b> {
         if known.is_empty() || self.rng.u32(..5) == 0 { self.fresh(ty) } else { self.pick(&known) }
     }
 
-    fn integer(&mut self) -> Val<'b> {
+    pub fn integer(&mut self) -> Val<'b> {
         let ty = self.ty();
         let bits = observed(self.value(ty));
         if bits.ty().is_wide() { bits.narrow() } else { bits }
     }
 
-    fn uniform(&mut self) -> Val<'b> {
+    pub fn uniform(&mut self) -> Val<'b> {
         let value = self.integer();
         if self.rng.bool() {
             value.first()
@@ -86,7 +87,7 @@ impl<'b> Generator<'b> {
         }
     }
 
-    fn condition(&mut self) -> Val<'b> {
+    pub fn condition(&mut self) -> Val<'b> {
         match self.rng.u32(..8) {
             0 => self.value(Type::Bool),
             1 => !self.value(Type::F32).lt(self.value(Type::F32)),
@@ -159,19 +160,20 @@ impl<'b> Generator<'b> {
     /// Somewhere in a part of the memory, for an access of `size` bytes.
     fn place(&mut self, stability: Stability, size: u32) -> (Memory<'b>, Val<'b>) {
         let (builder, lane) = (self.builder, self.builder.lane_index());
+        let owner = self.pick(&[Owner::Driver, Owner::Application]);
         let mut base = builder.argument(0) + if stability == Stability::Constant { 0 } else { PART };
         if self.rng.u32(..6) == 0 {
             base = base + (self.integer() & 0x38).widen();
         }
         if self.rng.u32(..8) == 0 {
             let index = self.integer() & self.pick(&[7, 15, 31]);
-            return (Memory { base, size: builder.int(self.pick(&[32, 64])), stability }, index * 4);
+            return (Memory { base, size: builder.int(self.pick(&[32, 64])), stability, owner }, index * 4);
         }
         if self.rng.u32(..24) == 0 {
             // As a null descriptor has it.
             let (base, size) =
                 (builder.argument(2) - 3, self.uniform() & (size.next_power_of_two() / 2).saturating_sub(1));
-            return (Memory { base, size, stability }, self.integer() & 0xfc);
+            return (Memory { base, size, stability, owner }, self.integer() & 0xfc);
         }
         let is_checked = self.rng.u32(..3) != 0;
         let start = match self.rng.u32(..4) {
@@ -182,12 +184,12 @@ impl<'b> Generator<'b> {
         };
         let offset = start + lane * self.pick(&[0, 0, size, size, 32, 4]) + self.pick(&[0, 0, 8]);
         let size = match self.rng.u32(..4) {
-            _ if !is_checked => return (Memory::unchecked(base, stability), offset),
+            _ if !is_checked => return (Memory { owner, ..Memory::unchecked(base, stability) }, offset),
             0 => builder.int(self.pick(&[0, 3, 100, 300, 900])),
             1 => self.integer() & 0x1ff,
             _ => (self.uniform() & 0x1ff) + self.pick(&[0, 400]),
         };
-        (Memory { base, size, stability }, offset)
+        (Memory { base, size, stability, owner }, offset)
     }
 
     fn memory(&mut self) {
@@ -267,7 +269,7 @@ impl<'b> Generator<'b> {
 
     fn straight(&mut self) {
         let variable = self.pick(&self.variables.clone());
-        match self.rng.u32(..43) {
+        match self.rng.u32(..52) {
             0..14 => self.operation(),
             14..20 => self.values.push(variable.get()),
             20..28 => variable.set(self.value(variable.get().ty())),
@@ -276,6 +278,9 @@ impl<'b> Generator<'b> {
             37 => self.call(),
             38 => self.builder.barrier(),
             39 => self.builder.fence(),
+            40..45 => self.load_at_edge(),
+            45..48 => self.skip_invalid_access(),
+            48 => self.builder.yield_turn(),
             _ => self.builder.seam(),
         }
     }

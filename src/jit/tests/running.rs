@@ -58,6 +58,24 @@ fn a_barrier_lets_every_vector_write_before_any_reads() {
 }
 
 #[test]
+fn a_barrier_holds_while_other_vectors_yield() {
+    for isa in available() {
+        // The vectors take their turns at a counter from the last to the first, and then all read it.
+        let relay = program(isa, |builder, memory| {
+            let vector = builder.argument(3).narrow();
+            builder.repeat(true, |again| {
+                builder.yield_turn();
+                builder.jump_if((memory.load(0, Type::I32) + vector).ne(4), again);
+            });
+            memory.store(0, &[builder.int(5) - vector]);
+            builder.barrier();
+            memory.store(vector * 4 + 4, &[memory.load(0, Type::I32)]);
+        });
+        assert_eq!(run(&relay, 5, 0).1[..7], [5, 5, 5, 5, 5, 5, 0], "{isa:?}");
+    }
+}
+
+#[test]
 fn an_endless_loop_ends_when_cancelled() {
     for isa in available() {
         let endless = program(isa, |builder, _| builder.repeat(true, |again| builder.jump(again)));

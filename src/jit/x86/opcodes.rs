@@ -99,6 +99,8 @@ pairs! { ByIsa, commutes: false;
     STORE_VECTOR: VEX_Vmovups_ymmm256_ymm, EVEX_Vmovups_zmmm512_k1z_zmm;
     LOAD_QUAD: VEX_Vmovups_xmm_xmmm128, EVEX_Vmovups_xmm_k1z_xmmm128;
     STORE_QUAD: VEX_Vmovups_xmmm128_xmm, EVEX_Vmovups_xmmm128_k1z_xmm;
+    MOVD: VEX_Vmovd_xmm_rm32, EVEX_Vmovd_xmm_rm32;
+    INSERT_WORD: VEX_Vinsertps_xmm_xmm_xmmm32_imm8, EVEX_Vinsertps_xmm_xmm_xmmm32_imm8;
     LOAD_LOW_PAIR: VEX_Vmovq_xmm_xmmm64, EVEX_Vmovq_xmm_xmmm64;
     LOAD_HIGH_PAIR: VEX_Vmovhps_xmm_xmm_m64, EVEX_Vmovhps_xmm_xmm_m64;
     INSERT_QUAD: VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, EVEX_Vinsertf32x4_zmm_k1z_zmm_xmmm128_imm8;
@@ -138,13 +140,11 @@ pairs! { ByIsa, commutes: false;
 
 // AVX2 only.
 singles! {
-    MOVD: VEX_Vmovd_xmm_rm32;
     MOVQ: VEX_Vmovq_xmm_rm64;
     BLENDVPS: VEX_Vblendvps_ymm_ymm_ymmm256_ymm;
     BLEND_QUAD: VEX_Vblendvps_xmm_xmm_xmmm128_xmm;
     MASKED_LOAD: VEX_Vmaskmovps_ymm_ymm_m256;
     MASKED_STORE: VEX_Vmaskmovps_m256_ymm_ymm;
-    INSERT_WORD: VEX_Vinsertps_xmm_xmm_xmmm32_imm8;
     PERMQ: VEX_Vpermq_ymm_ymmm256_imm8;
     PMOVSXDQ: VEX_Vpmovsxdq_ymm_xmmm128;
 }

@@ -160,7 +160,7 @@ impl<'b> Footprint<'b> {
         let offset = |tap: usize| rows[tap / 2] + spans[0].index(tap % 2) * bytes;
 
         let memory = view.geometry.memory();
-        let memory = Memory::unchecked(memory.base, memory.stability);
+        let memory = Memory::unchecked_of_application(memory.base, memory.stability);
         let words = match point.face.filter(|_| sampler.key.is_seamless()) {
             _ if !linear => smallvec![texel::load(memory, offset(0), bytes)],
             None => load_pairs(memory, rows.len(), offset, bytes, spans[0].is_apart()),

@@ -97,11 +97,11 @@ impl<'b> Geometry<'b> {
     }
 
     fn memory(self) -> Memory<'b> {
-        Memory {
-            base: self.descriptor.address(ImageDescriptor::address_field(self.plane)),
-            size: self.descriptor.int(offset_of!(ImageDescriptor, size)),
-            stability: if self.image_type.storage { Stability::Mutable } else { Stability::Constant },
-        }
+        Memory::of_application(
+            self.descriptor.address(ImageDescriptor::address_field(self.plane)),
+            self.descriptor.int(offset_of!(ImageDescriptor, size)),
+            if self.image_type.storage { Stability::Mutable } else { Stability::Constant },
+        )
     }
 }
 

@@ -112,11 +112,7 @@ impl<'b> Stage<'b> for Fixture<'b> {
 
 impl<'b> Resources<'b> for Fixture<'b> {
     fn push_constants(&mut self) -> Memory<'b> {
-        Memory {
-            base: self.0.argument(0),
-            size: self.0.int(4 * BUFFER_WORDS as u32),
-            stability: Stability::Mutable,
-        }
+        Memory::of_application(self.0.argument(0), self.0.int(4 * BUFFER_WORDS as u32), Stability::Mutable)
     }
 
     fn buffer(&mut self, _: Descriptor<'b>) -> Memory<'b> {

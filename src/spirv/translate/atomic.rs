@@ -60,6 +60,7 @@ impl Translator<'_, '_> {
             // The fence keeps the load from being merged with an earlier one, or leaving a loop.
             self.builder.fence();
             let value = Memory { stability: Stability::Mutable, ..address.memory }.load(offset, ty);
+            self.polling.note_read(&[value], true);
             return self.define(instruction, &[value]);
         };
         require(class.is_none_or(|class| class == scalar.class), MISMATCH)?;
@@ -79,7 +80,9 @@ impl Translator<'_, '_> {
             _ => Contention::AnyThread,
         };
         self.write_memory(address, || old.set(address.memory.atomic(atomic, contention, offset, &operands)))?;
-        if has_result { self.define(instruction, &[old.get()]) } else { Ok(()) }
+        let old = [old.get()];
+        self.polling.note_read(&old, true);
+        if has_result { self.define(instruction, &old) } else { Ok(()) }
     }
 
     pub(super) fn barrier(&mut self, instruction: Instruction) -> Checked {
@@ -92,7 +95,10 @@ impl Translator<'_, '_> {
         {
             self.builder.fence();
         }
-        if is_control && self.module.integer(instruction.word(0)?)? == Scope::Workgroup as u32 {
+        let waits_for_workgroup =
+            is_control && self.module.integer(instruction.word(0)?)? == Scope::Workgroup as u32;
+        self.polling.note_barrier(waits_for_workgroup);
+        if waits_for_workgroup {
             let model = self.module.model;
             require(model.has_workgroups() || model == Model::TessellationControl, UNSUPPORTED)?;
             self.usage.has_barrier = true;

@@ -128,14 +128,16 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     fn construct(&mut self, frame: &mut Frame<'m, 'b>, target: Target, body: &'m [Step]) -> Checked {
-        let builder = self.builder;
-        let build = |label| {
+        let mut build = |this: &mut Self, label| {
             frame.labels.push((target, label));
-            let outcome = self.region(frame, body);
+            let outcome = this.region(frame, body);
             frame.labels.pop();
             outcome
         };
-        if let Target::Header(_) = target { builder.repeat(true, build) } else { builder.block(build) }
+        match target {
+            Target::Header(_) => self.repeat(build),
+            _ => self.builder.block(|label| build(self, label)),
+        }
     }
 
     fn jump(&mut self, frame: &Frame, target: Target) -> Checked {

@@ -160,6 +160,9 @@ impl<'b> Translator<'_, 'b> {
                 .collect(),
             None => self.resources.image(&operation).into(),
         };
+        if image.ty.storage {
+            self.polling.note_read(&components, false);
+        }
         let count = self.module.ty(instruction.word(0)?)?.scalars as usize;
         self.define_normalized(instruction, components.into_iter().take(count).collect())
     }

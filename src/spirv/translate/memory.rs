@@ -10,6 +10,7 @@ use super::Translator;
 use super::pointer::{Index, READ_ONLY};
 use crate::jit::ir::UNCHECKED;
 use crate::jit::{self, Memory, Stability, Val, Variable};
+use crate::spirv::decoration::Decorations;
 use crate::spirv::error::{Checked, Fault, MISMATCH};
 use crate::spirv::instruction::{Instruction, leading};
 use crate::spirv::types::{Class, Kind, Scalar, Type};
@@ -110,6 +111,8 @@ pub struct Address<'b> {
     constant_offset: u32,
     pub layout: Layout,
     pub sharing: Sharing,
+    /// The variable, or a member on the way here, is decorated `Coherent` or `Volatile`.
+    pub is_coherent: bool,
     /// Each scalar is checked against the bounds by itself.
     exact_bounds: bool,
     long_index: Option<LongIndex<'b>>,
@@ -125,6 +128,7 @@ impl<'b> Address<'b> {
             constant_offset: 0,
             layout,
             sharing,
+            is_coherent: false,
             exact_bounds: false,
             long_index: None,
             last_stride: 0,
@@ -135,14 +139,24 @@ impl<'b> Address<'b> {
         Address { exact_bounds, ..self }
     }
 
+    /// The same address, inside a variable or a member that has these decorations.
+    pub fn decorated(self, decorations: &Decorations) -> Self {
+        let is_coherent = decorations.has(Decoration::Coherent) || decorations.has(Decoration::Volatile);
+        Address { is_coherent: self.is_coherent || is_coherent, ..self }
+    }
+
     /// Where the value of a physical pointer leads. Nothing says how far its buffer reaches.
     pub fn physical(base: Val<'b>) -> Self {
-        Address::new(Memory::unchecked(base, Stability::Mutable), Layout::EXPLICIT, Sharing::External)
+        Address::new(
+            Memory::unchecked_of_application(base, Stability::Mutable),
+            Layout::EXPLICIT,
+            Sharing::External,
+        )
     }
 
     /// Where the value of a variable pointer leads. A null one has a size of zero.
     pub fn variable([base, range]: [Val<'b>; 2], layout: Layout, sharing: Sharing) -> Self {
-        let memory = Memory { base, size: (range >> 32).narrow(), stability: Stability::Mutable };
+        let memory = Memory::of_application(base, (range >> 32).narrow(), Stability::Mutable);
         Address { variable_offset: Some(range.narrow()), ..Address::new(memory, layout, sharing) }
     }
 
@@ -214,7 +228,9 @@ impl<'b> Address<'b> {
     pub(super) fn descend(mut self, ty: &Type, index: Index<'b>) -> Checked<Self> {
         self.last_stride = self.layout.stride(ty)?.0;
         match index {
-            Index::Member(index) => self.child(ty, index),
+            Index::Member(index) => {
+                Ok(self.child(ty, index)?.decorated(&ty.members()[index as usize].decorations))
+            }
             Index::Element(index) if ty.length == 0 && self.is_physical() => {
                 let (stride, layout) = self.layout.stride(ty)?;
                 let array = Address { layout, ..self.settled() };

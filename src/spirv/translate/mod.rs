@@ -7,6 +7,7 @@ mod flow;
 mod image;
 mod memory;
 mod pointer;
+mod polling;
 mod stage;
 mod variable;
 mod workgroup;
@@ -22,25 +23,26 @@ use super::module::Module;
 use super::operation;
 use super::usage::Usage;
 use super::values::{Item, Scalars, Values};
-use crate::jit::ir::Label;
+use crate::jit::ir::{Label, Value};
 use crate::jit::{Builder, Val};
 pub use pointer::Pointer;
+use polling::Polling;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
     /// To find errors and the usage. What is emitted is thrown away.
     Check,
     /// To be compiled, with what the check found.
-    Emit { writes_memory: bool, exact_bounds: bool },
+    Emit { writes_memory: bool, exact_bounds: bool, yields: bool },
 }
 
-/// Gives the part of the usage that does not show in calls to the environment.
+/// Gives the part of the usage that does not show in calls to the environment, and the values that loops poll.
 pub fn entry_point<'b>(
     module: &Module,
     builder: &'b Builder,
     environment: Environment<'_, 'b>,
     purpose: Purpose,
-) -> Result<Usage, Error> {
+) -> Result<(Usage, Vec<Value>), Error> {
     builder.block(|shader_end| {
         let mut translator = Translator {
             module,
@@ -54,11 +56,12 @@ pub fn entry_point<'b>(
             variable_scalars: 0,
             shader_end,
             calls: Vec::new(),
+            polling: Polling::default(),
             depth: 0,
             position: None,
         };
         match translator.initialize_variables().and_then(|()| translator.inline(module.entry, &[], None)) {
-            Ok(_) => Ok(translator.usage),
+            Ok(_) => Ok((translator.usage, translator.polling.polled)),
             Err(fault) => Err(match translator.position {
                 Some(position) => Error::at(&module.words, position, fault),
                 None => Error::of_module(fault),
@@ -81,6 +84,7 @@ struct Translator<'m, 'b> {
     shader_end: Label,
     /// The functions that are being inlined.
     calls: Vec<Id>,
+    polling: Polling,
     /// How many regions are open.
     depth: usize,
     /// Of the instruction that a fault would be blamed on.

@@ -5,6 +5,8 @@
 
 use std::rc::Rc;
 
+use spirv::MemoryAccess;
+
 use super::Translator;
 use super::memory::Address;
 use super::stage::Port;
@@ -138,6 +140,12 @@ impl<'m, 'b> Translator<'m, 'b> {
             (&Place::Opaque(descriptor), Kind::Sampler) => Item::Sampler(descriptor),
             _ => {
                 let scalars = self.load(&pointer)?;
+                if let Place::Memory(address) = &pointer.place {
+                    let access = MemoryAccess::from_bits_truncate(instruction.word(3).unwrap_or(0));
+                    let is_marked =
+                        access.intersects(MemoryAccess::VOLATILE | MemoryAccess::MAKE_POINTER_VISIBLE);
+                    self.polling.note_read(&scalars, address.is_coherent || is_marked);
+                }
                 return self.define(instruction, &scalars);
             }
         };

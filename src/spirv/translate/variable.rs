@@ -117,9 +117,8 @@ impl<'m, 'b> Translator<'m, 'b> {
         let stability = if is_constant { Stability::Constant } else { Stability::Mutable };
         let memory = Memory { stability, ..self.resources.buffer(descriptor) };
         let sharing = if is_storage { Sharing::External } else { Sharing::ReadOnly };
-        Ok(Place::Memory(
-            Address::new(memory, Layout::EXPLICIT, sharing).with_exact_bounds(self.has_exact_bounds()),
-        ))
+        let address = Address::new(memory, Layout::EXPLICIT, sharing).decorated(decorations);
+        Ok(Place::Memory(address.with_exact_bounds(self.has_exact_bounds())))
     }
 
     pub(super) fn has_exact_bounds(&self) -> bool {
@@ -158,12 +157,11 @@ impl<'m, 'b> Translator<'m, 'b> {
             self.workgroup_offsets.insert(id, offset);
         }
         let base = self.stage.workgroup_memory().ok_or("the stage has no workgroup memory")?;
-        let memory = Memory {
-            base: base + self.workgroup_offsets[&id],
-            size: self.builder.int(size),
-            stability: Stability::Mutable,
-        };
-        Ok(Place::Memory(Address::new(memory, layout, Sharing::Workgroup)))
+        let memory =
+            Memory::of_driver(base + self.workgroup_offsets[&id], self.builder.int(size), Stability::Mutable);
+        Ok(Place::Memory(
+            Address::new(memory, layout, Sharing::Workgroup).decorated(self.module.annotations.of(id)),
+        ))
     }
 
     /// An entry point has one payload at most. Both stages declare the same type, and so agree on its layout.
@@ -171,7 +169,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         let (layout, size) = own_layout(ty, natural_unit(ty))?;
         self.usage.payload_bytes = self.usage.payload_bytes.max(size);
         let base = self.stage.task_payload().ok_or("the stage has no task payload")?;
-        let memory = Memory { base, size: self.builder.int(size), stability: Stability::Mutable };
+        let memory = Memory::of_driver(base, self.builder.int(size), Stability::Mutable);
         let sharing = if self.module.model == Model::Task { Sharing::Workgroup } else { Sharing::ReadOnly };
         Ok(Place::Memory(Address::new(memory, layout, sharing)))
     }

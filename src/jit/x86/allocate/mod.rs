@@ -59,7 +59,7 @@ pub fn run(mut listing: Listing, isa: Isa, frame_size: usize) -> Result<Allocate
         frame_size,
     };
     allocator.find_hints(&steps);
-    allocator.enter(steps.iter().any(|step| matches!(step, Step::Exit(Status::AtBarrier))));
+    allocator.enter(steps.iter().any(|step| matches!(step, Step::Exit(status) if status.resumes())));
     steps.iter().for_each(|step| allocator.step(step));
     let frame_size = allocator.frame_size.next_multiple_of(LINE);
     allocator.out.finish().map(|(bytes, entry)| Allocated { bytes, entry, frame_size })
@@ -329,7 +329,7 @@ impl Allocator<'_> {
     }
 
     fn exit(&mut self, status: Status) {
-        let resume: Option<Mark> = (status == Status::AtBarrier).then(|| self.out.mark());
+        let resume: Option<Mark> = status.resumes().then(|| self.out.mark());
         if let Some(resume) = resume {
             self.evict_all();
             self.out.address_of(x::LEA.of(true), RAX, resume);

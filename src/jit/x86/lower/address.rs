@@ -24,6 +24,8 @@ pub struct Reach {
     pub limit: Value,
     /// The bytes of one lane.
     pub size: i32,
+    /// The bytes that a load of one lane by itself may read, where that is more than its size and may be too many.
+    pub overread: Option<i32>,
     pub check: Check,
     /// How far apart the lanes are, if that is constant and small, and they share the base and the limit.
     pub stride: Option<i32>,
@@ -51,7 +53,8 @@ impl Lowering<'_> {
         };
         let is_shared = self.is_uniform(base) && self.is_uniform(limit);
         let stride = self.divergence.stride(offset).filter(|&stride| is_shared && stride < 1 << 16);
-        Reach { base, offset, limit, size: size.into(), check, stride: stride.map(|stride| stride as i32) }
+        let stride = stride.map(|stride| stride as i32);
+        Reach { base, offset, limit, size: size.into(), overread: None, check, stride }
     }
 
     /// A value without the small constant that `op` applied to it, and that constant, or zero.

@@ -1,4 +1,4 @@
-//! Loads, from the cheapest: one for all lanes, whole vectors, 16 bytes a lane, and gathers.
+//! Loads, from the cheapest: one for all lanes, whole vectors, one for each lane, and gathers.
 //!
 //! A gather costs a cycle or more for each element, so it fetches two words as one element, and three
 //! or four are left to plain loads and a transpose. AVX2's gathers are slower than plain loads on most
@@ -9,23 +9,31 @@ use smallvec::SmallVec;
 use super::address::{Check, Reach};
 use super::{Forms, Lowering};
 use crate::jit::Effort;
-use crate::jit::ir::{Access, Binary, Stability, Type, Value};
+use crate::jit::ir::{Access, Binary, Owner, Stability, Type, Value};
 use crate::jit::x86::code::{Address, Variant, Virtual, Virtuals};
 use crate::jit::x86::form::{ByIsa, Opcode};
 use crate::jit::x86::opcodes::{self as x, Condition};
 
 impl Lowering<'_> {
     /// The forms of each element.
-    pub fn load(&self, value: Value, access: Access, stability: Stability) -> SmallVec<[Forms; 4]> {
-        let reach = &self.reach(&self.function[value].operands, access);
+    pub fn load(
+        &self,
+        value: Value,
+        access: Access,
+        stability: Stability,
+        owner: Owner,
+    ) -> SmallVec<[Forms; 4]> {
+        let reach = &self.reach(&self.function[value].operands, access).in_memory_of(owner);
         if reach.stride == Some(0) {
             return self.load_uniform(value, reach, access, stability);
         }
         let words = match reach.stride {
             Some(stride) if reach.size > 4 || stride == reach.size => self.load_strided(reach, stride),
-            _ => match self.look_up(reach) {
+            _ => match (owner == Owner::Driver).then(|| self.look_up(reach)).flatten() {
                 Some(word) => [word][..].into(),
-                None => self.load_plainly(reach, stability).unwrap_or_else(|| self.load_scattered(reach)),
+                None => self.without_overreading(reach, || {
+                    self.load_plainly(reach, stability).unwrap_or_else(|| self.load_scattered(reach))
+                }),
             },
         };
         words
@@ -80,7 +88,13 @@ impl Lowering<'_> {
             return masked();
         }
         let whole = |rare| {
-            self.branch_if_any_overruns(reach, stride, rare);
+            match reach.overread.filter(|_| reach.size > 4) {
+                Some(size) if reach.check == Check::Needed => {
+                    self.branch_if_any_overruns(&Reach { size, ..*reach }, stride, rare)
+                }
+                Some(_) => self.branch_if_any_overreads(reach, rare),
+                None => self.branch_if_any_overruns(reach, stride, rare),
+            }
             self.branch_unless_full(self.active.filter(|_| reach.check == Check::Waived), rare);
             let address = self.first_address(reach);
             let vector = |index| self.op(x::LOAD_VECTOR, address.plus(index * self.vector_bytes() as i32));
@@ -92,7 +106,11 @@ impl Lowering<'_> {
                 _ => self.load_each_lane(reach, |lane| address.plus(lane as i32 * stride)),
             }
         };
-        self.usually(whole, || if reach.size == 4 { masked() } else { self.load_scattered(reach) })
+        self.usually(whole, || match reach.overread {
+            _ if reach.size == 4 => masked(),
+            Some(_) => self.load_exactly(reach),
+            None => self.load_scattered(reach),
+        })
     }
 
     /// A table of up to 16 words is loaded whole, and permuted.
@@ -111,9 +129,16 @@ impl Lowering<'_> {
         Some(self.select(self.op(x::PCMPGTD, (indices, self.splat(self.isa.lanes() - 1))), second, first))
     }
 
+    /// Plain loads, each of a lane's size rounded up to a word, and of 16 bytes where that is 12.
     fn load_each_lane(&self, reach: &Reach, address: impl Fn(usize) -> Address) -> Virtuals {
-        let rows = [0, 1, 2, 3].map(|row| self.load_each_quad(|quad| address(4 * quad + row)));
-        self.transpose(rows)[..reach.words()].into()
+        match reach.words() {
+            1 => [self.narrowed(reach, self.load_words(address))][..].into(),
+            2 => self.load_pairs(address),
+            words => {
+                let rows = [0, 1, 2, 3].map(|row| self.load_each_quad(|quad| address(4 * quad + row)));
+                self.transpose(rows)[..words].into()
+            }
+        }
     }
 
     fn load_pairs(&self, address: impl Fn(usize) -> Address) -> Virtuals {
@@ -132,7 +157,8 @@ impl Lowering<'_> {
                 |vector, lane| self.op(x::INSERT_WORD, (vector, address(first + lane), 16 * lane as i32));
             (1..4).fold(self.op(x::MOVD, address(first)), insert)
         };
-        self.op(x::INSERT_QUAD, (four(0), four(4), 1))
+        let insert = |vector, quad| self.op(x::INSERT_QUAD, (vector, four(4 * quad), quad as i32));
+        (1..self.lanes() / 4).fold(four(0), insert)
     }
 
     /// Stages the offsets from a uniform base, and gives the way to each lane's address.
@@ -158,15 +184,13 @@ impl Lowering<'_> {
         offsets = clear(offsets);
         if reach.check == Check::Needed {
             let (start, zeros) = (self.op(x::LEA.of(true), base), self.zeros());
-            self.set_flags(x::CMP_IMMEDIATE.of(false), (self.scalar(reach.limit), reach.size));
+            self.set_flags(
+                x::CMP_IMMEDIATE.of(false),
+                (self.scalar(reach.limit), reach.overread.unwrap_or(reach.size)),
+            );
             base = Address::at(self.choose(Condition::Below, zeros, start));
         }
-        let address = self.lane_addresses(base, offsets);
-        let words = match reach.words() {
-            1 => [self.narrowed(reach, self.load_words(address))][..].into(),
-            2 => self.load_pairs(address),
-            _ => self.load_each_lane(reach, address),
-        };
+        let words = self.load_each_lane(reach, self.lane_addresses(base, offsets));
         Some(
             words
                 .into_iter()
@@ -183,7 +207,7 @@ impl Lowering<'_> {
     fn load_scattered(&self, reach: &Reach) -> Virtuals {
         let offsets = self.offsets(reach);
         let mask = self.allowed(reach, offsets).filter(|_| reach.check != Check::Proven);
-        let mut words = match self.is_uniform(reach.base) {
+        match self.is_uniform(reach.base) {
             true if reach.words() <= 2 => self.load_gathered(reach, offsets, mask),
             _ => {
                 // As distances from the zeros, the addresses of lanes that must not read are simply cleared.
@@ -200,9 +224,7 @@ impl Lowering<'_> {
                     Address::at(zeros).indexed(self.op(x::LOAD.of(true), distance), 1)
                 })
             }
-        };
-        words[0] = self.narrowed(reach, words[0]);
-        words
+        }
     }
 
     fn load_gathered(&self, reach: &Reach, offsets: Virtual, mask: Option<Virtual>) -> Virtuals {
@@ -217,7 +239,8 @@ impl Lowering<'_> {
         };
         let base = self.pointer(reach.base).plus(constant);
         if reach.words() == 1 {
-            return [self.gather(x::GATHER, base.indexed(indices, scale), mask)][..].into();
+            return [self.narrowed(reach, self.gather(x::GATHER, base.indexed(indices, scale), mask))][..]
+                .into();
         }
         let upper = |vector| self.op(x::EXTRACT_HALF, (vector, 1));
         let half = |second: bool| {

@@ -10,6 +10,7 @@ mod control;
 mod lanes;
 mod load;
 mod local;
+mod overread;
 mod primitives;
 mod scalar;
 mod store;
@@ -220,8 +221,8 @@ impl Lowering<'_> {
     fn instruction(&mut self, value: Value) {
         let Instruction { op, ref operands, .. } = self.function[value];
         let forms = match op {
-            Op::Load(access, stability) => {
-                let elements = self.load(value, access, stability);
+            Op::Load(access, stability, owner) => {
+                let elements = self.load(value, access, stability, owner);
                 self.elements
                     .extend((1..access.count).map(|index| ((value, index), elements[usize::from(index)])));
                 elements[0]
@@ -246,6 +247,7 @@ impl Lowering<'_> {
             Op::Fence => return self.effect(x::MFENCE, ()),
             Op::Seam => return,
             Op::Barrier => return self.push(Step::Exit(Status::AtBarrier)),
+            Op::Yield => return self.push(Step::Exit(Status::Ready)),
             _ => self.lane_wise(value),
         };
         self.define_value(value, forms);
