@@ -83,7 +83,7 @@ commands!(
         data: *mut *mut c_void,
     ) -> Result {
         let size = if size == vk::WHOLE_SIZE { 0 } else { size };
-        let address = memory.object().address(offset, size).ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?;
+        let address = memory.object().map(offset, size).ok_or(vk::Result::ERROR_MEMORY_MAP_FAILED)?;
         data.write(address as *mut c_void);
         Ok(())
     }

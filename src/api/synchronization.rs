@@ -1,7 +1,7 @@
 //! The chapter "Synchronization and Cache Control".
 //!
 //! Memory is coherent and images have one layout, so all that is left of a dependency is its order. The exception is
-//! a compressed image whose blocks shaders can write: its barriers bring the decoded copy up to date.
+//! a compressed image that is acquired from outside the device: its barrier brings the decoded copy up to date.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -17,9 +17,25 @@ use crate::resource::sync::{self, Event, Fence, Needed, Semaphore};
 
 handles!(vk::Fence => Fence, vk::Semaphore => Semaphore, vk::Event => Arc<Event>);
 
+unsafe fn image_barrier(
+    command_buffer: vk::CommandBuffer,
+    image: vk::Image,
+    source_family: u32,
+    range: &vk::ImageSubresourceRange,
+) {
+    if matches!(source_family, vk::QUEUE_FAMILY_EXTERNAL | vk::QUEUE_FAMILY_FOREIGN_EXT) {
+        command_buffer.object_mut().acquire_image(image.object(), range);
+    }
+}
+
 unsafe fn image_barriers(command_buffer: vk::CommandBuffer, dependency: &vk::DependencyInfo<'_>) {
     for barrier in array(dependency.p_image_memory_barriers, dependency.image_memory_barrier_count) {
-        command_buffer.object_mut().decode_written_blocks(barrier.image.object(), &barrier.subresource_range);
+        image_barrier(
+            command_buffer,
+            barrier.image,
+            barrier.src_queue_family_index,
+            &barrier.subresource_range,
+        );
     }
 }
 
@@ -164,9 +180,12 @@ commands!(
             command_buffer.object_mut().record(Command::WaitEvent(event.object().clone()));
         }
         for barrier in array(image_barriers, image_barrier_count) {
-            command_buffer
-                .object_mut()
-                .decode_written_blocks(barrier.image.object(), &barrier.subresource_range);
+            image_barrier(
+                command_buffer,
+                barrier.image,
+                barrier.src_queue_family_index,
+                &barrier.subresource_range,
+            );
         }
     }
 
@@ -184,9 +203,12 @@ commands!(
     ) {
         command_buffer.object_mut().record(Command::Barrier);
         for barrier in array(image_barriers, image_barrier_count) {
-            command_buffer
-                .object_mut()
-                .decode_written_blocks(barrier.image.object(), &barrier.subresource_range);
+            image_barrier(
+                command_buffer,
+                barrier.image,
+                barrier.src_queue_family_index,
+                &barrier.subresource_range,
+            );
         }
     }
 

@@ -27,6 +27,16 @@ impl Region {
         (self.address + byte + row * self.row_pitch + layer * self.layer_pitch) as *mut u8
     }
 
+    /// The addresses from the first byte to the end of the last.
+    pub fn addresses(&self) -> std::ops::Range<u64> {
+        let [bytes, rows, layers] = self.extent;
+        if self.extent.contains(&0) {
+            0..0
+        } else {
+            self.address..self.at([bytes, rows - 1, layers - 1]) as u64
+        }
+    }
+
     /// The part of a range that lies in a buffer, as one row.
     pub(super) fn of_buffer(buffer: &Buffer, offset: u64, size: u64) -> Self {
         let (address, size) = buffer.range(offset, size);
@@ -34,7 +44,7 @@ impl Region {
     }
 
     /// The part of a box that lies in one sample of a surface. The box is measured in blocks.
-    pub(super) fn of_surface(surface: &Surface, sample: u32, first: [u32; 3], count: [u32; 3]) -> Self {
+    pub fn of_surface(surface: &Surface, sample: u32, first: [u32; 3], count: [u32; 3]) -> Self {
         let blocks = surface.blocks();
         let [columns, rows, layers] =
             std::array::from_fn(|axis| u64::from(count[axis].min(blocks[axis].saturating_sub(first[axis]))));
@@ -68,6 +78,8 @@ pub enum Step {
     Bytes { source: Region, destination: Region },
     /// Refreshes the decoded copy of blocks that were just written.
     Decode { format: &'static Format, blocks: Region, texels: Region },
+    /// Refreshes the watched images that lie in a region.
+    Refresh(Region),
 }
 
 type Steps = SmallVec<[Step; 3]>;
@@ -112,7 +124,7 @@ pub fn image_to_image(source: &Image, destination: &Image, copy: &vk::ImageCopy)
             destination: Region::of_surface(&destination, sample, destination_first, count),
         }));
     }
-    steps.extend(decode(destination, to.mip_level, destination_first, count));
+    steps.extend(follow_copy(destination, to.mip_level, destination_first, count));
     steps
 }
 
@@ -125,7 +137,7 @@ pub fn memory_to_image(memory: Range, image: &Image, copy: &vk::BufferImageCopy)
         (first_block(image, layers, copy.image_offset), block_count(image, layers, copy.image_extent));
     [Step::Bytes { source, destination }]
         .into_iter()
-        .chain(decode(image, layers.mip_level, first, count))
+        .chain(follow_copy(image, layers.mip_level, first, count))
         .collect()
 }
 
@@ -134,13 +146,13 @@ pub fn image_to_memory(image: &Image, memory: Range, copy: &vk::BufferImageCopy)
         .map(|(destination, source)| Step::Bytes { source, destination })
 }
 
-/// What follows a write to a box of blocks. It is nothing unless the image is compressed.
-pub(super) fn decode(
-    image: &Image,
-    level: u32,
-    first: [u32; 3],
-    count: [u32; 3],
-) -> impl Iterator<Item = Step> {
+/// What follows a copy to a box of blocks. A watched image needs no step, since every copy refreshes those.
+fn follow_copy(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> impl Iterator<Item = Step> {
+    decode(image, level, first, count).filter(|_| image.watch().is_none())
+}
+
+/// The steps that decode a box of blocks. There are none unless the image is compressed.
+pub fn decode(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> impl Iterator<Item = Step> {
     image.decoded_copies(level).map(move |(format, decoded)| {
         let [width, height] = format.block;
         let in_texels = |[x, y, z]: [u32; 3]| [x.saturating_mul(width), y.saturating_mul(height), z];

@@ -94,17 +94,15 @@ impl CommandBuffer {
         ));
     }
 
-    /// Follows a barrier on an image, which may have been written through a view of its blocks.
-    pub fn decode_written_blocks(&mut self, image: &Image, range: &vk::ImageSubresourceRange) {
-        if image.has_writable_blocks {
-            let (first_layer, layers) = layer_range(image, range);
-            for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
-                self.record_steps(copy::decode(
-                    image,
-                    level,
-                    [0, 0, first_layer],
-                    [u32::MAX, u32::MAX, layers],
-                ));
+    /// Takes an image over from another device or process, which may have written its blocks.
+    pub fn acquire_image(&mut self, image: &Image, range: &vk::ImageSubresourceRange) {
+        let (first_layer, layers) = layer_range(image, range);
+        let (first, count) = ([0, 0, first_layer], [u32::MAX, u32::MAX, layers]);
+        for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
+            let blocks = Region::of_surface(&image.surface(Aspect::COLOR, level), 0, first, count);
+            match image.watch() {
+                Some(_) => self.record_steps([Step::Refresh(blocks)]),
+                None => self.record_steps(copy::decode(image, level, first, count)),
             }
         }
     }

@@ -44,6 +44,16 @@ pub fn features2(format: &Format) -> vk::FormatProperties3<'static> {
         .buffer_features(widen(narrow.buffer_features))
 }
 
+/// Whether a descriptor can have the format: shaders never see blocks, nor depth and stencil together.
+pub fn can_be_viewed(format: &Format) -> bool {
+    match format.kind {
+        Kind::Color => format.bit_depth() < 64,
+        Kind::Compressed { .. } => false,
+        Kind::Ycbcr { .. } => true,
+        Kind::DepthStencil { .. } => format.aspects().as_raw().is_power_of_two(),
+    }
+}
+
 fn when(condition: bool, features: Feature) -> Feature {
     if condition { features } else { Feature::empty() }
 }

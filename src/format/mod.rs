@@ -10,7 +10,7 @@ mod ycbcr;
 
 use ash::vk;
 
-pub use features::{features, features2};
+pub use features::{can_be_viewed, features, features2};
 pub use ycbcr::PLANES;
 
 /// Every aspect that names one plane.

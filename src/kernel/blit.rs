@@ -19,6 +19,8 @@ pub struct BlitKey {
     pub source: &'static Format,
     pub destination: &'static Format,
     pub method: Method,
+    /// See [`ViewKey::is_large`]. A halving blit needs no such view, since it is given the address of each row.
+    pub is_large: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -91,13 +93,7 @@ fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
             }
         }
         Method::Nearest => {
-            let index = |axis: usize, size| point[axis].to_int().clamp(0, source.int(size) - 1);
-            let offset = index(0, offset_of!(ImageDescriptor, width)) * bytes
-                + index(1, offset_of!(ImageDescriptor, height))
-                    * source.int(offset_of!(ImageDescriptor, row_pitch))
-                + index(2, offset_of!(ImageDescriptor, depth))
-                    * source.int(offset_of!(ImageDescriptor, layer_pitch));
-            let words = texel::load(memory, offset, bytes);
+            let words = image::nearest_words(linear_source(key, row).0, point.map(Val::to_int));
             if key.source == key.destination {
                 return words;
             }
@@ -137,6 +133,6 @@ fn linear_source<'b>(key: &BlitKey, row: Record<'b>) -> (View<'b>, Sampler<'b>) 
             .unnormalized_coordinates(true);
     let sampler_key = SamplerKey::new(&info, vk::SamplerReductionMode::WEIGHTED_AVERAGE);
 
-    let view = View::new(row.0 + offset_of!(BlitRow, source), view_key, image_type);
+    let view = View::new(row.0 + offset_of!(BlitRow, source), view_key.with_large(key.is_large), image_type);
     (view.expect("the key has a format"), Sampler::new(row.0 + offset_of!(BlitRow, sampler), sampler_key))
 }

@@ -21,8 +21,12 @@ pub fn missing(builder: &Builder, ty: Type) -> Color<'_> {
     [0, 0, 0, 1].map(|value| builder.constant(ty, 0).like(value))
 }
 
+/// The offset may be an `I64` where the memory is unchecked.
 pub fn load<'b>(memory: Memory<'b>, offset: Val<'b>, bytes: u32) -> Words<'b> {
     match bytes {
+        _ if offset.ty().is_wide() => {
+            load(Memory { base: memory.base + offset, ..memory }, offset.builder().int(0), bytes)
+        }
         1 | 2 => smallvec![memory.load_narrow(offset, bytes as u8)],
         3 => smallvec![memory.load_narrow(offset, 2) | memory.load_narrow(offset + 2, 1) << 16],
         6 => smallvec![memory.load_narrow(offset, 4), memory.load_narrow(offset + 4, 2)],

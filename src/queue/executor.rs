@@ -21,6 +21,7 @@ use crate::queue::bound::Bound;
 use crate::queue::queries::Queries;
 use crate::resource::Counter;
 use crate::resource::sync::Event;
+use crate::transfer::refresh;
 use crate::{compute, transfer};
 
 /// What a queue keeps from one command buffer to the next.
@@ -73,6 +74,7 @@ struct Replay<'a> {
 impl<'a> Replay<'a> {
     /// Executes commands until there are no more, or until one must wait for the event that it returns.
     fn advance(&mut self, scope: &Scope<'_>) -> Option<&'a Event> {
+        refresh::after_host();
         while let Some((recording, commands)) = self.stack.last_mut()
             && !self.runtime.is_lost()
         {
@@ -137,9 +139,13 @@ impl<'a> Replay<'a> {
             }
             Command::Transfer(index) => transfer::run(self.compiler, &recording.transfers()[*index]),
 
-            Command::Barrier if self.rendering.is_some() => self.renderer.barrier(),
-            // An event is set only outside a rendering, so what it orders is already complete.
-            Command::Barrier | Command::WaitEvent(_) => {}
+            Command::Barrier if self.rendering.is_some() => {
+                self.renderer.barrier();
+                refresh::after_shaders();
+            }
+            Command::Barrier => {}
+            // An event is set only outside a rendering, so the commands that it orders are already complete.
+            Command::WaitEvent(_) => refresh::after_host(),
             Command::SetEvent(event, set) => event.set(*set, self.runtime),
 
             Command::ResetQueries(pool, queries) => pool.reset(queries.clone()),
@@ -179,8 +185,13 @@ impl<'a> Replay<'a> {
     }
 
     fn end_rendering(&mut self) {
-        if self.rendering.take().is_some() {
+        if let Some(rendering) = self.rendering.take() {
             self.renderer.end();
+            let colors = rendering.colors.iter().flatten();
+            for surface in colors.flat_map(|color| color.resolve.iter().chain([&color.surface])) {
+                refresh::after_write(surface.addresses());
+            }
+            refresh::after_shaders();
             self.queries.publish(self.runtime);
         }
     }
@@ -230,6 +241,7 @@ impl<'a> Replay<'a> {
             // Indirect counts come from memory, where anything may stand.
             let count = count.map(|groups| groups.min(MAX_WORKGROUP_COUNT));
             compute::dispatch(self.compiler, shader, bindings, base, count);
+            refresh::after_shaders();
             let invocations = count.into_iter().chain(shader.usage().local_size).map(u64::from).product();
             self.queries.add(Counter::ComputeShaderInvocations, invocations);
         }

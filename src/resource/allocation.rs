@@ -43,6 +43,14 @@ impl Allocation {
         Some(Self { base, origin: Origin::Allocated(layout) })
     }
 
+    /// As [`Allocation::zeroed`], for bytes of which few may ever be touched. They may exceed the machine's memory.
+    pub fn lazy(size: usize) -> Option<Self> {
+        match size >= MAPPED {
+            true => Self::map(size, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE, -1),
+            false => Self::zeroed(size),
+        }
+    }
+
     /// The first `size` bytes of a file, which another process may map too.
     pub fn shared(file: BorrowedFd<'_>, size: usize) -> Option<Self> {
         Self::map(size, libc::MAP_SHARED, file.as_raw_fd())

@@ -1,16 +1,22 @@
 //! Images, and where their texels lie.
 //!
-//! An image is a sequence of planes: colour, depth and then stencil, or those of a multi-planar format. A compressed image is followed by a
-//! decoded copy, which samplers read and every write of blocks refreshes. A plane is a sequence of mip levels, a
-//! level of layers, a layer of samples, and a sample of rows. An image is plain data, so views and commands copy
-//! what they need and never point back at it.
+//! An image is a sequence of planes: colour, depth and then stencil, or those of a multi-planar format. A plane is a
+//! sequence of mip levels, a level of layers, a layer of samples, and a sample of rows. Views and commands copy what
+//! they need and never point back at the image.
+//!
+//! Samplers read a compressed image from a decoded copy, which lies in the driver's own memory. Copies to the image
+//! refresh it, and [`super::watch`] covers the other ways to write blocks.
+
+use std::ops::Range;
+use std::sync::Arc;
 
 use ash::vk;
 use smallvec::SmallVec;
 
-use super::allocation::ALIGNMENT;
+use super::allocation::{ALIGNMENT, Allocation};
 use super::memory::{Memory, SLACK};
 use super::surface::Surface;
+use super::watch::Watch;
 use crate::format::{self, Format};
 
 /// Rows whose pitch is a multiple of this compete for the same few sets of the cache.
@@ -29,9 +35,17 @@ struct Plane {
     format: &'static Format,
     /// Whether it has half of the image's width, and half of its height.
     halved: [bool; 2],
+    /// Whether its rows start on cache lines, and avoid the pitches that alias.
+    is_padded: bool,
     /// The address of the memory that it is bound to. Zero until then.
     memory: u64,
     offset: u64,
+}
+
+impl Plane {
+    fn is_decoded(&self) -> bool {
+        matches!(self.contents, Contents::Decoded(_))
+    }
 }
 
 /// The pitches and the size of one level of one plane. They saturate, so that an absurd image is merely too large.
@@ -51,13 +65,22 @@ pub struct Image {
     pub levels: u32,
     pub layers: u32,
     pub samples: u32,
-    /// Whether it is compressed, and shaders can write it through a view that has a texel for each block.
-    pub has_writable_blocks: bool,
     /// Whether shaders may read it while it is an attachment.
     pub feeds_back: bool,
     tiling: vk::ImageTiling,
     planes: SmallVec<[Plane; 3]>,
+    /// The bytes of the planes that lie in the application's memory.
     size: u64,
+    /// The bytes of the decoded copies.
+    decoded_size: u64,
+    /// The memory of the decoded copies, once the image is bound.
+    decoded: Option<Arc<Allocation>>,
+    /// Set once a compressed image is bound, if more than a copy to it can write its blocks.
+    watch: Option<Arc<Watch>>,
+    /// Whether shaders or renderings can write it through a view that has a texel for each block.
+    has_writable_blocks: bool,
+    /// Whether its memory may hold its texels already, or get them through another image.
+    may_alias: bool,
     /// Whether each plane is bound to memory of its own.
     is_disjoint: bool,
 }
@@ -71,6 +94,15 @@ impl Image {
 
     pub fn new(info: &vk::ImageCreateInfo<'_>) -> Result<Self, vk::Result> {
         let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
+        // Padding only buys speed, so an image that would be too large with it goes without. Blocks are not sampled.
+        let layouts = [!format.is_compressed(), false].into_iter();
+        layouts
+            .map(|is_padded| Self::lay_out(info, format, is_padded))
+            .find(|image| image.size <= Self::MAX_SIZE)
+            .ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
+    }
+
+    fn lay_out(info: &vk::ImageCreateInfo<'_>, format: &'static Format, is_padded: bool) -> Self {
         let mut image = Self {
             image_type: info.image_type,
             format,
@@ -82,12 +114,17 @@ impl Image {
                 && info
                     .usage
                     .intersects(vk::ImageUsageFlags::STORAGE | vk::ImageUsageFlags::COLOR_ATTACHMENT),
+            may_alias: info.flags.contains(vk::ImageCreateFlags::ALIAS)
+                || info.initial_layout == vk::ImageLayout::PREINITIALIZED,
             feeds_back: info.usage.intersects(
                 vk::ImageUsageFlags::INPUT_ATTACHMENT | vk::ImageUsageFlags::ATTACHMENT_FEEDBACK_LOOP_EXT,
             ),
             tiling: info.tiling,
             planes: SmallVec::new(),
             size: 0,
+            decoded_size: 0,
+            decoded: None,
+            watch: None,
             is_disjoint: format.is_multi_planar() && info.flags.contains(vk::ImageCreateFlags::DISJOINT),
         };
         for aspect in format::ASPECTS {
@@ -96,30 +133,25 @@ impl Image {
                     Contents::Aspect(aspect),
                     plane,
                     format.part(aspect).map_or([false; 2], |part| part.halved),
+                    is_padded,
                 );
             }
         }
         if format.is_compressed() {
             let mutable = info.flags.contains(vk::ImageCreateFlags::MUTABLE_FORMAT);
             for reading in [Some(format), format.other_reading().filter(|_| mutable)].into_iter().flatten() {
-                image.add_plane(Contents::Decoded(reading), reading.decoded(), [false; 2]);
+                image.add_plane(Contents::Decoded(reading), reading.decoded(), [false; 2], true);
             }
         }
-        if image.size > Self::MAX_SIZE {
-            return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
-        }
-        Ok(image)
+        image
     }
 
-    fn add_plane(&mut self, contents: Contents, format: &'static Format, halved: [bool; 2]) {
-        let plane = Plane {
-            contents,
-            format,
-            halved,
-            memory: 0,
-            offset: if self.is_disjoint { 0 } else { self.size },
-        };
-        self.size = self.size.saturating_add(self.size_of_levels(&plane, self.levels));
+    fn add_plane(&mut self, contents: Contents, format: &'static Format, halved: [bool; 2], is_padded: bool) {
+        let mut plane = Plane { contents, format, halved, is_padded, memory: 0, offset: 0 };
+        let bytes = self.size_of_levels(&plane, self.levels);
+        let total = if plane.is_decoded() { &mut self.decoded_size } else { &mut self.size };
+        plane.offset = if self.is_disjoint { 0 } else { *total };
+        *total = total.saturating_add(bytes);
         self.planes.push(plane);
     }
 
@@ -138,8 +170,11 @@ impl Image {
     fn level(&self, plane: &Plane, level: u32) -> Level {
         let (format, [width, height, layers]) = (plane.format, self.level_extent(plane, level));
         let row_bytes = u64::from(width.div_ceil(format.block[0])) * u64::from(format.bytes);
-        let mut row_pitch = row_bytes.next_multiple_of(ALIGNMENT as u64);
-        if self.tiling != vk::ImageTiling::LINEAR && row_pitch.is_multiple_of(ALIASING_PITCH) {
+        let mut row_pitch = row_bytes.next_multiple_of(if plane.is_padded { ALIGNMENT as u64 } else { 1 });
+        if plane.is_padded
+            && self.tiling != vk::ImageTiling::LINEAR
+            && row_pitch.is_multiple_of(ALIASING_PITCH)
+        {
             row_pitch += ALIGNMENT as u64;
         }
         let sample_pitch = row_pitch.saturating_mul(height.div_ceil(format.block[1]).into());
@@ -161,12 +196,35 @@ impl Image {
     }
 
     pub fn bind(&mut self, memory: &Memory, offset: u64) -> Result<(), vk::Result> {
-        self.place(memory.place("an image", offset, self.size)?);
+        let address = memory.place("an image", offset, self.size)?;
+        if self.decoded_size > 0 {
+            let decoded =
+                usize::try_from(self.decoded_size).ok().and_then(|size| Allocation::lazy(size + SLACK));
+            self.decoded = Some(Arc::new(decoded.ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?));
+        }
+        self.place(address);
+        let may_alias = self.may_alias || memory.is_shared();
+        if self.decoded.is_some() && (may_alias || self.has_writable_blocks) {
+            self.watch = Some(Watch::new(Self { watch: None, ..self.clone() }, memory, may_alias)?);
+        }
         Ok(())
     }
 
     fn place(&mut self, address: u64) {
-        self.planes.iter_mut().for_each(|plane| plane.memory = address);
+        let decoded = self.decoded.as_ref().map_or(0, |memory| memory.base() as u64);
+        for plane in &mut self.planes {
+            plane.memory = if plane.is_decoded() { decoded } else { address };
+        }
+    }
+
+    /// The addresses of the image's first plane, which holds all the blocks of a compressed image.
+    pub(super) fn blocks(&self) -> Range<u64> {
+        let plane = &self.planes[0];
+        plane.memory..plane.memory + self.size_of_levels(plane, self.levels)
+    }
+
+    pub fn watch(&self) -> Option<&Watch> {
+        self.watch.as_deref()
     }
 
     /// The size of a plane that is bound on its own.
@@ -298,8 +356,7 @@ mod tests {
 
     fn surfaces(image: &Image, level: u32) -> Vec<Surface> {
         let aspects = crate::format::ASPECTS.map(|aspect| image.surface(aspect, level));
-        let copies = image.decoded_copies(level).map(|(_, surface)| surface);
-        aspects.into_iter().chain(copies).filter(|surface| surface.layers > 0).collect()
+        aspects.into_iter().filter(|surface| surface.layers > 0).collect()
     }
 
     #[test]
@@ -323,7 +380,8 @@ mod tests {
             let mut next = memory.address(0, 0).unwrap();
             for surface in all {
                 let [columns, rows, layers] = surface.blocks();
-                assert_eq!((surface.base as u64, surface.row_pitch % 64), (next, 0));
+                assert_eq!(surface.base as u64, next);
+                assert!(surface.row_pitch % 64 == 0 || format.is_compressed());
                 assert!(columns * surface.format.bytes <= surface.row_pitch);
                 next += u64::from(surface.row_pitch * rows * surface.samples * layers);
                 assert_eq!(surface.texel(0, rows, layers - 1, surface.samples - 1) as u64, next);

@@ -1,16 +1,18 @@
 //! Device memory, which is the process's own: one type, always mapped and always coherent.
 
 use std::os::fd::{BorrowedFd, OwnedFd};
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use ash::vk;
 
 use super::allocation::{ALIGNMENT, Allocation};
 use super::heap::{self, Reservation};
 use super::shared::SharedMemory;
+use super::watch::MemoryState;
 use crate::diagnostic::report;
 
-/// The bytes that stay readable after the end of any memory, so that a vector load of a resource's last element
-/// needs no mask.
+/// The bytes that stay readable after the end of an image, since a filter loads each texel together with the next.
 pub const SLACK: usize = 64;
 
 /// A `VkDeviceMemory`.
@@ -19,6 +21,13 @@ pub struct Memory {
     size: u64,
     /// Imported memory was counted where it was allocated.
     _reservation: Option<Reservation>,
+    state: Arc<MemoryState>,
+}
+
+impl Drop for Memory {
+    fn drop(&mut self) {
+        *self.state.is_freed.write() = true;
+    }
 }
 
 enum Backing {
@@ -51,6 +60,12 @@ impl Memory {
         vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: 1 }
     }
 
+    fn new(backing: Backing, size: u64, _reservation: Option<Reservation>) -> Self {
+        let state = Arc::<MemoryState>::default();
+        state.is_exposed.store(!matches!(backing, Backing::Private(_)), Ordering::Relaxed);
+        Self { backing, size, _reservation, state }
+    }
+
     pub fn allocate(size: u64) -> Result<Self, vk::Result> {
         Self::reserve(size, |bytes| Allocation::zeroed(bytes).map(Backing::Private))
     }
@@ -63,7 +78,7 @@ impl Memory {
         let reserve = || {
             let reservation = Reservation::new(size)?;
             let backing = allocate(usize::try_from(size).ok()?.checked_add(SLACK)?)?;
-            Some(Self { backing, size, _reservation: Some(reservation) })
+            Some(Self::new(backing, size, Some(reservation)))
         };
         reserve().ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
     }
@@ -74,7 +89,7 @@ impl Memory {
         if size.saturating_add(SLACK as u64) > memory.size() as u64 {
             return Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE);
         }
-        Ok(Self { backing: Backing::Shared(memory), size, _reservation: None })
+        Ok(Self::new(Backing::Shared(memory), size, None))
     }
 
     /// The application's own bytes. Nothing is known of those after them, so there is no [`SLACK`].
@@ -82,7 +97,7 @@ impl Memory {
     /// # Safety
     /// `size` bytes from `base` must stay readable and writable for as long as the memory is used.
     pub unsafe fn of_host(base: *mut u8, size: u64) -> Self {
-        Self { backing: Backing::Host(base as u64), size, _reservation: None }
+        Self::new(Backing::Host(base as u64), size, None)
     }
 
     pub fn export(&self) -> Result<OwnedFd, vk::Result> {
@@ -94,6 +109,21 @@ impl Memory {
 
     pub fn size(&self) -> u64 {
         self.size
+    }
+
+    /// Whether other processes, or other objects of this one, can have the same bytes at another address.
+    pub(super) fn is_shared(&self) -> bool {
+        matches!(self.backing, Backing::Shared(_))
+    }
+
+    pub(super) fn state(&self) -> &Arc<MemoryState> {
+        &self.state
+    }
+
+    /// As [`Memory::address`], for the application to read and write.
+    pub fn map(&self, offset: u64, size: u64) -> Option<u64> {
+        self.state.is_exposed.store(true, Ordering::Relaxed);
+        self.address(offset, size)
     }
 
     /// The address of a range, or `None` if the range reaches outside the memory.

@@ -18,6 +18,7 @@ pub mod sync;
 mod tally;
 mod timeline;
 mod view;
+mod watch;
 
 pub use allocation::Allocation;
 pub use buffer::{Buffer, BufferView};
@@ -35,3 +36,4 @@ pub use shared::SharedMemory;
 pub use surface::Surface;
 pub use tally::{Counter, Tally};
 pub use view::ImageView;
+pub use watch::Watch;

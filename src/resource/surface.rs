@@ -1,5 +1,7 @@
 //! The shape in which the renderer and the transfer commands see an image.
 
+use std::ops::Range;
+
 use crate::format::Format;
 
 /// One mip level of one aspect of an image, over a range of layers. The slices of a 3D image count as layers.
@@ -41,6 +43,11 @@ impl Surface {
             + layer as usize * self.layer_pitch as usize
             + sample as usize * self.sample_pitch as usize;
         self.base.wrapping_add(offset)
+    }
+
+    /// The addresses from the first texel to the end of the last layer.
+    pub fn addresses(&self) -> Range<u64> {
+        self.base as u64..self.texel(0, 0, self.layers, 0) as u64
     }
 
     /// The width and the height in blocks, and the layers.

@@ -1,6 +1,7 @@
 //! Image views. A view works out its descriptor and its attachment surfaces once, when it is created.
 
 use ash::vk::{self, ImageAspectFlags as Aspect};
+use smallvec::SmallVec;
 
 use super::descriptor::{ImageDescriptor, MAX_RANGE, Swizzle, ViewKey, ViewType};
 use super::image::Image;
@@ -105,31 +106,31 @@ fn describe(
         narrow(surface, plane.decoded(), info)
     };
 
-    let base = level_surface(0)?;
+    let levels: SmallVec<[Surface; Image::MAX_LEVELS]> =
+        (0..range.level_count).map_while(level_surface).collect();
+    let (base, reach) = (levels.first()?, levels.last()?.addresses().end - levels[0].base as u64);
+    let (sampled, channels) = if format.is_multi_planar() { (format, format) } else { (base.format, plane) };
+    let swizzle = Swizzle::resolve(info.components, channels);
+    let is_mipmapped = levels.len() > 1 && !format.is_multi_planar();
+    let key = ViewKey::new(sampled, ViewType::of(info.view_type)?, swizzle, base.samples, is_mipmapped);
     let mut descriptor = ImageDescriptor {
         address: base.base as u64,
+        size: reach.min(MAX_RANGE) as u32,
+        key: key.with_large(format.is_compressed() && reach > MAX_RANGE),
         width: base.width,
         height: base.height,
         depth: base.layers,
+        levels: levels.len() as u32,
         sample_pitch: base.sample_pitch,
         ..ImageDescriptor::default()
     };
-    for (index, surface) in (0..range.level_count).map_while(level_surface).enumerate() {
-        descriptor.level_offset[index] = (surface.base as u64 - descriptor.address) as u32;
-        descriptor.row_pitch[index] = surface.row_pitch;
-        descriptor.layer_pitch[index] = surface.layer_pitch;
-        descriptor.size =
-            (surface.texel(0, 0, surface.layers, 0) as u64 - descriptor.address).min(MAX_RANGE) as u32;
-        descriptor.levels += 1;
-    }
-    let (mut sampled, mut channels) = (base.format, plane);
+    levels.iter().enumerate().for_each(|(index, surface)| descriptor.set_level(index, surface));
     if format.is_multi_planar() {
         add_chroma_planes(&mut descriptor, image, format, info)?;
-        (sampled, channels) = (format, format);
     }
-    let swizzle = Swizzle::resolve(info.components, channels);
-    descriptor.key =
-        ViewKey::new(sampled, ViewType::of(info.view_type)?, swizzle, base.samples, descriptor.levels > 1);
+    if let Some(watch) = image.watch().filter(|_| !format.is_compressed()) {
+        descriptor.watch(watch.written(range.base_mip_level)?);
+    }
     Some(descriptor)
 }
 

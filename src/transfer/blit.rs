@@ -6,7 +6,7 @@ use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterato
 use crate::jit::Scratch;
 use crate::kernel::blit::{BlitKey, BlitRow, Method};
 use crate::pipeline::{Compiler, Key, address};
-use crate::resource::{ImageDescriptor, Surface};
+use crate::resource::{Image, ImageDescriptor, Surface, ViewKey};
 
 /// Fewer texels than this are not worth another thread.
 const TEXELS_PER_TASK: u32 = 1 << 14;
@@ -68,10 +68,14 @@ pub(super) fn convert_rows(
     if width == 0 || source.layers == 0 {
         return;
     }
-    let variant =
-        compiler.fixed(Key::Blit(BlitKey { source: source.format, destination: destination.format, method }));
+    let addresses = source.addresses();
+    // Only a decoded copy can be longer than the largest image, and its pitches are whole units.
+    let is_large = addresses.end - addresses.start > Image::MAX_SIZE && method != Method::Halving;
+    let key = BlitKey { source: source.format, destination: destination.format, method, is_large };
+    let variant = compiler.fixed(Key::Blit(key));
     let mut image = ImageDescriptor {
         address: source.base as u64,
+        key: ViewKey::default().with_large(is_large),
         width: source.width,
         height: source.height,
         depth: source.layers,
@@ -79,7 +83,7 @@ pub(super) fn convert_rows(
         sample_pitch: source.sample_pitch,
         ..ImageDescriptor::default()
     };
-    (image.row_pitch[0], image.layer_pitch[0]) = (source.row_pitch, source.layer_pitch);
+    image.set_level(0, source);
 
     let rows = (0..height * depth).into_par_iter().with_min_len(TEXELS_PER_TASK.div_ceil(width) as usize);
     let start = || (Scratch::default(), BlitRow { source: image, width, ..BlitRow::default() });

@@ -8,7 +8,7 @@ use crate::command::Region;
 use crate::format::{Format, Numeric};
 
 /// The blocks of one task: enough to repay waking a worker.
-const TASK_BLOCKS: u64 = 1024;
+pub const TASK_BLOCKS: u64 = 1024;
 
 /// The width and the height of a BC or ETC block.
 const SIDE: usize = 4;
@@ -22,36 +22,42 @@ type Texels = [u8; astc::MOST_TEXELS * 8];
 /// # Safety
 /// `blocks` must be valid to read and `texels` to write.
 pub unsafe fn decode(format: &'static Format, blocks: &Region, texels: &Region) {
-    let block_bytes = u64::from(format.bytes);
-    let [columns, rows, layers] = [blocks.extent[0] / block_bytes, blocks.extent[1], blocks.extent[2]];
-    let [block_width, block_height] = format.block.map(u64::from);
-    let decoded_row_bytes = block_width * u64::from(format.decoded().bytes);
-
-    let decode_row = |index: usize| {
+    let [row_bytes, rows, layers] = blocks.extent;
+    let task = |index: usize| {
         let (row, layer) = (index as u64 % rows, index as u64 / rows);
-        let top = row * block_height;
-        let mut decoded: Texels = [0; _];
-        for column in 0..columns {
-            let block = blocks.at([column * block_bytes, row, layer]);
-            // SAFETY: the block lies in `blocks`.
-            decode_block(
-                format,
-                unsafe { std::slice::from_raw_parts(block, block_bytes as usize) },
-                &mut decoded,
-            );
-            let left = column * decoded_row_bytes;
-            let length = decoded_row_bytes.min(texels.extent[0] - left) as usize;
-            for (y, line) in (top..texels.extent[1])
-                .take(block_height as usize)
-                .zip(decoded.chunks(decoded_row_bytes as usize))
-            {
-                // SAFETY: `length` and the range of `y` end at the edges of `texels`.
-                unsafe { texels.at([left, y, layer]).copy_from_nonoverlapping(line.as_ptr(), length) };
-            }
+        // SAFETY: the row lies in `blocks`, and no other task has its texels.
+        unsafe {
+            let bytes = std::slice::from_raw_parts(blocks.at([0, row, layer]), row_bytes as usize);
+            decode_row(format, bytes, texels, [0, row, layer]);
         }
     };
-    let rows_in_task = TASK_BLOCKS.div_ceil(columns.max(1)) as usize;
-    (0..(rows * layers) as usize).into_par_iter().with_min_len(rows_in_task).for_each(decode_row);
+    let rows_in_task = TASK_BLOCKS.div_ceil((row_bytes / u64::from(format.bytes)).max(1)) as usize;
+    (0..(rows * layers) as usize).into_par_iter().with_min_len(rows_in_task).for_each(task);
+}
+
+/// Decodes consecutive blocks of one row. The place of the first is its column, its row and its layer in `texels`.
+///
+/// # Safety
+/// Each block must start inside `texels`, which must be valid to write there.
+pub unsafe fn decode_row(
+    format: &'static Format,
+    blocks: &[u8],
+    texels: &Region,
+    [first, row, layer]: [u64; 3],
+) {
+    let [block_width, block_height] = format.block.map(u64::from);
+    let decoded_row_bytes = block_width * u64::from(format.decoded().bytes);
+    let mut decoded: Texels = [0; _];
+    for (column, block) in (first..).zip(blocks.chunks(format.bytes as usize)) {
+        decode_block(format, block, &mut decoded);
+        let left = column * decoded_row_bytes;
+        let length = decoded_row_bytes.min(texels.extent[0] - left) as usize;
+        let lines = decoded.chunks(decoded_row_bytes as usize).take(block_height as usize);
+        for (y, line) in (row * block_height..texels.extent[1]).zip(lines) {
+            // SAFETY: `length` and the range of `y` end at the edges of `texels`.
+            unsafe { texels.at([left, y, layer]).copy_from_nonoverlapping(line.as_ptr(), length) };
+        }
+    }
 }
 
 fn decode_block(format: &Format, block: &[u8], texels: &mut Texels) {

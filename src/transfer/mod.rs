@@ -8,6 +8,7 @@ mod blit;
 mod bytes;
 mod decode;
 mod etc;
+pub mod refresh;
 mod resolve;
 
 pub use blit::blit;
@@ -23,8 +24,12 @@ use crate::pipeline::Compiler;
 /// The step's regions must be valid, and have no other writer.
 pub unsafe fn copy(step: &Step) {
     match step {
-        // SAFETY: the caller's promise.
-        Step::Bytes { source, destination } => unsafe { bytes::copy(source, destination) },
+        Step::Bytes { source, destination } => {
+            // SAFETY: the caller's promise.
+            unsafe { bytes::copy(source, destination) };
+            refresh::after_write(destination.addresses());
+        }
+        Step::Refresh(blocks) => refresh::after_write(blocks.addresses()),
         // SAFETY: the caller's promise.
         Step::Decode { format, blocks, texels } => unsafe { decode::decode(format, blocks, texels) },
     }
@@ -34,22 +39,27 @@ pub unsafe fn copy(step: &Step) {
 pub fn run(compiler: &Compiler, transfer: &Transfer) {
     // Recording cut every region to its resource, and the application keeps the resources' memory alive and
     // free of other writers while its commands run. That is all that the calls below ask for.
-    match transfer {
+    let written = match transfer {
         // SAFETY: see above.
-        Transfer::Copy(step) => unsafe { copy(step) },
-        // SAFETY: see above.
-        Transfer::Fill { destination, texel, texel_bytes } => unsafe {
-            bytes::fill(destination, *texel, *texel_bytes)
-        },
-        // SAFETY: see above.
-        Transfer::Update { bytes, address } => unsafe {
-            (*address as *mut u8).copy_from(bytes.as_ptr(), bytes.len())
-        },
+        Transfer::Copy(step) => return unsafe { copy(step) },
+        Transfer::Fill { destination, texel, texel_bytes } => {
+            // SAFETY: see above.
+            unsafe { bytes::fill(destination, *texel, *texel_bytes) };
+            destination.addresses()
+        }
+        Transfer::Update { bytes, address } => {
+            // SAFETY: see above.
+            unsafe { (*address as *mut u8).copy_from(bytes.as_ptr(), bytes.len()) };
+            *address..address + bytes.len() as u64
+        }
         Transfer::Blit { source, destination, source_box, destination_box, filter } => {
             blit(compiler, source, destination, *source_box, *destination_box, *filter);
+            destination.addresses()
         }
         Transfer::Resolve { source, destination, source_offset, destination_offset, extent } => {
             resolve(compiler, source, destination, *source_offset, *destination_offset, *extent);
+            destination.addresses()
         }
-    }
+    };
+    refresh::after_write(written);
 }

@@ -38,10 +38,10 @@ impl<'b> Face<'b> {
         ]
     }
 
-    /// The inverse of [`Face::axes`], where `|rc|` is one.
-    fn direction(self, s: Val<'b>, t: Val<'b>) -> [Val<'b>; 3] {
+    /// The inverse of [`Face::axes`].
+    fn direction(self, s: Val<'b>, t: Val<'b>, major: Val<'b>) -> [Val<'b>; 3] {
         let Face { along_z, along_y, sign } = self;
-        let major = flip(s.like(1.0), sign);
+        let major = flip(major, sign);
         [
             along_z.select(flip(s, sign), along_y.select(s, major)),
             along_z.select(-t, along_y.select(major, -t)),
@@ -63,15 +63,18 @@ impl<'b> Face<'b> {
         [s.fma(relative, ds) * half_inverse, t.fma(relative, dt) * half_inverse]
     }
 
-    /// The face and the texel that lie behind a texel at most one step off this face.
+    /// The face and the texel that lie behind a texel at most one step off this face. Past a corner it is one of the
+    /// three texels that meet there.
     ///
-    /// The texel's centre is projected onto the cube. That moves it by less than half a texel along the edge, so it
-    /// lands on its neighbour across the edge. Past a corner it lands on one of the three texels that meet there.
+    /// In half texels from the cube's centre, a face lies at `size` and the centres of its texels at odd or even
+    /// numbers below that. Folding a texel over the edge is then exact, however large the cube is.
     pub fn cross_edge(self, texel: [Val<'b>; 2], size: Val<'b>) -> (Val<'b>, [Val<'b>; 2]) {
-        let extent = size.to_float();
-        let [s, t] = texel.map(|index| (index + index + 1 - size).to_float() / extent);
-        let direction = self.direction(s, t);
+        let [s, t] = texel.map(|index| (index + index + 1 - size).to_float());
+        let last = (size - 1).to_float();
+        // A texel on the face stays on it. One that is off it has a coordinate past `size`, which picks the next face.
+        let direction = self.direction(s, t, size.to_float());
         let face = Face::of(direction);
-        (face.index(), face.coordinates(direction).map(|axis| (axis * extent).to_int().clamp(0, size - 1)))
+        let [s, t, _] = face.axes(direction);
+        (face.index(), [s, t].map(|axis| (axis.clamp(-last, last) + last).to_int() >> 1))
     }
 }

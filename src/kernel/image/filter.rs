@@ -8,12 +8,12 @@ use std::mem::offset_of;
 use ash::vk::SamplerReductionMode as Reduction;
 use smallvec::SmallVec;
 
-use super::footprint::{Footprint, Tap, load_both};
+use super::footprint::{Corner, Footprint, Tap, load_both};
 use super::{Sampler, View};
 use crate::device::limits::SUB_TEXEL_BITS;
 use crate::format::Numeric;
 use crate::jit::ir::{Binary, Unary};
-use crate::jit::{Memory, Type, Val};
+use crate::jit::{Memory, Type, Val, Variable};
 use crate::kernel::texel::{self, Color};
 use crate::resource::SamplerDescriptor;
 
@@ -67,7 +67,7 @@ pub struct Filter<'b> {
 
 impl<'b> Filter<'b> {
     /// One texel, after border replacement and depth comparison.
-    pub fn color(self, tap: &Tap<'b>) -> Color<'b> {
+    fn color(self, tap: &Tap<'b>) -> Color<'b> {
         let format = self.view.format;
         let mut color = texel::decode(format, &tap.words);
         if let Some(outside) = tap.outside {
@@ -103,7 +103,19 @@ impl<'b> Filter<'b> {
         first
     }
 
-    pub fn apply(self, Footprint { taps, weights }: &Footprint<'b>) -> Filtered<'b> {
+    /// The colour of each tap. Past the corner of a cube it is the mean of the other three, as "Cube Map Corner
+    /// Handling" asks. Integers, and filters that take the least or the greatest, keep one of those three.
+    pub fn colors(self, Footprint { taps, corner, .. }: &Footprint<'b>) -> SmallVec<[Color<'b>; 8]> {
+        let mut colors: SmallVec<[Color; 8]> = taps.iter().map(|tap| self.color(tap)).collect();
+        if let Some(corner) = corner.filter(|_| self.sampler.key.averages() && colors[0][0].ty().is_float()) {
+            // This form gives three equal texels back unchanged.
+            fill_corner(corner, &mut colors, |[a, b, c]| ((b - a) + (c - a)).fma(1.0 / 3.0, a));
+        }
+        colors
+    }
+
+    pub fn apply(self, footprint: &Footprint<'b>) -> Filtered<'b> {
+        let Footprint { taps, weights, corner } = footprint;
         let format = self.view.format;
         let in_bytes = format.numeric == Numeric::Unorm
             && format.channels.iter().flatten().all(|channel| channel.bits == 8);
@@ -113,9 +125,11 @@ impl<'b> Filter<'b> {
             && self.reference.is_none()
             && self.sampler.key.averages();
         let mut colors: SmallVec<[Filtered; 8]> = if packed {
-            taps.chunks(2).map(|row| blend_bytes(row[0].words[0], row[1].words[0], weights[0])).collect()
+            let mut texels: SmallVec<[_; 8]> = taps.iter().map(|tap| [tap.words[0]]).collect();
+            corner.inspect(|&corner| fill_corner(corner, &mut texels, mean_of_bytes));
+            texels.chunks(2).map(|row| blend_bytes(row[0][0], row[1][0], weights[0])).collect()
         } else {
-            taps.iter().map(|tap| Filtered::Components(self.color(tap))).collect()
+            self.colors(footprint).into_iter().map(Filtered::Components).collect()
         };
         for &weight in &weights[usize::from(packed)..] {
             colors = colors.chunks(2).map(|pair| self.reduce(pair[0], pair[1], weight)).collect();
@@ -137,6 +151,36 @@ impl<'b> Filter<'b> {
             })
         })
     }
+}
+
+/// Replaces the tap past a cube's corner, part by part, with the `mean` of the other three. Few lanes have one.
+fn fill_corner<'b, const PARTS: usize>(
+    Corner { exists, is_first }: Corner<'b>,
+    taps: &mut [[Val<'b>; PARTS]],
+    mean: impl Fn([Val<'b>; 3]) -> Val<'b>,
+) {
+    let builder = exists.builder();
+    let variables: SmallVec<[_; 4]> = taps.iter().map(|tap| tap.map(|part| builder.variable(part))).collect();
+    builder.when(exists, || {
+        let on_side =
+            |tap: usize, axis: usize| if tap >> axis & 1 == 0 { is_first[axis] } else { !is_first[axis] };
+        let is_past = [0, 1, 2, 3].map(|tap| on_side(tap, 0) & on_side(tap, 1));
+        for part in 0..PARTS {
+            let filled = mean([0, 1, 2].map(|tap| is_past[tap].select(taps[3][part], taps[tap][part])));
+            (0..4).for_each(|tap| variables[tap][part].set(is_past[tap].select(filled, taps[tap][part])));
+        }
+    });
+    taps.iter_mut().zip(variables).for_each(|(tap, parts)| *tap = parts.map(Variable::get));
+}
+
+/// The rounded mean of each byte of three words.
+fn mean_of_bytes(words: [Val<'_>; 3]) -> Val<'_> {
+    const THIRD: u32 = 0x5556_5556;
+    let [even, odd] = [[0, 4, 2, 4], [1, 4, 3, 4]].map(|bytes| {
+        let [a, b, c] = words.map(|word| word.unary(Unary::ShuffleBytes(bytes)));
+        (a + b + c + 0x0001_0001).binary(Binary::PairMulHigh, THIRD)
+    });
+    even | odd << 8
 }
 
 /// The first step of packed filtering, which is exact: two texels of bytes give one of 8.8 fixed point.
@@ -164,5 +208,5 @@ pub fn between_four<'b>(
     });
     let taps = pairs.into_iter().flatten().map(|words| Tap { words, outside: None }).collect();
     let weights = [offset.like(1 << (SUB_TEXEL_BITS - 1)); 2][..].into();
-    view.swizzle(filter.finish(filter.apply(&Footprint { taps, weights })))
+    view.swizzle(filter.finish(filter.apply(&Footprint { taps, weights, corner: None })))
 }

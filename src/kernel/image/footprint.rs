@@ -42,6 +42,17 @@ pub struct Footprint<'b> {
     pub taps: SmallVec<[Tap<'b>; 4]>,
     /// For each axis with two taps, the weight of the second, in sub-texels.
     pub weights: SmallVec<[Val<'b>; 3]>,
+    /// Set where a filter reaches across the edges of a cube's faces.
+    pub corner: Option<Corner<'b>>,
+}
+
+/// The tap that lies past a corner of a cube, where there is no texel.
+#[derive(Clone, Copy)]
+pub struct Corner<'b> {
+    /// Whether there is such a tap.
+    pub exists: Val<'b>,
+    /// For each axis, whether it is the first tap that leaves the face.
+    pub is_first: [Val<'b>; 2],
 }
 
 /// The two texels along one axis.
@@ -140,7 +151,7 @@ impl<'b> Footprint<'b> {
             .map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach))
             .collect();
         let bytes = view.format.bytes;
-        let pitches = [level.offset.like(bytes), level.row_pitch, level.layer_pitch];
+        let pitches = [level.row_pitch, level.layer_pitch];
         let layer = point.face.map_or(point.layer, |face| point.layer + face.index());
         let start = level.offset + layer * level.layer_pitch;
 
@@ -154,10 +165,10 @@ impl<'b> Footprint<'b> {
         let rows: SmallVec<[Val; 4]> = (taps.clone().step_by(2))
             .map(|tap| {
                 let axes = (1..spans.len()).rev();
-                axes.fold(start, |sum, axis| sum + spans[axis].index(side(tap, axis)) * pitches[axis])
+                axes.fold(start, |sum, axis| sum + spans[axis].index(side(tap, axis)) * pitches[axis - 1])
             })
             .collect();
-        let offset = |tap: usize| rows[tap / 2] + spans[0].index(tap % 2) * bytes;
+        let offset = |tap: usize| view.offset(rows[tap / 2], spans[0].index(tap % 2));
 
         let memory = view.geometry.memory();
         let memory = Memory::unchecked_of_application(memory.base, memory.stability);
@@ -170,7 +181,10 @@ impl<'b> Footprint<'b> {
                 cross_edges(&mut offsets, leaves, |tap| {
                     let texel = [0, 1].map(|axis| spans[axis].unwrapped + side(tap, axis));
                     let (face, [x, y]) = face.cross_edge(texel, level.extent[0]);
-                    level.offset + (point.layer + face) * level.layer_pitch + y * level.row_pitch + x * bytes
+                    view.offset(
+                        level.offset + (point.layer + face) * level.layer_pitch + y * level.row_pitch,
+                        x,
+                    )
                 });
                 load_pairs(memory, rows.len(), |tap| offsets[tap], bytes, leaves)
             }
@@ -182,6 +196,10 @@ impl<'b> Footprint<'b> {
                 .map(|(words, tap)| Tap { words, outside: outside(tap) })
                 .collect(),
             weights: spans.iter().filter(|_| linear).map(|span| span.weight).collect(),
+            corner: point.face.filter(|_| linear && sampler.key.is_seamless()).map(|_| Corner {
+                exists: spans[0].is_at_edge() & spans[1].is_at_edge(),
+                is_first: [0, 1].map(|axis| spans[axis].unwrapped.lt(0)),
+            }),
         }
     }
 }

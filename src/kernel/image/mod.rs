@@ -23,7 +23,7 @@ use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{ImageDescriptor, SamplerKey, Swizzle, ViewKey};
 use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType};
 
-pub(super) use access::atomic_texel;
+pub(super) use access::{atomic_texel, nearest_words};
 pub(super) use filter::between_four;
 pub use routine::Routines;
 pub(super) use sample::sample;
@@ -116,6 +116,17 @@ pub(super) struct View<'b> {
 impl<'b> View<'b> {
     pub fn new(descriptor: Val<'b>, key: ViewKey, image_type: ImageType) -> Option<Self> {
         Some(View { geometry: Geometry::new(descriptor, image_type), key, format: key.format()? })
+    }
+
+    /// The offset of a texel from the start of the view: `I64` if the view is large, and otherwise `I32`. `row` is a sum
+    /// of the descriptor's offsets and pitches.
+    fn offset(self, row: Val<'b>, x: Val<'b>) -> Val<'b> {
+        let column = x * self.format.bytes;
+        if self.key.is_large() {
+            row.widen() * ImageDescriptor::LARGE_UNIT + column.widen()
+        } else {
+            row + column
+        }
     }
 
     fn swizzle(self, color: Color<'b>) -> Color<'b> {

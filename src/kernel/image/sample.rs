@@ -169,9 +169,10 @@ pub fn gather<'b>(
 ) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
     let (point, _) = locate(view, operands);
-    let taps = Footprint::load(view, sampler, view.geometry.base_level(), &point, Reach::Linear).taps;
+    let colors =
+        filter.colors(&Footprint::load(view, sampler, view.geometry.base_level(), &point, Reach::Linear));
     // Anticlockwise from the lower left.
-    [2, 3, 1, 0].map(|tap| view.swizzle(filter.color(&taps[tap % taps.len()]))[usize::from(component % 4)])
+    [2, 3, 1, 0].map(|tap| view.swizzle(colors[tap % colors.len()])[usize::from(component % 4)])
 }
 
 pub fn query_lod<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {

@@ -117,6 +117,8 @@ impl ViewKey {
     const SWIZZLE: Field = Self::VIEW_TYPE.then(4 * 3);
     const LOG2_SAMPLES: Field = Self::SWIZZLE.then(3);
     const MIPMAPPED: Field = Self::LOG2_SAMPLES.then(1);
+    const LARGE: Field = Self::MIPMAPPED.then(1);
+    const WATCHED: Field = Self::LARGE.then(1);
 
     pub fn new(
         format: &Format,
@@ -145,9 +147,11 @@ impl ViewKey {
         )
     }
 
-    /// The format of the plane, which is never compressed. `None` for the null view.
+    /// The format of the plane, which is never compressed. `None` for the null view, and for bytes that no view gave: a
+    /// kernel may be compiled for a descriptor that was never written, and that it never reaches.
     pub fn format(self) -> Option<&'static Format> {
-        format::all().get(Self::FORMAT.get(self.0).checked_sub(1)? as usize)
+        let format = format::all().get(Self::FORMAT.get(self.0).checked_sub(1)? as usize)?;
+        format::can_be_viewed(format).then_some(format)
     }
 
     pub fn swizzle(self) -> [Swizzle; 4] {
@@ -163,6 +167,26 @@ impl ViewKey {
     /// Whether the view has more than one level.
     pub fn is_mipmapped(self) -> bool {
         Self::MIPMAPPED.get(self.0) != 0
+    }
+
+    pub fn with_large(self, is_large: bool) -> Self {
+        Self(self.0 | Self::LARGE.put(is_large.into()))
+    }
+
+    /// Whether the view reaches further than a 32-bit offset does, as the decoded copy of a compressed image may. Its
+    /// descriptor's pitches and offsets then count [`super::ImageDescriptor::LARGE_UNIT`]s.
+    pub fn is_large(self) -> bool {
+        Self::LARGE.get(self.0) != 0
+    }
+
+    pub fn with_watch(self) -> Self {
+        Self(self.0 | Self::WATCHED.put(1))
+    }
+
+    /// Whether the view shows the blocks of a compressed image, so that a write must set the word at
+    /// [`super::ImageDescriptor::WRITTEN_FIELD`].
+    pub fn is_watched(self) -> bool {
+        Self::WATCHED.get(self.0) != 0
     }
 }
 

@@ -9,9 +9,13 @@ mod layout;
 mod pool;
 mod set;
 
+use std::sync::atomic::AtomicU32;
+
 use bytemuck::{Pod, Zeroable};
 
+use super::allocation::ALIGNMENT;
 use super::image::Image;
+use super::surface::Surface;
 use crate::device::limits;
 
 pub use form::Form;
@@ -57,6 +61,27 @@ pub struct ImageDescriptor {
 }
 
 impl ImageDescriptor {
+    /// The bytes that each pitch and offset of a [large](ViewKey::is_large) view counts.
+    pub const LARGE_UNIT: u32 = ALIGNMENT as u32;
+
+    /// Where a [watched](ViewKey::is_watched) view has the address of the word that writes must set. Such a view has
+    /// one level and one plane, so the place of a second plane's address is free.
+    pub const WRITTEN_FIELD: usize = Self::address_field(1);
+
+    /// Fills in the tables for one level. The address and the key are set already.
+    pub fn set_level(&mut self, index: usize, surface: &Surface) {
+        let unit = if self.key.is_large() { Self::LARGE_UNIT } else { 1 };
+        self.level_offset[index] = ((surface.base as u64 - self.address) / u64::from(unit)) as u32;
+        self.row_pitch[index] = surface.row_pitch / unit;
+        self.layer_pitch[index] = surface.layer_pitch / unit;
+    }
+
+    /// Watches the view, whose writes then set `written`.
+    pub fn watch(&mut self, written: &AtomicU32) {
+        (self.key, self.levels) = (self.key.with_watch(), 1);
+        self.set_address(1, written.as_ptr() as u64);
+    }
+
     /// Where the address of a plane lies. A multi-planar view has one level, so the first entries of its tables are
     /// for its planes, and later ones are free for the addresses of chroma.
     pub const fn address_field(plane: usize) -> usize {
