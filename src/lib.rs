@@ -34,4 +34,6 @@ mod format;
 
 pub mod jit;
 
+mod host_memory;
+
 mod diagnostic;

@@ -11,6 +11,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use ash::vk;
 
 use crate::api::Result;
+use crate::host_memory;
 
 /// What the loader expects in the first word of a new dispatchable object.
 const ICD_LOADER_MAGIC: usize = 0x01CD_C0DE;
@@ -92,6 +93,8 @@ impl Allocator {
 
     /// Moves an object into host memory, and gives its handle.
     pub unsafe fn create<H: Handle>(self, object: H::Object) -> Result<H> {
+        // The small allocations inside the object cannot have failed, so they are answered for here.
+        host_memory::check()?;
         let layout = Layout::new::<Slot<H::Object>>();
         let scope = match H::TYPE {
             vk::ObjectType::INSTANCE | vk::ObjectType::PHYSICAL_DEVICE => vk::SystemAllocationScope::INSTANCE,

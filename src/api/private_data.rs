@@ -50,6 +50,7 @@ commands!(
         data: u64,
     ) -> Result {
         let mut entries = slot.object().write();
+        crate::host_memory::check()?;
         entries.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
         entries.insert(object, Entry { owner: serial_number(object), data });
         Ok(())

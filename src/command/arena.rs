@@ -6,6 +6,7 @@ use std::ptr::NonNull;
 
 use ash::vk;
 
+use crate::host_memory::TryGrow;
 use crate::pipeline::state::GraphicsState;
 
 /// Storage is handed out in these, so any value of this alignment or less fits anywhere.
@@ -82,9 +83,8 @@ impl Arena {
         if last.is_none_or(|chunk| chunk.capacity() - chunk.len() < words) {
             let capacity = last.map_or(FIRST_CHUNK_WORDS, |chunk| 2 * chunk.capacity());
             let mut chunk = Vec::new();
-            chunk.try_reserve_exact(capacity.max(words)).ok()?;
-            self.chunks.try_reserve(1).ok()?;
-            self.chunks.push(chunk);
+            chunk.try_make_room(capacity.max(words)).ok()?;
+            self.chunks.try_push(chunk).ok()?;
         }
         self.chunks.last_mut()
     }

@@ -10,6 +10,7 @@ use crate::command::arena::Arena;
 use crate::command::render_pass::RenderPassInstance;
 use crate::command::{Command, Rendering, Stored, Transfer};
 use crate::device::limits::MAX_DESCRIPTOR_BUFFERS;
+use crate::host_memory::{self, TryGrow};
 use crate::pipeline::state::GraphicsState;
 use crate::resource::{BoundSet, DescriptorSet, PipelineLayout};
 
@@ -62,11 +63,17 @@ impl CommandBuffer {
 
     /// Gives back the memory that a reset kept.
     pub fn trim(&mut self) {
+        if self.recording.commands.is_empty() {
+            self.recording = Recording::default();
+        }
         self.recording.commands.shrink_to_fit();
         self.recording.transfers.shrink_to_fit();
     }
 
     pub fn end(&mut self) -> Result<(), vk::Result> {
+        if let Err(error) = host_memory::check() {
+            self.fail(error.into());
+        }
         self.error.map_or(Ok(()), Err)?;
         self.executable = Some(Arc::new(std::mem::take(&mut self.recording)));
         Ok(())
@@ -77,29 +84,44 @@ impl CommandBuffer {
         self.executable.clone()
     }
 
-    /// Keeps an error for `vkEndCommandBuffer`.
+    /// Keeps an error for `vkEndCommandBuffer`. The commands can never run now, so their memory is freed at once.
+    #[cold]
     pub fn fail(&mut self, error: vk::Result) {
         self.error.get_or_insert(error);
+        self.recording = Recording::default();
     }
 
     #[inline]
     pub fn record(&mut self, command: Command) {
-        match self.recording.commands.try_reserve(1) {
-            Ok(()) => self.recording.commands.push(command),
-            Err(_) => self.fail(vk::Result::ERROR_OUT_OF_HOST_MEMORY),
+        let commands = &mut self.recording.commands;
+        if commands.len() < commands.capacity() || self.make_room() {
+            self.recording.commands.push(command);
         }
     }
 
+    /// Says whether there is now room for a command. A buffer that has failed gets none, and keeps nothing.
+    #[cold]
+    fn make_room(&mut self) -> bool {
+        let room = self.error.map_or_else(|| Ok(self.recording.commands.try_make_room(1)?), Err);
+        room.inspect_err(|&error| self.fail(error)).is_ok()
+    }
+
     pub fn record_transfer(&mut self, transfer: Transfer) {
-        if self.recording.transfers.try_reserve(1).is_err() {
-            return self.fail(vk::Result::ERROR_OUT_OF_HOST_MEMORY);
+        if self.error.is_some() {
+            return;
         }
-        self.recording.transfers.push(transfer);
+        // A transfer may own a small allocation, which cannot have failed.
+        if let Err(error) = host_memory::check().and_then(|()| self.recording.transfers.try_push(transfer)) {
+            return self.fail(error.into());
+        }
         self.record(Command::Transfer(self.recording.transfers.len() - 1));
     }
 
     /// Records a command around a copy of `value`. The `'static` closure cannot keep the copy for itself.
     pub fn record_with<T: Copy>(&mut self, value: T, command: impl FnOnce(Stored<T>) -> Command + 'static) {
+        if self.error.is_some() {
+            return;
+        }
         // SAFETY: the copy goes into a command, and the commands are cleared and dropped with the arena.
         match unsafe { self.recording.arena.store(value) } {
             Ok(stored) => self.record(command(stored)),
@@ -114,6 +136,9 @@ impl CommandBuffer {
         values: &[T],
         command: impl FnOnce(Stored<[T]>) -> Command + 'static,
     ) {
+        if self.error.is_some() {
+            return;
+        }
         // SAFETY: as in `record_with`.
         match unsafe { self.recording.arena.store_slice(values) } {
             Ok(stored) => self.record(command(stored)),

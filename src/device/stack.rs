@@ -8,6 +8,7 @@ use ash::vk;
 
 use crate::device::threads::{STACK_BYTES, with_default_float_mode};
 use crate::diagnostic::{self, report};
+use crate::host_memory::{OutOfMemory, thread_builder};
 
 /// More than reading the most deeply nested shader takes, and less than a main thread usually has.
 const ENOUGH_BYTES: usize = 6 << 20;
@@ -21,7 +22,7 @@ pub fn with_large_stack<T: Send>(body: impl FnOnce() -> T + Send) -> Result<T, v
     let subject = diagnostic::subject();
     let body = || diagnostic::about(subject.as_deref(), body);
     std::thread::scope(|scope| {
-        let builder = std::thread::Builder::new().name("lapilli-reader".into()).stack_size(STACK_BYTES);
+        let builder = thread_builder(STACK_BYTES).map_err(|_| OutOfMemory)?.name("lapilli-reader".into());
         let thread = builder.spawn_scoped(scope, body).map_err(|error| {
             report!("cannot start a thread to read a shader: {error}");
             vk::Result::ERROR_OUT_OF_HOST_MEMORY

@@ -8,13 +8,14 @@ use ash::vk;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use crate::diagnostic::report;
+use crate::host_memory::thread_builder;
 
 /// Workers run the compiler, which recurses over the nesting of a shader. Untouched pages cost nothing.
 pub(super) const STACK_BYTES: usize = 16 << 20;
 
 /// Starts a thread. It would otherwise inherit the floating-point mode of the application's thread.
 pub fn spawn(name: String, body: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
-    std::thread::Builder::new().name(name).stack_size(STACK_BYTES).spawn(|| with_default_float_mode(body))
+    thread_builder(STACK_BYTES)?.name(name).spawn(|| with_default_float_mode(body))
 }
 
 /// A pool of threads that starts on first use, and is joined when dropped.

@@ -3,7 +3,7 @@
 //! Where a primitive goes in the buffers depends on all before it. So a batch only notes which vertices it captured.
 //! Once the batches of a segment are done, a sum over them in order gives each its place, and they are copied in parallel.
 
-use std::ops::Range;
+use std::ops::RangeInclusive;
 
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
@@ -11,6 +11,7 @@ use super::primitives::Primitives;
 use super::segment::Gathered;
 use crate::command::BufferRange;
 use crate::device::limits::MAX_FEEDBACK_BUFFERS;
+use crate::host_memory::{OutOfMemory, PageVec, TryGrow, try_collect};
 use crate::kernel::varyings::{Component, Varyings};
 use crate::resource::Counter;
 use crate::spirv::Usage;
@@ -46,17 +47,21 @@ impl Captures {
 #[derive(Default)]
 pub struct Captured {
     /// The address of each vertex's record.
-    vertices: Vec<u64>,
-    runs: Vec<Run>,
+    vertices: PageVec<u64>,
+    runs: PageVec<Run>,
 }
 
+/// Consecutive primitives of one batch, draw and stream.
+#[derive(Clone, Copy)]
 struct Run {
     batch: u32,
     draw: u32,
     stream: u32,
     /// The vertices in each primitive.
     size: usize,
-    vertices: Range<usize>,
+    /// Where its vertices lie in [`Captured::vertices`].
+    start: usize,
+    end: usize,
 }
 
 impl Captured {
@@ -66,19 +71,34 @@ impl Captured {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.vertices[..]) + size_of_val(&self.runs[..])
+        self.vertices.bytes() + self.runs.bytes()
     }
 
-    pub fn add(&mut self, batch: u32, draw: u32, stream: u32, primitives: &Primitives<'_>) {
+    pub fn resident_bytes(&self) -> usize {
+        self.vertices.resident_bytes() + self.runs.resident_bytes()
+    }
+
+    pub fn add(
+        &mut self,
+        batch: u32,
+        draw: u32,
+        stream: u32,
+        primitives: &Primitives<'_>,
+    ) -> Result<(), OutOfMemory> {
         let start = self.vertices.len();
-        self.vertices.extend(primitives.slots.iter().map(|&slot| primitives.vertices.get(slot).address()));
-        self.runs.push(Run {
-            batch,
-            draw,
-            stream,
-            size: primitives.size as usize,
-            vertices: start..self.vertices.len(),
-        });
+        for (vertex, &slot) in
+            self.vertices.try_append(primitives.slots.len())?.iter_mut().zip(primitives.slots)
+        {
+            *vertex = primitives.vertices.get(slot).address();
+        }
+        let end = self.vertices.len();
+        match self.runs.last_mut() {
+            Some(last) if (last.batch, last.draw, last.stream) == (batch, draw, stream) => last.end = end,
+            _ => {
+                self.runs.try_push(Run { batch, draw, stream, size: primitives.size as usize, start, end })?
+            }
+        }
+        Ok(())
     }
 }
 
@@ -90,15 +110,20 @@ pub struct Feedback {
 }
 
 impl Feedback {
-    /// Appends what the workers have captured, in primitive order.
+    /// Appends what the workers have captured in some batches, in primitive order.
     ///
     /// # Safety
     /// The captured vertices and the buffers are alive.
-    pub unsafe fn write<'a>(&mut self, gathered: &Gathered, captured: impl Iterator<Item = &'a Captured>) {
-        let mut runs: Vec<_> = captured
-            .flat_map(|all| all.runs.iter().map(|run| (run, &all.vertices[run.vertices.clone()])))
-            .collect();
-        runs.sort_by_key(|(run, _)| run.batch);
+    pub unsafe fn write<'a>(
+        &mut self,
+        gathered: &Gathered,
+        captured: impl Iterator<Item = &'a Captured>,
+        batches: &RangeInclusive<u32>,
+    ) -> Result<(), OutOfMemory> {
+        let runs =
+            captured.flat_map(|all| all.runs.iter().map(|run| (run, &all.vertices[run.start..run.end])));
+        let mut runs = try_collect(runs.filter(|(run, _)| batches.contains(&run.batch)))?;
+        runs.sort_unstable_by_key(|(run, _)| (run.batch, run.start));
 
         let mut copies = Vec::new();
         for (run, vertices) in runs {
@@ -123,7 +148,7 @@ impl Feedback {
             }
             let vertices = &vertices[..written as usize * run.size];
             for index in fed {
-                copies.push((&targets[index], self.buffers[index], self.offsets[index], vertices));
+                copies.try_push((&targets[index], self.buffers[index], self.offsets[index], vertices))?;
                 self.offsets[index] += vertices.len() as u64 * u64::from(targets[index].stride);
             }
         }
@@ -142,5 +167,6 @@ impl Feedback {
                 }
             }
         });
+        Ok(())
     }
 }

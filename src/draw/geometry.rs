@@ -4,7 +4,9 @@ use super::assembly::Topology;
 use super::primitives::{Primitives, Vertices};
 use super::sink::Sink;
 use super::state::GeometryState;
+use super::suspension::{SavedPrimitives, Stop};
 use crate::device::limits::MAX_STREAMS;
+use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::kernel::abi::{Emission, GeometryCall};
 use crate::resource::Counter;
 
@@ -19,6 +21,8 @@ pub struct GeometryStage {
     /// Of the vertices that were emitted, with no gaps.
     outcodes: Vec<u32>,
     streams: [Stream; MAX_STREAMS],
+    /// The primitives that the shader had not run on when the batch was suspended.
+    suspended: Option<Box<SavedPrimitives>>,
 }
 
 /// The strips of one vertex stream, as lists.
@@ -30,13 +34,17 @@ struct Stream {
 }
 
 impl GeometryStage {
-    /// `None` if the device was lost.
+    /// Goes on with the primitives that were left when the batch was suspended.
+    pub fn resume(&mut self, sink: &mut Sink<'_>, state: &GeometryState) -> Result<(), Stop> {
+        self.suspended.take().map_or(Ok(()), |saved| self.run(sink, state, &saved.primitives()))
+    }
+
     pub fn run(
         &mut self,
         sink: &mut Sink<'_>,
         state: &GeometryState,
         primitives: &Primitives<'_>,
-    ) -> Option<()> {
+    ) -> Result<(), Stop> {
         let key = state.link.key;
         let words_per_invocation = (key.most_vertices * key.emitted.varyings.stride() / 4) as usize;
         let at_once = (STAGING_WORDS / words_per_invocation.max(1))
@@ -46,11 +54,8 @@ impl GeometryStage {
         for first in (0..primitives.count()).step_by(at_once) {
             let count = (primitives.count() - first).min(at_once as u32);
             let invocations = (count * key.invocations) as usize;
-            self.staged_records.resize(self.staged_records.len().max(invocations * words_per_invocation), 0);
-            self.emissions.resize(
-                self.emissions.len().max(invocations * key.most_vertices as usize),
-                Emission::default(),
-            );
+            self.staged_records.try_lengthen(invocations * words_per_invocation, 0)?;
+            self.emissions.try_lengthen(invocations * key.most_vertices as usize, Emission::default())?;
             self.counts.resize(invocations, 0);
             let call = GeometryCall {
                 primitives: primitives.inputs(first, count),
@@ -62,11 +67,15 @@ impl GeometryStage {
             unsafe { sink.run(&state.kernel, &call) }?;
             sink.count(Counter::GeometryShaderInvocations, invocations);
             self.assemble(sink, state)?;
+            if let Err(full) = sink.check_room() {
+                self.suspended = SavedPrimitives::new(primitives, (first + count) as usize)?;
+                return Err(full);
+            }
         }
-        Some(())
+        Ok(())
     }
 
-    fn assemble(&mut self, sink: &mut Sink<'_>, state: &GeometryState) -> Option<()> {
+    fn assemble(&mut self, sink: &mut Sink<'_>, state: &GeometryState) -> Result<(), OutOfMemory> {
         let (key, size) = (state.link.key, state.link.corners);
         let (varyings, mode) = (key.emitted.varyings, sink.state.rasterization.provoking_vertex);
         let (stride, room) = (varyings.stride() as usize / 4, key.most_vertices as usize);
@@ -114,10 +123,10 @@ impl GeometryStage {
                     id_step: 0,
                     continues: &continues[..],
                 },
-            );
+            )?;
             slots.clear();
             continues.clear();
         }
-        Some(())
+        Ok(())
     }
 }

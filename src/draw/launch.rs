@@ -10,6 +10,7 @@ use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterato
 use super::sink::Sink;
 use crate::command::Draw;
 use crate::compute::{self, WorkgroupKernel, WorkgroupRunner};
+use crate::host_memory::TryGrow;
 use crate::kernel::abi::{DrawData, Workgroup};
 use crate::kernel::cluster::{self, Cluster, Clusters};
 use crate::pipeline::Compiler;
@@ -52,10 +53,11 @@ impl Launcher<'_> {
     /// `payload_bytes` is the most that the task or the mesh shader reaches.
     pub fn tasks(&self, wave: Range<u64>, payload_bytes: u32) -> Vec<Task> {
         self.run(wave, |runner, workgroup| {
-            let mut task = Task {
-                count: [0; 3],
-                payload: vec![0; Sink::padded(payload_bytes.div_ceil(4) as usize) + 16],
-            };
+            let mut task = Task { count: [0; 3], payload: Vec::new() };
+            if task.payload.try_lengthen(Sink::padded(payload_bytes.div_ceil(4) as usize) + 16, 0).is_err() {
+                self.compiler.runtime.lose("there is no memory for the task payloads of a draw");
+                return Task { count: [0; 3], payload: Vec::new() };
+            }
             let (payload, outputs) = (task.payload.as_mut_ptr() as u64, task.count.as_mut_ptr() as u64);
             // SAFETY: these are a task's payload and outputs, and the renderer keeps alive what the draw names.
             unsafe {
@@ -80,6 +82,9 @@ impl Launcher<'_> {
             unsafe { runner.run(self.compiler, self.kernel, &self.data, Workgroup { outputs, ..workgroup }) };
             if clusters.overflowed {
                 self.compiler.runtime.lose("there is no memory for the clusters of a draw");
+            }
+            if !self.compiler.is_running() {
+                return Vec::new();
             }
             clusters.list.sort_unstable_by_key(|cluster| (cluster.ordinal, cluster.invocation));
             clusters.list

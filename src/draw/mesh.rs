@@ -5,7 +5,9 @@ use std::ops::Range;
 use super::primitives::Primitives;
 use super::sink::Sink;
 use super::state::MeshState;
+use super::suspension::Stop;
 use crate::compute::{self, WorkgroupRunner};
+use crate::host_memory::TryGrow;
 use crate::kernel::abi::{MeshCall, Workgroup};
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::workgroup::invocations;
@@ -23,10 +25,12 @@ pub struct MeshStage {
     slots: Vec<u32>,
     /// The primitives that are drawn.
     kept: Vec<u32>,
+    /// The workgroup that a suspended piece goes on with.
+    suspended: Option<u32>,
 }
 
 impl MeshStage {
-    /// Runs some workgroups of a grid of `count`. `None` if the device was lost.
+    /// Runs some workgroups of a grid of `count`, or the rest of them if they were suspended.
     pub fn run(
         &mut self,
         sink: &mut Sink<'_>,
@@ -34,14 +38,12 @@ impl MeshStage {
         workgroups: Range<u32>,
         count: [u32; 3],
         payload: u64,
-    ) -> Option<()> {
-        sink.count(
-            Counter::MeshShaderInvocations,
-            workgroups.len() * invocations(state.kernel.shader.usage()) as usize,
-        );
-        for index in workgroups {
+    ) -> Result<(), Stop> {
+        let invocations = invocations(state.kernel.shader.usage()) as usize;
+        for index in self.suspended.take().unwrap_or(workgroups.start)..workgroups.end {
+            sink.count(Counter::MeshShaderInvocations, invocations);
             self.outputs.clear();
-            self.outputs.resize(state.layout.words() as usize + 16, 0);
+            self.outputs.try_lengthen(state.layout.words() as usize + 16, 0)?;
             let workgroup = Workgroup {
                 payload,
                 outputs: self.outputs.as_mut_ptr() as u64,
@@ -49,12 +51,18 @@ impl MeshStage {
             };
             // SAFETY: the outputs have the layout's size, and the payload was given the shader's.
             unsafe { self.runner.run(sink.compiler, &state.kernel, sink.data, workgroup) };
+            sink.check_device()?;
             self.emit(sink, state)?;
+            sink.check_room().inspect_err(|_| self.suspended = Some(index + 1))?;
         }
-        Some(())
+        Ok(())
     }
 
-    fn emit(&mut self, sink: &mut Sink<'_>, MeshState { layout, records, .. }: &MeshState) -> Option<()> {
+    fn emit(
+        &mut self,
+        sink: &mut Sink<'_>,
+        MeshState { layout, records, .. }: &MeshState,
+    ) -> Result<(), Stop> {
         let (size, varyings, outputs) = (sink.state.corners, layout.emitted.varyings, &self.outputs);
         let cell = |column: u32, row: u32| outputs[(column * layout.column_length() + row) as usize];
         let (vertex_count, primitive_count) =
@@ -71,7 +79,7 @@ impl MeshStage {
             }
         }
         if self.kept.is_empty() {
-            return Some(());
+            return Ok(());
         }
 
         let (mut columns, mut length, mut count) =
@@ -79,9 +87,9 @@ impl MeshStage {
         if layout.per_primitive != Default::default() {
             // A primitive's outputs ride on its vertices, and its viewport moves them, so it cannot share them.
             (count, length) = (self.slots.len(), Sink::padded(self.slots.len()));
-            self.unshared.resize(MeshLayout::column_of_word(varyings.words()) as usize * length, 0);
+            self.unshared.try_lengthen(MeshLayout::column_of_word(varyings.words()) as usize * length, 0)?;
             for component in varyings.with_position() {
-                let column = MeshLayout::column_of_word(varyings.word(component)?);
+                let Some(column) = varyings.word(component).map(MeshLayout::column_of_word) else { continue };
                 let row = |corner: usize| {
                     if layout.per_primitive.contains(component) {
                         self.kept[corner / size as usize]
@@ -102,12 +110,12 @@ impl MeshStage {
                     records,
                     &MeshCall { columns: address(&columns[..]), column_length: length as u32, outputs },
                 )
-            };
+            }
         })?;
         sink.finish(
             0,
             &Primitives { vertices, slots: &self.slots, size, first_id: 0, id_step: 1, continues: &[] },
-        );
-        Some(())
+        )?;
+        Ok(())
     }
 }

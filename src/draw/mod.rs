@@ -9,6 +9,7 @@
 mod assembly;
 mod backlog;
 mod batch;
+mod budget;
 mod clip;
 mod feedback;
 mod geometry;
@@ -26,6 +27,7 @@ mod setup;
 mod shelf;
 mod sink;
 mod state;
+mod suspension;
 mod tessellation;
 mod triangles;
 mod vertex;

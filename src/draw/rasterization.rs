@@ -22,6 +22,8 @@ pub struct Rasterizer<'a> {
     pub bins: &'a mut Bins,
     /// How many primitives were not wholly outside one plane.
     pub survivors: usize,
+    /// The specification's `s` after the last line, for a strip that goes on from there.
+    pub stipple_counter: f64,
 }
 
 /// A primitive as it was assembled. One clipped primitive may become several shapes.
@@ -52,7 +54,8 @@ impl Source<'_> {
 }
 
 impl Rasterizer<'_> {
-    pub fn draw(&mut self, primitives: &Primitives<'_>, isa: Isa) {
+    /// Draws primitives until the bins are full, but at least one, and says how many.
+    pub fn draw(&mut self, primitives: &Primitives<'_>, isa: Isa) -> usize {
         match isa {
             // SAFETY: the settings name only an instruction set that the processor has, and both of these have AVX2.
             #[cfg(target_arch = "x86_64")]
@@ -64,18 +67,21 @@ impl Rasterizer<'_> {
     /// The same arithmetic, with the four planes of a primitive in one vector.
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    fn draw_avx2(&mut self, primitives: &Primitives<'_>) {
-        self.draw_each(primitives);
+    fn draw_avx2(&mut self, primitives: &Primitives<'_>) -> usize {
+        self.draw_each(primitives)
     }
 
     #[inline(always)]
-    fn draw_each(&mut self, primitives: &Primitives<'_>) {
+    fn draw_each(&mut self, primitives: &Primitives<'_>) -> usize {
         let Primitives { vertices, slots, .. } = primitives;
         let last = self.state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX;
         let id = |index: usize| primitives.id(index);
         match primitives.size {
             1 => {
                 for (index, &slot) in slots.iter().enumerate() {
+                    if self.bins.is_full() && index > 0 {
+                        return index;
+                    }
                     if let Some(source) =
                         self.source(vertices, [slot; 3], id(index)).filter(|source| !source.needs_clipping())
                     {
@@ -84,10 +90,12 @@ impl Rasterizer<'_> {
                 }
             }
             2 => {
-                let mut stipple_counter = 0.0;
                 for (index, &[start, end]) in slots.as_chunks().0.iter().enumerate() {
+                    if self.bins.is_full() && index > 0 {
+                        return index;
+                    }
                     if primitives.continues.get(index) != Some(&true) {
-                        stipple_counter = 0.0;
+                        self.stipple_counter = 0.0;
                     }
                     let (slots, order) =
                         if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
@@ -97,16 +105,22 @@ impl Rasterizer<'_> {
                         false => Some(order.each(|vertex| source.corners()[vertex])),
                     };
                     if let Some(ends) = ends {
-                        self.line(&source, ends, &mut stipple_counter);
+                        let mut counter = self.stipple_counter;
+                        self.line(&source, ends, &mut counter);
+                        self.stipple_counter = counter;
                     }
                 }
             }
             _ => {
                 for index in 0..slots.len() / 3 {
+                    if self.bins.is_full() && index > 0 {
+                        return index;
+                    }
                     self.draw_triangle(primitives, index);
                 }
             }
         }
+        primitives.count() as usize
     }
 
     #[inline(never)]

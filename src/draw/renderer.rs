@@ -7,11 +7,11 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use ash::vk;
-use bumpalo::Bump;
 
 use super::assembly::Cursor;
 use super::backlog::Backlog;
 use super::batch::{self, BATCH_PRIMITIVES, Batch, Piece};
+use super::budget::{MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES};
 use super::feedback::Feedback;
 use super::indices::Indices;
 use super::launch::{self, Launcher};
@@ -22,6 +22,7 @@ use super::state::{Record, VertexDraw};
 use crate::command::{BufferRange, ClearAttachment, ClearTarget, Draw, GroupDraw, Inputs, Rendering};
 use crate::compute::{self, WorkgroupKernel};
 use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
+use crate::host_memory::{OutOfMemory, PageArena, TryGrow};
 use crate::kernel::abi::{DrawData, VertexBuffer};
 use crate::kernel::push_constant_bytes;
 use crate::kernel::tile::{DEPTH, STENCIL, sample_count};
@@ -31,13 +32,10 @@ use crate::pipeline::{Compiler, Key, Shaders, address};
 use crate::raster::{Framebuffer, Job, bounds_of, claim_after, claim_before, intersect, is_empty};
 use crate::resource::{Bindings, Counter, MAX_RANGE, Tally};
 
-/// Gathering more than this much ends a segment, which bounds the memory of a pass.
-const MOST_DRAWS: usize = 1 << 15;
-const MOST_BATCHES: usize = 1 << 14;
-const MOST_PAYLOAD_BYTES: usize = 16 << 20;
 const BATCHES_WORTH_A_THREAD: usize = 2;
 /// Instances of at most this many vertices share vectors.
 const SMALL_INSTANCE: u32 = 48;
+const NO_MEMORY: &str = "there is no memory for the draws of a render pass";
 
 /// Renders the passes of one queue, on the pool that it is called from.
 pub struct Renderer {
@@ -51,8 +49,9 @@ pub struct Renderer {
     wants_help: bool,
     back_end: BackEnd,
     /// Copies of push constants, sets, vertex buffers and task payloads, which the gathered draws point to.
-    snapshots: Bump,
-    payload_bytes: usize,
+    snapshots: PageArena,
+    /// The most memory that one segment has needed since [`Renderer::take_peak_bytes`].
+    peak_bytes: usize,
     /// How much of the push constants the shaders can read.
     push_constant_words: usize,
     current: Current,
@@ -71,8 +70,8 @@ impl Renderer {
             backlog: Arc::new(Backlog::new(compiler)),
             wants_help: false,
             back_end: BackEnd::default(),
-            snapshots: Bump::new(),
-            payload_bytes: 0,
+            snapshots: PageArena::default(),
+            peak_bytes: 0,
             push_constant_words: 0,
             current: Current::default(),
             data: DrawData::default(),
@@ -84,6 +83,11 @@ impl Renderer {
         self.framebuffer = Framebuffer::new(rendering, &self.compiler);
         self.backlog.begin_pass(&self.framebuffer);
         self.shelf.clear();
+    }
+
+    /// The most memory that the renderer has needed at once since the last call. It keeps what it has needed.
+    pub fn take_peak_bytes(&mut self) -> usize {
+        std::mem::take(&mut self.peak_bytes)
     }
 
     /// Lets other threads start on the draws so far, if there are enough.
@@ -117,9 +121,8 @@ impl Renderer {
     }
 
     pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
-        let snapshot = self.snapshots.alloc_slice_copy(&words[..self.push_constant_words]);
-        claim_before(snapshot);
-        self.data.bound.push_constants = address(snapshot);
+        let words_read = &words[..self.push_constant_words];
+        self.data.bound.push_constants = copy(&mut self.snapshots, &self.compiler, words_read);
         self.current.bindings.push_constants = *words;
     }
 
@@ -227,8 +230,13 @@ impl Renderer {
         if is_empty(bounds) {
             return;
         }
+        if self.gathered.jobs.len() >= MAX_DRAWS {
+            self.barrier();
+        }
         let draw = self.gathered.jobs.len() as u32;
-        self.gathered.jobs.push(Job::Clear { attachment, texel });
+        if self.gathered.jobs.try_push(Job::Clear { attachment, texel }).is_err() {
+            return self.compiler.runtime.lose(NO_MEMORY);
+        }
         for view in self.framebuffer.views() {
             let first = rectangle.base_array_layer.saturating_add(view);
             let instances = first..first.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
@@ -247,6 +255,7 @@ impl Renderer {
 
     pub fn end(&mut self) {
         self.finish(true);
+        self.framebuffer.forget_tiles();
         // The application may now destroy its pipelines, and their memory should go with them.
         self.current.shaders = Shaders::default();
         self.shelf.clear();
@@ -256,21 +265,22 @@ impl Renderer {
         self.run_batches(ends_pass);
         self.gathered.forget_draws();
         self.shelf.forget_indices();
-        self.snapshots.reset();
-        (self.data, self.payload_bytes) = (DrawData::default(), 0);
+        self.snapshots.clear();
+        self.data = DrawData::default();
     }
 
     fn run_batches(&mut self, ends_pass: bool) {
         if !self.batch.pieces.is_empty() {
             self.backlog.add(&mut self.batch);
         }
-        self.back_end.run(
+        let binned_bytes = self.back_end.run(
             &self.compiler,
             &mut self.gathered,
             &self.backlog,
             &mut self.framebuffer,
             ends_pass,
         );
+        self.peak_bytes = self.peak_bytes.max(binned_bytes + self.gathered.bytes() + self.snapshots.bytes());
     }
 
     fn draw_view(&mut self, draw: &Draw, view_index: u32) -> Option<()> {
@@ -333,8 +343,7 @@ impl Renderer {
         self.prepare(true);
         let (weight, state) =
             self.shelf.chosen().map(|prepared| (prepared.weight, address(&prepared.state.data)))?;
-        self.payload_bytes += size_of_val(payload);
-        let payload = address(self.snapshots.alloc_slice_copy(payload));
+        let payload = copy(&mut self.snapshots, &self.compiler, payload);
         let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.snapshot() };
         let record = || Record::Meshes { data, count: draw.count, payload };
         let (draw, most) = (self.add_job(data)?, (BATCH_PRIMITIVES / weight).max(1));
@@ -356,10 +365,14 @@ impl Renderer {
         counter: Counter,
         wave: &std::ops::Range<u64>,
     ) -> Option<Launcher<'a>> {
-        self.compiler.is_running()?;
         self.count(counter, (wave.end - wave.start) * u64::from(invocations(kernel.shader.usage())));
         let data = DrawData { draw_index: draw.draw_index, view_index, ..self.snapshot() };
-        Some(Launcher { compiler: &self.compiler, kernel, data, count: draw.count })
+        self.compiler.is_running().then_some(Launcher {
+            compiler: &self.compiler,
+            kernel,
+            data,
+            count: draw.count,
+        })
     }
 
     fn count(&self, counter: Counter, amount: u64) {
@@ -372,7 +385,11 @@ impl Renderer {
         // Only a pass with no attachments takes its sample count from the draws.
         let samples = sample_count(self.current.state.multisample.samples);
         let resampled = !self.framebuffer.has_attachments() && self.framebuffer.layout.samples != samples;
-        if resampled || self.gathered.jobs.len() >= MOST_DRAWS || self.payload_bytes >= MOST_PAYLOAD_BYTES {
+        if resampled
+            || self.gathered.jobs.len() >= MAX_DRAWS
+            || self.gathered.states.len() >= MAX_DRAW_STATES
+            || self.snapshots.bytes() >= MAX_SNAPSHOT_BYTES
+        {
             self.barrier();
         }
         if resampled {
@@ -393,6 +410,7 @@ impl Renderer {
             Some(index) => index,
             None => *index.insert(gathered.add_state(state, shading)),
         };
+        gathered.jobs.try_make_room(1).inspect_err(|_| self.compiler.runtime.lose(NO_MEMORY)).ok()?;
         gathered.jobs.push(Job::Shade { data, state });
         claim_after(&gathered.jobs);
         Some(gathered.jobs.len() as u32 - 1)
@@ -412,7 +430,7 @@ impl Renderer {
     #[inline(never)]
     fn close_batch(&mut self) {
         match self.backlog.add(&mut self.batch) {
-            MOST_BATCHES.. => self.run_batches(false),
+            MAX_WAITING_BATCHES.. => self.run_batches(false),
             waiting => self.wants_help = waiting >= BATCHES_WORTH_A_THREAD,
         }
     }
@@ -428,20 +446,34 @@ impl Renderer {
 
     #[inline(never)]
     fn copy_changes(&mut self) {
-        let (data, snapshots, Current { bindings, inputs, .. }) =
-            (&mut self.data, &self.snapshots, &self.current);
+        let Renderer { data, snapshots, compiler, current: Current { bindings, inputs, .. }, .. } = self;
         if data.bound.push_constants == 0 {
             data.bound.push_constants =
-                address(snapshots.alloc_slice_copy(&bindings.push_constants[..self.push_constant_words]));
+                copy(snapshots, compiler, &bindings.push_constants[..self.push_constant_words]);
         }
         if data.bound.sets == 0 {
-            data.bound.sets = address(snapshots.alloc(bindings.sets));
+            data.bound.sets = copy(snapshots, compiler, &bindings.sets);
         }
         if data.vertex_buffers == 0 {
             let buffers = inputs
                 .vertex_buffers
                 .map(|range| VertexBuffer { address: range.address, size: range.size.min(MAX_RANGE) as u32 });
-            data.vertex_buffers = address(snapshots.alloc(buffers));
+            data.vertex_buffers = copy(snapshots, compiler, &buffers);
+        }
+    }
+}
+
+/// Gives the address of a snapshot of some values. With no memory for it the device is lost, so no kernel will read it.
+#[inline(always)]
+fn copy<T: Copy>(snapshots: &mut PageArena, compiler: &Compiler, values: &[T]) -> u64 {
+    match snapshots.copy(values) {
+        Ok(snapshot) => {
+            claim_before(snapshot);
+            address(snapshot)
+        }
+        Err(OutOfMemory) => {
+            compiler.runtime.lose(NO_MEMORY);
+            0
         }
     }
 }

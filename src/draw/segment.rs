@@ -6,10 +6,10 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crossbeam_utils::CachePadded;
 use rayon::iter::{IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelIterator};
 
-use super::backlog::Backlog;
+use super::backlog::{Backlog, Binned};
 use super::feedback::Feedback;
-use super::sink::Products;
 use super::state::DrawState;
+use crate::host_memory::OutOfMemory;
 use crate::pipeline::{Compiler, Variant};
 use crate::raster::{Framebuffer, Job, Segment, Shading, TileWorker};
 
@@ -36,6 +36,11 @@ impl Gathered {
         self.states.push(state.clone());
         self.shadings.push(shading.clone());
         self.states.len() as u32 - 1
+    }
+
+    /// About how much memory the draws and their states take.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.jobs[..]) + self.states.len() * (size_of::<DrawState>() + size_of::<Shading>())
     }
 
     /// `None` for a clear.
@@ -65,7 +70,8 @@ pub struct BackEnd {
 }
 
 impl BackEnd {
-    /// Empties the backlog. If `ends_pass`, the store and resolve operations follow.
+    /// Empties the backlog. If `ends_pass`, the store and resolve operations follow. Gives the most bytes that the
+    /// vertices, primitives and bins took at once.
     pub fn run(
         &mut self,
         compiler: &Compiler,
@@ -73,47 +79,53 @@ impl BackEnd {
         backlog: &Backlog,
         framebuffer: &mut Framebuffer,
         ends_pass: bool,
-    ) {
+    ) -> usize {
         gathered.uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
         gathered.uncompiled.clear();
-        let mut render = |products: &[&Products], is_all: bool| {
-            // SAFETY: the products hold their vertices, and the application keeps the buffers alive.
-            unsafe { self.feedback.write(gathered, products.iter().map(|products| &products.captured)) };
-            self.render_tiles(compiler, gathered, products, framebuffer, ends_pass && is_all);
+        let mut most_bytes = 0;
+        let mut render = |binned: Binned<'_>| {
+            most_bytes = most_bytes.max(binned.products.iter().map(|products| products.bytes()).sum());
+            if compiler.is_running()
+                && self.render(compiler, gathered, binned, framebuffer, ends_pass).is_err()
+            {
+                compiler.runtime.lose("there is no memory for the tiles of a render pass");
+            }
         };
         while !backlog.finish_segment(&mut render) && !compiler.runtime.is_lost() {}
+        most_bytes
     }
 
-    fn render_tiles(
+    fn render(
         &mut self,
         compiler: &Compiler,
-        Gathered { jobs, shadings, .. }: &Gathered,
-        products: &[&Products],
+        gathered: &Gathered,
+        Binned { products, batches, is_all }: Binned<'_>,
         framebuffer: &mut Framebuffer,
-        is_last: bool,
-    ) {
+        ends_pass: bool,
+    ) -> Result<(), OutOfMemory> {
+        let (Gathered { jobs, shadings, .. }, batches, is_last) = (gathered, &batches, ends_pass && is_all);
+        // SAFETY: the products hold their vertices, and the application keeps the buffers alive.
+        unsafe {
+            self.feedback.write(gathered, products.iter().map(|products| &products.captured), batches)
+        }?;
         let bins = &Vec::from_iter(products.iter().map(|products| &products.bins));
         let (tiles, strips) =
-            framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last);
-        let segment = Segment { compiler, framebuffer, jobs, shadings, bins, is_last };
+            framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last)?;
+        let segment = Segment { compiler, framebuffer, jobs, shadings, bins, batches, is_last };
         let (next_tile, next_strip) = (AtomicUsize::new(0), AtomicUsize::new(0));
         let claim = || {
-            tiles
-                .get(next_tile.fetch_add(1, Ordering::Relaxed))
-                .copied()
-                .filter(|_| !compiler.runtime.is_lost())
+            tiles.get(next_tile.fetch_add(1, Ordering::Relaxed)).copied().filter(|_| compiler.is_running())
         };
         let count = (tiles.len() + strips.len()).min(rayon::current_num_threads());
         self.workers.resize_with(count.max(self.workers.len()), Default::default);
-        self.workers[..count].par_iter_mut().for_each(|worker| {
-            worker.render(segment, std::iter::from_fn(claim));
+        self.workers[..count].par_iter_mut().try_for_each(|worker| {
+            worker.render(segment, std::iter::from_fn(claim))?;
             while let Some(strip) = strips.get(next_strip.fetch_add(1, Ordering::Relaxed)) {
                 // SAFETY: each strip is claimed once, and has none of the tiles.
                 unsafe { strip.clear(segment.framebuffer) };
             }
-        });
-        if !is_last {
-            framebuffer.mark_begun(&tiles);
-        }
+            Ok(())
+        })?;
+        if is_last { Ok(()) } else { framebuffer.mark_begun(&tiles) }
     }
 }

@@ -32,14 +32,15 @@ impl Default for Triangles {
 }
 
 impl Triangles {
-    /// `None` if the kernel is not for these primitives, and then nothing is drawn.
+    /// Draws triangles until the bins are full, and says how many. It gives `None` if the kernel is not for these
+    /// primitives, and then nothing is drawn.
     pub fn draw(
         &mut self,
         rasterizer: &mut Rasterizer<'_>,
         primitives: &Primitives<'_>,
         compiler: &Compiler,
         scratch: &mut Scratch,
-    ) -> Option<()> {
+    ) -> Option<usize> {
         let (rules, call) = (rules(rasterizer, primitives)?, &mut *self.0);
         for (slots, first) in
             primitives.slots.chunks(call.slots.len()).zip((0..).step_by(SetupCall::TRIANGLES))
@@ -63,9 +64,13 @@ impl Triangles {
                     0 => rasterizer.draw_clipped(primitives, first + index),
                     _ => rasterizer.bins.add_copy(&call.primitives[index]),
                 }
+                if rasterizer.bins.is_full() {
+                    rasterizer.survivors -= ((call.whole & all) >> index >> 1).count_ones() as usize;
+                    return Some(first + index + 1);
+                }
             }
         }
-        Some(())
+        Some(primitives.count() as usize)
     }
 }
 

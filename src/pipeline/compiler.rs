@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::variant::{Key, Variant, Variants};
 use crate::device::{Runtime, Settings};
+use crate::host_memory;
 use crate::jit::{self, Effort, Outcome, Scratch};
 use crate::kernel::ImageKeys;
 use crate::kernel::image::Routines;
@@ -32,9 +33,14 @@ impl Compiler {
         }
     }
 
-    /// `None` once the device is lost, when kernels stop before they have written their results.
-    pub fn is_running(&self) -> Option<()> {
-        (!self.runtime.is_lost()).then_some(())
+    /// Says whether work may go on, which it may not once the device is lost. If small allocations have used up the
+    /// process's memory, this is what loses it.
+    #[inline]
+    pub fn is_running(&self) -> bool {
+        if host_memory::check().is_err() {
+            self.runtime.lose("there is no memory left for a submission");
+        }
+        !self.runtime.is_lost()
     }
 
     pub fn lanes(&self) -> u32 {
@@ -52,7 +58,7 @@ impl Compiler {
     /// The arguments are those that the kernel's module describes, and all that they name is alive.
     #[inline]
     pub unsafe fn run(&self, variant: &Variant, arguments: [u64; 4], scratch: &mut Scratch) {
-        let program = variant.program(self);
+        let Some(program) = self.program(variant) else { return };
         // SAFETY: the caller's promise.
         self.check(
             self.runtime.pulses.watch(|| unsafe { program.run(arguments, scratch, &self.runtime.lost) }),
@@ -71,13 +77,22 @@ impl Compiler {
         instances: u32,
         scratch: &mut Scratch,
     ) {
-        let program = variant.program(self);
+        let Some(program) = self.program(variant) else { return };
         // SAFETY: the caller's promise.
         self.check(
             self.runtime
                 .pulses
                 .watch(|| unsafe { program.run_group(arguments, instances, scratch, &self.runtime.lost) }),
         );
+    }
+
+    /// A kernel's code. With no memory to compile it, the device is lost.
+    #[inline]
+    fn program<'a>(&self, variant: &'a Variant) -> Option<&'a jit::Program> {
+        variant
+            .program(self)
+            .inspect_err(|_| self.runtime.lose("there is no memory to compile a shader"))
+            .ok()
     }
 
     fn check(&self, outcome: Outcome) {

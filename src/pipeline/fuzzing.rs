@@ -46,7 +46,7 @@ pub fn shader(bytes: &[u8]) {
     _ = with_large_stack(|| {
         let shader = Shader::new(stage, &words, "main", &[], &LAYOUT, &features).ok()?;
         let variant = shader.variant(key(stage, &shader)?, ImageKeys::default());
-        variant.program(&COMPILER);
+        _ = variant.program(&COMPILER);
         variant.tuned(gait, usize::MAX / 2, &COMPILER);
         Some(())
     });

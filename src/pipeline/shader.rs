@@ -9,6 +9,7 @@ use super::variant::{Key, Source, Variant, Variants};
 use crate::device::Features;
 use crate::device::limits::{MAX_SHARED_MEMORY_BYTES, MAX_WORKGROUP_INVOCATIONS};
 use crate::diagnostic::report;
+use crate::host_memory;
 use crate::kernel::ImageKeys;
 use crate::resource::{BoundSet, PipelineLayout};
 use crate::spirv::{Model, Program, Usage};
@@ -88,8 +89,11 @@ impl Shader {
             vk::ShaderStageFlags::COMPUTE => ExecutionModel::GLCompute.into(),
             _ => return Err(refuse(&"the device does not have this stage")),
         };
+        host_memory::require(reading_bytes(code))?;
         let program = Program::new(code, entry, model, specialization, features.robust_buffer_access2)
-            .map_err(|error| refuse(&error))?;
+            .map_err(|error| {
+                if error.is_out_of_memory() { vk::Result::ERROR_OUT_OF_HOST_MEMORY } else { refuse(&error) }
+            })?;
         check_limits(&program).map_err(|why| refuse(&why))?;
         Ok(Arc::new(Shader {
             source: Arc::new(Source { program, layout: layout.clone() }),
@@ -122,6 +126,16 @@ impl Shader {
     pub fn variant(&self, key: Key, images: ImageKeys) -> Arc<Variant> {
         self.variants.get(Some(&self.source), key, images)
     }
+}
+
+/// An estimate from above of the memory that reading a module takes, which cannot fail midway.
+fn reading_bytes(code: &[u32]) -> usize {
+    const BYTES_PER_WORD: usize = 128;
+    /// Some tables have a place for each id up to the header's bound. A bound past SPIR-V's own limit is refused.
+    const BYTES_PER_ID: usize = 32;
+    const MAX_IDS: u32 = 1 << 22;
+    let ids = code.get(3).map_or(0, |&bound| bound.min(MAX_IDS));
+    code.len() * BYTES_PER_WORD + ids as usize * BYTES_PER_ID
 }
 
 /// The sizes that a shader declares become the sizes of the driver's arrays.

@@ -3,11 +3,13 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
+use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Compiler;
 use crate::format::Format;
+use crate::host_memory::{self, OutOfMemory};
 use crate::jit::Effort;
 use crate::jit::ir::Function;
 use crate::kernel::blit::BlitKey;
@@ -49,7 +51,7 @@ pub struct Variant {
     source: Option<Arc<Source>>,
     key: Key,
     images: ImageKeys,
-    program: OnceLock<jit::Program>,
+    program: OnceCell<jit::Program>,
     /// A fragment kernel starts as a draft, which is compiled in haste. These replace it, one for each [`Gait`]. A compute
     /// kernel is replaced only to take in what its sites have seen.
     tuned: Option<[Tuned; 4]>,
@@ -68,12 +70,14 @@ struct Tuned {
 const QUADS_BEFORE_TUNING: usize = 1 << 16;
 /// In instructions. Twice as many would crowd the processor's cache of code.
 const MOST_PAIRED_SIZE: usize = 3000;
+/// The compiler cannot fail midway, so it starts only if the system has this much memory for each instruction of the IR.
+const COMPILER_BYTES_PER_INSTRUCTION: usize = 1024;
 
 impl Variant {
     fn new(source: Option<Arc<Source>>, key: Key, images: ImageKeys) -> Self {
         let tuned = matches!(key, Key::Fragment(_) | Key::Compute).then(Default::default);
         let sites = tuned.is_some().then(Arc::default);
-        Variant { source, key, images, program: OnceLock::new(), tuned, sites }
+        Variant { source, key, images, program: OnceCell::new(), tuned, sites }
     }
 
     fn is_draft(&self, compiler: &Compiler) -> bool {
@@ -92,7 +96,8 @@ impl Variant {
     #[inline]
     pub fn tuned(&self, gait: Gait, quads: usize, compiler: &Compiler) -> &Variant {
         let Some(tuned) = &self.tuned else { return self };
-        let gait = if self.program(compiler).size() > MOST_PAIRED_SIZE { Gait::Any } else { gait };
+        let Ok(program) = self.program(compiler) else { return self };
+        let gait = if program.size() > MOST_PAIRED_SIZE { Gait::Any } else { gait };
         let tuned = &tuned[gait as usize];
         if let Some(variant) = tuned.variant.get() {
             return variant;
@@ -111,8 +116,9 @@ impl Variant {
                 sites: self.sites.clone(),
                 ..Variant::new(self.source.clone(), key, self.images.clone())
             };
-            variant.program(compiler);
-            return tuned.variant.get_or_init(|| Box::new(variant));
+            if variant.program(compiler).is_ok() {
+                return tuned.variant.get_or_init(|| Box::new(variant));
+            }
         }
         self
     }
@@ -122,11 +128,17 @@ impl Variant {
     }
 
     /// The first caller compiles, and any others wait for it.
-    pub fn program(&self, compiler: &Compiler) -> &jit::Program {
-        self.program.get_or_init(|| {
+    #[inline]
+    pub fn program(&self, compiler: &Compiler) -> Result<&jit::Program, OutOfMemory> {
+        self.program.get_or_try_init(|| {
             let most = if self.is_draft(compiler) { Effort::Quick } else { Effort::Full };
             let options = jit::Options { effort: compiler.options.effort.min(most), ..compiler.options };
-            jit::compile(self.build(compiler), &options)
+            let shader_size = self.source.as_ref().map_or(0, |source| source.program.usage().size);
+            host_memory::require(shader_size * COMPILER_BYTES_PER_INSTRUCTION)?;
+            let function = self.build(compiler);
+            // The reserve has no pages for machine code, so the system is asked even for a small kernel.
+            host_memory::probe(function.instructions.len() * COMPILER_BYTES_PER_INSTRUCTION)?;
+            Ok(jit::compile(function, &options))
         })
     }
 

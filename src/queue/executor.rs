@@ -36,6 +36,11 @@ impl Executor {
         Self { runtime: runtime.clone(), compiler: compiler.clone(), renderer: Renderer::new(compiler) }
     }
 
+    /// The most memory that rendering has needed at once since the last call.
+    pub fn take_peak_bytes(&mut self) -> usize {
+        self.renderer.take_peak_bytes()
+    }
+
     pub fn run(&mut self, recording: &Recording) -> Result<(), vk::Result> {
         let Self { runtime, compiler, renderer } = self;
         let mut replay = Replay {
@@ -76,7 +81,7 @@ impl<'a> Replay<'a> {
     fn advance(&mut self, scope: &Scope<'_>) -> Option<&'a Event> {
         refresh::after_host();
         while let Some((recording, commands)) = self.stack.last_mut()
-            && !self.runtime.is_lost()
+            && self.compiler.is_running()
         {
             let recording = *recording;
             match commands.next() {
@@ -154,11 +159,11 @@ impl<'a> Replay<'a> {
                 self.settle_queries();
             }
             Command::EndQuery(pool, query) => {
-                self.queries.end(pool, *query);
+                self.queries.end(pool, *query, self.runtime);
                 self.settle_queries();
             }
             Command::WriteTimestamp(pool, query) => {
-                self.queries.write_timestamp(pool, self.query_places(*query));
+                self.queries.write_timestamp(pool, self.query_places(*query), self.runtime);
                 self.settle_queries();
             }
             // Every earlier query of the only queue is published by now, so there is nothing to wait for.

@@ -6,12 +6,13 @@
 mod bound;
 mod executor;
 mod queries;
+mod retention;
 
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use ash::vk;
 use parking_lot::{Condvar, Mutex};
@@ -19,8 +20,10 @@ use parking_lot::{Condvar, Mutex};
 use crate::command::Recording;
 use crate::device::{self, Runtime, Watchdog};
 use crate::diagnostic::report;
+use crate::host_memory;
 use crate::pipeline::Compiler;
 use crate::queue::executor::Executor;
+use crate::queue::retention::Retention;
 use crate::resource::sync::{self, Needed, TimePoint};
 
 /// One unit of submission: it waits, works, then signals.
@@ -60,6 +63,7 @@ impl Queue {
     /// Submits every batch, or on failure none.
     pub fn submit_all(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
         self.runtime.status()?;
+        host_memory::check()?;
         self.start()?;
         self.inbox.push(batches)
     }
@@ -72,6 +76,8 @@ impl Queue {
     fn start(&self) -> Result<(), vk::Result> {
         let mut thread = self.thread.lock();
         if thread.is_none() {
+            // Even saying that a thread cannot start takes memory from the C library, for this one's thread-local data.
+            host_memory::probe(host_memory::THREAD_START_BYTES)?;
             self.runtime.workers.pool()?;
             let (runtime, compiler, inbox) =
                 (self.runtime.clone(), self.compiler.clone(), self.inbox.clone());
@@ -100,39 +106,68 @@ impl Drop for Queue {
 
 /// The body of a queue's thread. On a lost device it goes on taking batches, and drops them.
 fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox, watchdog: Option<Watchdog>) {
-    let mut executor = None;
-    while let Some(batch) = inbox.take() {
+    let mut executor = RetainedExecutor { executor: None, retention: Retention::new(Instant::now()) };
+    loop {
+        if executor.retention.deadline().is_some_and(|deadline| inbox.stays_empty_until(deadline)) {
+            executor.release_if_due(Instant::now());
+        }
+        let Some(batch) = inbox.take() else { return };
         let outcome = catch_unwind(AssertUnwindSafe(|| {
-            run(
-                batch,
-                runtime,
-                executor.get_or_insert_with(|| Executor::new(runtime, compiler)),
-                watchdog.as_ref(),
-            )
+            run(batch, runtime, compiler, &mut executor, watchdog.as_ref())
         }));
         match outcome {
             Ok(Ok(())) => {}
             Ok(Err(error)) => runtime.lose(&format!("a submission failed with {error:?}")),
             Err(_) => runtime.lose("an internal error stopped a submission"),
         }
+        if runtime.is_lost() {
+            executor.executor = None;
+        }
         inbox.finish();
+    }
+}
+
+/// An executor that is made when there is work, and dropped to give its memory back.
+struct RetainedExecutor {
+    executor: Option<Executor>,
+    retention: Retention,
+}
+
+impl RetainedExecutor {
+    fn release_if_due(&mut self, now: Instant) {
+        if self.retention.release(now) {
+            self.executor = None;
+        }
+    }
+
+    /// Follows the command buffers of a submission.
+    fn note_submission(&mut self) {
+        let now = Instant::now();
+        self.retention.note(self.executor.as_mut().map_or(0, Executor::take_peak_bytes), now);
+        self.release_if_due(now);
     }
 }
 
 fn run(
     batch: Batch,
-    runtime: &Runtime,
-    executor: &mut Executor,
+    runtime: &Arc<Runtime>,
+    compiler: &Arc<Compiler>,
+    retained: &mut RetainedExecutor,
     watchdog: Option<&Watchdog>,
 ) -> Result<(), vk::Result> {
     sync::wait(runtime, &batch.waits, Needed::All, Duration::MAX)?;
     *runtime.running.lock() = batch.names;
+    let has_commands = !batch.command_buffers.is_empty();
     // Each recording is let go before the signals, so that a reset finds its memory free to use again.
     for recording in batch.command_buffers {
         watchdog.inspect(|watchdog| watchdog.set_busy(true));
-        let outcome = executor.run(&recording);
+        let outcome =
+            retained.executor.get_or_insert_with(|| Executor::new(runtime, compiler)).run(&recording);
         watchdog.inspect(|watchdog| watchdog.set_busy(false));
         outcome?;
+    }
+    if has_commands {
+        retained.note_submission();
     }
     if let Some(job) = batch.job {
         job();
@@ -166,6 +201,12 @@ impl Inbox {
         state.batches.extend(batches);
         self.arrived.notify_one();
         Ok(())
+    }
+
+    /// Sleeps until there is a batch, but no longer than until the deadline. Says whether that came first.
+    fn stays_empty_until(&self, deadline: Instant) -> bool {
+        let is_empty = |state: &mut InboxState| state.batches.is_empty() && !state.closed;
+        self.arrived.wait_while_until(&mut self.state.lock(), is_empty, deadline).timed_out()
     }
 
     /// Sleeps until there is a batch, or until there will be no more.

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::device::Runtime;
 use crate::draw::Renderer;
+use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::resource::query::{self, QueryKind, QueryPool};
 use crate::resource::{Counter, Tally};
 
@@ -30,6 +31,12 @@ enum Source {
     Clock,
 }
 
+fn lose_on_failure(outcome: Result<(), OutOfMemory>, runtime: &Runtime) {
+    if outcome.is_err() {
+        runtime.lose("there is no memory for the queries of a render pass");
+    }
+}
+
 impl<'a> Queries<'a> {
     pub fn begin(&mut self, pool: &'a QueryPool, places: Range<u32>, stream: u8) {
         let source = match pool.kind() {
@@ -39,13 +46,13 @@ impl<'a> Queries<'a> {
         self.active.push(Query { pool, places, source });
     }
 
-    pub fn end(&mut self, pool: &QueryPool, first: u32) {
+    pub fn end(&mut self, pool: &QueryPool, first: u32, runtime: &Runtime) {
         let is_named = |query: &mut Query<'_>| std::ptr::eq(query.pool, pool) && query.places.start == first;
-        self.ended.extend(self.active.extract_if(.., is_named));
+        lose_on_failure(self.ended.try_extend(self.active.extract_if(.., is_named)), runtime);
     }
 
-    pub fn write_timestamp(&mut self, pool: &'a QueryPool, places: Range<u32>) {
-        self.ended.push(Query { pool, places, source: Source::Clock });
+    pub fn write_timestamp(&mut self, pool: &'a QueryPool, places: Range<u32>, runtime: &Runtime) {
+        lose_on_failure(self.ended.try_push(Query { pool, places, source: Source::Clock }), runtime);
     }
 
     fn tallies(&self) -> impl Iterator<Item = &Arc<Tally>> {

@@ -2,11 +2,19 @@
 //!
 //! Each worker has bins of its own, so binning takes no lock. A worker takes batches in increasing order and notes
 //! the number of each in its entries, so a tile restores primitive order by merging on the batch number.
+//!
+//! A bin is a chain of chunks from one pool, and a row of tiles gets its bins when something is drawn in it. So the
+//! memory follows the work of one segment, whichever tiles that falls in and however many there are.
+
+use std::ops::RangeInclusive;
+
+use bytemuck::{Pod, Zeroable};
 
 use super::Unrolled;
 use super::edges::Edge;
 use super::prefetch::{claim_after, claim_line};
 use crate::device::limits::SUB_PIXEL_BITS;
+use crate::host_memory::{OutOfMemory, PageVec};
 use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::TILE_SIZE;
 
@@ -18,39 +26,105 @@ pub struct TileId {
     pub column: u32,
 }
 
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
 struct Entry {
     batch: u32,
     /// Into [`Bins::primitives`].
     index: u32,
 }
 
-type Bin = Vec<Entry>;
+/// What a full chunk has in place of its first [`Entry`]. Both fields are places in [`Bins::entries`].
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Link {
+    end: u32,
+    next_chunk: u32,
+}
+
+/// The entries of a bin's first chunk, which is one cache line. Each later one is twice as long, up to a limit.
+const FIRST_CHUNK_ENTRIES: u32 = 8;
+const MAX_CHUNK_ENTRIES: u32 = 512;
+
+/// The chunks of one tile, as places in [`Bins::entries`]. All zeros is a bin with none.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Bin {
+    first_chunk: u32,
+    last_chunk: u32,
+    /// The part of the last chunk that is not filled yet.
+    free: u32,
+    end: u32,
+}
 
 #[derive(Default)]
 pub struct Bins {
-    primitives: Vec<Primitive>,
-    /// By layer, and then by row and column. A layer gets its bins when something is drawn in it.
-    layers: Vec<Vec<Bin>>,
+    primitives: PageVec<Primitive>,
+    entries: PageVec<Entry>,
+    /// The bins of whole rows of tiles, in the order in which the rows were first drawn in.
+    bins: PageVec<Bin>,
+    /// For each row of each layer, one more than the place of its first bin, or zero if it has none.
+    rows: PageVec<u32>,
+    touched: PageVec<TileId>,
     grid: [u32; 2],
-    touched: Vec<TileId>,
-    entries: usize,
-    /// The number of the batch that is being added.
-    pub batch: u32,
+    /// The number of the batch that is being added, and how many more bytes it may take.
+    batch: u32,
+    allowance: isize,
+    /// Something was left out for lack of memory.
+    has_failed: bool,
 }
 
 impl Bins {
     /// Empties the bins, for a framebuffer of this many columns and rows of tiles.
     pub fn reset(&mut self, grid: [u32; 2]) {
-        for TileId { layer, row, column } in self.touched.drain(..) {
-            self.layers[layer as usize][(row * self.grid[0] + column) as usize].clear();
+        for &tile in self.touched.iter() {
+            let row = self.row_index(tile);
+            self.rows[row] = 0;
         }
         self.primitives.clear();
-        (self.grid, self.entries) = (grid, 0);
+        self.entries.clear();
+        self.bins.clear();
+        self.touched.clear();
+        self.grid = grid;
+    }
+
+    /// Says which batch follows, and after how many bytes the bins are full.
+    pub fn begin_batch(&mut self, number: u32, allowance: usize) {
+        (self.batch, self.allowance) = (number, allowance as isize);
+    }
+
+    pub fn batch(&self) -> u32 {
+        self.batch
+    }
+
+    /// Counts memory against the batch's allowance.
+    #[inline(always)]
+    pub fn spend(&mut self, bytes: usize) {
+        self.allowance -= bytes as isize;
+    }
+
+    /// Whether the batch has spent its allowance, or memory has run out. More can still be added.
+    #[inline(always)]
+    pub fn is_full(&self) -> bool {
+        self.allowance < 0
+    }
+
+    /// Fails if any primitive was left out.
+    pub fn status(&self) -> Result<(), OutOfMemory> {
+        if self.has_failed { Err(OutOfMemory) } else { Ok(()) }
     }
 
     /// The memory in use.
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.primitives[..]) + self.entries * size_of::<Entry>()
+        self.primitives.bytes() + self.entries.bytes() + self.bins.bytes() + self.touched.bytes()
+    }
+
+    /// The memory that is in use, or has been.
+    pub fn resident_bytes(&self) -> usize {
+        self.primitives.resident_bytes()
+            + self.entries.resident_bytes()
+            + self.bins.resident_bytes()
+            + self.touched.resident_bytes()
     }
 
     pub fn touched(&self) -> &[TileId] {
@@ -60,15 +134,24 @@ impl Bins {
     /// The primitive's bounds lie inside the grid, and are not empty.
     #[inline(always)]
     pub fn add(&mut self, primitive: Primitive) {
-        self.primitives.push(primitive);
-        self.enter_last(primitive.bounds, primitive.flags.layer());
+        match self.primitives.try_push(primitive) {
+            Ok(()) => self.enter_last(primitive.bounds, primitive.flags.layer()),
+            Err(OutOfMemory) => self.fail(),
+        }
     }
 
     /// The same for one that is already in memory.
     #[inline(always)]
     pub fn add_copy(&mut self, primitive: &Primitive) {
-        self.primitives.extend_from_slice(std::slice::from_ref(primitive));
-        self.enter_last(primitive.bounds, primitive.flags.layer());
+        match self.primitives.try_push_copy(primitive) {
+            Ok(()) => self.enter_last(primitive.bounds, primitive.flags.layer()),
+            Err(OutOfMemory) => self.fail(),
+        }
+    }
+
+    #[cold]
+    fn fail(&mut self) {
+        (self.has_failed, self.allowance) = (true, -1);
     }
 
     #[inline(always)]
@@ -78,6 +161,7 @@ impl Bins {
         let last = [(right - 1) / TILE_SIZE, (bottom - 1) / TILE_SIZE];
         let index = self.primitives.len() as u32 - 1;
         claim_after(&self.primitives);
+        self.spend(size_of::<Primitive>());
         if last == [first.column, first.row] {
             self.enter(first, index)
         } else {
@@ -112,40 +196,95 @@ impl Bins {
     }
 
     #[inline(always)]
+    fn row_index(&self, tile: TileId) -> usize {
+        (tile.layer * self.grid[1] + tile.row) as usize
+    }
+
+    /// The place of a tile's bin, if its row has bins.
+    #[inline(always)]
+    fn place(&self, tile: TileId) -> Option<usize> {
+        Some((self.rows.get(self.row_index(tile))?.checked_sub(1)? + tile.column) as usize)
+    }
+
+    #[inline(always)]
     fn enter(&mut self, tile: TileId, index: u32) {
-        let (layer, place) = (tile.layer as usize, (tile.row * self.grid[0] + tile.column) as usize);
-        if self.layers.get(layer).is_none_or(|bins| bins.len() <= place) {
-            self.grow(layer);
-        }
-        let bin = &mut self.layers[layer][place];
-        if bin.is_empty() {
-            self.touched.push(tile);
-        }
-        bin.push(Entry { batch: self.batch, index });
-        claim_line(bin.as_ptr_range().end.wrapping_add(8).cast());
-        self.entries += 1;
+        let place = match self.place(tile) {
+            Some(place) if self.bins[place].free < self.bins[place].end => place,
+            _ => match self.add_chunk(tile) {
+                Ok(place) => place,
+                Err(OutOfMemory) => return self.fail(),
+            },
+        };
+        let bin = &mut self.bins[place];
+        let entry = &mut self.entries[bin.free as usize];
+        bin.free += 1;
+        *entry = Entry { batch: self.batch, index };
+        claim_line(std::ptr::from_ref(entry).wrapping_add(8).cast());
     }
 
-    #[cold]
-    fn grow(&mut self, layer: usize) {
-        self.layers.resize_with(self.layers.len().max(layer + 1), Vec::new);
-        self.layers[layer].resize_with((self.grid[0] * self.grid[1]) as usize, Bin::default);
+    /// Makes room in a tile's bin, and gives the bin's place.
+    #[inline(never)]
+    fn add_chunk(&mut self, tile: TileId) -> Result<usize, OutOfMemory> {
+        self.status()?;
+        let before = self.bytes();
+        let place = match self.place(tile) {
+            Some(place) => place,
+            None => self.add_row(tile)?,
+        };
+        let (bin, start) = (&mut self.bins[place], self.entries.len() as u32);
+        let length = (2 * (bin.end - bin.last_chunk)).clamp(FIRST_CHUNK_ENTRIES, MAX_CHUNK_ENTRIES);
+        claim_line(self.entries.try_append(length as usize)?.as_ptr_range().end.cast());
+        if bin.end == 0 {
+            self.touched.try_push(tile)?;
+            bin.first_chunk = start;
+        } else {
+            self.entries[bin.last_chunk as usize] = bytemuck::cast(Link { end: bin.end, next_chunk: start });
+        }
+        (bin.last_chunk, bin.free, bin.end) = (start, start + 1, start + length);
+        self.spend(self.bytes() - before);
+        Ok(place)
     }
 
-    /// What each batch has in a tile.
-    pub(super) fn runs(&self, tile: TileId) -> impl Iterator<Item = Run<'_>> {
-        let bin = self
-            .layers
-            .get(tile.layer as usize)
-            .and_then(|bins| bins.get((tile.row * self.grid[0] + tile.column) as usize));
-        let runs = bin.into_iter().flat_map(|bin| bin.chunk_by(|left, right| left.batch == right.batch));
-        runs.map(|entries| Run { batch: entries[0].batch, entries, primitives: &self.primitives })
+    /// Gives a tile's row its bins, and gives the place of the tile's own.
+    fn add_row(&mut self, tile: TileId) -> Result<usize, OutOfMemory> {
+        let (row, first) = (self.row_index(tile), self.bins.len());
+        // This list is never cleared, so what it gains is zero.
+        self.rows.try_append((row + 1).saturating_sub(self.rows.len()))?;
+        self.bins.try_append(self.grid[0] as usize)?.fill(Bin::zeroed());
+        self.rows[row] = first as u32 + 1;
+        Ok(first + tile.column as usize)
+    }
+
+    /// The entries of each chunk of a tile, in order.
+    fn chunks(&self, tile: TileId) -> impl Iterator<Item = &[Entry]> {
+        let bin = self.place(tile).map_or(Bin::zeroed(), |place| self.bins[place]);
+        let mut next = (bin.end != 0).then_some(bin.first_chunk);
+        std::iter::from_fn(move || {
+            let (start, mut end) = (next.take()?, bin.free);
+            if start != bin.last_chunk {
+                let link: Link = bytemuck::cast(self.entries[start as usize]);
+                (next, end) = (Some(link.next_chunk), link.end);
+            }
+            Some(&self.entries[start as usize + 1..end as usize])
+        })
+    }
+
+    /// What some batches have in a tile.
+    pub(super) fn runs(&self, tile: TileId, batches: &RangeInclusive<u32>) -> impl Iterator<Item = Run<'_>> {
+        let runs =
+            self.chunks(tile).flat_map(|chunk| chunk.chunk_by(|left, right| left.batch == right.batch));
+        runs.filter(|entries| batches.contains(&entries[0].batch)).map(|entries| Run {
+            order: u64::from(entries[0].batch) << 32 | u64::from(entries[0].index),
+            entries,
+            primitives: &self.primitives,
+        })
     }
 }
 
-/// The primitives of one batch in one tile, in order.
+/// Consecutive primitives of one batch in one tile, in order.
 pub(super) struct Run<'a> {
-    pub batch: u32,
+    /// Sorting a tile's runs by this puts them in primitive order.
+    pub order: u64,
     entries: &'a [Entry],
     primitives: &'a [Primitive],
 }

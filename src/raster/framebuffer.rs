@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use ash::vk;
 use parking_lot::Mutex;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::strips::Strip;
 use super::{Bounds, TileId, bounds_of, intersect, is_empty};
 use crate::command::{Attachment, Load, Rendering};
 use crate::device::limits::{MAX_IMAGE_DIMENSION, MAX_LAYERS};
+use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TILE_SIZE, TileLayout, sample_count};
 use crate::pipeline::{Compiler, Key, Variant};
 
@@ -24,8 +25,9 @@ pub struct Framebuffer {
     pub view_mask: u32,
     /// For each attachment that is resolved to something other than its first sample.
     pub(super) resolve_kernels: [Option<Arc<Variant>>; ATTACHMENTS],
-    /// The tiles that an earlier segment has stored. The others still wait for their load operations.
-    pub(super) begun: FxHashSet<TileId>,
+    /// A bit for each tile, which is set if an earlier segment has stored it. The others still wait for their load
+    /// operations.
+    begun: Vec<u64>,
     /// Between segments, the samples of each tile of each attachment whose image has room for only one.
     pub(super) spilled: Mutex<FxHashMap<(TileId, usize), Vec<u32>>>,
 }
@@ -69,7 +71,7 @@ impl Framebuffer {
             layers,
             view_mask,
             resolve_kernels,
-            begun: FxHashSet::default(),
+            begun: Vec::new(),
             spilled: Mutex::default(),
         }
     }
@@ -94,22 +96,24 @@ impl Framebuffer {
     }
 
     /// The tiles that a segment has to render, given those that it has primitives in, and those that it only clears.
-    pub fn tiles(&self, touched: impl Iterator<Item = TileId>, is_last: bool) -> (Vec<TileId>, Vec<Strip>) {
-        let mut tiles: Vec<_> = touched.collect();
-        tiles.sort_unstable();
-        tiles.dedup();
+    pub fn tiles(
+        &self,
+        touched: impl Iterator<Item = TileId>,
+        is_last: bool,
+    ) -> Result<(Vec<TileId>, Vec<Strip>), OutOfMemory> {
         let present = || self.attachments.iter().flatten().filter(|_| is_last && !is_empty(self.area));
         if present().any(|attachment| attachment.resolve.is_some()) {
-            return (self.all_tiles().collect(), Vec::new());
+            return Ok((try_collect(self.all_tiles())?, Vec::new()));
         }
-        let mut idle = Vec::new();
+        let mut tiles = try_collect(touched)?;
+        tiles.sort_unstable();
+        tiles.dedup();
+        let mut strips = Vec::new();
         if present().any(|attachment| attachment.store && matches!(attachment.load, Load::Clear(_))) {
-            idle.extend(
-                self.all_tiles()
-                    .filter(|tile| tiles.binary_search(tile).is_err() && !self.begun.contains(tile)),
-            );
+            let is_idle = |tile: &TileId| tiles.binary_search(tile).is_err() && !self.is_begun(*tile);
+            strips = Strip::join(self.all_tiles().filter(is_idle), self.area)?;
         }
-        (tiles, Strip::join(&idle, self.area))
+        Ok((tiles, strips))
     }
 
     fn all_tiles(&self) -> impl Iterator<Item = TileId> {
@@ -122,8 +126,32 @@ impl Framebuffer {
             .flat_map(of_layer)
     }
 
+    /// The word of [`Framebuffer::begun`] that has a tile's bit, and that bit.
+    fn bit_of(&self, TileId { layer, row, column }: TileId) -> (usize, u64) {
+        let [columns, rows] = self.grid();
+        let index = (layer * rows + row) * columns + column;
+        ((index / u64::BITS) as usize, 1 << (index % u64::BITS))
+    }
+
+    pub(super) fn is_begun(&self, tile: TileId) -> bool {
+        let (word, bit) = self.bit_of(tile);
+        self.begun.get(word).is_some_and(|word| word & bit != 0)
+    }
+
     /// Notes that a segment, which was not the last, has stored these tiles.
-    pub fn mark_begun(&mut self, tiles: &[TileId]) {
-        self.begun.extend(tiles);
+    pub fn mark_begun(&mut self, tiles: &[TileId]) -> Result<(), OutOfMemory> {
+        if self.has_attachments() {
+            for &tile in tiles {
+                let (word, bit) = self.bit_of(tile);
+                self.begun.try_lengthen(word + 1, 0)?;
+                self.begun[word] |= bit;
+            }
+        }
+        Ok(())
+    }
+
+    /// Frees what was kept from one segment to the next, once the pass has ended.
+    pub fn forget_tiles(&mut self) {
+        (self.begun, self.spilled) = Default::default();
     }
 }

@@ -2,6 +2,7 @@
 
 use super::{Bounds, Framebuffer, TileId, intersect};
 use crate::command::{Attachment, Load};
+use crate::host_memory::{OutOfMemory, try_collect};
 use crate::kernel::tile::TILE_SIZE;
 
 /// Some tiles of one row.
@@ -13,16 +14,17 @@ pub struct Strip {
 
 impl Strip {
     /// Of tiles that are in the order of memory.
-    pub fn join(tiles: &[TileId], area: Bounds) -> Vec<Strip> {
-        let strip = |run: &[TileId]| {
-            let TileId { layer, row, column } = run[0];
-            let sides = [column, row, column + run.len() as u32, row + 1];
-            Strip { layer, bounds: intersect(area, sides.map(|side| side * TILE_SIZE)) }
-        };
-        tiles
-            .chunk_by(|&left, &right| right == TileId { column: left.column + 1, ..left })
-            .map(strip)
-            .collect()
+    pub fn join(tiles: impl Iterator<Item = TileId>, area: Bounds) -> Result<Vec<Strip>, OutOfMemory> {
+        let mut tiles = tiles.peekable();
+        try_collect(std::iter::from_fn(|| {
+            let first @ TileId { layer, row, column } = tiles.next()?;
+            let mut end = column + 1;
+            while tiles.next_if_eq(&TileId { column: end, ..first }).is_some() {
+                end += 1;
+            }
+            let sides = [column, row, end, row + 1];
+            Some(Strip { layer, bounds: intersect(area, sides.map(|side| side * TILE_SIZE)) })
+        }))
     }
 
     /// Does the load and the store operations of a pass that resolves nothing.

@@ -8,6 +8,7 @@ use super::planes::{Patch, Planes};
 use super::vector::Lanes;
 use super::{Bounds, Framebuffer, TileId, intersect};
 use crate::command::Load;
+use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
 use crate::jit::Scratch;
 use crate::kernel::abi::TileHead;
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, TILE_SIZE};
@@ -42,11 +43,11 @@ pub struct TileMemory {
 }
 
 impl TileMemory {
-    pub fn prepare(&mut self, framebuffer: &Framebuffer) {
+    pub fn prepare(&mut self, framebuffer: &Framebuffer) -> Result<(), OutOfMemory> {
         let lines = framebuffer.layout.size() / size_of::<CacheLine>() + 1;
-        self.lines.resize(lines.max(self.lines.len()), CacheLine::zeroed());
         self.starts =
             std::array::from_fn(|attachment| framebuffer.layout.offset(attachment) / size_of::<CacheLine>());
+        self.lines.try_lengthen(lines, CacheLine::zeroed())
     }
 
     pub fn open<'a>(&'a mut self, framebuffer: &'a Framebuffer, id: TileId) -> Tile<'a> {
@@ -58,7 +59,7 @@ impl TileMemory {
             bounds: intersect(framebuffer.area, [x, y, x + TILE_SIZE, y + TILE_SIZE]),
             memory: &mut self.lines,
             starts: &self.starts,
-            is_new: !framebuffer.begun.contains(&id),
+            is_new: !framebuffer.is_begun(id),
             loaded: 0,
             read: 0,
             changed: 0,
@@ -147,7 +148,12 @@ impl Tile<'_> {
     }
 
     /// Stores what a later segment or the application will read. The last segment also resolves.
-    pub fn close(mut self, is_last: bool, compiler: &Compiler, scratch: &mut Scratch) {
+    pub fn close(
+        mut self,
+        is_last: bool,
+        compiler: &Compiler,
+        scratch: &mut Scratch,
+    ) -> Result<(), OutOfMemory> {
         let (framebuffer, bounds, layer) = (self.framebuffer, self.bounds, self.id.layer);
         let id = self.id;
         for (index, attachment) in framebuffer.attachments.iter().enumerate() {
@@ -163,8 +169,10 @@ impl Tile<'_> {
             let is_cold = self.read >> index & 1 == 0;
             let Some(mut planes) = self.planes(index) else { continue };
             if is_implicit && resolve.is_some() && !is_last {
-                let words = planes.all().to_vec();
-                framebuffer.spilled.lock().insert((id, index), words);
+                let words = try_collect(planes.all().iter().copied())?;
+                let mut spilled = framebuffer.spilled.lock();
+                spilled.try_reserve(1).map_err(|_| OutOfMemory)?;
+                spilled.insert((id, index), words);
             }
             // SAFETY: as in `load`. The kernel was made for these planes.
             unsafe {
@@ -180,5 +188,6 @@ impl Tile<'_> {
                 }
             }
         }
+        Ok(())
     }
 }

@@ -1,5 +1,6 @@
 //! Rendering one tile: its primitives in order, through the rasterizer, the queue and the fragment kernels.
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -13,6 +14,7 @@ use super::queue::Queue;
 use super::tile::{Tile, TileMemory};
 use super::vector::{Portable, Vector};
 use super::{Bins, Framebuffer, Job, Shading, TileId};
+use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::jit::{Isa, Scratch};
 use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::{DEPTH, depth_scale};
@@ -38,6 +40,8 @@ pub struct Segment<'a> {
     pub jobs: &'a [Job],
     pub shadings: &'a [Arc<Shading>],
     pub bins: &'a [&'a Bins],
+    /// The batches to render. The bins may have others too.
+    pub batches: &'a RangeInclusive<u32>,
     /// The pass ends with it.
     pub is_last: bool,
 }
@@ -53,7 +57,11 @@ pub struct TileWorker {
 }
 
 impl TileWorker {
-    pub fn render(&mut self, segment: Segment<'_>, tiles: impl Iterator<Item = TileId>) {
+    pub fn render(
+        &mut self,
+        segment: Segment<'_>,
+        tiles: impl Iterator<Item = TileId>,
+    ) -> Result<(), OutOfMemory> {
         let TileWorker { workspace, of_one, of_four, of_eight } = self;
         match segment.framebuffer.layout.samples {
             1 => workspace.render(of_one.get_or_insert_default(), segment, tiles),
@@ -75,16 +83,16 @@ impl Workspace {
         queue: &mut Queue<M>,
         segment: Segment<'_>,
         tiles: impl Iterator<Item = TileId>,
-    ) {
-        self.memory.prepare(segment.framebuffer);
+    ) -> Result<(), OutOfMemory> {
+        self.memory.prepare(segment.framebuffer)?;
         let depth_scale = segment.framebuffer.layout.format(DEPTH).and_then(depth_scale);
         let (mut runs, mut primitives) = (Vec::new(), Vec::new());
         for id in tiles {
             runs.clear();
-            runs.extend(segment.bins.iter().flat_map(|bins| bins.runs(id)));
-            runs.sort_by_key(|run| run.batch);
+            segment.bins.iter().try_for_each(|bins| runs.try_extend(bins.runs(id, segment.batches)))?;
+            runs.sort_unstable_by_key(|run| run.order);
             primitives.clear();
-            runs.iter().for_each(|run| primitives.extend(run.primitives()));
+            runs.iter().try_for_each(|run| primitives.try_extend(run.primitives()))?;
             let tile = self.memory.open(segment.framebuffer, id);
             let (queue, scratch) = (&mut *queue, &mut self.scratch);
             let mut painter = Painter {
@@ -107,8 +115,9 @@ impl Workspace {
                 _ => painter.paint::<Portable>(&primitives),
             }
             painter.shade();
-            painter.tile.close(segment.is_last, segment.compiler, painter.scratch);
+            painter.tile.close(segment.is_last, segment.compiler, painter.scratch)?;
         }
+        Ok(())
     }
 }
 

@@ -11,6 +11,7 @@ pub type Checked<T = ()> = Result<T, Fault>;
 
 pub const UNSUPPORTED: Fault = "it is not supported";
 pub const MISMATCH: Fault = "its types do not match";
+pub const NO_MEMORY: Fault = "there is no memory to read it";
 
 pub fn require(condition: bool, fault: Fault) -> Checked {
     if condition { Ok(()) } else { Err(fault) }
@@ -30,6 +31,11 @@ impl Error {
 
     pub(super) fn of_module(fault: Fault) -> Self {
         Error { instruction: None, fault }
+    }
+
+    /// Whether the process is at fault, and the module may be valid.
+    pub fn is_out_of_memory(&self) -> bool {
+        self.fault == NO_MEMORY
     }
 }
 

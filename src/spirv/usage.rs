@@ -20,6 +20,8 @@ use crate::jit::{self, Builder, Memory, Stability, Type, Val};
 
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
+    /// About how many instructions of the IR the shader becomes.
+    pub size: usize,
     /// Each scalar that is read, once.
     pub inputs: Vec<Slot>,
     /// Each scalar that is written, once.
@@ -67,6 +69,7 @@ impl Usage {
         let (usage, polled) = translate::entry_point(module, builder, environment, Purpose::Check)?;
         let feedback = Feedback::of(module)?;
         Ok(Usage {
+            size: builder.size(),
             per_sample: is_per_sample(module),
             may_spin: !polled.is_empty() && may_spin(module)?,
             has_subgroups: module.has_subgroups,

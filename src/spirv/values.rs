@@ -6,13 +6,14 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::environment::{Descriptor, ImageType};
-use super::error::{Checked, Fault, MISMATCH, require};
+use super::error::{Checked, Fault, MISMATCH, NO_MEMORY, require};
 use super::id_map::{Id, IdMap};
 use super::instruction::leading;
 use super::limits;
 use super::module::Module;
 use super::translate::Pointer;
 use super::types::{Class, Kind, Scalar, Type};
+use crate::host_memory;
 use crate::jit::{self, Builder, Val};
 
 pub const UNDEFINED: Fault = "an operand is not a value that is defined here";
@@ -94,7 +95,14 @@ impl<'m, 'b> Values<'m, 'b> {
     }
 
     pub fn spend(&mut self, work: usize) -> Checked {
+        // Inlining multiplies a module, so each time that the work doubles there must be memory for the next doubling.
+        const UNPROBED_WORK: usize = 1 << 13;
+        const BYTES_PER_WORK: usize = 64;
+        let before = self.work.max(UNPROBED_WORK);
         self.work += work;
+        if self.is_limited && self.work.leading_zeros() < before.leading_zeros() {
+            host_memory::probe(self.work.min(limits::WORK) * BYTES_PER_WORK).map_err(|_| NO_MEMORY)?;
+        }
         let is_over = self.is_limited && self.work + self.builder.size() > limits::WORK;
         require(!is_over, "the shader is too large, with its functions inlined")
     }

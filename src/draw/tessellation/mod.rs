@@ -4,9 +4,13 @@
 mod spacing;
 mod tessellator;
 
+use std::ops::Range;
+
 use super::primitives::Primitives;
 use super::sink::{Next, Sink};
 use super::state::TessellationState;
+use super::suspension::Stop;
+use crate::host_memory::TryGrow;
 use crate::kernel::abi::{ControlCall, EvaluationCall};
 use crate::pipeline::{TessellationMode, address};
 use crate::resource::Counter;
@@ -19,23 +23,25 @@ const REMEMBERED: usize = 32;
 #[derive(Default)]
 pub struct TessellationStage {
     patches: Vec<u32>,
+    /// The primitive ID of the first patch, and the places of those that have not been evaluated.
+    first_id: u32,
+    waiting: Range<u32>,
     patterns: [(Option<(TessellationMode, Levels)>, Pattern); REMEMBERED],
     outcodes: Vec<u32>,
 }
 
 impl TessellationStage {
-    /// `None` if the device was lost.
     pub fn run(
         &mut self,
         sink: &mut Sink<'_>,
         state: &TessellationState,
         input: &Primitives<'_>,
         next: Next<'_>,
-    ) -> Option<()> {
-        let (layout, mode, count) = (state.link.control.patch, state.link.mode, input.count());
+    ) -> Result<(), Stop> {
+        let (layout, count) = (state.link.control.patch, input.count());
         let words = layout.size() as usize / 4;
         self.patches.clear();
-        self.patches.resize(count as usize * words + 16, 0);
+        self.patches.try_lengthen(count as usize * words + 16, 0)?;
         let call =
             ControlCall { primitives: input.inputs(0, count), patches: self.patches.as_mut_ptr() as u64 };
         let instances = (count * layout.lanes()).div_ceil(sink.compiler.lanes());
@@ -45,12 +51,27 @@ impl TessellationStage {
                 &state.control,
                 [address(sink.data), address(&call), 0],
                 instances,
-                sink.scratch,
+                sink.scratch(),
             )
         };
+        sink.check_device()?;
         sink.count(Counter::TessellationControlShaderPatches, count as usize);
+        (self.first_id, self.waiting) = (input.first_id, 0..count);
+        self.evaluate(sink, state, next)?;
+        sink.check_room()
+    }
 
-        for (primitive_id, patch) in (input.first_id..).zip(self.patches.chunks(words).take(count as usize)) {
+    /// Tessellates the patches that wait, which is also how a suspended batch goes on.
+    pub fn evaluate(
+        &mut self,
+        sink: &mut Sink<'_>,
+        state: &TessellationState,
+        next: Next<'_>,
+    ) -> Result<(), Stop> {
+        let (words, mode) = (state.link.control.patch.size() as usize / 4, state.link.mode);
+        for place in self.waiting.by_ref() {
+            let (primitive_id, patch) =
+                (self.first_id + place, &self.patches[place as usize * words..][..words]);
             let Some(levels) = Levels::new(mode, std::array::from_fn(|index| f32::from_bits(patch[index])))
             else {
                 continue;
@@ -69,7 +90,7 @@ impl TessellationStage {
                         &state.evaluation,
                         &EvaluationCall { patch: address(patch), coordinates, outputs, primitive_id },
                     )
-                };
+                }
             })?;
             next(
                 sink,
@@ -83,6 +104,6 @@ impl TessellationStage {
                 },
             )?;
         }
-        Some(())
+        Ok(())
     }
 }
