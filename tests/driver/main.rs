@@ -2,8 +2,8 @@
 //!
 //! Each checks pixels or buffers against values that the test works out itself. They run on the library that
 //! Cargo has just built, or on the manifest that `LAPILLI_TEST_DRIVER` names, which is how a doubtful test
-//! gets a second opinion. `allocation`, `diagnostics`, `layout`, `library` and `shader_binaries` hold for
-//! Lapilli alone.
+//! gets a second opinion. `allocation`, `diagnostics`, `layout`, `library`, `memory_budget`, `out_of_memory`
+//! and `shader_binaries` hold for Lapilli alone.
 
 mod allocation;
 mod assembly;
@@ -29,11 +29,13 @@ mod library;
 mod lifetime;
 mod limits;
 mod local_read;
+mod memory_budget;
 mod mesh_shaders;
 mod multi_draws;
 mod multisampling;
 mod multiview;
 mod objects;
+mod out_of_memory;
 mod pipeline_cache;
 mod queries;
 mod rasterization;

@@ -1,5 +1,6 @@
 //! What the tests share: devices, child processes and comparisons.
 
+pub mod amplification;
 pub mod canvas;
 pub mod capture;
 pub mod display;
@@ -90,6 +91,11 @@ const NEWER_THAN_THE_LAYER: &[&Extension] = &[
 
 /// Vulkan 1.1 with the optional stages and modes of drawing, and with these extensions.
 pub fn gpu_with(extensions: &[&'static Extension]) -> Gpu {
+    Gpu::new(options_with(extensions))
+}
+
+/// The options of [`gpu_with`].
+pub fn options_with<'a>(extensions: &'a [&'static Extension]) -> Options<'a> {
     let has = |sought: &Extension| extensions.iter().any(|extension| extension.name == sought.name);
     let features = options()
         .features
@@ -103,7 +109,7 @@ pub fn gpu_with(extensions: &[&'static Extension]) -> Gpu {
         .tessellation_shader(true)
         .wide_lines(true);
     let validate = !NEWER_THAN_THE_LAYER.iter().copied().any(has);
-    Gpu::new(Options { version: vk::API_VERSION_1_1, extensions, features, validate, ..options() })
+    Options { version: vk::API_VERSION_1_1, extensions, features, validate, ..options() }
 }
 
 /// For tests that break the rules on purpose.
@@ -162,6 +168,13 @@ pub fn assert_picture<Expected: Into<Option<Color>>>(
         faults.len(),
         faults[..faults.len().min(4)].join("; ")
     );
+}
+
+/// One of the sizes in `/proc/self/status`, such as `VmRSS`, in bytes.
+pub fn process_bytes(name: &str) -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(':')).unwrap();
+    line.trim().trim_end_matches(" kB").parse::<u64>().unwrap() << 10
 }
 
 pub struct Printed {

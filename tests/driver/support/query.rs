@@ -14,7 +14,7 @@ fn pool_from(gpu: &Gpu, info: &vk::QueryPoolCreateInfo) -> vk::QueryPool {
     pool
 }
 
-/// One query, for one use.
+/// One query, for one use after each reset.
 pub struct Query {
     pool: vk::QueryPool,
     stream: Option<u32>,
@@ -32,6 +32,11 @@ impl Query {
     pub fn statistics(gpu: &Gpu, statistics: vk::QueryPipelineStatisticFlags) -> Self {
         let info = vk::QueryPoolCreateInfo::default().query_type(vk::QueryType::PIPELINE_STATISTICS);
         Self { pool: pool_from(gpu, &info.query_count(1).pipeline_statistics(statistics)), stream: None }
+    }
+
+    /// Makes the query ready for another use. Not for use in a pass.
+    pub fn reset(&self, commands: &Commands) {
+        vulkan!(commands.gpu.cmd_reset_query_pool(commands.handle, self.pool, 0, 1));
     }
 
     /// Keeps the query active over the commands that `record` records.
