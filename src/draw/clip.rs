@@ -1,7 +1,7 @@
 //! Primitive clipping, against the guard band, the depth planes and the clip distances.
 //!
-//! Only positions are clipped. A new corner remembers the weights of the primitive's own vertices, and attributes are
-//! interpolated from those.
+//! Only positions are clipped. A new corner remembers the weights of the primitive's own vertices, from which
+//! [`super::rebase`] gives it attributes.
 
 use smallvec::SmallVec;
 
@@ -12,7 +12,16 @@ use crate::kernel::DepthClip;
 use crate::kernel::abi::{WindowPosition, outcode};
 use crate::kernel::varyings::Component;
 
-pub type Polygon = SmallVec<[Corner; 12]>;
+pub type Polygon = SmallVec<[ClippedCorner; 12]>;
+
+/// A corner of what clipping leaves of a primitive.
+#[derive(Clone, Copy)]
+pub struct ClippedCorner {
+    pub corner: Corner,
+    /// The weights of the primitive's three vertices, in clip space.
+    pub weights: [f64; 3],
+    pub w: f64,
+}
 
 #[derive(Clone, Copy)]
 struct Point {
@@ -56,7 +65,12 @@ impl Clipper<'_> {
             }
             points = kept;
         }
-        points.iter().map(|point| self.corner(point)).collect()
+        let clipped = |point: &Point| ClippedCorner {
+            corner: self.corner(point),
+            weights: point.weights,
+            w: point.position[3],
+        };
+        points.iter().map(clipped).collect()
     }
 
     fn point(&self, vertex: usize) -> Point {

@@ -21,6 +21,7 @@ mod points;
 mod prepare;
 mod primitives;
 mod rasterization;
+mod rebase;
 mod renderer;
 mod segment;
 mod setup;

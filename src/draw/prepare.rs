@@ -11,6 +11,7 @@ use super::state::{DrawState, GeometryState, MeshState, Scissors, TessellationSt
 use crate::command::Inputs;
 use crate::compute::WorkgroupKernel;
 use crate::kernel::ImageKeys;
+use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{
@@ -116,6 +117,9 @@ impl Prepared {
 
         let mut front = DrawState::new(state, &linked, framebuffer, &compiler.runtime.features)?;
         front.tallies.clone_from(&current.tallies);
+        if let Some(fragment) = &shaders.fragment {
+            front.interpolation = Interpolation::of(&fragment.usage().inputs).within(linked.varyings);
+        }
         front.captures =
             current.feedback_is_active.then(|| Captures::new(linked.last.usage(), linked.varyings));
         let mut weight = 1;
@@ -197,6 +201,7 @@ fn shading(
         sample_mask: state.multisample.sample_mask,
         record_bytes: linked.varyings.stride() as usize,
         depth_range: front.data.depth_range,
+        bias_steps: front.data.bias_steps,
         counter: current.counter.clone(),
         tallies: if shader.is_some() { current.tallies.clone() } else { Vec::new() },
     }

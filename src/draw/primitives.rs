@@ -42,7 +42,21 @@ impl<'a> Vertices<'a> {
     }
 }
 
-impl Vertex<'_> {
+impl<'a> Vertex<'a> {
+    pub fn varyings(self) -> Varyings {
+        *self.varyings
+    }
+
+    /// The vertex's whole record.
+    pub fn words(self) -> &'a [u32] {
+        &self.record[..self.varyings.stride() as usize / 4]
+    }
+
+    /// A vertex with another record of the same layout.
+    pub fn with_record(self, record: &'a [u32]) -> Self {
+        Vertex { record, ..self }
+    }
+
     pub fn address(self) -> u64 {
         self.record.as_ptr() as u64
     }

@@ -2,13 +2,14 @@
 
 use ash::vk;
 
-use super::clip::Clipper;
+use super::clip::{ClippedCorner, Clipper};
 use super::primitives::{Primitives, Vertex, Vertices};
 use super::setup::{self, Corner};
 use super::state::{DrawState, SUB_PIXELS};
 use crate::device::limits::VIEWPORT_SLOTS;
+use crate::host_memory::PageArena;
 use crate::jit::Isa;
-use crate::kernel::abi::{Flags, Plane, Primitive, Shape, Weight, outcode};
+use crate::kernel::abi::{Flags, Plane, Primitive, SetupCall, Shape, Weight, outcode};
 use crate::kernel::tile::BLOCK_SIZE;
 use crate::kernel::varyings::Component;
 use crate::raster::{Bins, Bounds, Unrolled};
@@ -20,6 +21,8 @@ pub struct Rasterizer<'a> {
     pub draw: u32,
     pub view: u32,
     pub bins: &'a mut Bins,
+    /// Where the records of new vertices go.
+    pub records: &'a mut PageArena,
     /// How many primitives were not wholly outside one plane.
     pub survivors: usize,
     /// The specification's `s` after the last line, for a strip that goes on from there.
@@ -50,6 +53,13 @@ impl Source<'_> {
 
     fn needs_clipping(&self) -> bool {
         self.vertices.iter().fold(0, |any, vertex| any | vertex.outcode) & outcode::CLIPPED != 0
+    }
+
+    /// See [`SetupCall::DEEP`].
+    #[inline(always)]
+    fn is_deep(&self) -> bool {
+        let [first, second, third] = self.vertices.each(|vertex| vertex.head().window.inverse_w);
+        second.max(third) > first * SetupCall::DEEP
     }
 }
 
@@ -100,15 +110,13 @@ impl Rasterizer<'_> {
                     let (slots, order) =
                         if last { ([end, start, end], [1, 0]) } else { ([start, end, start], [0, 1]) };
                     let Some(source) = self.source(vertices, slots, id(index)) else { continue };
-                    let ends = match source.needs_clipping() {
-                        true => self.clipper(&source).clip(&order)[..].try_into().ok(),
-                        false => Some(order.each(|vertex| source.corners()[vertex])),
-                    };
-                    if let Some(ends) = ends {
-                        let mut counter = self.stipple_counter;
-                        self.line(&source, ends, &mut counter);
-                        self.stipple_counter = counter;
+                    let mut counter = self.stipple_counter;
+                    if source.needs_clipping() || source.is_deep() {
+                        self.clipped_line(&source, order, &mut counter);
+                    } else {
+                        self.line(&source, order.each(|vertex| source.corners()[vertex]), &mut counter);
                     }
+                    self.stipple_counter = counter;
                 }
             }
             _ => {
@@ -121,6 +129,19 @@ impl Rasterizer<'_> {
             }
         }
         primitives.count() as usize
+    }
+
+    #[inline(never)]
+    fn clipped_line(&mut self, source: &Source<'_>, order: [usize; 2], stipple_counter: &mut f64) {
+        if let [start, end] = self.clipper(source).clip(&order)[..] {
+            self.rebased_line(source, [start, end], stipple_counter);
+        }
+    }
+
+    #[inline(never)]
+    fn rebased_line(&mut self, source: &Source<'_>, ends: [ClippedCorner; 2], stipple_counter: &mut f64) {
+        let (source, ends) = self.rebase(source, ends);
+        self.line(&source, ends, stipple_counter);
     }
 
     #[inline(never)]
@@ -175,7 +196,7 @@ impl Rasterizer<'_> {
     #[inline(always)]
     fn triangle(&mut self, mut source: Source<'_>) {
         let state = &self.state.rasterization;
-        if source.needs_clipping() || state.polygon_mode != vk::PolygonMode::FILL {
+        if source.needs_clipping() || source.is_deep() || state.polygon_mode != vk::PolygonMode::FILL {
             return self.polygon(source);
         }
         let corners = source.corners();
@@ -196,10 +217,11 @@ impl Rasterizer<'_> {
         let polygon = self.clipper(&source).clip(&[0, 1, 2]);
         let fan = (2..polygon.len()).map(|last| {
             let corners = [polygon[0], polygon[last - 1], polygon[last]];
-            (corners, setup::area(corners.each(|corner| corner.window.xy)))
+            (corners, setup::area(corners.each(|clipped| clipped.corner.window.xy)))
         });
         let total = fan.clone().map(|(_, area)| area).sum();
         let Some((largest, largest_area)) = fan.clone().max_by_key(|(_, area)| area.abs()) else { return };
+        let largest = largest.each(|clipped| clipped.corner);
         if !self.orient(&mut source, total) {
             return;
         }
@@ -209,18 +231,17 @@ impl Rasterizer<'_> {
         match self.state.rasterization.polygon_mode {
             vk::PolygonMode::POINT => {
                 let state = self.state;
-                let inside =
-                    polygon.iter().filter(|corner| state.is_in_viewport(source.viewport, corner.window.xy));
-                inside.for_each(|&corner| self.corner_point(&source, corner));
+                let inside = polygon
+                    .iter()
+                    .map(|clipped| clipped.corner)
+                    .filter(|corner| state.is_in_viewport(source.viewport, corner.window.xy));
+                inside.for_each(|corner| self.corner_point(&source, corner));
             }
             vk::PolygonMode::LINE => {
                 let mut stipple_counter = 0.0;
                 for start in 0..polygon.len() {
-                    self.line(
-                        &source,
-                        [polygon[start], polygon[(start + 1) % polygon.len()]],
-                        &mut stipple_counter,
-                    );
+                    let ends = [polygon[start], polygon[(start + 1) % polygon.len()]];
+                    self.rebased_line(&source, ends, &mut stipple_counter);
                 }
             }
             // One that needs clipping is culled instead.
@@ -239,9 +260,9 @@ impl Rasterizer<'_> {
             // Snapping may have flattened or flipped a sliver of the fan.
             _ => {
                 for (corners, area) in fan.filter(|(_, area)| area.signum() * total.signum() > 0) {
-                    if let Some(bounds) =
-                        setup::bounds(self.state, source.scissor, corners.each(|corner| corner.window.xy))
-                    {
+                    let positions = corners.each(|clipped| clipped.corner.window.xy);
+                    if let Some(bounds) = setup::bounds(self.state, source.scissor, positions) {
+                        let (source, corners) = self.rebase(&source, corners);
                         self.bins.add(self.primitive(&source, &corners, area, bounds, Shape::Triangle));
                     }
                 }

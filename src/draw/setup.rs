@@ -118,7 +118,7 @@ pub fn set_up(primitive: &mut Primitive, corners: &[Corner; 3], area: i64, depth
         });
 }
 
-/// The specification's `o`, for a triangle.
+/// The depth bias `o` of "Depth Bias Computation" for a triangle, less the draw's [whole steps](whole_steps).
 pub fn depth_bias(state: &DrawState, corners: &[Corner; 3], area: i64) -> f32 {
     let bias = state.rasterization.depth_bias;
     let slope = if area == 0 {
@@ -133,12 +133,26 @@ pub fn depth_bias(state: &DrawState, corners: &[Corner; 3], area: i64) -> f32 {
     });
     let [least, greatest] = bias_range(state);
     (slope as f32 * bias.slope_factor + resolution * bias.constant_factor).max(least).min(greatest)
+        - state.data.step_bias
 }
 
-/// The least difference that a normalised attachment keeps. It is two steps, which is the most allowed: the rounding of
-/// interpolation can take back one.
+/// The least difference that a normalised attachment keeps, which is one of its steps.
 pub fn fixed_depth_resolution(state: &DrawState) -> Option<f32> {
-    state.depth_scale.map(|scale| 2.0 / (scale + 1.0))
+    state.depth_scale.map(f32::recip)
+}
+
+/// The whole steps of a normalised attachment in the constant term of the depth bias. They are added after a depth is
+/// rounded to a step, since the rounding of interpolation could take back one that was added before.
+pub fn whole_steps(state: &DrawState) -> f32 {
+    /// The rest of a larger bias goes into the plane, so that the sum of the steps stays exact.
+    const MAX_STEPS: f32 = 65536.0;
+    let rasterization = &state.rasterization;
+    let Some(scale) = state.depth_scale.filter(|_| rasterization.depth_bias_enable && state.corners == 3)
+    else {
+        return 0.0;
+    };
+    let [least, greatest] = bias_range(state).map(|end| (end * scale).clamp(-MAX_STEPS, MAX_STEPS));
+    rasterization.depth_bias.constant_factor.max(least).min(greatest).trunc()
 }
 
 pub fn bias_range(state: &DrawState) -> [f32; 2] {

@@ -208,6 +208,7 @@ impl<'a> Sink<'a> {
             draw: self.draw,
             view: self.data.view_index,
             bins: &mut self.products.bins,
+            records: &mut self.products.records,
             survivors: 0,
             stipple_counter: *stipple_counter,
         };

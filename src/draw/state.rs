@@ -8,6 +8,7 @@ use smallvec::SmallVec;
 use super::assembly::Topology;
 use super::feedback::Captures;
 use super::indices::Indices;
+use super::setup;
 use crate::compute::WorkgroupKernel;
 use crate::device::Features;
 use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
@@ -15,6 +16,7 @@ use crate::kernel::DepthClip;
 use crate::kernel::abi::{DrawData, StateData, StencilData};
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
+use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
 use crate::pipeline::{GeometryLink, Linked, TessellationLink, Variant};
@@ -92,6 +94,8 @@ pub struct DrawState {
     /// The vertices in each primitive that reaches rasterization.
     pub corners: u32,
     pub multiview: bool,
+    /// How the fragment shader takes the components of a vertex.
+    pub interpolation: Interpolation,
     pub rasterization: Rasterization,
     pub depth_clip: DepthClip,
     /// For each viewport, its pixels in the render area.
@@ -137,6 +141,7 @@ impl DrawState {
             captures: None,
             tallies: Vec::new(),
             corners: linked.corners,
+            interpolation: Interpolation::default(),
             multiview: framebuffer.view_mask != 0,
             rasterization: state.rasterization,
             depth_clip: linked.depth_clip,
@@ -145,6 +150,9 @@ impl DrawState {
             sample_reach: [offsets().min()?, offsets().max()?],
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
         };
+        this.data.bias_steps = setup::whole_steps(&this);
+        this.data.step_bias =
+            setup::fixed_depth_resolution(&this).map_or(0.0, |step| step * this.data.bias_steps);
         let depths = match this.depth_scale {
             None if features.depth_range_unrestricted => [f32::NEG_INFINITY, f32::INFINITY],
             _ => [0.0, 1.0],
@@ -198,10 +206,12 @@ impl DrawState {
             true => ((max_depth - min_depth) / 2.0, (max_depth + min_depth) / 2.0),
             false => (max_depth - min_depth, min_depth),
         };
-        [data.depth_range[0][index], data.depth_range[1][index]] = match state.rasterization.depth_clamp {
+        let depths = match state.rasterization.depth_clamp {
             true => [min_depth.min(max_depth), min_depth.max(max_depth)]
                 .map(|end| end.max(depths[0]).min(depths[1])),
             false => depths,
         };
+        [data.depth_range[0][index], data.depth_range[1][index]] =
+            depths.map(|end| self.depth_scale.map_or(end, |scale| (end * scale).round_ties_even()));
     }
 }

@@ -110,5 +110,6 @@ fn rules(
         constant_factor: rasterization.depth_bias.constant_factor,
         depth_resolution: setup::fixed_depth_resolution(state).unwrap_or(0.0),
         bias_range: setup::bias_range(state),
+        step_bias: state.data.step_bias,
     })
 }

@@ -50,8 +50,12 @@ pub struct StateData {
     pub offset: [PerViewport; 3],
     /// The least and the greatest x, then y, that need no clipping, in normalised device coordinates.
     pub guard_band: [PerViewport; 4],
-    /// What a fragment's depth is clamped to.
+    /// What a fragment's depth is clamped to, in the form that the tile holds depths.
     pub depth_range: [PerViewport; 2],
+    /// The whole steps of a normalised attachment that are added to each depth, once it has been rounded to a step.
+    pub bias_steps: f32,
+    /// The depth that `bias_steps` amount to. The depth planes of primitives lack it.
+    pub step_bias: f32,
     pub strides: [u32; MAX_VERTEX_BINDINGS],
     pub blend_constants: [f32; 4],
     pub depth_bounds: [f32; 2],
@@ -136,7 +140,7 @@ pub struct Plane {
 /// A point, a line or a triangle, set up for rasterization.
 ///
 /// Attributes have no planes of their own: the fragment kernel weighs the three vertices. Set-up then costs the
-/// same however many attributes there are, and clipping makes no new vertices. The kernel loads 16 bytes at a
+/// same however many attributes there are. The kernel loads 16 bytes at a
 /// time, so each plane shares its row with one more word.
 #[repr(C, align(64))]
 #[derive(Clone, Copy, Default)]
@@ -150,7 +154,7 @@ pub struct Primitive {
     /// The draw's index in its segment.
     pub draw: u32,
     pub id: u32,
-    /// The vertex records, the provoking one first.
+    /// The vertex records. The first has the flat attributes.
     pub vertices: [u64; 3],
     /// Of the second and the third vertex. A point keeps its `PointCoord` here. A line has no third vertex, and
     /// keeps in its place the distance from its middle, and as `w` the distance where a smooth line has faded out.
@@ -228,6 +232,8 @@ pub struct SetupRules {
     /// Zero in a floating-point format.
     pub depth_resolution: f32,
     pub bias_range: [f32; 2],
+    /// See [`StateData::step_bias`].
+    pub step_bias: f32,
 }
 
 /// The second argument of the set-up kernel. Each set has a bit for each triangle of the vectors that it ran on.
@@ -247,6 +253,9 @@ pub struct SetupCall {
 }
 
 impl SetupCall {
+    /// A triangle whose first vertex is this many times as far as another goes the way of clipped ones. Attributes are
+    /// interpolated from the first vertex, and a far one's are too coarse for the pixels nearby.
+    pub const DEEP: f32 = 16.0;
     pub const TRIANGLES: usize = u64::BITS as usize;
 }
 

@@ -56,16 +56,18 @@ pub fn build(lanes: u32) -> Function {
             in_all.set(a & b & c);
             in_any.set(a | b | c);
         });
-        let (survives, is_clipped) = (in_all.get().eq(0), (in_any.get() & outcode::CLIPPED).ne(0));
-        report(offset_of!(SetupCall, whole), survives & !is_clipped);
-        report(offset_of!(SetupCall, clipped), survives & is_clipped);
-
         let corners = slots.map(|slot| {
             let offset = slot * rules.int(offset_of!(SetupRules, stride));
             let window = array(offset_of!(SetupRules, records)).load_vector(offset, Type::I32, 4);
             let [z, inverse_w] = [window[2], window[3]].map(|word| word.bitcast(Type::F32));
             Corner { offset, xy: [window[0], window[1]], z, inverse_w }
         });
+        let is_deep =
+            corners[1].inverse_w.max(corners[2].inverse_w).gt(corners[0].inverse_w * SetupCall::DEEP);
+        let (survives, is_clipped) = (in_all.get().eq(0), (in_any.get() & outcode::CLIPPED).ne(0) | is_deep);
+        report(offset_of!(SetupCall, whole), survives & !is_clipped);
+        report(offset_of!(SetupCall, clipped), survives & is_clipped);
+
         let shape = Triangle::new(rules, corners);
         let is_drawn = builder.variable(survives & !is_clipped & shape.is_visible());
         builder.when(is_drawn.get().any(), || {
@@ -212,7 +214,7 @@ impl<'b> Triangle<'b> {
                 + fixed.ne(0.0).select(fixed, last_place)
                     * rules.float(offset_of!(SetupRules, constant_factor));
             let [least, greatest] = [0, 4].map(|end| rules.float(offset_of!(SetupRules, bias_range) + end));
-            bias.set(offset.clamp(least, greatest));
+            bias.set(offset.clamp(least, greatest) - rules.float(offset_of!(SetupRules, step_bias)));
         });
         bias.get()
     }

@@ -72,7 +72,11 @@ impl Varyings {
 
     /// The components that follow the head, in the record's order.
     pub fn iter(self) -> impl Iterator<Item = Component> {
-        (Self::FIRST..Component::COUNT).map(Component).filter(move |&component| self.contains(component))
+        (0..).zip(self.0).flat_map(|(word, bits)| {
+            let without_lowest = |&bits: &u64| Some(bits & (bits - 1)).filter(|&rest| rest != 0);
+            let rests = std::iter::successors((bits != 0).then_some(bits), without_lowest);
+            rests.map(move |rest| Component(64 * word + rest.trailing_zeros()))
+        })
     }
 
     pub fn with_position(self) -> impl Iterator<Item = Component> {
@@ -100,6 +104,39 @@ impl Varyings {
     /// The size of a record, in bytes: a multiple of 16.
     pub fn stride(self) -> u32 {
         4 * self.words().next_multiple_of(4)
+    }
+}
+
+/// The components that a fragment shader interpolates. It takes any others from the provoking vertex.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub struct Interpolation {
+    pub with_perspective: Varyings,
+    pub on_the_screen: Varyings,
+}
+
+impl Interpolation {
+    pub fn of(inputs: &[Slot]) -> Self {
+        let with = |no_perspective: bool| {
+            Varyings::of(inputs.iter().filter(|slot| match slot {
+                Slot::User { qualifiers, .. } => {
+                    !qualifiers.flat
+                        && !qualifiers.per_primitive
+                        && qualifiers.no_perspective == no_perspective
+                }
+                Slot::BuiltIn { name, .. } => {
+                    matches!(name, BuiltIn::ClipDistance | BuiltIn::CullDistance) && !no_perspective
+                }
+            }))
+        };
+        Interpolation { with_perspective: with(false), on_the_screen: with(true) }
+    }
+
+    /// Leaves out the components that a record lacks.
+    pub fn within(self, record: Varyings) -> Self {
+        Interpolation {
+            with_perspective: self.with_perspective.intersection(record),
+            on_the_screen: self.on_the_screen.intersection(record),
+        }
     }
 }
 

@@ -149,8 +149,9 @@ impl Bins {
         }
     }
 
+    /// Notes that memory ran out, so that a primitive is missing or wrong.
     #[cold]
-    fn fail(&mut self) {
+    pub fn fail(&mut self) {
         (self.has_failed, self.allowance) = (true, -1);
     }
 

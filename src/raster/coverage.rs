@@ -62,6 +62,7 @@ impl<V: Vector> DepthRule<V> {
 pub struct Depth<'a, V: Vector> {
     pub rule: &'a DepthRule<V>,
     pub range: [f32; 2],
+    pub bias_steps: f32,
     /// The blocks of the plane of the first sample, and those that follow.
     pub planes: &'a mut [Lanes],
     /// Set if it goes the test's way.
@@ -74,11 +75,11 @@ impl<V: Vector> Depth<'_, V> {
     fn at(&self, plane: Plane, [x, y]: [V; 2]) -> V {
         let float = V::splat_float;
         let depth = float(plane.dy).fma(y, float(plane.dx).fma(x, float(plane.at_origin)));
-        let depth = depth.float_max(float(self.range[0])).float_min(float(self.range[1]));
-        match self.rule.scale {
-            Some(scale) => depth.float_mul(float(scale)).round_even(),
+        let depth = match self.rule.scale {
+            Some(scale) => depth.float_mul(float(scale)).round_even().float_add(float(self.bias_steps)),
             None => depth,
-        }
+        };
+        depth.float_max(float(self.range[0])).float_min(float(self.range[1]))
     }
 
     /// The depth at the nearest corner of some bounds, times `away`. Rounding keeps order, so no sample is nearer.

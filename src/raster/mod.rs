@@ -53,7 +53,9 @@ pub struct Shading {
     pub sample_mask: u32,
     /// The size of a vertex.
     pub record_bytes: usize,
+    /// See [`crate::kernel::abi::StateData`] for these two.
     pub depth_range: [PerViewport; 2],
+    pub bias_steps: f32,
     /// Of the active occlusion query.
     pub counter: Option<Arc<AtomicU64>>,
     /// Of the other active queries.

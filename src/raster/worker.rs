@@ -207,8 +207,13 @@ impl<M: BlockMask> Painter<'_, M> {
             prefetch_attributes(primitive, shading.record_bytes);
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
             let horizon = self.horizon.as_mut().filter(|_| has_horizon);
-            let depth =
-                rule.as_ref().map(|rule| Depth { rule, range, planes: self.tile.depth_planes(), horizon });
+            let depth = rule.as_ref().map(|rule| Depth {
+                rule,
+                range,
+                bias_steps: shading.bias_steps,
+                planes: self.tile.depth_planes(),
+                horizon,
+            });
             let emit = |block, mask: M| {
                 passed += u64::from(mask.count());
                 self.queue.push(primitive, block, mask & queued);

@@ -288,7 +288,9 @@ fn a_depth_bias_of_one_unit_wins_everywhere_on_a_slope() {
     for format in [vk::Format::D16_UNORM, vk::Format::D24_UNORM_S8_UINT, vk::Format::D32_SFLOAT] {
         let canvas = Canvas::with(256, |target| target.depth = Some(format));
         let slope = |color| {
-            canvas.everything(0.0, color).map(|[[x, y, ..], color]| [[x, y, 0.4 + 0.1 * x, 1.0], color])
+            canvas
+                .everything(0.0, color)
+                .map(|[[x, y, ..], color]| [[x, y, 0.6 + 0.3 * x + 0.07 * y, 1.0], color])
         };
         let plain = Graphics { depth_stencil: depth_test(vk::CompareOp::LESS), ..flat() };
         let mut biased = plain.clone();

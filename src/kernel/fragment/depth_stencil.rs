@@ -127,7 +127,11 @@ impl<'a, 'b> Tester<'a, 'b> {
             let table = offset_of!(StateData, depth_range) + end * size_of::<PerViewport>();
             self.quads.state.lookup(table, self.inputs.viewport(), Type::F32)
         });
-        self.quantize(shader_depth.unwrap_or_else(|| self.inputs.depth_at(sample)).clamp(least, greatest))
+        let depth = self.quantize(shader_depth.unwrap_or_else(|| self.inputs.depth_at(sample)));
+        let has_steps =
+            shader_depth.is_none() && self.layout.format(DEPTH).and_then(tile::depth_scale).is_some();
+        let steps = || self.quads.state.float(offset_of!(StateData, bias_steps));
+        if has_steps { depth + steps() } else { depth }.clamp(least, greatest)
     }
 
     fn test(&self, sample: Val<'b>, mut alive: Val<'b>, exported: Exported<'b>) -> Val<'b> {

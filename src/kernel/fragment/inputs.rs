@@ -11,7 +11,7 @@ use spirv::BuiltIn;
 use super::coverage::{self, Coverage, Samples};
 use super::{FragmentKey, Quads};
 use crate::jit::{Type, Val};
-use crate::kernel::abi::{Flags, Primitive, Weight};
+use crate::kernel::abi::{Flags, Primitive, StateData, Weight};
 use crate::kernel::varyings::Component;
 use crate::spirv::environment::{InterpolateAt, Qualifiers, Slot};
 
@@ -113,7 +113,9 @@ impl<'b> Inputs<'b> {
         Some(match (name, element) {
             (BuiltIn::FragCoord, 0) => (quads.position & 0xffff).to_float() + place[0],
             (BuiltIn::FragCoord, 1) => (quads.position >> 16).to_float() + place[1],
-            (BuiltIn::FragCoord, 2) => self.depth.at(position),
+            (BuiltIn::FragCoord, 2) => {
+                self.depth.at(position) + quads.state.float(offset_of!(StateData, step_bias))
+            }
             (BuiltIn::FragCoord, 3) => self.inverse_w.at(position),
             (BuiltIn::PointCoord, 0 | 1) => self.weights[element].0.at(position),
             (BuiltIn::FrontFacing, _) => !self.is_back_facing(),
