@@ -5,12 +5,15 @@
 //! gets a second opinion. `allocation`, `diagnostics`, `layout`, `library`, `memory_budget`, `out_of_memory`
 //! and `shader_binaries` hold for Lapilli alone.
 
+mod accuracy;
 mod allocation;
 mod assembly;
 mod clipping;
 mod clusters;
+mod compressed;
 mod compute;
 mod conditional;
+mod cubes;
 mod descriptor_buffers;
 mod descriptors;
 mod determinism;
@@ -22,6 +25,7 @@ mod external;
 mod feedback;
 mod fragment_operations;
 mod geometry_shaders;
+mod imported_ends;
 mod indices;
 mod installation;
 mod layout;
@@ -31,6 +35,7 @@ mod limits;
 mod local_read;
 mod memory_budget;
 mod mesh_shaders;
+mod moves;
 mod multi_draws;
 mod multisampling;
 mod multiview;
@@ -51,6 +56,7 @@ mod shader_features;
 mod shader_interfaces;
 mod shader_pointers;
 mod shortcuts;
+mod spinning;
 mod statistics;
 mod support;
 mod survival;
@@ -60,4 +66,5 @@ mod tessellation;
 mod texture_extensions;
 mod textures;
 mod transfers;
+mod unreached;
 mod ycbcr;

@@ -5,6 +5,7 @@ pub mod canvas;
 pub mod capture;
 pub mod display;
 pub mod geometry;
+pub mod guarded;
 pub mod presenter;
 pub mod query;
 pub mod rendering;
@@ -238,6 +239,14 @@ pub fn instruction_sets() -> Vec<&'static str> {
     }
     sets.push("portable");
     sets
+}
+
+/// Runs `body` in a process of its own with each instruction set.
+#[track_caller]
+pub fn on_every_instruction_set(body: fn()) {
+    for isa in instruction_sets() {
+        in_child(&[("LAPILLI_ISA", isa)], body);
+    }
 }
 
 /// Runs `body` with each instruction set and thread count, and returns what it printed for each.

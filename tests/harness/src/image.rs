@@ -108,14 +108,19 @@ impl Gpu {
         let memory = self.memory(requirements, vk::MemoryPropertyFlags::DEVICE_LOCAL);
         vulkan!(self.bind_image_memory(handle, memory, 0)).unwrap();
 
+        let image = self.adopt(handle, info);
+        self.run(|commands| {
+            commands.transition(handle, image.range, vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL);
+        });
+        image
+    }
+
+    /// Describes an image that the caller has made and bound. It has no view, and its layout is the caller's to set.
+    pub fn adopt(&self, handle: vk::Image, info: &vk::ImageCreateInfo) -> Image {
         let range = vk::ImageSubresourceRange::default()
             .aspect_mask(aspects(info.format))
             .level_count(info.mip_levels)
             .layer_count(info.array_layers);
-        self.run(|commands| {
-            commands.transition(handle, range, vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL);
-        });
-
         Image { handle, view: vk::ImageView::null(), format: info.format, extent: info.extent, range }
     }
 
