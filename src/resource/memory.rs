@@ -51,7 +51,7 @@ impl Memory {
 
     /// The budget and the usage of each heap.
     pub fn budget() -> [[u64; vk::MAX_MEMORY_HEAPS]; 2] {
-        [heap::size(), heap::used()]
+        [heap::budget(), heap::used()]
             .map(|bytes| std::array::from_fn(|heap| if heap == 0 { bytes } else { 0 }))
     }
 
