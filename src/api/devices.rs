@@ -8,8 +8,8 @@ use crate::api::arguments::{array, enumerate, enumerate_with};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::api::{Result, chain, initialization};
-use crate::device::extensions::{self, Enabled};
-use crate::device::{Features, Runtime, Settings, features, properties, registry};
+use crate::device::extensions::Enabled;
+use crate::device::{Features, Hidden, Runtime, Settings, features, properties, registry};
 use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::Queue;
@@ -32,7 +32,7 @@ impl Parent for vk::Device {
     }
 }
 
-unsafe fn requested_features(info: &vk::DeviceCreateInfo<'_>) -> Result<Features> {
+unsafe fn requested_features(info: &vk::DeviceCreateInfo<'_>, hidden: &Hidden) -> Result<Features> {
     let head = vk::PhysicalDeviceFeatures2 {
         p_next: info.p_next.cast_mut(),
         features: info.p_enabled_features.as_ref().copied().unwrap_or_default(),
@@ -43,7 +43,7 @@ unsafe fn requested_features(info: &vk::DeviceCreateInfo<'_>) -> Result<Features
         names.iter().any(|&name| std::ffi::CStr::from_ptr(name) == ash::ext::depth_range_unrestricted::NAME);
     let mut features = Features { depth_range_unrestricted, ..Features::default() };
     for (structure, address) in chain::structures((&raw const head).cast()) {
-        features.enable(structure, address)?;
+        features.enable(structure, address, hidden)?;
     }
     Ok(features)
 }
@@ -84,11 +84,12 @@ commands!(
     #[provided_by(VK_VERSION_1_1)]
     #[alias(vkGetPhysicalDeviceProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceProperties2(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         output: *mut vk::PhysicalDeviceProperties2<'_>,
     ) {
-        chain::structures(output.cast())
-            .for_each(|(structure, address)| properties::report(structure, address));
+        chain::structures(output.cast()).for_each(|(structure, address)| {
+            properties::report(structure, address, &physical_device.object().hidden)
+        });
         let give =
             |count, layouts| _ = enumerate(properties::HOST_COPY_LAYOUTS.iter().copied(), count, layouts);
         if let Some(copy) = chain::find_mut::<vk::PhysicalDeviceHostImageCopyPropertiesEXT<'_>>(output.cast())
@@ -116,11 +117,12 @@ commands!(
     #[provided_by(VK_VERSION_1_1)]
     #[alias(vkGetPhysicalDeviceFeatures2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceFeatures2(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         output: *mut vk::PhysicalDeviceFeatures2<'_>,
     ) {
-        chain::structures(output.cast())
-            .for_each(|(structure, address)| features::report(structure, address));
+        chain::structures(output.cast()).for_each(|(structure, address)| {
+            features::report(structure, address, &physical_device.object().hidden)
+        });
     }
 
     fn vkGetPhysicalDeviceQueueFamilyProperties(
@@ -156,8 +158,9 @@ commands!(
     ) -> Result {
         let info = &*info;
         let (names, name_count) = (info.pp_enabled_extension_names, info.enabled_extension_count);
-        let enabled = initialization::enable(extensions::DEVICE, names, name_count)?;
-        let features = requested_features(info)?;
+        let hidden = &physical_device.object().hidden;
+        let enabled = initialization::enable(hidden.remaining(), names, name_count)?;
+        let features = requested_features(info, hidden)?;
         check_queues(info, &features)?;
 
         let instance = physical_device.object().instance;
@@ -172,7 +175,7 @@ commands!(
     }
 
     fn vkDestroyDevice(device: vk::Device, callbacks: *const vk::AllocationCallbacks<'_>) {
-        if let Some(object) = device.optional() {
+        if let Some(object) = device.optional().filter(|object| !object.runtime.is_inherited()) {
             device.destroy(callbacks, object.queue);
             device.destroy(callbacks, device);
         }

@@ -10,6 +10,7 @@ use crate::api::arguments::{array, enumerate};
 use crate::api::entry::{Command, Level, commands, function};
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::device::extensions::{self, API_VERSION, Enabled, Extension};
+use crate::device::{Hidden, Processors, Settings};
 
 pub struct Instance {
     allocator: Allocator,
@@ -20,9 +21,10 @@ pub struct Instance {
     pub messengers: Mutex<Vec<vk::DebugUtilsMessengerEXT>>,
 }
 
-/// There is one physical device, and all that it offers is constant.
+/// There is one physical device, and what it offers is constant for the life of its instance.
 pub struct PhysicalDevice {
     pub instance: vk::Instance,
+    pub hidden: Hidden,
 }
 
 handles!(vk::Instance => Instance, vk::PhysicalDevice => PhysicalDevice);
@@ -42,7 +44,7 @@ pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> O
         Some(instance) => Command::find(name.to_bytes(), |provider| {
             extensions::is_version_up_to(API_VERSION, provider)
                 || instance.enabled.provides(provider)
-                || extensions::is_device_extension(provider)
+                || extensions::provide(instance.physical_device.object().hidden.remaining(), provider)
         })
         .filter(|command| command.level != Level::Global),
     }
@@ -50,7 +52,7 @@ pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> O
 
 /// Checks the extensions that a create info names against those on offer.
 pub unsafe fn enable(
-    offered: &'static [Extension],
+    offered: impl Iterator<Item = &'static Extension> + Clone,
     names: *const *const c_char,
     count: u32,
 ) -> Result<Enabled> {
@@ -58,7 +60,7 @@ pub unsafe fn enable(
 }
 
 unsafe fn enumerate_extensions(
-    offered: &[Extension],
+    offered: impl Iterator<Item = &'static Extension>,
     layer: *const c_char,
     count: *mut u32,
     properties: *mut vk::ExtensionProperties,
@@ -66,7 +68,7 @@ unsafe fn enumerate_extensions(
     if !layer.is_null() {
         return Err(vk::Result::ERROR_LAYER_NOT_PRESENT);
     }
-    enumerate(offered.iter().map(Extension::properties), count, properties)
+    enumerate(offered.map(Extension::properties), count, properties)
 }
 
 commands!(
@@ -99,8 +101,13 @@ commands!(
         handle: *mut vk::Instance,
     ) -> Result {
         let info = &*info;
-        let enabled =
-            enable(extensions::INSTANCE, info.pp_enabled_extension_names, info.enabled_extension_count)?;
+        let enabled = enable(
+            extensions::INSTANCE.iter(),
+            info.pp_enabled_extension_names,
+            info.enabled_extension_count,
+        )?;
+        // The application may pin this thread before the workers start.
+        Processors::of_process();
         let allocator = Allocator::default().overridden_by(callbacks);
         let version = info.p_application_info.as_ref().map_or(0, |application| application.api_version);
         let instance: vk::Instance = allocator.create(Instance {
@@ -110,8 +117,9 @@ commands!(
             physical_device: vk::PhysicalDevice::null(),
             messengers: Mutex::default(),
         })?;
-        instance.object_mut().physical_device =
-            allocator.create(PhysicalDevice { instance }).inspect_err(|_| allocator.destroy(instance))?;
+        instance.object_mut().physical_device = allocator
+            .create(PhysicalDevice { instance, hidden: Settings::hidden_extensions() })
+            .inspect_err(|_| allocator.destroy(instance))?;
         handle.write(instance);
         Ok(())
     }
@@ -128,16 +136,16 @@ commands!(
         count: *mut u32,
         properties: *mut vk::ExtensionProperties,
     ) -> Result {
-        enumerate_extensions(extensions::INSTANCE, layer, count, properties)
+        enumerate_extensions(extensions::INSTANCE.iter(), layer, count, properties)
     }
 
     fn vkEnumerateDeviceExtensionProperties(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         layer: *const c_char,
         count: *mut u32,
         properties: *mut vk::ExtensionProperties,
     ) -> Result {
-        enumerate_extensions(extensions::DEVICE, layer, count, properties)
+        enumerate_extensions(physical_device.object().hidden.remaining(), layer, count, properties)
     }
 
     fn vkEnumerateInstanceLayerProperties(count: *mut u32, properties: *mut vk::LayerProperties) -> Result {

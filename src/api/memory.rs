@@ -22,12 +22,13 @@ commands!(
     #[provided_by(VK_VERSION_1_1)]
     #[alias(vkGetPhysicalDeviceMemoryProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceMemoryProperties2(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         properties: *mut vk::PhysicalDeviceMemoryProperties2<'_>,
     ) {
         (*properties).memory_properties = Memory::properties();
         if let Some(output) =
             chain::find_mut::<vk::PhysicalDeviceMemoryBudgetPropertiesEXT<'_>>(properties.cast())
+            && !physical_device.object().hidden.contains(ash::ext::memory_budget::NAME)
         {
             [output.heap_budget, output.heap_usage] = Memory::budget();
         }

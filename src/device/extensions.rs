@@ -19,6 +19,17 @@ macro_rules! extensions {
     };
 }
 
+/// The name of an extension, written as in the tables here: `extension_name!(ext::mesh_shader)`.
+macro_rules! extension_name {
+    (newer::$extension:ident) => {
+        $crate::device::registry::$extension::NAME
+    };
+    ($author:ident::$extension:ident) => {
+        ash::$author::$extension::NAME
+    };
+}
+pub(super) use extension_name;
+
 pub const INSTANCE: &[Extension] = extensions![
     khr::device_group_creation,
     khr::external_fence_capabilities,
@@ -207,7 +218,7 @@ const SHADER_OBJECT_STATE: &[Extension] = extensions![
 ];
 
 pub struct Extension {
-    name: &'static CStr,
+    pub name: &'static CStr,
     revision: u32,
 }
 
@@ -229,8 +240,13 @@ pub fn is_version_up_to(version: u32, name: &str) -> bool {
     VERSIONS.iter().take(vk::api_version_minor(version) as usize + 1).any(|&known| known == name)
 }
 
-pub fn is_device_extension(name: &str) -> bool {
-    DEVICE.iter().any(|extension| extension.is_named(name))
+/// Whether some extensions provide the commands of the one named `provider`.
+pub fn provide<'a>(mut extensions: impl Iterator<Item = &'a Extension>, provider: &str) -> bool {
+    extensions.any(|extension| {
+        extension.is_named(provider)
+            || (extension.name == ext::shader_object::NAME
+                && SHADER_OBJECT_STATE.iter().any(|included| included.is_named(provider)))
+    })
 }
 
 /// The extensions that an instance or a device was created with.
@@ -238,21 +254,17 @@ pub struct Enabled(Vec<&'static Extension>);
 
 impl Enabled {
     pub fn new<'a>(
-        offered: &'static [Extension],
+        offered: impl Iterator<Item = &'static Extension> + Clone,
         names: impl Iterator<Item = &'a CStr> + Clone,
     ) -> Result<Self, vk::Result> {
-        if names.clone().any(|name| offered.iter().all(|extension| extension.name != name)) {
+        if names.clone().any(|name| offered.clone().all(|extension| extension.name != name)) {
             return Err(vk::Result::ERROR_EXTENSION_NOT_PRESENT);
         }
-        Ok(Self(
-            offered.iter().filter(|extension| names.clone().any(|name| name == extension.name)).collect(),
-        ))
+        Ok(Self(offered.filter(|extension| names.clone().any(|name| name == extension.name)).collect()))
     }
 
     /// Whether the commands of an extension may be called.
     pub fn provides(&self, provider: &str) -> bool {
-        self.0.iter().any(|extension| extension.is_named(provider))
-            || (SHADER_OBJECT_STATE.iter().any(|extension| extension.is_named(provider))
-                && self.provides("VK_EXT_shader_object"))
+        provide(self.0.iter().copied(), provider)
     }
 }

@@ -3,20 +3,27 @@
 //! The offer is four tables: [`extensions`], [`features`], [`limits`] and [`properties`]. The API layer
 //! derives its answers from them.
 
+mod affinity;
+mod condvar;
 #[cfg(test)]
 mod document;
 pub mod extensions;
 pub mod features;
+mod hidden;
 pub mod limits;
 pub mod properties;
 pub mod registry;
 mod runtime;
 mod settings;
+mod signals;
 mod stack;
 mod threads;
 mod watchdog;
 
+pub use affinity::Processors;
+pub use condvar::Condvar;
 pub use features::Features;
+pub use hidden::Hidden;
 pub use runtime::Runtime;
 pub use settings::Settings;
 pub use stack::with_large_stack;

@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use ash::vk;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 
 use crate::device::watchdog::Pulses;
-use crate::device::{Features, Settings, Workers};
+use crate::device::{Condvar, Features, Settings, Workers};
 use crate::diagnostic::{self, report};
 
 /// The settings, threads and health of a logical device.
@@ -29,6 +29,8 @@ pub struct Runtime {
     progress: Condvar,
     /// How many calls of `execute` are under way. Its lock is also that of `progress`.
     executing: Mutex<usize>,
+    /// The ID of the process in which the device has threads, or zero before the first.
+    process: AtomicU32,
 }
 
 impl Runtime {
@@ -41,9 +43,24 @@ impl Runtime {
             settings,
             features,
             lost: AtomicU32::new(0),
-            progress: Condvar::new(),
+            progress: Condvar::default(),
             executing: Mutex::new(0),
+            process: AtomicU32::new(0),
         }
+    }
+
+    /// Ties the device to this process. Call it before starting a thread for the device.
+    pub fn claim_for_process(&self) {
+        self.process.store(std::process::id(), Ordering::Relaxed);
+    }
+
+    /// Whether this process is a forked child of the one that has the device's threads.
+    ///
+    /// Those threads do not exist here, and the locks that they held stay locked. So nothing may wait for them, take
+    /// their locks or free what they own: the device is lost, and is left for the end of the process to free.
+    pub fn is_inherited(&self) -> bool {
+        let process = self.process.load(Ordering::Relaxed);
+        process != 0 && process != std::process::id()
     }
 
     pub fn is_lost(&self) -> bool {
@@ -53,7 +70,7 @@ impl Runtime {
     /// What the application is told. It hears of a loss only once the workers have stopped, since it may
     /// then free the memory that they use.
     pub fn status(&self) -> Result<(), vk::Result> {
-        if self.is_lost() && *self.executing.lock() == 0 {
+        if self.is_inherited() || (self.is_lost() && *self.executing.lock() == 0) {
             Err(vk::Result::ERROR_DEVICE_LOST)
         } else {
             Ok(())
@@ -89,13 +106,19 @@ impl Runtime {
 
     /// Makes every waiter look at its condition again. Call it after changing what one may wait for.
     pub fn notify(&self) {
+        if self.is_inherited() {
+            return;
+        }
         // Taking the lock keeps this from falling between a waiter's look and its sleep.
-        let _guard = self.executing.lock();
+        drop(self.executing.lock());
         self.progress.notify_all();
     }
 
     /// Sleeps until `condition` holds. Fails with `TIMEOUT` or `ERROR_DEVICE_LOST`.
     pub fn wait(&self, timeout: Duration, mut condition: impl FnMut() -> bool) -> Result<(), vk::Result> {
+        if self.is_inherited() {
+            return if condition() { Ok(()) } else { Err(vk::Result::ERROR_DEVICE_LOST) };
+        }
         let deadline = Instant::now().checked_add(timeout);
         let mut guard = self.executing.lock();
         loop {
@@ -104,8 +127,7 @@ impl Runtime {
                 _ if self.is_lost() && *guard == 0 => return Err(vk::Result::ERROR_DEVICE_LOST),
                 _ if holds => return Ok(()),
                 Some(deadline) if Instant::now() >= deadline => return Err(vk::Result::TIMEOUT),
-                Some(deadline) => _ = self.progress.wait_until(&mut guard, deadline),
-                None => self.progress.wait(&mut guard),
+                _ => self.progress.wait(&mut guard, deadline),
             }
         }
     }

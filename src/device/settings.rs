@@ -1,9 +1,13 @@
-//! The `LAPILLI_*` environment variables, read when a device is created.
+//! The `LAPILLI_*` environment variables, read when a device is created unless they say otherwise.
+//!
+//! A value may have any letter case, spaces around its words and a comma at its end. An empty one counts as unset.
 
-use std::num::NonZero;
-use std::path::PathBuf;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use crate::device::{Hidden, Processors, extensions};
 use crate::diagnostic::report;
 use crate::jit::{Dump, Isa};
 
@@ -12,7 +16,7 @@ const MAX_THREADS: usize = 1024;
 
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Settings {
-    /// `LAPILLI_THREADS`: the number of workers. The default follows affinity and the cgroup's quota.
+    /// `LAPILLI_THREADS`: the number of workers. The default follows the process's affinity and the cgroup's quota.
     pub threads: usize,
     /// `LAPILLI_ISA`: the instruction set that shaders are compiled to.
     pub isa: Isa,
@@ -43,7 +47,7 @@ pub struct Disabled {
 
 impl Default for Settings {
     fn default() -> Self {
-        let threads = std::thread::available_parallelism().map_or(1, NonZero::get).min(MAX_THREADS);
+        let threads = Processors::of_process().parallelism().min(MAX_THREADS);
         Self {
             threads,
             isa: Isa::best(),
@@ -69,15 +73,60 @@ impl Settings {
 
     /// `LAPILLI_FRAMES`: where presented images are saved. It is read when a swapchain is created.
     pub fn frames_folder() -> Option<PathBuf> {
-        std::env::var_os("LAPILLI_FRAMES").filter(|folder| !folder.is_empty()).map(PathBuf::from)
+        let value = std::env::var_os("LAPILLI_FRAMES")?;
+        // A path keeps its case, and a folder that exists may have any name.
+        let folder =
+            if Path::new(&value).is_dir() { &value } else { OsStr::from_bytes(trim(value.as_bytes())) };
+        (!folder.is_empty()).then(|| folder.into())
+    }
+
+    /// `LAPILLI_HIDE`: the extensions to leave out. It is read when an instance is created. Words that name none get
+    /// one line, and the others still count.
+    pub fn hidden_extensions() -> Hidden {
+        const NAME: &str = "LAPILLI_HIDE";
+        let (mut hidden, mut unknown) = (Hidden::default(), Vec::new());
+        let value = text(NAME);
+        for word in value.iter().flat_map(|value| words(value)) {
+            let mut names = extensions::DEVICE.iter().map(|extension| extension.name);
+            match names.find(|name| name.to_bytes().eq_ignore_ascii_case(word.as_bytes())) {
+                Some(name) => hidden.insert(name),
+                None => unknown.push(format!("{word:?}")),
+            }
+        }
+        if !unknown.is_empty() {
+            report!(
+                "ignoring {} in {NAME}: expected device extensions that vulkaninfo lists, such as \
+                 VK_EXT_mesh_shader, with commas between",
+                unknown.join(", ")
+            );
+        }
+        hidden
     }
 }
 
-/// The value of a variable. An empty one counts as unset.
+/// A value without the spaces around it and the comma at its end.
+fn trim(value: &[u8]) -> &[u8] {
+    let value = value.trim_ascii();
+    value.strip_suffix(b",").unwrap_or(value).trim_ascii_end()
+}
+
+/// The trimmed value of a variable, unless it is unset or empty.
+fn text(name: &str) -> Option<String> {
+    let value = std::env::var_os(name)?;
+    Some(String::from_utf8_lossy(trim(value.as_bytes())).into_owned()).filter(|value| !value.is_empty())
+}
+
+/// The words of a list with commas.
+fn words(value: &str) -> impl Iterator<Item = &str> {
+    value.split(',').map(str::trim_ascii)
+}
+
+/// Parses a variable, which `parse` gets trimmed and in lower case.
 fn read<T>(name: &str, parse: fn(&str) -> Result<T, String>) -> Option<T> {
-    let value = std::env::var_os(name).filter(|value| !value.is_empty())?;
-    let value = value.to_string_lossy();
-    parse(&value).inspect_err(|why| report!("ignoring {name}={}: {why}", value.escape_debug())).ok()
+    let value = text(name)?;
+    parse(&value.to_ascii_lowercase())
+        .inspect_err(|why| report!("ignoring {name}={}: {why}", value.escape_debug()))
+        .ok()
 }
 
 fn parse_threads(value: &str) -> Result<usize, String> {
@@ -91,20 +140,21 @@ fn parse_seconds(value: &str) -> Result<Duration, String> {
 }
 
 fn parse_isa(value: &str) -> Result<Isa, String> {
-    let isa = match value {
-        "avx512" => Isa::Avx512,
-        "avx2" => Isa::Avx2,
-        "portable" => Isa::Portable,
-        _ => return Err("expected avx512, avx2 or portable".into()),
-    };
-    if isa.is_available() { Ok(isa) } else { Err("this processor does not have it".into()) }
+    let known = [("avx512", Isa::Avx512), ("avx2", Isa::Avx2), ("portable", Isa::Portable)];
+    let &(_, isa) =
+        known.iter().find(|(word, _)| *word == value).ok_or("expected avx512, avx2 or portable")?;
+    if isa.is_available() {
+        return Ok(isa);
+    }
+    let available = Vec::from_iter(known.iter().filter(|(_, isa)| isa.is_available()).map(|&(word, _)| word));
+    Err(format!("this processor does not have it: expected {}", available.join(" or ")))
 }
 
-/// Which of `words` a list with commas has.
-fn parse_list<const N: usize>(value: &str, words: [&str; N]) -> Result<[bool; N], String> {
-    match value.split(',').all(|word| words.contains(&word)) {
-        true => Ok(words.map(|word| value.split(',').any(|given| given == word))),
-        false => Err(format!("expected some of {}, with commas between", words.join(", "))),
+/// Which of the `known` words a list with commas has.
+fn parse_list<const N: usize>(value: &str, known: [&str; N]) -> Result<[bool; N], String> {
+    match words(value).all(|word| known.contains(&word)) {
+        true => Ok(known.map(|word| words(value).any(|given| given == word))),
+        false => Err(format!("expected some of {}, with commas between", known.join(", "))),
     }
 }
 

@@ -6,6 +6,7 @@ use std::ops::Range;
 
 use ash::vk;
 
+use crate::device::signals::with_signals_blocked;
 use crate::device::threads::{STACK_BYTES, with_default_float_mode};
 use crate::diagnostic::{self, report};
 use crate::host_memory::{OutOfMemory, thread_builder};
@@ -23,7 +24,7 @@ pub fn with_large_stack<T: Send>(body: impl FnOnce() -> T + Send) -> Result<T, v
     let body = || diagnostic::about(subject.as_deref(), body);
     std::thread::scope(|scope| {
         let builder = thread_builder(STACK_BYTES).map_err(|_| OutOfMemory)?.name("lapilli-reader".into());
-        let thread = builder.spawn_scoped(scope, body).map_err(|error| {
+        let thread = with_signals_blocked(|| builder.spawn_scoped(scope, body)).map_err(|error| {
             report!("cannot start a thread to read a shader: {error}");
             vk::Result::ERROR_OUT_OF_HOST_MEMORY
         })?;

@@ -1,27 +1,51 @@
 //! The device's threads, and the floating-point mode that they run in.
 
 use std::io;
+use std::os::unix::thread::JoinHandleExt;
 use std::sync::OnceLock;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use ash::vk;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::device::affinity::{Holder, Processors};
+use crate::device::signals::with_signals_blocked;
 use crate::diagnostic::report;
 use crate::host_memory::thread_builder;
 
 /// Workers run the compiler, which recurses over the nesting of a shader. Untouched pages cost nothing.
 pub(super) const STACK_BYTES: usize = 16 << 20;
 
-/// Starts a thread. It would otherwise inherit the floating-point mode of the application's thread.
+/// Starts a thread that takes none of the application's signals, and that has neither the affinity nor the
+/// floating-point mode of the calling thread.
 pub fn spawn(name: String, body: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
-    thread_builder(STACK_BYTES)?.name(name).spawn(|| with_default_float_mode(body))
+    spawn_on(Processors::of_process(), name, body)
+}
+
+fn spawn_on(
+    processors: Processors,
+    name: String,
+    body: impl FnOnce() + Send + 'static,
+) -> io::Result<JoinHandle<()>> {
+    with_signals_blocked(|| {
+        thread_builder(STACK_BYTES)?.name(name).spawn(move || {
+            processors.adopt();
+            with_default_float_mode(body)
+        })
+    })
 }
 
 /// A pool of threads that starts on first use, and is joined when dropped.
 pub struct Workers {
     count: usize,
-    started: OnceLock<(Option<ThreadPool>, Vec<JoinHandle<()>>)>,
+    started: OnceLock<Started>,
+}
+
+struct Started {
+    /// It is `None` if the system refused a thread.
+    pool: Option<(Holder, ThreadPool)>,
+    threads: Vec<JoinHandle<()>>,
 }
 
 impl Workers {
@@ -31,25 +55,43 @@ impl Workers {
 
     /// The pool. Inside its `install`, rayon's functions use these workers and never the global pool.
     pub fn pool(&self) -> Result<&ThreadPool, vk::Result> {
-        let (pool, _) = self.started.get_or_init(|| {
-            let mut threads = Vec::new();
+        let started = self.started.get_or_init(|| {
+            let (processors, mut threads) = (Processors::of_process(), Vec::new());
             let pool = ThreadPoolBuilder::new()
                 .num_threads(self.count)
                 .spawn_handler(|worker| {
-                    threads.push(spawn(format!("lapilli-{}", worker.index()), || worker.run())?);
+                    threads
+                        .push(spawn_on(processors, format!("lapilli-{}", worker.index()), || worker.run())?);
                     Ok(())
                 })
                 .build()
                 .inspect_err(|error| report!("cannot start {} worker threads: {error}", self.count));
-            (pool.ok(), threads)
+            let hold = |pool: ThreadPool| {
+                // Once a worker answers, it has adopted the set.
+                pool.install(|| ());
+                (Holder::new(), pool)
+            };
+            Started { pool: pool.ok().map(hold), threads }
         });
-        pool.as_ref().ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)
+        started.pool.as_ref().map(|(_, pool)| pool).ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)
+    }
+
+    /// How long a worker has run on a processor, if it has started and the system tells.
+    pub fn processor_time(&self, worker: usize) -> Option<Duration> {
+        let started = self.started.get().filter(|started| started.pool.is_some())?;
+        let thread = started.threads.get(worker)?.as_pthread_t();
+        let (mut clock, mut time) = (0, libc::timespec { tv_sec: 0, tv_nsec: 0 });
+        // SAFETY: the thread lives as long as the pool, and both results are locals.
+        let is_known = unsafe {
+            libc::pthread_getcpuclockid(thread, &mut clock) == 0 && libc::clock_gettime(clock, &mut time) == 0
+        };
+        is_known.then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
     }
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        let Some((pool, threads)) = self.started.take() else { return };
+        let Some(Started { pool, threads }) = self.started.take() else { return };
         // Dropping a pool only asks its threads to end, and the library may be unloaded next.
         drop(pool);
         for thread in threads {

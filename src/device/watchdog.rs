@@ -1,4 +1,7 @@
 //! `LAPILLI_HANG_SECONDS`: loses the device when one call of a kernel, which is one group of invocations, never ends.
+//!
+//! It counts the time for which a worker ran, not the time that passed. So a process that is stopped, however often,
+//! or a worker that a debugger holds, is not a hang.
 
 use std::io;
 use std::sync::Arc;
@@ -7,11 +10,11 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 
-use crate::device::{Runtime, spawn};
+use crate::device::{Condvar, Processors, Runtime, spawn};
 
-/// The watchdog counts its looks, not the time, so that a process that was stopped for a while is not a hang.
+/// How often the watchdog looks at the workers within the limit.
 const LOOKS: u32 = 8;
 
 /// Counts one worker's entries to kernels and its exits, so it is odd inside one.
@@ -40,6 +43,43 @@ impl Pulses {
     }
 }
 
+/// What the watchdog knew of one worker at its latest look.
+#[derive(Clone, Copy, Default)]
+struct Observation {
+    count: u64,
+    /// The worker's processor time.
+    clock: Option<Duration>,
+    /// The processor time since the look before, if one call of a kernel has lasted from then.
+    step: Option<Duration>,
+    /// How long the call under way has run.
+    running: Duration,
+}
+
+/// Looks at every worker, `interval` or more after the last look, and says how long the longest call has run.
+fn look(
+    runtime: &Runtime,
+    observations: &mut [Observation],
+    interval: Duration,
+    processors: usize,
+) -> Duration {
+    for (worker, (Pulse(pulse), seen)) in runtime.pulses.0.iter().zip(&mut *observations).enumerate() {
+        let count = pulse.load(Ordering::Relaxed);
+        let is_inside = count % 2 == 1;
+        let clock = is_inside.then(|| runtime.workers.processor_time(worker)).flatten();
+        let step = clock.zip(seen.clock).map_or(interval, |(now, before)| now.saturating_sub(before));
+        *seen =
+            Observation { count, clock, step: (is_inside && count == seen.count).then_some(step), ..*seen };
+    }
+    // More workers than processors take turns, and waiting for a turn counts as running.
+    let busy = observations.iter().filter(|seen| seen.step.is_some()).count();
+    let turns = (busy as f64 / processors as f64).max(1.0);
+    for seen in &mut *observations {
+        seen.running =
+            seen.step.map_or(Duration::ZERO, |step| seen.running + step.mul_f64(turns).min(interval));
+    }
+    observations.iter().map(|seen| seen.running).max().unwrap_or_default()
+}
+
 /// A thread that looks at the pulses while there is work, until it is dropped.
 pub struct Watchdog {
     orders: Arc<(Mutex<Orders>, Condvar)>,
@@ -59,16 +99,11 @@ impl Watchdog {
         let orders = Arc::<(Mutex<Orders>, Condvar)>::default();
         let heard = Arc::clone(&orders);
         let thread = spawn("lapilli-watchdog".into(), move || {
-            // For each worker, its count at the latest look, and the looks since that changed.
-            let mut seen = vec![(0, 0); runtime.pulses.0.len()];
-            while wait_for_next_look(&heard, limit / LOOKS) {
-                for (Pulse(pulse), (last, looks)) in runtime.pulses.0.iter().zip(&mut seen) {
-                    let count = pulse.load(Ordering::Relaxed);
-                    (*last, *looks) = (count, if count == *last && count % 2 == 1 { *looks + 1 } else { 0 });
-                    if *looks >= LOOKS {
-                        return runtime
-                            .lose(&format!("a shader has run for {limit:?} (LAPILLI_HANG_SECONDS)"));
-                    }
+            let mut observations = vec![Observation::default(); runtime.pulses.0.len()];
+            let (interval, processors) = (limit / LOOKS, Processors::of_process().parallelism());
+            while wait_for_next_look(&heard, interval) {
+                if look(&runtime, &mut observations, interval, processors) >= limit {
+                    return runtime.lose(&format!("a shader has run for {limit:?} (LAPILLI_HANG_SECONDS)"));
                 }
             }
         })?;
@@ -90,7 +125,7 @@ fn wait_for_next_look((orders, changed): &(Mutex<Orders>, Condvar), interval: Du
     let mut orders = orders.lock();
     orders.is_asleep = !orders.is_busy;
     changed.wait_while(&mut orders, |orders| orders.is_asleep && !orders.is_stopped);
-    changed.wait_while_for(&mut orders, |orders| !orders.is_stopped, interval).timed_out()
+    changed.wait_while_for(&mut orders, |orders| !orders.is_stopped, interval)
 }
 
 impl Drop for Watchdog {

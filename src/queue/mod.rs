@@ -15,10 +15,10 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use ash::vk;
-use parking_lot::{Condvar, Mutex};
+use parking_lot::Mutex;
 
 use crate::command::Recording;
-use crate::device::{self, Runtime, Watchdog};
+use crate::device::{self, Condvar, Runtime, Watchdog};
 use crate::diagnostic::report;
 use crate::host_memory;
 use crate::pipeline::Compiler;
@@ -69,6 +69,10 @@ impl Queue {
     }
 
     pub fn wait_idle(&self) -> Result<(), vk::Result> {
+        // Nothing runs in a forked child, and an error would keep its exit handlers from ending well.
+        if self.runtime.is_inherited() {
+            return Ok(());
+        }
         self.inbox.wait_until_drained();
         self.runtime.status()
     }
@@ -78,6 +82,7 @@ impl Queue {
         if thread.is_none() {
             // Even saying that a thread cannot start takes memory from the C library, for this one's thread-local data.
             host_memory::probe(host_memory::THREAD_START_BYTES)?;
+            self.runtime.claim_for_process();
             self.runtime.workers.pool()?;
             let (runtime, compiler, inbox) =
                 (self.runtime.clone(), self.compiler.clone(), self.inbox.clone());
@@ -199,6 +204,7 @@ impl Inbox {
         state.batches.try_reserve(batches.len()).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
         state.submitted += batches.len() as u64;
         state.batches.extend(batches);
+        drop(state);
         self.arrived.notify_one();
         Ok(())
     }
@@ -206,7 +212,7 @@ impl Inbox {
     /// Sleeps until there is a batch, but no longer than until the deadline. Says whether that came first.
     fn stays_empty_until(&self, deadline: Instant) -> bool {
         let is_empty = |state: &mut InboxState| state.batches.is_empty() && !state.closed;
-        self.arrived.wait_while_until(&mut self.state.lock(), is_empty, deadline).timed_out()
+        self.arrived.wait_while_until(&mut self.state.lock(), is_empty, deadline)
     }
 
     /// Sleeps until there is a batch, or until there will be no more.

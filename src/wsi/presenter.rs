@@ -11,10 +11,10 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use ash::vk;
-use parking_lot::{Condvar, Mutex, MutexGuard};
+use parking_lot::{Mutex, MutexGuard};
 
 use super::Frames;
-use crate::device;
+use crate::device::{self, Condvar};
 use crate::diagnostic::report;
 use crate::resource::Surface;
 
@@ -72,8 +72,11 @@ impl Presenter {
         reserved.map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
         state.free.extend(0..count);
 
-        let shared =
-            Arc::new(Shared { state: Mutex::new(state), work: Condvar::new(), released: Condvar::new() });
+        let shared = Arc::new(Shared {
+            state: Mutex::new(state),
+            work: Condvar::default(),
+            released: Condvar::default(),
+        });
         let served = Arc::clone(&shared);
         let thread =
             device::spawn("lapilli-present".into(), move || served.serve(frames)).map_err(|error| {
