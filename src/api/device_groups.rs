@@ -2,10 +2,10 @@
 
 use ash::vk;
 
-use crate::api::Result;
 use crate::api::arguments::{enumerate, enumerate_with};
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
+use crate::api::{Result, surfaces};
 use crate::wsi;
 
 const PRESENT_MODES: vk::DeviceGroupPresentModeFlagsKHR = vk::DeviceGroupPresentModeFlagsKHR::LOCAL;
@@ -61,14 +61,15 @@ commands!(
     #[alias(vkGetDeviceGroupSurfacePresentModesKHR, VK_KHR_device_group)]
     fn vkGetDeviceGroupSurfacePresentModesKHR(
         _device: vk::Device,
-        _surface: vk::SurfaceKHR,
+        surface: vk::SurfaceKHR,
         modes: *mut vk::DeviceGroupPresentModeFlagsKHR,
     ) -> Result {
+        surfaces::window(surface)?;
         modes.write(PRESENT_MODES);
         Ok(())
     }
 
-    /// The device presents the whole window. One that is lost has no rectangle.
+    /// The device presents the whole window. One that is lost, or another driver's, has no rectangle.
     #[provided_by(VK_KHR_swapchain)]
     fn vkGetPhysicalDevicePresentRectanglesKHR(
         _physical_device: vk::PhysicalDevice,
@@ -76,7 +77,7 @@ commands!(
         count: *mut u32,
         rectangles: *mut vk::Rect2D,
     ) -> Result {
-        let capabilities = wsi::capabilities(surface.object().as_ref());
+        let capabilities = surfaces::window(surface).and_then(wsi::capabilities);
         enumerate(capabilities.map(|capabilities| capabilities.current_extent.into()), count, rectangles)
     }
 );

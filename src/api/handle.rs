@@ -14,7 +14,7 @@ use crate::api::Result;
 use crate::host_memory;
 
 /// What the loader expects in the first word of a new dispatchable object.
-const ICD_LOADER_MAGIC: usize = 0x01CD_C0DE;
+pub const ICD_LOADER_MAGIC: usize = 0x01CD_C0DE;
 
 /// One layout serves both kinds of handle: a non-dispatchable object merely wastes a word.
 #[repr(C)]

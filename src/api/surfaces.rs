@@ -2,11 +2,11 @@
 
 use std::ffi::c_void;
 
-use ash::vk;
+use ash::vk::{self, Handle as _};
 
 use crate::api::arguments::{enumerate, enumerate_with};
 use crate::api::entry::commands;
-use crate::api::handle::{Handle, Parent, handles};
+use crate::api::handle::{Handle, ICD_LOADER_MAGIC, Parent, handles};
 use crate::api::{Result, chain};
 use crate::wsi::headless::HeadlessWindow;
 use crate::wsi::wayland::WaylandWindow;
@@ -15,8 +15,28 @@ use crate::wsi::{self, Window};
 
 handles!(vk::SurfaceKHR => Box<dyn Window>);
 
+/// The window of a surface, if this driver made the surface.
+///
+/// The instance has the extensions of every driver. For a platform that only another driver has, the loader passes
+/// on its own `VkIcdSurfaceBase`, which starts with the small number of that platform. A surface of ours starts with
+/// the magic number that every object here is given.
+pub unsafe fn window<'a>(surface: vk::SurfaceKHR) -> Result<&'a dyn Window> {
+    let first_word = std::ptr::with_exposed_provenance::<usize>(surface.as_raw() as usize);
+    match first_word.as_ref() {
+        Some(&ICD_LOADER_MAGIC) => Ok(surface.object().as_ref()),
+        _ => Err(vk::Result::ERROR_SURFACE_LOST_KHR),
+    }
+}
+
+/// A null surface, which another driver's `VK_GOOGLE_surfaceless_query` allows, gets what every surface has.
+unsafe fn surface_formats(surface: vk::SurfaceKHR) -> Result<impl Iterator<Item = vk::SurfaceFormatKHR>> {
+    let formats = if surface.is_null() { wsi::FORMATS.into() } else { window(surface)?.state()?.formats };
+    let color_space = vk::ColorSpaceKHR::SRGB_NONLINEAR;
+    Ok(formats.into_iter().map(move |format| vk::SurfaceFormatKHR { format, color_space }))
+}
+
 fn can_present(connection: Result<Connection>, visual: u32) -> vk::Bool32 {
-    connection.is_ok_and(|connection| connection.presentable_depth(visual).is_some()).into()
+    connection.is_ok_and(|connection| connection.presentable_visual(visual).is_some()).into()
 }
 
 commands!(
@@ -60,7 +80,7 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         surface: *mut vk::SurfaceKHR,
     ) -> Result {
-        instance.create(allocator, Box::new(HeadlessWindow) as Box<dyn Window>, surface)
+        instance.create(allocator, Box::new(HeadlessWindow::new()) as Box<dyn Window>, surface)
     }
 
     #[provided_by(VK_KHR_surface)]
@@ -69,7 +89,9 @@ commands!(
         surface: vk::SurfaceKHR,
         allocator: *const vk::AllocationCallbacks<'_>,
     ) {
-        instance.destroy(allocator, surface);
+        if window(surface).is_ok() {
+            instance.destroy(allocator, surface);
+        }
     }
 
     #[provided_by(VK_KHR_xcb_surface)]
@@ -109,7 +131,8 @@ commands!(
         surface: vk::SurfaceKHR,
         supported: *mut vk::Bool32,
     ) -> Result {
-        supported.write(surface.object().state()?.is_presentable.into());
+        let state = window(surface).ok().map(Window::state).transpose()?;
+        supported.write(state.is_some_and(|state| !state.formats.is_empty()).into());
         Ok(())
     }
 
@@ -119,27 +142,30 @@ commands!(
         surface: vk::SurfaceKHR,
         capabilities: *mut vk::SurfaceCapabilitiesKHR,
     ) -> Result {
-        capabilities.write(wsi::capabilities(surface.object().as_ref())?);
+        capabilities.write(wsi::capabilities(window(surface)?)?);
         Ok(())
     }
 
     #[provided_by(VK_KHR_surface)]
     fn vkGetPhysicalDeviceSurfaceFormatsKHR(
         _physical_device: vk::PhysicalDevice,
-        _surface: vk::SurfaceKHR,
+        surface: vk::SurfaceKHR,
         count: *mut u32,
         formats: *mut vk::SurfaceFormatKHR,
     ) -> Result {
-        enumerate(wsi::FORMATS, count, formats)
+        enumerate(surface_formats(surface)?, count, formats)
     }
 
     #[provided_by(VK_KHR_surface)]
     fn vkGetPhysicalDeviceSurfacePresentModesKHR(
         _physical_device: vk::PhysicalDevice,
-        _surface: vk::SurfaceKHR,
+        surface: vk::SurfaceKHR,
         count: *mut u32,
         modes: *mut vk::PresentModeKHR,
     ) -> Result {
+        if !surface.is_null() {
+            window(surface)?;
+        }
         enumerate(wsi::PRESENT_MODES, count, modes)
     }
 
@@ -149,7 +175,10 @@ commands!(
         info: *const vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
         output: *mut vk::SurfaceCapabilities2KHR<'_>,
     ) -> Result {
-        let (capabilities, next) = (wsi::capabilities((*info).surface.object().as_ref())?, (*output).p_next);
+        let (surface, next) = ((*info).surface, (*output).p_next);
+        // With a null surface the question is only about protected images, and the capabilities are undefined.
+        let capabilities =
+            if surface.is_null() { Default::default() } else { wsi::capabilities(window(surface)?)? };
         (*output).surface_capabilities = capabilities;
         if let Some(protected) = chain::find_mut::<vk::SurfaceProtectedCapabilitiesKHR<'_>>(next) {
             protected.supports_protected = vk::FALSE;
@@ -177,10 +206,11 @@ commands!(
     #[provided_by(VK_KHR_get_surface_capabilities2)]
     fn vkGetPhysicalDeviceSurfaceFormats2KHR(
         _physical_device: vk::PhysicalDevice,
-        _info: *const vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
+        info: *const vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
         count: *mut u32,
         formats: *mut vk::SurfaceFormat2KHR<'_>,
     ) -> Result {
-        enumerate_with(wsi::FORMATS, count, formats, |place, format| (*place).surface_format = format)
+        let offered = surface_formats((*info).surface)?;
+        enumerate_with(offered, count, formats, |place, format| (*place).surface_format = format)
     }
 );

@@ -7,7 +7,7 @@ use ash::vk;
 use crate::api::arguments::{array, collect, enumerate, optional_array, reserve};
 use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
-use crate::api::{Result, chain};
+use crate::api::{Result, chain, surfaces};
 use crate::queue::Batch;
 use crate::resource::Image;
 use crate::wsi::Swapchain;
@@ -87,22 +87,29 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         handle: *mut vk::SwapchainKHR,
     ) -> Result {
-        let info = &*info;
+        let (info, runtime) = (&*info, &device.object().runtime);
+        if runtime.is_inherited() {
+            return Err(vk::Result::ERROR_DEVICE_LOST);
+        }
+        runtime.claim_for_process();
         if info.old_swapchain != vk::SwapchainKHR::null() {
             info.old_swapchain.object_mut().swapchain.retire();
         }
-        let swapchain = Swapchain::new(info.surface.object().as_ref(), info)?;
+        let swapchain = Swapchain::new(surfaces::window(info.surface)?, info)?;
         let swapchain = SwapchainWithHandles::new(swapchain, device.allocator().overridden_by(allocator))?;
         device.create(allocator, swapchain, handle)
     }
 
+    /// A forked child leaves its parent's swapchain alone: the two share the connection to the window system.
     #[provided_by(VK_KHR_swapchain)]
     fn vkDestroySwapchainKHR(
         device: vk::Device,
         swapchain: vk::SwapchainKHR,
         allocator: *const vk::AllocationCallbacks<'_>,
     ) {
-        device.destroy(allocator, swapchain);
+        if !device.object().runtime.is_inherited() {
+            device.destroy(allocator, swapchain);
+        }
     }
 
     #[provided_by(VK_KHR_swapchain)]
@@ -151,9 +158,12 @@ commands!(
     #[provided_by(VK_EXT_swapchain_maintenance1)]
     #[alias(vkReleaseSwapchainImagesKHR, VK_KHR_swapchain_maintenance1)]
     fn vkReleaseSwapchainImagesEXT(
-        _device: vk::Device,
+        device: vk::Device,
         info: *const vk::ReleaseSwapchainImagesInfoEXT<'_>,
     ) -> Result {
+        if device.object().runtime.is_inherited() {
+            return Ok(());
+        }
         for &index in array((*info).p_image_indices, (*info).image_index_count) {
             (*info).swapchain.object().swapchain.release(index);
         }

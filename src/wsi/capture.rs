@@ -5,6 +5,7 @@ use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
+use super::pixels::{Converter, PixelLayout};
 use crate::device::Settings;
 use crate::diagnostic::report;
 use crate::resource::Surface;
@@ -13,6 +14,9 @@ use crate::resource::Surface;
 static SAVED: AtomicU64 = AtomicU64::new(0);
 
 static HAS_FAILED: AtomicBool = AtomicBool::new(false);
+
+/// The pixels of the files: a byte each of red, green and blue.
+const RGB: PixelLayout = PixelLayout { masks: [0xff, 0xff00, 0xff_0000, 0], bytes: 3, is_big_endian: false };
 
 pub struct Capture {
     folder: PathBuf,
@@ -51,10 +55,8 @@ fn write_png(path: &Path, image: &Surface) -> io::Result<()> {
     encoder.set_compression(png::Compression::Fast);
     let mut colors = Vec::new();
     colors.try_reserve_exact(3 * image.width as usize * image.height as usize)?;
-    for y in 0..image.height {
-        let (pixels, _) = super::row(image, y).as_chunks();
-        colors.extend(pixels.iter().flat_map(|&[blue, green, red, _]| [red, green, blue]));
-    }
+    let converter = Converter::new(image.format, RGB);
+    (0..image.height).for_each(|y| converter.append(super::row(image, y), &mut colors));
     let mut writer = encoder.write_header()?;
     writer.write_image_data(&colors)?;
     writer.finish()?;

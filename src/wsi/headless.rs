@@ -1,18 +1,32 @@
 //! A surface that shows its images nowhere. Its swapchain still keeps the order and the pace of presentation.
 
 use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use ash::vk;
 
-use super::{Frames, FramesRequest, Window, WindowState};
+use super::{FORMATS, Frames, FramesRequest, NativeWindow, Window, WindowState};
 use crate::resource::{Memory, Surface};
 
-pub struct HeadlessWindow;
+pub struct HeadlessWindow {
+    serial_number: u64,
+}
+
+impl HeadlessWindow {
+    pub fn new() -> Self {
+        static CREATED: AtomicU64 = AtomicU64::new(0);
+        Self { serial_number: CREATED.fetch_add(1, Ordering::Relaxed) }
+    }
+}
 
 impl Window for HeadlessWindow {
     fn state(&self) -> Result<WindowState, vk::Result> {
         let composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED;
-        Ok(WindowState { extent: None, is_presentable: true, composite_alpha })
+        Ok(WindowState { extent: None, formats: FORMATS.into(), composite_alpha })
+    }
+
+    fn native(&self) -> NativeWindow {
+        NativeWindow::Headless(self.serial_number)
     }
 
     fn create_frames(&self, request: &FramesRequest) -> Result<Box<dyn Frames>, vk::Result> {

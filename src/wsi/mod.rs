@@ -5,8 +5,10 @@
 //! pace are the same for every window system.
 
 mod capture;
+mod claim;
 pub mod headless;
 mod library;
+mod pixels;
 mod presenter;
 mod swapchain;
 pub mod wayland;
@@ -18,20 +20,14 @@ use ash::vk;
 
 pub use swapchain::Swapchain;
 
+use self::claim::NativeWindow;
 use crate::device::limits;
+use crate::format::Format;
 use crate::resource::Surface;
 
-/// The formats of every surface. They are the same bytes, which the window system takes to be sRGB.
-pub const FORMATS: [vk::SurfaceFormatKHR; 2] = [
-    vk::SurfaceFormatKHR {
-        format: vk::Format::B8G8R8A8_SRGB,
-        color_space: vk::ColorSpaceKHR::SRGB_NONLINEAR,
-    },
-    vk::SurfaceFormatKHR {
-        format: vk::Format::B8G8R8A8_UNORM,
-        color_space: vk::ColorSpaceKHR::SRGB_NONLINEAR,
-    },
-];
+/// The formats of every surface that can be presented to. They are the same bytes, which the window system takes to
+/// be sRGB.
+pub const FORMATS: [vk::Format; 2] = [vk::Format::B8G8R8A8_SRGB, vk::Format::B8G8R8A8_UNORM];
 
 pub const PRESENT_MODES: [vk::PresentModeKHR; 4] = [
     vk::PresentModeKHR::IMMEDIATE,
@@ -47,8 +43,8 @@ const MIN_IMAGE_COUNT: u32 = 2;
 pub struct WindowState {
     /// `None` where the swapchain decides the size.
     pub extent: Option<vk::Extent2D>,
-    /// Whether the window's pixels are in the order of [`FORMATS`].
-    pub is_presentable: bool,
+    /// The formats of its swapchains, the best first. There are none if it cannot be presented to.
+    pub formats: Vec<vk::Format>,
     /// What the window system can do with the alpha of a pixel.
     pub composite_alpha: vk::CompositeAlphaFlagsKHR,
 }
@@ -56,6 +52,8 @@ pub struct WindowState {
 /// What a `VkSurfaceKHR` stands for. Its methods give `ERROR_SURFACE_LOST_KHR` once the window is gone.
 pub trait Window: Send + Sync {
     fn state(&self) -> Result<WindowState, vk::Result>;
+
+    fn native(&self) -> NativeWindow;
 
     fn create_frames(&self, request: &FramesRequest) -> Result<Box<dyn Frames>, vk::Result>;
 
@@ -67,6 +65,7 @@ pub trait Window: Send + Sync {
 
 pub struct FramesRequest {
     pub count: usize,
+    pub format: &'static Format,
     /// The size of each frame, which is aligned as device memory is.
     pub bytes: usize,
     pub composite_alpha: vk::CompositeAlphaFlagsKHR,
@@ -78,7 +77,8 @@ pub trait Frames: Send {
     fn base(&self, index: usize) -> *mut u8;
 
     /// Shows the image that lies in a frame, and returns when the frame may be written again. Only `rows` differ
-    /// from the image before. The result is the window's extent, as in [`WindowState`].
+    /// from the image before, but the window may have lost that one.
+    /// The result is the window's extent, as in [`WindowState`].
     fn show(
         &mut self,
         index: usize,

@@ -7,8 +7,11 @@ use std::time::Duration;
 use ash::vk;
 
 use super::capture::Capture;
+use super::claim::Claim;
 use super::presenter::{Frame, Presenter};
 use super::{FramesRequest, MIN_IMAGE_COUNT, Window};
+use crate::diagnostic::report;
+use crate::format;
 use crate::resource::{Image, SLACK};
 
 /// A `VkSwapchainKHR`.
@@ -19,7 +22,8 @@ pub struct Swapchain {
     /// The mode of the next presentation.
     pub mode: vk::PresentModeKHR,
     is_synchronous: bool,
-    is_retired: bool,
+    /// It is `None` once the swapchain is retired. It is dropped after the presenter has shown its last image.
+    claim: Option<Claim>,
 }
 
 impl Swapchain {
@@ -32,17 +36,24 @@ impl Swapchain {
             .array_layers(1)
             .samples(vk::SampleCountFlags::TYPE_1)
             .usage(info.image_usage);
-        if super::FORMATS.iter().all(|offered| offered.format != info.image_format) {
+        let is_offered = window.state()?.formats.contains(&info.image_format);
+        let claim = Claim::new(window.native())?;
+        let Some(format) = format::describe(info.image_format).filter(|_| is_offered) else {
+            report!("cannot present images of the format {:?} to this window", info.image_format);
             return Err(vk::Result::ERROR_INITIALIZATION_FAILED);
-        }
+        };
         let image = Image::new(&image_info)?;
         let count = info.min_image_count.max(MIN_IMAGE_COUNT) as usize;
         let mut images = Vec::new();
         images.try_reserve_exact(count).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
 
         let bytes = image.memory_requirements().size as usize + SLACK;
-        let frames =
-            window.create_frames(&FramesRequest { count, bytes, composite_alpha: info.composite_alpha })?;
+        let frames = window.create_frames(&FramesRequest {
+            count,
+            format,
+            bytes,
+            composite_alpha: info.composite_alpha,
+        })?;
         images.resize(count, image);
         for (index, image) in images.iter_mut().enumerate() {
             // SAFETY: the frame is large enough, and the presenter keeps it until the swapchain is destroyed.
@@ -54,7 +65,7 @@ impl Swapchain {
             capture: Capture::from_environment().map(Arc::new),
             mode: info.present_mode,
             is_synchronous: window.is_synchronous(),
-            is_retired: false,
+            claim: Some(claim),
         })
     }
 
@@ -62,14 +73,15 @@ impl Swapchain {
         &self.images
     }
 
-    /// No more images can be acquired. Those that the application holds can still be presented.
+    /// Frees the window for another swapchain. No more images can be acquired, but those that the application holds
+    /// can still be presented.
     pub fn retire(&mut self) {
-        self.is_retired = true;
+        self.claim = None;
     }
 
     /// Waits for an image that nothing reads any more, so the application may use it at once.
     pub fn acquire(&self, timeout: Duration) -> Result<u32, vk::Result> {
-        if self.is_retired {
+        if self.claim.is_none() {
             return Err(vk::Result::ERROR_OUT_OF_DATE_KHR);
         }
         self.presenter.acquire(timeout).map(|index| index as u32)

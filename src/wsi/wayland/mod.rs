@@ -14,11 +14,11 @@ use ash::vk;
 
 use self::protocol::{Buffer, Display, Session};
 use super::headless::PrivateFrames;
-use super::{Frames, FramesRequest, Window, WindowState};
+use super::{FORMATS, Frames, FramesRequest, NativeWindow, Window, WindowState};
 use crate::resource::Surface;
 
 /// One on the screen, one waiting for the next refresh, one being written, and a spare.
-const MOST_BUFFERS: usize = 4;
+const MAX_BUFFERS: usize = 4;
 
 pub struct WaylandWindow(Arc<Display>);
 
@@ -35,7 +35,11 @@ impl Window for WaylandWindow {
     fn state(&self) -> Result<WindowState, vk::Result> {
         self.0.status()?;
         let composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED;
-        Ok(WindowState { extent: None, is_presentable: true, composite_alpha })
+        Ok(WindowState { extent: None, formats: FORMATS.into(), composite_alpha })
+    }
+
+    fn native(&self) -> NativeWindow {
+        NativeWindow::Wayland(self.0.surface_address())
     }
 
     fn create_frames(&self, request: &FramesRequest) -> Result<Box<dyn Frames>, vk::Result> {
@@ -67,7 +71,7 @@ impl WaylandFrames {
         if let Some(buffer) = released.and_then(|index| self.buffers.remove(index)) {
             return Ok(buffer);
         }
-        if self.buffers.len() == MOST_BUFFERS {
+        if self.buffers.len() == MAX_BUFFERS {
             // The compositor has its own mapping, so it loses nothing by this.
             self.buffers.pop_front();
         }

@@ -84,6 +84,10 @@ impl Display {
         Ok(Self { client, raw, surface })
     }
 
+    pub fn surface_address(&self) -> usize {
+        self.surface.addr()
+    }
+
     pub fn status(&self) -> Result<(), vk::Result> {
         // SAFETY: the display lives.
         if unsafe { (self.client.wl_display_get_error)(self.raw) } == 0 { Ok(()) } else { Err(LOST) }

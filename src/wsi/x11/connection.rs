@@ -4,6 +4,7 @@
 //! event queue, where Xlib would answer it by ending the process.
 
 use std::ffi::c_void;
+use std::ops::Range;
 use std::os::fd::{IntoRawFd, OwnedFd};
 use std::ptr;
 
@@ -11,7 +12,7 @@ use ash::vk;
 
 use super::library::xlib::XlibXcb;
 use super::library::{Cookie, Raw, Receive, Xcb, XcbShm};
-use super::setup::{self, read_u16, read_u32};
+use super::setup::{self, Visual, read_u16, read_u32};
 use crate::diagnostic::report;
 use crate::resource::Surface;
 
@@ -25,7 +26,8 @@ const PUT_IMAGE_HEADER: usize = 28;
 /// Where images go.
 #[derive(Clone, Copy)]
 pub struct Target {
-    pub window: u32,
+    /// A window or a pixmap.
+    pub drawable: u32,
     pub context: u32,
     pub depth: u8,
 }
@@ -99,14 +101,14 @@ impl Connection {
         unsafe { (self.xcb.xcb_generate_id)(self.raw) }
     }
 
-    /// The depth of a visual, if its pixels are the bytes blue, green, red, and alpha or padding.
-    pub fn presentable_depth(&self, visual: u32) -> Option<u8> {
+    /// Describes a visual, if it can be presented to.
+    pub fn presentable_visual(&self, visual: u32) -> Option<Visual> {
         // SAFETY: the setup is null or lives as long as the connection, and its header gives its length.
         let setup = unsafe {
             let setup = (self.xcb.xcb_get_setup)(self.raw);
             std::slice::from_raw_parts(setup, setup::length(setup.cast::<[u8; 8]>().as_ref()?))
         };
-        setup::presentable_depth(setup, visual)
+        setup::presentable_visual(setup, visual)
     }
 
     pub fn visual(&self, window: u32) -> Result<u32, vk::Result> {
@@ -138,21 +140,48 @@ impl Connection {
         _ = self.check(|raw| unsafe { (self.xcb.xcb_free_gc_checked)(raw, context) });
     }
 
-    /// The most bytes of pixels that [`Connection::put_rows`] takes.
-    pub fn max_image_bytes(&self) -> usize {
-        // SAFETY: the connection is open.
-        let words = unsafe { (self.xcb.xcb_get_maximum_request_length)(self.raw) };
-        (words as usize * 4).saturating_sub(PUT_IMAGE_HEADER)
+    /// Creates a pixmap of a window's screen and depth, unless the server has no room for it.
+    pub fn create_pixmap(&self, window: Target, width: u32, height: u32) -> Option<u32> {
+        let (pixmap, create) = (self.new_id(), self.xcb.xcb_create_pixmap_checked);
+        // SAFETY: the request takes only values.
+        self.check(|raw| unsafe {
+            create(raw, window.depth, pixmap, window.drawable, width as u16, height as u16)
+        })
+        .ok()?;
+        Some(pixmap)
     }
 
-    /// Sends whole rows of `width` pixels through the socket, starting at the row `top`.
-    pub fn put_rows(&self, target: Target, width: u32, top: u32, pixels: &[u8]) {
-        let Target { window, context, depth } = target;
+    pub fn free_pixmap(&self, pixmap: u32) {
+        // SAFETY: the request takes only values.
+        _ = self.check(|raw| unsafe { (self.xcb.xcb_free_pixmap_checked)(raw, pixmap) });
+    }
+
+    /// Has the server copy a pixmap to the top left corner of a window.
+    pub fn copy_pixmap(&self, pixmap: u32, window: Target, width: u32, height: u32) {
+        let (Target { drawable, context, .. }, copy) = (window, self.xcb.xcb_copy_area_checked);
+        // SAFETY: the request takes only values.
+        self.send(|raw| unsafe {
+            copy(raw, pixmap, drawable, context, 0, 0, 0, 0, width as u16, height as u16)
+        });
+    }
+
+    /// The most bytes that [`Connection::put_pixels`] takes, which is a multiple of four.
+    pub fn max_image_bytes(&self) -> Result<usize, vk::Result> {
+        // SAFETY: the connection is open.
+        let words = unsafe { (self.xcb.xcb_get_maximum_request_length)(self.raw) };
+        // A connection that has failed gives zero.
+        (words as usize * 4).checked_sub(PUT_IMAGE_HEADER).filter(|&bytes| bytes > 0).ok_or(LOST)
+    }
+
+    /// Sends the padded rows of a rectangle through the socket.
+    pub fn put_pixels(&self, target: Target, columns: Range<u32>, rows: Range<u32>, pixels: &[u8]) {
+        let Target { drawable, context, depth } = target;
         let (bytes, put) = (pixels.len() as u32, self.xcb.xcb_put_image_checked);
-        let (width, height, top) = (width as u16, (bytes / 4 / width) as u16, top as i16);
+        let [(left, width), (top, height)] =
+            [columns, rows].map(|range| (range.start as i16, range.len() as u16));
         // SAFETY: the request reads the bytes of `pixels`, and no more.
         self.send(|raw| unsafe {
-            put(raw, Z_PIXMAP, window, context, width, height, 0, top, 0, depth, bytes, pixels.as_ptr())
+            put(raw, Z_PIXMAP, drawable, context, width, height, left, top, 0, depth, bytes, pixels.as_ptr())
         });
     }
 
@@ -171,6 +200,22 @@ impl Connection {
             && self
                 .ask(version, shm.xcb_shm_query_version_reply)
                 .is_ok_and(|reply| (read_u16(&reply, 8), read_u16(&reply, 10)) >= (1, 2))
+    }
+
+    /// The address of the server's socket, which every connection to it has in common. Where the socket has no
+    /// address, that of the connection stands in.
+    pub fn server_address(&self) -> Vec<u8> {
+        let mut address = [0_u8; size_of::<libc::sockaddr_storage>()];
+        let mut length = address.len() as libc::socklen_t;
+        // SAFETY: the connection is open, and `length` is the size of `address`.
+        let is_known = unsafe {
+            let socket = (self.xcb.xcb_get_file_descriptor)(self.raw);
+            libc::getpeername(socket, address.as_mut_ptr().cast(), &mut length) == 0
+        };
+        match address.get(..length as usize) {
+            Some(address) if is_known && address.len() > size_of::<libc::sa_family_t>() => address.into(),
+            _ => self.raw.addr().to_ne_bytes().into(),
+        }
     }
 
     fn is_local(&self) -> bool {
@@ -208,14 +253,14 @@ impl Connection {
     /// Has the server read an image from the start of a segment.
     pub fn put_segment(&self, target: Target, segment: u32, image: &Surface) {
         let Some(shm) = &self.shm else { return };
-        let Target { window, context, depth } = target;
+        let Target { drawable, context, depth } = target;
         let [pitch, width, height] = [image.row_pitch / 4, image.width, image.height].map(|size| size as u16);
         let put = shm.xcb_shm_put_image_checked;
         // SAFETY: the request takes only values.
         self.send(|raw| unsafe {
             put(
-                raw, window, context, pitch, height, 0, 0, width, height, 0, 0, depth, Z_PIXMAP, 0, segment,
-                0,
+                raw, drawable, context, pitch, height, 0, 0, width, height, 0, 0, depth, Z_PIXMAP, 0,
+                segment, 0,
             )
         });
     }

@@ -34,6 +34,9 @@ library!(Xcb in "libxcb.so.1" {
     xcb_get_window_attributes_reply: Receive,
     xcb_create_gc_checked: unsafe extern "C" fn(Raw, u32, u32, u32, *const u32) -> Cookie,
     xcb_free_gc_checked: unsafe extern "C" fn(Raw, u32) -> Cookie,
+    xcb_create_pixmap_checked: unsafe extern "C" fn(Raw, u8, u32, u32, u16, u16) -> Cookie,
+    xcb_free_pixmap_checked: unsafe extern "C" fn(Raw, u32) -> Cookie,
+    xcb_copy_area_checked: unsafe extern "C" fn(Raw, u32, u32, u32, i16, i16, i16, i16, u16, u16) -> Cookie,
     xcb_put_image_checked: unsafe extern "C" fn(Raw, u8, u32, u32, u16, u16, i16, i16, u8, u8, u32, *const u8) -> Cookie,
 });
 

@@ -1,11 +1,12 @@
 //! Presentation to X11, for both XCB and Xlib: a display of Xlib has a connection of XCB underneath.
 //!
-//! Where the server has MIT-SHM, each frame is a file that both sides map, and presenting is one short request.
-//! Elsewhere the pixels go through the socket.
+//! Where the server has MIT-SHM and the images have the layout of the window's visual, each frame is a file that both
+//! sides map, and presenting is one short request. Elsewhere the pixels go through the socket.
 
 mod connection;
 mod library;
 mod setup;
+mod transfer;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -15,12 +16,15 @@ use ash::vk;
 pub use connection::Connection;
 
 use self::connection::Target;
-use super::{Frames, FramesRequest, Window, WindowState};
-use crate::diagnostic::report;
+use self::setup::Visual;
+use self::transfer::Transfer;
+use super::{FORMATS, Frames, FramesRequest, NativeWindow, Window, WindowState};
+use crate::format;
 use crate::resource::{Allocation, Reservation, SharedMemory, Surface};
 
-/// The pixels in one request where no memory is shared: few enough to stay in cache on their way to the socket.
-const CHUNK_BYTES: usize = 256 << 10;
+/// The formats that are offered, before the usual ones, where they are the layout of the window's visual.
+const DEEP_FORMATS: [vk::Format; 2] =
+    [vk::Format::A2R10G10B10_UNORM_PACK32, vk::Format::A2B10G10R10_UNORM_PACK32];
 
 pub struct X11Window {
     connection: Arc<Connection>,
@@ -32,45 +36,54 @@ impl X11Window {
         Self { connection: Arc::new(connection), id }
     }
 
-    fn presentable_depth(&self) -> Result<Option<u8>, vk::Result> {
-        Ok(self.connection.presentable_depth(self.connection.visual(self.id)?))
+    fn visual(&self) -> Result<Option<Visual>, vk::Result> {
+        Ok(self.connection.presentable_visual(self.connection.visual(self.id)?))
     }
+}
+
+fn formats(visual: Visual) -> Vec<vk::Format> {
+    let is_native =
+        |&deep: &vk::Format| format::describe(deep).is_some_and(|deep| visual.layout.matches(deep));
+    DEEP_FORMATS.into_iter().filter(is_native).chain(FORMATS).collect()
 }
 
 impl Window for X11Window {
     fn state(&self) -> Result<WindowState, vk::Result> {
-        let (extent, depth) = (self.connection.extent(self.id)?, self.presentable_depth()?);
-        let alpha = match depth {
-            Some(32) => vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED,
+        let (extent, visual) = (self.connection.extent(self.id)?, self.visual()?);
+        let alpha = match visual {
+            Some(Visual { depth: 32, .. }) => vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED,
             _ => vk::CompositeAlphaFlagsKHR::OPAQUE,
         };
         Ok(WindowState {
             extent: Some(extent),
-            is_presentable: depth.is_some(),
+            formats: visual.map(formats).unwrap_or_default(),
             composite_alpha: alpha | vk::CompositeAlphaFlagsKHR::INHERIT,
         })
     }
 
+    fn native(&self) -> NativeWindow {
+        NativeWindow::X11 { server: self.connection.server_address(), window: self.id }
+    }
+
     fn create_frames(&self, request: &FramesRequest) -> Result<Box<dyn Frames>, vk::Result> {
         const NO_MEMORY: vk::Result = vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
-        let &FramesRequest { count, bytes, .. } = request;
-        let Some(depth) = self.presentable_depth()? else {
-            report!(
-                "cannot present to a window whose visual does not have 8 bits each of red, green and blue"
-            );
-            return Err(vk::Result::ERROR_INITIALIZATION_FAILED);
-        };
+        let &FramesRequest { count, format, bytes, .. } = request;
+        let connection = &self.connection;
+        let visual = self.visual()?.ok_or(vk::Result::ERROR_INITIALIZATION_FAILED)?;
+        let reservation = Reservation::new((count as u64).saturating_mul(bytes as u64)).ok_or(NO_MEMORY)?;
+        let target =
+            Target { drawable: self.id, context: connection.create_context(self.id)?, depth: visual.depth };
         let mut frames = X11Frames {
-            _reservation: Reservation::new((count as u64).saturating_mul(bytes as u64)).ok_or(NO_MEMORY)?,
-            target: Target { window: self.id, context: self.connection.create_context(self.id)?, depth },
-            connection: Arc::clone(&self.connection),
+            connection: Arc::clone(connection),
+            target,
             frames: Vec::new(),
-            chunk: Vec::new(),
+            transfer: Transfer::new(connection, target, visual, format),
+            _reservation: reservation,
         };
         frames.frames.try_reserve_exact(count).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        let can_share = self.connection.can_share_memory();
+        let can_share = visual.layout.matches(format) && connection.can_share_memory();
         for _ in 0..count {
-            let shared = can_share.then(|| Frame::shared(&self.connection, bytes)).flatten();
+            let shared = can_share.then(|| Frame::shared(connection, bytes)).flatten();
             frames.frames.push(shared.or_else(|| Frame::private(bytes)).ok_or(NO_MEMORY)?);
         }
         Ok(Box::new(frames))
@@ -98,23 +111,8 @@ struct X11Frames {
     connection: Arc<Connection>,
     target: Target,
     frames: Vec<Frame>,
-    /// Rows without their padding, on their way to the socket.
-    chunk: Vec<u8>,
+    transfer: Transfer,
     _reservation: Reservation,
-}
-
-impl X11Frames {
-    fn send_pixels(&mut self, image: &Surface, rows: Range<u32>) {
-        let row_bytes = (image.width * image.format.bytes) as usize;
-        let rows_in_chunk = (self.connection.max_image_bytes().min(CHUNK_BYTES) / row_bytes).max(1);
-        for top in rows.clone().step_by(rows_in_chunk) {
-            self.chunk.clear();
-            for y in (top..rows.end).take(rows_in_chunk) {
-                self.chunk.extend_from_slice(super::row(image, y));
-            }
-            self.connection.put_rows(self.target, image.width, top, &self.chunk);
-        }
-    }
 }
 
 impl Frames for X11Frames {
@@ -128,13 +126,15 @@ impl Frames for X11Frames {
         image: &Surface,
         rows: Range<u32>,
     ) -> Result<Option<vk::Extent2D>, vk::Result> {
-        match self.frames[index].segment {
+        // The transfer keeps track of what the server has, so it gets either every frame or none.
+        let are_all_shared = self.frames.iter().all(|frame| frame.segment.is_some());
+        match self.frames[index].segment.filter(|_| are_all_shared) {
             // All of it costs little, and repairs whatever another window has covered.
             Some(segment) => self.connection.put_segment(self.target, segment, image),
-            None => self.send_pixels(image, rows),
+            None => self.transfer.show(image, rows)?,
         }
         // One round trip learns that the server has read the frame, and what has become of the window.
-        self.connection.extent(self.target.window).map(Some)
+        self.connection.extent(self.target.drawable).map(Some)
     }
 }
 
