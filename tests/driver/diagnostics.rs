@@ -35,18 +35,50 @@ fn good_settings_print_nothing() {
 }
 
 #[test]
-fn a_bad_setting_gets_one_line_that_names_it_and_the_default() {
+fn settings_may_have_any_case_spaces_and_a_trailing_comma() {
+    let effects = |settings: &[(&str, &str)]| {
+        let printed = in_child(settings, || {
+            let gpu = support::unvalidated_gpu();
+            assert_computes(&gpu);
+            let has_watchdog =
+                || crate::guest::threads().iter().any(|(_, name)| name.starts_with("lapilli-watch"));
+            // A thread names itself, so one that has only just started still has its creator's name.
+            std::thread::sleep(std::time::Duration::from_millis(300));
+            print!("{} {}", crate::guest::workers().len(), has_watchdog());
+        });
+        (printed.stdout, printed.stderr)
+    };
+    let names = ["LAPILLI_THREADS", "LAPILLI_HANG_SECONDS", "LAPILLI_ISA", "LAPILLI_DUMP", "LAPILLI_DISABLE"];
+    let with = |values: [&str; 5]| effects(&Vec::from_iter(names.into_iter().zip(values)));
+    let plain = with(["5", "0", "portable", "ir,code", "passes,early-depth"]);
+    assert!(plain.0 == "5 false" && plain.1.contains("Add") && !plain.1.contains("LAPILLI_"), "{plain:?}");
+    assert_ne!(with(["5", "0", "portable", "ir,code", ""]), plain, "the passes leave their mark on the dump");
+    assert_eq!(with([" 5 ", "\t0\n", "Portable ", "IR , Code", " PASSES, Early-Depth"]), plain);
+    assert_eq!(with(["5,", "0 , ", "PORTABLE,", "ir,code,", "passes ,early-depth, "]), plain);
+    let unset = effects(&[]);
+    for blank in ["", "  ", ","] {
+        assert_eq!(with([blank; 5]), unset, "{blank:?}");
+    }
+}
+
+#[test]
+fn a_bad_setting_gets_one_line_that_names_it_and_its_values() {
     let settings = [
-        ("LAPILLI_THREADS", "0"),
-        ("LAPILLI_THREADS", "-2"),
-        ("LAPILLI_THREADS", "plenty"),
-        ("LAPILLI_THREADS", "99999999999999999999"),
-        ("LAPILLI_ISA", "mmx"),
-        ("LAPILLI_DUMP", "everything"),
-        ("LAPILLI_HANG_SECONDS", "-1"),
+        ("LAPILLI_THREADS", "0", "1 to 1024"),
+        ("LAPILLI_THREADS", "-2", "1 to 1024"),
+        ("LAPILLI_THREADS", "Plenty", "1 to 1024"),
+        ("LAPILLI_THREADS", "1 2", "1 to 1024"),
+        ("LAPILLI_THREADS", "1,2", "1 to 1024"),
+        ("LAPILLI_THREADS", "99999999999999999999", "1 to 1024"),
+        ("LAPILLI_ISA", "mmx", "avx512, avx2 or portable"),
+        ("LAPILLI_DUMP", "everything", "ir, code, symbols"),
+        ("LAPILLI_DUMP", "ir code", "ir, code, symbols"),
+        ("LAPILLI_DISABLE", "passes,,tuning", "vector-setup"),
+        ("LAPILLI_HANG_SECONDS", "-1", "seconds"),
+        ("LAPILLI_HIDE", "VK_EXT_unheard_of", "device extensions"),
     ];
-    for (name, value) in settings {
-        assert_one_line_naming(&stderr_with(&[(name, value)]), &[name, value]);
+    for (name, value, values) in settings {
+        assert_one_line_naming(&stderr_with(&[(name, value)]), &[name, value, values]);
     }
 }
 

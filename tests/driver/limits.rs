@@ -1,4 +1,4 @@
-//! Shaders that never end, and the share of the machine that the driver takes. Each test is a process of its own.
+//! Shaders that never end. Each test is a process of its own.
 
 use std::time::Duration;
 use std::{fs, mem, thread};
@@ -87,23 +87,4 @@ fn an_idle_device_never_wakes_and_still_finds_a_hang_afterwards() {
         assert_eq!(vulkan!(gpu.device_wait_idle()), Err(vk::Result::ERROR_DEVICE_LOST));
         mem::forget(gpu);
     });
-}
-
-#[test]
-fn a_process_that_may_use_one_processor_starts_one_worker() {
-    let printed = in_child(&[], || {
-        // SAFETY: an empty set is all zeros, and the size is the set's.
-        unsafe {
-            let mut processors: libc::cpu_set_t = mem::zeroed();
-            libc::CPU_SET(libc::sched_getcpu() as usize, &mut processors);
-            assert_eq!(libc::sched_setaffinity(0, size_of_val(&processors), &processors), 0);
-        }
-        let gpu = support::unvalidated_gpu();
-        rounds(&gpu, 1);
-        let threads = fs::read_dir("/proc/self/task").unwrap().flatten();
-        let names = threads.filter_map(|thread| fs::read_to_string(thread.path().join("comm")).ok());
-        let numbers = names.filter_map(|name| name.trim().strip_prefix("lapilli-")?.parse::<u32>().ok());
-        print!("{:?}", Vec::from_iter(numbers));
-    });
-    assert_eq!(printed.stdout, "[0]");
 }

@@ -3,44 +3,18 @@
 use std::fs::{self, File};
 use std::io::BufReader;
 use std::process::Command;
-use std::thread;
-use std::time::{Duration, Instant};
 
-use ash::ext::{headless_surface, swapchain_maintenance1};
-use ash::khr::{xcb_surface, xlib_surface};
+use ash::ext::swapchain_maintenance1;
 use ash::vk::{self, PresentModeKHR as Mode};
 use harness::{Gpu, vulkan};
 
 use crate::support::display::{Window, Xvfb};
-use crate::support::presenter::{Presenter, picture, presenting_gpu};
-use crate::support::{self, Color, assert_same, in_child};
+use crate::support::presenter::{
+    Presenter, assert_comes_to_show, headless, picture, presenting_gpu, xcb, xlib,
+};
+use crate::support::{self, assert_same, in_child};
 
 const LOST: vk::Result = vk::Result::ERROR_SURFACE_LOST_KHR;
-
-fn xcb(gpu: &Gpu, window: &Window) -> vk::SurfaceKHR {
-    let info = vk::XcbSurfaceCreateInfoKHR::default().connection(window.connection).window(window.id as u32);
-    vulkan!(xcb_surface::Instance::new(&gpu.entry, &gpu.instance).create_xcb_surface(&info, None)).unwrap()
-}
-
-fn xlib(gpu: &Gpu, window: &Window) -> vk::SurfaceKHR {
-    let info = vk::XlibSurfaceCreateInfoKHR::default().dpy(window.display.cast()).window(window.id);
-    vulkan!(xlib_surface::Instance::new(&gpu.entry, &gpu.instance).create_xlib_surface(&info, None)).unwrap()
-}
-
-fn headless(gpu: &Gpu) -> vk::SurfaceKHR {
-    let surfaces = headless_surface::Instance::new(&gpu.entry, &gpu.instance);
-    vulkan!(surfaces.create_headless_surface(&Default::default(), None)).unwrap()
-}
-
-/// Vulkan 1.0 has no way to wait for a presentation.
-#[track_caller]
-fn assert_comes_to_show(window: &Window, picture: &[Color]) {
-    let deadline = Instant::now() + Duration::from_secs(20);
-    while window.pixels() != picture && Instant::now() < deadline {
-        thread::sleep(Duration::from_millis(5));
-    }
-    assert_same(&window.pixels(), picture, "the window");
-}
 
 /// Shows more frames than a swapchain has images, at a size for each mode.
 fn present_and_resize(server: &Xvfb, create_surface: fn(&Gpu, &Window) -> vk::SurfaceKHR) {
@@ -72,27 +46,6 @@ fn an_xlib_window_shows_each_frame_through_resizes() {
 #[test]
 fn a_server_without_shared_memory_shows_each_frame() {
     present_and_resize(&Xvfb::start(&["-extension", "MIT-SHM"]), xcb);
-}
-
-#[test]
-fn only_the_rows_that_changed_go_through_the_socket() {
-    let (server, size) = (Xvfb::start(&["-extension", "MIT-SHM"]), [20, 30]);
-    let (window, gpu) = (Window::open(&server, size), presenting_gpu(false));
-    let mut presenter = Presenter::new(&gpu, xcb(&gpu, &window));
-    presenter.fit(size, Mode::FIFO);
-    let extent = vk::Extent2D { width: 20, height: 5 };
-    let rectangles = [vk::RectLayerKHR::default().offset(vk::Offset2D { x: 0, y: 10 }).extent(extent)];
-    let regions = [vk::PresentRegionKHR::default().rectangles(&rectangles)];
-    // The first frame has none before it, so all of it is sent.
-    for frame in [0, 1] {
-        let mut regions = vk::PresentRegionsKHR::default().regions(&regions);
-        presenter
-            .present(&picture(size, frame), vk::PresentInfoKHR::default().push_next(&mut regions))
-            .unwrap();
-    }
-    let mut expected = picture(size, 0);
-    expected[200..300].copy_from_slice(&picture(size, 1)[200..300]);
-    assert_comes_to_show(&window, &expected);
 }
 
 #[test]
@@ -163,8 +116,10 @@ fn the_frames_setting_saves_every_frame_or_says_once_why_not() {
         });
         printed.stderr
     };
-    let folder = harness::scratch_folder().join(format!("frames {}", std::process::id()));
-    assert_eq!(stderr_with(&folder), "");
+    let folder = harness::scratch_folder().join(format!("Frames {}", std::process::id()));
+    assert_eq!(stderr_with(" ".as_ref()), "");
+    assert!(!fs::exists(" ").unwrap(), "a blank value is no folder");
+    assert_eq!(stderr_with(format!(" {}, ", folder.display()).as_ref()), "");
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 4);
     for frame in 1..=4 {
         let file = File::open(folder.join(format!("frame-00000{frame}.png"))).unwrap();

@@ -3,6 +3,7 @@
 pub mod amplification;
 pub mod canvas;
 pub mod capture;
+pub mod compositor;
 pub mod display;
 pub mod geometry;
 pub mod guarded;
@@ -216,6 +217,7 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
         "LAPILLI_DISABLE",
         "LAPILLI_FRAMES",
         "LAPILLI_HANG_SECONDS",
+        "LAPILLI_HIDE",
     ] {
         command.env_remove(setting);
     }

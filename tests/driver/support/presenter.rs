@@ -1,5 +1,9 @@
 //! A swapchain that presents numbered pictures.
 
+use std::fmt::Debug;
+use std::thread;
+use std::time::{Duration, Instant};
+
 use ash::ext::{headless_surface, surface_maintenance1, swapchain_maintenance1};
 use ash::khr::{
     get_surface_capabilities2, incremental_present, surface, swapchain, wayland_surface, xcb_surface,
@@ -9,7 +13,8 @@ use ash::prelude::VkResult;
 use ash::vk;
 use harness::{Gpu, Options, vulkan};
 
-use super::{Color, numbered};
+use super::display::Window;
+use super::{Color, assert_same, numbered};
 
 const FORMAT: vk::Format = vk::Format::B8G8R8A8_UNORM;
 
@@ -38,6 +43,36 @@ pub fn presenting_gpu(maintenance: bool) -> Gpu {
     })
 }
 
+pub fn xcb(gpu: &Gpu, window: &Window) -> vk::SurfaceKHR {
+    let info = vk::XcbSurfaceCreateInfoKHR::default().connection(window.connection).window(window.id as u32);
+    vulkan!(xcb_surface::Instance::new(&gpu.entry, &gpu.instance).create_xcb_surface(&info, None)).unwrap()
+}
+
+pub fn xlib(gpu: &Gpu, window: &Window) -> vk::SurfaceKHR {
+    let info = vk::XlibSurfaceCreateInfoKHR::default().dpy(window.display.cast()).window(window.id);
+    vulkan!(xlib_surface::Instance::new(&gpu.entry, &gpu.instance).create_xlib_surface(&info, None)).unwrap()
+}
+
+pub fn headless(gpu: &Gpu) -> vk::SurfaceKHR {
+    let surfaces = headless_surface::Instance::new(&gpu.entry, &gpu.instance);
+    vulkan!(surfaces.create_headless_surface(&Default::default(), None)).unwrap()
+}
+
+/// Vulkan 1.0 has no way to wait for a presentation.
+#[track_caller]
+pub fn assert_comes_to_be<T: PartialEq + Debug>(read: impl Fn() -> Vec<T>, expected: &[T], what: &str) {
+    let deadline = Instant::now() + Duration::from_secs(20);
+    while read() != expected && Instant::now() < deadline {
+        thread::sleep(Duration::from_millis(5));
+    }
+    assert_same(&read(), expected, what);
+}
+
+#[track_caller]
+pub fn assert_comes_to_show(window: &Window, picture: &[Color]) {
+    assert_comes_to_be(|| window.pixels(), picture, "the window");
+}
+
 /// A picture that is unique to `frame`.
 pub fn picture([width, height]: [u32; 2], frame: u32) -> Vec<Color> {
     (0..width * height).map(|index| numbered(100_000 * frame + index)).collect()
@@ -48,6 +83,9 @@ pub struct Presenter<'a> {
     surfaces: surface::Instance,
     swapchains: swapchain::Device,
     surface: vk::SurfaceKHR,
+    /// The formats that the surface offers, and that of the next swapchain.
+    pub formats: Vec<vk::Format>,
+    pub format: vk::Format,
     pub swapchain: vk::SwapchainKHR,
     images: Vec<vk::Image>,
     size: [u32; 2],
@@ -65,6 +103,8 @@ impl<'a> Presenter<'a> {
             surfaces,
             swapchains,
             surface,
+            formats: formats.iter().map(|offered| offered.format).collect(),
+            format: FORMAT,
             swapchain: vk::SwapchainKHR::null(),
             images: Vec::new(),
             size: [0; 2],
@@ -77,23 +117,39 @@ impl<'a> Presenter<'a> {
 
     /// Replaces the swapchain. A window that has a size of its own must have this one.
     pub fn fit(&mut self, size: [u32; 2], mode: vk::PresentModeKHR) {
+        let old = self.swapchain;
+        (self.swapchain, self.size) = (self.create(size, mode, old).unwrap(), size);
+        self.images = vulkan!(self.swapchains.get_swapchain_images(self.swapchain)).unwrap();
+        self.destroy(old);
+    }
+
+    /// Creates a swapchain that the caller destroys.
+    pub fn create(
+        &self,
+        size: [u32; 2],
+        mode: vk::PresentModeKHR,
+        old: vk::SwapchainKHR,
+    ) -> VkResult<vk::SwapchainKHR> {
         let capabilities = self.capabilities().unwrap();
         let current = [capabilities.current_extent.width, capabilities.current_extent.height];
         assert!(current == size || current == [u32::MAX; 2], "{current:?}");
+        let first_alpha = 1 << capabilities.supported_composite_alpha.as_raw().trailing_zeros();
         let info = vk::SwapchainCreateInfoKHR::default()
             .surface(self.surface)
             .min_image_count(capabilities.min_image_count)
-            .image_format(FORMAT)
+            .image_format(self.format)
             .image_extent(vk::Extent2D { width: size[0], height: size[1] })
             .image_array_layers(1)
             .image_usage(vk::ImageUsageFlags::TRANSFER_DST)
             .pre_transform(capabilities.current_transform)
-            .composite_alpha(vk::CompositeAlphaFlagsKHR::OPAQUE)
+            .composite_alpha(vk::CompositeAlphaFlagsKHR::from_raw(first_alpha))
             .present_mode(mode)
-            .old_swapchain(self.swapchain);
-        (self.swapchain, self.size) = (vulkan!(self.swapchains.create_swapchain(&info, None)).unwrap(), size);
-        self.images = vulkan!(self.swapchains.get_swapchain_images(self.swapchain)).unwrap();
-        vulkan!(self.swapchains.destroy_swapchain(info.old_swapchain, None));
+            .old_swapchain(old);
+        vulkan!(self.swapchains.create_swapchain(&info, None))
+    }
+
+    pub fn destroy(&self, swapchain: vk::SwapchainKHR) {
+        vulkan!(self.swapchains.destroy_swapchain(swapchain, None));
     }
 
     /// The index of an image, and the semaphore that says when it may be written.
@@ -110,10 +166,15 @@ impl<'a> Presenter<'a> {
 
     /// Presents a picture, with `info` for its chain, and waits for the queue. Gives whether it was suboptimal.
     pub fn present(&self, picture: &[Color], info: vk::PresentInfoKHR) -> VkResult<bool> {
+        let texels =
+            picture.iter().map(|&[red, green, blue, alpha]| u32::from_le_bytes([blue, green, red, alpha]));
+        self.present_texels(&Vec::from_iter(texels), info)
+    }
+
+    /// [`Presenter::present`] for texels of the swapchain's format.
+    pub fn present_texels(&self, texels: &[u32], info: vk::PresentInfoKHR) -> VkResult<bool> {
         let (gpu, [width, height]) = (self.gpu, self.size);
-        let source = gpu.buffer(&Vec::from_iter(
-            picture.iter().map(|&[red, green, blue, alpha]| [blue, green, red, alpha]),
-        ));
+        let source = gpu.buffer(texels);
         let (index, acquired) = self.acquire(u64::MAX)?;
         let (acquired, drawn) =
             ([acquired], [gpu.own(vulkan!(gpu.create_semaphore(&Default::default(), None)))]);
@@ -151,7 +212,7 @@ impl<'a> Presenter<'a> {
 
 impl Drop for Presenter<'_> {
     fn drop(&mut self) {
-        vulkan!(self.swapchains.destroy_swapchain(self.swapchain, None));
+        self.destroy(self.swapchain);
         vulkan!(self.surfaces.destroy_surface(self.surface, None));
     }
 }
