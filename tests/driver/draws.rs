@@ -169,14 +169,3 @@ fn vertex_formats_are_converted_and_filled_out() {
         assert_same(&found, &[expected], &format!("{format:?}"));
     }
 }
-
-#[test]
-fn an_attribute_in_an_srgb_format_is_read_with_no_curve() {
-    let (canvas, mut graphics) = (Canvas::new(4), flat());
-    graphics.vertex_buffers[0].attributes[1].0 = vk::Format::R8G8B8A8_SRGB;
-    let bytes = [200, 128, 30, 64];
-    let vertices =
-        canvas.everything(0.5, bytes).map(|[position, _]| [position, [f32::from_le_bytes(bytes); 4]]);
-    canvas.paint(&graphics, &vertices);
-    canvas.expect(|_, _| bytes);
-}

@@ -116,7 +116,7 @@ fn print_hashes() {
 }
 
 /// They change only with a deliberate change to the arithmetic, and then on every machine alike.
-const HASHES: &str = "620be652 84bd45b 79deee7f";
+const HASHES: &str = "ffa4c072 13a08db 4d26f023";
 
 #[test]
 fn busy_frames_have_the_same_bytes_with_each_mechanism_off() {

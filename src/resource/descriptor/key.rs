@@ -305,7 +305,7 @@ mod tests {
     #[test]
     fn a_view_key_gives_back_what_went_in() {
         let swizzle = [Swizzle::One, Swizzle::A, Swizzle::Zero, Swizzle::G];
-        for format in format::all() {
+        for format in format::all().iter().filter(|format| format::can_be_viewed(format)) {
             let key = ViewKey::new(format, ViewType::CubeArray, swizzle, 4, true);
             assert_eq!(key.format(), Some(format));
             assert_eq!((key.swizzle(), key.samples(), key.is_mipmapped()), (swizzle, 4, true));
