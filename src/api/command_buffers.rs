@@ -21,7 +21,7 @@ pub struct CommandPool {
     freed: Vec<CommandBuffer>,
 }
 
-const MOST_FREED: usize = 4;
+const MAX_FREED: usize = 4;
 
 handles!(vk::CommandPool => CommandPool, vk::CommandBuffer => CommandBuffer);
 
@@ -36,7 +36,7 @@ impl CommandPool {
     unsafe fn free(&mut self, buffers: &[vk::CommandBuffer]) {
         for buffer in buffers {
             if self.buffers.remove(buffer) {
-                if self.freed.len() < MOST_FREED && self.freed.try_reserve(1).is_ok() {
+                if self.freed.len() < MAX_FREED && self.freed.try_reserve(1).is_ok() {
                     buffer.object_mut().reset();
                     self.freed.push(std::mem::take(buffer.object_mut()));
                 }

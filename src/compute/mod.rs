@@ -105,7 +105,7 @@ pub fn dispatch(
                 break;
             }
             let variant =
-                variant.tuned_for_images(run as usize * invocations(shader.usage()) as usize, compiler);
+                variant.optimized_for_images(run as usize * invocations(shader.usage()) as usize, compiler);
             for mut workgroup in (first..total.min(first + run)).map(|index| workgroup(index, count)) {
                 workgroup.id = std::array::from_fn(|axis| base[axis].wrapping_add(workgroup.id[axis]));
                 // SAFETY: a compute shader has neither a payload nor outputs.

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use ash::vk;
 use parking_lot::Mutex;
 
-use crate::device::watchdog::Pulses;
+use crate::device::watchdog::Heartbeats;
 use crate::device::{Condvar, Features, Settings, Workers};
 use crate::diagnostic::{self, report};
 
@@ -23,7 +23,7 @@ pub struct Runtime {
     pub workers: Workers,
     /// Not zero once the device is lost. Compiled loops poll it as their cancel flag.
     pub lost: AtomicU32,
-    pub pulses: Pulses,
+    pub heartbeats: Heartbeats,
     /// The application's names for the command buffers that are running, for the line that reports a loss.
     pub running: Mutex<Option<String>>,
     progress: Condvar,
@@ -38,7 +38,7 @@ impl Runtime {
     pub fn new(settings: Settings, features: Features) -> Self {
         Self {
             workers: Workers::new(settings.threads),
-            pulses: Pulses::new(settings.threads),
+            heartbeats: Heartbeats::new(settings.threads),
             running: Mutex::new(None),
             settings,
             features,

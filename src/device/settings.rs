@@ -38,9 +38,9 @@ pub struct Disabled {
     /// Testing before a shader that did not ask for it.
     pub early_depth: bool,
     /// Not shading what is painted over.
-    pub hiding: bool,
+    pub hidden_surface_removal: bool,
     /// Compiling a busy fragment kernel again, for the lists that it gets.
-    pub tuning: bool,
+    pub tiering: bool,
     /// Setting up a vector of triangles at a time.
     pub vector_setup: bool,
 }
@@ -164,14 +164,22 @@ fn parse_dump(value: &str) -> Result<Dump, String> {
 }
 
 fn parse_disabled(value: &str) -> Result<Disabled, String> {
-    let [passes, specialization, early_depth, hiding, tuning, vector_setup] =
-        parse_list(value, ["passes", "specialization", "early-depth", "hiding", "tuning", "vector-setup"])?;
-    Ok(Disabled { passes, specialization, early_depth, hiding, tuning, vector_setup })
+    // Released words stay beside the field's own.
+    let words = words(value).map(|word| match word {
+        "hiding" => "hidden-surface-removal",
+        "tuning" => "tiering",
+        _ => word,
+    });
+    let known =
+        ["passes", "specialization", "early-depth", "hidden-surface-removal", "tiering", "vector-setup"];
+    let [passes, specialization, early_depth, hidden_surface_removal, tiering, vector_setup] =
+        parse_list(&Vec::from_iter(words).join(","), known)?;
+    Ok(Disabled { passes, specialization, early_depth, hidden_surface_removal, tiering, vector_setup })
 }
 
 #[cfg(test)]
 mod tests {
-    use super::{Dump, Isa, parse_dump, parse_isa, parse_threads};
+    use super::{Dump, Isa, parse_disabled, parse_dump, parse_isa, parse_threads};
 
     #[test]
     fn good_values_are_read() {
@@ -179,6 +187,13 @@ mod tests {
         assert_eq!(parse_isa("portable"), Ok(Isa::Portable));
         assert_eq!(parse_dump("code"), Ok(Dump { code: true, ..Dump::default() }));
         assert_eq!(parse_dump("code,ir"), Ok(Dump { ir: true, code: true, symbols: false }));
+    }
+
+    #[test]
+    fn the_released_words_for_mechanisms_mean_what_the_newer_ones_do() {
+        let disabled = parse_disabled("hiding,tuning").unwrap();
+        assert!(disabled.hidden_surface_removal && disabled.tiering && !disabled.passes);
+        assert_eq!(parse_disabled("tiering,hidden-surface-removal"), Ok(disabled));
     }
 
     #[test]

@@ -19,23 +19,25 @@ const LOOKS: u32 = 8;
 
 /// Counts one worker's entries to kernels and its exits, so it is odd inside one.
 #[derive(Default)]
-struct Pulse(CachePadded<AtomicU64>);
+struct Heartbeat(CachePadded<AtomicU64>);
 
-/// The pulse of each worker.
-pub struct Pulses(Box<[Pulse]>);
+/// The heartbeat of each worker.
+pub struct Heartbeats(Box<[Heartbeat]>);
 
-impl Pulses {
+impl Heartbeats {
     pub fn new(workers: usize) -> Self {
-        Self((0..workers).map(|_| Pulse::default()).collect())
+        Self((0..workers).map(|_| Heartbeat::default()).collect())
     }
 
     /// Calls a kernel under the watchdog's eye.
     #[inline(always)]
     pub fn watch<T>(&self, kernel: impl FnOnce() -> T) -> T {
-        let pulse = rayon::current_thread_index().and_then(|worker| self.0.get(worker));
-        // Only its worker writes a pulse.
-        let beat =
-            || pulse.map(|Pulse(count)| count.store(count.load(Ordering::Relaxed) + 1, Ordering::Relaxed));
+        let heartbeat = rayon::current_thread_index().and_then(|worker| self.0.get(worker));
+        // Only its worker writes a heartbeat.
+        let beat = || {
+            heartbeat
+                .map(|Heartbeat(count)| count.store(count.load(Ordering::Relaxed) + 1, Ordering::Relaxed))
+        };
         beat();
         let outcome = kernel();
         beat();
@@ -62,8 +64,10 @@ fn look(
     interval: Duration,
     processors: usize,
 ) -> Duration {
-    for (worker, (Pulse(pulse), seen)) in runtime.pulses.0.iter().zip(&mut *observations).enumerate() {
-        let count = pulse.load(Ordering::Relaxed);
+    for (worker, (Heartbeat(heartbeat), seen)) in
+        runtime.heartbeats.0.iter().zip(&mut *observations).enumerate()
+    {
+        let count = heartbeat.load(Ordering::Relaxed);
         let is_inside = count % 2 == 1;
         let clock = is_inside.then(|| runtime.workers.processor_time(worker)).flatten();
         let step = clock.zip(seen.clock).map_or(interval, |(now, before)| now.saturating_sub(before));
@@ -80,7 +84,7 @@ fn look(
     observations.iter().map(|seen| seen.running).max().unwrap_or_default()
 }
 
-/// A thread that looks at the pulses while there is work, until it is dropped.
+/// A thread that looks at the heartbeats while there is work, until it is dropped.
 pub struct Watchdog {
     orders: Arc<(Mutex<Orders>, Condvar)>,
     thread: Option<JoinHandle<()>>,
@@ -99,7 +103,7 @@ impl Watchdog {
         let orders = Arc::<(Mutex<Orders>, Condvar)>::default();
         let heard = Arc::clone(&orders);
         let thread = spawn("lapilli-watchdog".into(), move || {
-            let mut observations = vec![Observation::default(); runtime.pulses.0.len()];
+            let mut observations = vec![Observation::default(); runtime.heartbeats.0.len()];
             let (interval, processors) = (limit / LOOKS, Processors::of_process().parallelism());
             while wait_for_next_look(&heard, interval) {
                 if look(&runtime, &mut observations, interval, processors) >= limit {

@@ -46,7 +46,7 @@ impl GeometryStage {
         primitives: &Primitives<'_>,
     ) -> Result<(), Stop> {
         let key = state.link.key;
-        let words_per_invocation = (key.most_vertices * key.emitted.varyings.stride() / 4) as usize;
+        let words_per_invocation = (key.max_vertices * key.emitted.varyings.stride() / 4) as usize;
         let at_once = (STAGING_WORDS / words_per_invocation.max(1))
             .next_multiple_of(16)
             .max(16)
@@ -55,7 +55,7 @@ impl GeometryStage {
             let count = (primitives.count() - first).min(at_once as u32);
             let invocations = (count * key.invocations) as usize;
             self.staged_records.try_lengthen(invocations * words_per_invocation, 0)?;
-            self.emissions.try_lengthen(invocations * key.most_vertices as usize, Emission::default())?;
+            self.emissions.try_lengthen(invocations * key.max_vertices as usize, Emission::default())?;
             self.counts.resize(invocations, 0);
             let call = GeometryCall {
                 primitives: primitives.inputs(first, count),
@@ -78,7 +78,7 @@ impl GeometryStage {
     fn assemble(&mut self, sink: &mut Sink<'_>, state: &GeometryState) -> Result<(), OutOfMemory> {
         let (key, size) = (state.link.key, state.link.corners);
         let (varyings, mode) = (key.emitted.varyings, sink.state.rasterization.provoking_vertex);
-        let (stride, room) = (varyings.stride() as usize / 4, key.most_vertices as usize);
+        let (stride, room) = (varyings.stride() as usize / 4, key.max_vertices as usize);
         let topology = [Topology::PointList, Topology::LineStrip, Topology::TriangleStrip][size as usize - 1];
 
         self.outcodes.clear();

@@ -66,7 +66,7 @@ impl MeshStage {
         let (size, varyings, outputs) = (sink.state.corners, layout.emitted.varyings, &self.outputs);
         let cell = |column: u32, row: u32| outputs[(column * layout.column_length() + row) as usize];
         let (vertex_count, primitive_count) =
-            (outputs[0].min(layout.most_vertices), outputs[1].min(layout.most_primitives));
+            (outputs[0].min(layout.max_vertices), outputs[1].min(layout.max_primitives));
         sink.count(Counter::MeshPrimitivesGenerated, primitive_count as usize);
 
         self.slots.clear();

@@ -7,8 +7,8 @@
 //! to the `sink`, which counts, captures and rasterizes them.
 
 mod assembly;
-mod backlog;
 mod batch;
+mod batch_queue;
 mod budget;
 mod clip;
 mod feedback;
@@ -25,9 +25,9 @@ mod rebase;
 mod renderer;
 mod segment;
 mod setup;
-mod shelf;
 mod sink;
 mod state;
+mod state_cache;
 mod suspension;
 mod tessellation;
 mod triangles;

@@ -47,7 +47,7 @@ impl Rasterizer<'_> {
         // With one sample to a pixel, it covers just its bounds.
         let [width, height] = [0, 1].each(|axis| u32::from(bounds[axis + 2] - bounds[axis]));
         if width.max(height) <= BLOCK_SIZE && self.state.sample_reach[0] == self.state.sample_reach[1] {
-            primitive.flags.shape = Shape::Speck;
+            primitive.flags.shape = Shape::Small;
             primitive.corners[0][0] = ((1 << width) - 1) * (0x0101_0101 >> (32 - 8 * height));
         }
         self.bins.add(primitive);

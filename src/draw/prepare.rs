@@ -141,7 +141,7 @@ impl Prepared {
                 kernel: current.kernel(&shaders.geometry, Key::Geometry(link.key), gathered)?,
             });
             weight *=
-                (link.key.invocations * link.key.most_vertices).div_ceil(4).clamp(1, BATCH_PRIMITIVES / 16);
+                (link.key.invocations * link.key.max_vertices).div_ceil(4).clamp(1, BATCH_PRIMITIVES / 16);
         }
         let shading = Arc::new(shading(current, &linked, &front, framebuffer, compiler, gathered));
         match linked.origin {
@@ -160,7 +160,7 @@ impl Prepared {
                     kernel,
                     records: gathered.note(compiler.fixed(Key::MeshRecords(layout.emitted))),
                 });
-                weight = layout.most_primitives.max(16);
+                weight = layout.max_primitives.max(16);
             }
         }
         Some(Prepared { scissors: Scissors::new(), state: Arc::new(front), shading, index: None, weight })
@@ -196,7 +196,7 @@ fn shading(
             },
         );
     Shading {
-        plan: FragmentPlan { can_be_hidden: plan.can_be_hidden && !disabled.hiding, ..plan },
+        plan: FragmentPlan { can_be_hidden: plan.can_be_hidden && !disabled.hidden_surface_removal, ..plan },
         kernel,
         sample_mask: state.multisample.sample_mask,
         record_bytes: linked.varyings.stride() as usize,

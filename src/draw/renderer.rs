@@ -9,16 +9,16 @@ use std::sync::atomic::AtomicU64;
 use ash::vk;
 
 use super::assembly::Cursor;
-use super::backlog::Backlog;
 use super::batch::{self, BATCH_PRIMITIVES, Batch, Piece};
+use super::batch_queue::BatchQueue;
 use super::budget::{MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES};
 use super::feedback::Feedback;
 use super::indices::Indices;
 use super::launch::{self, Launcher};
 use super::prepare::{Current, Prepared};
 use super::segment::{BackEnd, Gathered};
-use super::shelf::Shelf;
 use super::state::{Record, VertexDraw};
+use super::state_cache::DrawStateCache;
 use crate::command::{BufferRange, ClearAttachment, ClearTarget, Draw, GroupDraw, Inputs, Rendering};
 use crate::compute::{self, WorkgroupKernel};
 use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
@@ -44,8 +44,8 @@ pub struct Renderer {
     gathered: Gathered,
     /// The batch that is being filled.
     batch: Batch,
-    backlog: Arc<Backlog>,
-    /// The backlog has grown long enough for one more thread.
+    batch_queue: Arc<BatchQueue>,
+    /// The batch queue has grown long enough for one more thread.
     wants_help: bool,
     back_end: BackEnd,
     /// Copies of push constants, sets, vertex buffers and task payloads, which the gathered draws point to.
@@ -57,7 +57,7 @@ pub struct Renderer {
     current: Current,
     /// Derived from what is current. An address of zero means that the snapshot is out of date.
     data: DrawData,
-    shelf: Shelf,
+    state_cache: DrawStateCache,
 }
 
 impl Renderer {
@@ -67,7 +67,7 @@ impl Renderer {
             framebuffer: Framebuffer::default(),
             gathered: Gathered::default(),
             batch: Batch::default(),
-            backlog: Arc::new(Backlog::new(compiler)),
+            batch_queue: Arc::new(BatchQueue::new(compiler)),
             wants_help: false,
             back_end: BackEnd::default(),
             snapshots: PageArena::default(),
@@ -75,14 +75,14 @@ impl Renderer {
             push_constant_words: 0,
             current: Current::default(),
             data: DrawData::default(),
-            shelf: Shelf::default(),
+            state_cache: DrawStateCache::default(),
         }
     }
 
     pub fn begin(&mut self, rendering: &Rendering) {
         self.framebuffer = Framebuffer::new(rendering, &self.compiler);
-        self.backlog.begin_pass(&self.framebuffer);
-        self.shelf.clear();
+        self.batch_queue.begin_pass(&self.framebuffer);
+        self.state_cache.clear();
     }
 
     /// The most memory that the renderer has needed at once since the last call. It keeps what it has needed.
@@ -94,7 +94,7 @@ impl Renderer {
     #[inline]
     pub fn share(&mut self, scope: &rayon::Scope<'_>) {
         if std::mem::take(&mut self.wants_help) {
-            self.backlog.call_for_help(scope);
+            self.batch_queue.call_for_help(scope);
         }
     }
 
@@ -111,13 +111,13 @@ impl Renderer {
         if words > std::mem::replace(&mut self.push_constant_words, words) {
             self.data.bound.push_constants = 0;
         }
-        self.shelf.state_changed = true;
+        self.state_cache.state_changed = true;
     }
 
     pub fn set_bindings(&mut self, bindings: &Bindings) {
         self.current.bindings = *bindings;
         self.data.bound = Default::default();
-        self.shelf.sets_changed = true;
+        self.state_cache.sets_changed = true;
     }
 
     pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
@@ -134,13 +134,13 @@ impl Renderer {
     /// The samples that pass are added to it, at the latest by the next [`Renderer::barrier`] or [`Renderer::end`].
     pub fn set_occlusion_counter(&mut self, counter: Option<Arc<AtomicU64>>) {
         self.current.counter = counter;
-        self.shelf.clear();
+        self.state_cache.clear();
     }
 
     /// All else that can be counted is added to each, by the same time.
     pub fn set_tallies(&mut self, tallies: &[Arc<Tally>]) {
         self.current.tallies = tallies.to_vec();
-        self.shelf.clear();
+        self.state_cache.clear();
     }
 
     pub fn begin_feedback(
@@ -150,14 +150,14 @@ impl Renderer {
     ) {
         self.back_end.feedback = Feedback { buffers, offsets };
         self.current.feedback_is_active = true;
-        self.shelf.clear();
+        self.state_cache.clear();
     }
 
     /// Puts all that was captured in memory, and gives the offsets that it reached.
     pub fn end_feedback(&mut self) -> [u64; MAX_FEEDBACK_BUFFERS] {
         self.barrier();
         self.current.feedback_is_active = false;
-        self.shelf.clear();
+        self.state_cache.clear();
         self.back_end.feedback.offsets
     }
 
@@ -258,25 +258,25 @@ impl Renderer {
         self.framebuffer.forget_tiles();
         // The application may now destroy its pipelines, and their memory should go with them.
         self.current.shaders = Shaders::default();
-        self.shelf.clear();
+        self.state_cache.clear();
     }
 
     fn finish(&mut self, ends_pass: bool) {
         self.run_batches(ends_pass);
         self.gathered.forget_draws();
-        self.shelf.forget_indices();
+        self.state_cache.forget_indices();
         self.snapshots.clear();
         self.data = DrawData::default();
     }
 
     fn run_batches(&mut self, ends_pass: bool) {
         if !self.batch.pieces.is_empty() {
-            self.backlog.add(&mut self.batch);
+            self.batch_queue.add(&mut self.batch);
         }
         let binned_bytes = self.back_end.run(
             &self.compiler,
             &mut self.gathered,
-            &self.backlog,
+            &self.batch_queue,
             &mut self.framebuffer,
             ends_pass,
         );
@@ -288,7 +288,7 @@ impl Renderer {
             return None;
         }
         self.prepare(false);
-        let (prepared, current) = (self.shelf.chosen()?, &self.current);
+        let (prepared, current) = (self.state_cache.chosen()?, &self.current);
         let (vertex, weight) = (prepared.state.vertex.as_ref()?, prepared.weight);
         let mixes_instances = draw.instance_count > 1 && draw.count <= SMALL_INSTANCE;
         vertex.require_kernel(mixes_instances, current, &mut self.gathered)?;
@@ -326,7 +326,7 @@ impl Renderer {
     #[inline(never)]
     fn push_cut(&mut self, index: u32, record: Record, instances: u32, most: u32) -> Option<()> {
         let (Record::Vertices(_, VertexDraw { indices, count, .. }), prepared) =
-            (record, self.shelf.chosen()?)
+            (record, self.state_cache.chosen()?)
         else {
             return None;
         };
@@ -342,7 +342,7 @@ impl Renderer {
         let total = u32::try_from(compute::volume(draw.count)).ok().filter(|&total| total > 0)?;
         self.prepare(true);
         let (weight, state) =
-            self.shelf.chosen().map(|prepared| (prepared.weight, address(&prepared.state.data)))?;
+            self.state_cache.chosen().map(|prepared| (prepared.weight, address(&prepared.state.data)))?;
         let payload = copy(&mut self.snapshots, &self.compiler, payload);
         let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.snapshot() };
         let record = || Record::Meshes { data, count: draw.count, payload };
@@ -394,10 +394,10 @@ impl Renderer {
         }
         if resampled {
             self.framebuffer.layout.samples = samples;
-            self.shelf.clear();
+            self.state_cache.clear();
         }
         let Renderer { current, framebuffer, compiler, gathered, .. } = self;
-        self.shelf
+        self.state_cache
             .choose(current, meshes, || Prepared::new(current, meshes, framebuffer, compiler, gathered));
     }
 
@@ -405,7 +405,7 @@ impl Renderer {
     #[inline(always)]
     fn add_job(&mut self, data: DrawData) -> Option<u32> {
         let (Prepared { state, shading, index, .. }, gathered) =
-            (self.shelf.chosen_mut()?, &mut self.gathered);
+            (self.state_cache.chosen_mut()?, &mut self.gathered);
         let state = match *index {
             Some(index) => index,
             None => *index.insert(gathered.add_state(state, shading)),
@@ -423,13 +423,13 @@ impl Renderer {
         if !self.batch.has_room(cost) {
             self.close_batch();
         }
-        self.batch.push(|| (piece, record()), self.shelf.chosen(), cost);
+        self.batch.push(|| (piece, record()), self.state_cache.chosen(), cost);
         !self.compiler.runtime.is_lost()
     }
 
     #[inline(never)]
     fn close_batch(&mut self) {
-        match self.backlog.add(&mut self.batch) {
+        match self.batch_queue.add(&mut self.batch) {
             MAX_WAITING_BATCHES.. => self.run_batches(false),
             waiting => self.wants_help = waiting >= BATCHES_WORTH_A_THREAD,
         }

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use crossbeam_utils::CachePadded;
 use rayon::iter::{IntoParallelRefIterator, IntoParallelRefMutIterator, ParallelIterator};
 
-use super::backlog::{Backlog, Binned};
+use super::batch_queue::{BatchQueue, Binned};
 use super::feedback::Feedback;
 use super::state::DrawState;
 use crate::host_memory::OutOfMemory;
@@ -70,29 +70,29 @@ pub struct BackEnd {
 }
 
 impl BackEnd {
-    /// Empties the backlog. If `ends_pass`, the store and resolve operations follow. Gives the most bytes that the
+    /// Empties the batch queue. If `ends_pass`, the store and resolve operations follow. Gives the most bytes that the
     /// vertices, primitives and bins took at once.
     pub fn run(
         &mut self,
         compiler: &Compiler,
         gathered: &mut Gathered,
-        backlog: &Backlog,
+        batch_queue: &BatchQueue,
         framebuffer: &mut Framebuffer,
         ends_pass: bool,
     ) -> usize {
         gathered.uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
         gathered.uncompiled.clear();
-        let mut most_bytes = 0;
+        let mut max_bytes = 0;
         let mut render = |binned: Binned<'_>| {
-            most_bytes = most_bytes.max(binned.products.iter().map(|products| products.bytes()).sum());
+            max_bytes = max_bytes.max(binned.products.iter().map(|products| products.bytes()).sum());
             if compiler.is_running()
                 && self.render(compiler, gathered, binned, framebuffer, ends_pass).is_err()
             {
                 compiler.runtime.lose("there is no memory for the tiles of a render pass");
             }
         };
-        while !backlog.finish_segment(&mut render) && !compiler.runtime.is_lost() {}
-        most_bytes
+        while !batch_queue.finish_segment(&mut render) && !compiler.runtime.is_lost() {}
+        max_bytes
     }
 
     fn render(

@@ -86,17 +86,30 @@ pub fn bounds<const POINTS: usize>(
 #[inline(always)]
 fn slopes(corners: &[Corner; 3], area: i64) -> [[f64; 4]; 2] {
     let scale = f64::from(SUB_PIXELS) / area as f64;
-    let edge = |to: usize| {
-        [0, 1].each(|axis| f64::from(corners[to].window.xy[axis] - corners[0].window.xy[axis]) * scale)
-    };
-    let (to_second, to_third) = (edge(1), edge(2));
     let [first, second, third] = corners.each_ref().each(Corner::linear);
-    let combine = |of_second: f64, of_third: f64| {
-        [0, 1, 2, 3].each(|index| {
-            (second[index] - first[index]) * of_second + (third[index] - first[index]) * of_third
-        })
-    };
-    [combine(to_third[1], -to_second[1]), combine(-to_third[0], to_second[0])]
+    let (to_second, to_third) = (edge(corners, 1, scale), edge(corners, 2, scale));
+    let changes = [difference(second, first), difference(third, first)];
+    [combine(changes, [to_third[1], -to_second[1]]), combine(changes, [-to_third[0], to_second[0]])]
+}
+
+// These three are functions and not closures, which the compiler leaves as calls in so large a caller.
+#[inline(always)]
+fn edge(corners: &[Corner; 3], to: usize, scale: f64) -> [f64; 2] {
+    let ([x, y], [start_x, start_y]) = (corners[to].window.xy, corners[0].window.xy);
+    [f64::from(x - start_x) * scale, f64::from(y - start_y) * scale]
+}
+
+#[inline(always)]
+fn difference(a: [f64; 4], b: [f64; 4]) -> [f64; 4] {
+    [a[0] - b[0], a[1] - b[1], a[2] - b[2], a[3] - b[3]]
+}
+
+#[inline(always)]
+fn combine([second, third]: [[f64; 4]; 2], [of_second, of_third]: [f64; 2]) -> [f64; 4] {
+    [0, 1, 2, 3].each(
+        #[inline(always)]
+        |index| second[index] * of_second + third[index] * of_third,
+    )
 }
 
 /// Fills in the shape and the planes of a primitive whose origin is set. The area is that of the corners.
@@ -111,11 +124,14 @@ pub fn set_up(primitive: &mut Primitive, corners: &[Corner; 3], area: i64, depth
     let mut first = corners[0].linear();
     first[0] += f64::from(depth_bias);
     [primitive.depth, primitive.weights[0].over_w, primitive.weights[1].over_w, primitive.inverse_w] =
-        [0, 1, 2, 3].each(|index| Plane {
-            dx: in_x[index] as f32,
-            dy: in_y[index] as f32,
-            at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,
-        });
+        [0, 1, 2, 3].each(
+            #[inline(always)]
+            |index| Plane {
+                dx: in_x[index] as f32,
+                dy: in_y[index] as f32,
+                at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,
+            },
+        );
 }
 
 /// The depth bias `o` of "Depth Bias Computation" for a triangle, less the draw's [whole steps](whole_steps).

@@ -14,19 +14,19 @@ use super::ir::{
 };
 use super::value::{Operand, Val};
 
-pub struct Builder(RefCell<Draft>);
+pub struct Builder(RefCell<Unfinished>);
 
-struct Draft {
+struct Unfinished {
     /// Its body is the innermost open region.
     function: Function,
     /// The values that stand in no region.
     constants: FxHashMap<(u64, Type), Value>,
     other_leaves: Vec<Value>,
-    /// In a rehearsal: the one value that every instruction gives, and how many were not kept.
-    rehearsal: Option<(Value, usize)>,
+    /// In a dry run: the one value that every instruction gives, and how many were not kept.
+    dry_run: Option<(Value, usize)>,
 }
 
-impl Draft {
+impl Unfinished {
     #[inline]
     fn add(&mut self, op: Op, ty: Type, operands: Operands) -> Value {
         self.function.instructions.push(Instruction { op, ty, operands });
@@ -49,14 +49,14 @@ impl Builder {
             body: Region::new(),
         };
         let constants = FxHashMap::default();
-        Builder(RefCell::new(Draft { function, constants, other_leaves: Vec::new(), rehearsal: None }))
+        Builder(RefCell::new(Unfinished { function, constants, other_leaves: Vec::new(), dry_run: None }))
     }
 
     /// For a generator that is run only for what it finds out. Constants fold as ever, and nothing else is kept.
-    pub fn rehearsal() -> Self {
+    pub fn dry_run() -> Self {
         let mut builder = Builder::with_room(String::new(), 8, 8);
-        let draft = builder.0.get_mut();
-        draft.rehearsal = Some((draft.add(Op::Parameter, Type::Bool, Operands::new()), 0));
+        let unfinished = builder.0.get_mut();
+        unfinished.dry_run = Some((unfinished.add(Op::Parameter, Type::Bool, Operands::new()), 0));
         builder
     }
 
@@ -70,26 +70,26 @@ impl Builder {
 
     /// How many instructions there are so far.
     pub fn size(&self) -> usize {
-        let Draft { function, rehearsal, .. } = &*self.0.borrow();
-        function.instructions.len() + rehearsal.map_or(0, |(_, dropped)| dropped)
+        let Unfinished { function, dry_run, .. } = &*self.0.borrow();
+        function.instructions.len() + dry_run.map_or(0, |(_, dropped)| dropped)
     }
 
     fn leaf(&self, op: Op, ty: Type) -> Val<'_> {
-        let draft = &mut *self.0.borrow_mut();
-        let known = draft.other_leaves.iter().copied().find(|&leaf| draft.function[leaf].op == op);
+        let unfinished = &mut *self.0.borrow_mut();
+        let known = unfinished.other_leaves.iter().copied().find(|&leaf| unfinished.function[leaf].op == op);
         let value = known.unwrap_or_else(|| {
-            let value = draft.add(op, ty, Operands::new());
-            draft.other_leaves.push(value);
+            let value = unfinished.add(op, ty, Operands::new());
+            unfinished.other_leaves.push(value);
             value
         });
         Val::new(self, value, ty, false)
     }
 
     pub fn constant(&self, ty: Type, bits: u64) -> Val<'_> {
-        let (draft, bits) = (&mut *self.0.borrow_mut(), bits & evaluate::all_ones(ty));
-        let value = draft.constants.get(&(bits, ty)).copied().unwrap_or_else(|| {
-            let value = draft.add(Op::Constant(bits), ty, Operands::new());
-            draft.constants.insert((bits, ty), value);
+        let (unfinished, bits) = (&mut *self.0.borrow_mut(), bits & evaluate::all_ones(ty));
+        let value = unfinished.constants.get(&(bits, ty)).copied().unwrap_or_else(|| {
+            let value = unfinished.add(Op::Constant(bits), ty, Operands::new());
+            unfinished.constants.insert((bits, ty), value);
             value
         });
         Val::new(self, value, ty, true)
@@ -124,8 +124,8 @@ impl Builder {
         if let Some(folded) = self.fold(op, ty, operands) {
             return folded;
         }
-        let draft = &mut *self.0.borrow_mut();
-        if let Some((value, dropped)) = &mut draft.rehearsal {
+        let unfinished = &mut *self.0.borrow_mut();
+        if let Some((value, dropped)) = &mut unfinished.dry_run {
             *dropped += 1;
             return Val::new(self, *value, ty, false);
         }
@@ -134,8 +134,8 @@ impl Builder {
             count if count <= first.len() => Operands::from_buf_and_len(first, count),
             _ => operands.iter().map(Val::id).collect(),
         };
-        let value = draft.add(op, ty, operands);
-        draft.function.body.push(Node::Instruction(value));
+        let value = unfinished.add(op, ty, operands);
+        unfinished.function.body.push(Node::Instruction(value));
         Val::new(self, value, ty, false)
     }
 
@@ -162,9 +162,9 @@ impl Builder {
     }
 
     fn push(&self, node: Node) {
-        let draft = &mut *self.0.borrow_mut();
-        if draft.rehearsal.is_none() {
-            draft.function.body.push(node);
+        let unfinished = &mut *self.0.borrow_mut();
+        if unfinished.dry_run.is_none() {
+            unfinished.function.body.push(node);
         }
     }
 
@@ -268,8 +268,8 @@ impl Builder {
         self.emit(Op::Yield, Type::Bool, &[]);
     }
 
-    pub fn seam(&self) {
-        self.emit(Op::Seam, Type::Bool, &[]);
+    pub fn interleave(&self) {
+        self.emit(Op::Interleave, Type::Bool, &[]);
     }
 
     pub fn fence(&self) {

@@ -282,7 +282,7 @@ pub enum Op {
     Yield,
     /// Does nothing. It hints that what follows in its region needs little of what comes before, so that the two
     /// are worth running side by side.
-    Seam,
+    Interleave,
 }
 
 impl Op {
@@ -316,7 +316,7 @@ impl Op {
                 | Op::Call(..)
                 | Op::Barrier
                 | Op::Yield
-                | Op::Seam
+                | Op::Interleave
         )
     }
 }

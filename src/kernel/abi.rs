@@ -194,7 +194,7 @@ pub enum Shape {
     Band,
     /// A triangle or a point within four by four pixels of one sample, whose coverage is known. In the place of its first x it has
     /// bit `8 * y + x` for each covered pixel, from the corner of its bounds.
-    Speck,
+    Small,
 }
 
 impl Flags {

@@ -20,7 +20,7 @@ pub struct GeometryKey {
     pub emitted: Emitted,
     pub invocations: u32,
     /// Of one invocation, in all streams.
-    pub most_vertices: u32,
+    pub max_vertices: u32,
 }
 
 pub fn build(context: Context<'_>, key: &GeometryKey, lanes: u32) -> Function {
@@ -95,8 +95,8 @@ impl<'b> Stage<'b> for GeometryStage<'_, 'b> {
     fn emit_vertex(&mut self, stream: u32) {
         let (key, count, open) = (self.key, self.emitted.get(), self.open_strips.get());
         let bit = count.like(1) << stream;
-        self.lane.builder().when(count.below(key.most_vertices), || {
-            let vertex = self.lane * key.most_vertices + count;
+        self.lane.builder().when(count.below(key.max_vertices), || {
+            let vertex = self.lane * key.max_vertices + count;
             self.outputs.write(
                 key.emitted,
                 self.array(offset_of!(GeometryCall, records)),

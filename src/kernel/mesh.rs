@@ -23,8 +23,8 @@ pub struct MeshLayout {
     /// Those of vertices and those of primitives.
     pub emitted: Emitted,
     pub per_primitive: Varyings,
-    pub most_vertices: u32,
-    pub most_primitives: u32,
+    pub max_vertices: u32,
+    pub max_primitives: u32,
 }
 
 impl MeshLayout {
@@ -38,7 +38,7 @@ impl MeshLayout {
 
     /// In words. Each has room for whole vectors.
     pub fn column_length(&self) -> u32 {
-        self.most_vertices.max(self.most_primitives).max(1).next_multiple_of(16)
+        self.max_vertices.max(self.max_primitives).max(1).next_multiple_of(16)
     }
 
     pub fn words(&self) -> u32 {

@@ -9,7 +9,7 @@ use spirv::Dim;
 
 use super::Record;
 use super::abi::Bound;
-use super::image::{self, Routines, Sampler, Site, View};
+use super::image::{self, InlineCache, Routines, Sampler, View};
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{
@@ -76,7 +76,7 @@ pub struct Context<'a> {
     pub images: &'a ImageKeys,
     pub routines: &'a Routines,
     /// They outlive the kernel. It is empty if the kernel will not be compiled again.
-    pub sites: &'a [Site],
+    pub caches: &'a [InlineCache],
 }
 
 impl Context<'_> {
@@ -93,7 +93,7 @@ impl Context<'_> {
     ) {
         let mut resources = Descriptors {
             context: self,
-            sites: self.sites.iter(),
+            caches: self.caches.iter(),
             builder,
             bound: Record(builder.argument(0)),
             attachments,
@@ -112,7 +112,7 @@ struct Descriptors<'a, 'b> {
     attachments: Option<&'a dyn Attachments<'b>>,
     context: Context<'a>,
     /// Those that no operation has taken yet.
-    sites: std::slice::Iter<'a, Site>,
+    caches: std::slice::Iter<'a, InlineCache>,
     builder: &'b Builder,
     bound: Record<'b>,
 }
@@ -173,10 +173,10 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         let results = [(); 4].map(|()| builder.variable(builder.constant(ty, 0)));
         let keep =
             |values: [Val<'b>; 4]| results.iter().zip(values).for_each(|(result, value)| result.set(value));
-        let (site, image_type) = (self.sites.next(), operation.image_type);
+        let (cache, image_type) = (self.caches.next(), operation.image_type);
         self.for_each_distinct(operation, |view, sampler| {
             builder.block(|done| {
-                for (view_key, sampler_key) in site.into_iter().flat_map(Site::seen) {
+                for (view_key, sampler_key) in cache.into_iter().flat_map(InlineCache::seen) {
                     let matches = Record(view).int(offset_of!(ImageDescriptor, key)).eq(view_key.0)
                         & Record(sampler).int(offset_of!(SamplerDescriptor, key)).eq(sampler_key.0);
                     builder.when(matches, || {
@@ -186,7 +186,7 @@ impl<'a, 'b> Descriptors<'a, 'b> {
                         builder.jump(done);
                     });
                 }
-                keep(self.context.routines.call(action, image_type, [view, sampler], site, operands));
+                keep(self.context.routines.call(action, image_type, [view, sampler], cache, operands));
             });
         });
         results.map(|result| result.get())

@@ -72,8 +72,8 @@ pub fn build(lanes: u32) -> Function {
         let is_drawn = builder.variable(survives & !is_clipped & shape.is_visible());
         builder.when(is_drawn.get().any(), || {
             let mask = builder.variable(builder.int(0));
-            builder.when((is_drawn.get() & shape.is_speck).any(), || mask.set(shape.speck_mask()));
-            is_drawn.set(is_drawn.get() & (!shape.is_speck | mask.get().ne(0)));
+            builder.when((is_drawn.get() & shape.is_small).any(), || mask.set(shape.small_mask()));
+            is_drawn.set(is_drawn.get() & (!shape.is_small | mask.get().ne(0)));
             let id = call.int(offset_of!(SetupCall, first_id))
                 + triangle * rules.int(offset_of!(SetupRules, id_step));
             for (row, words) in shape.primitive(id, mask.get()).chunks(4).enumerate() {
@@ -96,7 +96,7 @@ struct Triangle<'b> {
     is_clockwise: Val<'b>,
     /// The first pixel of the bounds, and one past the last.
     bounds: [Point<'b>; 2],
-    is_speck: Val<'b>,
+    is_small: Val<'b>,
 }
 
 impl<'b> Triangle<'b> {
@@ -122,7 +122,7 @@ impl<'b> Triangle<'b> {
                 [across[0].max(scissor(0)), down[0].max(scissor(1))],
                 [across[1].min(scissor(2)), down[1].min(scissor(3))],
             ],
-            is_speck: size.le(BLOCK_SIZE) & first_sample.eq(last_sample),
+            is_small: size.le(BLOCK_SIZE) & first_sample.eq(last_sample),
         }
     }
 
@@ -145,8 +145,8 @@ impl<'b> Triangle<'b> {
         [pick(a, c), b, pick(c, a)]
     }
 
-    /// As [`Shape::Speck`] has it. So close to the corners, the edge functions fit in 32 bits.
-    fn speck_mask(&self) -> Val<'b> {
+    /// As [`Shape::Small`] has it. So close to the corners, the edge functions fit in 32 bits.
+    fn small_mask(&self) -> Val<'b> {
         let ([start, end], corners) = (self.bounds, self.clockwise());
         let centre = start.map(|pixel| (pixel << SUB_PIXEL_BITS) + SUB_PIXELS / 2);
         let edges = [0, 1, 2].map(|index| {
@@ -220,7 +220,7 @@ impl<'b> Triangle<'b> {
     }
 
     /// The words of a [`Primitive`].
-    fn primitive(&self, id: Val<'b>, speck_mask: Val<'b>) -> [Val<'b>; size_of::<Primitive>() / 4] {
+    fn primitive(&self, id: Val<'b>, small_mask: Val<'b>) -> [Val<'b>; size_of::<Primitive>() / 4] {
         let (rules, mut words) = (self.rules, [id; _]);
         let mut put = |field: usize, values: &[Val<'b>]| {
             values.iter().zip(field / 4..).for_each(|(value, word)| words[word] = value.bits())
@@ -228,12 +228,12 @@ impl<'b> Triangle<'b> {
         let pack = |[x, y]: Point<'b>| x | y << 16;
 
         let mut corners = self.clockwise();
-        corners[0][0] = self.is_speck.select(speck_mask, corners[0][0]);
+        corners[0][0] = self.is_small.select(small_mask, corners[0][0]);
         put(offset_of!(Primitive, corners), corners.as_flattened());
         put(offset_of!(Primitive, bounds), &self.bounds.map(pack));
         let flags = self.by_winding(offset_of!(SetupRules, flags));
-        let as_speck = flags | (Shape::Speck as u32) << (8 * offset_of!(Flags, shape));
-        put(offset_of!(Primitive, flags), &[self.is_speck.select(as_speck, flags)]);
+        let as_small = flags | (Shape::Small as u32) << (8 * offset_of!(Flags, shape));
+        put(offset_of!(Primitive, flags), &[self.is_small.select(as_small, flags)]);
         put(offset_of!(Primitive, draw), &[rules.int(offset_of!(SetupRules, draw))]);
         put(offset_of!(Primitive, id), &[id]);
 

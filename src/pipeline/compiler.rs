@@ -61,7 +61,7 @@ impl Compiler {
         let Some(program) = self.program(variant) else { return };
         // SAFETY: the caller's promise.
         self.check(
-            self.runtime.pulses.watch(|| unsafe { program.run(arguments, scratch, &self.runtime.lost) }),
+            self.runtime.heartbeats.watch(|| unsafe { program.run(arguments, scratch, &self.runtime.lost) }),
         );
     }
 
@@ -81,7 +81,7 @@ impl Compiler {
         // SAFETY: the caller's promise.
         self.check(
             self.runtime
-                .pulses
+                .heartbeats
                 .watch(|| unsafe { program.run_group(arguments, instances, scratch, &self.runtime.lost) }),
         );
     }

@@ -7,7 +7,9 @@ use spirv::BuiltIn;
 
 use super::state::{ColorBlend, GraphicsState};
 use crate::format::{Format, Numeric};
-use crate::kernel::fragment::{ColorTarget, Combine, DepthTest, FragmentKey, Gait, Tests, Timing};
+use crate::kernel::fragment::{
+    ColorTarget, Combine, DepthTest, FragmentKey, QuadSpecialization, Tests, Timing,
+};
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TileLayout};
 use crate::kernel::varyings::Varyings;
 use crate::spirv::Usage;
@@ -124,7 +126,7 @@ pub fn link_fragment(
             | u16::from(tests.writes_stencil()) << STENCIL,
     };
     let key = FragmentKey {
-        gait: Gait::Any,
+        specialization: QuadSpecialization::Any,
         layout: *layout,
         varyings,
         per_sample: plan.per_sample,

@@ -8,7 +8,7 @@ use spirv::{ExecutionMode, ExecutionModel, Op};
 use super::state::{GraphicsState, VertexAttribute};
 use super::{Compiler, Key, Linked, Origin, Shader, Shaders, Surroundings, binary, link_fragment};
 use crate::device::{Features, Runtime, Settings, with_large_stack};
-use crate::kernel::fragment::Gait;
+use crate::kernel::fragment::QuadSpecialization;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey, PatchLayout};
 use crate::kernel::tile::{DEPTH, TileLayout};
 use crate::kernel::varyings::Varyings;
@@ -40,14 +40,18 @@ pub fn shader(bytes: &[u8]) {
         None => Stage::CLUSTER_CULLING_HUAWEI,
     };
     // The generator's number means nothing to the driver, so it picks among the ways to compile.
-    let gait =
-        [Gait::Any, Gait::Pairs, Gait::PairsOfOnePrimitive, Gait::WholeBlocks][words[2] as usize / 2 % 4];
+    let specialization = [
+        QuadSpecialization::Any,
+        QuadSpecialization::Pairs,
+        QuadSpecialization::PairsOfOnePrimitive,
+        QuadSpecialization::WholeBlocks,
+    ][words[2] as usize / 2 % 4];
     let features = Features { robust_buffer_access2: words[2] % 2 == 1, ..Features::default() };
     _ = with_large_stack(|| {
         let shader = Shader::new(stage, &words, "main", &[], &LAYOUT, &features).ok()?;
         let variant = shader.variant(key(stage, &shader)?, ImageKeys::default());
         _ = variant.program(&COMPILER);
-        variant.tuned(gait, usize::MAX / 2, &COMPILER);
+        variant.optimized(specialization, usize::MAX / 2, &COMPILER);
         Some(())
     });
 }

@@ -156,8 +156,8 @@ impl<'a> Linked<'a> {
             let origin = Origin::Mesh(MeshLayout {
                 emitted: emitted(last, None),
                 per_primitive: Varyings::of(per_patch_or_primitive(last)).intersection(varyings),
-                most_vertices: last.mode(Mode::OutputVertices)?,
-                most_primitives: last.mode(Mode::OutputPrimitivesEXT)?,
+                max_vertices: last.mode(Mode::OutputVertices)?,
+                max_primitives: last.mode(Mode::OutputPrimitivesEXT)?,
             });
             let corners = output_corners(last);
             return Some(Linked {
@@ -194,7 +194,7 @@ impl<'a> Linked<'a> {
                 consumed,
                 emitted: emitted(shader, None),
                 invocations: shader.mode(Mode::Invocations).unwrap_or(1).max(1),
-                most_vertices: shader.mode(Mode::OutputVertices).unwrap_or(0),
+                max_vertices: shader.mode(Mode::OutputVertices).unwrap_or(0),
             },
             corners: output_corners(shader),
         });

@@ -141,7 +141,7 @@ fn reading_bytes(code: &[u32]) -> usize {
 /// The sizes that a shader declares become the sizes of the driver's arrays.
 fn check_limits(program: &Program) -> Result<(), String> {
     /// No stage's limit on vertices, primitives or invocations is greater.
-    const MOST_OUTPUTS: u32 = 1024;
+    const MAX_OUTPUTS: u32 = 1024;
     let Usage { local_size, workgroup_bytes, payload_bytes, .. } = *program.usage();
     if !(1..=MAX_WORKGROUP_INVOCATIONS).contains(&local_size.into_iter().fold(1, u32::saturating_mul)) {
         return Err(format!("OpExecutionMode: a workgroup of {local_size:?} is out of range"));
@@ -149,8 +149,7 @@ fn check_limits(program: &Program) -> Result<(), String> {
     for mode in
         [ExecutionMode::OutputVertices, ExecutionMode::OutputPrimitivesEXT, ExecutionMode::Invocations]
     {
-        if let Some(count) =
-            program.mode(mode).and_then(<[u32]>::first).filter(|&&count| count > MOST_OUTPUTS)
+        if let Some(count) = program.mode(mode).and_then(<[u32]>::first).filter(|&&count| count > MAX_OUTPUTS)
         {
             return Err(format!("OpExecutionMode: {mode:?} {count} is out of range"));
         }

@@ -13,9 +13,9 @@ use crate::host_memory::{self, OutOfMemory};
 use crate::jit::Effort;
 use crate::jit::ir::Function;
 use crate::kernel::blit::BlitKey;
-use crate::kernel::fragment::{FragmentKey, Gait};
+use crate::kernel::fragment::{FragmentKey, QuadSpecialization};
 use crate::kernel::geometry::GeometryKey;
-use crate::kernel::image::Sites;
+use crate::kernel::image::InlineCaches;
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey};
 use crate::kernel::vertex::VertexKey;
@@ -52,72 +52,82 @@ pub struct Variant {
     key: Key,
     images: ImageKeys,
     program: OnceCell<jit::Program>,
-    /// A fragment kernel starts as a draft, which is compiled in haste. These replace it, one for each [`Gait`]. A compute
-    /// kernel is replaced only to take in what its sites have seen.
-    tuned: Option<[Tuned; 4]>,
+    /// A fragment kernel starts in the baseline tier, which is compiled in haste. These replace it, one for each [`QuadSpecialization`]. A compute
+    /// kernel is replaced only to take in what its inline caches have seen.
+    optimized: Option<[OptimizedTier; 4]>,
     /// A kernel shares them with those that replace it.
-    sites: Option<Arc<Sites>>,
+    caches: Option<Arc<InlineCaches>>,
 }
 
-/// A kernel that is faster than a draft and slower to compile, so it waits until there has been work enough.
+/// A kernel that is faster than the baseline and slower to compile, so it waits until there has been work enough.
 #[derive(Default)]
-struct Tuned {
+struct OptimizedTier {
     quads: AtomicUsize,
     variant: OnceLock<Box<Variant>>,
 }
 
 /// They take about as long to shade as their kernel takes to compile.
-const QUADS_BEFORE_TUNING: usize = 1 << 16;
+const QUADS_BEFORE_OPTIMIZING: usize = 1 << 16;
 /// In instructions. Twice as many would crowd the processor's cache of code.
-const MOST_PAIRED_SIZE: usize = 3000;
+const MAX_PAIRED_SIZE: usize = 3000;
 /// The compiler cannot fail midway, so it starts only if the system has this much memory for each instruction of the IR.
 const COMPILER_BYTES_PER_INSTRUCTION: usize = 1024;
 
 impl Variant {
     fn new(source: Option<Arc<Source>>, key: Key, images: ImageKeys) -> Self {
-        let tuned = matches!(key, Key::Fragment(_) | Key::Compute).then(Default::default);
-        let sites = tuned.is_some().then(Arc::default);
-        Variant { source, key, images, program: OnceCell::new(), tuned, sites }
+        let optimized = matches!(key, Key::Fragment(_) | Key::Compute).then(Default::default);
+        let caches = optimized.is_some().then(Arc::default);
+        Variant { source, key, images, program: OnceCell::new(), optimized, caches }
     }
 
-    fn is_draft(&self, compiler: &Compiler) -> bool {
-        self.tuned.is_some() && self.key != Key::Compute && !compiler.runtime.settings.disabled.tuning
+    fn is_baseline(&self, compiler: &Compiler) -> bool {
+        self.optimized.is_some() && self.key != Key::Compute && !compiler.runtime.settings.disabled.tiering
     }
 
     /// The compute kernel to run so many invocations on.
-    pub fn tuned_for_images(&self, invocations: usize, compiler: &Compiler) -> &Variant {
+    pub fn optimized_for_images(&self, invocations: usize, compiler: &Compiler) -> &Variant {
         let picks_images =
-            self.sites.iter().flat_map(|sites| &**sites).any(|site| site.seen().next().is_some());
-        if picks_images { self.tuned(Gait::Any, invocations.div_ceil(4), compiler) } else { self }
+            self.caches.iter().flat_map(|caches| &**caches).any(|cache| cache.seen().next().is_some());
+        if picks_images {
+            self.optimized(QuadSpecialization::Any, invocations.div_ceil(4), compiler)
+        } else {
+            self
+        }
     }
 
-    /// The kernel to run on a list of so many quads that suits a gait. One caller compiles it, and the others go on
+    /// The kernel to run on a list of so many quads that suits a specialisation. One caller compiles it, and the others go on
     /// with this one.
     #[inline]
-    pub fn tuned(&self, gait: Gait, quads: usize, compiler: &Compiler) -> &Variant {
-        let Some(tuned) = &self.tuned else { return self };
+    pub fn optimized(
+        &self,
+        specialization: QuadSpecialization,
+        quads: usize,
+        compiler: &Compiler,
+    ) -> &Variant {
+        let Some(optimized) = &self.optimized else { return self };
         let Ok(program) = self.program(compiler) else { return self };
-        let gait = if program.size() > MOST_PAIRED_SIZE { Gait::Any } else { gait };
-        let tuned = &tuned[gait as usize];
-        if let Some(variant) = tuned.variant.get() {
+        let specialization =
+            if program.size() > MAX_PAIRED_SIZE { QuadSpecialization::Any } else { specialization };
+        let optimized = &optimized[specialization as usize];
+        if let Some(variant) = optimized.variant.get() {
             return variant;
         }
-        if compiler.runtime.settings.disabled.tuning {
+        if compiler.runtime.settings.disabled.tiering {
             return self;
         }
-        let before = tuned.quads.fetch_add(quads, Ordering::Relaxed);
-        if (before..before + quads).contains(&QUADS_BEFORE_TUNING) {
+        let before = optimized.quads.fetch_add(quads, Ordering::Relaxed);
+        if (before..before + quads).contains(&QUADS_BEFORE_OPTIMIZING) {
             let key = match &self.key {
-                Key::Fragment(key) => Key::Fragment(FragmentKey { gait, ..key.clone() }),
+                Key::Fragment(key) => Key::Fragment(FragmentKey { specialization, ..key.clone() }),
                 other => other.clone(),
             };
             let variant = Variant {
-                tuned: None,
-                sites: self.sites.clone(),
+                optimized: None,
+                caches: self.caches.clone(),
                 ..Variant::new(self.source.clone(), key, self.images.clone())
             };
             if variant.program(compiler).is_ok() {
-                return tuned.variant.get_or_init(|| Box::new(variant));
+                return optimized.variant.get_or_init(|| Box::new(variant));
             }
         }
         self
@@ -131,7 +141,7 @@ impl Variant {
     #[inline]
     pub fn program(&self, compiler: &Compiler) -> Result<&jit::Program, OutOfMemory> {
         self.program.get_or_try_init(|| {
-            let most = if self.is_draft(compiler) { Effort::Quick } else { Effort::Full };
+            let most = if self.is_baseline(compiler) { Effort::Quick } else { Effort::Full };
             let options = jit::Options { effort: compiler.options.effort.min(most), ..compiler.options };
             let shader_size = self.source.as_ref().map_or(0, |source| source.program.usage().size);
             host_memory::require(shader_size * COMPILER_BYTES_PER_INSTRUCTION)?;
@@ -150,7 +160,7 @@ impl Variant {
             program,
             layout,
             images: if specializes { &self.images } else { &generic },
-            sites: self.sites.as_deref().filter(|_| specializes).map_or(&[], |sites| sites),
+            caches: self.caches.as_deref().filter(|_| specializes).map_or(&[], |caches| caches),
             routines: &compiler.routines,
         });
         let required = || shader.expect("this key comes from a shader");

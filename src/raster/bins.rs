@@ -184,7 +184,7 @@ impl Bins {
             Shape::Triangle => &Edge::all::<3>(primitive)[..],
             Shape::Parallelogram => &Edge::all::<4>(primitive),
             Shape::Band => &Edge::all::<2>(primitive),
-            Shape::Speck => &[],
+            Shape::Small => &[],
         };
         let size = (TILE_SIZE << SUB_PIXEL_BITS) as i32;
         for row in first.row..=last_row {

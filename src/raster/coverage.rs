@@ -4,7 +4,7 @@ use ash::vk;
 
 use super::Unrolled;
 use super::edges::Edge;
-use super::horizon::Horizon;
+use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
 use super::vector::{Lanes, Mask, Vector};
 use super::{Bounds, intersect};
@@ -22,7 +22,7 @@ const PIXEL_X: Lanes = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
 const PIXEL_Y: Lanes = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
 const BLOCK_X: Lanes = [0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 60];
 /// For each pixel of a block, the shift that takes its bit in rows of eight to the sign.
-const SPECK_TO_SIGN: Lanes = [31, 30, 23, 22, 29, 28, 21, 20, 15, 14, 7, 6, 13, 12, 5, 4];
+const SMALL_TO_SIGN: Lanes = [31, 30, 23, 22, 29, 28, 21, 20, 15, 14, 7, 6, 13, 12, 5, 4];
 /// For each set of four columns, and of four rows, the pixels of a block that lie in them.
 const IN_COLUMNS: [u16; 16] = pixels_in(PIXEL_X);
 const IN_ROWS: [u16; 16] = pixels_in(PIXEL_Y);
@@ -66,7 +66,7 @@ pub struct Depth<'a, V: Vector> {
     /// The blocks of the plane of the first sample, and those that follow.
     pub planes: &'a mut [Lanes],
     /// Set if it goes the test's way.
-    pub horizon: Option<&'a mut Horizon>,
+    pub hierarchical_z: Option<&'a mut HierarchicalZ>,
 }
 
 impl<V: Vector> Depth<'_, V> {
@@ -125,9 +125,9 @@ pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
     }
 }
 
-/// The same for a [`crate::kernel::abi::Shape::Speck`]. It lies in two by two blocks, from its origin.
+/// The same for a [`crate::kernel::abi::Shape::Small`]. It lies in two by two blocks, from its origin.
 #[inline(always)]
-pub fn rasterize_speck<V: Vector, M: BlockMask>(
+pub fn rasterize_small<V: Vector, M: BlockMask>(
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
@@ -148,7 +148,7 @@ pub fn rasterize_speck<V: Vector, M: BlockMask>(
     while pixels != 0 {
         let first = pixels.trailing_zeros() & (32 | BLOCK_SIZE);
         let (across, down) = (first & BLOCK_SIZE, first / 8);
-        let mut covered = V::splat((pixels >> first) as i32).shift_left(V::load(&SPECK_TO_SIGN)).negative();
+        let mut covered = V::splat((pixels >> first) as i32).shift_left(V::load(&SMALL_TO_SIGN)).negative();
         pixels &= !(BLOCK << first);
         let block = y.wrapping_add(down) / BLOCK_SIZE * BLOCKS_PER_ROW + x.wrapping_add(across) / BLOCK_SIZE;
         if let Some(depth) = &mut depth {
@@ -181,10 +181,10 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
         [between(left / BLOCK_SIZE, (right - 1) / BLOCK_SIZE + 1) as u16; BLOCKS_PER_ROW as usize];
     // A primitive of few samples is quicker to test whole.
     let is_heavy = EDGES == 3 && (IS_WIDE || M::SAMPLES > 1);
-    if is_heavy && let Some(depth @ Depth { horizon: Some(horizon), .. }) = &depth {
-        let (nearest, mut any) = (depth.nearest(primitive, bounds, horizon.away), 0);
+    if is_heavy && let Some(depth @ Depth { hierarchical_z: Some(hierarchical_z), .. }) = &depth {
+        let (nearest, mut any) = (depth.nearest(primitive, bounds, hierarchical_z.away), 0);
         for row in block_rows.clone() {
-            reached[row as usize] &= horizon.reached_by(row, nearest);
+            reached[row as usize] &= hierarchical_z.reached_by(row, nearest);
             any |= reached[row as usize];
         }
         if any == 0 {
@@ -246,8 +246,8 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             passed |= u16::from(!mask.is_empty()) << column;
             emit(block as u8, mask);
         }
-        if is_heavy && let Some(Depth { horizon: Some(horizon), .. }) = &mut depth {
-            horizon.note_written(row, passed);
+        if is_heavy && let Some(Depth { hierarchical_z: Some(hierarchical_z), .. }) = &mut depth {
+            hierarchical_z.note_written(row, passed);
         }
     }
 }

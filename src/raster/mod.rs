@@ -2,19 +2,19 @@
 //!
 //! One thread takes a tile through a whole segment, with the attachments in its cache. It rasterizes the tile's
 //! primitives in order into a queue of covered blocks, testing depth as it goes. Before the queue is shaded, whatever
-//! later fragments paint over is struck from it.
+//! later fragments paint over is removed from it.
 
 mod bins;
 mod coverage;
 mod edges;
 mod framebuffer;
-mod gaits;
-mod horizon;
+mod hierarchical_z;
 mod mask;
 mod packer;
 mod planes;
 mod prefetch;
 mod queue;
+mod specializations;
 mod stream;
 mod strips;
 mod tile;

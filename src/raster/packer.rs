@@ -73,7 +73,7 @@ impl<'a, Shade: FnMut(&[Quad], bool)> Packer<'a, Shade> {
         self.flush(false);
     }
 
-    /// Shades the whole blocks of a primitive ahead of its others, if they are many, and strikes them out.
+    /// Shades the whole blocks of a primitive ahead of its others, if they are many, and empties their masks.
     #[inline(never)]
     fn take_whole<M: BlockMask>(&mut self, blocks: &mut [Block<M>]) {
         let whole = M::all_if(true);

@@ -67,7 +67,7 @@ impl<M: BlockMask> Queue<M> {
     /// they are an even number of whole blocks of one primitive.
     pub fn drain(&mut self, mut shade: impl FnMut(u32, &[Quad], bool)) {
         if self.runs.iter().any(|run| run.plan.hides) {
-            self.strike_hidden();
+            self.remove_hidden();
         }
         let ends = self.runs.iter().skip(1).map(|run| run.start).chain([self.length]);
         for (run, end) in self.runs.iter().zip(ends) {
@@ -79,7 +79,7 @@ impl<M: BlockMask> Queue<M> {
     }
 
     /// Walks back from the last block, gathering the samples that are settled, and takes them from earlier blocks.
-    fn strike_hidden(&mut self) {
+    fn remove_hidden(&mut self) {
         let mut settled = [M::default(); BLOCKS];
         let mut end = self.length;
         for &Run { plan, start, .. } in self.runs.iter().rev() {

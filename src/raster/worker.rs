@@ -5,12 +5,12 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
 use super::Unrolled;
-use super::coverage::{Depth, DepthRule, rasterize, rasterize_speck};
-use super::gaits::stretches;
-use super::horizon::Horizon;
+use super::coverage::{Depth, DepthRule, rasterize, rasterize_small};
+use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
 use super::prefetch::{prefetch, prefetch_attributes};
 use super::queue::Queue;
+use super::specializations::stretches;
 use super::tile::{Tile, TileMemory};
 use super::vector::{Portable, Vector};
 use super::{Bins, Framebuffer, Job, Shading, TileId};
@@ -28,8 +28,8 @@ const PREFETCH_DISTANCE: usize = 12;
 /// How many blocks may wait for a kernel that writes the depth which later ones are screened against.
 const SCREENED_BLOCKS: usize = 48;
 
-/// In a long draw, how often the horizon is measured again.
-const PRIMITIVES_PER_HORIZON: usize = 128;
+/// In a long draw, how often the hierarchical Z is measured again.
+const PRIMITIVES_PER_MEASUREMENT: usize = 128;
 
 /// Draws whose front-end work is done.
 #[derive(Clone, Copy)]
@@ -101,7 +101,7 @@ impl Workspace {
                 queue,
                 scratch,
                 depth_scale,
-                horizon: None,
+                hierarchical_z: None,
                 tests_wait: None,
                 fetches_wait: false,
             };
@@ -127,10 +127,10 @@ struct Painter<'a, M> {
     queue: &'a mut Queue<M>,
     scratch: &'a mut Scratch,
     depth_scale: Option<f32>,
-    horizon: Option<Horizon>,
+    hierarchical_z: Option<HierarchicalZ>,
     /// The queue holds fragments whose kernel has yet to test depth. With it is the test that screened them all, if one did.
     tests_wait: Option<Option<EarlyDepth>>,
-    /// It holds fragments whose shader reads the tile, so nothing before them may be struck out.
+    /// It holds fragments whose shader reads the tile, so nothing before them may be removed as hidden.
     fetches_wait: bool,
 }
 
@@ -157,7 +157,7 @@ impl<M: BlockMask> Painter<'_, M> {
                 }
                 Job::Clear { attachment, texel } => {
                     self.shade();
-                    self.horizon.take_if(|_| attachment == DEPTH);
+                    self.hierarchical_z.take_if(|_| attachment == DEPTH);
                     self.tile.clear(attachment, texel, bounds.each(u32::from));
                     1
                 }
@@ -186,7 +186,7 @@ impl<M: BlockMask> Painter<'_, M> {
         self.fetches_wait |= plan.fetches;
         self.tile.require(plan.uses, plan.writes);
         self.queue.begin(draw, plan);
-        let has_horizon = self.face_horizon::<V>(plan);
+        let has_hierarchical_z = self.update_hierarchical_z::<V>(plan);
 
         // A closure would be compiled without this function's instruction set.
         #[allow(clippy::manual_map)]
@@ -197,7 +197,7 @@ impl<M: BlockMask> Painter<'_, M> {
         let (origin, queued) = (self.tile.origin, M::all_if(shading.kernel.is_some()));
         let (mut done, mut passed) = (0, 0);
         for &primitive in primitives {
-            if primitive.draw != draw || self.queue.len() >= room || done == PRIMITIVES_PER_HORIZON {
+            if primitive.draw != draw || self.queue.len() >= room || done == PRIMITIVES_PER_MEASUREMENT {
                 break;
             }
             if let Some(&later) = primitives.get(done + PREFETCH_DISTANCE) {
@@ -206,20 +206,20 @@ impl<M: BlockMask> Painter<'_, M> {
             }
             prefetch_attributes(primitive, shading.record_bytes);
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
-            let horizon = self.horizon.as_mut().filter(|_| has_horizon);
+            let hierarchical_z = self.hierarchical_z.as_mut().filter(|_| has_hierarchical_z);
             let depth = rule.as_ref().map(|rule| Depth {
                 rule,
                 range,
                 bias_steps: shading.bias_steps,
                 planes: self.tile.depth_planes(),
-                horizon,
+                hierarchical_z,
             });
             let emit = |block, mask: M| {
                 passed += u64::from(mask.count());
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
-                Shape::Speck => rasterize_speck(primitive, origin, shading.sample_mask, depth, emit),
+                Shape::Small => rasterize_small(primitive, origin, shading.sample_mask, depth, emit),
                 Shape::Triangle => rasterize::<V, M, 3>(primitive, origin, shading.sample_mask, depth, emit),
                 Shape::Parallelogram => {
                     rasterize::<V, M, 4>(primitive, origin, shading.sample_mask, depth, emit)
@@ -241,18 +241,18 @@ impl<M: BlockMask> Painter<'_, M> {
         done
     }
 
-    /// Brings the horizon up to date for a draw, and says whether the draw can use it.
+    /// Brings the hierarchical Z up to date for a draw, and says whether the draw can use it.
     #[inline(always)]
-    fn face_horizon<V: Vector>(&mut self, plan: FragmentPlan) -> bool {
-        let Some(away) = plan.early_depth.and_then(|test| Horizon::direction(test.compare)) else {
-            self.horizon.take_if(|_| plan.writes_depth());
+    fn update_hierarchical_z<V: Vector>(&mut self, plan: FragmentPlan) -> bool {
+        let Some(away) = plan.early_depth.and_then(|test| HierarchicalZ::direction(test.compare)) else {
+            self.hierarchical_z.take_if(|_| plan.writes_depth());
             return false;
         };
-        match &mut self.horizon {
-            Some(horizon) if horizon.away == away => {
-                horizon.measure::<V>(self.tile.depth_planes(), M::SAMPLES)
+        match &mut self.hierarchical_z {
+            Some(hierarchical_z) if hierarchical_z.away == away => {
+                hierarchical_z.measure::<V>(self.tile.depth_planes(), M::SAMPLES)
             }
-            horizon => *horizon = Some(Horizon::new(away)),
+            hierarchical_z => *hierarchical_z = Some(HierarchicalZ::new(away)),
         }
         true
     }
@@ -265,8 +265,9 @@ impl<M: BlockMask> Painter<'_, M> {
             let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };
             let shading = &segment.shadings[*state as usize];
             let Some(kernel) = &shading.kernel else { return };
-            for (gait, quads) in stretches(quads, are_whole, segment.compiler.lanes() as usize / 2) {
-                let kernel = kernel.tuned(gait, quads.len(), segment.compiler);
+            for (specialization, quads) in stretches(quads, are_whole, segment.compiler.lanes() as usize / 2)
+            {
+                let kernel = kernel.optimized(specialization, quads.len(), segment.compiler);
                 let arguments = [address(data), address(quads), size_of_val(quads) as u64, tile.address()];
                 // SAFETY: the kernel was made for this tile's layout, and the segment keeps the rest alive.
                 unsafe { segment.compiler.run(kernel, arguments, scratch) };

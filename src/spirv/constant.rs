@@ -35,7 +35,7 @@ impl Constant {
             bytes.iter().take(8).rev().fold(0, |high, &byte| (high << 8) | u64::from(byte))
         });
 
-        let builder = Builder::rehearsal();
+        let builder = Builder::dry_run();
         let mut values = Values::for_constants(module, &builder, *work);
         let scalars = match instruction.op {
             Op::ConstantNull | Op::Undef => values.zeros(&ty)?,

@@ -63,7 +63,7 @@ impl Usage {
     }
 
     pub(super) fn of(module: &Module) -> Result<Usage, Error> {
-        let builder = &Builder::rehearsal();
+        let builder = &Builder::dry_run();
         let (mut stage, mut resources) = notes(builder, module);
         let environment = Environment { stage: &mut stage, resources: &mut resources };
         let (usage, polled) = translate::entry_point(module, builder, environment, Purpose::Check)?;

@@ -15,7 +15,7 @@ const SIDE: usize = 4;
 const TEXELS: usize = SIDE * SIDE;
 
 /// The decoded texels of one block, row after row with no gap. The largest is ASTC's 12 by 12.
-type Texels = [u8; astc::MOST_TEXELS * 8];
+type Texels = [u8; astc::MAX_TEXELS * 8];
 
 /// Decodes a box of blocks. `texels` is the same box in the decoded copy, where the image's edge may cut blocks short.
 ///
@@ -114,7 +114,7 @@ fn decode_block(format: &Format, block: &[u8], texels: &mut Texels) {
         }
         _ => {
             let block = block.try_into().expect("an ASTC block has sixteen bytes");
-            let (is_srgb, mut wide) = (format.numeric == Numeric::Srgb, [[0; 4]; astc::MOST_TEXELS]);
+            let (is_srgb, mut wide) = (format.numeric == Numeric::Srgb, [[0; 4]; astc::MAX_TEXELS]);
             let channels = astc::decode(block, format.block, is_srgb, &mut wide).as_flattened();
             if is_srgb {
                 texels.iter_mut().zip(channels).for_each(|(byte, channel)| *byte = (channel >> 8) as u8);

@@ -35,12 +35,12 @@ impl Capture {
         }
         let path = self.folder.join(format!("frame-{:06}.png", SAVED.fetch_add(1, Ordering::Relaxed) + 1));
         // Whoever watches the folder never meets half a picture.
-        let draft = path.with_extension(format!("{}.part", std::process::id()));
+        let partial = path.with_extension(format!("{}.part", std::process::id()));
         let saved = fs::create_dir_all(&self.folder)
-            .and_then(|()| write_png(&draft, image))
-            .and_then(|()| fs::rename(&draft, &path));
+            .and_then(|()| write_png(&partial, image))
+            .and_then(|()| fs::rename(&partial, &path));
         if let Err(error) = saved {
-            _ = fs::remove_file(&draft);
+            _ = fs::remove_file(&partial);
             HAS_FAILED.store(true, Ordering::Relaxed);
             report!("LAPILLI_FRAMES: cannot write {path:?}: {error}");
         }

@@ -9,7 +9,7 @@ use crate::support::{MECHANISMS, dispatch, in_child, instruction_sets, numbered,
 
 const SIZE: u32 = 256;
 
-/// From specks that cover no sample to some that fill tiles and need clipping.
+/// From small triangles that cover no sample to some that fill tiles and need clipping.
 fn any_triangles(canvas: &Canvas, random: &mut Rng) -> Vec<Vertex> {
     let (count, reach) = [(300, 2.0), (150, 5.0), (40, 24.0), (14, 400.0), (3, 400.0)][random.usize(..5)];
     triangles(canvas, random, count, reach)
@@ -126,7 +126,7 @@ fn busy_frames_have_the_same_bytes_with_each_mechanism_off() {
 }
 
 #[test]
-fn busy_frames_go_through_the_tuned_kernels_and_have_the_same_bytes_on_each_back_end() {
+fn busy_frames_go_through_the_optimized_kernels_and_have_the_same_bytes_on_each_back_end() {
     for isa in instruction_sets().into_iter().filter(|&isa| isa != "portable") {
         let printed = in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_DUMP", "code")], print_hashes);
         assert_eq!(printed.stdout, HASHES, "{isa}");
@@ -137,7 +137,7 @@ fn busy_frames_go_through_the_tuned_kernels_and_have_the_same_bytes_on_each_back
 }
 
 #[test]
-fn a_tuned_kernel_reads_images_of_other_kinds_than_it_was_tuned_for() {
+fn an_optimized_kernel_reads_images_of_other_kinds_than_it_was_compiled_for() {
     use vk::Format;
     let canvas = Canvas::on(unvalidated_gpu(), SIZE, |_| {});
     let gpu = &canvas.gpu;
@@ -163,7 +163,7 @@ fn a_tuned_kernel_reads_images_of_other_kinds_than_it_was_tuned_for() {
     );
     let sets = vec![gpu.set(&[Binding::views(vk::DescriptorType::COMBINED_IMAGE_SAMPLER, &views)])];
     let pipeline = canvas.pipeline(&Graphics { sets, ..graphics });
-    // Each frame is a quarter of the work that starts tuning. An index past the array reads as null.
+    // Each frame is a quarter of the work that starts the optimised tier. An index past the array reads as null.
     for index in [0u32, 1, 0, 1, 0, 1, 2, 9, 3, 1] {
         canvas.render(|commands| {
             commands.bind(&pipeline);

@@ -16,7 +16,7 @@ from session import Failure, Session
 
 RUNS = BUILDS / "runs"
 # Edges may be covered differently, since the drivers need not round positions alike.
-MOST_DIFFERENT_PIXELS = 0.01
+MAX_DIFFERENT_PIXELS = 0.01
 LEAST_OF_RIVALS_PASSES = 0.98
 
 
@@ -58,7 +58,7 @@ def attempt(run: Callable[[Session], Outcome], manifest: Path, folder: Path) -> 
 def compare(ours: Outcome, rivals: Outcome, manifest: Path, folder: Path) -> tuple[bool, str]:
     if ours.picture and rivals.picture:
         share = ours.picture.difference(rivals.picture)
-        return share <= MOST_DIFFERENT_PIXELS, f"{share:.2%} of pixels differ"
+        return share <= MAX_DIFFERENT_PIXELS, f"{share:.2%} of pixels differ"
     if ours.passed is not None and rivals.passed:
         (folder / "missing.txt").write_text(
             "".join(f"{name}\n" for name in sorted(rivals.passed - ours.passed))

@@ -10,12 +10,12 @@ use crate::jit::ir::{
     Access, Atomic, Binary, Compare, HostFunction, Instruction, Local, Op, Type, UNCHECKED, Value,
 };
 
-const MOST_LANES: usize = 16;
+const MAX_LANES: usize = 16;
 
-type Lanes = [u64; MOST_LANES];
+type Lanes = [u64; MAX_LANES];
 
 fn lanes_of(mask: u32) -> impl Iterator<Item = usize> {
-    (0..MOST_LANES).filter(move |lane| mask >> lane & 1 != 0)
+    (0..MAX_LANES).filter(move |lane| mask >> lane & 1 != 0)
 }
 
 impl Instance<'_> {
@@ -148,7 +148,7 @@ impl Instance<'_> {
             | Op::Parameter
             | Op::Barrier
             | Op::Yield
-            | Op::Seam => {}
+            | Op::Interleave => {}
         }
     }
 

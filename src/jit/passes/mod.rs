@@ -7,10 +7,10 @@
 mod dead_code;
 mod fold;
 mod hoist;
+mod interleave;
 mod promote;
 mod simplify;
 mod unroll;
-mod weave;
 
 use rustc_hash::FxHashMap;
 
@@ -38,7 +38,7 @@ pub fn run(function: Function, effort: Effort) -> Function {
         hoist::run(&mut editor.function);
         simplify::run(editor);
         dead_code::run(&mut editor.function);
-        weave::run(&mut editor.function);
+        interleave::run(&mut editor.function);
     }
     owner.function
 }

@@ -9,23 +9,23 @@ use super::Editor;
 use crate::jit::evaluate;
 use crate::jit::ir::{Function, Label, Node, Op, Region, Value, Values, jump_to, walk};
 
-const MOST_ITERATIONS: usize = 32;
+const MAX_ITERATIONS: usize = 32;
 /// The most nodes that a loop may become.
-const MOST_NODES: usize = 512;
+const MAX_NODES: usize = 512;
 /// The same for a loop that indexes a local, which unrolling may turn into registers.
-const MOST_NODES_WITH_LOCALS: usize = 2048;
+const MAX_NODES_WITH_LOCALS: usize = 2048;
 /// The most nodes that one run may add to a function.
-const MOST_GROWTH: usize = 8192;
+const MAX_GROWTH: usize = 8192;
 /// How deep an expression in the counters may be.
-const MOST_DEPTH: u32 = 4;
+const MAX_DEPTH: u32 = 4;
 
 /// Says whether it unrolled anything.
 pub fn run(editor: &mut Editor) -> bool {
     let mut body = std::mem::take(&mut editor.function.body);
     let mut unroller =
-        Unroller { editor, budget: MOST_GROWTH, values: FxHashMap::default(), labels: FxHashMap::default() };
+        Unroller { editor, budget: MAX_GROWTH, values: FxHashMap::default(), labels: FxHashMap::default() };
     unroller.region(&mut body);
-    let changed = unroller.budget < MOST_GROWTH;
+    let changed = unroller.budget < MAX_GROWTH;
     editor.function.body = body;
     changed
 }
@@ -35,7 +35,7 @@ fn compute(function: &Function, known: &[(Value, u64)], value: Value, depth: u32
     match instruction.op {
         Op::Constant(bits) => Some(bits),
         Op::Parameter => known.iter().find(|entry| entry.0 == value).map(|entry| entry.1),
-        op if op.is_lane_wise() && depth < MOST_DEPTH => {
+        op if op.is_lane_wise() && depth < MAX_DEPTH => {
             let mut bits = [0; 3];
             for (bits, &operand) in bits.iter_mut().zip(&instruction.operands) {
                 *bits = compute(function, known, operand, depth + 1)?;
@@ -62,7 +62,7 @@ fn count(
     };
     let exits: Vec<_> = body.iter().enumerate().filter_map(exit).collect();
     let mut known = Vec::new();
-    for iteration in 0..=MOST_ITERATIONS {
+    for iteration in 0..=MAX_ITERATIONS {
         let given = parameters.iter().zip(if iteration == 0 { initial } else { next });
         known = given.filter_map(|(&to, &from)| Some((to, compute(function, &known, from, 0)?))).collect();
         if let Some(exit) = exits.iter().find(|exit| compute(function, &known, exit.1, 0) == Some(1)) {
@@ -117,9 +117,9 @@ impl Unroller<'_> {
         });
         // Round another loop, the counter costs next to nothing.
         let limit = match (has_local, has_loop) {
-            (true, _) => MOST_NODES_WITH_LOCALS,
+            (true, _) => MAX_NODES_WITH_LOCALS,
             (false, true) => size,
-            (false, false) => MOST_NODES,
+            (false, false) => MAX_NODES,
         };
         if iterations * size > limit {
             return None;

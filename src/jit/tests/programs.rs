@@ -10,7 +10,7 @@ use crate::jit::{Builder, Memory, Owner, Stability, Type, Val, Variable};
 /// The memory has three parts of this size, constant, mutable and padding, and then the results.
 const PART: u32 = 1024;
 const VECTORS: u32 = 2;
-const MOST_VARIABLES: u32 = 40;
+const MAX_VARIABLES: u32 = 40;
 
 /// Mixes the context and the lane into the first element, with the second.
 unsafe extern "C" fn host(context: u64, elements: *mut u32, active: u32) {
@@ -281,7 +281,7 @@ impl<'b> Generator<'b> {
             40..45 => self.load_at_edge(),
             45..48 => self.skip_invalid_access(),
             48 => self.builder.yield_turn(),
-            _ => self.builder.seam(),
+            _ => self.builder.interleave(),
         }
     }
 
@@ -377,7 +377,7 @@ fn generate(builder: &Builder, signatures: &[Signature], seed: u64) {
         statements: rng.u32(5..60),
         rng,
     };
-    for _ in 1..generator.pick(&[3, 8, MOST_VARIABLES]) {
+    for _ in 1..generator.pick(&[3, 8, MAX_VARIABLES]) {
         let ty = generator.ty();
         let initial = generator.fresh(ty);
         generator.variables.push(builder.variable(initial));
@@ -386,7 +386,7 @@ fn generate(builder: &Builder, signatures: &[Signature], seed: u64) {
         generator.statement();
     }
     let results = Memory::unchecked(builder.argument(0) + 3 * PART, Stability::Mutable);
-    let offset = builder.argument(3).narrow() * (128 * MOST_VARIABLES) + builder.lane_index() * 8;
+    let offset = builder.argument(3).narrow() * (128 * MAX_VARIABLES) + builder.lane_index() * 8;
     for (variable, index) in generator.variables.iter().chain([&generator.digest]).zip(0..) {
         results.store(offset + 128 * index, &[observed(variable.get())]);
     }
@@ -402,7 +402,7 @@ fn random_programs_agree_with_the_interpreter() {
             interesting(rng, ty) | if ty.is_wide() { 0 } else { interesting(rng, ty) << 32 }
         };
         let mut memory: Vec<u64> = (0..2 * PART / 8).map(&mut word).collect();
-        memory.resize(((3 * PART + VECTORS * 128 * MOST_VARIABLES) / 8) as usize, 0);
+        memory.resize(((3 * PART + VECTORS * 128 * MAX_VARIABLES) / 8) as usize, 0);
         assert_agreement(&format!("seed {seed}"), &memory, VECTORS, |builder| {
             generate(builder, &signatures, seed)
         });

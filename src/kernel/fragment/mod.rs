@@ -32,7 +32,7 @@ pub use depth_stencil::{DepthTest, StencilOps, Tests, Timing};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct FragmentKey {
-    pub gait: Gait,
+    pub specialization: QuadSpecialization,
     pub layout: TileLayout,
     pub varyings: Varyings,
     /// The shader runs for each sample, and not for each pixel.
@@ -49,7 +49,7 @@ pub struct FragmentKey {
 
 /// What a kernel may assume of its list. All give the same bytes.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Gait {
+pub enum QuadSpecialization {
     Any,
     /// It is an even number of vectors, which are shaded two at a time.
     Pairs,
@@ -76,7 +76,10 @@ struct Quads<'b> {
 
 impl<'b> Quads<'b> {
     fn load(builder: &'b Builder, start: Val<'b>, key: &FragmentKey) -> Self {
-        let is_uniform = matches!(key.gait, Gait::PairsOfOnePrimitive | Gait::WholeBlocks);
+        let is_uniform = matches!(
+            key.specialization,
+            QuadSpecialization::PairsOfOnePrimitive | QuadSpecialization::WholeBlocks
+        );
         let (lane, tile) = (builder.lane_index(), builder.argument(3));
         let list = Memory::unchecked(builder.argument(1) + start.widen(), Stability::Constant);
         let each = |field: usize| {
@@ -96,15 +99,15 @@ impl<'b> Quads<'b> {
                 true => [Record(builder.argument(1)).address(offset_of!(Quad, primitive))][..].into(),
                 false => each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
             },
-            places: match key.gait {
-                Gait::WholeBlocks => {
+            places: match key.specialization {
+                QuadSpecialization::WholeBlocks => {
                     (0..builder.lanes() / 4).map(|quad| place(offset_of!(Quad, offset)) + 16 * quad).collect()
                 }
                 _ => each(offset_of!(Quad, offset)).map(place).collect(),
             },
             position: corner + (origin + ((lane & 1) | (lane & 2) << 15)),
-            coverage: match key.gait {
-                Gait::WholeBlocks => Coverage::whole(builder, key.layout.samples),
+            coverage: match key.specialization {
+                QuadSpecialization::WholeBlocks => Coverage::whole(builder, key.layout.samples),
                 _ => Coverage::of_quad(word(offset_of!(Quad, coverage))),
             },
             state: Record(builder.argument(0)).follow(offset_of!(DrawData, state)),
@@ -159,17 +162,17 @@ impl<'b> Quads<'b> {
 
 /// `shader` is `None` for a draw that has no fragment shader.
 pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Function {
-    let (name, vectors) = match key.gait {
-        Gait::Any => ("fragment", 1),
-        Gait::Pairs => ("fragment pairs", 2),
-        Gait::PairsOfOnePrimitive => ("fragment pairs of one primitive", 2),
-        Gait::WholeBlocks => ("fragment blocks", 2),
+    let (name, vectors) = match key.specialization {
+        QuadSpecialization::Any => ("fragment", 1),
+        QuadSpecialization::Pairs => ("fragment pairs", 2),
+        QuadSpecialization::PairsOfOnePrimitive => ("fragment pairs of one primitive", 2),
+        QuadSpecialization::WholeBlocks => ("fragment blocks", 2),
     };
     let (builder, step) = (Builder::new(name, lanes), lanes / 4 * size_of::<Quad>() as u32);
     builder.count(builder.int(0), builder.argument(2).narrow(), vectors * step, |start| {
         for vector in 0..vectors {
             if vector > 0 {
-                builder.seam();
+                builder.interleave();
             }
             let quads = Quads::load(&builder, start + vector * step, key);
             shade_vector(shader, key, &quads);

@@ -7,9 +7,9 @@ mod access;
 mod cube;
 mod filter;
 mod footprint;
+mod inline_cache;
 mod routine;
 mod sample;
-mod site;
 mod ycbcr;
 
 use std::mem::offset_of;
@@ -25,9 +25,9 @@ use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, Imag
 
 pub(super) use access::{atomic_texel, nearest_words};
 pub(super) use filter::between_four;
+pub use inline_cache::{InlineCache, InlineCaches};
 pub use routine::Routines;
 pub(super) use sample::sample;
-pub use site::{Site, Sites};
 
 /// The extent and the layout of an image, as a descriptor gives them. Its address is uniform.
 #[derive(Clone, Copy)]

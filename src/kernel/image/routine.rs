@@ -1,7 +1,7 @@
 //! Image operations out of line, for descriptors that are not known when a shader is compiled.
 //!
 //! The shader puts its operands in a local array and calls [`run`], which reads the keys of the descriptors, finds
-//! or compiles the routine for them, and runs it on the array. It also notes the keys at the call's [`Site`].
+//! or compiles the routine for them, and runs it on the array. It also notes the keys at the call's [`InlineCache`].
 
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -11,14 +11,14 @@ use std::sync::{Arc, OnceLock};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::{Sampler, Site, View};
+use super::{InlineCache, Sampler, View};
 use crate::jit::{self, Builder, Memory, Scratch, Stability, Type, Val};
 use crate::kernel::texel::Color;
 use crate::resource::{ImageDescriptor, SamplerDescriptor, SamplerKey, ViewKey};
 use crate::spirv::environment::{ImageAction, ImageOperands, ImageType};
 
 const OPERANDS: usize = 22;
-/// The array holds the halves of the addresses of the view, the sampler and the site, and then the operands. The
+/// The array holds the halves of the addresses of the view, the sampler and the inline cache, and then the operands. The
 /// results take the place of the first operands.
 const FIRST_OPERAND: usize = 6;
 
@@ -69,13 +69,13 @@ impl Routines {
         action: ImageAction,
         image_type: ImageType,
         [view, sampler]: [Val<'b>; 2],
-        site: Option<&Site>,
+        cache: Option<&InlineCache>,
         mut operands: ImageOperands<'b>,
     ) -> Color<'b> {
         let builder = view.builder();
         let array = builder.local((FIRST_OPERAND + OPERANDS) as u32);
-        let site = builder.constant(Type::I64, site.map_or(0, |site| std::ptr::from_ref(site) as u64));
-        for (index, half) in [view, sampler, site].into_iter().flat_map(|one| [one, one >> 32]).enumerate() {
+        let cache = builder.constant(Type::I64, cache.map_or(0, |cache| std::ptr::from_ref(cache) as u64));
+        for (index, half) in [view, sampler, cache].into_iter().flat_map(|one| [one, one >> 32]).enumerate() {
             builder.set(array, index, half.narrow());
         }
         let mut shape = Shape { action, image_type, operands: [None; OPERANDS] };
@@ -136,15 +136,15 @@ unsafe extern "C" fn run(family: u64, array: *mut u32, active: u32) {
     static NEVER_CANCELLED: AtomicU32 = AtomicU32::new(0);
 
     // A panic has printed its message, and cannot unwind through compiled code.
-    // SAFETY: the family and the site outlive the caller, and each active lane of the array holds the addresses of two live
+    // SAFETY: the family and the inline cache outlive the caller, and each active lane of the array holds the addresses of two live
     // descriptors. The routine stays inside the array and inside the view that it is compiled for.
     let _ = catch_unwind(AssertUnwindSafe(|| unsafe {
         let family = &*(family as *const Family);
         let (lanes, lane) = (family.options.isa.lanes() as usize, active.trailing_zeros() as usize);
         let word = |index: usize| u64::from(*array.add(index * lanes + lane));
-        let [view, sampler, site] = [0, 2, 4].map(|index| word(index) | word(index + 1) << 32);
+        let [view, sampler, cache] = [0, 2, 4].map(|index| word(index) | word(index + 1) << 32);
         let keys = ((*(view as *const ImageDescriptor)).key, (*(sampler as *const SamplerDescriptor)).key);
-        (site as *const Site).as_ref().inspect(|site| site.note(keys));
+        (cache as *const InlineCache).as_ref().inspect(|cache| cache.note(keys));
         let arguments = [array as u64, view, sampler, active.into()];
         SCRATCH.with_borrow_mut(|scratch| family.find(keys).run(arguments, scratch, &NEVER_CANCELLED));
     }));

@@ -12,9 +12,9 @@ type Texel = [u16; 4];
 /// What an illegal block, or a partition with HDR endpoints, decodes to.
 const ERROR: Texel = [u16::MAX, 0, u16::MAX, u16::MAX];
 
-pub const MOST_TEXELS: usize = 12 * 12;
-const MOST_WEIGHTS: u32 = 64;
-const MOST_COLOR_VALUES: u32 = 18;
+pub const MAX_TEXELS: usize = 12 * 12;
+const MAX_WEIGHTS: u32 = 64;
+const MAX_COLOR_VALUES: u32 = 18;
 
 /// Decodes a block of `size` texels into the first of `texels`, row after row, and returns those.
 pub fn decode(block: [u8; 16], size: [u32; 2], is_srgb: bool, texels: &mut [Texel]) -> &[Texel] {
@@ -84,7 +84,7 @@ impl Grid {
 struct Block {
     grid: Grid,
     /// From 0 to 64, with the planes interleaved.
-    weights: [u8; MOST_WEIGHTS as usize],
+    weights: [u8; MAX_WEIGHTS as usize],
     /// The channel that takes the second plane's weights.
     second_plane: Option<usize>,
     partitions: Partitions,
@@ -95,7 +95,7 @@ impl Block {
     fn read(block: Bits, size: [u32; 2]) -> Option<Block> {
         let (grid, partitions) = (Grid::read(block)?, block.get(11, 2) + 1);
         let weight_bits = grid.range.length(grid.count());
-        let fits = grid.size[0] <= size[0] && grid.size[1] <= size[1] && grid.count() <= MOST_WEIGHTS;
+        let fits = grid.size[0] <= size[0] && grid.size[1] <= size[1] && grid.count() <= MAX_WEIGHTS;
         if !fits || !(24..=96).contains(&weight_bits) || partitions == 4 && grid.planes == 2 {
             return None;
         }
@@ -118,7 +118,7 @@ impl Block {
         let modes = &modes[..partitions as usize];
         let count: u32 = modes.iter().map(|&mode| endpoints::value_count(mode)).sum();
         let range = Range::OF_COLORS.iter().rfind(|range| start + range.length(count) <= end)?;
-        let mut values = [0; MOST_COLOR_VALUES as usize];
+        let mut values = [0; MAX_COLOR_VALUES as usize];
         range.read(Bits(block.0 >> start), values.get_mut(..count as usize)?, Range::color);
         let (mut endpoints, mut rest) = ([[[0; 4]; 2]; 4], &values[..]);
         for (pair, &mode) in endpoints.iter_mut().zip(modes) {

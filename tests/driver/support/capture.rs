@@ -74,9 +74,9 @@ pub fn feedback(commands: &Commands, resume: Option<Buffer>, pause: Option<Buffe
 impl Canvas {
     /// Runs a pass, and returns the [`RECORD`] of each vertex that `draw` gave.
     pub fn capture(&self, graphics: &Graphics, draw: impl FnOnce(&Commands)) -> Vec<[u32; 4]> {
-        const MOST_RECORDS: usize = 1 << 15;
+        const MAX_RECORDS: usize = 1 << 15;
         let (gpu, pipeline) = (&self.gpu, self.pipeline(graphics));
-        let (buffer, counter) = (feedback_buffer(gpu, 4 * MOST_RECORDS), feedback_buffer(gpu, 1));
+        let (buffer, counter) = (feedback_buffer(gpu, 4 * MAX_RECORDS), feedback_buffer(gpu, 1));
         self.render(|commands| {
             commands.bind(&pipeline);
             bind_feedback(commands, 0, buffer, 0, vk::WHOLE_SIZE);

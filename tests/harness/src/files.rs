@@ -23,9 +23,9 @@ pub fn scratch_folder() -> PathBuf {
 /// Has `make` write the file under another name first, so that parallel readers never see half of it.
 pub(crate) fn write_atomically(path: &Path, make: impl FnOnce(&Path)) {
     static COUNT: AtomicU32 = AtomicU32::new(0);
-    let draft = path.with_extension(format!("{}-{}", process::id(), COUNT.fetch_add(1, Ordering::Relaxed)));
-    make(&draft);
-    fs::rename(&draft, path).expect("cannot rename a scratch file");
+    let partial = path.with_extension(format!("{}-{}", process::id(), COUNT.fetch_add(1, Ordering::Relaxed)));
+    make(&partial);
+    fs::rename(&partial, path).expect("cannot rename a scratch file");
 }
 
 /// The driver that Cargo built along with this test or example.
@@ -42,7 +42,7 @@ pub fn built_manifest() -> PathBuf {
     let library = text.split('"').find(|word| word.ends_with(".so")).expect("icd.json names no library");
     let text = text.replace(&format!("{library:?}"), &format!("{:?}", built_library()));
     let manifest = scratch_folder().join("icd.json");
-    write_atomically(&manifest, |draft| fs::write(draft, text).expect("cannot write the manifest"));
+    write_atomically(&manifest, |partial| fs::write(partial, text).expect("cannot write the manifest"));
     manifest
 }
 

@@ -237,8 +237,8 @@ impl Gpu {
             vk::PipelineLayoutCreateInfo::default().set_layouts(&set_layouts).push_constant_ranges(&ranges);
         let layout = self.own(vulkan!(self.create_pipeline_layout(&info, None)));
 
-        let most_constants = shaders.iter().map(|shader| shader.constants.len()).max().unwrap_or(0);
-        let entries: Vec<_> = (0..most_constants as u32)
+        let max_constants = shaders.iter().map(|shader| shader.constants.len()).max().unwrap_or(0);
+        let entries: Vec<_> = (0..max_constants as u32)
             .map(|constant_id| vk::SpecializationMapEntry { constant_id, offset: 4 * constant_id, size: 4 })
             .collect();
         let specializations: Vec<_> = shaders

@@ -86,9 +86,9 @@ fn translate(tool: &str, arguments: &[&str], source: &str) -> Vec<u32> {
     (tool, arguments, source).hash(&mut hasher);
     let path = scratch_folder().join(format!("{:016x}.spv", hasher.finish()));
     if !path.exists() {
-        write_atomically(&path, |draft| {
+        write_atomically(&path, |partial| {
             let mut command = Command::new(tool);
-            command.args(arguments).arg("-o").arg(draft);
+            command.args(arguments).arg("-o").arg(partial);
             command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
             let mut child = command.spawn().unwrap_or_else(|error| panic!("cannot run {tool}: {error}"));
             child.stdin.take().unwrap().write_all(source.as_bytes()).unwrap();

@@ -245,7 +245,7 @@ impl Lowering<'_> {
             Op::Set(local) => return self.set(local, operands[0], operands[1]),
             Op::Call(function, local) => return self.call(function, operands[0], local),
             Op::Fence => return self.effect(x::MFENCE, ()),
-            Op::Seam => return,
+            Op::Interleave => return,
             Op::Barrier => return self.push(Step::Exit(Status::AtBarrier)),
             Op::Yield => return self.push(Step::Exit(Status::Ready)),
             _ => self.lane_wise(value),

@@ -9,12 +9,12 @@ use crate::resource::{SamplerKey, ViewKey};
 
 /// One image operation. It keeps the first pairs of keys that it meets. Zero is a free place.
 #[derive(Default)]
-pub struct Site([AtomicU64; 2]);
+pub struct InlineCache([AtomicU64; 2]);
 
 /// A shader's operations on descriptors that are not known, in the order of its code. Later ones stay out of line.
-pub type Sites = [Site; 16];
+pub type InlineCaches = [InlineCache; 16];
 
-impl Site {
+impl InlineCache {
     pub(super) fn note(&self, (view, sampler): (ViewKey, SamplerKey)) {
         let keys = u64::from(view.0) << 32 | u64::from(sampler.0);
         for place in &self.0 {

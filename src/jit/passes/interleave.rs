@@ -1,4 +1,4 @@
-//! Interleaves the two sides of each [`Op::Seam`].
+//! Interleaves the two sides of each [`Op::Interleave`].
 //!
 //! A shader is mostly one long chain of dependent instructions, far longer than the processor looks ahead. With two
 //! such chains side by side, it has work while either waits for a result or for memory.
@@ -13,34 +13,35 @@ use crate::jit::ir::{Function, Label, Node, Op, Region, Stability, Value, walk};
 const TURN: isize = 8;
 
 pub fn run(function: &mut Function) {
-    if function.instructions.iter().any(|instruction| instruction.op == Op::Seam) {
+    if function.instructions.iter().any(|instruction| instruction.op == Op::Interleave) {
         let mut body = std::mem::take(&mut function.body);
-        weave_in(function, &mut body);
+        interleave_in(function, &mut body);
         function.body = body;
     }
 }
 
-fn weave_in(function: &Function, region: &mut Region) {
+fn interleave_in(function: &Function, region: &mut Region) {
     for node in region.iter_mut() {
         match node {
             Node::If { then, otherwise, .. } => {
-                weave_in(function, then);
-                weave_in(function, otherwise);
+                interleave_in(function, then);
+                interleave_in(function, otherwise);
             }
-            Node::Block { body, .. } | Node::Loop { body, .. } => weave_in(function, body),
+            Node::Block { body, .. } | Node::Loop { body, .. } => interleave_in(function, body),
             Node::Instruction(_) | Node::Jump { .. } => {}
         }
     }
-    let is_seam = |node: &Node| matches!(*node, Node::Instruction(value) if function[value].op == Op::Seam);
-    while let Some(seam) = region.iter().position(is_seam) {
-        let second = region.split_off(seam + 1);
+    let is_hint =
+        |node: &Node| matches!(*node, Node::Instruction(value) if function[value].op == Op::Interleave);
+    while let Some(hint) = region.iter().position(is_hint) {
+        let second = region.split_off(hint + 1);
         region.pop();
         *region = interleave(function, std::mem::take(region), second);
     }
 }
 
 /// A node, and what limits its moves.
-struct Strand {
+struct Movable {
     node: Node,
     size: usize,
     uses: SmallVec<[Value; 4]>,
@@ -50,7 +51,7 @@ struct Strand {
     leaves: bool,
 }
 
-impl Strand {
+impl Movable {
     fn new(function: &Function, node: Node) -> Self {
         let (mut size, mut uses, mut is_ordered, mut leaves) = (0, SmallVec::new(), false, false);
         let mut labels = SmallVec::<[Label; 4]>::new();
@@ -80,36 +81,39 @@ impl Strand {
         });
         // Nothing comes after a loop, even one that never ends.
         leaves |= matches!(node, Node::Loop { .. });
-        Strand { node, size, uses, is_ordered, leaves }
+        Movable { node, size, uses, is_ordered, leaves }
     }
 }
 
 /// Each side keeps its own order. A node of the second goes early only if nothing could tell.
 fn interleave(function: &Function, first: Region, second: Region) -> Region {
-    let strands = |region: Region| Vec::from_iter(region.into_iter().map(|node| Strand::new(function, node)));
-    let (first, mut second) = (strands(first), strands(second).into_iter().peekable());
+    let movables =
+        |region: Region| Vec::from_iter(region.into_iter().map(|node| Movable::new(function, node)));
+    let (first, mut second) = (movables(first), movables(second).into_iter().peekable());
     let mut awaited: FxHashSet<Value> =
-        first.iter().flat_map(|strand| strand.node.definitions()).copied().collect();
-    let settled = first.iter().rposition(|strand| strand.leaves).unwrap_or(0);
+        first.iter().flat_map(|movable| movable.node.definitions()).copied().collect();
+    let settled = first.iter().rposition(|movable| movable.leaves).unwrap_or(0);
 
-    let (mut woven, mut lead) = (Region::new(), 0);
-    for (index, strand) in first.into_iter().enumerate() {
-        strand.node.definitions().iter().for_each(|value| _ = awaited.remove(value));
-        woven.push(strand.node);
-        lead += strand.size as isize;
+    let (mut merged, mut lead) = (Region::new(), 0);
+    for (index, movable) in first.into_iter().enumerate() {
+        movable.node.definitions().iter().for_each(|value| _ = awaited.remove(value));
+        merged.push(movable.node);
+        lead += movable.size as isize;
         if index < settled || lead < TURN {
             continue;
         }
-        let is_free = |strand: &Strand| {
-            !strand.is_ordered && !strand.leaves && !strand.uses.iter().any(|value| awaited.contains(value))
+        let is_free = |movable: &Movable| {
+            !movable.is_ordered
+                && !movable.leaves
+                && !movable.uses.iter().any(|value| awaited.contains(value))
         };
         while lead > 0
-            && let Some(strand) = second.next_if(is_free)
+            && let Some(movable) = second.next_if(is_free)
         {
-            woven.push(strand.node);
-            lead -= strand.size as isize;
+            merged.push(movable.node);
+            lead -= movable.size as isize;
         }
     }
-    woven.extend(second.map(|strand| strand.node));
-    woven
+    merged.extend(second.map(|movable| movable.node));
+    merged
 }

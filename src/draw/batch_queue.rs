@@ -23,23 +23,23 @@ use super::worker::FrontWorker;
 use crate::pipeline::Compiler;
 use crate::raster::Framebuffer;
 
-pub struct Backlog {
+pub struct BatchQueue {
     compiler: Arc<Compiler>,
-    pile: Mutex<Pile>,
+    queued: Mutex<QueuedBatches>,
     /// One for each thread.
-    desks: Box<[CachePadded<Mutex<Desk>>]>,
-    /// The tasks that were started by [`Backlog::call_for_help`], and are not over.
+    worker_slots: Box<[CachePadded<Mutex<WorkerSlot>>]>,
+    /// The tasks that were started by [`BatchQueue::call_for_help`], and are not over.
     helpers: AtomicUsize,
 }
 
 #[derive(Default)]
-struct Pile {
+struct QueuedBatches {
     waiting: VecDeque<Batch>,
     /// Finished ones, for their memory.
     spare: Vec<Batch>,
     /// The number of the first that waits. Numbers start again after a segment that holds nothing over.
     next: u32,
-    /// The batch that the last segment ended in the middle of, as the index of its desk and its number.
+    /// The batch that the last segment ended in the middle of, as the index of its worker slot and its number.
     resumable: Option<(usize, u32)>,
     /// The size of what the segment's batches have made, and the size at which no more are begun.
     bytes: usize,
@@ -48,7 +48,7 @@ struct Pile {
 }
 
 #[derive(Default)]
-struct Desk {
+struct WorkerSlot {
     worker: Option<FrontWorker>,
     /// The number of the last batch in the worker's products, unless they have all been rendered.
     last_batch: Option<u32>,
@@ -56,7 +56,7 @@ struct Desk {
     suspended: Option<(Batch, u32)>,
 }
 
-impl Desk {
+impl WorkerSlot {
     /// The products that wait for their tiles to be rendered.
     fn products(&self) -> Option<&Products> {
         self.last_batch.and(self.worker.as_ref()).map(|worker| &worker.products)
@@ -72,23 +72,23 @@ pub struct Binned<'a> {
     pub is_all: bool,
 }
 
-impl Backlog {
+impl BatchQueue {
     pub fn new(compiler: &Arc<Compiler>) -> Self {
-        Backlog {
+        BatchQueue {
             compiler: compiler.clone(),
-            pile: Mutex::default(),
-            desks: (0..compiler.runtime.settings.threads).map(|_| CachePadded::default()).collect(),
+            queued: Mutex::default(),
+            worker_slots: (0..compiler.runtime.settings.threads).map(|_| CachePadded::default()).collect(),
             helpers: AtomicUsize::new(0),
         }
     }
 
     pub fn begin_pass(&self, framebuffer: &Framebuffer) {
-        let mut pile = self.pile.lock();
-        (pile.budget, pile.grid) = (budget::segment_bytes(framebuffer), framebuffer.grid());
+        let mut queued = self.queued.lock();
+        (queued.budget, queued.grid) = (budget::segment_bytes(framebuffer), framebuffer.grid());
     }
 
     pub fn len(&self) -> usize {
-        self.pile.lock().waiting.len()
+        self.queued.lock().waiting.len()
     }
 
     /// Takes a batch, leaves an empty one in its place, and says how many now wait.
@@ -97,20 +97,20 @@ impl Backlog {
             batch.clear();
             return 0;
         }
-        let mut pile = self.pile.lock();
-        let full = std::mem::replace(batch, pile.spare.pop().unwrap_or_default());
-        pile.waiting.push_back(full);
-        pile.waiting.len()
+        let mut queued = self.queued.lock();
+        let full = std::mem::replace(batch, queued.spare.pop().unwrap_or_default());
+        queued.waiting.push_back(full);
+        queued.waiting.len()
     }
 
     /// Sets one more thread to work, unless all but the caller already are.
     pub fn call_for_help(self: &Arc<Self>, scope: &rayon::Scope<'_>) {
-        if self.helpers.load(Ordering::Relaxed) + 1 < self.desks.len() {
+        if self.helpers.load(Ordering::Relaxed) + 1 < self.worker_slots.len() {
             self.helpers.fetch_add(1, Ordering::Relaxed);
-            let backlog = self.clone();
+            let batch_queue = self.clone();
             scope.spawn(move |_| {
-                backlog.work();
-                backlog.helpers.fetch_sub(1, Ordering::Relaxed);
+                batch_queue.work();
+                batch_queue.helpers.fetch_sub(1, Ordering::Relaxed);
             });
         }
     }
@@ -118,44 +118,51 @@ impl Backlog {
     /// Runs batches until there are none or the budget is spent, gives their products to `render`, and forgets those.
     /// Says whether that was all the batches.
     pub fn finish_segment(&self, render: impl FnOnce(Binned<'_>)) -> bool {
-        let work = || (0..self.len().min(self.desks.len())).into_par_iter().for_each(|_| self.work());
-        let resumable = self.pile.lock().resumable.take();
+        let work = || (0..self.len().min(self.worker_slots.len())).into_par_iter().for_each(|_| self.work());
+        let resumable = self.queued.lock().resumable.take();
         match resumable {
-            Some((desk, _)) => _ = rayon::join(|| self.resume(&mut self.desks[desk].lock()), work),
+            Some((worker_slot, _)) => {
+                _ = rayon::join(|| self.resume(&mut self.worker_slots[worker_slot].lock()), work)
+            }
             None => work(),
         }
         // This waits for the helpers, and keeps out any that start late.
-        let mut desks: Vec<_> = self.desks.iter().map(|desk| desk.lock()).collect();
-        let suspended =
-            desks.iter().enumerate().filter_map(|(index, desk)| Some((index, desk.suspended.as_ref()?.1)));
+        let mut worker_slots: Vec<_> =
+            self.worker_slots.iter().map(|worker_slot| worker_slot.lock()).collect();
+        let suspended = worker_slots
+            .iter()
+            .enumerate()
+            .filter_map(|(index, worker_slot)| Some((index, worker_slot.suspended.as_ref()?.1)));
         let cut = suspended.min_by_key(|&(_, number)| number);
         let last = cut.map_or(u32::MAX, |(_, number)| number);
         let is_all = cut.is_none() && self.len() == 0;
         render(Binned {
-            products: &Vec::from_iter(desks.iter().filter_map(|desk| desk.products())),
+            products: &Vec::from_iter(worker_slots.iter().filter_map(|worker_slot| worker_slot.products())),
             batches: resumable.map_or(0, |(_, number)| number)..=last,
             is_all,
         });
 
-        let mut pile = self.pile.lock();
-        Self::forget_products(&mut desks, last, budget::kept_bytes(pile.budget));
-        pile.bytes = desks.iter().filter_map(|desk| desk.products()).map(Products::bytes).sum();
-        pile.resumable = cut;
+        let mut queued = self.queued.lock();
+        Self::forget_products(&mut worker_slots, last, budget::kept_bytes(queued.budget));
+        queued.bytes =
+            worker_slots.iter().filter_map(|worker_slot| worker_slot.products()).map(Products::bytes).sum();
+        queued.resumable = cut;
         if cut.is_none() {
-            pile.next = 0;
+            queued.next = 0;
         }
         is_all
     }
 
     /// Forgets the products that have no batch after `last`. Work falls on other threads and other lists in each segment,
     /// so once they hold more than `limit` bytes together, those that were mostly idle give their memory back.
-    fn forget_products(desks: &mut [MutexGuard<'_, Desk>], last: u32, limit: usize) {
-        let workers = desks.iter().filter_map(|desk| desk.worker.as_ref());
+    fn forget_products(worker_slots: &mut [MutexGuard<'_, WorkerSlot>], last: u32, limit: usize) {
+        let workers = worker_slots.iter().filter_map(|worker_slot| worker_slot.worker.as_ref());
         let is_over = workers.map(|worker| worker.products.resident_bytes()).sum::<usize>() > limit;
-        for desk in desks.iter_mut().filter(|desk| desk.last_batch <= Some(last)) {
-            let used = desk.products().map_or(0, Products::bytes);
-            desk.last_batch = None;
-            if let Some(worker) = &mut desk.worker
+        for worker_slot in worker_slots.iter_mut().filter(|worker_slot| worker_slot.last_batch <= Some(last))
+        {
+            let used = worker_slot.products().map_or(0, Products::bytes);
+            worker_slot.last_batch = None;
+            if let Some(worker) = &mut worker_slot.worker
                 && is_over
                 && worker.products.resident_bytes() > 2 * used
             {
@@ -165,47 +172,49 @@ impl Backlog {
     }
 
     fn work(&self) {
-        let is_free = |desk: &MutexGuard<'_, Desk>| desk.suspended.is_none();
-        if let Some(mut desk) = self.desks.iter().find_map(|desk| desk.try_lock().filter(is_free)) {
-            self.take_batches(&mut desk, &mut self.pile.lock());
+        let is_free = |worker_slot: &MutexGuard<'_, WorkerSlot>| worker_slot.suspended.is_none();
+        if let Some(mut worker_slot) =
+            self.worker_slots.iter().find_map(|worker_slot| worker_slot.try_lock().filter(is_free))
+        {
+            self.take_batches(&mut worker_slot, &mut self.queued.lock());
         }
     }
 
     /// Goes on with the first of the suspended batches, whatever is left of the budget, since all others wait for it.
-    fn resume(&self, desk: &mut Desk) {
-        let mut pile = self.pile.lock();
-        if let Some((batch, number)) = desk.suspended.take_if(|_| self.compiler.is_running()) {
-            self.run(desk, &mut pile, batch, number, MAX_BATCH_BYTES);
+    fn resume(&self, worker_slot: &mut WorkerSlot) {
+        let mut queued = self.queued.lock();
+        if let Some((batch, number)) = worker_slot.suspended.take_if(|_| self.compiler.is_running()) {
+            self.run(worker_slot, &mut queued, batch, number, MAX_BATCH_BYTES);
         }
-        self.take_batches(desk, &mut pile);
+        self.take_batches(worker_slot, &mut queued);
     }
 
-    fn take_batches(&self, desk: &mut Desk, pile: &mut MutexGuard<'_, Pile>) {
-        let allowance = budget::batch_bytes(self.desks.len());
-        while desk.suspended.is_none()
-            && pile.bytes < pile.budget
+    fn take_batches(&self, worker_slot: &mut WorkerSlot, queued: &mut MutexGuard<'_, QueuedBatches>) {
+        let allowance = budget::batch_bytes(self.worker_slots.len());
+        while worker_slot.suspended.is_none()
+            && queued.bytes < queued.budget
             && self.compiler.is_running()
-            && let Some(batch) = pile.waiting.pop_front()
+            && let Some(batch) = queued.waiting.pop_front()
         {
-            let number = pile.next;
-            pile.next += 1;
-            self.run(desk, pile, batch, number, allowance);
+            let number = queued.next;
+            queued.next += 1;
+            self.run(worker_slot, queued, batch, number, allowance);
         }
     }
 
-    /// Runs a batch, with the pile unlocked, until it ends or is suspended.
+    /// Runs a batch, with the queue unlocked, until it ends or is suspended.
     fn run(
         &self,
-        desk: &mut Desk,
-        pile: &mut MutexGuard<'_, Pile>,
+        worker_slot: &mut WorkerSlot,
+        queued: &mut MutexGuard<'_, QueuedBatches>,
         mut batch: Batch,
         number: u32,
         allowance: usize,
     ) {
-        let grid = pile.grid;
-        let (outcome, bytes) = MutexGuard::unlocked(pile, || {
-            let worker = desk.worker.get_or_insert_default();
-            if desk.last_batch.replace(number).is_none() {
+        let grid = queued.grid;
+        let (outcome, bytes) = MutexGuard::unlocked(queued, || {
+            let worker = worker_slot.worker.get_or_insert_default();
+            if worker_slot.last_batch.replace(number).is_none() {
                 worker.products.reset(grid);
             }
             let before = worker.products.bytes();
@@ -219,10 +228,10 @@ impl Backlog {
             }
             (outcome, worker.products.bytes() - before)
         });
-        pile.bytes += bytes;
+        queued.bytes += bytes;
         match outcome {
-            Err(Stop::Full) => desk.suspended = Some((batch, number)),
-            Ok(()) if pile.spare.len() < MAX_SPARE_BATCHES => pile.spare.push(batch),
+            Err(Stop::Full) => worker_slot.suspended = Some((batch, number)),
+            Ok(()) if queued.spare.len() < MAX_SPARE_BATCHES => queued.spare.push(batch),
             _ => {}
         }
     }

@@ -11,11 +11,11 @@ use crate::kernel::ImageKeys;
 use crate::pipeline::Shaders;
 use crate::pipeline::state::GraphicsState;
 
-/// With more, the shelf starts again from nothing.
-const MOST_ENTRIES: usize = 256;
+/// With more, the draw-state cache starts again from nothing.
+const MAX_ENTRIES: usize = 256;
 
 #[derive(Default)]
-pub struct Shelf {
+pub struct DrawStateCache {
     entries: Vec<Entry>,
     /// The latest entry for each hash of the shaders and the images.
     places: FxHashMap<u64, usize>,
@@ -48,7 +48,7 @@ fn hash(value: impl Hash) -> u64 {
     FxBuildHasher.hash_one(value)
 }
 
-impl Shelf {
+impl DrawStateCache {
     /// For when something has changed that every entry depends on, such as the framebuffer.
     pub fn clear(&mut self) {
         self.entries.clear();
@@ -103,7 +103,7 @@ impl Shelf {
             self.entries[place] = entry;
             return place;
         }
-        if self.entries.len() == MOST_ENTRIES {
+        if self.entries.len() == MAX_ENTRIES {
             self.clear();
         }
         self.places.insert(key, self.entries.len());

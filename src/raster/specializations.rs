@@ -1,13 +1,17 @@
 //! Cutting a list of quads into stretches, each for the fastest kernel that can shade it.
 
 use crate::kernel::abi::Quad;
-use crate::kernel::fragment::Gait;
+use crate::kernel::fragment::QuadSpecialization;
 
 /// The fewest quads of one primitive that are worth a call of their own.
 const LONG_RUN: usize = 32;
 
 /// `pair` is the quads in two vectors. Every cut falls between vectors, so each lane has the same neighbours as without it.
-pub fn stretches(mut quads: &[Quad], are_whole: bool, pair: usize) -> impl Iterator<Item = (Gait, &[Quad])> {
+pub fn stretches(
+    mut quads: &[Quad],
+    are_whole: bool,
+    pair: usize,
+) -> impl Iterator<Item = (QuadSpecialization, &[Quad])> {
     std::iter::from_fn(move || {
         // The quads of a primitive follow each other.
         let share_primitive = |first: usize, last: usize| {
@@ -20,15 +24,19 @@ pub fn stretches(mut quads: &[Quad], are_whole: bool, pair: usize) -> impl Itera
             }
             length
         };
-        let (gait, length) = match quads.len() {
+        let (specialization, length) = match quads.len() {
             0 => return None,
-            length if are_whole => (Gait::WholeBlocks, length),
-            length if length < pair => (Gait::Any, length),
-            _ if share_primitive(0, LONG_RUN - 1) => {
-                (Gait::PairsOfOnePrimitive, pairs_while(&|start| share_primitive(0, start + pair - 1)))
-            }
-            _ => (Gait::Pairs, pairs_while(&|start| !share_primitive(start, start + LONG_RUN - 1))),
+            length if are_whole => (QuadSpecialization::WholeBlocks, length),
+            length if length < pair => (QuadSpecialization::Any, length),
+            _ if share_primitive(0, LONG_RUN - 1) => (
+                QuadSpecialization::PairsOfOnePrimitive,
+                pairs_while(&|start| share_primitive(0, start + pair - 1)),
+            ),
+            _ => (
+                QuadSpecialization::Pairs,
+                pairs_while(&|start| !share_primitive(start, start + LONG_RUN - 1)),
+            ),
         };
-        quads.split_off(..length).map(|stretch| (gait, stretch))
+        quads.split_off(..length).map(|stretch| (specialization, stretch))
     })
 }

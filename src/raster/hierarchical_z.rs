@@ -10,7 +10,7 @@ use super::vector::{Lanes, Mask, Vector};
 
 const ROWS: usize = BLOCKS_PER_ROW as usize;
 
-pub struct Horizon {
+pub struct HierarchicalZ {
     /// One where less is nearer, and minus one where greater is.
     pub away: f32,
     /// The bits of floats, times `away`.
@@ -19,10 +19,10 @@ pub struct Horizon {
     written: [u16; ROWS],
 }
 
-impl Horizon {
+impl HierarchicalZ {
     /// One that hides nothing.
     pub fn new(away: f32) -> Self {
-        Horizon { away, farthest: [[f32::INFINITY.to_bits() as i32; _]; _], written: [0; _] }
+        HierarchicalZ { away, farthest: [[f32::INFINITY.to_bits() as i32; _]; _], written: [0; _] }
     }
 
     /// The `away` of a comparison that fails all that is farther. Such a test never moves depth away.
