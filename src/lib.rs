@@ -34,6 +34,8 @@ mod format;
 
 pub mod jit;
 
+mod simd;
+
 mod host_memory;
 
 mod diagnostic;

@@ -10,6 +10,7 @@ use std::time::Duration;
 use crate::device::{Hidden, Processors, extensions};
 use crate::diagnostic::report;
 use crate::jit::{Dump, Isa};
+use crate::simd::SimdLevel;
 
 /// More workers than this is a mistake on any machine.
 const MAX_THREADS: usize = 1024;
@@ -20,6 +21,8 @@ pub struct Settings {
     pub threads: usize,
     /// `LAPILLI_ISA`: the instruction set that shaders are compiled to.
     pub isa: Isa,
+    /// The vectors that the driver's own code uses: the best that the processor has, unless `LAPILLI_ISA` asks for less.
+    pub simd: SimdLevel,
     /// `LAPILLI_DUMP`
     pub dump: Dump,
     /// `LAPILLI_DISABLE`
@@ -51,6 +54,7 @@ impl Default for Settings {
         Self {
             threads,
             isa: Isa::best(),
+            simd: SimdLevel::best(),
             dump: Dump::default(),
             disabled: Disabled::default(),
             hang_limit: Duration::from_secs(30),
@@ -62,9 +66,12 @@ impl Settings {
     /// A bad value gets one line that names it, and the default is used.
     pub fn from_environment() -> Self {
         let default = Self::default();
+        let threads = read("LAPILLI_THREADS", parse_threads).unwrap_or(default.threads);
+        let isa = read("LAPILLI_ISA", parse_isa);
         Self {
-            threads: read("LAPILLI_THREADS", parse_threads).unwrap_or(default.threads),
-            isa: read("LAPILLI_ISA", parse_isa).unwrap_or(default.isa),
+            threads,
+            isa: isa.unwrap_or(default.isa),
+            simd: isa.map_or(default.simd, simd_level),
             dump: read("LAPILLI_DUMP", parse_dump).unwrap_or_default(),
             disabled: read("LAPILLI_DISABLE", parse_disabled).unwrap_or_default(),
             hang_limit: read("LAPILLI_HANG_SECONDS", parse_seconds).unwrap_or(default.hang_limit),
@@ -148,6 +155,15 @@ fn parse_isa(value: &str) -> Result<Isa, String> {
     }
     let available = Vec::from_iter(known.iter().filter(|(_, isa)| isa.is_available()).map(|&(word, _)| word));
     Err(format!("this processor does not have it: expected {}", available.join(" or ")))
+}
+
+/// Gives the vectors that go with a word of `LAPILLI_ISA`.
+fn simd_level(isa: Isa) -> SimdLevel {
+    match isa {
+        Isa::Avx512 => SimdLevel::best(),
+        Isa::Avx2 => SimdLevel::best().narrowed_to(256),
+        Isa::Portable => SimdLevel::Fallback,
+    }
 }
 
 /// Which of the `known` words a list with commas has.

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::assembly::Cursor;
 use super::prepare::Prepared;
 use super::state::{DrawState, Record, Scissors};
-use crate::raster::claim_after;
+use crate::simd::claim_after;
 
 /// The work in a batch, counted in primitives. The more there are, the fewer vertices are shaded twice.
 pub const BATCH_PRIMITIVES: u32 = 1024;

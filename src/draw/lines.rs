@@ -8,7 +8,7 @@ use super::state::SUB_PIXELS;
 use crate::device::limits::{LINE_WIDTH_RANGE, SUB_PIXEL_BITS};
 use crate::kernel::abi::{Plane, Primitive, Shape, Weight};
 use crate::pipeline::state::LineStipple;
-use crate::raster::Unrolled;
+use crate::simd::Unrolled;
 
 const PIXEL: i32 = 1 << SUB_PIXEL_BITS;
 

@@ -7,7 +7,7 @@ use crate::device::limits::POINT_SIZE_RANGE;
 use crate::kernel::abi::{Plane, Primitive, Shape, Weight, WindowPosition};
 use crate::kernel::tile::BLOCK_SIZE;
 use crate::kernel::varyings::Component;
-use crate::raster::Unrolled;
+use crate::simd::Unrolled;
 
 #[inline(always)]
 fn half_point_size(source: &Source<'_>, vertex: usize) -> i32 {

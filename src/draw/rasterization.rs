@@ -12,7 +12,8 @@ use crate::jit::Isa;
 use crate::kernel::abi::{Flags, Plane, Primitive, SetupCall, Shape, Weight, outcode};
 use crate::kernel::tile::BLOCK_SIZE;
 use crate::kernel::varyings::Component;
-use crate::raster::{Bins, Bounds, Unrolled};
+use crate::raster::{Bins, Bounds};
+use crate::simd::Unrolled;
 
 pub struct Rasterizer<'a> {
     pub state: &'a DrawState,

@@ -29,8 +29,9 @@ use crate::kernel::tile::{DEPTH, STENCIL, sample_count};
 use crate::kernel::workgroup::invocations;
 use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{Compiler, Key, Shaders, address};
-use crate::raster::{Framebuffer, Job, bounds_of, claim_after, claim_before, intersect, is_empty};
+use crate::raster::{Framebuffer, Job, bounds_of, intersect, is_empty};
 use crate::resource::{Bindings, Counter, MAX_RANGE, Tally};
+use crate::simd::{claim_after, claim_before};
 
 const BATCHES_WORTH_A_THREAD: usize = 2;
 /// Instances of at most this many vertices share vectors.

@@ -5,7 +5,8 @@ use ash::vk;
 use super::state::{DrawState, SUB_PIXELS};
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::{Plane, Primitive, WindowPosition};
-use crate::raster::{Bounds, Unrolled};
+use crate::raster::Bounds;
+use crate::simd::Unrolled;
 
 #[derive(Clone, Copy)]
 pub struct Corner {

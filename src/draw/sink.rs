@@ -12,8 +12,9 @@ use crate::jit::{Isa, Scratch};
 use crate::kernel::abi::{DrawData, VertexOutputs};
 use crate::kernel::varyings::Varyings;
 use crate::pipeline::{Compiler, Variant, address};
-use crate::raster::{Bins, Bounds, claim_before};
+use crate::raster::{Bins, Bounds};
 use crate::resource::Counter;
+use crate::simd::claim_before;
 
 /// The rest of the pipeline, after a stage.
 pub type Next<'n> = &'n mut dyn FnMut(&mut Sink<'_>, &Primitives<'_>) -> Result<(), Stop>;

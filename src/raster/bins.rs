@@ -10,13 +10,12 @@ use std::ops::RangeInclusive;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Unrolled;
 use super::edges::Edge;
-use super::prefetch::{claim_after, claim_line};
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::host_memory::{OutOfMemory, PageVec};
 use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::TILE_SIZE;
+use crate::simd::{Unrolled, claim_after, claim_line};
 
 /// In the order of memory.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]

@@ -2,16 +2,15 @@
 
 use ash::vk;
 
-use super::Unrolled;
 use super::edges::Edge;
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
-use super::vector::{Lanes, Mask, Vector};
 use super::{Bounds, intersect};
 use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
 use crate::kernel::abi::{Plane, Primitive};
 use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
 use crate::pipeline::EarlyDepth;
+use crate::simd::{LaneMask, Lanes, Simd, Unrolled, Vector};
 
 pub const BLOCKS_PER_ROW: u32 = TILE_SIZE / BLOCK_SIZE;
 
@@ -38,29 +37,29 @@ const fn pixels_in(lines: Lanes) -> [u16; 16] {
 }
 
 /// A depth test, as masks that are full if that outcome of the comparison fails.
-pub struct DepthRule<V: Vector> {
-    less: V::Mask,
-    equal: V::Mask,
-    greater: V::Mask,
+pub struct DepthRule<S: Simd> {
+    less: S::Mask,
+    equal: S::Mask,
+    greater: S::Mask,
     write: bool,
     scale: Option<f32>,
 }
 
-impl<V: Vector> DepthRule<V> {
+impl<S: Simd> DepthRule<S> {
     #[inline(always)]
-    pub fn new(test: EarlyDepth, scale: Option<f32>) -> Self {
+    pub fn new(simd: S, test: EarlyDepth, scale: Option<f32>) -> Self {
         // The number of a comparison is the union of these three.
         let [less, equal, greater] = [vk::CompareOp::LESS, vk::CompareOp::EQUAL, vk::CompareOp::GREATER]
             .each(|outcome| if test.compare.as_raw() & outcome.as_raw() != 0 { 0 } else { -1 });
         let (less, equal, greater) =
-            (V::splat(less).negative(), V::splat(equal).negative(), V::splat(greater).negative());
+            (simd.splat(less).negative(), simd.splat(equal).negative(), simd.splat(greater).negative());
         DepthRule { less, equal, greater, write: test.write, scale }
     }
 }
 
 /// The early depth test of one primitive.
-pub struct Depth<'a, V: Vector> {
-    pub rule: &'a DepthRule<V>,
+pub struct Depth<'a, S: Simd> {
+    pub rule: &'a DepthRule<S>,
     pub range: [f32; 2],
     pub bias_steps: f32,
     /// The blocks of the plane of the first sample, and those that follow.
@@ -69,36 +68,47 @@ pub struct Depth<'a, V: Vector> {
     pub hierarchical_z: Option<&'a mut HierarchicalZ>,
 }
 
-impl<V: Vector> Depth<'_, V> {
+impl<S: Simd> Depth<'_, S> {
     /// As the tile holds it. The fragment kernel computes the same depth, bit for bit.
     #[inline(always)]
-    fn at(&self, plane: Plane, [x, y]: [V; 2]) -> V {
-        let float = V::splat_float;
-        let depth = float(plane.dy).fma(y, float(plane.dx).fma(x, float(plane.at_origin)));
+    fn at(&self, simd: S, plane: Plane, [x, y]: [S::Vector; 2]) -> S::Vector {
+        let depth = simd.splat_float(plane.dx).fma(x, simd.splat_float(plane.at_origin));
+        let depth = simd.splat_float(plane.dy).fma(y, depth);
         let depth = match self.rule.scale {
-            Some(scale) => depth.float_mul(float(scale)).round_even().float_add(float(self.bias_steps)),
+            Some(scale) => depth
+                .float_mul(simd.splat_float(scale))
+                .round_even()
+                .float_add(simd.splat_float(self.bias_steps)),
             None => depth,
         };
-        depth.float_max(float(self.range[0])).float_min(float(self.range[1]))
+        depth.float_max(simd.splat_float(self.range[0])).float_min(simd.splat_float(self.range[1]))
     }
 
     /// The depth at the nearest corner of some bounds, times `away`. Rounding keeps order, so no sample is nearer.
     #[inline(always)]
-    fn nearest(&self, primitive: &Primitive, bounds: Bounds, away: f32) -> V {
+    fn nearest(&self, simd: S, primitive: &Primitive, bounds: Bounds, away: f32) -> S::Vector {
         let [x, y] = [0, 1].each(|axis| {
             let slope = [primitive.depth.dx, primitive.depth.dy][axis];
             let side = std::hint::select_unpredictable(slope * away < 0.0, bounds[axis + 2], bounds[axis]);
             (side as i32 - i32::from(primitive.origin[axis])) as f32
         });
-        self.at(primitive.depth, [V::splat_float(x), V::splat_float(y)]).float_mul(V::splat_float(away))
+        self.at(simd, primitive.depth, [simd.splat_float(x), simd.splat_float(y)])
+            .float_mul(simd.splat_float(away))
     }
 
     /// Gives the pixels that pass.
     #[inline(always)]
-    fn test(&mut self, primitive: &Primitive, place: [V; 2], block: usize, covered: V::Mask) -> V::Mask {
-        let (depth, rule) = (self.at(primitive.depth, place), self.rule);
+    fn test(
+        &mut self,
+        simd: S,
+        primitive: &Primitive,
+        place: [S::Vector; 2],
+        block: usize,
+        covered: S::Mask,
+    ) -> S::Mask {
+        let (depth, rule) = (self.at(simd, primitive.depth, place), self.rule);
         let lanes = &mut self.planes[block];
-        let stored = V::load(lanes);
+        let stored = simd.load(lanes);
         let (less, greater) = (depth.float_less(stored), stored.float_less(depth));
         let passed = covered.without(less.choose(rule.less, greater.choose(rule.greater, rule.equal)));
         if rule.write {
@@ -111,27 +121,29 @@ impl<V: Vector> Depth<'_, V> {
 /// Calls `emit` with the index of each block of the tile and the samples that are covered and pass. It may be given
 /// an empty mask, since a branch on that would be mispredicted. `origin` is the tile's first pixel.
 #[inline(always)]
-pub fn rasterize<V: Vector, M: BlockMask, const EDGES: usize>(
+pub fn rasterize<S: Simd, M: BlockMask, const EDGES: usize>(
+    simd: S,
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
-    depth: Option<Depth<'_, V>>,
+    depth: Option<Depth<'_, S>>,
     emit: impl FnMut(u8, M),
 ) {
     // Preparing to classify whole rows costs more than a small primitive does, so the two are compiled apart.
     match primitive.bounds[2] - primitive.bounds[0] {
-        ..NARROW => walk::<V, M, EDGES, false>(primitive, origin, sample_mask, depth, emit),
-        _ => walk::<V, M, EDGES, true>(primitive, origin, sample_mask, depth, emit),
+        ..NARROW => walk::<S, M, EDGES, false>(simd, primitive, origin, sample_mask, depth, emit),
+        _ => walk::<S, M, EDGES, true>(simd, primitive, origin, sample_mask, depth, emit),
     }
 }
 
 /// The same for a [`crate::kernel::abi::Shape::Small`]. It lies in two by two blocks, from its origin.
 #[inline(always)]
-pub fn rasterize_small<V: Vector, M: BlockMask>(
+pub fn rasterize_small<S: Simd, M: BlockMask>(
+    simd: S,
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
-    mut depth: Option<Depth<'_, V>>,
+    mut depth: Option<Depth<'_, S>>,
     mut emit: impl FnMut(u8, M),
 ) {
     const BLOCK: u64 = 0x0f0f_0f0f;
@@ -148,27 +160,29 @@ pub fn rasterize_small<V: Vector, M: BlockMask>(
     while pixels != 0 {
         let first = pixels.trailing_zeros() & (32 | BLOCK_SIZE);
         let (across, down) = (first & BLOCK_SIZE, first / 8);
-        let mut covered = V::splat((pixels >> first) as i32).shift_left(V::load(&SMALL_TO_SIGN)).negative();
+        let mut covered =
+            simd.splat((pixels >> first) as i32).shift_left(simd.load(&SMALL_TO_SIGN)).negative();
         pixels &= !(BLOCK << first);
         let block = y.wrapping_add(down) / BLOCK_SIZE * BLOCKS_PER_ROW + x.wrapping_add(across) / BLOCK_SIZE;
         if let Some(depth) = &mut depth {
             let centre = sample_locations(1)[0];
             let place = [
-                position::<V>(&PIXEL_X, across as i32, centre[0]),
-                position::<V>(&PIXEL_Y, down as i32, centre[1]),
+                position(simd, &PIXEL_X, across as i32, centre[0]),
+                position(simd, &PIXEL_Y, down as i32, centre[1]),
             ];
-            covered = depth.test(primitive, place, block as usize, covered);
+            covered = depth.test(simd, primitive, place, block as usize, covered);
         }
         emit(block as u8, M::of_sample(covered.bits(), 0));
     }
 }
 
 #[inline(always)]
-fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
+fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
+    simd: S,
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
-    mut depth: Option<Depth<'_, V>>,
+    mut depth: Option<Depth<'_, S>>,
     mut emit: impl FnMut(u8, M),
 ) {
     let tile: Bounds = [origin[0], origin[1], origin[0] + TILE_SIZE, origin[1] + TILE_SIZE];
@@ -182,9 +196,9 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     // A primitive of few samples is quicker to test whole.
     let is_heavy = EDGES == 3 && (IS_WIDE || M::SAMPLES > 1);
     if is_heavy && let Some(depth @ Depth { hierarchical_z: Some(hierarchical_z), .. }) = &depth {
-        let (nearest, mut any) = (depth.nearest(primitive, bounds, hierarchical_z.away), 0);
+        let (nearest, mut any) = (depth.nearest(simd, primitive, bounds, hierarchical_z.away), 0);
         for row in block_rows.clone() {
-            reached[row as usize] &= hierarchical_z.reached_by(row, nearest);
+            reached[row as usize] &= hierarchical_z.reached_by(simd, row, nearest);
             any |= reached[row as usize];
         }
         if any == 0 {
@@ -196,7 +210,7 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     let edges = Edge::all::<EDGES>(primitive);
     let mut starts = [[0; EDGES]; MAX_SAMPLES];
     let starts = &mut starts[..M::SAMPLES];
-    let mut across_block = [V::splat(0); EDGES];
+    let mut across_block = [simd.splat(0); EDGES];
     for (index, edge) in edges.iter().enumerate() {
         for (starts, location) in starts.iter_mut().zip(locations) {
             // A band covers all the samples of a pixel whose centre it covers.
@@ -206,14 +220,14 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             starts[index] = edge.start([place(0), place(1)]);
         }
         across_block[index] =
-            V::splat(edge.dx).mul(V::load(&PIXEL_X)).add(V::splat(edge.dy).mul(V::load(&PIXEL_Y)));
+            simd.splat(edge.dx).mul(simd.load(&PIXEL_X)).add(simd.splat(edge.dy).mul(simd.load(&PIXEL_Y)));
     }
     let from_origin = [0, 1].each(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
 
     for row in block_rows {
         let (y, mut candidates, mut whole, mut passed) = (row * BLOCK_SIZE, reached[row as usize], 0, 0);
         if IS_WIDE {
-            let (touched, inside) = classify_row::<V, EDGES>(&edges, starts, y as i32);
+            let (touched, inside) = classify_row::<S, EDGES>(simd, &edges, starts, y as i32);
             (candidates, whole) = (candidates & touched, inside);
         }
         let in_rows = IN_ROWS[(rows >> y) as usize % 16];
@@ -225,21 +239,21 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             let mut mask = M::default();
             for sample in 0..M::SAMPLES {
                 let mut covered =
-                    V::Mask::from_bits(in_bounds & 0u16.wrapping_sub((sample_mask >> sample & 1) as u16));
+                    simd.mask(in_bounds & 0u16.wrapping_sub((sample_mask >> sample & 1) as u16));
                 if whole >> column & 1 == 0 {
-                    let mut outside = V::splat(0);
+                    let mut outside = simd.splat(0);
                     for (index, edge) in edges.iter().enumerate() {
                         let at_block = starts[sample][index] + edge.dx * x as i32 + edge.dy * y as i32;
-                        outside = outside.or(across_block[index].add(V::splat(at_block)));
+                        outside = outside.or(across_block[index].add(simd.splat(at_block)));
                     }
                     covered = covered.without(outside.negative());
                 }
                 if let Some(depth) = &mut depth {
                     let (location, block) =
                         (locations[sample], sample * super::planes::BLOCKS_PER_PLANE + block as usize);
-                    let x = position::<V>(&PIXEL_X, from_origin[0] + x as i32, location[0]);
-                    let y = position::<V>(&PIXEL_Y, from_origin[1] + y as i32, location[1]);
-                    covered = depth.test(primitive, [x, y], block, covered);
+                    let x = position(simd, &PIXEL_X, from_origin[0] + x as i32, location[0]);
+                    let y = position(simd, &PIXEL_Y, from_origin[1] + y as i32, location[1]);
+                    covered = depth.test(simd, primitive, [x, y], block, covered);
                 }
                 mask = mask | M::of_sample(covered.bits(), sample);
             }
@@ -253,26 +267,30 @@ fn walk<V: Vector, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
 }
 
 #[inline(always)]
-fn position<V: Vector>(pixels: &Lanes, block: i32, sixteenths: u8) -> V {
-    V::load(pixels).add(V::splat(block)).to_float().float_add(V::splat_float(f32::from(sixteenths) / 16.0))
+fn position<S: Simd>(simd: S, pixels: &Lanes, block: i32, sixteenths: u8) -> S::Vector {
+    simd.load(pixels)
+        .add(simd.splat(block))
+        .to_float()
+        .float_add(simd.splat_float(f32::from(sixteenths) / 16.0))
 }
 
 /// For a row of blocks, one in each lane: those that the primitive may touch, and those that it covers whole.
 #[inline(always)]
-fn classify_row<V: Vector, const EDGES: usize>(
+fn classify_row<S: Simd, const EDGES: usize>(
+    simd: S,
     edges: &[Edge; EDGES],
     starts: &[[i32; EDGES]],
     y: i32,
 ) -> (u16, u16) {
-    let (mut at_best, mut at_worst) = (V::splat(0), V::splat(0));
+    let (mut at_best, mut at_worst) = (simd.splat(0), simd.splat(0));
     for (index, &Edge { dx, dy, .. }) in edges.iter().enumerate() {
         let (least, most) = starts
             .iter()
             .fold((i32::MAX, i32::MIN), |(least, most), at| (least.min(at[index]), most.max(at[index])));
         let (corners, reach) =
-            (V::splat(dx).mul(V::load(&BLOCK_X)).add(V::splat(dy * y)), BLOCK_SIZE as i32 - 1);
-        at_best = at_best.or(corners.add(V::splat(most + reach * (dx.max(0) + dy.max(0)))));
-        at_worst = at_worst.or(corners.add(V::splat(least + reach * (dx.min(0) + dy.min(0)))));
+            (simd.splat(dx).mul(simd.load(&BLOCK_X)).add(simd.splat(dy * y)), BLOCK_SIZE as i32 - 1);
+        at_best = at_best.or(corners.add(simd.splat(most + reach * (dx.max(0) + dy.max(0)))));
+        at_worst = at_worst.or(corners.add(simd.splat(least + reach * (dx.min(0) + dy.min(0)))));
     }
     (!at_best.negative().bits(), !at_worst.negative().bits())
 }

@@ -6,7 +6,7 @@ use ash::vk;
 
 use super::coverage::BLOCKS_PER_ROW;
 use super::planes::BLOCKS_PER_PLANE;
-use super::vector::{Lanes, Mask, Vector};
+use crate::simd::{LaneMask, Lanes, Simd, Vector};
 
 const ROWS: usize = BLOCKS_PER_ROW as usize;
 
@@ -41,20 +41,20 @@ impl HierarchicalZ {
 
     /// The blocks of a row where a depth, times `away`, may pass.
     #[inline(always)]
-    pub fn reached_by<V: Vector>(&self, row: u32, depth: V) -> u16 {
-        !V::load(&self.farthest[row as usize % ROWS]).float_less(depth).bits()
+    pub fn reached_by<S: Simd>(&self, simd: S, row: u32, depth: S::Vector) -> u16 {
+        !simd.load(&self.farthest[row as usize % ROWS]).float_less(depth).bits()
     }
 
     #[inline(always)]
-    pub fn measure<V: Vector>(&mut self, planes: &[Lanes], samples: usize) {
-        let away = V::splat_float(self.away);
+    pub fn measure<S: Simd>(&mut self, simd: S, planes: &[Lanes], samples: usize) {
+        let away = simd.splat_float(self.away);
         for (row, written) in self.written.iter_mut().enumerate() {
             while *written != 0 {
                 let column = written.trailing_zeros() as usize % ROWS;
                 *written &= *written - 1;
-                let mut farthest = V::load(&planes[row * ROWS + column]).float_mul(away);
+                let mut farthest = simd.load(&planes[row * ROWS + column]).float_mul(away);
                 for sample in 1..samples {
-                    let stored = V::load(&planes[sample * BLOCKS_PER_PLANE + row * ROWS + column]);
+                    let stored = simd.load(&planes[sample * BLOCKS_PER_PLANE + row * ROWS + column]);
                     farthest = farthest.float_max(stored.float_mul(away));
                 }
                 self.farthest[row][column] = farthest.float_greatest().to_bits() as i32;

@@ -2,7 +2,7 @@
 
 use std::ops::{BitAnd, BitOr, Not};
 
-use super::Unrolled;
+use crate::simd::Unrolled;
 
 /// Bit `16 * sample + pixel`, with the pixels in the order of the tile's planes. Each sample count has an integer of
 /// its own, and the back end is compiled for each.

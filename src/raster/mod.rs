@@ -12,14 +12,10 @@ mod hierarchical_z;
 mod mask;
 mod packer;
 mod planes;
-mod prefetch;
 mod queue;
 mod specializations;
-mod stream;
 mod strips;
 mod tile;
-mod unrolled;
-mod vector;
 mod worker;
 
 use std::sync::Arc;
@@ -31,8 +27,6 @@ use crate::resource::Tally;
 
 pub use bins::{Bins, TileId};
 pub use framebuffer::Framebuffer;
-pub use prefetch::{claim_after, claim_before};
-pub use unrolled::Unrolled;
 pub use worker::{Segment, TileWorker};
 
 /// What the back end does with the primitives of one draw.

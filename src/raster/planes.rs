@@ -1,11 +1,10 @@
 //! Moving one attachment between its image, which is in rows, and the planes of a tile, which are in quads.
 
-use super::prefetch::prefetch_line;
-use super::stream::{self, CHUNK, Stream};
-use super::{Bounds, Unrolled};
+use super::Bounds;
 use crate::format::Format;
 use crate::kernel::tile::{PLANE_PITCH, TILE_PIXELS, TILE_SIZE, depth_scale, pixel_index};
 use crate::resource::Surface;
+use crate::simd::{StreamingStores, Unrolled, prefetch_line};
 
 pub const BLOCKS: usize = TILE_PIXELS / 16;
 /// With the padding.
@@ -64,6 +63,16 @@ impl Patch<'_> {
             }
         }
     }
+}
+
+/// Says whether streaming stores pay for some columns of an image, and whether those are whole chunks in every row.
+fn suits_streaming(surface: &Surface, columns: [u32; 2]) -> bool {
+    /// Much of an image with fewer bytes than this may still be in a cache when it is next read.
+    const LARGE: usize = 4 << 20;
+    let starts = columns.map(|x| surface.texel(x, 0, 0, 0).addr());
+    let pitches = [surface.row_pitch, surface.layer_pitch, surface.sample_pitch].map(|pitch| pitch as usize);
+    surface.layer_pitch as usize >= LARGE
+        && starts.iter().chain(&pitches).all(|bytes| bytes.is_multiple_of(StreamingStores::CHUNK))
 }
 
 /// Unlike a cast, this compiles to vector instructions.
@@ -164,7 +173,7 @@ impl Planes<'_> {
         let [left, _, right, _] = patch.bounds;
         let streams = (left | right) % 4 == 0
             && self.depth_mask().is_none()
-            && stream::suits(patch.surface, [left, right]);
+            && suits_streaming(patch.surface, [left, right]);
         // SAFETY: the caller's promise, and the check above.
         unsafe {
             match self.format.bytes {
@@ -178,7 +187,8 @@ impl Planes<'_> {
 
     /// The patch's rows are whole blocks wide, and whole chunks.
     unsafe fn stream<const WORDS: usize>(&mut self, patch: Patch<'_>, sample: u32) {
-        let ([left, top, right, bottom], (plane, pitch), stream) = (patch.bounds, self.start(sample), Stream);
+        let ([left, top, right, bottom], (plane, pitch), stream) =
+            (patch.bounds, self.start(sample), StreamingStores);
         for y in top..bottom {
             let (row, first) = (
                 patch.surface.texel(left, y, patch.layer, patch.sample),
@@ -192,7 +202,7 @@ impl Planes<'_> {
                     // SAFETY: as in `load_sized`.
                     unsafe {
                         let words = [0, 1, 2, 3].each(|word| plane.add(place(4 * chunk + word)).read());
-                        stream.store(row.add((WORDS * four + chunk) * CHUNK), words);
+                        stream.store(row.add((WORDS * four + chunk) * StreamingStores::CHUNK), words);
                     }
                 }
             }

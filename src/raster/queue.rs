@@ -3,12 +3,12 @@
 //! Holding them back does two things. What is painted over later is never shaded, whatever the order of the draws.
 //! And the quads of many small primitives are packed into full vectors.
 
-use super::Unrolled;
 use super::mask::BlockMask;
 use super::packer::{Block, Packer, QuadList};
 use super::planes::BLOCKS;
 use crate::kernel::abi::{Primitive, Quad};
 use crate::pipeline::{FragmentPlan, address};
+use crate::simd::Unrolled;
 
 /// Consecutive blocks of one draw.
 struct Run {

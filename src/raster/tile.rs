@@ -5,7 +5,6 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::planes::{Patch, Planes};
-use super::vector::Lanes;
 use super::{Bounds, Framebuffer, TileId, intersect};
 use crate::command::Load;
 use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
@@ -13,6 +12,7 @@ use crate::jit::Scratch;
 use crate::kernel::abi::TileHead;
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, TILE_SIZE};
 use crate::pipeline::Compiler;
+use crate::simd::Lanes;
 
 #[repr(C, align(64))]
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -4,22 +4,20 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::Unrolled;
 use super::coverage::{Depth, DepthRule, rasterize, rasterize_small};
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
-use super::prefetch::{prefetch, prefetch_attributes};
 use super::queue::Queue;
 use super::specializations::stretches;
 use super::tile::{Tile, TileMemory};
-use super::vector::{Portable, Vector};
 use super::{Bins, Framebuffer, Job, Shading, TileId};
 use crate::host_memory::{OutOfMemory, TryGrow};
-use crate::jit::{Isa, Scratch};
-use crate::kernel::abi::{Primitive, Shape};
+use crate::jit::Scratch;
+use crate::kernel::abi::{Primitive, Shape, VertexHead};
 use crate::kernel::tile::{DEPTH, depth_scale};
 use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan, address};
 use crate::resource::Counter;
+use crate::simd::{Simd, Unrolled, Vectorized, prefetch, prefetch_line};
 
 /// How many primitives ahead the rasterizer asks for, and half as far ahead for their draws. Another thread may
 /// have written them.
@@ -105,15 +103,7 @@ impl Workspace {
                 tests_wait: None,
                 fetches_wait: false,
             };
-            match segment.compiler.runtime.settings.isa {
-                // SAFETY: the settings name only an instruction set that the processor has.
-                #[cfg(target_arch = "x86_64")]
-                Isa::Avx512 => unsafe { painter.paint_avx512(&primitives) },
-                // SAFETY: as above.
-                #[cfg(target_arch = "x86_64")]
-                Isa::Avx2 => unsafe { painter.paint_avx2(&primitives) },
-                _ => painter.paint::<Portable>(&primitives),
-            }
+            segment.compiler.runtime.settings.simd.dispatch(&mut painter, &primitives[..]);
             painter.shade();
             painter.tile.close(segment.is_last, segment.compiler, painter.scratch)?;
         }
@@ -134,26 +124,16 @@ struct Painter<'a, M> {
     fetches_wait: bool,
 }
 
-impl<M: BlockMask> Painter<'_, M> {
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,fma,bmi1,bmi2,popcnt")]
-    fn paint_avx512(&mut self, primitives: &[&Primitive]) {
-        self.paint::<super::vector::x86::Avx512>(primitives);
-    }
-
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
-    fn paint_avx2(&mut self, primitives: &[&Primitive]) {
-        self.paint::<super::vector::x86::Avx2>(primitives);
-    }
+impl<M: BlockMask> Vectorized<&[&Primitive]> for Painter<'_, M> {
+    type Output = ();
 
     #[inline(always)]
-    fn paint<V: Vector>(&mut self, mut primitives: &[&Primitive]) {
+    fn run<S: Simd>(&mut self, simd: S, mut primitives: &[&Primitive]) {
         primitives.iter().take(PREFETCH_DISTANCE).for_each(|&primitive| prefetch(primitive));
         while let Some(&&Primitive { draw, bounds, .. }) = primitives.first() {
             let done = match self.segment.jobs[draw as usize] {
                 Job::Shade { state, .. } => {
-                    self.draw::<V>(draw, &self.segment.shadings[state as usize], primitives)
+                    self.draw(simd, draw, &self.segment.shadings[state as usize], primitives)
                 }
                 Job::Clear { attachment, texel } => {
                     self.shade();
@@ -165,10 +145,12 @@ impl<M: BlockMask> Painter<'_, M> {
             primitives = &primitives[done..];
         }
     }
+}
 
+impl<M: BlockMask> Painter<'_, M> {
     /// Rasterizes primitives for as long as they belong to the draw and the queue has room, and says how many.
     #[inline(always)]
-    fn draw<V: Vector>(&mut self, draw: u32, shading: &Shading, primitives: &[&Primitive]) -> usize {
+    fn draw<S: Simd>(&mut self, simd: S, draw: u32, shading: &Shading, primitives: &[&Primitive]) -> usize {
         let plan = shading.plan;
         let screening = plan.early_depth.filter(|_| plan.kernel_tests);
         let room =
@@ -186,12 +168,12 @@ impl<M: BlockMask> Painter<'_, M> {
         self.fetches_wait |= plan.fetches;
         self.tile.require(plan.uses, plan.writes);
         self.queue.begin(draw, plan);
-        let has_hierarchical_z = self.update_hierarchical_z::<V>(plan);
+        let has_hierarchical_z = self.update_hierarchical_z(simd, plan);
 
         // A closure would be compiled without this function's instruction set.
         #[allow(clippy::manual_map)]
         let rule = match plan.early_depth {
-            Some(test) => Some(DepthRule::<V>::new(test, self.depth_scale)),
+            Some(test) => Some(DepthRule::new(simd, test, self.depth_scale)),
             None => None,
         };
         let (origin, queued) = (self.tile.origin, M::all_if(shading.kernel.is_some()));
@@ -219,12 +201,16 @@ impl<M: BlockMask> Painter<'_, M> {
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
-                Shape::Small => rasterize_small(primitive, origin, shading.sample_mask, depth, emit),
-                Shape::Triangle => rasterize::<V, M, 3>(primitive, origin, shading.sample_mask, depth, emit),
-                Shape::Parallelogram => {
-                    rasterize::<V, M, 4>(primitive, origin, shading.sample_mask, depth, emit)
+                Shape::Small => rasterize_small(simd, primitive, origin, shading.sample_mask, depth, emit),
+                Shape::Triangle => {
+                    rasterize::<S, M, 3>(simd, primitive, origin, shading.sample_mask, depth, emit)
                 }
-                Shape::Band => rasterize::<V, M, 2>(primitive, origin, shading.sample_mask, depth, emit),
+                Shape::Parallelogram => {
+                    rasterize::<S, M, 4>(simd, primitive, origin, shading.sample_mask, depth, emit)
+                }
+                Shape::Band => {
+                    rasterize::<S, M, 2>(simd, primitive, origin, shading.sample_mask, depth, emit)
+                }
             }
             done += 1;
         }
@@ -243,14 +229,14 @@ impl<M: BlockMask> Painter<'_, M> {
 
     /// Brings the hierarchical Z up to date for a draw, and says whether the draw can use it.
     #[inline(always)]
-    fn update_hierarchical_z<V: Vector>(&mut self, plan: FragmentPlan) -> bool {
+    fn update_hierarchical_z<S: Simd>(&mut self, simd: S, plan: FragmentPlan) -> bool {
         let Some(away) = plan.early_depth.and_then(|test| HierarchicalZ::direction(test.compare)) else {
             self.hierarchical_z.take_if(|_| plan.writes_depth());
             return false;
         };
         match &mut self.hierarchical_z {
             Some(hierarchical_z) if hierarchical_z.away == away => {
-                hierarchical_z.measure::<V>(self.tile.depth_planes(), M::SAMPLES)
+                hierarchical_z.measure(simd, self.tile.depth_planes(), M::SAMPLES)
             }
             hierarchical_z => *hierarchical_z = Some(HierarchicalZ::new(away)),
         }
@@ -277,5 +263,14 @@ impl<M: BlockMask> Painter<'_, M> {
             }
         });
         (self.tests_wait, self.fetches_wait) = (None, false);
+    }
+}
+
+/// Asks for the first and the last of each vertex's attributes. A vertex's record has `record_bytes` bytes.
+#[inline(always)]
+fn prefetch_attributes(primitive: &Primitive, record_bytes: usize) {
+    for record in primitive.vertices {
+        prefetch_line((record as usize + size_of::<VertexHead>()) as *const u8);
+        prefetch_line((record as usize + record_bytes - 1) as *const u8);
     }
 }

@@ -19,6 +19,7 @@ const LAYERS: &[&[&str]] = &[
     &["device"],
     &["format"],
     &["jit"],
+    &["simd"],
     &["host_memory"],
     &["diagnostic"],
 ];

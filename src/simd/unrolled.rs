@@ -1,6 +1,7 @@
 //! A map over short arrays, for the code that runs once for each primitive.
 
-/// `array::map` goes through iterator machinery that is often left as a call, with the arrays in memory.
+/// Maps a short array in straight-line code. `array::map` goes through iterator machinery that is often left as a call,
+/// with the arrays in memory.
 pub trait Unrolled<T, const N: usize> {
     fn each<U>(self, function: impl Fn(T) -> U) -> [U; N];
 }

@@ -1,9 +1,7 @@
-//! Asking for memory ahead of its use.
-
-use crate::kernel::abi::{Primitive, VertexHead};
+//! Hints to the caches: asking for memory ahead of its use, and storing past them.
 
 const LINE: usize = 64;
-/// How many bytes ahead of a writer its lines are claimed.
+/// A writer's lines are claimed this many bytes ahead of it.
 const HEAD_START: usize = 16 * LINE;
 
 /// Asks for the first and the last cache line of a value.
@@ -14,7 +12,7 @@ pub fn prefetch<T>(value: &T) {
     prefetch_line(start.wrapping_add(size_of::<T>() - 1));
 }
 
-/// Any address will do.
+/// Asks for the cache line of an address, which need not be valid.
 #[inline(always)]
 pub fn prefetch_line(_address: *const u8) {
     // SAFETY: every x86-64 processor has the instruction, and it never faults.
@@ -24,17 +22,8 @@ pub fn prefetch_line(_address: *const u8) {
     };
 }
 
-/// Asks for the first and the last of each vertex's attributes. Its record has so many bytes.
-#[inline(always)]
-pub fn prefetch_attributes(primitive: &Primitive, record_bytes: usize) {
-    for record in primitive.vertices {
-        prefetch_line((record as usize + size_of::<VertexHead>()) as *const u8);
-        prefetch_line((record as usize + record_bytes - 1) as *const u8);
-    }
-}
-
 /// Takes a line from the other cores. What one thread writes, others read in the last segment, and a store to a line
-/// that they still hold stalls until they have given it up. Any address will do.
+/// that they still hold stalls until they have given it up. The address need not be valid.
 #[inline(always)]
 pub fn claim_line(_address: *const u8) {
     // SAFETY: the instruction never faults, and does nothing on the processors that came before it.
@@ -50,7 +39,7 @@ pub fn claim_after<T>(list: &[T]) {
     claim(list.as_ptr_range().end.cast::<u8>().wrapping_add(HEAD_START), size_of::<T>());
 }
 
-/// The same for each allocation of an arena, which grows downwards.
+/// Claims the memory that an arena, which grows downwards, will soon grow into. Call it for each allocation.
 #[inline(always)]
 pub fn claim_before<T>(allocation: &[T]) {
     claim(allocation.as_ptr().cast::<u8>().wrapping_sub(HEAD_START), size_of_val(allocation).min(HEAD_START));
@@ -59,4 +48,37 @@ pub fn claim_before<T>(allocation: &[T]) {
 #[inline(always)]
 fn claim(start: *const u8, bytes: usize) {
     (0..bytes.div_ceil(LINE)).for_each(|line| claim_line(start.wrapping_add(line * LINE)));
+}
+
+/// A series of non-temporal stores, which pass the caches by. A line that is written whole is then never read first, which
+/// halves the traffic. Dropping the value orders its stores before all later ones.
+pub struct StreamingStores;
+
+impl StreamingStores {
+    /// The size and the alignment of one store, in bytes.
+    pub const CHUNK: usize = 16;
+
+    /// # Safety
+    /// The address is a multiple of [`Self::CHUNK`], and writable. Nothing else uses it until `self` has been dropped.
+    #[inline(always)]
+    pub unsafe fn store(&self, address: *mut u8, words: [u32; 4]) {
+        // SAFETY: the caller vouches for the address, and every x86-64 processor has the instruction.
+        unsafe {
+            #[cfg(target_arch = "x86_64")]
+            std::arch::x86_64::_mm_stream_si128(address.cast(), bytemuck::cast(words));
+            #[cfg(not(target_arch = "x86_64"))]
+            address.cast::<[u32; 4]>().write(words);
+        }
+    }
+}
+
+impl Drop for StreamingStores {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: every x86-64 processor has the instruction.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            std::arch::x86_64::_mm_sfence()
+        };
+    }
 }

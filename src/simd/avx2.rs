@@ -1,0 +1,97 @@
+//! Vectors in two AVX2 registers, with masks in the sign bits of a vector.
+
+use std::arch::is_x86_feature_detected as has;
+use std::arch::x86_64::{self as arch, __m256, _CMP_LT_OQ, _MM_FROUND_NO_EXC};
+
+use bytemuck::cast;
+
+use super::Vectorized;
+use super::vector::{LaneMask, Lanes, Simd, Vector, methods};
+
+/// The proof that the processor has AVX2, FMA, BMI1, BMI2 and POPCNT.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct Avx2(());
+
+impl Avx2 {
+    pub(super) fn detect() -> Option<Self> {
+        (has!("avx2") && has!("fma") && has!("bmi1") && has!("bmi2") && has!("popcnt")).then_some(Avx2(()))
+    }
+
+    /// Runs a routine that is compiled with this instruction set.
+    #[inline(always)]
+    pub(super) fn enter<Input, R: Vectorized<Input>>(self, routine: &mut R, input: Input) -> R::Output {
+        #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
+        fn with_avx2<Input, R: Vectorized<Input>>(simd: Avx2, routine: &mut R, input: Input) -> R::Output {
+            routine.run(simd, input)
+        }
+        // SAFETY: the token exists, so `detect` has found each of these features.
+        unsafe { with_avx2(self, routine, input) }
+    }
+}
+
+/// These shifts take each lane's bit of a mask to that lane's sign.
+const TO_SIGN: Lanes = [31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16];
+
+impl Simd for Avx2 {
+    type Vector = Avx2Vector;
+    type Mask = Avx2Vector;
+
+    methods! {
+        splat(self, value: i32) -> Avx2Vector { Avx2Vector(cast([value; 16])) }
+        load(self, lanes: &Lanes) -> Avx2Vector { Avx2Vector(cast(*lanes)) }
+        mask(self, bits: u16) -> Avx2Vector { self.splat(bits.into()).shift_left(self.load(&TO_SIGN)) }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Avx2Vector([__m256; 2]);
+
+// SAFETY, for each block below: a vector is made only by an `Avx2` or from other vectors, so the processor has the
+// instructions. None of the intrinsics reaches memory.
+macro_rules! halves {
+    ($intrinsic:ident $(::<$constant:ident>)?, $($operand:expr),+) => {
+        Avx2Vector(cast(unsafe {
+            [arch::$intrinsic$(::<$constant>)?($(cast($operand.0[0])),+), arch::$intrinsic$(::<$constant>)?($(cast($operand.0[1])),+)]
+        }))
+    };
+}
+
+/// A mask has the lanes whose sign bit is set. The other bits do not count.
+impl LaneMask for Avx2Vector {
+    methods! {
+        bits(self) -> u16 {
+            unsafe { (arch::_mm256_movemask_ps(self.0[0]) | arch::_mm256_movemask_ps(self.0[1]) << 8) as u16 }
+        }
+        without(self, other: Self) -> Self { halves!(_mm256_andnot_ps, other, self) }
+        choose(self, inside: Self, outside: Self) -> Self { halves!(_mm256_blendv_ps, outside, inside, self) }
+    }
+}
+
+impl Vector for Avx2Vector {
+    type Mask = Self;
+
+    methods! {
+        store_where(self, mask: Self, lanes: &mut Lanes) { *lanes = cast(mask.choose(self, Avx2Vector(cast(*lanes))).0) }
+        add(self, other: Self) -> Self { halves!(_mm256_add_epi32, self, other) }
+        mul(self, other: Self) -> Self { halves!(_mm256_mullo_epi32, self, other) }
+        or(self, other: Self) -> Self { halves!(_mm256_or_ps, self, other) }
+        shift_left(self, counts: Self) -> Self { halves!(_mm256_sllv_epi32, self, counts) }
+        negative(self) -> Self { self }
+        to_float(self) -> Self { halves!(_mm256_cvtepi32_ps, self) }
+        float_add(self, other: Self) -> Self { halves!(_mm256_add_ps, self, other) }
+        float_mul(self, other: Self) -> Self { halves!(_mm256_mul_ps, self, other) }
+        fma(self, factor: Self, addend: Self) -> Self { halves!(_mm256_fmadd_ps, self, factor, addend) }
+        float_min(self, other: Self) -> Self { halves!(_mm256_min_ps, self, other) }
+        float_max(self, other: Self) -> Self { halves!(_mm256_max_ps, self, other) }
+        float_greatest(self) -> f32 {
+            unsafe {
+                let [low, high]: [arch::__m128; 2] = cast(arch::_mm256_max_ps(self.0[0], self.0[1]));
+                let four = arch::_mm_max_ps(low, high);
+                let two = arch::_mm_max_ps(four, arch::_mm_movehl_ps(four, four));
+                arch::_mm_cvtss_f32(arch::_mm_max_ss(two, arch::_mm_movehdup_ps(two)))
+            }
+        }
+        round_even(self) -> Self { halves!(_mm256_round_ps::<_MM_FROUND_NO_EXC>, self) }
+        float_less(self, other: Self) -> Self { halves!(_mm256_cmp_ps::<_CMP_LT_OQ>, self, other) }
+    }
+}
