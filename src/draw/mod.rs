@@ -3,36 +3,21 @@
 //! The draws of a pass are gathered, and cut into batches of about equal work. A *segment* then runs all its batches
 //! in parallel, and after them all its tiles, so threads fork and join twice for a segment and never for a draw.
 //!
-//! Inside a batch, [`primitives::Primitives`] go from `vertex` through `tessellation` and `geometry`, or from `mesh`,
-//! to the `sink`, which counts, captures and rasterizes them.
+//! The data goes from `gather` through `assembly` and `stages` to `setup`, and `segment` gives the threads their work.
+//! Each module imports only from those that are listed after it.
+
+mod renderer;
+
+mod gather;
+
+mod segment;
+
+mod stages;
+
+mod setup;
+
+mod shared;
 
 mod assembly;
-mod batch;
-mod batch_queue;
-mod budget;
-mod clip;
-mod feedback;
-mod geometry;
-mod indices;
-mod launch;
-mod lines;
-mod mesh;
-mod points;
-mod prepare;
-mod primitives;
-mod rasterization;
-mod rebase;
-mod renderer;
-mod segment;
-mod setup;
-mod sink;
-mod state;
-mod state_cache;
-mod suspension;
-mod tessellation;
-mod triangles;
-mod vertex;
-mod vertex_cache;
-mod worker;
 
 pub use renderer::Renderer;

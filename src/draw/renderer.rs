@@ -8,20 +8,16 @@ use std::sync::atomic::AtomicU64;
 
 use ash::vk;
 
-use super::assembly::Cursor;
-use super::batch::{self, BATCH_PRIMITIVES, Batch, Piece};
-use super::batch_queue::BatchQueue;
-use super::budget::{MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES};
-use super::feedback::Feedback;
-use super::indices::Indices;
-use super::launch::{self, Launcher};
-use super::prepare::{Current, Prepared};
-use super::segment::{BackEnd, Gathered};
-use super::state::{Record, VertexDraw};
-use super::state_cache::DrawStateCache;
 use crate::command::{BufferRange, ClearAttachment, ClearTarget, Draw, GroupDraw, Inputs, Rendering};
 use crate::compute::{self, WorkgroupKernel};
 use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
+use crate::draw::assembly::{Cursor, Indices};
+use crate::draw::gather::{BoundState, DrawStateCache, Launcher, Prepared, launch};
+use crate::draw::segment::{
+    BackEnd, BatchQueue, Gathered, MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES,
+};
+use crate::draw::shared::{BATCH_PRIMITIVES, DrawBatch, Piece, VertexDraw, Work};
+use crate::draw::stages::TransformFeedback;
 use crate::host_memory::{OutOfMemory, PageArena, TryGrow};
 use crate::kernel::abi::{DrawData, VertexBuffer};
 use crate::kernel::push_constant_bytes;
@@ -44,7 +40,7 @@ pub struct Renderer {
     framebuffer: Framebuffer,
     gathered: Gathered,
     /// The batch that is being filled.
-    batch: Batch,
+    batch: DrawBatch,
     batch_queue: Arc<BatchQueue>,
     /// The batch queue has grown long enough for one more thread.
     wants_help: bool,
@@ -55,7 +51,7 @@ pub struct Renderer {
     peak_bytes: usize,
     /// How much of the push constants the shaders can read.
     push_constant_words: usize,
-    current: Current,
+    current: BoundState,
     /// Derived from what is current. An address of zero means that the snapshot is out of date.
     data: DrawData,
     state_cache: DrawStateCache,
@@ -67,14 +63,14 @@ impl Renderer {
             compiler: compiler.clone(),
             framebuffer: Framebuffer::default(),
             gathered: Gathered::default(),
-            batch: Batch::default(),
+            batch: DrawBatch::default(),
             batch_queue: Arc::new(BatchQueue::new(compiler)),
             wants_help: false,
             back_end: BackEnd::default(),
             snapshots: PageArena::default(),
             peak_bytes: 0,
             push_constant_words: 0,
-            current: Current::default(),
+            current: BoundState::default(),
             data: DrawData::default(),
             state_cache: DrawStateCache::default(),
         }
@@ -149,17 +145,17 @@ impl Renderer {
         buffers: [BufferRange; MAX_FEEDBACK_BUFFERS],
         offsets: [u64; MAX_FEEDBACK_BUFFERS],
     ) {
-        self.back_end.feedback = Feedback { buffers, offsets };
-        self.current.feedback_is_active = true;
+        self.back_end.transform_feedback = TransformFeedback { buffers, offsets };
+        self.current.transform_feedback_is_active = true;
         self.state_cache.clear();
     }
 
     /// Puts all that was captured in memory, and gives the offsets that it reached.
     pub fn end_feedback(&mut self) -> [u64; MAX_FEEDBACK_BUFFERS] {
         self.barrier();
-        self.current.feedback_is_active = false;
+        self.current.transform_feedback_is_active = false;
         self.state_cache.clear();
-        self.back_end.feedback.offsets
+        self.back_end.transform_feedback.offsets
     }
 
     pub fn draw(&mut self, draw: &Draw) {
@@ -243,7 +239,7 @@ impl Renderer {
             let instances = first..first.saturating_add(rectangle.layer_count).min(self.framebuffer.layers);
             self.push(
                 Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances },
-                || Record::Clear(bounds),
+                || Work::Clear(bounds),
                 1,
             );
         }
@@ -310,7 +306,7 @@ impl Renderer {
         };
         let index = self.add_job(data)?;
         let record =
-            move || Record::Vertices(data, VertexDraw { indices, count: draw.count, mixes_instances });
+            move || Work::Assembled(data, VertexDraw { indices, count: draw.count, mixes_instances });
         let primitives = topology.primitive_count(draw.count);
         // Most draws are one piece, with no restart to look for.
         if draw.instance_count == 1 && (1..most).contains(&primitives) && !indices.may_restart() {
@@ -325,8 +321,8 @@ impl Renderer {
     }
 
     #[inline(never)]
-    fn push_cut(&mut self, index: u32, record: Record, instances: u32, most: u32) -> Option<()> {
-        let (Record::Vertices(_, VertexDraw { indices, count, .. }), prepared) =
+    fn push_cut(&mut self, index: u32, record: Work, instances: u32, most: u32) -> Option<()> {
+        let (Work::Assembled(_, VertexDraw { indices, count, .. }), prepared) =
             (record, self.state_cache.chosen()?)
         else {
             return None;
@@ -335,7 +331,7 @@ impl Renderer {
         let advance = |cursor: &mut Cursor| {
             cursor.advance(topology, count, most, |positions| indices.find_restart(positions), |_| {})
         };
-        batch::cut(index, instances, most, advance, |piece| self.push(piece, || record, weight));
+        Piece::cut(index, instances, most, advance, |piece| self.push(piece, || record, weight));
         Some(())
     }
 
@@ -346,7 +342,7 @@ impl Renderer {
             self.state_cache.chosen().map(|prepared| (prepared.weight, address(&prepared.state.data)))?;
         let payload = copy(&mut self.snapshots, &self.compiler, payload);
         let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.snapshot() };
-        let record = || Record::Meshes { data, count: draw.count, payload };
+        let record = || Work::Meshes { data, count: draw.count, payload };
         let (draw, most) = (self.add_job(data)?, (BATCH_PRIMITIVES / weight).max(1));
         let piece = |first: u32| Piece {
             draw,
@@ -419,12 +415,16 @@ impl Renderer {
 
     /// Says whether there is any use in more.
     #[inline(always)]
-    fn push(&mut self, piece: Piece, record: impl FnOnce() -> Record, weight: u32) -> bool {
+    fn push(&mut self, piece: Piece, record: impl FnOnce() -> Work, weight: u32) -> bool {
         let cost = piece.cost(weight);
         if !self.batch.has_room(cost) {
             self.close_batch();
         }
-        self.batch.push(|| (piece, record()), self.state_cache.chosen(), cost);
+        self.batch.push(
+            || (piece, record()),
+            self.state_cache.chosen().map(|it| (&it.state, &it.scissors)),
+            cost,
+        );
         !self.compiler.runtime.is_lost()
     }
 
@@ -447,7 +447,7 @@ impl Renderer {
 
     #[inline(never)]
     fn copy_changes(&mut self) {
-        let Renderer { data, snapshots, compiler, current: Current { bindings, inputs, .. }, .. } = self;
+        let Renderer { data, snapshots, compiler, current: BoundState { bindings, inputs, .. }, .. } = self;
         if data.bound.push_constants == 0 {
             data.bound.push_constants =
                 copy(snapshots, compiler, &bindings.push_constants[..self.push_constant_words]);

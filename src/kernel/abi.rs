@@ -7,6 +7,11 @@ use bytemuck::{Pod, Zeroable};
 
 use crate::device::limits::{MAX_VERTEX_BINDINGS, VIEWPORT_SLOTS};
 
+/// The length of a list of `count` items with room for a whole last vector, of the widest kind.
+pub fn padded(count: usize) -> usize {
+    count.next_multiple_of(16)
+}
+
 /// What a shader's resources hang from. Every kernel's first argument starts with it.
 #[repr(C)]
 #[derive(Clone, Copy, Default)]

@@ -3,8 +3,15 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-/// From the top down. A module may import from its own row and from those below.
-const LAYERS: &[&[&str]] = &[
+/// The modules of one folder, in rows from the top down. A module may import from its own row and from those below.
+///
+/// The folder's own `mod.rs` has no row, since it names all the others, and neither have its `tests`.
+type Layers = &'static [&'static [&'static str]];
+
+/// Each folder whose modules have an order, by its path from `src`.
+const FOLDERS: &[(&str, Layers)] = &[("", CRATE), ("draw", DRAW)];
+
+const CRATE: Layers = &[
     &["api"],
     &["wsi"],
     &["queue"],
@@ -24,8 +31,15 @@ const LAYERS: &[&[&str]] = &[
     &["diagnostic"],
 ];
 
-fn row(module: &str) -> Option<usize> {
-    LAYERS.iter().position(|row| row.contains(&module))
+const DRAW: Layers =
+    &[&["renderer"], &["gather"], &["segment"], &["stages"], &["setup"], &["shared"], &["assembly"]];
+
+/// One file of the driver.
+struct SourceFile {
+    /// Its path from `src`.
+    name: PathBuf,
+    /// Its text, without the comments.
+    code: String,
 }
 
 fn rust_files(path: PathBuf) -> Vec<PathBuf> {
@@ -35,49 +49,120 @@ fn rust_files(path: PathBuf) -> Vec<PathBuf> {
     }
 }
 
-fn first_word(path: &str) -> &str {
-    path.trim_start().split(|letter: char| !letter.is_alphanumeric() && letter != '_').next().unwrap()
+fn source_files() -> Vec<SourceFile> {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+    let read = |file: PathBuf| SourceFile {
+        name: file.strip_prefix(&source).unwrap().into(),
+        code: (fs::read_to_string(&file).unwrap().lines())
+            .flat_map(|line| [line.split("//").next().unwrap(), "\n"])
+            .collect(),
+    };
+    rust_files(source.clone()).into_iter().map(read).collect()
 }
 
-/// The modules that a path names, given all that follows its `crate::`.
-fn modules(path: &str) -> Vec<&str> {
-    let mut words = vec![first_word(path.strip_prefix('{').unwrap_or(path))];
-    let mut depth = 0;
-    for (index, letter) in path.char_indices() {
-        depth += i32::from(letter == '{') - i32::from(letter == '}');
-        match (depth, letter) {
-            (0, _) => break,
-            (1, ',') => words.push(first_word(&path[index + 1..])),
-            _ => {}
+fn is_in_word(letter: char) -> bool {
+    letter.is_alphanumeric() || letter == '_'
+}
+
+/// Reads a path, or a tree of them in braces, and adds each to `paths` after `prefix`. Gives the text that follows.
+fn read_paths<'a>(text: &'a str, mut prefix: Vec<&'a str>, paths: &mut Vec<Vec<&'a str>>) -> &'a str {
+    let text = text.trim_start();
+    if let Some(mut rest) = text.strip_prefix('{') {
+        while !rest.trim_start().starts_with('}') {
+            rest = read_paths(rest, prefix.clone(), paths);
+            rest = &rest[rest.find([',', '}']).unwrap()..];
+            rest = rest.strip_prefix(',').unwrap_or(rest);
+        }
+        return &rest.trim_start()[1..];
+    }
+    let (word, rest) = text.split_at(text.find(|letter| !is_in_word(letter)).unwrap_or(text.len()));
+    match word {
+        "crate" => prefix.clear(),
+        "super" => _ = prefix.pop(),
+        "self" | "" => {}
+        _ => prefix.push(word),
+    }
+    match rest.strip_prefix("::") {
+        Some(rest) => read_paths(rest, prefix, paths),
+        None => {
+            paths.push(prefix);
+            rest
         }
     }
-    words.retain(|word| !word.is_empty());
-    words
+}
+
+impl SourceFile {
+    /// The path of its module, from the crate's root.
+    fn module(&self) -> Vec<&str> {
+        let parts = self.name.iter().map(|part| part.to_str().unwrap());
+        parts
+            .filter(|part| !["mod.rs", "lib.rs"].contains(part))
+            .map(|part| part.trim_end_matches(".rs"))
+            .collect()
+    }
+
+    /// All that it names through `crate::` or `super::`, as paths from the crate's root.
+    fn imports(&self) -> Vec<Vec<&str>> {
+        let (mut module, mut paths) = (self.module(), Vec::new());
+        let (depth, mut start) = (module.len(), 0);
+        for line in self.code.split_inclusive('\n') {
+            // The formatter puts both ends of an inline module in the first column.
+            match line.split_whitespace().collect::<Vec<_>>()[..] {
+                [.., "mod", name, "{"] if !line.starts_with(' ') => module.push(name),
+                _ if line.starts_with('}') => module.truncate(depth),
+                _ => {}
+            }
+            for (column, _) in line.match_indices("crate::").chain(line.match_indices("super::")) {
+                if !line[..column].ends_with(is_in_word) && !line[..column].ends_with("::") {
+                    read_paths(&self.code[start + column..], module.clone(), &mut paths);
+                }
+            }
+            start += line.len();
+        }
+        paths
+    }
+
+    /// Describes each of its imports that does not point down the layers of a folder.
+    fn faults(&self, folder: &str, layers: Layers) -> Vec<String> {
+        let (folder, module) = (Vec::from_iter(folder.split_terminator('/')), self.module());
+        let row = |module: &str| layers.iter().position(|row| row.contains(&module));
+        let own_row = match module.strip_prefix(&folder[..]) {
+            None | Some([] | ["tests", ..]) => return Vec::new(),
+            Some([own, ..]) => row(own).unwrap_or_else(|| panic!("`{own}` has no row in {folder:?}")),
+        };
+        // An item that the folder's `mod.rs` defines or passes on has no row, so naming one is a fault too.
+        let points_up = |path: &Vec<&str>| match path.strip_prefix(&folder[..]) {
+            Some([import, ..]) => *import != "tests" && row(import).is_none_or(|row| row < own_row),
+            _ => false,
+        };
+        let describe = |path: Vec<&str>| format!("src/{} names {}", self.name.display(), path.join("::"));
+        self.imports().into_iter().filter(points_up).map(describe).collect()
+    }
 }
 
 #[test]
-fn grouped_imports_name_each_module() {
-    assert_eq!(modules("jit::{Isa, api};"), ["jit"]);
-    assert_eq!(modules("{\n  jit::{Isa, ir},\n  api,\n}; f(a, b)"), ["jit", "api"]);
+fn grouped_and_relative_imports_are_followed() {
+    let code = "use crate::{\n  jit::{self, ir as i},\n  api,\n};\nuse super::super::gather::*;\n\
+                mod tests {\n  use super::A;\n}\nfn f() { super::g(a, b) }";
+    let file = SourceFile { name: "draw/setup/clip.rs".into(), code: code.into() };
+    assert_eq!(
+        Vec::from_iter(file.imports().iter().map(|path| path.join("::"))),
+        ["jit", "jit::ir", "api", "draw::gather", "draw::setup::clip::A", "draw::setup::g"]
+    );
+    assert_eq!(file.faults("", CRATE), ["src/draw/setup/clip.rs names api"]);
+    assert_eq!(file.faults("draw", DRAW), ["src/draw/setup/clip.rs names draw::gather"]);
 }
 
 #[test]
 fn imports_point_down() {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
-    let (mut faults, mut checked) = (Vec::new(), 0);
-    for file in rust_files(source.clone()).into_iter().filter(|file| *file != source.join("lib.rs")) {
-        let name = file.strip_prefix(&source).unwrap();
-        let module = name.iter().next().unwrap().to_str().unwrap().trim_end_matches(".rs");
-        let own_row = row(module).unwrap_or_else(|| panic!("`{module}` has no place in the order"));
-        let text = fs::read_to_string(&file).unwrap();
-        let code: String = text.lines().flat_map(|line| [line.split("//").next().unwrap(), "\n"]).collect();
-        for import in code.split("crate::").skip(1).flat_map(modules) {
-            checked += 1;
-            if row(import).is_none_or(|row| row < own_row) {
-                faults.push(format!("src/{} names crate::{import}", name.display()));
-            }
+    let (files, mut faults) = (source_files(), Vec::new());
+    for &(folder, layers) in FOLDERS {
+        for module in layers.concat() {
+            let path = Path::new(folder).join(module);
+            let is_there = files.iter().any(|file| file.name.with_extension("").starts_with(&path));
+            assert!(is_there, "src/{} has a row, but does not exist", path.display());
         }
+        faults.extend(files.iter().flat_map(|file| file.faults(folder, layers)));
     }
-    assert!(checked > 0);
     assert!(faults.is_empty(), "these imports do not point down:\n{}", faults.join("\n"));
 }

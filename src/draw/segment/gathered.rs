@@ -1,0 +1,62 @@
+//! The draws of a segment, as the tiles and transform feedback look them up.
+
+use std::sync::Arc;
+
+use rayon::iter::{IntoParallelRefIterator, ParallelIterator};
+
+use crate::draw::shared::DrawState;
+use crate::pipeline::{Compiler, Variant};
+use crate::raster::{Job, Shading};
+
+/// The draws that are not finished.
+#[derive(Default)]
+pub struct Gathered {
+    pub jobs: Vec<Job>,
+    /// The front end's and the back end's part of what draws share. A job names both by one index.
+    pub states: Vec<Arc<DrawState>>,
+    pub shadings: Vec<Arc<Shading>>,
+    uncompiled: Vec<Arc<Variant>>,
+}
+
+impl Gathered {
+    pub fn forget_draws(&mut self) {
+        self.jobs.clear();
+        self.states.clear();
+        self.shadings.clear();
+    }
+
+    /// Gives the index that jobs name it by.
+    #[inline(never)]
+    pub fn add_state(&mut self, state: &Arc<DrawState>, shading: &Arc<Shading>) -> u32 {
+        self.states.push(state.clone());
+        self.shadings.push(shading.clone());
+        self.states.len() as u32 - 1
+    }
+
+    /// About how much memory the draws and their states take.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.jobs[..]) + self.states.len() * (size_of::<DrawState>() + size_of::<Shading>())
+    }
+
+    /// `None` for a clear.
+    pub fn state(&self, draw: u32) -> Option<&DrawState> {
+        match self.jobs[draw as usize] {
+            Job::Shade { state, .. } => Some(&self.states[state as usize]),
+            Job::Clear { .. } => None,
+        }
+    }
+
+    /// Notes a kernel that a draw will use, so that all new ones can be compiled in parallel.
+    pub fn note(&mut self, variant: Arc<Variant>) -> Arc<Variant> {
+        if !variant.is_compiled() && !self.uncompiled.iter().any(|noted| Arc::ptr_eq(noted, &variant)) {
+            self.uncompiled.push(variant.clone());
+        }
+        variant
+    }
+
+    /// Compiles the kernels that have been noted, in parallel.
+    pub fn compile(&mut self, compiler: &Compiler) {
+        self.uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
+        self.uncompiled.clear();
+    }
+}

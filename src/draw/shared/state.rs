@@ -1,0 +1,214 @@
+//! The state of a draw in the form that the workers use. Draws share it until something changes.
+
+use std::sync::{Arc, OnceLock};
+
+use ash::vk;
+use smallvec::SmallVec;
+
+use super::captures::Captures;
+use crate::compute::WorkgroupKernel;
+use crate::device::Features;
+use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
+use crate::draw::assembly::{Indices, Topology};
+use crate::kernel::DepthClip;
+use crate::kernel::abi::{DrawData, StateData, StencilData};
+use crate::kernel::mesh::MeshLayout;
+use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
+use crate::kernel::varyings::Interpolation;
+use crate::kernel::vertex::VertexKey;
+use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
+use crate::pipeline::{GeometryLink, Linked, TessellationLink, Variant};
+use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
+use crate::resource::Tally;
+
+/// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
+pub const GUARD_BAND: [f32; 2] = [-8000.0, 24000.0];
+pub const SUB_PIXELS: f32 = (1 << SUB_PIXEL_BITS) as f32;
+
+/// For each viewport in use, the pixels that may be drawn. They stand apart from a [`DrawState`], so that draws with
+/// scissors of their own can share one.
+pub type Scissors = SmallVec<[Bounds; 1]>;
+
+/// What the front end does for one entry of a segment.
+#[derive(Clone, Copy)]
+pub enum Work {
+    Assembled(DrawData, VertexDraw),
+    /// A grid of mesh workgroups, and the address of the payload that their task left them.
+    Meshes {
+        data: DrawData,
+        count: [u32; 3],
+        payload: u64,
+    },
+    /// Its pieces count layers as instances.
+    Clear(Bounds),
+}
+
+#[derive(Clone, Copy)]
+pub struct VertexDraw {
+    pub indices: Indices,
+    /// Of the vertices of an instance.
+    pub count: u32,
+    /// The kernel is the one that takes an instance for each vertex.
+    pub mixes_instances: bool,
+}
+
+pub struct VertexState {
+    pub topology: Topology,
+    pub key: VertexKey,
+    /// For single instances and for mixed ones, each once a draw has needed it.
+    pub kernels: [OnceLock<Arc<Variant>>; 2],
+    /// The most assembled primitives that make a piece.
+    pub most: u32,
+}
+
+pub struct TessellationState {
+    pub link: TessellationLink,
+    pub control: Arc<Variant>,
+    pub evaluation: Arc<Variant>,
+}
+
+pub struct GeometryState {
+    pub link: GeometryLink,
+    pub kernel: Arc<Variant>,
+}
+
+pub struct MeshState {
+    pub layout: MeshLayout,
+    pub kernel: WorkgroupKernel,
+    pub records: Arc<Variant>,
+}
+
+pub struct DrawState {
+    pub data: StateData,
+    /// `None` for mesh draws.
+    pub vertex: Option<VertexState>,
+    pub tessellation: Option<TessellationState>,
+    pub geometry: Option<GeometryState>,
+    pub mesh: Option<MeshState>,
+    /// Set while transform feedback is active.
+    pub captures: Option<Captures>,
+    /// Of the active queries.
+    pub tallies: Vec<Arc<Tally>>,
+    /// The vertices in each primitive that reaches rasterization.
+    pub corners: u32,
+    pub multiview: bool,
+    /// How the fragment shader takes the components of a vertex.
+    pub interpolation: Interpolation,
+    pub rasterization: Rasterization,
+    pub depth_clip: DepthClip,
+    /// For each viewport, its pixels in the render area.
+    viewport_bounds: [Bounds; VIEWPORT_SLOTS],
+    pub layers: u32,
+    /// The least and the greatest offset of a sample in its pixel, in sub-pixels.
+    pub sample_reach: [i32; 2],
+    /// Of a normalised depth attachment.
+    pub depth_scale: Option<f32>,
+}
+
+impl DrawState {
+    /// The fixed-function part, with no stages, captures or tallies.
+    pub fn new(
+        state: &GraphicsState,
+        linked: &Linked<'_>,
+        framebuffer: &Framebuffer,
+        features: &Features,
+    ) -> Option<Self> {
+        let offsets = || {
+            sample_locations(framebuffer.layout.samples)
+                .as_flattened()
+                .iter()
+                .map(|&offset| i32::from(offset) << (SUB_PIXEL_BITS - 4))
+        };
+        let mut this = DrawState {
+            data: StateData {
+                strides: state.vertex_input.strides,
+                blend_constants: state.color_blend.constants,
+                depth_bounds: state.depth_stencil.depth_bounds,
+                stencil: [state.depth_stencil.front, state.depth_stencil.back].map(|face| StencilData {
+                    compare_mask: face.compare_mask.into(),
+                    write_mask: face.write_mask.into(),
+                    reference: face.reference.into(),
+                }),
+                attachments: framebuffer.attachments.map(|it| it.map_or(0, |it| it.surface.base as u64)),
+                ..StateData::default()
+            },
+            vertex: None,
+            tessellation: None,
+            geometry: None,
+            mesh: None,
+            captures: None,
+            tallies: Vec::new(),
+            corners: linked.corners,
+            interpolation: Interpolation::default(),
+            multiview: framebuffer.view_mask != 0,
+            rasterization: state.rasterization,
+            depth_clip: linked.depth_clip,
+            viewport_bounds: [framebuffer.area; VIEWPORT_SLOTS],
+            layers: framebuffer.layers,
+            sample_reach: [offsets().min()?, offsets().max()?],
+            depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
+        };
+        this.data.bias_steps = this.whole_bias_steps();
+        this.data.step_bias = this.fixed_depth_resolution().map_or(0.0, |step| step * this.data.bias_steps);
+        let depths = match this.depth_scale {
+            None if features.depth_range_unrestricted => [f32::NEG_INFINITY, f32::INFINITY],
+            _ => [0.0, 1.0],
+        };
+        (0..state.viewport.count()).for_each(|index| this.set_viewport(index, state, depths));
+        Some(this)
+    }
+
+    pub fn scissors(&self, viewport: &Viewport) -> Scissors {
+        let each = viewport.scissors.iter().zip(&self.viewport_bounds).take(viewport.count());
+        each.map(|(&scissor, &bounds)| intersect(bounds_of(scissor), bounds)).collect()
+    }
+
+    /// Whether a position in sub-pixels lies in a viewport, or on its edge.
+    pub fn is_in_viewport(&self, index: usize, position: [i32; 2]) -> bool {
+        let StateData { scale, offset, .. } = &self.data;
+        (0..2)
+            .all(|axis| (position[axis] as f32 - offset[axis][index]).abs() <= scale[axis][index].abs() + 0.5)
+    }
+
+    /// `depths` are the least and the greatest that the attachment takes.
+    fn set_viewport(&mut self, index: usize, state: &GraphicsState, depths: [f32; 2]) {
+        let mode = (self.corners == 3).then_some(state.rasterization.polygon_mode);
+        let vk::Viewport { x, y, width, height, min_depth, max_depth } = state.viewport.viewports[index];
+        // Nothing is drawn outside the viewport, not even by wide points and lines. For filled triangles in a viewport of
+        // whole pixels, this scissor is all the clipping in x and y that they need.
+        let sides = [
+            x.min(x + width).floor(),
+            y.min(y + height).floor(),
+            x.max(x + width).ceil(),
+            y.max(y + height).ceil(),
+        ];
+        self.viewport_bounds[index] = intersect(self.viewport_bounds[index], sides.map(|side| side as u32));
+        let is_whole = [x, y, width, height].iter().all(|side| side.fract() == 0.0);
+        let scissored = match mode {
+            // Clipping would make new corners on the viewport's edges, and they would be drawn.
+            Some(vk::PolygonMode::POINT) => true,
+            Some(vk::PolygonMode::LINE) | None => false,
+            Some(_) => is_whole,
+        };
+        let data = &mut self.data;
+        for (axis, (start, size)) in [(x, width), (y, height)].into_iter().enumerate() {
+            let (half, centre) = (size / 2.0, start + size / 2.0);
+            (data.scale[axis][index], data.offset[axis][index]) = (half * SUB_PIXELS, centre * SUB_PIXELS);
+            let ends = GUARD_BAND.map(|end| (end - centre) / half);
+            let reach = if scissored { 1e6 } else { 1.0 };
+            data.guard_band[2 * axis][index] = ends[0].min(ends[1]).max(-reach);
+            data.guard_band[2 * axis + 1][index] = ends[0].max(ends[1]).min(reach);
+        }
+        (data.scale[2][index], data.offset[2][index]) = match state.viewport.depth_clip_negative_one_to_one {
+            true => ((max_depth - min_depth) / 2.0, (max_depth + min_depth) / 2.0),
+            false => (max_depth - min_depth, min_depth),
+        };
+        let depths = match state.rasterization.depth_clamp {
+            true => [min_depth.min(max_depth), min_depth.max(max_depth)]
+                .map(|end| end.max(depths[0]).min(depths[1])),
+            false => depths,
+        };
+        [data.depth_range[0][index], data.depth_range[1][index]] =
+            depths.map(|end| self.depth_scale.map_or(end, |scale| (end * scale).round_ties_even()));
+    }
+}
