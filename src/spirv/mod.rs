@@ -1,42 +1,42 @@
 //! SPIR-V to IR.
 //!
-//! A [`Program`] is one entry point, specialized. Making it does all that needs doing once: [`module`] reads
-//! the declarations, and [`structure`] turns each function's graph into a tree. [`translate`] then walks
-//! those trees for every variant, with functions inlined and every value split into scalars.
+//! The folders follow the order of the work, and each imports only from the rows before its own:
+//!
+//! 1. [`words`] decodes instructions. [`environment`] has the two traits by which a shader reaches the outside.
+//! 2. [`module`] holds the declarations: types, constants, variables, functions and decorations.
+//! 3. [`structure`] turns a function's graph of blocks into a tree. [`values`] splits each value into scalars of the IR.
+//! 4. [`operation`] emits the instructions that depend on their operands alone.
+//! 5. [`reader`] makes a module from the words. It structures each function, and folds constants with those operations.
+//! 6. [`translate`] walks the trees and emits the entry point, with its functions inlined.
+//! 7. [`usage`] learns what the entry point uses, from a translation that is thrown away.
+//!
+//! A [`Program`] is one entry point, specialized. Making it reads the module and learns its usage, once. It is then
+//! translated for every variant.
 //!
 //! There is no separate validator. The translator checks what it relies on as it goes, and no check depends
 //! on the [`Environment`]. So one translation at creation finds every error, and learns the [`Usage`] too.
 
-mod cluster;
-mod constant;
-mod decoration;
 pub mod environment;
-mod error;
-mod feedback;
-mod id_map;
-mod instruction;
-mod interface;
-mod limits;
-mod model;
 mod module;
 mod operation;
+mod reader;
 mod structure;
 #[cfg(test)]
 mod tests;
 mod translate;
-mod types;
 mod usage;
 mod values;
+mod words;
 
 use spirv::ExecutionMode;
 
 use crate::jit::Builder;
 use environment::Environment;
-pub use error::Error;
-pub use model::Model;
 use module::Module;
 use translate::Purpose;
 pub use usage::Usage;
+pub use words::Model;
+pub use words::error::Error;
 
 pub struct Program {
     module: Module,
@@ -55,7 +55,7 @@ impl Program {
         specialization: &[(u32, Vec<u8>)],
         exact_bounds: bool,
     ) -> Result<Program, Error> {
-        let module = Module::read(words, entry, model, specialization)?;
+        let module = reader::read(words, entry, model, specialization)?;
         let usage = Usage::of(&module)?;
         Ok(Program { module, usage, exact_bounds })
     }

@@ -5,9 +5,9 @@ use spirv::Op;
 use super::{Operation, Outcome};
 use crate::jit::ir::{Binary, Compare, Unary};
 use crate::jit::{Type, Val};
-use crate::spirv::error::Checked;
 use crate::spirv::values::Reading::{Bool, Float, Signed, Single, Unsigned};
 use crate::spirv::values::{Scalars, Values};
+use crate::spirv::words::error::Checked;
 
 pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let ids = operation.operands;

@@ -6,12 +6,12 @@ use super::convert::resize;
 use super::{Operation, Outcome};
 use crate::jit::ir::{Binary, Unary};
 use crate::jit::{Type, Val};
-use crate::spirv::error::{Checked, MISMATCH, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::leading;
-use crate::spirv::types::Class;
+use crate::spirv::module::types::Class;
 use crate::spirv::values::Reading::{Signed, Unsigned};
 use crate::spirv::values::{Reading, Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::leading;
 
 pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let ids = operation.operands;

@@ -5,10 +5,10 @@ use std::ops::Range;
 use spirv::Op;
 
 use super::{Operation, Outcome};
-use crate::spirv::error::{Checked, MISMATCH, require};
-use crate::spirv::instruction::leading;
-use crate::spirv::types::Type;
+use crate::spirv::module::types::Type;
 use crate::spirv::values::{Reading, Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, require};
+use crate::spirv::words::instruction::leading;
 
 pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let ids = operation.operands;

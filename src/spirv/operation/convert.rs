@@ -5,11 +5,11 @@ use spirv::Op;
 use super::{Operation, Outcome};
 use crate::jit::ir::Convert;
 use crate::jit::{Type, Val};
-use crate::spirv::error::{Checked, MISMATCH, require};
-use crate::spirv::instruction::leading;
-use crate::spirv::types::{Class, Scalar};
+use crate::spirv::module::types::{Class, Scalar};
 use crate::spirv::values::Reading::{Float, Signed, Single, Unsigned};
 use crate::spirv::values::{Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, require};
+use crate::spirv::words::instruction::leading;
 
 pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let (reading, class, convert) = match operation.op {

@@ -7,9 +7,9 @@ use spirv::{Decoration, ExecutionMode, FPFastMathMode as Mode, FPRoundingMode};
 
 use crate::jit::Val;
 use crate::jit::ir::Binary;
-use crate::spirv::id_map::Id;
 use crate::spirv::module::Module;
-use crate::spirv::types::Type;
+use crate::spirv::module::types::Type;
+use crate::spirv::words::id_map::Id;
 
 #[derive(Clone, Copy)]
 pub struct FloatControls {

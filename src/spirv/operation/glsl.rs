@@ -9,12 +9,12 @@ use super::linear::{determinant, dot, inverse};
 use super::{Operation, Outcome};
 use crate::jit::ir::{Binary, Convert, Unary};
 use crate::jit::{Type, Val, math};
-use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::leading;
-use crate::spirv::types::{Class, Scalar};
+use crate::spirv::module::types::{Class, Scalar};
 use crate::spirv::values::Reading::{Float, Signed, Single, Unsigned};
 use crate::spirv::values::{Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::leading;
 
 pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     if operation.op != Op::ExtInst {

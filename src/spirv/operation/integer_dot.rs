@@ -6,12 +6,12 @@ use super::convert::{bitcast, resize};
 use super::{Operation, Outcome};
 use crate::jit::Val;
 use crate::jit::ir::Convert;
-use crate::spirv::error::{Checked, MISMATCH, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::leading;
-use crate::spirv::types::{Class, Scalar};
+use crate::spirv::module::types::{Class, Scalar};
 use crate::spirv::values::Reading::Unsigned;
 use crate::spirv::values::{Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::leading;
 
 pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let (left_is_signed, right_is_signed) = match operation.op {

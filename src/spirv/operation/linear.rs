@@ -4,10 +4,10 @@ use spirv::Op;
 
 use super::{Operation, Outcome};
 use crate::jit::Val;
-use crate::spirv::error::{Checked, MISMATCH, require};
-use crate::spirv::instruction::leading;
 use crate::spirv::values::Reading::Float;
 use crate::spirv::values::{Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, require};
+use crate::spirv::words::instruction::leading;
 
 pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
     let ids = operation.operands;

@@ -18,12 +18,12 @@ use std::rc::Rc;
 
 use spirv::Op;
 
-use super::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use super::id_map::Id;
-use super::instruction::{Instruction, leading};
-use super::types::Type;
-use super::values::{Reading, Scalars, Values};
 use crate::jit::Val;
+use crate::spirv::module::types::Type;
+use crate::spirv::values::{Reading, Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
 use float_controls::FloatControls;
 pub use glsl::split;
 

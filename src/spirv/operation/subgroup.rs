@@ -10,11 +10,11 @@ use super::{Operation, Outcome};
 use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::ir::{Binary, Unary};
 use crate::jit::{Builder, Type, Val};
-use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::leading;
 use crate::spirv::values::Reading::{Bool, Float, Signed, Unsigned};
 use crate::spirv::values::{Reading, Scalars, Values};
+use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::leading;
 
 /// A bit for each invocation of a subgroup.
 const EVERYONE: u32 = (1 << SUBGROUP_SIZE) - 1;

@@ -4,13 +4,11 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use spirv::Op;
 
-use crate::spirv::error::{Checked, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::{Instruction, leading, literal};
-use crate::spirv::module::{Block, Module};
-
-/// An index into a function's blocks.
-pub type BlockIndex = usize;
+use crate::spirv::module::Module;
+use crate::spirv::module::function::{Block, BlockIndex};
+use crate::spirv::words::error::{Checked, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading, literal};
 
 /// The literals of an `OpSwitch` that lead to one block.
 pub struct Case {

@@ -9,61 +9,15 @@ mod graph;
 
 use spirv::Op;
 
-use super::error::{Checked, Fault, require};
-use super::id_map::Id;
-use super::limits;
-use super::module::{Block, Module};
-pub use graph::{BlockIndex, UNSTRUCTURED};
+use crate::spirv::module::Module;
+use crate::spirv::module::function::{Block, BlockIndex, Step, Target};
+use crate::spirv::words::error::{Checked, Fault, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::limits;
+pub use graph::UNSTRUCTURED;
 use graph::{Exit, Graph};
 
 pub const TOO_DEEP: Fault = "control flow and calls nest too deeply";
-
-/// Where a jump leads.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Target {
-    /// Out of the construct that this block follows.
-    Follower(BlockIndex),
-    /// To the next iteration of the loop with this header.
-    Header(BlockIndex),
-    FunctionEnd,
-    ShaderEnd,
-}
-
-/// The operands of a step belong to the terminator of the block `from`.
-pub enum Step {
-    /// A block's instructions, but for its terminator.
-    Code(BlockIndex),
-    /// Sets the phis of `to`.
-    Edge {
-        from: BlockIndex,
-        to: BlockIndex,
-    },
-    If {
-        from: BlockIndex,
-        condition: Id,
-        then: Vec<Step>,
-        otherwise: Vec<Step>,
-    },
-    /// Runs its body, which ends in a jump, where the selector is one of the literals.
-    Case {
-        from: BlockIndex,
-        selector: Id,
-        literals: Vec<u64>,
-        body: Vec<Step>,
-    },
-    /// A block or a loop, as the target says.
-    Construct(Target, Vec<Step>),
-    Jump(Target),
-    /// Sets the function's result.
-    Result {
-        from: BlockIndex,
-        value: Id,
-    },
-    Demote,
-    EmitMeshTasks {
-        from: BlockIndex,
-    },
-}
 
 pub fn is_terminator(op: Op) -> bool {
     matches!(op, Op::Branch | Op::BranchConditional | Op::Switch | Op::Return | Op::ReturnValue)

@@ -1,10 +1,10 @@
 //! Compiles shaders with `glslangValidator` and `spirv-as`, and runs them on the interpreter.
 
 mod execution;
-mod feedback;
 mod refusal;
 mod stages;
 mod subgroup;
+mod transform_feedback;
 mod usage;
 
 use std::io::Write;

@@ -1,10 +1,12 @@
 //! A module that is wrong, or past a limit, gives an error and never a panic.
 
 use super::{
-    assembly, compute, execution, feedback, glsl, glsl_1_4, read, run, stages, subgroup, translate, usage,
+    assembly, compute, execution, glsl, glsl_1_4, read, run, stages, subgroup, transform_feedback, translate,
+    usage,
 };
 use crate::jit;
-use crate::spirv::{Model, Program, limits};
+use crate::spirv::words::limits;
+use crate::spirv::{Model, Program};
 
 #[track_caller]
 fn assert_refused(words: &[u32], parts: &[&str]) {
@@ -70,7 +72,7 @@ fn mutated_and_truncated_modules_never_panic() {
     modules.push((assembly(execution::SWAPPING_PHIS), Model::Compute));
     modules.push((glsl("frag", usage::FRAGMENT), Model::Fragment));
     modules.push((glsl("geom", usage::GEOMETRY), Model::Geometry));
-    modules.push((glsl("vert", feedback::PACKED), Model::Vertex));
+    modules.push((glsl("vert", transform_feedback::PACKED), Model::Vertex));
     modules.push((glsl_1_4("task", stages::TASK), Model::Task));
     modules.push((glsl_1_4("mesh", stages::MESH), Model::Mesh));
     modules.push((subgroup::shader(subgroup::MIXED), Model::Compute));

@@ -5,7 +5,8 @@ use spirv::{BuiltIn, ExecutionModel};
 use super::{Fixture, glsl, glsl_1_4, run_tool};
 use crate::jit::{Builder, Type, Val};
 use crate::spirv::environment::{Environment, Qualifiers, Slot, Stage};
-use crate::spirv::{Model, Program, cluster};
+use crate::spirv::words::cluster;
+use crate::spirv::{Model, Program};
 
 /// Operands are given where they are constants.
 #[derive(Debug, PartialEq)]

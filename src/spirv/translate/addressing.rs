@@ -7,15 +7,15 @@
 use spirv::{Op, StorageClass};
 
 use super::Translator;
-use super::memory::{Address, Layout, Sharing};
-use super::pointer::{Place, Pointer};
 use crate::jit::ir::Convert;
 use crate::jit::{self, Val};
-use crate::spirv::error::{Checked, MISMATCH};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::types::{Class, Kind};
+use crate::spirv::module::types::{Class, Kind};
+use crate::spirv::values::address::{Address, Layout, Sharing};
+use crate::spirv::values::pointer::{Place, Pointer};
 use crate::spirv::values::{Object, Reading, Scalars};
+use crate::spirv::words::error::{Checked, MISMATCH};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
 
 impl<'m, 'b> Translator<'m, 'b> {
     pub(super) fn pointer_from_value(&self, value: &Object<'m, 'b>) -> Checked<Pointer<'m, 'b>> {

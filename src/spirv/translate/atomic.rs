@@ -6,15 +6,15 @@
 use spirv::{MemorySemantics, Op, Scope};
 
 use super::Translator;
-use super::memory::Sharing;
-use super::pointer::Place;
 use crate::jit::ir::{Atomic, Binary, Contention};
 use crate::jit::{Memory, Stability};
-use crate::spirv::Model;
-use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::types::Class;
+use crate::spirv::module::types::Class;
 use crate::spirv::values::Scalars;
+use crate::spirv::values::address::Sharing;
+use crate::spirv::values::pointer::Place;
+use crate::spirv::words::Model;
+use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::words::instruction::{Instruction, leading};
 
 /// What an atomic that writes does, and the class of scalar that it needs.
 fn update(op: Op) -> Option<(Atomic, Option<Class>)> {
@@ -101,7 +101,7 @@ impl Translator<'_, '_> {
         if waits_for_workgroup {
             let model = self.module.model;
             require(model.has_workgroups() || model == Model::TessellationControl, UNSUPPORTED)?;
-            self.usage.has_barrier = true;
+            self.findings.has_barrier = true;
             self.builder.barrier();
         }
         Ok(())

@@ -3,8 +3,8 @@
 use super::Translator;
 use crate::jit::Type;
 use crate::resource::query::timestamp;
-use crate::spirv::error::Checked;
-use crate::spirv::instruction::Instruction;
+use crate::spirv::words::error::Checked;
+use crate::spirv::words::instruction::Instruction;
 
 impl Translator<'_, '_> {
     pub(super) fn read_clock(&mut self, instruction: Instruction) -> Checked {

@@ -8,14 +8,14 @@ use spirv::Op;
 use super::Translator;
 use crate::jit::ir::{Label, Local};
 use crate::jit::{self, Val};
-use crate::spirv::error::{Checked, MISMATCH, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::module::Function;
-use crate::spirv::structure::{BlockIndex, Step, TOO_DEEP, Target, UNSTRUCTURED};
-use crate::spirv::types::{Kind, Type};
+use crate::spirv::module::function::{BlockIndex, Function, Step, Target};
+use crate::spirv::module::types::{Kind, Type};
+use crate::spirv::structure::{TOO_DEEP, UNSTRUCTURED};
 use crate::spirv::values::{Item, Reading};
-use crate::spirv::{cluster, limits};
+use crate::spirv::words::error::{Checked, MISMATCH, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::{cluster, limits};
 
 /// One inlined call.
 struct Frame<'m, 'b> {

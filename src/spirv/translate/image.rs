@@ -5,16 +5,16 @@ use std::rc::Rc;
 use spirv::{BuiltIn, Dim, ImageOperands as Mask, Op};
 
 use super::Translator;
-use super::memory::{Address, Layout, Sharing};
-use super::pointer::{Place, Pointer};
 use crate::jit::{Type, Val};
-use crate::spirv::Model;
 use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType, Slot};
-use crate::spirv::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::types::Kind;
+use crate::spirv::module::types::Kind;
+use crate::spirv::values::address::{Address, Layout, Sharing};
+use crate::spirv::values::pointer::{Place, Pointer};
 use crate::spirv::values::{Image, Item, Reading, Scalars};
+use crate::spirv::words::Model;
+use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
 
 /// What an opcode asks of an image, and which operands follow its coordinate.
 #[derive(Clone, Copy)]

@@ -5,7 +5,6 @@ mod atomic;
 mod clock;
 mod flow;
 mod image;
-mod memory;
 mod pointer;
 mod polling;
 mod stage;
@@ -15,17 +14,15 @@ mod workgroup;
 use rustc_hash::FxHashMap;
 use spirv::{GlslStd450Op as Glsl, Op};
 
-use super::environment::{Environment, Resources, Stage};
-use super::error::{Checked, Error};
-use super::id_map::Id;
-use super::instruction::{Instruction, leading};
-use super::module::Module;
-use super::operation;
-use super::usage::Usage;
-use super::values::{Item, Scalars, Values};
 use crate::jit::ir::{Label, Value};
 use crate::jit::{Builder, Val};
-pub use pointer::Pointer;
+use crate::spirv::environment::{Environment, Resources, Stage};
+use crate::spirv::module::Module;
+use crate::spirv::operation;
+use crate::spirv::values::{Item, Scalars, Values};
+use crate::spirv::words::error::{Checked, Error};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
 use polling::Polling;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -36,13 +33,27 @@ pub enum Purpose {
     Emit { writes_memory: bool, exact_bounds: bool, yields: bool },
 }
 
-/// Gives the part of the usage that does not show in calls to the environment, and the values that loops poll.
+/// What a translation learns that does not show in its calls to the environment.
+#[derive(Default)]
+pub struct Findings {
+    /// The shader has a store or an atomic to a buffer or an image.
+    pub writes_memory: bool,
+    pub discards: bool,
+    pub has_barrier: bool,
+    pub workgroup_bytes: u32,
+    pub payload_bytes: u32,
+    pub push_constant_bytes: u32,
+    /// The values that loops read in a way that sees what other invocations write meanwhile.
+    pub polled: Vec<Value>,
+}
+
+/// Emits the module's entry point into the open region.
 pub fn entry_point<'b>(
     module: &Module,
     builder: &'b Builder,
     environment: Environment<'_, 'b>,
     purpose: Purpose,
-) -> Result<(Usage, Vec<Value>), Error> {
+) -> Result<Findings, Error> {
     builder.block(|shader_end| {
         let mut translator = Translator {
             module,
@@ -51,7 +62,7 @@ pub fn entry_point<'b>(
             resources: environment.resources,
             values: Values::new(module, builder, purpose == Purpose::Check),
             purpose,
-            usage: Usage::default(),
+            findings: Findings::default(),
             workgroup_offsets: FxHashMap::default(),
             variable_scalars: 0,
             shader_end,
@@ -61,7 +72,7 @@ pub fn entry_point<'b>(
             position: None,
         };
         match translator.initialize_variables().and_then(|()| translator.inline(module.entry, &[], None)) {
-            Ok(_) => Ok((translator.usage, translator.polling.polled)),
+            Ok(_) => Ok(Findings { polled: translator.polling.polled, ..translator.findings }),
             Err(fault) => Err(match translator.position {
                 Some(position) => Error::at(&module.words, position, fault),
                 None => Error::of_module(fault),
@@ -77,7 +88,7 @@ struct Translator<'m, 'b> {
     resources: &'m mut dyn Resources<'b>,
     values: Values<'m, 'b>,
     purpose: Purpose,
-    usage: Usage,
+    findings: Findings,
     /// Where each workgroup variable that has been used lies.
     workgroup_offsets: FxHashMap<Id, u32>,
     variable_scalars: usize,
@@ -194,7 +205,7 @@ impl<'m, 'b> Translator<'m, 'b> {
 
     /// Emits a write to a buffer or an image, which helper invocations must skip.
     fn write_externally<R>(&mut self, write: impl FnOnce(&mut Self) -> R) -> R {
-        self.usage.writes_memory = true;
+        self.findings.writes_memory = true;
         match self.stage.is_helper() {
             Some(is_helper) => self.builder.when(!is_helper, || write(self)),
             None => write(self),
@@ -202,7 +213,7 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     fn demote(&mut self) {
-        self.usage.discards = true;
+        self.findings.discards = true;
         self.stage.demote();
     }
 }

@@ -1,4 +1,4 @@
-//! Pointers, and the instructions that follow them.
+//! The instructions that follow pointers: access chains, loads and stores.
 //!
 //! The kind of place that a pointer leads to is known here, and only its indices are values. Each kind checks
 //! its accesses in its own way. [`super::addressing`] has the pointers that are values as a whole.
@@ -8,51 +8,18 @@ use std::rc::Rc;
 use spirv::MemoryAccess;
 
 use super::Translator;
-use super::memory::Address;
-use super::stage::Port;
 use crate::jit::Val;
 use crate::jit::ir::Local;
 use crate::spirv::environment::Descriptor;
-use crate::spirv::error::{Checked, Fault, MISMATCH, UNSUPPORTED};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::types::{Kind, Type};
+use crate::spirv::module::types::{Kind, Type};
+use crate::spirv::values::address::{Address, Sharing};
+use crate::spirv::values::pointer::{Index, Place, Pointer};
 use crate::spirv::values::{Image, Item, Object, Scalars};
+use crate::spirv::words::error::{Checked, Fault, MISMATCH, UNSUPPORTED};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
 
 pub const READ_ONLY: Fault = "it writes through a pointer that is read-only";
-
-pub struct Pointer<'m, 'b> {
-    /// What it points to.
-    pub(super) ty: &'m Type,
-    pub(super) place: Place<'m, 'b>,
-}
-
-impl<'b> Pointer<'_, 'b> {
-    pub fn address(&self) -> Checked<Address<'b>> {
-        if let Place::Memory(address) = self.place { Ok(address) } else { Err(MISMATCH) }
-    }
-}
-
-#[derive(Clone)]
-pub(super) enum Place<'m, 'b> {
-    /// A private or function variable, from this element.
-    Local(Local, Val<'b>),
-    /// A buffer, the push constants, a workgroup variable or a texel.
-    Memory(Address<'b>),
-    /// An input or an output.
-    Port(Port<'m, 'b>),
-    /// Images or samplers.
-    Opaque(Descriptor<'b>),
-    /// An array of buffers, of this variable.
-    Buffers(Descriptor<'b>, Id),
-}
-
-/// One step of an access chain.
-#[derive(Clone, Copy)]
-pub(super) enum Index<'b> {
-    Member(u32),
-    Element(Val<'b>),
-}
 
 impl<'m, 'b> Translator<'m, 'b> {
     /// The value of any id.
@@ -175,6 +142,22 @@ impl<'m, 'b> Translator<'m, 'b> {
             Place::Port(port) => self.store_port(port, ty, scalars),
             _ => Err(READ_ONLY),
         }
+    }
+
+    /// Emits a write to an address, for the lanes that may write there.
+    pub(super) fn write_memory<R>(&mut self, address: &Address<'b>, write: impl FnOnce() -> R) -> Checked<R> {
+        match address.sharing {
+            Sharing::ReadOnly => Err(READ_ONLY),
+            Sharing::Workgroup => Ok(write()),
+            Sharing::External => Ok(self.write_externally(|_| write())),
+        }
+    }
+
+    pub(super) fn array_length(&mut self, instruction: Instruction) -> Checked {
+        let [_, _, structure, member] = leading(instruction.words)?;
+        let structure = self.pointer(structure)?;
+        let length = structure.address()?.array_length(structure.ty, member)?;
+        self.define(instruction, &[length])
     }
 
     pub(super) fn read_local(&self, local: Local, first: Val<'b>, ty: &Type) -> Scalars<'b> {

@@ -6,55 +6,18 @@ use smallvec::SmallVec;
 use spirv::{BuiltIn, GlslStd450Op as Glsl, Op};
 
 use super::Translator;
-use super::pointer::{Index, Place, READ_ONLY};
+use super::pointer::READ_ONLY;
 use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::{self, Val};
 use crate::spirv::environment::{InterpolateAt, Slot};
-use crate::spirv::error::{Checked, MISMATCH, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::interface::Interface;
+use crate::spirv::module::types::{Scalar, Type};
 use crate::spirv::operation::subgroup;
-use crate::spirv::types::{Scalar, Type};
+use crate::spirv::values::pointer::{Index, Place};
+use crate::spirv::values::port::{Choice, Port};
 use crate::spirv::values::{Reading, Scalars};
-
-/// One of the places that a pointer may lead to.
-#[derive(Clone, Copy)]
-struct Choice<'b> {
-    /// `None` where it is certain.
-    condition: Option<Val<'b>>,
-    first_slot: u32,
-}
-
-/// A part of an input or output variable.
-#[derive(Clone)]
-pub struct Port<'m, 'b> {
-    interface: &'m Interface,
-    is_input: bool,
-    vertex: Option<Val<'b>>,
-    /// There is none when a constant index is out of range.
-    choices: SmallVec<[Choice<'b>; 1]>,
-}
-
-impl<'m, 'b> Port<'m, 'b> {
-    pub fn new(interface: &'m Interface, is_input: bool) -> Self {
-        let choices = SmallVec::from_buf([Choice { condition: None, first_slot: 0 }]);
-        Port { interface, is_input, vertex: None, choices }
-    }
-
-    fn lacks_vertex(&self) -> bool {
-        self.interface.arrayed && self.vertex.is_none()
-    }
-
-    /// The slot and the type of each scalar of a choice.
-    fn slots(&self, choice: Choice, ty: &Type) -> SmallVec<[(Slot, Scalar); 4]> {
-        let mut slots = SmallVec::new();
-        ty.for_each_scalar(&mut |scalar| {
-            slots.push((self.interface.slots[choice.first_slot as usize + slots.len()], scalar));
-        });
-        slots
-    }
-}
+use crate::spirv::words::error::{Checked, MISMATCH, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
 
 impl<'m, 'b> Translator<'m, 'b> {
     pub(super) fn descend_port(

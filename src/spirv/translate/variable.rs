@@ -4,18 +4,18 @@ use spirv::{Decoration, StorageClass};
 
 use super::Purpose;
 use super::Translator;
-use super::memory::{Address, Layout, Sharing};
-use super::pointer::{Place, Pointer};
-use super::stage::Port;
 use crate::jit::ir::Local;
 use crate::jit::{Memory, Stability};
 use crate::spirv::environment::Descriptor;
-use crate::spirv::error::{Checked, require};
-use crate::spirv::id_map::Id;
-use crate::spirv::instruction::{Instruction, leading};
 use crate::spirv::module::Variable;
-use crate::spirv::types::{Kind, Type};
-use crate::spirv::{Model, limits};
+use crate::spirv::module::types::{Kind, Type};
+use crate::spirv::values::address::{Address, Layout, Sharing};
+use crate::spirv::values::pointer::{Place, Pointer};
+use crate::spirv::values::port::Port;
+use crate::spirv::words::error::{Checked, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::{Model, limits};
 
 /// Keeps atomics aligned, and whole vectors of lanes inside cache lines.
 const WORKGROUP_ALIGNMENT: u32 = 64;
@@ -78,8 +78,8 @@ impl<'m, 'b> Translator<'m, 'b> {
             StorageClass::UniformConstant => Place::Opaque(descriptor),
             StorageClass::Uniform | StorageClass::StorageBuffer => self.buffers(descriptor, id, ty)?,
             StorageClass::PushConstant => {
-                self.usage.push_constant_bytes =
-                    self.usage.push_constant_bytes.max(Layout::EXPLICIT.extent(ty)?);
+                self.findings.push_constant_bytes =
+                    self.findings.push_constant_bytes.max(Layout::EXPLICIT.extent(ty)?);
                 Place::Memory(Address::new(
                     self.resources.push_constants(),
                     Layout::EXPLICIT,
@@ -148,12 +148,12 @@ impl<'m, 'b> Translator<'m, 'b> {
         };
         if !self.workgroup_offsets.contains_key(&id) {
             self.reserve(ty)?;
-            let used = self.usage.workgroup_bytes;
+            let used = self.findings.workgroup_bytes;
             let offset =
                 if is_block(ty) { Some(0) } else { used.checked_next_multiple_of(WORKGROUP_ALIGNMENT) };
             let (offset, end) = (offset.and_then(|offset| Some((offset, offset.checked_add(size)?))))
                 .ok_or("workgroup memory is too large")?;
-            self.usage.workgroup_bytes = used.max(end);
+            self.findings.workgroup_bytes = used.max(end);
             self.workgroup_offsets.insert(id, offset);
         }
         let base = self.stage.workgroup_memory().ok_or("the stage has no workgroup memory")?;
@@ -167,7 +167,7 @@ impl<'m, 'b> Translator<'m, 'b> {
     /// An entry point has one payload at most. Both stages declare the same type, and so agree on its layout.
     fn task_payload(&mut self, ty: &Type) -> Checked<Place<'m, 'b>> {
         let (layout, size) = own_layout(ty, natural_unit(ty))?;
-        self.usage.payload_bytes = self.usage.payload_bytes.max(size);
+        self.findings.payload_bytes = self.findings.payload_bytes.max(size);
         let base = self.stage.task_payload().ok_or("the stage has no task payload")?;
         let memory = Memory::of_driver(base, self.builder.int(size), Stability::Mutable);
         let sharing = if self.module.model == Model::Task { Sharing::Workgroup } else { Sharing::ReadOnly };

@@ -2,9 +2,9 @@
 
 use super::Translator;
 use crate::jit::Type;
-use crate::spirv::Model;
-use crate::spirv::error::{Checked, require};
-use crate::spirv::instruction::{Instruction, leading};
+use crate::spirv::words::Model;
+use crate::spirv::words::error::{Checked, require};
+use crate::spirv::words::instruction::{Instruction, leading};
 
 impl Translator<'_, '_> {
     fn require_model(&self, model: Model) -> Checked {

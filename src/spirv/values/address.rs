@@ -6,15 +6,13 @@
 
 use spirv::Decoration;
 
-use super::Translator;
-use super::pointer::{Index, READ_ONLY};
+use super::Scalars;
+use super::pointer::Index;
 use crate::jit::ir::UNCHECKED;
 use crate::jit::{self, Memory, Stability, Val, Variable};
-use crate::spirv::decoration::Decorations;
-use crate::spirv::error::{Checked, Fault, MISMATCH};
-use crate::spirv::instruction::{Instruction, leading};
-use crate::spirv::types::{Class, Kind, Scalar, Type};
-use crate::spirv::values::Scalars;
+use crate::spirv::module::decoration::Decorations;
+use crate::spirv::module::types::{Class, Kind, Scalar, Type};
+use crate::spirv::words::error::{Checked, Fault, MISMATCH};
 
 const NO_LAYOUT: Fault = "a type in a buffer lacks its offset or stride";
 
@@ -225,7 +223,7 @@ impl<'b> Address<'b> {
     }
 
     /// The address of a part of the `ty` that lies here.
-    pub(super) fn descend(mut self, ty: &Type, index: Index<'b>) -> Checked<Self> {
+    pub fn descend(mut self, ty: &Type, index: Index<'b>) -> Checked<Self> {
         self.last_stride = self.layout.stride(ty)?.0;
         match index {
             Index::Member(index) => {
@@ -267,6 +265,14 @@ impl<'b> Address<'b> {
             _ => self.layout.stride(ty).map(|(stride, layout)| (stride.saturating_mul(index), layout))?,
         };
         Ok(self.advance(offset, layout))
+    }
+
+    /// Gives how many elements fit in memory of the runtime array that is a member of the structure here.
+    pub fn array_length(self, structure: &Type, member: u32) -> Checked<Val<'b>> {
+        let array = self.child(structure, member)?;
+        let (stride, _) = array.layout.stride(structure.child(member)?.0)?;
+        let bytes = array.memory.size - array.offset().unsigned_min(array.memory.size);
+        Ok(bytes.binary(jit::ir::Binary::UDiv, stride))
     }
 
     /// Visits, in order, the offset, type and length of each run of scalars that one access can move.
@@ -329,25 +335,5 @@ impl<'b> Address<'b> {
                 self.memory.store(offset, run);
             }
         })
-    }
-}
-
-impl<'b> Translator<'_, 'b> {
-    /// Emits a write to an address, for the lanes that may write there.
-    pub(super) fn write_memory<R>(&mut self, address: &Address<'b>, write: impl FnOnce() -> R) -> Checked<R> {
-        match address.sharing {
-            Sharing::ReadOnly => Err(READ_ONLY),
-            Sharing::Workgroup => Ok(write()),
-            Sharing::External => Ok(self.write_externally(|_| write())),
-        }
-    }
-
-    pub(super) fn array_length(&mut self, instruction: Instruction) -> Checked {
-        let [_, _, structure, member] = leading(instruction.words)?;
-        let structure = self.pointer(structure)?;
-        let array = structure.address()?.child(structure.ty, member)?;
-        let (stride, _) = array.layout.stride(structure.ty.child(member)?.0)?;
-        let bytes = array.memory.size - array.offset().unsigned_min(array.memory.size);
-        self.define(instruction, &[bytes.binary(jit::ir::Binary::UDiv, stride)])
     }
 }

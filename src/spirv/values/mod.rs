@@ -1,20 +1,24 @@
 //! The value of each id during one translation, and checked ways to fetch operands.
 
+pub mod address;
+pub mod pointer;
+pub mod port;
+
 use std::ops::{Deref, Range};
 use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use super::environment::{Descriptor, ImageType};
-use super::error::{Checked, Fault, MISMATCH, NO_MEMORY, require};
-use super::id_map::{Id, IdMap};
-use super::instruction::leading;
-use super::limits;
-use super::module::Module;
-use super::translate::Pointer;
-use super::types::{Class, Kind, Scalar, Type};
 use crate::host_memory;
 use crate::jit::{self, Builder, Val};
+use crate::spirv::environment::{Descriptor, ImageType};
+use crate::spirv::module::Module;
+use crate::spirv::module::types::{Class, Kind, Scalar, Type};
+use crate::spirv::words::error::{Checked, Fault, MISMATCH, NO_MEMORY, require};
+use crate::spirv::words::id_map::{Id, IdMap};
+use crate::spirv::words::instruction::leading;
+use crate::spirv::words::limits;
+use pointer::Pointer;
 
 pub const UNDEFINED: Fault = "an operand is not a value that is defined here";
 

@@ -25,11 +25,11 @@ pub struct Error {
 }
 
 impl Error {
-    pub(super) fn at(words: &[u32], position: usize, fault: Fault) -> Self {
+    pub(in crate::spirv) fn at(words: &[u32], position: usize, fault: Fault) -> Self {
         Error { instruction: Some((words[position] as u16, position)), fault }
     }
 
-    pub(super) fn of_module(fault: Fault) -> Self {
+    pub(in crate::spirv) fn of_module(fault: Fault) -> Self {
         Error { instruction: None, fault }
     }
 

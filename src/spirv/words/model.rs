@@ -36,7 +36,7 @@ impl From<ExecutionModel> for Model {
 }
 
 impl Model {
-    pub(super) fn has_workgroups(self) -> bool {
+    pub(in crate::spirv) fn has_workgroups(self) -> bool {
         matches!(self, Model::Compute | Model::Task | Model::Mesh | Model::ClusterCulling)
     }
 }

@@ -1,217 +1,52 @@
-//! Reads a module's declarations, and cuts its functions into blocks.
+//! Reads a module's words, in one pass, into its declarations and the blocks of its functions.
+//!
+//! A type may depend on a constant, and that on any operation, so constants are folded as they are met. Each function
+//! is structured at its end.
 
-use std::ops::Range;
+mod constant;
+
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
 use spirv::{BuiltIn, Capability, Decoration, ExecutionMode, Op, StorageClass};
 
-use super::constant::Constant;
-use super::decoration::Annotations;
-use super::environment::BindingPoint;
-use super::error::{Checked, Error, Fault, UNSUPPORTED, require};
-use super::id_map::{Id, IdMap};
-use super::instruction::{Instruction, leading};
-use super::interface::Interface;
-use super::structure::{self, Step};
-use super::types::{Class, Kind, Type};
-use super::{Model, cluster, limits};
+use crate::spirv::environment::BindingPoint;
+use crate::spirv::module::function::{Block, Function};
+use crate::spirv::module::interface::Interface;
+use crate::spirv::module::types::{Class, Kind, Type};
+use crate::spirv::module::{Definition, Module, Variable};
+use crate::spirv::structure;
+use crate::spirv::words::error::{Checked, Error, Fault, UNSUPPORTED, require};
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::{Model, cluster, limits};
 
 const HEADER_WORDS: usize = 5;
 const MISPLACED: Fault = "it cannot stand here";
 
-/// A variable outside every function.
-pub struct Variable {
-    /// Where it is declared.
-    pub position: usize,
-    pub ty: Arc<Type>,
-    pub class: StorageClass,
-    pub initializer: Option<Id>,
-    pub binding: BindingPoint,
-    /// Of the entry point's inputs and outputs.
-    pub interface: Option<Interface>,
-}
-
-/// Instructions are named by the position of their first word.
-#[derive(Default)]
-pub struct Block {
-    pub label: Id,
-    pub phis: Vec<usize>,
-    pub code: Vec<usize>,
-    /// The merge block and the continue target that it declares.
-    pub merge: Option<Id>,
-    pub continue_target: Option<Id>,
-    pub terminator: usize,
-    /// The module's blocks are numbered so that this one is the range's first, and dominates the others.
-    pub dominates: Range<u32>,
-}
-
-#[derive(Default)]
-pub struct Function {
-    pub parameters: Vec<Id>,
-    pub blocks: Vec<Block>,
-    /// How many `OpReturnValue` it has.
-    pub value_returns: u32,
-    pub body: Vec<Step>,
-}
-
-enum Definition {
-    Type(Arc<Type>),
-    Constant(Constant),
-    Variable(Box<Variable>),
-    Function(Function),
-    Glsl,
-    /// An extended instruction set that only informs tools.
-    NonSemantic,
-}
-
-pub struct Module {
-    pub words: Vec<u32>,
-    pub bound: u32,
-    pub model: Model,
-    pub annotations: Annotations,
-    pub entry: Id,
-    pub has_variable_pointers: bool,
-    /// It has a capability by which an invocation can see others of its subgroup.
-    pub has_subgroups: bool,
-    variables: Vec<Id>,
-    /// The value of the `WorkgroupSize` built-in.
-    workgroup_size: Option<[u32; 3]>,
-    modes: Vec<(ExecutionMode, Vec<u32>)>,
-    definitions: IdMap<Definition>,
-    /// The types of the results that have 64-bit scalars, as the values of pointers do.
-    wide_results: FxHashMap<Id, Id>,
-}
-
-impl Module {
-    pub fn read(
-        words: &[u32],
-        entry: &str,
-        model: Model,
-        specialization: &[(u32, Vec<u8>)],
-    ) -> Result<Module, Error> {
-        let Ok([spirv::MAGIC_NUMBER, _, _, bound, _]) = leading::<HEADER_WORDS>(words) else {
-            return Err(Error::of_module("it does not start with a SPIR-V header"));
-        };
-        require(bound <= limits::IDS, "its bound on ids is too large").map_err(Error::of_module)?;
-        let module = Module {
-            words: words.to_vec(),
-            bound,
-            model,
-            annotations: Annotations::default(),
-            entry: 0,
-            has_variable_pointers: false,
-            has_subgroups: false,
-            variables: Vec::new(),
-            workgroup_size: None,
-            modes: Vec::new(),
-            definitions: IdMap::new(bound),
-            wide_results: FxHashMap::default(),
-        };
-        let reader = Reader {
-            module,
-            entry_name: entry,
-            specialization,
-            interface: None,
-            mode_positions: Vec::new(),
-            function: None,
-            block: None,
-            blocks_before: 0,
-            work: 0,
-            position: HEADER_WORDS,
-        };
-        reader.read(words)
-    }
-
-    pub fn instruction(&self, position: usize) -> Checked<Instruction<'_>> {
-        Instruction::at(&self.words, position)
-    }
-
-    fn type_definition(&self, id: Id) -> Checked<&Arc<Type>> {
-        match self.definitions.get(id) {
-            Some(Definition::Type(ty)) => Ok(ty),
-            _ => Err("an operand is not a type"),
-        }
-    }
-
-    pub fn ty(&self, id: Id) -> Checked<&Type> {
-        self.type_definition(id).map(Arc::as_ref)
-    }
-
-    pub fn shared_type(&self, id: Id) -> Checked<Arc<Type>> {
-        self.type_definition(id).cloned()
-    }
-
-    pub fn constant(&self, id: Id) -> Option<&Constant> {
-        if let Definition::Constant(constant) = self.definitions.get(id)? { Some(constant) } else { None }
-    }
-
-    /// The value of an integer constant, saturated.
-    pub fn integer(&self, id: Id) -> Checked<u32> {
-        let constant = self.constant(id).ok_or("an operand is not a constant")?;
-        constant.ty.scalar_of(Class::Integer)?;
-        Ok(constant.bits[0].try_into().unwrap_or(u32::MAX))
-    }
-
-    pub fn variable(&self, id: Id) -> Option<&Variable> {
-        if let Definition::Variable(variable) = self.definitions.get(id)? { Some(variable) } else { None }
-    }
-
-    /// In order of declaration.
-    pub fn variables(&self) -> impl Iterator<Item = (Id, &Variable)> {
-        self.variables.iter().filter_map(|&id| Some((id, self.variable(id)?)))
-    }
-
-    /// All ones in a stage that has no workgroups, and `None` if it is missing or zero.
-    pub fn local_size(&self) -> Option<[u32; 3]> {
-        if !self.model.has_workgroups() {
-            return Some([1; 3]);
-        }
-        let mode = self.mode(ExecutionMode::LocalSize).or(self.mode(ExecutionMode::LocalSizeId));
-        self.workgroup_size.or_else(|| mode?.try_into().ok()).filter(|size| !size.contains(&0))
-    }
-
-    /// Whether each four lanes are neighbours that derivatives can be taken between.
-    pub fn has_derivatives(&self) -> bool {
-        let modes = [ExecutionMode::DerivativeGroupQuadsKHR, ExecutionMode::DerivativeGroupLinearKHR];
-        self.model == Model::Fragment || modes.into_iter().any(|mode| self.mode(mode).is_some())
-    }
-
-    pub fn function(&self, id: Id) -> Checked<&Function> {
-        match self.definitions.get(id) {
-            Some(Definition::Function(function)) => Ok(function),
-            _ => Err("a function is not defined"),
-        }
-    }
-
-    /// Whether a result has 64-bit scalars, which decides how long the literals of a switch on it are.
-    pub fn is_wide(&self, id: Id) -> bool {
-        self.wide_results.contains_key(&id)
-    }
-
-    /// The `ArrayStride` of the type of a result that is a physical or a variable pointer.
-    pub fn pointer_stride(&self, id: Id) -> Option<u32> {
-        self.annotations.of(*self.wide_results.get(&id)?).get(Decoration::ArrayStride)
-    }
-
-    /// Whether an id names the instruction set `GLSL.std.450`.
-    pub fn is_glsl(&self, id: Id) -> bool {
-        matches!(self.definitions.get(id), Some(Definition::Glsl))
-    }
-
-    pub fn mode(&self, wanted: ExecutionMode) -> Option<&[u32]> {
-        self.modes(wanted).next()
-    }
-
-    /// The operands of each use of a mode. Those that control floats are given once for each width.
-    pub fn modes(&self, wanted: ExecutionMode) -> impl Iterator<Item = &[u32]> {
-        self.modes.iter().filter(move |(mode, _)| *mode == wanted).map(|(_, operands)| operands.as_slice())
-    }
-
-    fn define(&mut self, id: Id, definition: Definition) -> Checked {
-        require(self.definitions.get(id).is_none(), "its id is defined twice")?;
-        self.definitions.insert(id, definition)
-    }
+/// Reads a module for the entry point of one name and stage, with these values of its specialization constants.
+pub fn read(
+    words: &[u32],
+    entry: &str,
+    model: Model,
+    specialization: &[(u32, Vec<u8>)],
+) -> Result<Module, Error> {
+    let Ok([spirv::MAGIC_NUMBER, _, _, bound, _]) = leading::<HEADER_WORDS>(words) else {
+        return Err(Error::of_module("it does not start with a SPIR-V header"));
+    };
+    require(bound <= limits::IDS, "its bound on ids is too large").map_err(Error::of_module)?;
+    let reader = Reader {
+        module: Module::new(words, bound, model),
+        entry_name: entry,
+        specialization,
+        interface: None,
+        mode_positions: Vec::new(),
+        function: None,
+        block: None,
+        blocks_before: 0,
+        work: 0,
+        position: HEADER_WORDS,
+    };
+    reader.read(words)
 }
 
 struct Reader<'a> {
@@ -255,9 +90,8 @@ impl Reader<'_> {
             if !self.is_ignored(instruction) {
                 if let [ty, result, ..] = *instruction.words
                     && instruction.op != Op::TypePointer
-                    && self.module.ty(ty).is_ok_and(|ty| ty.has_wide_scalar)
                 {
-                    self.module.wide_results.insert(result, ty);
+                    self.module.note_result_type(result, ty);
                 }
                 match self.function.take() {
                     Some((id, function)) => self.inside_function(id, function, instruction)?,
@@ -275,9 +109,9 @@ impl Reader<'_> {
             Op::Name | Op::MemberName | Op::String | Op::Line | Op::NoLine => true,
             Op::Extension | Op::MemoryModel => true,
             Op::DecorationGroup | Op::DecorateId | Op::DecorateString | Op::MemberDecorateString => true,
-            Op::ExtInst | Op::ExtInstWithForwardRefsKHR => instruction
-                .word(2)
-                .is_ok_and(|set| matches!(self.module.definitions.get(set), Some(Definition::NonSemantic))),
+            Op::ExtInst | Op::ExtInstWithForwardRefsKHR => {
+                instruction.word(2).is_ok_and(|set| self.module.is_non_semantic(set))
+            }
             _ => false,
         }
     }
@@ -333,13 +167,13 @@ impl Reader<'_> {
             Op::Variable => self.variable(instruction)?,
             Op::Function => self.function = Some((instruction.word(1)?, Function::default())),
             _ => {
-                let ty = Definition::Type(Arc::new(Type::read(module, instruction)?));
+                let ty = Arc::new(Type::read(module, instruction)?);
                 let id = instruction.word(0)?;
                 let earlier = module.ty(id).and_then(Type::pointee);
                 let is_forward = earlier.is_ok_and(|pointee| matches!(pointee.kind, Kind::Valueless));
                 match is_forward && instruction.op == Op::TypePointer {
-                    true => module.definitions.insert(id, ty)?,
-                    false => module.define(id, ty)?,
+                    true => module.complete_pointer_type(id, ty)?,
+                    false => module.define(id, Definition::Type(ty))?,
                 }
             }
         }
@@ -348,7 +182,7 @@ impl Reader<'_> {
 
     fn constant(&mut self, instruction: Instruction) -> Checked {
         let id = instruction.word(1)?;
-        let constant = Constant::read(&self.module, instruction, self.specialization, &mut self.work)?;
+        let constant = constant::read(&self.module, instruction, self.specialization, &mut self.work)?;
         if self.module.annotations.of(id).get(Decoration::BuiltIn) == Some(BuiltIn::WorkgroupSize as u32) {
             let size = constant.bits.first_chunk().ok_or("the workgroup size is not a vector of three")?;
             self.module.workgroup_size = Some(size.map(|bits| bits as u32));
@@ -379,7 +213,6 @@ impl Reader<'_> {
                 .then(|| Interface::new(module.model, class, ty, decorations))
                 .transpose()?,
         };
-        module.variables.push(id);
         module.define(id, Definition::Variable(Box::new(variable)))
     }
 
@@ -394,7 +227,7 @@ impl Reader<'_> {
                 operands =
                     vec![self.module.ty(ty)?.scalar_of(Class::Float)?.bits, self.module.integer(flags)?];
             }
-            self.module.modes.push((mode, operands));
+            self.module.add_mode(mode, operands);
         }
         Ok(())
     }

@@ -4,9 +4,9 @@ use rustc_hash::FxHashMap;
 use smallvec::SmallVec;
 use spirv::{Decoration, Op};
 
-use super::error::Checked;
-use super::id_map::Id;
-use super::instruction::{Instruction, leading};
+use crate::spirv::words::error::Checked;
+use crate::spirv::words::id_map::Id;
+use crate::spirv::words::instruction::{Instruction, leading};
 
 /// The decorations of one target, each with its first operand. None that matters has a second.
 #[derive(Clone, Default)]

@@ -3,11 +3,11 @@
 use spirv::{BuiltIn, Decoration, StorageClass};
 
 use super::decoration::Decorations;
-use super::environment::{Qualifiers, Slot};
-use super::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use super::types::{Class, Kind, Scalar, Type};
-use super::{Model, cluster, limits};
 use crate::jit;
+use crate::spirv::environment::{Qualifiers, Slot};
+use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::words::{Model, cluster, limits};
 
 pub struct Interface {
     /// One for each scalar. A 64-bit scalar takes the component after its slot too.
@@ -58,6 +58,17 @@ fn is_arrayed(model: Model, is_input: bool, element: &Type, decorations: &Decora
     }
 }
 
+/// Gives the slot of a cluster culling built-in. The ones that describe the draw are components from zero up.
+fn cluster_slot(built_in: u32) -> Option<Slot> {
+    match built_in {
+        cluster::INDEX_COUNT..=cluster::CLUSTER_ID => {
+            Some(Slot::User { component: built_in - cluster::INDEX_COUNT, qualifiers: Qualifiers::default() })
+        }
+        cluster::SHADING_RATE => Some(Slot::BuiltIn { name: BuiltIn::PrimitiveShadingRateKHR, element: 0 }),
+        _ => None,
+    }
+}
+
 /// The type of a built-in's scalars, and the most that it has.
 fn shape(name: BuiltIn) -> (jit::Type, u32) {
     use jit::Type::{Bool, F32, I32};
@@ -83,7 +94,7 @@ impl Assigner {
     /// Assigns a variable or a member.
     fn decorated(&mut self, ty: &Type, decorations: &Decorations, outer: Qualifiers) -> Checked {
         if let Some(name) = decorations.get(Decoration::BuiltIn) {
-            if let Some(slot) = cluster::slot(name) {
+            if let Some(slot) = cluster_slot(name) {
                 self.slots.push(slot);
                 return require(
                     ty.scalars == 1 && ty.scalar.map(Scalar::ir) == Some(jit::Type::I32),

@@ -8,14 +8,14 @@ use std::sync::{Arc, LazyLock};
 
 use spirv::{Decoration, Dim, Op, StorageClass};
 
+use super::Module;
 use super::decoration::Decorations;
-use super::environment::ImageType;
-use super::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use super::instruction::{Instruction, leading};
-use super::limits;
-use super::module::Module;
 use crate::jit::ir::Convert;
 use crate::jit::{self, Val};
+use crate::spirv::environment::ImageType;
+use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
+use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::limits;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Class {

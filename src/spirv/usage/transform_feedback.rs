@@ -6,11 +6,11 @@
 
 use spirv::{Decoration, ExecutionMode, StorageClass};
 
-use super::decoration::Decorations;
-use super::environment::Slot;
-use super::error::{Checked, Error, require};
-use super::module::Module;
-use super::types::{Kind, Type};
+use crate::spirv::environment::Slot;
+use crate::spirv::module::Module;
+use crate::spirv::module::decoration::Decorations;
+use crate::spirv::module::types::{Kind, Type};
+use crate::spirv::words::error::{Checked, Error, require};
 
 /// One word of an output.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

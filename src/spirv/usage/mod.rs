@@ -1,0 +1,111 @@
+//! What an entry point uses, learnt by translating it against an environment that takes notes.
+
+mod notes;
+mod transform_feedback;
+
+use spirv::{ExecutionMode, StorageClass};
+
+use crate::device::limits::SUBGROUP_SIZE;
+use crate::jit::{self, Builder};
+use crate::spirv::environment::{BindingPoint, Environment, Slot};
+use crate::spirv::module::Module;
+use crate::spirv::translate::{self, Purpose};
+use crate::spirv::words::error::Error;
+use notes::notes;
+use transform_feedback::{Capture, Feedback};
+
+/// What an entry point reads, writes and needs, which is all that the rest of the driver knows of it.
+#[derive(Clone, Debug, Default)]
+pub struct Usage {
+    /// About how many instructions of the IR the shader becomes.
+    pub size: usize,
+    /// Each scalar that is read, once.
+    pub inputs: Vec<Slot>,
+    /// Each scalar that is written, once.
+    pub outputs: Vec<Slot>,
+    /// The descriptors that image operations reach by a constant index, with that index.
+    pub images: Vec<(BindingPoint, u32)>,
+    pub samplers: Vec<(BindingPoint, u32)>,
+    /// It has a store or an atomic to a buffer or an image.
+    pub writes_memory: bool,
+    pub has_subgroups: bool,
+    pub discards: bool,
+    pub has_barrier: bool,
+    /// A subgroup may wait in a loop for another of its workgroup, so each must run by itself, and yield.
+    pub may_spin: bool,
+    /// The entry point lists an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`. That is
+    /// static use, whether or not the input is loaded.
+    pub per_sample: bool,
+    pub workgroup_bytes: u32,
+    /// The size of the task payload.
+    pub payload_bytes: u32,
+    /// The end of the block of push constants, or zero if none is used.
+    pub push_constant_bytes: u32,
+    /// All ones in a stage that has no workgroups.
+    pub local_size: [u32; 3],
+    /// Each four lanes of a workgroup must be a square of local invocations.
+    pub in_quads: bool,
+    /// Each word that transform feedback captures, whether or not it is written.
+    pub captures: Vec<Capture>,
+    /// In bytes, for each feedback buffer. It is zero for one that captures nothing.
+    pub capture_strides: [u32; 4],
+    pub early_fragment_tests: bool,
+    pub reads_input_attachments: bool,
+}
+
+impl Usage {
+    /// Whether an invocation can matter even if its outputs are thrown away.
+    pub fn shows_every_invocation(&self) -> bool {
+        self.writes_memory || self.has_subgroups
+    }
+
+    pub(super) fn of(module: &Module) -> Result<Usage, Error> {
+        let builder = &Builder::dry_run();
+        let (mut stage, mut resources) = notes(builder, module);
+        let environment = Environment { stage: &mut stage, resources: &mut resources };
+        let findings = translate::entry_point(module, builder, environment, Purpose::Check)?;
+        let feedback = Feedback::of(module)?;
+        Ok(Usage {
+            size: builder.size(),
+            per_sample: is_per_sample(module),
+            may_spin: !findings.polled.is_empty() && may_spin(module)?,
+            has_subgroups: module.has_subgroups,
+            in_quads: module.mode(ExecutionMode::DerivativeGroupQuadsKHR).is_some(),
+            captures: feedback.captures,
+            capture_strides: feedback.strides,
+            inputs: stage.inputs.list,
+            outputs: stage.outputs.list,
+            images: resources.images.list,
+            samplers: resources.samplers.list,
+            reads_input_attachments: resources.reads_input_attachments,
+            local_size: module
+                .local_size()
+                .ok_or(Error::of_module("its workgroup size is missing or zero"))?,
+            early_fragment_tests: module.mode(ExecutionMode::EarlyFragmentTests).is_some(),
+            writes_memory: findings.writes_memory,
+            discards: findings.discards,
+            has_barrier: findings.has_barrier,
+            workgroup_bytes: findings.workgroup_bytes,
+            payload_bytes: findings.payload_bytes,
+            push_constant_bytes: findings.push_constant_bytes,
+        })
+    }
+}
+
+/// Translates a shader that polls memory once more, and this time keeps the instructions, to follow what it polls.
+fn may_spin(module: &Module) -> Result<bool, Error> {
+    let invocations = module.local_size().unwrap_or_default().into_iter().fold(1, u32::saturating_mul);
+    if invocations <= SUBGROUP_SIZE {
+        return Ok(false);
+    }
+    let builder = Builder::new("polling", SUBGROUP_SIZE);
+    let (mut stage, mut resources) = notes(&builder, module);
+    let environment = Environment { stage: &mut stage, resources: &mut resources };
+    let findings = translate::entry_point(module, &builder, environment, Purpose::Check)?;
+    Ok(jit::may_spin(&builder.finish(), &findings.polled))
+}
+
+fn is_per_sample(module: &Module) -> bool {
+    let inputs = module.variables().filter(|(_, variable)| variable.class == StorageClass::Input);
+    inputs.flat_map(|(_, variable)| &variable.interface).any(|interface| interface.is_per_sample())
+}
