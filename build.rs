@@ -6,6 +6,7 @@ use std::process::Command;
 use std::{env, fs};
 
 const EXPORTS: &str = "src/api/exports.rs";
+const EXPORTED_COMMANDS: &str = "src/api/exported_commands.rs";
 const HEADER: &str = "include/lapilli.h";
 
 /// The files that the library is built from, and the variables in which Cargo says how.
@@ -48,7 +49,8 @@ fn main() {
         cpp_compat: true,
         ..Default::default()
     };
-    let bindings = cbindgen::Builder::new().with_config(config).with_src(EXPORTS).generate();
+    let bindings =
+        cbindgen::Builder::new().with_config(config).with_src(EXPORTS).with_src(EXPORTED_COMMANDS).generate();
     // This leaves the file untouched if it would not change.
     bindings.expect("the exports can be parsed").write_to_file(HEADER);
 }

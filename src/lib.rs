@@ -30,6 +30,8 @@ mod resource;
 
 mod device;
 
+mod registry;
+
 mod format;
 
 pub mod jit;

@@ -8,20 +8,16 @@ use ash::vk;
 use crate::api::entry::commands;
 
 commands!(
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetConservativeRasterizationModeEXT(
         _command_buffer: vk::CommandBuffer,
         _mode: vk::ConservativeRasterizationModeEXT,
     ) {
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetExtraPrimitiveOverestimationSizeEXT(_command_buffer: vk::CommandBuffer, _size: f32) {}
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetSampleLocationsEnableEXT(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetColorBlendAdvancedEXT(
         _command_buffer: vk::CommandBuffer,
         _first: u32,
@@ -30,10 +26,8 @@ commands!(
     ) {
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetViewportWScalingEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetViewportSwizzleNV(
         _command_buffer: vk::CommandBuffer,
         _first: u32,
@@ -42,23 +36,18 @@ commands!(
     ) {
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetCoverageToColorEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetCoverageToColorLocationNV(_command_buffer: vk::CommandBuffer, _location: u32) {}
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetCoverageModulationModeNV(
         _command_buffer: vk::CommandBuffer,
         _mode: vk::CoverageModulationModeNV,
     ) {
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetCoverageModulationTableEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetCoverageModulationTableNV(
         _command_buffer: vk::CommandBuffer,
         _count: u32,
@@ -66,16 +55,13 @@ commands!(
     ) {
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetCoverageReductionModeNV(
         _command_buffer: vk::CommandBuffer,
         _mode: vk::CoverageReductionModeNV,
     ) {
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetShadingRateImageEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetRepresentativeFragmentTestEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 );

@@ -59,8 +59,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdBindDescriptorSets2KHR, VK_KHR_maintenance6)]
     fn vkCmdBindDescriptorSets2(
         command_buffer: vk::CommandBuffer,
         info: *const vk::BindDescriptorSetsInfoKHR<'_>,
@@ -92,8 +90,6 @@ commands!(
         command_buffer.object_mut().record_with_slice(array(values.cast::<u8>(), size), command);
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdPushConstants2KHR, VK_KHR_maintenance6)]
     fn vkCmdPushConstants2(command_buffer: vk::CommandBuffer, info: *const vk::PushConstantsInfoKHR<'_>) {
         let info = &*info;
         vkCmdPushConstants(
@@ -116,8 +112,6 @@ commands!(
         vkCmdBindVertexBuffers2(command_buffer, first, count, buffers, offsets, null(), null());
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdBindVertexBuffers2EXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdBindVertexBuffers2(
         command_buffer: vk::CommandBuffer,
         first: u32,

@@ -22,8 +22,6 @@ pub fn external_memory(handle_type: HandleType, is_host_safe: bool) -> vk::Exter
 }
 
 commands!(
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceExternalBufferPropertiesKHR, VK_KHR_external_memory_capabilities)]
     fn vkGetPhysicalDeviceExternalBufferProperties(
         _physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceExternalBufferInfo<'_>,
@@ -37,8 +35,6 @@ commands!(
             external_memory((*info).handle_type, usage & !transfer.as_raw() == 0);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceExternalFencePropertiesKHR, VK_KHR_external_fence_capabilities)]
     fn vkGetPhysicalDeviceExternalFenceProperties(
         _physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceExternalFenceInfo<'_>,
@@ -52,8 +48,6 @@ commands!(
             if types.is_empty() { Feature::empty() } else { Feature::EXPORTABLE | Feature::IMPORTABLE };
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceExternalSemaphorePropertiesKHR, VK_KHR_external_semaphore_capabilities)]
     fn vkGetPhysicalDeviceExternalSemaphoreProperties(
         _physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceExternalSemaphoreInfo<'_>,

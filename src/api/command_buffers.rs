@@ -135,8 +135,6 @@ commands!(
         device.destroy(callbacks, pool);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkTrimCommandPoolKHR, VK_KHR_maintenance1)]
     fn vkTrimCommandPool(_device: vk::Device, pool: vk::CommandPool, _flags: vk::CommandPoolTrimFlags) {
         pool.object_mut().freed.clear();
         pool.object().buffers.iter().for_each(|buffer| buffer.object_mut().trim());
@@ -220,8 +218,6 @@ commands!(
         submit(queue, array(infos, count).iter().map(|info| batch(info)), fence)
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkQueueSubmit2KHR, VK_KHR_synchronization2)]
     fn vkQueueSubmit2(
         queue: vk::Queue,
         count: u32,

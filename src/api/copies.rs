@@ -106,8 +106,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdCopyBuffer2KHR, VK_KHR_copy_commands2)]
     fn vkCmdCopyBuffer2(command_buffer: vk::CommandBuffer, info: *const vk::CopyBufferInfo2<'_>) {
         let (command_buffer, info) = (command_buffer.object_mut(), &*info);
         for region in regions!(info as BufferCopy { src_offset, dst_offset, size }) {
@@ -115,8 +113,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdCopyImage2KHR, VK_KHR_copy_commands2)]
     fn vkCmdCopyImage2(command_buffer: vk::CommandBuffer, info: *const vk::CopyImageInfo2<'_>) {
         let (command_buffer, info) = (command_buffer.object_mut(), &*info);
         for region in
@@ -126,8 +122,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdCopyBufferToImage2KHR, VK_KHR_copy_commands2)]
     fn vkCmdCopyBufferToImage2(
         command_buffer: vk::CommandBuffer,
         info: *const vk::CopyBufferToImageInfo2<'_>,
@@ -138,8 +132,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdCopyImageToBuffer2KHR, VK_KHR_copy_commands2)]
     fn vkCmdCopyImageToBuffer2(
         command_buffer: vk::CommandBuffer,
         info: *const vk::CopyImageToBufferInfo2<'_>,
@@ -150,8 +142,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdBlitImage2KHR, VK_KHR_copy_commands2)]
     fn vkCmdBlitImage2(command_buffer: vk::CommandBuffer, info: *const vk::BlitImageInfo2<'_>) {
         let (command_buffer, info) = (command_buffer.object_mut(), &*info);
         for region in
@@ -161,8 +151,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdResolveImage2KHR, VK_KHR_copy_commands2)]
     fn vkCmdResolveImage2(command_buffer: vk::CommandBuffer, info: *const vk::ResolveImageInfo2<'_>) {
         let (command_buffer, info) = (command_buffer.object_mut(), &*info);
         for region in regions!(info as ImageResolve { src_subresource, src_offset, dst_subresource, dst_offset, extent })

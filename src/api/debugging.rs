@@ -29,7 +29,6 @@ pub unsafe fn names(handles: impl Iterator<Item = vk::CommandBuffer>) -> Option<
 }
 
 commands!(
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkSetDebugUtilsObjectNameEXT(
         _device: vk::Device,
         info: *const vk::DebugUtilsObjectNameInfoEXT<'_>,
@@ -40,7 +39,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkSetDebugUtilsObjectTagEXT(
         _device: vk::Device,
         _info: *const vk::DebugUtilsObjectTagInfoEXT<'_>,
@@ -48,25 +46,18 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkQueueBeginDebugUtilsLabelEXT(_queue: vk::Queue, _label: *const vk::DebugUtilsLabelEXT<'_>) {}
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkQueueEndDebugUtilsLabelEXT(_queue: vk::Queue) {}
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkQueueInsertDebugUtilsLabelEXT(_queue: vk::Queue, _label: *const vk::DebugUtilsLabelEXT<'_>) {}
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkCmdBeginDebugUtilsLabelEXT(_buffer: vk::CommandBuffer, _label: *const vk::DebugUtilsLabelEXT<'_>) {}
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkCmdEndDebugUtilsLabelEXT(_buffer: vk::CommandBuffer) {}
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkCmdInsertDebugUtilsLabelEXT(_buffer: vk::CommandBuffer, _label: *const vk::DebugUtilsLabelEXT<'_>) {}
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkCreateDebugUtilsMessengerEXT(
         instance: vk::Instance,
         info: *const vk::DebugUtilsMessengerCreateInfoEXT<'static>,
@@ -80,7 +71,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkDestroyDebugUtilsMessengerEXT(
         instance: vk::Instance,
         messenger: vk::DebugUtilsMessengerEXT,
@@ -90,7 +80,6 @@ commands!(
         instance.destroy(callbacks, messenger);
     }
 
-    #[provided_by(VK_EXT_debug_utils)]
     fn vkSubmitDebugUtilsMessageEXT(
         instance: vk::Instance,
         severity: vk::DebugUtilsMessageSeverityFlagsEXT,

@@ -42,7 +42,6 @@ unsafe fn sampler(info: &vk::DescriptorGetInfoEXT<'_>) -> Option<SamplerDescript
 }
 
 commands!(
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkGetDescriptorSetLayoutSizeEXT(
         _device: vk::Device,
         layout: vk::DescriptorSetLayout,
@@ -51,7 +50,6 @@ commands!(
         size.write(layout.object().size(u32::MAX).into());
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkGetDescriptorSetLayoutBindingOffsetEXT(
         _device: vk::Device,
         layout: vk::DescriptorSetLayout,
@@ -61,7 +59,6 @@ commands!(
         offset.write(layout.object().offset(binding).into());
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkGetDescriptorEXT(
         _device: vk::Device,
         info: *const vk::DescriptorGetInfoEXT<'_>,
@@ -86,7 +83,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkCmdBindDescriptorBuffersEXT(
         command_buffer: vk::CommandBuffer,
         count: u32,
@@ -97,7 +93,6 @@ commands!(
             std::array::from_fn(|index| infos.get(index).map_or(0, |info| info.address));
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkCmdSetDescriptorBufferOffsetsEXT(
         command_buffer: vk::CommandBuffer,
         bind_point: vk::PipelineBindPoint,
@@ -120,7 +115,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkCmdSetDescriptorBufferOffsets2EXT(
         command_buffer: vk::CommandBuffer,
         info: *const vk::SetDescriptorBufferOffsetsInfoEXT<'_>,
@@ -140,7 +134,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkCmdBindDescriptorBufferEmbeddedSamplersEXT(
         command_buffer: vk::CommandBuffer,
         bind_point: vk::PipelineBindPoint,
@@ -150,7 +143,6 @@ commands!(
         command_buffer.object_mut().bind_embedded_samplers(bind_point, layout.object(), index);
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkCmdBindDescriptorBufferEmbeddedSamplers2EXT(
         command_buffer: vk::CommandBuffer,
         info: *const vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'_>,
@@ -166,7 +158,6 @@ commands!(
     }
 
     /// Capture and replay is not offered, so this data and that of the next three has no bytes.
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkGetBufferOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
         _info: *const c_void,
@@ -175,7 +166,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkGetImageOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
         _info: *const c_void,
@@ -184,7 +174,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkGetImageViewOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
         _info: *const c_void,
@@ -193,7 +182,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_EXT_descriptor_buffer)]
     fn vkGetSamplerOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
         _info: *const c_void,

@@ -106,8 +106,6 @@ commands!(
         device.create(allocator, Arc::new(set_layout(&*info)?), layout)
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetDescriptorSetLayoutSupportKHR, VK_KHR_maintenance3)]
     fn vkGetDescriptorSetLayoutSupport(
         _device: vk::Device,
         info: *const vk::DescriptorSetLayoutCreateInfo<'_>,

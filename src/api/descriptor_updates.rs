@@ -138,8 +138,6 @@ commands!(
         array(copies, copy_count).iter().for_each(|copy| copy_descriptors(copy));
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkCreateDescriptorUpdateTemplateKHR, VK_KHR_descriptor_update_template)]
     fn vkCreateDescriptorUpdateTemplate(
         device: vk::Device,
         info: *const vk::DescriptorUpdateTemplateCreateInfo<'_>,
@@ -151,8 +149,6 @@ commands!(
         device.create(allocator, Template { entries, bind_point }, template)
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkDestroyDescriptorUpdateTemplateKHR, VK_KHR_descriptor_update_template)]
     fn vkDestroyDescriptorUpdateTemplate(
         device: vk::Device,
         template: vk::DescriptorUpdateTemplate,
@@ -161,8 +157,6 @@ commands!(
         device.destroy(allocator, template);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkUpdateDescriptorSetWithTemplateKHR, VK_KHR_descriptor_update_template)]
     fn vkUpdateDescriptorSetWithTemplate(
         _device: vk::Device,
         set: vk::DescriptorSet,

@@ -11,8 +11,6 @@ use crate::wsi;
 const PRESENT_MODES: vk::DeviceGroupPresentModeFlagsKHR = vk::DeviceGroupPresentModeFlagsKHR::LOCAL;
 
 commands!(
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkEnumeratePhysicalDeviceGroupsKHR, VK_KHR_device_group_creation)]
     fn vkEnumeratePhysicalDeviceGroups(
         instance: vk::Instance,
         count: *mut u32,
@@ -29,8 +27,6 @@ commands!(
     }
 
     /// Memory has one instance, so no access to it is remote.
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetDeviceGroupPeerMemoryFeaturesKHR, VK_KHR_device_group)]
     fn vkGetDeviceGroupPeerMemoryFeatures(
         _device: vk::Device,
         _heap: u32,
@@ -42,12 +38,8 @@ commands!(
         features.write(Feature::COPY_SRC | Feature::COPY_DST | Feature::GENERIC_SRC | Feature::GENERIC_DST);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkCmdSetDeviceMaskKHR, VK_KHR_device_group)]
     fn vkCmdSetDeviceMask(_command_buffer: vk::CommandBuffer, _mask: u32) {}
 
-    #[provided_by(VK_KHR_swapchain)]
-    #[alias(vkGetDeviceGroupPresentCapabilitiesKHR, VK_KHR_device_group)]
     fn vkGetDeviceGroupPresentCapabilitiesKHR(
         _device: vk::Device,
         capabilities: *mut vk::DeviceGroupPresentCapabilitiesKHR<'_>,
@@ -57,8 +49,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_swapchain)]
-    #[alias(vkGetDeviceGroupSurfacePresentModesKHR, VK_KHR_device_group)]
     fn vkGetDeviceGroupSurfacePresentModesKHR(
         _device: vk::Device,
         surface: vk::SurfaceKHR,
@@ -70,7 +60,6 @@ commands!(
     }
 
     /// The device presents the whole window. One that is lost, or another driver's, has no rectangle.
-    #[provided_by(VK_KHR_swapchain)]
     fn vkGetPhysicalDevicePresentRectanglesKHR(
         _physical_device: vk::PhysicalDevice,
         surface: vk::SurfaceKHR,

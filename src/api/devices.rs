@@ -9,10 +9,11 @@ use crate::api::entry::commands;
 use crate::api::handle::{Allocator, Handle, Parent, handles};
 use crate::api::{Result, chain, initialization};
 use crate::device::extensions::Enabled;
-use crate::device::{Features, Hidden, Runtime, Settings, features, properties, registry};
+use crate::device::{Features, Hidden, Runtime, Settings, features, properties};
 use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::Queue;
+use crate::registry;
 
 pub struct Device {
     allocator: Allocator,
@@ -39,8 +40,8 @@ unsafe fn requested_features(info: &vk::DeviceCreateInfo<'_>, hidden: &Hidden) -
         ..Default::default()
     };
     let names = array(info.pp_enabled_extension_names, info.enabled_extension_count);
-    let depth_range_unrestricted =
-        names.iter().any(|&name| std::ffi::CStr::from_ptr(name) == ash::ext::depth_range_unrestricted::NAME);
+    let unrestricted = registry::extensions::VK_EXT_depth_range_unrestricted.name;
+    let depth_range_unrestricted = names.iter().any(|&name| std::ffi::CStr::from_ptr(name) == unrestricted);
     let mut features = Features { depth_range_unrestricted, ..Features::default() };
     for (structure, address) in chain::structures((&raw const head).cast()) {
         features.enable(structure, address, hidden)?;
@@ -81,8 +82,6 @@ commands!(
         output.write(properties::core());
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceProperties2(
         physical_device: vk::PhysicalDevice,
         output: *mut vk::PhysicalDeviceProperties2<'_>,
@@ -98,7 +97,7 @@ commands!(
             give(&raw mut copy.copy_dst_layout_count, copy.p_copy_dst_layouts);
         }
         if let Some(version) =
-            chain::find_mut::<registry::PhysicalDeviceVulkan14Properties<'_>>(output.cast())
+            chain::find_mut::<registry::vk::PhysicalDeviceVulkan14Properties<'_>>(output.cast())
         {
             give(&raw mut version.copy_src_layout_count, version.p_copy_src_layouts);
             give(&raw mut version.copy_dst_layout_count, version.p_copy_dst_layouts);
@@ -114,8 +113,6 @@ commands!(
         output.write(head.features);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceFeatures2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceFeatures2(
         physical_device: vk::PhysicalDevice,
         output: *mut vk::PhysicalDeviceFeatures2<'_>,
@@ -133,8 +130,6 @@ commands!(
         _ = enumerate([properties::queue_family()], count, output);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceQueueFamilyProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceQueueFamilyProperties2(
         _physical_device: vk::PhysicalDevice,
         count: *mut u32,
@@ -185,15 +180,12 @@ commands!(
         queue.write(device.object().queue);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
     fn vkGetDeviceQueue2(device: vk::Device, info: *const vk::DeviceQueueInfo2<'_>, queue: *mut vk::Queue) {
         let device = device.object();
         queue.write(if (*info).flags == device.queue_flags { device.queue } else { vk::Queue::null() });
     }
 
     /// Tools are layers, which add themselves to the list.
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkGetPhysicalDeviceToolPropertiesEXT, VK_EXT_tooling_info)]
     fn vkGetPhysicalDeviceToolProperties(
         _physical_device: vk::PhysicalDevice,
         count: *mut u32,

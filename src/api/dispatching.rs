@@ -17,8 +17,6 @@ commands!(
             .record(Command::DispatchIndirect(BufferRange::new(buffer.object(), offset)));
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkCmdDispatchBaseKHR, VK_KHR_device_group)]
     fn vkCmdDispatchBase(
         command_buffer: vk::CommandBuffer,
         base_x: u32,

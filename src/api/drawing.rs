@@ -1,4 +1,4 @@
-//! The chapter "Drawing Commands". The library also exports these by name: see `exports.rs`.
+//! The chapter "Drawing Commands". The library also exports these by name: see `exported_commands.rs`.
 
 use ash::vk;
 
@@ -40,8 +40,6 @@ commands!(
         vkCmdBindIndexBuffer2(command_buffer, buffer, offset, vk::WHOLE_SIZE, index_type);
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdBindIndexBuffer2KHR, VK_KHR_maintenance5)]
     fn vkCmdBindIndexBuffer2(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,
@@ -76,7 +74,6 @@ commands!(
         draw(command_buffer, Draw::new_indexed(parameters));
     }
 
-    #[provided_by(VK_EXT_multi_draw)]
     fn vkCmdDrawMultiEXT(
         command_buffer: vk::CommandBuffer,
         draw_count: u32,
@@ -91,7 +88,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_EXT_multi_draw)]
     fn vkCmdDrawMultiIndexedEXT(
         command_buffer: vk::CommandBuffer,
         draw_count: u32,
@@ -128,9 +124,6 @@ commands!(
         draw_indirect(command_buffer, DrawKind::Plain, (buffer, offset), None, draw_count, stride);
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkCmdDrawIndirectCountKHR, VK_KHR_draw_indirect_count)]
-    #[alias(vkCmdDrawIndirectCountAMD, VK_AMD_draw_indirect_count)]
     fn vkCmdDrawIndirectCount(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,
@@ -154,9 +147,6 @@ commands!(
         draw_indirect(command_buffer, DrawKind::Indexed, (buffer, offset), None, draw_count, stride);
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkCmdDrawIndexedIndirectCountKHR, VK_KHR_draw_indirect_count)]
-    #[alias(vkCmdDrawIndexedIndirectCountAMD, VK_AMD_draw_indirect_count)]
     fn vkCmdDrawIndexedIndirectCount(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,
@@ -170,7 +160,6 @@ commands!(
         draw_indirect(command_buffer, DrawKind::Indexed, (buffer, offset), count, max_draw_count, stride);
     }
 
-    #[provided_by(VK_EXT_transform_feedback)]
     fn vkCmdDrawIndirectByteCountEXT(
         command_buffer: vk::CommandBuffer,
         instance_count: u32,
@@ -185,7 +174,6 @@ commands!(
         command_buffer.object_mut().record_with(draw, Command::DrawByteCount);
     }
 
-    #[provided_by(VK_EXT_conditional_rendering)]
     fn vkCmdBeginConditionalRenderingEXT(
         command_buffer: vk::CommandBuffer,
         info: *const vk::ConditionalRenderingBeginInfoEXT<'_>,
@@ -195,12 +183,10 @@ commands!(
         command_buffer.object_mut().record(Command::BeginConditional { predicate, inverted });
     }
 
-    #[provided_by(VK_EXT_conditional_rendering)]
     fn vkCmdEndConditionalRenderingEXT(command_buffer: vk::CommandBuffer) {
         command_buffer.object_mut().record(Command::EndConditional);
     }
 
-    #[provided_by(VK_EXT_mesh_shader)]
     fn vkCmdDrawMeshTasksEXT(
         command_buffer: vk::CommandBuffer,
         group_count_x: u32,
@@ -211,7 +197,6 @@ commands!(
         command_buffer.object_mut().record(Command::Draw(AnyDraw::Mesh(groups)));
     }
 
-    #[provided_by(VK_EXT_mesh_shader)]
     fn vkCmdDrawMeshTasksIndirectEXT(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,
@@ -222,7 +207,6 @@ commands!(
         draw_indirect(command_buffer, DrawKind::Mesh, (buffer, offset), None, draw_count, stride);
     }
 
-    #[provided_by(VK_EXT_mesh_shader)]
     fn vkCmdDrawMeshTasksIndirectCountEXT(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,
@@ -236,7 +220,6 @@ commands!(
         draw_indirect(command_buffer, DrawKind::Mesh, (buffer, offset), count, max_draw_count, stride);
     }
 
-    #[provided_by(VK_HUAWEI_cluster_culling_shader)]
     fn vkCmdDrawClusterHUAWEI(
         command_buffer: vk::CommandBuffer,
         group_count_x: u32,
@@ -247,7 +230,6 @@ commands!(
         command_buffer.object_mut().record(Command::Draw(AnyDraw::Clusters(groups)));
     }
 
-    #[provided_by(VK_HUAWEI_cluster_culling_shader)]
     fn vkCmdDrawClusterIndirectHUAWEI(
         command_buffer: vk::CommandBuffer,
         buffer: vk::Buffer,

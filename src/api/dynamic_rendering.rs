@@ -53,8 +53,6 @@ unsafe fn attachment(
 }
 
 commands!(
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdBeginRenderingKHR, VK_KHR_dynamic_rendering)]
     fn vkCmdBeginRendering(command_buffer: vk::CommandBuffer, info: *const vk::RenderingInfo<'_>) {
         let info = &*info;
         let colors = array(info.p_color_attachments, info.color_attachment_count);
@@ -79,14 +77,10 @@ commands!(
         command_buffer.object_mut().record_with(rendering, Command::BeginRendering);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdEndRenderingKHR, VK_KHR_dynamic_rendering)]
     fn vkCmdEndRendering(command_buffer: vk::CommandBuffer) {
         command_buffer.object_mut().record(Command::EndRendering);
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdSetRenderingAttachmentLocationsKHR, VK_KHR_dynamic_rendering_local_read)]
     fn vkCmdSetRenderingAttachmentLocations(
         command_buffer: vk::CommandBuffer,
         info: *const vk::RenderingAttachmentLocationInfoKHR<'_>,
@@ -100,8 +94,6 @@ commands!(
     }
 
     /// An input attachment is read through its descriptor, whatever its index.
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdSetRenderingInputAttachmentIndicesKHR, VK_KHR_dynamic_rendering_local_read)]
     fn vkCmdSetRenderingInputAttachmentIndices(
         _command_buffer: vk::CommandBuffer,
         _info: *const vk::RenderingInputAttachmentIndexInfoKHR<'_>,
@@ -109,11 +101,8 @@ commands!(
     }
 
     /// Shaders read an attachment from memory and draws write it in tiles, so a loop needs no preparation.
-    #[provided_by(VK_EXT_attachment_feedback_loop_dynamic_state)]
     fn vkCmdSetAttachmentFeedbackLoopEnableEXT(_command_buffer: vk::CommandBuffer, _aspects: Aspect) {}
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkGetRenderingAreaGranularityKHR, VK_KHR_maintenance5)]
     fn vkGetRenderingAreaGranularity(
         _device: vk::Device,
         _info: *const vk::RenderingAreaInfoKHR<'_>,

@@ -29,7 +29,6 @@ pub unsafe fn set_each<T: Copy + Sync + 'static>(
 }
 
 commands!(
-    #[provided_by(VK_EXT_vertex_input_dynamic_state)]
     fn vkCmdSetVertexInputEXT(
         command_buffer: vk::CommandBuffer,
         binding_count: u32,
@@ -53,24 +52,18 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetPrimitiveTopologyEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetPrimitiveTopology(command_buffer: vk::CommandBuffer, topology: vk::PrimitiveTopology) {
         set(command_buffer, move |state| state.input_assembly.topology = topology);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetPrimitiveRestartEnableEXT, VK_EXT_extended_dynamic_state2)]
     fn vkCmdSetPrimitiveRestartEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.input_assembly.primitive_restart = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state2)]
     fn vkCmdSetPatchControlPointsEXT(command_buffer: vk::CommandBuffer, count: u32) {
         set(command_buffer, move |state| state.tessellation.patch_control_points = count);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetTessellationDomainOriginEXT(
         command_buffer: vk::CommandBuffer,
         origin: vk::TessellationDomainOrigin,
@@ -88,8 +81,6 @@ commands!(
         set_each(command_buffer, first, viewports, |state| &mut state.viewport.viewports);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetViewportWithCountEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetViewportWithCount(
         command_buffer: vk::CommandBuffer,
         count: u32,
@@ -109,63 +100,47 @@ commands!(
         set_each(command_buffer, first, scissors, |state| &mut state.viewport.scissors);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetScissorWithCountEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetScissorWithCount(command_buffer: vk::CommandBuffer, count: u32, scissors: *const vk::Rect2D) {
         set(command_buffer, move |state| state.viewport.scissor_count = count);
         vkCmdSetScissor(command_buffer, 0, count, scissors);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetDepthClipNegativeOneToOneEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.viewport.depth_clip_negative_one_to_one = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetDepthClampEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.rasterization.depth_clamp = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetDepthClipEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.rasterization.depth_clip = Some(enable != vk::FALSE));
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetRasterizerDiscardEnableEXT, VK_EXT_extended_dynamic_state2)]
     fn vkCmdSetRasterizerDiscardEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.rasterization.rasterizer_discard = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetRasterizationStreamEXT(command_buffer: vk::CommandBuffer, stream: u32) {
         set(command_buffer, move |state| state.rasterization.stream = stream);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetProvokingVertexModeEXT(command_buffer: vk::CommandBuffer, mode: vk::ProvokingVertexModeEXT) {
         set(command_buffer, move |state| state.rasterization.provoking_vertex = mode);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetPolygonModeEXT(command_buffer: vk::CommandBuffer, mode: vk::PolygonMode) {
         set(command_buffer, move |state| state.rasterization.polygon_mode = mode);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetCullModeEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetCullMode(command_buffer: vk::CommandBuffer, mode: vk::CullModeFlags) {
         set(command_buffer, move |state| state.rasterization.cull_mode = mode);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetFrontFaceEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetFrontFace(command_buffer: vk::CommandBuffer, front_face: vk::FrontFace) {
         set(command_buffer, move |state| state.rasterization.front_face = front_face);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetDepthBiasEnableEXT, VK_EXT_extended_dynamic_state2)]
     fn vkCmdSetDepthBiasEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.rasterization.depth_bias_enable = enable != vk::FALSE);
     }
@@ -184,7 +159,6 @@ commands!(
         set(command_buffer, move |state| state.rasterization.line_width = width);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetLineRasterizationModeEXT(
         command_buffer: vk::CommandBuffer,
         mode: vk::LineRasterizationModeKHR,
@@ -192,14 +166,10 @@ commands!(
         set(command_buffer, move |state| state.rasterization.line_mode = mode);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetLineStippleEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.rasterization.line_stipple_enable = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdSetLineStippleKHR, VK_KHR_line_rasterization)]
-    #[alias(vkCmdSetLineStippleEXT, VK_EXT_line_rasterization)]
     fn vkCmdSetLineStipple(command_buffer: vk::CommandBuffer, factor: u32, pattern: u16) {
         set(command_buffer, move |state| state.rasterization.line_stipple = LineStipple { factor, pattern });
     }

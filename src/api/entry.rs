@@ -6,27 +6,22 @@ use ash::vk;
 
 use crate::api::handle::Handle;
 use crate::api::{CHAPTERS, Result};
+use crate::registry::CommandNames;
 
 /// Defines a chapter's entry points, and its `COMMANDS` table.
 ///
 /// ```text
 /// commands!(
 ///     fn vkResetEvent(device: vk::Device, event: vk::Event) -> Result { .. }
-///
-///     #[provided_by(VK_VERSION_1_1)]
-///     #[alias(vkTrimCommandPoolKHR, VK_KHR_maintenance1)]
-///     fn vkTrimCommandPool(device: vk::Device, ..) { .. }
 /// );
 /// ```
 ///
-/// A command with no `provided_by` is part of Vulkan 1.0. A name that several extensions provide is an alias for
-/// each. Each body is an `unsafe` context, returns an [`Outcome`], and cannot unwind into the application. The
-/// parentheses let rustfmt see inside.
+/// Each function has the name of a constant in `registry::commands`, which gives its aliases and their providers.
+/// Each body is an `unsafe` context, returns an [`Outcome`], and cannot unwind into the application. The parentheses
+/// let rustfmt see inside.
 macro_rules! commands {
     ($(
         $(#[doc = $doc:literal])*
-        $(#[provided_by($provider:ident)])?
-        $(#[alias($alias:ident, $alias_provider:ident)])*
         fn $name:ident($first:ident: $first_type:ty $(, $parameter:ident: $type:ty)* $(,)?)
         $(-> $outcome:ty)? $body:block
     )*) => {
@@ -40,12 +35,9 @@ macro_rules! commands {
             }
         )*
 
-        pub(super) const COMMANDS: &[$crate::api::entry::Command] = &[$(
-            $crate::api::entry::Command {
-                names: &[
-                    (stringify!($name), [$(stringify!($provider),)? "VK_VERSION_1_0"][0]),
-                    $((stringify!($alias), stringify!($alias_provider)),)*
-                ],
+        pub(super) const COMMANDS: &[$crate::api::entry::EntryPoint] = &[$(
+            $crate::api::entry::EntryPoint {
+                names: $crate::registry::commands::$name,
                 level: <$first_type as $crate::api::entry::FirstParameter>::LEVEL,
                 address: $name as *const (),
             },
@@ -54,17 +46,16 @@ macro_rules! commands {
 }
 pub(super) use commands;
 
-/// One entry point.
-pub struct Command {
-    /// Each name of the command, with the version or extension that provides that name.
-    pub names: &'static [(&'static str, &'static str)],
+/// The driver's function for one command.
+pub struct EntryPoint {
+    pub names: CommandNames,
     pub level: Level,
     pub address: *const (),
 }
 
-impl Command {
+impl EntryPoint {
     /// The command with this name, if a version or extension that provides the name is available.
-    pub fn find(name: &[u8], is_available: impl Fn(&str) -> bool) -> Option<&'static Command> {
+    pub fn find(name: &[u8], is_available: impl Fn(&str) -> bool) -> Option<&'static EntryPoint> {
         CHAPTERS.iter().copied().flatten().find(|command| {
             command.names.iter().any(|(known, provider)| known.as_bytes() == name && is_available(provider))
         })
@@ -177,19 +168,15 @@ pub unsafe fn guard<T: Outcome>(first: impl FirstParameter, body: impl FnOnce() 
 
 #[cfg(test)]
 mod tests {
-    use super::{CHAPTERS, Command};
-    use crate::device::extensions;
+    use super::{CHAPTERS, EntryPoint};
 
     #[test]
-    fn each_name_has_one_command_and_a_known_provider() {
-        for command in CHAPTERS.iter().copied().flatten() {
-            for &(name, provider) in command.names {
-                assert_eq!(Command::find(name.as_bytes(), |_| true).unwrap().names, command.names);
-                let is_offered = [extensions::INSTANCE, extensions::DEVICE]
-                    .into_iter()
-                    .flatten()
-                    .any(|extension| extension.is_named(provider));
-                assert!(is_offered || provider.starts_with("VK_VERSION_1_"), "{name}: {provider}");
+    fn each_name_has_one_entry_point() {
+        let mut commands = std::collections::HashSet::new();
+        for entry in CHAPTERS.iter().copied().flatten() {
+            assert!(commands.insert(entry.names), "{:?} is defined twice", entry.names);
+            for &(name, _) in entry.names {
+                assert_eq!(EntryPoint::find(name.as_bytes(), |_| true).unwrap().names, entry.names);
             }
         }
     }

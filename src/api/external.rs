@@ -42,7 +42,6 @@ pub fn check_host_pointer(handle_type: HandleType, pointer: *const c_void) -> Re
 }
 
 commands!(
-    #[provided_by(VK_KHR_external_memory_fd)]
     fn vkGetMemoryFdKHR(
         _device: vk::Device,
         info: *const vk::MemoryGetFdInfoKHR<'_>,
@@ -53,7 +52,6 @@ commands!(
     }
 
     /// This asks about descriptors from outside Vulkan, and only opaque ones can be imported.
-    #[provided_by(VK_KHR_external_memory_fd)]
     fn vkGetMemoryFdPropertiesKHR(
         _device: vk::Device,
         _handle_type: HandleType,
@@ -63,7 +61,6 @@ commands!(
         Err(INVALID)
     }
 
-    #[provided_by(VK_EXT_external_memory_host)]
     fn vkGetMemoryHostPointerPropertiesEXT(
         _device: vk::Device,
         handle_type: HandleType,
@@ -75,7 +72,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_external_semaphore_fd)]
     fn vkGetSemaphoreFdKHR(
         _device: vk::Device,
         info: *const vk::SemaphoreGetFdInfoKHR<'_>,
@@ -85,7 +81,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_external_semaphore_fd)]
     fn vkImportSemaphoreFdKHR(_device: vk::Device, info: *const vk::ImportSemaphoreFdInfoKHR<'_>) -> Result {
         let info = &*info;
         let is_opaque = info.handle_type == vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD;
@@ -93,7 +88,6 @@ commands!(
         import_payload(&mut info.semaphore.object_mut().payload, info.fd, is_opaque, is_temporary)
     }
 
-    #[provided_by(VK_KHR_external_fence_fd)]
     fn vkGetFenceFdKHR(
         _device: vk::Device,
         info: *const vk::FenceGetFdInfoKHR<'_>,
@@ -103,7 +97,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_external_fence_fd)]
     fn vkImportFenceFdKHR(_device: vk::Device, info: *const vk::ImportFenceFdInfoKHR<'_>) -> Result {
         let info = &*info;
         let is_opaque = info.handle_type == vk::ExternalFenceHandleTypeFlags::OPAQUE_FD;

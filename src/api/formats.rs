@@ -42,8 +42,6 @@ commands!(
         properties.write(format_properties(format));
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceFormatProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceFormatProperties2(
         _physical_device: vk::PhysicalDevice,
         format: vk::Format,
@@ -75,8 +73,6 @@ commands!(
         write_capabilities(&info, properties)
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceImageFormatProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceImageFormatProperties2(
         _physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceImageFormatInfo2<'_>,

@@ -20,12 +20,10 @@ unsafe fn booleans(first: *const vk::Bool32, count: u32) -> impl Iterator<Item =
 }
 
 commands!(
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetRasterizationSamplesEXT(command_buffer: vk::CommandBuffer, samples: vk::SampleCountFlags) {
         set(command_buffer, move |state| state.multisample.samples = samples.as_raw());
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetSampleMaskEXT(
         command_buffer: vk::CommandBuffer,
         _samples: vk::SampleCountFlags,
@@ -35,18 +33,14 @@ commands!(
         set(command_buffer, move |state| state.multisample.sample_mask = mask);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetAlphaToCoverageEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.multisample.alpha_to_coverage = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetAlphaToOneEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.multisample.alpha_to_one = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetDepthBoundsTestEnableEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetDepthBoundsTestEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.depth_stencil.depth_bounds_test = enable != vk::FALSE);
     }
@@ -55,14 +49,10 @@ commands!(
         set(command_buffer, move |state| state.depth_stencil.depth_bounds = [min, max]);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetStencilTestEnableEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetStencilTestEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.depth_stencil.stencil_test = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetStencilOpEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetStencilOp(
         command_buffer: vk::CommandBuffer,
         faces: vk::StencilFaceFlags,
@@ -92,25 +82,18 @@ commands!(
         set_stencil(command_buffer, faces, move |face| face.reference = reference as u8);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetDepthTestEnableEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetDepthTestEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.depth_stencil.depth_test = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetDepthWriteEnableEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetDepthWriteEnable(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.depth_stencil.depth_write = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetDepthCompareOpEXT, VK_EXT_extended_dynamic_state)]
     fn vkCmdSetDepthCompareOp(command_buffer: vk::CommandBuffer, op: vk::CompareOp) {
         set(command_buffer, move |state| state.depth_stencil.depth_compare = op);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetColorBlendEnableEXT(
         command_buffer: vk::CommandBuffer,
         first: u32,
@@ -122,7 +105,6 @@ commands!(
         });
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetColorBlendEquationEXT(
         command_buffer: vk::CommandBuffer,
         first: u32,
@@ -149,17 +131,14 @@ commands!(
         set(command_buffer, move |state| state.color_blend.constants = constants);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetLogicOpEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
         set(command_buffer, move |state| state.color_blend.logic_op_enable = enable != vk::FALSE);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state2)]
     fn vkCmdSetLogicOpEXT(command_buffer: vk::CommandBuffer, op: vk::LogicOp) {
         set(command_buffer, move |state| state.color_blend.logic_op = op);
     }
 
-    #[provided_by(VK_EXT_extended_dynamic_state3)]
     fn vkCmdSetColorWriteMaskEXT(
         command_buffer: vk::CommandBuffer,
         first: u32,
@@ -170,7 +149,6 @@ commands!(
         set_each(command_buffer, first, masks, |state| &mut state.color_blend.write_masks);
     }
 
-    #[provided_by(VK_EXT_color_write_enable)]
     fn vkCmdSetColorWriteEnableEXT(
         command_buffer: vk::CommandBuffer,
         count: u32,

@@ -34,8 +34,6 @@ unsafe fn run(device: vk::Device, step: Step) -> Result {
 }
 
 commands!(
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCopyMemoryToImageEXT, VK_EXT_host_image_copy)]
     fn vkCopyMemoryToImage(device: vk::Device, info: *const vk::CopyMemoryToImageInfoEXT<'_>) -> Result {
         let mut steps = array((*info).p_regions, (*info).region_count).iter().flat_map(|region| {
             let (memory, region) = host_region!(region);
@@ -44,8 +42,6 @@ commands!(
         steps.try_for_each(|step| run(device, step))
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCopyImageToMemoryEXT, VK_EXT_host_image_copy)]
     fn vkCopyImageToMemory(device: vk::Device, info: *const vk::CopyImageToMemoryInfoEXT<'_>) -> Result {
         let mut steps = array((*info).p_regions, (*info).region_count).iter().filter_map(|region| {
             let (memory, region) = host_region!(region);
@@ -54,8 +50,6 @@ commands!(
         steps.try_for_each(|step| run(device, step))
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCopyImageToImageEXT, VK_EXT_host_image_copy)]
     fn vkCopyImageToImage(device: vk::Device, info: *const vk::CopyImageToImageInfoEXT<'_>) -> Result {
         let mut steps = array((*info).p_regions, (*info).region_count).iter().flat_map(|region| {
             let vk::ImageCopy2 { src_subresource, src_offset, dst_subresource, dst_offset, extent, .. } =
@@ -67,8 +61,6 @@ commands!(
     }
 
     /// An image has one layout in memory.
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkTransitionImageLayoutEXT, VK_EXT_host_image_copy)]
     fn vkTransitionImageLayout(
         _device: vk::Device,
         _count: u32,

@@ -7,10 +7,11 @@ use parking_lot::Mutex;
 
 use crate::api::Result;
 use crate::api::arguments::{array, enumerate};
-use crate::api::entry::{Command, Level, commands, function};
+use crate::api::entry::{EntryPoint, Level, commands, function};
 use crate::api::handle::{Allocator, Handle, Parent, handles};
-use crate::device::extensions::{self, API_VERSION, Enabled, Extension};
+use crate::device::extensions::{self, API_VERSION, Enabled};
 use crate::device::{Hidden, Processors, Settings};
+use crate::registry::Extension;
 
 pub struct Instance {
     allocator: Allocator,
@@ -36,15 +37,15 @@ impl Parent for vk::Instance {
 }
 
 /// The command with this name, if `instance`, which may be null, offers it.
-pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> Option<&'static Command> {
+pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> Option<&'static EntryPoint> {
     let name = CStr::from_ptr(name);
     match instance.optional() {
-        None => Command::find(name.to_bytes(), |_| true)
+        None => EntryPoint::find(name.to_bytes(), |_| true)
             .filter(|command| command.level == Level::Global || name == c"vkGetInstanceProcAddr"),
-        Some(instance) => Command::find(name.to_bytes(), |provider| {
+        Some(instance) => EntryPoint::find(name.to_bytes(), |provider| {
             extensions::is_version_up_to(API_VERSION, provider)
                 || instance.enabled.provides(provider)
-                || extensions::provide(instance.physical_device.object().hidden.remaining(), provider)
+                || instance.physical_device.object().hidden.remaining().any(|each| each.is_named(provider))
         })
         .filter(|command| command.level != Level::Global),
     }
@@ -81,7 +82,7 @@ commands!(
         let instance = device.instance.object();
         // Without this feature, an application that understates its version still gets its commands.
         let version = if device.runtime.features.maintenance5 { instance.version } else { API_VERSION };
-        let command = Command::find(CStr::from_ptr(name).to_bytes(), |provider| {
+        let command = EntryPoint::find(CStr::from_ptr(name).to_bytes(), |provider| {
             extensions::is_version_up_to(version, provider)
                 || device.enabled.provides(provider)
                 || instance.enabled.provides(provider)
@@ -89,7 +90,6 @@ commands!(
         if command.level == Level::Device { function(command.address) } else { None }
     }
 
-    #[provided_by(VK_VERSION_1_1)]
     fn vkEnumerateInstanceVersion(version: *mut u32) -> Result {
         version.write(API_VERSION);
         Ok(())

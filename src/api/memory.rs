@@ -19,8 +19,6 @@ commands!(
         properties.write(Memory::properties());
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceMemoryProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceMemoryProperties2(
         physical_device: vk::PhysicalDevice,
         properties: *mut vk::PhysicalDeviceMemoryProperties2<'_>,
@@ -64,7 +62,6 @@ commands!(
     }
 
     /// As at allocation, a priority changes nothing.
-    #[provided_by(VK_EXT_pageable_device_local_memory)]
     fn vkSetDeviceMemoryPriorityEXT(_device: vk::Device, _memory: vk::DeviceMemory, _priority: f32) {}
 
     fn vkFreeMemory(
@@ -118,8 +115,6 @@ commands!(
         committed.write(memory.object().size());
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkMapMemory2KHR, VK_KHR_map_memory2)]
     fn vkMapMemory2(
         device: vk::Device,
         info: *const vk::MemoryMapInfoKHR<'_>,
@@ -129,14 +124,10 @@ commands!(
         vkMapMemory(device, info.memory, info.offset, info.size, info.flags, data).result()
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkUnmapMemory2KHR, VK_KHR_map_memory2)]
     fn vkUnmapMemory2(_device: vk::Device, _info: *const vk::MemoryUnmapInfoKHR<'_>) -> Result {
         Ok(())
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkGetBufferDeviceAddressKHR, VK_KHR_buffer_device_address)]
     fn vkGetBufferDeviceAddress(
         _device: vk::Device,
         info: *const vk::BufferDeviceAddressInfo<'_>,
@@ -145,8 +136,6 @@ commands!(
     }
 
     /// Capture and replay are not offered.
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkGetBufferOpaqueCaptureAddressKHR, VK_KHR_buffer_device_address)]
     fn vkGetBufferOpaqueCaptureAddress(
         _device: vk::Device,
         _info: *const vk::BufferDeviceAddressInfo<'_>,
@@ -155,8 +144,6 @@ commands!(
     }
 
     /// Capture and replay are not offered.
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkGetDeviceMemoryOpaqueCaptureAddressKHR, VK_KHR_buffer_device_address)]
     fn vkGetDeviceMemoryOpaqueCaptureAddress(
         _device: vk::Device,
         _info: *const vk::DeviceMemoryOpaqueCaptureAddressInfo<'_>,

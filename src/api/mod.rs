@@ -13,6 +13,7 @@
 mod arguments;
 mod chain;
 mod entry;
+mod exported_commands;
 mod exports;
 mod handle;
 mod pipeline_state;
@@ -57,7 +58,7 @@ mod timestamps;
 mod transform_feedback;
 
 /// The commands of every chapter.
-const CHAPTERS: &[&[entry::Command]] = &[
+const CHAPTERS: &[&[entry::EntryPoint]] = &[
     absent_state::COMMANDS,
     binding::COMMANDS,
     capabilities::COMMANDS,

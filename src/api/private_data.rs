@@ -19,8 +19,6 @@ pub struct Entry {
 handles!(vk::PrivateDataSlot => RwLock<FxHashMap<u64, Entry>>);
 
 commands!(
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCreatePrivateDataSlotEXT, VK_EXT_private_data)]
     fn vkCreatePrivateDataSlot(
         device: vk::Device,
         _info: *const vk::PrivateDataSlotCreateInfo<'_>,
@@ -30,8 +28,6 @@ commands!(
         device.create(callbacks, RwLock::default(), handle)
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkDestroyPrivateDataSlotEXT, VK_EXT_private_data)]
     fn vkDestroyPrivateDataSlot(
         device: vk::Device,
         slot: vk::PrivateDataSlot,
@@ -40,8 +36,6 @@ commands!(
         device.destroy(callbacks, slot);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkSetPrivateDataEXT, VK_EXT_private_data)]
     fn vkSetPrivateData(
         _device: vk::Device,
         _object_type: vk::ObjectType,
@@ -56,8 +50,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkGetPrivateDataEXT, VK_EXT_private_data)]
     fn vkGetPrivateData(
         _device: vk::Device,
         _object_type: vk::ObjectType,

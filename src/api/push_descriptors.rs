@@ -11,8 +11,6 @@ use crate::api::entry::commands;
 use crate::api::handle::Handle;
 
 commands!(
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdPushDescriptorSetKHR, VK_KHR_push_descriptor)]
     fn vkCmdPushDescriptorSet(
         command_buffer: vk::CommandBuffer,
         bind_point: vk::PipelineBindPoint,
@@ -26,8 +24,6 @@ commands!(
         });
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdPushDescriptorSet2KHR, VK_KHR_maintenance6)]
     fn vkCmdPushDescriptorSet2(
         command_buffer: vk::CommandBuffer,
         info: *const vk::PushDescriptorSetInfoKHR<'_>,
@@ -39,8 +35,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdPushDescriptorSetWithTemplateKHR, VK_KHR_push_descriptor)]
     fn vkCmdPushDescriptorSetWithTemplate(
         command_buffer: vk::CommandBuffer,
         template: vk::DescriptorUpdateTemplate,
@@ -54,8 +48,6 @@ commands!(
             .push_descriptors(template.bind_point, layout.object(), index, |set| template.write(set, data));
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkCmdPushDescriptorSetWithTemplate2KHR, VK_KHR_maintenance6)]
     fn vkCmdPushDescriptorSetWithTemplate2(
         command_buffer: vk::CommandBuffer,
         info: *const vk::PushDescriptorSetWithTemplateInfoKHR<'_>,

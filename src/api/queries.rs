@@ -63,8 +63,6 @@ commands!(
         command_buffer.object_mut().record(Command::ResetQueries(pool.object().clone(), range(first, count)));
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkResetQueryPoolEXT, VK_EXT_host_query_reset)]
     fn vkResetQueryPool(_device: vk::Device, pool: vk::QueryPool, first: u32, count: u32) {
         pool.object().reset(range(first, count));
     }
@@ -79,7 +77,6 @@ commands!(
     }
 
     /// Every occlusion query is precise.
-    #[provided_by(VK_EXT_transform_feedback)]
     fn vkCmdBeginQueryIndexedEXT(
         command_buffer: vk::CommandBuffer,
         pool: vk::QueryPool,
@@ -98,7 +95,6 @@ commands!(
         vkCmdEndQueryIndexedEXT(command_buffer, pool, query, 0);
     }
 
-    #[provided_by(VK_EXT_transform_feedback)]
     fn vkCmdEndQueryIndexedEXT(
         command_buffer: vk::CommandBuffer,
         pool: vk::QueryPool,
@@ -117,8 +113,6 @@ commands!(
         vkCmdWriteTimestamp2(command_buffer, vk::PipelineStageFlags2::ALL_COMMANDS, pool, query);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdWriteTimestamp2KHR, VK_KHR_synchronization2)]
     fn vkCmdWriteTimestamp2(
         command_buffer: vk::CommandBuffer,
         _stage: vk::PipelineStageFlags2,

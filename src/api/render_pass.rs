@@ -111,8 +111,6 @@ commands!(
         device.create(callbacks, Arc::new(pass), handle)
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkCreateRenderPass2KHR, VK_KHR_create_renderpass2)]
     fn vkCreateRenderPass2(
         device: vk::Device,
         info: *const vk::RenderPassCreateInfo2<'_>,
@@ -181,8 +179,6 @@ commands!(
         command_buffer.object_mut().end_subpass();
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkCmdBeginRenderPass2KHR, VK_KHR_create_renderpass2)]
     fn vkCmdBeginRenderPass2(
         command_buffer: vk::CommandBuffer,
         info: *const vk::RenderPassBeginInfo<'_>,
@@ -191,8 +187,6 @@ commands!(
         vkCmdBeginRenderPass(command_buffer, info, (*begin).contents);
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkCmdNextSubpass2KHR, VK_KHR_create_renderpass2)]
     fn vkCmdNextSubpass2(
         command_buffer: vk::CommandBuffer,
         _begin: *const vk::SubpassBeginInfo<'_>,
@@ -201,8 +195,6 @@ commands!(
         command_buffer.object_mut().next_subpass();
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkCmdEndRenderPass2KHR, VK_KHR_create_renderpass2)]
     fn vkCmdEndRenderPass2(command_buffer: vk::CommandBuffer, _end: *const vk::SubpassEndInfo<'_>) {
         command_buffer.object_mut().end_subpass();
     }

@@ -187,8 +187,6 @@ commands!(
         bind_image(&vk::BindImageMemoryInfo::default().image(image).memory(memory).memory_offset(offset))
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetBufferMemoryRequirements2KHR, VK_KHR_get_memory_requirements2)]
     fn vkGetBufferMemoryRequirements2(
         _device: vk::Device,
         info: *const vk::BufferMemoryRequirementsInfo2<'_>,
@@ -197,8 +195,6 @@ commands!(
         write_requirements((*info).buffer.object().memory_requirements(), output);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetImageMemoryRequirements2KHR, VK_KHR_get_memory_requirements2)]
     fn vkGetImageMemoryRequirements2(
         _device: vk::Device,
         info: *const vk::ImageMemoryRequirementsInfo2<'_>,
@@ -209,8 +205,6 @@ commands!(
         write_requirements((*info).image.object().plane_requirements(aspect), output);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkGetDeviceBufferMemoryRequirementsKHR, VK_KHR_maintenance4)]
     fn vkGetDeviceBufferMemoryRequirements(
         _device: vk::Device,
         info: *const vk::DeviceBufferMemoryRequirements<'_>,
@@ -220,8 +214,6 @@ commands!(
     }
 
     /// An image that cannot be created needs more memory than there is.
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkGetDeviceImageMemoryRequirementsKHR, VK_KHR_maintenance4)]
     fn vkGetDeviceImageMemoryRequirements(
         _device: vk::Device,
         info: *const vk::DeviceImageMemoryRequirements<'_>,
@@ -236,9 +228,6 @@ commands!(
         );
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkGetImageSubresourceLayout2KHR, VK_KHR_maintenance5)]
-    #[alias(vkGetImageSubresourceLayout2EXT, VK_EXT_host_image_copy)]
     fn vkGetImageSubresourceLayout2(
         _device: vk::Device,
         image: vk::Image,
@@ -248,8 +237,6 @@ commands!(
         write_layout(image.object(), &(*subresource).image_subresource, layout);
     }
 
-    #[provided_by(VK_VERSION_1_4)]
-    #[alias(vkGetDeviceImageSubresourceLayoutKHR, VK_KHR_maintenance5)]
     fn vkGetDeviceImageSubresourceLayout(
         _device: vk::Device,
         info: *const vk::DeviceImageSubresourceInfoKHR<'_>,
@@ -262,8 +249,6 @@ commands!(
     }
 
     /// Every bind is tried, and the first failure is returned.
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkBindBufferMemory2KHR, VK_KHR_bind_memory2)]
     fn vkBindBufferMemory2(
         _device: vk::Device,
         count: u32,
@@ -278,8 +263,6 @@ commands!(
     }
 
     /// Every bind is tried, and the first failure is returned.
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkBindImageMemory2KHR, VK_KHR_bind_memory2)]
     fn vkBindImageMemory2(
         _device: vk::Device,
         count: u32,

@@ -40,8 +40,6 @@ commands!(
         device.destroy(allocator, sampler);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkCreateSamplerYcbcrConversionKHR, VK_KHR_sampler_ycbcr_conversion)]
     fn vkCreateSamplerYcbcrConversion(
         device: vk::Device,
         info: *const vk::SamplerYcbcrConversionCreateInfo<'_>,
@@ -51,8 +49,6 @@ commands!(
         device.create(allocator, YcbcrConversion::new(&*info), conversion)
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkDestroySamplerYcbcrConversionKHR, VK_KHR_sampler_ycbcr_conversion)]
     fn vkDestroySamplerYcbcrConversion(
         device: vk::Device,
         conversion: vk::SamplerYcbcrConversion,

@@ -40,7 +40,6 @@ unsafe fn shader_object(device: vk::Device, info: &vk::ShaderCreateInfoEXT<'_>) 
 
 commands!(
     /// Tries every shader. One that fails gets a null handle, and the first failure is the result.
-    #[provided_by(VK_EXT_shader_object)]
     fn vkCreateShadersEXT(
         device: vk::Device,
         count: u32,
@@ -58,7 +57,6 @@ commands!(
         result
     }
 
-    #[provided_by(VK_EXT_shader_object)]
     fn vkDestroyShaderEXT(
         device: vk::Device,
         shader: vk::ShaderEXT,
@@ -67,7 +65,6 @@ commands!(
         device.destroy(callbacks, shader);
     }
 
-    #[provided_by(VK_EXT_shader_object)]
     fn vkGetShaderBinaryDataEXT(
         _device: vk::Device,
         shader: vk::ShaderEXT,
@@ -77,7 +74,6 @@ commands!(
         give_bytes(&shader.object().binary, size, data)
     }
 
-    #[provided_by(VK_EXT_shader_object)]
     fn vkCmdBindShadersEXT(
         command_buffer: vk::CommandBuffer,
         count: u32,

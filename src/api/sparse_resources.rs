@@ -18,8 +18,6 @@ commands!(
         count.write(0);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetPhysicalDeviceSparseImageFormatProperties2KHR, VK_KHR_get_physical_device_properties2)]
     fn vkGetPhysicalDeviceSparseImageFormatProperties2(
         _physical_device: vk::PhysicalDevice,
         _info: *const vk::PhysicalDeviceSparseImageFormatInfo2<'_>,
@@ -38,8 +36,6 @@ commands!(
         count.write(0);
     }
 
-    #[provided_by(VK_VERSION_1_1)]
-    #[alias(vkGetImageSparseMemoryRequirements2KHR, VK_KHR_get_memory_requirements2)]
     fn vkGetImageSparseMemoryRequirements2(
         _device: vk::Device,
         _info: *const vk::ImageSparseMemoryRequirementsInfo2<'_>,
@@ -49,8 +45,6 @@ commands!(
         count.write(0);
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkGetDeviceImageSparseMemoryRequirementsKHR, VK_KHR_maintenance4)]
     fn vkGetDeviceImageSparseMemoryRequirements(
         _device: vk::Device,
         _info: *const vk::DeviceImageMemoryRequirements<'_>,

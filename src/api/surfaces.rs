@@ -40,7 +40,6 @@ fn can_present(connection: Result<Connection>, visual: u32) -> vk::Bool32 {
 }
 
 commands!(
-    #[provided_by(VK_KHR_xcb_surface)]
     fn vkCreateXcbSurfaceKHR(
         instance: vk::Instance,
         info: *const vk::XcbSurfaceCreateInfoKHR<'_>,
@@ -51,7 +50,6 @@ commands!(
         instance.create(allocator, Box::new(window) as Box<dyn Window>, surface)
     }
 
-    #[provided_by(VK_KHR_xlib_surface)]
     fn vkCreateXlibSurfaceKHR(
         instance: vk::Instance,
         info: *const vk::XlibSurfaceCreateInfoKHR<'_>,
@@ -62,7 +60,6 @@ commands!(
         instance.create(allocator, Box::new(window) as Box<dyn Window>, surface)
     }
 
-    #[provided_by(VK_KHR_wayland_surface)]
     fn vkCreateWaylandSurfaceKHR(
         instance: vk::Instance,
         info: *const vk::WaylandSurfaceCreateInfoKHR<'_>,
@@ -73,7 +70,6 @@ commands!(
         instance.create(allocator, Box::new(window) as Box<dyn Window>, surface)
     }
 
-    #[provided_by(VK_EXT_headless_surface)]
     fn vkCreateHeadlessSurfaceEXT(
         instance: vk::Instance,
         _info: *const vk::HeadlessSurfaceCreateInfoEXT<'_>,
@@ -83,7 +79,6 @@ commands!(
         instance.create(allocator, Box::new(HeadlessWindow::new()) as Box<dyn Window>, surface)
     }
 
-    #[provided_by(VK_KHR_surface)]
     fn vkDestroySurfaceKHR(
         instance: vk::Instance,
         surface: vk::SurfaceKHR,
@@ -94,7 +89,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_KHR_xcb_surface)]
     fn vkGetPhysicalDeviceXcbPresentationSupportKHR(
         _physical_device: vk::PhysicalDevice,
         _queue_family: u32,
@@ -104,7 +98,6 @@ commands!(
         can_present(Connection::of_xcb(connection), visual)
     }
 
-    #[provided_by(VK_KHR_xlib_surface)]
     fn vkGetPhysicalDeviceXlibPresentationSupportKHR(
         _physical_device: vk::PhysicalDevice,
         _queue_family: u32,
@@ -115,7 +108,6 @@ commands!(
     }
 
     /// Every compositor has `wl_shm`.
-    #[provided_by(VK_KHR_wayland_surface)]
     fn vkGetPhysicalDeviceWaylandPresentationSupportKHR(
         _physical_device: vk::PhysicalDevice,
         _queue_family: u32,
@@ -124,7 +116,6 @@ commands!(
         vk::TRUE
     }
 
-    #[provided_by(VK_KHR_surface)]
     fn vkGetPhysicalDeviceSurfaceSupportKHR(
         _physical_device: vk::PhysicalDevice,
         _queue_family: u32,
@@ -136,7 +127,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_surface)]
     fn vkGetPhysicalDeviceSurfaceCapabilitiesKHR(
         _physical_device: vk::PhysicalDevice,
         surface: vk::SurfaceKHR,
@@ -146,7 +136,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_surface)]
     fn vkGetPhysicalDeviceSurfaceFormatsKHR(
         _physical_device: vk::PhysicalDevice,
         surface: vk::SurfaceKHR,
@@ -156,7 +145,6 @@ commands!(
         enumerate(surface_formats(surface)?, count, formats)
     }
 
-    #[provided_by(VK_KHR_surface)]
     fn vkGetPhysicalDeviceSurfacePresentModesKHR(
         _physical_device: vk::PhysicalDevice,
         surface: vk::SurfaceKHR,
@@ -169,7 +157,6 @@ commands!(
         enumerate(wsi::PRESENT_MODES, count, modes)
     }
 
-    #[provided_by(VK_KHR_get_surface_capabilities2)]
     fn vkGetPhysicalDeviceSurfaceCapabilities2KHR(
         _physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
@@ -203,7 +190,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_get_surface_capabilities2)]
     fn vkGetPhysicalDeviceSurfaceFormats2KHR(
         _physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceSurfaceInfo2KHR<'_>,

@@ -80,7 +80,6 @@ unsafe fn present_batch(info: &vk::PresentInfoKHR<'_>) -> Result<Batch> {
 
 commands!(
     /// The old swapchain is retired even if the new one cannot be created.
-    #[provided_by(VK_KHR_swapchain)]
     fn vkCreateSwapchainKHR(
         device: vk::Device,
         info: *const vk::SwapchainCreateInfoKHR<'_>,
@@ -101,7 +100,6 @@ commands!(
     }
 
     /// A forked child leaves its parent's swapchain alone: the two share the connection to the window system.
-    #[provided_by(VK_KHR_swapchain)]
     fn vkDestroySwapchainKHR(
         device: vk::Device,
         swapchain: vk::SwapchainKHR,
@@ -112,7 +110,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_KHR_swapchain)]
     fn vkGetSwapchainImagesKHR(
         _device: vk::Device,
         swapchain: vk::SwapchainKHR,
@@ -122,7 +119,6 @@ commands!(
         enumerate(swapchain.object().images.iter().copied(), count, images)
     }
 
-    #[provided_by(VK_KHR_swapchain)]
     fn vkAcquireNextImageKHR(
         device: vk::Device,
         swapchain: vk::SwapchainKHR,
@@ -144,7 +140,6 @@ commands!(
         swapchain.status().map_err(|_| vk::Result::SUBOPTIMAL_KHR)
     }
 
-    #[provided_by(VK_KHR_swapchain)]
     fn vkAcquireNextImage2KHR(
         device: vk::Device,
         info: *const vk::AcquireNextImageInfoKHR<'_>,
@@ -155,9 +150,7 @@ commands!(
             .result()
     }
 
-    #[provided_by(VK_EXT_swapchain_maintenance1)]
-    #[alias(vkReleaseSwapchainImagesKHR, VK_KHR_swapchain_maintenance1)]
-    fn vkReleaseSwapchainImagesEXT(
+    fn vkReleaseSwapchainImagesKHR(
         device: vk::Device,
         info: *const vk::ReleaseSwapchainImagesInfoEXT<'_>,
     ) -> Result {
@@ -170,7 +163,6 @@ commands!(
         Ok(())
     }
 
-    #[provided_by(VK_KHR_swapchain)]
     fn vkQueuePresentKHR(queue: vk::Queue, info: *const vk::PresentInfoKHR<'_>) -> Result {
         let info = &*info;
         queue.object().submit(present_batch(info)?)?;

@@ -92,15 +92,11 @@ commands!(
         device.create(callbacks, Semaphore::new(initial_value, is_exportable)?, handle)
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkGetSemaphoreCounterValueKHR, VK_KHR_timeline_semaphore)]
     fn vkGetSemaphoreCounterValue(device: vk::Device, semaphore: vk::Semaphore, value: *mut u64) -> Result {
         value.write(semaphore.object().value());
         device.object().runtime.status()
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkWaitSemaphoresKHR, VK_KHR_timeline_semaphore)]
     fn vkWaitSemaphores(device: vk::Device, info: *const vk::SemaphoreWaitInfo<'_>, timeout: u64) -> Result {
         let info = &*info;
         let (semaphores, values) =
@@ -112,8 +108,6 @@ commands!(
         sync::wait(&device.object().runtime, &points, needed, Duration::from_nanos(timeout))
     }
 
-    #[provided_by(VK_VERSION_1_2)]
-    #[alias(vkSignalSemaphoreKHR, VK_KHR_timeline_semaphore)]
     fn vkSignalSemaphore(device: vk::Device, info: *const vk::SemaphoreSignalInfo<'_>) -> Result {
         (*info).semaphore.object().signal_point((*info).value).signal(&device.object().runtime);
         Ok(())
@@ -213,8 +207,6 @@ commands!(
     }
 
     /// The wait is given the same dependency, and carries it out.
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdSetEvent2KHR, VK_KHR_synchronization2)]
     fn vkCmdSetEvent2(
         command_buffer: vk::CommandBuffer,
         event: vk::Event,
@@ -223,8 +215,6 @@ commands!(
         command_buffer.object_mut().record(Command::SetEvent(event.object().clone(), true));
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdResetEvent2KHR, VK_KHR_synchronization2)]
     fn vkCmdResetEvent2(
         command_buffer: vk::CommandBuffer,
         event: vk::Event,
@@ -233,8 +223,6 @@ commands!(
         command_buffer.object_mut().record(Command::SetEvent(event.object().clone(), false));
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdWaitEvents2KHR, VK_KHR_synchronization2)]
     fn vkCmdWaitEvents2(
         command_buffer: vk::CommandBuffer,
         count: u32,
@@ -247,8 +235,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_VERSION_1_3)]
-    #[alias(vkCmdPipelineBarrier2KHR, VK_KHR_synchronization2)]
     fn vkCmdPipelineBarrier2(command_buffer: vk::CommandBuffer, dependency: *const vk::DependencyInfo<'_>) {
         command_buffer.object_mut().record(Command::Barrier);
         image_barriers(command_buffer, &*dependency);

@@ -8,8 +8,6 @@ use crate::api::entry::commands;
 use crate::resource::query::{read_clock, timestamp};
 
 commands!(
-    #[provided_by(VK_KHR_calibrated_timestamps)]
-    #[alias(vkGetPhysicalDeviceCalibrateableTimeDomainsEXT, VK_EXT_calibrated_timestamps)]
     fn vkGetPhysicalDeviceCalibrateableTimeDomainsKHR(
         _physical_device: vk::PhysicalDevice,
         count: *mut u32,
@@ -18,8 +16,6 @@ commands!(
         enumerate([Domain::DEVICE, Domain::CLOCK_MONOTONIC, Domain::CLOCK_MONOTONIC_RAW], count, domains)
     }
 
-    #[provided_by(VK_KHR_calibrated_timestamps)]
-    #[alias(vkGetCalibratedTimestampsEXT, VK_EXT_calibrated_timestamps)]
     fn vkGetCalibratedTimestampsKHR(
         _device: vk::Device,
         count: u32,

@@ -25,7 +25,6 @@ unsafe fn counters(
 }
 
 commands!(
-    #[provided_by(VK_EXT_transform_feedback)]
     fn vkCmdBindTransformFeedbackBuffersEXT(
         command_buffer: vk::CommandBuffer,
         first: u32,
@@ -39,7 +38,6 @@ commands!(
         }
     }
 
-    #[provided_by(VK_EXT_transform_feedback)]
     fn vkCmdBeginTransformFeedbackEXT(
         command_buffer: vk::CommandBuffer,
         first: u32,
@@ -52,7 +50,6 @@ commands!(
             .record_with(counters(first, count, buffers, offsets), Command::BeginFeedback);
     }
 
-    #[provided_by(VK_EXT_transform_feedback)]
     fn vkCmdEndTransformFeedbackEXT(
         command_buffer: vk::CommandBuffer,
         first: u32,

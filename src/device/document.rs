@@ -4,8 +4,9 @@ use std::path::Path;
 
 use ash::vk;
 
-use crate::device::extensions::{self, API_VERSION, Extension};
+use crate::device::extensions::{self, API_VERSION};
 use crate::device::{features, limits};
+use crate::registry::Extension;
 
 const COMMAND: &str = "LAPILLI_WRITE_DOCS=1 cargo test --lib document";
 

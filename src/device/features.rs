@@ -4,8 +4,8 @@ use std::ffi::{CStr, c_void};
 use std::mem::offset_of;
 
 use crate::device::Hidden;
-use crate::device::extensions::extension_name;
-use crate::device::registry::{self as vk, TaggedStructure};
+use crate::registry::extensions;
+use crate::registry::vk::{self, TaggedStructure};
 
 /// Each structure has a row for each of its members, offered or not. First comes `VkPhysicalDeviceFeatures`. Then
 /// comes the structure of each version: the rows that it alone has, and the structures whose members it repeats.
@@ -17,15 +17,15 @@ macro_rules! features {
     (
         core { $($core:ident: $core_offered:literal,)* }
         $(version $version:ident {
-            $($own:ident: $own_offered:literal $(if $own_author:ident::$own_need:ident)?,)*
+            $($own:ident: $own_offered:literal $(if $own_need:ident)?,)*
         } with {
             $($part:ident {
-                $($shared:ident: $shared_offered:literal $(if $shared_author:ident::$shared_need:ident)?),+ $(,)?
+                $($shared:ident: $shared_offered:literal $(if $shared_need:ident)?),+ $(,)?
             })*
         })*
         extensions {
-            $($author:ident::$extension:ident => $structure:ident {
-                $($feature:ident: $offered:literal $(if $other_author:ident::$other_need:ident)?),+ $(,)?
+            $($extension:ident => $structure:ident {
+                $($feature:ident: $offered:literal $(if $other_need:ident)?),+ $(,)?
             })*
         }
     ) => {
@@ -42,29 +42,29 @@ macro_rules! features {
         const MEMBERS: &[Member] = &[
             $(member!(vk::PhysicalDeviceFeatures2<'_>, features.$core, $core, $core_offered, []),)*
             $(
-                $(member!(vk::$version<'_>, $own, $own, $own_offered, [$($own_author::$own_need)?]),)*
+                $(member!(vk::$version<'_>, $own, $own, $own_offered, [$($own_need)?]),)*
                 $($(
-                    member!(vk::$version<'_>, $shared, $shared, $shared_offered, [$($shared_author::$shared_need)?]),
-                    member!(vk::$part<'_>, $shared, $shared, $shared_offered, [$($shared_author::$shared_need)?]),
+                    member!(vk::$version<'_>, $shared, $shared, $shared_offered, [$($shared_need)?]),
+                    member!(vk::$part<'_>, $shared, $shared, $shared_offered, [$($shared_need)?]),
                 )+)*
             )*
             $($(member!(
                 vk::$structure<'_>, $feature, $feature, $offered,
-                [$author::$extension $(, $other_author::$other_need)?]
+                [$extension $(, $other_need)?]
             ),)+)*
         ];
     };
 }
 
 macro_rules! member {
-    ($structure:ty, $($field:ident).+, $feature:ident, $offered:literal, [$($author:ident::$need:ident),*]) => {
+    ($structure:ty, $($field:ident).+, $feature:ident, $offered:literal, [$($need:ident),*]) => {
         Member {
             structure: <$structure>::STRUCTURE_TYPE,
             offset: offset_of!($structure, $($field).+),
             #[cfg(test)]
             name: stringify!($feature),
             offered: $offered,
-            needs: &[$(extension_name!($author::$need)),*],
+            needs: &[$(extensions::$need.name),*],
             enable: |features| features.$feature = true,
         }
     };
@@ -132,19 +132,19 @@ features! {
     } with {
         PhysicalDevice16BitStorageFeatures {
             storage_buffer16_bit_access: true,
-            uniform_and_storage_buffer16_bit_access: true if khr::_16bit_storage,
-            storage_push_constant16: true if khr::_16bit_storage,
-            storage_input_output16: true if khr::_16bit_storage,
+            uniform_and_storage_buffer16_bit_access: true if VK_KHR_16bit_storage,
+            storage_push_constant16: true if VK_KHR_16bit_storage,
+            storage_input_output16: true if VK_KHR_16bit_storage,
         }
         PhysicalDeviceMultiviewFeatures {
             multiview: true,
-            multiview_geometry_shader: true if khr::multiview,
-            multiview_tessellation_shader: true if khr::multiview,
+            multiview_geometry_shader: true if VK_KHR_multiview,
+            multiview_tessellation_shader: true if VK_KHR_multiview,
         }
         PhysicalDeviceProtectedMemoryFeatures { protected_memory: false }
         PhysicalDeviceSamplerYcbcrConversionFeatures { sampler_ycbcr_conversion: true }
         PhysicalDeviceShaderDrawParametersFeatures {
-            shader_draw_parameters: true if khr::shader_draw_parameters,
+            shader_draw_parameters: true if VK_KHR_shader_draw_parameters,
         }
         PhysicalDeviceVariablePointersFeatures {
             variable_pointers_storage_buffer: true,
@@ -153,17 +153,17 @@ features! {
     }
     version PhysicalDeviceVulkan12Features {
         sampler_mirror_clamp_to_edge: true,
-        draw_indirect_count: true if khr::draw_indirect_count,
-        descriptor_indexing: true if ext::descriptor_indexing,
-        sampler_filter_minmax: true if ext::sampler_filter_minmax,
-        shader_output_viewport_index: true if ext::shader_viewport_index_layer,
-        shader_output_layer: true if ext::shader_viewport_index_layer,
+        draw_indirect_count: true if VK_KHR_draw_indirect_count,
+        descriptor_indexing: true if VK_EXT_descriptor_indexing,
+        sampler_filter_minmax: true if VK_EXT_sampler_filter_minmax,
+        shader_output_viewport_index: true if VK_EXT_shader_viewport_index_layer,
+        shader_output_layer: true if VK_EXT_shader_viewport_index_layer,
         subgroup_broadcast_dynamic_id: true,
     } with {
         PhysicalDevice8BitStorageFeatures {
             storage_buffer8_bit_access: true,
-            uniform_and_storage_buffer8_bit_access: true if khr::_8bit_storage,
-            storage_push_constant8: true if khr::_8bit_storage,
+            uniform_and_storage_buffer8_bit_access: true if VK_KHR_8bit_storage,
+            storage_push_constant8: true if VK_KHR_8bit_storage,
         }
         PhysicalDeviceBufferDeviceAddressFeatures {
             buffer_device_address: true,
@@ -171,37 +171,37 @@ features! {
             buffer_device_address_multi_device: false,
         }
         PhysicalDeviceDescriptorIndexingFeatures {
-            shader_input_attachment_array_dynamic_indexing: true if ext::descriptor_indexing,
+            shader_input_attachment_array_dynamic_indexing: true if VK_EXT_descriptor_indexing,
             shader_uniform_texel_buffer_array_dynamic_indexing: true,
             shader_storage_texel_buffer_array_dynamic_indexing: true,
-            shader_uniform_buffer_array_non_uniform_indexing: true if ext::descriptor_indexing,
-            shader_sampled_image_array_non_uniform_indexing: true if ext::descriptor_indexing,
-            shader_storage_buffer_array_non_uniform_indexing: true if ext::descriptor_indexing,
-            shader_storage_image_array_non_uniform_indexing: true if ext::descriptor_indexing,
-            shader_input_attachment_array_non_uniform_indexing: true if ext::descriptor_indexing,
-            shader_uniform_texel_buffer_array_non_uniform_indexing: true if ext::descriptor_indexing,
-            shader_storage_texel_buffer_array_non_uniform_indexing: true if ext::descriptor_indexing,
-            descriptor_binding_uniform_buffer_update_after_bind: true if ext::descriptor_indexing,
-            descriptor_binding_sampled_image_update_after_bind: true if ext::descriptor_indexing,
-            descriptor_binding_storage_image_update_after_bind: true if ext::descriptor_indexing,
-            descriptor_binding_storage_buffer_update_after_bind: true if ext::descriptor_indexing,
-            descriptor_binding_uniform_texel_buffer_update_after_bind: true if ext::descriptor_indexing,
-            descriptor_binding_storage_texel_buffer_update_after_bind: true if ext::descriptor_indexing,
-            descriptor_binding_update_unused_while_pending: true if ext::descriptor_indexing,
-            descriptor_binding_partially_bound: true if ext::descriptor_indexing,
-            descriptor_binding_variable_descriptor_count: true if ext::descriptor_indexing,
-            runtime_descriptor_array: true if ext::descriptor_indexing,
+            shader_uniform_buffer_array_non_uniform_indexing: true if VK_EXT_descriptor_indexing,
+            shader_sampled_image_array_non_uniform_indexing: true if VK_EXT_descriptor_indexing,
+            shader_storage_buffer_array_non_uniform_indexing: true if VK_EXT_descriptor_indexing,
+            shader_storage_image_array_non_uniform_indexing: true if VK_EXT_descriptor_indexing,
+            shader_input_attachment_array_non_uniform_indexing: true if VK_EXT_descriptor_indexing,
+            shader_uniform_texel_buffer_array_non_uniform_indexing: true if VK_EXT_descriptor_indexing,
+            shader_storage_texel_buffer_array_non_uniform_indexing: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_uniform_buffer_update_after_bind: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_sampled_image_update_after_bind: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_storage_image_update_after_bind: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_storage_buffer_update_after_bind: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_uniform_texel_buffer_update_after_bind: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_storage_texel_buffer_update_after_bind: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_update_unused_while_pending: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_partially_bound: true if VK_EXT_descriptor_indexing,
+            descriptor_binding_variable_descriptor_count: true if VK_EXT_descriptor_indexing,
+            runtime_descriptor_array: true if VK_EXT_descriptor_indexing,
         }
         PhysicalDeviceHostQueryResetFeatures { host_query_reset: true }
         PhysicalDeviceImagelessFramebufferFeatures { imageless_framebuffer: true }
         PhysicalDeviceScalarBlockLayoutFeatures { scalar_block_layout: true }
         PhysicalDeviceSeparateDepthStencilLayoutsFeatures { separate_depth_stencil_layouts: true }
         PhysicalDeviceShaderAtomicInt64Features {
-            shader_buffer_int64_atomics: true if khr::shader_atomic_int64,
-            shader_shared_int64_atomics: true if khr::shader_atomic_int64,
+            shader_buffer_int64_atomics: true if VK_KHR_shader_atomic_int64,
+            shader_shared_int64_atomics: true if VK_KHR_shader_atomic_int64,
         }
         PhysicalDeviceShaderFloat16Int8Features {
-            shader_float16: true if khr::shader_float16_int8,
+            shader_float16: true if VK_KHR_shader_float16_int8,
             shader_int8: true,
         }
         PhysicalDeviceShaderSubgroupExtendedTypesFeatures { shader_subgroup_extended_types: true }
@@ -210,7 +210,7 @@ features! {
         PhysicalDeviceVulkanMemoryModelFeatures {
             vulkan_memory_model: true,
             vulkan_memory_model_device_scope: true,
-            vulkan_memory_model_availability_visibility_chains: true if khr::vulkan_memory_model,
+            vulkan_memory_model_availability_visibility_chains: true if VK_KHR_vulkan_memory_model,
         }
     }
     version PhysicalDeviceVulkan13Features {
@@ -243,17 +243,17 @@ features! {
         PhysicalDeviceHostImageCopyFeaturesEXT { host_image_copy: true }
         PhysicalDeviceIndexTypeUint8FeaturesKHR { index_type_uint8: true }
         PhysicalDeviceLineRasterizationFeaturesKHR {
-            rectangular_lines: true if khr::line_rasterization,
+            rectangular_lines: true if VK_KHR_line_rasterization,
             bresenham_lines: true,
-            smooth_lines: true if khr::line_rasterization,
-            stippled_rectangular_lines: true if khr::line_rasterization,
-            stippled_bresenham_lines: true if khr::line_rasterization,
-            stippled_smooth_lines: true if khr::line_rasterization,
+            smooth_lines: true if VK_KHR_line_rasterization,
+            stippled_rectangular_lines: true if VK_KHR_line_rasterization,
+            stippled_bresenham_lines: true if VK_KHR_line_rasterization,
+            stippled_smooth_lines: true if VK_KHR_line_rasterization,
         }
         PhysicalDeviceMaintenance5FeaturesKHR { maintenance5: true }
         PhysicalDeviceMaintenance6FeaturesKHR { maintenance6: true }
         PhysicalDevicePipelineProtectedAccessFeaturesEXT {
-            pipeline_protected_access: true if ext::pipeline_protected_access,
+            pipeline_protected_access: true if VK_EXT_pipeline_protected_access,
         }
         PhysicalDevicePipelineRobustnessFeaturesEXT { pipeline_robustness: true }
         PhysicalDeviceShaderExpectAssumeFeaturesKHR { shader_expect_assume: true }
@@ -264,61 +264,61 @@ features! {
         }
         PhysicalDeviceVertexAttributeDivisorFeaturesKHR {
             vertex_attribute_instance_rate_divisor: true,
-            vertex_attribute_instance_rate_zero_divisor: true if khr::vertex_attribute_divisor,
+            vertex_attribute_instance_rate_zero_divisor: true if VK_KHR_vertex_attribute_divisor,
         }
     }
     extensions {
-        ext::_4444_formats => PhysicalDevice4444FormatsFeaturesEXT {
+        VK_EXT_4444_formats => PhysicalDevice4444FormatsFeaturesEXT {
             format_a4r4g4b4: true,
             format_a4b4g4r4: true,
         }
-        ext::attachment_feedback_loop_dynamic_state => PhysicalDeviceAttachmentFeedbackLoopDynamicStateFeaturesEXT {
+        VK_EXT_attachment_feedback_loop_dynamic_state => PhysicalDeviceAttachmentFeedbackLoopDynamicStateFeaturesEXT {
             attachment_feedback_loop_dynamic_state: true,
         }
-        ext::attachment_feedback_loop_layout => PhysicalDeviceAttachmentFeedbackLoopLayoutFeaturesEXT {
+        VK_EXT_attachment_feedback_loop_layout => PhysicalDeviceAttachmentFeedbackLoopLayoutFeaturesEXT {
             attachment_feedback_loop_layout: true,
         }
-        ext::border_color_swizzle => PhysicalDeviceBorderColorSwizzleFeaturesEXT {
+        VK_EXT_border_color_swizzle => PhysicalDeviceBorderColorSwizzleFeaturesEXT {
             border_color_swizzle: true,
             border_color_swizzle_from_image: true,
         }
-        huawei::cluster_culling_shader => PhysicalDeviceClusterCullingShaderFeaturesHUAWEI {
+        VK_HUAWEI_cluster_culling_shader => PhysicalDeviceClusterCullingShaderFeaturesHUAWEI {
             clusterculling_shader: true,
             multiview_cluster_culling_shader: true,
         }
-        huawei::cluster_culling_shader => PhysicalDeviceClusterCullingShaderVrsFeaturesHUAWEI {
+        VK_HUAWEI_cluster_culling_shader => PhysicalDeviceClusterCullingShaderVrsFeaturesHUAWEI {
             cluster_shading_rate: false,
         }
-        ext::color_write_enable => PhysicalDeviceColorWriteEnableFeaturesEXT { color_write_enable: true }
-        newer::compute_shader_derivatives => PhysicalDeviceComputeShaderDerivativesFeaturesNV {
+        VK_EXT_color_write_enable => PhysicalDeviceColorWriteEnableFeaturesEXT { color_write_enable: true }
+        VK_KHR_compute_shader_derivatives => PhysicalDeviceComputeShaderDerivativesFeaturesNV {
             compute_derivative_group_quads: true,
             compute_derivative_group_linear: true,
         }
-        ext::conditional_rendering => PhysicalDeviceConditionalRenderingFeaturesEXT {
+        VK_EXT_conditional_rendering => PhysicalDeviceConditionalRenderingFeaturesEXT {
             conditional_rendering: true,
             inherited_conditional_rendering: true,
         }
-        ext::custom_border_color => PhysicalDeviceCustomBorderColorFeaturesEXT {
+        VK_EXT_custom_border_color => PhysicalDeviceCustomBorderColorFeaturesEXT {
             custom_border_colors: true,
             custom_border_color_without_format: true,
         }
-        ext::depth_clip_control => PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
-        ext::depth_clip_enable => PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
-        ext::descriptor_buffer => PhysicalDeviceDescriptorBufferFeaturesEXT {
+        VK_EXT_depth_clip_control => PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
+        VK_EXT_depth_clip_enable => PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
+        VK_EXT_descriptor_buffer => PhysicalDeviceDescriptorBufferFeaturesEXT {
             descriptor_buffer: true,
             descriptor_buffer_capture_replay: false,
             descriptor_buffer_image_layout_ignored: true,
             descriptor_buffer_push_descriptors: true,
         }
-        ext::dynamic_rendering_unused_attachments => PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT {
+        VK_EXT_dynamic_rendering_unused_attachments => PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT {
             dynamic_rendering_unused_attachments: true,
         }
-        ext::extended_dynamic_state2 => PhysicalDeviceExtendedDynamicState2FeaturesEXT {
+        VK_EXT_extended_dynamic_state2 => PhysicalDeviceExtendedDynamicState2FeaturesEXT {
             extended_dynamic_state2: true,
             extended_dynamic_state2_logic_op: true,
             extended_dynamic_state2_patch_control_points: true,
         }
-        ext::extended_dynamic_state3 => PhysicalDeviceExtendedDynamicState3FeaturesEXT {
+        VK_EXT_extended_dynamic_state3 => PhysicalDeviceExtendedDynamicState3FeaturesEXT {
             extended_dynamic_state3_tessellation_domain_origin: true,
             extended_dynamic_state3_depth_clamp_enable: true,
             extended_dynamic_state3_polygon_mode: true,
@@ -330,16 +330,16 @@ features! {
             extended_dynamic_state3_color_blend_enable: true,
             extended_dynamic_state3_color_blend_equation: true,
             extended_dynamic_state3_color_write_mask: true,
-            extended_dynamic_state3_rasterization_stream: true if ext::transform_feedback,
+            extended_dynamic_state3_rasterization_stream: true if VK_EXT_transform_feedback,
             extended_dynamic_state3_conservative_rasterization_mode: false,
             extended_dynamic_state3_extra_primitive_overestimation_size: false,
-            extended_dynamic_state3_depth_clip_enable: true if ext::depth_clip_enable,
+            extended_dynamic_state3_depth_clip_enable: true if VK_EXT_depth_clip_enable,
             extended_dynamic_state3_sample_locations_enable: false,
             extended_dynamic_state3_color_blend_advanced: false,
-            extended_dynamic_state3_provoking_vertex_mode: true if ext::provoking_vertex,
+            extended_dynamic_state3_provoking_vertex_mode: true if VK_EXT_provoking_vertex,
             extended_dynamic_state3_line_rasterization_mode: true,
-            extended_dynamic_state3_line_stipple_enable: true if khr::line_rasterization,
-            extended_dynamic_state3_depth_clip_negative_one_to_one: true if ext::depth_clip_control,
+            extended_dynamic_state3_line_stipple_enable: true if VK_KHR_line_rasterization,
+            extended_dynamic_state3_depth_clip_negative_one_to_one: true if VK_EXT_depth_clip_control,
             extended_dynamic_state3_viewport_w_scaling_enable: false,
             extended_dynamic_state3_viewport_swizzle: false,
             extended_dynamic_state3_coverage_to_color_enable: false,
@@ -351,77 +351,77 @@ features! {
             extended_dynamic_state3_representative_fragment_test_enable: false,
             extended_dynamic_state3_shading_rate_image_enable: false,
         }
-        ext::extended_dynamic_state => PhysicalDeviceExtendedDynamicStateFeaturesEXT {
+        VK_EXT_extended_dynamic_state => PhysicalDeviceExtendedDynamicStateFeaturesEXT {
             extended_dynamic_state: true,
         }
-        ext::graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT {
+        VK_EXT_graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT {
             graphics_pipeline_library: true,
         }
-        ext::image_2d_view_of_3d => PhysicalDeviceImage2DViewOf3DFeaturesEXT {
+        VK_EXT_image_2d_view_of_3d => PhysicalDeviceImage2DViewOf3DFeaturesEXT {
             image2_d_view_of3_d: true,
             sampler2_d_view_of3_d: true,
         }
-        ext::image_sliced_view_of_3d => PhysicalDeviceImageSlicedViewOf3DFeaturesEXT {
+        VK_EXT_image_sliced_view_of_3d => PhysicalDeviceImageSlicedViewOf3DFeaturesEXT {
             image_sliced_view_of3_d: true,
         }
-        newer::internally_synchronized_queues => PhysicalDeviceInternallySynchronizedQueuesFeaturesKHR {
+        VK_KHR_internally_synchronized_queues => PhysicalDeviceInternallySynchronizedQueuesFeaturesKHR {
             internally_synchronized_queues: true,
         }
-        newer::legacy_vertex_attributes => PhysicalDeviceLegacyVertexAttributesFeaturesEXT {
+        VK_EXT_legacy_vertex_attributes => PhysicalDeviceLegacyVertexAttributesFeaturesEXT {
             legacy_vertex_attributes: true,
         }
-        newer::maintenance7 => PhysicalDeviceMaintenance7FeaturesKHR { maintenance7: true }
-        newer::maintenance8 => PhysicalDeviceMaintenance8FeaturesKHR { maintenance8: true }
-        ext::memory_priority => PhysicalDeviceMemoryPriorityFeaturesEXT { memory_priority: true }
-        ext::mesh_shader => PhysicalDeviceMeshShaderFeaturesEXT {
+        VK_KHR_maintenance7 => PhysicalDeviceMaintenance7FeaturesKHR { maintenance7: true }
+        VK_KHR_maintenance8 => PhysicalDeviceMaintenance8FeaturesKHR { maintenance8: true }
+        VK_EXT_memory_priority => PhysicalDeviceMemoryPriorityFeaturesEXT { memory_priority: true }
+        VK_EXT_mesh_shader => PhysicalDeviceMeshShaderFeaturesEXT {
             task_shader: true,
             mesh_shader: true,
             multiview_mesh_shader: true,
             primitive_fragment_shading_rate_mesh_shader: false,
             mesh_shader_queries: true,
         }
-        ext::multi_draw => PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }
-        ext::multisampled_render_to_single_sampled => PhysicalDeviceMultisampledRenderToSingleSampledFeaturesEXT {
+        VK_EXT_multi_draw => PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }
+        VK_EXT_multisampled_render_to_single_sampled => PhysicalDeviceMultisampledRenderToSingleSampledFeaturesEXT {
             multisampled_render_to_single_sampled: true,
         }
-        ext::mutable_descriptor_type => PhysicalDeviceMutableDescriptorTypeFeaturesEXT {
+        VK_EXT_mutable_descriptor_type => PhysicalDeviceMutableDescriptorTypeFeaturesEXT {
             mutable_descriptor_type: true,
         }
-        ext::nested_command_buffer => PhysicalDeviceNestedCommandBufferFeaturesEXT {
+        VK_EXT_nested_command_buffer => PhysicalDeviceNestedCommandBufferFeaturesEXT {
             nested_command_buffer: true,
             nested_command_buffer_rendering: true,
             nested_command_buffer_simultaneous_use: true,
         }
-        ext::non_seamless_cube_map => PhysicalDeviceNonSeamlessCubeMapFeaturesEXT {
+        VK_EXT_non_seamless_cube_map => PhysicalDeviceNonSeamlessCubeMapFeaturesEXT {
             non_seamless_cube_map: true,
         }
-        ext::pageable_device_local_memory => PhysicalDevicePageableDeviceLocalMemoryFeaturesEXT {
+        VK_EXT_pageable_device_local_memory => PhysicalDevicePageableDeviceLocalMemoryFeaturesEXT {
             pageable_device_local_memory: true,
         }
-        ext::primitive_topology_list_restart => PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
+        VK_EXT_primitive_topology_list_restart => PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
             primitive_topology_list_restart: true,
             primitive_topology_patch_list_restart: true,
         }
-        ext::primitives_generated_query => PhysicalDevicePrimitivesGeneratedQueryFeaturesEXT {
+        VK_EXT_primitives_generated_query => PhysicalDevicePrimitivesGeneratedQueryFeaturesEXT {
             primitives_generated_query: true,
             primitives_generated_query_with_rasterizer_discard: true,
             primitives_generated_query_with_non_zero_streams: true,
         }
-        ext::provoking_vertex => PhysicalDeviceProvokingVertexFeaturesEXT {
+        VK_EXT_provoking_vertex => PhysicalDeviceProvokingVertexFeaturesEXT {
             provoking_vertex_last: true,
-            transform_feedback_preserves_provoking_vertex: true if ext::transform_feedback,
+            transform_feedback_preserves_provoking_vertex: true if VK_EXT_transform_feedback,
         }
-        ext::rasterization_order_attachment_access => PhysicalDeviceRasterizationOrderAttachmentAccessFeaturesEXT {
+        VK_EXT_rasterization_order_attachment_access => PhysicalDeviceRasterizationOrderAttachmentAccessFeaturesEXT {
             rasterization_order_color_attachment_access: true,
             rasterization_order_depth_attachment_access: true,
             rasterization_order_stencil_attachment_access: true,
         }
-        ext::robustness2 => PhysicalDeviceRobustness2FeaturesEXT {
+        VK_EXT_robustness2 => PhysicalDeviceRobustness2FeaturesEXT {
             robust_buffer_access2: true,
             robust_image_access2: true,
             null_descriptor: true,
         }
-        ext::shader_atomic_float2 => PhysicalDeviceShaderAtomicFloat2FeaturesEXT {
+        VK_EXT_shader_atomic_float2 => PhysicalDeviceShaderAtomicFloat2FeaturesEXT {
             shader_buffer_float16_atomics: false,
             shader_buffer_float16_atomic_add: false,
             shader_buffer_float16_atomic_min_max: false,
@@ -435,7 +435,7 @@ features! {
             shader_image_float32_atomic_min_max: true,
             sparse_image_float32_atomic_min_max: false,
         }
-        ext::shader_atomic_float => PhysicalDeviceShaderAtomicFloatFeaturesEXT {
+        VK_EXT_shader_atomic_float => PhysicalDeviceShaderAtomicFloatFeaturesEXT {
             shader_buffer_float32_atomics: true,
             shader_buffer_float32_atomic_add: true,
             shader_buffer_float64_atomics: true,
@@ -449,51 +449,51 @@ features! {
             sparse_image_float32_atomics: false,
             sparse_image_float32_atomic_add: false,
         }
-        khr::shader_clock => PhysicalDeviceShaderClockFeaturesKHR {
+        VK_KHR_shader_clock => PhysicalDeviceShaderClockFeaturesKHR {
             shader_subgroup_clock: true,
             shader_device_clock: true,
         }
-        khr::shader_maximal_reconvergence => PhysicalDeviceShaderMaximalReconvergenceFeaturesKHR {
+        VK_KHR_shader_maximal_reconvergence => PhysicalDeviceShaderMaximalReconvergenceFeaturesKHR {
             shader_maximal_reconvergence: true,
         }
-        ext::shader_object => PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
-        khr::shader_quad_control => PhysicalDeviceShaderQuadControlFeaturesKHR { shader_quad_control: true }
-        newer::shader_relaxed_extended_instruction => PhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR {
+        VK_EXT_shader_object => PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
+        VK_KHR_shader_quad_control => PhysicalDeviceShaderQuadControlFeaturesKHR { shader_quad_control: true }
+        VK_KHR_shader_relaxed_extended_instruction => PhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR {
             shader_relaxed_extended_instruction: true,
         }
-        newer::shader_replicated_composites => PhysicalDeviceShaderReplicatedCompositesFeaturesEXT {
+        VK_EXT_shader_replicated_composites => PhysicalDeviceShaderReplicatedCompositesFeaturesEXT {
             shader_replicated_composites: true,
         }
-        khr::shader_subgroup_uniform_control_flow => PhysicalDeviceShaderSubgroupUniformControlFlowFeaturesKHR {
+        VK_KHR_shader_subgroup_uniform_control_flow => PhysicalDeviceShaderSubgroupUniformControlFlowFeaturesKHR {
             shader_subgroup_uniform_control_flow: true,
         }
-        ext::swapchain_maintenance1 => PhysicalDeviceSwapchainMaintenance1FeaturesEXT {
+        VK_EXT_swapchain_maintenance1 => PhysicalDeviceSwapchainMaintenance1FeaturesEXT {
             swapchain_maintenance1: true,
         }
-        ext::texel_buffer_alignment => PhysicalDeviceTexelBufferAlignmentFeaturesEXT {
+        VK_EXT_texel_buffer_alignment => PhysicalDeviceTexelBufferAlignmentFeaturesEXT {
             texel_buffer_alignment: true,
         }
-        ext::transform_feedback => PhysicalDeviceTransformFeedbackFeaturesEXT {
+        VK_EXT_transform_feedback => PhysicalDeviceTransformFeedbackFeaturesEXT {
             transform_feedback: true,
             geometry_streams: true,
         }
-        newer::unified_image_layouts => PhysicalDeviceUnifiedImageLayoutsFeaturesKHR {
+        VK_KHR_unified_image_layouts => PhysicalDeviceUnifiedImageLayoutsFeaturesKHR {
             unified_image_layouts: true,
             unified_image_layouts_video: false,
         }
-        ext::vertex_input_dynamic_state => PhysicalDeviceVertexInputDynamicStateFeaturesEXT {
+        VK_EXT_vertex_input_dynamic_state => PhysicalDeviceVertexInputDynamicStateFeaturesEXT {
             vertex_input_dynamic_state: true,
         }
-        khr::workgroup_memory_explicit_layout => PhysicalDeviceWorkgroupMemoryExplicitLayoutFeaturesKHR {
+        VK_KHR_workgroup_memory_explicit_layout => PhysicalDeviceWorkgroupMemoryExplicitLayoutFeaturesKHR {
             workgroup_memory_explicit_layout: true,
             workgroup_memory_explicit_layout_scalar_block_layout: true,
             workgroup_memory_explicit_layout8_bit_access: true,
             workgroup_memory_explicit_layout16_bit_access: true,
         }
-        ext::ycbcr_2plane_444_formats => PhysicalDeviceYcbcr2Plane444FormatsFeaturesEXT {
+        VK_EXT_ycbcr_2plane_444_formats => PhysicalDeviceYcbcr2Plane444FormatsFeaturesEXT {
             ycbcr2plane444_formats: true,
         }
-        ext::ycbcr_image_arrays => PhysicalDeviceYcbcrImageArraysFeaturesEXT { ycbcr_image_arrays: true }
+        VK_EXT_ycbcr_image_arrays => PhysicalDeviceYcbcrImageArraysFeaturesEXT { ycbcr_image_arrays: true }
     }
 }
 

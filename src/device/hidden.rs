@@ -5,36 +5,11 @@
 
 use std::ffi::CStr;
 
-use crate::device::extensions::{self, Extension, extension_name as name};
+use crate::device::extensions;
+use crate::registry::Extension;
 
-/// Each extension on the left depends on the one on its right, and no version of Vulkan stands in for that one.
-const DEPENDENCIES: &[[&CStr; 2]] = &[
-    [name!(khr::incremental_present), name!(khr::swapchain)],
-    [name!(khr::shader_float_controls2), name!(khr::shader_float_controls)],
-    [name!(khr::shader_quad_control), name!(khr::shader_maximal_reconvergence)],
-    [name!(khr::spirv_1_4), name!(khr::shader_float_controls)],
-    [name!(khr::swapchain_mutable_format), name!(khr::swapchain)],
-    [name!(ext::attachment_feedback_loop_dynamic_state), name!(ext::attachment_feedback_loop_layout)],
-    [name!(ext::border_color_swizzle), name!(ext::custom_border_color)],
-    [name!(ext::global_priority_query), name!(ext::global_priority)],
-    [name!(ext::graphics_pipeline_library), name!(khr::pipeline_library)],
-    [name!(ext::pageable_device_local_memory), name!(ext::memory_priority)],
-    [name!(ext::primitives_generated_query), name!(ext::transform_feedback)],
-    [name!(ext::shader_atomic_float2), name!(ext::shader_atomic_float)],
-    [name!(ext::swapchain_maintenance1), name!(khr::swapchain)],
-    [name!(newer::legacy_vertex_attributes), name!(ext::vertex_input_dynamic_state)],
-];
-
-/// The two extensions of each pair report the same optional features, so one cannot stay when those go.
-const ALIASES: &[[&CStr; 2]] = &[
-    [name!(ext::line_rasterization), name!(khr::line_rasterization)],
-    [name!(ext::robustness2), name!(newer::robustness2)],
-    [name!(ext::swapchain_maintenance1), name!(newer::swapchain_maintenance1)],
-    [name!(ext::vertex_attribute_divisor), name!(khr::vertex_attribute_divisor)],
-    [name!(arm::rasterization_order_attachment_access), name!(ext::rasterization_order_attachment_access)],
-];
-
-/// The device extensions that one instance leaves out. It is closed under [`DEPENDENCIES`] and [`ALIASES`].
+/// The device extensions that one instance leaves out. With each go the extensions that depend on it, and those that
+/// report the same optional features.
 #[derive(Default)]
 pub struct Hidden(Vec<&'static CStr>);
 
@@ -45,10 +20,10 @@ impl Hidden {
             return;
         }
         self.0.push(name);
-        let reversed = ALIASES.iter().map(|&[first, second]| [second, first]);
-        for [dependent, needed] in DEPENDENCIES.iter().chain(ALIASES).copied().chain(reversed) {
-            if needed == name {
-                self.insert(dependent);
+        for extension in extensions::DEVICE {
+            let is_unmet = |choices: &&[&CStr]| choices.iter().all(|choice| self.contains(choice));
+            if extension.dependencies.iter().any(is_unmet) || extension.shares_features_with.contains(&name) {
+                self.insert(extension.name);
             }
         }
     }

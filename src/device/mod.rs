@@ -12,7 +12,6 @@ pub mod features;
 mod hidden;
 pub mod limits;
 pub mod properties;
-pub mod registry;
 mod runtime;
 mod settings;
 mod signals;

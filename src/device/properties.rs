@@ -3,13 +3,14 @@
 use std::ffi::{c_char, c_void};
 
 use crate::device::Hidden;
-use crate::device::extensions::{API_VERSION, extension_name};
+use crate::device::extensions::API_VERSION;
 use crate::device::limits::{
     self, MAX_DESCRIPTORS_IN_SET, MAX_FEEDBACK_VERTEX_BYTES, MAX_INLINE_BLOCK_BYTES, MAX_INLINE_BLOCKS,
     MAX_MESH_OUTPUTS, MAX_MESH_WORKGROUPS, MAX_SHARED_MEMORY_BYTES, MAX_TASK_PAYLOAD_BYTES, MAX_VIEWS,
     MAX_WORKGROUP_COUNT, MAX_WORKGROUP_INVOCATIONS, SUBGROUP_SIZE,
 };
-use crate::device::registry::{self as vk, TaggedStructure};
+use crate::registry::extensions;
+use crate::registry::vk::{self, TaggedStructure};
 
 /// Khronos assigns IDs to the drivers that it has approved.
 pub const VENDOR_ID: u32 = 0;
@@ -122,7 +123,7 @@ macro_rules! properties {
             $($part:ident { $($shared:ident: $shared_value:expr),+ $(,)? })*
         })*
         core { $($core:ident { $($member:ident: $core_value:expr),+ $(,)? })* }
-        extensions { $($author:ident::$extension:ident => $structure:ident { $($property:ident: $value:expr),+ $(,)? })* }
+        extensions { $($extension:ident => $structure:ident { $($property:ident: $value:expr),+ $(,)? })* }
     ) => {
         /// Fills in one structure of a chain, except for its arrays. One that the table does not name is left alone,
         /// and so is that of a hidden extension.
@@ -139,7 +140,7 @@ macro_rules! properties {
                 )+)*
             )*
             $($(property!(structure, address, vk::$core<'_>, $member, $core_value);)+)*
-            $(if !hidden.contains(extension_name!($author::$extension)) {
+            $(if !hidden.contains(extensions::$extension.name) {
                 $(property!(structure, address, vk::$structure<'_>, $property, $value);)+
             })*
         }
@@ -349,19 +350,19 @@ properties! {
         }
     }
     extensions {
-        huawei::cluster_culling_shader => PhysicalDeviceClusterCullingShaderPropertiesHUAWEI {
+        VK_HUAWEI_cluster_culling_shader => PhysicalDeviceClusterCullingShaderPropertiesHUAWEI {
             max_work_group_count: [MAX_WORKGROUP_COUNT + 1, 1, 1],
             max_work_group_size: [MAX_WORKGROUP_INVOCATIONS, 1, 1],
             max_output_cluster_count: MAX_WORKGROUP_INVOCATIONS,
             indirect_buffer_offset_alignment: 4,
         }
-        newer::compute_shader_derivatives => PhysicalDeviceComputeShaderDerivativesPropertiesKHR {
+        VK_KHR_compute_shader_derivatives => PhysicalDeviceComputeShaderDerivativesPropertiesKHR {
             mesh_and_task_shader_derivatives: vk::TRUE,
         }
-        ext::custom_border_color => PhysicalDeviceCustomBorderColorPropertiesEXT {
+        VK_EXT_custom_border_color => PhysicalDeviceCustomBorderColorPropertiesEXT {
             max_custom_border_color_samplers: limits::MAX_SAMPLERS,
         }
-        ext::descriptor_buffer => PhysicalDeviceDescriptorBufferPropertiesEXT {
+        VK_EXT_descriptor_buffer => PhysicalDeviceDescriptorBufferPropertiesEXT {
             combined_image_sampler_descriptor_single_array: vk::TRUE,
             bufferless_push_descriptors: vk::TRUE,
             allow_sampler_image_view_post_submit_creation: vk::TRUE,
@@ -396,21 +397,21 @@ properties! {
             resource_descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
             descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
         }
-        ext::extended_dynamic_state3 => PhysicalDeviceExtendedDynamicState3PropertiesEXT {
+        VK_EXT_extended_dynamic_state3 => PhysicalDeviceExtendedDynamicState3PropertiesEXT {
             dynamic_primitive_topology_unrestricted: vk::TRUE,
         }
-        ext::external_memory_host => PhysicalDeviceExternalMemoryHostPropertiesEXT {
+        VK_EXT_external_memory_host => PhysicalDeviceExternalMemoryHostPropertiesEXT {
             min_imported_host_pointer_alignment: 4096,
         }
-        ext::graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryPropertiesEXT {
+        VK_EXT_graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryPropertiesEXT {
             graphics_pipeline_library_fast_linking: vk::TRUE,
             graphics_pipeline_library_independent_interpolation_decoration: vk::TRUE,
         }
-        newer::maintenance7 => PhysicalDeviceLayeredApiPropertiesListKHR { layered_api_count: 0 }
-        newer::legacy_vertex_attributes => PhysicalDeviceLegacyVertexAttributesPropertiesEXT {
+        VK_KHR_maintenance7 => PhysicalDeviceLayeredApiPropertiesListKHR { layered_api_count: 0 }
+        VK_EXT_legacy_vertex_attributes => PhysicalDeviceLegacyVertexAttributesPropertiesEXT {
             native_unaligned_performance: vk::TRUE,
         }
-        newer::maintenance7 => PhysicalDeviceMaintenance7PropertiesKHR {
+        VK_KHR_maintenance7 => PhysicalDeviceMaintenance7PropertiesKHR {
             robust_fragment_shading_rate_attachment_access: vk::FALSE,
             separate_depth_stencil_attachment_access: vk::TRUE,
             max_descriptor_set_total_uniform_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
@@ -420,7 +421,7 @@ properties! {
             max_descriptor_set_update_after_bind_total_storage_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
             max_descriptor_set_update_after_bind_total_buffers_dynamic: 2 * limits::MAX_DYNAMIC_BUFFERS,
         }
-        ext::mesh_shader => PhysicalDeviceMeshShaderPropertiesEXT {
+        VK_EXT_mesh_shader => PhysicalDeviceMeshShaderPropertiesEXT {
             max_task_work_group_total_count: MAX_MESH_WORKGROUPS,
             max_task_work_group_count: [MAX_WORKGROUP_COUNT; 3],
             max_task_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
@@ -450,23 +451,23 @@ properties! {
             prefers_compact_vertex_output: vk::TRUE,
             prefers_compact_primitive_output: vk::TRUE,
         }
-        ext::multi_draw => PhysicalDeviceMultiDrawPropertiesEXT { max_multi_draw_count: 1 << 20 }
-        ext::nested_command_buffer => PhysicalDeviceNestedCommandBufferPropertiesEXT {
+        VK_EXT_multi_draw => PhysicalDeviceMultiDrawPropertiesEXT { max_multi_draw_count: 1 << 20 }
+        VK_EXT_nested_command_buffer => PhysicalDeviceNestedCommandBufferPropertiesEXT {
             max_command_buffer_nesting_level: 256,
         }
-        ext::provoking_vertex => PhysicalDeviceProvokingVertexPropertiesEXT {
+        VK_EXT_provoking_vertex => PhysicalDeviceProvokingVertexPropertiesEXT {
             provoking_vertex_mode_per_pipeline: vk::TRUE,
             transform_feedback_preserves_triangle_fan_provoking_vertex: vk::TRUE,
         }
-        ext::robustness2 => PhysicalDeviceRobustness2PropertiesEXT {
+        VK_EXT_robustness2 => PhysicalDeviceRobustness2PropertiesEXT {
             robust_storage_buffer_access_size_alignment: 1,
             robust_uniform_buffer_access_size_alignment: 1,
         }
-        ext::shader_object => PhysicalDeviceShaderObjectPropertiesEXT {
+        VK_EXT_shader_object => PhysicalDeviceShaderObjectPropertiesEXT {
             shader_binary_uuid: SHADER_BINARY_UUID,
             shader_binary_version: SHADER_BINARY_VERSION,
         }
-        ext::transform_feedback => PhysicalDeviceTransformFeedbackPropertiesEXT {
+        VK_EXT_transform_feedback => PhysicalDeviceTransformFeedbackPropertiesEXT {
             max_transform_feedback_streams: limits::MAX_STREAMS as u32,
             max_transform_feedback_buffers: limits::MAX_FEEDBACK_BUFFERS as u32,
             // A counter buffer holds a byte offset in 32 bits.
@@ -479,7 +480,7 @@ properties! {
             transform_feedback_rasterization_stream_select: vk::TRUE,
             transform_feedback_draw: vk::TRUE,
         }
-        ext::vertex_attribute_divisor => PhysicalDeviceVertexAttributeDivisorPropertiesEXT {
+        VK_EXT_vertex_attribute_divisor => PhysicalDeviceVertexAttributeDivisorPropertiesEXT {
             max_vertex_attrib_divisor: u32::MAX,
         }
     }

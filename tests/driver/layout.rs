@@ -24,6 +24,7 @@ const CRATE: Layers = &[
     &["spirv"],
     &["resource"],
     &["device"],
+    &["registry"],
     &["format"],
     &["jit"],
     &["simd"],
