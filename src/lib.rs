@@ -40,4 +40,6 @@ mod simd;
 
 mod host_memory;
 
+mod os;
+
 mod diagnostic;

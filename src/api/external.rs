@@ -1,7 +1,7 @@
 //! Memory, semaphores and fences as file descriptors, and memory from the application's own pointers.
 
 use std::ffi::{c_int, c_void};
-use std::os::fd::{BorrowedFd, IntoRawFd};
+use std::os::fd::{BorrowedFd, FromRawFd, IntoRawFd, OwnedFd};
 
 use ash::vk::{self, ExternalMemoryHandleTypeFlags as HandleType};
 
@@ -24,7 +24,7 @@ pub unsafe fn import(file: c_int, is_opaque: bool, import: impl FnOnce(BorrowedF
         return Err(INVALID);
     }
     import(BorrowedFd::borrow_raw(file))?;
-    libc::close(file);
+    drop(OwnedFd::from_raw_fd(file));
     Ok(())
 }
 

@@ -5,7 +5,8 @@ use ash::vk::{self, TimeDomainKHR as Domain};
 use crate::api::Result;
 use crate::api::arguments::{array, enumerate};
 use crate::api::entry::commands;
-use crate::resource::query::{read_clock, timestamp};
+use crate::os::clock;
+use crate::resource::query::timestamp;
 
 commands!(
     fn vkGetPhysicalDeviceCalibrateableTimeDomainsKHR(
@@ -23,7 +24,7 @@ commands!(
         timestamps: *mut u64,
         deviation: *mut u64,
     ) -> Result {
-        let (monotonic, raw, end) = (timestamp(), read_clock(libc::CLOCK_MONOTONIC_RAW), timestamp());
+        let (monotonic, raw, end) = (timestamp(), clock::monotonic_raw(), timestamp());
         for (index, info) in array(infos, count).iter().enumerate() {
             let is_raw = info.time_domain == Domain::CLOCK_MONOTONIC_RAW;
             timestamps.add(index).write(if is_raw { raw } else { monotonic });

@@ -5,11 +5,12 @@
 //! This one sleeps on a futex, whose sleepers only the kernel lists. Unlike the standard library's, it takes
 //! `parking_lot`'s mutex, and a notification with no sleeper makes no system call.
 
-use std::ptr;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
 
 use parking_lot::MutexGuard;
+
+use crate::os::futex::{self, Visibility};
 
 /// A condition variable. Before notifying it, change the condition under the mutex, or take the mutex afterwards.
 #[derive(Default)]
@@ -21,35 +22,28 @@ pub struct Condvar {
 
 impl Condvar {
     pub fn notify_one(&self) {
-        self.notify(1);
+        self.notify(futex::wake_one);
     }
 
     pub fn notify_all(&self) {
-        self.notify(i32::MAX);
+        self.notify(futex::wake_all);
     }
 
-    fn notify(&self, count: i32) {
+    fn notify(&self, wake: fn(&AtomicU32, Visibility)) {
         // The mutex orders this after the count of every sleeper that missed the change.
         if self.sleepers.load(Ordering::Relaxed) != 0 {
             self.notifications.fetch_add(1, Ordering::Relaxed);
-            let wake = libc::FUTEX_WAKE | libc::FUTEX_PRIVATE_FLAG;
-            // SAFETY: the word lives as long as `self`.
-            unsafe { libc::syscall(libc::SYS_futex, self.notifications.as_ptr(), wake, count) };
+            wake(&self.notifications, Visibility::Process);
         }
     }
 
     /// Sleeps once with the mutex unlocked, until a notification or the deadline. It may wake with neither.
     pub fn wait<T>(&self, guard: &mut MutexGuard<'_, T>, deadline: Option<Instant>) {
         let left = deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let left = left
-            .map(|left| libc::timespec { tv_sec: left.as_secs() as _, tv_nsec: left.subsec_nanos() as _ });
-        let timeout = left.as_ref().map_or(ptr::null(), ptr::from_ref);
         let seen = self.notifications.load(Ordering::Relaxed);
         self.sleepers.fetch_add(1, Ordering::Relaxed);
         MutexGuard::unlocked(guard, || {
-            let wait = libc::FUTEX_WAIT | libc::FUTEX_PRIVATE_FLAG;
-            // SAFETY: the word lives as long as `self`, and the timeout is null or a local.
-            unsafe { libc::syscall(libc::SYS_futex, self.notifications.as_ptr(), wait, seen, timeout) };
+            futex::wait(&self.notifications, Visibility::Process, seen, left);
             self.sleepers.fetch_sub(1, Ordering::Relaxed);
         });
     }

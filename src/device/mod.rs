@@ -14,7 +14,6 @@ pub mod limits;
 pub mod properties;
 mod runtime;
 mod settings;
-mod signals;
 mod stack;
 mod threads;
 mod watchdog;

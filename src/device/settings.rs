@@ -3,7 +3,6 @@
 //! A value may have any letter case, spaces around its words and a comma at its end. An empty one counts as unset.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -82,8 +81,9 @@ impl Settings {
     pub fn frames_folder() -> Option<PathBuf> {
         let value = std::env::var_os("LAPILLI_FRAMES")?;
         // A path keeps its case, and a folder that exists may have any name.
-        let folder =
-            if Path::new(&value).is_dir() { &value } else { OsStr::from_bytes(trim(value.as_bytes())) };
+        // SAFETY: the bytes are those of an `OsStr`, cut only beside ASCII characters.
+        let trimmed = unsafe { OsStr::from_encoded_bytes_unchecked(trim(value.as_encoded_bytes())) };
+        let folder = if Path::new(&value).is_dir() { &value } else { trimmed };
         (!folder.is_empty()).then(|| folder.into())
     }
 
@@ -120,7 +120,7 @@ fn trim(value: &[u8]) -> &[u8] {
 /// The trimmed value of a variable, unless it is unset or empty.
 fn text(name: &str) -> Option<String> {
     let value = std::env::var_os(name)?;
-    Some(String::from_utf8_lossy(trim(value.as_bytes())).into_owned()).filter(|value| !value.is_empty())
+    Some(String::from_utf8_lossy(trim(value.as_encoded_bytes())).into_owned()).filter(|value| !value.is_empty())
 }
 
 /// The words of a list with commas.

@@ -1,15 +1,16 @@
 //! Deep recursion on behalf of an application's thread, whose stack may be of any size.
 
-use std::cell::OnceCell;
-use std::mem::MaybeUninit;
 use std::ops::Range;
 
 use ash::vk;
+use once_cell::unsync::OnceCell;
 
-use crate::device::signals::with_signals_blocked;
-use crate::device::threads::{STACK_BYTES, with_default_float_mode};
+use crate::device::threads::STACK_BYTES;
 use crate::diagnostic::{self, report};
 use crate::host_memory::{OutOfMemory, thread_builder};
+use crate::os::float_mode::with_default_float_mode;
+use crate::os::signals::with_signals_blocked;
+use crate::os::thread::stack_bounds;
 
 /// More than reading the most deeply nested shader takes, and less than a main thread usually has.
 const ENOUGH_BYTES: usize = 6 << 20;
@@ -32,27 +33,13 @@ pub fn with_large_stack<T: Send>(body: impl FnOnce() -> T + Send) -> Result<T, v
     })
 }
 
-/// Zero if it is not known, as on the stack of a coroutine.
+/// The room left on the calling stack. It is zero if it is not known, as on the stack of a coroutine.
 fn remaining_bytes() -> usize {
     // For the main thread the C library finds the bounds by reading a file, so they are kept.
     thread_local!(static BOUNDS: OnceCell<Range<usize>> = const { OnceCell::new() });
-    let stack = BOUNDS.with(|kept| kept.get_or_init(bounds).clone());
+    let stack = BOUNDS.with(|kept| kept.get_or_init(stack_bounds).clone());
     let here = (&raw const stack).addr();
     if stack.contains(&here) { here - stack.start } else { 0 }
-}
-
-/// The addresses of this thread's stack, or none.
-fn bounds() -> Range<usize> {
-    let mut attributes = MaybeUninit::uninit();
-    let (mut start, mut size) = (std::ptr::null_mut(), 0);
-    // SAFETY: the attributes are read and destroyed only if the first call has initialised them.
-    unsafe {
-        if libc::pthread_getattr_np(libc::pthread_self(), attributes.as_mut_ptr()) == 0 {
-            libc::pthread_attr_getstack(attributes.as_ptr(), &mut start, &mut size);
-            libc::pthread_attr_destroy(attributes.as_mut_ptr());
-        }
-    }
-    start.addr()..start.addr() + size
 }
 
 #[cfg(test)]

@@ -1,19 +1,18 @@
-//! Zeroed bytes that the application, the workers and compiled code all reach through raw pointers.
+//! Zeroed bytes of the driver's own, which the workers and compiled code reach through raw pointers.
 
 use std::alloc::Layout;
-use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
-use std::ptr::{self, NonNull};
+use std::ptr::NonNull;
 
 use crate::device::limits;
+use crate::os::pages::{HUGE_PAGE_BYTES, Pages};
+use crate::os::shared_file::SharedFile;
 
 /// The alignment of every allocation: a cache line, and the widest vector.
 pub const ALIGNMENT: usize = limits::MEMORY_MAP_ALIGNMENT;
 
 /// From this size the bytes are mapped, so that they cost nothing until touched and return to the system when
 /// they are freed.
-const MAPPED: usize = 128 << 10;
-
-const HUGE_PAGE: usize = 2 << 20;
+const MIN_MAPPED_BYTES: usize = 128 << 10;
 
 /// A block of bytes that never moves. It hands out no reference to them.
 pub struct Allocation {
@@ -23,7 +22,7 @@ pub struct Allocation {
 
 enum Origin {
     Allocated(Layout),
-    Mapped { size: usize },
+    Mapped { _pages: Pages },
 }
 
 // SAFETY: the block belongs to no thread, and whoever follows the pointer answers for ordering the accesses.
@@ -34,8 +33,8 @@ unsafe impl Sync for Allocation {}
 impl Allocation {
     /// Returns `None` if the system refuses.
     pub fn zeroed(size: usize) -> Option<Self> {
-        if size >= MAPPED {
-            return Self::map(size, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, -1);
+        if size >= MIN_MAPPED_BYTES {
+            return Self::of_pages(Pages::zeroed(size).ok()?, size);
         }
         let layout = Layout::from_size_align(size.max(1), ALIGNMENT).ok()?;
         // SAFETY: the layout is not empty.
@@ -43,31 +42,24 @@ impl Allocation {
         Some(Self { base, origin: Origin::Allocated(layout) })
     }
 
-    /// As [`Allocation::zeroed`], for bytes of which few may ever be touched. They may exceed the machine's memory.
+    /// Makes zeroed bytes of which few may ever be touched. They may exceed the machine's memory.
     pub fn lazy(size: usize) -> Option<Self> {
-        match size >= MAPPED {
-            true => Self::map(size, libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE, -1),
+        match size >= MIN_MAPPED_BYTES {
+            true => Self::of_pages(Pages::lazy(size).ok()?, size),
             false => Self::zeroed(size),
         }
     }
 
-    /// The first `size` bytes of a file, which another process may map too.
-    pub fn shared(file: BorrowedFd<'_>, size: usize) -> Option<Self> {
-        Self::map(size, libc::MAP_SHARED, file.as_raw_fd())
+    /// Maps all of a file, which another process may map too.
+    pub fn shared(file: &SharedFile) -> Option<Self> {
+        Self::of_pages(Pages::of_file(file).ok()?, file.size())
     }
 
-    fn map(size: usize, flags: libc::c_int, file: RawFd) -> Option<Self> {
-        // SAFETY: a mapping at an address of the system's choosing disturbs no other memory.
-        let base =
-            unsafe { libc::mmap(ptr::null_mut(), size, libc::PROT_READ | libc::PROT_WRITE, flags, file, 0) };
-        if base == libc::MAP_FAILED {
-            return None;
+    fn of_pages(pages: Pages, size: usize) -> Option<Self> {
+        if size >= HUGE_PAGE_BYTES {
+            pages.prefer_huge_pages();
         }
-        if size >= HUGE_PAGE {
-            // SAFETY: the range is the mapping just made. A refusal costs only speed.
-            unsafe { libc::madvise(base, size, libc::MADV_HUGEPAGE) };
-        }
-        Some(Self { base: NonNull::new(base.cast())?, origin: Origin::Mapped { size } })
+        Some(Self { base: NonNull::new(pages.start())?, origin: Origin::Mapped { _pages: pages } })
     }
 
     pub fn base(&self) -> *mut u8 {
@@ -77,11 +69,9 @@ impl Allocation {
 
 impl Drop for Allocation {
     fn drop(&mut self) {
-        match self.origin {
+        if let Origin::Allocated(layout) = self.origin {
             // SAFETY: the block was allocated with this layout.
-            Origin::Allocated(layout) => unsafe { std::alloc::dealloc(self.base(), layout) },
-            // SAFETY: exactly this range was mapped.
-            Origin::Mapped { size } => _ = unsafe { libc::munmap(self.base().cast(), size) },
+            unsafe { std::alloc::dealloc(self.base(), layout) };
         }
     }
 }

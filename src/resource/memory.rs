@@ -1,6 +1,5 @@
 //! Device memory, which is the process's own: one type, always mapped and always coherent.
 
-use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -11,6 +10,7 @@ use super::heap::{self, Reservation};
 use super::shared::SharedMemory;
 use super::watch::MemoryState;
 use crate::diagnostic::report;
+use crate::os::shared_file::{BorrowedHandle, OwnedHandle};
 
 /// The bytes that stay readable after the end of an image, since a filter loads each texel together with the next.
 pub const SLACK: usize = 64;
@@ -84,7 +84,7 @@ impl Memory {
     }
 
     /// The first `size` bytes of what [`Memory::export`] gave.
-    pub fn import(descriptor: BorrowedFd<'_>, size: u64) -> Result<Self, vk::Result> {
+    pub fn import(descriptor: BorrowedHandle<'_>, size: u64) -> Result<Self, vk::Result> {
         let memory = SharedMemory::import(descriptor)?;
         if size.saturating_add(SLACK as u64) > memory.size() as u64 {
             return Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE);
@@ -100,7 +100,7 @@ impl Memory {
         Self::new(Backing::Host(base as u64), size, None)
     }
 
-    pub fn export(&self) -> Result<OwnedFd, vk::Result> {
+    pub fn export(&self) -> Result<OwnedHandle, vk::Result> {
         match &self.backing {
             Backing::Shared(memory) => memory.export(),
             _ => Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE),

@@ -3,6 +3,7 @@
 //! Device memory is the process's own, so a device address is a pointer. A resource's range is checked against its
 //! memory once, when it is bound, and everything derived from it afterwards is clamped to the resource.
 
+mod address;
 mod allocation;
 mod buffer;
 mod capabilities;
@@ -20,6 +21,7 @@ mod timeline;
 mod view;
 mod watch;
 
+pub use address::DeviceAddress;
 pub use allocation::Allocation;
 pub use buffer::{Buffer, BufferView};
 pub use capabilities::image_capabilities;

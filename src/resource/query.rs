@@ -135,17 +135,9 @@ impl QueryPool {
     }
 }
 
-/// The nanoseconds of the system's monotonic clock.
+/// Reads the device's clock, which counts the nanoseconds of the system's monotonic one.
 pub fn timestamp() -> u64 {
-    read_clock(libc::CLOCK_MONOTONIC)
-}
-
-/// In nanoseconds.
-pub fn read_clock(clock: libc::clockid_t) -> u64 {
-    let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
-    // SAFETY: the pointer is to a local.
-    unsafe { libc::clock_gettime(clock, &mut time) };
-    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+    crate::os::clock::monotonic()
 }
 
 #[cfg(test)]

@@ -1,74 +1,75 @@
-//! Memory that other processes can map: an anonymous file, sealed so that nobody can shrink it under a mapping.
+//! Memory that other processes can map, for semaphores and for the frames that a window system reads.
 
 use std::ffi::CStr;
-use std::fs::File;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 
 use ash::vk;
 
 use super::allocation::Allocation;
+use crate::diagnostic::report;
+use crate::os::shared_file::{BorrowedHandle, ImportError, OwnedHandle, SharedFile};
 
 /// A file, and a mapping of all of it.
 pub struct SharedMemory {
-    file: File,
+    file: SharedFile,
     mapping: Allocation,
-    size: usize,
 }
 
 impl SharedMemory {
-    /// Zeroed bytes. `name` shows in `/proc`.
+    /// Makes zeroed bytes. The name shows in the system's list of the process's mappings.
     pub fn new(name: &CStr, size: usize) -> Result<Self, vk::Result> {
-        // SAFETY: the name is a C string.
-        let descriptor =
-            unsafe { libc::memfd_create(name.as_ptr(), libc::MFD_CLOEXEC | libc::MFD_ALLOW_SEALING) };
-        if descriptor < 0 {
-            return Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY);
-        }
-        // SAFETY: the descriptor is new, and nothing else owns it.
-        let file = unsafe { File::from_raw_fd(descriptor) };
-        file.set_len(size as u64).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        // SAFETY: the call takes only values.
-        unsafe { libc::fcntl(descriptor, libc::F_ADD_SEALS, libc::F_SEAL_SHRINK) };
-        let mapping = Allocation::shared(file.as_fd(), size).ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        Ok(Self { file, mapping, size })
+        let file = create_file(name, size)?;
+        Ok(Self { mapping: Allocation::shared(&file).ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)?, file })
     }
 
-    /// Maps what [`SharedMemory::export`] gave, in any process. The descriptor stays the caller's.
-    pub fn import(descriptor: BorrowedFd<'_>) -> Result<Self, vk::Result> {
-        const INVALID: vk::Result = vk::Result::ERROR_INVALID_EXTERNAL_HANDLE;
-        // SAFETY: the call takes only values.
-        let seals = unsafe { libc::fcntl(descriptor.as_raw_fd(), libc::F_GET_SEALS) };
-        if seals < 0 || seals & libc::F_SEAL_SHRINK == 0 {
-            return Err(INVALID);
-        }
-        let file = descriptor.try_clone_to_owned().map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        let file = File::from(file);
-        let size = file.metadata().map_err(|_| INVALID)?.len() as usize;
-        Ok(Self { mapping: Allocation::shared(file.as_fd(), size).ok_or(INVALID)?, file, size })
+    /// Maps what [`SharedMemory::export`] gave, in any process. The handle stays the caller's.
+    pub fn import(handle: BorrowedHandle<'_>) -> Result<Self, vk::Result> {
+        let file = import_file(handle)?;
+        Ok(Self {
+            mapping: Allocation::shared(&file).ok_or(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE)?,
+            file,
+        })
     }
 
-    /// A new descriptor of the file.
-    pub fn export(&self) -> Result<OwnedFd, vk::Result> {
-        self.file.as_fd().try_clone_to_owned().map_err(|_| vk::Result::ERROR_TOO_MANY_OBJECTS)
+    /// Makes a new handle of the file.
+    pub fn export(&self) -> Result<OwnedHandle, vk::Result> {
+        export_file(&self.file)
     }
 
-    /// The mapping, which does not need the file to stay open, and the file.
-    pub fn into_parts(self) -> (Allocation, OwnedFd) {
-        (self.mapping, self.file.into())
+    /// Parts the mapping from the file, which it does not need to stay open.
+    pub fn into_parts(self) -> (Allocation, OwnedHandle) {
+        (self.mapping, self.file.into_handle())
     }
 
-    /// Aligned to a page.
+    pub fn handle(&self) -> BorrowedHandle<'_> {
+        self.file.handle()
+    }
+
+    /// The address of the first byte, which is aligned to a page.
     pub fn base(&self) -> *mut u8 {
         self.mapping.base()
     }
 
     pub fn size(&self) -> usize {
-        self.size
+        self.file.size()
     }
 }
 
-impl AsFd for SharedMemory {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.file.as_fd()
-    }
+pub(super) fn create_file(name: &CStr, size: usize) -> Result<SharedFile, vk::Result> {
+    SharedFile::new(name, size).map_err(|error| {
+        if error.kind() == std::io::ErrorKind::FileTooLarge {
+            report!("cannot share {size} bytes of memory: that is more than `ulimit -f` allows a file");
+        }
+        vk::Result::ERROR_OUT_OF_HOST_MEMORY
+    })
+}
+
+pub(super) fn import_file(handle: BorrowedHandle<'_>) -> Result<SharedFile, vk::Result> {
+    SharedFile::import(handle).map_err(|error| match error {
+        ImportError::InvalidHandle => vk::Result::ERROR_INVALID_EXTERNAL_HANDLE,
+        ImportError::TooManyHandles => vk::Result::ERROR_OUT_OF_HOST_MEMORY,
+    })
+}
+
+pub(super) fn export_file(file: &SharedFile) -> Result<OwnedHandle, vk::Result> {
+    file.export().map_err(|_| vk::Result::ERROR_TOO_MANY_OBJECTS)
 }

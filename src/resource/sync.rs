@@ -4,7 +4,6 @@
 //! submission holds [`TimePoint`]s and no objects, so an object can be reset, used again or destroyed as soon as the
 //! specification allows.
 
-use std::os::fd::OwnedFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ash::vk;
@@ -12,6 +11,7 @@ use parking_lot::Mutex;
 
 pub use super::timeline::{Needed, TimePoint, Timeline, wait};
 use crate::device::Runtime;
+use crate::os::shared_file::OwnedHandle;
 
 /// The timeline of a fence or a semaphore, and the one that a temporary import has put in its place.
 pub struct Payload {
@@ -36,7 +36,7 @@ impl Payload {
         }
     }
 
-    pub fn export(&self) -> Result<OwnedFd, vk::Result> {
+    pub fn export(&self) -> Result<OwnedHandle, vk::Result> {
         self.current().export()
     }
 }

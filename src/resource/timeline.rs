@@ -3,7 +3,6 @@
 //! Whoever waits for a counter of this process sleeps on the device's condition variable. Another process cannot
 //! reach that, so a shared counter has a futex beside it.
 
-use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -12,17 +11,19 @@ use ash::vk;
 
 use super::shared::SharedMemory;
 use crate::device::Runtime;
+use crate::os::futex::{self, Visibility};
+use crate::os::shared_file::{BorrowedHandle, OwnedHandle};
 
 /// The longest sleep on a futex, which the loss of a device does not end.
 const LOSS_INTERVAL: Duration = Duration::from_millis(100);
 
-/// The same where any of several counters will do, since a thread sleeps on one futex alone.
+/// The longest sleep where any of several counters will do, since a thread sleeps on one futex alone.
 const ANY_INTERVAL: Duration = Duration::from_micros(500);
 
-/// This is also the content of an exported file. All zeros is a valid state.
+/// A timeline's words, which are also the content of an exported file. All zeros is a valid state.
 #[repr(C)]
 #[derive(Default)]
-struct State {
+struct TimelineWords {
     value: AtomicU64,
     /// The value that means "signalled" to a fence or a binary semaphore.
     mark: AtomicU64,
@@ -30,50 +31,50 @@ struct State {
     futex: AtomicU32,
 }
 
-enum Storage {
-    Private(State),
+enum TimelineStorage {
+    Private(TimelineWords),
     Shared(SharedMemory),
 }
 
 #[derive(Clone)]
-pub struct Timeline(Arc<Storage>);
+pub struct Timeline(Arc<TimelineStorage>);
 
 impl Timeline {
     pub fn new(value: u64, is_exportable: bool) -> Result<Self, vk::Result> {
         let timeline = Self(Arc::new(if is_exportable {
-            Storage::Shared(SharedMemory::new(c"lapilli-timeline", size_of::<State>())?)
+            TimelineStorage::Shared(SharedMemory::new(c"lapilli-timeline", size_of::<TimelineWords>())?)
         } else {
-            Storage::Private(State::default())
+            TimelineStorage::Private(TimelineWords::default())
         }));
         timeline.state().value.store(value, Ordering::Release);
         Ok(timeline)
     }
 
-    pub fn import(descriptor: BorrowedFd<'_>) -> Result<Self, vk::Result> {
+    pub fn import(descriptor: BorrowedHandle<'_>) -> Result<Self, vk::Result> {
         let memory = SharedMemory::import(descriptor)?;
-        if memory.size() != size_of::<State>() {
+        if memory.size() != size_of::<TimelineWords>() {
             return Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE);
         }
-        Ok(Self(Arc::new(Storage::Shared(memory))))
+        Ok(Self(Arc::new(TimelineStorage::Shared(memory))))
     }
 
-    pub fn export(&self) -> Result<OwnedFd, vk::Result> {
+    pub fn export(&self) -> Result<OwnedHandle, vk::Result> {
         match &*self.0 {
-            Storage::Shared(memory) => memory.export(),
-            Storage::Private(_) => Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE),
+            TimelineStorage::Shared(memory) => memory.export(),
+            TimelineStorage::Private(_) => Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE),
         }
     }
 
-    fn state(&self) -> &State {
+    fn state(&self) -> &TimelineWords {
         match &*self.0 {
-            Storage::Private(state) => state,
+            TimelineStorage::Private(state) => state,
             // SAFETY: the mapping has the size of a state, whose fields are atomics that may hold any bits.
-            Storage::Shared(memory) => unsafe { &*memory.base().cast() },
+            TimelineStorage::Shared(memory) => unsafe { &*memory.base().cast() },
         }
     }
 
     fn is_shared(&self) -> bool {
-        matches!(*self.0, Storage::Shared(_))
+        matches!(*self.0, TimelineStorage::Shared(_))
     }
 
     pub fn value(&self) -> u64 {
@@ -111,8 +112,7 @@ impl TimePoint {
         state.value.fetch_max(self.value, Ordering::AcqRel);
         if self.timeline.is_shared() {
             state.futex.fetch_add(1, Ordering::AcqRel);
-            // SAFETY: the word is mapped.
-            unsafe { libc::syscall(libc::SYS_futex, state.futex.as_ptr(), libc::FUTEX_WAKE, i32::MAX) };
+            futex::wake_all(&state.futex, Visibility::System);
         }
         runtime.notify();
     }
@@ -122,10 +122,7 @@ impl TimePoint {
         let futex = &self.timeline.state().futex;
         let signals = futex.load(Ordering::Acquire);
         if !self.is_reached() {
-            let timeout =
-                libc::timespec { tv_sec: longest.as_secs() as _, tv_nsec: longest.subsec_nanos().into() };
-            // SAFETY: the word is mapped, and the timeout is a local.
-            unsafe { libc::syscall(libc::SYS_futex, futex.as_ptr(), libc::FUTEX_WAIT, signals, &timeout) };
+            futex::wait(futex, Visibility::System, signals, Some(longest));
         }
     }
 }

@@ -29,6 +29,7 @@ const CRATE: Layers = &[
     &["jit"],
     &["simd"],
     &["host_memory"],
+    &["os"],
     &["diagnostic"],
 ];
 

@@ -1,27 +1,29 @@
 //! The part of the random programs that a careless compiler would crash on: loads that no lane reaches, from memory
 //! that is not there, and loads of the last bytes of a mapping.
 
-use std::sync::OnceLock;
-
 use fastrand::Rng;
+use once_cell::sync::Lazy;
 
 use super::programs::Generator;
 use crate::jit::{Memory, Stability, Type, Val};
+use crate::os::pages::{Pages, Protection};
 
 /// A multiple of every page size.
 const SPAN: u32 = 1 << 16;
 
 /// The end of [`SPAN`] random bytes, which as many that cannot be read follow.
 fn edge() -> u64 {
-    static EDGE: OnceLock<u64> = OnceLock::new();
-    // SAFETY: the mapping is new, is never unmapped, and is written only where it has been made writable.
-    *EDGE.get_or_init(|| unsafe {
-        let (flags, span) = (libc::MAP_PRIVATE | libc::MAP_ANONYMOUS, SPAN as usize);
-        let start = libc::mmap(std::ptr::null_mut(), 2 * span, libc::PROT_NONE, flags, -1, 0);
-        assert_eq!(libc::mprotect(start, span, libc::PROT_READ | libc::PROT_WRITE), 0);
-        Rng::with_seed(1).fill(std::slice::from_raw_parts_mut(start.cast(), span));
-        start as u64 + u64::from(SPAN)
-    })
+    static PAGES: Lazy<Pages> = Lazy::new(|| {
+        let span = SPAN as usize;
+        let pages = Pages::zeroed(2 * span).unwrap();
+        // SAFETY: the pages are new, and no valid program reaches their second half.
+        unsafe {
+            Rng::with_seed(1).fill(std::slice::from_raw_parts_mut(pages.start(), span));
+            pages.protect(span..2 * span, Protection::None).unwrap();
+        }
+        pages
+    });
+    PAGES.start() as u64 + u64::from(SPAN)
 }
 
 impl<'b> Generator<'b> {

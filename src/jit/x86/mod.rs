@@ -12,7 +12,6 @@ mod host;
 mod layout;
 mod lower;
 mod opcodes;
-mod symbols;
 
 use std::fmt::Write;
 
@@ -67,7 +66,7 @@ pub fn compile(function: &Function, options: &Options) -> Result<MachineCode, Re
     }
     let pages = Pages::new(&code.bytes).map_err(Refusal::Memory)?;
     if options.dump.symbols {
-        symbols::add(pages.start(), code.bytes.len(), &function.name);
+        crate::os::perf_map::add(pages.start(), code.bytes.len(), &function.name);
     }
     // SAFETY: the allocator wrote a function of this type at `entry`, and the pages are kept beside it.
     let entry = unsafe { std::mem::transmute::<*const u8, Entry>(pages.start().add(code.entry)) };

@@ -4,7 +4,7 @@
 
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ops::Range;
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::AsRawFd;
 use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering};
@@ -203,7 +203,7 @@ impl Session {
         let is_released = Box::new(AtomicBool::new(true));
         // SAFETY: each request has the arguments that the protocol gives it, and the flag outlives the proxy.
         unsafe {
-            let file = memory.as_fd().as_raw_fd();
+            let file = memory.handle().as_raw_fd();
             let pool = construct(
                 self.shm.0,
                 SHM_CREATE_POOL,

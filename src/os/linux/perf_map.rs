@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use crate::diagnostic::report;
 
-/// Names differ by a number, which counts the functions in the order that they were compiled.
+/// Names a range of code. A number follows the name, and counts the functions in the order that they were compiled.
 pub fn add(start: *const u8, length: usize, name: &str) {
     static COUNT: AtomicU32 = AtomicU32::new(0);
     static REPORTED: Once = Once::new();

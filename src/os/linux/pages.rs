@@ -1,0 +1,102 @@
+//! Pages of the process's address space: mapping them, protecting them and giving them back.
+//!
+//! A page has 4, 16 or 64 KiB, so a size that is a multiple of [`MAX_PAGE_BYTES`] suits every machine.
+
+use std::io;
+use std::ops::Range;
+use std::os::fd::{AsRawFd, RawFd};
+use std::ptr::{NonNull, null_mut};
+
+use super::shared_file::SharedFile;
+
+/// The largest size of a page on any supported machine, and a multiple of the others.
+pub const MAX_PAGE_BYTES: usize = 64 << 10;
+
+/// The size of a page that one entry of the second level of an x86-64 page table maps.
+pub const HUGE_PAGE_BYTES: usize = 2 << 20;
+
+const READ_WRITE: libc::c_int = Protection::ReadWrite as libc::c_int;
+const ANONYMOUS: libc::c_int = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS;
+
+/// What may be done with a page. No page is both writable and executable.
+#[derive(Clone, Copy)]
+pub enum Protection {
+    #[cfg(test)]
+    None = libc::PROT_NONE as isize,
+    ReadWrite = (libc::PROT_READ | libc::PROT_WRITE) as isize,
+    ReadExecute = (libc::PROT_READ | libc::PROT_EXEC) as isize,
+}
+
+/// The size of a page on this machine.
+pub fn page_bytes() -> usize {
+    // SAFETY: `sysconf` has no precondition.
+    unsafe { libc::sysconf(libc::_SC_PAGESIZE) as usize }
+}
+
+/// A run of pages that goes back to the system when it is dropped. It hands out no reference to its bytes.
+pub struct Pages {
+    start: NonNull<u8>,
+    bytes: usize,
+}
+
+// SAFETY: the pages belong to no thread, and whoever follows the pointer answers for ordering the accesses.
+unsafe impl Send for Pages {}
+// SAFETY: as above.
+unsafe impl Sync for Pages {}
+
+impl Pages {
+    /// Maps zeroed pages that can be read and written. They take memory only once they are touched.
+    pub fn zeroed(bytes: usize) -> io::Result<Self> {
+        Self::map(bytes, ANONYMOUS, -1)
+    }
+
+    /// Maps zeroed pages of which few may ever be touched. Together they may exceed the machine's memory.
+    pub fn lazy(bytes: usize) -> io::Result<Self> {
+        Self::map(bytes, ANONYMOUS | libc::MAP_NORESERVE, -1)
+    }
+
+    /// Maps all of a file, which other processes may map too.
+    pub fn of_file(file: &SharedFile) -> io::Result<Self> {
+        Self::map(file.size(), libc::MAP_SHARED, file.handle().as_raw_fd())
+    }
+
+    fn map(bytes: usize, flags: libc::c_int, file: RawFd) -> io::Result<Self> {
+        // SAFETY: a mapping at an address of the system's choosing disturbs no other memory.
+        let start = checked(unsafe { libc::mmap(null_mut(), bytes, READ_WRITE, flags, file, 0) })?;
+        Ok(Self { start, bytes })
+    }
+
+    /// The address of the first page.
+    pub fn start(&self) -> *mut u8 {
+        self.start.as_ptr()
+    }
+
+    /// Asks for huge pages, which take fewer faults and fewer entries of the TLB. A refusal costs only speed.
+    pub fn prefer_huge_pages(&self) {
+        // SAFETY: the advice changes no byte.
+        unsafe { libc::madvise(self.start().cast(), self.bytes, libc::MADV_HUGEPAGE) };
+    }
+
+    /// Changes what may be done with a range of the bytes, which starts at a multiple of [`page_bytes`].
+    ///
+    /// # Safety
+    /// From now on, no thread may access the pages of the range in a way that `protection` forbids.
+    pub unsafe fn protect(&self, range: Range<usize>, protection: Protection) -> io::Result<()> {
+        assert!(range.start <= range.end && range.end <= self.bytes);
+        // SAFETY: the range is inside the mapping, and the caller answers for its users.
+        let status =
+            unsafe { libc::mprotect(self.start().add(range.start).cast(), range.len(), protection as _) };
+        if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    }
+}
+
+impl Drop for Pages {
+    fn drop(&mut self) {
+        // SAFETY: exactly this range was mapped.
+        unsafe { libc::munmap(self.start().cast(), self.bytes) };
+    }
+}
+
+fn checked(start: *mut libc::c_void) -> io::Result<NonNull<u8>> {
+    NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED).ok_or_else(io::Error::last_os_error)
+}
