@@ -10,14 +10,14 @@ use std::ops::RangeInclusive;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::edges::Edge;
+use super::edges::EdgeFunction;
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::host_memory::{OutOfMemory, PageVec};
 use crate::kernel::abi::{Primitive, Shape};
 use crate::kernel::tile::TILE_SIZE;
 use crate::simd::{Unrolled, claim_after, claim_line};
 
-/// In the order of memory.
+/// The position of a tile in the framebuffer. Tiles sort in the order of the attachments' memory.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Debug)]
 pub struct TileId {
     pub layer: u32,
@@ -25,18 +25,19 @@ pub struct TileId {
     pub column: u32,
 }
 
+/// One primitive in the bin of one tile.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Entry {
+struct BinEntry {
     batch: u32,
-    /// Into [`Bins::primitives`].
+    /// The primitive's index in [`Bins::primitives`].
     index: u32,
 }
 
-/// What a full chunk has in place of its first [`Entry`]. Both fields are places in [`Bins::entries`].
+/// What a full chunk has in place of its first [`BinEntry`]. Both fields are places in [`Bins::entries`].
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Link {
+struct ChunkLink {
     end: u32,
     next_chunk: u32,
 }
@@ -56,10 +57,11 @@ struct Bin {
     end: u32,
 }
 
+/// One worker's primitives of a segment, and the list of them for each tile.
 #[derive(Default)]
 pub struct Bins {
     primitives: PageVec<Primitive>,
-    entries: PageVec<Entry>,
+    entries: PageVec<BinEntry>,
     /// The bins of whole rows of tiles, in the order in which the rows were first drawn in.
     bins: PageVec<Bin>,
     /// For each row of each layer, one more than the place of its first bin, or zero if it has none.
@@ -69,7 +71,7 @@ pub struct Bins {
     /// The number of the batch that is being added, and how many more bytes it may take.
     batch: u32,
     allowance: isize,
-    /// Something was left out for lack of memory.
+    /// Whether a primitive was left out for lack of memory.
     has_failed: bool,
 }
 
@@ -113,12 +115,12 @@ impl Bins {
         if self.has_failed { Err(OutOfMemory) } else { Ok(()) }
     }
 
-    /// The memory in use.
+    /// Gives the bytes that are in use.
     pub fn bytes(&self) -> usize {
         self.primitives.bytes() + self.entries.bytes() + self.bins.bytes() + self.touched.bytes()
     }
 
-    /// The memory that is in use, or has been.
+    /// Gives the bytes that are in use or have been, and so are backed by pages.
     pub fn resident_bytes(&self) -> usize {
         self.primitives.resident_bytes()
             + self.entries.resident_bytes()
@@ -130,7 +132,7 @@ impl Bins {
         &self.touched
     }
 
-    /// The primitive's bounds lie inside the grid, and are not empty.
+    /// Adds a primitive to the bin of each tile that it touches. Its bounds must lie inside the grid, and not be empty.
     #[inline(always)]
     pub fn add(&mut self, primitive: Primitive) {
         match self.primitives.try_push(primitive) {
@@ -139,7 +141,7 @@ impl Bins {
         }
     }
 
-    /// The same for one that is already in memory.
+    /// Does what [`Bins::add`] does, for a primitive that is already in memory.
     #[inline(always)]
     pub fn add_copy(&mut self, primitive: &Primitive) {
         match self.primitives.try_push_copy(primitive) {
@@ -180,9 +182,9 @@ impl Bins {
     fn spread(&mut self, first: TileId, [last_column, last_row]: [u32; 2], index: u32) {
         let primitive = &self.primitives[index as usize];
         let edges = match primitive.flags.shape {
-            Shape::Triangle => &Edge::all::<3>(primitive)[..],
-            Shape::Parallelogram => &Edge::all::<4>(primitive),
-            Shape::Band => &Edge::all::<2>(primitive),
+            Shape::Triangle => &EdgeFunction::all::<3>(primitive)[..],
+            Shape::Parallelogram => &EdgeFunction::all::<4>(primitive),
+            Shape::Band => &EdgeFunction::all::<2>(primitive),
             Shape::Small => &[],
         };
         let size = (TILE_SIZE << SUB_PIXEL_BITS) as i32;
@@ -218,7 +220,7 @@ impl Bins {
         let bin = &mut self.bins[place];
         let entry = &mut self.entries[bin.free as usize];
         bin.free += 1;
-        *entry = Entry { batch: self.batch, index };
+        *entry = BinEntry { batch: self.batch, index };
         claim_line(std::ptr::from_ref(entry).wrapping_add(8).cast());
     }
 
@@ -238,7 +240,8 @@ impl Bins {
             self.touched.try_push(tile)?;
             bin.first_chunk = start;
         } else {
-            self.entries[bin.last_chunk as usize] = bytemuck::cast(Link { end: bin.end, next_chunk: start });
+            self.entries[bin.last_chunk as usize] =
+                bytemuck::cast(ChunkLink { end: bin.end, next_chunk: start });
         }
         (bin.last_chunk, bin.free, bin.end) = (start, start + 1, start + length);
         self.spend(self.bytes() - before);
@@ -256,24 +259,28 @@ impl Bins {
     }
 
     /// The entries of each chunk of a tile, in order.
-    fn chunks(&self, tile: TileId) -> impl Iterator<Item = &[Entry]> {
+    fn chunks(&self, tile: TileId) -> impl Iterator<Item = &[BinEntry]> {
         let bin = self.place(tile).map_or(Bin::zeroed(), |place| self.bins[place]);
         let mut next = (bin.end != 0).then_some(bin.first_chunk);
         std::iter::from_fn(move || {
             let (start, mut end) = (next.take()?, bin.free);
             if start != bin.last_chunk {
-                let link: Link = bytemuck::cast(self.entries[start as usize]);
+                let link: ChunkLink = bytemuck::cast(self.entries[start as usize]);
                 (next, end) = (Some(link.next_chunk), link.end);
             }
             Some(&self.entries[start as usize + 1..end as usize])
         })
     }
 
-    /// What some batches have in a tile.
-    pub(super) fn runs(&self, tile: TileId, batches: &RangeInclusive<u32>) -> impl Iterator<Item = Run<'_>> {
-        let runs =
+    /// Gives the primitives that some batches have in a tile, in pieces that each belong to one batch.
+    pub(super) fn pieces(
+        &self,
+        tile: TileId,
+        batches: &RangeInclusive<u32>,
+    ) -> impl Iterator<Item = BatchPiece<'_>> {
+        let pieces =
             self.chunks(tile).flat_map(|chunk| chunk.chunk_by(|left, right| left.batch == right.batch));
-        runs.filter(|entries| batches.contains(&entries[0].batch)).map(|entries| Run {
+        pieces.filter(|entries| batches.contains(&entries[0].batch)).map(|entries| BatchPiece {
             order: u64::from(entries[0].batch) << 32 | u64::from(entries[0].index),
             entries,
             primitives: &self.primitives,
@@ -282,14 +289,14 @@ impl Bins {
 }
 
 /// Consecutive primitives of one batch in one tile, in order.
-pub(super) struct Run<'a> {
-    /// Sorting a tile's runs by this puts them in primitive order.
+pub(super) struct BatchPiece<'a> {
+    /// The key that sorts the pieces of one tile into primitive order.
     pub order: u64,
-    entries: &'a [Entry],
+    entries: &'a [BinEntry],
     primitives: &'a [Primitive],
 }
 
-impl<'a> Run<'a> {
+impl<'a> BatchPiece<'a> {
     pub fn primitives(&self) -> impl Iterator<Item = &'a Primitive> {
         self.entries.iter().map(|entry| &self.primitives[entry.index as usize])
     }

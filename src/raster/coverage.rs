@@ -2,7 +2,7 @@
 
 use ash::vk;
 
-use super::edges::Edge;
+use super::edges::EdgeFunction;
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
 use super::{Bounds, intersect};
@@ -10,23 +10,23 @@ use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
 use crate::kernel::abi::{Plane, Primitive};
 use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
 use crate::pipeline::EarlyDepth;
-use crate::simd::{LaneMask, Lanes, Simd, Unrolled, Vector};
+use crate::simd::{LaneArray, LaneMask, Simd, Unrolled, Vector};
 
 pub const BLOCKS_PER_ROW: u32 = TILE_SIZE / BLOCK_SIZE;
 
-/// In pixels. Each block in the bounds of a narrower primitive is tested.
+/// A primitive that is fewer pixels wide than this has each block in its bounds tested, with no coarse step.
 const NARROW: u16 = 14;
 
-const PIXEL_X: Lanes = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
-const PIXEL_Y: Lanes = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
-const BLOCK_X: Lanes = [0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 60];
+const PIXEL_X: LaneArray = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
+const PIXEL_Y: LaneArray = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
+const BLOCK_X: LaneArray = [0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 60];
 /// For each pixel of a block, the shift that takes its bit in rows of eight to the sign.
-const SMALL_TO_SIGN: Lanes = [31, 30, 23, 22, 29, 28, 21, 20, 15, 14, 7, 6, 13, 12, 5, 4];
+const SMALL_TO_SIGN: LaneArray = [31, 30, 23, 22, 29, 28, 21, 20, 15, 14, 7, 6, 13, 12, 5, 4];
 /// For each set of four columns, and of four rows, the pixels of a block that lie in them.
 const IN_COLUMNS: [u16; 16] = pixels_in(PIXEL_X);
 const IN_ROWS: [u16; 16] = pixels_in(PIXEL_Y);
 
-const fn pixels_in(lines: Lanes) -> [u16; 16] {
+const fn pixels_in(lines: LaneArray) -> [u16; 16] {
     let (mut table, mut entry) = ([0; 16], 0);
     while entry < 16 * 16 {
         let (set, pixel) = (entry / 16, entry % 16);
@@ -36,7 +36,7 @@ const fn pixels_in(lines: Lanes) -> [u16; 16] {
     table
 }
 
-/// A depth test, as masks that are full if that outcome of the comparison fails.
+/// A depth test, as one mask for each outcome of the comparison. A mask is full if its outcome fails the test.
 pub struct DepthRule<S: Simd> {
     less: S::Mask,
     equal: S::Mask,
@@ -58,18 +58,18 @@ impl<S: Simd> DepthRule<S> {
 }
 
 /// The early depth test of one primitive.
-pub struct Depth<'a, S: Simd> {
+pub struct EarlyDepthTest<'a, S: Simd> {
     pub rule: &'a DepthRule<S>,
     pub range: [f32; 2],
     pub bias_steps: f32,
-    /// The blocks of the plane of the first sample, and those that follow.
-    pub planes: &'a mut [Lanes],
-    /// Set if it goes the test's way.
+    /// The blocks of the tile's depth planes, starting with those of the first sample.
+    pub planes: &'a mut [LaneArray],
+    /// The tile's hierarchical Z, if it was built for the direction of this test.
     pub hierarchical_z: Option<&'a mut HierarchicalZ>,
 }
 
-impl<S: Simd> Depth<'_, S> {
-    /// As the tile holds it. The fragment kernel computes the same depth, bit for bit.
+impl<S: Simd> EarlyDepthTest<'_, S> {
+    /// Evaluates depth at some positions, in the form that the tile holds. The fragment kernel computes the same bits.
     #[inline(always)]
     fn at(&self, simd: S, plane: Plane, [x, y]: [S::Vector; 2]) -> S::Vector {
         let depth = simd.splat_float(plane.dx).fma(x, simd.splat_float(plane.at_origin));
@@ -96,7 +96,7 @@ impl<S: Simd> Depth<'_, S> {
             .float_mul(simd.splat_float(away))
     }
 
-    /// Gives the pixels that pass.
+    /// Tests the covered pixels of one block, writes their depth if the rule says so, and gives those that pass.
     #[inline(always)]
     fn test(
         &mut self,
@@ -126,7 +126,7 @@ pub fn rasterize<S: Simd, M: BlockMask, const EDGES: usize>(
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
-    depth: Option<Depth<'_, S>>,
+    depth: Option<EarlyDepthTest<'_, S>>,
     emit: impl FnMut(u8, M),
 ) {
     // Preparing to classify whole rows costs more than a small primitive does, so the two are compiled apart.
@@ -136,14 +136,15 @@ pub fn rasterize<S: Simd, M: BlockMask, const EDGES: usize>(
     }
 }
 
-/// The same for a [`crate::kernel::abi::Shape::Small`]. It lies in two by two blocks, from its origin.
+/// Does what [`rasterize`] does, for a [`crate::kernel::abi::Shape::Small`], whose coverage set-up has already found. Such
+/// a primitive lies in two by two blocks from its origin.
 #[inline(always)]
 pub fn rasterize_small<S: Simd, M: BlockMask>(
     simd: S,
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
-    mut depth: Option<Depth<'_, S>>,
+    mut depth: Option<EarlyDepthTest<'_, S>>,
     mut emit: impl FnMut(u8, M),
 ) {
     const BLOCK: u64 = 0x0f0f_0f0f;
@@ -182,7 +183,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     primitive: &Primitive,
     origin: [u32; 2],
     sample_mask: u32,
-    mut depth: Option<Depth<'_, S>>,
+    mut depth: Option<EarlyDepthTest<'_, S>>,
     mut emit: impl FnMut(u8, M),
 ) {
     let tile: Bounds = [origin[0], origin[1], origin[0] + TILE_SIZE, origin[1] + TILE_SIZE];
@@ -195,7 +196,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
         [between(left / BLOCK_SIZE, (right - 1) / BLOCK_SIZE + 1) as u16; BLOCKS_PER_ROW as usize];
     // A primitive of few samples is quicker to test whole.
     let is_heavy = EDGES == 3 && (IS_WIDE || M::SAMPLES > 1);
-    if is_heavy && let Some(depth @ Depth { hierarchical_z: Some(hierarchical_z), .. }) = &depth {
+    if is_heavy && let Some(depth @ EarlyDepthTest { hierarchical_z: Some(hierarchical_z), .. }) = &depth {
         let (nearest, mut any) = (depth.nearest(simd, primitive, bounds, hierarchical_z.away), 0);
         for row in block_rows.clone() {
             reached[row as usize] &= hierarchical_z.reached_by(simd, row, nearest);
@@ -207,7 +208,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     }
 
     let locations = sample_locations(M::SAMPLES as u32);
-    let edges = Edge::all::<EDGES>(primitive);
+    let edges = EdgeFunction::all::<EDGES>(primitive);
     let mut starts = [[0; EDGES]; MAX_SAMPLES];
     let starts = &mut starts[..M::SAMPLES];
     let mut across_block = [simd.splat(0); EDGES];
@@ -260,37 +261,38 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             passed |= u16::from(!mask.is_empty()) << column;
             emit(block as u8, mask);
         }
-        if is_heavy && let Some(Depth { hierarchical_z: Some(hierarchical_z), .. }) = &mut depth {
+        if is_heavy && let Some(EarlyDepthTest { hierarchical_z: Some(hierarchical_z), .. }) = &mut depth {
             hierarchical_z.note_written(row, passed);
         }
     }
 }
 
 #[inline(always)]
-fn position<S: Simd>(simd: S, pixels: &Lanes, block: i32, sixteenths: u8) -> S::Vector {
+fn position<S: Simd>(simd: S, pixels: &LaneArray, block: i32, sixteenths: u8) -> S::Vector {
     simd.load(pixels)
         .add(simd.splat(block))
         .to_float()
         .float_add(simd.splat_float(f32::from(sixteenths) / 16.0))
 }
 
-/// For a row of blocks, one in each lane: those that the primitive may touch, and those that it covers whole.
+/// Classifies a row of blocks, one in each lane. It gives the blocks that the primitive may touch, and then the blocks that
+/// it covers whole.
 #[inline(always)]
 fn classify_row<S: Simd, const EDGES: usize>(
     simd: S,
-    edges: &[Edge; EDGES],
+    edges: &[EdgeFunction; EDGES],
     starts: &[[i32; EDGES]],
     y: i32,
 ) -> (u16, u16) {
     let (mut at_best, mut at_worst) = (simd.splat(0), simd.splat(0));
-    for (index, &Edge { dx, dy, .. }) in edges.iter().enumerate() {
-        let (least, most) = starts
+    for (index, &EdgeFunction { dx, dy, .. }) in edges.iter().enumerate() {
+        let (min, max) = starts
             .iter()
-            .fold((i32::MAX, i32::MIN), |(least, most), at| (least.min(at[index]), most.max(at[index])));
+            .fold((i32::MAX, i32::MIN), |(min, max), at| (min.min(at[index]), max.max(at[index])));
         let (corners, reach) =
             (simd.splat(dx).mul(simd.load(&BLOCK_X)).add(simd.splat(dy * y)), BLOCK_SIZE as i32 - 1);
-        at_best = at_best.or(corners.add(simd.splat(most + reach * (dx.max(0) + dy.max(0)))));
-        at_worst = at_worst.or(corners.add(simd.splat(least + reach * (dx.min(0) + dy.min(0)))));
+        at_best = at_best.or(corners.add(simd.splat(max + reach * (dx.max(0) + dy.max(0)))));
+        at_worst = at_worst.or(corners.add(simd.splat(min + reach * (dx.min(0) + dy.min(0)))));
     }
     (!at_best.negative().bits(), !at_worst.negative().bits())
 }

@@ -3,15 +3,15 @@
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::Primitive;
 
-/// `dx * x + dy * y + constant`, of a position in sub-pixels. It is not negative where the primitive covers.
+/// The function `dx * x + dy * y + constant` of a position in sub-pixels. It is negative only outside the edge.
 #[derive(Clone, Copy)]
-pub struct Edge {
+pub struct EdgeFunction {
     pub dx: i32,
     pub dy: i32,
     constant: i64,
 }
 
-impl Edge {
+impl EdgeFunction {
     #[inline(always)]
     fn new(from: [i32; 2], to: [i32; 2]) -> Self {
         let (dx, dy) = (from[1] - to[1], to[0] - from[0]);
@@ -19,20 +19,20 @@ impl Edge {
         let owns_ties = (dx > 0) | (dx == 0) & (dy > 0);
         let constant = -(i64::from(dx) * i64::from(from[0]) + i64::from(dy) * i64::from(from[1]))
             - i64::from(!owns_ties);
-        Edge { dx, dy, constant }
+        EdgeFunction { dx, dy, constant }
     }
 
-    /// Three edges for a triangle, four for a parallelogram, or two for a band: from the second corner to the third,
+    /// Gives three edges for a triangle, four for a parallelogram, or two for a band: from the second corner to the third,
     /// and the one opposite.
     #[inline(always)]
-    pub fn all<const EDGES: usize>(primitive: &Primitive) -> [Edge; EDGES] {
+    pub fn all<const EDGES: usize>(primitive: &Primitive) -> [EdgeFunction; EDGES] {
         let [a, b, c] = primitive.corners;
         let corners = [a, b, c, [a[0] + c[0] - b[0], a[1] + c[1] - b[1]]];
-        let mut edges = [Edge { dx: 0, dy: 0, constant: 0 }; EDGES];
+        let mut edges = [EdgeFunction { dx: 0, dy: 0, constant: 0 }; EDGES];
         for (index, edge) in edges.iter_mut().enumerate() {
             *edge = match EDGES {
-                2 => Edge::new(corners[2 * index + 1], corners[(2 * index + 2) % 4]),
-                _ => Edge::new(corners[index], corners[(index + 1) % EDGES]),
+                2 => EdgeFunction::new(corners[2 * index + 1], corners[(2 * index + 2) % 4]),
+                _ => EdgeFunction::new(corners[index], corners[(index + 1) % EDGES]),
             };
         }
         edges
@@ -53,7 +53,7 @@ impl Edge {
         (self.at(sample) >> SUB_PIXEL_BITS).clamp(-1 << 30, (1 << 30) - 1) as i32
     }
 
-    /// Whether a square lies wholly outside. Its corner and its size are in sub-pixels.
+    /// Says whether a square lies wholly outside the edge. Its corner and its size are in sub-pixels.
     pub fn excludes(self, [x, y]: [i32; 2], size: i32) -> bool {
         self.at([x + if self.dx > 0 { size } else { 0 }, y + if self.dy > 0 { size } else { 0 }]) < 0
     }

@@ -14,6 +14,7 @@ use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TILE_SIZE, TileLayout, sample_count};
 use crate::pipeline::{Compiler, Key, Variant};
 
+/// The attachments of a render pass, and what its tiles keep from one segment to the next.
 #[derive(Default)]
 pub struct Framebuffer {
     pub attachments: [Option<Attachment>; ATTACHMENTS],
@@ -21,14 +22,14 @@ pub struct Framebuffer {
     /// The render area, cut to every attachment.
     pub area: Bounds,
     pub layers: u32,
-    /// Not zero in a multiview pass, which renders only these layers.
+    /// The layers that a multiview pass renders. It is zero in any other pass.
     pub view_mask: u32,
-    /// For each attachment that is resolved to something other than its first sample.
+    /// The resolve kernel of each attachment that is resolved to something other than its first sample.
     pub(super) resolve_kernels: [Option<Arc<Variant>>; ATTACHMENTS],
     /// A bit for each tile, which is set if an earlier segment has stored it. The others still wait for their load
     /// operations.
     begun: Vec<u64>,
-    /// Between segments, the samples of each tile of each attachment whose image has room for only one.
+    /// The samples that are kept between segments, by tile and attachment, where the image has room for only one.
     pub(super) spilled: Mutex<FxHashMap<(TileId, usize), Vec<u32>>>,
 }
 
@@ -95,7 +96,8 @@ impl Framebuffer {
         [self.area[2], self.area[3]].map(|end| end.div_ceil(TILE_SIZE))
     }
 
-    /// The tiles that a segment has to render, given those that it has primitives in, and those that it only clears.
+    /// Given the tiles that a segment has primitives in, lists the tiles that it renders and the strips that it only
+    /// clears.
     pub fn tiles(
         &self,
         touched: impl Iterator<Item = TileId>,

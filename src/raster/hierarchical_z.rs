@@ -6,21 +6,22 @@ use ash::vk;
 
 use super::coverage::BLOCKS_PER_ROW;
 use super::planes::BLOCKS_PER_PLANE;
-use crate::simd::{LaneMask, Lanes, Simd, Vector};
+use crate::simd::{LaneArray, LaneMask, Simd, Vector};
 
 const ROWS: usize = BLOCKS_PER_ROW as usize;
 
+/// A bound on the farthest depth in each block of a tile, which rejects whole blocks of a primitive.
 pub struct HierarchicalZ {
-    /// One where less is nearer, and minus one where greater is.
+    /// The sign that makes a farther depth greater: 1 where less is nearer, and -1 where greater is.
     pub away: f32,
-    /// The bits of floats, times `away`.
-    farthest: [Lanes; ROWS],
+    /// The farthest depth of each block times `away`, as the bits of a float.
+    farthest: [LaneArray; ROWS],
     /// The blocks that may have come nearer since they were measured.
     written: [u16; ROWS],
 }
 
 impl HierarchicalZ {
-    /// One that hides nothing.
+    /// Makes a hierarchical Z that rejects nothing yet.
     pub fn new(away: f32) -> Self {
         HierarchicalZ { away, farthest: [[f32::INFINITY.to_bits() as i32; _]; _], written: [0; _] }
     }
@@ -46,7 +47,7 @@ impl HierarchicalZ {
     }
 
     #[inline(always)]
-    pub fn measure<S: Simd>(&mut self, simd: S, planes: &[Lanes], samples: usize) {
+    pub fn measure<S: Simd>(&mut self, simd: S, planes: &[LaneArray], samples: usize) {
         let away = simd.splat_float(self.away);
         for (row, written) in self.written.iter_mut().enumerate() {
             while *written != 0 {

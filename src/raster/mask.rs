@@ -4,8 +4,8 @@ use std::ops::{BitAnd, BitOr, Not};
 
 use crate::simd::Unrolled;
 
-/// Bit `16 * sample + pixel`, with the pixels in the order of the tile's planes. Each sample count has an integer of
-/// its own, and the back end is compiled for each.
+/// The coverage of one block. A sample is bit `16 * sample + pixel`, with the pixels in the order of the tile's planes.
+/// Each sample count has an integer of its own, and the back end is compiled for each.
 pub trait BlockMask:
     Copy + Default + Eq + BitAnd<Output = Self> + BitOr<Output = Self> + Not<Output = Self>
 {
@@ -15,7 +15,7 @@ pub trait BlockMask:
     fn count(self) -> u32;
     /// The pixels that have a covered sample.
     fn pixels(self) -> u16;
-    /// As a [`crate::kernel::abi::Quad`] has it, for each of the four.
+    /// Gives the coverage of each of the block's four quads, in the form that a [`crate::kernel::abi::Quad`] has.
     fn quads(self) -> [u32; 4];
 
     #[inline(always)]

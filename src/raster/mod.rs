@@ -1,8 +1,8 @@
 //! The back end: tiles, coverage, depth, fragment shading and resolves.
 //!
 //! One thread takes a tile through a whole segment, with the attachments in its cache. It rasterizes the tile's
-//! primitives in order into a queue of covered blocks, testing depth as it goes. Before the queue is shaded, whatever
-//! later fragments paint over is removed from it.
+//! primitives in order into a queue of covered blocks, testing depth as it goes. Before the queue is shaded,
+//! hidden-surface removal takes from it whatever later opaque fragments cover.
 
 mod bins;
 mod coverage;
@@ -33,7 +33,7 @@ pub use worker::{Segment, TileWorker};
 pub enum Job {
     Shade {
         data: DrawData,
-        /// The index of its [`Shading`] in the segment.
+        /// The index of the draw's [`Shading`] in the segment.
         state: u32,
     },
     /// Fills the bounds of each primitive with a texel of the attachment's format.
@@ -45,18 +45,19 @@ pub struct Shading {
     pub plan: FragmentPlan,
     pub kernel: Option<Arc<Variant>>,
     pub sample_mask: u32,
-    /// The size of a vertex.
+    /// The size of one vertex record, in bytes.
     pub record_bytes: usize,
-    /// See [`crate::kernel::abi::StateData`] for these two.
+    /// The least and the greatest depth that a fragment is clamped to in each viewport, in the form that the tile holds.
     pub depth_range: [PerViewport; 2],
+    /// The whole steps of a normalised attachment that are added to each depth once it has been rounded.
     pub bias_steps: f32,
-    /// Of the active occlusion query.
+    /// The sample counter of the occlusion query that is active during the draw.
     pub counter: Option<Arc<AtomicU64>>,
-    /// Of the other active queries.
+    /// The counters of the other queries that are active during the draw.
     pub tallies: Vec<Arc<Tally>>,
 }
 
-/// The least x and y of some pixels, and then one past the greatest.
+/// A rectangle of pixels as left, top, right and bottom. The last two are one past the end.
 pub type Bounds = [u32; 4];
 
 pub fn intersect(a: Bounds, b: Bounds) -> Bounds {

@@ -6,11 +6,13 @@ use crate::kernel::tile::{PLANE_PITCH, TILE_PIXELS, TILE_SIZE, depth_scale, pixe
 use crate::resource::Surface;
 use crate::simd::{StreamingStores, Unrolled, prefetch_line};
 
+/// The number of blocks of four by four pixels in a tile.
 pub const BLOCKS: usize = TILE_PIXELS / 16;
-/// With the padding.
+/// The distance from one plane to the next, in blocks. It includes the padding.
 pub const BLOCKS_PER_PLANE: usize = PLANE_PITCH / 64;
 const WORDS_PER_PLANE: usize = PLANE_PITCH / 4;
 
+/// An image's rows are prefetched this far ahead of a load or a store.
 const ROWS_AHEAD: u32 = 8;
 
 /// The planes of one attachment.
@@ -18,7 +20,7 @@ pub struct Planes<'a> {
     pub words: &'a mut [u32],
     pub format: &'static Format,
     pub samples: u32,
-    /// Normalised depths are floats in the tile.
+    /// Whether this is the depth attachment. The tile holds normalised depths as floats.
     pub is_depth: bool,
 }
 
@@ -75,7 +77,7 @@ fn suits_streaming(surface: &Surface, columns: [u32; 2]) -> bool {
         && starts.iter().chain(&pitches).all(|bytes| bytes.is_multiple_of(StreamingStores::CHUNK))
 }
 
-/// Unlike a cast, this compiles to vector instructions.
+/// Converts a depth from the tile's float to the image's integer. Unlike a cast, this compiles to vector instructions.
 #[inline(always)]
 fn whole_depth(word: u32) -> u32 {
     // SAFETY: these bits are those of a float from 0 to 2^24.
@@ -165,10 +167,10 @@ impl Planes<'_> {
         }
     }
 
-    /// The same, for a patch that is not in the cache.
+    /// Does what [`Planes::store`] does, for a patch that is not in the cache.
     ///
     /// # Safety
-    /// As for [`Planes::store`].
+    /// The surface's memory is alive, and no other thread uses the patch.
     pub unsafe fn store_cold(&mut self, patch: Patch<'_>, sample: u32) {
         let [left, _, right, _] = patch.bounds;
         let streams = (left | right) % 4 == 0
@@ -185,7 +187,10 @@ impl Planes<'_> {
         }
     }
 
-    /// The patch's rows are whole blocks wide, and whole chunks.
+    /// Writes the tile's `sample` to the patch with streaming stores.
+    ///
+    /// # Safety
+    /// The contract of [`Planes::store`] holds, and the patch's rows are whole blocks wide and whole chunks.
     unsafe fn stream<const WORDS: usize>(&mut self, patch: Patch<'_>, sample: u32) {
         let ([left, top, right, bottom], (plane, pitch), stream) =
             (patch.bounds, self.start(sample), StreamingStores);

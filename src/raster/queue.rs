@@ -1,63 +1,64 @@
 //! The covered blocks of a tile, between rasterization and shading.
 //!
-//! Holding them back does two things. What is painted over later is never shaded, whatever the order of the draws.
-//! And the quads of many small primitives are packed into full vectors.
+//! Holding them back does two things. Hidden-surface removal can drop what later opaque fragments cover, whatever the
+//! order of the draws. And the quads of many small primitives are packed into full vectors.
 
 use super::mask::BlockMask;
-use super::packer::{Block, Packer, QuadList};
+use super::packer::{CoveredBlock, Packer, QuadList};
 use super::planes::BLOCKS;
 use crate::kernel::abi::{Primitive, Quad};
 use crate::pipeline::{FragmentPlan, address};
 use crate::simd::Unrolled;
 
-/// Consecutive blocks of one draw.
-struct Run {
+/// Consecutive blocks of one draw in the queue. They end where the next such range starts.
+struct DrawRange {
     draw: u32,
     plan: FragmentPlan,
     start: usize,
 }
 
-/// How many blocks wait at most. They take about as much of the cache as a multisampled tile.
+/// The queue holds at most this many blocks, which take about as much of the cache as a multisampled tile.
 const CAPACITY: usize = 8192;
 
-pub struct Queue<M> {
-    blocks: Box<[Block<M>; CAPACITY]>,
+/// The covered blocks of a tile that wait to be shaded, in primitive order.
+pub struct BlockQueue<M> {
+    blocks: Box<[CoveredBlock<M>; CAPACITY]>,
     length: usize,
-    runs: Vec<Run>,
+    ranges: Vec<DrawRange>,
     quads: Box<QuadList>,
 }
 
-impl<M: BlockMask> Default for Queue<M> {
+impl<M: BlockMask> Default for BlockQueue<M> {
     fn default() -> Self {
-        let blocks = vec![Block::default(); CAPACITY].try_into().ok().expect("the length is right");
-        Queue { blocks, length: 0, runs: Vec::new(), quads: Box::new([Quad::default(); _]) }
+        let blocks = vec![CoveredBlock::default(); CAPACITY].try_into().ok().expect("the length is right");
+        BlockQueue { blocks, length: 0, ranges: Vec::new(), quads: Box::new([Quad::default(); _]) }
     }
 }
 
-impl<M: BlockMask> Queue<M> {
-    /// With this many blocks, one more primitive might not fit.
+impl<M: BlockMask> BlockQueue<M> {
+    /// Once the queue has this many blocks, one more primitive might not fit.
     pub const ROOM: usize = CAPACITY - BLOCKS;
 
     pub fn len(&self) -> usize {
         self.length
     }
 
-    /// Says whose blocks follow.
+    /// Says which draw the blocks that are pushed next belong to.
     pub fn begin(&mut self, draw: u32, plan: FragmentPlan) {
-        self.runs.pop_if(|run| run.start == self.length);
-        self.runs.push(Run { draw, plan, start: self.length });
+        self.ranges.pop_if(|range| range.start == self.length);
+        self.ranges.push(DrawRange { draw, plan, start: self.length });
     }
 
-    /// The primitive stays where it is until the queue is drained.
+    /// Adds a block, unless its mask is empty. The primitive must stay where it is until the queue is drained.
     #[inline(always)]
     pub fn push(&mut self, primitive: &Primitive, index: u8, mask: M) {
-        self.blocks[self.length % CAPACITY] = Block { primitive: address(primitive), mask, index };
+        self.blocks[self.length % CAPACITY] = CoveredBlock { primitive: address(primitive), mask, index };
         self.length += usize::from(!mask.is_empty());
     }
 
-    /// The pixels, or the samples, that were pushed since [`Queue::begin`].
-    pub fn last_run_fragments(&self, samples: bool) -> u64 {
-        let masks = self.blocks[self.runs.last().map_or(0, |run| run.start)..self.length]
+    /// Counts the pixels, or the samples, that were pushed since [`BlockQueue::begin`].
+    pub fn last_draw_fragments(&self, samples: bool) -> u64 {
+        let masks = self.blocks[self.ranges.last().map_or(0, |range| range.start)..self.length]
             .iter()
             .map(|block| block.mask);
         masks.map(|mask| u64::from(if samples { mask.count() } else { mask.pixels().count_ones() })).sum()
@@ -66,28 +67,30 @@ impl<M: BlockMask> Queue<M> {
     /// Empties the queue. `shade` gets a draw and whole vectors of its quads, in primitive order. It is also told whether
     /// they are an even number of whole blocks of one primitive.
     pub fn drain(&mut self, mut shade: impl FnMut(u32, &[Quad], bool)) {
-        if self.runs.iter().any(|run| run.plan.hides) {
+        if self.ranges.iter().any(|range| range.plan.hides) {
             self.remove_hidden();
         }
-        let ends = self.runs.iter().skip(1).map(|run| run.start).chain([self.length]);
-        for (run, end) in self.runs.iter().zip(ends) {
-            let shade = |quads: &[Quad], are_whole| shade(run.draw, quads, are_whole);
-            Packer::new(&mut self.quads, run.plan.reads_tile, shade).pack(&mut self.blocks[run.start..end]);
+        let ends = self.ranges.iter().skip(1).map(|range| range.start).chain([self.length]);
+        for (range, end) in self.ranges.iter().zip(ends) {
+            let shade = |quads: &[Quad], are_whole| shade(range.draw, quads, are_whole);
+            Packer::new(&mut self.quads, range.plan.reads_tile, shade)
+                .pack(&mut self.blocks[range.start..end]);
         }
-        self.runs.clear();
+        self.ranges.clear();
         self.length = 0;
     }
 
-    /// Walks back from the last block, gathering the samples that are settled, and takes them from earlier blocks.
+    /// Does hidden-surface removal. It walks back from the last block, gathers the samples that opaque fragments cover, and
+    /// takes them from the masks of earlier blocks.
     fn remove_hidden(&mut self) {
-        let mut settled = [M::default(); BLOCKS];
+        let mut occluded = [M::default(); BLOCKS];
         let mut end = self.length;
-        for &Run { plan, start, .. } in self.runs.iter().rev() {
+        for &DrawRange { plan, start, .. } in self.ranges.iter().rev() {
             let [hides, can_be_hidden] = [plan.hides, plan.can_be_hidden].each(M::all_if);
             for block in self.blocks[start..end].iter_mut().rev() {
-                let settled = &mut settled[usize::from(block.index)];
-                (block.mask, *settled) =
-                    (block.mask & !(*settled & can_be_hidden), *settled | block.mask & hides);
+                let occluded = &mut occluded[usize::from(block.index)];
+                (block.mask, *occluded) =
+                    (block.mask & !(*occluded & can_be_hidden), *occluded | block.mask & hides);
             }
             end = start;
         }

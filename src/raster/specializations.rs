@@ -6,7 +6,8 @@ use crate::kernel::fragment::QuadSpecialization;
 /// The fewest quads of one primitive that are worth a call of their own.
 const LONG_RUN: usize = 32;
 
-/// `pair` is the quads in two vectors. Every cut falls between vectors, so each lane has the same neighbours as without it.
+/// Cuts a list of quads by the specialization that suits each part. `pair` is the number of quads in two vectors. Every cut
+/// falls between vectors, so each lane has the same neighbours as without it.
 pub fn stretches(
     mut quads: &[Quad],
     are_whole: bool,

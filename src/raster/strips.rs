@@ -5,7 +5,7 @@ use crate::command::{Attachment, Load};
 use crate::host_memory::{OutOfMemory, try_collect};
 use crate::kernel::tile::TILE_SIZE;
 
-/// Some tiles of one row.
+/// Neighbouring tiles of one row that are only cleared.
 #[derive(Clone, Copy)]
 pub struct Strip {
     layer: u32,
@@ -13,7 +13,7 @@ pub struct Strip {
 }
 
 impl Strip {
-    /// Of tiles that are in the order of memory.
+    /// Joins neighbouring tiles into strips. The tiles must come in the order of memory.
     pub fn join(tiles: impl Iterator<Item = TileId>, area: Bounds) -> Result<Vec<Strip>, OutOfMemory> {
         let mut tiles = tiles.peekable();
         try_collect(std::iter::from_fn(|| {

@@ -12,25 +12,27 @@ use crate::jit::Scratch;
 use crate::kernel::abi::TileHead;
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, TILE_SIZE};
 use crate::pipeline::Compiler;
-use crate::simd::Lanes;
+use crate::simd::LaneArray;
 
+/// One block of one plane, aligned to a cache line.
 #[repr(C, align(64))]
 #[derive(Clone, Copy, Pod, Zeroable)]
-pub struct CacheLine(Lanes);
+pub struct AlignedBlock(LaneArray);
 
+/// A tile that is being rendered, with its attachments in a worker's memory.
 pub struct Tile<'a> {
     framebuffer: &'a Framebuffer,
     id: TileId,
     pub origin: [u32; 2],
-    /// The part of the render area that it has.
+    /// The part of the render area that lies in the tile.
     bounds: Bounds,
-    memory: &'a mut [CacheLine],
+    memory: &'a mut [AlignedBlock],
     /// The first line of each attachment.
     starts: &'a [usize; ATTACHMENTS],
     is_new: bool,
-    /// A bit for each attachment.
+    /// A bit for each attachment that has been loaded or cleared.
     loaded: u16,
-    /// Those that were loaded from memory, which is then in the cache.
+    /// A bit for each attachment that was loaded from its image, whose memory is then in the cache.
     read: u16,
     changed: u16,
 }
@@ -38,16 +40,17 @@ pub struct Tile<'a> {
 /// What a worker keeps from one tile to the next.
 #[derive(Default)]
 pub struct TileMemory {
-    lines: Vec<CacheLine>,
+    lines: Vec<AlignedBlock>,
     starts: [usize; ATTACHMENTS],
 }
 
 impl TileMemory {
     pub fn prepare(&mut self, framebuffer: &Framebuffer) -> Result<(), OutOfMemory> {
-        let lines = framebuffer.layout.size() / size_of::<CacheLine>() + 1;
-        self.starts =
-            std::array::from_fn(|attachment| framebuffer.layout.offset(attachment) / size_of::<CacheLine>());
-        self.lines.try_lengthen(lines, CacheLine::zeroed())
+        let lines = framebuffer.layout.size() / size_of::<AlignedBlock>() + 1;
+        self.starts = std::array::from_fn(|attachment| {
+            framebuffer.layout.offset(attachment) / size_of::<AlignedBlock>()
+        });
+        self.lines.try_lengthen(lines, AlignedBlock::zeroed())
     }
 
     pub fn open<'a>(&'a mut self, framebuffer: &'a Framebuffer, id: TileId) -> Tile<'a> {
@@ -71,18 +74,18 @@ impl TileMemory {
 
 impl Tile<'_> {
     pub fn head(&mut self) -> &mut TileHead {
-        const _: () = assert!(size_of::<TileHead>() == size_of::<CacheLine>());
+        const _: () = assert!(size_of::<TileHead>() == size_of::<AlignedBlock>());
         // SAFETY: the head has a line to itself, and any bits are a valid one.
         unsafe { &mut *self.memory.as_mut_ptr().cast() }
     }
 
-    /// As an argument of a kernel.
+    /// Gives the address of the tile's memory, for an argument of a kernel.
     pub fn address(&mut self) -> u64 {
         self.memory.as_mut_ptr() as u64
     }
 
     #[inline(always)]
-    pub fn depth_planes(&mut self) -> &mut [Lanes] {
+    pub fn depth_planes(&mut self) -> &mut [LaneArray] {
         bytemuck::cast_slice_mut(&mut self.memory[self.starts[DEPTH]..])
     }
 
@@ -95,7 +98,7 @@ impl Tile<'_> {
         })
     }
 
-    /// Makes attachments ready for a draw. Each mask has a bit for each.
+    /// Loads the attachments that a draw uses, and notes those that it writes. Each mask has a bit for each attachment.
     #[inline(always)]
     pub fn require(&mut self, uses: u16, writes: u16) {
         while uses & !self.loaded != 0 {

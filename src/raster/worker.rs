@@ -4,10 +4,10 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
-use super::coverage::{Depth, DepthRule, rasterize, rasterize_small};
+use super::coverage::{DepthRule, EarlyDepthTest, rasterize, rasterize_small};
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
-use super::queue::Queue;
+use super::queue::BlockQueue;
 use super::specializations::stretches;
 use super::tile::{Tile, TileMemory};
 use super::{Bins, Framebuffer, Job, Shading, TileId};
@@ -19,28 +19,28 @@ use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan, address};
 use crate::resource::Counter;
 use crate::simd::{Simd, Unrolled, Vectorized, prefetch, prefetch_line};
 
-/// How many primitives ahead the rasterizer asks for, and half as far ahead for their draws. Another thread may
+/// The rasterizer prefetches this many primitives ahead, and their draws half as far ahead. Another thread may
 /// have written them.
 const PREFETCH_DISTANCE: usize = 12;
 
-/// How many blocks may wait for a kernel that writes the depth which later ones are screened against.
+/// At most this many blocks wait for a kernel that writes the depth which later blocks are tested against early.
 const SCREENED_BLOCKS: usize = 48;
 
-/// In a long draw, how often the hierarchical Z is measured again.
+/// In a long draw, the hierarchical Z is measured again after this many primitives.
 const PRIMITIVES_PER_MEASUREMENT: usize = 128;
 
-/// Draws whose front-end work is done.
+/// A part of a render pass whose primitives are all binned, so that its tiles can be rendered.
 #[derive(Clone, Copy)]
 pub struct Segment<'a> {
     pub compiler: &'a Compiler,
     pub framebuffer: &'a Framebuffer,
-    /// What each job names is alive, as are the vertices of the primitives in the bins.
+    /// One job for each draw. What each job names is alive, as are the vertices of the primitives in the bins.
     pub jobs: &'a [Job],
     pub shadings: &'a [Arc<Shading>],
     pub bins: &'a [&'a Bins],
     /// The batches to render. The bins may have others too.
     pub batches: &'a RangeInclusive<u32>,
-    /// The pass ends with it.
+    /// Whether the render pass ends with this segment.
     pub is_last: bool,
 }
 
@@ -48,10 +48,10 @@ pub struct Segment<'a> {
 #[derive(Default)]
 pub struct TileWorker {
     workspace: Workspace,
-    /// A queue for each sample count, once it has been met.
-    of_one: Option<Queue<u16>>,
-    of_four: Option<Queue<u64>>,
-    of_eight: Option<Queue<u128>>,
+    /// Each sample count has a queue, which is made when a pass first has that count.
+    of_one: Option<BlockQueue<u16>>,
+    of_four: Option<BlockQueue<u64>>,
+    of_eight: Option<BlockQueue<u128>>,
 }
 
 impl TileWorker {
@@ -69,6 +69,7 @@ impl TileWorker {
     }
 }
 
+/// The part of a worker's memory that does not depend on the sample count.
 #[derive(Default)]
 struct Workspace {
     memory: TileMemory,
@@ -78,22 +79,22 @@ struct Workspace {
 impl Workspace {
     fn render<M: BlockMask>(
         &mut self,
-        queue: &mut Queue<M>,
+        queue: &mut BlockQueue<M>,
         segment: Segment<'_>,
         tiles: impl Iterator<Item = TileId>,
     ) -> Result<(), OutOfMemory> {
         self.memory.prepare(segment.framebuffer)?;
         let depth_scale = segment.framebuffer.layout.format(DEPTH).and_then(depth_scale);
-        let (mut runs, mut primitives) = (Vec::new(), Vec::new());
+        let (mut pieces, mut primitives) = (Vec::new(), Vec::new());
         for id in tiles {
-            runs.clear();
-            segment.bins.iter().try_for_each(|bins| runs.try_extend(bins.runs(id, segment.batches)))?;
-            runs.sort_unstable_by_key(|run| run.order);
+            pieces.clear();
+            segment.bins.iter().try_for_each(|bins| pieces.try_extend(bins.pieces(id, segment.batches)))?;
+            pieces.sort_unstable_by_key(|piece| piece.order);
             primitives.clear();
-            runs.iter().try_for_each(|run| primitives.try_extend(run.primitives()))?;
+            pieces.iter().try_for_each(|piece| primitives.try_extend(piece.primitives()))?;
             let tile = self.memory.open(segment.framebuffer, id);
             let (queue, scratch) = (&mut *queue, &mut self.scratch);
-            let mut painter = Painter {
+            let mut renderer = TileRenderer {
                 segment,
                 tile,
                 queue,
@@ -103,28 +104,31 @@ impl Workspace {
                 tests_wait: None,
                 fetches_wait: false,
             };
-            segment.compiler.runtime.settings.simd.dispatch(&mut painter, &primitives[..]);
-            painter.shade();
-            painter.tile.close(segment.is_last, segment.compiler, painter.scratch)?;
+            segment.compiler.runtime.settings.simd.dispatch(&mut renderer, &primitives[..]);
+            renderer.shade();
+            renderer.tile.close(segment.is_last, segment.compiler, renderer.scratch)?;
         }
         Ok(())
     }
 }
 
-struct Painter<'a, M> {
+/// The state of rendering one tile. `M` is the mask for its sample count.
+struct TileRenderer<'a, M> {
     segment: Segment<'a>,
     tile: Tile<'a>,
-    queue: &'a mut Queue<M>,
+    queue: &'a mut BlockQueue<M>,
     scratch: &'a mut Scratch,
     depth_scale: Option<f32>,
     hierarchical_z: Option<HierarchicalZ>,
-    /// The queue holds fragments whose kernel has yet to test depth. With it is the test that screened them all, if one did.
+    /// Set while the queue holds fragments whose kernel has yet to test depth. The inner value is the early test that they
+    /// all passed, if there was one.
     tests_wait: Option<Option<EarlyDepth>>,
-    /// It holds fragments whose shader reads the tile, so nothing before them may be removed as hidden.
+    /// Whether the queue holds fragments whose shader reads the tile, so that hidden-surface removal must keep all before
+    /// them.
     fetches_wait: bool,
 }
 
-impl<M: BlockMask> Vectorized<&[&Primitive]> for Painter<'_, M> {
+impl<M: BlockMask> Vectorized<&[&Primitive]> for TileRenderer<'_, M> {
     type Output = ();
 
     #[inline(always)]
@@ -147,14 +151,14 @@ impl<M: BlockMask> Vectorized<&[&Primitive]> for Painter<'_, M> {
     }
 }
 
-impl<M: BlockMask> Painter<'_, M> {
+impl<M: BlockMask> TileRenderer<'_, M> {
     /// Rasterizes primitives for as long as they belong to the draw and the queue has room, and says how many.
     #[inline(always)]
     fn draw<S: Simd>(&mut self, simd: S, draw: u32, shading: &Shading, primitives: &[&Primitive]) -> usize {
         let plan = shading.plan;
         let screening = plan.early_depth.filter(|_| plan.kernel_tests);
         let room =
-            if screening.is_some() && plan.writes_depth() { SCREENED_BLOCKS } else { Queue::<M>::ROOM };
+            if screening.is_some() && plan.writes_depth() { SCREENED_BLOCKS } else { BlockQueue::<M>::ROOM };
         let is_stale = |waiting: Option<EarlyDepth>| screening.is_none() || waiting != screening;
         if self.queue.len() >= room
             || plan.early_depth.is_some() && self.tests_wait.is_some_and(is_stale)
@@ -189,7 +193,7 @@ impl<M: BlockMask> Painter<'_, M> {
             prefetch_attributes(primitive, shading.record_bytes);
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
             let hierarchical_z = self.hierarchical_z.as_mut().filter(|_| has_hierarchical_z);
-            let depth = rule.as_ref().map(|rule| Depth {
+            let depth = rule.as_ref().map(|rule| EarlyDepthTest {
                 rule,
                 range,
                 bias_steps: shading.bias_steps,
@@ -218,7 +222,7 @@ impl<M: BlockMask> Painter<'_, M> {
             counter.fetch_add(passed, Ordering::Relaxed);
         }
         if !shading.tallies.is_empty() {
-            let invocations = self.queue.last_run_fragments(plan.per_sample);
+            let invocations = self.queue.last_draw_fragments(plan.per_sample);
             shading
                 .tallies
                 .iter()
@@ -246,7 +250,7 @@ impl<M: BlockMask> Painter<'_, M> {
     /// Runs the kernels on all that is queued.
     #[inline(never)]
     fn shade(&mut self) {
-        let Painter { segment, tile, queue, scratch, .. } = self;
+        let TileRenderer { segment, tile, queue, scratch, .. } = self;
         queue.drain(|draw, quads, are_whole| {
             let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };
             let shading = &segment.shadings[*state as usize];

@@ -6,7 +6,7 @@ use std::arch::x86_64::{self as arch, __m256, _CMP_LT_OQ, _MM_FROUND_NO_EXC};
 use bytemuck::cast;
 
 use super::Vectorized;
-use super::vector::{LaneMask, Lanes, Simd, Vector, methods};
+use super::vector::{LaneArray, LaneMask, Simd, Vector, methods};
 
 /// The proof that the processor has AVX2, FMA, BMI1, BMI2 and POPCNT.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -30,7 +30,7 @@ impl Avx2 {
 }
 
 /// These shifts take each lane's bit of a mask to that lane's sign.
-const TO_SIGN: Lanes = [31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16];
+const TO_SIGN: LaneArray = [31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16];
 
 impl Simd for Avx2 {
     type Vector = Avx2Vector;
@@ -38,7 +38,7 @@ impl Simd for Avx2 {
 
     methods! {
         splat(self, value: i32) -> Avx2Vector { Avx2Vector(cast([value; 16])) }
-        load(self, lanes: &Lanes) -> Avx2Vector { Avx2Vector(cast(*lanes)) }
+        load(self, lanes: &LaneArray) -> Avx2Vector { Avx2Vector(cast(*lanes)) }
         mask(self, bits: u16) -> Avx2Vector { self.splat(bits.into()).shift_left(self.load(&TO_SIGN)) }
     }
 }
@@ -71,7 +71,7 @@ impl Vector for Avx2Vector {
     type Mask = Self;
 
     methods! {
-        store_where(self, mask: Self, lanes: &mut Lanes) { *lanes = cast(mask.choose(self, Avx2Vector(cast(*lanes))).0) }
+        store_where(self, mask: Self, lanes: &mut LaneArray) { *lanes = cast(mask.choose(self, Avx2Vector(cast(*lanes))).0) }
         add(self, other: Self) -> Self { halves!(_mm256_add_epi32, self, other) }
         mul(self, other: Self) -> Self { halves!(_mm256_mullo_epi32, self, other) }
         or(self, other: Self) -> Self { halves!(_mm256_or_ps, self, other) }

@@ -7,7 +7,7 @@ use bytemuck::cast;
 
 use super::Vectorized;
 use super::avx2::Avx2;
-use super::vector::{Lanes, Simd, Vector, methods};
+use super::vector::{LaneArray, Simd, Vector, methods};
 
 /// The proof that the processor has AVX-512 F, BW, DQ and VL, and all that an [`Avx2`] stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -45,7 +45,7 @@ impl Simd for Avx512 {
 
     methods! {
         splat(self, value: i32) -> Avx512Vector { Avx512Vector(cast([value; 16]), self) }
-        load(self, lanes: &Lanes) -> Avx512Vector { Avx512Vector(cast(*lanes), self) }
+        load(self, lanes: &LaneArray) -> Avx512Vector { Avx512Vector(cast(*lanes), self) }
         mask(self, bits: u16) -> u16 { bits }
     }
 }
@@ -66,7 +66,7 @@ impl Vector for Avx512Vector {
 
     methods! {
         // A whole store, unlike a masked one, can be forwarded to the next triangle's load.
-        store_where(self, mask: u16, lanes: &mut Lanes) {
+        store_where(self, mask: u16, lanes: &mut LaneArray) {
             *lanes = cast(unsafe { arch::_mm512_mask_blend_ps(mask, cast(*lanes), self.0) });
         }
         add(self, other: Self) -> Self { whole!(_mm512_add_epi32, self, other) }

@@ -1,7 +1,7 @@
 //! Vectors as arrays in plain Rust, for every processor. The other instruction sets are tested against these.
 
 use super::Vectorized;
-use super::vector::{Lanes, Simd, Vector, methods};
+use super::vector::{LaneArray, Simd, Vector, methods};
 
 /// The token that needs nothing of the processor.
 #[derive(Clone, Copy)]
@@ -20,13 +20,13 @@ impl Simd for Fallback {
 
     methods! {
         splat(self, value: i32) -> FallbackVector { FallbackVector([value; 16]) }
-        load(self, lanes: &Lanes) -> FallbackVector { FallbackVector(*lanes) }
+        load(self, lanes: &LaneArray) -> FallbackVector { FallbackVector(*lanes) }
         mask(self, bits: u16) -> u16 { bits }
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct FallbackVector(Lanes);
+pub struct FallbackVector(LaneArray);
 
 impl FallbackVector {
     #[inline(always)]
@@ -54,7 +54,7 @@ impl Vector for FallbackVector {
     type Mask = u16;
 
     methods! {
-        store_where(self, mask: u16, lanes: &mut Lanes) {
+        store_where(self, mask: u16, lanes: &mut LaneArray) {
             (0..16).filter(|index| mask >> index & 1 != 0).for_each(|index| lanes[index] = self.0[index]);
         }
         add(self, other: Self) -> Self { self.zip(other, i32::wrapping_add) }

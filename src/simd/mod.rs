@@ -19,7 +19,7 @@ mod vector;
 
 pub use cache::{StreamingStores, claim_after, claim_before, claim_line, prefetch, prefetch_line};
 pub use unrolled::Unrolled;
-pub use vector::{LaneMask, Lanes, Simd, Vector};
+pub use vector::{LaneArray, LaneMask, Simd, Vector};
 
 /// A routine that is compiled once for each instruction set.
 ///

@@ -1,13 +1,13 @@
-use super::{LaneMask, Lanes, Simd, SimdLevel, Vector, Vectorized};
+use super::{LaneArray, LaneMask, Simd, SimdLevel, Vector, Vectorized};
 
 /// Applies every operation to three vectors of integers and three of floats.
 struct EveryOperation;
 
-impl Vectorized<&[Lanes; 6]> for EveryOperation {
-    type Output = (Vec<Lanes>, [u16; 5], f32);
+impl Vectorized<&[LaneArray; 6]> for EveryOperation {
+    type Output = (Vec<LaneArray>, [u16; 5], f32);
 
     #[inline(always)]
-    fn run<S: Simd>(&mut self, simd: S, [a, b, counts, x, y, z]: &[Lanes; 6]) -> Self::Output {
+    fn run<S: Simd>(&mut self, simd: S, [a, b, counts, x, y, z]: &[LaneArray; 6]) -> Self::Output {
         let some = simd.mask(a[0] as u16);
         let (a, b, counts) = (simd.load(a), simd.load(b), simd.load(counts));
         let (x, y, z) = (simd.load(x), simd.load(y), simd.load(z));
@@ -31,7 +31,7 @@ impl Vectorized<&[Lanes; 6]> for EveryOperation {
 fn every_level_gives_the_bits_of_plain_rust() {
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..1000 {
-        let operands: [Lanes; 6] = std::array::from_fn(|operand| {
+        let operands: [LaneArray; 6] = std::array::from_fn(|operand| {
             std::array::from_fn(|_| match operand {
                 0 | 1 => random.i32(..),
                 2 => random.i32(0..32),

@@ -4,7 +4,7 @@
 //! a kernel tests a depth.
 
 /// The sixteen lanes of a vector, in memory. A float is stored as its bits.
-pub type Lanes = [i32; 16];
+pub type LaneArray = [i32; 16];
 
 /// A token of no size which proves that the processor has an instruction set.
 ///
@@ -15,7 +15,7 @@ pub trait Simd: Copy {
     type Mask: LaneMask;
 
     fn splat(self, value: i32) -> Self::Vector;
-    fn load(self, lanes: &Lanes) -> Self::Vector;
+    fn load(self, lanes: &LaneArray) -> Self::Vector;
     /// Makes the mask that has lane `n` if bit `n` is set.
     fn mask(self, bits: u16) -> Self::Mask;
 
@@ -30,7 +30,7 @@ pub trait Vector: Copy {
     type Mask: LaneMask;
 
     /// Stores the lanes that the mask has, and keeps the values of the others.
-    fn store_where(self, mask: Self::Mask, lanes: &mut Lanes);
+    fn store_where(self, mask: Self::Mask, lanes: &mut LaneArray);
     fn add(self, other: Self) -> Self;
     fn mul(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;

@@ -1,6 +1,6 @@
 //! What a shader reaches outside itself: its inputs and outputs, its descriptors, its images.
 //!
-//! The reader knows SPIR-V and nothing of how a stage keeps its data. It asks an [`Environment`].
+//! The translator knows SPIR-V and nothing of how a stage keeps its data. It asks an [`Environment`].
 
 use spirv::{BuiltIn, Dim};
 
@@ -9,9 +9,9 @@ use crate::jit::{Memory, Type, Val};
 /// One scalar of a stage's interface. A 64-bit scalar is two of them, the low half first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Slot {
-    /// `component` counts from the start of location 0: it is `4 * Location + Component`.
+    /// A component of a user-defined variable. `component` is `4 * Location + Component`.
     User { component: u32, qualifiers: Qualifiers },
-    /// `element` is the index into a built-in vector or array.
+    /// A scalar of a built-in. `element` is the index into a vector or an array.
     BuiltIn { name: BuiltIn, element: u32 },
 }
 
@@ -34,10 +34,11 @@ pub struct Qualifiers {
     pub sample: bool,
     pub patch: bool,
     pub per_primitive: bool,
-    /// `Index 1`: the second source of blending.
+    /// Whether the output is decorated `Index 1`, and so is the second source of blending.
     pub second_source: bool,
 }
 
+/// The position at which an interpolation function evaluates an input.
 #[derive(Clone, Copy)]
 pub enum InterpolateAt<'b> {
     Centroid,
@@ -45,6 +46,7 @@ pub enum InterpolateAt<'b> {
     Offset([Val<'b>; 2]),
 }
 
+/// The `DescriptorSet` and `Binding` decorations of a variable.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct BindingPoint {
     pub set: u32,
@@ -58,58 +60,60 @@ pub struct Descriptor<'b> {
     pub index: Val<'b>,
 }
 
-/// What `OpTypeImage` says.
+/// The operands of an `OpTypeImage` that the driver needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct ImageType {
     pub dim: Dim,
     pub arrayed: bool,
     pub multisampled: bool,
-    /// The shader may write it, or see other invocations' writes.
+    /// Whether this is a storage image, which the shader may write, or see other invocations' writes in.
     pub storage: bool,
-    /// `F32` or `I32`.
+    /// The type of a texel's components, which is `F32` or `I32`.
     pub texel: Type,
 }
 
+/// What an image instruction does with its image.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ImageAction {
-    /// With `gradients`, else `lod`, else implicit derivatives and an optional `bias`.
+    /// Samples with `gradients` if there are any, else with `lod`, else with implicit derivatives and an optional `bias`.
     Sample,
     Gather {
         component: u8,
     },
-    /// `OpImageFetch` and `OpImageRead`.
+    /// Reads one texel, for `OpImageFetch` and `OpImageRead`.
     Read,
     Write,
-    /// Of level `lod`, or of the first. Layers follow the image's own dimensions.
+    /// Gives the size of level `lod`, or of the first. The number of layers follows the image's own dimensions.
     QuerySize,
     QueryLevels,
     QuerySamples,
     QueryLod,
 }
 
-/// The operands of an image instruction, with projection already divided out. Those that it lacks are
+/// The operands of an image instruction, with projection already divided out. The ones that it lacks are
 /// `None`, and so are the unused components of a vector.
 #[derive(Clone, Copy, Default)]
 pub struct ImageOperands<'b> {
-    /// As SPIR-V orders them: the image's dimensions, then the layer.
+    /// The coordinates as SPIR-V orders them: the image's dimensions, then the layer.
     pub coordinates: [Option<Val<'b>>; 4],
     pub reference: Option<Val<'b>>,
     pub lod: Option<Val<'b>>,
     pub bias: Option<Val<'b>>,
     pub min_lod: Option<Val<'b>>,
-    /// In x, then in y.
+    /// The derivatives of the coordinates in x, and then in y.
     pub gradients: [[Option<Val<'b>>; 3]; 2],
     pub offset: [Option<Val<'b>>; 3],
     pub sample: Option<Val<'b>>,
     pub texel: [Option<Val<'b>>; 4],
 }
 
+/// An image instruction, in the one form that the environment gets them all in.
 #[derive(Clone, Copy)]
 pub struct ImageOperation<'b> {
     pub action: ImageAction,
     pub image_type: ImageType,
     pub image: Descriptor<'b>,
-    /// The same as `image` for a combined image sampler.
+    /// The sampler's descriptor, which equals `image` for a combined image sampler.
     pub sampler: Option<Descriptor<'b>>,
     pub operands: ImageOperands<'b>,
 }
@@ -131,15 +135,15 @@ pub trait Stage<'b> {
         self.load_input(slot, None, Type::F32)
     }
 
-    /// Where a stage has helper invocations, the lanes that are. They must not write memory.
+    /// Gives the lanes that are helper invocations, in a stage that has any. They must not write memory.
     fn is_helper(&mut self) -> Option<Val<'b>> {
         None
     }
 
-    /// Makes the active lanes helpers. For `OpKill` the reader then leaves the shader.
+    /// Makes the active lanes helpers. For `OpKill` the translator then leaves the shader.
     fn demote(&mut self) {}
 
-    /// The address of the workgroup's memory, of the size that the reader asked for. It starts as zeros.
+    /// The address of the workgroup's memory, of the size that the translator asked for. It starts as zeros.
     fn workgroup_memory(&mut self) -> Option<Val<'b>> {
         None
     }
@@ -155,21 +159,21 @@ pub trait Stage<'b> {
 
     fn set_mesh_outputs(&mut self, _vertices: Val<'b>, _primitives: Val<'b>) {}
 
-    /// The reader then leaves the shader.
+    /// Launches mesh workgroups, for `OpEmitMeshTasksEXT`. The translator then leaves the shader.
     fn emit_mesh_tasks(&mut self, _count: [Val<'b>; 3]) {}
 
     /// Draws the cluster that the outputs describe.
     fn dispatch_cluster(&mut self) {}
 }
 
-/// What is bound to the pipeline.
+/// The push constants, buffers and images that are bound to the pipeline.
 pub trait Resources<'b> {
     fn push_constants(&mut self) -> Memory<'b>;
 
-    /// A uniform or storage buffer.
+    /// Gives the memory of a uniform or storage buffer.
     fn buffer(&mut self, descriptor: Descriptor<'b>) -> Memory<'b>;
 
-    /// Gives four components, of which the reader takes those that the instruction has. A subpass input
+    /// Gives four components, of which the translator takes those that the instruction has. A subpass input
     /// arrives as a read of an array, at the fragment's own position and layer.
     fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4];
 
@@ -177,6 +181,7 @@ pub trait Resources<'b> {
     fn texel_pointer(&mut self, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>);
 }
 
+/// All that a shader reaches outside itself during one translation.
 pub struct Environment<'e, 'b> {
     pub stage: &'e mut dyn Stage<'b>,
     pub resources: &'e mut dyn Resources<'b>,

@@ -38,6 +38,7 @@ pub use usage::Usage;
 pub use words::Model;
 pub use words::error::Error;
 
+/// One entry point of a module, specialized and checked, which can be translated any number of times.
 pub struct Program {
     module: Module,
     usage: Usage,
@@ -45,6 +46,8 @@ pub struct Program {
 }
 
 impl Program {
+    /// Reads and checks an entry point.
+    ///
     /// `specialization` has the bytes of each specialization constant that is set, by its `SpecId`. With
     /// `exact_bounds`, a vector that is partly outside its buffer still reaches the components that are inside,
     /// and no index is so large that its offset wraps back into the buffer.

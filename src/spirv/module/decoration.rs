@@ -6,7 +6,7 @@ use spirv::{Decoration, Op};
 
 use crate::spirv::words::error::Checked;
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 
 /// The decorations of one target, each with its first operand. None that matters has a second.
 #[derive(Clone, Default)]
@@ -22,12 +22,13 @@ impl Decorations {
     }
 }
 
-/// An id, or one of its members.
-type Target = (Id, Option<u32>);
+/// What a decoration applies to: an id, or one of its members.
+type Decorated = (Id, Option<u32>);
 
+/// All the decorations of a module.
 #[derive(Default)]
 pub struct Annotations {
-    targets: FxHashMap<Target, Decorations>,
+    targets: FxHashMap<Decorated, Decorations>,
     none: Decorations,
 }
 
@@ -40,7 +41,7 @@ impl Annotations {
         self.targets.get(&(id, Some(member))).unwrap_or(&self.none)
     }
 
-    pub fn read(&mut self, instruction: Instruction) -> Checked {
+    pub fn read(&mut self, instruction: SpirvInstruction) -> Checked {
         let id = instruction.word(0)?;
         match instruction.op {
             Op::Decorate => self.add_words((id, None), instruction.words_from(1)?)?,
@@ -59,7 +60,7 @@ impl Annotations {
         Ok(())
     }
 
-    fn add_words(&mut self, target: Target, words: &[u32]) -> Checked {
+    fn add_words(&mut self, target: Decorated, words: &[u32]) -> Checked {
         let [decoration] = leading(words)?;
         if let Some(decoration) = Decoration::from_u32(decoration) {
             self.add(target, decoration, words.get(1).copied().unwrap_or(0));
@@ -67,13 +68,13 @@ impl Annotations {
         Ok(())
     }
 
-    fn add_group(&mut self, target: Target, group: Id) {
+    fn add_group(&mut self, target: Decorated, group: Id) {
         for (decoration, operand) in self.of(group).0.clone() {
             self.add(target, decoration, operand);
         }
     }
 
-    fn add(&mut self, target: Target, decoration: Decoration, operand: u32) {
+    fn add(&mut self, target: Decorated, decoration: Decoration, operand: u32) {
         let decorations = self.targets.entry(target).or_default();
         if !decorations.has(decoration) {
             decorations.0.push((decoration, operand));

@@ -7,43 +7,45 @@ use crate::spirv::words::id_map::Id;
 /// An index into a function's blocks.
 pub type BlockIndex = usize;
 
-/// Instructions are named by the position of their first word.
+/// A basic block. It names each of its instructions by the position of that instruction's first word in the module.
 #[derive(Default)]
-pub struct Block {
+pub struct BasicBlock {
     pub label: Id,
     pub phis: Vec<usize>,
     pub code: Vec<usize>,
-    /// The merge block and the continue target that it declares.
+    /// The merge block that this block declares, if it is the header of a selection or a loop.
     pub merge: Option<Id>,
     pub continue_target: Option<Id>,
     pub terminator: usize,
-    /// The module's blocks are numbered so that this one is the range's first, and dominates the others.
+    /// The numbers of the blocks that this one dominates, its own first. The module's blocks are numbered to make them a
+    /// range.
     pub dominates: Range<u32>,
 }
 
+/// A function's basic blocks, and its body as a tree of statements that name them.
 #[derive(Default)]
-pub struct Function {
+pub struct SpirvFunction {
     pub parameters: Vec<Id>,
-    pub blocks: Vec<Block>,
-    /// How many `OpReturnValue` it has.
+    pub blocks: Vec<BasicBlock>,
+    /// The number of `OpReturnValue` instructions in the function.
     pub value_returns: u32,
-    pub body: Vec<Step>,
+    pub body: Vec<Statement>,
 }
 
 /// Where a jump leads.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Target {
-    /// Out of the construct that this block follows.
+pub enum JumpTarget {
+    /// The jump leaves the construct that this block follows.
     Follower(BlockIndex),
-    /// To the next iteration of the loop with this header.
+    /// The jump starts the next iteration of the loop with this header.
     Header(BlockIndex),
     FunctionEnd,
     ShaderEnd,
 }
 
-/// The operands of a step belong to the terminator of the block `from`.
-pub enum Step {
-    /// A block's instructions, but for its terminator.
+/// One node of a function's structured control flow. Its operands belong to the terminator of the block `from`.
+pub enum Statement {
+    /// Runs a block's instructions, but for its terminator.
     Code(BlockIndex),
     /// Sets the phis of `to`.
     Edge {
@@ -53,19 +55,19 @@ pub enum Step {
     If {
         from: BlockIndex,
         condition: Id,
-        then: Vec<Step>,
-        otherwise: Vec<Step>,
+        then: Vec<Statement>,
+        otherwise: Vec<Statement>,
     },
     /// Runs its body, which ends in a jump, where the selector is one of the literals.
     Case {
         from: BlockIndex,
         selector: Id,
         literals: Vec<u64>,
-        body: Vec<Step>,
+        body: Vec<Statement>,
     },
-    /// A block or a loop, as the target says.
-    Construct(Target, Vec<Step>),
-    Jump(Target),
+    /// Runs its body in a block or a loop of the IR, as the target says.
+    Construct(JumpTarget, Vec<Statement>),
+    Jump(JumpTarget),
     /// Sets the function's result.
     Result {
         from: BlockIndex,

@@ -3,36 +3,37 @@
 use spirv::{BuiltIn, Decoration, StorageClass};
 
 use super::decoration::Decorations;
-use super::types::{Class, Kind, Scalar, Type};
+use super::types::{Scalar, ScalarClass, SpirvType, TypeKind};
 use crate::jit;
 use crate::spirv::environment::{Qualifiers, Slot};
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::words::{Model, cluster, limits};
 
-pub struct Interface {
-    /// One for each scalar. A 64-bit scalar takes the component after its slot too.
+/// The slots that an input or output variable takes in its stage's interface.
+pub struct InterfaceSlots {
+    /// The slot of each scalar. A 64-bit scalar takes the component after its slot too.
     pub slots: Vec<Slot>,
-    /// The variable is an array over vertices or primitives, and the slots are those of one element.
+    /// Whether the variable is an array over vertices or primitives. The slots are then those of one element.
     pub arrayed: bool,
 }
 
-impl Interface {
+impl InterfaceSlots {
     pub fn new(
         model: Model,
         class: StorageClass,
-        ty: &Type,
+        ty: &SpirvType,
         decorations: &Decorations,
-    ) -> Checked<Interface> {
+    ) -> Checked<InterfaceSlots> {
         let is_input = class == StorageClass::Input;
-        let element = ty.element().filter(|_| matches!(ty.kind, Kind::Array(_)));
+        let element = ty.element().filter(|_| matches!(ty.kind, TypeKind::Array(_)));
         let per_vertex = element.filter(|element| is_arrayed(model, is_input, element, decorations));
         let mut assigner =
             Assigner { slots: Vec::new(), location: 0, interpolated: is_input && model == Model::Fragment };
         assigner.decorated(per_vertex.unwrap_or(ty).splittable()?, decorations, Qualifiers::default())?;
-        Ok(Interface { slots: assigner.slots, arrayed: per_vertex.is_some() })
+        Ok(InterfaceSlots { slots: assigner.slots, arrayed: per_vertex.is_some() })
     }
 
-    /// Whether having it as an input makes a fragment shader run for each sample.
+    /// Whether having the variable as an input makes a fragment shader run for each sample.
     pub fn is_per_sample(&self) -> bool {
         self.slots.iter().any(|slot| match slot {
             Slot::User { qualifiers, .. } => qualifiers.sample,
@@ -42,7 +43,7 @@ impl Interface {
 }
 
 /// Whether the outer index of an array of `element` picks a vertex or a primitive.
-fn is_arrayed(model: Model, is_input: bool, element: &Type, decorations: &Decorations) -> bool {
+fn is_arrayed(model: Model, is_input: bool, element: &SpirvType, decorations: &Decorations) -> bool {
     let is_level = [BuiltIn::TessLevelOuter, BuiltIn::TessLevelInner]
         .iter()
         .any(|&level| decorations.get(Decoration::BuiltIn) == Some(level as u32));
@@ -69,7 +70,7 @@ fn cluster_slot(built_in: u32) -> Option<Slot> {
     }
 }
 
-/// The type of a built-in's scalars, and the most that it has.
+/// Gives the type of a built-in's scalars, and their greatest number.
 fn shape(name: BuiltIn) -> (jit::Type, u32) {
     use jit::Type::{Bool, F32, I32};
     match name {
@@ -83,16 +84,17 @@ fn shape(name: BuiltIn) -> (jit::Type, u32) {
     }
 }
 
+/// Walks a variable's type and hands out its slots.
 struct Assigner {
     slots: Vec<Slot>,
-    /// The next that is free.
+    /// The next location that is free.
     location: u32,
     interpolated: bool,
 }
 
 impl Assigner {
-    /// Assigns a variable or a member.
-    fn decorated(&mut self, ty: &Type, decorations: &Decorations, outer: Qualifiers) -> Checked {
+    /// Assigns the slots of a variable or a member.
+    fn decorated(&mut self, ty: &SpirvType, decorations: &Decorations, outer: Qualifiers) -> Checked {
         if let Some(name) = decorations.get(Decoration::BuiltIn) {
             if let Some(slot) = cluster_slot(name) {
                 self.slots.push(slot);
@@ -116,22 +118,22 @@ impl Assigner {
         self.user(ty, decorations.get(Decoration::Component).unwrap_or(0), qualifiers)
     }
 
-    fn built_in(&mut self, ty: &Type, name: BuiltIn) -> Checked {
-        let (expected, most) = shape(name);
-        let mut fits = ty.scalars <= most;
+    fn built_in(&mut self, ty: &SpirvType, name: BuiltIn) -> Checked {
+        let (expected, max_scalars) = shape(name);
+        let mut fits = ty.scalars <= max_scalars;
         ty.for_each_scalar(&mut |scalar| fits &= scalar.computed() == expected);
         require(fits, "a built-in has the wrong type, or too many elements")?;
         self.slots.extend((0..ty.scalars).map(|element| Slot::BuiltIn { name, element }));
         Ok(())
     }
 
-    fn user(&mut self, ty: &Type, component: u32, mut qualifiers: Qualifiers) -> Checked {
+    fn user(&mut self, ty: &SpirvType, component: u32, mut qualifiers: Qualifiers) -> Checked {
         match (&ty.kind, ty.scalar) {
-            (Kind::Matrix(element) | Kind::Array(element), _) => {
+            (TypeKind::Matrix(element) | TypeKind::Array(element), _) => {
                 (0..ty.length).try_for_each(|_| self.user(element, component, qualifiers))
             }
             (_, Some(scalar)) => {
-                require(scalar.class != Class::Bool && component < 4, MISMATCH)?;
+                require(scalar.class != ScalarClass::Bool && component < 4, MISMATCH)?;
                 let width = if scalar.bits == 64 { 2 } else { 1 };
                 let end = self.location.saturating_add((component + width * ty.scalars).div_ceil(4));
                 require(end <= limits::LOCATIONS, "a location is too large")?;

@@ -14,42 +14,43 @@ use crate::spirv::environment::BindingPoint;
 use crate::spirv::words::Model;
 use crate::spirv::words::error::{Checked, require};
 use crate::spirv::words::id_map::{Id, IdMap};
-use crate::spirv::words::instruction::Instruction;
+use crate::spirv::words::instruction::SpirvInstruction;
 use decoration::Annotations;
-use function::Function;
-use interface::Interface;
-use types::{Class, Type};
+use function::SpirvFunction;
+use interface::InterfaceSlots;
+use types::{ScalarClass, SpirvType};
 
 /// A constant, with specialization applied.
 pub struct Constant {
-    pub ty: Arc<Type>,
+    pub ty: Arc<SpirvType>,
     /// The bits of each scalar, as the IR holds it.
     pub bits: Vec<u64>,
 }
 
-/// A variable outside every function.
-pub struct Variable {
-    /// Where it is declared.
+/// A variable that is declared outside every function.
+pub struct GlobalVariable {
+    /// The position of the instruction that declares the variable.
     pub position: usize,
-    pub ty: Arc<Type>,
+    pub ty: Arc<SpirvType>,
     pub class: StorageClass,
     pub initializer: Option<Id>,
     pub binding: BindingPoint,
-    /// Of the entry point's inputs and outputs.
-    pub interface: Option<Interface>,
+    /// The variable's slots, if it is an input or an output that the entry point lists.
+    pub interface: Option<InterfaceSlots>,
 }
 
 /// What an id outside every function stands for.
 pub enum Definition {
-    Type(Arc<Type>),
+    Type(Arc<SpirvType>),
     Constant(Constant),
-    Variable(Box<Variable>),
-    Function(Function),
+    Variable(Box<GlobalVariable>),
+    Function(SpirvFunction),
     Glsl,
     /// An extended instruction set that only informs tools.
     NonSemantic,
 }
 
+/// The declarations of a module, as one of its entry points sees them.
 pub struct Module {
     pub words: Vec<u32>,
     pub bound: u32,
@@ -57,7 +58,7 @@ pub struct Module {
     pub annotations: Annotations,
     pub entry: Id,
     pub has_variable_pointers: bool,
-    /// It has a capability by which an invocation can see others of its subgroup.
+    /// Whether the module has a capability by which an invocation can see others of its subgroup.
     pub has_subgroups: bool,
     variables: Vec<Id>,
     /// The value of the `WorkgroupSize` built-in.
@@ -87,22 +88,22 @@ impl Module {
         }
     }
 
-    pub fn instruction(&self, position: usize) -> Checked<Instruction<'_>> {
-        Instruction::at(&self.words, position)
+    pub fn instruction(&self, position: usize) -> Checked<SpirvInstruction<'_>> {
+        SpirvInstruction::at(&self.words, position)
     }
 
-    fn type_definition(&self, id: Id) -> Checked<&Arc<Type>> {
+    fn type_definition(&self, id: Id) -> Checked<&Arc<SpirvType>> {
         match self.definitions.get(id) {
             Some(Definition::Type(ty)) => Ok(ty),
             _ => Err("an operand is not a type"),
         }
     }
 
-    pub fn ty(&self, id: Id) -> Checked<&Type> {
+    pub fn ty(&self, id: Id) -> Checked<&SpirvType> {
         self.type_definition(id).map(Arc::as_ref)
     }
 
-    pub fn shared_type(&self, id: Id) -> Checked<Arc<Type>> {
+    pub fn shared_type(&self, id: Id) -> Checked<Arc<SpirvType>> {
         self.type_definition(id).cloned()
     }
 
@@ -113,20 +114,20 @@ impl Module {
     /// The value of an integer constant, saturated.
     pub fn integer(&self, id: Id) -> Checked<u32> {
         let constant = self.constant(id).ok_or("an operand is not a constant")?;
-        constant.ty.scalar_of(Class::Integer)?;
+        constant.ty.scalar_of(ScalarClass::Integer)?;
         Ok(constant.bits[0].try_into().unwrap_or(u32::MAX))
     }
 
-    pub fn variable(&self, id: Id) -> Option<&Variable> {
+    pub fn variable(&self, id: Id) -> Option<&GlobalVariable> {
         if let Definition::Variable(variable) = self.definitions.get(id)? { Some(variable) } else { None }
     }
 
-    /// In order of declaration.
-    pub fn variables(&self) -> impl Iterator<Item = (Id, &Variable)> {
+    /// Gives the global variables, in order of declaration.
+    pub fn variables(&self) -> impl Iterator<Item = (Id, &GlobalVariable)> {
         self.variables.iter().filter_map(|&id| Some((id, self.variable(id)?)))
     }
 
-    /// All ones in a stage that has no workgroups, and `None` if it is missing or zero.
+    /// Gives the workgroup size. It is all ones in a stage that has no workgroups, and `None` if it is missing or zero.
     pub fn local_size(&self) -> Option<[u32; 3]> {
         if !self.model.has_workgroups() {
             return Some([1; 3]);
@@ -141,7 +142,7 @@ impl Module {
         self.model == Model::Fragment || modes.into_iter().any(|mode| self.mode(mode).is_some())
     }
 
-    pub fn function(&self, id: Id) -> Checked<&Function> {
+    pub fn function(&self, id: Id) -> Checked<&SpirvFunction> {
         match self.definitions.get(id) {
             Some(Definition::Function(function)) => Ok(function),
             _ => Err("a function is not defined"),
@@ -172,7 +173,7 @@ impl Module {
         self.modes(wanted).next()
     }
 
-    /// The operands of each use of a mode. Those that control floats are given once for each width.
+    /// Gives the operands of each use of a mode. A mode that controls floats is used once for each width.
     pub fn modes(&self, wanted: ExecutionMode) -> impl Iterator<Item = &[u32]> {
         self.modes.iter().filter(move |(mode, _)| *mode == wanted).map(|(_, operands)| operands.as_slice())
     }
@@ -189,7 +190,7 @@ impl Module {
     }
 
     /// Replaces the type that an `OpTypeForwardPointer` declared.
-    pub fn complete_pointer_type(&mut self, id: Id, ty: Arc<Type>) -> Checked {
+    pub fn complete_pointer_type(&mut self, id: Id, ty: Arc<SpirvType>) -> Checked {
         self.definitions.insert(id, Definition::Type(ty))
     }
 

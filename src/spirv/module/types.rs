@@ -4,8 +4,9 @@
 //! Narrow integers and halves travel as their bits, zero-extended in `I32`, so moving one keeps every bit. A pointer
 //! that may be stored or chosen is made of 64-bit integers: one if it is physical, and two if it is variable.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
+use once_cell::sync::Lazy;
 use spirv::{Decoration, Dim, Op, StorageClass};
 
 use super::Module;
@@ -14,22 +15,23 @@ use crate::jit::ir::Convert;
 use crate::jit::{self, Val};
 use crate::spirv::environment::ImageType;
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 use crate::spirv::words::limits;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Class {
+pub enum ScalarClass {
     Bool,
     Integer,
     Float,
 }
 
+/// A scalar type of SPIR-V.
 #[derive(Clone, Copy)]
 pub struct Scalar {
-    pub class: Class,
-    /// A boolean has 32, which is what it takes in memory.
+    pub class: ScalarClass,
+    /// The width in bits. A boolean has 32, which is what it takes in memory.
     pub bits: u32,
-    /// Operations ignore it: it matters only where a narrow integer leaves the shader.
+    /// Whether an integer is signed. Operations ignore this: it matters only where a narrow integer leaves the shader.
     pub signed: bool,
 }
 
@@ -42,11 +44,11 @@ impl Scalar {
     /// The type that arithmetic, images and stages take a value in.
     pub fn computed(self) -> jit::Type {
         match (self.class, self.bits) {
-            (Class::Bool, _) => jit::Type::Bool,
-            (Class::Integer, 64) => jit::Type::I64,
-            (Class::Integer, _) => jit::Type::I32,
-            (Class::Float, 64) => jit::Type::F64,
-            (Class::Float, _) => jit::Type::F32,
+            (ScalarClass::Bool, _) => jit::Type::Bool,
+            (ScalarClass::Integer, 64) => jit::Type::I64,
+            (ScalarClass::Integer, _) => jit::Type::I32,
+            (ScalarClass::Float, 64) => jit::Type::F64,
+            (ScalarClass::Float, _) => jit::Type::F32,
         }
     }
 
@@ -55,7 +57,7 @@ impl Scalar {
     }
 
     fn is_half(self) -> bool {
-        self.class == Class::Float && self.bits == 16
+        self.class == ScalarClass::Float && self.bits == 16
     }
 
     /// A value in the type that it is [computed](Self::computed) in.
@@ -99,11 +101,11 @@ impl Scalar {
 
     /// The bits of a value in memory, zero-extended.
     pub fn encode(self, value: Val<'_>) -> Val<'_> {
-        if self.class == Class::Bool { value.select(value.builder().int(1), 0) } else { value.bits() }
+        if self.class == ScalarClass::Bool { value.select(value.builder().int(1), 0) } else { value.bits() }
     }
 
     pub fn decode(self, bits: Val<'_>) -> Val<'_> {
-        if self.class == Class::Bool { bits.ne(0) } else { bits.bitcast(self.ir()) }
+        if self.class == ScalarClass::Bool { bits.ne(0) } else { bits.bitcast(self.ir()) }
     }
 }
 
@@ -112,96 +114,101 @@ const QUIET_HALF: u32 = 1 << 9;
 /// How much higher the bit that makes a NaN quiet lies in a single than in a half.
 const QUIET_SHIFT: u32 = 13;
 
-pub struct Member {
-    pub ty: Arc<Type>,
-    /// How many scalars come before it.
+pub struct StructMember {
+    pub ty: Arc<SpirvType>,
+    /// The number of the structure's scalars that come before this member.
     pub first_scalar: u32,
     pub decorations: Decorations,
 }
 
-pub enum Kind {
+pub enum TypeKind {
     Scalar,
-    Vector(Arc<Type>),
-    /// Of columns.
-    Matrix(Arc<Type>),
-    Array(Arc<Type>),
-    Struct(Vec<Member>),
-    Pointer(Arc<Type>, StorageClass),
-    /// With a sampler or without.
+    Vector(Arc<SpirvType>),
+    /// A matrix, with the type of its columns.
+    Matrix(Arc<SpirvType>),
+    Array(Arc<SpirvType>),
+    Struct(Vec<StructMember>),
+    Pointer(Arc<SpirvType>, StorageClass),
+    /// An image, with a sampler or without.
     Image(ImageType),
     Sampler,
-    /// Void and functions.
+    /// The void type or a function type.
     Valueless,
 }
 
-pub struct Type {
-    pub kind: Kind,
+/// A type that a module declares, with its decorations and the counts by which it splits into scalars.
+pub struct SpirvType {
+    pub kind: TypeKind,
     pub decorations: Decorations,
     /// What a scalar, a vector, a matrix or the value of a pointer is made of.
     pub scalar: Option<Scalar>,
-    /// How many members, elements or columns it has. A runtime array has zero.
+    /// The number of members, elements or columns. A runtime array has zero.
     pub length: u32,
-    /// How many scalars it splits into. It saturates.
+    /// The number of scalars that a value splits into, saturated.
     pub scalars: u32,
-    /// Its scalars and the composites around them, or `u32::MAX` if it does not split into scalars.
+    /// The number of scalars and of the composites around them, or `u32::MAX` if the type does not split into scalars.
     pub parts: u32,
     pub has_wide_scalar: bool,
     depth: u32,
 }
 
-impl Type {
+impl SpirvType {
     /// Reads an `OpType` instruction.
-    pub fn read(module: &Module, instruction: Instruction) -> Checked<Type> {
+    pub fn read(module: &Module, instruction: SpirvInstruction) -> Checked<SpirvType> {
         let id = instruction.word(0)?;
         let inner = || module.shared_type(instruction.word(1)?);
         let mut ty = match instruction.op {
-            Op::TypeVoid | Op::TypeFunction => Type::opaque(Kind::Valueless),
-            Op::TypeBool => Type::of_scalar(Class::Bool, 32, false),
+            Op::TypeVoid | Op::TypeFunction => SpirvType::opaque(TypeKind::Valueless),
+            Op::TypeBool => SpirvType::of_scalar(ScalarClass::Bool, 32, false),
             Op::TypeInt => match leading(instruction.words)? {
-                [_, bits @ (8 | 16 | 32 | 64), signed] => Type::of_scalar(Class::Integer, bits, signed != 0),
+                [_, bits @ (8 | 16 | 32 | 64), signed] => {
+                    SpirvType::of_scalar(ScalarClass::Integer, bits, signed != 0)
+                }
                 _ => return Err(UNSUPPORTED),
             },
             Op::TypeFloat => match *instruction.words {
-                [_, bits @ (16 | 32 | 64)] => Type::of_scalar(Class::Float, bits, false),
+                [_, bits @ (16 | 32 | 64)] => SpirvType::of_scalar(ScalarClass::Float, bits, false),
                 _ => return Err(UNSUPPORTED),
             },
             Op::TypeVector | Op::TypeMatrix => {
                 let (element, length) = (inner()?, instruction.word(2)?);
                 require((2..=4).contains(&length), UNSUPPORTED)?;
                 let kind = match (instruction.op, &element.kind) {
-                    (Op::TypeVector, Kind::Scalar) => Kind::Vector,
-                    (Op::TypeMatrix, Kind::Vector(_)) => Kind::Matrix,
+                    (Op::TypeVector, TypeKind::Scalar) => TypeKind::Vector,
+                    (Op::TypeMatrix, TypeKind::Vector(_)) => TypeKind::Matrix,
                     _ => return Err(MISMATCH),
                 };
-                Type { scalar: element.scalar, ..Type::repeated(kind, element, length) }
+                SpirvType { scalar: element.scalar, ..SpirvType::repeated(kind, element, length) }
             }
             Op::TypeArray => {
                 let length = module.integer(instruction.word(2)?)?;
                 require(length != 0, "the array is empty")?;
-                Type::repeated(Kind::Array, inner()?, length)
+                SpirvType::repeated(TypeKind::Array, inner()?, length)
             }
-            Op::TypeRuntimeArray => Type { parts: u32::MAX, ..Type::repeated(Kind::Array, inner()?, 0) },
-            Op::TypeStruct => Type::of_members(module, instruction)?,
+            Op::TypeRuntimeArray => {
+                SpirvType { parts: u32::MAX, ..SpirvType::repeated(TypeKind::Array, inner()?, 0) }
+            }
+            Op::TypeStruct => SpirvType::of_members(module, instruction)?,
             Op::TypePointer | Op::TypeForwardPointer => {
                 let class = StorageClass::from_u32(instruction.word(1)?).ok_or(UNSUPPORTED)?;
                 // What holds a pointer needs only its size, so types never form a cycle.
                 let pointee = match instruction.op {
                     Op::TypePointer => module.shared_type(instruction.word(2)?)?,
-                    _ => Arc::new(Type::opaque(Kind::Valueless)),
+                    _ => Arc::new(SpirvType::opaque(TypeKind::Valueless)),
                 };
                 let value = match class {
-                    StorageClass::PhysicalStorageBuffer => Type::of_addresses(1),
+                    StorageClass::PhysicalStorageBuffer => SpirvType::of_addresses(1),
                     StorageClass::StorageBuffer | StorageClass::Workgroup if module.has_variable_pointers => {
-                        Type::of_addresses(2)
+                        SpirvType::of_addresses(2)
                     }
-                    _ => Type::opaque(Kind::Valueless),
+                    _ => SpirvType::opaque(TypeKind::Valueless),
                 };
-                Type { depth: pointee.depth + 1, kind: Kind::Pointer(pointee, class), ..value }
+                SpirvType { depth: pointee.depth + 1, kind: TypeKind::Pointer(pointee, class), ..value }
             }
             Op::TypeImage => {
                 let [_, _, dim, _, arrayed, multisampled, sampled] = leading(instruction.words)?;
                 let texel = inner()?.scalar.map(Scalar::computed);
-                Type::opaque(Kind::Image(ImageType {
+                SpirvType::opaque(TypeKind::Image(ImageType {
                     dim: Dim::from_u32(dim).ok_or(UNSUPPORTED)?,
                     arrayed: arrayed != 0,
                     multisampled: multisampled != 0,
@@ -212,10 +219,10 @@ impl Type {
                 }))
             }
             Op::TypeSampledImage => match inner()?.kind {
-                Kind::Image(image) => Type::opaque(Kind::Image(image)),
+                TypeKind::Image(image) => SpirvType::opaque(TypeKind::Image(image)),
                 _ => return Err(MISMATCH),
             },
-            Op::TypeSampler => Type::opaque(Kind::Sampler),
+            Op::TypeSampler => SpirvType::opaque(TypeKind::Sampler),
             _ => return Err(UNSUPPORTED),
         };
         require(ty.depth <= limits::TYPE_DEPTH, "types nest too deeply")?;
@@ -223,8 +230,8 @@ impl Type {
         Ok(ty)
     }
 
-    fn opaque(kind: Kind) -> Type {
-        Type {
+    fn opaque(kind: TypeKind) -> SpirvType {
+        SpirvType {
             kind,
             decorations: Decorations::default(),
             scalar: None,
@@ -236,34 +243,40 @@ impl Type {
         }
     }
 
-    fn of_scalar(class: Class, bits: u32, signed: bool) -> Type {
+    fn of_scalar(class: ScalarClass, bits: u32, signed: bool) -> SpirvType {
         let scalar = Some(Scalar { class, bits, signed });
-        Type { scalar, scalars: 1, parts: 1, has_wide_scalar: bits == 64, ..Type::opaque(Kind::Scalar) }
+        SpirvType {
+            scalar,
+            scalars: 1,
+            parts: 1,
+            has_wide_scalar: bits == 64,
+            ..SpirvType::opaque(TypeKind::Scalar)
+        }
     }
 
-    fn of_addresses(count: u32) -> Type {
-        Type { scalars: count, parts: count, ..Type::of_scalar(Class::Integer, 64, false) }
+    fn of_addresses(count: u32) -> SpirvType {
+        SpirvType { scalars: count, parts: count, ..SpirvType::of_scalar(ScalarClass::Integer, 64, false) }
     }
 
     /// The type of the value of a physical pointer, or else of a variable one, whatever it points to.
-    pub fn of_any_pointer(is_physical: bool) -> &'static Type {
-        static TYPES: LazyLock<[Type; 2]> = LazyLock::new(|| [2, 1].map(Type::of_addresses));
+    pub fn of_any_pointer(is_physical: bool) -> &'static SpirvType {
+        static TYPES: Lazy<[SpirvType; 2]> = Lazy::new(|| [2, 1].map(SpirvType::of_addresses));
         &TYPES[usize::from(is_physical)]
     }
 
-    fn repeated(kind: fn(Arc<Type>) -> Kind, element: Arc<Type>, length: u32) -> Type {
-        Type {
+    fn repeated(kind: fn(Arc<SpirvType>) -> TypeKind, element: Arc<SpirvType>, length: u32) -> SpirvType {
+        SpirvType {
             length,
             scalars: element.scalars.saturating_mul(length),
             parts: element.parts.saturating_mul(length).saturating_add(1),
             has_wide_scalar: element.has_wide_scalar,
             depth: element.depth + 1,
-            ..Type::opaque(kind(element))
+            ..SpirvType::opaque(kind(element))
         }
     }
 
-    fn of_members(module: &Module, instruction: Instruction) -> Checked<Type> {
-        let mut whole = Type { parts: 1, ..Type::opaque(Kind::Valueless) };
+    fn of_members(module: &Module, instruction: SpirvInstruction) -> Checked<SpirvType> {
+        let mut whole = SpirvType { parts: 1, ..SpirvType::opaque(TypeKind::Valueless) };
         let mut members = Vec::new();
         for &id in instruction.words_from(1)? {
             let ty = module.shared_type(id)?;
@@ -274,44 +287,44 @@ impl Type {
             whole.parts = whole.parts.saturating_add(ty.parts);
             whole.has_wide_scalar |= ty.has_wide_scalar;
             whole.depth = whole.depth.max(ty.depth + 1);
-            members.push(Member { ty, first_scalar, decorations });
+            members.push(StructMember { ty, first_scalar, decorations });
         }
-        Ok(Type { kind: Kind::Struct(members), ..whole })
+        Ok(SpirvType { kind: TypeKind::Struct(members), ..whole })
     }
 
-    /// Itself, if values of it can exist. Only such a type may be walked.
-    pub fn splittable(&self) -> Checked<&Type> {
+    /// Gives the type itself, if values of it can exist. Only such a type may be walked.
+    pub fn splittable(&self) -> Checked<&SpirvType> {
         require(self.parts <= limits::PARTS, "its type is too large, or is not made of scalars")?;
         Ok(self)
     }
 
     /// The scalar of a scalar, a vector or a matrix of this class.
-    pub fn scalar_of(&self, class: Class) -> Checked<Scalar> {
+    pub fn scalar_of(&self, class: ScalarClass) -> Checked<Scalar> {
         self.scalar.filter(|scalar| scalar.class == class).ok_or(MISMATCH)
     }
 
-    pub fn element(&self) -> Option<&Type> {
+    pub fn element(&self) -> Option<&SpirvType> {
         match &self.kind {
-            Kind::Vector(element) | Kind::Matrix(element) | Kind::Array(element) => Some(element),
+            TypeKind::Vector(element) | TypeKind::Matrix(element) | TypeKind::Array(element) => Some(element),
             _ => None,
         }
     }
 
-    /// What is left of it without its levels of arrays.
-    pub fn innermost(&self) -> &Type {
-        if let Kind::Array(element) = &self.kind { element.innermost() } else { self }
+    /// Gives what is left of the type without its levels of arrays.
+    pub fn innermost(&self) -> &SpirvType {
+        if let TypeKind::Array(element) = &self.kind { element.innermost() } else { self }
     }
 
-    pub fn members(&self) -> &[Member] {
-        if let Kind::Struct(members) = &self.kind { members } else { &[] }
+    pub fn members(&self) -> &[StructMember] {
+        if let TypeKind::Struct(members) = &self.kind { members } else { &[] }
     }
 
-    pub fn pointee(&self) -> Checked<&Type> {
-        if let Kind::Pointer(pointee, _) = &self.kind { Ok(pointee) } else { Err(MISMATCH) }
+    pub fn pointee(&self) -> Checked<&SpirvType> {
+        if let TypeKind::Pointer(pointee, _) = &self.kind { Ok(pointee) } else { Err(MISMATCH) }
     }
 
     /// A member, an element or a column, and how many scalars come before it.
-    pub fn child(&self, index: u32) -> Checked<(&Type, u32)> {
+    pub fn child(&self, index: u32) -> Checked<(&SpirvType, u32)> {
         require(index < self.length, "an index is out of range")?;
         Ok(match self.element() {
             Some(element) => (element, element.scalars.saturating_mul(index)),

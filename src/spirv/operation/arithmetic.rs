@@ -2,14 +2,14 @@
 
 use spirv::Op;
 
-use super::{Operation, Outcome};
+use super::{FamilyResult, PureInstruction};
 use crate::jit::ir::{Binary, Compare, Unary};
 use crate::jit::{Type, Val};
 use crate::spirv::values::Reading::{Bool, Float, Signed, Single, Unsigned};
-use crate::spirv::values::{Scalars, Values};
+use crate::spirv::values::{Scalars, ValueTable};
 use crate::spirv::words::error::Checked;
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     let ids = operation.operands;
     let scalars = match operation.op {
         Op::FAdd | Op::FSub => sum(values, operation),
@@ -97,8 +97,8 @@ fn difference(value: Val<'_>, [end, start]: Direction) -> Val<'_> {
     value.quad_swizzle(end) - value.quad_swizzle(start)
 }
 
-/// `OpFAdd` and `OpFSub`, which absorb a product on their right, or else on their left.
-fn sum<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Checked<Scalars<'b>> {
+/// Emits `OpFAdd` or `OpFSub`, which absorb a product on their right, or else on their left.
+fn sum<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> Checked<Scalars<'b>> {
     let [left, right] = values.alike(operation.operands, Float)?;
     let mut factors = |side: usize| {
         values
@@ -117,8 +117,8 @@ fn sum<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Checked<Scalars
     Ok((0..left.len()).map(component).collect())
 }
 
-/// The operations that give a low part and then a high one.
-fn extended<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Checked<Scalars<'b>> {
+/// Emits one of the operations that give a low part and then a high one.
+fn extended<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> Checked<Scalars<'b>> {
     let reading = if operation.op == Op::SMulExtended { Signed } else { Unsigned };
     let [left, right] = values.alike(operation.operands, reading)?;
     let (scalar, _) = values.numbers(operation.operands[0], reading)?;

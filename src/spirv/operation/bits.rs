@@ -3,19 +3,19 @@
 use spirv::Op;
 
 use super::convert::resize;
-use super::{Operation, Outcome};
+use super::{FamilyResult, PureInstruction};
 use crate::jit::ir::{Binary, Unary};
 use crate::jit::{Type, Val};
-use crate::spirv::module::types::Class;
+use crate::spirv::module::types::ScalarClass;
 use crate::spirv::values::Reading::{Signed, Unsigned};
-use crate::spirv::values::{Reading, Scalars, Values};
+use crate::spirv::values::{Reading, Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, require};
 use crate::spirv::words::id_map::Id;
 use crate::spirv::words::instruction::leading;
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     let ids = operation.operands;
-    let result = || operation.result.scalar_of(Class::Integer);
+    let result = || operation.result.scalar_of(ScalarClass::Integer);
     let scalars = match operation.op {
         Op::BitwiseAnd => values.map(ids, Unsigned, |[a, b]| a & b),
         Op::BitwiseOr => values.map(ids, Unsigned, |[a, b]| a | b),
@@ -26,12 +26,12 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
         Op::ShiftRightArithmetic => shift(values, ids, Signed, Binary::Sar),
         Op::BitFieldInsert => {
             let [_, _, offset, count] = leading(ids)?;
-            let field = Field::new(values, offset, count)?;
+            let field = BitField::new(values, offset, count)?;
             values.map(ids, Unsigned, |[base, inserted]| field.insert(base, inserted))
         }
         Op::BitFieldUExtract | Op::BitFieldSExtract => {
             let [_, offset, count] = leading(ids)?;
-            let field = Field::new(values, offset, count)?;
+            let field = BitField::new(values, offset, count)?;
             values.map(ids, Unsigned, |[base]| field.extract(base, operation.op == Op::BitFieldSExtract))
         }
         Op::BitReverse => {
@@ -55,7 +55,12 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
     scalars.map(Some)
 }
 
-fn shift<'b>(values: &mut Values<'_, 'b>, ids: &[Id], reading: Reading, op: Binary) -> Checked<Scalars<'b>> {
+fn shift<'b>(
+    values: &mut ValueTable<'_, 'b>,
+    ids: &[Id],
+    reading: Reading,
+    op: Binary,
+) -> Checked<Scalars<'b>> {
     let [base, count] = leading(ids)?;
     let ((_, bases), (_, counts)) = (values.numbers(base, reading)?, values.numbers(count, Unsigned)?);
     require(bases.len() == counts.len(), MISMATCH)?;
@@ -70,17 +75,17 @@ fn reverse(word: Val<'_>) -> Val<'_> {
 }
 
 /// A run of bits. It may be empty or fill the word, which a shift modulo the width cannot say alone.
-struct Field<'b> {
+struct BitField<'b> {
     offset: Val<'b>,
     count: Val<'b>,
 }
 
-impl<'b> Field<'b> {
-    fn new(values: &mut Values<'_, 'b>, offset: Id, count: Id) -> Checked<Self> {
-        Ok(Field { offset: values.index(offset)?, count: values.index(count)? })
+impl<'b> BitField<'b> {
+    fn new(values: &mut ValueTable<'_, 'b>, offset: Id, count: Id) -> Checked<Self> {
+        Ok(BitField { offset: values.index(offset)?, count: values.index(count)? })
     }
 
-    /// As many low bits as the field has, in the type of `base`.
+    /// Gives as many low bits as the field has, in the type of `base`.
     fn mask(&self, base: Val<'b>) -> Val<'b> {
         self.count.eq(0).select(base.like(0), base.like(u64::MAX) >> -resize(self.count, base.ty()))
     }

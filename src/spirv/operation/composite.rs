@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use spirv::Op;
 
-use super::{Operation, Outcome};
-use crate::spirv::module::types::Type;
-use crate::spirv::values::{Reading, Scalars, Values};
+use super::{FamilyResult, PureInstruction};
+use crate::spirv::module::types::SpirvType;
+use crate::spirv::values::{Reading, Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, require};
 use crate::spirv::words::instruction::leading;
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     let ids = operation.operands;
     Ok(Some(match operation.op {
         Op::CompositeConstruct => {
@@ -74,7 +74,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
 }
 
 /// The scalars that literal indices lead to.
-fn part(mut ty: &Type, indices: &[u32]) -> Checked<Range<usize>> {
+fn part(mut ty: &SpirvType, indices: &[u32]) -> Checked<Range<usize>> {
     let mut start = 0;
     for &index in indices {
         let (child, before) = ty.child(index)?;

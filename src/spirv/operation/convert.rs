@@ -2,30 +2,30 @@
 
 use spirv::Op;
 
-use super::{Operation, Outcome};
+use super::{FamilyResult, PureInstruction};
 use crate::jit::ir::Convert;
 use crate::jit::{Type, Val};
-use crate::spirv::module::types::{Class, Scalar};
+use crate::spirv::module::types::{Scalar, ScalarClass};
 use crate::spirv::values::Reading::{Float, Signed, Single, Unsigned};
-use crate::spirv::values::{Scalars, Values};
+use crate::spirv::values::{Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, require};
 use crate::spirv::words::instruction::leading;
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     let (reading, class, convert) = match operation.op {
-        Op::ConvertFToU => (Float, Class::Integer, Convert::FloatToUnsigned),
-        Op::ConvertFToS => (Float, Class::Integer, Convert::FloatToSigned),
-        Op::ConvertUToF => (Unsigned, Class::Float, Convert::UnsignedToFloat),
-        Op::ConvertSToF => (Signed, Class::Float, Convert::SignedToFloat),
-        Op::FConvert if operation.result.scalar_of(Class::Float)?.is_narrow() => {
+        Op::ConvertFToU => (Float, ScalarClass::Integer, Convert::FloatToUnsigned),
+        Op::ConvertFToS => (Float, ScalarClass::Integer, Convert::FloatToSigned),
+        Op::ConvertUToF => (Unsigned, ScalarClass::Float, Convert::UnsignedToFloat),
+        Op::ConvertSToF => (Signed, ScalarClass::Float, Convert::SignedToFloat),
+        Op::FConvert if operation.result.scalar_of(ScalarClass::Float)?.is_narrow() => {
             let toward_zero = operation.controls.rounds_toward_zero;
             return values.map(operation.operands, Float, |[a]| toward_half(a, toward_zero)).map(Some);
         }
-        Op::FConvert => (Float, Class::Float, Convert::FloatToFloat),
+        Op::FConvert => (Float, ScalarClass::Float, Convert::FloatToFloat),
         Op::UConvert | Op::ConvertPtrToU | Op::ConvertUToPtr => {
-            (Unsigned, Class::Integer, Convert::ZeroExtend)
+            (Unsigned, ScalarClass::Integer, Convert::ZeroExtend)
         }
-        Op::SConvert => (Signed, Class::Integer, Convert::SignExtend),
+        Op::SConvert => (Signed, ScalarClass::Integer, Convert::SignExtend),
         Op::QuantizeToF16 => return values.map(operation.operands, Single, |[a]| quantize(a)).map(Some),
         Op::Bitcast => {
             let [operand] = leading(operation.operands)?;
@@ -46,7 +46,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
     scalars.map(Some)
 }
 
-/// An unsigned integer in another integer type.
+/// Converts an unsigned integer to another integer type.
 pub fn resize(value: Val<'_>, to: Type) -> Val<'_> {
     match (value.ty().is_wide(), to.is_wide()) {
         (false, true) => value.widen(),
@@ -79,7 +79,7 @@ fn quantize(value: Val<'_>) -> Val<'_> {
     (half & 0x7c00).eq(0).select(half & 0x8000, half).convert(Convert::HalfToFloat, Type::F32)
 }
 
-/// The same bits as scalars of another type. The first of several narrower ones holds the low bits.
+/// Gives the bits of some scalars as scalars of another type. The first of several narrower ones holds the low bits.
 pub fn bitcast<'b>(scalars: &[Val<'b>], from: Scalar, to: Scalar) -> Checked<Scalars<'b>> {
     require((scalars.len() as u32 * from.bits).is_multiple_of(to.bits), MISMATCH)?;
     let word = if to.bits == 64 { Type::I64 } else { Type::I32 };

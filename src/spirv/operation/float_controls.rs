@@ -8,20 +8,20 @@ use spirv::{Decoration, ExecutionMode, FPFastMathMode as Mode, FPRoundingMode};
 use crate::jit::Val;
 use crate::jit::ir::Binary;
 use crate::spirv::module::Module;
-use crate::spirv::module::types::Type;
+use crate::spirv::module::types::SpirvType;
 use crate::spirv::words::id_map::Id;
 
 #[derive(Clone, Copy)]
 pub struct FloatControls {
     pub may_fuse: bool,
-    /// Of a conversion to a half.
+    /// Whether a conversion to a half rounds toward zero.
     pub rounds_toward_zero: bool,
     orders_zeros: bool,
 }
 
 impl FloatControls {
     /// The controls of the instruction that gives `result`, of type `ty`.
-    pub fn of(module: &Module, ty: &Type, result: Id) -> Self {
+    pub fn of(module: &Module, ty: &SpirvType, result: Id) -> Self {
         let decorations = module.annotations.of(result);
         let mode = match decorations.get(Decoration::FPFastMathMode) {
             Some(flags) => Mode::from_bits_truncate(flags),
@@ -36,7 +36,7 @@ impl FloatControls {
         }
     }
 
-    /// `FMin` or `FMax`. Where the sign of zero matters, the negative one is the lesser.
+    /// Computes `FMin` or `FMax`. Where the sign of zero matters, the negative one is the lesser.
     pub fn extreme<'b>(self, op: Binary, x: Val<'b>, y: Val<'b>) -> Val<'b> {
         if !self.orders_zeros {
             return x.binary(op, y);

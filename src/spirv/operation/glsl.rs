@@ -6,24 +6,24 @@ use spirv::{GlslStd450Op as Glsl, Op};
 
 use super::convert::bitcast;
 use super::linear::{determinant, dot, inverse};
-use super::{Operation, Outcome};
+use super::{FamilyResult, PureInstruction};
 use crate::jit::ir::{Binary, Convert, Unary};
 use crate::jit::{Type, Val, math};
-use crate::spirv::module::types::{Class, Scalar};
+use crate::spirv::module::types::{Scalar, ScalarClass};
 use crate::spirv::values::Reading::{Float, Signed, Single, Unsigned};
-use crate::spirv::values::{Scalars, Values};
+use crate::spirv::values::{Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::words::id_map::Id;
 use crate::spirv::words::instruction::leading;
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     if operation.op != Op::ExtInst {
         return Ok(None);
     }
     let [set, number] = leading(operation.operands)?;
     let op = Glsl::from_u32(number).filter(|_| values.module.is_glsl(set)).ok_or(UNSUPPORTED)?;
     let ids = &operation.operands[2..];
-    let operation = Operation { operands: ids, ..operation };
+    let operation = PureInstruction { operands: ids, ..operation };
     if let Some(function) = elementary(op) {
         return values.map(ids, Single, |[x]| function(x)).map(Some);
     }
@@ -42,7 +42,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
         Glsl::Radians | Glsl::Degrees => {
             // The factor has the precision of the operand's own type.
             let factor = if op == Glsl::Radians { PI / 180.0 } else { 180.0 / PI };
-            let scalar = operation.result.scalar_of(Class::Float)?;
+            let scalar = operation.result.scalar_of(ScalarClass::Float)?;
             require(values.alike::<1>(ids, Float)?[0][0].ty() == scalar.computed(), MISMATCH)?;
             values.map(ids, Float, |[x]| x * scalar.promote(scalar.normalize(x.like(factor))))
         }
@@ -142,7 +142,7 @@ fn of_numbers<'b>(extreme: impl Fn(Val<'b>, Val<'b>) -> Val<'b>, x: Val<'b>, y: 
 }
 
 /// The two results of `Modf` or `Frexp`, in either of their forms.
-pub fn split<'b>(values: &mut Values<'_, 'b>, op: Glsl, ids: &[Id]) -> Checked<[Scalars<'b>; 2]> {
+pub fn split<'b>(values: &mut ValueTable<'_, 'b>, op: Glsl, ids: &[Id]) -> Checked<[Scalars<'b>; 2]> {
     let [operand] = values.alike(ids, Float)?;
     let parts = operand.into_iter().map(|x| {
         if matches!(op, Glsl::Frexp | Glsl::FrexpStruct) {
@@ -156,7 +156,11 @@ pub fn split<'b>(values: &mut Values<'_, 'b>, op: Glsl, ids: &[Id]) -> Checked<[
     Ok(parts.unzip().into())
 }
 
-fn geometric<'b>(values: &mut Values<'_, 'b>, op: Glsl, operation: Operation) -> Checked<Scalars<'b>> {
+fn geometric<'b>(
+    values: &mut ValueTable<'_, 'b>,
+    op: Glsl,
+    operation: PureInstruction,
+) -> Checked<Scalars<'b>> {
     let ids = operation.operands;
     let length = |x: &[Val<'b>]| if let [x] = x { x.abs() } else { dot(operation, x, x).sqrt() };
     Ok(match op {
@@ -207,8 +211,8 @@ struct Packing {
 impl Packing {
     /// The packing that an instruction uses, and whether it packs or unpacks.
     fn of(op: Glsl) -> Option<(Packing, bool)> {
-        let integer = |bits, signed| Scalar { class: Class::Integer, bits, signed };
-        let float = |bits| Scalar { class: Class::Float, bits, signed: false };
+        let integer = |bits, signed| Scalar { class: ScalarClass::Integer, bits, signed };
+        let float = |bits| Scalar { class: ScalarClass::Float, bits, signed: false };
         let word = integer(32, false);
         [
             (Glsl::PackSnorm4x8, Glsl::UnpackSnorm4x8, integer(8, true), word),
@@ -226,10 +230,10 @@ impl Packing {
     /// The integer that stands for 1, if the pieces are normalized.
     fn unit(self) -> Option<u32> {
         let Scalar { class, bits, signed } = self.piece;
-        (class == Class::Integer && bits < 32).then(|| (1 << (bits - u32::from(signed))) - 1)
+        (class == ScalarClass::Integer && bits < 32).then(|| (1 << (bits - u32::from(signed))) - 1)
     }
 
-    fn pack<'b>(self, values: &mut Values<'_, 'b>, ids: &[Id]) -> Checked<Scalars<'b>> {
+    fn pack<'b>(self, values: &mut ValueTable<'_, 'b>, ids: &[Id]) -> Checked<Scalars<'b>> {
         let pieces = match self.unit() {
             Some(unit) => values.map(ids, Single, |[x]| {
                 let low = if self.piece.signed { -1 } else { 0 };
@@ -241,7 +245,7 @@ impl Packing {
         bitcast(&pieces, self.piece, self.whole)
     }
 
-    fn unpack<'b>(self, values: &mut Values<'_, 'b>, ids: &[Id]) -> Checked<Scalars<'b>> {
+    fn unpack<'b>(self, values: &mut ValueTable<'_, 'b>, ids: &[Id]) -> Checked<Scalars<'b>> {
         let whole = values.scalar(leading::<1>(ids)?[0], self.whole.ir())?;
         let pieces = bitcast(&[whole], self.whole, self.piece)?;
         let Some(unit) = self.unit() else {

@@ -3,24 +3,24 @@
 use spirv::Op;
 
 use super::convert::{bitcast, resize};
-use super::{Operation, Outcome};
+use super::{FamilyResult, PureInstruction};
 use crate::jit::Val;
 use crate::jit::ir::Convert;
-use crate::spirv::module::types::{Class, Scalar};
+use crate::spirv::module::types::{Scalar, ScalarClass};
 use crate::spirv::values::Reading::Unsigned;
-use crate::spirv::values::{Scalars, Values};
+use crate::spirv::values::{Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, require};
 use crate::spirv::words::id_map::Id;
 use crate::spirv::words::instruction::leading;
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     let (left_is_signed, right_is_signed) = match operation.op {
         Op::SDot | Op::SDotAccSat => (true, true),
         Op::SUDot | Op::SUDotAccSat => (true, false),
         Op::UDot | Op::UDotAccSat => (false, false),
         _ => return Ok(None),
     };
-    let result = Scalar { signed: left_is_signed, ..operation.result.scalar_of(Class::Integer)? };
+    let result = Scalar { signed: left_is_signed, ..operation.result.scalar_of(ScalarClass::Integer)? };
     let [left, right] = leading(operation.operands)?;
     let left = components(values, left, left_is_signed, result)?;
     let right = components(values, right, right_is_signed, result)?;
@@ -34,7 +34,12 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome
 }
 
 /// The components of a vector, or the four bytes of a scalar, extended to the result's type.
-fn components<'b>(values: &mut Values<'_, 'b>, id: Id, signed: bool, result: Scalar) -> Checked<Scalars<'b>> {
+fn components<'b>(
+    values: &mut ValueTable<'_, 'b>,
+    id: Id,
+    signed: bool,
+    result: Scalar,
+) -> Checked<Scalars<'b>> {
     let (given, mut scalars) = values.numbers(id, Unsigned)?;
     let mut component = Scalar { signed, ..given };
     if scalars.len() == 1 {
@@ -48,7 +53,7 @@ fn components<'b>(values: &mut Values<'_, 'b>, id: Id, signed: bool, result: Sca
     Ok(scalars.into_iter().map(|value| extend(component.export(value))).collect())
 }
 
-/// Narrow operands are extended as their sign asks.
+/// Adds two integers with saturation. Narrow operands must be extended as their sign asks.
 fn saturating_add<'b>(scalar: Scalar, a: Val<'b>, b: Val<'b>) -> Val<'b> {
     let (sum, greatest) = (a + b, u64::MAX >> (64 - scalar.bits + u32::from(scalar.signed)));
     match (scalar.signed, scalar.is_narrow()) {

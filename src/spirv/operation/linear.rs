@@ -2,14 +2,14 @@
 
 use spirv::Op;
 
-use super::{Operation, Outcome};
+use super::{FamilyResult, PureInstruction};
 use crate::jit::Val;
 use crate::spirv::values::Reading::Float;
-use crate::spirv::values::{Scalars, Values};
+use crate::spirv::values::{Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, require};
 use crate::spirv::words::instruction::leading;
 
-pub fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     let ids = operation.operands;
     Ok(Some(match operation.op {
         Op::VectorTimesScalar | Op::MatrixTimesScalar => {
@@ -46,7 +46,7 @@ fn row<'b>(matrix: &[Val<'b>], rows: usize, index: usize) -> Scalars<'b> {
 }
 
 fn product<'b>(
-    operation: Operation,
+    operation: PureInstruction,
     left: &[Val<'b>],
     rows: usize,
     right: &[Val<'b>],
@@ -57,12 +57,12 @@ fn product<'b>(
     Ok(right.chunks(inner).flat_map(column).collect())
 }
 
-pub fn dot<'b>(operation: Operation, left: &[Val<'b>], right: &[Val<'b>]) -> Val<'b> {
+pub fn dot<'b>(operation: PureInstruction, left: &[Val<'b>], right: &[Val<'b>]) -> Val<'b> {
     left.iter().zip(right).skip(1).fold(left[0] * right[0], |sum, (&a, &b)| operation.multiply_add(a, b, sum))
 }
 
-/// Expands along the first column.
-pub fn determinant<'b>(operation: Operation, matrix: &[Val<'b>], size: usize) -> Val<'b> {
+/// Computes a determinant by expanding along the first column.
+pub fn determinant<'b>(operation: PureInstruction, matrix: &[Val<'b>], size: usize) -> Val<'b> {
     if size == 1 {
         return matrix[0];
     }
@@ -70,13 +70,19 @@ pub fn determinant<'b>(operation: Operation, matrix: &[Val<'b>], size: usize) ->
     dot(operation, &matrix[..size], &cofactors)
 }
 
-fn cofactor<'b>(operation: Operation, matrix: &[Val<'b>], size: usize, column: usize, row: usize) -> Val<'b> {
+fn cofactor<'b>(
+    operation: PureInstruction,
+    matrix: &[Val<'b>],
+    size: usize,
+    column: usize,
+    row: usize,
+) -> Val<'b> {
     let kept = (0..matrix.len()).filter(|index| index / size != column && index % size != row);
     let minor = determinant(operation, &kept.map(|index| matrix[index]).collect::<Scalars>(), size - 1);
     if (column + row).is_multiple_of(2) { minor } else { -minor }
 }
 
-pub fn inverse<'b>(operation: Operation, matrix: &[Val<'b>], size: usize) -> Scalars<'b> {
+pub fn inverse<'b>(operation: PureInstruction, matrix: &[Val<'b>], size: usize) -> Scalars<'b> {
     let adjugate: Scalars = (0..matrix.len())
         .map(|index| cofactor(operation, matrix, size, index % size, index / size))
         .collect();

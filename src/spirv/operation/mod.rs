@@ -19,39 +19,39 @@ use std::rc::Rc;
 use spirv::Op;
 
 use crate::jit::Val;
-use crate::spirv::module::types::Type;
-use crate::spirv::values::{Reading, Scalars, Values};
+use crate::spirv::module::types::SpirvType;
+use crate::spirv::values::{Reading, Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 use float_controls::FloatControls;
 pub use glsl::split;
 
 /// An instruction, taken apart.
 #[derive(Clone, Copy)]
-struct Operation<'i> {
+struct PureInstruction<'i> {
     op: Op,
-    result: &'i Type,
+    result: &'i SpirvType,
     operands: &'i [Id],
     controls: FloatControls,
 }
 
-impl Operation<'_> {
-    /// `a * b + c`.
+impl PureInstruction<'_> {
+    /// Computes `a * b + c`, fused if the instruction allows that.
     fn multiply_add<'b>(self, a: Val<'b>, b: Val<'b>, c: Val<'b>) -> Val<'b> {
         if self.controls.may_fuse { a.fma(b, c) } else { a * b + c }
     }
 }
 
 /// The result of a family of instructions, or `None` for an instruction of another family.
-type Outcome<'b> = Checked<Option<Scalars<'b>>>;
+type FamilyResult<'b> = Checked<Option<Scalars<'b>>>;
 
 /// The scalars of an instruction's result.
-pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Checked<Scalars<'b>> {
+pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, instruction: SpirvInstruction) -> Checked<Scalars<'b>> {
     let Ok(result) = instruction.word(0).and_then(|id| values.module.ty(id)) else {
         return Err(UNSUPPORTED);
     };
-    let operation = Operation {
+    let operation = PureInstruction {
         op: instruction.op,
         result,
         operands: instruction.words_from(2)?,
@@ -77,7 +77,7 @@ pub fn compute<'b>(values: &mut Values<'_, 'b>, instruction: Instruction) -> Che
 }
 
 /// Brings results that were computed in 32 bits back to their own width.
-pub fn normalize<'b>(ty: &Type, mut scalars: Scalars<'b>) -> Checked<Scalars<'b>> {
+pub fn normalize<'b>(ty: &SpirvType, mut scalars: Scalars<'b>) -> Checked<Scalars<'b>> {
     if ty.scalar.is_none_or(|scalar| scalar.is_narrow()) {
         require(scalars.len() == ty.splittable()?.scalars as usize, MISMATCH)?;
         let mut index = 0;
@@ -92,8 +92,8 @@ pub fn normalize<'b>(ty: &Type, mut scalars: Scalars<'b>) -> Checked<Scalars<'b>
 /// The factors of each scalar of an instruction that [`compute`] has accepted, if it is a product that may
 /// be fused into a sum.
 pub fn factors<'b>(
-    values: &mut Values<'_, 'b>,
-    instruction: Instruction,
+    values: &mut ValueTable<'_, 'b>,
+    instruction: SpirvInstruction,
 ) -> Checked<Option<Rc<[[Val<'b>; 2]]>>> {
     if !matches!(instruction.op, Op::FMul | Op::VectorTimesScalar) {
         return Ok(None);

@@ -6,12 +6,12 @@
 
 use spirv::{BuiltIn, GroupOperation, Op, Scope};
 
-use super::{Operation, Outcome};
+use super::{FamilyResult, PureInstruction};
 use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::ir::{Binary, Unary};
 use crate::jit::{Builder, Type, Val};
 use crate::spirv::values::Reading::{Bool, Float, Signed, Unsigned};
-use crate::spirv::values::{Reading, Scalars, Values};
+use crate::spirv::values::{Reading, Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::words::id_map::Id;
 use crate::spirv::words::instruction::leading;
@@ -21,25 +21,25 @@ const EVERYONE: u32 = (1 << SUBGROUP_SIZE) - 1;
 
 /// A lane's place in an aligned run of lanes: a subgroup, a cluster or a quad.
 #[derive(Clone, Copy)]
-struct Group<'b> {
+struct LaneGroup<'b> {
     size: u32,
-    /// The lane of its first invocation.
+    /// The lane of the group's first invocation.
     start: Val<'b>,
-    /// The lane's index in it.
+    /// The lane's own index in the group.
     id: Val<'b>,
 }
 
-impl<'b> Group<'b> {
+impl<'b> LaneGroup<'b> {
     fn new(builder: &'b Builder, size: u32) -> Self {
         let lane = builder.lane_index();
         // A constant start keeps votes uniform, and the branches on them too.
         match size == builder.lanes() {
-            true => Group { size, start: builder.int(0), id: lane },
-            false => Group { size, start: lane & !(size - 1), id: lane & (size - 1) },
+            true => LaneGroup { size, start: builder.int(0), id: lane },
+            false => LaneGroup { size, start: lane & !(size - 1), id: lane & (size - 1) },
         }
     }
 
-    /// A bit for each of its active invocations where the condition holds.
+    /// Gives a bit for each of the group's active invocations where the condition holds.
     fn ballot(self, condition: Val<'b>) -> Val<'b> {
         (condition.ballot() >> self.start) & ((1u32 << self.size) - 1)
     }
@@ -99,7 +99,7 @@ fn by_words<'b>(value: Val<'b>, carry: impl Fn(Val<'b>) -> Val<'b>) -> Val<'b> {
     }
 }
 
-/// Of zero it is -1.
+/// Gives the index of the highest bit that is set, or -1 for zero.
 fn highest_bit(bits: Val<'_>) -> Val<'_> {
     bits.like(31) - bits.unary(Unary::LeadingZeros)
 }
@@ -116,7 +116,7 @@ fn combine<'b>(op: Binary, earlier: Val<'b>, later: Val<'b>) -> Val<'b> {
 
 /// An element of a built-in input that follows from the lane alone.
 pub fn built_in(builder: &Builder, name: BuiltIn, element: u32) -> Option<Val<'_>> {
-    let group = || Group::new(builder, SUBGROUP_SIZE);
+    let group = || LaneGroup::new(builder, SUBGROUP_SIZE);
     let mask = match name {
         BuiltIn::SubgroupSize => return Some(builder.int(SUBGROUP_SIZE)),
         BuiltIn::SubgroupLocalInvocationId => return Some(group().id),
@@ -143,11 +143,11 @@ fn with_scope(op: Op) -> Option<Op> {
     })
 }
 
-pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> Outcome<'b> {
+pub(super) fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     if let Op::GroupNonUniformQuadAllKHR | Op::GroupNonUniformQuadAnyKHR = operation.op {
         let is_all = operation.op == Op::GroupNonUniformQuadAllKHR;
         let op = if is_all { Op::GroupNonUniformAll } else { Op::GroupNonUniformAny };
-        let verdict = vote(values, Group::new(values.builder, 4), op, operation.operands)?;
+        let verdict = vote(values, LaneGroup::new(values.builder, 4), op, operation.operands)?;
         return Ok(Some(Scalars::from_slice(&[verdict])));
     }
     let (op, ids) = match with_scope(operation.op) {
@@ -163,7 +163,7 @@ pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> 
             (op, &operation.operands[1..])
         }
     };
-    let group = Group::new(values.builder, SUBGROUP_SIZE);
+    let group = LaneGroup::new(values.builder, SUBGROUP_SIZE);
     let scalars = match op {
         Op::GroupNonUniformBallot => {
             let mask = group.ballot(values.scalar(leading::<1>(ids)?[0], Type::Bool)?);
@@ -192,14 +192,14 @@ pub(super) fn compute<'b>(values: &mut Values<'_, 'b>, operation: Operation) -> 
 }
 
 /// A cluster of a constant size. One that is too large is undefined only if it is reached.
-fn cluster<'b>(values: &Values<'_, 'b>, size: Id) -> Checked<Group<'b>> {
+fn cluster<'b>(values: &ValueTable<'_, 'b>, size: Id) -> Checked<LaneGroup<'b>> {
     let size = values.module.integer(size)?.min(SUBGROUP_SIZE);
     require(size.is_power_of_two(), "its cluster size is not a power of two")?;
-    Ok(Group::new(values.builder, size))
+    Ok(LaneGroup::new(values.builder, size))
 }
 
-/// The votes, and the operations on a ballot.
-fn vote<'b>(values: &mut Values<'_, 'b>, group: Group<'b>, op: Op, ids: &[Id]) -> Checked<Val<'b>> {
+/// Emits a vote, or an operation on a ballot.
+fn vote<'b>(values: &mut ValueTable<'_, 'b>, group: LaneGroup<'b>, op: Op, ids: &[Id]) -> Checked<Val<'b>> {
     if op == Op::GroupNonUniformElect {
         return Ok((group.active() & group.before()).eq(0));
     }
@@ -241,7 +241,12 @@ fn vote<'b>(values: &mut Values<'_, 'b>, group: Group<'b>, op: Op, ids: &[Id]) -
     })
 }
 
-fn shuffle<'b>(values: &mut Values<'_, 'b>, group: Group<'b>, op: Op, ids: &[Id]) -> Checked<Scalars<'b>> {
+fn shuffle<'b>(
+    values: &mut ValueTable<'_, 'b>,
+    group: LaneGroup<'b>,
+    op: Op,
+    ids: &[Id],
+) -> Checked<Scalars<'b>> {
     let [value, operand] = leading(ids)?;
     let (value, operand) = (values.object(value)?, values.index(operand)?);
     let source = match op {
@@ -291,13 +296,18 @@ fn identity(op: Binary, value: Val<'_>, bits: u32) -> Val<'_> {
     }
 }
 
-/// Reductions and scans.
-fn scan<'b>(values: &mut Values<'_, 'b>, op: Binary, reading: Reading, ids: &[Id]) -> Checked<Scalars<'b>> {
+/// Emits a reduction or a scan.
+fn scan<'b>(
+    values: &mut ValueTable<'_, 'b>,
+    op: Binary,
+    reading: Reading,
+    ids: &[Id],
+) -> Checked<Scalars<'b>> {
     let [kind, value] = leading(ids)?;
     let kind = GroupOperation::from_u32(kind).ok_or(UNSUPPORTED)?;
     let group = match kind {
         GroupOperation::Reduce | GroupOperation::InclusiveScan | GroupOperation::ExclusiveScan => {
-            Group::new(values.builder, SUBGROUP_SIZE)
+            LaneGroup::new(values.builder, SUBGROUP_SIZE)
         }
         GroupOperation::ClusteredReduce => cluster(values, leading::<3>(ids)?[2])?,
         _ => return Err(UNSUPPORTED),

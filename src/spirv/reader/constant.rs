@@ -5,17 +5,17 @@
 use spirv::{Decoration, Op};
 
 use crate::jit::{self, Builder};
-use crate::spirv::module::types::{Class, Type};
+use crate::spirv::module::types::{ScalarClass, SpirvType};
 use crate::spirv::module::{Constant, Module};
 use crate::spirv::operation;
-use crate::spirv::values::{Scalars, Values};
+use crate::spirv::values::{Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, UNSUPPORTED};
-use crate::spirv::words::instruction::{Instruction, literal};
+use crate::spirv::words::instruction::{SpirvInstruction, literal};
 
 /// Reads an instruction that declares a constant, and adds what that takes to `work`.
 pub fn read(
     module: &Module,
-    instruction: Instruction,
+    instruction: SpirvInstruction,
     specialization: &[(u32, Vec<u8>)],
     work: &mut usize,
 ) -> Checked<Constant> {
@@ -28,7 +28,7 @@ pub fn read(
         .map(|(_, bytes)| bytes.iter().take(8).rev().fold(0, |high, &byte| (high << 8) | u64::from(byte)));
 
     let builder = Builder::dry_run();
-    let mut values = Values::for_constants(module, &builder, *work);
+    let mut values = ValueTable::for_constants(module, &builder, *work);
     let scalars = match instruction.op {
         Op::ConstantNull | Op::Undef => values.zeros(&ty)?,
         Op::ConstantTrue | Op::SpecConstantTrue => from_bits(&builder, &ty, given.unwrap_or(1))?,
@@ -37,13 +37,13 @@ pub fn read(
         Op::SpecConstantOp => {
             let op = Op::from_u32(instruction.word(2)?).ok_or(UNSUPPORTED)?;
             let words = [&instruction.words[..2], &operands[1..]].concat();
-            operation::compute(&mut values, Instruction { op, words: &words })?
+            operation::compute(&mut values, SpirvInstruction { op, words: &words })?
         }
         Op::ConstantCompositeReplicateEXT | Op::SpecConstantCompositeReplicateEXT => {
             let op = Op::CompositeConstructReplicateEXT;
-            operation::compute(&mut values, Instruction { op, ..instruction })?
+            operation::compute(&mut values, SpirvInstruction { op, ..instruction })?
         }
-        _ => operation::compute(&mut values, Instruction { op: Op::CompositeConstruct, ..instruction })?,
+        _ => operation::compute(&mut values, SpirvInstruction { op: Op::CompositeConstruct, ..instruction })?,
     };
     ty.check(&scalars)?;
     values.spend(ty.parts as usize)?;
@@ -52,10 +52,10 @@ pub fn read(
     Ok(Constant { ty, bits })
 }
 
-fn from_bits<'b>(builder: &'b Builder, ty: &Type, bits: u64) -> Checked<Scalars<'b>> {
+fn from_bits<'b>(builder: &'b Builder, ty: &SpirvType, bits: u64) -> Checked<Scalars<'b>> {
     let scalar = ty.scalar.ok_or("its type is not a scalar")?;
     let value = match (scalar.class, scalar.bits) {
-        (Class::Bool, _) => builder.bool(bits != 0),
+        (ScalarClass::Bool, _) => builder.bool(bits != 0),
         (_, 64) => scalar.decode(builder.constant(jit::Type::I64, bits)),
         (_, width) => scalar.decode(builder.int(bits as u32 & (u32::MAX >> (32 - width)))),
     };

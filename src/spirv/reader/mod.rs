@@ -10,14 +10,14 @@ use std::sync::Arc;
 use spirv::{BuiltIn, Capability, Decoration, ExecutionMode, Op, StorageClass};
 
 use crate::spirv::environment::BindingPoint;
-use crate::spirv::module::function::{Block, Function};
-use crate::spirv::module::interface::Interface;
-use crate::spirv::module::types::{Class, Kind, Type};
-use crate::spirv::module::{Definition, Module, Variable};
+use crate::spirv::module::function::{BasicBlock, SpirvFunction};
+use crate::spirv::module::interface::InterfaceSlots;
+use crate::spirv::module::types::{ScalarClass, SpirvType, TypeKind};
+use crate::spirv::module::{Definition, GlobalVariable, Module};
 use crate::spirv::structure;
 use crate::spirv::words::error::{Checked, Error, Fault, UNSUPPORTED, require};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 use crate::spirv::words::{Model, cluster, limits};
 
 const HEADER_WORDS: usize = 5;
@@ -34,7 +34,7 @@ pub fn read(
         return Err(Error::of_module("it does not start with a SPIR-V header"));
     };
     require(bound <= limits::IDS, "its bound on ids is too large").map_err(Error::of_module)?;
-    let reader = Reader {
+    let reader = ModuleReader {
         module: Module::new(words, bound, model),
         entry_name: entry,
         specialization,
@@ -49,23 +49,24 @@ pub fn read(
     reader.read(words)
 }
 
-struct Reader<'a> {
+/// The state of the one pass over the words of a module.
+struct ModuleReader<'a> {
     module: Module,
     entry_name: &'a str,
     specialization: &'a [(u32, Vec<u8>)],
     /// The variables that the entry point lists, sorted, once it has been found.
     interface: Option<Vec<Id>>,
-    /// Modes are read last, since they may name constants.
+    /// The positions of the execution modes, which are read last since they may name constants.
     mode_positions: Vec<usize>,
-    function: Option<(Id, Function)>,
-    block: Option<Block>,
+    function: Option<(Id, SpirvFunction)>,
+    block: Option<BasicBlock>,
     blocks_before: u32,
     work: usize,
-    /// Of the instruction that a fault would be blamed on.
+    /// The position of the instruction that a fault would be blamed on.
     position: usize,
 }
 
-impl Reader<'_> {
+impl ModuleReader<'_> {
     fn read(mut self, words: &[u32]) -> Result<Module, Error> {
         self.instructions(words).map_err(|fault| Error::at(words, self.position, fault))?;
         require(self.function.is_none(), "it is cut short")
@@ -73,7 +74,7 @@ impl Reader<'_> {
             .and(self.module.function(self.module.entry))
             .map_err(Error::of_module)?;
         for position in std::mem::take(&mut self.mode_positions) {
-            let mode = Instruction::at(words, position).and_then(|instruction| self.mode(instruction));
+            let mode = SpirvInstruction::at(words, position).and_then(|instruction| self.mode(instruction));
             mode.map_err(|fault| Error::at(words, position, fault))?;
         }
         Ok(self.module)
@@ -86,7 +87,7 @@ impl Reader<'_> {
                 self.position += 1;
                 continue;
             }
-            let instruction = Instruction::at(words, self.position)?;
+            let instruction = SpirvInstruction::at(words, self.position)?;
             if !self.is_ignored(instruction) {
                 if let [ty, result, ..] = *instruction.words
                     && instruction.op != Op::TypePointer
@@ -103,7 +104,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn is_ignored(&self, instruction: Instruction) -> bool {
+    fn is_ignored(&self, instruction: SpirvInstruction) -> bool {
         match instruction.op {
             Op::Nop | Op::Source | Op::SourceContinued | Op::SourceExtension | Op::ModuleProcessed => true,
             Op::Name | Op::MemberName | Op::String | Op::Line | Op::NoLine => true,
@@ -116,7 +117,7 @@ impl Reader<'_> {
         }
     }
 
-    fn declaration(&mut self, instruction: Instruction) -> Checked {
+    fn declaration(&mut self, instruction: SpirvInstruction) -> Checked {
         let module = &mut self.module;
         match instruction.op {
             Op::Capability => {
@@ -165,12 +166,12 @@ impl Reader<'_> {
                 self.constant(instruction)?;
             }
             Op::Variable => self.variable(instruction)?,
-            Op::Function => self.function = Some((instruction.word(1)?, Function::default())),
+            Op::Function => self.function = Some((instruction.word(1)?, SpirvFunction::default())),
             _ => {
-                let ty = Arc::new(Type::read(module, instruction)?);
+                let ty = Arc::new(SpirvType::read(module, instruction)?);
                 let id = instruction.word(0)?;
-                let earlier = module.ty(id).and_then(Type::pointee);
-                let is_forward = earlier.is_ok_and(|pointee| matches!(pointee.kind, Kind::Valueless));
+                let earlier = module.ty(id).and_then(SpirvType::pointee);
+                let is_forward = earlier.is_ok_and(|pointee| matches!(pointee.kind, TypeKind::Valueless));
                 match is_forward && instruction.op == Op::TypePointer {
                     true => module.complete_pointer_type(id, ty)?,
                     false => module.define(id, Definition::Type(ty))?,
@@ -180,7 +181,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn constant(&mut self, instruction: Instruction) -> Checked {
+    fn constant(&mut self, instruction: SpirvInstruction) -> Checked {
         let id = instruction.word(1)?;
         let constant = constant::read(&self.module, instruction, self.specialization, &mut self.work)?;
         if self.module.annotations.of(id).get(Decoration::BuiltIn) == Some(BuiltIn::WorkgroupSize as u32) {
@@ -190,17 +191,17 @@ impl Reader<'_> {
         self.module.define(id, Definition::Constant(constant))
     }
 
-    fn variable(&mut self, instruction: Instruction) -> Checked {
+    fn variable(&mut self, instruction: SpirvInstruction) -> Checked {
         let module = &mut self.module;
         let [pointer_type, id, class] = leading(instruction.words)?;
-        let Kind::Pointer(ty, _) = &module.ty(pointer_type)?.kind else {
+        let TypeKind::Pointer(ty, _) = &module.ty(pointer_type)?.kind else {
             return Err("its type is not a pointer");
         };
         let class = StorageClass::from_u32(class).ok_or(UNSUPPORTED)?;
         let decorations = module.annotations.of(id);
         let is_interface = matches!(class, StorageClass::Input | StorageClass::Output)
             && self.interface.as_ref().is_some_and(|listed| listed.binary_search(&id).is_ok());
-        let variable = Variable {
+        let variable = GlobalVariable {
             position: self.position,
             ty: ty.clone(),
             class,
@@ -210,13 +211,13 @@ impl Reader<'_> {
                 binding: decorations.get(Decoration::Binding).unwrap_or(0),
             },
             interface: is_interface
-                .then(|| Interface::new(module.model, class, ty, decorations))
+                .then(|| InterfaceSlots::new(module.model, class, ty, decorations))
                 .transpose()?,
         };
         module.define(id, Definition::Variable(Box::new(variable)))
     }
 
-    fn mode(&mut self, instruction: Instruction) -> Checked {
+    fn mode(&mut self, instruction: SpirvInstruction) -> Checked {
         let [function, mode] = leading(instruction.words)?;
         if let Some(mode) = ExecutionMode::from_u32(mode).filter(|_| function == self.module.entry) {
             let mut operands = instruction.words_from(2)?.to_vec();
@@ -224,18 +225,27 @@ impl Reader<'_> {
                 operands = operands.iter().map(|&id| self.module.integer(id)).collect::<Checked<_>>()?;
             } else if mode == ExecutionMode::FPFastMathDefault {
                 let [ty, flags] = leading(&operands)?;
-                operands =
-                    vec![self.module.ty(ty)?.scalar_of(Class::Float)?.bits, self.module.integer(flags)?];
+                operands = vec![
+                    self.module.ty(ty)?.scalar_of(ScalarClass::Float)?.bits,
+                    self.module.integer(flags)?,
+                ];
             }
             self.module.add_mode(mode, operands);
         }
         Ok(())
     }
 
-    fn inside_function(&mut self, id: Id, mut function: Function, instruction: Instruction) -> Checked {
+    fn inside_function(
+        &mut self,
+        id: Id,
+        mut function: SpirvFunction,
+        instruction: SpirvInstruction,
+    ) -> Checked {
         match (instruction.op, &mut self.block) {
             (Op::FunctionParameter, None) => function.parameters.push(instruction.word(1)?),
-            (Op::Label, None) => self.block = Some(Block { label: instruction.word(0)?, ..Block::default() }),
+            (Op::Label, None) => {
+                self.block = Some(BasicBlock { label: instruction.word(0)?, ..BasicBlock::default() })
+            }
             (Op::FunctionEnd, None) => {
                 function.body = structure::build(&self.module, &mut function.blocks, self.blocks_before)?;
                 self.blocks_before += function.blocks.len() as u32;

@@ -5,10 +5,10 @@ use smallvec::SmallVec;
 use spirv::Op;
 
 use crate::spirv::module::Module;
-use crate::spirv::module::function::{Block, BlockIndex};
+use crate::spirv::module::function::{BasicBlock, BlockIndex};
 use crate::spirv::words::error::{Checked, require};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading, literal};
+use crate::spirv::words::instruction::{SpirvInstruction, leading, literal};
 
 /// The literals of an `OpSwitch` that lead to one block.
 pub struct Case {
@@ -16,11 +16,12 @@ pub struct Case {
     pub literals: Vec<u64>,
 }
 
+/// The terminator of a block, with its labels turned into indices.
 pub enum Exit {
     Branch(BlockIndex),
-    /// To the first block if the condition holds. They differ.
+    /// A branch to the first block if the condition holds, and else to the second. The two blocks differ.
     Conditional(Id, [BlockIndex; 2]),
-    /// No two of its targets are the same.
+    /// A switch, no two of whose targets are the same.
     Switch {
         selector: Id,
         cases: Vec<Case>,
@@ -47,14 +48,14 @@ impl Exit {
     }
 }
 
-struct Labels(FxHashMap<Id, BlockIndex>);
+struct BlocksByLabel(FxHashMap<Id, BlockIndex>);
 
-impl Labels {
+impl BlocksByLabel {
     fn find(&self, label: Id) -> Checked<BlockIndex> {
         self.0.get(&label).copied().ok_or("a branch names no block of its function")
     }
 
-    fn exit(&self, module: &Module, terminator: Instruction) -> Checked<Exit> {
+    fn exit(&self, module: &Module, terminator: SpirvInstruction) -> Checked<Exit> {
         Ok(match terminator.op {
             Op::Branch => Exit::Branch(self.find(terminator.word(0)?)?),
             Op::BranchConditional => match leading(terminator.words)? {
@@ -72,7 +73,7 @@ impl Labels {
         })
     }
 
-    fn switch(&self, module: &Module, terminator: Instruction) -> Checked<Exit> {
+    fn switch(&self, module: &Module, terminator: SpirvInstruction) -> Checked<Exit> {
         let [selector, default] = leading(terminator.words)?;
         let (default, pairs) = (self.find(default)?, terminator.words_from(2)?);
         let size = if module.is_wide(selector) { 3 } else { 2 };
@@ -88,22 +89,24 @@ impl Labels {
     }
 }
 
-pub struct Graph {
+/// A function's control-flow graph. Each list has an entry for each block.
+pub struct ControlFlowGraph {
     pub exits: Vec<Exit>,
-    /// The merge block that each declares, if it can be reached.
+    /// The merge block that each block declares, if it can be reached.
     pub merges: Vec<Option<BlockIndex>>,
     pub is_loop: Vec<bool>,
-    /// For each block, in order, those that come after its branches have met again.
+    /// The followers of each block, in order: the blocks that come after its branches have met again.
     pub followers: Vec<Vec<BlockIndex>>,
     pub is_follower: Vec<bool>,
     /// The position of each block in an order where only the back edges of loops lead backwards.
     rank: Vec<usize>,
 }
 
-impl Graph {
-    /// Also fills in [`Block::dominates`], with numbers from `first_number`.
-    pub fn new(module: &Module, blocks: &mut [Block], first_number: u32) -> Checked<Graph> {
-        let labels = Labels(blocks.iter().enumerate().map(|(index, block)| (block.label, index)).collect());
+impl ControlFlowGraph {
+    /// Builds the graph, and fills in [`BasicBlock::dominates`] with numbers from `first_number`.
+    pub fn new(module: &Module, blocks: &mut [BasicBlock], first_number: u32) -> Checked<ControlFlowGraph> {
+        let labels =
+            BlocksByLabel(blocks.iter().enumerate().map(|(index, block)| (block.label, index)).collect());
         let exits = blocks.iter().map(|block| labels.exit(module, module.instruction(block.terminator)?));
         let exits = exits.collect::<Checked<Vec<Exit>>>()?;
         let branches: Vec<Successors> = exits.iter().map(Exit::successors).collect();
@@ -120,7 +123,7 @@ impl Graph {
             edges[index].insert_many(0, targets.filter(|&target| target != index));
         }
         let order = reverse_postorder(&edges);
-        let mut graph = Graph {
+        let mut graph = ControlFlowGraph {
             exits,
             merges: blocks.iter().map(|block| declared(block.merge)).collect(),
             is_loop: vec![false; blocks.len()],
@@ -195,7 +198,7 @@ fn reverse_postorder(edges: &[Successors]) -> Vec<BlockIndex> {
 }
 
 /// Numbers the dominator tree in preorder, so that a test of dominance is a test of a range.
-fn number(blocks: &mut [Block], order: &[BlockIndex], dominators: &[BlockIndex], first_number: u32) {
+fn number(blocks: &mut [BasicBlock], order: &[BlockIndex], dominators: &[BlockIndex], first_number: u32) {
     let mut sizes = vec![1; blocks.len()];
     for &block in order[1..].iter().rev() {
         sizes[dominators[block]] += sizes[block];

@@ -10,12 +10,12 @@ mod graph;
 use spirv::Op;
 
 use crate::spirv::module::Module;
-use crate::spirv::module::function::{Block, BlockIndex, Step, Target};
+use crate::spirv::module::function::{BasicBlock, BlockIndex, JumpTarget, Statement};
 use crate::spirv::words::error::{Checked, Fault, require};
 use crate::spirv::words::id_map::Id;
 use crate::spirv::words::limits;
 pub use graph::UNSTRUCTURED;
-use graph::{Exit, Graph};
+use graph::{ControlFlowGraph, Exit};
 
 pub const TOO_DEEP: Fault = "control flow and calls nest too deeply";
 
@@ -25,67 +25,74 @@ pub fn is_terminator(op: Op) -> bool {
 }
 
 /// Gives a function's body, and numbers its blocks from `first_number`.
-pub fn build(module: &Module, blocks: &mut [Block], first_number: u32) -> Checked<Vec<Step>> {
+pub fn build(module: &Module, blocks: &mut [BasicBlock], first_number: u32) -> Checked<Vec<Statement>> {
     require((1..=limits::BLOCKS).contains(&blocks.len()), "the function has no blocks, or too many")?;
-    let graph = Graph::new(module, blocks, first_number)?;
+    let graph = ControlFlowGraph::new(module, blocks, first_number)?;
     let mut tree = Tree { graph: &graph, blocks, is_jumped_to: vec![false; blocks.len()] };
     let mut body = Vec::new();
-    tree.sequence(Some(0), Context { next: Some(Target::FunctionEnd), depth: 0 }, &mut body)?;
+    tree.sequence(Some(0), Surroundings { next: Some(JumpTarget::FunctionEnd), depth: 0 }, &mut body)?;
     Ok(body)
 }
 
+/// What surrounds the statements that are being built.
 #[derive(Clone, Copy)]
-struct Context {
-    /// Where control goes from the end of the steps being built, if it may reach their end.
-    next: Option<Target>,
+struct Surroundings {
+    /// Where control goes from the end of the statements being built, if it may reach their end.
+    next: Option<JumpTarget>,
     depth: usize,
 }
 
-impl Context {
-    fn before(self, follower: BlockIndex) -> Context {
-        Context { next: Some(Target::Follower(follower)), ..self }
+impl Surroundings {
+    fn before(self, follower: BlockIndex) -> Surroundings {
+        Surroundings { next: Some(JumpTarget::Follower(follower)), ..self }
     }
 
-    fn deeper(self, levels: usize) -> Context {
-        Context { depth: self.depth + levels, ..self }
+    fn deeper(self, levels: usize) -> Surroundings {
+        Surroundings { depth: self.depth + levels, ..self }
     }
 }
 
-/// The block that goes on where some steps end. It is handed back so that a long chain needs no recursion.
+/// The block that goes on where some statements end. It is handed back so that a long chain needs no recursion.
 type Rest = Option<BlockIndex>;
 
+/// The state of building one function's tree.
 struct Tree<'a> {
-    graph: &'a Graph,
-    blocks: &'a [Block],
+    graph: &'a ControlFlowGraph,
+    blocks: &'a [BasicBlock],
     is_jumped_to: Vec<bool>,
 }
 
 impl Tree<'_> {
     /// Appends a block and all that it dominates.
-    fn sequence(&mut self, mut rest: Rest, context: Context, steps: &mut Vec<Step>) -> Checked {
-        require(context.depth <= limits::NESTING, TOO_DEEP)?;
+    fn sequence(&mut self, mut rest: Rest, around: Surroundings, statements: &mut Vec<Statement>) -> Checked {
+        require(around.depth <= limits::NESTING, TOO_DEEP)?;
         while let Some(block) = rest {
             rest = if self.graph.is_loop[block] {
-                self.repeated(block, context, steps)?
+                self.repeated(block, around, statements)?
             } else {
-                self.followed(block, &self.graph.followers[block], context, steps)?
+                self.followed(block, &self.graph.followers[block], around, statements)?
             };
         }
         Ok(())
     }
 
-    fn repeated(&mut self, header: BlockIndex, context: Context, steps: &mut Vec<Step>) -> Checked<Rest> {
+    fn repeated(
+        &mut self,
+        header: BlockIndex,
+        around: Surroundings,
+        statements: &mut Vec<Statement>,
+    ) -> Checked<Rest> {
         let mut inside = self.graph.followers[header].clone();
         let merge = self.graph.merges[header].filter(|merge| inside.contains(merge));
         inside.retain(|&follower| Some(follower) != merge);
 
-        let context = merge.map_or(context, |merge| context.before(merge)).deeper(1);
-        let (start, mut body) = (steps.len(), Vec::new());
-        let rest = self.followed(header, &inside, context, &mut body)?;
-        self.sequence(rest, context, &mut body)?;
-        steps.push(Step::Construct(Target::Header(header), body));
+        let around = merge.map_or(around, |merge| around.before(merge)).deeper(1);
+        let (start, mut body) = (statements.len(), Vec::new());
+        let rest = self.followed(header, &inside, around, &mut body)?;
+        self.sequence(rest, around, &mut body)?;
+        statements.push(Statement::Construct(JumpTarget::Header(header), body));
         if let Some(merge) = merge {
-            self.wrap(merge, start, steps);
+            self.wrap(merge, start, statements);
         }
         Ok(merge)
     }
@@ -95,53 +102,63 @@ impl Tree<'_> {
         &mut self,
         block: BlockIndex,
         followers: &[BlockIndex],
-        context: Context,
-        steps: &mut Vec<Step>,
+        around: Surroundings,
+        statements: &mut Vec<Statement>,
     ) -> Checked<Rest> {
-        steps.push(Step::Code(block));
+        statements.push(Statement::Code(block));
         let Some(&first) = followers.first() else {
-            return self.exit(block, context, steps);
+            return self.exit(block, around, statements);
         };
-        let (start, context) = (steps.len(), context.deeper(followers.len() - 1));
-        let mut rest = self.exit(block, context.before(first), steps)?;
+        let (start, around) = (statements.len(), around.deeper(followers.len() - 1));
+        let mut rest = self.exit(block, around.before(first), statements)?;
         for &follower in followers {
-            self.sequence(rest, context.before(follower).deeper(1), steps)?;
-            self.wrap(follower, start, steps);
+            self.sequence(rest, around.before(follower).deeper(1), statements)?;
+            self.wrap(follower, start, statements);
             rest = Some(follower);
         }
         Ok(rest)
     }
 
-    /// Wraps the steps from `start` in the construct that a follower comes after, if a jump needs it.
-    fn wrap(&self, follower: BlockIndex, start: usize, steps: &mut Vec<Step>) {
+    /// Wraps the statements from `start` in the construct that a follower comes after, if a jump needs it.
+    fn wrap(&self, follower: BlockIndex, start: usize, statements: &mut Vec<Statement>) {
         if self.is_jumped_to[follower] {
-            let body = steps.split_off(start);
-            steps.push(Step::Construct(Target::Follower(follower), body));
+            let body = statements.split_off(start);
+            statements.push(Statement::Construct(JumpTarget::Follower(follower), body));
         }
     }
 
-    fn exit(&mut self, from: BlockIndex, context: Context, steps: &mut Vec<Step>) -> Checked<Rest> {
+    fn exit(
+        &mut self,
+        from: BlockIndex,
+        around: Surroundings,
+        statements: &mut Vec<Statement>,
+    ) -> Checked<Rest> {
         match self.graph.exits[from] {
-            Exit::Branch(to) => return Ok(self.branch(from, to, context, steps)),
+            Exit::Branch(to) => return Ok(self.branch(from, to, around, statements)),
             Exit::Conditional(condition, targets) => {
-                return self.conditional(from, condition, targets, context, steps);
+                return self.conditional(from, condition, targets, around, statements);
             }
             Exit::Switch { selector, ref cases, default } => {
                 for case in cases {
-                    let body = self.arm(from, case.target, Context { next: None, ..context })?;
-                    steps.push(Step::Case { from, selector, literals: case.literals.clone(), body });
+                    let body = self.arm(from, case.target, Surroundings { next: None, ..around })?;
+                    statements.push(Statement::Case {
+                        from,
+                        selector,
+                        literals: case.literals.clone(),
+                        body,
+                    });
                 }
-                return Ok(self.branch(from, default, context, steps));
+                return Ok(self.branch(from, default, around, statements));
             }
             Exit::Return(value) => {
-                steps.extend(value.map(|value| Step::Result { from, value }));
-                self.jump(Target::FunctionEnd, context, steps);
+                statements.extend(value.map(|value| Statement::Result { from, value }));
+                self.jump(JumpTarget::FunctionEnd, around, statements);
             }
-            Exit::Kill => steps.extend([Step::Demote, Step::Jump(Target::ShaderEnd)]),
+            Exit::Kill => statements.extend([Statement::Demote, Statement::Jump(JumpTarget::ShaderEnd)]),
             Exit::EmitMeshTasks => {
-                steps.extend([Step::EmitMeshTasks { from }, Step::Jump(Target::ShaderEnd)])
+                statements.extend([Statement::EmitMeshTasks { from }, Statement::Jump(JumpTarget::ShaderEnd)])
             }
-            Exit::Unreachable => steps.push(Step::Jump(Target::ShaderEnd)),
+            Exit::Unreachable => statements.push(Statement::Jump(JumpTarget::ShaderEnd)),
         }
         Ok(None)
     }
@@ -151,52 +168,58 @@ impl Tree<'_> {
         from: BlockIndex,
         condition: Id,
         targets: [BlockIndex; 2],
-        context: Context,
-        steps: &mut Vec<Step>,
+        around: Surroundings,
+        statements: &mut Vec<Statement>,
     ) -> Checked<Rest> {
         // If one side only jumps away, the other goes on after the `If`, and not inside it.
-        let leaves = |to| self.target(from, to).is_some_and(|target| Some(target) != context.next);
+        let leaves = |to| self.target(from, to).is_some_and(|target| Some(target) != around.next);
         let staying = targets.iter().position(|&to| leaves(to)).map(|leaving| targets[1 - leaving]);
         let mut arms = [Vec::new(), Vec::new()];
         for (arm, to) in arms.iter_mut().zip(targets).filter(|&(_, to)| Some(to) != staying) {
-            *arm = self.arm(from, to, context)?;
+            *arm = self.arm(from, to, around)?;
         }
         let [then, otherwise] = arms;
-        steps.push(Step::If { from, condition, then, otherwise });
-        Ok(staying.and_then(|to| self.branch(from, to, context, steps)))
+        statements.push(Statement::If { from, condition, then, otherwise });
+        Ok(staying.and_then(|to| self.branch(from, to, around, statements)))
     }
 
-    fn arm(&mut self, from: BlockIndex, to: BlockIndex, context: Context) -> Checked<Vec<Step>> {
-        let mut steps = Vec::new();
-        let rest = self.branch(from, to, context, &mut steps);
-        self.sequence(rest, context.deeper(1), &mut steps)?;
-        Ok(steps)
+    fn arm(&mut self, from: BlockIndex, to: BlockIndex, around: Surroundings) -> Checked<Vec<Statement>> {
+        let mut statements = Vec::new();
+        let rest = self.branch(from, to, around, &mut statements);
+        self.sequence(rest, around.deeper(1), &mut statements)?;
+        Ok(statements)
     }
 
     /// Where an edge jumps, unless its block stands in its place.
-    fn target(&self, from: BlockIndex, to: BlockIndex) -> Option<Target> {
+    fn target(&self, from: BlockIndex, to: BlockIndex) -> Option<JumpTarget> {
         if self.graph.leads_back(from, to) {
-            Some(Target::Header(to))
+            Some(JumpTarget::Header(to))
         } else {
-            self.graph.is_follower[to].then_some(Target::Follower(to))
+            self.graph.is_follower[to].then_some(JumpTarget::Follower(to))
         }
     }
 
-    fn branch(&mut self, from: BlockIndex, to: BlockIndex, context: Context, steps: &mut Vec<Step>) -> Rest {
+    fn branch(
+        &mut self,
+        from: BlockIndex,
+        to: BlockIndex,
+        around: Surroundings,
+        statements: &mut Vec<Statement>,
+    ) -> Rest {
         if !self.blocks[to].phis.is_empty() {
-            steps.push(Step::Edge { from, to });
+            statements.push(Statement::Edge { from, to });
         }
         let Some(target) = self.target(from, to) else { return Some(to) };
-        self.jump(target, context, steps);
+        self.jump(target, around, statements);
         None
     }
 
-    fn jump(&mut self, target: Target, context: Context, steps: &mut Vec<Step>) {
-        if context.next != Some(target) {
-            if let Target::Follower(follower) = target {
+    fn jump(&mut self, target: JumpTarget, around: Surroundings, statements: &mut Vec<Statement>) {
+        if around.next != Some(target) {
+            if let JumpTarget::Follower(follower) = target {
                 self.is_jumped_to[follower] = true;
             }
-            steps.push(Step::Jump(target));
+            statements.push(Statement::Jump(target));
         }
     }
 }

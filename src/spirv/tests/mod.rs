@@ -39,7 +39,7 @@ fn glsl(stage: &str, source: &str) -> Vec<u32> {
     run_tool("glslangValidator", &["-V", "--stdin", "-S", stage], &format!("#version 450\n{source}"))
 }
 
-/// The same as SPIR-V 1.4, which subgroups and mesh shaders need.
+/// Compiles GLSL to SPIR-V 1.4, which subgroups and mesh shaders need.
 fn glsl_1_4(stage: &str, source: &str) -> Vec<u32> {
     let arguments = ["-V", "--target-env", "spirv1.4", "--stdin", "-S", stage];
     run_tool("glslangValidator", &arguments, &format!("#version 450\n{source}"))
@@ -57,7 +57,7 @@ fn compute(declarations: &str) -> Vec<u32> {
     glsl("comp", &source)
 }
 
-/// The same in assembly: `body` goes on in block `%entry`, reads `%i`, and ends having defined `%result`.
+/// Assembles a shader like [`compute`]'s. `body` goes on in block `%entry`, reads `%i`, and ends having defined `%result`.
 fn assembly(body: &str) -> Vec<u32> {
     let source = format!(
         "OpCapability Shader

@@ -106,5 +106,5 @@ fn mutated_and_truncated_modules_never_panic() {
     assert!((1..ROUNDS * modules.len()).contains(&accepted), "both outcomes are exercised");
 }
 
-/// Mutations of each module.
+/// The number of mutations of each module.
 const ROUNDS: usize = 400;

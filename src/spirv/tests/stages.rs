@@ -8,7 +8,7 @@ use crate::spirv::environment::{Environment, Qualifiers, Slot, Stage};
 use crate::spirv::words::cluster;
 use crate::spirv::{Model, Program};
 
-/// Operands are given where they are constants.
+/// A call that a shader makes to its stage. Operands are given where they are constants.
 #[derive(Debug, PartialEq)]
 enum Call {
     Store(Slot, Option<u64>),

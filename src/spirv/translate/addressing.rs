@@ -9,52 +9,54 @@ use spirv::{Op, StorageClass};
 use super::Translator;
 use crate::jit::ir::Convert;
 use crate::jit::{self, Val};
-use crate::spirv::module::types::{Class, Kind};
-use crate::spirv::values::address::{Address, Layout, Sharing};
-use crate::spirv::values::pointer::{Place, Pointer};
-use crate::spirv::values::{Object, Reading, Scalars};
+use crate::spirv::module::types::{ScalarClass, TypeKind};
+use crate::spirv::values::address::{MemoryLayout, ShaderAddress, Sharing};
+use crate::spirv::values::pointer::{Pointer, PointerPlace};
+use crate::spirv::values::{Reading, ScalarizedObject, Scalars};
 use crate::spirv::words::error::{Checked, MISMATCH};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 
 impl<'m, 'b> Translator<'m, 'b> {
-    pub(super) fn pointer_from_value(&self, value: &Object<'m, 'b>) -> Checked<Pointer<'m, 'b>> {
-        let Kind::Pointer(ty, class) = &value.ty.kind else { return Err(MISMATCH) };
+    pub(super) fn pointer_from_value(&self, value: &ScalarizedObject<'m, 'b>) -> Checked<Pointer<'m, 'b>> {
+        let TypeKind::Pointer(ty, class) = &value.ty.kind else { return Err(MISMATCH) };
         let address = match (class, &**value) {
-            (_, &[address]) => Address::physical(address),
+            (_, &[address]) => ShaderAddress::physical(address),
             (StorageClass::Workgroup, &[base, range]) => {
-                Address::variable([base, range], self.common_workgroup_layout(), Sharing::Workgroup)
+                ShaderAddress::variable([base, range], self.common_workgroup_layout(), Sharing::Workgroup)
             }
-            (_, &[base, range]) => Address::variable([base, range], Layout::EXPLICIT, Sharing::External)
-                .with_exact_bounds(self.has_exact_bounds()),
+            (_, &[base, range]) => {
+                ShaderAddress::variable([base, range], MemoryLayout::EXPLICIT, Sharing::External)
+                    .with_exact_bounds(self.has_exact_bounds())
+            }
             _ => return Err(MISMATCH),
         };
-        Ok(Pointer { ty, place: Place::Memory(address) })
+        Ok(Pointer { ty, place: PointerPlace::Memory(address) })
     }
 
     /// The bytes between the elements of the array that the pointer `id` leads into.
     fn element_stride(&self, id: Id, pointer: &Pointer) -> Checked<u32> {
         let address = pointer.address()?;
         Ok(match address.layout {
-            Layout::Uniform { unit } => unit.saturating_mul(pointer.ty.scalars),
-            Layout::Explicit { .. } => self.module.pointer_stride(id).unwrap_or(address.last_stride),
+            MemoryLayout::Uniform { unit } => unit.saturating_mul(pointer.ty.scalars),
+            MemoryLayout::Explicit { .. } => self.module.pointer_stride(id).unwrap_or(address.last_stride),
         })
     }
 
-    pub(super) fn pointer_access_chain(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn pointer_access_chain(&mut self, instruction: SpirvInstruction) -> Checked {
         let [_, id, base_id, element] = leading(instruction.words)?;
         let (base, element) = (self.pointer(base_id)?, self.values.numbers(element, Reading::Signed)?.1[0]);
         let place = match element.known() {
             Some(0) => base.place.clone(),
             _ => {
                 let bytes = sign_extend(element) * self.element_stride(base_id, &base)?;
-                Place::Memory(base.address()?.displaced(bytes))
+                PointerPlace::Memory(base.address()?.displaced(bytes))
             }
         };
         self.define_chain(id, Pointer { ty: base.ty, place }, instruction.words_from(4)?)
     }
 
-    pub(super) fn select_pointer(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn select_pointer(&mut self, instruction: SpirvInstruction) -> Checked {
         let [_, _, condition, if_true, if_false] = leading(instruction.words)?;
         let condition = self.values.scalar(condition, jit::Type::Bool)?;
         let (if_true, if_false) = (self.object(if_true)?, self.object(if_false)?);
@@ -63,8 +65,8 @@ impl<'m, 'b> Translator<'m, 'b> {
         self.define(instruction, &chosen)
     }
 
-    /// `OpPtrEqual`, `OpPtrNotEqual` and `OpPtrDiff`.
-    pub(super) fn compare_pointers(&mut self, instruction: Instruction) -> Checked {
+    /// Emits `OpPtrEqual`, `OpPtrNotEqual` or `OpPtrDiff`.
+    pub(super) fn compare_pointers(&mut self, instruction: SpirvInstruction) -> Checked {
         let [ty, _, first_id, second] = leading(instruction.words)?;
         let (first, second) = (self.pointer(first_id)?, self.pointer(second)?);
         let (a, b) = (first.address()?.absolute(), second.address()?.absolute());
@@ -72,7 +74,7 @@ impl<'m, 'b> Translator<'m, 'b> {
             Op::PtrEqual => a.eq(b),
             Op::PtrNotEqual => a.ne(b),
             _ => {
-                let scalar = self.module.ty(ty)?.scalar_of(Class::Integer)?;
+                let scalar = self.module.ty(ty)?.scalar_of(ScalarClass::Integer)?;
                 let elements = (a - b) / self.element_stride(first_id, &first)?;
                 if scalar.bits == 64 { elements } else { scalar.normalize(elements.narrow()) }
             }

@@ -8,21 +8,21 @@ use spirv::{MemorySemantics, Op, Scope};
 use super::Translator;
 use crate::jit::ir::{Atomic, Binary, Contention};
 use crate::jit::{Memory, Stability};
-use crate::spirv::module::types::Class;
+use crate::spirv::module::types::ScalarClass;
 use crate::spirv::values::Scalars;
 use crate::spirv::values::address::Sharing;
-use crate::spirv::values::pointer::Place;
+use crate::spirv::values::pointer::PointerPlace;
 use crate::spirv::words::Model;
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 
 /// What an atomic that writes does, and the class of scalar that it needs.
-fn update(op: Op) -> Option<(Atomic, Option<Class>)> {
-    let integer = |op| (Atomic::Update(op), Some(Class::Integer));
-    let float = |op| (Atomic::Update(op), Some(Class::Float));
+fn update(op: Op) -> Option<(Atomic, Option<ScalarClass>)> {
+    let integer = |op| (Atomic::Update(op), Some(ScalarClass::Integer));
+    let float = |op| (Atomic::Update(op), Some(ScalarClass::Float));
     Some(match op {
         Op::AtomicStore | Op::AtomicExchange => (Atomic::Exchange, None),
-        Op::AtomicCompareExchange => (Atomic::CompareExchange, Some(Class::Integer)),
+        Op::AtomicCompareExchange => (Atomic::CompareExchange, Some(ScalarClass::Integer)),
         Op::AtomicIAdd | Op::AtomicIIncrement => integer(Binary::Add),
         Op::AtomicISub | Op::AtomicIDecrement => integer(Binary::Sub),
         Op::AtomicSMin => integer(Binary::SMin),
@@ -44,15 +44,18 @@ pub fn is_atomic(op: Op) -> bool {
 }
 
 impl Translator<'_, '_> {
-    pub(super) fn atomic(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn atomic(&mut self, instruction: SpirvInstruction) -> Checked {
         let has_result = instruction.op != Op::AtomicStore;
         // The pointer, the scope, the semantics, and then the values.
         let words = instruction.words_from(if has_result { 2 } else { 0 })?;
         let pointer = self.pointer(leading::<3>(words)?[0])?;
-        let (Place::Memory(address), Some(scalar)) = (&pointer.place, pointer.ty.scalar) else {
+        let (PointerPlace::Memory(address), Some(scalar)) = (&pointer.place, pointer.ty.scalar) else {
             return Err(UNSUPPORTED);
         };
-        require(pointer.ty.scalars == 1 && !scalar.is_narrow() && scalar.class != Class::Bool, MISMATCH)?;
+        require(
+            pointer.ty.scalars == 1 && !scalar.is_narrow() && scalar.class != ScalarClass::Bool,
+            MISMATCH,
+        )?;
         let address = &address.settled();
         let (ty, offset) = (scalar.ir(), address.offset());
 
@@ -85,7 +88,7 @@ impl Translator<'_, '_> {
         if has_result { self.define(instruction, &old) } else { Ok(()) }
     }
 
-    pub(super) fn barrier(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn barrier(&mut self, instruction: SpirvInstruction) -> Checked {
         let is_control = instruction.op == Op::ControlBarrier;
         let [scope, semantics] = leading(instruction.words_from(is_control.into())?)?;
         let scope = Scope::from_u32(self.module.integer(scope)?);

@@ -4,10 +4,10 @@ use super::Translator;
 use crate::jit::Type;
 use crate::resource::query::timestamp;
 use crate::spirv::words::error::Checked;
-use crate::spirv::words::instruction::Instruction;
+use crate::spirv::words::instruction::SpirvInstruction;
 
 impl Translator<'_, '_> {
-    pub(super) fn read_clock(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn read_clock(&mut self, instruction: SpirvInstruction) -> Checked {
         let builder = self.builder;
         let halves = builder.local(2);
         builder.call(read, builder.constant(Type::I64, builder.lanes().into()), halves);

@@ -1,4 +1,4 @@
-//! Emits a function's tree of steps, and inlines the functions that it calls.
+//! Emits a function's tree of statements, and inlines the functions that it calls.
 //!
 //! A phi is a local that each edge sets and that its block reads first, so phis that swap need no care.
 
@@ -8,41 +8,41 @@ use spirv::Op;
 use super::Translator;
 use crate::jit::ir::{Label, Local};
 use crate::jit::{self, Val};
-use crate::spirv::module::function::{BlockIndex, Function, Step, Target};
-use crate::spirv::module::types::{Kind, Type};
+use crate::spirv::module::function::{BlockIndex, JumpTarget, SpirvFunction, Statement};
+use crate::spirv::module::types::{SpirvType, TypeKind};
 use crate::spirv::structure::{TOO_DEEP, UNSTRUCTURED};
 use crate::spirv::values::{Item, Reading};
 use crate::spirv::words::error::{Checked, MISMATCH, require};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 use crate::spirv::words::{cluster, limits};
 
 /// One inlined call.
-struct Frame<'m, 'b> {
-    function: &'m Function,
+struct InlinedCall<'m, 'b> {
+    function: &'m SpirvFunction,
     /// The constructs that are open.
-    labels: Vec<(Target, Label)>,
-    /// By the position of the instruction.
+    labels: Vec<(JumpTarget, Label)>,
+    /// The local of each phi, by the position of its instruction.
     phis: FxHashMap<usize, Local>,
     /// Holds the result, unless there is only one place that returns it.
-    result_local: Option<(Local, &'m Type)>,
+    result_local: Option<(Local, &'m SpirvType)>,
     result: Option<Item<'m, 'b>>,
 }
 
 impl<'m, 'b> Translator<'m, 'b> {
-    /// Gives the function's result, if it has a `result_type`.
+    /// Inlines a call, and gives the function's result if it has a `result_type`.
     pub(super) fn inline(
         &mut self,
         id: Id,
         arguments: &[Id],
-        result_type: Option<&'m Type>,
+        result_type: Option<&'m SpirvType>,
     ) -> Checked<Option<Item<'m, 'b>>> {
         let outer = (self.values.scope.clone(), self.position);
-        let mut frame = self.enter(id, arguments, result_type)?;
-        self.construct(&mut frame, Target::FunctionEnd, &self.module.function(id)?.body)?;
+        let mut call = self.enter(id, arguments, result_type)?;
+        self.construct(&mut call, JumpTarget::FunctionEnd, &self.module.function(id)?.body)?;
         (self.values.scope, self.position) = outer;
         self.calls.pop();
-        let Some((local, ty)) = frame.result_local else { return Ok(frame.result) };
+        let Some((local, ty)) = call.result_local else { return Ok(call.result) };
         let scalars = self.read_local(local, self.builder.int(0), ty);
         Ok(Some(Item::Object(self.values.make_object(ty, &scalars)?)))
     }
@@ -52,8 +52,8 @@ impl<'m, 'b> Translator<'m, 'b> {
         &mut self,
         id: Id,
         arguments: &[Id],
-        result_type: Option<&'m Type>,
-    ) -> Checked<Box<Frame<'m, 'b>>> {
+        result_type: Option<&'m SpirvType>,
+    ) -> Checked<Box<InlinedCall<'m, 'b>>> {
         let function = self.module.function(id)?;
         require(!self.calls.contains(&id), "the function is recursive")?;
         require(arguments.len() == function.parameters.len(), "the call has the wrong number of arguments")?;
@@ -73,12 +73,12 @@ impl<'m, 'b> Translator<'m, 'b> {
             let ty = self.module.ty(self.fetch(position)?.word(0)?)?;
             phis.insert(position, self.declare(ty)?);
         }
-        Ok(Box::new(Frame { function, labels: Vec::new(), phis, result_local, result: None }))
+        Ok(Box::new(InlinedCall { function, labels: Vec::new(), phis, result_local, result: None }))
     }
 
-    fn call(&mut self, instruction: Instruction) -> Checked {
+    fn call(&mut self, instruction: SpirvInstruction) -> Checked {
         let [ty, id, function] = leading(instruction.words)?;
-        let result_type = Some(self.module.ty(ty)?).filter(|ty| !matches!(ty.kind, Kind::Valueless));
+        let result_type = Some(self.module.ty(ty)?).filter(|ty| !matches!(ty.kind, TypeKind::Valueless));
         match (self.inline(function, instruction.words_from(3)?, result_type)?, result_type) {
             (Some(result), _) => self.values.define(id, result),
             // Its one return is in a block that cannot be reached.
@@ -87,62 +87,67 @@ impl<'m, 'b> Translator<'m, 'b> {
         }
     }
 
-    fn region(&mut self, frame: &mut Frame<'m, 'b>, steps: &'m [Step]) -> Checked {
+    fn region(&mut self, call: &mut InlinedCall<'m, 'b>, statements: &'m [Statement]) -> Checked {
         require(self.depth < limits::NESTING, TOO_DEEP)?;
         self.depth += 1;
-        for step in steps {
-            self.step(frame, step)?;
+        for statement in statements {
+            self.statement(call, statement)?;
         }
         self.depth -= 1;
         Ok(())
     }
 
-    fn step(&mut self, frame: &mut Frame<'m, 'b>, step: &'m Step) -> Checked {
-        match *step {
-            Step::Code(block) => self.code(frame, block),
-            Step::Edge { from, to } => self.edge(frame, from, to),
-            Step::If { from, condition, ref then, ref otherwise } => {
-                self.at_end_of(frame, from);
+    fn statement(&mut self, call: &mut InlinedCall<'m, 'b>, statement: &'m Statement) -> Checked {
+        match *statement {
+            Statement::Code(block) => self.code(call, block),
+            Statement::Edge { from, to } => self.edge(call, from, to),
+            Statement::If { from, condition, ref then, ref otherwise } => {
+                self.at_end_of(call, from);
                 let mut outcome = Ok(());
                 self.builder.branch(self.values.scalar(condition, jit::Type::Bool)?, |holds| {
-                    outcome = outcome.and_then(|()| self.region(frame, if holds { then } else { otherwise }));
+                    outcome = outcome.and_then(|()| self.region(call, if holds { then } else { otherwise }));
                 });
                 outcome
             }
-            Step::Case { from, selector, ref literals, ref body } => {
-                self.at_end_of(frame, from);
-                self.builder.when(self.is_one_of(selector, literals)?, || self.region(frame, body))
+            Statement::Case { from, selector, ref literals, ref body } => {
+                self.at_end_of(call, from);
+                self.builder.when(self.is_one_of(selector, literals)?, || self.region(call, body))
             }
-            Step::Construct(target, ref body) => self.construct(frame, target, body),
-            Step::Jump(target) => self.jump(frame, target),
-            Step::Result { from, value } => self.set_result(frame, from, value),
-            Step::EmitMeshTasks { from } => {
-                self.at_end_of(frame, from);
-                self.emit_mesh_tasks(frame.function.blocks[from].terminator)
+            Statement::Construct(target, ref body) => self.construct(call, target, body),
+            Statement::Jump(target) => self.jump(call, target),
+            Statement::Result { from, value } => self.set_result(call, from, value),
+            Statement::EmitMeshTasks { from } => {
+                self.at_end_of(call, from);
+                self.emit_mesh_tasks(call.function.blocks[from].terminator)
             }
-            Step::Demote => {
+            Statement::Demote => {
                 self.demote();
                 Ok(())
             }
         }
     }
 
-    fn construct(&mut self, frame: &mut Frame<'m, 'b>, target: Target, body: &'m [Step]) -> Checked {
+    fn construct(
+        &mut self,
+        call: &mut InlinedCall<'m, 'b>,
+        target: JumpTarget,
+        body: &'m [Statement],
+    ) -> Checked {
         let mut build = |this: &mut Self, label| {
-            frame.labels.push((target, label));
-            let outcome = this.region(frame, body);
-            frame.labels.pop();
+            call.labels.push((target, label));
+            let outcome = this.region(call, body);
+            call.labels.pop();
             outcome
         };
         match target {
-            Target::Header(_) => self.repeat(build),
+            JumpTarget::Header(_) => self.repeat(build),
             _ => self.builder.block(|label| build(self, label)),
         }
     }
 
-    fn jump(&mut self, frame: &Frame, target: Target) -> Checked {
-        let open = frame.labels.iter().rev().find(|(open, _)| *open == target).map(|&(_, label)| label);
-        self.builder.jump(if target == Target::ShaderEnd {
+    fn jump(&mut self, call: &InlinedCall, target: JumpTarget) -> Checked {
+        let open = call.labels.iter().rev().find(|(open, _)| *open == target).map(|&(_, label)| label);
+        self.builder.jump(if target == JumpTarget::ShaderEnd {
             self.shader_end
         } else {
             open.ok_or(UNSTRUCTURED)?
@@ -150,17 +155,17 @@ impl<'m, 'b> Translator<'m, 'b> {
         Ok(())
     }
 
-    fn at_end_of(&mut self, frame: &Frame, block: BlockIndex) {
-        let block = &frame.function.blocks[block];
+    fn at_end_of(&mut self, call: &InlinedCall, block: BlockIndex) {
+        let block = &call.function.blocks[block];
         self.values.scope = block.dominates.clone();
         self.position = Some(block.terminator);
     }
 
-    fn code(&mut self, frame: &Frame<'m, 'b>, index: BlockIndex) -> Checked {
-        let block = &frame.function.blocks[index];
+    fn code(&mut self, call: &InlinedCall<'m, 'b>, index: BlockIndex) -> Checked {
+        let block = &call.function.blocks[index];
         self.values.scope = block.dominates.clone();
         for &position in &block.phis {
-            self.read_phi(frame, position)?;
+            self.read_phi(call, position)?;
         }
         for &position in &block.code {
             if self.module.words[position] == cluster::DISPATCH {
@@ -180,38 +185,38 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     #[inline(never)]
-    fn read_phi(&mut self, frame: &Frame, position: usize) -> Checked {
+    fn read_phi(&mut self, call: &InlinedCall, position: usize) -> Checked {
         let phi = self.fetch(position)?;
         let scalars =
-            self.read_local(frame.phis[&position], self.builder.int(0), self.module.ty(phi.word(0)?)?);
+            self.read_local(call.phis[&position], self.builder.int(0), self.module.ty(phi.word(0)?)?);
         self.define(phi, &scalars)
     }
 
     #[inline(never)]
-    fn edge(&mut self, frame: &Frame, from: BlockIndex, to: BlockIndex) -> Checked {
-        self.at_end_of(frame, from);
-        let blocks = &frame.function.blocks;
+    fn edge(&mut self, call: &InlinedCall, from: BlockIndex, to: BlockIndex) -> Checked {
+        self.at_end_of(call, from);
+        let blocks = &call.function.blocks;
         for &position in &blocks[to].phis {
             let phi = self.fetch(position)?;
             let pair = phi.words_from(2)?.chunks_exact(2).find(|pair| pair[1] == blocks[from].label);
             let value = self.object(pair.ok_or("it lacks a block that branches to it")?[0])?;
             let ty = self.module.ty(phi.word(0)?)?;
-            self.write_local(frame.phis[&position], self.builder.int(0), ty, &value)?;
+            self.write_local(call.phis[&position], self.builder.int(0), ty, &value)?;
         }
         Ok(())
     }
 
     #[inline(never)]
-    fn set_result(&mut self, frame: &mut Frame<'m, 'b>, from: BlockIndex, value: Id) -> Checked {
-        self.at_end_of(frame, from);
-        match frame.result_local {
+    fn set_result(&mut self, call: &mut InlinedCall<'m, 'b>, from: BlockIndex, value: Id) -> Checked {
+        self.at_end_of(call, from);
+        match call.result_local {
             Some((local, ty)) => {
                 let value = self.object(value)?;
                 self.write_local(local, self.builder.int(0), ty, &value)
             }
             None => {
-                require(frame.function.value_returns == 1, MISMATCH)?;
-                frame.result = Some(self.item(value)?);
+                require(call.function.value_returns == 1, MISMATCH)?;
+                call.result = Some(self.item(value)?);
                 Ok(())
             }
         }

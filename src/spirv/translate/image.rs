@@ -7,25 +7,25 @@ use spirv::{BuiltIn, Dim, ImageOperands as Mask, Op};
 use super::Translator;
 use crate::jit::{Type, Val};
 use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType, Slot};
-use crate::spirv::module::types::Kind;
-use crate::spirv::values::address::{Address, Layout, Sharing};
-use crate::spirv::values::pointer::{Place, Pointer};
-use crate::spirv::values::{Image, Item, Reading, Scalars};
+use crate::spirv::module::types::TypeKind;
+use crate::spirv::values::address::{MemoryLayout, ShaderAddress, Sharing};
+use crate::spirv::values::pointer::{Pointer, PointerPlace};
+use crate::spirv::values::{ImageHandle, Item, Reading, Scalars};
 use crate::spirv::words::Model;
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 
 /// What an opcode asks of an image, and which operands follow its coordinate.
 #[derive(Clone, Copy)]
-struct Form {
+struct ImageOpcode {
     action: ImageAction,
     has_reference: bool,
     is_projective: bool,
 }
 
-impl Form {
-    fn of(op: Op) -> Option<Form> {
+impl ImageOpcode {
+    fn of(op: Op) -> Option<ImageOpcode> {
         const GATHER: ImageAction = ImageAction::Gather { component: 0 };
         let (action, has_reference, is_projective) = match op {
             Op::ImageSampleImplicitLod | Op::ImageSampleExplicitLod => (ImageAction::Sample, false, false),
@@ -48,7 +48,7 @@ impl Form {
             Op::ImageQueryLod => (ImageAction::QueryLod, false, false),
             _ => return None,
         };
-        Some(Form { action, has_reference, is_projective })
+        Some(ImageOpcode { action, has_reference, is_projective })
     }
 
     fn uses_sampler(self) -> bool {
@@ -57,7 +57,7 @@ impl Form {
 }
 
 pub fn is_image_instruction(op: Op) -> bool {
-    matches!(op, Op::SampledImage | Op::Image | Op::ImageTexelPointer) || Form::of(op).is_some()
+    matches!(op, Op::SampledImage | Op::Image | Op::ImageTexelPointer) || ImageOpcode::of(op).is_some()
 }
 
 /// How many coordinates an image has, without its layer.
@@ -77,17 +77,17 @@ fn first<'b, const N: usize>(scalars: &[Val<'b>], count: usize) -> Checked<[Opti
 }
 
 impl<'b> Translator<'_, 'b> {
-    pub(super) fn image_instruction(&mut self, instruction: Instruction) -> Checked {
-        if let Some(form) = Form::of(instruction.op) {
+    pub(super) fn image_instruction(&mut self, instruction: SpirvInstruction) -> Checked {
+        if let Some(form) = ImageOpcode::of(instruction.op) {
             return self.image_operation(instruction, form);
         }
         let [_, id, image] = leading(instruction.words)?;
         let image = match instruction.op {
             Op::ImageTexelPointer => return self.texel_pointer(instruction),
             Op::SampledImage => match self.values.item(instruction.word(3)?)? {
-                Item::Sampler(sampler) => Image { sampler, ..self.image(image)? },
+                Item::Sampler(sampler) => ImageHandle { sampler, ..self.image(image)? },
                 // A combined image sampler's descriptor serves as a sampler too.
-                Item::Image(combined) => Image { sampler: combined.sampler, ..self.image(image)? },
+                Item::Image(combined) => ImageHandle { sampler: combined.sampler, ..self.image(image)? },
                 _ => return Err(MISMATCH),
             },
             _ => self.image(image)?,
@@ -95,11 +95,11 @@ impl<'b> Translator<'_, 'b> {
         self.values.define(id, Item::Image(Rc::new(image)))
     }
 
-    fn image(&mut self, id: Id) -> Checked<Image<'b>> {
+    fn image(&mut self, id: Id) -> Checked<ImageHandle<'b>> {
         if let Item::Image(image) = self.values.item(id)? { Ok(*image) } else { Err(MISMATCH) }
     }
 
-    /// A scalar or a vector of `F32` or `I32`.
+    /// Fetches an operand that is a scalar or a vector of `F32` or `I32`.
     fn words(&mut self, id: Id, reading: Reading) -> Checked<Scalars<'b>> {
         let (scalar, scalars) = self.values.numbers(id, reading)?;
         require(scalar.bits <= 32, UNSUPPORTED)?;
@@ -110,7 +110,7 @@ impl<'b> Translator<'_, 'b> {
         Ok(self.words(id, reading)?.first().copied())
     }
 
-    fn image_operation(&mut self, instruction: Instruction, form: Form) -> Checked {
+    fn image_operation(&mut self, instruction: SpirvInstruction, form: ImageOpcode) -> Checked {
         let words = instruction.words_from(if form.action == ImageAction::Write { 0 } else { 2 })?;
         let mut words = words.iter().copied();
         let mut next = || words.next().ok_or("it has too few operands");
@@ -171,7 +171,7 @@ impl<'b> Translator<'_, 'b> {
     fn coordinates(
         &mut self,
         operation: &mut ImageOperation<'b>,
-        form: Form,
+        form: ImageOpcode,
         id: Id,
     ) -> Checked<Option<Val<'b>>> {
         let ty = operation.image_type;
@@ -203,7 +203,7 @@ impl<'b> Translator<'_, 'b> {
     fn optional_operands(
         &mut self,
         operation: &mut ImageOperation<'b>,
-        form: Form,
+        form: ImageOpcode,
         mut words: impl Iterator<Item = u32>,
     ) -> Checked<Option<Scalars<'b>>> {
         let mask = Mask::from_bits_truncate(words.next().unwrap_or(0));
@@ -242,13 +242,14 @@ impl<'b> Translator<'_, 'b> {
         Ok(offsets)
     }
 
-    fn texel_pointer(&mut self, instruction: Instruction) -> Checked {
+    fn texel_pointer(&mut self, instruction: SpirvInstruction) -> Checked {
         let [ty, id, image, coordinate, sample] = leading(instruction.words)?;
         let pointer = self.pointer(image)?;
-        let (&Place::Opaque(image), &Kind::Image(image_type)) = (&pointer.place, &pointer.ty.kind) else {
+        let (&PointerPlace::Opaque(image), &TypeKind::Image(image_type)) = (&pointer.place, &pointer.ty.kind)
+        else {
             return Err(MISMATCH);
         };
-        let form = Form { action: ImageAction::Read, has_reference: false, is_projective: false };
+        let form = ImageOpcode { action: ImageAction::Read, has_reference: false, is_projective: false };
         let operands = ImageOperands::default();
         let mut operation =
             ImageOperation { action: form.action, image_type, image, sampler: None, operands };
@@ -262,8 +263,8 @@ impl<'b> Translator<'_, 'b> {
             MISMATCH,
         )?;
         let (memory, offset) = self.resources.texel_pointer(&operation);
-        let mut address = Address::new(memory, Layout::EXPLICIT, Sharing::External);
+        let mut address = ShaderAddress::new(memory, MemoryLayout::EXPLICIT, Sharing::External);
         address.variable_offset = Some(offset);
-        self.define_pointer(id, Pointer { ty, place: Place::Memory(address) })
+        self.define_pointer(id, Pointer { ty, place: PointerPlace::Memory(address) })
     }
 }

@@ -19,24 +19,25 @@ use crate::jit::{Builder, Val};
 use crate::spirv::environment::{Environment, Resources, Stage};
 use crate::spirv::module::Module;
 use crate::spirv::operation;
-use crate::spirv::values::{Item, Scalars, Values};
+use crate::spirv::values::{Item, Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, Error};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 use polling::Polling;
 
+/// Why an entry point is translated.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
-    /// To find errors and the usage. What is emitted is thrown away.
+    /// The translation finds errors and the usage. What it emits is thrown away.
     Check,
-    /// To be compiled, with what the check found.
+    /// The translation will be compiled, and knows what the check found.
     Emit { writes_memory: bool, exact_bounds: bool, yields: bool },
 }
 
 /// What a translation learns that does not show in its calls to the environment.
 #[derive(Default)]
 pub struct Findings {
-    /// The shader has a store or an atomic to a buffer or an image.
+    /// Whether the shader has a store or an atomic to a buffer or an image.
     pub writes_memory: bool,
     pub discards: bool,
     pub has_barrier: bool,
@@ -60,7 +61,7 @@ pub fn entry_point<'b>(
             builder,
             stage: environment.stage,
             resources: environment.resources,
-            values: Values::new(module, builder, purpose == Purpose::Check),
+            values: ValueTable::new(module, builder, purpose == Purpose::Check),
             purpose,
             findings: Findings::default(),
             workgroup_offsets: FxHashMap::default(),
@@ -81,38 +82,40 @@ pub fn entry_point<'b>(
     })
 }
 
+/// The state of one translation of an entry point.
 struct Translator<'m, 'b> {
     module: &'m Module,
     builder: &'b Builder,
     stage: &'m mut dyn Stage<'b>,
     resources: &'m mut dyn Resources<'b>,
-    values: Values<'m, 'b>,
+    values: ValueTable<'m, 'b>,
     purpose: Purpose,
     findings: Findings,
-    /// Where each workgroup variable that has been used lies.
+    /// The offset in workgroup memory of each variable that has been used.
     workgroup_offsets: FxHashMap<Id, u32>,
     variable_scalars: usize,
     shader_end: Label,
     /// The functions that are being inlined.
     calls: Vec<Id>,
     polling: Polling,
-    /// How many regions are open.
+    /// The number of regions that are open.
     depth: usize,
-    /// Of the instruction that a fault would be blamed on.
+    /// The position of the instruction that a fault would be blamed on.
     position: Option<usize>,
 }
 
 impl<'m, 'b> Translator<'m, 'b> {
-    fn fetch(&mut self, position: usize) -> Checked<Instruction<'m>> {
+    fn fetch(&mut self, position: usize) -> Checked<SpirvInstruction<'m>> {
         self.position = Some(position);
         let instruction = self.module.instruction(position)?;
         self.values.spend(1 + instruction.words.len() / 8)?;
         Ok(instruction)
     }
 
-    /// Any instruction but calls and control flow. Its large frame stays out of their recursion.
+    /// Emits any instruction but calls and control flow. It is never inlined, so its large frame stays out of their
+    /// recursion.
     #[inline(never)]
-    fn instruction(&mut self, instruction: Instruction<'m>) -> Checked {
+    fn instruction(&mut self, instruction: SpirvInstruction<'m>) -> Checked {
         match instruction.op {
             Op::Undef => match self.values.zeros(self.module.ty(instruction.word(0)?)?) {
                 Ok(zeros) => self.define(instruction, &zeros),
@@ -165,14 +168,14 @@ impl<'m, 'b> Translator<'m, 'b> {
         }
     }
 
-    fn operation(&mut self, instruction: Instruction) -> Checked {
+    fn operation(&mut self, instruction: SpirvInstruction) -> Checked {
         let scalars = operation::compute(&mut self.values, instruction)?;
         let mut object = self.values.make_object(self.module.ty(instruction.word(0)?)?, &scalars)?;
         object.factors = operation::factors(&mut self.values, instruction)?;
         self.values.define(instruction.word(1)?, Item::Object(object))
     }
 
-    fn glsl(&mut self, instruction: Instruction) -> Checked {
+    fn glsl(&mut self, instruction: SpirvInstruction) -> Checked {
         let operands = instruction.words_from(4)?;
         match Glsl::from_u32(instruction.word(3)?) {
             Some(op @ (Glsl::Modf | Glsl::Frexp)) => {
@@ -192,13 +195,13 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     /// Gives an instruction its result.
-    fn define(&mut self, instruction: Instruction, scalars: &[Val<'b>]) -> Checked {
+    fn define(&mut self, instruction: SpirvInstruction, scalars: &[Val<'b>]) -> Checked {
         let [ty, id] = leading(instruction.words)?;
         self.values.define_object(id, self.module.ty(ty)?, scalars)
     }
 
     /// Gives an instruction a result that was computed in 32 bits.
-    fn define_normalized(&mut self, instruction: Instruction, scalars: Scalars<'b>) -> Checked {
+    fn define_normalized(&mut self, instruction: SpirvInstruction, scalars: Scalars<'b>) -> Checked {
         let scalars = operation::normalize(self.module.ty(instruction.word(0)?)?, scalars)?;
         self.define(instruction, &scalars)
     }

@@ -11,13 +11,13 @@ use super::Translator;
 use crate::jit::Val;
 use crate::jit::ir::Local;
 use crate::spirv::environment::Descriptor;
-use crate::spirv::module::types::{Kind, Type};
-use crate::spirv::values::address::{Address, Sharing};
-use crate::spirv::values::pointer::{Index, Place, Pointer};
-use crate::spirv::values::{Image, Item, Object, Scalars};
+use crate::spirv::module::types::{SpirvType, TypeKind};
+use crate::spirv::values::address::{ShaderAddress, Sharing};
+use crate::spirv::values::pointer::{Index, Pointer, PointerPlace};
+use crate::spirv::values::{ImageHandle, Item, ScalarizedObject, Scalars};
 use crate::spirv::words::error::{Checked, Fault, MISMATCH, UNSUPPORTED};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 
 pub const READ_ONLY: Fault = "it writes through a pointer that is read-only";
 
@@ -39,7 +39,7 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     /// The value of an operand that may be a pointer, even a variable itself.
-    pub(super) fn object(&mut self, id: Id) -> Checked<Object<'m, 'b>> {
+    pub(super) fn object(&mut self, id: Id) -> Checked<ScalarizedObject<'m, 'b>> {
         let item = self.item(id)?;
         self.values.object_of(item)
     }
@@ -48,7 +48,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         self.values.define(id, Item::Pointer(Rc::new(pointer)))
     }
 
-    pub(super) fn access_chain(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn access_chain(&mut self, instruction: SpirvInstruction) -> Checked {
         let [_, id, base] = leading(instruction.words)?;
         let base = self.pointer(base)?;
         self.define_chain(id, Pointer { ty: base.ty, place: base.place.clone() }, instruction.words_from(3)?)
@@ -57,7 +57,7 @@ impl<'m, 'b> Translator<'m, 'b> {
     pub(super) fn define_chain(&mut self, id: Id, mut pointer: Pointer<'m, 'b>, indices: &[Id]) -> Checked {
         for &index in indices {
             let index = match pointer.ty.kind {
-                Kind::Struct(_) => Index::Member(self.module.integer(index)?),
+                TypeKind::Struct(_) => Index::Member(self.module.integer(index)?),
                 _ => Index::Element(self.values.index(index)?),
             };
             pointer = self.descend(pointer, index)?;
@@ -79,35 +79,39 @@ impl<'m, 'b> Translator<'m, 'b> {
             ..array
         };
         let place = match (place, index) {
-            (Place::Local(local, first), Index::Member(member)) => {
-                Place::Local(local, first + ty.child(member)?.1)
+            (PointerPlace::Local(local, first), Index::Member(member)) => {
+                PointerPlace::Local(local, first + ty.child(member)?.1)
             }
             // Clamped, so that it cannot reach a neighbour of another type.
-            (Place::Local(local, first), Index::Element(index)) => {
-                Place::Local(local, first + index.unsigned_min(ty.length - 1) * child.scalars)
+            (PointerPlace::Local(local, first), Index::Element(index)) => {
+                PointerPlace::Local(local, first + index.unsigned_min(ty.length - 1) * child.scalars)
             }
-            (Place::Memory(address), _) => Place::Memory(address.descend(ty, index)?),
-            (Place::Port(port), _) => Place::Port(self.descend_port(port, ty, index)?),
-            (Place::Opaque(array), Index::Element(index)) => Place::Opaque(element(array, index)),
-            (Place::Buffers(array, variable), Index::Element(index)) => {
+            (PointerPlace::Memory(address), _) => PointerPlace::Memory(address.descend(ty, index)?),
+            (PointerPlace::Port(port), _) => PointerPlace::Port(self.descend_port(port, ty, index)?),
+            (PointerPlace::Opaque(array), Index::Element(index)) => {
+                PointerPlace::Opaque(element(array, index))
+            }
+            (PointerPlace::Buffers(array, variable), Index::Element(index)) => {
                 self.buffers(element(array, index), variable, child)?
             }
-            (Place::Opaque(_) | Place::Buffers(..), Index::Member(_)) => return Err(UNSUPPORTED),
+            (PointerPlace::Opaque(_) | PointerPlace::Buffers(..), Index::Member(_)) => {
+                return Err(UNSUPPORTED);
+            }
         };
         Ok(Pointer { ty: child, place })
     }
 
-    pub(super) fn load_instruction(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn load_instruction(&mut self, instruction: SpirvInstruction) -> Checked {
         let [_, id, pointer] = leading(instruction.words)?;
         let pointer = self.pointer(pointer)?;
         let item = match (&pointer.place, &pointer.ty.kind) {
-            (&Place::Opaque(descriptor), &Kind::Image(ty)) => {
-                Item::Image(Rc::new(Image { ty, descriptor, sampler: descriptor }))
+            (&PointerPlace::Opaque(descriptor), &TypeKind::Image(ty)) => {
+                Item::Image(Rc::new(ImageHandle { ty, descriptor, sampler: descriptor }))
             }
-            (&Place::Opaque(descriptor), Kind::Sampler) => Item::Sampler(descriptor),
+            (&PointerPlace::Opaque(descriptor), TypeKind::Sampler) => Item::Sampler(descriptor),
             _ => {
                 let scalars = self.load(&pointer)?;
-                if let Place::Memory(address) = &pointer.place {
+                if let PointerPlace::Memory(address) = &pointer.place {
                     let access = MemoryAccess::from_bits_truncate(instruction.word(3).unwrap_or(0));
                     let is_marked =
                         access.intersects(MemoryAccess::VOLATILE | MemoryAccess::MAKE_POINTER_VISIBLE);
@@ -123,29 +127,33 @@ impl<'m, 'b> Translator<'m, 'b> {
         let ty = pointer.ty.splittable()?;
         self.values.spend(ty.parts as usize)?;
         match &pointer.place {
-            &Place::Local(local, first) => Ok(self.read_local(local, first, ty)),
-            Place::Memory(address) => address.load(ty),
-            Place::Port(port) => self.load_port(port, ty, None),
-            Place::Opaque(_) | Place::Buffers(..) => Err(UNSUPPORTED),
+            &PointerPlace::Local(local, first) => Ok(self.read_local(local, first, ty)),
+            PointerPlace::Memory(address) => address.load(ty),
+            PointerPlace::Port(port) => self.load_port(port, ty, None),
+            PointerPlace::Opaque(_) | PointerPlace::Buffers(..) => Err(UNSUPPORTED),
         }
     }
 
     pub(super) fn store(&mut self, pointer: &Pointer<'m, 'b>, scalars: &[Val<'b>]) -> Checked {
         let ty = pointer.ty;
-        if let Place::Local(local, first) = pointer.place {
+        if let PointerPlace::Local(local, first) = pointer.place {
             return self.write_local(local, first, ty, scalars);
         }
         ty.check(scalars)?;
         self.values.spend(ty.parts as usize)?;
         match &pointer.place {
-            Place::Memory(address) => self.write_memory(address, || address.store(ty, scalars))?,
-            Place::Port(port) => self.store_port(port, ty, scalars),
+            PointerPlace::Memory(address) => self.write_memory(address, || address.store(ty, scalars))?,
+            PointerPlace::Port(port) => self.store_port(port, ty, scalars),
             _ => Err(READ_ONLY),
         }
     }
 
     /// Emits a write to an address, for the lanes that may write there.
-    pub(super) fn write_memory<R>(&mut self, address: &Address<'b>, write: impl FnOnce() -> R) -> Checked<R> {
+    pub(super) fn write_memory<R>(
+        &mut self,
+        address: &ShaderAddress<'b>,
+        write: impl FnOnce() -> R,
+    ) -> Checked<R> {
         match address.sharing {
             Sharing::ReadOnly => Err(READ_ONLY),
             Sharing::Workgroup => Ok(write()),
@@ -153,14 +161,14 @@ impl<'m, 'b> Translator<'m, 'b> {
         }
     }
 
-    pub(super) fn array_length(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn array_length(&mut self, instruction: SpirvInstruction) -> Checked {
         let [_, _, structure, member] = leading(instruction.words)?;
         let structure = self.pointer(structure)?;
         let length = structure.address()?.array_length(structure.ty, member)?;
         self.define(instruction, &[length])
     }
 
-    pub(super) fn read_local(&self, local: Local, first: Val<'b>, ty: &Type) -> Scalars<'b> {
+    pub(super) fn read_local(&self, local: Local, first: Val<'b>, ty: &SpirvType) -> Scalars<'b> {
         let mut scalars = Scalars::new();
         ty.for_each_scalar(&mut |scalar| {
             scalars.push(self.builder.get(local, after(first, scalars.len()), scalar.ir()));
@@ -172,7 +180,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         &mut self,
         local: Local,
         first: Val<'b>,
-        ty: &Type,
+        ty: &SpirvType,
         scalars: &[Val<'b>],
     ) -> Checked {
         ty.check(scalars)?;

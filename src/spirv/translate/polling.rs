@@ -11,16 +11,16 @@ use crate::jit::ir::{Label, Value};
 /// more rivals if it yielded.
 const ITERATIONS_PER_TURN: u32 = 64;
 
-/// What the open loops read.
+/// The reads from memory that the open loops make.
 #[derive(Default)]
 pub struct Polling {
-    loops: Vec<Loop>,
+    loops: Vec<OpenLoop>,
     /// The values that are read in a loop, in a way that sees what other invocations write meanwhile.
     pub polled: Vec<Value>,
 }
 
 #[derive(Default)]
-struct Loop {
+struct OpenLoop {
     /// The values of ordinary loads, which see the writes of others only through a barrier.
     loaded: Vec<Value>,
     has_memory_barrier: bool,
@@ -50,7 +50,7 @@ impl Translator<'_, '_> {
         let builder = self.builder;
         let yields = matches!(self.purpose, Purpose::Emit { yields: true, .. });
         let iterations = yields.then(|| builder.variable(builder.int(0)));
-        self.polling.loops.push(Loop::default());
+        self.polling.loops.push(OpenLoop::default());
         let result = builder.repeat(true, |label| {
             if let Some(iterations) = iterations {
                 iterations.set(iterations.get() + 1);

@@ -10,20 +10,20 @@ use super::pointer::READ_ONLY;
 use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::{self, Val};
 use crate::spirv::environment::{InterpolateAt, Slot};
-use crate::spirv::module::types::{Scalar, Type};
+use crate::spirv::module::types::{Scalar, SpirvType};
 use crate::spirv::operation::subgroup;
-use crate::spirv::values::pointer::{Index, Place};
+use crate::spirv::values::pointer::{Index, PointerPlace};
 use crate::spirv::values::port::{Choice, Port};
 use crate::spirv::values::{Reading, Scalars};
 use crate::spirv::words::error::{Checked, MISMATCH, require};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 
 impl<'m, 'b> Translator<'m, 'b> {
     pub(super) fn descend_port(
         &mut self,
         port: Port<'m, 'b>,
-        ty: &Type,
+        ty: &SpirvType,
         index: Index<'b>,
     ) -> Checked<Port<'m, 'b>> {
         let mut steps = SmallVec::<[(Option<Val<'b>>, u32); 1]>::new();
@@ -49,7 +49,11 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     /// The ports of each vertex of a whole arrayed variable, or else the port itself, with their type.
-    fn each_vertex<'t>(&self, port: &Port<'m, 'b>, ty: &'t Type) -> (SmallVec<[Port<'m, 'b>; 1]>, &'t Type) {
+    fn each_vertex<'t>(
+        &self,
+        port: &Port<'m, 'b>,
+        ty: &'t SpirvType,
+    ) -> (SmallVec<[Port<'m, 'b>; 1]>, &'t SpirvType) {
         match ty.element().filter(|_| port.lacks_vertex()) {
             Some(element) => {
                 let at = |vertex| Port { vertex: Some(self.builder.int(vertex)), ..port.clone() };
@@ -62,7 +66,7 @@ impl<'m, 'b> Translator<'m, 'b> {
     pub(super) fn load_port(
         &mut self,
         port: &Port<'m, 'b>,
-        ty: &Type,
+        ty: &SpirvType,
         at: Option<InterpolateAt<'b>>,
     ) -> Checked<Scalars<'b>> {
         let (ports, ty) = self.each_vertex(port, ty);
@@ -118,7 +122,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         }
     }
 
-    pub(super) fn store_port(&mut self, port: &Port<'m, 'b>, ty: &Type, scalars: &[Val<'b>]) -> Checked {
+    pub(super) fn store_port(&mut self, port: &Port<'m, 'b>, ty: &SpirvType, scalars: &[Val<'b>]) -> Checked {
         require(!port.is_input, READ_ONLY)?;
         let (ports, ty) = self.each_vertex(port, ty);
         for (port, scalars) in ports.iter().zip(scalars.chunks(ty.scalars.max(1) as usize)) {
@@ -156,12 +160,14 @@ impl<'m, 'b> Translator<'m, 'b> {
         };
         let pointer = self.pointer(leading::<1>(operands)?[0])?;
         match &pointer.place {
-            Place::Port(port) if port.is_input => self.load_port(port, pointer.ty.splittable()?, Some(at)),
+            PointerPlace::Port(port) if port.is_input => {
+                self.load_port(port, pointer.ty.splittable()?, Some(at))
+            }
             _ => Err("its operand is not an input"),
         }
     }
 
-    pub(super) fn emit_primitive(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn emit_primitive(&mut self, instruction: SpirvInstruction) -> Checked {
         let stream = instruction.words.first().map_or(Ok(0), |&stream| self.module.integer(stream))?;
         match instruction.op {
             Op::EmitVertex | Op::EmitStreamVertex => self.stage.emit_vertex(stream),

@@ -7,17 +7,17 @@ use super::Translator;
 use crate::jit::ir::Local;
 use crate::jit::{Memory, Stability};
 use crate::spirv::environment::Descriptor;
-use crate::spirv::module::Variable;
-use crate::spirv::module::types::{Kind, Type};
-use crate::spirv::values::address::{Address, Layout, Sharing};
-use crate::spirv::values::pointer::{Place, Pointer};
+use crate::spirv::module::GlobalVariable;
+use crate::spirv::module::types::{SpirvType, TypeKind};
+use crate::spirv::values::address::{MemoryLayout, ShaderAddress, Sharing};
+use crate::spirv::values::pointer::{Pointer, PointerPlace};
 use crate::spirv::values::port::Port;
 use crate::spirv::words::error::{Checked, require};
 use crate::spirv::words::id_map::Id;
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 use crate::spirv::words::{Model, limits};
 
-/// Keeps atomics aligned, and whole vectors of lanes inside cache lines.
+/// This alignment of workgroup variables keeps atomics aligned, and whole vectors of lanes inside cache lines.
 const WORKGROUP_ALIGNMENT: u32 = 64;
 
 impl<'m, 'b> Translator<'m, 'b> {
@@ -39,13 +39,13 @@ impl<'m, 'b> Translator<'m, 'b> {
         Ok(())
     }
 
-    pub(super) fn function_variable(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn function_variable(&mut self, instruction: SpirvInstruction) -> Checked {
         let [ty, id] = leading(instruction.words)?;
         self.local_variable(id, self.module.ty(ty)?.pointee()?, instruction.word(3).ok())
     }
 
-    fn local_variable(&mut self, id: Id, ty: &'m Type, initializer: Option<Id>) -> Checked {
-        let pointer = Pointer { ty, place: Place::Local(self.declare(ty)?, self.builder.int(0)) };
+    fn local_variable(&mut self, id: Id, ty: &'m SpirvType, initializer: Option<Id>) -> Checked {
+        let pointer = Pointer { ty, place: PointerPlace::Local(self.declare(ty)?, self.builder.int(0)) };
         if let Some(initializer) = initializer {
             let value = self.object(initializer)?;
             self.store(&pointer, &value)?;
@@ -53,36 +53,40 @@ impl<'m, 'b> Translator<'m, 'b> {
         self.define_pointer(id, pointer)
     }
 
-    fn reserve(&mut self, ty: &Type) -> Checked {
+    fn reserve(&mut self, ty: &SpirvType) -> Checked {
         self.variable_scalars += ty.splittable()?.scalars as usize;
         require(self.variable_scalars <= limits::VARIABLE_SCALARS, "the shader's variables are too large")
     }
 
     /// A local with an element for each scalar of a type.
-    pub(super) fn declare(&mut self, ty: &Type) -> Checked<Local> {
+    pub(super) fn declare(&mut self, ty: &SpirvType) -> Checked<Local> {
         self.reserve(ty)?;
         Ok(self.builder.local(ty.scalars.max(1)))
     }
 
     /// The pointer to a variable that lives outside the invocation. It is made anew at each use, so the
     /// environment is asked only for what is used, and where.
-    pub(super) fn global_variable(&mut self, id: Id, variable: &'m Variable) -> Checked<Pointer<'m, 'b>> {
+    pub(super) fn global_variable(
+        &mut self,
+        id: Id,
+        variable: &'m GlobalVariable,
+    ) -> Checked<Pointer<'m, 'b>> {
         let ty = &*variable.ty;
         let descriptor = Descriptor { point: variable.binding, index: self.builder.int(0) };
         let place = match variable.class {
             StorageClass::Input | StorageClass::Output => {
                 let interface =
                     variable.interface.as_ref().ok_or("the entry point does not list a variable")?;
-                Place::Port(Port::new(interface, variable.class == StorageClass::Input))
+                PointerPlace::Port(Port::new(interface, variable.class == StorageClass::Input))
             }
-            StorageClass::UniformConstant => Place::Opaque(descriptor),
+            StorageClass::UniformConstant => PointerPlace::Opaque(descriptor),
             StorageClass::Uniform | StorageClass::StorageBuffer => self.buffers(descriptor, id, ty)?,
             StorageClass::PushConstant => {
                 self.findings.push_constant_bytes =
-                    self.findings.push_constant_bytes.max(Layout::EXPLICIT.extent(ty)?);
-                Place::Memory(Address::new(
+                    self.findings.push_constant_bytes.max(MemoryLayout::EXPLICIT.extent(ty)?);
+                PointerPlace::Memory(ShaderAddress::new(
                     self.resources.push_constants(),
-                    Layout::EXPLICIT,
+                    MemoryLayout::EXPLICIT,
                     Sharing::ReadOnly,
                 ))
             }
@@ -99,10 +103,10 @@ impl<'m, 'b> Translator<'m, 'b> {
         &mut self,
         descriptor: Descriptor<'b>,
         id: Id,
-        ty: &Type,
-    ) -> Checked<Place<'m, 'b>> {
-        if let Kind::Array(_) = ty.kind {
-            return Ok(Place::Buffers(descriptor, id));
+        ty: &SpirvType,
+    ) -> Checked<PointerPlace<'m, 'b>> {
+        if let TypeKind::Array(_) = ty.kind {
+            return Ok(PointerPlace::Buffers(descriptor, id));
         }
         let is_storage = ty.decorations.has(Decoration::BufferBlock)
             || self.module.variable(id).is_some_and(|variable| variable.class == StorageClass::StorageBuffer);
@@ -117,8 +121,8 @@ impl<'m, 'b> Translator<'m, 'b> {
         let stability = if is_constant { Stability::Constant } else { Stability::Mutable };
         let memory = Memory { stability, ..self.resources.buffer(descriptor) };
         let sharing = if is_storage { Sharing::External } else { Sharing::ReadOnly };
-        let address = Address::new(memory, Layout::EXPLICIT, sharing).decorated(decorations);
-        Ok(Place::Memory(address.with_exact_bounds(self.has_exact_bounds())))
+        let address = ShaderAddress::new(memory, MemoryLayout::EXPLICIT, sharing).decorated(decorations);
+        Ok(PointerPlace::Memory(address.with_exact_bounds(self.has_exact_bounds())))
     }
 
     pub(super) fn has_exact_bounds(&self) -> bool {
@@ -127,23 +131,24 @@ impl<'m, 'b> Translator<'m, 'b> {
 
     /// The layout of what a variable pointer into workgroup memory leads to. It does not say which variable that is, so
     /// in a module with such pointers all have the same.
-    pub(super) fn common_workgroup_layout(&self) -> Layout {
-        let any = |test: fn(&Type) -> bool| {
+    pub(super) fn common_workgroup_layout(&self) -> MemoryLayout {
+        let any = |test: fn(&SpirvType) -> bool| {
             let mut all = self.module.variables().map(|(_, variable)| variable);
             all.any(|variable| variable.class == StorageClass::Workgroup && test(&variable.ty))
         };
         match any(is_block) {
-            true => Layout::EXPLICIT,
-            false => Layout::Uniform { unit: if any(|ty| ty.has_wide_scalar) { 8 } else { 4 } },
+            true => MemoryLayout::EXPLICIT,
+            false => MemoryLayout::Uniform { unit: if any(|ty| ty.has_wide_scalar) { 8 } else { 4 } },
         }
     }
 
-    /// Blocks have an explicit layout, and all lie over one another. Other variables follow one another.
-    fn workgroup_variable(&mut self, id: Id, ty: &Type) -> Checked<Place<'m, 'b>> {
+    /// Gives a variable its workgroup memory. Blocks have an explicit layout and all lie over one another, and other
+    /// variables follow one another.
+    fn workgroup_variable(&mut self, id: Id, ty: &SpirvType) -> Checked<PointerPlace<'m, 'b>> {
         let common = self.module.has_variable_pointers.then(|| self.common_workgroup_layout());
         let (layout, size) = match common {
-            _ if is_block(ty) => (Layout::EXPLICIT, Layout::EXPLICIT.extent(ty)?),
-            Some(Layout::Uniform { unit }) => own_layout(ty, unit)?,
+            _ if is_block(ty) => (MemoryLayout::EXPLICIT, MemoryLayout::EXPLICIT.extent(ty)?),
+            Some(MemoryLayout::Uniform { unit }) => own_layout(ty, unit)?,
             _ => own_layout(ty, natural_unit(ty))?,
         };
         if !self.workgroup_offsets.contains_key(&id) {
@@ -159,31 +164,32 @@ impl<'m, 'b> Translator<'m, 'b> {
         let base = self.stage.workgroup_memory().ok_or("the stage has no workgroup memory")?;
         let memory =
             Memory::of_driver(base + self.workgroup_offsets[&id], self.builder.int(size), Stability::Mutable);
-        Ok(Place::Memory(
-            Address::new(memory, layout, Sharing::Workgroup).decorated(self.module.annotations.of(id)),
+        Ok(PointerPlace::Memory(
+            ShaderAddress::new(memory, layout, Sharing::Workgroup).decorated(self.module.annotations.of(id)),
         ))
     }
 
-    /// An entry point has one payload at most. Both stages declare the same type, and so agree on its layout.
-    fn task_payload(&mut self, ty: &Type) -> Checked<Place<'m, 'b>> {
+    /// Gives the place of the entry point's one task payload. Both stages declare the same type, and so agree on its
+    /// layout.
+    fn task_payload(&mut self, ty: &SpirvType) -> Checked<PointerPlace<'m, 'b>> {
         let (layout, size) = own_layout(ty, natural_unit(ty))?;
         self.findings.payload_bytes = self.findings.payload_bytes.max(size);
         let base = self.stage.task_payload().ok_or("the stage has no task payload")?;
         let memory = Memory::of_driver(base, self.builder.int(size), Stability::Mutable);
         let sharing = if self.module.model == Model::Task { Sharing::Workgroup } else { Sharing::ReadOnly };
-        Ok(Place::Memory(Address::new(memory, layout, sharing)))
+        Ok(PointerPlace::Memory(ShaderAddress::new(memory, layout, sharing)))
     }
 }
 
-fn is_block(ty: &Type) -> bool {
+fn is_block(ty: &SpirvType) -> bool {
     ty.decorations.has(Decoration::Block)
 }
 
-fn natural_unit(ty: &Type) -> u32 {
+fn natural_unit(ty: &SpirvType) -> u32 {
     if ty.has_wide_scalar { 8 } else { 4 }
 }
 
 /// The layout and the size of a variable in memory that only shaders see.
-fn own_layout(ty: &Type, unit: u32) -> Checked<(Layout, u32)> {
-    Ok((Layout::Uniform { unit }, ty.splittable()?.scalars * unit))
+fn own_layout(ty: &SpirvType, unit: u32) -> Checked<(MemoryLayout, u32)> {
+    Ok((MemoryLayout::Uniform { unit }, ty.splittable()?.scalars * unit))
 }

@@ -4,14 +4,14 @@ use super::Translator;
 use crate::jit::Type;
 use crate::spirv::words::Model;
 use crate::spirv::words::error::{Checked, require};
-use crate::spirv::words::instruction::{Instruction, leading};
+use crate::spirv::words::instruction::{SpirvInstruction, leading};
 
 impl Translator<'_, '_> {
     fn require_model(&self, model: Model) -> Checked {
         require(self.module.model == model, "it belongs to another stage")
     }
 
-    pub(super) fn set_mesh_outputs(&mut self, instruction: Instruction) -> Checked {
+    pub(super) fn set_mesh_outputs(&mut self, instruction: SpirvInstruction) -> Checked {
         self.require_model(Model::Mesh)?;
         let [vertices, primitives] = leading(instruction.words)?.map(|id| self.values.scalar(id, Type::I32));
         self.stage.set_mesh_outputs(vertices?, primitives?);

@@ -12,26 +12,26 @@ use crate::spirv::module::Module;
 use crate::spirv::translate::{self, Purpose};
 use crate::spirv::words::error::Error;
 use notes::notes;
-use transform_feedback::{Capture, Feedback};
+use transform_feedback::{CaptureLayout, CapturedWord};
 
 /// What an entry point reads, writes and needs, which is all that the rest of the driver knows of it.
 #[derive(Clone, Debug, Default)]
 pub struct Usage {
-    /// About how many instructions of the IR the shader becomes.
+    /// The rough number of instructions of the IR that the shader becomes.
     pub size: usize,
-    /// Each scalar that is read, once.
+    /// The slot of each input scalar that is read, with no repeats.
     pub inputs: Vec<Slot>,
-    /// Each scalar that is written, once.
+    /// The slot of each output scalar that is written, with no repeats.
     pub outputs: Vec<Slot>,
     /// The descriptors that image operations reach by a constant index, with that index.
     pub images: Vec<(BindingPoint, u32)>,
     pub samplers: Vec<(BindingPoint, u32)>,
-    /// It has a store or an atomic to a buffer or an image.
+    /// Whether the shader has a store or an atomic to a buffer or an image.
     pub writes_memory: bool,
     pub has_subgroups: bool,
     pub discards: bool,
     pub has_barrier: bool,
-    /// A subgroup may wait in a loop for another of its workgroup, so each must run by itself, and yield.
+    /// Whether a subgroup may wait in a loop for another of its workgroup. Each must then run by itself, and yield.
     pub may_spin: bool,
     /// The entry point lists an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`. That is
     /// static use, whether or not the input is loaded.
@@ -41,13 +41,13 @@ pub struct Usage {
     pub payload_bytes: u32,
     /// The end of the block of push constants, or zero if none is used.
     pub push_constant_bytes: u32,
-    /// All ones in a stage that has no workgroups.
+    /// The workgroup size, which is all ones in a stage that has no workgroups.
     pub local_size: [u32; 3],
-    /// Each four lanes of a workgroup must be a square of local invocations.
+    /// Whether each four lanes of a workgroup must be a square of local invocations.
     pub in_quads: bool,
     /// Each word that transform feedback captures, whether or not it is written.
-    pub captures: Vec<Capture>,
-    /// In bytes, for each feedback buffer. It is zero for one that captures nothing.
+    pub captures: Vec<CapturedWord>,
+    /// The stride of each transform feedback buffer in bytes. It is zero for one that captures nothing.
     pub capture_strides: [u32; 4],
     pub early_fragment_tests: bool,
     pub reads_input_attachments: bool,
@@ -64,15 +64,15 @@ impl Usage {
         let (mut stage, mut resources) = notes(builder, module);
         let environment = Environment { stage: &mut stage, resources: &mut resources };
         let findings = translate::entry_point(module, builder, environment, Purpose::Check)?;
-        let feedback = Feedback::of(module)?;
+        let layout = CaptureLayout::of(module)?;
         Ok(Usage {
             size: builder.size(),
             per_sample: is_per_sample(module),
             may_spin: !findings.polled.is_empty() && may_spin(module)?,
             has_subgroups: module.has_subgroups,
             in_quads: module.mode(ExecutionMode::DerivativeGroupQuadsKHR).is_some(),
-            captures: feedback.captures,
-            capture_strides: feedback.strides,
+            captures: layout.captures,
+            capture_strides: layout.strides,
             inputs: stage.inputs.list,
             outputs: stage.outputs.list,
             images: resources.images.list,

@@ -12,7 +12,7 @@ use crate::spirv::environment::{
 use crate::spirv::module::Module;
 use crate::spirv::words::Model;
 
-/// An environment that takes notes, and has none yet.
+/// Makes the two halves of an environment that has noted nothing yet.
 pub fn notes<'b>(builder: &'b Builder, module: &Module) -> (StageNotes<'b>, ResourceNotes<'b>) {
     let (inputs, outputs, images, samplers) = Default::default();
     (

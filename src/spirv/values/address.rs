@@ -11,7 +11,7 @@ use super::pointer::Index;
 use crate::jit::ir::UNCHECKED;
 use crate::jit::{self, Memory, Stability, Val, Variable};
 use crate::spirv::module::decoration::Decorations;
-use crate::spirv::module::types::{Class, Kind, Scalar, Type};
+use crate::spirv::module::types::{Scalar, ScalarClass, SpirvType, TypeKind};
 use crate::spirv::words::error::{Checked, Fault, MISMATCH};
 
 const NO_LAYOUT: Fault = "a type in a buffer lacks its offset or stride";
@@ -22,40 +22,41 @@ const OUT_OF_RANGE: u32 = 1 << 31;
 /// An index that leads no further than this leaves room for the rest of an offset.
 const NEAR: u32 = OUT_OF_RANGE / 2;
 
-/// The most bytes that one access moves.
+/// One access moves at most this many bytes.
 const ACCESS_BYTES: u32 = 16;
 
+/// The rule that gives each part of a value its offset in memory.
 #[derive(Clone, Copy)]
-pub enum Layout {
-    /// As decorated. A member's decorations hold for the matrices in it, at any depth of arrays.
+pub enum MemoryLayout {
+    /// Decorations give the offsets and strides. Those of a member hold for the matrices in it, at any depth of arrays.
     Explicit { matrix_stride: Option<u32>, row_major: bool },
     /// Scalars follow one another at one distance.
     Uniform { unit: u32 },
 }
 
-impl Layout {
-    pub const EXPLICIT: Layout = Layout::Explicit { matrix_stride: None, row_major: false };
+impl MemoryLayout {
+    pub const EXPLICIT: MemoryLayout = MemoryLayout::Explicit { matrix_stride: None, row_major: false };
 
     /// The distance between the elements of a type, and their own layout.
-    fn stride(self, ty: &Type) -> Checked<(u32, Layout)> {
+    fn stride(self, ty: &SpirvType) -> Checked<(u32, MemoryLayout)> {
         let size = ty.scalar.map_or(0, |scalar| scalar.bits / 8);
         Ok(match (self, &ty.kind) {
-            (Layout::Uniform { unit }, _) => {
+            (MemoryLayout::Uniform { unit }, _) => {
                 (unit.saturating_mul(ty.element().map_or(1, |ty| ty.scalars)), self)
             }
-            (_, Kind::Array(_)) => (ty.decorations.get(Decoration::ArrayStride).ok_or(NO_LAYOUT)?, self),
-            (Layout::Explicit { matrix_stride, row_major }, Kind::Matrix(_)) => {
+            (_, TypeKind::Array(_)) => (ty.decorations.get(Decoration::ArrayStride).ok_or(NO_LAYOUT)?, self),
+            (MemoryLayout::Explicit { matrix_stride, row_major }, TypeKind::Matrix(_)) => {
                 let stride = matrix_stride.ok_or(NO_LAYOUT)?;
-                if row_major { (size, Layout::Uniform { unit: stride }) } else { (stride, self) }
+                if row_major { (size, MemoryLayout::Uniform { unit: stride }) } else { (stride, self) }
             }
             _ => (size, self),
         })
     }
 
-    /// How far a value reaches from its start, in bytes. It saturates.
-    pub fn extent(self, ty: &Type) -> Checked<u32> {
+    /// Gives how far a value reaches from its start, in bytes and saturated.
+    pub fn extent(self, ty: &SpirvType) -> Checked<u32> {
         let (offset, layout, last) = match (&ty.kind, ty.element()) {
-            (Kind::Scalar | Kind::Pointer(..), _) => {
+            (TypeKind::Scalar | TypeKind::Pointer(..), _) => {
                 return Ok(ty.scalar.map_or(0, |scalar| scalar.bits / 8));
             }
             (_, Some(element)) => {
@@ -73,12 +74,12 @@ impl Layout {
     }
 
     /// The offset of a structure's member, and its own layout.
-    fn member(self, ty: &Type, index: u32) -> Checked<(u32, Layout)> {
+    fn member(self, ty: &SpirvType, index: u32) -> Checked<(u32, MemoryLayout)> {
         let member = ty.members().get(index as usize).ok_or(MISMATCH)?;
-        if let Layout::Uniform { unit } = self {
+        if let MemoryLayout::Uniform { unit } = self {
             return Ok((unit.saturating_mul(member.first_scalar), self));
         }
-        let layout = Layout::Explicit {
+        let layout = MemoryLayout::Explicit {
             matrix_stride: member.decorations.get(Decoration::MatrixStride),
             row_major: member.decorations.has(Decoration::RowMajor),
         };
@@ -86,7 +87,7 @@ impl Layout {
     }
 }
 
-/// Who sees a write.
+/// Who can see a write to some memory, if it may be written at all.
 #[derive(Clone, Copy)]
 pub enum Sharing {
     ReadOnly,
@@ -97,30 +98,31 @@ pub enum Sharing {
 /// An index into a runtime array behind a physical pointer, which may lead further than an offset reaches.
 #[derive(Clone, Copy)]
 struct LongIndex<'b> {
-    /// It is part of the variable offset.
+    /// The index, whose product with the stride is part of the address's variable offset.
     index: Val<'b>,
     stride: u32,
 }
 
+/// A place in memory that a shader points to, with all that an access there needs to know.
 #[derive(Clone, Copy)]
-pub struct Address<'b> {
+pub struct ShaderAddress<'b> {
     pub memory: Memory<'b>,
     pub variable_offset: Option<Val<'b>>,
     constant_offset: u32,
-    pub layout: Layout,
+    pub layout: MemoryLayout,
     pub sharing: Sharing,
-    /// The variable, or a member on the way here, is decorated `Coherent` or `Volatile`.
+    /// Whether the variable, or a member on the way to this address, is decorated `Coherent` or `Volatile`.
     pub is_coherent: bool,
-    /// Each scalar is checked against the bounds by itself.
+    /// Whether each scalar is checked against the bounds by itself.
     exact_bounds: bool,
     long_index: Option<LongIndex<'b>>,
-    /// Of the array that the last index picked an element of. The type of a pointer need not repeat it.
+    /// The stride of the array that the last index picked an element of. The type of a pointer need not repeat it.
     pub last_stride: u32,
 }
 
-impl<'b> Address<'b> {
-    pub fn new(memory: Memory<'b>, layout: Layout, sharing: Sharing) -> Self {
-        Address {
+impl<'b> ShaderAddress<'b> {
+    pub fn new(memory: Memory<'b>, layout: MemoryLayout, sharing: Sharing) -> Self {
+        ShaderAddress {
             memory,
             variable_offset: None,
             constant_offset: 0,
@@ -134,28 +136,28 @@ impl<'b> Address<'b> {
     }
 
     pub fn with_exact_bounds(self, exact_bounds: bool) -> Self {
-        Address { exact_bounds, ..self }
+        ShaderAddress { exact_bounds, ..self }
     }
 
-    /// The same address, inside a variable or a member that has these decorations.
+    /// Gives this address as it is inside a variable or a member that has these decorations.
     pub fn decorated(self, decorations: &Decorations) -> Self {
         let is_coherent = decorations.has(Decoration::Coherent) || decorations.has(Decoration::Volatile);
-        Address { is_coherent: self.is_coherent || is_coherent, ..self }
+        ShaderAddress { is_coherent: self.is_coherent || is_coherent, ..self }
     }
 
-    /// Where the value of a physical pointer leads. Nothing says how far its buffer reaches.
+    /// Makes the address that the value of a physical pointer leads to. Nothing says how far its buffer reaches.
     pub fn physical(base: Val<'b>) -> Self {
-        Address::new(
+        ShaderAddress::new(
             Memory::unchecked_of_application(base, Stability::Mutable),
-            Layout::EXPLICIT,
+            MemoryLayout::EXPLICIT,
             Sharing::External,
         )
     }
 
-    /// Where the value of a variable pointer leads. A null one has a size of zero.
-    pub fn variable([base, range]: [Val<'b>; 2], layout: Layout, sharing: Sharing) -> Self {
+    /// Makes the address that the value of a variable pointer leads to. A null pointer has a size of zero.
+    pub fn variable([base, range]: [Val<'b>; 2], layout: MemoryLayout, sharing: Sharing) -> Self {
         let memory = Memory::of_application(base, (range >> 32).narrow(), Stability::Mutable);
-        Address { variable_offset: Some(range.narrow()), ..Address::new(memory, layout, sharing) }
+        ShaderAddress { variable_offset: Some(range.narrow()), ..ShaderAddress::new(memory, layout, sharing) }
     }
 
     /// The value of a pointer to here, as [`Self::physical`] or [`Self::variable`] takes it.
@@ -176,11 +178,11 @@ impl<'b> Address<'b> {
         settled.memory.base + settled.offset().widen()
     }
 
-    /// The same place with its long index in the base. That is always right, but each lane then has its own base.
+    /// Moves the long index into the base. That is always right, but each lane then has its own base.
     pub fn settled(self) -> Self {
         let Some(LongIndex { index, stride }) = self.long_index else { return self };
         let variable_offset = self.variable_offset.map(|offset| offset - index * stride);
-        Address { variable_offset, long_index: None, ..self.displaced(index.widen() * stride) }
+        ShaderAddress { variable_offset, long_index: None, ..self.displaced(index.widen() * stride) }
     }
 
     /// Emits an access twice if need be: the settled form is for vectors where some lane's index is too long.
@@ -191,7 +193,7 @@ impl<'b> Address<'b> {
             outcome = outcome.and(access(if is_far {
                 self.settled()
             } else {
-                Address { long_index: None, ..self }
+                ShaderAddress { long_index: None, ..self }
             }));
         });
         outcome
@@ -200,10 +202,13 @@ impl<'b> Address<'b> {
     /// The address at a distance, which is a signed `I64`.
     pub fn displaced(self, bytes: Val<'b>) -> Self {
         if self.is_physical() {
-            return Address { memory: Memory { base: self.memory.base + bytes, ..self.memory }, ..self };
+            return ShaderAddress {
+                memory: Memory { base: self.memory.base + bytes, ..self.memory },
+                ..self
+            };
         }
         let offset = (self.offset().widen() + bytes).unsigned_min(OUT_OF_RANGE - 1).narrow();
-        Address { variable_offset: Some(offset), constant_offset: 0, ..self }
+        ShaderAddress { variable_offset: Some(offset), constant_offset: 0, ..self }
     }
 
     pub fn offset(&self) -> Val<'b> {
@@ -214,8 +219,8 @@ impl<'b> Address<'b> {
         }
     }
 
-    fn advance(self, bytes: u32, layout: Layout) -> Self {
-        Address {
+    fn advance(self, bytes: u32, layout: MemoryLayout) -> Self {
+        ShaderAddress {
             constant_offset: self.constant_offset.saturating_add(bytes).min(OUT_OF_RANGE),
             layout,
             ..self
@@ -223,7 +228,7 @@ impl<'b> Address<'b> {
     }
 
     /// The address of a part of the `ty` that lies here.
-    pub fn descend(mut self, ty: &Type, index: Index<'b>) -> Checked<Self> {
+    pub fn descend(mut self, ty: &SpirvType, index: Index<'b>) -> Checked<Self> {
         self.last_stride = self.layout.stride(ty)?.0;
         match index {
             Index::Member(index) => {
@@ -231,12 +236,12 @@ impl<'b> Address<'b> {
             }
             Index::Element(index) if ty.length == 0 && self.is_physical() => {
                 let (stride, layout) = self.layout.stride(ty)?;
-                let array = Address { layout, ..self.settled() };
+                let array = ShaderAddress { layout, ..self.settled() };
                 if index.known().is_some() {
                     return Ok(array.displaced(index.widen() * stride));
                 }
                 let offset = array.variable_offset.map_or(index * stride, |offset| offset + index * stride);
-                Ok(Address {
+                Ok(ShaderAddress {
                     variable_offset: Some(offset),
                     long_index: Some(LongIndex { index, stride }),
                     ..array
@@ -248,27 +253,27 @@ impl<'b> Address<'b> {
                 }
                 let (stride, layout) = self.layout.stride(ty)?;
                 // Two terms that are held to this cannot wrap, and it is past the end of every memory.
-                let hold = |value: Val<'b>, most: u32| {
-                    if self.exact_bounds { value.unsigned_min(most) } else { value }
+                let hold = |value: Val<'b>, max_value: u32| {
+                    if self.exact_bounds { value.unsigned_min(max_value) } else { value }
                 };
                 let term = hold(hold(index, OUT_OF_RANGE.div_ceil(stride.max(1))) * stride, OUT_OF_RANGE - 1);
                 let offset =
                     self.variable_offset.map_or(term, |offset| hold(offset + term, OUT_OF_RANGE - 1));
-                Ok(Address { variable_offset: Some(offset), layout, ..self })
+                Ok(ShaderAddress { variable_offset: Some(offset), layout, ..self })
             }
         }
     }
 
-    fn child(self, ty: &Type, index: u32) -> Checked<Self> {
+    fn child(self, ty: &SpirvType, index: u32) -> Checked<Self> {
         let (offset, layout) = match ty.kind {
-            Kind::Struct(_) => self.layout.member(ty, index)?,
+            TypeKind::Struct(_) => self.layout.member(ty, index)?,
             _ => self.layout.stride(ty).map(|(stride, layout)| (stride.saturating_mul(index), layout))?,
         };
         Ok(self.advance(offset, layout))
     }
 
     /// Gives how many elements fit in memory of the runtime array that is a member of the structure here.
-    pub fn array_length(self, structure: &Type, member: u32) -> Checked<Val<'b>> {
+    pub fn array_length(self, structure: &SpirvType, member: u32) -> Checked<Val<'b>> {
         let array = self.child(structure, member)?;
         let (stride, _) = array.layout.stride(structure.child(member)?.0)?;
         let bytes = array.memory.size - array.offset().unsigned_min(array.memory.size);
@@ -276,8 +281,10 @@ impl<'b> Address<'b> {
     }
 
     /// Visits, in order, the offset, type and length of each run of scalars that one access can move.
-    fn for_each_run(self, ty: &Type, visit: &mut impl FnMut(Val<'b>, Scalar, usize)) -> Checked {
-        let (Kind::Scalar | Kind::Vector(_) | Kind::Pointer(..), Some(scalar)) = (&ty.kind, ty.scalar) else {
+    fn for_each_run(self, ty: &SpirvType, visit: &mut impl FnMut(Val<'b>, Scalar, usize)) -> Checked {
+        let (TypeKind::Scalar | TypeKind::Vector(_) | TypeKind::Pointer(..), Some(scalar)) =
+            (&ty.kind, ty.scalar)
+        else {
             return (0..ty.length)
                 .try_for_each(|index| self.child(ty, index)?.for_each_run(ty.child(index)?.0, visit));
         };
@@ -290,7 +297,7 @@ impl<'b> Address<'b> {
         Ok(())
     }
 
-    pub fn load(&self, ty: &Type) -> Checked<Scalars<'b>> {
+    pub fn load(&self, ty: &SpirvType) -> Checked<Scalars<'b>> {
         if self.long_index.is_none() {
             return self.load_runs(ty);
         }
@@ -303,16 +310,16 @@ impl<'b> Address<'b> {
         Ok(results.into_iter().map(Variable::get).collect())
     }
 
-    pub fn store(&self, ty: &Type, scalars: &[Val<'b>]) -> Checked {
+    pub fn store(&self, ty: &SpirvType, scalars: &[Val<'b>]) -> Checked {
         self.near_or_far(|address| address.store_runs(ty, scalars))
     }
 
-    fn load_runs(&self, ty: &Type) -> Checked<Scalars<'b>> {
+    fn load_runs(&self, ty: &SpirvType) -> Checked<Scalars<'b>> {
         let mut scalars = Scalars::new();
         self.for_each_run(ty, &mut |offset, scalar, count| {
             if scalar.is_narrow() {
                 scalars.push(scalar.decode(self.memory.load_narrow(offset, scalar.bits as u8 / 8)));
-            } else if scalar.class == Class::Bool {
+            } else if scalar.class == ScalarClass::Bool {
                 let words = self.memory.load_vector(offset, jit::Type::I32, count);
                 scalars.extend(words.into_iter().map(|word| scalar.decode(word)));
             } else {
@@ -322,13 +329,13 @@ impl<'b> Address<'b> {
         Ok(scalars)
     }
 
-    fn store_runs(&self, ty: &Type, mut scalars: &[Val<'b>]) -> Checked {
+    fn store_runs(&self, ty: &SpirvType, mut scalars: &[Val<'b>]) -> Checked {
         self.for_each_run(ty, &mut |offset, scalar, count| {
             let run;
             (run, scalars) = scalars.split_at(count);
             if scalar.is_narrow() {
                 self.memory.store_narrow(offset, scalar.bits as u8 / 8, scalar.encode(run[0]));
-            } else if scalar.class == Class::Bool {
+            } else if scalar.class == ScalarClass::Bool {
                 self.memory
                     .store(offset, &run.iter().map(|&value| scalar.encode(value)).collect::<Scalars>());
             } else {

@@ -13,7 +13,7 @@ use crate::host_memory;
 use crate::jit::{self, Builder, Val};
 use crate::spirv::environment::{Descriptor, ImageType};
 use crate::spirv::module::Module;
-use crate::spirv::module::types::{Class, Kind, Scalar, Type};
+use crate::spirv::module::types::{Scalar, ScalarClass, SpirvType, TypeKind};
 use crate::spirv::words::error::{Checked, Fault, MISMATCH, NO_MEMORY, require};
 use crate::spirv::words::id_map::{Id, IdMap};
 use crate::spirv::words::instruction::leading;
@@ -29,14 +29,14 @@ pub type Scalars<'b> = SmallVec<[Val<'b>; 4]>;
 
 /// A value that is made of scalars. They always agree with its type.
 #[derive(Clone)]
-pub struct Object<'m, 'b> {
-    pub ty: &'m Type,
+pub struct ScalarizedObject<'m, 'b> {
+    pub ty: &'m SpirvType,
     scalars: Rc<[Val<'b>]>,
     /// For a product that a sum may absorb, the two factors of each scalar.
     pub factors: Option<Rc<[[Val<'b>; 2]]>>,
 }
 
-impl<'b> Deref for Object<'_, 'b> {
+impl<'b> Deref for ScalarizedObject<'_, 'b> {
     type Target = [Val<'b>];
 
     fn deref(&self) -> &[Val<'b>] {
@@ -46,17 +46,18 @@ impl<'b> Deref for Object<'_, 'b> {
 
 /// An image, with its sampler if it has one.
 #[derive(Clone, Copy)]
-pub struct Image<'b> {
+pub struct ImageHandle<'b> {
     pub ty: ImageType,
     pub descriptor: Descriptor<'b>,
     pub sampler: Descriptor<'b>,
 }
 
+/// The value of an id, of whichever kind.
 #[derive(Clone)]
 pub enum Item<'m, 'b> {
-    Object(Object<'m, 'b>),
+    Object(ScalarizedObject<'m, 'b>),
     Pointer(Rc<Pointer<'m, 'b>>),
-    Image(Rc<Image<'b>>),
+    Image(Rc<ImageHandle<'b>>),
     Sampler(Descriptor<'b>),
 }
 
@@ -65,33 +66,42 @@ pub enum Item<'m, 'b> {
 pub enum Reading {
     Bool,
     Unsigned,
-    /// Narrow integers are sign-extended.
+    /// The operands are integers, and narrow ones are sign-extended.
     Signed,
     Float,
-    /// Floats of at most 32 bits.
+    /// The operands are floats of at most 32 bits.
     Single,
 }
 
-pub struct Values<'m, 'b> {
+/// The value of each id during one translation, and the count of the work that it has done.
+pub struct ValueTable<'m, 'b> {
     pub module: &'m Module,
     pub builder: &'b Builder,
     /// The numbers of the blocks that the present one dominates.
     pub scope: Range<u32>,
-    /// Each with the numbers of the blocks that may use it.
+    /// The value of each id, with the numbers of the blocks that may use it.
     items: IdMap<(Item<'m, 'b>, Range<u32>)>,
     work: usize,
     is_limited: bool,
 }
 
-impl<'m, 'b> Values<'m, 'b> {
-    /// Only the first translation `is_limited`: a later one also holds what its environment emits.
+impl<'m, 'b> ValueTable<'m, 'b> {
+    /// Makes an empty table. Only the first translation `is_limited`, since a later one also holds what its environment
+    /// emits.
     pub fn new(module: &'m Module, builder: &'b Builder, is_limited: bool) -> Self {
-        Values { module, builder, scope: EVERYWHERE, items: IdMap::new(module.bound), work: 0, is_limited }
+        ValueTable {
+            module,
+            builder,
+            scope: EVERYWHERE,
+            items: IdMap::new(module.bound),
+            work: 0,
+            is_limited,
+        }
     }
 
     /// A table that has only the module's constants, and so costs nothing to make.
     pub fn for_constants(module: &'m Module, builder: &'b Builder, work: usize) -> Self {
-        Values { module, builder, scope: EVERYWHERE, items: IdMap::new(0), work, is_limited: true }
+        ValueTable { module, builder, scope: EVERYWHERE, items: IdMap::new(0), work, is_limited: true }
     }
 
     pub fn work(&self) -> usize {
@@ -115,18 +125,22 @@ impl<'m, 'b> Values<'m, 'b> {
         self.items.insert(id, (item, self.scope.clone()))
     }
 
-    pub fn make_object(&mut self, ty: &'m Type, scalars: &[Val<'b>]) -> Checked<Object<'m, 'b>> {
+    pub fn make_object(
+        &mut self,
+        ty: &'m SpirvType,
+        scalars: &[Val<'b>],
+    ) -> Checked<ScalarizedObject<'m, 'b>> {
         ty.check(scalars)?;
         self.spend(ty.parts as usize)?;
-        Ok(Object { ty, scalars: scalars.into(), factors: None })
+        Ok(ScalarizedObject { ty, scalars: scalars.into(), factors: None })
     }
 
-    pub fn define_object(&mut self, id: Id, ty: &'m Type, scalars: &[Val<'b>]) -> Checked {
+    pub fn define_object(&mut self, id: Id, ty: &'m SpirvType, scalars: &[Val<'b>]) -> Checked {
         let object = self.make_object(ty, scalars)?;
         self.define(id, Item::Object(object))
     }
 
-    pub fn zeros(&self, ty: &Type) -> Checked<Scalars<'b>> {
+    pub fn zeros(&self, ty: &SpirvType) -> Checked<Scalars<'b>> {
         let mut zeros = Scalars::new();
         ty.splittable()?.for_each_scalar(&mut |scalar| zeros.push(self.builder.constant(scalar.ir(), 0)));
         Ok(zeros)
@@ -149,18 +163,18 @@ impl<'m, 'b> Values<'m, 'b> {
         Ok(item)
     }
 
-    pub fn object(&mut self, id: Id) -> Checked<Object<'m, 'b>> {
+    pub fn object(&mut self, id: Id) -> Checked<ScalarizedObject<'m, 'b>> {
         let item = self.item(id)?;
         self.object_of(item)
     }
 
     /// A pointer gets its scalars only here, where it is used as a value.
-    pub fn object_of(&mut self, item: Item<'m, 'b>) -> Checked<Object<'m, 'b>> {
+    pub fn object_of(&mut self, item: Item<'m, 'b>) -> Checked<ScalarizedObject<'m, 'b>> {
         match item {
             Item::Object(object) => Ok(object),
             Item::Pointer(pointer) => {
                 let scalars = pointer.address()?.to_scalars();
-                self.make_object(Type::of_any_pointer(scalars.len() == 1), &scalars)
+                self.make_object(SpirvType::of_any_pointer(scalars.len() == 1), &scalars)
             }
             Item::Image(_) | Item::Sampler(_) => Err(MISMATCH),
         }
@@ -170,9 +184,9 @@ impl<'m, 'b> Values<'m, 'b> {
     pub fn numbers(&mut self, id: Id, reading: Reading) -> Checked<(Scalar, Scalars<'b>)> {
         let object = self.object(id)?;
         let scalar = object.ty.scalar_of(match reading {
-            Reading::Bool => Class::Bool,
-            Reading::Unsigned | Reading::Signed => Class::Integer,
-            Reading::Float | Reading::Single => Class::Float,
+            Reading::Bool => ScalarClass::Bool,
+            Reading::Unsigned | Reading::Signed => ScalarClass::Integer,
+            Reading::Float | Reading::Single => ScalarClass::Float,
         })?;
         require(reading != Reading::Single || scalar.bits <= 32, MISMATCH)?;
         let read = |&value: &Val<'b>| match reading {
@@ -222,10 +236,10 @@ impl<'m, 'b> Values<'m, 'b> {
     }
 
     /// The scalars of a matrix of floats, and how many rows it has.
-    pub fn matrix(&mut self, id: Id) -> Checked<(Object<'m, 'b>, usize)> {
+    pub fn matrix(&mut self, id: Id) -> Checked<(ScalarizedObject<'m, 'b>, usize)> {
         let object = self.object(id)?;
-        object.ty.scalar_of(Class::Float)?;
-        let Kind::Matrix(column) = &object.ty.kind else { return Err(MISMATCH) };
+        object.ty.scalar_of(ScalarClass::Float)?;
+        let TypeKind::Matrix(column) = &object.ty.kind else { return Err(MISMATCH) };
         Ok((object, column.length as usize))
     }
 }

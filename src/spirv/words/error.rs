@@ -4,7 +4,7 @@ use std::fmt;
 
 use spirv::Op;
 
-/// What is wrong. The loop that walks the instructions adds where.
+/// What is wrong with a module, in words. The loop that walks the instructions adds where, which makes an [`Error`].
 pub type Fault = &'static str;
 
 pub type Checked<T = ()> = Result<T, Fault>;
@@ -17,6 +17,7 @@ pub fn require(condition: bool, fault: Fault) -> Checked {
     if condition { Ok(()) } else { Err(fault) }
 }
 
+/// The reason why a module is refused, with the instruction that is to blame.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Error {
     /// The opcode and the position of the instruction's first word, unless the module is wrong as a whole.

@@ -6,20 +6,21 @@ use super::error::{Checked, Fault};
 
 const TOO_SHORT: Fault = "it has too few operands";
 
+/// One instruction of a module, whose operands have not been checked.
 #[derive(Clone, Copy)]
-pub struct Instruction<'m> {
+pub struct SpirvInstruction<'m> {
     pub op: Op,
-    /// Every word after the first, so with the result's type and id where there is a result.
+    /// Every word after the first. They start with the result's type and id, where there is a result.
     pub words: &'m [u32],
 }
 
-impl<'m> Instruction<'m> {
+impl<'m> SpirvInstruction<'m> {
     /// The instruction that starts at `position`, which is inside the module.
     pub fn at(module: &'m [u32], position: usize) -> Checked<Self> {
         let first = module[position];
         let op = Op::from_u32(first & 0xffff).ok_or("the opcode is unknown")?;
         let words = module.get(position + 1..position + (first >> 16) as usize).ok_or("it is cut short")?;
-        Ok(Instruction { op, words })
+        Ok(SpirvInstruction { op, words })
     }
 
     pub fn word(self, index: usize) -> Checked<u32> {
@@ -39,7 +40,7 @@ impl<'m> Instruction<'m> {
     }
 }
 
-/// The first `N` of some words.
+/// Gives the first `N` words, or fails if there are fewer.
 pub fn leading<const N: usize>(words: &[u32]) -> Checked<[u32; N]> {
     words.first_chunk().copied().ok_or(TOO_SHORT)
 }

@@ -15,7 +15,7 @@ pub enum Model {
     Task = ExecutionModel::TaskEXT as u32,
     Mesh = ExecutionModel::MeshEXT as u32,
     ClusterCulling = 6272,
-    /// Any other. No valid entry point has this number.
+    /// Stands for any model that the driver lacks. No valid entry point has this number.
     Unsupported = u32::MAX,
 }
 
