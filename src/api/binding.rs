@@ -9,7 +9,7 @@ use crate::api::arguments::{array, optional_array};
 use crate::api::dynamic_state::set_each;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::command::{BufferRange, Command};
+use crate::command::{BindPoint, BindPoints, BufferRange, Command};
 use crate::resource::BoundSet;
 
 /// The ranges that a command binds. A null buffer is empty, and with no `sizes` each range runs to the end.
@@ -26,13 +26,23 @@ pub unsafe fn ranges(
     })
 }
 
-/// The bind points that have any of these stages.
-pub fn bind_points(stages: vk::ShaderStageFlags) -> impl Iterator<Item = vk::PipelineBindPoint> {
-    let all = [
-        (vk::PipelineBindPoint::COMPUTE, vk::ShaderStageFlags::COMPUTE),
-        (vk::PipelineBindPoint::GRAPHICS, !vk::ShaderStageFlags::COMPUTE),
-    ];
-    all.into_iter().filter_map(move |(bind_point, own)| stages.intersects(own).then_some(bind_point))
+unsafe fn bind_sets(
+    command_buffer: vk::CommandBuffer,
+    bind_point: BindPoint,
+    first: u32,
+    sets: &[vk::DescriptorSet],
+    mut dynamic_offsets: &[u32],
+) {
+    for (set, index) in sets.iter().zip(first..) {
+        let Some(set) = set.optional() else { continue };
+        let offsets;
+        (offsets, dynamic_offsets) = dynamic_offsets.split_at(set.layout().dynamic_count() as usize);
+        let set = set.bound(0);
+        command_buffer.object_mut().record_with_slice(offsets, move |offsets| {
+            let set = BoundSet { dynamic_offsets: offsets.as_ptr() as u64, ..set };
+            Command::BindSet { bind_point, index, set }
+        });
+    }
 }
 
 commands!(
@@ -46,17 +56,9 @@ commands!(
         dynamic_offset_count: u32,
         dynamic_offsets: *const u32,
     ) {
-        let mut remaining = array(dynamic_offsets, dynamic_offset_count);
-        for (set, index) in array(sets, count).iter().zip(first..) {
-            let Some(set) = set.optional() else { continue };
-            let offsets;
-            (offsets, remaining) = remaining.split_at(set.layout().dynamic_count() as usize);
-            let set = set.bound(0);
-            command_buffer.object_mut().record_with_slice(offsets, move |offsets| {
-                let set = BoundSet { dynamic_offsets: offsets.as_ptr() as u64, ..set };
-                Command::BindSet { bind_point, index, set }
-            });
-        }
+        let Some(bind_point) = BindPoint::new(bind_point) else { return };
+        let dynamic_offsets = array(dynamic_offsets, dynamic_offset_count);
+        bind_sets(command_buffer, bind_point, first, array(sets, count), dynamic_offsets);
     }
 
     fn vkCmdBindDescriptorSets2(
@@ -64,17 +66,10 @@ commands!(
         info: *const vk::BindDescriptorSetsInfoKHR<'_>,
     ) {
         let info = &*info;
-        for bind_point in bind_points(info.stage_flags) {
-            vkCmdBindDescriptorSets(
-                command_buffer,
-                bind_point,
-                info.layout,
-                info.first_set,
-                info.descriptor_set_count,
-                info.p_descriptor_sets,
-                info.dynamic_offset_count,
-                info.p_dynamic_offsets,
-            );
+        let sets = array(info.p_descriptor_sets, info.descriptor_set_count);
+        let dynamic_offsets = array(info.p_dynamic_offsets, info.dynamic_offset_count);
+        for bind_point in BindPoints::of_stages(info.stage_flags).iter() {
+            bind_sets(command_buffer, bind_point, info.first_set, sets, dynamic_offsets);
         }
     }
 
@@ -86,8 +81,12 @@ commands!(
         size: u32,
         values: *const c_void,
     ) {
-        let command = move |bytes| Command::PushConstants { stages, offset, bytes };
-        command_buffer.object_mut().record_with_slice(array(values.cast::<u8>(), size), command);
+        let (bind_points, bytes) = (BindPoints::of_stages(stages), array(values.cast::<u8>(), size));
+        command_buffer.object_mut().record_with_slice(bytes, move |bytes| Command::PushConstants {
+            bind_points,
+            offset,
+            bytes,
+        });
     }
 
     fn vkCmdPushConstants2(command_buffer: vk::CommandBuffer, info: *const vk::PushConstantsInfoKHR<'_>) {

@@ -7,10 +7,9 @@ use bytemuck::bytes_of;
 
 use crate::api::Result;
 use crate::api::arguments::array;
-use crate::api::binding::bind_points;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::command::Command;
+use crate::command::{BindPoint, BindPoints, Command};
 use crate::format;
 use crate::resource::{
     BoundSet, BufferDescriptor, BufferView, Form, ImageDescriptor, MAX_RANGE, SamplerDescriptor,
@@ -39,6 +38,27 @@ unsafe fn sampler(info: &vk::DescriptorGetInfoEXT<'_>) -> Option<SamplerDescript
         _ => info.data.p_combined_image_sampler.as_ref()?.sampler,
     };
     Some(*sampler.optional()?.descriptor())
+}
+
+/// Binds each set from `first` on to an offset in one of the bound descriptor buffers.
+unsafe fn set_offsets(
+    command_buffer: vk::CommandBuffer,
+    bind_point: BindPoint,
+    layout: vk::PipelineLayout,
+    first: u32,
+    buffers: &[u32],
+    offsets: &[vk::DeviceSize],
+) {
+    let command_buffer = command_buffer.object_mut();
+    for ((&buffer, offset), index) in buffers.iter().zip(offsets).zip(first..) {
+        let base = command_buffer.descriptor_buffers.get(buffer as usize).filter(|&&base| base != 0);
+        let set = base.zip(layout.object().set(index)).map(|(base, layout)| BoundSet {
+            address: base + offset,
+            size: layout.size(u32::MAX),
+            ..BoundSet::default()
+        });
+        command_buffer.record(Command::BindSet { bind_point, index, set: set.unwrap_or_default() });
+    }
 }
 
 commands!(
@@ -102,17 +122,8 @@ commands!(
         buffers: *const u32,
         offsets: *const vk::DeviceSize,
     ) {
-        let command_buffer = command_buffer.object_mut();
-        for ((&buffer, offset), index) in array(buffers, count).iter().zip(array(offsets, count)).zip(first..)
-        {
-            let base = command_buffer.descriptor_buffers.get(buffer as usize).filter(|&&base| base != 0);
-            let set = base.zip(layout.object().set(index)).map(|(base, layout)| BoundSet {
-                address: base + offset,
-                size: layout.size(u32::MAX),
-                ..BoundSet::default()
-            });
-            command_buffer.record(Command::BindSet { bind_point, index, set: set.unwrap_or_default() });
-        }
+        let Some(bind_point) = BindPoint::new(bind_point) else { return };
+        set_offsets(command_buffer, bind_point, layout, first, array(buffers, count), array(offsets, count));
     }
 
     fn vkCmdSetDescriptorBufferOffsets2EXT(
@@ -120,17 +131,10 @@ commands!(
         info: *const vk::SetDescriptorBufferOffsetsInfoEXT<'_>,
     ) {
         let vk::SetDescriptorBufferOffsetsInfoEXT { layout, first_set, set_count, .. } = *info;
-        let (buffers, offsets) = ((*info).p_buffer_indices, (*info).p_offsets);
-        for point in bind_points((*info).stage_flags) {
-            vkCmdSetDescriptorBufferOffsetsEXT(
-                command_buffer,
-                point,
-                layout,
-                first_set,
-                set_count,
-                buffers,
-                offsets,
-            );
+        let (buffers, offsets) =
+            (array((*info).p_buffer_indices, set_count), array((*info).p_offsets, set_count));
+        for bind_point in BindPoints::of_stages((*info).stage_flags).iter() {
+            set_offsets(command_buffer, bind_point, layout, first_set, buffers, offsets);
         }
     }
 
@@ -140,6 +144,7 @@ commands!(
         layout: vk::PipelineLayout,
         index: u32,
     ) {
+        let Some(bind_point) = BindPoint::new(bind_point) else { return };
         command_buffer.object_mut().bind_embedded_samplers(bind_point, layout.object(), index);
     }
 
@@ -147,13 +152,9 @@ commands!(
         command_buffer: vk::CommandBuffer,
         info: *const vk::BindDescriptorBufferEmbeddedSamplersInfoEXT<'_>,
     ) {
-        for bind_point in bind_points((*info).stage_flags) {
-            vkCmdBindDescriptorBufferEmbeddedSamplersEXT(
-                command_buffer,
-                bind_point,
-                (*info).layout,
-                (*info).set,
-            );
+        let (layout, index) = ((*info).layout.object(), (*info).set);
+        for bind_point in BindPoints::of_stages((*info).stage_flags).iter() {
+            command_buffer.object_mut().bind_embedded_samplers(bind_point, layout, index);
         }
     }
 

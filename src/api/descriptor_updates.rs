@@ -8,12 +8,13 @@ use crate::api::arguments::{array, collect, strided};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
+use crate::command::BindPoint;
 use crate::resource::DescriptorSet;
 
 pub struct Template {
     entries: Vec<vk::DescriptorUpdateTemplateEntry>,
-    /// It counts only for push descriptors.
-    pub bind_point: vk::PipelineBindPoint,
+    /// The bind point that a template for push descriptors writes to. Other templates may be given any value.
+    pub bind_point: Option<BindPoint>,
 }
 
 handles!(vk::DescriptorUpdateTemplate => Template);
@@ -145,7 +146,8 @@ commands!(
         template: *mut vk::DescriptorUpdateTemplate,
     ) -> Result {
         let entries = array((*info).p_descriptor_update_entries, (*info).descriptor_update_entry_count);
-        let (entries, bind_point) = (collect(entries.iter().copied())?, (*info).pipeline_bind_point);
+        let (entries, bind_point) =
+            (collect(entries.iter().copied())?, BindPoint::new((*info).pipeline_bind_point));
         device.create(allocator, Template { entries, bind_point }, template)
     }
 

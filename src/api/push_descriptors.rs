@@ -5,10 +5,22 @@ use std::ffi::c_void;
 use ash::vk;
 
 use crate::api::arguments::array;
-use crate::api::binding::bind_points;
 use crate::api::descriptor_updates::write_descriptors;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
+use crate::command::{BindPoint, BindPoints};
+
+unsafe fn push(
+    command_buffer: vk::CommandBuffer,
+    bind_point: BindPoint,
+    layout: vk::PipelineLayout,
+    index: u32,
+    writes: &[vk::WriteDescriptorSet<'_>],
+) {
+    command_buffer.object_mut().push_descriptors(bind_point, layout.object(), index, |set| {
+        writes.iter().for_each(|write| write_descriptors(set, write));
+    });
+}
 
 commands!(
     fn vkCmdPushDescriptorSet(
@@ -19,9 +31,8 @@ commands!(
         count: u32,
         writes: *const vk::WriteDescriptorSet<'_>,
     ) {
-        command_buffer.object_mut().push_descriptors(bind_point, layout.object(), index, |set| {
-            array(writes, count).iter().for_each(|write| write_descriptors(set, write));
-        });
+        let Some(bind_point) = BindPoint::new(bind_point) else { return };
+        push(command_buffer, bind_point, layout, index, array(writes, count));
     }
 
     fn vkCmdPushDescriptorSet2(
@@ -29,9 +40,9 @@ commands!(
         info: *const vk::PushDescriptorSetInfoKHR<'_>,
     ) {
         let info = &*info;
-        let (count, writes) = (info.descriptor_write_count, info.p_descriptor_writes);
-        for bind_point in bind_points(info.stage_flags) {
-            vkCmdPushDescriptorSet(command_buffer, bind_point, info.layout, info.set, count, writes);
+        let writes = array(info.p_descriptor_writes, info.descriptor_write_count);
+        for bind_point in BindPoints::of_stages(info.stage_flags).iter() {
+            push(command_buffer, bind_point, info.layout, info.set, writes);
         }
     }
 
@@ -43,9 +54,10 @@ commands!(
         data: *const c_void,
     ) {
         let template = template.object();
+        let Some(bind_point) = template.bind_point else { return };
         command_buffer
             .object_mut()
-            .push_descriptors(template.bind_point, layout.object(), index, |set| template.write(set, data));
+            .push_descriptors(bind_point, layout.object(), index, |set| template.write(set, data));
     }
 
     fn vkCmdPushDescriptorSetWithTemplate2(

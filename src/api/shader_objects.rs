@@ -12,7 +12,7 @@ use crate::api::arguments::{array, collect, give_bytes, optional_array};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, shaders};
-use crate::command::Command;
+use crate::command::{BindPoints, Command};
 use crate::pipeline::{Shader, binary};
 use crate::resource::PipelineLayout;
 
@@ -83,9 +83,10 @@ commands!(
         let shaders = optional_array(shaders, count);
         for (index, &stage) in array(stages, count).iter().enumerate() {
             let object = shaders.get(index).and_then(|shader| shader.optional());
-            command_buffer
-                .object_mut()
-                .record(Command::BindShader(stage, object.map(|object| object.shader.clone())));
+            for bind_point in BindPoints::of_stages(stage).iter() {
+                let shader = object.map(|object| object.shader.clone());
+                command_buffer.object_mut().record(Command::BindShader { bind_point, stage, shader });
+            }
         }
     }
 );

@@ -8,7 +8,7 @@ use ash::vk;
 
 use crate::command::arena::Arena;
 use crate::command::render_pass::RenderPassInstance;
-use crate::command::{Command, Rendering, Stored, Transfer};
+use crate::command::{BindPoint, Command, Rendering, Stored, Transfer};
 use crate::device::limits::MAX_DESCRIPTOR_BUFFERS;
 use crate::host_memory::{self, TryGrow};
 use crate::pipeline::state::GraphicsState;
@@ -44,8 +44,8 @@ pub struct CommandBuffer {
     /// The recording, once it has ended.
     executable: Option<Arc<Recording>>,
     error: Option<vk::Result>,
-    /// What has been pushed so far, for graphics and for compute.
-    pushed: [Option<DescriptorSet>; 2],
+    /// The descriptors that have been pushed so far to each bind point.
+    pushed: [Option<DescriptorSet>; BindPoint::ALL.len()],
     /// The address of each that is bound.
     pub descriptor_buffers: [u64; MAX_DESCRIPTOR_BUFFERS],
     /// The render pass that is being recorded.
@@ -149,14 +149,13 @@ impl CommandBuffer {
     /// Lets `write` update the descriptors pushed so far, and binds a copy of them all.
     pub fn push_descriptors(
         &mut self,
-        bind_point: vk::PipelineBindPoint,
+        bind_point: BindPoint,
         layout: &PipelineLayout,
         index: u32,
         write: impl FnOnce(&DescriptorSet),
     ) {
         let Some(layout) = layout.set(index) else { return };
-        let place = usize::from(bind_point == vk::PipelineBindPoint::COMPUTE);
-        let mut set = match self.pushed[place].take() {
+        let mut set = match self.pushed[bind_point as usize].take() {
             Some(set) if Arc::ptr_eq(set.layout(), layout) => set,
             earlier => match DescriptorSet::for_pushing(layout, earlier.as_ref()) {
                 Ok(set) => set,
@@ -165,16 +164,11 @@ impl CommandBuffer {
         };
         write(&set);
         self.bind_copy(bind_point, index, &mut set);
-        self.pushed[place] = Some(set);
+        self.pushed[bind_point as usize] = Some(set);
     }
 
     /// Binds a set that has nothing but the immutable samplers of its layout.
-    pub fn bind_embedded_samplers(
-        &mut self,
-        bind_point: vk::PipelineBindPoint,
-        layout: &PipelineLayout,
-        index: u32,
-    ) {
+    pub fn bind_embedded_samplers(&mut self, bind_point: BindPoint, layout: &PipelineLayout, index: u32) {
         match layout.set(index).map(|layout| DescriptorSet::for_pushing(layout, None)) {
             Some(Ok(mut set)) => self.bind_copy(bind_point, index, &mut set),
             Some(Err(error)) => self.fail(error),
@@ -182,7 +176,7 @@ impl CommandBuffer {
         }
     }
 
-    fn bind_copy(&mut self, bind_point: vk::PipelineBindPoint, index: u32, set: &mut DescriptorSet) {
+    fn bind_copy(&mut self, bind_point: BindPoint, index: u32, set: &mut DescriptorSet) {
         self.record_with_slice(set.bytes(), move |copy| {
             let set =
                 BoundSet { address: copy.as_ptr() as u64, size: copy.len() as u32, ..BoundSet::default() };

@@ -4,6 +4,7 @@
 //! holds only what it changes. Anything larger than a few words lives in the recording's arena.
 
 mod arena;
+mod bind_point;
 mod buffer;
 pub mod copy;
 mod draw;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 use ash::vk;
 
 pub use arena::{StateChange, Stored};
+pub use bind_point::{BindPoint, BindPoints};
 pub use buffer::{CommandBuffer, Recording};
 pub use copy::Region;
 pub use draw::{
@@ -34,15 +36,19 @@ use crate::resource::sync::Event;
 
 pub enum Command {
     BindPipeline(Pipeline),
-    BindShader(vk::ShaderStageFlags, Option<Arc<Shader>>),
+    BindShader {
+        bind_point: BindPoint,
+        stage: vk::ShaderStageFlags,
+        shader: Option<Arc<Shader>>,
+    },
     SetState(Stored<StateChange>),
     BindSet {
-        bind_point: vk::PipelineBindPoint,
+        bind_point: BindPoint,
         index: u32,
         set: BoundSet,
     },
     PushConstants {
-        stages: vk::ShaderStageFlags,
+        bind_points: BindPoints,
         offset: u32,
         bytes: Stored<[u8]>,
     },

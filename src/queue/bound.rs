@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use crate::command::{BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
+use crate::command::{BindPoint, BindPoints, BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
 use crate::draw::Renderer;
 use crate::pipeline::state::{GraphicsState, Locations, overwrite};
 use crate::pipeline::{Shader, Shaders};
@@ -52,11 +52,19 @@ impl<'a> Bound<'a> {
     }
 
     /// Binds a shader object, or none. Either way the pipeline of the stage's bind point is bound no longer.
-    pub fn bind_shader(&mut self, stage: vk::ShaderStageFlags, shader: Option<&'a Arc<Shader>>) {
-        if stage == vk::ShaderStageFlags::COMPUTE {
-            self.compute_shader = shader;
-            return;
+    pub fn bind_shader(
+        &mut self,
+        bind_point: BindPoint,
+        stage: vk::ShaderStageFlags,
+        shader: Option<&'a Arc<Shader>>,
+    ) {
+        match bind_point {
+            BindPoint::Graphics => self.bind_graphics_shader(stage, shader),
+            BindPoint::Compute => self.compute_shader = shader,
         }
+    }
+
+    fn bind_graphics_shader(&mut self, stage: vk::ShaderStageFlags, shader: Option<&Arc<Shader>>) {
         if self.graphics_pipeline.take().is_some() {
             self.shader_objects = Shaders::default();
             (self.state.multisample.sample_shading, self.state.reads_in_order) = (None, false);
@@ -71,26 +79,27 @@ impl<'a> Bound<'a> {
         self.sent.state = false;
     }
 
-    pub fn bind_set(&mut self, bind_point: vk::PipelineBindPoint, index: u32, set: BoundSet) {
-        if bind_point == vk::PipelineBindPoint::COMPUTE {
-            overwrite(&mut self.compute_bindings.sets, index, &[set]);
-        } else {
-            overwrite(&mut self.graphics_bindings.sets, index, &[set]);
-            self.sent.sets = false;
+    pub fn bind_set(&mut self, bind_point: BindPoint, index: u32, set: BoundSet) {
+        match bind_point {
+            BindPoint::Graphics => {
+                overwrite(&mut self.graphics_bindings.sets, index, &[set]);
+                self.sent.sets = false;
+            }
+            BindPoint::Compute => overwrite(&mut self.compute_bindings.sets, index, &[set]),
         }
     }
 
-    /// The stages of one bind point share their push constants.
-    pub fn push_constants(&mut self, stages: vk::ShaderStageFlags, offset: u32, bytes: &[u8]) {
-        let push = |bindings: &mut Bindings| {
-            overwrite(bytemuck::cast_slice_mut(&mut bindings.push_constants), offset, bytes)
-        };
-        if stages.contains(vk::ShaderStageFlags::COMPUTE) {
-            push(&mut self.compute_bindings);
-        }
-        if stages != vk::ShaderStageFlags::COMPUTE {
-            push(&mut self.graphics_bindings);
-            self.sent.push_constants = false;
+    /// Writes push constants, which all the stages of one bind point share.
+    pub fn push_constants(&mut self, bind_points: BindPoints, offset: u32, bytes: &[u8]) {
+        for bind_point in bind_points.iter() {
+            let bindings = match bind_point {
+                BindPoint::Graphics => {
+                    self.sent.push_constants = false;
+                    &mut self.graphics_bindings
+                }
+                BindPoint::Compute => &mut self.compute_bindings,
+            };
+            overwrite(bytemuck::cast_slice_mut(&mut bindings.push_constants), offset, bytes);
         }
     }
 

@@ -97,11 +97,13 @@ impl<'a> Replay<'a> {
     fn execute(&mut self, command: &'a Command, recording: &Recording, scope: &Scope<'_>) {
         match command {
             Command::BindPipeline(pipeline) => self.bound.bind_pipeline(pipeline),
-            Command::BindShader(stage, shader) => self.bound.bind_shader(*stage, shader.as_ref()),
+            Command::BindShader { bind_point, stage, shader } => {
+                self.bound.bind_shader(*bind_point, *stage, shader.as_ref())
+            }
             Command::SetState(change) => self.bound.set_state(&**change),
             Command::BindSet { bind_point, index, set } => self.bound.bind_set(*bind_point, *index, *set),
-            Command::PushConstants { stages, offset, bytes } => {
-                self.bound.push_constants(*stages, *offset, bytes)
+            Command::PushConstants { bind_points, offset, bytes } => {
+                self.bound.push_constants(*bind_points, *offset, bytes)
             }
             Command::BindIndexBuffer(buffer, index_type) => {
                 self.bound.bind_index_buffer(*buffer, *index_type)
