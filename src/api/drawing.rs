@@ -27,7 +27,7 @@ unsafe fn draw_indirect(
     let range = |(buffer, offset): Place| BufferRange::new(buffer.object(), offset);
     let draws =
         IndirectDraws { kind, parameters: range(parameters), count: count.map(range), max_count, stride };
-    command_buffer.object_mut().record_with(draws, Command::DrawIndirect);
+    command_buffer.object_mut().record_with(draws, |draws| Command::DrawIndirect(draws));
 }
 
 commands!(
@@ -171,7 +171,7 @@ commands!(
     ) {
         let counter = BufferRange::new(counter_buffer.object(), counter_buffer_offset);
         let draw = ByteCountDraw { instance_count, first_instance, counter, counter_offset, vertex_stride };
-        command_buffer.object_mut().record_with(draw, Command::DrawByteCount);
+        command_buffer.object_mut().record_with(draw, |draw| Command::DrawByteCount(draw));
     }
 
     fn vkCmdBeginConditionalRenderingEXT(

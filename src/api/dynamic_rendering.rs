@@ -74,7 +74,7 @@ commands!(
         if let Some(clears) = rendering.take_clears(is_read) {
             command_buffer.object_mut().record_clears(clears);
         }
-        command_buffer.object_mut().record_with(rendering, Command::BeginRendering);
+        command_buffer.object_mut().record_with(rendering, |rendering| Command::BeginRendering(rendering));
     }
 
     fn vkCmdEndRendering(command_buffer: vk::CommandBuffer) {
@@ -129,7 +129,9 @@ commands!(
             {
                 let clear = ClearAttachment { target, value: attachment.clear_value };
                 for &rect in array(rects, rect_count) {
-                    command_buffer.object_mut().record_with((clear, rect), Command::ClearAttachment);
+                    command_buffer
+                        .object_mut()
+                        .record_with((clear, rect), |clear| Command::ClearAttachment(clear));
                 }
             }
         }

@@ -45,9 +45,9 @@ commands!(
         buffers: *const vk::Buffer,
         offsets: *const vk::DeviceSize,
     ) {
-        command_buffer
-            .object_mut()
-            .record_with(counters(first, count, buffers, offsets), Command::BeginFeedback);
+        command_buffer.object_mut().record_with(counters(first, count, buffers, offsets), |counters| {
+            Command::BeginFeedback(counters)
+        });
     }
 
     fn vkCmdEndTransformFeedbackEXT(
@@ -59,6 +59,6 @@ commands!(
     ) {
         command_buffer
             .object_mut()
-            .record_with(counters(first, count, buffers, offsets), Command::EndFeedback);
+            .record_with(counters(first, count, buffers, offsets), |counters| Command::EndFeedback(counters));
     }
 );

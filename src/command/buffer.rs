@@ -8,7 +8,7 @@ use ash::vk;
 
 use crate::command::arena::Arena;
 use crate::command::render_pass::RenderPassInstance;
-use crate::command::{BindPoint, Command, Rendering, Stored, Transfer};
+use crate::command::{BindPoint, Command, Rendering, Transfer};
 use crate::device::limits::MAX_DESCRIPTOR_BUFFERS;
 use crate::host_memory::{self, TryGrow};
 use crate::pipeline::state::GraphicsState;
@@ -17,13 +17,14 @@ use crate::resource::{BoundSet, DescriptorSet, PipelineLayout};
 /// The commands of a command buffer. A queue shares it, so freeing the buffer never races with a worker.
 #[derive(Default)]
 pub struct Recording {
-    commands: Vec<Command>,
+    /// The references in these commands live only as long as `arena`, and [`Recording::commands`] says so.
+    commands: Vec<Command<'static>>,
     transfers: Vec<Transfer>,
     arena: Arena,
 }
 
 impl Recording {
-    pub fn commands(&self) -> &[Command] {
+    pub fn commands(&self) -> &[Command<'_>] {
         &self.commands
     }
 
@@ -92,11 +93,16 @@ impl CommandBuffer {
     }
 
     #[inline]
-    pub fn record(&mut self, command: Command) {
-        let commands = &mut self.recording.commands;
-        if commands.len() < commands.capacity() || self.make_room() {
+    pub fn record(&mut self, command: Command<'static>) {
+        if self.has_room() {
             self.recording.commands.push(command);
         }
+    }
+
+    #[inline(always)]
+    fn has_room(&mut self) -> bool {
+        let commands = &self.recording.commands;
+        commands.len() < commands.capacity() || self.make_room()
     }
 
     /// Says whether there is now room for a command. A buffer that has failed gets none, and keeps nothing.
@@ -117,32 +123,31 @@ impl CommandBuffer {
         self.record(Command::Transfer(self.recording.transfers.len() - 1));
     }
 
-    /// Records a command around a copy of `value`. The `'static` closure cannot keep the copy for itself.
-    pub fn record_with<T: Copy>(&mut self, value: T, command: impl FnOnce(Stored<T>) -> Command + 'static) {
-        if self.error.is_some() {
-            return;
-        }
-        // SAFETY: the copy goes into a command, and the commands are cleared and dropped with the arena.
-        match unsafe { self.recording.arena.store(value) } {
-            Ok(stored) => self.record(command(stored)),
-            Err(error) => self.fail(error),
-        }
+    /// Records a command that refers to a copy of `value` in the arena.
+    #[inline]
+    pub fn record_with<T: Copy + 'static>(
+        &mut self,
+        value: T,
+        command: impl for<'a> FnOnce(&'a T) -> Command<'a>,
+    ) {
+        self.record_with_slice(&[value], |copy| command(&copy[0]));
     }
 
-    /// [`CommandBuffer::record_with`] for a slice.
+    /// Records a command that refers to a copy of `values` in the arena.
     #[inline]
-    pub fn record_with_slice<T: Copy>(
+    pub fn record_with_slice<T: Copy + 'static>(
         &mut self,
         values: &[T],
-        command: impl FnOnce(Stored<[T]>) -> Command + 'static,
+        command: impl for<'a> FnOnce(&'a [T]) -> Command<'a>,
     ) {
-        if self.error.is_some() {
+        if !self.has_room() {
             return;
         }
-        // SAFETY: as in `record_with`.
-        match unsafe { self.recording.arena.store_slice(values) } {
-            Ok(stored) => self.record(command(stored)),
-            Err(error) => self.fail(error),
+        match self.recording.arena.store(values) {
+            // SAFETY: `command` takes a reference of any lifetime, so it can put it only in its result. The recording
+            // lends that for no longer than its own life, and clears or drops it before the arena.
+            Ok(copy) => self.recording.commands.push(command(unsafe { copy.as_ref() })),
+            Err(error) => self.fail(error.into()),
         }
     }
 
@@ -186,12 +191,12 @@ impl CommandBuffer {
 
     /// Records a rendering that draws nothing, for its load operations.
     pub fn record_clears(&mut self, rendering: Rendering) {
-        self.record_with(rendering, Command::BeginRendering);
+        self.record_with(rendering, |rendering| Command::BeginRendering(rendering));
         self.record(Command::EndRendering);
     }
 
     /// Records a change of dynamic state.
     pub fn set_state(&mut self, change: impl Fn(&mut GraphicsState) + Copy + Sync + 'static) {
-        self.record_with(change, |change| Command::SetState(change.into()));
+        self.record_with(change, |change| Command::SetState(change));
     }
 }

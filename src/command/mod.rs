@@ -18,7 +18,6 @@ use std::sync::Arc;
 
 use ash::vk;
 
-pub use arena::{StateChange, Stored};
 pub use bind_point::{BindPoint, BindPoints};
 pub use buffer::{CommandBuffer, Recording};
 pub use copy::Region;
@@ -30,18 +29,23 @@ pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
 pub use transfer::Transfer;
 
 use crate::pipeline::Shader;
+use crate::pipeline::state::GraphicsState;
 use crate::resource::BoundSet;
 use crate::resource::query::{QueryPool, ResultLayout};
 use crate::resource::sync::Event;
 
-pub enum Command {
+/// The effect of a `vkCmdSet*` command on the graphics state.
+pub type StateChange = dyn Fn(&mut GraphicsState) + Sync;
+
+/// One recorded command. Its references lead into the arena of its [`Recording`].
+pub enum Command<'a> {
     BindPipeline(Pipeline),
     BindShader {
         bind_point: BindPoint,
         stage: vk::ShaderStageFlags,
         shader: Option<Arc<Shader>>,
     },
-    SetState(Stored<StateChange>),
+    SetState(&'a StateChange),
     BindSet {
         bind_point: BindPoint,
         index: u32,
@@ -50,7 +54,7 @@ pub enum Command {
     PushConstants {
         bind_points: BindPoints,
         offset: u32,
-        bytes: Stored<[u8]>,
+        bytes: &'a [u8],
     },
     BindIndexBuffer(BufferRange, vk::IndexType),
     BindVertexBuffer {
@@ -58,11 +62,11 @@ pub enum Command {
         buffer: BufferRange,
     },
 
-    BeginRendering(Stored<Rendering>),
+    BeginRendering(&'a Rendering),
     Draw(AnyDraw),
-    DrawIndirect(Stored<IndirectDraws>),
-    DrawByteCount(Stored<ByteCountDraw>),
-    ClearAttachment(Stored<(ClearAttachment, vk::ClearRect)>),
+    DrawIndirect(&'a IndirectDraws),
+    DrawByteCount(&'a ByteCountDraw),
+    ClearAttachment(&'a (ClearAttachment, vk::ClearRect)),
     EndRendering,
 
     BindFeedbackBuffer {
@@ -70,8 +74,8 @@ pub enum Command {
         buffer: BufferRange,
     },
     /// Both have the counter buffers.
-    BeginFeedback(Stored<FeedbackBuffers>),
-    EndFeedback(Stored<FeedbackBuffers>),
+    BeginFeedback(&'a FeedbackBuffers),
+    EndFeedback(&'a FeedbackBuffers),
 
     BeginConditional {
         predicate: BufferRange,
@@ -100,13 +104,13 @@ pub enum Command {
     },
     EndQuery(Arc<QueryPool>, u32),
     WriteTimestamp(Arc<QueryPool>, u32),
-    CopyQueryResults(Arc<QueryPool>, Range<u32>, Stored<QueryCopy>),
+    CopyQueryResults(Arc<QueryPool>, Range<u32>, &'a QueryCopy),
 
     /// Replays a secondary command buffer.
     Execute(Arc<Recording>),
 }
 
-impl Command {
+impl Command<'_> {
     /// Whether conditional rendering can discard it.
     pub fn is_conditional(&self) -> bool {
         matches!(
@@ -121,7 +125,7 @@ impl Command {
     }
 }
 
-const _: () = assert!(size_of::<Command>() <= 40, "a large payload belongs in the arena");
+const _: () = assert!(size_of::<Command<'_>>() <= 40, "a large payload belongs in the arena");
 
 #[derive(Clone, Copy)]
 pub struct QueryCopy {

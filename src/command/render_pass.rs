@@ -204,7 +204,7 @@ impl CommandBuffer {
         for clear in instance.current().attachments().filter_map(|index| instance.early_clear(index)) {
             self.record_clears(clear);
         }
-        self.record_with(instance.rendering(), Command::BeginRendering);
+        self.record_with(instance.rendering(), |rendering| Command::BeginRendering(rendering));
         self.render_pass = Some(instance);
     }
 

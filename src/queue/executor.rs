@@ -41,7 +41,12 @@ impl Executor {
         self.renderer.take_peak_bytes()
     }
 
-    pub fn run(&mut self, recording: &Recording) -> Result<(), vk::Result> {
+    /// Executes a primary command buffer, and returns when it is complete.
+    ///
+    /// # Safety
+    ///
+    /// The memory and the descriptor sets whose addresses the recording holds are alive until this returns.
+    pub unsafe fn run(&mut self, recording: &Recording) -> Result<(), vk::Result> {
         let Self { runtime, compiler, renderer } = self;
         let mut replay = Replay {
             runtime,
@@ -61,13 +66,14 @@ impl Executor {
     }
 }
 
-/// One execution of a primary command buffer.
+/// One execution of a primary command buffer. It exists only inside [`Executor::run`], whose caller keeps the memory
+/// of the commands alive.
 struct Replay<'a> {
     runtime: &'a Runtime,
     compiler: &'a Compiler,
     renderer: &'a mut Renderer,
     /// The command buffers that have been entered, each with the commands that it has left.
-    stack: Vec<(&'a Recording, std::slice::Iter<'a, Command>)>,
+    stack: Vec<(&'a Recording, std::slice::Iter<'a, Command<'a>>)>,
     bound: Bound<'a>,
     rendering: Option<&'a Rendering>,
     feedback_buffers: FeedbackBuffers,
@@ -94,13 +100,13 @@ impl<'a> Replay<'a> {
         None
     }
 
-    fn execute(&mut self, command: &'a Command, recording: &Recording, scope: &Scope<'_>) {
+    fn execute(&mut self, command: &'a Command<'a>, recording: &Recording, scope: &Scope<'_>) {
         match command {
             Command::BindPipeline(pipeline) => self.bound.bind_pipeline(pipeline),
             Command::BindShader { bind_point, stage, shader } => {
                 self.bound.bind_shader(*bind_point, *stage, shader.as_ref())
             }
-            Command::SetState(change) => self.bound.set_state(&**change),
+            Command::SetState(change) => self.bound.set_state(*change),
             Command::BindSet { bind_point, index, set } => self.bound.bind_set(*bind_point, *index, *set),
             Command::PushConstants { bind_points, offset, bytes } => {
                 self.bound.push_constants(*bind_points, *offset, bytes)
@@ -113,13 +119,13 @@ impl<'a> Replay<'a> {
             Command::BeginRendering(rendering) => self.begin_rendering(rendering),
             Command::Draw(draw) => self.draw(draw, scope),
             Command::DrawIndirect(draws) => {
-                // SAFETY: the command buffer is executing.
+                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
                 unsafe { draws.read() }.for_each(|draw| self.draw(&draw, scope));
             }
-            // SAFETY: the command buffer is executing.
+            // SAFETY: the caller of `Executor::run` keeps the buffer alive.
             Command::DrawByteCount(draw) => self.draw(&AnyDraw::Vertices(unsafe { draw.read() }), scope),
             Command::ClearAttachment(clear) => {
-                let (clear, rect) = &**clear;
+                let (clear, rect) = *clear;
                 // Clearing an attachment that the subpass does not use has no effect.
                 if self.rendering.is_some_and(|rendering| rendering.attachment(clear.target).is_some()) {
                     self.renderer.clear(clear, rect);
@@ -134,14 +140,14 @@ impl<'a> Replay<'a> {
             Command::EndFeedback(counters) => self.end_feedback(counters),
 
             Command::BeginConditional { predicate, inverted } => {
-                // SAFETY: the command buffer is executing.
+                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
                 self.discards = (unsafe { predicate.read::<u32>(0) }.unwrap_or(0) == 0) != *inverted;
             }
             Command::EndConditional => self.discards = false,
 
             Command::Dispatch { base, count } => self.dispatch(*base, *count),
             Command::DispatchIndirect(parameters) => {
-                // SAFETY: the command buffer is executing.
+                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
                 self.dispatch([0; 3], unsafe { parameters.read(0) }.unwrap_or_default());
             }
             Command::Transfer(index) => transfer::run(self.compiler, &recording.transfers()[*index]),
@@ -170,7 +176,7 @@ impl<'a> Replay<'a> {
             }
             // Every earlier query of the only queue is published by now, so there is nothing to wait for.
             Command::CopyQueryResults(pool, queries, copy) => {
-                // SAFETY: the command buffer is executing.
+                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
                 let write = |offset, bytes: &[u8]| unsafe { copy.destination.write(offset, bytes) };
                 pool.write_results(queries.clone(), copy.layout, write);
             }
@@ -226,7 +232,7 @@ impl<'a> Replay<'a> {
     /// A counter is the byte offset in its binding's range at which capture goes on.
     fn begin_feedback(&mut self, counters: &FeedbackBuffers) {
         if self.rendering.is_some() {
-            // SAFETY: the command buffer is executing.
+            // SAFETY: the caller of `Executor::run` keeps the buffer alive.
             let offsets = counters.map(|counter| unsafe { counter.read::<u32>(0) }.unwrap_or(0).into());
             self.renderer.begin_feedback(self.feedback_buffers, offsets);
         }
@@ -235,7 +241,7 @@ impl<'a> Replay<'a> {
     fn end_feedback(&mut self, counters: &FeedbackBuffers) {
         if self.rendering.is_some() {
             for (counter, offset) in counters.iter().zip(self.renderer.end_feedback()) {
-                // SAFETY: the command buffer is executing.
+                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
                 unsafe { counter.write(0, &(offset as u32).to_ne_bytes()) };
             }
         }

@@ -56,12 +56,21 @@ impl Queue {
     }
 
     /// Hands a batch to the queue's thread, and returns without waiting for it.
-    pub fn submit(&self, batch: Batch) -> Result<(), vk::Result> {
-        self.submit_all(vec![batch])
+    ///
+    /// # Safety
+    ///
+    /// The memory and the descriptor sets whose addresses the batch's commands hold are alive until it has run.
+    pub unsafe fn submit(&self, batch: Batch) -> Result<(), vk::Result> {
+        // SAFETY: the caller's promise.
+        unsafe { self.submit_all(vec![batch]) }
     }
 
     /// Submits every batch, or on failure none.
-    pub fn submit_all(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
+    ///
+    /// # Safety
+    ///
+    /// Each batch meets the condition of [`Queue::submit`].
+    pub unsafe fn submit_all(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
         self.runtime.status()?;
         host_memory::check()?;
         self.start()?;
@@ -118,7 +127,8 @@ fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox, watchd
         }
         let Some(batch) = inbox.take() else { return };
         let outcome = catch_unwind(AssertUnwindSafe(|| {
-            run(batch, runtime, compiler, &mut executor, watchdog.as_ref())
+            // SAFETY: every batch in the inbox came through `Queue::submit_all`.
+            unsafe { run(batch, runtime, compiler, &mut executor, watchdog.as_ref()) }
         }));
         match outcome {
             Ok(Ok(())) => {}
@@ -153,7 +163,12 @@ impl RetainedExecutor {
     }
 }
 
-fn run(
+/// Waits, works and signals for one batch.
+///
+/// # Safety
+///
+/// The batch meets the condition of [`Queue::submit`].
+unsafe fn run(
     batch: Batch,
     runtime: &Arc<Runtime>,
     compiler: &Arc<Compiler>,
@@ -166,8 +181,9 @@ fn run(
     // Each recording is let go before the signals, so that a reset finds its memory free to use again.
     for recording in batch.command_buffers {
         watchdog.inspect(|watchdog| watchdog.set_busy(true));
-        let outcome =
-            retained.executor.get_or_insert_with(|| Executor::new(runtime, compiler)).run(&recording);
+        let executor = retained.executor.get_or_insert_with(|| Executor::new(runtime, compiler));
+        // SAFETY: the caller's promise.
+        let outcome = unsafe { executor.run(&recording) };
         watchdog.inspect(|watchdog| watchdog.set_busy(false));
         outcome?;
     }
@@ -253,7 +269,7 @@ mod tests {
     use crate::pipeline::Compiler;
     use crate::resource::sync::{Event, Fence};
 
-    fn submit(commands: impl IntoIterator<Item = Command>) -> (Arc<Runtime>, Queue, Fence) {
+    fn submit(commands: impl IntoIterator<Item = Command<'static>>) -> (Arc<Runtime>, Queue, Fence) {
         let runtime =
             Arc::new(Runtime::new(Settings { threads: 1, ..Settings::default() }, Features::default()));
         let queue = Queue::new(&runtime, &Arc::new(Compiler::new(&runtime)));
@@ -262,7 +278,9 @@ mod tests {
         buffer.end().unwrap();
         let fence = Fence::new(false, false).unwrap();
         let command_buffers = vec![buffer.executable().unwrap()];
-        queue.submit(Batch { command_buffers, signals: vec![fence.point()], ..Batch::default() }).unwrap();
+        let batch = Batch { command_buffers, signals: vec![fence.point()], ..Batch::default() };
+        // SAFETY: the commands of these tests hold no address.
+        unsafe { queue.submit(batch) }.unwrap();
         (runtime, queue, fence)
     }
 
@@ -285,6 +303,7 @@ mod tests {
         let lost = Err(vk::Result::ERROR_DEVICE_LOST);
         assert_eq!(runtime.wait(Duration::MAX, || fence.is_signaled()), lost);
         assert_eq!(queue.wait_idle(), lost);
-        assert_eq!(queue.submit(Batch::default()), lost);
+        // SAFETY: the batch has no command.
+        assert_eq!(unsafe { queue.submit(Batch::default()) }, lost);
     }
 }
