@@ -10,23 +10,29 @@ use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{BindPoint, BindPoints, Command};
+use crate::diagnostic::report;
 use crate::format;
 use crate::resource::{
-    BoundSet, BufferDescriptor, BufferView, Form, ImageDescriptor, MAX_RANGE, SamplerDescriptor,
+    AddressSpace, BoundSet, BufferDescriptor, BufferView, DeviceAddress, Form, ImageDescriptor, MAX_RANGE,
+    SamplerDescriptor,
 };
 
-fn buffer(info: &vk::DescriptorAddressInfoEXT<'_>) -> BufferDescriptor {
-    let size = if info.address == 0 { 0 } else { info.range.min(MAX_RANGE) as u32 };
+/// Describes the part of a range that is the device's memory.
+fn buffer(space: &AddressSpace, info: &vk::DescriptorAddressInfoEXT<'_>) -> BufferDescriptor {
+    let size = space.reach(DeviceAddress(info.address), info.range.min(MAX_RANGE)) as u32;
+    if size == 0 && info.address != 0 && info.range != 0 {
+        report!("the address {:#x} is not in the device's memory, so its descriptor is null", info.address);
+    }
     BufferDescriptor { address: info.address, size, reach: size }
 }
 
 // The members of `VkDescriptorDataEXT` that have the same type are the same pointer.
 
-unsafe fn view(info: &vk::DescriptorGetInfoEXT<'_>) -> Option<ImageDescriptor> {
+unsafe fn view(space: &AddressSpace, info: &vk::DescriptorGetInfoEXT<'_>) -> Option<ImageDescriptor> {
     match info.ty {
         DescriptorType::UNIFORM_TEXEL_BUFFER | DescriptorType::STORAGE_TEXEL_BUFFER => {
             let range = info.data.p_uniform_texel_buffer.as_ref().filter(|range| range.address != 0)?;
-            Some(*BufferView::of(buffer(range), format::describe(range.format)?).descriptor())
+            Some(*BufferView::of(buffer(space, range), format::describe(range.format)?).descriptor())
         }
         _ => Some(info.data.p_sampled_image.as_ref()?.image_view.optional()?.descriptor(info.ty)),
     }
@@ -80,12 +86,12 @@ commands!(
     }
 
     fn vkGetDescriptorEXT(
-        _device: vk::Device,
+        device: vk::Device,
         info: *const vk::DescriptorGetInfoEXT<'_>,
         size: usize,
         descriptor: *mut c_void,
     ) {
-        let (info, form) = (&*info, Form::of((*info).ty));
+        let (space, info, form) = (&*device.object().address_space, &*info, Form::of((*info).ty));
         descriptor.cast::<u8>().write_bytes(0, size);
         let put = |offset: u32, part: &[u8]| {
             if offset as usize + part.len() <= size {
@@ -93,13 +99,14 @@ commands!(
             }
         };
         if let Some(offset) = form.view {
-            put(offset, bytes_of(&view(info).unwrap_or_default()));
+            put(offset, bytes_of(&view(space, info).unwrap_or_default()));
         }
         if let Some(offset) = form.sampler {
             put(offset, bytes_of(&sampler(info).unwrap_or_default()));
         }
         if let Some(offset) = form.buffer {
-            put(offset, bytes_of(&info.data.p_uniform_buffer.as_ref().map(buffer).unwrap_or_default()));
+            let descriptor = info.data.p_uniform_buffer.as_ref().map(|range| buffer(space, range));
+            put(offset, bytes_of(&descriptor.unwrap_or_default()));
         }
     }
 

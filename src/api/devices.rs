@@ -14,12 +14,14 @@ use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::Queue;
 use crate::registry;
+use crate::resource::AddressSpace;
 
 pub struct Device {
     allocator: Allocator,
     pub instance: vk::Instance,
     pub enabled: Enabled,
     pub runtime: Arc<Runtime>,
+    pub address_space: Arc<AddressSpace>,
     pub queue: vk::Queue,
     /// The queue locks itself whether or not these ask for it.
     queue_flags: vk::DeviceQueueCreateFlags,
@@ -164,7 +166,15 @@ commands!(
         let queue: vk::Queue = allocator.create(Queue::new(&runtime, &Arc::new(Compiler::new(&runtime))))?;
         let queues = array(info.p_queue_create_infos, info.queue_create_info_count);
         let queue_flags = queues.first().map(|queues| queues.flags).unwrap_or_default();
-        let device = Device { allocator, instance, enabled, runtime, queue, queue_flags };
+        let device = Device {
+            allocator,
+            instance,
+            enabled,
+            runtime,
+            address_space: AddressSpace::new(),
+            queue,
+            queue_flags,
+        };
         handle.write(allocator.create(device).inspect_err(|_| allocator.destroy(queue))?);
         Ok(())
     }

@@ -39,13 +39,13 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         memory: *mut vk::DeviceMemory,
     ) -> Result {
-        let (next, size) = ((*info).p_next, (*info).allocation_size);
+        let (space, next, size) = (&device.object().address_space, (*info).p_next, (*info).allocation_size);
         if let Some(import) = chain::find::<vk::ImportMemoryFdInfoKHR<'_>>(next)
             && !import.handle_type.is_empty()
         {
             let is_opaque = import.handle_type == vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD;
             return external::import(import.fd, is_opaque, |file| {
-                device.create(allocator, Memory::import(file, size)?, memory)
+                device.create(allocator, Memory::import(space, file, size)?, memory)
             });
         }
         let host = chain::find::<vk::ImportMemoryHostPointerInfoEXT<'_>>(next);
@@ -53,10 +53,10 @@ commands!(
         let object = match (host, export) {
             (Some(host), _) if !host.handle_type.is_empty() => {
                 external::check_host_pointer(host.handle_type, host.p_host_pointer)?;
-                Memory::of_host(host.p_host_pointer.cast(), size)
+                Memory::of_host(space, host.p_host_pointer.cast(), size)?
             }
-            (_, Some(export)) if !export.handle_types.is_empty() => Memory::exportable(size)?,
-            _ => Memory::allocate(size)?,
+            (_, Some(export)) if !export.handle_types.is_empty() => Memory::exportable(space, size)?,
+            _ => Memory::allocate(space, size)?,
         };
         device.create(allocator, object, memory)
     }

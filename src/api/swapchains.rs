@@ -94,7 +94,8 @@ commands!(
         if info.old_swapchain != vk::SwapchainKHR::null() {
             info.old_swapchain.object_mut().swapchain.retire();
         }
-        let swapchain = Swapchain::new(surfaces::window(info.surface)?, info)?;
+        let swapchain =
+            Swapchain::new(&device.object().address_space, surfaces::window(info.surface)?, info)?;
         let swapchain = SwapchainWithHandles::new(swapchain, device.allocator().overridden_by(allocator))?;
         device.create(allocator, swapchain, handle)
     }

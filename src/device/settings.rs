@@ -120,7 +120,8 @@ fn trim(value: &[u8]) -> &[u8] {
 /// The trimmed value of a variable, unless it is unset or empty.
 fn text(name: &str) -> Option<String> {
     let value = std::env::var_os(name)?;
-    Some(String::from_utf8_lossy(trim(value.as_encoded_bytes())).into_owned()).filter(|value| !value.is_empty())
+    Some(String::from_utf8_lossy(trim(value.as_encoded_bytes())).into_owned())
+        .filter(|value| !value.is_empty())
 }
 
 /// The words of a list with commas.

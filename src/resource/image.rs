@@ -13,7 +13,8 @@ use std::sync::Arc;
 use ash::vk;
 use smallvec::SmallVec;
 
-use super::allocation::{ALIGNMENT, Allocation};
+use super::address_space::MemoryBlock;
+use super::allocation::ALIGNMENT;
 use super::memory::{Memory, SLACK};
 use super::surface::Surface;
 use super::watch::Watch;
@@ -74,7 +75,7 @@ pub struct Image {
     /// The bytes of the decoded copies.
     decoded_size: u64,
     /// The memory of the decoded copies, once the image is bound.
-    decoded: Option<Arc<Allocation>>,
+    decoded: Option<Arc<MemoryBlock>>,
     /// Set once a compressed image is bound, if more than a copy to it can write its blocks.
     watch: Option<Arc<Watch>>,
     /// Whether shaders or renderings can write it through a view that has a texel for each block.
@@ -198,9 +199,8 @@ impl Image {
     pub fn bind(&mut self, memory: &Memory, offset: u64) -> Result<(), vk::Result> {
         let address = memory.place("an image", offset, self.size)?;
         if self.decoded_size > 0 {
-            let decoded =
-                usize::try_from(self.decoded_size).ok().and_then(|size| Allocation::lazy(size + SLACK));
-            self.decoded = Some(Arc::new(decoded.ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?));
+            let decoded = memory.space().allocate(self.decoded_size as usize + SLACK);
+            self.decoded = Some(Arc::new(decoded.map_err(|_| vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?));
         }
         self.place(address);
         let may_alias = self.may_alias || memory.is_shared();
@@ -345,7 +345,7 @@ mod tests {
     use ash::vk::{self, ImageAspectFlags as Aspect};
 
     use super::Image;
-    use crate::resource::{Memory, Surface};
+    use crate::resource::{AddressSpace, Memory, Surface};
 
     fn info(format: vk::Format, width: u32, height: u32) -> vk::ImageCreateInfo<'static> {
         vk::ImageCreateInfo::default()
@@ -372,7 +372,7 @@ mod tests {
                 (info.samples, info.array_layers) = (vk::SampleCountFlags::TYPE_4, random.u32(1..4));
             }
             let mut image = Image::new(&info).unwrap();
-            let memory = Memory::allocate(image.memory_requirements().size).unwrap();
+            let memory = Memory::allocate(&AddressSpace::new(), image.memory_requirements().size).unwrap();
             image.bind(&memory, 0).unwrap();
 
             let mut all: Vec<_> = (0..image.levels).flat_map(|level| surfaces(&image, level)).collect();
@@ -408,7 +408,7 @@ mod tests {
     #[test]
     fn an_image_that_does_not_fit_its_memory_stays_empty() {
         let mut image = Image::new(&info(vk::Format::R8_UNORM, 64, 4)).unwrap();
-        assert!(image.bind(&Memory::allocate(256).unwrap(), 64).is_err());
+        assert!(image.bind(&Memory::allocate(&AddressSpace::new(), 256).unwrap(), 64).is_err());
         assert_eq!(image.surface(Aspect::COLOR, 0).layers, 0);
     }
 }

@@ -5,19 +5,24 @@ use std::sync::atomic::Ordering;
 
 use ash::vk;
 
-use super::allocation::{ALIGNMENT, Allocation};
+use super::address_space::{AddressSpace, MemoryBlock};
+use super::allocation::ALIGNMENT;
 use super::heap::{self, Reservation};
-use super::shared::SharedMemory;
+use super::shared;
 use super::watch::MemoryState;
 use crate::diagnostic::report;
-use crate::os::shared_file::{BorrowedHandle, OwnedHandle};
+use crate::os::shared_file::{BorrowedHandle, OwnedHandle, SharedFile};
 
 /// The bytes that stay readable after the end of an image, since a filter loads each texel together with the next.
 pub const SLACK: usize = 64;
 
+const FULL: vk::Result = vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
+
 /// A `VkDeviceMemory`.
 pub struct Memory {
-    backing: Backing,
+    block: MemoryBlock,
+    /// The file that the block shows, if the memory is exportable or was imported from a handle.
+    file: Option<SharedFile>,
     size: u64,
     /// Imported memory was counted where it was allocated.
     _reservation: Option<Reservation>,
@@ -28,12 +33,6 @@ impl Drop for Memory {
     fn drop(&mut self) {
         *self.state.is_freed.write() = true;
     }
-}
-
-enum Backing {
-    Private(Allocation),
-    Shared(SharedMemory),
-    Host(u64),
 }
 
 impl Memory {
@@ -60,51 +59,58 @@ impl Memory {
         vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: 1 }
     }
 
-    fn new(backing: Backing, size: u64, _reservation: Option<Reservation>) -> Self {
+    fn new(
+        block: MemoryBlock,
+        file: Option<SharedFile>,
+        size: u64,
+        reservation: Option<Reservation>,
+    ) -> Self {
         let state = Arc::<MemoryState>::default();
-        state.is_exposed.store(!matches!(backing, Backing::Private(_)), Ordering::Relaxed);
-        Self { backing, size, _reservation, state }
+        state.is_exposed.store(file.is_some() || reservation.is_none(), Ordering::Relaxed);
+        Self { block, file, size, _reservation: reservation, state }
     }
 
-    pub fn allocate(size: u64) -> Result<Self, vk::Result> {
-        Self::reserve(size, |bytes| Allocation::zeroed(bytes).map(Backing::Private))
+    pub fn allocate(space: &Arc<AddressSpace>, size: u64) -> Result<Self, vk::Result> {
+        let reservation = Reservation::new(size).ok_or(FULL)?;
+        let block = space.allocate(size as usize + SLACK).map_err(|_| FULL)?;
+        Ok(Self::new(block, None, size, Some(reservation)))
     }
 
-    pub fn exportable(size: u64) -> Result<Self, vk::Result> {
-        Self::reserve(size, |bytes| SharedMemory::new(c"lapilli-memory", bytes).ok().map(Backing::Shared))
+    pub fn exportable(space: &Arc<AddressSpace>, size: u64) -> Result<Self, vk::Result> {
+        let reservation = Reservation::new(size).ok_or(FULL)?;
+        let file = shared::create_file(c"lapilli-memory", size as usize + SLACK).map_err(|_| FULL)?;
+        Ok(Self::new(space.map_file(&file).map_err(|_| FULL)?, Some(file), size, Some(reservation)))
     }
 
-    fn reserve(size: u64, allocate: impl FnOnce(usize) -> Option<Backing>) -> Result<Self, vk::Result> {
-        let reserve = || {
-            let reservation = Reservation::new(size)?;
-            let backing = allocate(usize::try_from(size).ok()?.checked_add(SLACK)?)?;
-            Some(Self::new(backing, size, Some(reservation)))
-        };
-        reserve().ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
-    }
-
-    /// The first `size` bytes of what [`Memory::export`] gave.
-    pub fn import(descriptor: BorrowedHandle<'_>, size: u64) -> Result<Self, vk::Result> {
-        let memory = SharedMemory::import(descriptor)?;
-        if size.saturating_add(SLACK as u64) > memory.size() as u64 {
-            return Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE);
+    /// Maps the first `size` bytes of what [`Memory::export`] gave.
+    pub fn import(
+        space: &Arc<AddressSpace>,
+        handle: BorrowedHandle<'_>,
+        size: u64,
+    ) -> Result<Self, vk::Result> {
+        const INVALID: vk::Result = vk::Result::ERROR_INVALID_EXTERNAL_HANDLE;
+        let file = shared::import_file(handle)?;
+        if size.saturating_add(SLACK as u64) > file.size() as u64 {
+            return Err(INVALID);
         }
-        Ok(Self::new(Backing::Shared(memory), size, None))
+        Ok(Self::new(space.map_file(&file).map_err(|_| INVALID)?, Some(file), size, None))
     }
 
-    /// The application's own bytes. Nothing is known of those after them, so there is no [`SLACK`].
+    /// Borrows the application's own bytes. Nothing is known of those after them, so there is no [`SLACK`].
     ///
     /// # Safety
     /// `size` bytes from `base` must stay readable and writable for as long as the memory is used.
-    pub unsafe fn of_host(base: *mut u8, size: u64) -> Self {
-        Self::new(Backing::Host(base as u64), size, None)
+    pub unsafe fn of_host(space: &Arc<AddressSpace>, base: *mut u8, size: u64) -> Result<Self, vk::Result> {
+        // SAFETY: the caller's promise.
+        Ok(Self::new(unsafe { space.import(base, size as usize) }?, None, size, None))
     }
 
     pub fn export(&self) -> Result<OwnedHandle, vk::Result> {
-        match &self.backing {
-            Backing::Shared(memory) => memory.export(),
-            _ => Err(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE),
-        }
+        shared::export_file(self.file.as_ref().ok_or(vk::Result::ERROR_INVALID_EXTERNAL_HANDLE)?)
+    }
+
+    pub(super) fn space(&self) -> &Arc<AddressSpace> {
+        self.block.space()
     }
 
     pub fn size(&self) -> u64 {
@@ -113,14 +119,14 @@ impl Memory {
 
     /// Whether other processes, or other objects of this one, can have the same bytes at another address.
     pub(super) fn is_shared(&self) -> bool {
-        matches!(self.backing, Backing::Shared(_))
+        self.file.is_some()
     }
 
     pub(super) fn state(&self) -> &Arc<MemoryState> {
         &self.state
     }
 
-    /// As [`Memory::address`], for the application to read and write.
+    /// Gives the application the address of a range to read and write, unless the range reaches outside the memory.
     pub fn map(&self, offset: u64, size: u64) -> Option<u64> {
         self.state.is_exposed.store(true, Ordering::Relaxed);
         self.address(offset, size)
@@ -128,12 +134,7 @@ impl Memory {
 
     /// The address of a range, or `None` if the range reaches outside the memory.
     pub fn address(&self, offset: u64, size: u64) -> Option<u64> {
-        let base = match &self.backing {
-            Backing::Private(allocation) => allocation.base() as u64,
-            Backing::Shared(memory) => memory.base() as u64,
-            Backing::Host(address) => *address,
-        };
-        (offset.checked_add(size)? <= self.size).then(|| base + offset)
+        (offset.checked_add(size)? <= self.size).then(|| self.block.address().0 + offset)
     }
 
     /// The address for a resource of `size` bytes. Every later bounds check relies on this one.
@@ -152,18 +153,21 @@ impl Memory {
 mod tests {
     use ash::vk;
 
-    use super::Memory;
+    use super::{AddressSpace, Memory};
 
     #[test]
     fn more_than_the_heap_is_out_of_memory() {
         for size in [Memory::properties().memory_heaps[0].size + 1, 64 << 40, u64::MAX] {
-            assert_eq!(Memory::allocate(size).err(), Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY));
+            assert_eq!(
+                Memory::allocate(&AddressSpace::new(), size).err(),
+                Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
+            );
         }
     }
 
     #[test]
     fn only_ranges_inside_the_memory_have_an_address() {
-        let memory = Memory::allocate(256).unwrap();
+        let memory = Memory::allocate(&AddressSpace::new(), 256).unwrap();
         assert_eq!(memory.address(192, 64), memory.address(0, 0).map(|base| base + 192));
         assert_eq!(memory.address(192, 65), None);
         assert_eq!(memory.address(u64::MAX, 2), None);

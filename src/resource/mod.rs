@@ -1,9 +1,10 @@
 //! Memory, buffers, images, samplers, descriptors, queries and synchronisation.
 //!
-//! Device memory is the process's own, so a device address is a pointer. A resource's range is checked against its
+//! Device memory comes from the device's [`AddressSpace`]. A resource's range is checked against its
 //! memory once, when it is bound, and everything derived from it afterwards is clamped to the resource.
 
 mod address;
+mod address_space;
 mod allocation;
 mod buffer;
 mod capabilities;
@@ -22,7 +23,7 @@ mod view;
 mod watch;
 
 pub use address::DeviceAddress;
-pub use allocation::Allocation;
+pub use address_space::{AddressSpace, MemoryBlock};
 pub use buffer::{Buffer, BufferView};
 pub use capabilities::image_capabilities;
 pub use descriptor::{

@@ -1,4 +1,4 @@
-//! Memory that other processes can map, for semaphores and for the frames that a window system reads.
+//! Memory that other processes can map, and that no shader reaches: semaphores, and copies of frames for a window system.
 
 use std::ffi::CStr;
 
@@ -33,11 +33,6 @@ impl SharedMemory {
     /// Makes a new handle of the file.
     pub fn export(&self) -> Result<OwnedHandle, vk::Result> {
         export_file(&self.file)
-    }
-
-    /// Parts the mapping from the file, which it does not need to stay open.
-    pub fn into_parts(self) -> (Allocation, OwnedHandle) {
-        (self.mapping, self.file.into_handle())
     }
 
     pub fn handle(&self) -> BorrowedHandle<'_> {

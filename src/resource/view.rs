@@ -157,7 +157,7 @@ mod tests {
     use ash::vk::{self, Format, ImageAspectFlags as Aspect};
 
     use super::ImageView;
-    use crate::resource::{Image, Memory};
+    use crate::resource::{AddressSpace, Image, Memory};
 
     const SAMPLED: vk::DescriptorType = vk::DescriptorType::SAMPLED_IMAGE;
 
@@ -171,7 +171,7 @@ mod tests {
             .mip_levels(4)
             .array_layers(5);
         let mut image = Image::new(&info).unwrap();
-        let memory = Memory::allocate(image.memory_requirements().size).unwrap();
+        let memory = Memory::allocate(&AddressSpace::new(), image.memory_requirements().size).unwrap();
         image.bind(&memory, 0).unwrap();
         (image, memory)
     }

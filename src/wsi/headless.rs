@@ -39,7 +39,8 @@ pub(super) struct PrivateFrames(Vec<Memory>);
 
 impl PrivateFrames {
     pub fn new(request: &FramesRequest) -> Result<Self, vk::Result> {
-        let frames = (0..request.count).map(|_| Memory::allocate(request.bytes as u64));
+        let frames =
+            (0..request.count).map(|_| Memory::allocate(&request.address_space, request.bytes as u64));
         frames.collect::<Result<_, _>>().map(Self)
     }
 }

@@ -15,6 +15,7 @@ pub mod wayland;
 pub mod x11;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ash::vk;
 
@@ -23,7 +24,7 @@ pub use swapchain::Swapchain;
 use self::claim::NativeWindow;
 use crate::device::limits;
 use crate::format::Format;
-use crate::resource::Surface;
+use crate::resource::{AddressSpace, Surface};
 
 /// The formats of every surface that can be presented to. They are the same bytes, which the window system takes to
 /// be sRGB.
@@ -64,6 +65,7 @@ pub trait Window: Send + Sync {
 }
 
 pub struct FramesRequest {
+    pub address_space: Arc<AddressSpace>,
     pub count: usize,
     pub format: &'static Format,
     /// The size of each frame, which is aligned as device memory is.

@@ -12,7 +12,7 @@ use super::presenter::{Frame, Presenter};
 use super::{FramesRequest, MIN_IMAGE_COUNT, Window};
 use crate::diagnostic::report;
 use crate::format;
-use crate::resource::{Image, SLACK};
+use crate::resource::{AddressSpace, Image, SLACK};
 
 /// A `VkSwapchainKHR`.
 pub struct Swapchain {
@@ -27,7 +27,11 @@ pub struct Swapchain {
 }
 
 impl Swapchain {
-    pub fn new(window: &dyn Window, info: &vk::SwapchainCreateInfoKHR<'_>) -> Result<Self, vk::Result> {
+    pub fn new(
+        address_space: &Arc<AddressSpace>,
+        window: &dyn Window,
+        info: &vk::SwapchainCreateInfoKHR<'_>,
+    ) -> Result<Self, vk::Result> {
         let image_info = vk::ImageCreateInfo::default()
             .image_type(vk::ImageType::TYPE_2D)
             .format(info.image_format)
@@ -49,6 +53,7 @@ impl Swapchain {
 
         let bytes = image.memory_requirements().size as usize + SLACK;
         let frames = window.create_frames(&FramesRequest {
+            address_space: address_space.clone(),
             count,
             format,
             bytes,

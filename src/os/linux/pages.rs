@@ -3,6 +3,7 @@
 //! A page has 4, 16 or 64 KiB, so a size that is a multiple of [`MAX_PAGE_BYTES`] suits every machine.
 
 use std::io;
+use std::mem::ManuallyDrop;
 use std::ops::Range;
 use std::os::fd::{AsRawFd, RawFd};
 use std::ptr::{NonNull, null_mut};
@@ -99,4 +100,62 @@ impl Drop for Pages {
 
 fn checked(start: *mut libc::c_void) -> io::Result<NonNull<u8>> {
     NonNull::new(start.cast()).filter(|_| start != libc::MAP_FAILED).ok_or_else(io::Error::last_os_error)
+}
+
+/// Maps zeroed pages at a multiple of `alignment`, and gives their address. They have no owner: [`unmap`] takes any of
+/// them back. They may exceed the machine's memory, and are huge pages where the system allows.
+pub fn map_aligned(bytes: usize, alignment: usize) -> io::Result<usize> {
+    let padded = bytes.checked_add(alignment).ok_or(io::ErrorKind::OutOfMemory)?;
+    let pages = ManuallyDrop::new(Pages::lazy(padded)?);
+    pages.prefer_huge_pages();
+    let first = pages.start() as usize;
+    // The system maps downwards, so the highest place borders on the mapping before, and the two become one.
+    let start = (first + alignment) / alignment * alignment;
+    for excess in [first..start, start + bytes..first + padded] {
+        // SAFETY: the range is part of the new mapping, and is not handed out.
+        _ = unsafe { unmap(excess) };
+    }
+    Ok(start)
+}
+
+/// Gives whole pages back to the system. It fails if that would part a mapping, and the process may have no more.
+///
+/// # Safety
+/// The pages came from [`map_aligned`], and nothing uses them again.
+pub unsafe fn unmap(range: Range<usize>) -> io::Result<()> {
+    // SAFETY: the caller's promise.
+    let has_failed = !range.is_empty() && unsafe { libc::munmap(range.start as *mut _, range.len()) } != 0;
+    if has_failed { Err(io::Error::last_os_error()) } else { Ok(()) }
+}
+
+/// Zeroes whole pages by giving their memory back to the system. It fails if the process has locked them.
+///
+/// # Safety
+/// The pages came from [`map_aligned`], show no file, and hold nothing that is still needed.
+pub unsafe fn discard(range: Range<usize>) -> io::Result<()> {
+    // SAFETY: the caller's promise.
+    let status = unsafe { libc::madvise(range.start as *mut _, range.len(), libc::MADV_DONTNEED) };
+    if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+}
+
+/// Makes the pages from `start` on show all of a file, which may be mapped at any number of other addresses too.
+///
+/// # Safety
+/// As many pages as the file has came from [`map_aligned`], and hold nothing that is still needed.
+pub unsafe fn attach_file(start: usize, file: &SharedFile) -> io::Result<()> {
+    let (flags, handle) = (libc::MAP_SHARED | libc::MAP_FIXED, file.handle().as_raw_fd());
+    // SAFETY: the caller's promise.
+    checked(unsafe { libc::mmap(start as *mut _, file.size(), READ_WRITE, flags, handle, 0) }).map(drop)
+}
+
+/// Undoes [`attach_file`]: the pages are again as [`map_aligned`] gave them.
+///
+/// # Safety
+/// The pages came from [`map_aligned`], and hold nothing that is still needed.
+pub unsafe fn detach_file(range: Range<usize>) -> io::Result<()> {
+    let flags = ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED;
+    // SAFETY: the caller's promise.
+    let start = checked(unsafe { libc::mmap(range.start as *mut _, range.len(), READ_WRITE, flags, -1, 0) })?;
+    ManuallyDrop::new(Pages { start, bytes: range.len() }).prefer_huge_pages();
+    Ok(())
 }

@@ -20,7 +20,8 @@ use self::setup::Visual;
 use self::transfer::Transfer;
 use super::{FORMATS, Frames, FramesRequest, NativeWindow, Window, WindowState};
 use crate::format;
-use crate::resource::{Allocation, Reservation, SharedMemory, Surface};
+use crate::os::shared_file::SharedFile;
+use crate::resource::{AddressSpace, MemoryBlock, Reservation, Surface};
 
 /// The formats that are offered, before the usual ones, where they are the layout of the window's visual.
 const DEEP_FORMATS: [vk::Format; 2] =
@@ -83,27 +84,33 @@ impl Window for X11Window {
         frames.frames.try_reserve_exact(count).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
         let can_share = visual.layout.matches(format) && connection.can_share_memory();
         for _ in 0..count {
-            let shared = can_share.then(|| Frame::shared(connection, bytes)).flatten();
-            frames.frames.push(shared.or_else(|| Frame::private(bytes)).ok_or(NO_MEMORY)?);
+            let shared =
+                can_share.then(|| Frame::shared(connection, &request.address_space, bytes)).flatten();
+            frames
+                .frames
+                .push(shared.or_else(|| Frame::private(&request.address_space, bytes)).ok_or(NO_MEMORY)?);
         }
         Ok(Box::new(frames))
     }
 }
 
 struct Frame {
-    memory: Allocation,
+    memory: MemoryBlock,
     /// The server's name for the memory, if it has mapped it.
     segment: Option<u32>,
 }
 
 impl Frame {
-    fn shared(connection: &Connection, bytes: usize) -> Option<Self> {
-        let (memory, file) = SharedMemory::new(c"lapilli-frame", bytes).ok()?.into_parts();
-        Some(Self { memory, segment: Some(connection.attach(file)?) })
+    fn shared(connection: &Connection, space: &Arc<AddressSpace>, bytes: usize) -> Option<Self> {
+        let file = SharedFile::new(c"lapilli-frame", bytes).ok()?;
+        Some(Self {
+            memory: space.map_file(&file).ok()?,
+            segment: Some(connection.attach(file.into_handle())?),
+        })
     }
 
-    fn private(bytes: usize) -> Option<Self> {
-        Some(Self { memory: Allocation::zeroed(bytes)?, segment: None })
+    fn private(space: &Arc<AddressSpace>, bytes: usize) -> Option<Self> {
+        Some(Self { memory: space.allocate(bytes).ok()?, segment: None })
     }
 }
 

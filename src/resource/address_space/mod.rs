@@ -1,0 +1,207 @@
+//! The addresses that a device owns, from which all its memory comes.
+//!
+//! The space is a set of granules that hold nothing but device memory. It takes them from the system as they are
+//! needed and reserves nothing, so it fits under `ulimit -v`, and neighbouring granules are one mapping, so many small
+//! allocations do not use up the system's limit on those. An address is the process's own, which compiled code follows
+//! with no translation.
+//!
+//! A block that must appear at a second address, or in another process, shows a file. The others are private pages:
+//! those can be huge pages, and no `ulimit -f` applies to them.
+
+mod free_list;
+mod granules;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use once_cell::sync::OnceCell;
+use parking_lot::{Mutex, RwLock};
+
+use super::address::DeviceAddress;
+use super::allocation::ALIGNMENT;
+use crate::host_memory::{self, OutOfMemory, TryGrow};
+use crate::os::pages;
+use crate::os::shared_file::SharedFile;
+use free_list::FreeList;
+use granules::{GRANULE_BYTES, GranuleTable};
+
+/// A block of at least this size has whole pages to itself, whose memory returns to the system when it is freed.
+const MIN_PAGED_BYTES: usize = 128 << 10;
+
+/// Free granules stay mapped while no more than this is free, so that a block that comes and goes maps nothing.
+const MAX_SPARE_BYTES: usize = 2 * GRANULE_BYTES;
+
+/// The memory of one logical device.
+pub struct AddressSpace {
+    /// The mapped bytes that no block has. They are all zero.
+    free: Mutex<FreeList>,
+    /// The table is made with the first granule.
+    granules: OnceCell<GranuleTable>,
+    /// The ranges of the application's own memory that it has lent to the device. They may overlap.
+    imports: RwLock<Vec<Range<usize>>>,
+    page_bytes: usize,
+}
+
+/// A range of an address space, which is freed when this is dropped. It hands out no reference to its bytes.
+pub struct MemoryBlock {
+    space: Arc<AddressSpace>,
+    range: Range<usize>,
+    backing: Backing,
+}
+
+#[derive(Clone, Copy)]
+enum Backing {
+    Private,
+    File,
+    Application,
+}
+
+impl AddressSpace {
+    pub fn new() -> Arc<Self> {
+        Self::with_page_bytes(pages::page_bytes())
+    }
+
+    fn with_page_bytes(page_bytes: usize) -> Arc<Self> {
+        Arc::new(Self {
+            free: Mutex::default(),
+            granules: OnceCell::new(),
+            imports: RwLock::default(),
+            page_bytes,
+        })
+    }
+
+    /// Makes a block of zeros. Its pages take memory only once they are touched.
+    pub fn allocate(self: &Arc<Self>, bytes: usize) -> Result<MemoryBlock, OutOfMemory> {
+        self.take(bytes, if bytes >= MIN_PAGED_BYTES { self.page_bytes } else { ALIGNMENT })
+    }
+
+    /// Makes a block that shows all of a file. Every block of that file, in any process, has the same pages.
+    pub fn map_file(self: &Arc<Self>, file: &SharedFile) -> Result<MemoryBlock, OutOfMemory> {
+        let mut block = self.take(file.size(), self.page_bytes)?;
+        // A failure may leave the pages unmapped, and dropping a file's block maps them again.
+        block.backing = Backing::File;
+        // SAFETY: the block is new, and has as many whole pages as the file.
+        unsafe { pages::attach_file(block.range.start, file) }.map_err(|_| OutOfMemory)?;
+        Ok(block)
+    }
+
+    /// Counts some of the application's memory as the device's, for as long as the block lives.
+    ///
+    /// # Safety
+    /// The bytes must stay readable and writable for as long as the block is used.
+    pub unsafe fn import(self: &Arc<Self>, start: *mut u8, bytes: usize) -> Result<MemoryBlock, OutOfMemory> {
+        let range = start as usize..(start as usize).saturating_add(bytes);
+        self.imports.write().try_push(range.clone())?;
+        Ok(MemoryBlock { space: self.clone(), range, backing: Backing::Application })
+    }
+
+    /// How many of the `max_bytes` from an address on are the device's, and so can be accessed with no harm to the
+    /// process. The bytes of a freed block may still be among them.
+    pub fn reach(&self, DeviceAddress(address): DeviceAddress, max_bytes: u64) -> u64 {
+        let (mut end, wanted) = (address, address.saturating_add(max_bytes));
+        while end < wanted && self.granules.get().is_some_and(|granules| granules.contains(end)) {
+            end = (end + 1).next_multiple_of(GRANULE_BYTES as u64);
+        }
+        if end < wanted {
+            let imports = self.imports.read();
+            let around = imports.iter().filter(|range| range.contains(&(address as usize)));
+            end = around.map(|range| range.end as u64).fold(end, u64::max);
+        }
+        end.min(wanted) - address
+    }
+
+    /// Makes a private block whose start and length are multiples of `alignment`.
+    fn take(self: &Arc<Self>, bytes: usize, alignment: usize) -> Result<MemoryBlock, OutOfMemory> {
+        host_memory::check()?;
+        let bytes = bytes.max(1).checked_next_multiple_of(alignment).ok_or(OutOfMemory)?;
+        let mut free = self.free.lock();
+        loop {
+            if let Some(range) = free.take(bytes, alignment, ALIGNMENT) {
+                return Ok(MemoryBlock { space: self.clone(), range, backing: Backing::Private });
+            }
+            free.insert(self.map_granules(bytes.saturating_add(alignment - ALIGNMENT))?);
+        }
+    }
+
+    fn map_granules(&self, min_bytes: usize) -> Result<Range<usize>, OutOfMemory> {
+        let table = self.granules.get_or_try_init(GranuleTable::new).map_err(|_| OutOfMemory)?;
+        let bytes = min_bytes.checked_next_multiple_of(GRANULE_BYTES).ok_or(OutOfMemory)?;
+        let start = pages::map_aligned(bytes, GRANULE_BYTES).map_err(|_| OutOfMemory)?;
+        table.set(start..start + bytes, true);
+        Ok(start..start + bytes)
+    }
+
+    /// Takes back a range of zeros, and gives the system the granules that this leaves unused.
+    fn release(&self, range: Range<usize>) {
+        let mut free = self.free.lock();
+        let joined = free.insert(range);
+        let unused = joined.start.next_multiple_of(GRANULE_BYTES)..joined.end / GRANULE_BYTES * GRANULE_BYTES;
+        if let Some(table) =
+            self.granules.get().filter(|_| !unused.is_empty() && free.bytes() > MAX_SPARE_BYTES)
+        {
+            table.set(unused.clone(), false);
+            // SAFETY: the granules are this space's, no block has them, and they leave the list under the same lock.
+            match unsafe { pages::unmap(unused.clone()) } {
+                Ok(()) => free.cut(joined, &unused),
+                Err(_) => table.set(unused, true),
+            }
+        }
+    }
+}
+
+impl Drop for AddressSpace {
+    fn drop(&mut self) {
+        // With no block left, the free ranges are whole granules, unless a file could not be detached beside them.
+        for range in self.free.get_mut().ranges() {
+            let pages =
+                range.start.next_multiple_of(self.page_bytes)..range.end / self.page_bytes * self.page_bytes;
+            // SAFETY: the pages are this space's, and no block has them.
+            _ = unsafe { pages::unmap(pages) };
+        }
+    }
+}
+
+impl MemoryBlock {
+    pub fn address(&self) -> DeviceAddress {
+        DeviceAddress(self.range.start as u64)
+    }
+
+    pub fn base(&self) -> *mut u8 {
+        self.range.start as *mut u8
+    }
+
+    pub fn space(&self) -> &Arc<AddressSpace> {
+        &self.space
+    }
+}
+
+impl Drop for MemoryBlock {
+    fn drop(&mut self) {
+        let range = self.range.clone();
+        match self.backing {
+            // SAFETY: the bytes are the block's own, and only whole pages of them are discarded.
+            Backing::Private => unsafe {
+                let is_paged = range.len() >= MIN_PAGED_BYTES
+                    && (range.start | range.end).is_multiple_of(self.space.page_bytes);
+                if !is_paged || pages::discard(range.clone()).is_err() {
+                    self.base().write_bytes(0, range.len());
+                }
+                self.space.release(range);
+            },
+            Backing::File => {
+                // SAFETY: the pages are the block's own. Those that still show the file are never handed out again.
+                if unsafe { pages::detach_file(range.clone()) }.is_ok() {
+                    self.space.release(range);
+                }
+            }
+            Backing::Application => {
+                let mut imports = self.space.imports.write();
+                if let Some(index) = imports.iter().position(|import| *import == range) {
+                    imports.swap_remove(index);
+                }
+            }
+        }
+    }
+}
