@@ -67,6 +67,16 @@ impl Runtime {
         self.lost.load(Ordering::Acquire) != 0
     }
 
+    /// Says whether work may go on, which it may not once the device is lost. If small allocations have used up the
+    /// process's memory, this is what loses it.
+    #[inline]
+    pub fn is_running(&self) -> bool {
+        if crate::host_memory::check().is_err() {
+            self.lose("there is no memory left for a submission");
+        }
+        !self.is_lost()
+    }
+
     /// What the application is told. It hears of a loss only once the workers have stopped, since it may
     /// then free the memory that they use.
     pub fn status(&self) -> Result<(), vk::Result> {

@@ -1,17 +1,20 @@
-//! The kernel of blits and resolves: one row of the destination. Its argument is a [`BlitRow`].
+//! The kernel of blits and resolves: one row of the destination.
 
 use std::mem::offset_of;
 
 use ash::vk;
 use spirv::Dim;
 
+use super::abi::{Arguments, Ptr};
 use super::image::{self, Sampler, View};
 use super::texel::{self, Words};
-use super::{Record, tile};
+use super::{AbiStruct, argument, tile};
 use crate::format::Format;
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
-use crate::resource::{ImageDescriptor, SamplerDescriptor, SamplerKey, Swizzle, ViewKey, ViewType};
+use crate::resource::{
+    DeviceAddress, ImageDescriptor, SamplerDescriptor, SamplerKey, Swizzle, ViewKey, ViewType,
+};
 use crate::spirv::environment::{ImageOperands, ImageType};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,6 +38,16 @@ pub enum Method {
     Resolve(u32),
 }
 
+/// The argument of a blit kernel.
+#[repr(C)]
+pub struct BlitArgs<'a> {
+    pub row: Ptr<'a, BlitRow>,
+}
+
+// SAFETY: its field is a pointer.
+unsafe impl Arguments for BlitArgs<'_> {}
+
+/// One row of a blit's destination, and where in the source it comes from.
 #[repr(C)]
 #[derive(Clone, Copy, Default)]
 pub struct BlitRow {
@@ -43,7 +56,7 @@ pub struct BlitRow {
     pub source: ImageDescriptor,
     /// All zeros.
     pub sampler: SamplerDescriptor,
-    pub destination: u64,
+    pub destination: DeviceAddress,
     pub width: u32,
     /// In source texels: x at the left edge of the row, and y and z at its centre.
     pub start: [f32; 3],
@@ -53,7 +66,7 @@ pub struct BlitRow {
 
 pub fn build(key: &BlitKey, lanes: u32) -> Function {
     let builder = Builder::new("blit", lanes);
-    let row = Record(builder.argument(0));
+    let row = AbiStruct(argument(&builder, offset_of!(BlitArgs, row)));
     let width = row.int(offset_of!(BlitRow, width));
     builder.count(builder.int(0), width, lanes, |first| {
         let x = first + builder.lane_index();
@@ -70,8 +83,8 @@ pub fn build(key: &BlitKey, lanes: u32) -> Function {
     builder.finish()
 }
 
-fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
-    let source = Record(row.0 + offset_of!(BlitRow, source));
+fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
+    let source = AbiStruct(row.0 + offset_of!(BlitRow, source));
     // What a blit reads and what it writes may not overlap.
     let memory = Memory::unchecked_of_application(
         source.address(offset_of!(ImageDescriptor, address)),
@@ -118,7 +131,7 @@ fn texel_at<'b>(key: &BlitKey, row: Record<'b>, x: Val<'b>) -> Words<'b> {
     }
 }
 
-fn linear_source<'b>(key: &BlitKey, row: Record<'b>) -> (View<'b>, Sampler<'b>) {
+fn linear_source<'b>(key: &BlitKey, row: AbiStruct<'b>) -> (View<'b>, Sampler<'b>) {
     let (dim, view_type) =
         if key.method == Method::Trilinear { (Dim::Dim3D, ViewType::D3) } else { (Dim::Dim2D, ViewType::D2) };
     let image_type = ImageType { dim, arrayed: false, multisampled: false, storage: false, texel: Type::F32 };

@@ -6,10 +6,10 @@ use std::mem::offset_of;
 
 use spirv::BuiltIn;
 
-use super::abi::{Emission, GeometryCall, PrimitiveInputs};
+use super::abi::{Emission, GeometryCall, PrimitiveInputs, StageArgs};
 use super::outputs::{Emitted, Outputs};
 use super::primitives::{Consumed, InputPrimitive};
-use super::{Context, Record};
+use super::{AbiStruct, Context, argument};
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val, Variable};
 use crate::spirv::environment::{Slot, Stage};
@@ -25,8 +25,8 @@ pub struct GeometryKey {
 
 pub fn build(context: Context<'_>, key: &GeometryKey, lanes: u32) -> Function {
     let builder = Builder::new("geometry", lanes);
-    let call = Record(builder.argument(1));
-    let inputs = Record(call.0 + offset_of!(GeometryCall, primitives));
+    let call = AbiStruct(argument(&builder, offset_of!(StageArgs, call)));
+    let inputs = AbiStruct(call.0 + offset_of!(GeometryCall, primitives));
     let end = inputs.int(offset_of!(PrimitiveInputs, count)) * key.invocations;
     builder.count(builder.int(0), end, lanes, |first| {
         let lane = first + builder.lane_index();
@@ -55,7 +55,7 @@ pub fn build(context: Context<'_>, key: &GeometryKey, lanes: u32) -> Function {
 
 struct GeometryStage<'a, 'b> {
     key: &'a GeometryKey,
-    call: Record<'b>,
+    call: AbiStruct<'b>,
     lane: Val<'b>,
     primitive: InputPrimitive<'b>,
     outputs: Outputs<'b>,

@@ -7,11 +7,11 @@ use std::mem::offset_of;
 
 use spirv::BuiltIn;
 
-use super::abi::MeshCall;
+use super::abi::{MeshCall, StageArgs};
 use super::outputs::{Emitted, for_each_vertex};
 use super::varyings::{Component, Varyings};
 use super::workgroup::{self, Invocation};
-use super::{Context, Record};
+use super::{AbiStruct, Context, argument};
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
@@ -74,9 +74,9 @@ pub fn build(context: Context<'_>, layout: &MeshLayout, lanes: u32) -> Function 
 /// Its second argument is a [`MeshCall`].
 pub fn build_records(emitted: Emitted, lanes: u32) -> Function {
     let builder = Builder::new("mesh records", lanes);
-    let call = Record(builder.argument(1));
+    let call = AbiStruct(argument(&builder, offset_of!(StageArgs, call)));
     let columns = Memory::unchecked(call.address(offset_of!(MeshCall, columns)), Stability::Constant);
-    for_each_vertex(Record(call.0 + offset_of!(MeshCall, outputs)), emitted, false, |vertex, outputs| {
+    for_each_vertex(AbiStruct(call.0 + offset_of!(MeshCall, outputs)), emitted, false, |vertex, outputs| {
         for component in emitted.varyings.with_position() {
             if let Some(word) = emitted.varyings.word(component) {
                 let start = call.int(offset_of!(MeshCall, column_length)) * MeshLayout::column_of_word(word);

@@ -27,17 +27,23 @@ use ash::vk;
 use spirv::BuiltIn;
 
 use crate::jit::{Builder, Memory, Stability, Type, Val};
-use abi::DrawData;
+use abi::{DrawData, StageArgs};
 
 pub use outputs::{DepthClip, Emitted};
 pub use primitives::Consumed;
 pub use resources::{Context, ImageKeys, push_constant_bytes};
 
-/// A structure of the driver's own, which does not change while a kernel runs.
-#[derive(Clone, Copy)]
-struct Record<'b>(Val<'b>);
+/// The field at `offset` in the kernel's structure of [`abi::Arguments`].
+fn argument(builder: &Builder, offset: usize) -> Val<'_> {
+    builder.argument((offset / size_of::<u64>()) as _)
+}
 
-impl<'b> Record<'b> {
+/// The address of one of the structures in [`abi`], or of another of the driver's own, which does not change while a
+/// kernel runs.
+#[derive(Clone, Copy)]
+struct AbiStruct<'b>(Val<'b>);
+
+impl<'b> AbiStruct<'b> {
     fn get(self, offset: usize, ty: Type) -> Val<'b> {
         Memory::unchecked(self.0, Stability::Constant).load(offset, ty)
     }
@@ -56,7 +62,7 @@ impl<'b> Record<'b> {
 
     /// The structure that a field points to.
     fn follow(self, offset: usize) -> Self {
-        Record(self.address(offset))
+        AbiStruct(self.address(offset))
     }
 
     /// An element of a field that is an array of sixteen words. So small a table is looked up in a register.
@@ -99,5 +105,5 @@ fn draw_parameter(builder: &Builder, name: BuiltIn) -> Option<Val<'_>> {
         BuiltIn::ViewIndex => offset_of!(DrawData, view_index),
         _ => return None,
     };
-    Some(Record(builder.argument(0)).int(field))
+    Some(AbiStruct(argument(builder, offset_of!(StageArgs, draw))).int(field))
 }

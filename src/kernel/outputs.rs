@@ -4,9 +4,9 @@ use std::mem::offset_of;
 
 use smallvec::SmallVec;
 
-use super::Record;
-use super::abi::{DrawData, PerViewport, StateData, VertexOutputs, outcode};
+use super::abi::{DrawData, PerViewport, StageArgs, StateData, VertexOutputs, outcode};
 use super::varyings::{Component, Varyings};
+use super::{AbiStruct, argument};
 use crate::device::limits::{MAX_CLIP_AND_CULL_DISTANCES, VIEWPORT_SLOTS};
 use crate::jit::ir::Local;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
@@ -31,7 +31,7 @@ pub struct Emitted {
 /// Loops over the vertices of a [`VertexOutputs`]. `shade` is given their indices, and sets their outputs. Unless
 /// the loop `is_exact`, the lanes past the end run too, on padding.
 pub fn for_each_vertex<'b>(
-    target: Record<'b>,
+    target: AbiStruct<'b>,
     emitted: Emitted,
     is_exact: bool,
     shade: impl FnOnce(Val<'b>, Outputs<'b>),
@@ -84,7 +84,8 @@ impl<'b> Outputs<'b> {
 
     /// Reads one of the tables in [`StateData`], for this vertex's viewport.
     fn viewport(self, varyings: Varyings, table: usize, row: usize) -> Val<'b> {
-        let state = Record(self.builder.argument(0)).follow(offset_of!(DrawData, state));
+        let state = AbiStruct(argument(self.builder, offset_of!(StageArgs, draw)))
+            .follow(offset_of!(DrawData, state));
         let index = match varyings.contains(Component::VIEWPORT_INDEX) {
             true => self.get(Component::VIEWPORT_INDEX, Type::I32) & (VIEWPORT_SLOTS - 1),
             false => self.builder.int(0),

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use super::Record;
+use super::AbiStruct;
 use super::abi::PrimitiveInputs;
 use super::varyings::{Component, Varyings};
 use crate::jit::{Memory, Stability, Type, Val};
@@ -26,7 +26,7 @@ pub fn load_word<'b>(records: Memory<'b>, offset: Val<'b>, word: u32) -> Val<'b>
 pub struct InputPrimitive<'b> {
     pub consumed: Consumed,
     /// A [`PrimitiveInputs`].
-    pub inputs: Record<'b>,
+    pub inputs: AbiStruct<'b>,
     pub index: Val<'b>,
 }
 

@@ -7,8 +7,8 @@ use std::mem::offset_of;
 use smallvec::SmallVec;
 use spirv::Dim;
 
-use super::Record;
-use super::abi::Bound;
+use super::AbiStruct;
+use super::abi::BoundResources;
 use super::image::{self, InlineCache, Routines, Sampler, View};
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
@@ -80,7 +80,7 @@ pub struct Context<'a> {
 }
 
 impl Context<'_> {
-    /// Emits the shader. The kernel's first argument points to a [`Bound`].
+    /// Emits the shader. The kernel's first argument points to a [`BoundResources`].
     pub(super) fn emit<'b>(self, builder: &'b Builder, stage: &mut dyn Stage<'b>) {
         self.emit_with(builder, stage, None);
     }
@@ -95,7 +95,7 @@ impl Context<'_> {
             context: self,
             caches: self.caches.iter(),
             builder,
-            bound: Record(builder.argument(0)),
+            bound: AbiStruct(builder.argument(0)),
             attachments,
         };
         self.program.translate(builder, Environment { stage, resources: &mut resources });
@@ -114,18 +114,19 @@ struct Descriptors<'a, 'b> {
     /// Those that no operation has taken yet.
     caches: std::slice::Iter<'a, InlineCache>,
     builder: &'b Builder,
-    bound: Record<'b>,
+    bound: AbiStruct<'b>,
 }
 
 impl<'a, 'b> Descriptors<'a, 'b> {
-    fn binding(&self, point: BindingPoint) -> Option<(Record<'b>, &'a Binding)> {
+    fn binding(&self, point: BindingPoint) -> Option<(AbiStruct<'b>, &'a Binding)> {
         let binding = self.context.layout.binding(point.set, point.binding)?;
-        let set = self.bound.address(offset_of!(Bound, sets)) + point.set as usize * size_of::<BoundSet>();
+        let set =
+            self.bound.address(offset_of!(BoundResources, sets)) + point.set as usize * size_of::<BoundSet>();
         // A descriptor buffer may end inside an array of variable length. No pass moves a cross-lane operation, so
         // this one keeps the array's descriptors from being read where no lane asks for them.
         let is_unbounded = self.context.layout.set(point.set)?.is_unbounded(point.binding);
         let set = if is_unbounded { set.first() } else { set };
-        (point.set < MAX_BOUND_SETS as u32).then_some((Record(set), binding))
+        (point.set < MAX_BOUND_SETS as u32).then_some((AbiStruct(set), binding))
     }
 
     /// The address of a part of an element. The index is uniform.
@@ -177,8 +178,8 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         self.for_each_distinct(operation, |view, sampler| {
             builder.block(|done| {
                 for (view_key, sampler_key) in cache.into_iter().flat_map(InlineCache::seen) {
-                    let matches = Record(view).int(offset_of!(ImageDescriptor, key)).eq(view_key.0)
-                        & Record(sampler).int(offset_of!(SamplerDescriptor, key)).eq(sampler_key.0);
+                    let matches = AbiStruct(view).int(offset_of!(ImageDescriptor, key)).eq(view_key.0)
+                        & AbiStruct(sampler).int(offset_of!(SamplerDescriptor, key)).eq(sampler_key.0);
                     builder.when(matches, || {
                         let view = View::new(view, view_key, image_type);
                         let sampler = Some(Sampler::new(sampler, sampler_key));
@@ -204,7 +205,7 @@ impl<'a, 'b> Descriptors<'a, 'b> {
 
 impl<'b> Resources<'b> for Descriptors<'_, 'b> {
     fn push_constants(&mut self) -> Memory<'b> {
-        let base = self.bound.address(offset_of!(Bound, push_constants));
+        let base = self.bound.address(offset_of!(BoundResources, push_constants));
         let size = self.builder.int(push_constant_bytes(self.context.program.usage()));
         Memory::of_driver(base, size, Stability::Constant)
     }
@@ -250,7 +251,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
         };
         let results = in_memory.map(|value| self.builder.variable(value));
         self.for_each_distinct(operation, |view, _| {
-            let address = Record(view).address(offset_of!(ImageDescriptor, address));
+            let address = AbiStruct(view).address(offset_of!(ImageDescriptor, address));
             attachments.read(address, operation.operands.sample, in_memory[0].ty(), &|values| {
                 results.iter().zip(values).for_each(|(result, value)| result.set(value));
             });

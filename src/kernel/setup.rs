@@ -1,26 +1,28 @@
 //! The set-up kernel: culling, bounds and planes for a vector of filled triangles at a time.
 //!
 //! Its arguments are a [`SetupRules`] and a [`SetupCall`]. A draw's other primitives are set up one by one, in
-//! `draw/setup.rs`, with the same arithmetic: a triangle's depths must not depend on which of the two it meets.
+//! `draw/setup/planes.rs`, with the same arithmetic: a triangle's depths must not depend on which of the two it meets.
 
 use std::mem::offset_of;
 
-use super::Record;
-use super::abi::{Flags, Primitive, SetupCall, SetupRules, Shape, VertexHead, Weight, outcode};
+use super::abi::{
+    Outline, Primitive, PrimitiveFlags, SetupArgs, SetupCall, SetupRules, Shape, VertexHead, Weight, outcode,
+};
 use super::tile::BLOCK_SIZE;
+use super::{AbiStruct, argument};
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::jit::ir::{Convert, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 
 const SUB_PIXELS: u32 = 1 << SUB_PIXEL_BITS;
 
-type Point<'b> = [Val<'b>; 2];
+type Xy<'b> = [Val<'b>; 2];
 
 #[derive(Clone, Copy)]
-struct Corner<'b> {
+struct LaneCorner<'b> {
     /// Of its record, from the first.
     offset: Val<'b>,
-    xy: Point<'b>,
+    xy: Xy<'b>,
     z: Val<'b>,
     inverse_w: Val<'b>,
 }
@@ -38,7 +40,10 @@ fn single(value: Val<'_>) -> Val<'_> {
 
 pub fn build(lanes: u32) -> Function {
     let builder = Builder::new("set-up", lanes);
-    let (rules, call) = (Record(builder.argument(0)), Record(builder.argument(1)));
+    let (rules, call) = (
+        AbiStruct(argument(&builder, offset_of!(SetupArgs, rules))),
+        AbiStruct(argument(&builder, offset_of!(SetupArgs, call))),
+    );
     let array = |field| Memory::unchecked(rules.address(field), Stability::Constant);
     let field = |field| Memory::unchecked(call.0 + field, Stability::Mutable);
     builder.count(builder.int(0), call.int(offset_of!(SetupCall, count)), lanes, |first| {
@@ -60,7 +65,7 @@ pub fn build(lanes: u32) -> Function {
             let offset = slot * rules.int(offset_of!(SetupRules, stride));
             let window = array(offset_of!(SetupRules, records)).load_vector(offset, Type::I32, 4);
             let [z, inverse_w] = [window[2], window[3]].map(|word| word.bitcast(Type::F32));
-            Corner { offset, xy: [window[0], window[1]], z, inverse_w }
+            LaneCorner { offset, xy: [window[0], window[1]], z, inverse_w }
         });
         let is_deep =
             corners[1].inverse_w.max(corners[2].inverse_w).gt(corners[0].inverse_w * SetupCall::DEEP);
@@ -87,20 +92,20 @@ pub fn build(lanes: u32) -> Function {
 }
 
 struct Triangle<'b> {
-    rules: Record<'b>,
-    corners: [Corner<'b>; 3],
+    rules: AbiStruct<'b>,
+    corners: [LaneCorner<'b>; 3],
     /// From the first corner to the second and to the third, as doubles.
-    sides: [Point<'b>; 2],
+    sides: [Xy<'b>; 2],
     /// Twice the area. A double holds it exactly.
     area: Val<'b>,
     is_clockwise: Val<'b>,
     /// The first pixel of the bounds, and one past the last.
-    bounds: [Point<'b>; 2],
+    bounds: [Xy<'b>; 2],
     is_small: Val<'b>,
 }
 
 impl<'b> Triangle<'b> {
-    fn new(rules: Record<'b>, corners: [Corner<'b>; 3]) -> Self {
+    fn new(rules: AbiStruct<'b>, corners: [LaneCorner<'b>; 3]) -> Self {
         let sides = [1, 2].map(|to| [0, 1].map(|axis| double(corners[to].xy[axis] - corners[0].xy[axis])));
         let area = sides[0][0] * sides[1][1] - sides[0][1] * sides[1][0];
         let [first_sample, last_sample] =
@@ -137,15 +142,14 @@ impl<'b> Triangle<'b> {
         single(self.area).ne(0.0) & is_kept & start[0].lt(end[0]) & start[1].lt(end[1])
     }
 
-    fn clockwise(&self) -> [Point<'b>; 3] {
+    fn clockwise(&self) -> [Xy<'b>; 3] {
         let [a, b, c] = self.corners.map(|corner| corner.xy);
-        let pick = |one: Point<'b>, other: Point<'b>| {
-            [0, 1].map(|axis| self.is_clockwise.select(one[axis], other[axis]))
-        };
+        let pick =
+            |one: Xy<'b>, other: Xy<'b>| [0, 1].map(|axis| self.is_clockwise.select(one[axis], other[axis]));
         [pick(a, c), b, pick(c, a)]
     }
 
-    /// As [`Shape::Small`] has it. So close to the corners, the edge functions fit in 32 bits.
+    /// Gives the [`Outline::coverage_mask`] of a small triangle. So close to the corners, the edge functions fit in 32 bits.
     fn small_mask(&self) -> Val<'b> {
         let ([start, end], corners) = (self.bounds, self.clockwise());
         let centre = start.map(|pixel| (pixel << SUB_PIXEL_BITS) + SUB_PIXELS / 2);
@@ -174,8 +178,8 @@ impl<'b> Triangle<'b> {
         !outside & (one_row * row_starts)
     }
 
-    /// Depth, each weight over w, and one over w: each as a [`super::abi::Plane`].
-    fn planes(&self, origin: Point<'b>) -> [[Val<'b>; 3]; 4] {
+    /// Depth, each weight over w, and one over w: each as a [`super::abi::PlaneEquation`].
+    fn planes(&self, origin: Xy<'b>) -> [[Val<'b>; 3]; 4] {
         let scale = self.area.like(SUB_PIXELS) / self.area;
         let [to_second, to_third] = self.sides.map(|side| side.map(|length| length * scale));
         let (of_second, of_third) = ([to_third[1], -to_third[0]], [-to_second[1], to_second[0]]);
@@ -186,10 +190,9 @@ impl<'b> Triangle<'b> {
             double((origin[axis] << SUB_PIXEL_BITS) - self.corners[0].xy[axis])
                 * (1.0 / f64::from(SUB_PIXELS))
         });
-        let plane = |first: Val<'b>, [dx, dy]: Point<'b>| [dx, dy, first + dx * x + dy * y].map(single);
-        let weight = |inverse_w: Val<'b>, slopes: Point<'b>| {
-            plane(x.like(-0.0), slopes.map(|slope| inverse_w * slope))
-        };
+        let plane = |first: Val<'b>, [dx, dy]: Xy<'b>| [dx, dy, first + dx * x + dy * y].map(single);
+        let weight =
+            |inverse_w: Val<'b>, slopes: Xy<'b>| plane(x.like(-0.0), slopes.map(|slope| inverse_w * slope));
 
         let (z, inverse_w) =
             (self.corners.map(|it| double(it.z)), self.corners.map(|it| double(it.inverse_w)));
@@ -201,7 +204,7 @@ impl<'b> Triangle<'b> {
         ]
     }
 
-    fn depth_bias(&self, slopes: Point<'b>) -> Val<'b> {
+    fn depth_bias(&self, slopes: Xy<'b>) -> Val<'b> {
         let (rules, builder) = (self.rules, self.area.builder());
         let bias = builder.variable(builder.float(0.0));
         builder.when(rules.int(offset_of!(SetupRules, has_bias)).ne(0), || {
@@ -225,14 +228,15 @@ impl<'b> Triangle<'b> {
         let mut put = |field: usize, values: &[Val<'b>]| {
             values.iter().zip(field / 4..).for_each(|(value, word)| words[word] = value.bits())
         };
-        let pack = |[x, y]: Point<'b>| x | y << 16;
+        let pack = |[x, y]: Xy<'b>| x | y << 16;
 
-        let mut corners = self.clockwise();
-        corners[0][0] = self.is_small.select(small_mask, corners[0][0]);
-        put(offset_of!(Primitive, corners), corners.as_flattened());
+        let mut outline = self.clockwise();
+        let mask = &mut outline.as_flattened_mut()[Outline::COVERAGE_MASK_WORD];
+        *mask = self.is_small.select(small_mask, *mask);
+        put(offset_of!(Primitive, outline), outline.as_flattened());
         put(offset_of!(Primitive, bounds), &self.bounds.map(pack));
         let flags = self.by_winding(offset_of!(SetupRules, flags));
-        let as_small = flags | (Shape::Small as u32) << (8 * offset_of!(Flags, shape));
+        let as_small = flags | (Shape::Small as u32) << (8 * offset_of!(PrimitiveFlags, shape));
         put(offset_of!(Primitive, flags), &[self.is_small.select(as_small, flags)]);
         put(offset_of!(Primitive, draw), &[rules.int(offset_of!(SetupRules, draw))]);
         put(offset_of!(Primitive, id), &[id]);
@@ -250,7 +254,7 @@ impl<'b> Triangle<'b> {
         for (index, [dx, dy, at_origin]) in weights.into_iter().enumerate() {
             let w = records
                 .load(self.corners[index + 1].offset + offset_of!(VertexHead, position) + 12, Type::F32);
-            put(offset_of!(Primitive, weights) + index * size_of::<Weight>(), &[dx, dy, at_origin, w]);
+            put(offset_of!(Primitive, interpolants) + index * size_of::<Weight>(), &[dx, dy, at_origin, w]);
         }
         words
     }

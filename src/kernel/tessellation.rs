@@ -8,11 +8,11 @@ use std::mem::offset_of;
 
 use spirv::BuiltIn;
 
-use super::abi::{ControlCall, EvaluationCall};
+use super::abi::{ControlCall, EvaluationCall, INSTANCE_ARGUMENT, StageArgs};
 use super::outputs::{Emitted, Outputs, for_each_vertex};
 use super::primitives::{Consumed, InputPrimitive};
 use super::varyings::{Component, Varyings};
-use super::{Context, Record};
+use super::{AbiStruct, Context, argument};
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
@@ -71,9 +71,9 @@ pub struct EvaluationKey {
 
 pub fn build_control(context: Context<'_>, key: &ControlKey, lanes: u32) -> Function {
     let builder = Builder::new("tessellation control", lanes);
-    let call = Record(builder.argument(1));
-    let lane = builder.argument(3).narrow() * lanes + builder.lane_index();
-    let inputs = Record(call.0 + offset_of!(ControlCall, primitives));
+    let call = AbiStruct(argument(&builder, offset_of!(StageArgs, call)));
+    let lane = builder.argument(INSTANCE_ARGUMENT as _).narrow() * lanes + builder.lane_index();
+    let inputs = AbiStruct(call.0 + offset_of!(ControlCall, primitives));
     let mut stage = ControlStage {
         key,
         primitive: InputPrimitive {
@@ -135,8 +135,8 @@ impl<'b> Stage<'b> for ControlStage<'_, 'b> {
 
 pub fn build_evaluation(context: Context<'_>, key: &EvaluationKey, lanes: u32) -> Function {
     let builder = Builder::new("tessellation evaluation", lanes);
-    let call = Record(builder.argument(1));
-    let target = Record(call.0 + offset_of!(EvaluationCall, outputs));
+    let call = AbiStruct(argument(&builder, offset_of!(StageArgs, call)));
+    let target = AbiStruct(call.0 + offset_of!(EvaluationCall, outputs));
     for_each_vertex(
         target,
         key.emitted,
@@ -156,7 +156,7 @@ pub fn build_evaluation(context: Context<'_>, key: &EvaluationKey, lanes: u32) -
 
 struct EvaluationStage<'a, 'b> {
     key: &'a EvaluationKey,
-    call: Record<'b>,
+    call: AbiStruct<'b>,
     coordinates: [Val<'b>; 3],
     outputs: Outputs<'b>,
 }

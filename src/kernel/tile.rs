@@ -4,13 +4,17 @@
 //! each word of each colour attachment. Inside a plane a quad is 16 consecutive bytes, and a block of two by two quads
 //! is one cache line. Depth is a float: in a normalised format, the whole number that the format would hold.
 
-use super::abi::TileHead;
+use std::mem::offset_of;
+
+use ash::vk;
+
+use super::abi::{ResolveArgs, TileHead};
+use super::argument;
 use super::texel::{self, Color, Words};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::format::{self, Format, Numeric};
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
-use ash::vk;
 
 /// In pixels, in both directions.
 pub const TILE_SIZE: u32 = 64;
@@ -116,11 +120,18 @@ fn reduce<'b>(format: &Format, mode: vk::ResolveModeFlags, samples: &[Words<'b>]
     if depth_scale(format).is_some() { values[0].round_even() } else { values[0] }.bitcast(Type::I32)
 }
 
-/// A kernel that replaces the first sample of each pixel with the resolved value. Its argument is the attachment's
-/// first plane.
-pub fn build_resolve(format: &Format, samples: u32, mode: vk::ResolveModeFlags, lanes: u32) -> Function {
+/// The state that a kernel which resolves an attachment of a tile is specialised on.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct ResolveKey {
+    pub format: &'static Format,
+    pub samples: u32,
+    pub mode: vk::ResolveModeFlags,
+}
+
+/// Builds a kernel that replaces the first sample of each pixel with the resolved value.
+pub fn build_resolve(&ResolveKey { format, samples, mode }: &ResolveKey, lanes: u32) -> Function {
     let builder = Builder::new("resolve tile", lanes);
-    let planes = Memory::unchecked(builder.argument(0), Stability::Mutable);
+    let planes = Memory::unchecked(argument(&builder, offset_of!(ResolveArgs, planes)), Stability::Mutable);
     builder.count(builder.int(0), builder.int(TILE_PIXELS as u32), lanes, |first| {
         let pixel: Val = (first + builder.lane_index()) << 2;
         let place = |word: u32, sample: u32| pixel + (word * samples + sample) as usize * PLANE_PITCH;

@@ -8,9 +8,9 @@ use ash::vk;
 use smallvec::SmallVec;
 use spirv::BuiltIn;
 
-use super::abi::{DrawData, StateData, VertexBuffer, VertexCall};
+use super::abi::{DrawData, StageArgs, StateData, VertexBuffer, VertexCall};
 use super::outputs::{Emitted, Outputs, for_each_vertex};
-use super::{Context, Record, texel};
+use super::{AbiStruct, Context, argument, texel};
 use crate::format;
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
@@ -41,8 +41,8 @@ pub struct VertexKey {
 
 pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
     let builder = Builder::new("vertex", lanes);
-    let call = Record(builder.argument(1));
-    let target = Record(call.0 + offset_of!(VertexCall, outputs));
+    let call = AbiStruct(argument(&builder, offset_of!(StageArgs, call)));
+    let target = AbiStruct(call.0 + offset_of!(VertexCall, outputs));
     for_each_vertex(
         target,
         key.emitted,
@@ -54,7 +54,7 @@ pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
             };
             let mut stage = VertexStage {
                 key,
-                draw: Record(builder.argument(0)),
+                draw: AbiStruct(argument(&builder, offset_of!(StageArgs, draw))),
                 vertex_index: index(offset_of!(VertexCall, vertex_indices), vertex << 2),
                 instance_index: index(offset_of!(VertexCall, instance_indices), instance << 2),
                 outputs,
@@ -67,7 +67,7 @@ pub fn build(context: Context<'_>, key: &VertexKey, lanes: u32) -> Function {
 
 struct VertexStage<'a, 'b> {
     key: &'a VertexKey,
-    draw: Record<'b>,
+    draw: AbiStruct<'b>,
     vertex_index: Val<'b>,
     instance_index: Val<'b>,
     outputs: Outputs<'b>,
@@ -102,7 +102,7 @@ impl<'b> VertexStage<'_, 'b> {
             // Division by zero gives zero, which is what a divisor of zero means.
             (_, base) => base + (self.instance_index - base).binary(Binary::UDiv, attribute.divisor),
         };
-        let buffer = Record(
+        let buffer = AbiStruct(
             self.draw.address(offset_of!(DrawData, vertex_buffers)) + binding * size_of::<VertexBuffer>(),
         );
         let memory = Memory::of_application(

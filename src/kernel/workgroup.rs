@@ -8,8 +8,8 @@ use std::mem::offset_of;
 
 use spirv::BuiltIn;
 
-use super::abi::Workgroup;
-use super::{Context, Record};
+use super::abi::{INSTANCE_ARGUMENT, StageArgs, Workgroup};
+use super::{AbiStruct, Context, argument};
 use crate::device::limits::SUBGROUP_SIZE;
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
@@ -50,7 +50,7 @@ pub(super) fn emit<'b, S: Stage<'b>>(
     };
     match usage.has_barrier || usage.may_spin {
         _ if count <= width => run(builder.int(0)),
-        true => run(builder.argument(3).narrow() * width),
+        true => run(builder.argument(INSTANCE_ARGUMENT as _).narrow() * width),
         false => builder.count(builder.int(0), builder.int(count), width, run),
     }
 }
@@ -65,7 +65,7 @@ pub fn build(name: &str, context: Context<'_>, lanes: u32) -> Function {
 #[derive(Clone, Copy)]
 pub(super) struct Invocation<'b> {
     size: [u32; 3],
-    workgroup: Record<'b>,
+    workgroup: AbiStruct<'b>,
     /// Counted through all the vectors of the workgroup.
     lane: Val<'b>,
     /// The `LocalInvocationIndex`.
@@ -96,7 +96,13 @@ impl<'b> Invocation<'b> {
             }
             _ => split(index),
         };
-        Invocation { size, workgroup: Record(builder.argument(1)), lane: index, index, local_id }
+        Invocation {
+            size,
+            workgroup: AbiStruct(argument(builder, offset_of!(StageArgs, call))),
+            lane: index,
+            index,
+            local_id,
+        }
     }
 
     /// Deals out the invocations so that each four lanes are a square, as in a fragment shader.

@@ -50,14 +50,14 @@ pub fn open(binary: &[u8], stage: vk::ShaderStageFlags) -> Result<ShaderCode<'st
     read(binary, stage).map_err(|fault| {
         report!("cannot open the binary of a {stage:?} shader: {fault}");
         match fault {
-            Fault::Memory => vk::Result::ERROR_OUT_OF_HOST_MEMORY,
+            BinaryFault::Memory => vk::Result::ERROR_OUT_OF_HOST_MEMORY,
             _ => vk::Result::INCOMPATIBLE_SHADER_BINARY_EXT,
         }
     })
 }
 
 #[derive(PartialEq, Eq, Debug)]
-enum Fault {
+enum BinaryFault {
     Short,
     Magic,
     Length { found: usize, stated: u32 },
@@ -68,7 +68,7 @@ enum Fault {
     Memory,
 }
 
-impl fmt::Display for Fault {
+impl fmt::Display for BinaryFault {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Short => write!(out, "it is too short to be one"),
@@ -90,56 +90,56 @@ impl fmt::Display for Fault {
     }
 }
 
-fn read(binary: &[u8], stage: vk::ShaderStageFlags) -> Result<ShaderCode<'static>, Fault> {
+fn read(binary: &[u8], stage: vk::ShaderStageFlags) -> Result<ShaderCode<'static>, BinaryFault> {
     let (covered, checksum) =
-        binary.split_last_chunk().filter(|_| binary.len() >= FRAME_BYTES).ok_or(Fault::Short)?;
-    let mut reader = Reader(covered.strip_prefix(&MAGIC).ok_or(Fault::Magic)?);
+        binary.split_last_chunk().filter(|_| binary.len() >= FRAME_BYTES).ok_or(BinaryFault::Short)?;
+    let mut reader = BinaryReader(covered.strip_prefix(&MAGIC).ok_or(BinaryFault::Magic)?);
     let (version, length) = (reader.word()?, reader.word()?);
     if length as usize != binary.len() {
-        return Err(Fault::Length { found: binary.len(), stated: length });
+        return Err(BinaryFault::Length { found: binary.len(), stated: length });
     }
     if crc32fast::hash(covered) != u32::from_le_bytes(*checksum) {
-        return Err(Fault::Checksum);
+        return Err(BinaryFault::Checksum);
     }
     let code = match version {
         1 => reader.version_1()?,
-        _ => return Err(Fault::Version(version)),
+        _ => return Err(BinaryFault::Version(version)),
     };
     match reader.0 {
         [] if code.stage == stage => Ok(code),
-        [] => Err(Fault::Stage(code.stage)),
-        _ => Err(Fault::Body),
+        [] => Err(BinaryFault::Stage(code.stage)),
+        _ => Err(BinaryFault::Body),
     }
 }
 
 /// The bytes that are still to be read.
-struct Reader<'a>(&'a [u8]);
+struct BinaryReader<'a>(&'a [u8]);
 
-impl Reader<'_> {
-    fn version_1(&mut self) -> Result<ShaderCode<'static>, Fault> {
+impl BinaryReader<'_> {
+    fn version_1(&mut self) -> Result<ShaderCode<'static>, BinaryFault> {
         Ok(ShaderCode {
             stage: vk::ShaderStageFlags::from_raw(self.word()?),
-            entry: String::from_utf8(self.list(Self::byte)?).map_err(|_| Fault::Body)?,
+            entry: String::from_utf8(self.list(Self::byte)?).map_err(|_| BinaryFault::Body)?,
             specialization: self.list(|reader| Ok((reader.word()?, reader.list(Self::byte)?)))?,
             words: self.list(Self::word)?.into(),
         })
     }
 
-    fn byte(&mut self) -> Result<u8, Fault> {
-        self.0.split_off_first().copied().ok_or(Fault::Body)
+    fn byte(&mut self) -> Result<u8, BinaryFault> {
+        self.0.split_off_first().copied().ok_or(BinaryFault::Body)
     }
 
-    fn word(&mut self) -> Result<u32, Fault> {
-        let (word, rest) = self.0.split_first_chunk().ok_or(Fault::Body)?;
+    fn word(&mut self) -> Result<u32, BinaryFault> {
+        let (word, rest) = self.0.split_first_chunk().ok_or(BinaryFault::Body)?;
         self.0 = rest;
         Ok(u32::from_le_bytes(*word))
     }
 
     /// A count and as many items. Memory is taken as items arrive, so a false count costs none.
-    fn list<T>(&mut self, item: impl Fn(&mut Self) -> Result<T, Fault>) -> Result<Vec<T>, Fault> {
+    fn list<T>(&mut self, item: impl Fn(&mut Self) -> Result<T, BinaryFault>) -> Result<Vec<T>, BinaryFault> {
         let mut items = Vec::new();
         for _ in 0..self.word()? {
-            items.try_reserve(1).map_err(|_| Fault::Memory)?;
+            items.try_reserve(1).map_err(|_| BinaryFault::Memory)?;
             items.push(item(self)?);
         }
         Ok(items)
@@ -150,7 +150,7 @@ impl Reader<'_> {
 mod tests {
     use ash::vk;
 
-    use super::{Fault, SHADER_BINARY_VERSION, ShaderCode, read, write};
+    use super::{BinaryFault, SHADER_BINARY_VERSION, ShaderCode, read, write};
 
     const STAGE: vk::ShaderStageFlags = vk::ShaderStageFlags::GEOMETRY;
 
@@ -199,10 +199,10 @@ mod tests {
     #[test]
     fn a_right_checksum_does_not_vouch_for_the_rest() {
         let (later, word_count) = (SHADER_BINARY_VERSION + 1, write(&code()).unwrap().len() - 20);
-        assert_eq!(read(&with_word(8, later), STAGE), Err(Fault::Version(later)));
-        assert_eq!(read(&with_word(16, 1), STAGE), Err(Fault::Stage(vk::ShaderStageFlags::VERTEX)));
+        assert_eq!(read(&with_word(8, later), STAGE), Err(BinaryFault::Version(later)));
+        assert_eq!(read(&with_word(16, 1), STAGE), Err(BinaryFault::Stage(vk::ShaderStageFlags::VERTEX)));
         for (offset, word) in [(20, !0), (24, !0), (word_count, 2), (word_count, 4)] {
-            assert_eq!(read(&with_word(offset, word), STAGE), Err(Fault::Body), "{word} at {offset}");
+            assert_eq!(read(&with_word(offset, word), STAGE), Err(BinaryFault::Body), "{word} at {offset}");
         }
     }
 }

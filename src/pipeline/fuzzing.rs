@@ -1,12 +1,14 @@
 //! What the targets in `fuzz/` call. Shaders are compiled and never run, since a valid one may loop or follow a pointer.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use ash::vk::{self, ShaderStageFlags as Stage};
+use once_cell::sync::Lazy;
 use spirv::{ExecutionMode, ExecutionModel, Op};
 
+use super::key::{ClusterCullingKey, ComputeKey, Key, TaskKey};
 use super::state::{GraphicsState, VertexAttribute};
-use super::{Compiler, Key, Linked, Origin, Shader, Shaders, Surroundings, binary, link_fragment};
+use super::{Compiler, Linked, Shader, Shaders, Surroundings, VertexOrigin, binary, link_fragment};
 use crate::device::{Features, Runtime, Settings, with_large_stack};
 use crate::kernel::fragment::QuadSpecialization;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey, PatchLayout};
@@ -15,11 +17,11 @@ use crate::kernel::varyings::Varyings;
 use crate::kernel::{Consumed, Emitted, ImageKeys};
 use crate::resource::{BindingInfo, Form, PipelineLayout, SetLayout};
 
-static COMPILER: LazyLock<Compiler> =
-    LazyLock::new(|| Compiler::new(&Arc::new(Runtime::new(Settings::default(), Features::default()))));
+static COMPILER: Lazy<Compiler> =
+    Lazy::new(|| Compiler::new(&Arc::new(Runtime::new(Settings::default(), Features::default()))));
 
 /// Mutable descriptors serve whatever a shader declares.
-static LAYOUT: LazyLock<Arc<PipelineLayout>> = LazyLock::new(|| {
+static LAYOUT: Lazy<Arc<PipelineLayout>> = Lazy::new(|| {
     let descriptor_type = vk::DescriptorType::MUTABLE_EXT;
     let form = Form::of(descriptor_type);
     let binding = |number| BindingInfo { number, descriptor_type, count: 4, form, ..BindingInfo::default() };
@@ -48,11 +50,11 @@ pub fn shader(bytes: &[u8]) {
     ][words[2] as usize / 2 % 4];
     let features = Features { robust_buffer_access2: words[2] % 2 == 1, ..Features::default() };
     _ = with_large_stack(|| {
-        let shader = Shader::new(stage, &words, "main", &[], &LAYOUT, &features).ok()?;
-        let variant = shader.variant(key(stage, &shader)?, ImageKeys::default());
+        let Ok(shader) = Shader::new(stage, &words, "main", &[], &LAYOUT, &features) else { return };
+        let Some(key) = key(stage, &shader) else { return };
+        let variant = shader.variant(key, ImageKeys::default());
         _ = variant.program(&COMPILER);
         variant.optimized(specialization, usize::MAX / 2, &COMPILER);
-        Some(())
     });
 }
 
@@ -87,9 +89,9 @@ fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
     let shaders = Shaders { vertex: own(), mesh: own(), fragment: own(), geometry, ..Shaders::default() };
     let linked = || Linked::new(&state, &shaders, (stage != Stage::MESH_EXT).then_some(3));
     Some(match stage {
-        Stage::COMPUTE => Key::Compute,
-        Stage::TASK_EXT => Key::Task,
-        Stage::CLUSTER_CULLING_HUAWEI => Key::ClusterCulling,
+        Stage::COMPUTE => ComputeKey.into(),
+        Stage::TASK_EXT => TaskKey.into(),
+        Stage::CLUSTER_CULLING_HUAWEI => ClusterCullingKey.into(),
         Stage::GEOMETRY => Key::Geometry(linked()?.geometry?.key),
         Stage::TESSELLATION_CONTROL => Key::Control(ControlKey {
             consumed: Consumed { varyings: inputs, size: 3 },
@@ -116,8 +118,8 @@ fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
             Key::Fragment(link_fragment(&state, usage, surroundings).0?)
         }
         _ => match linked()?.origin {
-            Origin::Vertex(key) => Key::Vertex(key),
-            Origin::Mesh(layout) => Key::Mesh(layout),
+            VertexOrigin::Vertex(key) => Key::Vertex(key),
+            VertexOrigin::Mesh(layout) => Key::Mesh(layout),
         },
     })
 }

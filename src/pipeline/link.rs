@@ -14,7 +14,7 @@ use crate::kernel::{Consumed, DepthClip, Emitted};
 use crate::spirv::environment::Slot;
 
 pub struct Linked<'a> {
-    pub origin: Origin,
+    pub origin: VertexOrigin,
     pub tessellation: Option<TessellationLink>,
     pub geometry: Option<GeometryLink>,
     /// The last stage, what it leaves of each vertex, and how many vertices its primitives have.
@@ -25,7 +25,7 @@ pub struct Linked<'a> {
 }
 
 /// Where vertices come from.
-pub enum Origin {
+pub enum VertexOrigin {
     Vertex(VertexKey),
     Mesh(MeshLayout),
 }
@@ -153,7 +153,7 @@ impl<'a> Linked<'a> {
         };
 
         let Some(size) = assembled else {
-            let origin = Origin::Mesh(MeshLayout {
+            let origin = VertexOrigin::Mesh(MeshLayout {
                 emitted: emitted(last, None),
                 per_primitive: Varyings::of(per_patch_or_primitive(last)).intersection(varyings),
                 max_vertices: last.mode(Mode::OutputVertices)?,
@@ -200,7 +200,7 @@ impl<'a> Linked<'a> {
         });
         let corners = geometry.map_or(consumed.size, |geometry| geometry.corners);
         (corners <= 3).then_some(Linked {
-            origin: Origin::Vertex(vertex),
+            origin: VertexOrigin::Vertex(vertex),
             tessellation,
             geometry,
             last,

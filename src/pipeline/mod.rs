@@ -9,14 +9,18 @@ mod compiler;
 mod fragment;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod key;
 mod link;
 mod shader;
 pub mod state;
+mod typed;
 mod variant;
 
 pub use code::ShaderCode;
-pub use compiler::{Compiler, address};
+pub use compiler::Compiler;
 pub use fragment::{EarlyDepth, FragmentPlan, Surroundings, link_fragment};
-pub use link::{Domain, GeometryLink, Linked, Origin, Spacing, TessellationLink, TessellationMode};
+pub use key::{ClusterCullingKey, ComputeKey, KernelKey, MeshRecordsKey, TaskKey};
+pub use link::{Domain, GeometryLink, Linked, Spacing, TessellationLink, TessellationMode, VertexOrigin};
 pub use shader::{Shader, Shaders};
-pub use variant::{Key, Variant};
+pub use typed::{Kernel, KernelFor};
+pub use variant::Variant;

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use ash::vk;
 use spirv::{ExecutionMode, ExecutionModel};
 
-use super::variant::{Key, Source, Variant, Variants};
+use super::key::{KernelKey, Key};
+use super::typed::{Kernel, KernelFor};
+use super::variant::{ShaderSource, Variant, Variants};
 use crate::device::Features;
 use crate::device::limits::{MAX_SHARED_MEMORY_BYTES, MAX_WORKGROUP_INVOCATIONS};
 use crate::diagnostic::report;
@@ -14,8 +16,9 @@ use crate::kernel::ImageKeys;
 use crate::resource::{BoundSet, PipelineLayout};
 use crate::spirv::{Model, Program, Usage};
 
+/// A shader that has been read and checked, with the kernels that have been made of it.
 pub struct Shader {
-    source: Arc<Source>,
+    source: Arc<ShaderSource>,
     variants: Variants,
 }
 
@@ -96,7 +99,7 @@ impl Shader {
             })?;
         check_limits(&program).map_err(|why| refuse(&why))?;
         Ok(Arc::new(Shader {
-            source: Arc::new(Source { program, layout: layout.clone() }),
+            source: Arc::new(ShaderSource { program, layout: layout.clone() }),
             variants: Variants::default(),
         }))
     }
@@ -123,7 +126,12 @@ impl Shader {
         unsafe { ImageKeys::read(self.usage(), &self.source.layout, sets) }
     }
 
-    pub fn variant(&self, key: Key, images: ImageKeys) -> Arc<Variant> {
+    /// Finds or makes the shader's kernel for a key and the images that it reaches.
+    pub fn kernel<K: KernelKey>(&self, key: K, images: ImageKeys) -> KernelFor<K> {
+        Kernel::new(self.variant(key.into(), images))
+    }
+
+    pub(super) fn variant(&self, key: Key, images: ImageKeys) -> Arc<Variant> {
         self.variants.get(Some(&self.source), key, images)
     }
 }

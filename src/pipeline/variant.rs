@@ -1,61 +1,39 @@
 //! A kernel for one key, compiled when it is first needed.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Compiler;
-use crate::format::Format;
+use super::key::Key;
 use crate::host_memory::{self, OutOfMemory};
 use crate::jit::Effort;
 use crate::jit::ir::Function;
-use crate::kernel::blit::BlitKey;
 use crate::kernel::fragment::{FragmentKey, QuadSpecialization};
-use crate::kernel::geometry::GeometryKey;
 use crate::kernel::image::InlineCaches;
-use crate::kernel::mesh::MeshLayout;
-use crate::kernel::tessellation::{ControlKey, EvaluationKey};
-use crate::kernel::vertex::VertexKey;
-use crate::kernel::{self, Context, Emitted, ImageKeys};
+use crate::kernel::{self, Context, ImageKeys};
 use crate::resource::PipelineLayout;
 use crate::{jit, spirv};
 
-/// Which kernel, and the state that it is specialised on.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub enum Key {
-    Vertex(VertexKey),
-    Control(ControlKey),
-    Evaluation(EvaluationKey),
-    Geometry(GeometryKey),
-    Task,
-    Mesh(MeshLayout),
-    MeshRecords(Emitted),
-    ClusterCulling,
-    Setup,
-    Fragment(FragmentKey),
-    Compute,
-    Blit(BlitKey),
-    ResolveTile { format: &'static Format, samples: u32, mode: ash::vk::ResolveModeFlags },
-}
-
 /// What the variants of one shader are made from.
-pub(super) struct Source {
+pub(super) struct ShaderSource {
     pub program: spirv::Program,
     pub layout: Arc<PipelineLayout>,
 }
 
+/// The code of one kernel, whatever its arguments. A [`super::Kernel`] adds their type, and runs it.
 pub struct Variant {
-    source: Option<Arc<Source>>,
+    source: Option<Arc<ShaderSource>>,
     key: Key,
     images: ImageKeys,
     program: OnceCell<jit::Program>,
-    /// A fragment kernel starts in the baseline tier, which is compiled in haste. These replace it, one for each [`QuadSpecialization`]. A compute
-    /// kernel is replaced only to take in what its inline caches have seen.
+    /// A fragment kernel starts in the baseline tier, which is compiled in haste. These replace it, one for each
+    /// [`QuadSpecialization`]. A compute kernel is replaced only to take in what its inline caches have seen.
     optimized: Option<[OptimizedTier; 4]>,
-    /// A kernel shares them with those that replace it.
+    /// A kernel shares its inline caches with the kernels that replace it.
     caches: Option<Arc<InlineCaches>>,
 }
 
@@ -63,29 +41,35 @@ pub struct Variant {
 #[derive(Default)]
 struct OptimizedTier {
     quads: AtomicUsize,
-    variant: OnceLock<Box<Variant>>,
+    variant: OnceCell<Arc<Variant>>,
 }
 
-/// They take about as long to shade as their kernel takes to compile.
+/// So many quads take about as long to shade as their kernel takes to compile.
 const QUADS_BEFORE_OPTIMIZING: usize = 1 << 16;
-/// In instructions. Twice as many would crowd the processor's cache of code.
+/// The most instructions in a kernel that shades two vectors at a time. Twice as many would crowd the processor's cache of code.
 const MAX_PAIRED_SIZE: usize = 3000;
 /// The compiler cannot fail midway, so it starts only if the system has this much memory for each instruction of the IR.
 const COMPILER_BYTES_PER_INSTRUCTION: usize = 1024;
 
 impl Variant {
-    fn new(source: Option<Arc<Source>>, key: Key, images: ImageKeys) -> Self {
-        let optimized = matches!(key, Key::Fragment(_) | Key::Compute).then(Default::default);
+    fn new(source: Option<Arc<ShaderSource>>, key: Key, images: ImageKeys) -> Self {
+        let optimized = matches!(key, Key::Fragment(_) | Key::Compute(_)).then(Default::default);
         let caches = optimized.is_some().then(Arc::default);
         Variant { source, key, images, program: OnceCell::new(), optimized, caches }
     }
 
     fn is_baseline(&self, compiler: &Compiler) -> bool {
-        self.optimized.is_some() && self.key != Key::Compute && !compiler.runtime.settings.disabled.tiering
+        self.optimized.is_some()
+            && !matches!(self.key, Key::Compute(_))
+            && !compiler.runtime.settings.disabled.tiering
     }
 
     /// The compute kernel to run so many invocations on.
-    pub fn optimized_for_images(&self, invocations: usize, compiler: &Compiler) -> &Variant {
+    pub(super) fn optimized_for_images<'a>(
+        self: &'a Arc<Self>,
+        invocations: usize,
+        compiler: &Compiler,
+    ) -> &'a Arc<Variant> {
         let picks_images =
             self.caches.iter().flat_map(|caches| &**caches).any(|cache| cache.seen().next().is_some());
         if picks_images {
@@ -98,12 +82,12 @@ impl Variant {
     /// The kernel to run on a list of so many quads that suits a specialisation. One caller compiles it, and the others go on
     /// with this one.
     #[inline]
-    pub fn optimized(
-        &self,
+    pub(super) fn optimized<'a>(
+        self: &'a Arc<Self>,
         specialization: QuadSpecialization,
         quads: usize,
         compiler: &Compiler,
-    ) -> &Variant {
+    ) -> &'a Arc<Variant> {
         let Some(optimized) = &self.optimized else { return self };
         let Ok(program) = self.program(compiler) else { return self };
         let specialization =
@@ -127,7 +111,7 @@ impl Variant {
                 ..Variant::new(self.source.clone(), key, self.images.clone())
             };
             if variant.program(compiler).is_ok() {
-                return optimized.variant.get_or_init(|| Box::new(variant));
+                return optimized.variant.get_or_init(|| Arc::new(variant));
             }
         }
         self
@@ -141,8 +125,9 @@ impl Variant {
     #[inline]
     pub fn program(&self, compiler: &Compiler) -> Result<&jit::Program, OutOfMemory> {
         self.program.get_or_try_init(|| {
-            let most = if self.is_baseline(compiler) { Effort::Quick } else { Effort::Full };
-            let options = jit::Options { effort: compiler.options.effort.min(most), ..compiler.options };
+            let max_effort = if self.is_baseline(compiler) { Effort::Quick } else { Effort::Full };
+            let options =
+                jit::Options { effort: compiler.options.effort.min(max_effort), ..compiler.options };
             let shader_size = self.source.as_ref().map_or(0, |source| source.program.usage().size);
             host_memory::require(shader_size * COMPILER_BYTES_PER_INSTRUCTION)?;
             let function = self.build(compiler);
@@ -156,7 +141,7 @@ impl Variant {
         let lanes = compiler.lanes();
         let (generic, specializes) =
             (ImageKeys::default(), !compiler.runtime.settings.disabled.specialization);
-        let shader = self.source.as_deref().map(|Source { program, layout }| Context {
+        let shader = self.source.as_deref().map(|ShaderSource { program, layout }| Context {
             program,
             layout,
             images: if specializes { &self.images } else { &generic },
@@ -170,16 +155,14 @@ impl Variant {
             Key::Control(key) => kernel::tessellation::build_control(required(), key, lanes),
             Key::Evaluation(key) => kernel::tessellation::build_evaluation(required(), key, lanes),
             Key::Geometry(key) => kernel::geometry::build(required(), key, lanes),
-            Key::Task => kernel::workgroup::build("task", required(), lanes),
+            Key::Task(_) => kernel::workgroup::build("task", required(), lanes),
             Key::Mesh(layout) => kernel::mesh::build(required(), layout, lanes),
-            Key::MeshRecords(emitted) => kernel::mesh::build_records(*emitted, lanes),
-            Key::ClusterCulling => kernel::cluster::build(required(), lanes),
-            Key::Setup => kernel::setup::build(lanes),
-            Key::Compute => kernel::workgroup::build("compute", required(), lanes),
+            Key::MeshRecords(key) => kernel::mesh::build_records(key.0, lanes),
+            Key::ClusterCulling(_) => kernel::cluster::build(required(), lanes),
+            Key::Setup(_) => kernel::setup::build(lanes),
+            Key::Compute(_) => kernel::workgroup::build("compute", required(), lanes),
             Key::Blit(key) => kernel::blit::build(key, lanes),
-            Key::ResolveTile { format, samples, mode } => {
-                kernel::tile::build_resolve(format, *samples, *mode, lanes)
-            }
+            Key::Resolve(key) => kernel::tile::build_resolve(key, lanes),
         }
     }
 }
@@ -188,11 +171,11 @@ impl Variant {
 pub(super) struct Variants(Mutex<FxHashMap<(Key, ImageKeys), Arc<Variant>>>);
 
 impl Variants {
-    /// Past this many, a new variant is not specialised on images, so one shader that meets ever more kinds of
+    /// Past this many variants, a new variant is not specialised on images, so one shader that meets ever more kinds of
     /// texture stops being compiled again.
     const SPECIALISED: usize = 48;
 
-    pub fn get(&self, source: Option<&Arc<Source>>, key: Key, images: ImageKeys) -> Arc<Variant> {
+    pub fn get(&self, source: Option<&Arc<ShaderSource>>, key: Key, images: ImageKeys) -> Arc<Variant> {
         let mut variants = self.0.lock();
         let mut wanted = (key, images);
         if variants.len() >= Self::SPECIALISED && !variants.contains_key(&wanted) {

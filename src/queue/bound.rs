@@ -136,12 +136,14 @@ impl<'a> Bound<'a> {
             renderer.set_state(&self.state, shaders);
         }
         if !self.sent.sets {
-            renderer.set_bindings(&self.graphics_bindings);
+            // SAFETY: the sets were bound by a command buffer that is executing.
+            unsafe { renderer.set_bindings(&self.graphics_bindings) };
         } else if !self.sent.push_constants {
             renderer.set_push_constants(&self.graphics_bindings.push_constants);
         }
         if !self.sent.inputs {
-            renderer.set_inputs(&self.inputs);
+            // SAFETY: the buffers were bound by a command buffer that is executing.
+            unsafe { renderer.set_inputs(&self.inputs) };
         }
         self.sent = Sent { state: true, sets: true, push_constants: true, inputs: true };
         true

@@ -87,7 +87,7 @@ impl<'a> Replay<'a> {
     fn advance(&mut self, scope: &Scope<'_>) -> Option<&'a Event> {
         refresh::after_host();
         while let Some((recording, commands)) = self.stack.last_mut()
-            && self.compiler.is_running()
+            && self.runtime.is_running()
         {
             let recording = *recording;
             match commands.next() {
@@ -192,7 +192,8 @@ impl<'a> Replay<'a> {
     fn begin_rendering(&mut self, rendering: &'a Rendering) {
         self.end_rendering();
         self.rendering = Some(rendering);
-        self.renderer.begin(rendering);
+        // SAFETY: the caller of `Executor::run` keeps what the command names alive.
+        unsafe { self.renderer.begin(rendering) };
         self.queries.send(self.renderer);
         self.bound.begin_rendering();
     }
@@ -234,13 +235,14 @@ impl<'a> Replay<'a> {
         if self.rendering.is_some() {
             // SAFETY: the caller of `Executor::run` keeps the buffer alive.
             let offsets = counters.map(|counter| unsafe { counter.read::<u32>(0) }.unwrap_or(0).into());
-            self.renderer.begin_feedback(self.feedback_buffers, offsets);
+            // SAFETY: the caller of `Executor::run` keeps what the command names alive.
+            unsafe { self.renderer.begin_transform_feedback(self.feedback_buffers, offsets) };
         }
     }
 
     fn end_feedback(&mut self, counters: &FeedbackBuffers) {
         if self.rendering.is_some() {
-            for (counter, offset) in counters.iter().zip(self.renderer.end_feedback()) {
+            for (counter, offset) in counters.iter().zip(self.renderer.end_transform_feedback()) {
                 // SAFETY: the caller of `Executor::run` keeps the buffer alive.
                 unsafe { counter.write(0, &(offset as u32).to_ne_bytes()) };
             }
@@ -253,7 +255,8 @@ impl<'a> Replay<'a> {
         {
             // Indirect counts come from memory, where anything may stand.
             let count = count.map(|groups| groups.min(MAX_WORKGROUP_COUNT));
-            compute::dispatch(self.compiler, shader, bindings, base, count);
+            // SAFETY: the caller of `Executor::run` keeps what the command names alive.
+            unsafe { compute::dispatch(self.compiler, shader, bindings, base, count) };
             refresh::after_shaders();
             let invocations = count.into_iter().chain(shader.usage().local_size).map(u64::from).product();
             self.queries.add(Counter::ComputeShaderInvocations, invocations);

@@ -13,7 +13,7 @@ use bytemuck::{Pod, Zeroable};
 use super::edges::EdgeFunction;
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::host_memory::{OutOfMemory, PageVec};
-use crate::kernel::abi::{Primitive, Shape};
+use crate::kernel::abi::{Outline, Primitive, Shape};
 use crate::kernel::tile::TILE_SIZE;
 use crate::simd::{Unrolled, claim_after, claim_line};
 
@@ -174,8 +174,8 @@ impl Bins {
     /// Adds a primitive that is nothing but its bounds.
     pub fn add_rectangle(&mut self, mut primitive: Primitive) {
         let [left, top, right, bottom] = primitive.bounds.each(|side| i32::from(side) << SUB_PIXEL_BITS);
-        (primitive.corners, primitive.flags.shape) =
-            ([[left, top], [right, top], [right, bottom]], Shape::Parallelogram);
+        (primitive.outline, primitive.flags.shape) =
+            (Outline::of_corners([[left, top], [right, top], [right, bottom]]), Shape::Parallelogram);
         self.add(primitive);
     }
 

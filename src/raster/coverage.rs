@@ -7,7 +7,7 @@ use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
 use super::{Bounds, intersect};
 use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
-use crate::kernel::abi::{Plane, Primitive};
+use crate::kernel::abi::{PlaneEquation, Primitive};
 use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
 use crate::pipeline::EarlyDepth;
 use crate::simd::{LaneArray, LaneMask, Simd, Unrolled, Vector};
@@ -71,7 +71,7 @@ pub struct EarlyDepthTest<'a, S: Simd> {
 impl<S: Simd> EarlyDepthTest<'_, S> {
     /// Evaluates depth at some positions, in the form that the tile holds. The fragment kernel computes the same bits.
     #[inline(always)]
-    fn at(&self, simd: S, plane: Plane, [x, y]: [S::Vector; 2]) -> S::Vector {
+    fn at(&self, simd: S, plane: PlaneEquation, [x, y]: [S::Vector; 2]) -> S::Vector {
         let depth = simd.splat_float(plane.dx).fma(x, simd.splat_float(plane.at_origin));
         let depth = simd.splat_float(plane.dy).fma(y, depth);
         let depth = match self.rule.scale {
@@ -149,7 +149,7 @@ pub fn rasterize_small<S: Simd, M: BlockMask>(
 ) {
     const BLOCK: u64 = 0x0f0f_0f0f;
     let [left, top] = [0, 1].each(|axis| u32::from(primitive.bounds[axis]) % BLOCK_SIZE);
-    let mut pixels = u64::from(primitive.corners[0][0] as u32 * (sample_mask & 1)) << (8 * top + left);
+    let mut pixels = u64::from(primitive.outline.coverage_mask() * (sample_mask & 1)) << (8 * top + left);
     let [x, y] = [0, 1].each(|axis| u32::from(primitive.origin[axis]).wrapping_sub(origin[axis]));
     if x.max(y) >= TILE_SIZE - BLOCK_SIZE {
         let inside = |start: u32, first: u64| {

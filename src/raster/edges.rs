@@ -26,7 +26,7 @@ impl EdgeFunction {
     /// and the one opposite.
     #[inline(always)]
     pub fn all<const EDGES: usize>(primitive: &Primitive) -> [EdgeFunction; EDGES] {
-        let [a, b, c] = primitive.corners;
+        let [a, b, c] = primitive.outline.corners();
         let corners = [a, b, c, [a[0] + c[0] - b[0], a[1] + c[1] - b[1]]];
         let mut edges = [EdgeFunction { dx: 0, dy: 0, constant: 0 }; EDGES];
         for (index, edge) in edges.iter_mut().enumerate() {

@@ -1,7 +1,5 @@
 //! The attachments of the pass that is being rendered, as tiles.
 
-use std::sync::Arc;
-
 use ash::vk;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -11,8 +9,8 @@ use super::{Bounds, TileId, bounds_of, intersect, is_empty};
 use crate::command::{Attachment, Load, Rendering};
 use crate::device::limits::{MAX_IMAGE_DIMENSION, MAX_LAYERS};
 use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
-use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TILE_SIZE, TileLayout, sample_count};
-use crate::pipeline::{Compiler, Key, Variant};
+use crate::kernel::tile::{ATTACHMENTS, DEPTH, ResolveKey, STENCIL, TILE_SIZE, TileLayout, sample_count};
+use crate::pipeline::{Compiler, KernelFor};
 
 /// The attachments of a render pass, and what its tiles keep from one segment to the next.
 #[derive(Default)]
@@ -25,7 +23,7 @@ pub struct Framebuffer {
     /// The layers that a multiview pass renders. It is zero in any other pass.
     pub view_mask: u32,
     /// The resolve kernel of each attachment that is resolved to something other than its first sample.
-    pub(super) resolve_kernels: [Option<Arc<Variant>>; ATTACHMENTS],
+    pub(super) resolve_kernels: [Option<KernelFor<ResolveKey>>; ATTACHMENTS],
     /// A bit for each tile, which is set if an earlier segment has stored it. The others still wait for their load
     /// operations.
     begun: Vec<u64>,
@@ -63,7 +61,7 @@ impl Framebuffer {
                 _ => matches!(mode, vk::ResolveModeFlags::MIN | vk::ResolveModeFlags::MAX),
             };
             (combines && (resolve.is_some() || surface.samples < samples))
-                .then(|| compiler.fixed(Key::ResolveTile { format: surface.format, samples, mode }))
+                .then(|| compiler.fixed(ResolveKey { format: surface.format, samples, mode }))
         });
         Framebuffer {
             attachments,

@@ -21,8 +21,8 @@ mod worker;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use crate::kernel::abi::{DrawData, PerViewport};
-use crate::pipeline::{FragmentPlan, Variant};
+use crate::kernel::abi::{DrawData, FragmentArgs, PerViewport};
+use crate::pipeline::{FragmentPlan, Kernel};
 use crate::resource::Tally;
 
 pub use bins::{Bins, TileId};
@@ -43,7 +43,7 @@ pub enum Job {
 /// The back end's part of the draw state.
 pub struct Shading {
     pub plan: FragmentPlan,
-    pub kernel: Option<Arc<Variant>>,
+    pub kernel: Option<Kernel<FragmentArgs<'static>>>,
     pub sample_mask: u32,
     /// The size of one vertex record, in bytes.
     pub record_bytes: usize,

@@ -3,13 +3,13 @@
 use super::coverage::BLOCKS_PER_ROW;
 use super::mask::BlockMask;
 use super::planes::BLOCKS;
-use crate::kernel::abi::Quad;
+use crate::kernel::abi::{Primitive, Quad, RawPtr};
 use crate::kernel::tile::BLOCK_SIZE;
 
 /// The samples of one block that one primitive covers. `index` is the block's in its tile.
 #[derive(Clone, Copy, Default)]
 pub struct CoveredBlock<M> {
-    pub primitive: u64,
+    pub primitive: RawPtr<Primitive>,
     pub mask: M,
     pub index: u8,
 }

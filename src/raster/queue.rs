@@ -6,8 +6,8 @@
 use super::mask::BlockMask;
 use super::packer::{CoveredBlock, Packer, QuadList};
 use super::planes::BLOCKS;
-use crate::kernel::abi::{Primitive, Quad};
-use crate::pipeline::{FragmentPlan, address};
+use crate::kernel::abi::{Primitive, Quad, RawPtr};
+use crate::pipeline::FragmentPlan;
 use crate::simd::Unrolled;
 
 /// Consecutive blocks of one draw in the queue. They end where the next such range starts.
@@ -52,7 +52,7 @@ impl<M: BlockMask> BlockQueue<M> {
     /// Adds a block, unless its mask is empty. The primitive must stay where it is until the queue is drained.
     #[inline(always)]
     pub fn push(&mut self, primitive: &Primitive, index: u8, mask: M) {
-        self.blocks[self.length % CAPACITY] = CoveredBlock { primitive: address(primitive), mask, index };
+        self.blocks[self.length % CAPACITY] = CoveredBlock { primitive: RawPtr::new(primitive), mask, index };
         self.length += usize::from(!mask.is_empty());
     }
 

@@ -9,7 +9,7 @@ use super::{Bounds, Framebuffer, TileId, intersect};
 use crate::command::Load;
 use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
 use crate::jit::Scratch;
-use crate::kernel::abi::TileHead;
+use crate::kernel::abi::{MutPtr, ResolveArgs, TileHead};
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, TILE_SIZE};
 use crate::pipeline::Compiler;
 use crate::simd::LaneArray;
@@ -79,9 +79,9 @@ impl Tile<'_> {
         unsafe { &mut *self.memory.as_mut_ptr().cast() }
     }
 
-    /// Gives the address of the tile's memory, for an argument of a kernel.
-    pub fn address(&mut self) -> u64 {
-        self.memory.as_mut_ptr() as u64
+    /// Gives the tile as an argument of a kernel.
+    pub fn as_argument(&mut self) -> MutPtr<'_, TileHead> {
+        MutPtr::to_slice(self.memory).cast()
     }
 
     #[inline(always)]
@@ -185,7 +185,11 @@ impl Tile<'_> {
                 }
                 if let Some(surface) = resolve.filter(|surface| surface.format.bytes == planes.format.bytes) {
                     if let Some(kernel) = &framebuffer.resolve_kernels[index] {
-                        compiler.run(kernel, [planes.words.as_mut_ptr() as u64, 0, 0, 0], scratch);
+                        kernel.run(
+                            compiler,
+                            ResolveArgs { planes: MutPtr::to_slice(planes.words).cast() },
+                            scratch,
+                        );
                     }
                     planes.store_cold(Patch { surface, bounds, layer, sample: 0 }, 0);
                 }

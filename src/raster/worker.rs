@@ -13,9 +13,9 @@ use super::tile::{Tile, TileMemory};
 use super::{Bins, Framebuffer, Job, Shading, TileId};
 use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::jit::Scratch;
-use crate::kernel::abi::{Primitive, Shape, VertexHead};
+use crate::kernel::abi::{FragmentArgs, Primitive, Ptr, Shape, VertexHead};
 use crate::kernel::tile::{DEPTH, depth_scale};
-use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan, address};
+use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan};
 use crate::resource::Counter;
 use crate::simd::{Simd, Unrolled, Vectorized, prefetch, prefetch_line};
 
@@ -258,9 +258,14 @@ impl<M: BlockMask> TileRenderer<'_, M> {
             for (specialization, quads) in stretches(quads, are_whole, segment.compiler.lanes() as usize / 2)
             {
                 let kernel = kernel.optimized(specialization, quads.len(), segment.compiler);
-                let arguments = [address(data), address(quads), size_of_val(quads) as u64, tile.address()];
+                let arguments = FragmentArgs {
+                    draw: Ptr::new(data),
+                    quads: Ptr::to_slice(quads),
+                    quad_bytes: size_of_val(quads) as u64,
+                    tile: tile.as_argument(),
+                };
                 // SAFETY: the kernel was made for this tile's layout, and the segment keeps the rest alive.
-                unsafe { segment.compiler.run(kernel, arguments, scratch) };
+                unsafe { kernel.run(segment.compiler, arguments, scratch) };
             }
             if let Some(counter) = &shading.counter {
                 counter.fetch_add(std::mem::take(&mut tile.head().samples_passed).into(), Ordering::Relaxed);
@@ -274,7 +279,7 @@ impl<M: BlockMask> TileRenderer<'_, M> {
 #[inline(always)]
 fn prefetch_attributes(primitive: &Primitive, record_bytes: usize) {
     for record in primitive.vertices {
-        prefetch_line((record as usize + size_of::<VertexHead>()) as *const u8);
-        prefetch_line((record as usize + record_bytes - 1) as *const u8);
+        prefetch_line((record.as_ptr() as usize + size_of::<VertexHead>()) as *const u8);
+        prefetch_line((record.as_ptr() as usize + record_bytes - 1) as *const u8);
     }
 }

@@ -4,9 +4,10 @@ use ash::vk;
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
 use crate::jit::Scratch;
-use crate::kernel::blit::{BlitKey, BlitRow, Method};
-use crate::pipeline::{Compiler, Key, address};
-use crate::resource::{Image, ImageDescriptor, Surface, ViewKey};
+use crate::kernel::abi::Ptr;
+use crate::kernel::blit::{BlitArgs, BlitKey, BlitRow, Method};
+use crate::pipeline::Compiler;
+use crate::resource::{DeviceAddress, Image, ImageDescriptor, Surface, ViewKey};
 
 /// Fewer texels than this are not worth another thread.
 const TEXELS_PER_TASK: u32 = 1 << 14;
@@ -72,7 +73,7 @@ pub(super) fn convert_rows(
     // Only a decoded copy can be longer than the largest image, and its pitches are whole units.
     let is_large = addresses.end - addresses.start > Image::MAX_SIZE && method != Method::Halving;
     let key = BlitKey { source: source.format, destination: destination.format, method, is_large };
-    let variant = compiler.fixed(Key::Blit(key));
+    let kernel = compiler.fixed(key);
     let mut image = ImageDescriptor {
         address: source.base as u64,
         key: ViewKey::default().with_large(is_large),
@@ -89,9 +90,9 @@ pub(super) fn convert_rows(
     let start = || (Scratch::default(), BlitRow { source: image, width, ..BlitRow::default() });
     rows.for_each_init(start, |(scratch, row), index| {
         let [x, y, z] = [region[0][0], region[1][0] + index % height, region[2][0] + index / height];
-        row.destination = destination.texel(x, y, z, 0) as u64;
+        row.destination = DeviceAddress(destination.texel(x, y, z, 0) as u64);
         aim(row, [x, y, z]);
         // SAFETY: the row was cut to the destination, and the kernel stays inside the source.
-        unsafe { compiler.run(&variant, [address(row), 0, 0, 0], scratch) };
+        unsafe { kernel.run(compiler, BlitArgs { row: Ptr::new(row) }, scratch) };
     });
 }

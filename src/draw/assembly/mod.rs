@@ -11,8 +11,8 @@ use ash::vk;
 
 use self::topology::VertexRun;
 use self::vertex_cache::VertexCache;
-use crate::jit::Isa;
 use crate::kernel::abi::padded;
+use crate::simd::SimdLevel;
 
 pub use indices::Indices;
 pub use topology::{Cursor, Topology};
@@ -25,7 +25,7 @@ pub struct AssemblyRules {
     pub is_stippled: bool,
     /// A geometry shader follows, which sees adjacent vertices.
     pub keeps_adjacency: bool,
-    pub isa: Isa,
+    pub simd: SimdLevel,
 }
 
 /// The lists that one thread assembles primitives in.
@@ -48,7 +48,7 @@ impl Assembler {
     #[inline]
     pub fn assemble(
         &mut self,
-        &AssemblyRules { topology, provoking_vertex: mode, is_stippled, keeps_adjacency, isa }: &AssemblyRules,
+        &AssemblyRules { topology, provoking_vertex: mode, is_stippled, keeps_adjacency, simd }: &AssemblyRules,
         indices: &Indices,
         count: u32,
         cursor: &mut Cursor,
@@ -91,9 +91,9 @@ impl Assembler {
         // A kernel may read a whole vector from the last slot.
         slots.reserve(padded(1));
         if strips.is_empty() {
-            self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices, isa);
+            self.cache.deduplicate(slots, indices.offset, &mut self.vertex_indices, simd);
         } else {
-            self.cache.deduplicate(strips, indices.offset, &mut self.vertex_indices, isa);
+            self.cache.deduplicate(strips, indices.offset, &mut self.vertex_indices, simd);
             slots.iter_mut().for_each(|slot| *slot = strips[*slot as usize]);
         }
         size

@@ -1,6 +1,6 @@
 //! Finds the distinct indices of a piece, so that each is shaded once.
 
-use crate::jit::Isa;
+use crate::simd::{Simd, SimdLevel, Vectorized};
 
 pub struct VertexCache {
     /// For each hash, the last vertex that had it, and that vertex's number among all that the cache has seen. Numbers from
@@ -21,37 +21,39 @@ impl Default for VertexCache {
     }
 }
 
-impl VertexCache {
-    const SIZE: usize = 4096;
+impl Vectorized<(&mut [u32], u32, &mut Vec<u32>)> for VertexCache {
+    type Output = ();
 
-    /// Fills `distinct` with the vertices to shade, and replaces each index with its vertex's place in that list.
-    pub fn deduplicate(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>, isa: Isa) {
-        match isa {
-            // SAFETY: the settings name only an instruction set that the processor has, and both of these have AVX2.
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512 | Isa::Avx2 => unsafe { self.by_either_avx2(indices, offset, distinct) },
-            _ => self.by_either(indices, offset, distinct),
-        }
-    }
+    const MAX_REGISTER_BITS: u32 = 256;
 
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn by_either_avx2(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
-        self.by_either(indices, offset, distinct);
-    }
-
+    /// This is plain Rust, whose loops the optimiser turns into vectors.
     #[inline(always)]
-    fn by_either(&mut self, indices: &mut [u32], offset: u32, distinct: &mut Vec<u32>) {
-        let (mut least, mut most) = (u32::MAX, 0);
+    fn run<S: Simd>(&mut self, _: S, (indices, offset, distinct): (&mut [u32], u32, &mut Vec<u32>)) {
+        let (mut least, mut greatest) = (u32::MAX, 0);
         for &index in &*indices {
-            (least, most) = (least.min(index), most.max(index));
+            (least, greatest) = (least.min(index), greatest.max(index));
         }
-        match most.wrapping_sub(least) as usize {
+        match greatest.wrapping_sub(least) as usize {
             reach if reach < indices.len().min(Self::SIZE) => {
                 self.by_marking(indices, least, reach + 1, offset, distinct)
             }
             _ => self.by_hashing(indices, offset, distinct),
         }
+    }
+}
+
+impl VertexCache {
+    const SIZE: usize = 4096;
+
+    /// Fills `distinct` with the vertices to shade, and replaces each index with its vertex's place in that list.
+    pub fn deduplicate(
+        &mut self,
+        indices: &mut [u32],
+        offset: u32,
+        distinct: &mut Vec<u32>,
+        simd: SimdLevel,
+    ) {
+        simd.dispatch(self, (indices, offset, distinct));
     }
 
     /// For indices that lie close together, as those of most meshes do. No step waits for the one before.
@@ -106,7 +108,7 @@ impl VertexCache {
 
 #[cfg(test)]
 mod tests {
-    use super::{Isa, VertexCache};
+    use super::{SimdLevel, VertexCache};
 
     #[test]
     fn each_index_is_shaded_once_whatever_the_cache_held_before() {
@@ -116,7 +118,7 @@ mod tests {
             let (least, span) = ([0, 70_000, u32::MAX - 200][random.usize(..3)], random.u32(1..200));
             let given = Vec::from_iter((0..random.u32(..200)).map(|_| least + random.u32(..=span)));
             let mut slots = given.clone();
-            cache.deduplicate(&mut slots, 2, &mut distinct, Isa::best());
+            cache.deduplicate(&mut slots, 2, &mut distinct, SimdLevel::best());
             assert!(
                 slots
                     .iter()

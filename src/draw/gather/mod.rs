@@ -1,9 +1,15 @@
 //! Gathering: one thread turns the commands of a pass into draws and batches, while others start on those.
+//!
+//! The `tracker` follows what is bound, and `prepare` links it. The `gatherer` makes jobs and pieces of each draw, and the
+//! `batcher` packs the pieces. `launch` runs the shaders that make more draws, and `clear` gathers clears.
 
-pub mod launch;
+mod batcher;
+mod bound;
+mod clear;
+mod gatherer;
+mod launch;
 mod prepare;
 mod state_cache;
+mod tracker;
 
-pub use launch::Launcher;
-pub use prepare::{BoundState, Prepared};
-pub use state_cache::DrawStateCache;
+pub use gatherer::Gatherer;

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use smallvec::SmallVec;
 
-use super::prepare::{BoundState, Prepared};
+use super::bound::BoundState;
+use super::prepare::Prepared;
 use crate::kernel::ImageKeys;
 use crate::pipeline::Shaders;
 use crate::pipeline::state::GraphicsState;
@@ -39,8 +40,8 @@ impl CachedState {
         self.prepared.state.vertex.is_none() == meshes
     }
 
-    fn has_state(&self, current: &BoundState) -> bool {
-        self.shaders.is_same(&current.shaders) && self.state.is_like(&current.state)
+    fn has_state(&self, bound: &BoundState) -> bool {
+        self.shaders.is_same(&bound.shaders) && self.state.is_like(&bound.state)
     }
 }
 
@@ -73,28 +74,28 @@ impl DrawStateCache {
 
     /// Chooses the entry for what is bound. If there is none, `prepare` makes it.
     #[inline(always)]
-    pub fn choose(&mut self, current: &BoundState, meshes: bool, prepare: impl FnOnce() -> Option<Prepared>) {
+    pub fn choose(&mut self, bound: &BoundState, meshes: bool, prepare: impl FnOnce() -> Option<Prepared>) {
         let is_settled = !self.state_changed && !self.sets_changed;
         if !(is_settled && self.chosen.is_some_and(|chosen| self.entries[chosen].is_for(meshes))) {
-            self.search(current, meshes, prepare);
+            self.search(bound, meshes, prepare);
         }
     }
 
     #[inline(never)]
-    fn search(&mut self, current: &BoundState, meshes: bool, prepare: impl FnOnce() -> Option<Prepared>) {
-        let (images, state_changed) = (SmallVec::from_iter(current.all_image_keys()), self.state_changed);
+    fn search(&mut self, bound: &BoundState, meshes: bool, prepare: impl FnOnce() -> Option<Prepared>) {
+        let (images, state_changed) = (SmallVec::from_iter(bound.all_image_keys()), self.state_changed);
         (self.state_changed, self.sets_changed) = (false, false);
-        let key = current.shaders.iter().fold(hash(&images), |key, shader| hash((key, Arc::as_ptr(shader))));
+        let key = bound.shaders.iter().fold(hash(&images), |key, shader| hash((key, Arc::as_ptr(shader))));
         let found = self.places.get(&key).copied().filter(|&place| {
             let (entry, is_known) = (&self.entries[place], self.chosen == Some(place) && !state_changed);
-            entry.is_for(meshes) && entry.images == images && (is_known || entry.has_state(current))
+            entry.is_for(meshes) && entry.images == images && (is_known || entry.has_state(bound))
         });
         self.chosen = found.or_else(|| {
-            let (state, shaders) = (current.state.clone(), current.shaders.clone());
+            let (state, shaders) = (bound.state.clone(), bound.shaders.clone());
             Some(self.add(key, CachedState { prepared: prepare()?, state, shaders, images }))
         });
         if let Some(prepared) = self.chosen_mut() {
-            prepared.scissors = prepared.state.scissors(&current.state.viewport);
+            prepared.scissors = prepared.state.scissors(&bound.state.viewport);
         }
     }
 

@@ -92,7 +92,7 @@ impl BatchQueue {
 
     /// Takes a batch, leaves an empty one in its place, and says how many now wait.
     pub fn add(&self, batch: &mut DrawBatch) -> usize {
-        if !self.compiler.is_running() {
+        if !self.compiler.runtime.is_running() {
             batch.clear();
             return 0;
         }
@@ -182,7 +182,7 @@ impl BatchQueue {
     /// Goes on with the first of the suspended batches, whatever is left of the budget, since all others wait for it.
     fn resume(&self, worker_slot: &mut WorkerSlot) {
         let mut queued = self.queued.lock();
-        if let Some((batch, number)) = worker_slot.suspended.take_if(|_| self.compiler.is_running()) {
+        if let Some((batch, number)) = worker_slot.suspended.take_if(|_| self.compiler.runtime.is_running()) {
             self.run(worker_slot, &mut queued, batch, number, MAX_BATCH_BYTES);
         }
         self.take_batches(worker_slot, &mut queued);
@@ -192,7 +192,7 @@ impl BatchQueue {
         let allowance = budget::batch_bytes(self.worker_slots.len());
         while worker_slot.suspended.is_none()
             && queued.bytes < queued.budget
-            && self.compiler.is_running()
+            && self.compiler.runtime.is_running()
             && let Some(batch) = queued.waiting.pop_front()
         {
             let number = queued.next;

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use rayon::iter::{IntoParallelRefIterator, ParallelIterator};
 
 use crate::draw::shared::DrawState;
-use crate::pipeline::{Compiler, Variant};
+use crate::kernel::abi::Arguments;
+use crate::pipeline::{Compiler, Kernel, Variant};
 use crate::raster::{Job, Shading};
 
 /// The draws that are not finished.
@@ -47,11 +48,12 @@ impl Gathered {
     }
 
     /// Notes a kernel that a draw will use, so that all new ones can be compiled in parallel.
-    pub fn note(&mut self, variant: Arc<Variant>) -> Arc<Variant> {
-        if !variant.is_compiled() && !self.uncompiled.iter().any(|noted| Arc::ptr_eq(noted, &variant)) {
+    pub fn note<Args: Arguments>(&mut self, kernel: Kernel<Args>) -> Kernel<Args> {
+        let variant = kernel.variant();
+        if !variant.is_compiled() && !self.uncompiled.iter().any(|noted| Arc::ptr_eq(noted, variant)) {
             self.uncompiled.push(variant.clone());
         }
-        variant
+        kernel
     }
 
     /// Compiles the kernels that have been noted, in parallel.

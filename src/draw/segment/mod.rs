@@ -1,9 +1,10 @@
 //! Running the gathered draws: what is left of their batches in parallel, and then all their tiles.
 
 mod batch_queue;
-pub mod budget;
+mod budget;
 mod gathered;
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crossbeam_utils::CachePadded;
@@ -19,40 +20,68 @@ pub use batch_queue::BatchQueue;
 pub use budget::{MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES};
 pub use gathered::Gathered;
 
-/// All that follows the batches.
+/// The draws of a pass that are not finished, and the threads' memory to finish them in.
+pub struct SegmentRunner {
+    pub compiler: Arc<Compiler>,
+    pub framebuffer: Framebuffer,
+    pub gathered: Gathered,
+    pub batch_queue: Arc<BatchQueue>,
+    pub back_end: BackEnd,
+    /// The most bytes that vertices, primitives and bins have taken at once since the draws were last forgotten.
+    binned_bytes: usize,
+}
+
+impl SegmentRunner {
+    pub fn new(compiler: &Arc<Compiler>) -> Self {
+        SegmentRunner {
+            compiler: compiler.clone(),
+            framebuffer: Framebuffer::default(),
+            gathered: Gathered::default(),
+            batch_queue: Arc::new(BatchQueue::new(compiler)),
+            back_end: BackEnd::default(),
+            binned_bytes: 0,
+        }
+    }
+
+    pub fn begin_pass(&mut self, framebuffer: Framebuffer) {
+        self.batch_queue.begin_pass(&framebuffer);
+        self.framebuffer = framebuffer;
+    }
+
+    /// Empties the batch queue, in as many segments as it takes. If `ends_pass`, the store and resolve operations follow.
+    pub fn run(&mut self, ends_pass: bool) {
+        let SegmentRunner { compiler, framebuffer, gathered, batch_queue, back_end, binned_bytes } = self;
+        gathered.compile(compiler);
+        let mut render = |binned: Binned<'_>| {
+            *binned_bytes =
+                (*binned_bytes).max(binned.products.iter().map(|products| products.bytes()).sum());
+            if compiler.runtime.is_running()
+                && back_end.render(compiler, gathered, binned, framebuffer, ends_pass).is_err()
+            {
+                compiler.runtime.lose("there is no memory for the tiles of a render pass");
+            }
+        };
+        while !batch_queue.finish_segment(&mut render) && !compiler.runtime.is_lost() {}
+    }
+
+    /// Forgets the draws, which have all run, and gives the most bytes that they needed at once.
+    pub fn forget_draws(&mut self) -> usize {
+        let bytes = std::mem::take(&mut self.binned_bytes) + self.gathered.bytes();
+        self.gathered.forget_draws();
+        bytes
+    }
+}
+
+/// All that follows the batches of a segment: transform feedback and the tiles.
 #[derive(Default)]
 pub struct BackEnd {
-    /// One for every thread that has been needed so far.
+    /// There is a worker for every thread that has been needed so far.
     workers: Vec<CachePadded<TileWorker>>,
     /// The buffers of transform feedback, and how far the segments so far have filled them.
     pub transform_feedback: TransformFeedback,
 }
 
 impl BackEnd {
-    /// Empties the batch queue. If `ends_pass`, the store and resolve operations follow. Gives the most bytes that the
-    /// vertices, primitives and bins took at once.
-    pub fn run(
-        &mut self,
-        compiler: &Compiler,
-        gathered: &mut Gathered,
-        batch_queue: &BatchQueue,
-        framebuffer: &mut Framebuffer,
-        ends_pass: bool,
-    ) -> usize {
-        gathered.compile(compiler);
-        let mut max_bytes = 0;
-        let mut render = |binned: Binned<'_>| {
-            max_bytes = max_bytes.max(binned.products.iter().map(|products| products.bytes()).sum());
-            if compiler.is_running()
-                && self.render(compiler, gathered, binned, framebuffer, ends_pass).is_err()
-            {
-                compiler.runtime.lose("there is no memory for the tiles of a render pass");
-            }
-        };
-        while !batch_queue.finish_segment(&mut render) && !compiler.runtime.is_lost() {}
-        max_bytes
-    }
-
     fn render(
         &mut self,
         compiler: &Compiler,
@@ -71,7 +100,10 @@ impl BackEnd {
         let segment = Segment { compiler, framebuffer, jobs, shadings, bins, batches, is_last };
         let (next_tile, next_strip) = (AtomicUsize::new(0), AtomicUsize::new(0));
         let claim = || {
-            tiles.get(next_tile.fetch_add(1, Ordering::Relaxed)).copied().filter(|_| compiler.is_running())
+            tiles
+                .get(next_tile.fetch_add(1, Ordering::Relaxed))
+                .copied()
+                .filter(|_| compiler.runtime.is_running())
         };
         let count = (tiles.len() + strips.len()).min(rayon::current_num_threads());
         self.workers.resize_with(count.max(self.workers.len()), Default::default);

@@ -7,7 +7,7 @@ use super::planes::ScreenCorner;
 use super::rasterization::{Rasterizer, SourcePrimitive, half_size};
 use crate::device::limits::{LINE_WIDTH_RANGE, SUB_PIXEL_BITS};
 use crate::draw::shared::SUB_PIXELS;
-use crate::kernel::abi::{Plane, Primitive, Shape, Weight};
+use crate::kernel::abi::{Outline, PlaneEquation, Primitive, Shape};
 use crate::pipeline::state::LineStipple;
 use crate::simd::Unrolled;
 
@@ -93,12 +93,12 @@ impl Rasterizer<'_> {
                     f64::from(primitive.origin[axis])
                         - f64::from(segment.ends[0].window.xy[axis]) / f64::from(PIXEL)
                 });
-                let distance = Plane {
+                let distance = PlaneEquation {
                     dx: normal[0] as f32,
                     dy: normal[1] as f32,
                     at_origin: (normal[0] * start[0] + normal[1] * start[1]) as f32,
                 };
-                primitive.weights[1] = Weight { over_w: distance, w: reach as f32 / SUB_PIXELS };
+                primitive.interpolants.set_line_distance(distance, reach as f32 / SUB_PIXELS);
             }
             self.bins.add(primitive);
         });
@@ -146,8 +146,8 @@ impl Rasterizer<'_> {
                 let primitive: Primitive = self.primitive(source, &corners, area, bounds, Shape::Band);
                 let [a, b, c, d] = planes::parallelogram(corners.each(|corner| corner.window.xy));
                 // A band's sides start at its second and its fourth corner.
-                self.bins
-                    .add(Primitive { corners: if area > 0 { [a, b, c] } else { [b, a, d] }, ..primitive });
+                let outline = Outline::of_corners(if area > 0 { [a, b, c] } else { [b, a, d] });
+                self.bins.add(Primitive { outline, ..primitive });
             }
         });
     }

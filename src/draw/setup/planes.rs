@@ -4,7 +4,7 @@ use ash::vk;
 
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::draw::shared::{DrawState, SUB_PIXELS};
-use crate::kernel::abi::{Plane, Primitive, WindowPosition};
+use crate::kernel::abi::{Outline, PlaneEquation, Primitive, WindowPosition};
 use crate::raster::Bounds;
 use crate::simd::Unrolled;
 
@@ -72,12 +72,12 @@ pub fn bounds<const POINTS: usize>(
     let [first_sample, last_sample] = state.sample_reach;
     let pixel_at_or_after = |position: i32| (position + (1 << SUB_PIXEL_BITS) - 1) >> SUB_PIXEL_BITS;
     let [[left, right], [top, bottom]] = [0, 1].each(|axis| {
-        let (least, most) = points.iter().fold((i32::MAX, i32::MIN), |(least, most), point| {
-            (least.min(point[axis]), most.max(point[axis]))
+        let (least, greatest) = points.iter().fold((i32::MAX, i32::MIN), |(least, greatest), point| {
+            (least.min(point[axis]), greatest.max(point[axis]))
         });
         [
             pixel_at_or_after(least - last_sample).max(scissor[axis] as i32),
-            pixel_at_or_after(most - first_sample).min(scissor[axis + 2] as i32),
+            pixel_at_or_after(greatest - first_sample).min(scissor[axis + 2] as i32),
         ]
     });
     ((left < right) & (top < bottom)).then_some([left, top, right, bottom].each(|side| side as u16))
@@ -117,22 +117,23 @@ fn combine([second, third]: [[f64; 4]; 2], [of_second, of_third]: [f64; 2]) -> [
 #[inline(always)]
 pub fn set_up(primitive: &mut Primitive, corners: &[ScreenCorner; 3], area: i64, depth_bias: f32) {
     let a = corners[0].window.xy;
-    primitive.corners = clockwise(corners.each(|corner| corner.window.xy), area);
+    primitive.outline = Outline::of_corners(clockwise(corners.each(|corner| corner.window.xy), area));
 
     let [in_x, in_y] = slopes(corners, area);
     let [x, y] =
         [0, 1].each(|axis| f64::from(primitive.origin[axis]) - f64::from(a[axis]) / f64::from(SUB_PIXELS));
     let mut first = corners[0].linear();
     first[0] += f64::from(depth_bias);
-    [primitive.depth, primitive.weights[0].over_w, primitive.weights[1].over_w, primitive.inverse_w] =
-        [0, 1, 2, 3].each(
-            #[inline(always)]
-            |index| Plane {
-                dx: in_x[index] as f32,
-                dy: in_y[index] as f32,
-                at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,
-            },
-        );
+    let [depth, second, third, inverse_w] = [0, 1, 2, 3].each(
+        #[inline(always)]
+        |index| PlaneEquation {
+            dx: in_x[index] as f32,
+            dy: in_y[index] as f32,
+            at_origin: (first[index] + in_x[index] * x + in_y[index] * y) as f32,
+        },
+    );
+    (primitive.depth, primitive.inverse_w) = (depth, inverse_w);
+    primitive.interpolants.set_weights([second, third]);
 }
 
 /// The depth bias `o` of "Depth Bias Computation" for a triangle, less the draw's [whole steps](DrawState::whole_bias_steps).
@@ -141,11 +142,11 @@ pub fn depth_bias(state: &DrawState, corners: &[ScreenCorner; 3], area: i64) -> 
     let slope = if area == 0 {
         0.0
     } else {
-        slopes(corners, area).iter().fold(0.0, |most: f64, slopes| most.max(slopes[0].abs()))
+        slopes(corners, area).iter().fold(0.0, |greatest: f64, slopes| greatest.max(slopes[0].abs()))
     };
     // In a float it is one unit in the last place of the greatest depth.
     let resolution = state.fixed_depth_resolution().unwrap_or_else(|| {
-        let greatest = corners.iter().fold(0.0, |most: f32, corner| most.max(corner.window.z.abs()));
+        let greatest = corners.iter().fold(0.0, |depth: f32, corner| depth.max(corner.window.z.abs()));
         f32::from_bits(greatest.to_bits() & f32::INFINITY.to_bits()) * f32::EPSILON
     });
     let [least, greatest] = state.bias_range();

@@ -5,7 +5,7 @@ use super::planes::ScreenCorner;
 use super::rasterization::{Rasterizer, SourcePrimitive, half_size};
 use crate::device::limits::POINT_SIZE_RANGE;
 use crate::draw::shared::SUB_PIXELS;
-use crate::kernel::abi::{Plane, Primitive, Shape, Weight, WindowPosition};
+use crate::kernel::abi::{Interpolants, Outline, PlaneEquation, Primitive, Shape, WindowPosition};
 use crate::kernel::tile::BLOCK_SIZE;
 use crate::kernel::varyings::Component;
 use crate::simd::Unrolled;
@@ -29,11 +29,11 @@ impl Rasterizer<'_> {
         let half = half_point_size(source, 0);
         let corners = square(half).each(|[x, y]| [xy[0] + x, xy[1] + y]);
         let Some(bounds) = planes::bounds(self.state, source.scissor, corners) else { return };
-        let level = |at_origin| Plane { dx: 0.0, dy: 0.0, at_origin };
+        let level = |at_origin| PlaneEquation { dx: 0.0, dy: 0.0, at_origin };
         // The sum turns a depth of minus zero into zero, as the bias of other primitives does.
         let (depth, inverse_w) = (level(z + 0.0), level(inverse_w));
         let mut primitive = Primitive {
-            corners,
+            outline: Outline::of_corners(corners),
             depth,
             inverse_w,
             ..self.without_planes(source, bounds, Shape::Parallelogram)
@@ -42,14 +42,16 @@ impl Rasterizer<'_> {
         let step = SUB_PIXELS / (2 * half) as f32;
         let [x, y] = [0, 1]
             .each(|axis| (f32::from(primitive.origin[axis]) - corners[0][axis] as f32 / SUB_PIXELS) * step);
-        primitive.weights = [Plane { dx: step, ..level(x) }, Plane { dy: step, ..level(y) }]
-            .each(|over_w| Weight { over_w, w: 1.0 });
+        primitive.interpolants = Interpolants::of_point_coord([
+            PlaneEquation { dx: step, ..level(x) },
+            PlaneEquation { dy: step, ..level(y) },
+        ]);
 
         // With one sample to a pixel, it covers just its bounds.
         let [width, height] = [0, 1].each(|axis| u32::from(bounds[axis + 2] - bounds[axis]));
         if width.max(height) <= BLOCK_SIZE && self.state.sample_reach[0] == self.state.sample_reach[1] {
             primitive.flags.shape = Shape::Small;
-            primitive.corners[0][0] = ((1 << width) - 1) * (0x0101_0101 >> (32 - 8 * height));
+            primitive.outline.set_coverage_mask(((1 << width) - 1) * (0x0101_0101 >> (32 - 8 * height)));
         }
         self.bins.add(primitive);
     }

@@ -6,14 +6,12 @@ use super::clip::{ClippedCorner, Clipper};
 use super::planes;
 use super::planes::ScreenCorner;
 use crate::device::limits::VIEWPORT_SLOTS;
-use crate::draw::shared::{DrawState, Primitives, SUB_PIXELS, Vertex, Vertices};
-use crate::host_memory::PageArena;
-use crate::jit::Isa;
-use crate::kernel::abi::{Flags, Plane, Primitive, SetupCall, Shape, Weight, outcode};
+use crate::draw::shared::{DrawState, Primitives, RecordArena, SUB_PIXELS, Vertex, Vertices};
+use crate::kernel::abi::{Interpolants, Outline, Primitive, PrimitiveFlags, SetupCall, Shape, outcode};
 use crate::kernel::tile::BLOCK_SIZE;
 use crate::kernel::varyings::Component;
 use crate::raster::{Bins, Bounds};
-use crate::simd::Unrolled;
+use crate::simd::{Simd, SimdLevel, Unrolled, Vectorized};
 
 pub struct Rasterizer<'a> {
     pub state: &'a DrawState,
@@ -23,7 +21,7 @@ pub struct Rasterizer<'a> {
     pub view: u32,
     pub bins: &'a mut Bins,
     /// Where the records of new vertices go.
-    pub records: &'a mut PageArena,
+    pub records: RecordArena<'a>,
     /// How many primitives were not wholly outside one plane.
     pub survivors: usize,
     /// The specification's `s` after the last line, for a strip that goes on from there.
@@ -64,27 +62,27 @@ impl SourcePrimitive<'_> {
     }
 }
 
+impl Vectorized<&Primitives<'_>> for Rasterizer<'_> {
+    type Output = usize;
+
+    const MAX_REGISTER_BITS: u32 = 256;
+
+    /// This is plain Rust, of which the optimiser puts the four planes of a primitive in one vector.
+    #[inline(always)]
+    fn run<S: Simd>(&mut self, _: S, primitives: &Primitives<'_>) -> usize {
+        self.draw_each(primitives)
+    }
+}
+
 impl Rasterizer<'_> {
     /// Draws primitives until the bins are full, but at least one, and says how many.
-    pub fn draw(&mut self, primitives: &Primitives<'_>, isa: Isa) -> usize {
-        match isa {
-            // SAFETY: the settings name only an instruction set that the processor has, and both of these have AVX2.
-            #[cfg(target_arch = "x86_64")]
-            Isa::Avx512 | Isa::Avx2 => unsafe { self.draw_avx2(primitives) },
-            _ => self.draw_each(primitives),
-        }
-    }
-
-    /// The same arithmetic, with the four planes of a primitive in one vector.
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-    fn draw_avx2(&mut self, primitives: &Primitives<'_>) -> usize {
-        self.draw_each(primitives)
+    pub fn draw(&mut self, primitives: &Primitives<'_>, simd: SimdLevel) -> usize {
+        simd.dispatch(self, primitives)
     }
 
     #[inline(always)]
     fn draw_each(&mut self, primitives: &Primitives<'_>) -> usize {
-        let Primitives { vertices, slots, .. } = primitives;
+        let (vertices, slots) = (&primitives.vertices, primitives.slots);
         let last = self.state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX;
         let id = |index: usize| primitives.id(index);
         match primitives.size {
@@ -306,7 +304,7 @@ impl Rasterizer<'_> {
             return None;
         }
         Some(Primitive {
-            corners: planes::clockwise(shape, shape_area),
+            outline: Outline::of_corners(planes::clockwise(shape, shape_area)),
             ..self.primitive(source, corners, area, bounds, Shape::Parallelogram)
         })
     }
@@ -328,18 +326,17 @@ impl Rasterizer<'_> {
     /// It lacks its corners too.
     #[inline(always)]
     pub fn without_planes(&self, source: &SourcePrimitive<'_>, bounds: [u16; 4], shape: Shape) -> Primitive {
-        let target = (source.layer | (source.viewport as u32) << Flags::LAYER_BITS) as u16;
+        let target = (source.layer | (source.viewport as u32) << PrimitiveFlags::LAYER_BITS) as u16;
         Primitive {
             bounds,
             origin: [0, 1].each(|axis| bounds[axis] & !(BLOCK_SIZE as u16 - 1)),
-            flags: Flags { back_facing: source.back_facing, shape, target },
+            flags: PrimitiveFlags { back_facing: source.back_facing, shape, target },
             draw: self.draw,
             id: source.id,
-            vertices: source.vertices.each(Vertex::address),
-            weights: [1, 2].each(|index| Weight {
-                w: source.vertices[index].head().position[3],
-                over_w: Plane::default(),
-            }),
+            vertices: source.vertices.each(Vertex::record_ptr),
+            interpolants: Interpolants::of_vertices(
+                [1, 2].each(|index| source.vertices[index].head().position[3]),
+            ),
             ..Primitive::default()
         }
     }

@@ -11,13 +11,16 @@ use crate::draw::shared::Vertex;
 use crate::host_memory::OutOfMemory;
 use crate::kernel::varyings::{Component, Interpolation};
 
-impl Rasterizer<'_> {
+impl<'a> Rasterizer<'a> {
     /// The same shape, as a primitive whose vertices are its two or three corners. The corners keep their order.
     pub fn rebase<'s, const CORNERS: usize>(
         &mut self,
         source: &SourcePrimitive<'s>,
         corners: [ClippedCorner; CORNERS],
-    ) -> (SourcePrimitive<'s>, [ScreenCorner; CORNERS]) {
+    ) -> (SourcePrimitive<'s>, [ScreenCorner; CORNERS])
+    where
+        'a: 's,
+    {
         let (mut rebased, mut plain) = (*source, corners.map(|clipped| clipped.corner));
         if self.state.interpolation == Interpolation::default() {
             return (rebased, plain);
@@ -43,16 +46,15 @@ impl Rasterizer<'_> {
         &mut self,
         source: &SourcePrimitive<'s>,
         corner: &ClippedCorner,
-    ) -> Result<Vertex<'s>, OutOfMemory> {
+    ) -> Result<Vertex<'s>, OutOfMemory>
+    where
+        'a: 's,
+    {
         let provoking = source.vertices[0];
         let (words, varyings) = (provoking.words(), provoking.varyings());
         self.bins.spend(size_of_val(words));
-        let start = self.records.allocate::<u32>(words.len())?;
-        // SAFETY: the memory is new, has this length, and lasts as long as every record of the segment.
-        let record = unsafe {
-            start.copy_from_nonoverlapping(words.as_ptr(), words.len());
-            std::slice::from_raw_parts_mut(start, words.len())
-        };
+        let record = self.records.allocate(words.len())?;
+        record.copy_from_slice(words);
         let w = Component::POSITION.element(3);
         let on_the_screen: [f64; 3] = std::array::from_fn(|index| {
             corner.weights[index] * f64::from(source.vertices[index].head().position[3]) / corner.w

@@ -6,9 +6,9 @@ use super::planes;
 use super::rasterization::Rasterizer;
 use crate::draw::shared::Primitives;
 use crate::jit::Scratch;
-use crate::kernel::abi::{Flags, Primitive, SetupCall, SetupRules, Shape};
+use crate::kernel::abi::{MutPtr, Primitive, PrimitiveFlags, Ptr, SetupArgs, SetupCall, SetupRules, Shape};
 use crate::kernel::varyings::Component;
-use crate::pipeline::{Compiler, address};
+use crate::pipeline::Compiler;
 
 /// Fewer triangles are quicker one by one. This does not depend on the width of a vector.
 const FEWEST: usize = 12;
@@ -50,9 +50,9 @@ impl BulkSetup {
             padding.fill(0);
             (call.count, call.first_id) = (slots.len() as u32 / 3, primitives.id(first));
             (call.whole, call.clipped, call.drawn) = (0, 0, 0);
-            let arguments = [address(&rules), std::ptr::from_mut(call) as u64, 0, 0];
+            let arguments = SetupArgs { rules: Ptr::new(&rules), call: MutPtr::new(call) };
             // SAFETY: each slot names one of the vertices, which the rules lead to.
-            unsafe { compiler.run(&compiler.setup, arguments, scratch) };
+            unsafe { compiler.setup.run(compiler, arguments, scratch) };
 
             let all = u64::MAX >> (u64::BITS - call.count);
             rasterizer.survivors += (call.whole & all).count_ones() as usize;
@@ -74,10 +74,11 @@ impl BulkSetup {
     }
 }
 
-fn rules(
+/// Gives what the triangles have in common, or `None` if the kernel cannot set them up.
+fn rules<'a>(
     &Rasterizer { state, scissors, draw, view, .. }: &Rasterizer<'_>,
-    primitives: &Primitives<'_>,
-) -> Option<SetupRules> {
+    primitives: &Primitives<'a>,
+) -> Option<SetupRules<'a>> {
     let (rasterization, vertices) = (&state.rasterization, &primitives.vertices);
     let chosen_by_shader = [Component::PRIMITIVE_ID, Component::LAYER, Component::VIEWPORT_INDEX];
     if primitives.size != 3
@@ -90,15 +91,15 @@ fn rules(
     }
     let back_facing = [-1, 1].map(|area| planes::is_back_facing(state, area));
     Some(SetupRules {
-        records: address(vertices.records),
-        outcodes: address(vertices.outcodes),
+        records: Ptr::to_slice(vertices.records),
+        outcodes: Ptr::to_slice(vertices.outcodes),
         stride: 4 * vertices.stride as u32,
         any_outcode: vertices.outcodes.iter().fold(0, |any, outcode| any | outcode),
         last_provokes: (rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX).into(),
         draw,
         id_step: primitives.id_step,
         is_culled: back_facing.map(|back_facing| planes::is_culled(state, back_facing).into()),
-        flags: back_facing.map(|back_facing| Flags {
+        flags: back_facing.map(|back_facing| PrimitiveFlags {
             back_facing,
             shape: Shape::Triangle,
             target: view as u16,

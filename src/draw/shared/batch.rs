@@ -50,11 +50,11 @@ impl Piece {
     }
 
     /// Calls `emit` with the pieces of a draw, in primitive order, for as long as it says to go on. `advance` moves a
-    /// cursor over at most `most` primitives of one instance, and says how many there were.
+    /// cursor over at most `max_primitives` primitives of one instance, and says how many there were.
     pub fn cut(
         draw: u32,
         instances: u32,
-        most: u32,
+        max_primitives: u32,
         advance: impl Fn(&mut Cursor) -> u32,
         mut emit: impl FnMut(Piece) -> bool,
     ) {
@@ -64,8 +64,8 @@ impl Piece {
             return;
         }
         let piece = |cursor, primitives, instances| Piece { draw, cursor, primitives, instances };
-        if first < most {
-            let together = most / first;
+        if first < max_primitives {
+            let together = max_primitives / first;
             let mut starts = (0..instances).step_by(together as usize);
             starts.all(|start| {
                 emit(piece(Cursor::default(), 0..first, start..instances.min(start.saturating_add(together))))
@@ -94,9 +94,12 @@ impl DrawBatch {
         self.pieces.is_empty() || self.cost.saturating_add(cost) <= BATCH_PRIMITIVES
     }
 
-    /// The entry is made where it will lie.
+    /// Adds a piece, whose entry is made where it will lie.
+    ///
+    /// # Safety
+    /// The work was gathered with this state, and all that it points to stays alive until the batch has run.
     #[inline(always)]
-    pub fn push(
+    pub unsafe fn push(
         &mut self,
         entry: impl FnOnce() -> (Piece, Work),
         state: Option<(&Arc<DrawState>, &Scissors)>,

@@ -1,8 +1,9 @@
 //! Shaded vertices, and the primitives that one stage hands to the next.
 
-use crate::kernel::abi::{PrimitiveInputs, VertexHead};
+use std::ops::Deref;
+
+use crate::kernel::abi::{PrimitiveInputs, Ptr, RawPtr, VertexHead};
 use crate::kernel::varyings::{Component, Varyings};
-use crate::pipeline::address;
 
 /// The records that a kernel has written, with their outcodes.
 #[derive(Clone, Copy)]
@@ -14,7 +15,7 @@ pub struct Vertices<'a> {
     pub outcodes: &'a [u32],
 }
 
-/// One of [`Vertices`].
+/// One shaded vertex of some [`Vertices`].
 #[derive(Clone, Copy)]
 pub struct Vertex<'a> {
     record: &'a [u32],
@@ -27,7 +28,7 @@ impl<'a> Vertices<'a> {
         Vertices { records, stride: varyings.stride() as usize / 4, varyings, outcodes }
     }
 
-    /// Those from `first` on.
+    /// Gives the vertices from `first` on.
     pub fn from(self, first: usize) -> Self {
         Vertices { records: &self.records[first * self.stride..], outcodes: &self.outcodes[first..], ..self }
     }
@@ -57,8 +58,9 @@ impl<'a> Vertex<'a> {
         Vertex { record, ..self }
     }
 
-    pub fn address(self) -> u64 {
-        self.record.as_ptr() as u64
+    /// Gives a pointer to the vertex's record, for what lasts as long as the segment.
+    pub fn record_ptr(self) -> RawPtr<u32> {
+        RawPtr::to_slice(self.record)
     }
 
     #[inline(always)]
@@ -76,22 +78,43 @@ impl<'a> Vertex<'a> {
     }
 }
 
-/// Points, lines, triangles or patches, in primitive order.
+/// Points, lines, triangles or patches, in primitive order, which kernels may read with no checks.
 #[derive(Clone, Copy)]
-pub struct Primitives<'a> {
+pub struct Primitives<'a>(PrimitiveLists<'a>);
+
+/// The lists that [`Primitives`] consist of.
+#[derive(Clone, Copy)]
+pub struct PrimitiveLists<'a> {
     pub vertices: Vertices<'a>,
     /// For each vertex of each primitive, which of `vertices` it is.
     pub slots: &'a [u32],
-    /// The vertices in each.
+    /// The vertices in each primitive.
     pub size: u32,
     pub first_id: u32,
-    /// One, or zero where all come from one patch.
+    /// The step from one primitive ID to the next is one, or zero where all come from one patch.
     pub id_step: u32,
     /// For each line, whether it goes on from the one before. It is empty where none does.
     pub continues: &'a [bool],
 }
 
-impl Primitives<'_> {
+impl<'a> Deref for Primitives<'a> {
+    type Target = PrimitiveLists<'a>;
+
+    #[inline(always)]
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl<'a> Primitives<'a> {
+    /// # Safety
+    /// Each slot names one of the vertices, and their records have the layout that the next stage was linked to. If no
+    /// stage follows, the records last until the end of the segment.
+    #[inline(always)]
+    pub unsafe fn new(lists: PrimitiveLists<'a>) -> Self {
+        Primitives(lists)
+    }
+
     pub fn count(&self) -> u32 {
         self.slots.len() as u32 / self.size
     }
@@ -100,11 +123,11 @@ impl Primitives<'_> {
         self.first_id + index as u32 * self.id_step
     }
 
-    /// Some of them, as the input of a kernel.
-    pub fn inputs(&self, first: u32, count: u32) -> PrimitiveInputs {
+    /// Gives `count` of the primitives, from `first` on, as the input of a kernel.
+    pub fn inputs(&self, first: u32, count: u32) -> PrimitiveInputs<'_> {
         PrimitiveInputs {
-            records: address(self.vertices.records),
-            slots: address(&self.slots[(first * self.size) as usize..]),
+            records: Ptr::to_slice(self.vertices.records),
+            slots: Ptr::to_slice(&self.slots[(first * self.size) as usize..]),
             count,
             first_id: self.id(first as usize),
             id_step: self.id_step,

@@ -1,25 +1,27 @@
 //! The state of a draw in the form that the workers use. Draws share it until something changes.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use ash::vk;
+use once_cell::sync::OnceCell;
 use smallvec::SmallVec;
 
 use super::captures::Captures;
-use crate::compute::WorkgroupKernel;
 use crate::device::Features;
 use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
 use crate::draw::assembly::{Indices, Topology};
 use crate::kernel::DepthClip;
-use crate::kernel::abi::{DrawData, StateData, StencilData};
+use crate::kernel::abi::{DrawData, RawPtr, StateData, StencilData};
+use crate::kernel::geometry::GeometryKey;
 use crate::kernel::mesh::MeshLayout;
+use crate::kernel::tessellation::{ControlKey, EvaluationKey};
 use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
 use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
-use crate::pipeline::{GeometryLink, Linked, TessellationLink, Variant};
+use crate::pipeline::{GeometryLink, KernelFor, Linked, MeshRecordsKey, Shader, TessellationLink};
 use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
-use crate::resource::Tally;
+use crate::resource::{DeviceAddress, Tally};
 
 /// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
 pub const GUARD_BAND: [f32; 2] = [-8000.0, 24000.0];
@@ -33,11 +35,11 @@ pub type Scissors = SmallVec<[Bounds; 1]>;
 #[derive(Clone, Copy)]
 pub enum Work {
     Assembled(DrawData, VertexDraw),
-    /// A grid of mesh workgroups, and the address of the payload that their task left them.
+    /// A grid of mesh workgroups, and the payload that their task left them.
     Meshes {
         data: DrawData,
         count: [u32; 3],
-        payload: u64,
+        payload: RawPtr<u32>,
     },
     /// Its pieces count layers as instances.
     Clear(Bounds),
@@ -56,26 +58,27 @@ pub struct VertexState {
     pub topology: Topology,
     pub key: VertexKey,
     /// For single instances and for mixed ones, each once a draw has needed it.
-    pub kernels: [OnceLock<Arc<Variant>>; 2],
+    pub kernels: [OnceCell<KernelFor<VertexKey>>; 2],
     /// The most assembled primitives that make a piece.
-    pub most: u32,
+    pub max_primitives: u32,
 }
 
 pub struct TessellationState {
     pub link: TessellationLink,
-    pub control: Arc<Variant>,
-    pub evaluation: Arc<Variant>,
+    pub control: KernelFor<ControlKey>,
+    pub evaluation: KernelFor<EvaluationKey>,
 }
 
 pub struct GeometryState {
     pub link: GeometryLink,
-    pub kernel: Arc<Variant>,
+    pub kernel: KernelFor<GeometryKey>,
 }
 
 pub struct MeshState {
     pub layout: MeshLayout,
-    pub kernel: WorkgroupKernel,
-    pub records: Arc<Variant>,
+    pub shader: Arc<Shader>,
+    pub kernel: KernelFor<MeshLayout>,
+    pub records: KernelFor<MeshRecordsKey>,
 }
 
 pub struct DrawState {
@@ -129,7 +132,9 @@ impl DrawState {
                     write_mask: face.write_mask.into(),
                     reference: face.reference.into(),
                 }),
-                attachments: framebuffer.attachments.map(|it| it.map_or(0, |it| it.surface.base as u64)),
+                attachments: framebuffer
+                    .attachments
+                    .map(|it| DeviceAddress(it.map_or(0, |it| it.surface.base as u64))),
                 ..StateData::default()
             },
             vertex: None,

@@ -4,9 +4,9 @@ use super::sink::Sink;
 use super::suspension::{SavedPrimitives, Stop};
 use crate::device::limits::MAX_STREAMS;
 use crate::draw::assembly::Topology;
-use crate::draw::shared::{GeometryState, Primitives, Vertices};
+use crate::draw::shared::{GeometryState, PrimitiveLists, Primitives, Vertices};
 use crate::host_memory::{OutOfMemory, TryGrow};
-use crate::kernel::abi::{Emission, GeometryCall};
+use crate::kernel::abi::{Emission, GeometryCall, MutPtr};
 use crate::resource::Counter;
 
 /// The kernel writes to memory with room for all that it might emit. About this many words of it stay in the cache.
@@ -35,7 +35,9 @@ struct VertexStream {
 impl GeometryRunner {
     /// Goes on with the primitives that were left when the batch was suspended.
     pub fn resume(&mut self, sink: &mut Sink<'_>, state: &GeometryState) -> Result<(), Stop> {
-        self.suspended.take().map_or(Ok(()), |saved| self.run(sink, state, &saved.primitives()))
+        let Some(saved) = self.suspended.take() else { return Ok(()) };
+        // SAFETY: these are copies of primitives that this stage was given.
+        self.run(sink, state, &unsafe { Primitives::new(saved.lists()) })
     }
 
     pub fn run(
@@ -58,12 +60,12 @@ impl GeometryRunner {
             self.counts.resize(invocations, 0);
             let call = GeometryCall {
                 primitives: primitives.inputs(first, count),
-                records: self.staged_records.as_mut_ptr() as u64,
-                emissions: self.emissions.as_mut_ptr() as u64,
-                counts: self.counts.as_mut_ptr() as u64,
+                records: MutPtr::to_slice(&mut self.staged_records),
+                emissions: MutPtr::to_slice(&mut self.emissions),
+                counts: MutPtr::to_slice(&mut self.counts),
             };
             // SAFETY: each invocation has its room, and the primitives are those that the kernel was linked to.
-            unsafe { sink.run(&state.kernel, &call) }?;
+            unsafe { sink.kernels().run(&state.kernel, &call) }?;
             sink.count(Counter::GeometryShaderInvocations, invocations);
             self.assemble(sink, state)?;
             if let Err(full) = sink.check_room() {
@@ -112,17 +114,9 @@ impl GeometryRunner {
                 continue;
             }
             sink.count(Counter::GeometryShaderPrimitives, continues.len());
-            sink.finish(
-                index,
-                &Primitives {
-                    vertices,
-                    slots: &slots[..],
-                    size,
-                    first_id: 0,
-                    id_step: 0,
-                    continues: &continues[..],
-                },
-            )?;
+            let lists = PrimitiveLists { vertices, slots, size, first_id: 0, id_step: 0, continues };
+            // SAFETY: each slot is the place of an emitted vertex, and their records were kept.
+            sink.finish(index, &unsafe { Primitives::new(lists) })?;
             slots.clear();
             continues.clear();
         }

@@ -4,13 +4,12 @@ use std::ops::Range;
 
 use super::sink::Sink;
 use super::suspension::Stop;
-use crate::compute::{self, WorkgroupRunner};
-use crate::draw::shared::{MeshState, Primitives};
+use crate::compute::{GridPosition, WorkgroupRunner, WorkgroupShader};
+use crate::draw::shared::{MeshState, PrimitiveLists, Primitives};
 use crate::host_memory::TryGrow;
-use crate::kernel::abi::{MeshCall, Workgroup, padded};
+use crate::kernel::abi::{MeshCall, MutPtr, Ptr, RawPtr, padded};
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::workgroup::invocations;
-use crate::pipeline::address;
 use crate::resource::Counter;
 
 #[derive(Default)]
@@ -36,21 +35,21 @@ impl MeshRunner {
         state: &MeshState,
         workgroups: Range<u32>,
         count: [u32; 3],
-        payload: u64,
+        payload: RawPtr<u32>,
     ) -> Result<(), Stop> {
-        let invocations = invocations(state.kernel.shader.usage()) as usize;
+        let usage = state.shader.usage();
+        let invocations = invocations(usage) as usize;
         for index in self.suspended.take().unwrap_or(workgroups.start)..workgroups.end {
             sink.count(Counter::MeshShaderInvocations, invocations);
             self.outputs.clear();
             self.outputs.try_lengthen(state.layout.words() as usize + 16, 0)?;
-            let workgroup = Workgroup {
-                payload,
-                outputs: self.outputs.as_mut_ptr() as u64,
-                ..compute::workgroup(index.into(), count)
-            };
+            let shader =
+                WorkgroupShader { compiler: sink.compiler, usage, kernel: &state.kernel, data: sink.data };
+            let (position, outputs) =
+                (GridPosition::new(index.into(), count), MutPtr::to_slice(&mut self.outputs));
             // SAFETY: the outputs have the layout's size, and the payload was given the shader's.
-            unsafe { self.runner.run(sink.compiler, &state.kernel, sink.data, workgroup) };
-            sink.check_device()?;
+            unsafe { self.runner.run(shader, position, payload, outputs) };
+            sink.kernels().check_device()?;
             self.emit(sink, state)?;
             sink.check_room().inspect_err(|_| self.suspended = Some(index + 1))?;
         }
@@ -102,19 +101,14 @@ impl MeshRunner {
             self.slots.iter_mut().zip(0..).for_each(|(slot, corner)| *slot = corner);
             columns = &self.unshared;
         }
-        let vertices = sink.shade(varyings, count, &mut self.outcodes, |sink, outputs| {
+        let vertices = sink.shade(varyings, count, &mut self.outcodes, |kernels, outputs| {
+            let call = MeshCall { columns: Ptr::to_slice(columns), column_length: length as u32, outputs };
             // SAFETY: each column has room for whole vectors of these vertices.
-            unsafe {
-                sink.run(
-                    records,
-                    &MeshCall { columns: address(&columns[..]), column_length: length as u32, outputs },
-                )
-            }
+            unsafe { kernels.run(records, &call) }
         })?;
-        sink.finish(
-            0,
-            &Primitives { vertices, slots: &self.slots, size, first_id: 0, id_step: 1, continues: &[] },
-        )?;
-        Ok(())
+        let lists =
+            PrimitiveLists { vertices, slots: &self.slots, size, first_id: 0, id_step: 1, continues: &[] };
+        // SAFETY: primitives with a vertex out of range were dropped above, and shaded records last.
+        Ok(sink.finish(0, &unsafe { Primitives::new(lists) })?)
     }
 }

@@ -4,6 +4,7 @@
 //! captures them for transform feedback, and hands them to set-up.
 
 mod geometry;
+mod kernels;
 mod mesh;
 mod sink;
 mod suspension;

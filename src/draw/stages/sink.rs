@@ -1,14 +1,15 @@
 //! What the stages of one draw work with, and where their primitives end: queries, transform feedback and rasterization.
 
+use super::kernels::DrawKernels;
 use super::suspension::{SavedPrimitives, Stop};
 use super::transform_feedback::Captured;
 use crate::draw::setup::{BulkSetup, Rasterizer};
-use crate::draw::shared::{DrawState, PieceState, Primitives, Vertices};
+use crate::draw::shared::{DrawState, PieceState, Primitives, RecordArena, Vertices};
 use crate::host_memory::{OutOfMemory, PageArena, TryGrow};
 use crate::jit::{Isa, Scratch};
-use crate::kernel::abi::{DrawData, VertexOutputs, padded};
+use crate::kernel::abi::{DrawData, MutPtr, VertexOutputs, padded};
 use crate::kernel::varyings::Varyings;
-use crate::pipeline::{Compiler, Variant, address};
+use crate::pipeline::Compiler;
 use crate::raster::{Bins, Bounds};
 use crate::resource::Counter;
 use crate::simd::claim_before;
@@ -54,13 +55,16 @@ pub struct SinkMemory {
     suspended: Option<Box<SavedPrimitives>>,
 }
 
+/// One piece of a draw on its way through the stages: its state, and where its results go.
 pub struct Sink<'a> {
     pub compiler: &'a Compiler,
     pub data: &'a DrawData,
     pub state: &'a DrawState,
     scissors: &'a [Bounds],
     draw: u32,
-    products: &'a mut Products,
+    bins: &'a mut Bins,
+    captured: &'a mut Captured,
+    records: RecordArena<'a>,
     memory: &'a mut SinkMemory,
 }
 
@@ -74,85 +78,69 @@ impl<'a> Sink<'a> {
         products: &'a mut Products,
         memory: &'a mut SinkMemory,
     ) -> Self {
-        Sink { compiler, data, state, scissors, draw, products, memory }
-    }
-
-    pub fn scratch(&mut self) -> &mut Scratch {
-        &mut self.memory.scratch
+        let Products { bins, captured, records } = products;
+        // SAFETY: nothing else allocates from the arena of the products.
+        let records = unsafe { RecordArena::new(records) };
+        Sink { compiler, data, state, scissors, draw, bins, captured, records, memory }
     }
 
     pub fn count(&self, counter: Counter, amount: usize) {
         self.state.tallies.iter().for_each(|tally| tally.add(counter, amount as u64));
     }
 
-    /// Fails once the device is lost, when kernels stop before they have written their results.
-    pub fn check_device(&self) -> Result<(), Stop> {
-        if self.compiler.is_running() { Ok(()) } else { Err(Stop::DeviceLost) }
-    }
-
     /// Fails once the batch has spent its allowance.
     pub fn check_room(&self) -> Result<(), Stop> {
-        if self.products.bins.is_full() { Err(Stop::Full) } else { Ok(()) }
+        if self.bins.is_full() { Err(Stop::Full) } else { Ok(()) }
     }
 
-    /// Runs a kernel of the draw.
-    ///
-    /// # Safety
-    /// `call` is the kernel's second argument, and what it names is alive.
-    pub unsafe fn run<Call>(&mut self, kernel: &Variant, call: &Call) -> Result<(), Stop> {
-        // SAFETY: the renderer keeps alive what the draw names, and the caller vouches for the rest.
-        unsafe { self.compiler.run(kernel, [address(self.data), address(call), 0, 0], self.scratch()) };
-        self.check_device()
+    /// Gives what it takes to run the kernels of the draw.
+    pub fn kernels(&mut self) -> DrawKernels<'_> {
+        DrawKernels { compiler: self.compiler, data: self.data, scratch: &mut self.memory.scratch }
     }
 
-    fn allocate(&mut self, words: usize) -> Result<*mut u32, OutOfMemory> {
-        self.products.bins.spend(4 * words);
-        self.products.records.allocate(words)
+    fn allocate(&mut self, words: usize) -> Result<&'a mut [u32], OutOfMemory> {
+        self.bins.spend(4 * words);
+        self.records.allocate(words)
     }
 
-    /// Room for `count` vertices that last until the end of the segment, which `kernel` runs a kernel on.
+    /// Makes room for `count` vertices that last until the end of the segment, and has `run` fill it.
     pub fn shade<'o>(
         &mut self,
         varyings: Varyings,
         count: usize,
         outcodes: &'o mut Vec<u32>,
-        kernel: impl FnOnce(&mut Self, VertexOutputs) -> Result<(), Stop>,
+        run: impl FnOnce(DrawKernels<'_>, VertexOutputs<'_>) -> Result<(), Stop>,
     ) -> Result<Vertices<'o>, Stop>
     where
         'a: 'o,
     {
         let (stride, padded) = (varyings.stride() as usize / 4, padded(count.max(1)));
-        let is_few = 2 * count <= padded;
-        let records = if is_few {
+        let mut lasting = None;
+        let records = if 2 * count <= padded {
             self.memory.staging.try_lengthen(stride * padded, 0)?;
-            self.memory.staging.as_mut_ptr()
+            &mut self.memory.staging[..]
         } else {
-            self.allocate(stride * padded)?
+            &mut **lasting.insert(self.allocate(stride * padded)?)
         };
         outcodes.resize(padded, 0);
-        kernel(
-            self,
+        run(
+            DrawKernels { compiler: self.compiler, data: self.data, scratch: &mut self.memory.scratch },
             VertexOutputs {
-                records: records as u64,
-                outcodes: outcodes.as_mut_ptr() as u64,
+                records: MutPtr::to_slice(records),
+                outcodes: MutPtr::to_slice(outcodes),
                 count: count as u32,
             },
         )?;
-        // SAFETY: the kernel has run to its end, and so has written every word of these records.
-        let records = unsafe { std::slice::from_raw_parts(records, stride * count) };
-        Ok(Vertices::new(if is_few { self.keep(records)? } else { records }, varyings, outcodes))
+        let records = match lasting {
+            Some(records) => &records[..stride * count],
+            None => copy_records(self.allocate(stride * count)?, &self.memory.staging[..stride * count]),
+        };
+        Ok(Vertices::new(records, varyings, outcodes))
     }
 
-    /// A copy of some records that lasts until the end of the segment.
+    /// Gives a copy of some records that lasts until the end of the segment.
     pub fn keep(&mut self, records: &[u32]) -> Result<&'a [u32], OutOfMemory> {
-        let copy = self.allocate(records.len())?;
-        // SAFETY: the memory is new, and has this length.
-        let copy = unsafe {
-            copy.copy_from_nonoverlapping(records.as_ptr(), records.len());
-            std::slice::from_raw_parts(copy, records.len())
-        };
-        claim_before(copy);
-        Ok(copy)
+        Ok(copy_records(self.allocate(records.len())?, records))
     }
 
     /// Gives saved primitives vertices that last until the end of the segment.
@@ -160,9 +148,10 @@ impl<'a> Sink<'a> {
     where
         'a: 's,
     {
-        let mut primitives = saved.primitives();
-        primitives.vertices.records = self.keep(primitives.vertices.records)?;
-        Ok(primitives)
+        let mut lists = saved.lists();
+        lists.vertices.records = self.keep(lists.vertices.records)?;
+        // SAFETY: these are copies of the lists of other primitives, with records that last.
+        Ok(unsafe { Primitives::new(lists) })
     }
 
     /// Takes the primitives of the last stage. Their vertices must last until the end of the segment, and
@@ -171,7 +160,7 @@ impl<'a> Sink<'a> {
         let (state, count) = (self.state, primitives.count() as usize);
         self.count(Counter::PrimitivesGenerated(stream as u8), count);
         if state.captures.is_some() {
-            let Products { bins, captured, .. } = self.products;
+            let Sink { bins, captured, .. } = self;
             let before = captured.bytes();
             captured.add(bins.batch(), self.draw, stream, primitives)?;
             bins.spend(captured.bytes() - before);
@@ -200,8 +189,8 @@ impl<'a> Sink<'a> {
             scissors: self.scissors,
             draw: self.draw,
             view: self.data.view_index,
-            bins: &mut self.products.bins,
-            records: &mut self.products.records,
+            bins: self.bins,
+            records: self.records.reborrow(),
             survivors: 0,
             stipple_counter: *stipple_counter,
         };
@@ -212,7 +201,7 @@ impl<'a> Sink<'a> {
         } else {
             triangles.draw(&mut rasterizer, primitives, self.compiler, scratch)
         };
-        let drawn = in_bulk.unwrap_or_else(|| rasterizer.draw(primitives, settings.isa));
+        let drawn = in_bulk.unwrap_or_else(|| rasterizer.draw(primitives, settings.simd));
         *stipple_counter = rasterizer.stipple_counter;
         if rasterizer.bins.is_full() {
             rasterizer.bins.status()?;
@@ -222,4 +211,11 @@ impl<'a> Sink<'a> {
         self.count(Counter::ClippingPrimitives, survivors);
         Ok(())
     }
+}
+
+#[inline(always)]
+fn copy_records<'a>(copy: &'a mut [u32], records: &[u32]) -> &'a [u32] {
+    copy.copy_from_slice(records);
+    claim_before(copy);
+    copy
 }

@@ -5,7 +5,7 @@
 //! each notes the input that it has not begun on. They resume in the opposite order, the last stage first, so primitive
 //! order holds, no shader runs twice and nothing is counted twice.
 
-use crate::draw::shared::{Primitives, Vertices};
+use crate::draw::shared::{PrimitiveLists, Primitives, Vertices};
 use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::kernel::varyings::Varyings;
 
@@ -48,7 +48,7 @@ impl SavedPrimitives {
     /// Copies the primitives from `first` on, or gives `None` if there are none.
     #[cold]
     pub fn new(primitives: &Primitives<'_>, first: usize) -> Result<Option<Box<Self>>, OutOfMemory> {
-        let Primitives { vertices, slots, size, id_step, continues, .. } = *primitives;
+        let PrimitiveLists { vertices, slots, size, id_step, continues, .. } = **primitives;
         if first >= primitives.count() as usize {
             return Ok(None);
         }
@@ -64,8 +64,8 @@ impl SavedPrimitives {
         })))
     }
 
-    pub fn primitives(&self) -> Primitives<'_> {
-        Primitives {
+    pub fn lists(&self) -> PrimitiveLists<'_> {
+        PrimitiveLists {
             vertices: Vertices::new(&self.records, self.varyings, &self.outcodes),
             slots: &self.slots,
             size: self.size,

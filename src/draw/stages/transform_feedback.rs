@@ -11,13 +11,14 @@ use crate::command::BufferRange;
 use crate::device::limits::MAX_FEEDBACK_BUFFERS;
 use crate::draw::shared::{Captures, DrawState, Primitives};
 use crate::host_memory::{OutOfMemory, PageVec, TryGrow, try_collect};
+use crate::kernel::abi::RawPtr;
 use crate::resource::Counter;
 
 /// The primitives that one thread's batches have captured.
 #[derive(Default)]
 pub struct Captured {
-    /// The address of each vertex's record.
-    vertices: PageVec<u64>,
+    /// The record of each captured vertex.
+    vertices: PageVec<RawPtr<u32>>,
     spans: PageVec<CapturedSpan>,
 }
 
@@ -59,7 +60,7 @@ impl Captured {
         for (vertex, &slot) in
             self.vertices.try_append(primitives.slots.len())?.iter_mut().zip(primitives.slots)
         {
-            *vertex = primitives.vertices.get(slot).address();
+            *vertex = primitives.vertices.get(slot).record_ptr();
         }
         let end = self.vertices.len();
         match self.spans.last_mut() {
@@ -134,7 +135,7 @@ impl TransformFeedback {
                 for &(word, offset) in &target.words {
                     // SAFETY: the word is inside the record, and the caller keeps both that and the buffer alive.
                     unsafe {
-                        let value = word.map_or(0, |word| *(record as *const u32).add(word as usize));
+                        let value = word.map_or(0, |word| *record.as_ptr().add(word as usize));
                         buffer.write(
                             start + index * u64::from(target.stride) + u64::from(offset),
                             &value.to_le_bytes(),

@@ -3,9 +3,8 @@
 use super::sink::{Next, Sink};
 use super::suspension::{SavedPrimitives, Stop};
 use crate::draw::assembly::{Assembler, AssemblyRules, Cursor};
-use crate::draw::shared::{BATCH_PRIMITIVES, Piece, Primitives, VertexDraw, VertexState};
-use crate::kernel::abi::{VertexCall, padded};
-use crate::pipeline::address;
+use crate::draw::shared::{BATCH_PRIMITIVES, Piece, PrimitiveLists, Primitives, VertexDraw, VertexState};
+use crate::kernel::abi::{Ptr, VertexCall, padded};
 use crate::resource::Counter;
 
 #[derive(Default)]
@@ -39,16 +38,22 @@ type SavedInstances = (Instances, Box<SavedPrimitives>);
 
 impl Instances {
     /// Gives the next stage each instance. If the batch is suspended, those that are left go to `saved`.
+    ///
+    /// # Safety
+    /// The vertices of `first` go on with those of each of the other instances.
     #[inline(always)]
-    fn hand_on(
+    unsafe fn hand_on(
         self,
         sink: &mut Sink<'_>,
         first: &Primitives<'_>,
         saved: &mut Option<SavedInstances>,
         next: Next<'_>,
     ) -> Result<(), Stop> {
-        let instance =
-            |index: usize| Primitives { vertices: first.vertices.from(index * self.vertices_each), ..*first };
+        let instance = |index: usize| {
+            let vertices = first.vertices.from(index * self.vertices_each);
+            // SAFETY: the caller vouches that each instance has the vertices that the slots name.
+            unsafe { Primitives::new(PrimitiveLists { vertices, ..**first }) }
+        };
         for index in 0..self.count {
             let outcome = next(sink, &instance(index));
             if outcome == Err(Stop::Full) && index + 1 < self.count {
@@ -97,7 +102,7 @@ impl VertexRunner {
                     provoking_vertex: sink.state.rasterization.provoking_vertex,
                     is_stippled: sink.state.rasterization.line_stipple_enable,
                     keeps_adjacency: sink.state.geometry.is_some(),
-                    isa: sink.compiler.runtime.settings.isa,
+                    simd: sink.compiler.runtime.settings.simd,
                 };
                 size = self.assembler.assemble(&rules, &draw.indices, draw.count, &mut cursor, primitives);
                 let vertex_indices = &mut self.assembler.vertex_indices;
@@ -122,16 +127,17 @@ impl VertexRunner {
             self.instance_indices.clear();
             self.instance_indices
                 .extend((0..if draw.mixes_instances { padded(count) } else { 1 }).map(instance));
-            let (vertex_indices, instance_indices) =
-                (address(&self.assembler.vertex_indices[..]), address(&self.instance_indices[..]));
-            let vertices = sink.shade(varyings, count, &mut self.outcodes, |sink, outputs| {
-                // SAFETY: this is the vertex kernel's call, and each of its arrays has room for whole vectors.
-                unsafe { sink.run(kernel, &VertexCall { vertex_indices, instance_indices, outputs }) }
+            let vertices = sink.shade(varyings, count, &mut self.outcodes, |kernels, outputs| {
+                let vertex_indices = Ptr::to_slice(&self.assembler.vertex_indices);
+                let instance_indices = Ptr::to_slice(&self.instance_indices);
+                // SAFETY: each of the arrays has room for whole vectors.
+                unsafe { kernels.run(kernel, &VertexCall { vertex_indices, instance_indices, outputs }) }
             })?;
             let Assembler { slots, continues, .. } = &self.assembler;
-            let primitives = Primitives { vertices, slots, size, first_id, id_step: 1, continues };
-            Instances { count: together, vertices_each: per_instance }
-                .hand_on(sink, &primitives, &mut self.suspended_instances, next)
+            let lists = PrimitiveLists { vertices, slots, size, first_id, id_step: 1, continues };
+            let instances = Instances { count: together, vertices_each: per_instance };
+            // SAFETY: the slots name the distinct vertices, which have just been shaded once for each instance.
+            unsafe { instances.hand_on(sink, &Primitives::new(lists), &mut self.suspended_instances, next) }
                 .inspect_err(|_| self.suspended = Some(position))?;
         }
         Ok(())
@@ -141,6 +147,7 @@ impl VertexRunner {
     fn resume_instances(&mut self, sink: &mut Sink<'_>, next: Next<'_>) -> Result<(), Stop> {
         let Some((instances, saved)) = self.suspended_instances.take() else { return Ok(()) };
         let primitives = sink.restore(&saved)?;
-        instances.hand_on(sink, &primitives, &mut self.suspended_instances, next)
+        // SAFETY: the vertices of all these instances were saved together.
+        unsafe { instances.hand_on(sink, &primitives, &mut self.suspended_instances, next) }
     }
 }

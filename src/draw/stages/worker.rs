@@ -7,7 +7,7 @@ use super::suspension::Stop;
 use super::tessellation::TessellationRunner;
 use super::vertex::VertexRunner;
 use crate::draw::shared::{DrawBatch, Piece, PieceState, Primitives, Work};
-use crate::kernel::abi::{Flags, Primitive};
+use crate::kernel::abi::{Primitive, PrimitiveFlags};
 use crate::pipeline::Compiler;
 use crate::raster::Bounds;
 
@@ -52,8 +52,10 @@ impl FrontWorker {
     fn bin_clear(&mut self, bounds: Bounds, piece: &Piece) -> Result<(), Stop> {
         let bins = &mut self.products.bins;
         for layer in self.suspended_layer.take().unwrap_or(piece.instances.start)..piece.instances.end {
-            let (bounds, flags) =
-                (bounds.map(|side| side as u16), Flags { target: layer as u16, ..Flags::default() });
+            let (bounds, flags) = (
+                bounds.map(|side| side as u16),
+                PrimitiveFlags { target: layer as u16, ..PrimitiveFlags::default() },
+            );
             bins.add_rectangle(Primitive { bounds, flags, draw: piece.draw, ..Primitive::default() });
             if bins.is_full() {
                 bins.status()?;

@@ -8,12 +8,12 @@ use ash::vk;
 
 use super::Quads;
 use super::coverage::{Coverage, Samples};
-use super::inputs::Inputs;
+use super::inputs::FragmentInputs;
 use crate::jit::ir::Unary;
 use crate::jit::{Memory, Stability, Type, Val};
-use crate::kernel::abi::{PerViewport, StateData, StencilData, TileHead};
-use crate::kernel::compare;
+use crate::kernel::abi::{FragmentArgs, PerViewport, StateData, StencilData, TileHead};
 use crate::kernel::tile::{self, DEPTH, STENCIL, TileLayout};
+use crate::kernel::{argument, compare};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
 pub struct StencilOps {
@@ -65,7 +65,7 @@ pub struct Tester<'a, 'b> {
     tests: Tests,
     layout: &'a TileLayout,
     quads: &'a Quads<'b>,
-    inputs: &'a Inputs<'b>,
+    inputs: &'a FragmentInputs<'b>,
     samples: Samples<'b>,
 }
 
@@ -74,7 +74,7 @@ impl<'a, 'b> Tester<'a, 'b> {
         tests: Tests,
         layout: &'a TileLayout,
         quads: &'a Quads<'b>,
-        inputs: &'a Inputs<'b>,
+        inputs: &'a FragmentInputs<'b>,
         samples: Samples<'b>,
     ) -> Self {
         Tester { tests, layout, quads, inputs, samples }
@@ -90,7 +90,7 @@ impl<'a, 'b> Tester<'a, 'b> {
         let builder = self.quads.builder;
         if self.tests.count == Some(now) {
             let (head, field) = (
-                Memory::unchecked(builder.argument(3), Stability::Mutable),
+                Memory::unchecked(argument(builder, offset_of!(FragmentArgs, tile)), Stability::Mutable),
                 offset_of!(TileHead, samples_passed),
             );
             self.samples.for_each(builder, |sample| {

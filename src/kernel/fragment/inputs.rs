@@ -11,25 +11,25 @@ use spirv::BuiltIn;
 use super::coverage::{self, Coverage, Samples};
 use super::{FragmentKey, Quads};
 use crate::jit::{Type, Val};
-use crate::kernel::abi::{Flags, Primitive, StateData, Weight};
+use crate::kernel::abi::{Interpolants, Primitive, PrimitiveFlags, StateData, Weight};
 use crate::kernel::varyings::Component;
 use crate::spirv::environment::{InterpolateAt, Qualifiers, Slot};
 
 /// A place in the pixel, from its upper left corner.
-type Place<'b> = [Val<'b>; 2];
+type PixelOffset<'b> = [Val<'b>; 2];
 
-/// A [`crate::kernel::abi::Plane`] in each lane.
+/// A [`crate::kernel::abi::PlaneEquation`] in each lane.
 #[derive(Clone, Copy)]
-struct Plane<'b>([Val<'b>; 3]);
+struct LanePlane<'b>([Val<'b>; 3]);
 
-impl<'b> Plane<'b> {
+impl<'b> LanePlane<'b> {
     fn load(quads: &Quads<'b>, offset: usize) -> Self {
-        Plane(std::array::from_fn(|index| quads.primitive(offset + 4 * index, Type::F32)))
+        LanePlane(std::array::from_fn(|index| quads.primitive(offset + 4 * index, Type::F32)))
     }
 
     /// The rasterizer evaluates depth in this order too.
     fn at(self, [x, y]: [Val<'b>; 2]) -> Val<'b> {
-        let Plane([dx, dy, at_origin]) = self;
+        let LanePlane([dx, dy, at_origin]) = self;
         dy.fma(y, dx.fma(x, at_origin))
     }
 }
@@ -37,22 +37,22 @@ impl<'b> Plane<'b> {
 /// A component at the first vertex, and its change from there to the other two.
 type Attribute<'b> = [Val<'b>; 3];
 
-pub struct Inputs<'b> {
+pub struct FragmentInputs<'b> {
     samples: u32,
     corner: [Val<'b>; 2],
-    depth: Plane<'b>,
-    inverse_w: Plane<'b>,
-    /// Each with its vertex's w.
-    weights: [(Plane<'b>, Val<'b>); 2],
+    depth: LanePlane<'b>,
+    inverse_w: LanePlane<'b>,
+    /// The primitive's [`Interpolants`], each with its vertex's w.
+    weights: [(LanePlane<'b>, Val<'b>); 2],
     /// Where most inputs are interpolated, and w there, if there is a quicker way to it than dividing.
-    usual_w: Option<(Place<'b>, Val<'b>)>,
-    centroid: Place<'b>,
+    usual_w: Option<(PixelOffset<'b>, Val<'b>)>,
+    centroid: PixelOffset<'b>,
     flags: Val<'b>,
     attributes: FxHashMap<Slot, Attribute<'b>>,
     values: FxHashMap<Slot, Val<'b>>,
 }
 
-impl<'b> Inputs<'b> {
+impl<'b> FragmentInputs<'b> {
     pub fn new(
         quads: &Quads<'b>,
         key: &FragmentKey,
@@ -62,14 +62,14 @@ impl<'b> Inputs<'b> {
     ) -> Self {
         let (builder, count) = (quads.builder, key.layout.samples);
         let centre = [builder.float(0.5); 2];
-        let mut inputs = Inputs {
+        let mut inputs = FragmentInputs {
             samples: count,
             corner: quads.relative_position(),
-            depth: Plane::load(quads, offset_of!(Primitive, depth)),
-            inverse_w: Plane::load(quads, offset_of!(Primitive, inverse_w)),
+            depth: LanePlane::load(quads, offset_of!(Primitive, depth)),
+            inverse_w: LanePlane::load(quads, offset_of!(Primitive, inverse_w)),
             weights: [0, 1].map(|index| {
-                let weight = offset_of!(Primitive, weights) + index * size_of::<Weight>();
-                (Plane::load(quads, weight), quads.primitive(weight + offset_of!(Weight, w), Type::F32))
+                let weight = offset_of!(Primitive, interpolants) + index * size_of::<Weight>();
+                (LanePlane::load(quads, weight), quads.primitive(weight + offset_of!(Weight, w), Type::F32))
             }),
             usual_w: None,
             centroid: if count == 1 { centre } else { quads.coverage.centroid(count) },
@@ -106,7 +106,7 @@ impl<'b> Inputs<'b> {
         name: BuiltIn,
         element: usize,
         sample: Val<'b>,
-        place: Place<'b>,
+        place: PixelOffset<'b>,
         covered: Coverage<'b>,
     ) -> Option<Val<'b>> {
         let position = self.position(place);
@@ -123,20 +123,20 @@ impl<'b> Inputs<'b> {
             (BuiltIn::SamplePosition, 0 | 1) => place[element],
             (BuiltIn::SampleMask, 0) => covered.mask(self.samples),
             (BuiltIn::PrimitiveId, _) => quads.primitive(offset_of!(Primitive, id), Type::I32),
-            (BuiltIn::Layer, _) => self.target() & ((1 << Flags::LAYER_BITS) - 1),
+            (BuiltIn::Layer, _) => self.target() & ((1 << PrimitiveFlags::LAYER_BITS) - 1),
             (BuiltIn::ViewportIndex, _) => self.viewport(),
 
             _ => return crate::kernel::draw_parameter(quads.builder, name),
         })
     }
 
-    fn position(&self, place: Place<'b>) -> [Val<'b>; 2] {
+    fn position(&self, place: PixelOffset<'b>) -> [Val<'b>; 2] {
         [0, 1].map(|axis| self.corner[axis] + place[axis])
     }
 
     /// A primitive with no perspective, as in every user interface, has one w, and that is worked out before the loop.
-    fn w_of_one_primitive(&self, place: Place<'b>) -> Val<'b> {
-        let Plane([dx, dy, at_origin]) = self.inverse_w;
+    fn w_of_one_primitive(&self, place: PixelOffset<'b>) -> Val<'b> {
+        let LanePlane([dx, dy, at_origin]) = self.inverse_w;
         let (builder, one) = (dx.builder(), dx.like(1.0));
         let w = builder.variable(one / at_origin);
         builder.when(!(dx.eq(0.0) & dy.eq(0.0) & at_origin.gt(0.0)), || {
@@ -145,7 +145,7 @@ impl<'b> Inputs<'b> {
         w.get()
     }
 
-    fn interpolate(&self, slot: Slot, place: Place<'b>) -> Option<Val<'b>> {
+    fn interpolate(&self, slot: Slot, place: PixelOffset<'b>) -> Option<Val<'b>> {
         let ([first, to_second, to_third], qualifiers) = (*self.attributes.get(&slot)?, qualifiers(slot));
         if qualifiers.flat || qualifiers.per_primitive {
             return Some(first);
@@ -179,20 +179,20 @@ impl<'b> Inputs<'b> {
 
     /// About how much of the pixel a smooth line covers.
     pub fn line_coverage(&self) -> Val<'b> {
-        let (distance, faded) = self.weights[1];
+        let (distance, faded) = self.weights[Interpolants::LINE_DISTANCE];
         (faded - distance.at(self.position([faded.like(0.5); 2])).abs()).clamp(0.0, 1.0)
     }
 
     pub fn is_back_facing(&self) -> Val<'b> {
-        (self.flags & 1u32 << (8 * offset_of!(Flags, back_facing))).ne(0)
+        (self.flags & 1u32 << (8 * offset_of!(PrimitiveFlags, back_facing))).ne(0)
     }
 
     fn target(&self) -> Val<'b> {
-        self.flags >> (8 * offset_of!(Flags, target))
+        self.flags >> (8 * offset_of!(PrimitiveFlags, target))
     }
 
     pub fn viewport(&self) -> Val<'b> {
-        self.target() >> Flags::LAYER_BITS
+        self.target() >> PrimitiveFlags::LAYER_BITS
     }
 }
 

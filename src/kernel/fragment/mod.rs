@@ -15,16 +15,16 @@ use std::mem::offset_of;
 
 use smallvec::SmallVec;
 
-use super::abi::{DrawData, Primitive, Quad};
+use super::abi::{DrawData, FragmentArgs, Primitive, Quad};
 use super::tile::{PLANE_PITCH, TileLayout};
 use super::varyings::Varyings;
-use super::{Context, Record};
+use super::{AbiStruct, Context, argument};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use coverage::{Coverage, Samples};
 use depth_stencil::Exported;
-use inputs::Inputs;
+use inputs::FragmentInputs;
 use shader::FragmentStage;
 
 pub use blend::{BlendEquation, BlendFunction, ColorTarget, Combine};
@@ -71,7 +71,7 @@ struct Quads<'b> {
     /// Of each lane's pixel, in the framebuffer: x in the low half, and y in the high.
     position: Val<'b>,
     coverage: Coverage<'b>,
-    state: Record<'b>,
+    state: AbiStruct<'b>,
 }
 
 impl<'b> Quads<'b> {
@@ -80,8 +80,11 @@ impl<'b> Quads<'b> {
             key.specialization,
             QuadSpecialization::PairsOfOnePrimitive | QuadSpecialization::WholeBlocks
         );
-        let (lane, tile) = (builder.lane_index(), builder.argument(3));
-        let list = Memory::unchecked(builder.argument(1) + start.widen(), Stability::Constant);
+        let (lane, tile) = (builder.lane_index(), argument(builder, offset_of!(FragmentArgs, tile)));
+        let list = Memory::unchecked(
+            argument(builder, offset_of!(FragmentArgs, quads)) + start.widen(),
+            Stability::Constant,
+        );
         let each = |field: usize| {
             (0..builder.lanes() as usize / 4).map(move |quad| quad * size_of::<Quad>() + field)
         };
@@ -90,13 +93,15 @@ impl<'b> Quads<'b> {
 
         let corner =
             word(offset_of!(Quad, position)).unary(crate::jit::ir::Unary::ShuffleBytes([0, 4, 1, 4]));
-        let origin = Record(tile).int(offset_of!(super::abi::TileHead, origin));
+        let origin = AbiStruct(tile).int(offset_of!(super::abi::TileHead, origin));
         let place = |field: usize| tile + list.load_narrow(field, 2).widen();
         Quads {
             builder,
             is_uniform,
             primitives: match is_uniform {
-                true => [Record(builder.argument(1)).address(offset_of!(Quad, primitive))][..].into(),
+                true => [AbiStruct(argument(builder, offset_of!(FragmentArgs, quads)))
+                    .address(offset_of!(Quad, primitive))][..]
+                    .into(),
                 false => each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
             },
             places: match key.specialization {
@@ -110,14 +115,15 @@ impl<'b> Quads<'b> {
                 QuadSpecialization::WholeBlocks => Coverage::whole(builder, key.layout.samples),
                 _ => Coverage::of_quad(word(offset_of!(Quad, coverage))),
             },
-            state: Record(builder.argument(0)).follow(offset_of!(DrawData, state)),
+            state: AbiStruct(argument(builder, offset_of!(FragmentArgs, draw)))
+                .follow(offset_of!(DrawData, state)),
         }
     }
 
     /// A word of each lane's [`Primitive`]. It reads across the quad, so all lanes must be active.
     fn primitive(&self, offset: usize, ty: Type) -> Val<'b> {
         if self.is_uniform {
-            return Record(self.primitives[0]).get(offset, ty);
+            return AbiStruct(self.primitives[0]).get(offset, ty);
         }
         let row = self.builder.load_quads(&self.primitives, offset & !15, Type::F32, Stability::Constant);
         row.quad_swizzle([(offset / 4 % 4) as u8; 4]).bitcast(ty)
@@ -127,11 +133,11 @@ impl<'b> Quads<'b> {
     fn attribute(&self, word: usize) -> [Val<'b>; 3] {
         let vertices = [0, 1, 2].map(|vertex| {
             let field = offset_of!(Primitive, vertices) + 8 * vertex;
-            SmallVec::<[Val; 4]>::from_iter(self.primitives.iter().map(|&one| Record(one).address(field)))
+            SmallVec::<[Val; 4]>::from_iter(self.primitives.iter().map(|&one| AbiStruct(one).address(field)))
         });
         let changes = |[first, second, third]: [Val<'b>; 3]| [first, second - first, third - first];
         if self.is_uniform {
-            return changes(vertices.map(|records| Record(records[0]).float(4 * word)));
+            return changes(vertices.map(|records| AbiStruct(records[0]).float(4 * word)));
         }
         // The differences are taken four components at a time, before each is spread over its quad.
         let rows = vertices
@@ -169,15 +175,20 @@ pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Func
         QuadSpecialization::WholeBlocks => ("fragment blocks", 2),
     };
     let (builder, step) = (Builder::new(name, lanes), lanes / 4 * size_of::<Quad>() as u32);
-    builder.count(builder.int(0), builder.argument(2).narrow(), vectors * step, |start| {
-        for vector in 0..vectors {
-            if vector > 0 {
-                builder.interleave();
+    builder.count(
+        builder.int(0),
+        argument(&builder, offset_of!(FragmentArgs, quad_bytes)).narrow(),
+        vectors * step,
+        |start| {
+            for vector in 0..vectors {
+                if vector > 0 {
+                    builder.interleave();
+                }
+                let quads = Quads::load(&builder, start + vector * step, key);
+                shade_vector(shader, key, &quads);
             }
-            let quads = Quads::load(&builder, start + vector * step, key);
-            shade_vector(shader, key, &quads);
-        }
-    });
+        },
+    );
     builder.finish()
 }
 
@@ -202,7 +213,7 @@ fn shade<'b>(
     covered: Coverage<'b>,
 ) {
     let builder = quads.builder;
-    let inputs = Inputs::new(
+    let inputs = FragmentInputs::new(
         quads,
         key,
         samples,

@@ -4,7 +4,7 @@ use spirv::BuiltIn;
 
 use super::coverage::Coverage;
 use super::depth_stencil::Exported;
-use super::inputs::Inputs;
+use super::inputs::FragmentInputs;
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::jit::ir::Local;
 use crate::jit::{Builder, Type, Val, Variable};
@@ -33,7 +33,7 @@ fn output(slot: Slot) -> Option<u32> {
 
 pub struct FragmentStage<'a, 'b> {
     builder: &'b Builder,
-    inputs: &'a Inputs<'b>,
+    inputs: &'a FragmentInputs<'b>,
     /// An invocation with no coverage left is a helper.
     coverage: Variable<'b>,
     outputs: Local,
@@ -44,7 +44,7 @@ pub struct FragmentStage<'a, 'b> {
 }
 
 impl<'a, 'b> FragmentStage<'a, 'b> {
-    pub fn new(builder: &'b Builder, inputs: &'a Inputs<'b>, covered: Coverage<'b>) -> Self {
+    pub fn new(builder: &'b Builder, inputs: &'a FragmentInputs<'b>, covered: Coverage<'b>) -> Self {
         let outputs = builder.local(OUTPUTS);
         builder.set(outputs, SAMPLE_MASK, builder.int(!0).bitcast(Type::F32));
         FragmentStage {

@@ -16,7 +16,7 @@ use std::mem::offset_of;
 
 use spirv::Dim;
 
-use super::Record;
+use super::AbiStruct;
 use super::texel::{self, Color};
 use crate::format::Format;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
@@ -32,7 +32,7 @@ pub(super) use sample::sample;
 /// The extent and the layout of an image, as a descriptor gives them. Its address is uniform.
 #[derive(Clone, Copy)]
 struct Geometry<'b> {
-    descriptor: Record<'b>,
+    descriptor: AbiStruct<'b>,
     image_type: ImageType,
     /// Zero, but for the chroma of a multi-planar view.
     plane: usize,
@@ -50,7 +50,7 @@ struct Level<'b> {
 
 impl<'b> Geometry<'b> {
     fn new(descriptor: Val<'b>, image_type: ImageType) -> Self {
-        Geometry { descriptor: Record(descriptor), image_type, plane: 0 }
+        Geometry { descriptor: AbiStruct(descriptor), image_type, plane: 0 }
     }
 
     fn builder(self) -> &'b Builder {
@@ -141,13 +141,13 @@ impl<'b> View<'b> {
 
 #[derive(Clone, Copy)]
 pub(super) struct Sampler<'b> {
-    descriptor: Record<'b>,
+    descriptor: AbiStruct<'b>,
     key: SamplerKey,
 }
 
 impl<'b> Sampler<'b> {
     pub fn new(descriptor: Val<'b>, key: SamplerKey) -> Self {
-        Sampler { descriptor: Record(descriptor), key }
+        Sampler { descriptor: AbiStruct(descriptor), key }
     }
 }
 

@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use super::sink::{Next, Sink};
 use super::suspension::Stop;
-use crate::draw::shared::{Primitives, TessellationState};
+use crate::draw::shared::{PrimitiveLists, Primitives, TessellationState};
 use crate::host_memory::TryGrow;
-use crate::kernel::abi::{ControlCall, EvaluationCall};
-use crate::pipeline::{TessellationMode, address};
+use crate::kernel::abi::{ControlCall, EvaluationCall, MutPtr, Ptr};
+use crate::pipeline::TessellationMode;
 use crate::resource::Counter;
 use spacing::Levels;
 use tessellator::Pattern;
@@ -42,18 +42,10 @@ impl TessellationRunner {
         self.patches.clear();
         self.patches.try_lengthen(count as usize * words + 16, 0)?;
         let call =
-            ControlCall { primitives: input.inputs(0, count), patches: self.patches.as_mut_ptr() as u64 };
+            ControlCall { primitives: input.inputs(0, count), patches: MutPtr::to_slice(&mut self.patches) };
         let instances = (count * layout.lanes()).div_ceil(sink.compiler.lanes());
         // SAFETY: there is a patch for each primitive, and the primitives are those that the kernel was linked to.
-        unsafe {
-            sink.compiler.run_group(
-                &state.control,
-                [address(sink.data), address(&call), 0],
-                instances,
-                sink.scratch(),
-            )
-        };
-        sink.check_device()?;
+        unsafe { sink.kernels().run_group(&state.control, &call, instances) }?;
         sink.count(Counter::TessellationControlShaderPatches, count as usize);
         (self.first_id, self.waiting) = (input.first_id, 0..count);
         self.evaluate(sink, state, next)?;
@@ -80,28 +72,18 @@ impl TessellationRunner {
                 pattern.generate(mode, &levels);
             }
             sink.count(Counter::TessellationEvaluationShaderInvocations, pattern.points);
-            let coordinates = pattern.coordinates.each_ref().map(|axis| address(&axis[..]));
             let varyings = state.link.evaluation.emitted.varyings;
-            let vertices = sink.shade(varyings, pattern.points, &mut self.outcodes, |sink, outputs| {
+            let vertices = sink.shade(varyings, pattern.points, &mut self.outcodes, |kernels, outputs| {
+                let coordinates = pattern.coordinates.each_ref().map(|axis| Ptr::to_slice(axis));
+                let call = EvaluationCall { patch: Ptr::to_slice(patch), coordinates, outputs, primitive_id };
                 // SAFETY: the control kernel made the patch, and the coordinates are padded.
-                unsafe {
-                    sink.run(
-                        &state.evaluation,
-                        &EvaluationCall { patch: address(patch), coordinates, outputs, primitive_id },
-                    )
-                }
+                unsafe { kernels.run(&state.evaluation, &call) }
             })?;
-            next(
-                sink,
-                &Primitives {
-                    vertices,
-                    slots: &pattern.slots,
-                    size: mode.corners(),
-                    first_id: primitive_id,
-                    id_step: 0,
-                    continues: &[],
-                },
-            )?;
+            let (slots, size) = (&pattern.slots, mode.corners());
+            let lists =
+                PrimitiveLists { vertices, slots, size, first_id: primitive_id, id_step: 0, continues: &[] };
+            // SAFETY: the slots of a pattern name its points, which have just been shaded for the next stage.
+            next(sink, &unsafe { Primitives::new(lists) })?;
         }
         Ok(())
     }
