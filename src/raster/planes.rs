@@ -223,6 +223,8 @@ impl Planes<'_> {
         )
     }
 
+    /// # Safety
+    /// The contract of [`Planes::load`] holds, and a texel has `BYTES` bytes.
     unsafe fn load_sized<const BYTES: usize>(&mut self, patch: Patch<'_>) {
         let (plane, pitch) = self.start(patch.sample);
         // SAFETY: the caller vouches for the texels, and every index is that of a pixel.
@@ -235,6 +237,8 @@ impl Planes<'_> {
         });
     }
 
+    /// # Safety
+    /// The contract of [`Planes::store`] holds, and a texel has `BYTES` bytes.
     unsafe fn store_sized<const BYTES: usize>(
         &mut self,
         patch: Patch<'_>,

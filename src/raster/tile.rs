@@ -53,7 +53,12 @@ impl TileMemory {
         self.lines.try_lengthen(lines, AlignedBlock::zeroed())
     }
 
-    pub fn open<'a>(&'a mut self, framebuffer: &'a Framebuffer, id: TileId) -> Tile<'a> {
+    /// Begins a tile, with none of its attachments loaded.
+    ///
+    /// # Safety
+    /// The memory has been prepared for this framebuffer. While the tile lasts, the memory of the attachments is alive
+    /// and no other thread uses the tile's part of it.
+    pub unsafe fn open<'a>(&'a mut self, framebuffer: &'a Framebuffer, id: TileId) -> Tile<'a> {
         let [x, y] = [id.column * TILE_SIZE, id.row * TILE_SIZE];
         let mut tile = Tile {
             framebuffer,

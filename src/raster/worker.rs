@@ -34,7 +34,7 @@ const PRIMITIVES_PER_MEASUREMENT: usize = 128;
 pub struct Segment<'a> {
     pub compiler: &'a Compiler,
     pub framebuffer: &'a Framebuffer,
-    /// One job for each draw. What each job names is alive, as are the vertices of the primitives in the bins.
+    /// The job of each draw, which its primitives name by index.
     pub jobs: &'a [Job],
     pub shadings: &'a [Arc<Shading>],
     pub bins: &'a [&'a Bins],
@@ -55,16 +55,24 @@ pub struct TileWorker {
 }
 
 impl TileWorker {
-    pub fn render(
+    /// Renders some tiles of a segment, from their load operations to their store operations.
+    ///
+    /// # Safety
+    /// The memory of the attachments, what each job names and the vertices of the binned primitives are alive. Each
+    /// shading's kernel was made for the framebuffer's layout. The tiles are the framebuffer's, and no other thread uses them.
+    pub unsafe fn render(
         &mut self,
         segment: Segment<'_>,
         tiles: impl Iterator<Item = TileId>,
     ) -> Result<(), OutOfMemory> {
         let TileWorker { workspace, of_one, of_four, of_eight } = self;
-        match segment.framebuffer.layout.samples {
-            1 => workspace.render(of_one.get_or_insert_default(), segment, tiles),
-            4 => workspace.render(of_four.get_or_insert_default(), segment, tiles),
-            _ => workspace.render(of_eight.get_or_insert_default(), segment, tiles),
+        // SAFETY: the caller's promise.
+        unsafe {
+            match segment.framebuffer.layout.samples {
+                1 => workspace.render(of_one.get_or_insert_default(), segment, tiles),
+                4 => workspace.render(of_four.get_or_insert_default(), segment, tiles),
+                _ => workspace.render(of_eight.get_or_insert_default(), segment, tiles),
+            }
         }
     }
 }
@@ -77,7 +85,9 @@ struct Workspace {
 }
 
 impl Workspace {
-    fn render<M: BlockMask>(
+    /// # Safety
+    /// The contract of [`TileWorker::render`] holds.
+    unsafe fn render<M: BlockMask>(
         &mut self,
         queue: &mut BlockQueue<M>,
         segment: Segment<'_>,
@@ -92,7 +102,8 @@ impl Workspace {
             pieces.sort_unstable_by_key(|piece| piece.order);
             primitives.clear();
             pieces.iter().try_for_each(|piece| primitives.try_extend(piece.primitives()))?;
-            let tile = self.memory.open(segment.framebuffer, id);
+            // SAFETY: the memory has been prepared, and the caller vouches for the attachments and the tile.
+            let tile = unsafe { self.memory.open(segment.framebuffer, id) };
             let (queue, scratch) = (&mut *queue, &mut self.scratch);
             let mut renderer = TileRenderer {
                 segment,
@@ -112,7 +123,8 @@ impl Workspace {
     }
 }
 
-/// The state of rendering one tile. `M` is the mask for its sample count.
+/// The state of rendering one tile. `M` is the mask for its sample count. It exists only inside
+/// [`TileWorker::render`], and relies on that contract.
 struct TileRenderer<'a, M> {
     segment: Segment<'a>,
     tile: Tile<'a>,

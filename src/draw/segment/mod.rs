@@ -108,7 +108,9 @@ impl BackEnd {
         let count = (tiles.len() + strips.len()).min(rayon::current_num_threads());
         self.workers.resize_with(count.max(self.workers.len()), Default::default);
         self.workers[..count].par_iter_mut().try_for_each(|worker| {
-            worker.render(segment, std::iter::from_fn(claim))?;
+            // SAFETY: each tile is claimed once. The gathered draws were linked for this framebuffer, the products hold
+            // their vertices, and the application keeps the attachments alive.
+            unsafe { worker.render(segment, std::iter::from_fn(claim)) }?;
             while let Some(strip) = strips.get(next_strip.fetch_add(1, Ordering::Relaxed)) {
                 // SAFETY: each strip is claimed once, and has none of the tiles.
                 unsafe { strip.clear(segment.framebuffer) };
