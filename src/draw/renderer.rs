@@ -11,7 +11,7 @@ use crate::draw::gather::Gatherer;
 use crate::draw::stages::TransformFeedback;
 use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{Compiler, Shaders};
-use crate::raster::Framebuffer;
+use crate::raster::TiledFramebuffer;
 use crate::resource::{Bindings, Tally};
 
 /// Renders the passes of one queue, on the pool that it is called from.
@@ -28,7 +28,7 @@ impl Renderer {
     /// The attachments are alive and have no other writer, whenever the renderer is used before the next pass begins.
     pub unsafe fn begin(&mut self, rendering: &Rendering) {
         let Gatherer { tracker, segments, .. } = &mut self.0;
-        segments.begin_pass(Framebuffer::new(rendering, &segments.compiler));
+        segments.begin_pass(TiledFramebuffer::new(rendering, &segments.compiler));
         tracker.begin_pass();
     }
 

@@ -17,7 +17,7 @@ use crate::resource::{
     ViewKey,
 };
 use crate::spirv::environment::{BindingPoint, Descriptor, Environment, ImageOperation, Resources, Stage};
-use crate::spirv::{Program, Usage};
+use crate::spirv::{ShaderEntry, Usage};
 
 /// What a missing image or sampler reads as.
 static NULL: [u64; size_of::<ImageDescriptor>() / 8 + 8] = [0; _];
@@ -71,7 +71,7 @@ pub fn push_constant_bytes(usage: &Usage) -> u32 {
 /// A shader, and all that its resources are compiled against.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
-    pub program: &'a Program,
+    pub program: &'a ShaderEntry,
     pub layout: &'a PipelineLayout,
     pub images: &'a ImageKeys,
     pub routines: &'a Routines,

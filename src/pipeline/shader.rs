@@ -14,7 +14,7 @@ use crate::diagnostic::report;
 use crate::host_memory;
 use crate::kernel::ImageKeys;
 use crate::resource::{BoundSet, PipelineLayout};
-use crate::spirv::{Model, Program, Usage};
+use crate::spirv::{Model, ShaderEntry, Usage};
 
 /// A shader that has been read and checked, with the kernels that have been made of it.
 pub struct Shader {
@@ -93,7 +93,7 @@ impl Shader {
             _ => return Err(refuse(&"the device does not have this stage")),
         };
         host_memory::require(reading_bytes(code))?;
-        let program = Program::new(code, entry, model, specialization, features.robust_buffer_access2)
+        let program = ShaderEntry::new(code, entry, model, specialization, features.robust_buffer_access2)
             .map_err(|error| {
                 if error.is_out_of_memory() { vk::Result::ERROR_OUT_OF_HOST_MEMORY } else { refuse(&error) }
             })?;
@@ -147,7 +147,7 @@ fn reading_bytes(code: &[u32]) -> usize {
 }
 
 /// The sizes that a shader declares become the sizes of the driver's arrays.
-fn check_limits(program: &Program) -> Result<(), String> {
+fn check_limits(program: &ShaderEntry) -> Result<(), String> {
     /// No stage's limit on vertices, primitives or invocations is greater.
     const MAX_OUTPUTS: u32 = 1024;
     let Usage { local_size, workgroup_bytes, payload_bytes, .. } = *program.usage();

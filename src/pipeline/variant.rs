@@ -20,7 +20,7 @@ use crate::{jit, spirv};
 
 /// What the variants of one shader are made from.
 pub(super) struct ShaderSource {
-    pub program: spirv::Program,
+    pub program: spirv::ShaderEntry,
     pub layout: Arc<PipelineLayout>,
 }
 

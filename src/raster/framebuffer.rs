@@ -14,7 +14,7 @@ use crate::pipeline::{Compiler, KernelFor};
 
 /// The attachments of a render pass, and what its tiles keep from one segment to the next.
 #[derive(Default)]
-pub struct Framebuffer {
+pub struct TiledFramebuffer {
     pub attachments: [Option<Attachment>; ATTACHMENTS],
     pub layout: TileLayout,
     /// The render area, cut to every attachment.
@@ -31,7 +31,7 @@ pub struct Framebuffer {
     pub(super) spilled: Mutex<FxHashMap<(TileId, usize), Vec<u32>>>,
 }
 
-impl Framebuffer {
+impl TiledFramebuffer {
     pub fn new(rendering: &Rendering, compiler: &Compiler) -> Self {
         let mut attachments = [None; ATTACHMENTS];
         attachments[..DEPTH].copy_from_slice(&rendering.colors);
@@ -63,7 +63,7 @@ impl Framebuffer {
             (combines && (resolve.is_some() || surface.samples < samples))
                 .then(|| compiler.fixed(ResolveKey { format: surface.format, samples, mode }))
         });
-        Framebuffer {
+        TiledFramebuffer {
             attachments,
             layout: TileLayout { samples, formats },
             area,
@@ -126,7 +126,7 @@ impl Framebuffer {
             .flat_map(of_layer)
     }
 
-    /// The word of [`Framebuffer::begun`] that has a tile's bit, and that bit.
+    /// The word of [`TiledFramebuffer::begun`] that has a tile's bit, and that bit.
     fn bit_of(&self, TileId { layer, row, column }: TileId) -> (usize, u64) {
         let [columns, rows] = self.grid();
         let index = (layer * rows + row) * columns + column;

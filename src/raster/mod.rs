@@ -26,7 +26,7 @@ use crate::pipeline::{FragmentPlan, Kernel};
 use crate::resource::Tally;
 
 pub use bins::{Bins, TileId};
-pub use framebuffer::Framebuffer;
+pub use framebuffer::TiledFramebuffer;
 pub use worker::{Segment, TileWorker};
 
 /// What the back end does with the primitives of one draw.

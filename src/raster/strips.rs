@@ -1,6 +1,6 @@
 //! Clearing the tiles that nothing is drawn in. Neighbours in a row are filled together, straight in memory.
 
-use super::{Bounds, Framebuffer, TileId, intersect};
+use super::{Bounds, TileId, TiledFramebuffer, intersect};
 use crate::command::{Attachment, Load};
 use crate::host_memory::{OutOfMemory, try_collect};
 use crate::kernel::tile::TILE_SIZE;
@@ -31,7 +31,7 @@ impl Strip {
     ///
     /// # Safety
     /// The strip is of this framebuffer, whose memory is alive, and no other thread uses its tiles.
-    pub unsafe fn clear(self, framebuffer: &Framebuffer) {
+    pub unsafe fn clear(self, framebuffer: &TiledFramebuffer) {
         let [left, top, right, bottom] = self.bounds;
         for attachment in framebuffer.attachments.iter().flatten() {
             let Attachment { surface, load: Load::Clear(texel), store: true, .. } = attachment else {

@@ -5,7 +5,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::planes::{Patch, Planes};
-use super::{Bounds, Framebuffer, TileId, intersect};
+use super::{Bounds, TileId, TiledFramebuffer, intersect};
 use crate::command::Load;
 use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
 use crate::jit::Scratch;
@@ -21,7 +21,7 @@ pub struct AlignedBlock(LaneArray);
 
 /// A tile that is being rendered, with its attachments in a worker's memory.
 pub struct Tile<'a> {
-    framebuffer: &'a Framebuffer,
+    framebuffer: &'a TiledFramebuffer,
     id: TileId,
     pub origin: [u32; 2],
     /// The part of the render area that lies in the tile.
@@ -45,7 +45,7 @@ pub struct TileMemory {
 }
 
 impl TileMemory {
-    pub fn prepare(&mut self, framebuffer: &Framebuffer) -> Result<(), OutOfMemory> {
+    pub fn prepare(&mut self, framebuffer: &TiledFramebuffer) -> Result<(), OutOfMemory> {
         let lines = framebuffer.layout.size() / size_of::<AlignedBlock>() + 1;
         self.starts = std::array::from_fn(|attachment| {
             framebuffer.layout.offset(attachment) / size_of::<AlignedBlock>()
@@ -58,7 +58,7 @@ impl TileMemory {
     /// # Safety
     /// The memory has been prepared for this framebuffer. While the tile lasts, the memory of the attachments is alive
     /// and no other thread uses the tile's part of it.
-    pub unsafe fn open<'a>(&'a mut self, framebuffer: &'a Framebuffer, id: TileId) -> Tile<'a> {
+    pub unsafe fn open<'a>(&'a mut self, framebuffer: &'a TiledFramebuffer, id: TileId) -> Tile<'a> {
         let [x, y] = [id.column * TILE_SIZE, id.row * TILE_SIZE];
         let mut tile = Tile {
             framebuffer,

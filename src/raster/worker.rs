@@ -10,7 +10,7 @@ use super::mask::BlockMask;
 use super::queue::BlockQueue;
 use super::specializations::stretches;
 use super::tile::{Tile, TileMemory};
-use super::{Bins, Framebuffer, Job, Shading, TileId};
+use super::{Bins, Job, Shading, TileId, TiledFramebuffer};
 use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::jit::Scratch;
 use crate::kernel::abi::{FragmentArgs, Primitive, Ptr, Shape, VertexHead};
@@ -33,7 +33,7 @@ const PRIMITIVES_PER_MEASUREMENT: usize = 128;
 #[derive(Clone, Copy)]
 pub struct Segment<'a> {
     pub compiler: &'a Compiler,
-    pub framebuffer: &'a Framebuffer,
+    pub framebuffer: &'a TiledFramebuffer,
     /// The job of each draw, which its primitives name by index.
     pub jobs: &'a [Job],
     pub shadings: &'a [Arc<Shading>],

@@ -10,7 +10,7 @@
 //! 6. [`translate`] walks the trees and emits the entry point, with its functions inlined.
 //! 7. [`usage`] learns what the entry point uses, from a translation that is thrown away.
 //!
-//! A [`Program`] is one entry point, specialized. Making it reads the module and learns its usage, once. It is then
+//! A [`ShaderEntry`] is one entry point, specialized. Making it reads the module and learns its usage, once. It is then
 //! translated for every variant.
 //!
 //! There is no separate validator. The translator checks what it relies on as it goes, and no check depends
@@ -39,13 +39,13 @@ pub use words::Model;
 pub use words::error::Error;
 
 /// One entry point of a module, specialized and checked, which can be translated any number of times.
-pub struct Program {
+pub struct ShaderEntry {
     module: Module,
     usage: Usage,
     exact_bounds: bool,
 }
 
-impl Program {
+impl ShaderEntry {
     /// Reads and checks an entry point.
     ///
     /// `specialization` has the bytes of each specialization constant that is set, by its `SpecId`. With
@@ -57,10 +57,10 @@ impl Program {
         model: Model,
         specialization: &[(u32, Vec<u8>)],
         exact_bounds: bool,
-    ) -> Result<Program, Error> {
+    ) -> Result<ShaderEntry, Error> {
         let module = reader::read(words, entry, model, specialization)?;
         let usage = Usage::of(&module)?;
-        Ok(Program { module, usage, exact_bounds })
+        Ok(ShaderEntry { module, usage, exact_bounds })
     }
 
     /// Emits the entry point into the open region. Every lane that enters comes out at the end.

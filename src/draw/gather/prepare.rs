@@ -13,7 +13,7 @@ use crate::kernel::vertex::VertexKey;
 use crate::pipeline::{
     Compiler, FragmentPlan, Linked, MeshRecordsKey, Surroundings, VertexOrigin, link_fragment,
 };
-use crate::raster::{Framebuffer, Shading};
+use crate::raster::{Shading, TiledFramebuffer};
 use crate::spirv::Usage;
 
 /// What follows from the state, the shaders and the images that they reach.
@@ -45,7 +45,7 @@ impl Prepared {
     pub fn new(
         bound: &BoundState,
         meshes: bool,
-        framebuffer: &Framebuffer,
+        framebuffer: &TiledFramebuffer,
         compiler: &Compiler,
         gathered: &mut Gathered,
     ) -> Option<Self> {
@@ -118,7 +118,7 @@ fn shading(
     bound: &BoundState,
     linked: &Linked<'_>,
     front: &DrawState,
-    framebuffer: &Framebuffer,
+    framebuffer: &TiledFramebuffer,
     compiler: &Compiler,
     gathered: &mut Gathered,
 ) -> Shading {

@@ -20,7 +20,7 @@ use super::budget::{MAX_BATCH_BYTES, MAX_SPARE_BATCHES};
 use crate::draw::shared::DrawBatch;
 use crate::draw::stages::{FrontWorker, Products, Stop};
 use crate::pipeline::Compiler;
-use crate::raster::Framebuffer;
+use crate::raster::TiledFramebuffer;
 
 pub struct BatchQueue {
     compiler: Arc<Compiler>,
@@ -81,7 +81,7 @@ impl BatchQueue {
         }
     }
 
-    pub fn begin_pass(&self, framebuffer: &Framebuffer) {
+    pub fn begin_pass(&self, framebuffer: &TiledFramebuffer) {
         let mut queued = self.queued.lock();
         (queued.budget, queued.grid) = (budget::segment_bytes(framebuffer), framebuffer.grid());
     }

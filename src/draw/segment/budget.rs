@@ -1,6 +1,6 @@
 //! How much memory the renderer takes, whatever it is given to draw.
 
-use crate::raster::Framebuffer;
+use crate::raster::TiledFramebuffer;
 
 /// Gathering more than any of these ends a segment.
 pub const MAX_DRAWS: usize = 1 << 15;
@@ -17,7 +17,7 @@ pub const MAX_BATCH_BYTES: usize = 24 << 20;
 /// When the vertices, primitives and bins have grown to this many bytes, no more batches begin, and their tiles are
 /// rendered to make room. Ending a segment early stores and loads the attachments, so the larger those are, the more it
 /// pays to wait.
-pub fn segment_bytes(framebuffer: &Framebuffer) -> usize {
+pub fn segment_bytes(framebuffer: &TiledFramebuffer) -> usize {
     let [columns, rows] = framebuffer.grid();
     (2 * (columns * rows) as usize * framebuffer.layout.size()).clamp(16 << 20, 128 << 20)
 }

@@ -14,7 +14,7 @@ use self::batch_queue::Binned;
 use crate::draw::stages::TransformFeedback;
 use crate::host_memory::OutOfMemory;
 use crate::pipeline::Compiler;
-use crate::raster::{Framebuffer, Segment, TileWorker};
+use crate::raster::{Segment, TileWorker, TiledFramebuffer};
 
 pub use batch_queue::BatchQueue;
 pub use budget::{MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES};
@@ -23,7 +23,7 @@ pub use gathered::Gathered;
 /// The draws of a pass that are not finished, and the threads' memory to finish them in.
 pub struct SegmentRunner {
     pub compiler: Arc<Compiler>,
-    pub framebuffer: Framebuffer,
+    pub framebuffer: TiledFramebuffer,
     pub gathered: Gathered,
     pub batch_queue: Arc<BatchQueue>,
     pub back_end: BackEnd,
@@ -35,7 +35,7 @@ impl SegmentRunner {
     pub fn new(compiler: &Arc<Compiler>) -> Self {
         SegmentRunner {
             compiler: compiler.clone(),
-            framebuffer: Framebuffer::default(),
+            framebuffer: TiledFramebuffer::default(),
             gathered: Gathered::default(),
             batch_queue: Arc::new(BatchQueue::new(compiler)),
             back_end: BackEnd::default(),
@@ -43,7 +43,7 @@ impl SegmentRunner {
         }
     }
 
-    pub fn begin_pass(&mut self, framebuffer: Framebuffer) {
+    pub fn begin_pass(&mut self, framebuffer: TiledFramebuffer) {
         self.batch_queue.begin_pass(&framebuffer);
         self.framebuffer = framebuffer;
     }
@@ -87,7 +87,7 @@ impl BackEnd {
         compiler: &Compiler,
         gathered: &Gathered,
         Binned { products, batches, is_all }: Binned<'_>,
-        framebuffer: &mut Framebuffer,
+        framebuffer: &mut TiledFramebuffer,
         ends_pass: bool,
     ) -> Result<(), OutOfMemory> {
         let (Gathered { jobs, shadings, .. }, batches, is_last) = (gathered, &batches, ends_pass && is_all);

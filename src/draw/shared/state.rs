@@ -20,7 +20,7 @@ use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
 use crate::pipeline::{GeometryLink, KernelFor, Linked, MeshRecordsKey, Shader, TessellationLink};
-use crate::raster::{Bounds, Framebuffer, bounds_of, intersect};
+use crate::raster::{Bounds, TiledFramebuffer, bounds_of, intersect};
 use crate::resource::{DeviceAddress, Tally};
 
 /// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
@@ -113,7 +113,7 @@ impl DrawState {
     pub fn new(
         state: &GraphicsState,
         linked: &Linked<'_>,
-        framebuffer: &Framebuffer,
+        framebuffer: &TiledFramebuffer,
         features: &Features,
     ) -> Option<Self> {
         let offsets = || {

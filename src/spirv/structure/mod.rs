@@ -30,25 +30,25 @@ pub fn build(module: &Module, blocks: &mut [BasicBlock], first_number: u32) -> C
     let graph = ControlFlowGraph::new(module, blocks, first_number)?;
     let mut tree = Tree { graph: &graph, blocks, is_jumped_to: vec![false; blocks.len()] };
     let mut body = Vec::new();
-    tree.sequence(Some(0), Surroundings { next: Some(JumpTarget::FunctionEnd), depth: 0 }, &mut body)?;
+    tree.sequence(Some(0), Nesting { next: Some(JumpTarget::FunctionEnd), depth: 0 }, &mut body)?;
     Ok(body)
 }
 
 /// What surrounds the statements that are being built.
 #[derive(Clone, Copy)]
-struct Surroundings {
+struct Nesting {
     /// Where control goes from the end of the statements being built, if it may reach their end.
     next: Option<JumpTarget>,
     depth: usize,
 }
 
-impl Surroundings {
-    fn before(self, follower: BlockIndex) -> Surroundings {
-        Surroundings { next: Some(JumpTarget::Follower(follower)), ..self }
+impl Nesting {
+    fn before(self, follower: BlockIndex) -> Nesting {
+        Nesting { next: Some(JumpTarget::Follower(follower)), ..self }
     }
 
-    fn deeper(self, levels: usize) -> Surroundings {
-        Surroundings { depth: self.depth + levels, ..self }
+    fn deeper(self, levels: usize) -> Nesting {
+        Nesting { depth: self.depth + levels, ..self }
     }
 }
 
@@ -64,13 +64,13 @@ struct Tree<'a> {
 
 impl Tree<'_> {
     /// Appends a block and all that it dominates.
-    fn sequence(&mut self, mut rest: Rest, around: Surroundings, statements: &mut Vec<Statement>) -> Checked {
-        require(around.depth <= limits::NESTING, TOO_DEEP)?;
+    fn sequence(&mut self, mut rest: Rest, nesting: Nesting, statements: &mut Vec<Statement>) -> Checked {
+        require(nesting.depth <= limits::NESTING, TOO_DEEP)?;
         while let Some(block) = rest {
             rest = if self.graph.is_loop[block] {
-                self.repeated(block, around, statements)?
+                self.repeated(block, nesting, statements)?
             } else {
-                self.followed(block, &self.graph.followers[block], around, statements)?
+                self.followed(block, &self.graph.followers[block], nesting, statements)?
             };
         }
         Ok(())
@@ -79,17 +79,17 @@ impl Tree<'_> {
     fn repeated(
         &mut self,
         header: BlockIndex,
-        around: Surroundings,
+        nesting: Nesting,
         statements: &mut Vec<Statement>,
     ) -> Checked<Rest> {
         let mut inside = self.graph.followers[header].clone();
         let merge = self.graph.merges[header].filter(|merge| inside.contains(merge));
         inside.retain(|&follower| Some(follower) != merge);
 
-        let around = merge.map_or(around, |merge| around.before(merge)).deeper(1);
+        let nesting = merge.map_or(nesting, |merge| nesting.before(merge)).deeper(1);
         let (start, mut body) = (statements.len(), Vec::new());
-        let rest = self.followed(header, &inside, around, &mut body)?;
-        self.sequence(rest, around, &mut body)?;
+        let rest = self.followed(header, &inside, nesting, &mut body)?;
+        self.sequence(rest, nesting, &mut body)?;
         statements.push(Statement::Construct(JumpTarget::Header(header), body));
         if let Some(merge) = merge {
             self.wrap(merge, start, statements);
@@ -102,17 +102,17 @@ impl Tree<'_> {
         &mut self,
         block: BlockIndex,
         followers: &[BlockIndex],
-        around: Surroundings,
+        nesting: Nesting,
         statements: &mut Vec<Statement>,
     ) -> Checked<Rest> {
         statements.push(Statement::Code(block));
         let Some(&first) = followers.first() else {
-            return self.exit(block, around, statements);
+            return self.exit(block, nesting, statements);
         };
-        let (start, around) = (statements.len(), around.deeper(followers.len() - 1));
-        let mut rest = self.exit(block, around.before(first), statements)?;
+        let (start, nesting) = (statements.len(), nesting.deeper(followers.len() - 1));
+        let mut rest = self.exit(block, nesting.before(first), statements)?;
         for &follower in followers {
-            self.sequence(rest, around.before(follower).deeper(1), statements)?;
+            self.sequence(rest, nesting.before(follower).deeper(1), statements)?;
             self.wrap(follower, start, statements);
             rest = Some(follower);
         }
@@ -127,20 +127,15 @@ impl Tree<'_> {
         }
     }
 
-    fn exit(
-        &mut self,
-        from: BlockIndex,
-        around: Surroundings,
-        statements: &mut Vec<Statement>,
-    ) -> Checked<Rest> {
+    fn exit(&mut self, from: BlockIndex, nesting: Nesting, statements: &mut Vec<Statement>) -> Checked<Rest> {
         match self.graph.exits[from] {
-            Exit::Branch(to) => return Ok(self.branch(from, to, around, statements)),
+            Exit::Branch(to) => return Ok(self.branch(from, to, nesting, statements)),
             Exit::Conditional(condition, targets) => {
-                return self.conditional(from, condition, targets, around, statements);
+                return self.conditional(from, condition, targets, nesting, statements);
             }
             Exit::Switch { selector, ref cases, default } => {
                 for case in cases {
-                    let body = self.arm(from, case.target, Surroundings { next: None, ..around })?;
+                    let body = self.arm(from, case.target, Nesting { next: None, ..nesting })?;
                     statements.push(Statement::Case {
                         from,
                         selector,
@@ -148,11 +143,11 @@ impl Tree<'_> {
                         body,
                     });
                 }
-                return Ok(self.branch(from, default, around, statements));
+                return Ok(self.branch(from, default, nesting, statements));
             }
             Exit::Return(value) => {
                 statements.extend(value.map(|value| Statement::Result { from, value }));
-                self.jump(JumpTarget::FunctionEnd, around, statements);
+                self.jump(JumpTarget::FunctionEnd, nesting, statements);
             }
             Exit::Kill => statements.extend([Statement::Demote, Statement::Jump(JumpTarget::ShaderEnd)]),
             Exit::EmitMeshTasks => {
@@ -168,25 +163,25 @@ impl Tree<'_> {
         from: BlockIndex,
         condition: Id,
         targets: [BlockIndex; 2],
-        around: Surroundings,
+        nesting: Nesting,
         statements: &mut Vec<Statement>,
     ) -> Checked<Rest> {
         // If one side only jumps away, the other goes on after the `If`, and not inside it.
-        let leaves = |to| self.target(from, to).is_some_and(|target| Some(target) != around.next);
+        let leaves = |to| self.target(from, to).is_some_and(|target| Some(target) != nesting.next);
         let staying = targets.iter().position(|&to| leaves(to)).map(|leaving| targets[1 - leaving]);
         let mut arms = [Vec::new(), Vec::new()];
         for (arm, to) in arms.iter_mut().zip(targets).filter(|&(_, to)| Some(to) != staying) {
-            *arm = self.arm(from, to, around)?;
+            *arm = self.arm(from, to, nesting)?;
         }
         let [then, otherwise] = arms;
         statements.push(Statement::If { from, condition, then, otherwise });
-        Ok(staying.and_then(|to| self.branch(from, to, around, statements)))
+        Ok(staying.and_then(|to| self.branch(from, to, nesting, statements)))
     }
 
-    fn arm(&mut self, from: BlockIndex, to: BlockIndex, around: Surroundings) -> Checked<Vec<Statement>> {
+    fn arm(&mut self, from: BlockIndex, to: BlockIndex, nesting: Nesting) -> Checked<Vec<Statement>> {
         let mut statements = Vec::new();
-        let rest = self.branch(from, to, around, &mut statements);
-        self.sequence(rest, around.deeper(1), &mut statements)?;
+        let rest = self.branch(from, to, nesting, &mut statements);
+        self.sequence(rest, nesting.deeper(1), &mut statements)?;
         Ok(statements)
     }
 
@@ -203,19 +198,19 @@ impl Tree<'_> {
         &mut self,
         from: BlockIndex,
         to: BlockIndex,
-        around: Surroundings,
+        nesting: Nesting,
         statements: &mut Vec<Statement>,
     ) -> Rest {
         if !self.blocks[to].phis.is_empty() {
             statements.push(Statement::Edge { from, to });
         }
         let Some(target) = self.target(from, to) else { return Some(to) };
-        self.jump(target, around, statements);
+        self.jump(target, nesting, statements);
         None
     }
 
-    fn jump(&mut self, target: JumpTarget, around: Surroundings, statements: &mut Vec<Statement>) {
-        if around.next != Some(target) {
+    fn jump(&mut self, target: JumpTarget, nesting: Nesting, statements: &mut Vec<Statement>) {
+        if nesting.next != Some(target) {
             if let JumpTarget::Follower(follower) = target {
                 self.is_jumped_to[follower] = true;
             }

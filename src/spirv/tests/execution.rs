@@ -1,7 +1,7 @@
 //! Shaders give what the same computation gives in Rust.
 
 use super::{BUFFER_WORDS, LANES, assembly, compute, read, run};
-use crate::spirv::{Model, Program};
+use crate::spirv::{Model, ShaderEntry};
 
 #[track_caller]
 fn check(words: &[u32], expected: impl Fn(i32) -> i32) {
@@ -196,7 +196,7 @@ fn specialization_reaches_expressions_and_array_lengths() {
         int f(int i) { int array[LENGTH]; array[LENGTH - 1] = i; return NEGATE ? -i : array[2 * SIZE] + LENGTH; }",
     );
     let specialization = [(3, 5i32.to_le_bytes().to_vec()), (4, vec![0; 4])];
-    let program = Program::new(&words, "main", Model::Compute, &specialization, false).unwrap();
+    let program = ShaderEntry::new(&words, "main", Model::Compute, &specialization, false).unwrap();
     assert_eq!(run(&program), (11..11 + LANES as i32).collect::<Vec<_>>());
     check(&words, |i| -i);
 }
@@ -212,7 +212,7 @@ fn exact_bounds_keep_the_part_of_a_vector_that_is_inside() {
     let aligned = 4 * BUFFER_WORDS as u32 - 16;
     let words: Vec<u32> =
         words.into_iter().map(|word| if word == aligned { word + 8 } else { word }).collect();
-    let first = |exact| run(&Program::new(&words, "main", Model::Compute, &[], exact).unwrap())[0];
+    let first = |exact| run(&ShaderEntry::new(&words, "main", Model::Compute, &[], exact).unwrap())[0];
     assert_eq!([first(false), first(true)], [0, 2 * BUFFER_WORDS as i32 - 3]);
 }
 

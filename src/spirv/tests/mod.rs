@@ -12,7 +12,7 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 
 use super::environment::{Descriptor, Environment, ImageOperation, Resources, Slot, Stage};
-use super::{Model, Program};
+use super::{Model, ShaderEntry};
 use crate::jit::ir::Function;
 use crate::jit::{self, Builder, Isa, Memory, Stability, Type, Val};
 
@@ -89,8 +89,8 @@ fn assembly(body: &str) -> Vec<u32> {
     run_tool("spirv-as", &["--target-env", "spv1.0", "-"], &source)
 }
 
-fn read(words: &[u32]) -> Result<Program, super::Error> {
-    Program::new(words, "main", Model::Compute, &[], false)
+fn read(words: &[u32]) -> Result<ShaderEntry, super::Error> {
+    ShaderEntry::new(words, "main", Model::Compute, &[], false)
 }
 
 /// Every input follows from the lane's index, and every buffer is the one at the first argument.
@@ -128,7 +128,7 @@ impl<'b> Resources<'b> for Fixture<'b> {
     }
 }
 
-fn translate(program: &Program, isa: Isa) -> Function {
+fn translate(program: &ShaderEntry, isa: Isa) -> Function {
     let builder = Builder::new("test", isa.lanes());
     let environment = Environment { stage: &mut Fixture(&builder), resources: &mut Fixture(&builder) };
     program.translate(&builder, environment);
@@ -136,12 +136,12 @@ fn translate(program: &Program, isa: Isa) -> Function {
 }
 
 /// Runs a program on a buffer whose words start as their own index, and gives the first of them.
-fn run(program: &Program) -> Vec<i32> {
+fn run(program: &ShaderEntry) -> Vec<i32> {
     run_on(program, Isa::Portable)
 }
 
 /// Runs one vector of invocations, and gives a word for each.
-fn run_on(program: &Program, isa: Isa) -> Vec<i32> {
+fn run_on(program: &ShaderEntry, isa: Isa) -> Vec<i32> {
     const PADDING: usize = 16;
     let options = jit::Options { isa, ..jit::Options::default() };
     let compiled = jit::compile(translate(program, options.isa), &options);

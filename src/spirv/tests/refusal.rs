@@ -6,7 +6,7 @@ use super::{
 };
 use crate::jit;
 use crate::spirv::words::limits;
-use crate::spirv::{Model, Program};
+use crate::spirv::{Model, ShaderEntry};
 
 #[track_caller]
 fn assert_refused(words: &[u32], parts: &[&str]) {
@@ -81,7 +81,7 @@ fn mutated_and_truncated_modules_never_panic() {
     let mut accepted = 0;
     for (original, model) in &modules {
         let cut = &original[..random.usize(..original.len())];
-        assert!(Program::new(cut, "main", *model, &[], false).is_err());
+        assert!(ShaderEntry::new(cut, "main", *model, &[], false).is_err());
         for _ in 0..ROUNDS {
             let mut words = original.clone();
             for _ in 0..random.usize(1..3) {
@@ -94,7 +94,7 @@ fn mutated_and_truncated_modules_never_panic() {
                     _ => random.u32(..original[3]),
                 };
             }
-            if let Ok(program) = Program::new(&words, "main", *model, &[], false) {
+            if let Ok(program) = ShaderEntry::new(&words, "main", *model, &[], false) {
                 accepted += 1;
                 if *model == Model::Compute {
                     let options = jit::Options::default();

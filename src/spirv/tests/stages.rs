@@ -6,7 +6,7 @@ use super::{Fixture, glsl, glsl_1_4, run_tool};
 use crate::jit::{Builder, Type, Val};
 use crate::spirv::environment::{Environment, Qualifiers, Slot, Stage};
 use crate::spirv::words::cluster;
-use crate::spirv::{Model, Program};
+use crate::spirv::{Model, ShaderEntry};
 
 /// A call that a shader makes to its stage. Operands are given where they are constants.
 #[derive(Debug, PartialEq)]
@@ -45,8 +45,8 @@ impl<'b> Stage<'b> for Recorder<'b> {
     }
 }
 
-fn record(words: &[u32], model: Model) -> (Program, Vec<Call>) {
-    let program = Program::new(words, "main", model, &[], false).unwrap();
+fn record(words: &[u32], model: Model) -> (ShaderEntry, Vec<Call>) {
+    let program = ShaderEntry::new(words, "main", model, &[], false).unwrap();
     let builder = Builder::new("test", 8);
     let mut stage = Recorder(&builder, Vec::new());
     program.translate(&builder, Environment { stage: &mut stage, resources: &mut Fixture(&builder) });
@@ -149,6 +149,6 @@ fn a_cluster_is_described_by_components_and_then_dispatched() {
     assert_eq!(calls, [user(1, plain, None), user(7, plain, None), Call::Cluster]);
     assert_eq!(program.usage().local_size, [4, 1, 1]);
     let error =
-        Program::new(&cluster_shader(Model::Compute), "main", Model::Compute, &[], false).err().unwrap();
+        ShaderEntry::new(&cluster_shader(Model::Compute), "main", Model::Compute, &[], false).err().unwrap();
     assert!(error.to_string().contains("another stage"), "{error}");
 }

@@ -4,10 +4,10 @@ use spirv::BuiltIn;
 
 use super::glsl;
 use crate::spirv::environment::Slot;
-use crate::spirv::{Model, Program};
+use crate::spirv::{Model, ShaderEntry};
 
 /// The component, buffer, offset and stream of each capture of a user's output, in order.
-fn captures(program: &Program) -> Vec<[u32; 4]> {
+fn captures(program: &ShaderEntry) -> Vec<[u32; 4]> {
     let user = program.usage().captures.iter().filter_map(|capture| match capture.slot {
         Slot::User { component, .. } => Some([component, capture.buffer, capture.offset, capture.stream]),
         Slot::BuiltIn { .. } => None,
@@ -26,7 +26,7 @@ pub const PACKED: &str = "
 
 #[test]
 fn scalars_are_packed_and_doubles_aligned() {
-    let program = Program::new(&glsl("vert", PACKED), "main", Model::Vertex, &[], false).unwrap();
+    let program = ShaderEntry::new(&glsl("vert", PACKED), "main", Model::Vertex, &[], false).unwrap();
     assert_eq!(captures(&program), [[0, 1, 8, 0], [4, 1, 16, 0], [5, 1, 20, 0]]);
     let built_in = program.usage().captures.iter().filter(|capture| capture.buffer == 0);
     assert_eq!(
@@ -46,7 +46,7 @@ fn an_array_of_blocks_fills_consecutive_buffers_of_its_stream() {
             layout(xfb_offset = 4) vec2 kept;
         } blocks[2];
         void main() { blocks[0].kept = vec2(1); EmitStreamVertex(2); }";
-    let program = Program::new(&glsl("geom", source), "main", Model::Geometry, &[], false).unwrap();
+    let program = ShaderEntry::new(&glsl("geom", source), "main", Model::Geometry, &[], false).unwrap();
     assert_eq!(captures(&program), [[4, 1, 4, 2], [5, 1, 8, 2], [12, 2, 4, 2], [13, 2, 8, 2]]);
     assert_eq!(program.usage().capture_strides, [0, 16, 16, 0]);
 }
@@ -57,6 +57,6 @@ fn a_capture_past_its_stride_is_refused() {
     let stride = [spirv::Decoration::XfbStride as u32, 40];
     let at = words.windows(2).position(|pair| pair == stride).unwrap();
     words[at + 1] = 20;
-    let error = Program::new(&words, "main", Model::Vertex, &[], false).err().unwrap();
+    let error = ShaderEntry::new(&words, "main", Model::Vertex, &[], false).err().unwrap();
     assert!(error.to_string().contains("XfbStride"), "{error}");
 }

@@ -4,7 +4,7 @@ use spirv::{BuiltIn, ExecutionMode};
 
 use super::{compute, execution, glsl, read};
 use crate::spirv::environment::{BindingPoint, Qualifiers, Slot};
-use crate::spirv::{Model, Program};
+use crate::spirv::{Model, ShaderEntry};
 
 pub const FRAGMENT: &str = "
     layout(early_fragment_tests) in;
@@ -28,7 +28,7 @@ fn user(component: u32, qualifiers: Qualifiers) -> Slot {
 
 #[test]
 fn a_fragment_shader_lists_its_interface_and_descriptors() {
-    let program = Program::new(&glsl("frag", FRAGMENT), "main", Model::Fragment, &[], false).unwrap();
+    let program = ShaderEntry::new(&glsl("frag", FRAGMENT), "main", Model::Fragment, &[], false).unwrap();
     let (usage, plain) = (program.usage(), Qualifiers::default());
     let (flat, sample) = (Qualifiers { flat: true, ..plain }, Qualifiers { sample: true, ..plain });
     assert_eq!(
@@ -51,7 +51,7 @@ pub const GEOMETRY: &str = "
 
 #[test]
 fn the_vertex_index_is_not_part_of_a_slot() {
-    let program = Program::new(&glsl("geom", GEOMETRY), "main", Model::Geometry, &[], false).unwrap();
+    let program = ShaderEntry::new(&glsl("geom", GEOMETRY), "main", Model::Geometry, &[], false).unwrap();
     let (usage, plain) = (program.usage(), Qualifiers::default());
     assert_eq!(usage.inputs[1..], [user(4, plain), user(5, plain)]);
     assert_eq!(usage.outputs, [Slot::BuiltIn { name: BuiltIn::ClipDistance, element: 1 }]);
@@ -69,7 +69,7 @@ fn a_compute_shader_gives_its_workgroup() {
 fn listing_the_sample_index_is_static_use() {
     let is_per_sample = |statement| {
         let words = glsl("frag", &format!("void main() {{ {statement}; }}"));
-        Program::new(&words, "main", Model::Fragment, &[], false).unwrap().usage().per_sample
+        ShaderEntry::new(&words, "main", Model::Fragment, &[], false).unwrap().usage().per_sample
     };
     assert_eq!(["gl_SampleID", "gl_SamplePosition", "gl_FragCoord"].map(is_per_sample), [true, true, false]);
 }
