@@ -22,6 +22,7 @@ fn buffer(space: &AddressSpace, info: &vk::DescriptorAddressInfoEXT<'_>) -> Buff
     let size = space.reach(DeviceAddress(info.address), info.range.min(MAX_RANGE)) as u32;
     if size == 0 && info.address != 0 && info.range != 0 {
         report!("the address {:#x} is not in the device's memory, so its descriptor is null", info.address);
+        return BufferDescriptor::default();
     }
     BufferDescriptor { address: info.address, size, reach: size }
 }

@@ -6,7 +6,8 @@ use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use crate::device::{Hidden, Processors, extensions};
+use crate::device::threads::default_worker_count;
+use crate::device::{Hidden, extensions};
 use crate::diagnostic::report;
 use crate::jit::{Dump, Isa};
 use crate::simd::SimdLevel;
@@ -49,7 +50,7 @@ pub struct Disabled {
 
 impl Default for Settings {
     fn default() -> Self {
-        let threads = Processors::of_process().parallelism().min(MAX_THREADS);
+        let threads = default_worker_count().min(MAX_THREADS);
         Self {
             threads,
             isa: Isa::best(),

@@ -18,6 +18,16 @@ use crate::os::signals::with_signals_blocked;
 /// Workers run the compiler, which recurses over the nesting of a shader. Untouched pages cost nothing.
 pub(super) const STACK_BYTES: usize = 16 << 20;
 
+/// The addresses that a worker takes: its stack, and the heap that the C library reserves for each thread.
+const WORKER_MAPPED_BYTES: u64 = STACK_BYTES as u64 + (64 << 20);
+
+/// The number of workers unless a setting gives one: one for each processor, as long as they take no more than a
+/// quarter of the addresses that `ulimit -v` allows.
+pub(super) fn default_worker_count() -> usize {
+    let affordable = os::memory_limits::max_mapped_bytes() / 4 / WORKER_MAPPED_BYTES;
+    Processors::of_process().parallelism().min(affordable.max(1) as usize)
+}
+
 /// Starts a thread that takes none of the application's signals, and that has neither the affinity nor the
 /// floating-point mode of the calling thread.
 pub fn spawn(name: String, body: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {

@@ -2,10 +2,11 @@
 //!
 //! Each checks pixels or buffers against values that the test works out itself. They run on the library that
 //! Cargo has just built, or on the manifest that `LAPILLI_TEST_DRIVER` names, which is how a doubtful test
-//! gets a second opinion. `allocation`, `diagnostics`, `layout`, `library`, `memory_budget`, `out_of_memory`
+//! gets a second opinion. `address_space`, `allocation`, `diagnostics`, `layout`, `library`, `memory_budget`, `out_of_memory`
 //! and `shader_binaries` hold for Lapilli alone.
 
 mod accuracy;
+mod address_space;
 mod allocation;
 mod assembly;
 mod clipping;

@@ -101,6 +101,11 @@ pub fn budget(reserved: u64) -> u64 {
     LIMITS.budget(reserved, [libc::RLIMIT_AS, libc::RLIMIT_DATA].map(soft_limit))
 }
 
+/// The most bytes that the process may map, whether or not it touches them.
+pub fn max_mapped_bytes() -> u64 {
+    soft_limit(libc::RLIMIT_AS)
+}
+
 /// The contents of a file, or nothing if it cannot be read. The name of a process need not be UTF-8.
 fn text(path: &Path) -> String {
     String::from_utf8_lossy(&fs::read(path).unwrap_or_default()).into_owned()
