@@ -1,85 +1,23 @@
 //! Copies, lowered to steps that a command buffer records or that the host takes at once.
 //!
-//! Buffers, host memory and images meet in one shape, the [`Region`], so all the copy commands are one.
+//! Buffers, host memory and images meet in one shape, the [`MemoryRegion`], so all the copy commands are one.
 
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use smallvec::SmallVec;
 
 use crate::format::{self, Format};
-use crate::resource::{Buffer, Image, Surface};
+use crate::resource::{Image, MemoryRegion};
 
 /// The address where the texels start in a buffer or in host memory, and the bytes that there are from it on.
 type Range = (u64, u64);
 
-/// A box of bytes in memory: layers of rows.
-#[derive(Clone, Copy, Debug)]
-pub struct Region {
-    pub address: u64,
-    /// The bytes in a row, the rows in a layer, and the layers.
-    pub extent: [u64; 3],
-    pub row_pitch: u64,
-    pub layer_pitch: u64,
-}
-
-impl Region {
-    /// The address of a byte, by its place in its row, its row and its layer.
-    pub fn at(&self, [byte, row, layer]: [u64; 3]) -> *mut u8 {
-        (self.address + byte + row * self.row_pitch + layer * self.layer_pitch) as *mut u8
-    }
-
-    /// The addresses from the first byte to the end of the last.
-    pub fn addresses(&self) -> std::ops::Range<u64> {
-        let [bytes, rows, layers] = self.extent;
-        if self.extent.contains(&0) {
-            0..0
-        } else {
-            self.address..self.at([bytes, rows - 1, layers - 1]) as u64
-        }
-    }
-
-    /// The part of a range that lies in a buffer, as one row.
-    pub(super) fn of_buffer(buffer: &Buffer, offset: u64, size: u64) -> Self {
-        let (address, size) = buffer.range(offset, size);
-        Self { address, extent: [size, 1, 1], row_pitch: 0, layer_pitch: 0 }
-    }
-
-    /// The part of a box that lies in one sample of a surface. The box is measured in blocks.
-    pub fn of_surface(surface: &Surface, sample: u32, first: [u32; 3], count: [u32; 3]) -> Self {
-        let blocks = surface.blocks();
-        let [columns, rows, layers] =
-            std::array::from_fn(|axis| u64::from(count[axis].min(blocks[axis].saturating_sub(first[axis]))));
-        Self {
-            address: surface.texel(first[0], first[1], first[2], sample) as u64,
-            extent: [columns * u64::from(surface.format.bytes), rows, layers],
-            row_pitch: surface.row_pitch.into(),
-            layer_pitch: surface.layer_pitch.into(),
-        }
-    }
-
-    /// The specification's "Buffer and Image Addressing" for a box of `extent`. `None` if it leaves the range.
-    fn of_texels(
-        (address, size): Range,
-        copy: &vk::BufferImageCopy,
-        format: &Format,
-        extent: [u64; 3],
-    ) -> Option<Self> {
-        let columns = copy.buffer_row_length.max(copy.image_extent.width).div_ceil(format.block[0]);
-        let rows = copy.buffer_image_height.max(copy.image_extent.height).div_ceil(format.block[1]);
-        let row_pitch = u64::from(columns) * u64::from(format.bytes);
-        let layer_pitch = row_pitch.saturating_mul(rows.into());
-        let last_layer = extent[2].checked_sub(1)?.checked_mul(layer_pitch)?;
-        let reach = last_layer.checked_add(extent[1].checked_sub(1)? * row_pitch + extent[0])?;
-        (reach <= size).then_some(Self { address, extent, row_pitch, layer_pitch })
-    }
-}
-
 pub enum Step {
     /// Copies as much as both regions have.
-    Bytes { source: Region, destination: Region },
+    Bytes { source: MemoryRegion, destination: MemoryRegion },
     /// Refreshes the decoded copy of blocks that were just written.
-    Decode { format: &'static Format, blocks: Region, texels: Region },
+    Decode { format: &'static Format, blocks: MemoryRegion, texels: MemoryRegion },
     /// Refreshes the watched images that lie in a region.
-    Refresh(Region),
+    Refresh(MemoryRegion),
 }
 
 type Steps = SmallVec<[Step; 3]>;
@@ -120,8 +58,8 @@ pub fn image_to_image(source: &Image, destination: &Image, copy: &vk::ImageCopy)
         let source = source.surface(source_aspect, from.mip_level);
         let destination = destination.surface(destination_aspect, to.mip_level);
         steps.extend((0..source.samples.min(destination.samples)).map(|sample| Step::Bytes {
-            source: Region::of_surface(&source, sample, source_first, count),
-            destination: Region::of_surface(&destination, sample, destination_first, count),
+            source: MemoryRegion::of_surface(&source, sample, source_first, count),
+            destination: MemoryRegion::of_surface(&destination, sample, destination_first, count),
         }));
     }
     steps.extend(follow_copy(destination, to.mip_level, destination_first, count));
@@ -158,8 +96,8 @@ pub fn decode(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> im
         let in_texels = |[x, y, z]: [u32; 3]| [x.saturating_mul(width), y.saturating_mul(height), z];
         Step::Decode {
             format,
-            blocks: Region::of_surface(&image.surface(Aspect::COLOR, level), 0, first, count),
-            texels: Region::of_surface(&decoded, 0, in_texels(first), in_texels(count)),
+            blocks: MemoryRegion::of_surface(&image.surface(Aspect::COLOR, level), 0, first, count),
+            texels: MemoryRegion::of_surface(&decoded, 0, in_texels(first), in_texels(count)),
         }
     })
 }
@@ -168,10 +106,11 @@ fn memory_and_image_regions(
     memory: Range,
     image: &Image,
     copy: &vk::BufferImageCopy,
-) -> Option<(Region, Region)> {
+) -> Option<(MemoryRegion, MemoryRegion)> {
     let layers = &copy.image_subresource;
     let surface = image.surface(layers.aspect_mask, layers.mip_level);
     let first = first_block(image, layers, copy.image_offset);
-    let in_image = Region::of_surface(&surface, 0, first, block_count(image, layers, copy.image_extent));
-    Some((Region::of_texels(memory, copy, surface.format, in_image.extent)?, in_image))
+    let in_image =
+        MemoryRegion::of_surface(&surface, 0, first, block_count(image, layers, copy.image_extent));
+    Some((MemoryRegion::of_texels(memory, copy, surface.format, in_image.extent)?, in_image))
 }

@@ -20,7 +20,6 @@ use ash::vk;
 
 pub use bind_point::{BindPoint, BindPoints};
 pub use buffer::{CommandBuffer, Recording};
-pub use copy::Region;
 pub use draw::{
     AnyDraw, BufferRange, ByteCountDraw, Draw, DrawKind, FeedbackBuffers, GroupDraw, IndirectDraws, Inputs,
 };

@@ -5,16 +5,16 @@
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
 use crate::command::CommandBuffer;
-use crate::command::copy::{self, Region, Step, aspects, block_count, first_block};
+use crate::command::copy::{self, Step, aspects, block_count, first_block};
 use crate::format::{self, Format};
-use crate::resource::{Buffer, Image, Surface};
+use crate::resource::{Buffer, Image, MemoryRegion, Surface};
 
 /// A recorded transfer command. It holds addresses, never objects.
 pub enum Transfer {
     Copy(Step),
     /// Repeats the first `texel_bytes` of a texel along each row.
     Fill {
-        destination: Region,
+        destination: MemoryRegion,
         texel: [u32; 4],
         texel_bytes: u32,
     },
@@ -69,8 +69,8 @@ impl CommandBuffer {
 
     pub fn copy_buffer(&mut self, source: &Buffer, destination: &Buffer, copy: &vk::BufferCopy) {
         self.record_steps([Step::Bytes {
-            source: Region::of_buffer(source, copy.src_offset, copy.size),
-            destination: Region::of_buffer(destination, copy.dst_offset, copy.size),
+            source: MemoryRegion::of_bytes(source.range(copy.src_offset, copy.size)),
+            destination: MemoryRegion::of_bytes(destination.range(copy.dst_offset, copy.size)),
         }]);
     }
 
@@ -99,7 +99,7 @@ impl CommandBuffer {
         let (first_layer, layers) = layer_range(image, range);
         let (first, count) = ([0, 0, first_layer], [u32::MAX, u32::MAX, layers]);
         for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
-            let blocks = Region::of_surface(&image.surface(Aspect::COLOR, level), 0, first, count);
+            let blocks = MemoryRegion::of_surface(&image.surface(Aspect::COLOR, level), 0, first, count);
             match image.watch() {
                 Some(_) => self.record_steps([Step::Refresh(blocks)]),
                 None => self.record_steps(copy::decode(image, level, first, count)),
@@ -108,7 +108,7 @@ impl CommandBuffer {
     }
 
     pub fn fill_buffer(&mut self, buffer: &Buffer, offset: u64, size: u64, word: u32) {
-        let mut destination = Region::of_buffer(buffer, offset, size);
+        let mut destination = MemoryRegion::of_bytes(buffer.range(offset, size));
         destination.extent[0] -= destination.extent[0] % 4;
         self.record_transfer(Transfer::Fill { destination, texel: [word; 4], texel_bytes: 4 });
     }
@@ -136,7 +136,7 @@ impl CommandBuffer {
                 let surface = image.surface(aspect, level);
                 let (texel, texel_bytes) = (encode(surface.format), surface.format.bytes);
                 for sample in 0..surface.samples {
-                    let destination = Region::of_surface(
+                    let destination = MemoryRegion::of_surface(
                         &surface,
                         sample,
                         [0, 0, first_layer],

@@ -87,7 +87,7 @@ fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
     let source = AbiStruct(row.0 + offset_of!(BlitRow, source));
     // What a blit reads and what it writes may not overlap.
     let memory = Memory::unchecked_of_application(
-        source.address(offset_of!(ImageDescriptor, address)),
+        source.address(ImageDescriptor::address_field(0)),
         Stability::Constant,
     );
     let bytes = key.source.bytes;
@@ -96,9 +96,10 @@ fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
 
     match key.method {
         Method::Resolve(samples) => {
-            let pitch = source.int(offset_of!(ImageDescriptor, sample_pitch));
+            let view = linear_source(key, row).0;
             let samples = if key.source.numeric.is_integer() { 1 } else { samples };
-            let load = |sample| texel::load(memory, x * bytes + pitch * sample, bytes);
+            let load =
+                |sample| texel::load(memory, view.base_texel([x, x.like(0)], Some(x.like(sample))), bytes);
             if samples == 1 {
                 load(0)
             } else {
@@ -114,8 +115,7 @@ fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
         }
         Method::Halving => {
             let (view, sampler) = linear_source(key, row);
-            let rows =
-                [memory.base, memory.base + source.int(offset_of!(ImageDescriptor, row_pitch)).widen()];
+            let rows = [memory.base, memory.base + view.base_texel([x.like(0), x.like(1)], None).widen()];
             let rows = rows.map(|base| Memory { base, ..memory });
             texel::encode(key.destination, image::between_four(view, sampler, rows, x * (2 * bytes)))
         }

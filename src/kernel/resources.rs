@@ -251,7 +251,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
         };
         let results = in_memory.map(|value| self.builder.variable(value));
         self.for_each_distinct(operation, |view, _| {
-            let address = AbiStruct(view).address(offset_of!(ImageDescriptor, address));
+            let address = AbiStruct(view).address(ImageDescriptor::address_field(0));
             attachments.read(address, operation.operands.sample, in_memory[0].ty(), &|values| {
                 results.iter().zip(values).for_each(|(result, value)| result.set(value));
             });

@@ -70,11 +70,11 @@ impl Patch<'_> {
 /// Says whether streaming stores pay for some columns of an image, and whether those are whole chunks in every row.
 fn suits_streaming(surface: &Surface, columns: [u32; 2]) -> bool {
     /// Much of an image with fewer bytes than this may still be in a cache when it is next read.
-    const LARGE: usize = 4 << 20;
+    const LARGE: u64 = 4 << 20;
     let starts = columns.map(|x| surface.texel(x, 0, 0, 0).addr());
-    let pitches = [surface.row_pitch, surface.layer_pitch, surface.sample_pitch].map(|pitch| pitch as usize);
-    surface.layer_pitch as usize >= LARGE
-        && starts.iter().chain(&pitches).all(|bytes| bytes.is_multiple_of(StreamingStores::CHUNK))
+    surface.layer_bytes() >= LARGE
+        && surface.keeps_alignment(StreamingStores::CHUNK as u64)
+        && starts.iter().all(|start| start.is_multiple_of(StreamingStores::CHUNK))
 }
 
 /// Converts a depth from the tile's float to the image's integer. Unlike a cast, this compiles to vector instructions.

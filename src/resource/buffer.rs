@@ -10,7 +10,7 @@ use crate::format::Format;
 /// A `VkBuffer`.
 pub struct Buffer {
     size: u64,
-    /// Zero until memory is bound.
+    /// The address of the first byte, which is zero until memory is bound.
     address: u64,
 }
 
@@ -60,8 +60,7 @@ impl BufferView {
 
     pub fn of(BufferDescriptor { address, size, .. }: BufferDescriptor, format: &'static Format) -> Self {
         let width = size / format.bytes;
-        let descriptor = ImageDescriptor {
-            address,
+        let mut descriptor = ImageDescriptor {
             size: width * format.bytes,
             key: ViewKey::texel_buffer(format),
             width,
@@ -70,6 +69,7 @@ impl BufferView {
             levels: 1,
             ..ImageDescriptor::default()
         };
+        descriptor.planes[0].address = address;
         Self { descriptor }
     }
 

@@ -1,8 +1,7 @@
-//! Images, and where their texels lie.
+//! Images.
 //!
-//! An image is a sequence of planes: colour, depth and then stencil, or those of a multi-planar format. A plane is a
-//! sequence of mip levels, a level of layers, a layer of samples, and a sample of rows. Views and commands copy what
-//! they need and never point back at the image.
+//! An image is a sequence of planes: colour, depth and then stencil, or those of a multi-planar format.
+//! [`super::layout`] arranges each. Views and commands copy what they need and never point back at the image.
 //!
 //! Samplers read a compressed image from a decoded copy, which lies in the driver's own memory. Copies to the image
 //! refresh it, and [`super::watch`] covers the other ways to write blocks.
@@ -14,14 +13,10 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use super::address_space::MemoryBlock;
-use super::allocation::ALIGNMENT;
+use super::layout::{LevelTables, Padding, PlaneLayout, Surface};
 use super::memory::{Memory, SLACK};
-use super::surface::Surface;
 use super::watch::Watch;
 use crate::format::{self, Format};
-
-/// Rows whose pitch is a multiple of this compete for the same few sets of the cache.
-const ALIASING_PITCH: u64 = 1024;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Contents {
@@ -33,12 +28,8 @@ enum Contents {
 #[derive(Clone, Copy)]
 struct Plane {
     contents: Contents,
-    format: &'static Format,
-    /// Whether it has half of the image's width, and half of its height.
-    halved: [bool; 2],
-    /// Whether its rows start on cache lines, and avoid the pitches that alias.
-    is_padded: bool,
-    /// The address of the memory that it is bound to. Zero until then.
+    layout: PlaneLayout,
+    /// The address of the memory that it is bound to, which is zero until then.
     memory: u64,
     offset: u64,
 }
@@ -47,14 +38,6 @@ impl Plane {
     fn is_decoded(&self) -> bool {
         matches!(self.contents, Contents::Decoded(_))
     }
-}
-
-/// The pitches and the size of one level of one plane. They saturate, so that an absurd image is merely too large.
-struct Level {
-    row_pitch: u64,
-    sample_pitch: u64,
-    layer_pitch: u64,
-    size: u64,
 }
 
 /// A `VkImage`.
@@ -76,7 +59,9 @@ pub struct Image {
     decoded_size: u64,
     /// The memory of the decoded copies, once the image is bound.
     decoded: Option<Arc<MemoryBlock>>,
-    /// Set once a compressed image is bound, if more than a copy to it can write its blocks.
+    /// The tables of its mipmapped views, once an image of several levels is bound.
+    level_tables: Option<Arc<LevelTables>>,
+    /// The watch that a bound compressed image has, if more than a copy to it can write its blocks.
     watch: Option<Arc<Watch>>,
     /// Whether shaders or renderings can write it through a view that has a texel for each block.
     has_writable_blocks: bool,
@@ -125,6 +110,7 @@ impl Image {
             size: 0,
             decoded_size: 0,
             decoded: None,
+            level_tables: None,
             watch: None,
             is_disjoint: format.is_multi_planar() && info.flags.contains(vk::ImageCreateFlags::DISJOINT),
         };
@@ -148,39 +134,20 @@ impl Image {
     }
 
     fn add_plane(&mut self, contents: Contents, format: &'static Format, halved: [bool; 2], is_padded: bool) {
-        let mut plane = Plane { contents, format, halved, is_padded, memory: 0, offset: 0 };
-        let bytes = self.size_of_levels(&plane, self.levels);
+        let padding = match (is_padded, self.tiling) {
+            (false, _) => Padding::None,
+            (true, vk::ImageTiling::LINEAR) => Padding::Aligned,
+            (true, _) => Padding::Skewed,
+        };
+        let array_layers = (!self.is_3d()).then_some(self.layers);
+        let layout =
+            PlaneLayout { format, extent: self.extent, array_layers, samples: self.samples, halved, padding };
+        let mut plane = Plane { contents, layout, memory: 0, offset: 0 };
+        let bytes = layout.size_of_levels(self.levels);
         let total = if plane.is_decoded() { &mut self.decoded_size } else { &mut self.size };
         plane.offset = if self.is_disjoint { 0 } else { *total };
         *total = total.saturating_add(bytes);
         self.planes.push(plane);
-    }
-
-    fn size_of_levels(&self, plane: &Plane, count: u32) -> u64 {
-        (0..count).map(|level| self.level(plane, level).size).fold(0, u64::saturating_add)
-    }
-
-    /// A level's width, height, and layers or slices.
-    fn level_extent(&self, plane: &Plane, level: u32) -> [u32; 3] {
-        let shrink = |size: u32| (size >> level).max(1);
-        let side = |size, axis: usize| shrink(size).div_ceil(1 + u32::from(plane.halved[axis]));
-        let layers = if self.is_3d() { shrink(self.extent.depth) } else { self.layers };
-        [side(self.extent.width, 0), side(self.extent.height, 1), layers]
-    }
-
-    fn level(&self, plane: &Plane, level: u32) -> Level {
-        let (format, [width, height, layers]) = (plane.format, self.level_extent(plane, level));
-        let row_bytes = u64::from(width.div_ceil(format.block[0])) * u64::from(format.bytes);
-        let mut row_pitch = row_bytes.next_multiple_of(if plane.is_padded { ALIGNMENT as u64 } else { 1 });
-        if plane.is_padded
-            && self.tiling != vk::ImageTiling::LINEAR
-            && row_pitch.is_multiple_of(ALIASING_PITCH)
-        {
-            row_pitch += ALIGNMENT as u64;
-        }
-        let sample_pitch = row_pitch.saturating_mul(height.div_ceil(format.block[1]).into());
-        let layer_pitch = sample_pitch.saturating_mul(self.samples.into());
-        Level { row_pitch, sample_pitch, layer_pitch, size: layer_pitch.saturating_mul(layers.into()) }
     }
 
     /// Makes the image bring its own [`SLACK`], for memory that has none.
@@ -203,6 +170,7 @@ impl Image {
             self.decoded = Some(Arc::new(decoded.map_err(|_| vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?));
         }
         self.place(address);
+        self.level_tables = (self.levels > 1).then(|| LevelTables::new(memory.space()));
         let may_alias = self.may_alias || memory.is_shared();
         if self.decoded.is_some() && (may_alias || self.has_writable_blocks) {
             self.watch = Some(Watch::new(Self { watch: None, ..self.clone() }, memory, may_alias)?);
@@ -220,7 +188,11 @@ impl Image {
     /// The addresses of the image's first plane, which holds all the blocks of a compressed image.
     pub(super) fn blocks(&self) -> Range<u64> {
         let plane = &self.planes[0];
-        plane.memory..plane.memory + self.size_of_levels(plane, self.levels)
+        plane.memory..plane.memory + plane.layout.size_of_levels(self.levels)
+    }
+
+    pub(super) fn level_tables(&self) -> Option<&Arc<LevelTables>> {
+        self.level_tables.as_ref()
     }
 
     pub fn watch(&self) -> Option<&Watch> {
@@ -230,10 +202,10 @@ impl Image {
     /// The size of a plane that is bound on its own.
     fn disjoint_size(&self, aspect: vk::ImageAspectFlags) -> Option<u64> {
         let plane = self.plane(Contents::Aspect(aspect)).filter(|_| self.is_disjoint)?;
-        Some(self.size_of_levels(plane, self.levels))
+        Some(plane.layout.size_of_levels(self.levels))
     }
 
-    /// Those of one plane of a disjoint image, and otherwise those of the whole.
+    /// The memory requirements of one plane of a disjoint image, and otherwise those of the whole.
     pub fn plane_requirements(&self, aspect: vk::ImageAspectFlags) -> vk::MemoryRequirements {
         Memory::requirements(self.disjoint_size(aspect).unwrap_or(self.size))
     }
@@ -249,6 +221,7 @@ impl Image {
         for plane in self.planes.iter_mut().filter(|plane| plane.contents == Contents::Aspect(aspect)) {
             plane.memory = memory.place("a plane of an image", offset, size)?;
         }
+        self.level_tables.get_or_insert_with(|| LevelTables::new(memory.space()));
         Ok(())
     }
 
@@ -268,20 +241,8 @@ impl Image {
     /// The surface of a level that the image lacks, or of an image with no memory, has no layers.
     fn plane_surface(&self, plane: &Plane, level: u32) -> Surface {
         let exists = plane.memory != 0 && level < self.levels;
-        let level = level.min(self.levels - 1);
-        let [width, height, layers] = self.level_extent(plane, level);
-        let Level { row_pitch, sample_pitch, layer_pitch, .. } = self.level(plane, level);
-        Surface {
-            base: (plane.memory + plane.offset + self.size_of_levels(plane, level)) as *mut u8,
-            format: plane.format,
-            width,
-            height,
-            layers: if exists { layers } else { 0 },
-            samples: self.samples,
-            row_pitch: row_pitch as u32,
-            layer_pitch: layer_pitch as u32,
-            sample_pitch: sample_pitch as u32,
-        }
+        let surface = plane.layout.level(plane.memory + plane.offset, level.min(self.levels - 1));
+        Surface { layers: if exists { surface.layers } else { 0 }, ..surface }
     }
 
     /// Every layer of one level of one aspect. The surface of an aspect that the image lacks has no layers.
@@ -312,31 +273,21 @@ impl Image {
         })
     }
 
-    /// The plane of a subresource, the surface of its level, and its number of slices.
-    fn subresource(&self, subresource: &vk::ImageSubresource) -> (&Plane, Surface, u64) {
+    /// Locates a subresource in memory that starts at address zero. That of a 3D image has all its slices.
+    fn unbound_surface(&self, subresource: &vk::ImageSubresource) -> Surface {
         let plane = self.plane(Contents::Aspect(subresource.aspect_mask)).unwrap_or(&self.planes[0]);
-        let level = subresource.mip_level.min(self.levels - 1);
-        let slices = if self.is_3d() { self.level_extent(plane, level)[2] } else { 1 };
-        (plane, self.plane_surface(plane, level), slices.into())
+        let level = plane.layout.level(plane.offset, subresource.mip_level.min(self.levels - 1));
+        if self.is_3d() { level } else { level.with_layers(subresource.array_layer, 1) }
     }
 
     /// The bytes of a subresource with no padding.
     pub fn packed_size(&self, subresource: &vk::ImageSubresource) -> u64 {
-        let (_, surface, slices) = self.subresource(subresource);
-        let [columns, rows, _] = surface.blocks().map(u64::from);
-        columns * rows * slices * u64::from(surface.format.bytes)
+        let surface = self.unbound_surface(subresource);
+        surface.blocks().map(u64::from).iter().product::<u64>() * u64::from(surface.format.bytes)
     }
 
     pub fn subresource_layout(&self, subresource: &vk::ImageSubresource) -> vk::SubresourceLayout {
-        let (plane, surface, slices) = self.subresource(subresource);
-        let layer_pitch = u64::from(surface.layer_pitch);
-        vk::SubresourceLayout {
-            offset: surface.texel(0, 0, subresource.array_layer, 0) as u64 - plane.memory,
-            size: layer_pitch * slices,
-            row_pitch: surface.row_pitch.into(),
-            array_pitch: layer_pitch,
-            depth_pitch: layer_pitch,
-        }
+        self.unbound_surface(subresource).describe(0)
     }
 }
 
@@ -381,9 +332,10 @@ mod tests {
             for surface in all {
                 let [columns, rows, layers] = surface.blocks();
                 assert_eq!(surface.base as u64, next);
-                assert!(surface.row_pitch % 64 == 0 || format.is_compressed());
-                assert!(columns * surface.format.bytes <= surface.row_pitch);
-                next += u64::from(surface.row_pitch * rows * surface.samples * layers);
+                let pitch = surface.describe(0).row_pitch;
+                assert!(pitch % 64 == 0 || format.is_compressed());
+                assert!(u64::from(columns * surface.format.bytes) <= pitch);
+                next += pitch * u64::from(rows * surface.samples * layers);
                 assert_eq!(surface.texel(0, rows, layers - 1, surface.samples - 1) as u64, next);
             }
             assert_eq!(Some(next), memory.address(memory.size(), 0));
@@ -393,7 +345,9 @@ mod tests {
     #[test]
     fn only_optimal_rows_avoid_pitches_that_alias() {
         let info = info(vk::Format::R8G8B8A8_UNORM, 256, 4);
-        let pitch = |tiling| Image::new(&info.tiling(tiling)).unwrap().surface(Aspect::COLOR, 0).row_pitch;
+        let pitch = |tiling| {
+            Image::new(&info.tiling(tiling)).unwrap().subresource_layout(&Default::default()).row_pitch
+        };
         assert_eq!((pitch(vk::ImageTiling::OPTIMAL), pitch(vk::ImageTiling::LINEAR)), (1088, 1024));
     }
 

@@ -11,11 +11,11 @@ mod capabilities;
 mod descriptor;
 mod heap;
 mod image;
+mod layout;
 mod memory;
 pub mod query;
 mod sampler;
 mod shared;
-mod surface;
 pub mod sync;
 mod tally;
 mod timeline;
@@ -33,10 +33,12 @@ pub use descriptor::{
 };
 pub use heap::Reservation;
 pub use image::Image;
+#[cfg(test)]
+pub use layout::Pitches;
+pub use layout::{LevelTable, MemoryRegion, PlaneDescriptor, Surface};
 pub use memory::{Memory, SLACK};
 pub use sampler::{Conversion, Sampler, YcbcrConversion};
 pub use shared::SharedMemory;
-pub use surface::Surface;
 pub use tally::{Counter, Tally};
 pub use view::ImageView;
 pub use watch::Watch;

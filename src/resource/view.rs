@@ -1,11 +1,13 @@
 //! Image views. A view works out its descriptor and its attachment surfaces once, when it is created.
 
+use std::sync::Arc;
+
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use smallvec::SmallVec;
 
 use super::descriptor::{ImageDescriptor, MAX_RANGE, Swizzle, ViewKey, ViewType};
 use super::image::Image;
-use super::surface::Surface;
+use super::layout::{LevelTable, LevelTables, PlaneDescriptor, Surface};
 use crate::format::{self, Format};
 
 const ASPECTS: [Aspect; 3] = [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL];
@@ -13,10 +15,12 @@ const ASPECTS: [Aspect; 3] = [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL];
 /// A `VkImageView`.
 #[derive(Clone)]
 pub struct ImageView {
-    /// One for each of [`ASPECTS`].
+    /// The attachment that the view gives for each of [`ASPECTS`].
     surfaces: [Option<Surface>; 3],
     descriptor: ImageDescriptor,
-    /// See [`Image::feeds_back`].
+    /// The descriptor points into these.
+    _level_tables: Option<Arc<LevelTables>>,
+    /// Whether shaders may read the image while it is an attachment.
     pub feeds_back: bool,
     /// The first of the slices that it shows as a storage image, and their count.
     slices: Option<[u32; 2]>,
@@ -29,10 +33,18 @@ impl ImageView {
         let surfaces = ASPECTS.map(|aspect| {
             narrow(image.surface(aspect_of_image(aspect, info), level), format.plane(aspect)?, info)
         });
+        let mut descriptor = ImageDescriptor::default();
+        if let Some((described, levels)) = describe(image, format, info) {
+            descriptor = described;
+            if let Some(tables) = image.level_tables().filter(|_| described.key.is_mipmapped()) {
+                descriptor.level_table = tables.store(LevelTable::new(&levels, described.key))?;
+            }
+        }
         Ok(Self {
             surfaces,
             feeds_back: image.feeds_back,
-            descriptor: describe(image, format, info).unwrap_or_default(),
+            descriptor,
+            _level_tables: image.level_tables().cloned(),
             slices: None,
         })
     }
@@ -49,15 +61,13 @@ impl ImageView {
     }
 
     pub fn descriptor(&self, descriptor_type: vk::DescriptorType) -> ImageDescriptor {
-        let whole = self.descriptor;
-        match self.slices {
-            Some([first, count]) if descriptor_type == vk::DescriptorType::STORAGE_IMAGE => {
-                let first = first.min(whole.depth);
-                let (depth, pitch) = (count.min(whole.depth - first), whole.layer_pitch[0]);
-                let address = whole.address + u64::from(first * pitch);
-                ImageDescriptor { address, size: (depth * pitch).min(whole.size), depth, ..whole }
+        match self.slices.zip(self.surface(Aspect::COLOR)) {
+            Some(([first, count], whole)) if descriptor_type == vk::DescriptorType::STORAGE_IMAGE => {
+                let ImageDescriptor { planes, size, depth, .. } =
+                    ImageDescriptor::of_surface(&whole.with_layers(first, count), self.descriptor.key);
+                ImageDescriptor { planes, size: size.min(self.descriptor.size), depth, ..self.descriptor }
             }
-            _ => whole,
+            _ => self.descriptor,
         }
     }
 }
@@ -83,12 +93,12 @@ fn narrow(surface: Surface, format: &'static Format, info: &vk::ImageViewCreateI
     (compatible && surface.layers > 0).then_some(Surface { format, width, height, ..surface })
 }
 
-/// What shaders see through a view, if anything.
+/// What shaders see through a view, if anything: a descriptor with no table of levels yet, and the levels.
 fn describe(
     image: &Image,
     format: &'static Format,
     info: &vk::ImageViewCreateInfo<'_>,
-) -> Option<ImageDescriptor> {
+) -> Option<(ImageDescriptor, SmallVec<[Surface; Image::MAX_LEVELS]>)> {
     let range = &info.subresource_range;
     let named = format::ASPECTS.into_iter().find(|&aspect| range.aspect_mask.contains(aspect))?;
     let (aspect, plane) = match named {
@@ -114,49 +124,26 @@ fn describe(
     let is_mipmapped = levels.len() > 1 && !format.is_multi_planar();
     let key = ViewKey::new(sampled, ViewType::of(info.view_type)?, swizzle, base.samples, is_mipmapped);
     let mut descriptor = ImageDescriptor {
-        address: base.base as u64,
         size: reach.min(MAX_RANGE) as u32,
-        key: key.with_large(format.is_compressed() && reach > MAX_RANGE),
-        width: base.width,
-        height: base.height,
-        depth: base.layers,
-        levels: levels.len() as u32,
-        sample_pitch: base.sample_pitch,
-        ..ImageDescriptor::default()
+        levels: if is_mipmapped { levels.len() as u32 } else { 1 },
+        ..ImageDescriptor::of_surface(base, key.with_large(format.is_compressed() && reach > MAX_RANGE))
     };
-    levels.iter().enumerate().for_each(|(index, surface)| descriptor.set_level(index, surface));
-    if format.is_multi_planar() {
-        add_chroma_planes(&mut descriptor, image, format, info)?;
+    for part in format.parts().iter().skip(1).filter(|_| format.is_multi_planar()) {
+        let surface = image.surface(format::PLANES[part.plane], range.base_mip_level);
+        let surface = narrow(surface, part.format, info).filter(|_| format == image.format)?;
+        descriptor.planes[part.plane] = PlaneDescriptor::new(&surface, key);
     }
     if let Some(watch) = image.watch().filter(|_| !format.is_compressed()) {
         descriptor.watch(watch.written(range.base_mip_level)?);
     }
-    Some(descriptor)
-}
-
-fn add_chroma_planes(
-    descriptor: &mut ImageDescriptor,
-    image: &Image,
-    format: &'static Format,
-    info: &vk::ImageViewCreateInfo<'_>,
-) -> Option<()> {
-    descriptor.levels = 1;
-    for part in &format.parts()[1..] {
-        let surface = image.surface(format::PLANES[part.plane], info.subresource_range.base_mip_level);
-        let surface = narrow(surface, part.format, info).filter(|_| format == image.format)?;
-        descriptor.set_address(part.plane, surface.base as u64);
-        descriptor.level_offset[part.plane] = 0;
-        descriptor.row_pitch[part.plane] = surface.row_pitch;
-        descriptor.layer_pitch[part.plane] = surface.layer_pitch;
-    }
-    Some(())
+    Some((descriptor, levels))
 }
 
 #[cfg(test)]
 mod tests {
     use ash::vk::{self, Format, ImageAspectFlags as Aspect};
 
-    use super::ImageView;
+    use super::{ImageView, LevelTable};
     use crate::resource::{AddressSpace, Image, Memory};
 
     const SAMPLED: vk::DescriptorType = vk::DescriptorType::SAMPLED_IMAGE;
@@ -199,11 +186,16 @@ mod tests {
             [20, 12, 3, 3]
         );
         assert_eq!(descriptor.key.format().unwrap().vk, Format::S8_UINT);
+        // SAFETY: the view keeps its table alive.
+        let table = unsafe { *(descriptor.level_table.0 as *const LevelTable) };
         for level in 0..3 {
             let expected = image.surface(Aspect::STENCIL, level + 1).texel(0, 0, 2, 0) as u64;
-            assert_eq!(descriptor.address + u64::from(descriptor.level_offset[level as usize]), expected);
+            assert_eq!(descriptor.planes[0].address + u64::from(table.offset[level as usize]), expected);
         }
-        assert_eq!(Some(descriptor.address + u64::from(descriptor.size)), memory.address(memory.size(), 0));
+        assert_eq!(
+            Some(descriptor.planes[0].address + u64::from(descriptor.size)),
+            memory.address(memory.size(), 0)
+        );
         assert_eq!(view.surface(Aspect::DEPTH), Some(image.surface(Aspect::DEPTH, 1).with_layers(2, 3)));
     }
 
@@ -213,7 +205,7 @@ mod tests {
         for (reading, copy) in image.decoded_copies(1) {
             let descriptor = view(&image, reading.vk, Aspect::COLOR).descriptor(SAMPLED);
             assert_eq!(
-                (descriptor.address, descriptor.key.format()),
+                (descriptor.planes[0].address, descriptor.key.format()),
                 (copy.texel(0, 0, 2, 0) as u64, Some(copy.format))
             );
         }
@@ -225,7 +217,7 @@ mod tests {
         let (image, _memory) = image(Format::BC1_RGB_UNORM_BLOCK);
         let descriptor = view(&image, Format::R32G32_UINT, Aspect::COLOR).descriptor(SAMPLED);
         let blocks = image.surface(Aspect::COLOR, 1).texel(0, 0, 2, 0) as u64;
-        assert_eq!((descriptor.address, descriptor.width, descriptor.height), (blocks, 5, 3));
+        assert_eq!((descriptor.planes[0].address, descriptor.width, descriptor.height), (blocks, 5, 3));
     }
 
     #[test]

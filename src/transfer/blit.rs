@@ -46,8 +46,8 @@ pub fn blit(
         let [x, y, z] = row.start.map(|axis| axis as u32);
         let slice = z.min(source.layers - 1);
         match method {
-            Method::Bilinear => row.source.address = source.texel(0, 0, slice, 0) as u64,
-            Method::Halving => row.source.address = source.texel(x, y - 1, slice, 0) as u64,
+            Method::Bilinear => row.source.planes[0].address = source.texel(0, 0, slice, 0) as u64,
+            Method::Halving => row.source.planes[0].address = source.texel(x, y - 1, slice, 0) as u64,
             _ => {}
         }
     });
@@ -74,17 +74,7 @@ pub(super) fn convert_rows(
     let is_large = addresses.end - addresses.start > Image::MAX_SIZE && method != Method::Halving;
     let key = BlitKey { source: source.format, destination: destination.format, method, is_large };
     let kernel = compiler.fixed(key);
-    let mut image = ImageDescriptor {
-        address: source.base as u64,
-        key: ViewKey::default().with_large(is_large),
-        width: source.width,
-        height: source.height,
-        depth: source.layers,
-        levels: 1,
-        sample_pitch: source.sample_pitch,
-        ..ImageDescriptor::default()
-    };
-    image.set_level(0, source);
+    let image = ImageDescriptor::of_surface(source, ViewKey::default().with_large(is_large));
 
     let rows = (0..height * depth).into_par_iter().with_min_len(TEXELS_PER_TASK.div_ceil(width) as usize);
     let start = || (Scratch::default(), BlitRow { source: image, width, ..BlitRow::default() });

@@ -2,7 +2,7 @@
 
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
-use crate::command::Region;
+use crate::resource::MemoryRegion;
 
 /// The bytes of one task: enough to repay waking a worker. A multiple of every texel size, so no task splits a texel.
 const TASK_BYTES: u64 = 240 << 10;
@@ -34,7 +34,7 @@ fn for_each_run([row_bytes, rows, layers]: [u64; 3], work: impl Fn([u64; 3], usi
 ///
 /// # Safety
 /// `source` must be valid to read and `destination` to write.
-pub unsafe fn copy(source: &Region, destination: &Region) {
+pub unsafe fn copy(source: &MemoryRegion, destination: &MemoryRegion) {
     let extent = std::array::from_fn(|axis| source.extent[axis].min(destination.extent[axis]));
     // SAFETY: each run lies in both regions.
     for_each_run(extent, |place, length| unsafe {
@@ -46,7 +46,7 @@ pub unsafe fn copy(source: &Region, destination: &Region) {
 ///
 /// # Safety
 /// `destination` must be valid to write.
-pub unsafe fn fill(destination: &Region, texel: [u32; 4], texel_bytes: u32) {
+pub unsafe fn fill(destination: &MemoryRegion, texel: [u32; 4], texel_bytes: u32) {
     let texel = &bytemuck::bytes_of(&texel)[..texel_bytes as usize];
     // SAFETY: the caller's promise.
     unsafe {
@@ -59,7 +59,7 @@ pub unsafe fn fill(destination: &Region, texel: [u32; 4], texel_bytes: u32) {
 }
 
 /// A `LINE` of bytes holds whole texels.
-unsafe fn fill_lines<const LINE: usize>(destination: &Region, texel: &[u8]) {
+unsafe fn fill_lines<const LINE: usize>(destination: &MemoryRegion, texel: &[u8]) {
     let line: [u8; LINE] = std::array::from_fn(|index| texel[index % texel.len()]);
     let is_one_byte = line.iter().all(|&byte| byte == line[0]);
     for_each_run(destination.extent, |place, length| {
@@ -77,25 +77,27 @@ unsafe fn fill_lines<const LINE: usize>(destination: &Region, texel: &[u8]) {
 #[cfg(test)]
 mod tests {
     use super::{copy, fill};
-    use crate::command::Region;
+    use crate::resource::{MemoryRegion, Pitches};
 
-    /// Several tasks, whose edges fall inside rows.
+    /// A box of this extent makes several tasks, whose edges fall inside rows.
     const EXTENT: [u64; 3] = [1000, 201, 3];
 
-    fn region(memory: &mut Vec<u8>, row_pitch: u64) -> Region {
-        let layer_pitch = row_pitch * (EXTENT[1] + 1);
-        memory.resize((layer_pitch * EXTENT[2]) as usize, 0);
-        Region { address: memory.as_mut_ptr() as u64, extent: EXTENT, row_pitch, layer_pitch }
+    /// The rows from one layer to the next.
+    const LAYER_ROWS: u64 = EXTENT[1] + 1;
+
+    fn region(memory: &mut Vec<u8>, row_bytes: u64) -> MemoryRegion {
+        memory.resize((row_bytes * LAYER_ROWS * EXTENT[2]) as usize, 0);
+        MemoryRegion {
+            address: memory.as_mut_ptr() as u64,
+            extent: EXTENT,
+            pitches: Pitches::of_rows(row_bytes, LAYER_ROWS as u32, 1),
+        }
     }
 
-    /// The place of each byte of the memory, or `None` for padding.
-    fn places(region: &Region) -> impl Iterator<Item = Option<[u64; 3]>> {
-        (0..region.layer_pitch * EXTENT[2]).map(|index| {
-            let place = [
-                index % region.row_pitch,
-                index % region.layer_pitch / region.row_pitch,
-                index / region.layer_pitch,
-            ];
+    /// The place of each byte of memory with rows of 1024 bytes, or `None` for padding.
+    fn places() -> impl Iterator<Item = Option<[u64; 3]>> {
+        (0..1024 * LAYER_ROWS * EXTENT[2]).map(|index| {
+            let place = [index % 1024, index / 1024 % LAYER_ROWS, index / 1024 / LAYER_ROWS];
             (place[0] < EXTENT[0] && place[1] < EXTENT[1]).then_some(place)
         })
     }
@@ -108,7 +110,7 @@ mod tests {
         // SAFETY: the regions lie in the vectors.
         unsafe { copy(&source, &destination) };
         let byte_at = |place| from[(source.at(place) as u64 - source.address) as usize];
-        assert!(places(&destination).map(|place| place.map_or(0, byte_at)).eq(to));
+        assert!(places().map(|place| place.map_or(0, byte_at)).eq(to));
     }
 
     #[test]
@@ -117,8 +119,6 @@ mod tests {
         let destination = region(&mut memory, 1024);
         // SAFETY: the region lies in the vector.
         unsafe { fill(&destination, [0x0403_0201, 0x0807_0605, 9, 9], 8) };
-        assert!(
-            places(&destination).map(|place| place.map_or(0, |[byte, ..]| (byte % 8 + 1) as u8)).eq(memory)
-        );
+        assert!(places().map(|place| place.map_or(0, |[byte, ..]| (byte % 8 + 1) as u8)).eq(memory));
     }
 }

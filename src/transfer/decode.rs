@@ -4,8 +4,8 @@ use ash::vk;
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
 use super::{astc, etc};
-use crate::command::Region;
 use crate::format::{Format, Numeric};
+use crate::resource::MemoryRegion;
 
 /// The blocks of one task: enough to repay waking a worker.
 pub const TASK_BLOCKS: u64 = 1024;
@@ -21,7 +21,7 @@ type Texels = [u8; astc::MAX_TEXELS * 8];
 ///
 /// # Safety
 /// `blocks` must be valid to read and `texels` to write.
-pub unsafe fn decode(format: &'static Format, blocks: &Region, texels: &Region) {
+pub unsafe fn decode(format: &'static Format, blocks: &MemoryRegion, texels: &MemoryRegion) {
     let [row_bytes, rows, layers] = blocks.extent;
     let task = |index: usize| {
         let (row, layer) = (index as u64 % rows, index as u64 / rows);
@@ -42,7 +42,7 @@ pub unsafe fn decode(format: &'static Format, blocks: &Region, texels: &Region) 
 pub unsafe fn decode_row(
     format: &'static Format,
     blocks: &[u8],
-    texels: &Region,
+    texels: &MemoryRegion,
     [first, row, layer]: [u64; 3],
 ) {
     let [block_width, block_height] = format.block.map(u64::from);
@@ -146,8 +146,8 @@ mod tests {
     use ash::vk;
 
     use super::{Texels, decode, decode_block};
-    use crate::command::Region;
     use crate::format;
+    use crate::resource::MemoryRegion;
 
     fn first_texel(format: vk::Format, block: &[u8]) -> Vec<u8> {
         let (format, mut texels): (_, Texels) = (format::describe(format).unwrap(), [0; _]);
@@ -183,7 +183,11 @@ mod tests {
                 decode_block(format, &block[..format.bytes as usize], &mut whole);
 
                 let mut image = [[UNTOUCHED; 32]; 4];
-                let region = |address, extent| Region { address, extent, row_pitch: 32, layer_pitch: 0 };
+                let region = |address, extent| MemoryRegion {
+                    address,
+                    extent,
+                    pitches: crate::resource::Pitches::of_rows(32, 4, 1),
+                };
                 let blocks = region(block.as_ptr() as u64, [format.bytes.into(), 1, 1]);
                 // SAFETY: the regions lie in the arrays.
                 unsafe {

@@ -9,8 +9,7 @@ use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterato
 use smallvec::SmallVec;
 
 use super::decode::{TASK_BLOCKS, decode_row};
-use crate::command::Region;
-use crate::resource::Watch;
+use crate::resource::{MemoryRegion, Watch};
 
 /// Keeps apart the threads that refresh the same row, as a host copy and a queue may. Each row has one by its index.
 static ROW_LOCKS: [Mutex<()>; 61] = [const { Mutex::new(()) }; _];
@@ -49,17 +48,15 @@ fn refresh(watch: &Watch, addresses: &Range<u64>) {
 /// Decodes the changed blocks of the rows that lie in `addresses`. The first time, it decodes all of the level.
 fn refresh_level(watch: &Watch, level: u32, addresses: &Range<u64>) {
     let surface = watch.image.surface(Aspect::COLOR, level);
-    let (whole, pitch) = (surface.addresses(), u64::from(surface.row_pitch));
-    let (start, end) = (addresses.start.max(whole.start), addresses.end.min(whole.end));
-    if start >= end {
+    if surface.rows_among(addresses).is_empty() {
         return;
     }
     let is_first = !watch.is_decoded(level);
-    let (start, end) = if is_first { (whole.start, whole.end) } else { (start, end) };
+    let indices = surface.rows_among(if is_first { &watch.blocks } else { addresses });
     let [columns, rows, _] = surface.blocks();
     let block_bytes = surface.format.bytes as usize;
     let copies: SmallVec<[_; 2]> = (watch.image.decoded_copies(level))
-        .map(|(format, texels)| (format, Region::of_surface(&texels, 0, [0; 3], [u32::MAX; 3])))
+        .map(|(format, texels)| (format, MemoryRegion::of_surface(&texels, 0, [0; 3], [u32::MAX; 3])))
         .collect();
 
     let refresh_row = |index: usize| {
@@ -90,7 +87,6 @@ fn refresh_level(watch: &Watch, level: u32, addresses: &Range<u64>) {
             unsafe { decode_row(format, &snapshot[changed.clone()], texels, place) };
         }
     };
-    let indices = ((start - whole.start) / pitch) as usize..(end - whole.start).div_ceil(pitch) as usize;
     indices.into_par_iter().with_min_len(TASK_BLOCKS.div_ceil(columns.into()) as usize).for_each(refresh_row);
     watch.set_decoded(level);
 }

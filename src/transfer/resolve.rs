@@ -20,6 +20,6 @@ pub fn resolve(
     });
     convert_rows(compiler, source, destination, Method::Resolve(source.samples), region, |row, texel| {
         let [x, y, z] = [0, 1, 2].map(|axis| texel[axis] - destination_offset[axis] + source_offset[axis]);
-        row.source.address = source.texel(x, y, z, 0) as u64;
+        row.source.planes[0].address = source.texel(x, y, z, 0) as u64;
     });
 }

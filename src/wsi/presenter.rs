@@ -244,9 +244,7 @@ mod tests {
             height: 1,
             layers: 1,
             samples: 1,
-            row_pitch: 4,
-            layer_pitch: 4,
-            sample_pitch: 4,
+            pitches: crate::resource::Pitches::of_rows(4, 1, 1),
         };
         Frame { index, image, mode, rows: 0..1 }
     }

@@ -22,13 +22,13 @@ impl<'b> Face<'b> {
         Face { along_z, along_y, sign: along_z.select(z, along_y.select(y, x)).bits() & i32::MIN }
     }
 
-    /// In the order +X, -X, +Y, -Y, +Z, -Z.
+    /// The face's number, in the order +X, -X, +Y, -Y, +Z, -Z.
     pub fn index(self) -> Val<'b> {
         let sign = self.sign;
         self.along_z.select(sign.like(4), self.along_y.select(sign.like(2), 0)) + (sign >> 31)
     }
 
-    /// The specification's `sc`, `tc` and `|rc|`. They are linear in the direction, so they serve gradients too.
+    /// The coordinates `sc`, `tc` and `|rc|` of "Cube Map Face Selection". They are linear in the direction, so they serve gradients too.
     fn axes(self, [x, y, z]: [Val<'b>; 3]) -> [Val<'b>; 3] {
         let Face { along_z, along_y, sign } = self;
         [

@@ -6,7 +6,7 @@ use ash::vk::SamplerAddressMode as Mode;
 use smallvec::{SmallVec, smallvec};
 
 use super::cube::Face;
-use super::{Level, Sampler, View};
+use super::{MipLevel, Sampler, View};
 use crate::device::limits::SUB_TEXEL_BITS;
 use crate::jit::{Memory, Type, Val};
 use crate::kernel::texel::{self, Words};
@@ -14,10 +14,10 @@ use crate::kernel::texel::{self, Words};
 /// A place in an image, at no level in particular.
 #[derive(Clone)]
 pub struct Point<'b> {
-    /// One for each axis.
+    /// The coordinate along each axis.
     pub coordinates: SmallVec<[Val<'b>; 3]>,
     pub offset: [Option<Val<'b>>; 3],
-    /// In a cube, the layer of its first face.
+    /// The array layer, which in a cube is that of its first face.
     pub layer: Val<'b>,
     pub face: Option<Face<'b>>,
 }
@@ -27,22 +27,22 @@ pub struct Point<'b> {
 pub enum Reach<'b> {
     Nearest,
     Linear,
-    /// Linear where this holds. Elsewhere the first texel is the nearest, and has all the weight.
+    /// The filter is linear where this holds. Elsewhere the first texel is the nearest, and has all the weight.
     LinearWhere(Val<'b>),
 }
 
 pub struct Tap<'b> {
     pub words: Words<'b>,
-    /// Where the border colour takes the texel's place.
+    /// The lanes in which the border colour takes the texel's place.
     pub outside: Option<Val<'b>>,
 }
 
 pub struct Footprint<'b> {
-    /// One, or two along each axis, with x changing fastest.
+    /// The one tap, or two along each axis, with x changing fastest.
     pub taps: SmallVec<[Tap<'b>; 4]>,
     /// For each axis with two taps, the weight of the second, in sub-texels.
     pub weights: SmallVec<[Val<'b>; 3]>,
-    /// Set where a filter reaches across the edges of a cube's faces.
+    /// The corner to look out for, if the filter reaches across the edges of a cube's faces.
     pub corner: Option<Corner<'b>>,
 }
 
@@ -59,7 +59,7 @@ pub struct Corner<'b> {
 struct Span<'b> {
     mode: Mode,
     size: Val<'b>,
-    /// Of the first texel, before wrapping.
+    /// The index of the first texel, before wrapping.
     unwrapped: Val<'b>,
     has_offset: bool,
     weight: Val<'b>,
@@ -103,7 +103,7 @@ impl<'b> Span<'b> {
         Span { mode, size, unwrapped, has_offset: offset.is_some(), weight }
     }
 
-    /// Of the first texel or of the second.
+    /// The wrapped index of the first texel, or of the second.
     fn index(&self, side: usize) -> Val<'b> {
         let (size, last) = (self.size, self.size - 1);
         let index = if side == 0 { self.unwrapped } else { self.unwrapped + 1 };
@@ -121,12 +121,12 @@ impl<'b> Span<'b> {
         }
     }
 
-    /// Where either texel lies outside the level, before wrapping.
+    /// The lanes in which either texel lies outside the level, before wrapping.
     fn is_at_edge(&self) -> Val<'b> {
         self.unwrapped.unsigned_min(self.size - 1).eq(self.size - 1)
     }
 
-    /// Where the second texel may be another than the one after the first.
+    /// The lanes in which the second texel may be another than the one after the first.
     fn is_apart(&self) -> Val<'b> {
         match (self.mode, self.has_offset) {
             (Mode::MIRRORED_REPEAT, _) | (Mode::REPEAT, true) => self.index(1).ne(self.index(0) + 1),
@@ -143,7 +143,7 @@ impl<'b> Footprint<'b> {
     pub fn load(
         view: View<'b>,
         sampler: Sampler<'b>,
-        level: Level<'b>,
+        level: MipLevel<'b>,
         point: &Point<'b>,
         reach: Reach<'b>,
     ) -> Self {
@@ -151,9 +151,7 @@ impl<'b> Footprint<'b> {
             .map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach))
             .collect();
         let bytes = view.format.bytes;
-        let pitches = [level.row_pitch, level.layer_pitch];
         let layer = point.face.map_or(point.layer, |face| point.layer + face.index());
-        let start = level.offset + layer * level.layer_pitch;
 
         let linear = !matches!(reach, Reach::Nearest);
         let taps = 0..if linear { 1 << spans.len() } else { 1 };
@@ -162,15 +160,15 @@ impl<'b> Footprint<'b> {
             let axes = spans.iter().enumerate();
             axes.filter_map(|(axis, span)| span.is_border(side(tap, axis))).reduce(|any, one| any | one)
         };
-        let rows: SmallVec<[Val; 4]> = (taps.clone().step_by(2))
+        let index = |tap: usize, axis: usize| spans.get(axis).map(|span| span.index(side(tap, axis)));
+        let rows: SmallVec<[_; 4]> = (taps.clone().step_by(2))
             .map(|tap| {
-                let axes = (1..spans.len()).rev();
-                axes.fold(start, |sum, axis| sum + spans[axis].index(side(tap, axis)) * pitches[axis - 1])
+                level.row(index(tap, 1).unwrap_or(layer.like(0)), index(tap, 2).unwrap_or(layer), None)
             })
             .collect();
-        let offset = |tap: usize| view.offset(rows[tap / 2], spans[0].index(tap % 2));
+        let offset = |tap: usize| rows[tap / 2].texel(spans[0].index(tap % 2), bytes);
 
-        let memory = view.geometry.memory();
+        let memory = view.layout.memory();
         let memory = Memory::unchecked_of_application(memory.base, memory.stability);
         let words = match point.face.filter(|_| sampler.key.is_seamless()) {
             _ if !linear => smallvec![texel::load(memory, offset(0), bytes)],
@@ -181,10 +179,7 @@ impl<'b> Footprint<'b> {
                 cross_edges(&mut offsets, leaves, |tap| {
                     let texel = [0, 1].map(|axis| spans[axis].unwrapped + side(tap, axis));
                     let (face, [x, y]) = face.cross_edge(texel, level.extent[0]);
-                    view.offset(
-                        level.offset + (point.layer + face) * level.layer_pitch + y * level.row_pitch,
-                        x,
-                    )
+                    level.row(y, point.layer + face, None).texel(x, bytes)
                 });
                 load_pairs(memory, rows.len(), |tap| offsets[tap], bytes, leaves)
             }

@@ -4,6 +4,7 @@
 //! it calls the same code out of line, through [`Routines`], and so gets the same bytes.
 
 mod access;
+mod addressing;
 mod cube;
 mod filter;
 mod footprint;
@@ -12,16 +13,13 @@ mod routine;
 mod sample;
 mod ycbcr;
 
-use std::mem::offset_of;
-
-use spirv::Dim;
-
 use super::AbiStruct;
 use super::texel::{self, Color};
 use crate::format::Format;
-use crate::jit::{Builder, Memory, Stability, Type, Val};
-use crate::resource::{ImageDescriptor, SamplerKey, Swizzle, ViewKey};
+use crate::jit::{Builder, Type, Val};
+use crate::resource::{SamplerKey, Swizzle, ViewKey};
 use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType};
+use addressing::{MipLevel, ViewLayout};
 
 pub(super) use access::{atomic_texel, nearest_words};
 pub(super) use filter::between_four;
@@ -29,108 +27,26 @@ pub use inline_cache::{InlineCache, InlineCaches};
 pub use routine::Routines;
 pub(super) use sample::sample;
 
-/// The extent and the layout of an image, as a descriptor gives them. Its address is uniform.
-#[derive(Clone, Copy)]
-struct Geometry<'b> {
-    descriptor: AbiStruct<'b>,
-    image_type: ImageType,
-    /// Zero, but for the chroma of a multi-planar view.
-    plane: usize,
-}
-
-/// One mip level, which may differ by lane.
-#[derive(Clone, Copy)]
-struct Level<'b> {
-    /// The width, the height, and the slices or layers.
-    extent: [Val<'b>; 3],
-    offset: Val<'b>,
-    row_pitch: Val<'b>,
-    layer_pitch: Val<'b>,
-}
-
-impl<'b> Geometry<'b> {
-    fn new(descriptor: Val<'b>, image_type: ImageType) -> Self {
-        Geometry { descriptor: AbiStruct(descriptor), image_type, plane: 0 }
-    }
-
-    fn builder(self) -> &'b Builder {
-        self.descriptor.0.builder()
-    }
-
-    /// How many coordinates address a texel of one layer.
-    fn axes(self) -> usize {
-        match self.image_type.dim {
-            Dim::Dim1D | Dim::DimBuffer => 1,
-            Dim::Dim3D => 3,
-            _ => 2,
-        }
-    }
-
-    fn is_cube(self) -> bool {
-        self.image_type.dim == Dim::DimCube
-    }
-
-    fn levels(self) -> Val<'b> {
-        self.descriptor.int(offset_of!(ImageDescriptor, levels))
-    }
-
-    fn level(self, index: Val<'b>) -> Level<'b> {
-        let fields = [
-            offset_of!(ImageDescriptor, width),
-            offset_of!(ImageDescriptor, height),
-            offset_of!(ImageDescriptor, depth),
-        ];
-        let table = |field| self.descriptor.lookup(field, index, Type::I32);
-        Level {
-            extent: std::array::from_fn(|axis| match self.descriptor.int(fields[axis]) {
-                base if axis < self.axes() && index.known() != Some(0) => (base >> index).max(1),
-                base => base,
-            }),
-            offset: table(offset_of!(ImageDescriptor, level_offset)),
-            row_pitch: table(offset_of!(ImageDescriptor, row_pitch)),
-            layer_pitch: table(offset_of!(ImageDescriptor, layer_pitch)),
-        }
-    }
-
-    fn base_level(self) -> Level<'b> {
-        self.level(self.builder().int(0))
-    }
-
-    fn memory(self) -> Memory<'b> {
-        Memory::of_application(
-            self.descriptor.address(ImageDescriptor::address_field(self.plane)),
-            self.descriptor.int(offset_of!(ImageDescriptor, size)),
-            if self.image_type.storage { Stability::Mutable } else { Stability::Constant },
-        )
-    }
-}
-
 /// An image view that is not null.
 #[derive(Clone, Copy)]
 pub(super) struct View<'b> {
-    geometry: Geometry<'b>,
+    layout: ViewLayout<'b>,
     key: ViewKey,
     format: &'static Format,
 }
 
 impl<'b> View<'b> {
     pub fn new(descriptor: Val<'b>, key: ViewKey, image_type: ImageType) -> Option<Self> {
-        Some(View { geometry: Geometry::new(descriptor, image_type), key, format: key.format()? })
+        Some(View { layout: ViewLayout::new(descriptor, key, image_type), key, format: key.format()? })
     }
 
-    /// The offset of a texel from the start of the view: `I64` if the view is large, and otherwise `I32`. `row` is a sum
-    /// of the descriptor's offsets and pitches.
-    fn offset(self, row: Val<'b>, x: Val<'b>) -> Val<'b> {
-        let column = x * self.format.bytes;
-        if self.key.is_large() {
-            row.widen() * ImageDescriptor::LARGE_UNIT + column.widen()
-        } else {
-            row + column
-        }
+    /// The offset of a texel in the first layer of the base level, in a view that is not large.
+    pub fn base_texel(self, [x, y]: [Val<'b>; 2], sample: Option<Val<'b>>) -> Val<'b> {
+        self.layout.base_level().row(y, y.like(0), sample).texel(x, self.format.bytes)
     }
 
     fn swizzle(self, color: Color<'b>) -> Color<'b> {
-        let [zero, .., one] = texel::missing(self.geometry.builder(), color[0].ty());
+        let [zero, .., one] = texel::missing(self.layout.builder(), color[0].ty());
         self.key.swizzle().map(|source| match source {
             Swizzle::Zero => zero,
             Swizzle::One => one,
@@ -204,8 +120,8 @@ pub(super) fn perform<'b>(
             access::write(view, operands);
             zeros
         }
-        (ImageAction::QuerySize, _) => access::size(view.geometry, operands.lod),
-        (ImageAction::QueryLevels, _) => [view.geometry.levels(); 4],
+        (ImageAction::QuerySize, _) => access::size(view.layout, operands.lod),
+        (ImageAction::QueryLevels, _) => [view.layout.levels(); 4],
         (ImageAction::QuerySamples, _) => [builder.int(view.key.samples()); 4],
         (_, None) => zeros,
     };

@@ -20,33 +20,34 @@ type Vector<'b> = SmallVec<[Val<'b>; 3]>;
 
 /// The point that the operands name, and its gradients in x and y.
 fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Vector<'b>; 2]) {
-    let geometry = view.geometry;
-    let builder = geometry.builder();
+    let layout = view.layout;
+    let builder = layout.builder();
     let or_zero = |value: Option<Val<'b>>| value.unwrap_or(builder.float(0.0));
     let [x, y, z, _] = operands.coordinates.map(or_zero);
     let (direction, changes) = ([x, y, z], operands.gradients.map(|gradient| gradient.map(or_zero)));
 
-    let face = geometry.is_cube().then(|| Face::of(direction));
+    let face = layout.is_cube().then(|| Face::of(direction));
     let (coordinates, gradients): (Vector, [Vector; 2]) = match face {
         Some(face) => (
             face.coordinates(direction)[..].into(),
             changes.map(|change| face.gradient(direction, change)[..].into()),
         ),
-        None => (direction[..geometry.axes()].into(), changes.map(|change| change[..geometry.axes()].into())),
+        None => (direction[..layout.axes()].into(), changes.map(|change| change[..layout.axes()].into())),
     };
 
     let mut layer = builder.int(0);
-    if geometry.image_type.arrayed {
-        let (operand, faces) = if face.is_some() { (3, 6) } else { (geometry.axes(), 1) };
-        let last = geometry.base_level().extent[2] / faces - 1;
+    if layout.image_type.arrayed {
+        let (operand, faces) = if face.is_some() { (3, 6) } else { (layout.axes(), 1) };
+        let last = layout.base_level().extent[2] / faces - 1;
         layer = or_zero(operands.coordinates[operand]).clamp(0.0, last.to_float()).to_nearest_int() * faces;
     }
     (Point { coordinates, offset: operands.offset, layer, face }, gradients)
 }
 
-struct Detail<'b> {
-    /// With the biases, before the clamps.
+struct LevelOfDetail<'b> {
+    /// The level of detail after both biases and before clamping: λ′ in "LOD Operation".
     unclamped: Val<'b>,
+    /// The level of detail after clamping: λ in "LOD Operation".
     lod: Val<'b>,
     /// How many probes to take, and the longer gradient, which they are spread along.
     anisotropy: Option<(Val<'b>, Vector<'b>)>,
@@ -57,11 +58,11 @@ fn detail<'b>(
     sampler: Sampler<'b>,
     operands: &ImageOperands<'b>,
     gradients: &[Vector<'b>; 2],
-) -> Detail<'b> {
+) -> LevelOfDetail<'b> {
     let field = |offset| sampler.descriptor.float(offset);
     let mut anisotropy = None;
     let base = operands.lod.unwrap_or_else(|| {
-        let extent = view.geometry.base_level().extent;
+        let extent = view.layout.base_level().extent;
         let [in_x, in_y] = gradients.each_ref().map(|gradient| {
             let mut texels = gradient.iter().zip(extent).map(|(&change, size)| change * size.to_float());
             let first = texels.next().expect("an image has an axis");
@@ -70,9 +71,9 @@ fn detail<'b>(
         // These lengths are squared.
         let mut length = in_x.max(in_y);
         let averages = sampler.key.averages() && !view.format.numeric.is_integer();
-        if sampler.key.is_anisotropic() && !view.geometry.is_cube() && averages {
-            let most = field(offset_of!(SamplerDescriptor, max_anisotropy)).min(MAX_ANISOTROPY);
-            let ratio = (length / in_x.min(in_y).max(1.0)).clamp(1.0, most * most);
+        if sampler.key.is_anisotropic() && !view.layout.is_cube() && averages {
+            let max_ratio = field(offset_of!(SamplerDescriptor, max_anisotropy)).min(MAX_ANISOTROPY);
+            let ratio = (length / in_x.min(in_y).max(1.0)).clamp(1.0, max_ratio * max_ratio);
             let longer = gradients[0].iter().zip(&gradients[1]).map(|(&x, &y)| in_x.ge(in_y).select(x, y));
             anisotropy = Some((ratio.sqrt().unary(Unary::Ceil), longer.collect()));
             length = length / ratio;
@@ -81,11 +82,11 @@ fn detail<'b>(
     });
     let bias = field(offset_of!(SamplerDescriptor, lod_bias));
     let unclamped = base + operands.bias.map_or(bias, |own| own + bias).clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS);
-    let least = field(offset_of!(SamplerDescriptor, min_lod));
-    let least = operands.min_lod.map_or(least, |own| own.max(least));
-    Detail {
+    let min_lod = field(offset_of!(SamplerDescriptor, min_lod));
+    let min_lod = operands.min_lod.map_or(min_lod, |own| own.max(min_lod));
+    LevelOfDetail {
         unclamped,
-        lod: unclamped.clamp(least, field(offset_of!(SamplerDescriptor, max_lod))),
+        lod: unclamped.clamp(min_lod, field(offset_of!(SamplerDescriptor, max_lod))),
         anisotropy,
     }
 }
@@ -95,7 +96,7 @@ fn select_level<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Val<'
     if !view.key.is_mipmapped() {
         return lod.like(0.0);
     }
-    let level = lod.clamp(0.0, (view.geometry.levels() - 1).to_float());
+    let level = lod.clamp(0.0, (view.layout.levels() - 1).to_float());
     match sampler.key.mipmap_mode() {
         vk::SamplerMipmapMode::LINEAR if !view.format.numeric.is_integer() => level,
         _ => (level - 0.5).unary(Unary::Ceil),
@@ -118,7 +119,7 @@ fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
     let (builder, filterable) = (lod.builder(), !view.format.numeric.is_integer());
     let reach = reach(view, sampler, lod);
     let in_level =
-        |index| filter.apply(&Footprint::load(view, sampler, view.geometry.level(index), point, reach));
+        |index| filter.apply(&Footprint::load(view, sampler, view.layout.level(index), point, reach));
 
     let level = select_level(view, sampler, lod);
     if level.known().is_some() || sampler.key.mipmap_mode() == vk::SamplerMipmapMode::NEAREST || !filterable {
@@ -139,7 +140,7 @@ fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
 pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
     let (mut point, gradients) = locate(view, operands);
-    let Detail { lod, anisotropy, .. } = detail(view, sampler, operands, &gradients);
+    let LevelOfDetail { lod, anisotropy, .. } = detail(view, sampler, operands, &gradients);
     if view.format.is_ycbcr() {
         return ycbcr::sample(view, sampler, &point, reach(view, sampler, lod));
     }
@@ -170,12 +171,12 @@ pub fn gather<'b>(
     let filter = Filter { view, sampler, reference: operands.reference };
     let (point, _) = locate(view, operands);
     let colors =
-        filter.colors(&Footprint::load(view, sampler, view.geometry.base_level(), &point, Reach::Linear));
+        filter.colors(&Footprint::load(view, sampler, view.layout.base_level(), &point, Reach::Linear));
     // Anticlockwise from the lower left.
     [2, 3, 1, 0].map(|tap| view.swizzle(colors[tap % colors.len()])[usize::from(component % 4)])
 }
 
 pub fn query_lod<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
-    let Detail { unclamped, lod, .. } = detail(view, sampler, operands, &locate(view, operands).1);
+    let LevelOfDetail { unclamped, lod, .. } = detail(view, sampler, operands, &locate(view, operands).1);
     [select_level(view, sampler, lod), unclamped, lod.like(0.0), lod.like(0.0)]
 }

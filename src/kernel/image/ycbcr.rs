@@ -5,18 +5,18 @@ use ash::vk::{self, SamplerYcbcrModelConversion as Model};
 
 use super::filter::Filter;
 use super::footprint::{Footprint, Point, Reach};
-use super::{Geometry, Level, Sampler, View};
+use super::{Sampler, View, ViewLayout};
 use crate::jit::Type;
 use crate::kernel::texel::{self, Color};
 use crate::resource::Conversion;
 
-/// `reach` is that of the sampler's own filter.
+/// Samples a Y′CbCr view and converts the result. `reach` is that of the sampler's own filter.
 pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, point: &Point<'b>, reach: Reach<'b>) -> Color<'b> {
-    let (builder, conversion) = (view.geometry.builder(), sampler.key.conversion());
+    let (builder, conversion) = (view.layout.builder(), sampler.key.conversion());
     let is_linear = conversion.chroma_filter == vk::Filter::LINEAR;
     let mut color = texel::missing(builder, Type::F32);
     for part in view.format.parts() {
-        let (mut point, mut reach, mut extent) = (point.clone(), reach, view.geometry.base_level().extent);
+        let (mut point, mut reach, mut extent) = (point.clone(), reach, view.layout.base_level().extent);
         for axis in (0..point.coordinates.len().min(2)).filter(|&axis| part.halved[axis]) {
             reach = if is_linear { Reach::Linear } else { Reach::Nearest };
             if is_linear && conversion.cosited[axis] {
@@ -25,9 +25,10 @@ pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, point: &Point<'b>, reach
             }
             extent[axis] = (extent[axis] + 1) >> 1;
         }
-        let geometry = Geometry { plane: part.plane, ..view.geometry };
-        let view = View { geometry, format: part.format, ..view };
-        let level = Level { extent, ..geometry.level(builder.int(part.plane as u32)) };
+        let layout = ViewLayout { plane: part.plane, ..view.layout };
+        let view = View { layout, format: part.format, ..view };
+        let mut level = layout.base_level();
+        level.extent = extent;
         let filter = Filter { view, sampler, reference: None };
         let channels = filter.finish(filter.apply(&Footprint::load(view, sampler, level, &point, reach)));
         for (component, channel) in part.components.iter().zip(channels) {

@@ -173,10 +173,14 @@ impl ViewKey {
         Self(self.0 | Self::LARGE.put(is_large.into()))
     }
 
-    /// Whether the view reaches further than a 32-bit offset does, as the decoded copy of a compressed image may. Its
-    /// descriptor's pitches and offsets then count [`super::ImageDescriptor::LARGE_UNIT`]s.
+    /// Whether the view reaches further than a 32-bit offset does, as the decoded copy of a compressed image may.
     pub fn is_large(self) -> bool {
         Self::LARGE.get(self.0) != 0
+    }
+
+    /// The bytes that the view's pitches and the offsets of its levels count. Those of a large view count cache lines.
+    pub fn pitch_unit(self) -> u32 {
+        if self.is_large() { crate::resource::allocation::ALIGNMENT as u32 } else { 1 }
     }
 
     pub fn with_watch(self) -> Self {
@@ -184,7 +188,7 @@ impl ViewKey {
     }
 
     /// Whether the view shows the blocks of a compressed image, so that a write must set the word at
-    /// [`super::ImageDescriptor::WRITTEN_FIELD`].
+    /// [`super::ImageDescriptor::written`].
     pub fn is_watched(self) -> bool {
         Self::WATCHED.get(self.0) != 0
     }

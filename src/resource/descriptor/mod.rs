@@ -9,13 +9,13 @@ mod layout;
 mod pool;
 mod set;
 
+use std::mem::offset_of;
 use std::sync::atomic::AtomicU32;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::allocation::ALIGNMENT;
-use super::image::Image;
-use super::surface::Surface;
+use super::address::DeviceAddress;
+use super::layout::{PlaneDescriptor, Surface};
 use crate::device::limits;
 
 pub use form::Form;
@@ -37,18 +37,17 @@ pub struct BufferDescriptor {
     pub reach: u32,
 }
 
-/// An image view or a texel buffer. Together with a sampler it fills the 256 bytes that a descriptor may have.
+/// An image view or a texel buffer.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct ImageDescriptor {
-    /// The first layer of the view's base level.
-    pub address: u64,
-    /// From `address` to the view's first layer in each of its levels. Kernels load each table as sixteen words, so
-    /// none is the last field.
-    pub level_offset: [u32; Image::MAX_LEVELS],
-    pub row_pitch: [u32; Image::MAX_LEVELS],
-    pub layer_pitch: [u32; Image::MAX_LEVELS],
-    /// The bytes that can be reached from `address`.
+    /// The base level of each plane. Only a multi-planar view has more than the first.
+    pub planes: [PlaneDescriptor; 3],
+    /// The address of the view's [`super::LevelTable`], if it is [mipmapped](ViewKey::is_mipmapped).
+    pub level_table: DeviceAddress,
+    /// The address of the word that writes must set, if the view is [watched](ViewKey::is_watched).
+    pub written: u64,
+    /// The bytes that can be reached from the address of the first plane.
     pub size: u32,
     pub key: ViewKey,
     /// The width of the base level, or the number of elements in a texel buffer.
@@ -57,42 +56,32 @@ pub struct ImageDescriptor {
     /// The slices of a 3D view's base level, or else the layers, counting each face of a cube.
     pub depth: u32,
     pub levels: u32,
-    pub sample_pitch: u32,
 }
 
 impl ImageDescriptor {
-    /// The bytes that each pitch and offset of a [large](ViewKey::is_large) view counts.
-    pub const LARGE_UNIT: u32 = ALIGNMENT as u32;
-
-    /// Where a [watched](ViewKey::is_watched) view has the address of the word that writes must set. Such a view has
-    /// one level and one plane, so the place of a second plane's address is free.
-    pub const WRITTEN_FIELD: usize = Self::address_field(1);
-
-    /// Fills in the tables for one level. The address and the key are set already.
-    pub fn set_level(&mut self, index: usize, surface: &Surface) {
-        let unit = if self.key.is_large() { Self::LARGE_UNIT } else { 1 };
-        self.level_offset[index] = ((surface.base as u64 - self.address) / u64::from(unit)) as u32;
-        self.row_pitch[index] = surface.row_pitch / unit;
-        self.layer_pitch[index] = surface.layer_pitch / unit;
+    /// Describes a view of one level and one plane.
+    pub fn of_surface(surface: &Surface, key: ViewKey) -> Self {
+        let addresses = surface.addresses();
+        Self {
+            planes: [PlaneDescriptor::new(surface, key), Default::default(), Default::default()],
+            size: (addresses.end - addresses.start).min(MAX_RANGE) as u32,
+            key,
+            width: surface.width,
+            height: surface.height,
+            depth: surface.layers,
+            levels: 1,
+            ..Self::default()
+        }
     }
 
     /// Watches the view, whose writes then set `written`.
     pub fn watch(&mut self, written: &AtomicU32) {
-        (self.key, self.levels) = (self.key.with_watch(), 1);
-        self.set_address(1, written.as_ptr() as u64);
+        (self.key, self.levels, self.written) = (self.key.with_watch(), 1, written.as_ptr() as u64);
     }
 
-    /// Where the address of a plane lies. A multi-planar view has one level, so the first entries of its tables are
-    /// for its planes, and later ones are free for the addresses of chroma.
+    /// The offset of the field that holds the address of a plane.
     pub const fn address_field(plane: usize) -> usize {
-        match plane {
-            0 => std::mem::offset_of!(Self, address),
-            _ => std::mem::offset_of!(Self, level_offset) + size_of::<u64>() * (plane + 1),
-        }
-    }
-
-    pub fn set_address(&mut self, plane: usize, address: u64) {
-        bytemuck::cast_mut::<_, [u64; size_of::<Self>() / 8]>(self)[Self::address_field(plane) / 8] = address;
+        offset_of!(Self, planes) + plane * size_of::<PlaneDescriptor>() + offset_of!(PlaneDescriptor, address)
     }
 }
 

@@ -254,7 +254,8 @@ impl Connection {
     pub fn put_segment(&self, target: Target, segment: u32, image: &Surface) {
         let Some(shm) = &self.shm else { return };
         let Target { drawable, context, depth } = target;
-        let [pitch, width, height] = [image.row_pitch / 4, image.width, image.height].map(|size| size as u16);
+        let [pitch, width, height] =
+            [image.describe(0).row_pitch as u32 / 4, image.width, image.height].map(|size| size as u16);
         let put = shm.xcb_shm_put_image_checked;
         // SAFETY: the request takes only values.
         self.send(|raw| unsafe {

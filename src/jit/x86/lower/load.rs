@@ -29,7 +29,7 @@ impl Lowering<'_> {
         }
         let words = match reach.stride {
             Some(stride) if reach.size > 4 || stride == reach.size => self.load_strided(reach, stride),
-            _ => match (owner == Owner::Driver).then(|| self.look_up(reach)).flatten() {
+            _ => match self.look_up(reach, owner) {
                 Some(word) => [word][..].into(),
                 None => self.without_overreading(reach, || {
                     self.load_plainly(reach, stability).unwrap_or_else(|| self.load_scattered(reach))
@@ -114,10 +114,13 @@ impl Lowering<'_> {
     }
 
     /// A table of up to 16 words is loaded whole, and permuted.
-    fn look_up(&self, reach: &Reach) -> Option<Virtual> {
+    fn look_up(&self, reach: &Reach, owner: Owner) -> Option<Virtual> {
         let (index, shift) = self.split(Binary::Shl, reach.offset);
         if reach.check != Check::Proven || reach.size != 4 || shift != 2 || self.divergence.bound(index) >= 16
         {
+            return None;
+        }
+        if owner == Owner::Application && self.function.constant(reach.limit) < Some(64) {
             return None;
         }
         let (table, indices) = (self.pointer(reach.base), self.vector(index));

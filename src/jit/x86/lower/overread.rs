@@ -20,7 +20,7 @@ impl Reach {
             return self;
         }
         // A proof of the range does not cover the overread.
-        let check = if self.check == Check::Proven { Check::Needed } else { self.check };
+        let check = if self.check == Check::Proven && read > self.size { Check::Needed } else { self.check };
         Reach { overread: (read > self.size).then_some(read), check, ..self }
     }
 }

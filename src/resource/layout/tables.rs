@@ -1,0 +1,91 @@
+//! The layout of a view in the form that compiled code reads.
+
+use std::collections::hash_map::Entry;
+use std::sync::Arc;
+
+use bytemuck::{Pod, Zeroable};
+use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
+
+use super::Surface;
+use crate::host_memory::OutOfMemory;
+use crate::resource::{AddressSpace, DeviceAddress, MemoryBlock, ViewKey};
+
+/// The base level of one plane of a view. Its pitches count the [unit](ViewKey::pitch_unit) of the view's key.
+#[repr(C)]
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+pub struct PlaneDescriptor {
+    /// The address of the view's first layer.
+    pub address: u64,
+    pub row_pitch: u32,
+    pub layer_pitch: u32,
+    pub sample_pitch: u32,
+    pub _pad: u32,
+}
+
+impl PlaneDescriptor {
+    pub fn new(surface: &Surface, key: ViewKey) -> Self {
+        let units = |bytes: u64| (bytes / u64::from(key.pitch_unit())) as u32;
+        Self {
+            address: surface.base as u64,
+            row_pitch: units(surface.pitches.row),
+            layer_pitch: units(surface.pitches.layer),
+            sample_pitch: units(surface.pitches.sample),
+            _pad: 0,
+        }
+    }
+}
+
+/// The places of the levels of a mipmapped view, in the [unit](ViewKey::pitch_unit) of its key. Each column is as long
+/// as the widest vector, so that looking it up for every lane is one permutation.
+#[repr(C)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
+pub struct LevelTable {
+    /// The distance from the view's first layer in its base level to that layer in each level.
+    pub offset: [u32; LevelTable::ROWS],
+    pub row_pitch: [u32; LevelTable::ROWS],
+    pub layer_pitch: [u32; LevelTable::ROWS],
+}
+
+impl LevelTable {
+    pub const ROWS: usize = 16;
+
+    pub fn new(levels: &[Surface], key: ViewKey) -> Self {
+        let mut table = Self::default();
+        for (index, surface) in levels.iter().enumerate() {
+            let level = PlaneDescriptor::new(surface, key);
+            table.offset[index] =
+                ((level.address - levels[0].base as u64) / u64::from(key.pitch_unit())) as u32;
+            (table.row_pitch[index], table.layer_pitch[index]) = (level.row_pitch, level.layer_pitch);
+        }
+        table
+    }
+}
+
+/// The tables of one image's views, in the device's memory. They belong to the image, so that a descriptor stays
+/// whole after its view is destroyed, as it does on a GPU.
+pub struct LevelTables {
+    space: Arc<AddressSpace>,
+    stored: Mutex<FxHashMap<LevelTable, MemoryBlock>>,
+}
+
+impl LevelTables {
+    pub fn new(space: &Arc<AddressSpace>) -> Arc<Self> {
+        Arc::new(Self { space: space.clone(), stored: Mutex::default() })
+    }
+
+    /// Gives the address of a copy of a table. Equal tables share one.
+    pub fn store(&self, table: LevelTable) -> Result<DeviceAddress, OutOfMemory> {
+        let mut stored = self.stored.lock();
+        stored.try_reserve(1).map_err(|_| OutOfMemory)?;
+        match stored.entry(table) {
+            Entry::Occupied(entry) => Ok(entry.get().address()),
+            Entry::Vacant(entry) => {
+                let block = self.space.allocate(size_of::<LevelTable>())?;
+                // SAFETY: the block is new, aligned, and as large as a table.
+                unsafe { block.base().cast::<LevelTable>().write(table) };
+                Ok(entry.insert(block).address())
+            }
+        }
+    }
+}
