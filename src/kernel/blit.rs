@@ -17,12 +17,13 @@ use crate::resource::{
 };
 use crate::spirv::environment::{ImageOperands, ImageType};
 
+/// The state that a blit kernel is specialised on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct BlitKey {
     pub source: &'static Format,
     pub destination: &'static Format,
     pub method: Method,
-    /// See [`ViewKey::is_large`]. A halving blit needs no such view, since it is given the address of each row.
+    /// The source is a [large](ViewKey::is_large) view. A halving blit needs no such view, since it is given the address of each row.
     pub is_large: bool,
 }
 
@@ -51,14 +52,14 @@ unsafe impl Arguments for BlitArgs<'_> {}
 #[repr(C)]
 #[derive(Clone, Copy, Default)]
 pub struct BlitRow {
-    /// One level. Its address is that of the slice, for a bilinear blit, and that of the row's first texel, for a
+    /// One level of the source. Its address is that of the slice, for a bilinear blit, and that of the row's first texel, for a
     /// halving or a resolve.
     pub source: ImageDescriptor,
-    /// All zeros.
+    /// The sampler's descriptor, which is all zeros.
     pub sampler: SamplerDescriptor,
     pub destination: DeviceAddress,
     pub width: u32,
-    /// In source texels: x at the left edge of the row, and y and z at its centre.
+    /// The row's start in source texels: x at the left edge of the row, and y and z at its centre.
     pub start: [f32; 3],
     /// The change in x from one texel to the next.
     pub step: f32,

@@ -28,11 +28,12 @@ pub struct Cluster {
 const WORDS: usize = size_of::<Cluster>() / 4;
 const FIRST_OUTPUT: u32 = std::mem::offset_of!(Cluster, index_count) as u32 / 4;
 
+/// The clusters that one workgroup has dispatched.
 pub struct Clusters {
-    /// Of the kernel.
+    /// The lanes of the kernel that fills the list.
     pub lanes: usize,
     pub list: Vec<Cluster>,
-    /// Some are missing, for lack of memory.
+    /// Some clusters are missing, for lack of memory.
     pub overflowed: bool,
 }
 

@@ -14,12 +14,13 @@ use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val, Variable};
 use crate::spirv::environment::{Slot, Stage};
 
+/// The state that a geometry kernel is specialised on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct GeometryKey {
     pub consumed: Consumed,
     pub emitted: Emitted,
     pub invocations: u32,
-    /// Of one invocation, in all streams.
+    /// The greatest number of vertices that one invocation emits, in all streams together.
     pub max_vertices: u32,
 }
 

@@ -20,7 +20,7 @@ use crate::spirv::environment::{Slot, Stage};
 /// and whether they are set. Then come the corners, whether each primitive is culled, and a column for each word of a record.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct MeshLayout {
-    /// Those of vertices and those of primitives.
+    /// The outputs that are kept, both those of vertices and those of primitives.
     pub emitted: Emitted,
     pub per_primitive: Varyings,
     pub max_vertices: u32,
@@ -36,7 +36,7 @@ impl MeshLayout {
         Self::CULLED + 1 + word - 4
     }
 
-    /// In words. Each has room for whole vectors.
+    /// Gives the words in a column. Each has room for whole vectors.
     pub fn column_length(&self) -> u32 {
         self.max_vertices.max(self.max_primitives).max(1).next_multiple_of(16)
     }
@@ -71,7 +71,7 @@ pub fn build(context: Context<'_>, layout: &MeshLayout, lanes: u32) -> Function 
     builder.finish()
 }
 
-/// Its second argument is a [`MeshCall`].
+/// Builds the kernel that turns the columns of a [`MeshCall`] into vertex records.
 pub fn build_records(emitted: Emitted, lanes: u32) -> Function {
     let builder = Builder::new("mesh records", lanes);
     let call = AbiStruct(argument(&builder, offset_of!(StageArgs, call)));

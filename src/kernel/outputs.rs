@@ -24,7 +24,7 @@ pub enum DepthClip {
 #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
 pub struct Emitted {
     pub varyings: Varyings,
-    /// Only the last stage before rasterization has it, and so computes window positions and outcodes.
+    /// Only the last stage before rasterization has a projection, and so computes window positions and outcodes.
     pub projection: Option<DepthClip>,
 }
 
@@ -93,7 +93,7 @@ impl<'b> Outputs<'b> {
         state.lookup(table + row * size_of::<PerViewport>(), index, Type::F32)
     }
 
-    /// Each test is written so that a NaN fails it.
+    /// Computes the vertex's outcode. Each test is written so that a NaN fails it.
     pub fn outcode(self, Emitted { varyings, projection }: Emitted) -> Val<'b> {
         let Some(depth_clip) = projection else { return self.builder.int(0) };
         let [x, y, z, w] = self.position();

@@ -1,6 +1,6 @@
 //! The set-up kernel: culling, bounds and planes for a vector of filled triangles at a time.
 //!
-//! Its arguments are a [`SetupRules`] and a [`SetupCall`]. A draw's other primitives are set up one by one, in
+//! Its arguments are [`SetupArgs`]. A draw's other primitives are set up one by one, in
 //! `draw/setup/planes.rs`, with the same arithmetic: a triangle's depths must not depend on which of the two it meets.
 
 use std::mem::offset_of;
@@ -18,9 +18,10 @@ const SUB_PIXELS: u32 = 1 << SUB_PIXEL_BITS;
 
 type Xy<'b> = [Val<'b>; 2];
 
+/// One corner of the triangle in each lane.
 #[derive(Clone, Copy)]
 struct LaneCorner<'b> {
-    /// Of its record, from the first.
+    /// The offset of the corner's vertex record from the first record.
     offset: Val<'b>,
     xy: Xy<'b>,
     z: Val<'b>,
@@ -91,10 +92,11 @@ pub fn build(lanes: u32) -> Function {
     builder.finish()
 }
 
+/// The triangle in each lane, with what culling and set-up both need of it.
 struct Triangle<'b> {
     rules: AbiStruct<'b>,
     corners: [LaneCorner<'b>; 3],
-    /// From the first corner to the second and to the third, as doubles.
+    /// The vectors from the first corner to the second and to the third, as doubles.
     sides: [Xy<'b>; 2],
     /// Twice the area. A double holds it exactly.
     area: Val<'b>,

@@ -27,12 +27,13 @@ pub struct PatchLayout {
 }
 
 impl PatchLayout {
-    /// In bytes.
+    /// Gives the size of a patch, in bytes.
     pub fn size(&self) -> u32 {
         self.per_patch.stride() + self.vertices * self.per_vertex.stride()
     }
 
-    /// A patch never straddles two vectors unless it fills them, so a barrier in it is never met by half of it.
+    /// Gives the lanes that a patch takes. It never straddles two vectors unless it fills them, so a barrier in it is
+    /// never met by half of it.
     pub fn lanes(&self) -> u32 {
         self.vertices.next_power_of_two()
     }
@@ -55,12 +56,14 @@ impl PatchLayout {
     }
 }
 
+/// The state that a tessellation control kernel is specialised on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct ControlKey {
     pub consumed: Consumed,
     pub patch: PatchLayout,
 }
 
+/// The state that a tessellation evaluation kernel is specialised on.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct EvaluationKey {
     pub patch: PatchLayout,

@@ -21,7 +21,7 @@ pub fn missing(builder: &Builder, ty: Type) -> Color<'_> {
     [0, 0, 0, 1].map(|value| builder.constant(ty, 0).like(value))
 }
 
-/// The offset may be an `I64` where the memory is unchecked.
+/// Loads the words of a texel. The offset may be an `I64` where the memory is unchecked.
 pub fn load<'b>(memory: Memory<'b>, offset: Val<'b>, bytes: u32) -> Words<'b> {
     match bytes {
         _ if offset.ty().is_wide() => {
@@ -90,7 +90,7 @@ pub fn decode<'b>(format: &Format, words: &[Val<'b>]) -> Color<'b> {
     })
 }
 
-/// Of a format that can be rendered to or stored to. What is out of range is clamped, integers too.
+/// Packs a colour in a format that can be rendered to or stored to. What is out of range is clamped, integers too.
 pub fn encode<'b>(format: &Format, color: Color<'b>) -> Words<'b> {
     let mut words: Words = smallvec![color[0].builder().int(0); format.bytes.div_ceil(4) as usize];
     for (index, channel) in format.channels.into_iter().enumerate() {
@@ -152,7 +152,7 @@ fn linear_to_srgb(linear: Val<'_>) -> Val<'_> {
 mod tests {
     use ash::vk;
 
-    use super::{decode, encode};
+    use super::{decode, encode, greatest};
     use crate::format;
     use crate::jit::Builder;
 
@@ -167,6 +167,56 @@ mod tests {
             {
                 let words = encode(format, decode(format, &[builder.int(texel)]));
                 assert_eq!(words[0].known(), Some(texel.into()), "{:?}", format.vk);
+            }
+        }
+    }
+
+    /// Encodes a colour as a clear does and as a kernel does, and gives the greatest difference in any channel's bits.
+    fn disagreement(format: &format::Format, uint32: [u32; 4]) -> u32 {
+        let builder = Builder::new("encode", 8);
+        let by_kernel = encode(format, uint32.map(|word| builder.int(word)));
+        let by_clear = format.encode(&vk::ClearColorValue { uint32 });
+        let difference = |format::Channel { offset, bits }| {
+            let word = usize::from(offset / 32);
+            let words = [by_kernel[word].known().unwrap() as u32, by_clear[word]];
+            let [kernel, clear] = words.map(|word| word >> (offset % 32) & greatest(bits));
+            kernel.abs_diff(clear)
+        };
+        format.channels.into_iter().flatten().map(difference).max().unwrap()
+    }
+
+    #[test]
+    fn kernels_and_clears_encode_texels_alike() {
+        use format::Numeric::{Sfloat, SharedExponent, Sscaled, Uscaled};
+        let mut random = fastrand::Rng::with_seed(4);
+        let is_written = |format: &&format::Format| {
+            format.kind == format::Kind::Color
+                && format.bit_depth() <= 32
+                && ![Uscaled, Sscaled, SharedExponent].contains(&format.numeric)
+        };
+        for format in format::all().iter().filter(is_written) {
+            for _ in 0..200 {
+                // A colour that the format can hold has one encoding, unless it is a NaN.
+                let builder = Builder::new("decode", 8);
+                let color = decode(format, &[(); 4].map(|()| builder.int(random.u32(..))));
+                let exact = color.map(|value| value.known().unwrap() as u32);
+                if format.numeric.is_integer()
+                    || !exact.map(f32::from_bits).iter().any(|value| value.is_nan())
+                {
+                    assert_eq!(disagreement(format, exact), 0, "{:?} {exact:x?}", format.vk);
+                }
+                // Kernels clamp the integers that are out of range, and clears keep their low bits.
+                if format.numeric.is_integer() {
+                    continue;
+                }
+                let extreme =
+                    [(); 4].map(|()| random.choice([f32::NEG_INFINITY, -1e30, 1e30, f32::INFINITY]).unwrap());
+                assert_eq!(disagreement(format, extreme.map(f32::to_bits)), 0, "{:?} {extreme:?}", format.vk);
+                // A kernel works in single precision, so near the middle of two steps it may take the other.
+                let any =
+                    [(); 4].map(|()| (2.4 * random.f32() - 1.2) * random.choice([0.01, 1.0, 1e4]).unwrap());
+                let steps = u32::from(format.numeric != Sfloat);
+                assert!(disagreement(format, any.map(f32::to_bits)) <= steps, "{:?} {any:?}", format.vk);
             }
         }
     }

@@ -16,14 +16,14 @@ use crate::format::{self, Format, Numeric};
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 
-/// In pixels, in both directions.
+/// The width and the height of a tile, in pixels.
 pub const TILE_SIZE: u32 = 64;
 pub const BLOCK_SIZE: u32 = 4;
 pub const TILE_PIXELS: usize = (TILE_SIZE * TILE_SIZE) as usize;
 /// The bytes from one plane to the next. The extra line keeps a pixel's planes in different sets of the cache.
 pub const PLANE_PITCH: usize = 4 * TILE_PIXELS + 64;
 
-/// Which word of a plane holds a pixel.
+/// Says which word of a plane holds a pixel.
 pub const fn pixel_index(x: u32, y: u32) -> usize {
     let block = y / BLOCK_SIZE * (TILE_SIZE / BLOCK_SIZE) + x / BLOCK_SIZE;
     (16 * block + (y & 2) * 4 + (x & 2) * 2 + (y & 1) * 2 + (x & 1)) as usize
@@ -59,10 +59,11 @@ pub const DEPTH: usize = MAX_COLOR_ATTACHMENTS;
 pub const STENCIL: usize = DEPTH + 1;
 pub const ATTACHMENTS: usize = STENCIL + 1;
 
+/// The attachments that a tile holds, which decide where its planes lie.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
 pub struct TileLayout {
     pub samples: u32,
-    /// `UNDEFINED` where there is no attachment.
+    /// The format of each attachment, or `UNDEFINED` where there is none.
     pub formats: [vk::Format; ATTACHMENTS],
 }
 

@@ -88,7 +88,7 @@ impl Varyings {
         (0..3).map(|word| bits(word).count_ones()).sum()
     }
 
-    /// Which word of the record holds a component.
+    /// Says which word of the record holds a component.
     pub fn word(self, component: Component) -> Option<u32> {
         match component.0 {
             position @ ..Self::FIRST => Some(Self::HEAD_WORDS - 4 + position),

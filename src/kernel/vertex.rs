@@ -1,6 +1,6 @@
 //! The vertex kernel: vertex fetch, the vertex shader, and the records of a list of vertices.
 //!
-//! Its arguments are a [`DrawData`] and a [`VertexCall`].
+//! Its arguments are [`StageArgs`] with a [`VertexCall`].
 
 use std::mem::offset_of;
 
@@ -16,7 +16,7 @@ use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
 
-/// The most that one location takes from its attribute.
+/// One location takes at most this many bytes from its attribute.
 const LOCATION_BYTES: u32 = 16;
 
 /// An attribute, with the rate of its binding.
@@ -31,6 +31,7 @@ pub struct VertexAttribute {
     pub divisor: u32,
 }
 
+/// The state that a vertex kernel is specialised on.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct VertexKey {
     pub attributes: SmallVec<[VertexAttribute; 8]>,

@@ -1,6 +1,6 @@
 //! Kernels that run in workgroups, as vectors of consecutive local invocations: compute, task, mesh and cluster culling.
 //!
-//! The second argument is a [`Workgroup`]. A shader with barriers runs as a group of instances, one for each vector.
+//! Each call is given a [`Workgroup`]. A shader with barriers runs as a group of instances, one for each vector.
 //! One without loops over the vectors itself, so that what they share is computed once. A shader that may spin has an
 //! instance for each subgroup: lanes of one vector wait for each other at the end of every loop, and subgroups must not.
 
@@ -66,7 +66,7 @@ pub fn build(name: &str, context: Context<'_>, lanes: u32) -> Function {
 pub(super) struct Invocation<'b> {
     size: [u32; 3],
     workgroup: AbiStruct<'b>,
-    /// Counted through all the vectors of the workgroup.
+    /// The index of each lane, counted through all the vectors of the workgroup.
     lane: Val<'b>,
     /// The `LocalInvocationIndex`.
     pub index: Val<'b>,

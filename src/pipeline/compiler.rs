@@ -44,3 +44,16 @@ impl Compiler {
         Kernel::new(self.fixed.get(None, key.into(), ImageKeys::default()))
     }
 }
+
+#[cfg(test)]
+impl Compiler {
+    /// Gives a compiler for each back end that this processor runs.
+    pub fn for_each_back_end() -> impl Iterator<Item = Self> {
+        jit::Isa::ALL.into_iter().filter(|isa| isa.is_available()).map(|isa| {
+            Compiler::new(&Arc::new(Runtime::new(
+                Settings { isa, ..Settings::default() },
+                Default::default(),
+            )))
+        })
+    }
+}

@@ -27,14 +27,14 @@ pub struct FragmentPlan {
     pub kernel_tests: bool,
     /// The kernel reads the tile, so overlapping fragments cannot share a vector.
     pub reads_tile: bool,
-    /// Its only effect is the colour of its samples, so a fragment that is painted over need not be shaded.
-    pub can_be_hidden: bool,
-    /// It replaces all the colour of each sample that it covers.
-    pub hides: bool,
-    /// Its shader reads the tile.
+    /// A fragment's only effect is the colour of its samples, so hidden-surface removal may drop it.
+    pub is_removable: bool,
+    /// A fragment replaces all the colour of each sample that it covers.
+    pub is_opaque: bool,
+    /// The shader reads input attachments from the tile.
     pub fetches: bool,
     pub per_sample: bool,
-    /// A bit for each attachment of the tile.
+    /// This has a bit for each attachment of the tile that the draw reads or writes.
     pub uses: u16,
     pub writes: u16,
 }
@@ -63,7 +63,7 @@ pub struct Surroundings<'a> {
     pub counts_invocations: bool,
 }
 
-/// The key is `None` if the rasterizer does all that the draw asks for.
+/// Gives the key of a draw's fragment kernel, and its plan. The key is `None` if the rasterizer does all that the draw asks for.
 pub fn link_fragment(
     state: &GraphicsState,
     usage: &Usage,
@@ -116,8 +116,8 @@ pub fn link_fragment(
         early_depth: if in_rasterizer { tests.depth } else { screening },
         kernel_tests: !in_rasterizer,
         reads_tile: !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment),
-        can_be_hidden: in_rasterizer && !usage.writes_memory && !sees_coverage,
-        hides: in_rasterizer && !narrows_coverage && (0..DEPTH).all(replaces),
+        is_removable: in_rasterizer && !usage.writes_memory && !sees_coverage,
+        is_opaque: in_rasterizer && !narrows_coverage && (0..DEPTH).all(replaces),
         uses: if fetches { (1 << ATTACHMENTS) - 1 } else { colors }
             | u16::from(tests.depth.is_some() || tests.depth_bounds) << DEPTH
             | u16::from(tests.stencil.is_some()) << STENCIL,
@@ -169,7 +169,7 @@ fn tests(
     Tests { timing, depth_bounds: has_depth && state.depth_bounds_test, stencil, depth, count }
 }
 
-/// `None` if the attachment stays as it is, which it also does when the shader has no output for it.
+/// Says how an attachment is written, or gives `None` if it stays as it is, as when the shader has no output for it.
 fn color_target(state: &ColorBlend, index: usize, format: &Format, usage: &Usage) -> Option<ColorTarget> {
     let location = state.locations.0[index]?;
     let channels: u8 =

@@ -13,6 +13,7 @@ use crate::kernel::vertex::VertexKey;
 use crate::kernel::{Consumed, DepthClip, Emitted};
 use crate::spirv::environment::Slot;
 
+/// The stages before rasterization, joined: the key of each kernel, and what the last one leaves.
 pub struct Linked<'a> {
     pub origin: VertexOrigin,
     pub tessellation: Option<TessellationLink>,
@@ -40,7 +41,7 @@ pub struct TessellationLink {
 #[derive(Clone, Copy)]
 pub struct GeometryLink {
     pub key: GeometryKey,
-    /// Of the primitives of the strips that it emits.
+    /// The vertices in each primitive of the strips that the shader emits.
     pub corners: u32,
 }
 
@@ -49,7 +50,7 @@ pub struct TessellationMode {
     pub domain: Domain,
     pub spacing: Spacing,
     pub points: bool,
-    /// The specification's signed area `a` of each triangle is positive.
+    /// The signed area `a` in "Tessellator Vertex Winding Order" of each triangle is positive.
     pub positive_area: bool,
 }
 
@@ -100,7 +101,7 @@ impl TessellationMode {
     }
 }
 
-/// Of the primitives of a geometry or a mesh shader.
+/// Gives the number of vertices in each primitive of a geometry or a mesh shader.
 fn output_corners(shader: &Shader) -> u32 {
     match [Mode::OutputPoints, Mode::OutputLineStrip, Mode::OutputLinesEXT].map(|mode| shader.has_mode(mode))
     {
@@ -110,7 +111,7 @@ fn output_corners(shader: &Shader) -> u32 {
     }
 }
 
-/// Those of a shader's outputs that are not for each vertex.
+/// Gives the outputs of a shader that are not for each vertex.
 fn per_patch_or_primitive(shader: &Shader) -> impl Iterator<Item = &Slot> {
     shader.usage().outputs.iter().filter(|slot| match slot {
         Slot::User { qualifiers, .. } => qualifiers.patch || qualifiers.per_primitive,

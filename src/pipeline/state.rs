@@ -56,9 +56,9 @@ impl GraphicsState {
 
 #[derive(Clone, Default, PartialEq, Eq, Hash, Debug)]
 pub struct VertexInput {
-    /// In order of location.
+    /// The attributes, in order of location.
     pub attributes: SmallVec<[VertexAttribute; 8]>,
-    /// By binding. They stand apart from the attributes, since compiled code is not specialised on them.
+    /// The stride of each binding. They stand apart from the attributes, since compiled code is not specialised on them.
     pub strides: [u32; MAX_VERTEX_BINDINGS],
 }
 
@@ -84,7 +84,7 @@ pub struct Viewport {
 }
 
 impl Viewport {
-    /// Of the viewports in use.
+    /// Gives the number of viewports in use.
     pub fn count(&self) -> usize {
         (self.viewport_count as usize).min(VIEWPORT_SLOTS)
     }
@@ -98,7 +98,7 @@ impl Viewport {
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
 pub struct Rasterization {
     pub depth_clamp: bool,
-    /// `None` clips exactly when depth is not clamped.
+    /// Whether depth is clipped. `None` clips exactly when depth is not clamped.
     pub depth_clip: Option<bool>,
     pub rasterizer_discard: bool,
     pub polygon_mode: vk::PolygonMode,
@@ -156,7 +156,7 @@ pub struct DepthStencil {
     pub depth_write: bool,
     pub depth_compare: vk::CompareOp,
     pub depth_bounds_test: bool,
-    /// The least and the greatest.
+    /// The least and the greatest depth that pass the depth bounds test.
     pub depth_bounds: [f32; 2],
     pub stencil_test: bool,
     pub front: StencilFace,
@@ -180,7 +180,7 @@ pub struct StencilFace {
     pub reference: u8,
 }
 
-/// The arrays are by colour attachment.
+/// The colour blend state. Its arrays have an entry for each colour attachment.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct ColorBlend {
     pub logic_op_enable: bool,
@@ -190,11 +190,11 @@ pub struct ColorBlend {
     pub write_masks: [vk::ColorComponentFlags; MAX_COLOR_ATTACHMENTS],
     pub write_enables: [bool; MAX_COLOR_ATTACHMENTS],
     pub constants: [f32; 4],
-    /// No pipeline sets them, since a pipeline's must be those of the rendering.
+    /// No pipeline sets the locations, since a pipeline's must be those of the rendering.
     pub locations: Locations,
 }
 
-/// For each colour attachment, the location of the fragment shader's output that goes to it.
+/// This holds, for each colour attachment, the location of the fragment shader's output that goes to it.
 #[derive(Clone, Copy, PartialEq, Debug)]
 pub struct Locations(pub [Option<u8>; MAX_COLOR_ATTACHMENTS]);
 

@@ -171,6 +171,12 @@ impl Bins {
         }
     }
 
+    /// Gives the primitives in the order that they were added in.
+    #[cfg(test)]
+    pub fn primitives(&self) -> &[Primitive] {
+        &self.primitives
+    }
+
     /// Adds a primitive that is nothing but its bounds.
     pub fn add_rectangle(&mut self, mut primitive: Primitive) {
         let [left, top, right, bottom] = primitive.bounds.each(|side| i32::from(side) << SUB_PIXEL_BITS);

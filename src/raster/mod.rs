@@ -15,6 +15,8 @@ mod planes;
 mod queue;
 mod specializations;
 mod strips;
+#[cfg(test)]
+mod tests;
 mod tile;
 mod worker;
 
@@ -26,6 +28,8 @@ use crate::pipeline::{FragmentPlan, Kernel};
 use crate::resource::Tally;
 
 pub use bins::{Bins, TileId};
+#[cfg(test)]
+pub use edges::EdgeFunction;
 pub use framebuffer::TiledFramebuffer;
 pub use worker::{Segment, TileWorker};
 

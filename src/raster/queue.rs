@@ -67,7 +67,7 @@ impl<M: BlockMask> BlockQueue<M> {
     /// Empties the queue. `shade` gets a draw and whole vectors of its quads, in primitive order. It is also told whether
     /// they are an even number of whole blocks of one primitive.
     pub fn drain(&mut self, mut shade: impl FnMut(u32, &[Quad], bool)) {
-        if self.ranges.iter().any(|range| range.plan.hides) {
+        if self.ranges.iter().any(|range| range.plan.is_opaque) {
             self.remove_hidden();
         }
         let ends = self.ranges.iter().skip(1).map(|range| range.start).chain([self.length]);
@@ -86,11 +86,11 @@ impl<M: BlockMask> BlockQueue<M> {
         let mut occluded = [M::default(); BLOCKS];
         let mut end = self.length;
         for &DrawRange { plan, start, .. } in self.ranges.iter().rev() {
-            let [hides, can_be_hidden] = [plan.hides, plan.can_be_hidden].each(M::all_if);
+            let [is_opaque, is_removable] = [plan.is_opaque, plan.is_removable].each(M::all_if);
             for block in self.blocks[start..end].iter_mut().rev() {
                 let occluded = &mut occluded[usize::from(block.index)];
                 (block.mask, *occluded) =
-                    (block.mask & !(*occluded & can_be_hidden), *occluded | block.mask & hides);
+                    (block.mask & !(*occluded & is_removable), *occluded | block.mask & is_opaque);
             }
             end = start;
         }

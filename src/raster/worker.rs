@@ -174,7 +174,7 @@ impl<M: BlockMask> TileRenderer<'_, M> {
         let is_stale = |waiting: Option<EarlyDepth>| screening.is_none() || waiting != screening;
         if self.queue.len() >= room
             || plan.early_depth.is_some() && self.tests_wait.is_some_and(is_stale)
-            || self.fetches_wait && plan.hides
+            || self.fetches_wait && plan.is_opaque
         {
             self.shade();
         }

@@ -1,4 +1,4 @@
-//! The order of the driver's modules.
+//! The order of the driver's modules, and which of them may depend on the processor or the system.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 type Layers = &'static [&'static [&'static str]];
 
 /// Each folder whose modules have an order, by its path from `src`.
-const FOLDERS: &[(&str, Layers)] = &[("", CRATE), ("draw", DRAW)];
+const FOLDERS: &[(&str, Layers)] = &[("", CRATE), ("draw", DRAW), ("spirv", SPIRV)];
 
 const CRATE: Layers = &[
     &["api"],
@@ -35,6 +35,16 @@ const CRATE: Layers = &[
 
 const DRAW: Layers =
     &[&["renderer"], &["gather"], &["segment"], &["stages"], &["setup"], &["shared"], &["assembly"]];
+
+const SPIRV: Layers = &[
+    &["usage"],
+    &["translate"],
+    &["reader"],
+    &["operation"],
+    &["structure", "values"],
+    &["module"],
+    &["words", "environment"],
+];
 
 /// One file of the driver.
 struct SourceFile {
@@ -167,4 +177,26 @@ fn imports_point_down() {
         faults.extend(files.iter().flat_map(|file| file.faults(folder, layers)));
     }
     assert!(faults.is_empty(), "these imports do not point down:\n{}", faults.join("\n"));
+}
+
+/// Checks that a word is used in the given folders of `src`, and in no other.
+fn assert_confined(word: &str, folders: &[&str]) {
+    let users = source_files().into_iter().filter(|file| file.code.contains(word)).map(|file| file.name);
+    let (inside, outside): (Vec<_>, Vec<_>) =
+        users.partition(|name| folders.iter().any(|folder| name.starts_with(folder)));
+    assert!(!inside.is_empty(), "no file names `{word}`");
+    assert!(outside.is_empty(), "`{word}` belongs in {folders:?}, but is in {outside:?}");
+}
+
+#[test]
+fn only_the_compiler_the_vectors_and_the_system_layer_know_the_processor() {
+    // The second word finds both `std::arch` and `core::arch`, and the third finds either inside braces.
+    for word in ["target_arch", "::arch", "arch::"] {
+        assert_confined(word, &["jit", "simd", "os"]);
+    }
+}
+
+#[test]
+fn only_the_system_layer_and_the_window_systems_call_libc() {
+    assert_confined("libc::", &["os", "wsi"]);
 }

@@ -6,17 +6,17 @@ use ash::vk;
 
 use crate::command::{Draw, Inputs};
 
-/// An index past the end of the buffer reads as zero.
+/// The indices of one draw. An index past the end of the buffer reads as zero.
 #[derive(Clone, Copy)]
 pub struct Indices {
-    /// Of the draw's first index.
+    /// The address of the draw's first index.
     address: u64,
-    /// How many lie inside the buffer.
+    /// How many of the draw's indices lie inside the buffer.
     available: u32,
-    /// The size of one, or zero in a draw that has none: a vertex's index is then its position.
+    /// The size of an index, or zero in a draw that has none: a vertex's index is then its position.
     bytes: u8,
     restart: bool,
-    /// Added to each index, after the comparison with the restart value.
+    /// The offset that is added to each index, after the comparison with the restart value.
     pub offset: u32,
 }
 
@@ -60,7 +60,7 @@ impl Indices {
         Indices { address, available, bytes: bytes as u8, restart, offset: draw.vertex_offset as u32 }
     }
 
-    /// Those of some positions that lie inside the buffer.
+    /// Gives the indices at those of some positions that lie inside the buffer.
     fn slice<const BYTES: usize>(&self, positions: Range<u32>) -> &[[u8; BYTES]] {
         if positions.start >= self.available {
             return &[];

@@ -8,6 +8,7 @@ use ash::vk::{self, PrimitiveTopology};
 
 use crate::device::limits::MAX_PATCH_SIZE;
 
+/// A primitive topology, with the size of a patch if it is a patch list.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Topology {
     PointList,
@@ -55,7 +56,7 @@ impl Topology {
         }
     }
 
-    /// Which vertices of a primitive with adjacency are the line or the triangle itself.
+    /// Says which vertices of a primitive with adjacency are the line or the triangle itself.
     pub fn without_adjacency(self) -> Option<&'static [usize]> {
         match self {
             Self::LineListWithAdjacency | Self::LineStripWithAdjacency => Some(&[1, 2]),

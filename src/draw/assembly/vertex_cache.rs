@@ -2,12 +2,13 @@
 
 use crate::simd::{Simd, SimdLevel, Vectorized};
 
+/// The tables that one thread finds repeated indices with.
 pub struct VertexCache {
-    /// For each hash, the last vertex that had it, and that vertex's number among all that the cache has seen. Numbers from
+    /// This holds, for each hash, the last vertex that had it, and that vertex's number among all that the cache has seen. Numbers from
     /// before the present piece do not count, so the table is cleared only when they run out.
     entries: Box<[(u32, u32); Self::SIZE]>,
     last_number: u32,
-    /// For each index from the least on: whether it was met, and then its place.
+    /// For each index from the least on, this holds first whether it was met, and then its place.
     places: Box<[u16; Self::SIZE]>,
 }
 
@@ -56,7 +57,7 @@ impl VertexCache {
         simd.dispatch(self, (indices, offset, distinct));
     }
 
-    /// For indices that lie close together, as those of most meshes do. No step waits for the one before.
+    /// Deduplicates indices that lie close together, as those of most meshes do. No step waits for the one before.
     #[inline(always)]
     fn by_marking(
         &mut self,

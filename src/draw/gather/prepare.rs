@@ -20,11 +20,11 @@ use crate::spirv::Usage;
 pub struct Prepared {
     pub state: Arc<DrawState>,
     pub shading: Arc<Shading>,
-    /// Where the segment has those two, once one of its draws has used them.
+    /// The index of the state and the shading in the segment, once one of its draws has used them.
     pub index: Option<u32>,
     /// About how many primitives each assembled one, or each mesh workgroup, turns into.
     pub weight: u32,
-    /// Whoever chooses it for a draw sets these.
+    /// The scissors of the latest draw, which the draw-state cache sets when it chooses this entry.
     pub scissors: Scissors,
 }
 
@@ -41,7 +41,7 @@ impl VertexState {
 }
 
 impl Prepared {
-    /// `None` if what is bound cannot draw anything.
+    /// Links what is bound and finds its kernels, or gives `None` if it cannot draw anything.
     pub fn new(
         bound: &BoundState,
         meshes: bool,
@@ -65,7 +65,13 @@ impl Prepared {
             topology.map(|topology| own_size(topology).unwrap_or(topology.size())),
         )?;
 
-        let mut front = DrawState::new(state, &linked, framebuffer, &compiler.runtime.features)?;
+        let mut front = DrawState::new(
+            state,
+            linked.corners,
+            linked.depth_clip,
+            framebuffer,
+            &compiler.runtime.features,
+        )?;
         front.tallies.clone_from(&bound.tallies);
         if let Some(fragment) = &shaders.fragment {
             front.interpolation = Interpolation::of(&fragment.usage().inputs).within(linked.varyings);
@@ -140,7 +146,7 @@ fn shading(
         None => gathered.note(compiler.fixed(key)),
     });
     Shading {
-        plan: FragmentPlan { can_be_hidden: plan.can_be_hidden && !disabled.hidden_surface_removal, ..plan },
+        plan: FragmentPlan { is_removable: plan.is_removable && !disabled.hidden_surface_removal, ..plan },
         kernel,
         sample_mask: state.multisample.sample_mask,
         record_bytes: linked.varyings.stride() as usize,

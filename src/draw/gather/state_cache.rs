@@ -12,9 +12,10 @@ use crate::kernel::ImageKeys;
 use crate::pipeline::Shaders;
 use crate::pipeline::state::GraphicsState;
 
-/// With more, the draw-state cache starts again from nothing.
+/// The draw-state cache starts again from nothing once it has this many entries.
 const MAX_ENTRIES: usize = 256;
 
+/// The draw-state cache: what has been prepared for each combination of shaders, images and state.
 #[derive(Default)]
 pub struct DrawStateCache {
     entries: Vec<CachedState>,
@@ -22,12 +23,12 @@ pub struct DrawStateCache {
     places: FxHashMap<u64, usize>,
     /// The entry for what is bound.
     chosen: Option<usize>,
-    /// What may have changed since it was chosen.
+    /// This and `sets_changed` say what may have changed since the entry was chosen.
     pub state_changed: bool,
     pub sets_changed: bool,
 }
 
-/// Something prepared, and what from.
+/// One entry of the draw-state cache: something prepared, and the state, shaders and images that it came from.
 struct CachedState {
     prepared: Prepared,
     state: GraphicsState,
@@ -50,14 +51,14 @@ fn hash(value: impl Hash) -> u64 {
 }
 
 impl DrawStateCache {
-    /// For when something has changed that every entry depends on, such as the framebuffer.
+    /// Forgets every entry, after a change to something that all depend on, such as the framebuffer.
     pub fn clear(&mut self) {
         self.entries.clear();
         self.places.clear();
         self.chosen = None;
     }
 
-    /// For a new segment, which has none of the states yet.
+    /// Forgets where the states lie in the segment, since a new segment has none of them yet.
     pub fn forget_indices(&mut self) {
         self.entries.iter_mut().for_each(|entry| entry.prepared.index = None);
     }

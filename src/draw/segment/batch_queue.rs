@@ -22,21 +22,23 @@ use crate::draw::stages::{FrontWorker, Products, Stop};
 use crate::pipeline::Compiler;
 use crate::raster::TiledFramebuffer;
 
+/// The batches of a pass that have been gathered and not rendered, and the worker slots that run them.
 pub struct BatchQueue {
     compiler: Arc<Compiler>,
     queued: Mutex<QueuedBatches>,
-    /// One for each thread.
+    /// There is a worker slot for each thread.
     worker_slots: Box<[CachePadded<Mutex<WorkerSlot>>]>,
     /// The tasks that were started by [`BatchQueue::call_for_help`], and are not over.
     helpers: AtomicUsize,
 }
 
+/// The part of a [`BatchQueue`] that its lock guards.
 #[derive(Default)]
 struct QueuedBatches {
     waiting: VecDeque<DrawBatch>,
-    /// Finished ones, for their memory.
+    /// Finished batches, which are kept for their memory.
     spare: Vec<DrawBatch>,
-    /// The number of the first that waits. Numbers start again after a segment that holds nothing over.
+    /// The number of the first batch that waits. Numbers start again after a segment that holds nothing over.
     next: u32,
     /// The batch that the last segment ended in the middle of, as the index of its worker slot and its number.
     resumable: Option<(usize, u32)>,
@@ -46,6 +48,7 @@ struct QueuedBatches {
     grid: [u32; 2],
 }
 
+/// The memory that one thread at a time runs batches in, with what they have made.
 #[derive(Default)]
 struct WorkerSlot {
     worker: Option<FrontWorker>,

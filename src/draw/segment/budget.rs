@@ -2,11 +2,11 @@
 
 use crate::raster::TiledFramebuffer;
 
-/// Gathering more than any of these ends a segment.
+/// Gathering more draws than this, or more than either of the next two limits, ends a segment.
 pub const MAX_DRAWS: usize = 1 << 15;
 pub const MAX_DRAW_STATES: usize = 1 << 13;
 pub const MAX_SNAPSHOT_BYTES: usize = 16 << 20;
-/// With so many batches waiting, gathering stops until they have run.
+/// Gathering stops once this many batches wait, until they have run.
 pub const MAX_WAITING_BATCHES: usize = 1 << 14;
 /// So many finished batches are kept for their memory.
 pub const MAX_SPARE_BATCHES: usize = 1 << 10;

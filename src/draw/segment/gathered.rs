@@ -26,7 +26,7 @@ impl Gathered {
         self.shadings.clear();
     }
 
-    /// Gives the index that jobs name it by.
+    /// Adds a draw state, and gives the index that jobs name it by.
     #[inline(never)]
     pub fn add_state(&mut self, state: &Arc<DrawState>, shading: &Arc<Shading>) -> u32 {
         self.states.push(state.clone());
@@ -39,7 +39,7 @@ impl Gathered {
         size_of_val(&self.jobs[..]) + self.states.len() * (size_of::<DrawState>() + size_of::<Shading>())
     }
 
-    /// `None` for a clear.
+    /// Gives the state of a draw by its index, or `None` for a clear.
     pub fn state(&self, draw: u32) -> Option<&DrawState> {
         match self.jobs[draw as usize] {
             Job::Shade { state, .. } => Some(&self.states[state as usize]),

@@ -11,6 +11,7 @@ use crate::kernel::DepthClip;
 use crate::kernel::abi::{WindowPosition, outcode};
 use crate::kernel::varyings::Component;
 
+/// What clipping leaves of a primitive.
 pub type Polygon = SmallVec<[ClippedCorner; 12]>;
 
 /// A corner of what clipping leaves of a primitive.
@@ -22,14 +23,16 @@ pub struct ClippedCorner {
     pub w: f64,
 }
 
+/// A corner in clip space, while its polygon is being clipped.
 #[derive(Clone, Copy)]
 struct ClipPoint {
     position: [f64; 4],
     weights: [f64; 3],
-    /// Which vertex it is, unless clipping made it.
+    /// The vertex of the primitive that this point is, unless clipping made it.
     vertex: Option<usize>,
 }
 
+/// One primitive, with the state that decides the planes which it is clipped against.
 pub struct Clipper<'a> {
     pub state: &'a DrawState,
     pub viewport: usize,
@@ -81,7 +84,7 @@ impl Clipper<'_> {
         }
     }
 
-    /// Not negative on the inside of the plane that a bit of the outcode stands for.
+    /// Gives a point's distance from the plane that a bit of the outcode stands for. It is negative only outside.
     fn distance(&self, plane: u32, point: &ClipPoint) -> f64 {
         let [.., z, w] = point.position;
         match plane {

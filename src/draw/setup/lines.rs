@@ -16,9 +16,9 @@ const PIXEL: i32 = 1 << SUB_PIXEL_BITS;
 /// A line segment on the screen.
 struct LineSegment {
     ends: [ScreenCorner; 2],
-    /// From the first end to the second, in sub-pixels.
+    /// The vector from the first end to the second, in sub-pixels.
     delta: [i32; 2],
-    /// The axis that it runs most along.
+    /// The major axis, along which the segment changes more.
     major: usize,
 }
 
@@ -34,7 +34,7 @@ impl LineSegment {
 }
 
 impl Rasterizer<'_> {
-    /// `stipple_counter` is the specification's `s`, which runs on along a strip.
+    /// Draws a line segment. `stipple_counter` is the `s` of "Line Stipple", which runs on along a strip.
     #[inline(always)]
     pub fn line(&mut self, source: &SourcePrimitive<'_>, ends: [ScreenCorner; 2], stipple_counter: &mut f64) {
         let delta = [0, 1].each(|axis| ends[1].window.xy[axis] - ends[0].window.xy[axis]);
@@ -104,7 +104,7 @@ impl Rasterizer<'_> {
         });
     }
 
-    /// In each column that the diamond-exit rule gives, a band around the line covers just the pixels that the rule does.
+    /// Draws a Bresenham line as a band, which in each column of the diamond-exit rule covers just that rule's pixels.
     fn bresenham(
         &mut self,
         source: &SourcePrimitive<'_>,

@@ -9,6 +9,8 @@ mod planes;
 mod points;
 mod rasterization;
 mod rebase;
+#[cfg(test)]
+mod tests;
 mod triangles;
 
 pub use rasterization::Rasterizer;

@@ -8,10 +8,11 @@ use crate::kernel::abi::{Outline, PlaneEquation, Primitive, WindowPosition};
 use crate::raster::Bounds;
 use crate::simd::Unrolled;
 
+/// A corner of a shape on the screen, and where it lies in the primitive that gives the shape its attributes.
 #[derive(Clone, Copy)]
 pub struct ScreenCorner {
     pub window: WindowPosition,
-    /// Of the primitive's second and third vertex.
+    /// The weights that the primitive's second and third vertex have at this corner.
     pub weights: [f32; 2],
 }
 
@@ -35,7 +36,7 @@ pub fn area([a, b, c]: [[i32; 2]; 3]) -> i64 {
     i64::from(b[0] - a[0]) * i64::from(c[1] - a[1]) - i64::from(b[1] - a[1]) * i64::from(c[0] - a[0])
 }
 
-/// A polygon with no area faces back.
+/// Says whether a polygon of this signed area faces back. One with no area does.
 #[inline(always)]
 pub fn is_back_facing(state: &DrawState, area: i64) -> bool {
     if state.rasterization.front_face == vk::FrontFace::CLOCKWISE { area <= 0 } else { area >= 0 }
@@ -50,13 +51,13 @@ pub fn is_culled(state: &DrawState, back_facing: bool) -> bool {
     })
 }
 
-/// Reversing keeps the second corner, and so the parallelogram.
+/// Puts three corners in clockwise order. Reversing keeps the second corner, and so the parallelogram.
 #[inline(always)]
 pub fn clockwise([a, b, c]: [[i32; 2]; 3], area: i64) -> [[i32; 2]; 3] {
     if area > 0 { [a, b, c] } else { [c, b, a] }
 }
 
-/// All four corners of the parallelogram that three span.
+/// Gives all four corners of the parallelogram that three span.
 #[inline(always)]
 pub fn parallelogram([a, b, c]: [[i32; 2]; 3]) -> [[i32; 2]; 4] {
     [a, b, c, [a[0] + c[0] - b[0], a[1] + c[1] - b[1]]]

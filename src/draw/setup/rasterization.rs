@@ -13,6 +13,7 @@ use crate::kernel::varyings::Component;
 use crate::raster::{Bins, Bounds};
 use crate::simd::{Simd, SimdLevel, Unrolled, Vectorized};
 
+/// Sets up the primitives of one draw and one view, and adds them to a worker's bins.
 pub struct Rasterizer<'a> {
     pub state: &'a DrawState,
     pub scissors: &'a [Bounds],
@@ -20,18 +21,18 @@ pub struct Rasterizer<'a> {
     pub draw: u32,
     pub view: u32,
     pub bins: &'a mut Bins,
-    /// Where the records of new vertices go.
+    /// The memory for the records of the vertices that clipping makes.
     pub records: RecordArena<'a>,
     /// How many primitives were not wholly outside one plane.
     pub survivors: usize,
-    /// The specification's `s` after the last line, for a strip that goes on from there.
+    /// The stipple counter `s` of "Line Stipple" after the last line, for a strip that goes on from there.
     pub stipple_counter: f64,
 }
 
 /// A primitive as it was assembled. One clipped primitive may become several shapes.
 #[derive(Clone, Copy)]
 pub struct SourcePrimitive<'a> {
-    /// The provoking one first. A point or a line repeats it.
+    /// The vertices, with the provoking one first. A point or a line repeats it.
     pub vertices: [Vertex<'a>; 3],
     id: u32,
     layer: u32,
@@ -54,7 +55,7 @@ impl SourcePrimitive<'_> {
         self.vertices.iter().fold(0, |any, vertex| any | vertex.outcode) & outcode::CLIPPED != 0
     }
 
-    /// See [`SetupCall::DEEP`].
+    /// Says whether the first vertex is over [`SetupCall::DEEP`] times as far as another.
     #[inline(always)]
     fn is_deep(&self) -> bool {
         let [first, second, third] = self.vertices.each(|vertex| vertex.head().window.inverse_w);
@@ -164,7 +165,7 @@ impl Rasterizer<'_> {
         }
     }
 
-    /// `None` if the primitive lies wholly outside one plane, or in a layer or a viewport that does not exist.
+    /// Looks a primitive up, unless it lies wholly outside one plane, or in a layer or a viewport that does not exist.
     #[inline(always)]
     fn source<'a>(
         &mut self,
@@ -323,7 +324,7 @@ impl Rasterizer<'_> {
         primitive
     }
 
-    /// It lacks its corners too.
+    /// Starts a primitive, with all but its outline and its planes.
     #[inline(always)]
     pub fn without_planes(&self, source: &SourcePrimitive<'_>, bounds: [u16; 4], shape: Shape) -> Primitive {
         let target = (source.layer | (source.viewport as u32) << PrimitiveFlags::LAYER_BITS) as u16;

@@ -12,7 +12,7 @@ use crate::host_memory::OutOfMemory;
 use crate::kernel::varyings::{Component, Interpolation};
 
 impl<'a> Rasterizer<'a> {
-    /// The same shape, as a primitive whose vertices are its two or three corners. The corners keep their order.
+    /// Makes a primitive whose vertices are two or three clipped corners. The corners keep their order.
     pub fn rebase<'s, const CORNERS: usize>(
         &mut self,
         source: &SourcePrimitive<'s>,

@@ -10,7 +10,7 @@ use crate::kernel::abi::{MutPtr, Primitive, PrimitiveFlags, Ptr, SetupArgs, Setu
 use crate::kernel::varyings::Component;
 use crate::pipeline::Compiler;
 
-/// Fewer triangles are quicker one by one. This does not depend on the width of a vector.
+/// Fewer triangles than this are quicker one by one. This does not depend on the width of a vector.
 const FEWEST: usize = 12;
 
 /// The memory that one thread sets triangles up in.

@@ -20,9 +20,9 @@ pub struct Piece {
     /// The draw's index in its segment.
     pub draw: u32,
     pub cursor: Cursor,
-    /// Counted from the start of the instance, so these are the primitive IDs. In a mesh draw they are workgroups.
+    /// The primitives, counted from the start of the instance as their IDs are. In a mesh draw they are workgroups.
     pub primitives: Range<u32>,
-    /// Counted from the draw's first.
+    /// The instances, counted from the draw's first.
     pub instances: Range<u32>,
 }
 
@@ -30,12 +30,12 @@ pub struct Piece {
 #[derive(Default)]
 pub struct DrawBatch {
     pub pieces: Vec<(Piece, Work)>,
-    /// Clears need none.
+    /// The states of the pieces, in order. A clear needs none.
     pub states: Vec<PieceState>,
     cost: u32,
 }
 
-/// What consecutive pieces share.
+/// The draw state and the scissors that consecutive pieces of a batch share.
 pub struct PieceState {
     pub first_piece: usize,
     pub state: Arc<DrawState>,
@@ -43,7 +43,7 @@ pub struct PieceState {
 }
 
 impl Piece {
-    /// `weight` is about how many primitives each of its own turns into.
+    /// Estimates the piece's work, in primitives. `weight` is about how many primitives each of its own turns into.
     pub fn cost(&self, weight: u32) -> u32 {
         let primitives = (self.primitives.len() * self.instances.len()) as u32;
         primitives.saturating_mul(weight).saturating_add(PIECE_OVERHEAD)

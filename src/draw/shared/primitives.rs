@@ -86,14 +86,14 @@ pub struct Primitives<'a>(PrimitiveLists<'a>);
 #[derive(Clone, Copy)]
 pub struct PrimitiveLists<'a> {
     pub vertices: Vertices<'a>,
-    /// For each vertex of each primitive, which of `vertices` it is.
+    /// For each vertex of each primitive, this says which of `vertices` it is.
     pub slots: &'a [u32],
     /// The vertices in each primitive.
     pub size: u32,
     pub first_id: u32,
     /// The step from one primitive ID to the next is one, or zero where all come from one patch.
     pub id_step: u32,
-    /// For each line, whether it goes on from the one before. It is empty where none does.
+    /// For each line, this says whether it goes on from the one before. It is empty where none does.
     pub continues: &'a [bool],
 }
 

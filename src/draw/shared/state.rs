@@ -19,19 +19,20 @@ use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
 use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
-use crate::pipeline::{GeometryLink, KernelFor, Linked, MeshRecordsKey, Shader, TessellationLink};
+use crate::pipeline::{GeometryLink, KernelFor, MeshRecordsKey, Shader, TessellationLink};
 use crate::raster::{Bounds, TiledFramebuffer, bounds_of, intersect};
 use crate::resource::{DeviceAddress, Tally};
 
-/// In pixels. With room for the widest line it spans less than 2^15, which the rasterizer's arithmetic relies on.
+/// The least and the greatest coordinate that needs no clipping, in pixels. With room for the widest line the band
+/// spans less than 2^15, which the rasterizer's arithmetic relies on.
 pub const GUARD_BAND: [f32; 2] = [-8000.0, 24000.0];
 pub const SUB_PIXELS: f32 = (1 << SUB_PIXEL_BITS) as f32;
 
-/// For each viewport in use, the pixels that may be drawn. They stand apart from a [`DrawState`], so that draws with
+/// The pixels that may be drawn in each viewport in use. They stand apart from a [`DrawState`], so that draws with
 /// scissors of their own can share one.
 pub type Scissors = SmallVec<[Bounds; 1]>;
 
-/// What the front end does for one entry of a segment.
+/// What the front end does for one draw or clear.
 #[derive(Clone, Copy)]
 pub enum Work {
     Assembled(DrawData, VertexDraw),
@@ -41,39 +42,44 @@ pub enum Work {
         count: [u32; 3],
         payload: RawPtr<u32>,
     },
-    /// Its pieces count layers as instances.
+    /// A rectangle to clear. Its pieces count layers as instances.
     Clear(Bounds),
 }
 
+/// The parameters of a draw whose primitives come from input assembly.
 #[derive(Clone, Copy)]
 pub struct VertexDraw {
     pub indices: Indices,
-    /// Of the vertices of an instance.
+    /// The number of vertices in an instance.
     pub count: u32,
     /// The kernel is the one that takes an instance for each vertex.
     pub mixes_instances: bool,
 }
 
+/// The topology and the vertex kernels of a draw.
 pub struct VertexState {
     pub topology: Topology,
     pub key: VertexKey,
-    /// For single instances and for mixed ones, each once a draw has needed it.
+    /// The kernel for single instances and that for mixed ones. Each is found when a draw first needs it.
     pub kernels: [OnceCell<KernelFor<VertexKey>>; 2],
-    /// The most assembled primitives that make a piece.
+    /// The greatest number of assembled primitives in a piece.
     pub max_primitives: u32,
 }
 
+/// The two tessellation kernels of a draw, and how they were linked.
 pub struct TessellationState {
     pub link: TessellationLink,
     pub control: KernelFor<ControlKey>,
     pub evaluation: KernelFor<EvaluationKey>,
 }
 
+/// The geometry kernel of a draw, and how it was linked.
 pub struct GeometryState {
     pub link: GeometryLink,
     pub kernel: KernelFor<GeometryKey>,
 }
 
+/// The mesh kernel of a draw, and the kernel that turns its outputs into vertex records.
 pub struct MeshState {
     pub layout: MeshLayout,
     pub shader: Arc<Shader>,
@@ -81,16 +87,17 @@ pub struct MeshState {
     pub records: KernelFor<MeshRecordsKey>,
 }
 
+/// All that the front end needs of a draw, apart from its parameters, its resources and its scissors.
 pub struct DrawState {
     pub data: StateData,
-    /// `None` for mesh draws.
+    /// The vertex stage, which a mesh draw does not have.
     pub vertex: Option<VertexState>,
     pub tessellation: Option<TessellationState>,
     pub geometry: Option<GeometryState>,
     pub mesh: Option<MeshState>,
-    /// Set while transform feedback is active.
+    /// What transform feedback captures, while it is active.
     pub captures: Option<Captures>,
-    /// Of the active queries.
+    /// The counters of the queries that are active during this draw.
     pub tallies: Vec<Arc<Tally>>,
     /// The vertices in each primitive that reaches rasterization.
     pub corners: u32,
@@ -99,20 +106,21 @@ pub struct DrawState {
     pub interpolation: Interpolation,
     pub rasterization: Rasterization,
     pub depth_clip: DepthClip,
-    /// For each viewport, its pixels in the render area.
+    /// The pixels of each viewport that lie in the render area.
     viewport_bounds: [Bounds; VIEWPORT_SLOTS],
     pub layers: u32,
     /// The least and the greatest offset of a sample in its pixel, in sub-pixels.
     pub sample_reach: [i32; 2],
-    /// Of a normalised depth attachment.
+    /// The number of steps from zero to one, if the depth attachment has a normalised format.
     pub depth_scale: Option<f32>,
 }
 
 impl DrawState {
-    /// The fixed-function part, with no stages, captures or tallies.
+    /// Makes the fixed-function part, with no stages, captures or tallies.
     pub fn new(
         state: &GraphicsState,
-        linked: &Linked<'_>,
+        corners: u32,
+        depth_clip: DepthClip,
         framebuffer: &TiledFramebuffer,
         features: &Features,
     ) -> Option<Self> {
@@ -143,11 +151,11 @@ impl DrawState {
             mesh: None,
             captures: None,
             tallies: Vec::new(),
-            corners: linked.corners,
+            corners,
             interpolation: Interpolation::default(),
             multiview: framebuffer.view_mask != 0,
             rasterization: state.rasterization,
-            depth_clip: linked.depth_clip,
+            depth_clip,
             viewport_bounds: [framebuffer.area; VIEWPORT_SLOTS],
             layers: framebuffer.layers,
             sample_reach: [offsets().min()?, offsets().max()?],
@@ -175,7 +183,7 @@ impl DrawState {
             .all(|axis| (position[axis] as f32 - offset[axis][index]).abs() <= scale[axis][index].abs() + 0.5)
     }
 
-    /// `depths` are the least and the greatest that the attachment takes.
+    /// Derives all that depends on one viewport. `depths` are the least and the greatest that the attachment takes.
     fn set_viewport(&mut self, index: usize, state: &GraphicsState, depths: [f32; 2]) {
         let mode = (self.corners == 3).then_some(state.rasterization.polygon_mode);
         let vk::Viewport { x, y, width, height, min_depth, max_depth } = state.viewport.viewports[index];

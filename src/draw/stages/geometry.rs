@@ -12,12 +12,13 @@ use crate::resource::Counter;
 /// The kernel writes to memory with room for all that it might emit. About this many words of it stay in the cache.
 const STAGING_WORDS: usize = 16 << 10;
 
+/// The memory that one thread runs the geometry stage in.
 #[derive(Default)]
 pub struct GeometryRunner {
     staged_records: Vec<u32>,
     emissions: Vec<Emission>,
     counts: Vec<u32>,
-    /// Of the vertices that were emitted, with no gaps.
+    /// The outcodes of the vertices that were emitted, with no gaps.
     outcodes: Vec<u32>,
     streams: [VertexStream; MAX_STREAMS],
     /// The primitives that the shader had not run on when the batch was suspended.

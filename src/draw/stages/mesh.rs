@@ -12,12 +12,13 @@ use crate::kernel::mesh::MeshLayout;
 use crate::kernel::workgroup::invocations;
 use crate::resource::Counter;
 
+/// The memory that one thread runs the mesh stage in.
 #[derive(Default)]
 pub struct MeshRunner {
     runner: WorkgroupRunner,
     /// The columns of a [`MeshLayout`].
     outputs: Vec<u32>,
-    /// The same with a vertex for each corner, where primitives have outputs of their own.
+    /// A copy of the outputs with a vertex for each corner, where primitives have outputs of their own.
     unshared: Vec<u32>,
     outcodes: Vec<u32>,
     slots: Vec<u32>,

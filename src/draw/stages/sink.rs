@@ -48,7 +48,7 @@ impl Products {
 pub struct SinkMemory {
     scratch: Scratch,
     triangles: BulkSetup,
-    /// Where a few vertices are shaded, so that their padding need not be kept.
+    /// The memory that a few vertices are shaded in, so that their padding need not be kept.
     staging: Vec<u32>,
     stipple_counter: f64,
     /// The primitives that a suspended batch has counted and captured, but not rasterized.
@@ -69,7 +69,7 @@ pub struct Sink<'a> {
 }
 
 impl<'a> Sink<'a> {
-    /// `draw` is the draw's index in its segment.
+    /// Makes the sink of one piece. `draw` is the draw's index in its segment.
     pub fn new(
         compiler: &'a Compiler,
         data: &'a DrawData,

@@ -12,7 +12,7 @@ use crate::kernel::varyings::Varyings;
 /// Why a batch has not run to its end.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Stop {
-    /// It has spent its allowance. The stage that says so has taken all its input, and is ready to resume.
+    /// The batch has spent its allowance. The stage that says so has taken all its input, and is ready to resume.
     Full,
     OutOfMemory,
     DeviceLost,

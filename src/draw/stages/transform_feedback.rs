@@ -30,7 +30,7 @@ struct CapturedSpan {
     stream: u32,
     /// The vertices in each primitive.
     size: usize,
-    /// Where its vertices lie in [`Captured::vertices`].
+    /// The span's vertices lie from `start` to `end` in [`Captured::vertices`].
     start: usize,
     end: usize,
 }
@@ -78,10 +78,11 @@ impl Captured {
     }
 }
 
+/// The buffers that transform feedback writes to, and how far each is filled.
 #[derive(Default)]
 pub struct TransformFeedback {
     pub buffers: [BufferRange; MAX_FEEDBACK_BUFFERS],
-    /// Where the next vertex goes in each.
+    /// The offset in each buffer that the next vertex goes to.
     pub offsets: [u64; MAX_FEEDBACK_BUFFERS],
 }
 

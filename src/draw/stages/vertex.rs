@@ -7,14 +7,15 @@ use crate::draw::shared::{BATCH_PRIMITIVES, Piece, PrimitiveLists, Primitives, V
 use crate::kernel::abi::{Ptr, VertexCall, padded};
 use crate::resource::Counter;
 
+/// The memory that one thread runs the vertex stage in.
 #[derive(Default)]
 pub struct VertexRunner {
     assembler: Assembler,
     instance_indices: Vec<u32>,
     outcodes: Vec<u32>,
-    /// Where a suspended piece goes on.
+    /// The position that a suspended piece goes on from.
     suspended: Option<PiecePosition>,
-    /// The instances before there that were shaded together with others, and have not been handed on.
+    /// The instances before that position that were shaded together with others, and have not been handed on.
     suspended_instances: Option<SavedInstances>,
 }
 

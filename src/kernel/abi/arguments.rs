@@ -203,7 +203,7 @@ pub struct SetupRules<'a> {
 pub struct SetupCall {
     /// Only the primitives in `drawn` mean anything.
     pub primitives: [Primitive; Self::TRIANGLES],
-    /// For each vertex of each triangle, which record it is. All of the last vector must name one.
+    /// For each vertex of each triangle, this says which record it is. All of the last vector must name one.
     pub slots: [u32; 3 * Self::TRIANGLES],
     pub count: u32,
     pub first_id: u32,

@@ -11,7 +11,7 @@ pub struct Coverage<'b>(pub Val<'b>);
 const SAMPLE_BITS: u32 = 0x1111_1111;
 
 impl<'b> Coverage<'b> {
-    /// From the coverage of a whole quad, in each of its lanes.
+    /// Takes each pixel's part from the coverage of a whole quad, which each of its lanes holds.
     pub fn of_quad(quad: Val<'b>) -> Self {
         Coverage(quad >> (quad.builder().lane_index() & 3) & SAMPLE_BITS)
     }
@@ -20,19 +20,19 @@ impl<'b> Coverage<'b> {
         Coverage(builder.int(SAMPLE_BITS >> (32 - 4 * samples)))
     }
 
-    /// From a `SampleMask`.
+    /// Converts a `SampleMask` to a coverage.
     pub fn of_mask(mask: Val<'b>, samples: u32) -> Self {
         Coverage((0..samples).fold(mask.like(0), |bits, sample| bits | (mask >> sample & 1) << (4 * sample)))
     }
 
-    /// As many samples as the alpha comes nearest to.
+    /// Covers as many samples as the alpha comes nearest to.
     pub fn of_alpha(alpha: Val<'b>, samples: u32) -> Self {
         let count = (alpha.clamp(0.0, 1.0) * samples).to_nearest_int();
         // In two steps, since eight samples would shift by the whole width.
         Coverage((count.like(1) << (count + count) << (count + count)) - 1)
     }
 
-    /// As a `SampleMask`.
+    /// Gives the coverage as a `SampleMask`.
     pub fn mask(self, samples: u32) -> Val<'b> {
         (0..samples).fold(self.0.like(0), |mask, sample| mask | (self.0 >> (4 * sample) & 1) << sample)
     }
@@ -72,7 +72,7 @@ impl<'b> Coverage<'b> {
     }
 }
 
-/// Where a sample lies in its pixel.
+/// Gives the place where a sample lies in its pixel.
 pub fn location(sample: Val<'_>, samples: u32) -> [Val<'_>; 2] {
     if samples == 1 {
         return [sample.builder().float(0.5); 2];
@@ -90,7 +90,7 @@ pub fn location(sample: Val<'_>, samples: u32) -> [Val<'_>; 2] {
 #[derive(Clone, Copy)]
 pub enum Samples<'b> {
     All(u32),
-    /// Its index is uniform.
+    /// The invocation is for one sample, whose index is uniform.
     One(Val<'b>),
 }
 

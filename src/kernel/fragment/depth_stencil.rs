@@ -36,12 +36,12 @@ pub enum Timing {
     Late,
 }
 
-/// Each test is here only if its attachment is.
+/// The fragment tests that a kernel does. Each is here only if its attachment is.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Tests {
     pub timing: Timing,
     pub depth_bounds: bool,
-    /// Front, then back.
+    /// The operations for front faces, and then those for back faces.
     pub stencil: Option<[StencilOps; 2]>,
     pub depth: Option<DepthTest>,
     /// When samples are counted, if an occlusion query is active.

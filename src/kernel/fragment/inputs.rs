@@ -37,6 +37,7 @@ impl<'b> LanePlane<'b> {
 /// A component at the first vertex, and its change from there to the other two.
 type Attribute<'b> = [Val<'b>; 3];
 
+/// The interpolated and built-in inputs of the fragment in each lane.
 pub struct FragmentInputs<'b> {
     samples: u32,
     corner: [Val<'b>; 2],

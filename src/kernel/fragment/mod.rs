@@ -1,6 +1,6 @@
 //! The fragment kernel: interpolation, the fragment shader and the fragment operations, for a list of quads.
 //!
-//! Its arguments are a [`DrawData`], the address and the size in bytes of a list of [`Quad`]s, and a tile. Each quad
+//! Its arguments are [`FragmentArgs`]: the draw, a list of [`Quad`]s and a tile. Each quad
 //! names its own primitive, so small triangles share a vector. The list is a whole number of vectors, and where the
 //! kernel reads the tile, no two quads of one vector cover the same sample.
 
@@ -30,6 +30,7 @@ use shader::FragmentStage;
 pub use blend::{BlendEquation, BlendFunction, ColorTarget, Combine};
 pub use depth_stencil::{DepthTest, StencilOps, Tests, Timing};
 
+/// The state that a fragment kernel is specialised on.
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct FragmentKey {
     pub specialization: QuadSpecialization,
@@ -42,7 +43,7 @@ pub struct FragmentKey {
     pub smooth_lines: bool,
     /// The shader reads input attachments from the tile.
     pub fetches: bool,
-    /// `None` where the rasterizer has done all the testing and counting that there is.
+    /// The kernel's tests, or `None` where the rasterizer has done all the testing and counting that there is.
     pub tests: Option<Tests>,
     pub targets: [Option<ColorTarget>; MAX_COLOR_ATTACHMENTS],
 }
@@ -51,11 +52,11 @@ pub struct FragmentKey {
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum QuadSpecialization {
     Any,
-    /// It is an even number of vectors, which are shaded two at a time.
+    /// The list is an even number of vectors, which are shaded two at a time.
     Pairs,
-    /// Besides, all its quads are of one primitive, whose planes and vertices are then read once.
+    /// The list is pairs of vectors of one primitive, whose planes and vertices are then read once.
     PairsOfOnePrimitive,
-    /// Besides, each four are a block, with every sample covered.
+    /// The list is pairs of vectors of one primitive, and each four quads are a block with every sample covered.
     WholeBlocks,
 }
 
@@ -68,7 +69,7 @@ struct Quads<'b> {
     primitives: SmallVec<[Val<'b>; 4]>,
     /// The address of each quad in the tile, but for the offset of a plane.
     places: SmallVec<[Val<'b>; 4]>,
-    /// Of each lane's pixel, in the framebuffer: x in the low half, and y in the high.
+    /// The position of each lane's pixel in the framebuffer: x in the low half, and y in the high.
     position: Val<'b>,
     coverage: Coverage<'b>,
     state: AbiStruct<'b>,
@@ -166,7 +167,7 @@ impl<'b> Quads<'b> {
     }
 }
 
-/// `shader` is `None` for a draw that has no fragment shader.
+/// Builds a fragment kernel. `shader` is `None` for a draw that has no fragment shader.
 pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Function {
     let (name, vectors) = match key.specialization {
         QuadSpecialization::Any => ("fragment", 1),

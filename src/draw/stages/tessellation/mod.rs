@@ -19,6 +19,7 @@ use tessellator::Pattern;
 /// How many patterns a thread remembers. Neighbouring patches mostly have the same levels, or one of a few.
 const REMEMBERED: usize = 32;
 
+/// The memory that one thread runs the tessellation stages in.
 #[derive(Default)]
 pub struct TessellationRunner {
     patches: Vec<u32>,

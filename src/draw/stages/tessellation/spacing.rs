@@ -15,12 +15,12 @@ const SHORTEST: u32 = 8;
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct SubdividedEdge {
     pub segments: u32,
-    /// The length of those at the ends.
+    /// The length of the two segments at the ends.
     end: u32,
 }
 
 impl SubdividedEdge {
-    /// A NaN counts as the least level.
+    /// Subdivides an edge for a level. A NaN counts as the least level.
     fn new(level: f32, spacing: Spacing) -> Self {
         let greatest = MAX_TESSELLATION_LEVEL as f32;
         let clamp = |least: f32, greatest: f32| if level > least { level.min(greatest) } else { least };
@@ -36,7 +36,7 @@ impl SubdividedEdge {
         SubdividedEdge { segments: segments as u32, end: (end.round() as u32).max(SHORTEST) }
     }
 
-    /// Of point `index`, from 0 to `segments`.
+    /// Gives the position along the edge of point `index`, which is from 0 to `segments`.
     pub fn position(self, index: u32) -> u32 {
         match index {
             0 => 0,
@@ -55,7 +55,7 @@ pub struct Levels {
 }
 
 impl Levels {
-    /// From the four outer and the two inner levels. `None` if the patch is discarded.
+    /// Takes the four outer and the two inner levels, and gives `None` if the patch is discarded.
     pub fn new(TessellationMode { domain, spacing, .. }: TessellationMode, levels: [f32; 6]) -> Option<Self> {
         let (outer, inner) = match domain {
             Domain::Triangles => (&levels[..3], &levels[4..5]),
@@ -94,7 +94,7 @@ impl Levels {
         self.outer.iter().chain(&self.inner).all(|edge| edge.segments == 1)
     }
 
-    /// A hash.
+    /// Gives a hash of the levels, which picks their place among the remembered patterns.
     pub fn digest(&self) -> usize {
         let mix = |hash: u32, edge: &SubdividedEdge| {
             (hash ^ edge.end ^ edge.segments).wrapping_mul(0x9e37_79b9).rotate_left(13)

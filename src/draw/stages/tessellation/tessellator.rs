@@ -12,6 +12,7 @@ use crate::pipeline::{Domain, TessellationMode};
 /// The points along one side of a ring, with both its corners.
 type Side = SmallVec<[u32; 68]>;
 
+/// The points and the primitives that the tessellator makes of one set of levels.
 #[derive(Default)]
 pub struct Pattern {
     /// The u of each point, and the v, padded to whole vectors.
