@@ -101,7 +101,8 @@ pub fn texture(gpu: &Gpu, size: u32, levels: u32, seed: u64) -> Image {
     image
 }
 
-fn halve(texels: &[[u8; 4]], size: usize) -> Vec<[u8; 4]> {
+/// Averages each 2x2 square of texels, which gives the next level.
+pub fn halve(texels: &[[u8; 4]], size: usize) -> Vec<[u8; 4]> {
     let half = size / 2;
     let average = |index: usize| {
         let corner = index / half * 2 * size + index % half * 2;

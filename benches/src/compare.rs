@@ -26,6 +26,8 @@ pub enum Check {
     Lines,
     /// 32-bit floats.
     Numbers,
+    /// These are 32-bit floats that may differ by the given share of the reference's largest.
+    Within(f32),
 }
 
 pub fn tolerance() -> String {
@@ -44,7 +46,8 @@ impl Check {
             _ if result.words.len() != reference.words.len() => (false, "another size".into()),
             Self::Picture => compare_pictures(result, reference, 1, LEVELS),
             Self::Lines => compare_pictures(result, reference, LINE_BLOCK, LINE_LEVELS),
-            Self::Numbers => compare_numbers(result, reference),
+            Self::Numbers => compare_numbers(result, reference, RELATIVE_ERROR),
+            Self::Within(limit) => compare_numbers(result, reference, limit),
         };
         if right { Ok(difference) } else { Err(difference) }
     }
@@ -67,13 +70,13 @@ fn compare_pictures(result: &Output, reference: &Output, block: usize, limit: f6
     (share_off <= SHARE_OFF && mean <= MEAN_LEVELS, format!("{:.2}% off, mean {mean:.2}", share_off * 100.0))
 }
 
-fn compare_numbers(result: &Output, reference: &Output) -> (bool, String) {
+fn compare_numbers(result: &Output, reference: &Output, limit: f32) -> (bool, String) {
     let number = |word: &[u8; 4]| f32::from_ne_bytes(*word);
     let largest = reference.words.iter().map(|word| number(word).abs()).fold(0.0, f32::max);
     let errors = result.words.iter().zip(&reference.words).map(|(a, b)| (number(a) - number(b)).abs());
     // `total_cmp` ranks a NaN above every number, where `f32::max` would drop it.
     let error = errors.max_by(f32::total_cmp).unwrap_or(0.0) / largest;
-    (error <= RELATIVE_ERROR, format!("error {error:.0e}"))
+    (error <= limit, format!("error {error:.0e}"))
 }
 
 #[cfg(test)]

@@ -11,6 +11,7 @@ mod growth;
 mod race;
 mod scenes;
 mod settings;
+mod texels;
 
 use std::process::ExitCode;
 

@@ -56,6 +56,7 @@ pub fn run(settings: &Settings) -> Result<bool> {
     print_mean("of Vulkan 1.0", &[Group::Basic], &speeds);
     print_mean("with geometry and tessellation", &[Group::Basic, Group::Stages], &speeds);
     print_mean("that are composite", &[Group::Composite], &speeds);
+    print_mean("of single kinds of work", &[Group::Kinds], &speeds);
     if let Some(file) = &settings.chart {
         let bars: Vec<_> = speeds.iter().filter_map(|&(scene, speed)| Some((scene.name, speed?))).collect();
         std::fs::write(file, chart::draw(&bars))?;

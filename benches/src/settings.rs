@@ -4,14 +4,14 @@ use std::path::PathBuf;
 
 use crate::Result;
 use crate::child::Driver;
-use crate::scenes::{GROWTH, SCENES, Scene};
+use crate::scenes::{GROWTH, SCENES, SELECTIONS, Scene};
 
 const USAGE: &str = "\
 Usage: scripts/bench [OPTION...] [[NAME=]RIVAL.json...]
 
 Times Lapilli and the drivers that the manifests name. The first rival's results are the reference.
 
-  --scenes A,B       run only these scenes
+  --scenes A,B       run only these scenes, or the groups twelve, composite and kinds
   --rounds N         turns that each driver takes on each scene (3)
   --frames N         timed frames in a turn, after one to warm up (3)
   --size WxH         size of a frame (1920x1080)
@@ -91,11 +91,17 @@ fn scene_names() -> String {
 }
 
 fn scenes(names: &str) -> Result<Vec<&'static Scene>> {
-    let find = |name| SCENES.iter().chain(GROWTH).find(|scene| scene.name == name);
-    names
-        .split(',')
-        .map(|name| find(name).ok_or_else(|| format!("the scenes are {}", scene_names()).into()))
-        .collect()
+    let mut scenes = Vec::new();
+    for name in names.split(',') {
+        match SELECTIONS.iter().find(|(selection, _)| *selection == name) {
+            Some((_, groups)) => scenes.extend(SCENES.iter().filter(|scene| groups.contains(&scene.group))),
+            None => {
+                let scene = SCENES.iter().chain(GROWTH).find(|scene| scene.name == name);
+                scenes.push(scene.ok_or_else(|| format!("the scenes are {}", scene_names()))?);
+            }
+        }
+    }
+    Ok(scenes)
 }
 
 fn positive(text: &str) -> Result<u32> {

@@ -4,11 +4,9 @@ use ash::vk::{self, Format, ImageUsageFlags as Usage};
 use harness::{Binding, Gpu, Graphics, Image, OPAQUE, Target};
 
 use super::game::{self, Game};
-use super::{Measurement, Output, Stage, shaders, time_frames};
+use super::{HALVES, Measurement, Output, Stage, shaders, time_frames};
 use crate::assets;
 use crate::settings::Settings;
-
-const HALVES: Format = Format::R16G16B16A16_SFLOAT;
 
 /// A pass that clears and stores these colours and perhaps depth, all of which can be sampled.
 fn pass(gpu: &Gpu, size: [u32; 2], colors: &[Format], has_depth: bool) -> Target {

@@ -8,19 +8,24 @@ mod growth;
 mod latency;
 mod pixels;
 mod primitives;
+mod sampling;
+mod shading;
 mod stages;
+mod submit;
 mod text;
 mod uploads;
 
 use std::time::Instant;
 
 use ash::vk;
-use harness::{Commands, Gpu, Graphics, Options, Shader, Target, TargetOptions};
+use harness::{Commands, Gpu, Graphics, Options, Shader, Target, TargetOptions, vulkan};
 
 use crate::Result;
 use crate::child::Driver;
 use crate::compare::Check;
 use crate::settings::Settings;
+
+const HALVES: vk::Format = vk::Format::R16G16B16A16_SFLOAT;
 
 pub struct Scene {
     pub name: &'static str,
@@ -40,6 +45,8 @@ pub enum Group {
     Stages,
     /// What applications put together from them.
     Composite,
+    /// Each of these isolates a kind of work that real programs spend their time on.
+    Kinds,
     Other,
 }
 
@@ -66,6 +73,17 @@ const fn optional(
     Scene { group: Group::Stages, needs: Some(needs), ..picture(name, run) }
 }
 
+const fn kind(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
+    Scene { group: Group::Kinds, ..picture(name, run) }
+}
+
+/// Each of these names selects the scenes of some groups.
+pub static SELECTIONS: &[(&str, &[Group])] = &[
+    ("twelve", &[Group::Basic, Group::Stages]),
+    ("composite", &[Group::Composite]),
+    ("kinds", &[Group::Kinds]),
+];
+
 pub static SCENES: &[Scene] = &[
     picture("layers", pixels::layers),
     picture("draws", pixels::draws),
@@ -84,6 +102,23 @@ pub static SCENES: &[Scene] = &[
     Scene { group: Group::Composite, ..picture("text", text::run) },
     Scene { group: Group::Composite, check: Check::Numbers, ..picture("reduce", compute::reduce) },
     Scene { group: Group::Composite, ..picture("uploads", uploads::run) },
+    kind("floor", |settings| sampling::floor(settings, vk::Format::R8G8B8A8_UNORM)),
+    kind("floor-srgb", |settings| sampling::floor(settings, vk::Format::R8G8B8A8_SRGB)),
+    kind("floor-half", |settings| sampling::floor(settings, HALVES)),
+    Scene { needs: Some(sampling::compression_options), ..kind("floor-bc1", sampling::compressed) },
+    Scene { needs: Some(sampling::anisotropy_options), ..kind("anisotropy", sampling::anisotropy) },
+    kind("shadows", sampling::shadows),
+    kind("volume", sampling::volume),
+    kind("cube", sampling::cube),
+    kind("blur", sampling::blur),
+    kind("blend-srgb", |settings| shading::blend(settings, vk::Format::R8G8B8A8_SRGB)),
+    kind("blend-half", |settings| shading::blend(settings, HALVES)),
+    kind("lights", shading::lights),
+    Scene { check: Check::Within(0.0), ..kind("sort", compute::sort) },
+    Scene { check: Check::Within(0.0), ..kind("tree", compute::tree) },
+    Scene { check: Check::Numbers, ..kind("matvec", compute::matvec) },
+    Scene { check: Check::Numbers, ..kind("singles", compute::singles) },
+    Scene { check: Check::Within(0.0), ..kind("submit", submit::run) },
     Scene { group: Group::Other, ..optional("meshlets", stages::meshlets, stages::meshlet_options) },
     Scene { group: Group::Other, ..optional("materials", game::materials, game::material_options) },
     Scene { group: Group::Other, check: Check::Numbers, ..picture("histogram", compute::histogram) },
@@ -116,7 +151,9 @@ pub struct Output {
 
 impl Output {
     fn picture(gpu: &Gpu, target: &Target) -> Self {
-        Self { width: target.area.extent.width, words: gpu.pixels(target) }
+        let frame = &target.attachments[0];
+        let words = gpu.download(&if frame.format == HALVES { to_rgba8(gpu, frame) } else { *frame }, 0);
+        Self { width: target.area.extent.width, words }
     }
 
     /// Saves a picture, if the settings ask for that.
@@ -131,6 +168,28 @@ impl Output {
         }
         Ok(())
     }
+}
+
+/// Converts a frame by a blit, so that it can be compared and saved as any other.
+fn to_rgba8(gpu: &Gpu, frame: &harness::Image) -> harness::Image {
+    let vk::Extent3D { width, height, .. } = frame.extent;
+    let copy = gpu.image(&harness::image_2d(vk::Format::R8G8B8A8_UNORM, [width, height], Default::default()));
+    let corners = [vk::Offset3D::default(), vk::Offset3D { x: width as i32, y: height as i32, z: 1 }];
+    let source = vk::ImageBlit::default().src_subresource(frame.level(0)).src_offsets(corners);
+    let regions = [source.dst_subresource(copy.level(0)).dst_offsets(corners)];
+    let (layout, filter) = (vk::ImageLayout::GENERAL, vk::Filter::NEAREST);
+    gpu.run(|commands| {
+        vulkan!(gpu.cmd_blit_image(
+            commands.handle,
+            frame.handle,
+            layout,
+            copy.handle,
+            layout,
+            &regions,
+            filter
+        ));
+    });
+    copy
 }
 
 pub struct Measurement {
@@ -179,6 +238,13 @@ impl Stage {
             store_all: false,
             ..TargetOptions::new(size)
         });
+        Self { gpu, target }
+    }
+
+    /// Makes a frame in `color` with no depth.
+    fn flat(options: Options, size: [u32; 2], color: vk::Format) -> Self {
+        let gpu = Gpu::new(options);
+        let target = gpu.target(&TargetOptions { color, ..TargetOptions::new(size) });
         Self { gpu, target }
     }
 
