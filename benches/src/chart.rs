@@ -2,7 +2,7 @@
 
 const ROW: usize = 22;
 /// Where a speed of one half lies, and how far each doubling reaches.
-const LEFT: f64 = 100.0;
+const LEFT: f64 = 130.0;
 const DOUBLING: f64 = 70.0;
 
 fn position(speed: f64) -> f64 {
@@ -13,7 +13,7 @@ fn position(speed: f64) -> f64 {
 pub fn draw(bars: &[(&str, f64)]) -> String {
     let bottom = ROW * (bars.len() + 1);
     let mut svg = format!(
-        "<svg xmlns='http://www.w3.org/2000/svg' width='650' height='{}' font-family='sans-serif' font-size='12'>\n\
+        "<svg xmlns='http://www.w3.org/2000/svg' width='680' height='{}' font-family='sans-serif' font-size='12'>\n\
          <rect width='100%' height='100%' fill='white'/>\n\
          <text x='{LEFT}' y='14'>Speed over the faster rival</text>\n",
         bottom + ROW

@@ -66,7 +66,7 @@ pub fn run_here(settings: &Settings, output: Option<&Path>) -> Result<()> {
         let measurement = scene.is_supported().then(|| (scene.run)(settings));
         if let Some(Measurement { milliseconds, output }) = &measurement {
             println!("{:<12} {milliseconds:>9.2} ms", scene.name);
-            output.save(settings, scene, &settings.driver)?;
+            output.save(settings, scene.name, &settings.driver)?;
         } else {
             println!("{:<12} {:>9}", scene.name, "none");
         }
@@ -93,7 +93,8 @@ fn encode(Measurement { milliseconds, output }: &Measurement) -> Vec<u8> {
     .concat()
 }
 
-fn decode(bytes: &[u8]) -> Option<Turn> {
+/// Reads what [`encode`] writes. `programs/workload.py` writes the same format.
+pub fn decode(bytes: &[u8]) -> Option<Turn> {
     let (megabytes, bytes) = bytes.split_first_chunk()?;
     let (milliseconds, bytes) = bytes.split_first_chunk()?;
     let (width, bytes) = bytes.split_first_chunk()?;

@@ -4,10 +4,13 @@
 //! process that loads one driver, and the drivers take turns, round by round.
 
 mod assets;
+mod cache;
 mod chart;
 mod child;
 mod compare;
+mod contest;
 mod growth;
+mod programs;
 mod race;
 mod scenes;
 mod settings;
@@ -24,7 +27,7 @@ type Result<T> = std::result::Result<T, Box<dyn std::error::Error>>;
 const THREAD_COUNTS: [&str; 3] = ["1", "2", "7"];
 
 fn main() -> ExitCode {
-    match Settings::from_arguments().and_then(|settings| run(&settings)) {
+    match Settings::parse(pico_args::Arguments::from_env()).and_then(|settings| run(&settings)) {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::FAILURE,
         Err(error) => {
@@ -37,9 +40,12 @@ fn main() -> ExitCode {
 /// Returns whether all of the driver's results were right.
 fn run(settings: &Settings) -> Result<bool> {
     match &settings.mode {
-        Mode::Race => race::run(settings),
+        Mode::Race if settings.programs.is_empty() => race::run(settings),
+        Mode::Race => programs::run(settings),
+        Mode::Install => Ok(programs::install(settings)),
         Mode::Growth => growth::run(settings).map(|()| true),
         &Mode::SameBytes { with_interpreter } => Ok(same_bytes(settings, with_interpreter)),
+        Mode::Foreground { .. } if !settings.programs.is_empty() => programs::run_alone(settings),
         Mode::Foreground { output } => child::run_here(settings, output.as_deref()).map(|()| true),
     }
 }

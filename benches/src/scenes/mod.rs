@@ -157,11 +157,11 @@ impl Output {
     }
 
     /// Saves a picture, if the settings ask for that.
-    pub fn save(&self, settings: &Settings, scene: &Scene, driver: &Driver) -> Result<()> {
+    pub fn save(&self, settings: &Settings, work: &str, driver: &Driver) -> Result<()> {
         if let Some(folder) = settings.save.as_ref().filter(|_| self.width > 0) {
             std::fs::create_dir_all(folder)?;
             harness::save_png(
-                &folder.join(format!("{}-{}.png", scene.name, driver.name)),
+                &folder.join(format!("{}-{}.png", work.replace('/', "-"), driver.name)),
                 self.width,
                 &self.words,
             )?;
