@@ -149,7 +149,7 @@ fn parse_seconds(value: &str) -> Result<Duration, String> {
 }
 
 fn parse_isa(value: &str) -> Result<Isa, String> {
-    let known = [("avx512", Isa::Avx512), ("avx2", Isa::Avx2), ("portable", Isa::Portable)];
+    let known = [("avx512", Isa::Avx512), ("avx2", Isa::Avx2), ("portable", Isa::Interpreter)];
     let &(_, isa) =
         known.iter().find(|(word, _)| *word == value).ok_or("expected avx512, avx2 or portable")?;
     if isa.is_available() {
@@ -164,7 +164,7 @@ fn simd_level(isa: Isa) -> SimdLevel {
     match isa {
         Isa::Avx512 => SimdLevel::best(),
         Isa::Avx2 => SimdLevel::best().narrowed_to(256),
-        Isa::Portable => SimdLevel::Fallback,
+        Isa::Interpreter => SimdLevel::Fallback,
     }
 }
 
@@ -202,7 +202,7 @@ mod tests {
     #[test]
     fn good_values_are_read() {
         assert_eq!(parse_threads("7"), Ok(7));
-        assert_eq!(parse_isa("portable"), Ok(Isa::Portable));
+        assert_eq!(parse_isa("portable"), Ok(Isa::Interpreter));
         assert_eq!(parse_dump("code"), Ok(Dump { code: true, ..Dump::default() }));
         assert_eq!(parse_dump("code,ir"), Ok(Dump { ir: true, code: true, symbols: false }));
     }

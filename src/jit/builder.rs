@@ -14,15 +14,16 @@ use super::ir::{
 };
 use super::value::{Operand, Val};
 
+/// Collects the instructions of one function. Its methods take `&self`, so that calls nest as expressions do.
 pub struct Builder(RefCell<Unfinished>);
 
 struct Unfinished {
-    /// Its body is the innermost open region.
+    /// The function so far. Its body is the innermost open region.
     function: Function,
     /// The values that stand in no region.
     constants: FxHashMap<(u64, Type), Value>,
     other_leaves: Vec<Value>,
-    /// In a dry run: the one value that every instruction gives, and how many were not kept.
+    /// A dry run has one value that every instruction gives, and counts the instructions that it did not keep.
     dry_run: Option<(Value, usize)>,
 }
 
@@ -45,6 +46,7 @@ impl Builder {
             lanes,
             instructions: Vec::with_capacity(instructions),
             locals: Vec::new(),
+            addresses: Vec::new(),
             labels: 0,
             body: Region::new(),
         };
@@ -52,7 +54,7 @@ impl Builder {
         Builder(RefCell::new(Unfinished { function, constants, other_leaves: Vec::new(), dry_run: None }))
     }
 
-    /// For a generator that is run only for what it finds out. Constants fold as ever, and nothing else is kept.
+    /// Makes a builder for a generator that is run only for what it finds out. Constants fold, and nothing is kept.
     pub fn dry_run() -> Self {
         let mut builder = Builder::with_room(String::new(), 8, 8);
         let unfinished = builder.0.get_mut();
@@ -109,6 +111,21 @@ impl Builder {
 
     pub fn argument(&self, index: u8) -> Val<'_> {
         self.leaf(Op::Argument(index), Type::I64)
+    }
+
+    /// The index of an address in the function's address table.
+    fn table_entry(&self, address: u64) -> u32 {
+        let addresses = &mut self.0.borrow_mut().function.addresses;
+        let known = addresses.iter().position(|&known| known == address);
+        known.unwrap_or_else(|| {
+            addresses.push(address);
+            addresses.len() - 1
+        }) as u32
+    }
+
+    /// The address of something in this process, which must outlive every run of the compiled function.
+    pub fn host_address<T>(&self, object: &T) -> Val<'_> {
+        self.leaf(Op::HostAddress(self.table_entry(std::ptr::from_ref(object) as u64)), Type::I64)
     }
 
     pub fn lane_index(&self) -> Val<'_> {
@@ -257,7 +274,7 @@ impl Builder {
     }
 
     pub fn call<'b>(&'b self, function: HostFunction, context: Val<'b>, elements: Local) {
-        self.emit(Op::Call(function as usize, elements), Type::Bool, &[context]);
+        self.emit(Op::Call(self.table_entry(function as usize as u64), elements), Type::Bool, &[context]);
     }
 
     pub fn barrier(&self) {

@@ -8,7 +8,7 @@ use super::bounds::upper_bound;
 use super::ir::{Binary, Function, Instruction, Label, Node, Op, Type, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Shape {
+enum LaneShape {
     /// A parameter that nothing has reached yet.
     Unreached,
     /// `base + stride * lane`, wrapping, where the low `zeros` bits of `base` are zero. Only an `I32`
@@ -20,24 +20,25 @@ enum Shape {
     Varying,
 }
 
-const UNIFORM: Shape = Shape::Affine { stride: 0, zeros: 0 };
+const UNIFORM: LaneShape = LaneShape::Affine { stride: 0, zeros: 0 };
 
-impl Shape {
-    fn meet(self, other: Shape) -> Shape {
+impl LaneShape {
+    fn meet(self, other: LaneShape) -> LaneShape {
         match (self, other) {
-            (Shape::Unreached, shape) | (shape, Shape::Unreached) => shape,
-            (Shape::Affine { stride, zeros }, Shape::Affine { stride: other, zeros: others })
+            (LaneShape::Unreached, shape) | (shape, LaneShape::Unreached) => shape,
+            (LaneShape::Affine { stride, zeros }, LaneShape::Affine { stride: other, zeros: others })
                 if stride == other =>
             {
-                Shape::Affine { stride, zeros: zeros.min(others) }
+                LaneShape::Affine { stride, zeros: zeros.min(others) }
             }
-            _ => Shape::Varying,
+            _ => LaneShape::Varying,
         }
     }
 }
 
+/// What the analysis has found for each value and each label of one function.
 pub struct Divergence {
-    shapes: Vec<Shape>,
+    shapes: Vec<LaneShape>,
     bounds: Vec<u32>,
     divergent: Vec<bool>,
 }
@@ -45,10 +46,10 @@ pub struct Divergence {
 impl Divergence {
     pub fn new(function: &Function) -> Self {
         let leaf = |instruction: &Instruction| match instruction.op {
-            Op::Constant(bits) => Shape::Affine { stride: 0, zeros: (bits as u32).trailing_zeros() },
-            Op::Argument(_) => UNIFORM,
-            Op::LaneIndex => Shape::Affine { stride: 1, zeros: 32 },
-            _ => Shape::Unreached,
+            Op::Constant(bits) => LaneShape::Affine { stride: 0, zeros: (bits as u32).trailing_zeros() },
+            Op::Argument(_) | Op::HostAddress(_) => UNIFORM,
+            Op::LaneIndex => LaneShape::Affine { stride: 1, zeros: 32 },
+            _ => LaneShape::Unreached,
         };
         let values = (0..function.instructions.len() as u32).map(Value);
         let found = Divergence {
@@ -66,8 +67,8 @@ impl Divergence {
     /// How much greater the value is in each lane than in the one before, if that is constant.
     pub fn stride(&self, value: Value) -> Option<u32> {
         match self.shapes[value.0 as usize] {
-            Shape::Affine { stride, .. } => Some(stride),
-            Shape::Unreached | Shape::Varying => None,
+            LaneShape::Affine { stride, .. } => Some(stride),
+            LaneShape::Unreached | LaneShape::Varying => None,
         }
     }
 
@@ -75,12 +76,12 @@ impl Divergence {
         self.stride(value) == Some(0)
     }
 
-    /// See [`upper_bound`].
+    /// The greatest that the bits of a 32-bit value can be, as [`upper_bound`] finds it.
     pub fn bound(&self, value: Value) -> u32 {
         self.bounds[value.0 as usize]
     }
 
-    /// Of a block: lanes may reach its end at different times. Of a loop: some may leave before others.
+    /// Whether lanes may reach the end of a block at different times, or some may leave a loop before others.
     pub fn is_divergent(&self, label: Label) -> bool {
         self.divergent[label.0 as usize]
     }
@@ -101,7 +102,7 @@ struct Analysis<'f> {
 }
 
 impl<'f> Analysis<'f> {
-    fn shape(&self, value: Value) -> Shape {
+    fn shape(&self, value: Value) -> LaneShape {
         self.found.shapes[value.0 as usize]
     }
 
@@ -155,8 +156,8 @@ impl<'f> Analysis<'f> {
                     self.open.push(Construct::Block(*label, results));
                     self.region(body);
                     for &result in results {
-                        if self.found.is_divergent(*label) || self.shape(result) == Shape::Unreached {
-                            self.found.shapes[result.0 as usize] = Shape::Varying;
+                        if self.found.is_divergent(*label) || self.shape(result) == LaneShape::Unreached {
+                            self.found.shapes[result.0 as usize] = LaneShape::Varying;
                         }
                     }
                 }
@@ -171,12 +172,12 @@ impl<'f> Analysis<'f> {
         }
     }
 
-    fn instruction(&self, value: Value) -> Shape {
+    fn instruction(&self, value: Value) -> LaneShape {
         let instruction = &self.function[value];
         let operands = &instruction.operands[..];
         let special = match instruction.op {
             Op::Ballot | Op::First => Some(UNIFORM),
-            Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => Some(Shape::Varying),
+            Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => Some(LaneShape::Varying),
             Op::Binary(op) if instruction.ty == Type::I32 => self.affine(op, operands[0], operands[1]),
             Op::Select if self.found.is_uniform(operands[0]) => {
                 Some(self.shape(operands[1]).meet(self.shape(operands[2])))
@@ -184,11 +185,11 @@ impl<'f> Analysis<'f> {
             _ => None,
         };
         let all_uniform = || operands.iter().all(|&operand| self.found.is_uniform(operand));
-        special.unwrap_or_else(|| if all_uniform() { UNIFORM } else { Shape::Varying })
+        special.unwrap_or_else(|| if all_uniform() { UNIFORM } else { LaneShape::Varying })
     }
 
-    fn affine(&self, op: Binary, a: Value, b: Value) -> Option<Shape> {
-        let (Shape::Affine { stride, zeros }, Shape::Affine { stride: b_stride, zeros: b_zeros }) =
+    fn affine(&self, op: Binary, a: Value, b: Value) -> Option<LaneShape> {
+        let (LaneShape::Affine { stride, zeros }, LaneShape::Affine { stride: b_stride, zeros: b_zeros }) =
             (self.shape(a), self.shape(b))
         else {
             return None;
@@ -211,6 +212,6 @@ impl<'f> Analysis<'f> {
             Binary::Or if stride == 0 && b_stride != 0 => return self.affine(op, b, a),
             _ => return None,
         };
-        Some(Shape::Affine { stride, zeros: zeros.min(32) })
+        Some(LaneShape::Affine { stride, zeros: zeros.min(32) })
     }
 }

@@ -58,13 +58,13 @@ pub struct Local(pub u32);
 /// Operations whose result has the type of their operand.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Unary {
-    /// Of booleans and integers.
+    /// Inverts a boolean, or every bit of an integer.
     Not,
-    /// Of `I32` only.
+    /// Counts the set bits of an `I32`.
     CountOnes,
-    /// Of `I32` only.
+    /// Counts the zeros above the highest set bit of an `I32`.
     LeadingZeros,
-    /// Of `I32` only. Byte `i` of the result is byte `pattern[i]` of the operand, or zero from 4 up.
+    /// Byte `i` of the result is byte `pattern[i]` of the `I32` operand, or zero from 4 up.
     ShuffleBytes([u8; 4]),
     FNeg,
     FAbs,
@@ -136,27 +136,27 @@ pub enum Compare {
 /// Operations from the operand's type to the instruction's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Convert {
-    /// Between an integer and a float of one width.
+    /// Keeps the bits, between an integer and a float of one width.
     Bitcast,
-    /// `I32` to `I64`.
+    /// Widens an `I32` to an `I64`.
     ZeroExtend,
     SignExtend,
-    /// `I64` to `I32`.
+    /// Keeps the low half of an `I64`.
     Truncate,
-    /// From any integer to any float, to nearest even.
+    /// Converts any integer to any float, rounding to nearest even.
     SignedToFloat,
     UnsignedToFloat,
-    /// Toward zero. A NaN or a value out of range gives the least integer.
+    /// Converts a float to an integer, toward zero. A NaN or a value out of range gives the least integer.
     FloatToSigned,
-    /// `F32` to `I32` like `FloatToSigned`, but to nearest even.
+    /// Converts an `F32` to an `I32` like `FloatToSigned`, but to nearest even.
     FloatToSignedNearest,
-    /// Toward zero. A NaN or a value out of range gives the greatest integer.
+    /// Converts a float to an integer, toward zero. A NaN or a value out of range gives the greatest integer.
     FloatToUnsigned,
-    /// Between `F32` and `F64`.
+    /// Converts between `F32` and `F64`.
     FloatToFloat,
-    /// From the half in the low bits of an `I32` to `F32`.
+    /// Converts the half in the low bits of an `I32` to `F32`.
     HalfToFloat,
-    /// From `F32` to a half, to nearest even, zero-extended to `I32`.
+    /// Converts an `F32` to a half, rounding to nearest even, zero-extended to `I32`.
     FloatToHalf,
 }
 
@@ -189,9 +189,9 @@ pub enum Owner {
 /// marks memory that need not be checked. If that is constant, its offset zero must be in range too.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
-    /// 1 or 2 (zero-extended to `I32`, with a count of one), or the size of the element's type.
+    /// An element has 1 or 2 bytes (zero-extended to `I32`, with a count of one), or the size of its type.
     pub bytes: u8,
-    /// From 1 to 4, and 16 bytes at most.
+    /// An access has from 1 to 4 elements, and 16 bytes at most.
     pub count: u8,
 }
 
@@ -205,7 +205,7 @@ pub enum Atomic {
     /// Stores the operation's result on the old value and the operand. `FMin` and `FMax` pass over a NaN.
     Update(Binary),
     Exchange,
-    /// Has the expected value as a further operand.
+    /// Stores the operand if the old value is the expected one, which is a further operand.
     CompareExchange,
 }
 
@@ -222,10 +222,12 @@ pub type HostFunction = unsafe extern "C" fn(context: u64, elements: *mut u32, a
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Op {
-    /// Bits, zero-extended. Constants, arguments and the lane index stand in no region.
+    /// A constant's bits, zero-extended.
     Constant(u64),
     /// One of the call's uniform `I64` arguments.
     Argument(u8),
+    /// An entry of [`Function::addresses`], as a uniform `I64`.
+    HostAddress(u32),
     LaneIndex,
     /// A block's result or a loop's parameter.
     Parameter,
@@ -240,9 +242,9 @@ pub enum Op {
     Select,
 
     /// Lane `i` of each four reads lane `pattern[i]` of the same four, or itself if that one is inactive.
-    /// Of 32-bit types.
+    /// The type has 32 bits.
     QuadSwizzle([u8; 4]),
-    /// `[value, lane]`: reads that lane, modulo the lane count, or zero if it is inactive. Of 32-bit types.
+    /// `[value, lane]`: reads that lane, modulo the lane count, or zero if it is inactive. The type has 32 bits.
     Shuffle,
     /// `[condition]`: a uniform `I32` with a bit for each active lane where the condition holds.
     Ballot,
@@ -273,9 +275,9 @@ pub enum Op {
     /// address. No other thread uses the memory, so inactive lanes may be rewritten with what they hold.
     StoreQuads(i32),
 
-    /// `[context]`, uniform. The `usize` is a [`HostFunction`], which may read and write the local and any
-    /// memory that is not constant. It is not called when no lane is active.
-    Call(usize, Local),
+    /// `[context]`, uniform. Calls the [`HostFunction`] at this entry of [`Function::addresses`], which may read and
+    /// write the local and any memory that is not constant. It is not called when no lane is active.
+    Call(u32, Local),
     /// Lets the other vectors of the group run up to their next barrier, or to their end.
     Barrier,
     /// Lets the other vectors of the group take a turn. It is no barrier: those that wait at one go on waiting.
@@ -286,6 +288,11 @@ pub enum Op {
 }
 
 impl Op {
+    /// Whether its value is there from the start of the function, so that it stands in no region.
+    pub fn is_leaf(self) -> bool {
+        matches!(self, Op::Constant(_) | Op::Argument(_) | Op::HostAddress(_) | Op::LaneIndex)
+    }
+
     /// Whether [`super::evaluate`] defines it.
     pub fn is_lane_wise(self) -> bool {
         matches!(self, Op::Unary(_) | Op::Binary(_) | Op::Compare(_) | Op::Convert(_) | Op::Fma | Op::Select)
@@ -331,11 +338,11 @@ pub struct Instruction {
     pub operands: Operands,
 }
 
-/// These two lists are one word each, which keeps a [`Node`] small.
+/// Nodes that run in order. This list and [`Values`] are one word each, which keeps a [`Node`] small.
 pub type Region = ThinVec<Node>;
 pub type Values = ThinVec<Value>;
 
-/// A step of structured control flow.
+/// An instruction, or a piece of structured control flow.
 ///
 /// As built, blocks and loops have no parameters, and a value may be used wherever each lane that
 /// arrives has computed it (in this iteration, if one loop holds both), inside its region or after it.
@@ -364,7 +371,7 @@ pub enum Node {
         polled: bool,
         body: Region,
     },
-    /// Ends its region.
+    /// A jump ends its region.
     Jump {
         target: Label,
         arguments: Values,
@@ -409,15 +416,19 @@ pub fn jump_to(label: Label, region: &[Node]) -> Option<&[Value]> {
     }
 }
 
+/// The code of one invocation. The module `verify` lists what makes it well formed.
 #[derive(Clone, Debug)]
 pub struct Function {
-    /// For dumps and profiles.
+    /// The name that dumps and profiles show.
     pub name: String,
-    /// 8 or 16. All are active at entry.
+    /// How many invocations run at once: 8 or 16. All are active at entry.
     pub lanes: u32,
     pub instructions: Vec<Instruction>,
     /// The length of each local.
     pub locals: Vec<u32>,
+    /// The address table: the functions and data of the process that the function refers to. Instructions hold
+    /// only indices into it, so the machine code is the same wherever they lie.
+    pub addresses: Vec<u64>,
     pub labels: u32,
     pub body: Region,
 }

@@ -7,6 +7,8 @@ mod evaluate;
 mod frame;
 mod interpret;
 pub mod ir;
+#[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "this processor has no target"))]
+mod machine;
 pub mod math;
 mod passes;
 mod print;
@@ -15,19 +17,24 @@ mod spinning;
 #[cfg(test)]
 mod tests;
 mod value;
+mod verify;
 #[cfg(target_arch = "x86_64")]
 mod x86;
 
 pub use builder::{Builder, Memory, Variable};
 pub use frame::Scratch;
 pub use ir::{Owner, Stability, Type};
-pub use program::{Outcome, Program};
+pub use program::{CompiledFunction, RunOutcome};
 pub use spinning::may_spin;
 pub use value::{Operand, Val};
 
+use std::sync::Once;
+
 use crate::diagnostic::report;
 use ir::Function;
+use machine::{MachineCode, Refusal};
 
+/// How a function is compiled.
 #[derive(Clone, Copy, Debug)]
 pub struct Options {
     pub isa: Isa,
@@ -38,9 +45,9 @@ pub struct Options {
 /// Which passes run. The results are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Effort {
-    /// Only what the back end needs, which helps to bisect a wrong picture.
+    /// Only the pass that the back end needs runs, which helps to bisect a wrong picture.
     Least,
-    /// Also those that save the back end more time than they take.
+    /// The passes that save the back end more time than they take run too.
     Quick,
     Full,
 }
@@ -48,10 +55,11 @@ pub enum Effort {
 /// What to tell of each function that is compiled.
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
 pub struct Dump {
-    /// On standard error.
+    /// Prints the IR after the passes, on standard error.
     pub ir: bool,
+    /// Prints the machine code, on standard error.
     pub code: bool,
-    /// Its name and its addresses, in the file where `perf` looks for them.
+    /// Writes the function's name and addresses to the file where `perf` looks for them.
     pub symbols: bool,
 }
 
@@ -62,64 +70,62 @@ impl Default for Options {
 }
 
 /// Compiles a function that was built for `options.isa.lanes()` lanes.
-pub fn compile(function: Function, options: &Options) -> Program {
+pub fn compile(function: Function, options: &Options) -> CompiledFunction {
     let function = passes::run(function, options.effort);
     if options.dump.ir {
         report!("{function}");
     }
-    #[cfg(target_arch = "x86_64")]
-    if options.isa != Isa::Portable {
-        assert!(options.isa.is_available() && function.lanes == options.isa.lanes());
-        static REPORTED: std::sync::Once = std::sync::Once::new();
-        match x86::compile(&function, options) {
-            Ok(code) => return Program::native(&function, code),
-            Err(refusal) => REPORTED.call_once(|| report!("{refusal}: using the interpreter, which is slow")),
+    assert!(options.isa.is_available());
+    let compiled: Option<Result<MachineCode, Refusal>> = match options.isa {
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx512 => Some(machine::compile(x86::X86::Avx512, &function, options)),
+        #[cfg(target_arch = "x86_64")]
+        Isa::Avx2 => Some(machine::compile(x86::X86::Avx2, &function, options)),
+        _ => None,
+    };
+    static REPORTED: Once = Once::new();
+    match compiled {
+        Some(Ok(code)) => return CompiledFunction::native(&function, code),
+        Some(Err(refusal)) => {
+            REPORTED.call_once(|| report!("{refusal}: using the interpreter, which is slow"))
         }
+        None => {}
     }
-    Program::interpreted(function)
+    CompiledFunction::interpreted(function)
 }
 
-/// The instruction set that code is compiled to.
+/// The instruction set that compiled functions run in. It says nothing of the vectors that Rust code uses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Isa {
     Avx512,
     Avx2,
-    /// The interpreter.
-    Portable,
+    /// No machine code is made, and the IR is interpreted.
+    Interpreter,
 }
 
 impl Isa {
-    pub const ALL: [Isa; 3] = [Isa::Avx512, Isa::Avx2, Isa::Portable];
+    /// Every instruction set, from the fastest to the slowest.
+    pub const ALL: [Isa; 3] = [Isa::Avx512, Isa::Avx2, Isa::Interpreter];
 
-    /// The fastest that this processor runs.
+    /// The fastest instruction set that this processor runs.
     pub fn best() -> Isa {
-        Isa::ALL.into_iter().find(|isa| isa.is_available()).unwrap_or(Isa::Portable)
+        Isa::ALL.into_iter().find(|isa| isa.is_available()).unwrap_or(Isa::Interpreter)
     }
 
     pub fn is_available(self) -> bool {
-        #[cfg(target_arch = "x86_64")]
-        macro_rules! has {
-            ($($feature:tt),*) => { $(std::arch::is_x86_feature_detected!($feature))&&* };
-        }
-        #[cfg(not(target_arch = "x86_64"))]
-        macro_rules! has {
-            ($($feature:tt),*) => {
-                false
-            };
-        }
         match self {
-            Isa::Avx512 => {
-                Isa::Avx2.is_available() && has!("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl")
-            }
-            Isa::Avx2 => has!("avx2", "fma", "f16c", "bmi1", "bmi2", "lzcnt", "popcnt"),
-            Isa::Portable => true,
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx512 => x86::X86::Avx512.is_available(),
+            #[cfg(target_arch = "x86_64")]
+            Isa::Avx2 => x86::X86::Avx2.is_available(),
+            other => other == Isa::Interpreter,
         }
     }
 
     /// How many invocations run at once.
     pub fn lanes(self) -> u32 {
         match self {
-            Isa::Avx512 | Isa::Portable => 16,
+            Isa::Avx512 | Isa::Interpreter => 16,
             Isa::Avx2 => 8,
         }
     }

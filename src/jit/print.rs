@@ -21,6 +21,7 @@ impl Function {
             (Op::Constant(bits), _) if bits < 0x1_0000 => bits.to_string(),
             (Op::Constant(bits), _) => format!("{bits:#x}"),
             (Op::Argument(index), _) => format!("argument{index}"),
+            (Op::HostAddress(entry), _) => format!("address{entry}"),
             (Op::LaneIndex, _) => "lane".into(),
             _ => format!("v{}", value.0),
         }
@@ -47,7 +48,7 @@ impl Function {
                 write!(out, "Load {}x{} {stability:?} {owner:?}", access.count, access.bytes)
             }
             Op::Store(access) => write!(out, "Store {}x{}", access.count, access.bytes),
-            Op::Call(function, local) => write!(out, "Call {function:#x} l{}", local.0),
+            Op::Call(entry, local) => write!(out, "Call address{entry} l{}", local.0),
             op => write!(out, "{op:?}"),
         }?;
         writeln!(out, " {}", self.names_of(&instruction.operands))

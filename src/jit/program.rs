@@ -5,10 +5,11 @@ use std::sync::atomic::AtomicU32;
 use super::frame::{Header, Scratch, Status};
 use super::interpret::Interpreter;
 use super::ir::{Function, Op, walk};
+use super::machine::MachineCode;
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Outcome {
+pub enum RunOutcome {
     Finished,
     /// A polled loop saw that the cancel flag was not zero.
     Cancelled,
@@ -16,19 +17,21 @@ pub enum Outcome {
     OutOfMemory,
 }
 
-enum Executor {
+enum Runner {
     Interpreted(Box<Interpreter>),
-    #[cfg(target_arch = "x86_64")]
-    Native(super::x86::MachineCode),
+    Native(MachineCode),
 }
 
-pub struct Program {
-    executor: Executor,
-    /// A whole number of cache lines, with the header.
+/// A function that is ready to run, as machine code or in the interpreter.
+pub struct CompiledFunction {
+    runner: Runner,
+    /// The size of a frame with its header, which is a whole number of cache lines.
     frame_size: usize,
-    /// It has a barrier or a yield, so each instance of a group may need a frame of its own.
+    /// The function has a barrier or a yield, so each instance of a group may need a frame of its own.
     suspends: bool,
     size: usize,
+    /// The address table of the machine code. The interpreter reads its function's.
+    addresses: Box<[u64]>,
 }
 
 fn size(function: &Function) -> usize {
@@ -41,35 +44,41 @@ fn suspends(function: &Function) -> bool {
     function.instructions.iter().any(|instruction| matches!(instruction.op, Op::Barrier | Op::Yield))
 }
 
-impl Program {
+impl CompiledFunction {
     pub(super) fn interpreted(function: Function) -> Self {
         let (suspends, size) = (suspends(&function), size(&function));
         let interpreter = Box::new(Interpreter::new(function));
-        Program {
+        CompiledFunction {
             frame_size: interpreter.frame_size(),
-            executor: Executor::Interpreted(interpreter),
+            runner: Runner::Interpreted(interpreter),
             suspends,
+            addresses: Box::default(),
             size,
         }
     }
 
-    #[cfg(target_arch = "x86_64")]
-    pub(super) fn native(function: &Function, code: super::x86::MachineCode) -> Self {
-        Program {
+    pub(super) fn native(function: &Function, mut code: MachineCode) -> Self {
+        CompiledFunction {
             frame_size: code.frame_size,
-            executor: Executor::Native(code),
+            addresses: std::mem::take(&mut code.addresses).into(),
+            runner: Runner::Native(code),
             suspends: suspends(function),
             size: size(function),
         }
     }
 
-    /// The nodes of its IR.
+    /// The number of nodes in the function's IR.
     pub fn size(&self) -> usize {
         self.size
     }
 
     pub fn is_interpreted(&self) -> bool {
-        matches!(self.executor, Executor::Interpreted(_))
+        matches!(self.runner, Runner::Interpreted(_))
+    }
+
+    #[inline(always)]
+    fn header(&self, arguments: [u64; 4], cancel: &AtomicU32) -> Header {
+        Header { arguments, addresses: self.addresses.as_ptr(), cancel, resume: 0, status: Status::Ready }
     }
 
     /// Runs one instance, with every lane active. Barriers and yields do nothing.
@@ -78,15 +87,15 @@ impl Program {
     /// With these arguments, every access that is in range of its limit must reach valid memory, padded if it
     /// is the driver's, and every host function must be sound to call.
     #[inline]
-    pub unsafe fn run(&self, arguments: [u64; 4], scratch: &mut Scratch, cancel: &AtomicU32) -> Outcome {
-        let Some(frame) = scratch.reserve(self.frame_size) else { return Outcome::OutOfMemory };
+    pub unsafe fn run(&self, arguments: [u64; 4], scratch: &mut Scratch, cancel: &AtomicU32) -> RunOutcome {
+        let Ok(frame) = scratch.reserve(self.frame_size) else { return RunOutcome::OutOfMemory };
         // SAFETY: the frame has `frame_size` bytes, and the caller vouches for the rest.
         unsafe {
-            frame.write(Header { arguments, cancel, resume: 0, status: Status::Ready });
+            frame.write(self.header(arguments, cancel));
             loop {
                 match self.take_turn(frame) {
-                    Status::Finished => return Outcome::Finished,
-                    Status::Cancelled => return Outcome::Cancelled,
+                    Status::Finished => return RunOutcome::Finished,
+                    Status::Cancelled => return RunOutcome::Cancelled,
                     Status::AtBarrier | Status::Ready => {}
                 }
             }
@@ -97,17 +106,19 @@ impl Program {
     /// and a turn ends at a barrier or a yield.
     ///
     /// # Safety
-    /// As for [`Program::run`], for each instance.
+    /// Each instance must meet the conditions of [`CompiledFunction::run`].
     pub unsafe fn run_group(
         &self,
         [first, second, third]: [u64; 3],
         vectors: u32,
         scratch: &mut Scratch,
         cancel: &AtomicU32,
-    ) -> Outcome {
+    ) -> RunOutcome {
         // An instance that finishes in its first turn leaves its frame, still in cache, to the next.
         let size = self.frame_size.checked_mul(if self.suspends { vectors as usize } else { 1 });
-        let Some(frames) = size.and_then(|size| scratch.reserve(size)) else { return Outcome::OutOfMemory };
+        let Some(frames) = size.and_then(|size| scratch.reserve(size).ok()) else {
+            return RunOutcome::OutOfMemory;
+        };
         let (mut suspended, mut any_ready) = (0, false);
         // SAFETY: `suspended` counts the instances that have more to run, and there is a frame for each.
         // The caller vouches for the rest.
@@ -115,10 +126,10 @@ impl Program {
             for index in 0..vectors {
                 let frame = frames.byte_add(suspended * self.frame_size);
                 let arguments = [first, second, third, index.into()];
-                frame.write(Header { arguments, cancel, resume: 0, status: Status::Ready });
+                frame.write(self.header(arguments, cancel));
                 match self.take_turn(frame) {
                     Status::Finished => {}
-                    Status::Cancelled => return Outcome::Cancelled,
+                    Status::Cancelled => return RunOutcome::Cancelled,
                     status => {
                         (*frame).status = status;
                         (suspended, any_ready) = (suspended + 1, any_ready || status == Status::Ready);
@@ -134,7 +145,7 @@ impl Program {
                         (*frame).status = self.take_turn(frame);
                         match (*frame).status {
                             Status::Finished => suspended -= 1,
-                            Status::Cancelled => return Outcome::Cancelled,
+                            Status::Cancelled => return RunOutcome::Cancelled,
                             Status::Ready => any_ready = true,
                             Status::AtBarrier => {}
                         }
@@ -142,7 +153,7 @@ impl Program {
                 }
             }
         }
-        Outcome::Finished
+        RunOutcome::Finished
     }
 
     /// # Safety
@@ -151,10 +162,9 @@ impl Program {
     unsafe fn take_turn(&self, frame: *mut Header) -> Status {
         // SAFETY: the caller's promise is the one that each executor asks for.
         unsafe {
-            match &self.executor {
-                Executor::Interpreted(interpreter) => interpreter.take_turn(frame),
-                #[cfg(target_arch = "x86_64")]
-                Executor::Native(code) => (code.entry)(frame),
+            match &self.runner {
+                Runner::Interpreted(interpreter) => interpreter.take_turn(frame),
+                Runner::Native(code) => (code.entry)(frame),
             }
         }
     }

@@ -30,15 +30,15 @@ struct Search<'f> {
     /// The locals that depend on polled values.
     locals: FxHashSet<Local>,
     /// The open blocks and loops, innermost last.
-    open: Vec<Construct>,
+    open: Vec<OpenConstruct>,
     changed: bool,
     spins: bool,
 }
 
 #[derive(Default)]
-struct Construct {
+struct OpenConstruct {
     label: Option<Label>,
-    /// It holds a polled value.
+    /// The construct holds a polled value.
     polls: bool,
     /// Polled values decide which lanes jump to it, and so which run the rest of its body.
     is_target: bool,
@@ -59,7 +59,7 @@ impl Search<'_> {
                     self.region(otherwise, is_steered);
                 }
                 &Node::Block { label, ref body, .. } | &Node::Loop { label, ref body, .. } => {
-                    self.open.push(Construct { label: Some(label), ..Construct::default() });
+                    self.open.push(OpenConstruct { label: Some(label), ..OpenConstruct::default() });
                     self.region(body, is_steered);
                     let construct = self.open.pop().unwrap_or_default();
                     self.spins |=

@@ -56,7 +56,7 @@ impl<'b> Val<'b> {
         self.ty
     }
 
-    /// Its bits, if it is a constant.
+    /// The value's bits, if it is a constant.
     pub fn known(self) -> Option<u64> {
         self.is_constant.then(|| self.builder.known(self.id))?
     }
@@ -91,7 +91,7 @@ impl<'b> Val<'b> {
         self.builder.emit(Op::Fma, self.ty, &[self, self.like(factor), self.like(addend)])
     }
 
-    /// Of a boolean: `if self { if_true } else { if_false }`.
+    /// Gives `if self { if_true } else { if_false }`, where `self` is a boolean.
     pub fn select(self, if_true: Self, if_false: impl Operand<'b>) -> Self {
         self.builder.emit(Op::Select, if_true.ty, &[self, if_true, if_true.like(if_false)])
     }
@@ -163,12 +163,12 @@ impl<'b> Val<'b> {
         self.compare(Compare::ULt, other)
     }
 
-    /// The same bits as another type of the same width.
+    /// Gives the same bits as another type of the same width.
     pub fn bitcast(self, to: Type) -> Self {
         if self.ty == to { self } else { self.convert(Convert::Bitcast, to) }
     }
 
-    /// The same bits as an integer.
+    /// Gives the same bits as an integer.
     pub fn bits(self) -> Self {
         self.bitcast(if self.ty.is_wide() { Type::I64 } else { Type::I32 })
     }

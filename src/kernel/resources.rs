@@ -23,9 +23,9 @@ use crate::spirv::{ShaderEntry, Usage};
 static NULL: [u64; size_of::<ImageDescriptor>() / 8 + 8] = [0; _];
 
 /// Picks the offset of one part of an element.
-type Part = fn(&Binding) -> Option<u32>;
-const VIEW: Part = |binding| binding.form.view;
-const SAMPLER: Part = |binding| binding.form.sampler;
+type PartOffset = fn(&Binding) -> Option<u32>;
+const VIEW: PartOffset = |binding| binding.form.view;
+const SAMPLER: PartOffset = |binding| binding.form.sampler;
 
 /// The keys of the views and samplers that a shader reaches by constant indices, in the order of its [`Usage`].
 /// With no keys, the code works for whatever is bound.
@@ -45,7 +45,7 @@ impl ImageKeys {
         if usage.images.iter().chain(&usage.samplers).any(is_unbounded) {
             return Self::default();
         }
-        let word = |&(point, index): &(BindingPoint, u32), offset: Part| {
+        let word = |&(point, index): &(BindingPoint, u32), offset: PartOffset| {
             let binding = layout.binding(point.set, point.binding).filter(|binding| index < binding.count)?;
             let set = sets.get(point.set as usize)?;
             let start = binding.offset + index * binding.form.size;
@@ -75,7 +75,7 @@ pub struct Context<'a> {
     pub layout: &'a PipelineLayout,
     pub images: &'a ImageKeys,
     pub routines: &'a Routines,
-    /// They outlive the kernel. It is empty if the kernel will not be compiled again.
+    /// The inline caches, which outlive the kernel. There are none if the kernel will not be compiled again.
     pub caches: &'a [InlineCache],
 }
 
@@ -111,7 +111,7 @@ pub(super) trait Attachments<'b> {
 struct Descriptors<'a, 'b> {
     attachments: Option<&'a dyn Attachments<'b>>,
     context: Context<'a>,
-    /// Those that no operation has taken yet.
+    /// The inline caches that no operation has taken yet.
     caches: std::slice::Iter<'a, InlineCache>,
     builder: &'b Builder,
     bound: AbiStruct<'b>,
@@ -130,8 +130,8 @@ impl<'a, 'b> Descriptors<'a, 'b> {
     }
 
     /// The address of a part of an element. The index is uniform.
-    fn element(&self, point: BindingPoint, index: Val<'b>, part: Part) -> Val<'b> {
-        let null = self.builder.constant(Type::I64, NULL.as_ptr() as u64);
+    fn element(&self, point: BindingPoint, index: Val<'b>, part: PartOffset) -> Val<'b> {
+        let null = self.builder.host_address(&NULL);
         let Some((set, binding)) = self.binding(point) else { return null };
         let Some(part) = part(binding) else { return null };
         let start = index * binding.form.size + binding.offset;
@@ -212,8 +212,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
 
     fn buffer(&mut self, Descriptor { point, index }: Descriptor<'b>) -> Memory<'b> {
         let constant = |base, size| Memory::of_driver(base, size, Stability::Constant);
-        let nothing =
-            || constant(self.builder.constant(Type::I64, NULL.as_ptr() as u64), self.builder.int(0));
+        let nothing = || constant(self.builder.host_address(&NULL), self.builder.int(0));
         let Some((set, binding)) = self.binding(point) else { return nothing() };
         let descriptors =
             constant(set.address(offset_of!(BoundSet, address)), set.int(offset_of!(BoundSet, size)));

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::Compiler;
 use super::key::KernelKey;
 use super::variant::Variant;
-use crate::jit::{Outcome, Program, Scratch};
+use crate::jit::{CompiledFunction, RunOutcome, Scratch};
 use crate::kernel::abi::{Arguments, FragmentArgs, INSTANCE_ARGUMENT, StageArgs, Workgroup};
 use crate::kernel::fragment::QuadSpecialization;
 
@@ -77,12 +77,12 @@ impl<Args: Arguments> Kernel<Args> {
 
     /// Gives `run` the kernel's code, under the eye of the watchdog. Running out of memory loses the device.
     #[inline(always)]
-    fn supervise(&self, compiler: &Compiler, run: impl FnOnce(&Program) -> Outcome) {
+    fn supervise(&self, compiler: &Compiler, run: impl FnOnce(&CompiledFunction) -> RunOutcome) {
         let runtime = &compiler.runtime;
         let Ok(program) = self.0.program(compiler) else {
             return runtime.lose("there is no memory to compile a shader");
         };
-        if runtime.heartbeats.watch(|| run(program)) == Outcome::OutOfMemory {
+        if runtime.heartbeats.watch(|| run(program)) == RunOutcome::OutOfMemory {
             runtime.lose("there is no memory for the variables of a shader");
         }
     }

@@ -29,7 +29,7 @@ pub struct Variant {
     source: Option<Arc<ShaderSource>>,
     key: Key,
     images: ImageKeys,
-    program: OnceCell<jit::Program>,
+    program: OnceCell<jit::CompiledFunction>,
     /// A fragment kernel starts in the baseline tier, which is compiled in haste. These replace it, one for each
     /// [`QuadSpecialization`]. A compute kernel is replaced only to take in what its inline caches have seen.
     optimized: Option<[OptimizedTier; 4]>,
@@ -123,7 +123,7 @@ impl Variant {
 
     /// The first caller compiles, and any others wait for it.
     #[inline]
-    pub fn program(&self, compiler: &Compiler) -> Result<&jit::Program, OutOfMemory> {
+    pub fn program(&self, compiler: &Compiler) -> Result<&jit::CompiledFunction, OutOfMemory> {
         self.program.get_or_try_init(|| {
             let max_effort = if self.is_baseline(compiler) { Effort::Quick } else { Effort::Full };
             let options =

@@ -196,7 +196,7 @@ impl<'a> Sink<'a> {
         };
         let settings = &self.compiler.runtime.settings;
         // The interpreter would run the kernel slower than this code runs without it.
-        let in_bulk = if settings.disabled.vector_setup || settings.isa == Isa::Portable {
+        let in_bulk = if settings.disabled.vector_setup || settings.isa == Isa::Interpreter {
             None
         } else {
             triangles.draw(&mut rasterizer, primitives, self.compiler, scratch)

@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicU32, AtomicU64, Ordering, fence};
 
 use smallvec::SmallVec;
 
-use super::Instance;
+use super::RunningInstance;
 use crate::jit::evaluate;
 use crate::jit::ir::{
     Access, Atomic, Binary, Compare, HostFunction, Instruction, Local, Op, Type, UNCHECKED, Value,
@@ -18,11 +18,12 @@ fn lanes_of(mask: u32) -> impl Iterator<Item = usize> {
     (0..MAX_LANES).filter(move |lane| mask >> lane & 1 != 0)
 }
 
-impl Instance<'_> {
+impl RunningInstance<'_> {
     fn read(&self, value: Value, lane: usize) -> u64 {
         match self.function[value].op {
             Op::Constant(bits) => bits,
             Op::Argument(index) => self.arguments[usize::from(index)],
+            Op::HostAddress(entry) => self.function.addresses[entry as usize],
             Op::LaneIndex => lane as u64,
             _ => self.values[value.0 as usize * self.function.lanes as usize + lane],
         }
@@ -125,11 +126,13 @@ impl Instance<'_> {
                 }
             }
             Op::Fence => fence(Ordering::SeqCst),
-            Op::Call(host, local) => {
+            Op::Call(entry, local) => {
                 let (context, range) = (self.read_first(operands[0]), self.local_range(local));
-                // SAFETY: the builder made the number from a `HostFunction`, which the caller vouches for.
+                // SAFETY: the builder made the entry from a `HostFunction`, which the caller vouches for.
                 unsafe {
-                    let host = std::mem::transmute::<usize, HostFunction>(host);
+                    let host = std::mem::transmute::<usize, HostFunction>(
+                        function.addresses[entry as usize] as usize,
+                    );
                     host(context, self.elements[range].as_mut_ptr(), self.active);
                 }
             }
@@ -144,6 +147,7 @@ impl Instance<'_> {
             }
             Op::Constant(_)
             | Op::Argument(_)
+            | Op::HostAddress(_)
             | Op::LaneIndex
             | Op::Parameter
             | Op::Barrier
@@ -203,6 +207,8 @@ impl Instance<'_> {
     }
 }
 
+/// # Safety
+/// The address has that many readable bytes.
 unsafe fn load(address: *const u8, bytes: u8) -> u64 {
     // SAFETY: the caller passes an address with that many readable bytes.
     unsafe {
@@ -215,6 +221,8 @@ unsafe fn load(address: *const u8, bytes: u8) -> u64 {
     }
 }
 
+/// # Safety
+/// The address has that many writable bytes.
 unsafe fn store(address: *mut u8, bytes: u8, bits: u64) {
     // SAFETY: the caller passes an address with that many writable bytes.
     unsafe {

@@ -1,4 +1,4 @@
-//! The portable executor, and the oracle for the back ends.
+//! The interpreter, which runs on any processor and is the oracle for the back ends.
 //!
 //! It uses no analysis: every value has a word for each lane, and is written only in the active lanes.
 //! That is also what lets it run a function as built, where a value may be used after its region.
@@ -11,11 +11,10 @@ use std::sync::atomic::Ordering;
 
 use super::frame::{Header, LINE, Status};
 use super::ir::{Function, Label, Node, Op, Value};
-#[cfg(target_arch = "x86_64")]
 pub use instruction::update_atomically;
 
-/// Each `usize` names a mask in the frame. The first are the labels': the lanes that have jumped there.
-enum Step {
+/// A step of the interpreter. Each `usize` names a mask in the frame. The first are the labels': the lanes that have jumped there.
+enum Bytecode {
     Instruction(Value),
     /// Parks the lanes where the condition fails.
     Split(Value, usize),
@@ -41,18 +40,18 @@ enum Step {
 
 pub struct Interpreter {
     function: Function,
-    steps: Vec<Step>,
+    steps: Vec<Bytecode>,
     masks: usize,
     /// Where each local starts among the frame's elements, and then their total. A local has the low
     /// halves of its elements first, and then the high halves.
     local_starts: Vec<usize>,
-    /// For each instruction, how many further elements the loads before it have, and then their total.
-    /// Those elements are kept after the values.
+    /// The count of further elements that the loads before each instruction have, and then their total.
+    /// The frame keeps those elements after the values.
     element_rows: Vec<usize>,
 }
 
 /// A running instance: views of its frame.
-struct Instance<'a> {
+struct RunningInstance<'a> {
     function: &'a Function,
     local_starts: &'a [usize],
     element_rows: &'a [usize],
@@ -89,47 +88,52 @@ impl Interpreter {
 
     fn assign(&mut self, parameters: &[Value], values: &[Value]) {
         if !parameters.is_empty() {
-            self.steps.push(Step::Assign(parameters.iter().copied().zip(values.iter().copied()).collect()));
+            self.steps
+                .push(Bytecode::Assign(parameters.iter().copied().zip(values.iter().copied()).collect()));
         }
     }
 
     fn lay_out<'f>(&mut self, region: &'f [Node], parameters_of: &mut [&'f [Value]]) {
         let skip = self.steps.len();
-        self.steps.push(Step::Skip { to: 0 });
+        self.steps.push(Bytecode::Skip { to: 0 });
         for node in region {
             match node {
-                Node::Instruction(value) => self.steps.push(Step::Instruction(*value)),
+                Node::Instruction(value) => self.steps.push(Bytecode::Instruction(*value)),
                 Node::If { condition, then, otherwise } => {
                     let parked = self.new_mask();
-                    self.steps.push(Step::Split(*condition, parked));
+                    self.steps.push(Bytecode::Split(*condition, parked));
                     self.lay_out(then, parameters_of);
-                    self.steps.push(Step::Swap(parked));
+                    self.steps.push(Bytecode::Swap(parked));
                     self.lay_out(otherwise, parameters_of);
-                    self.steps.push(Step::Join(parked));
+                    self.steps.push(Bytecode::Join(parked));
                 }
                 &Node::Block { label: Label(label), ref results, ref body } => {
                     parameters_of[label as usize] = results;
-                    self.steps.push(Step::Clear(label as usize));
+                    self.steps.push(Bytecode::Clear(label as usize));
                     self.lay_out(body, parameters_of);
-                    self.steps.push(Step::Join(label as usize));
+                    self.steps.push(Bytecode::Join(label as usize));
                 }
                 &Node::Loop { label: Label(label), ref parameters, ref initial, polled, ref body } => {
                     let (again, left) = (label as usize, self.new_mask());
                     parameters_of[again] = parameters;
                     self.assign(parameters, initial);
-                    self.steps.extend([Step::Clear(left), Step::Clear(again)]);
+                    self.steps.extend([Bytecode::Clear(left), Bytecode::Clear(again)]);
                     let to = self.steps.len();
                     self.lay_out(body, parameters_of);
-                    self.steps.extend([Step::Park(left), Step::Swap(again), Step::Repeat { to, polled }]);
-                    self.steps.push(Step::Join(left));
+                    self.steps.extend([
+                        Bytecode::Park(left),
+                        Bytecode::Swap(again),
+                        Bytecode::Repeat { to, polled },
+                    ]);
+                    self.steps.push(Bytecode::Join(left));
                 }
                 Node::Jump { target, arguments } => {
                     self.assign(parameters_of[target.0 as usize], arguments);
-                    self.steps.push(Step::Park(target.0 as usize));
+                    self.steps.push(Bytecode::Park(target.0 as usize));
                 }
             }
         }
-        self.steps[skip] = Step::Skip { to: self.steps.len() };
+        self.steps[skip] = Bytecode::Skip { to: self.steps.len() };
     }
 
     fn value_words(&self) -> usize {
@@ -166,7 +170,7 @@ impl Interpreter {
         let Interpreter { function, local_starts, element_rows, .. } = self;
         let mut next = header.resume;
         let active = if next == 0 { (1 << function.lanes) - 1 } else { masks[self.masks] };
-        let mut instance = Instance {
+        let mut instance = RunningInstance {
             function,
             local_starts,
             element_rows,
@@ -178,30 +182,30 @@ impl Interpreter {
         while let Some(step) = self.steps.get(next) {
             next += 1;
             match *step {
-                Step::Instruction(_) if instance.active == 0 => {}
-                Step::Instruction(value) if matches!(function[value].op, Op::Barrier | Op::Yield) => {
+                Bytecode::Instruction(_) if instance.active == 0 => {}
+                Bytecode::Instruction(value) if matches!(function[value].op, Op::Barrier | Op::Yield) => {
                     (header.resume, masks[self.masks]) = (next, instance.active);
                     return if function[value].op == Op::Yield { Status::Ready } else { Status::AtBarrier };
                 }
                 // SAFETY: the caller vouches for the function's accesses.
-                Step::Instruction(value) => unsafe { instance.execute(value) },
-                Step::Split(condition, parked) => {
+                Bytecode::Instruction(value) => unsafe { instance.execute(value) },
+                Bytecode::Split(condition, parked) => {
                     let taken = instance.ballot(condition);
                     (masks[parked], instance.active) = (instance.active & !taken, taken);
                 }
-                Step::Swap(parked) => std::mem::swap(&mut instance.active, &mut masks[parked]),
-                Step::Join(parked) => instance.active |= masks[parked],
-                Step::Clear(parked) => masks[parked] = 0,
-                Step::Park(parked) => masks[parked] |= std::mem::take(&mut instance.active),
-                Step::Assign(ref moves) => instance.assign(moves),
-                Step::Skip { to } if instance.active == 0 => next = to,
-                Step::Repeat { to, polled } if instance.active != 0 => {
+                Bytecode::Swap(parked) => std::mem::swap(&mut instance.active, &mut masks[parked]),
+                Bytecode::Join(parked) => instance.active |= masks[parked],
+                Bytecode::Clear(parked) => masks[parked] = 0,
+                Bytecode::Park(parked) => masks[parked] |= std::mem::take(&mut instance.active),
+                Bytecode::Assign(ref moves) => instance.assign(moves),
+                Bytecode::Skip { to } if instance.active == 0 => next = to,
+                Bytecode::Repeat { to, polled } if instance.active != 0 => {
                     if polled && cancel.load(Ordering::Relaxed) != 0 {
                         return Status::Cancelled;
                     }
                     next = to;
                 }
-                Step::Skip { .. } | Step::Repeat { .. } => {}
+                Bytecode::Skip { .. } | Bytecode::Repeat { .. } => {}
             }
         }
         Status::Finished

@@ -102,7 +102,7 @@ pub fn sin(x: Val<'_>) -> Val<'_> {
     (sine_of_half_turns(half_turns - half_turns.round_even()).bits() ^ odd).bitcast(Type::F32)
 }
 
-/// As accurate as [`sin`].
+/// The cosine, which is as accurate as [`sin`].
 pub fn cos(x: Val<'_>) -> Val<'_> {
     let turns = turns(x);
     sine_of_half_turns((turns - turns.round_even()).abs().fma(-2.0, 0.5))

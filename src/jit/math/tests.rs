@@ -5,13 +5,13 @@ use std::f64::consts::PI;
 
 use crate::jit::{Builder, Val, math};
 
-type Function = for<'b> fn(Val<'b>) -> Val<'b>;
+type MathFunction = for<'b> fn(Val<'b>) -> Val<'b>;
 
 fn folded(value: Val<'_>) -> f32 {
     f32::from_bits(value.known().expect("constants fold") as u32)
 }
 
-fn apply(function: Function, x: f32) -> f32 {
+fn apply(function: MathFunction, x: f32) -> f32 {
     folded(function(Builder::new("math", 8).float(x)))
 }
 
@@ -27,7 +27,12 @@ fn ulp(value: f64) -> f64 {
 /// Checks seeded arguments between two ends against a bound on the error, which is a function of the
 /// argument and the exact result.
 #[track_caller]
-fn check(function: Function, exact: fn(f64) -> f64, [low, high]: [f64; 2], bound: impl Fn(f64, f64) -> f64) {
+fn check(
+    function: MathFunction,
+    exact: fn(f64) -> f64,
+    [low, high]: [f64; 2],
+    bound: impl Fn(f64, f64) -> f64,
+) {
     let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..1500 {
         let x = (low + (high - low) * random.f64()) as f32;
@@ -46,7 +51,8 @@ fn exponentials_are_accurate() {
 
 #[test]
 fn logarithms_are_accurate() {
-    for (function, exact) in [(math::log2 as Function, f64::log2 as fn(f64) -> f64), (math::log, f64::ln)] {
+    for (function, exact) in [(math::log2 as MathFunction, f64::log2 as fn(f64) -> f64), (math::log, f64::ln)]
+    {
         check(function, exact, [0.5, 2.0], |_, _| 2f64.powi(-22));
         for range in [[0.0, 1e-30], [0.0, 0.5], [2.0, 4.0], [4.0, 1e38]] {
             check(function, exact, range, |_, y| 2.0 * ulp(y));
@@ -64,7 +70,8 @@ fn powers_of_two_are_exact() {
 
 #[test]
 fn sines_are_accurate_and_never_pass_one() {
-    for (function, exact) in [(math::sin as Function, f64::sin as fn(f64) -> f64), (math::cos, f64::cos)] {
+    for (function, exact) in [(math::sin as MathFunction, f64::sin as fn(f64) -> f64), (math::cos, f64::cos)]
+    {
         check(function, exact, [-PI, PI], |_, _| 2f64.powi(-19));
         for reach in [1e2, 1e4, 1e6, 2f64.powi(24)] {
             check(function, exact, [-reach, reach], |_, _| 2f64.powi(-19));

@@ -27,7 +27,7 @@ const NONE: u32 = u32::MAX;
 /// The vertices are the values, the labels, the locals, the function itself, and each `if` in order.
 struct Graph<'f> {
     function: &'f Function,
-    /// For each vertex, the head of its list in `needs`. An instruction's operands are not listed.
+    /// The head of each vertex's list in `needs`. An instruction's operands are not listed.
     latest: Vec<u32>,
     /// A vertex, and the next entry.
     needs: Vec<(u32, u32)>,

@@ -40,7 +40,7 @@ struct Hoister<'f> {
     depths: Vec<u32>,
     /// The addresses that may come from the zero which promotion gives to a value never computed.
     doubtful: Vec<bool>,
-    /// For each open loop, what goes just before it.
+    /// The nodes that go just before each open loop.
     hoisted: Vec<Region>,
     /// How many loops are round the innermost open `if`.
     branch_depth: u32,

@@ -45,7 +45,7 @@ struct Movable {
     node: Node,
     size: usize,
     uses: SmallVec<[Value; 4]>,
-    /// It has an effect, or reads what one may change.
+    /// The node has an effect, or reads what one may change.
     is_ordered: bool,
     /// Lanes may leave its region through it.
     leaves: bool,

@@ -15,6 +15,7 @@ mod unroll;
 use rustc_hash::FxHashMap;
 
 use super::ir::{Function, Instruction, Label, Op, Type, Value};
+use super::verify::{self, Phase};
 use super::{Effort, evaluate};
 
 /// Unrolling a loop can give an inner one a constant count.
@@ -22,35 +23,35 @@ const UNROLL_ROUNDS: usize = 2;
 
 /// Brings a function as built to normal form, and improves it.
 pub fn run(function: Function, effort: Effort) -> Function {
-    let mut owner = Editor::new(function);
-    let editor = &mut owner;
-    promote::run(editor);
+    verify::debug_check(&function, Phase::Built, "building");
+    let mut editor = Editor::new(function);
+    editor.apply("promote", promote::run);
     if effort >= Effort::Quick {
-        clean_up(editor);
+        clean_up(&mut editor);
     }
     if effort == Effort::Full {
         for _ in 0..UNROLL_ROUNDS {
-            if !unroll::run(editor) {
+            if !editor.apply("unroll", unroll::run) {
                 break;
             }
-            clean_up(editor);
+            clean_up(&mut editor);
         }
-        hoist::run(&mut editor.function);
-        simplify::run(editor);
-        dead_code::run(&mut editor.function);
-        interleave::run(&mut editor.function);
+        editor.apply("hoist", |editor| hoist::run(&mut editor.function));
+        editor.apply("simplify", simplify::run);
+        editor.apply("dead code", |editor| dead_code::run(&mut editor.function));
+        editor.apply("interleave", |editor| interleave::run(&mut editor.function));
     }
-    owner.function
+    editor.function
 }
 
 fn clean_up(editor: &mut Editor) {
-    simplify::run(editor);
+    editor.apply("simplify", simplify::run);
     // Folding may have made the last index of a local constant.
     if promote::has_work(&editor.function) {
-        promote::run(editor);
-        simplify::run(editor);
+        editor.apply("promote", promote::run);
+        editor.apply("simplify", simplify::run);
     }
-    dead_code::run(&mut editor.function);
+    editor.apply("dead code", |editor| dead_code::run(&mut editor.function));
 }
 
 /// A function under change. Equal constants stay one value.
@@ -66,6 +67,13 @@ impl Editor {
             _ => None,
         };
         Editor { constants: function.instructions.iter().zip(0..).filter_map(constant).collect(), function }
+    }
+
+    /// Runs a pass, and verifies what it leaves in tests and debug builds.
+    fn apply<R>(&mut self, name: &str, pass: impl FnOnce(&mut Self) -> R) -> R {
+        let result = pass(self);
+        verify::debug_check(&self.function, Phase::Normal, name);
+        result
     }
 
     /// Makes an instruction that stands in no region yet.

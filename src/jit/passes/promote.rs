@@ -12,7 +12,7 @@ use thin_vec::thin_vec;
 use super::Editor;
 use crate::jit::ir::{Convert, Function, Label, Local, Node, Op, Region, Type, Value, Values, jump_to, walk};
 
-/// For each local, `None` if it is unused, else whether it can be promoted.
+/// Says whether each local can be promoted, or `None` if it is unused.
 fn promotable(function: &Function) -> Vec<Option<bool>> {
     let mut verdicts = vec![None; function.locals.len()];
     walk(&function.body, &mut |node| {
@@ -69,7 +69,7 @@ pub fn run(editor: &mut Editor) {
     rewriter.editor.function.body = rewriter.region(body, None);
 }
 
-struct Variable {
+struct PromotedVariable {
     ty: Type,
     declared: u32,
     last_read: u32,
@@ -80,12 +80,12 @@ struct Variable {
 #[derive(Default)]
 struct Survey {
     promoted: Vec<bool>,
-    variables: Vec<Variable>,
+    variables: Vec<PromotedVariable>,
     /// The variable of each `Get` and `Set` that is promoted and in range.
     accessed: Vec<Option<u32>>,
     /// The variable of each value that is used after its region.
     escaping: Vec<Option<u32>>,
-    /// Positions and variables.
+    /// The position and the variable of each write.
     writes: Vec<(u32, u32)>,
     /// The positions of each `If`, `Block` and `Loop`, in the order in which they start.
     spans: Vec<Range<u32>>,
@@ -130,7 +130,7 @@ impl Surveyor<'_> {
         let declared = self.regions[self.regions.partition_point(|&start| start < defined) - 1];
         let Survey { variables, escaping, writes, .. } = &mut self.survey;
         let variable = *escaping[value.0 as usize].get_or_insert_with(|| {
-            variables.push(Variable {
+            variables.push(PromotedVariable {
                 ty: self.function[value].ty,
                 declared,
                 last_read: 0,
@@ -156,7 +156,7 @@ impl Surveyor<'_> {
                 let (ty, declared) = (instruction.ty, self.declared[local as usize]);
                 let variables = &mut self.survey.variables;
                 let variable = *self.elements.entry((declared, index, ty.bits())).or_insert_with(|| {
-                    variables.push(Variable { ty, declared, last_read: 0, read_in_loop: None });
+                    variables.push(PromotedVariable { ty, declared, last_read: 0, read_in_loop: None });
                     variables.len() as u32 - 1
                 });
                 self.survey.accessed[value.0 as usize] = Some(variable);
@@ -209,7 +209,7 @@ fn can_end(region: &[Node]) -> bool {
 }
 
 /// A label to jump to, and the variables that it takes.
-type Target = (Label, Vec<u32>);
+type JumpTarget = (Label, Vec<u32>);
 
 struct Rewriter<'e> {
     editor: &'e mut Editor,
@@ -220,7 +220,7 @@ struct Rewriter<'e> {
     trail: Vec<(u32, Option<Value>)>,
     replacements: Values,
     /// What a jump to each of the original labels becomes.
-    targets: Vec<Target>,
+    targets: Vec<JumpTarget>,
     constructs: usize,
     seen: Vec<bool>,
 }
@@ -327,7 +327,7 @@ impl Rewriter<'_> {
     }
 
     /// Rewrites a region. Reaching its end becomes a jump to `exit`, if there is one.
-    fn region(&mut self, region: Region, exit: Option<&Target>) -> Region {
+    fn region(&mut self, region: Region, exit: Option<&JumpTarget>) -> Region {
         let trail = self.trail.len();
         let mut out = Region::with_capacity(region.len() + 1);
         for node in region {

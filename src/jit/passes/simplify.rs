@@ -14,7 +14,7 @@ use crate::jit::ir::{
     Instruction, Label, Node, Op, Region, Stability, Type, Unary, Value, Values, jump_to, walk,
 };
 
-/// The most that the two arms of a branch may cost together, for it to become selects.
+/// A branch becomes selects if its two arms together cost no more than this.
 const SELECT_COST: u32 = 6;
 
 pub fn run(editor: &mut Editor) {
@@ -45,7 +45,7 @@ struct Facts {
     replacement: Value,
     bound: u32,
     epoch: u32,
-    /// Its region has ended.
+    /// The value's region has ended.
     hidden: bool,
 }
 

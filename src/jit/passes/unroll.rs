@@ -10,11 +10,11 @@ use crate::jit::evaluate;
 use crate::jit::ir::{Function, Label, Node, Op, Region, Value, Values, jump_to, walk};
 
 const MAX_ITERATIONS: usize = 32;
-/// The most nodes that a loop may become.
+/// An unrolled loop has at most this many nodes.
 const MAX_NODES: usize = 512;
-/// The same for a loop that indexes a local, which unrolling may turn into registers.
+/// The limit on nodes for a loop that indexes a local, which unrolling may turn into registers.
 const MAX_NODES_WITH_LOCALS: usize = 2048;
-/// The most nodes that one run may add to a function.
+/// One run of the pass adds at most this many nodes to a function.
 const MAX_GROWTH: usize = 8192;
 /// How deep an expression in the counters may be.
 const MAX_DEPTH: u32 = 4;

@@ -10,7 +10,9 @@ use std::sync::atomic::AtomicU32;
 use fastrand::Rng;
 
 use super::ir::{Binary, Compare, Convert, Op, Unary};
-use super::{Builder, Effort, Isa, Options, Outcome, Program, Scratch, Type, Val, compile, evaluate};
+use super::{
+    Builder, CompiledFunction, Effort, Isa, Options, RunOutcome, Scratch, Type, Val, compile, evaluate,
+};
 
 const INTEGERS: [Type; 2] = [Type::I32, Type::I64];
 const FLOATS: [Type; 2] = [Type::F32, Type::F64];
@@ -28,12 +30,12 @@ fn available() -> impl Iterator<Item = Isa> {
 /// Runs a function, whose first argument is the memory, in every way, and compares what it leaves there.
 fn assert_agreement(name: &str, memory: &[u64], vectors: u32, build: impl Fn(&Builder)) {
     let scratch = &mut Scratch::default();
-    let mut run = |program: Program| {
+    let mut run = |program: CompiledFunction| {
         let mut memory = memory.to_vec();
         let arguments = [memory.as_mut_ptr() as u64, 0x1234_5678_9abc_def0, 3];
         // SAFETY: the tests' functions stay inside the memory, and leave its end as padding.
         let outcome = unsafe { program.run_group(arguments, vectors, scratch, &AtomicU32::new(0)) };
-        assert_eq!(outcome, Outcome::Finished);
+        assert_eq!(outcome, RunOutcome::Finished);
         memory
     };
     let mut expected = Vec::new();
@@ -42,13 +44,13 @@ fn assert_agreement(name: &str, memory: &[u64], vectors: u32, build: impl Fn(&Bu
         build(&builder);
         let function = builder.finish();
         if !expected.iter().any(|(lanes, _)| *lanes == isa.lanes()) {
-            expected.push((isa.lanes(), run(Program::interpreted(function.clone()))));
+            expected.push((isa.lanes(), run(CompiledFunction::interpreted(function.clone()))));
         }
         let (_, expected) = expected.iter().find(|(lanes, _)| *lanes == isa.lanes()).unwrap();
         for effort in [Effort::Least, Effort::Quick, Effort::Full] {
             let options = Options { isa, effort, ..Options::default() };
             let program = compile(function.clone(), &options);
-            assert_eq!(program.is_interpreted(), isa == Isa::Portable, "{name}");
+            assert_eq!(program.is_interpreted(), isa == Isa::Interpreter, "{name}");
             let found = run(program);
             if let Some(at) = (0..found.len()).find(|&at| found[at] != expected[at]) {
                 compile(

@@ -12,7 +12,7 @@ const CASES: u32 = 6;
 const VARIANTS: u32 = 10;
 
 #[derive(Clone, Copy, PartialEq)]
-enum Shape {
+enum OperandShape {
     Varying,
     Uniform,
     Constant,
@@ -21,7 +21,7 @@ enum Shape {
     Bounded,
 }
 
-fn operand<'b>(memory: Memory<'b>, row: Val<'b>, ty: Type, shape: Shape, rng: &mut Rng) -> Val<'b> {
+fn operand<'b>(memory: Memory<'b>, row: Val<'b>, ty: Type, shape: OperandShape, rng: &mut Rng) -> Val<'b> {
     let builder = row.builder();
     let load = |offset: Val<'b>| match ty {
         Type::Bool => memory.load(offset, Type::I32).ne(0),
@@ -29,12 +29,12 @@ fn operand<'b>(memory: Memory<'b>, row: Val<'b>, ty: Type, shape: Shape, rng: &m
     };
     let lane = builder.lane_index();
     match shape {
-        Shape::Constant => builder.constant(ty, interesting(rng, ty)),
-        Shape::Uniform => load(row),
-        Shape::Strided if ty == Type::I32 => {
+        OperandShape::Constant => builder.constant(ty, interesting(rng, ty)),
+        OperandShape::Uniform => load(row),
+        OperandShape::Strided if ty == Type::I32 => {
             (load(row) << rng.u32(..7)) + lane * [1, 1, 4, u32::MAX][rng.usize(..4)]
         }
-        Shape::Bounded if ty == Type::I32 => load(row + lane * 8) >> rng.u32(1..32),
+        OperandShape::Bounded if ty == Type::I32 => load(row + lane * 8) >> rng.u32(1..32),
         _ => load(row + lane * 8),
     }
 }
@@ -54,16 +54,21 @@ fn check(signature: &Signature, seed: u64) {
         builder.count(builder.int(0), cases, 1, |case| {
             let row = |index: usize| case * (4 * ROW) + index as u32 * ROW;
             for variant in 0..VARIANTS {
-                let shapes =
-                    [Shape::Varying, Shape::Uniform, Shape::Constant, Shape::Strided, Shape::Bounded];
+                let shapes = [
+                    OperandShape::Varying,
+                    OperandShape::Uniform,
+                    OperandShape::Constant,
+                    OperandShape::Strided,
+                    OperandShape::Bounded,
+                ];
                 let active = match variant % 2 {
                     0 => builder.bool(true),
-                    _ => operand(memory, row(3), Type::Bool, Shape::Varying, rng),
+                    _ => operand(memory, row(3), Type::Bool, OperandShape::Varying, rng),
                 };
                 let mut make = |(index, &ty): (usize, &Type)| {
                     let shape = match variant {
                         0..4 => shapes[variant as usize / 2],
-                        4..7 if index == 1 => Shape::Constant,
+                        4..7 if index == 1 => OperandShape::Constant,
                         _ => shapes[rng.usize(..shapes.len())],
                     };
                     operand(memory, row(index), ty, shape, rng)

@@ -5,16 +5,16 @@ use std::sync::atomic::AtomicU32;
 use super::available;
 use crate::jit::ir::{Node, Op, walk};
 use crate::jit::{
-    Builder, Isa, Memory, Options, Outcome, Program, Scratch, Stability, Type, compile, passes,
+    Builder, CompiledFunction, Isa, Memory, Options, RunOutcome, Scratch, Stability, Type, compile, passes,
 };
 
-fn program(isa: Isa, build: impl FnOnce(&Builder, Memory<'_>)) -> Program {
+fn program(isa: Isa, build: impl FnOnce(&Builder, Memory<'_>)) -> CompiledFunction {
     let builder = Builder::new("test", isa.lanes());
     build(&builder, Memory::unchecked(builder.argument(0), Stability::Mutable));
     compile(builder.finish(), &Options { isa, ..Options::default() })
 }
 
-fn run(program: &Program, vectors: u32, cancel: u32) -> (Outcome, [u32; 160]) {
+fn run(program: &CompiledFunction, vectors: u32, cancel: u32) -> (RunOutcome, [u32; 160]) {
     let mut words = [0; 160];
     let (arguments, cancel) = ([words.as_mut_ptr() as u64, 0, 0], &AtomicU32::new(cancel));
     // SAFETY: these tests' functions stay inside the words.
@@ -79,7 +79,7 @@ fn a_barrier_holds_while_other_vectors_yield() {
 fn an_endless_loop_ends_when_cancelled() {
     for isa in available() {
         let endless = program(isa, |builder, _| builder.repeat(true, |again| builder.jump(again)));
-        assert_eq!(run(&endless, 2, 1).0, Outcome::Cancelled, "{isa:?}");
+        assert_eq!(run(&endless, 2, 1).0, RunOutcome::Cancelled, "{isa:?}");
     }
 }
 
@@ -106,7 +106,7 @@ fn frames_that_cannot_be_had_are_out_of_memory() {
             builder.barrier();
             memory.store(0, &[builder.get(array, index, Type::I32)]);
         });
-        assert_eq!(run(&huge, u32::MAX, 0).0, Outcome::OutOfMemory, "{isa:?}");
+        assert_eq!(run(&huge, u32::MAX, 0).0, RunOutcome::OutOfMemory, "{isa:?}");
     }
 }
 

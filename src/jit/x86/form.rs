@@ -4,19 +4,12 @@
 
 use iced_x86::Code;
 
-use crate::jit::Isa;
-
-/// A file of registers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Class {
-    General,
-    Vector,
-    Mask,
-}
+use super::X86;
+use crate::jit::machine::code::Class;
 
 /// How an operand names its register, or how wide its immediate is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum OperandKind {
     R8,
     R16,
     R32,
@@ -33,56 +26,56 @@ pub enum Kind {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub struct Field {
-    /// For a gather's address, the kind of its index.
-    pub kind: Kind,
+pub struct OperandField {
+    /// The kind of the operand, or of the index if it is a gather's address.
+    pub kind: OperandKind,
     /// The bytes that it reads when it is memory, or zero if it cannot be.
     pub memory: u8,
     /// The bytes that it can broadcast from memory, or zero.
     pub broadcast: u8,
 }
 
-impl Field {
+impl OperandField {
     pub fn class(self) -> Class {
         match self.kind {
-            Kind::Xmm | Kind::Ymm | Kind::Zmm => Class::Vector,
-            Kind::Mask => Class::Mask,
+            OperandKind::Xmm | OperandKind::Ymm | OperandKind::Zmm => Class::Vector,
+            OperandKind::Mask => Class::Mask,
             _ => Class::General,
         }
     }
 }
 
 #[derive(Debug)]
-pub struct Form {
+pub struct InstructionForm {
     pub code: Code,
-    pub fields: [Field; 4],
-    /// Its two operands may change places.
+    pub fields: [OperandField; 4],
+    /// The instruction's two sources may change places.
     pub commutes: bool,
 }
 
 /// The parts of a name that stand for an operand: how each starts, its kind, and its size in memory
 /// unless that follows in the name.
-const PREFIXES: [(&str, Kind, u8); 20] = [
-    ("xmm", Kind::Xmm, 0),
-    ("ymm", Kind::Ymm, 0),
-    ("zmm", Kind::Zmm, 0),
-    ("vm32x", Kind::Xmm, 0),
-    ("vm32y", Kind::Ymm, 0),
-    ("vm32z", Kind::Zmm, 0),
-    ("kr", Kind::Mask, 0),
-    ("km16", Kind::Mask, 2),
-    ("rm8", Kind::R8, 1),
-    ("rm16", Kind::R16, 2),
-    ("rm32", Kind::R32, 4),
-    ("rm64", Kind::R64, 8),
-    ("r8", Kind::R8, 0),
-    ("r16", Kind::R16, 0),
-    ("r32", Kind::R32, 0),
-    ("r64", Kind::R64, 0),
-    ("imm8", Kind::Immediate8, 0),
-    ("imm32", Kind::Immediate32, 0),
-    ("imm64", Kind::Immediate64, 0),
-    ("m", Kind::Memory, 0),
+const PREFIXES: [(&str, OperandKind, u8); 20] = [
+    ("xmm", OperandKind::Xmm, 0),
+    ("ymm", OperandKind::Ymm, 0),
+    ("zmm", OperandKind::Zmm, 0),
+    ("vm32x", OperandKind::Xmm, 0),
+    ("vm32y", OperandKind::Ymm, 0),
+    ("vm32z", OperandKind::Zmm, 0),
+    ("kr", OperandKind::Mask, 0),
+    ("km16", OperandKind::Mask, 2),
+    ("rm8", OperandKind::R8, 1),
+    ("rm16", OperandKind::R16, 2),
+    ("rm32", OperandKind::R32, 4),
+    ("rm64", OperandKind::R64, 8),
+    ("r8", OperandKind::R8, 0),
+    ("r16", OperandKind::R16, 0),
+    ("r32", OperandKind::R32, 0),
+    ("r64", OperandKind::R64, 0),
+    ("imm8", OperandKind::Immediate8, 0),
+    ("imm32", OperandKind::Immediate32, 0),
+    ("imm64", OperandKind::Immediate64, 0),
+    ("m", OperandKind::Memory, 0),
 ];
 
 const fn starts_with(text: &[u8], at: usize, prefix: &[u8]) -> bool {
@@ -106,10 +99,10 @@ const fn size_after(letter: u8, text: &[u8], mut at: usize) -> (u8, usize) {
     ((bits / 8) as u8, at)
 }
 
-impl Form {
-    pub const fn new(code: Code, name: &str, commutes: bool) -> Form {
+impl InstructionForm {
+    pub const fn new(code: Code, name: &str, commutes: bool) -> InstructionForm {
         let name = name.as_bytes();
-        let mut fields = [Field { kind: Kind::Memory, memory: 0, broadcast: 0 }; 4];
+        let mut fields = [OperandField { kind: OperandKind::Memory, memory: 0, broadcast: 0 }; 4];
         let (mut at, mut count) = (1, 0);
         while at < name.len() {
             let mut entry = 0;
@@ -117,8 +110,11 @@ impl Form {
                 let (prefix, kind, size) = PREFIXES[entry];
                 if starts_with(name, at, prefix.as_bytes()) {
                     let (memory, end) = size_after(b'm', name, at + prefix.len());
-                    fields[count] =
-                        Field { kind, memory: memory + size, broadcast: size_after(b'b', name, end).0 };
+                    fields[count] = OperandField {
+                        kind,
+                        memory: memory + size,
+                        broadcast: size_after(b'b', name, end).0,
+                    };
                     count += 1;
                     break;
                 }
@@ -126,34 +122,34 @@ impl Form {
             }
             at += 1;
         }
-        Form { code, fields, commutes }
+        InstructionForm { code, fields, commutes }
     }
 }
 
 /// One operation at the width of each instruction set: AVX2's form, then AVX-512's.
-pub struct ByIsa(pub [Form; 2]);
+pub struct ByIsa(pub [InstructionForm; 2]);
 
 /// One operation on general registers: the 32-bit form, then the 64-bit one.
-pub struct BySize(pub [Form; 2]);
+pub struct BySize(pub [InstructionForm; 2]);
 
 impl BySize {
-    pub fn of(&'static self, wide: bool) -> &'static Form {
+    pub fn of(&'static self, wide: bool) -> &'static InstructionForm {
         &self.0[usize::from(wide)]
     }
 }
 
 pub trait Opcode: Copy {
-    fn form(self, isa: Isa) -> &'static Form;
+    fn form(self, isa: X86) -> &'static InstructionForm;
 }
 
-impl Opcode for &'static Form {
-    fn form(self, _: Isa) -> &'static Form {
+impl Opcode for &'static InstructionForm {
+    fn form(self, _: X86) -> &'static InstructionForm {
         self
     }
 }
 
 impl Opcode for &'static ByIsa {
-    fn form(self, isa: Isa) -> &'static Form {
-        &self.0[usize::from(isa == Isa::Avx512)]
+    fn form(self, isa: X86) -> &'static InstructionForm {
+        &self.0[usize::from(isa == X86::Avx512)]
     }
 }

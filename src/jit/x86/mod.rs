@@ -1,85 +1,48 @@
-//! The back end for x86-64, with AVX-512 or AVX2.
+//! Instruction selection and encoding for x86-64, with AVX-512 or AVX2.
 //!
-//! [`lower`] picks instructions over virtual registers, [`allocate`] gives them real ones, and
-//! [`encode`] makes the bytes. Only the first knows the IR.
+//! [`lower`] picks the [`opcodes`] for the IR, as [`operation`]s over virtual registers. During allocation
+//! [`operands`] picks among each instruction's forms, [`emit`] writes moves, calls and returns, and [`encode`] makes
+//! the bytes. All else is in [`super::machine`].
 
-mod allocate;
-mod code;
+mod emit;
 mod encode;
-mod executable;
 mod form;
-mod host;
-mod layout;
 mod lower;
 mod opcodes;
+mod operands;
+mod operation;
 
-use std::fmt::Write;
+use super::machine::code::{Class, Virtual};
+use super::machine::target::Target;
 
-use iced_x86::{Decoder, DecoderOptions, Formatter, IcedError, IntelFormatter};
-
-use super::Options;
-use super::frame::{Header, Status};
-use super::ir::Function;
-use crate::diagnostic::report;
-use executable::Pages;
-
-/// Why there is no machine code for a function.
-pub enum Refusal {
-    /// The locals are beyond the reach of a 32-bit displacement.
-    FrameTooLarge,
-    Encoding(IcedError),
-    Memory(std::io::Error),
+/// The vector extension that code is compiled for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum X86 {
+    Avx2,
+    Avx512,
 }
 
-impl std::fmt::Display for Refusal {
-    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Refusal::FrameTooLarge => write!(out, "a shader's arrays are too large for machine code"),
-            Refusal::Encoding(error) => write!(out, "an instruction could not be encoded ({error})"),
-            Refusal::Memory(error) => write!(out, "executable memory was refused ({error})"),
+impl X86 {
+    /// Whether this processor has every extension that the code uses.
+    pub fn is_available(self) -> bool {
+        macro_rules! has {
+            ($($feature:tt),*) => { $(std::arch::is_x86_feature_detected!($feature))&&* };
         }
+        has!("avx2", "fma", "f16c", "bmi1", "bmi2", "lzcnt", "popcnt")
+            && (self == X86::Avx2 || has!("avx512f", "avx512bw", "avx512cd", "avx512dq", "avx512vl"))
     }
 }
 
-type Entry = unsafe extern "C" fn(*mut Header) -> Status;
+impl Target for X86 {
+    type Vector = Virtual;
+    type Operation = operation::Operation;
+    type Condition = opcodes::Condition;
 
-pub struct MachineCode {
-    pub entry: Entry,
-    pub frame_size: usize,
-    _pages: Pages,
-    /// The code holds their addresses.
-    _requests: host::Requests,
-}
+    fn lanes(self) -> u32 {
+        if self == X86::Avx512 { 16 } else { 8 }
+    }
 
-/// Compiles a function in normal form.
-pub fn compile(function: &Function, options: &Options) -> Result<MachineCode, Refusal> {
-    let lowered = lower::run(function, options).ok_or(Refusal::FrameTooLarge)?;
-    let code = allocate::run(lowered.listing, options.isa, lowered.frame_size).map_err(Refusal::Encoding)?;
-    if options.dump.code {
-        let text = disassemble(&code.bytes, code.entry);
-        report!(
-            "code of {} ({} bytes, frame of {}):{text}",
-            function.name,
-            code.bytes.len(),
-            code.frame_size
-        );
+    fn mask_class(self) -> Class {
+        if self == X86::Avx512 { Class::Mask } else { Class::Vector }
     }
-    let pages = Pages::new(&code.bytes).map_err(Refusal::Memory)?;
-    if options.dump.symbols {
-        crate::os::perf_map::add(pages.start(), code.bytes.len(), &function.name);
-    }
-    // SAFETY: the allocator wrote a function of this type at `entry`, and the pages are kept beside it.
-    let entry = unsafe { std::mem::transmute::<*const u8, Entry>(pages.start().add(code.entry)) };
-    Ok(MachineCode { entry, frame_size: code.frame_size, _pages: pages, _requests: lowered.requests })
-}
-
-fn disassemble(bytes: &[u8], entry: usize) -> String {
-    let (mut text, mut formatter) = (String::new(), IntelFormatter::new());
-    formatter.options_mut().set_branch_leading_zeros(false);
-    formatter.options_mut().set_space_after_operand_separator(true);
-    for instruction in Decoder::with_ip(64, &bytes[entry..], entry as u64, DecoderOptions::NONE) {
-        let _ = write!(text, "\n{:6X}  ", instruction.ip());
-        formatter.format(&instruction, &mut text);
-    }
-    text
 }

@@ -3,11 +3,11 @@
 
 use iced_x86::Code;
 
-use super::form::{ByIsa, BySize, Form};
+use super::form::{ByIsa, BySize, InstructionForm};
 
 macro_rules! form {
     ($code:ident, $commutes:expr) => {
-        Form::new(Code::$code, stringify!($code), $commutes)
+        InstructionForm::new(Code::$code, stringify!($code), $commutes)
     };
 }
 
@@ -18,7 +18,7 @@ macro_rules! pairs {
 }
 
 macro_rules! singles {
-    ($($name:ident: $code:ident;)*) => { $(pub const $name: &Form = &form!($code, false);)* };
+    ($($name:ident: $code:ident;)*) => { $(pub const $name: &InstructionForm = &form!($code, false);)* };
 }
 
 pairs! { ByIsa, commutes: true;
@@ -220,8 +220,8 @@ singles! {
     VZEROUPPER: VEX_Vzeroupper;
 }
 
-/// Its operands are listed the other way round, so that the result comes first. The encoder puts them back.
-pub const LOCK_XADD: &Form = &Form::new(Code::Xadd_rm32_r32, "Xadd_r32_rm32", false);
+/// The operands of `lock xadd` are listed the other way round, so that the result comes first. The encoder puts them back.
+pub const LOCK_XADD: &InstructionForm = &InstructionForm::new(Code::Xadd_rm32_r32, "Xadd_r32_rm32", false);
 
 macro_rules! conditions {
     ($($name:ident, $opposite:ident: $jump:ident, $set:ident, $move:ident;)*) => {
@@ -248,13 +248,13 @@ macro_rules! conditions {
                 }
             }
 
-            pub fn set(self) -> &'static Form {
+            pub fn set(self) -> &'static InstructionForm {
                 match self {
                     $(Condition::$name => const { &form!($set, false) }),*
                 }
             }
 
-            pub fn conditional_move(self) -> &'static Form {
+            pub fn conditional_move(self) -> &'static InstructionForm {
                 match self {
                     $(Condition::$name => const { &form!($move, false) }),*
                 }

@@ -5,9 +5,10 @@
 
 use std::cell::RefCell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
-use std::sync::{Arc, OnceLock};
 
+use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
@@ -33,29 +34,29 @@ fn each_operand<'o, 'b>(
 
 /// An operation, apart from its descriptors and the values of its operands.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Shape {
+struct RoutineShape {
     action: ImageAction,
     image_type: ImageType,
     operands: [Option<Type>; OPERANDS],
 }
 
-/// The routines of one device. Compiled shaders hold the addresses of its parts, so it outlives them.
+/// The routines of one device. The address tables of compiled shaders point into it, so it outlives them.
 pub struct Routines {
     options: jit::Options,
-    families: Mutex<FxHashMap<Shape, Arc<Family>>>,
+    families: Mutex<FxHashMap<RoutineShape, Arc<Family>>>,
 }
 
 /// The routines of one shape, in lists that only grow, so that finding one takes no lock.
 struct Family {
-    shape: Shape,
+    shape: RoutineShape,
     options: jit::Options,
-    lists: [OnceLock<Box<Routine>>; 16],
+    lists: [OnceCell<Box<Routine>>; 16],
 }
 
 struct Routine {
     keys: (ViewKey, SamplerKey),
-    program: jit::Program,
-    next: OnceLock<Box<Routine>>,
+    program: jit::CompiledFunction,
+    next: OnceCell<Box<Routine>>,
 }
 
 impl Routines {
@@ -74,11 +75,11 @@ impl Routines {
     ) -> Color<'b> {
         let builder = view.builder();
         let array = builder.local((FIRST_OPERAND + OPERANDS) as u32);
-        let cache = builder.constant(Type::I64, cache.map_or(0, |cache| std::ptr::from_ref(cache) as u64));
+        let cache = cache.map_or_else(|| builder.constant(Type::I64, 0), |cache| builder.host_address(cache));
         for (index, half) in [view, sampler, cache].into_iter().flat_map(|one| [one, one >> 32]).enumerate() {
             builder.set(array, index, half.narrow());
         }
-        let mut shape = Shape { action, image_type, operands: [None; OPERANDS] };
+        let mut shape = RoutineShape { action, image_type, operands: [None; OPERANDS] };
         for (index, operand) in each_operand(&mut operands).enumerate() {
             if let Some(operand) = *operand {
                 shape.operands[index] = Some(operand.ty());
@@ -86,19 +87,20 @@ impl Routines {
             }
         }
         let new_family = || Arc::new(Family { shape, options: self.options, lists: Default::default() });
-        let family = Arc::as_ptr(self.families.lock().entry(shape).or_insert_with(new_family));
-        builder.call(run, builder.constant(Type::I64, family as u64), array);
+        let family =
+            builder.host_address::<Family>(self.families.lock().entry(shape).or_insert_with(new_family));
+        builder.call(run, family, array);
         let ty = super::result_type(action, image_type);
         std::array::from_fn(|index| builder.get(array, FIRST_OPERAND + index, Type::I32).bitcast(ty))
     }
 }
 
 impl Family {
-    fn find(&self, keys: (ViewKey, SamplerKey)) -> &jit::Program {
+    fn find(&self, keys: (ViewKey, SamplerKey)) -> &jit::CompiledFunction {
         let mut link = &self.lists[((keys.0.0 ^ keys.1.0).wrapping_mul(0x9e37_79b9) >> 28) as usize];
         loop {
             let routine = link.get_or_init(|| {
-                Box::new(Routine { keys, program: self.compile(keys), next: OnceLock::new() })
+                Box::new(Routine { keys, program: self.compile(keys), next: OnceCell::new() })
             });
             if routine.keys == keys {
                 return &routine.program;
@@ -108,8 +110,8 @@ impl Family {
     }
 
     /// The routine's arguments are the array, the view, the sampler and the mask of active lanes.
-    fn compile(&self, (view_key, sampler_key): (ViewKey, SamplerKey)) -> jit::Program {
-        let Shape { action, image_type, operands: types } = self.shape;
+    fn compile(&self, (view_key, sampler_key): (ViewKey, SamplerKey)) -> jit::CompiledFunction {
+        let RoutineShape { action, image_type, operands: types } = self.shape;
         let builder = Builder::new("image routine", self.options.isa.lanes());
         let array = Memory::unchecked(builder.argument(0), Stability::Mutable);
         let place =

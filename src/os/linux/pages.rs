@@ -131,7 +131,7 @@ pub unsafe fn unmap(range: Range<usize>) -> io::Result<()> {
 /// Zeroes whole pages by giving their memory back to the system. It fails if the process has locked them.
 ///
 /// # Safety
-/// The pages came from [`map_aligned`], show no file, and hold nothing that is still needed.
+/// The pages are the caller's, show no file, and hold nothing that is still needed.
 pub unsafe fn discard(range: Range<usize>) -> io::Result<()> {
     // SAFETY: the caller's promise.
     let status = unsafe { libc::madvise(range.start as *mut _, range.len(), libc::MADV_DONTNEED) };

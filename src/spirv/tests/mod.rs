@@ -137,7 +137,7 @@ fn translate(program: &ShaderEntry, isa: Isa) -> Function {
 
 /// Runs a program on a buffer whose words start as their own index, and gives the first of them.
 fn run(program: &ShaderEntry) -> Vec<i32> {
-    run_on(program, Isa::Portable)
+    run_on(program, Isa::Interpreter)
 }
 
 /// Runs one vector of invocations, and gives a word for each.
@@ -150,6 +150,6 @@ fn run_on(program: &ShaderEntry, isa: Isa) -> Vec<i32> {
     let arguments = [buffer.as_mut_ptr() as u64, workgroup.as_mut_ptr() as u64, 0, 0];
     // SAFETY: both memories are as large as the shader is told, and padded.
     let outcome = unsafe { compiled.run(arguments, &mut jit::Scratch::default(), &AtomicU32::new(0)) };
-    assert_eq!(outcome, jit::Outcome::Finished);
+    assert_eq!(outcome, jit::RunOutcome::Finished);
     buffer[..isa.lanes() as usize].to_vec()
 }

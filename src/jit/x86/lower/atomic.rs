@@ -4,12 +4,14 @@
 //! share an address are combined first, so that a counter costs one update for a whole vector. Whatever needs a
 //! compare-and-swap is left to Rust.
 
-use super::address::Reach;
 use super::{Forms, Lowering};
 use crate::jit::ir::{Access, Atomic, Binary, Contention, Type, Value};
-use crate::jit::x86::code::{Address, Operation, Role, Variant, Virtual, Virtuals};
-use crate::jit::x86::form::{ByIsa, Class};
+use crate::jit::machine::code::{Address, Class, Role, Virtual, Virtuals};
+use crate::jit::machine::lower::access::AccessPlan;
+use crate::jit::machine::target::Target;
+use crate::jit::x86::form::ByIsa;
 use crate::jit::x86::opcodes::{self as x, Condition};
+use crate::jit::x86::operation::{FormChoice, Operation};
 
 /// An operation that is associative, as a vector instruction, and the operand that changes nothing.
 fn associative(op: Binary) -> Option<(&'static ByIsa, u32)> {
@@ -52,35 +54,35 @@ impl Update {
 impl Lowering<'_> {
     pub fn atomic(&self, value: Value, atomic: Atomic, contention: Contention) -> Forms {
         let (operands, ty) = (&self.function[value].operands, self.ty(value));
-        let reach = &self.reach(operands, Access { bytes: if ty.is_wide() { 8 } else { 4 }, count: 1 });
-        let offsets = self.offsets(reach);
-        let allowed = self.allowed(reach, offsets);
+        let plan = &self.plan(operands, Access { bytes: if ty.is_wide() { 8 } else { 4 }, count: 1 });
+        let offsets = self.offsets(plan);
+        let allowed = self.allowed(plan, offsets);
         let in_line =
-            Update::new(atomic, contention).filter(|_| ty == Type::I32 && self.is_uniform(reach.base));
+            Update::new(atomic, contention).filter(|_| ty == Type::I32 && self.is_uniform(plan.base));
         let Some(update) = in_line else {
-            let mut staged = vec![Virtuals::from_slice(&self.separate(self.addresses(reach, offsets)))];
+            let mut staged = vec![Virtuals::from_slice(&self.separate(self.addresses(plan, offsets)))];
             staged.extend(operands[3..].iter().map(|&operand| self.words(operand)));
             return self.ask_host(value, &staged, allowed);
         };
 
-        let low_words = self.op(x::PADDD, (self.broadcast(self.scalar(reach.base)), offsets));
+        let low_words = self.op(x::PADDD, (self.broadcast(self.scalar(plan.base)), offsets));
         let is_aligned = self.op(x::PCMPEQD, (self.op(x::PAND, (low_words, self.splat(3))), self.splat(0)));
         let mask = self.restrict(is_aligned, allowed);
         let operand = match atomic {
             Atomic::Update(Binary::Sub) => self.op(x::PSUBD, (self.splat(0), self.vector(operands[3]))),
             _ => self.vector(operands[3]),
         };
-        let old = match reach.stride {
-            Some(0) => self.update_together(update, reach, operand, mask),
-            _ => self.update_in_turn(update, reach, [offsets, operand], mask),
+        let old = match plan.stride {
+            Some(0) => self.update_together(update, plan, operand, mask),
+            _ => self.update_in_turn(update, plan, [offsets, operand], mask),
         };
         self.forms_of_vector(value, self.select(mask, old, self.splat(0)))
     }
 
-    /// Of one word, from a general register. Gives the old value.
+    /// Updates one word with a general register, and gives the old value.
     fn update_word(&self, update: Update, address: Address, operand: Virtual) -> Virtual {
         if update.contention == Contention::AnyThread {
-            let add = self.operation(Variant::Tied(x::LOCK_XADD), (operand, address));
+            let add = self.operation(FormChoice::Tied(x::LOCK_XADD), (operand, address));
             return self.define(Operation { role: Role::Effect, ..add });
         }
         let old = self.op(x::LOAD.of(false), address);
@@ -89,8 +91,14 @@ impl Lowering<'_> {
         old
     }
 
-    fn update_in_turn(&self, update: Update, reach: &Reach, vectors: [Virtual; 2], mask: Virtual) -> Virtual {
-        let base = self.pointer(reach.base);
+    fn update_in_turn(
+        &self,
+        update: Update,
+        plan: &AccessPlan,
+        vectors: [Virtual; 2],
+        mask: Virtual,
+    ) -> Virtual {
+        let base = self.pointer(plan.base);
         let [offsets, words] = [0, 1].map(|slot| self.stage(slot, vectors[slot]));
         self.each_lane(Some(mask), |lane| {
             let [offset, operand] =
@@ -102,7 +110,7 @@ impl Lowering<'_> {
     }
 
     /// Each lane's old value is that of the memory, joined with the operands of the lanes before it.
-    fn update_together(&self, update: Update, reach: &Reach, operand: Virtual, mask: Virtual) -> Virtual {
+    fn update_together(&self, update: Update, plan: &AccessPlan, operand: Virtual, mask: Virtual) -> Virtual {
         let (neutral, lanes) = (self.splat(update.neutral), self.isa.lanes());
         let shifted = |vector, distance: u32| {
             let moved = self.op(x::PERMD, (self.pattern(|lane| lane.saturating_sub(distance)), vector));
@@ -114,10 +122,10 @@ impl Lowering<'_> {
         let total = self.op(x::FIRST_WORD, self.op(x::PERMD, (self.splat(lanes - 1), running)));
 
         let (bits, old) = (self.mask_bits(Some(mask)), self.register(Class::General));
-        let done = self.target(&[old]);
+        let done = self.branch_target(&[old]);
         self.set_flags(x::TEST.of(false), (bits, bits));
         self.branch(Condition::Equal, done, &[bits]);
-        self.jump(done, &[self.update_word(update, self.first_address(reach), total)]);
+        self.jump(done, &[self.update_word(update, self.first_address(plan), total)]);
         self.bind(done);
         self.op(update.instruction, (self.broadcast(old), shifted(running, 1)))
     }

@@ -2,7 +2,7 @@
 
 use super::Lowering;
 use crate::jit::ir::{Type, Value};
-use crate::jit::x86::code::Virtual;
+use crate::jit::machine::code::Virtual;
 use crate::jit::x86::opcodes as x;
 
 impl Lowering<'_> {

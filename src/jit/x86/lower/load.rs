@@ -6,13 +6,15 @@
 
 use smallvec::SmallVec;
 
-use super::address::{Check, Reach};
 use super::{Forms, Lowering};
 use crate::jit::Effort;
 use crate::jit::ir::{Access, Binary, Owner, Stability, Type, Value};
-use crate::jit::x86::code::{Address, Variant, Virtual, Virtuals};
+use crate::jit::machine::code::{Address, Virtual, Virtuals};
+use crate::jit::machine::lower::access::{AccessPlan, Check};
+use crate::jit::machine::target::Target;
 use crate::jit::x86::form::{ByIsa, Opcode};
 use crate::jit::x86::opcodes::{self as x, Condition};
+use crate::jit::x86::operation::FormChoice;
 
 impl Lowering<'_> {
     /// The forms of each element.
@@ -23,16 +25,16 @@ impl Lowering<'_> {
         stability: Stability,
         owner: Owner,
     ) -> SmallVec<[Forms; 4]> {
-        let reach = &self.reach(&self.function[value].operands, access).in_memory_of(owner);
-        if reach.stride == Some(0) {
-            return self.load_uniform(value, reach, access, stability);
+        let plan = &self.plan(&self.function[value].operands, access).in_memory_of(owner);
+        if plan.stride == Some(0) {
+            return self.load_uniform(value, plan, access, stability);
         }
-        let words = match reach.stride {
-            Some(stride) if reach.size > 4 || stride == reach.size => self.load_strided(reach, stride),
-            _ => match self.look_up(reach, owner) {
+        let words = match plan.stride {
+            Some(stride) if plan.size > 4 || stride == plan.size => self.load_strided(plan, stride),
+            _ => match self.look_up(plan, owner) {
                 Some(word) => [word][..].into(),
-                None => self.without_overreading(reach, || {
-                    self.load_plainly(reach, stability).unwrap_or_else(|| self.load_scattered(reach))
+                None => self.without_overreading(plan, || {
+                    self.load_plainly(plan, stability).unwrap_or_else(|| self.load_scattered(plan))
                 }),
             },
         };
@@ -55,13 +57,13 @@ impl Lowering<'_> {
     fn load_uniform(
         &self,
         value: Value,
-        reach: &Reach,
+        plan: &AccessPlan,
         access: Access,
         stability: Stability,
     ) -> SmallVec<[Forms; 4]> {
-        let first = self.address_or(reach, || self.zeros());
+        let first = self.address_or(plan, || self.zeros());
         let can_reload =
-            stability == Stability::Constant && reach.check != Check::Needed && first.index.is_none();
+            stability == Stability::Constant && plan.check != Check::Needed && first.index.is_none();
         let element = |index: u8| match (access.bytes, first.plus((index * access.bytes).into())) {
             (1, address) => self.forms_of_scalar(value, self.op(x::LOAD_BYTE, address)),
             (2, address) => self.forms_of_scalar(value, self.op(x::LOAD_SHORT, address)),
@@ -72,10 +74,10 @@ impl Lowering<'_> {
         (0..access.count).map(element).collect()
     }
 
-    fn load_strided(&self, reach: &Reach, stride: i32) -> Virtuals {
+    fn load_strided(&self, plan: &AccessPlan, stride: i32) -> Virtuals {
         let masked = || {
-            let address = self.first_address_or_before(reach);
-            let vector = match self.allowed(reach, self.offsets(reach)) {
+            let address = self.first_address_or_before(plan);
+            let vector = match self.allowed(plan, self.offsets(plan)) {
                 Some(mask) if self.is_avx512() => {
                     self.define(self.plain(x::LOAD_VECTOR, address).zeroing(mask))
                 }
@@ -84,46 +86,45 @@ impl Lowering<'_> {
             };
             Virtuals::from_slice(&[vector])
         };
-        if reach.size == 4 && reach.check == Check::Waived {
+        if plan.size == 4 && plan.check == Check::Waived {
             return masked();
         }
         let whole = |rare| {
-            match reach.overread.filter(|_| reach.size > 4) {
-                Some(size) if reach.check == Check::Needed => {
-                    self.branch_if_any_overruns(&Reach { size, ..*reach }, stride, rare)
+            match plan.overread.filter(|_| plan.size > 4) {
+                Some(size) if plan.check == Check::Needed => {
+                    self.branch_if_any_overruns(&AccessPlan { size, ..*plan }, stride, rare)
                 }
-                Some(_) => self.branch_if_any_overreads(reach, rare),
-                None => self.branch_if_any_overruns(reach, stride, rare),
+                Some(_) => self.branch_if_any_overreads(plan, rare),
+                None => self.branch_if_any_overruns(plan, stride, rare),
             }
-            self.branch_unless_full(self.active.filter(|_| reach.check == Check::Waived), rare);
-            let address = self.first_address(reach);
+            self.branch_unless_full(self.active.filter(|_| plan.check == Check::Waived), rare);
+            let address = self.first_address(plan);
             let vector = |index| self.op(x::LOAD_VECTOR, address.plus(index * self.vector_bytes() as i32));
-            match (reach.size, stride) {
+            match (plan.size, stride) {
                 (1, _) => [self.op(x::PMOVZXBD, address)][..].into(),
                 (2, _) => [self.op(x::PMOVZXWD, address)][..].into(),
                 (4, _) => [vector(0)][..].into(),
                 (8, 8) => self.separate_in_order([vector(0), vector(1)])[..].into(),
-                _ => self.load_each_lane(reach, |lane| address.plus(lane as i32 * stride)),
+                _ => self.load_each_lane(plan, |lane| address.plus(lane as i32 * stride)),
             }
         };
-        self.usually(whole, || match reach.overread {
-            _ if reach.size == 4 => masked(),
-            Some(_) => self.load_exactly(reach),
-            None => self.load_scattered(reach),
+        self.usually(whole, || match plan.overread {
+            _ if plan.size == 4 => masked(),
+            Some(_) => self.load_exactly(plan),
+            None => self.load_scattered(plan),
         })
     }
 
     /// A table of up to 16 words is loaded whole, and permuted.
-    fn look_up(&self, reach: &Reach, owner: Owner) -> Option<Virtual> {
-        let (index, shift) = self.split(Binary::Shl, reach.offset);
-        if reach.check != Check::Proven || reach.size != 4 || shift != 2 || self.divergence.bound(index) >= 16
-        {
+    fn look_up(&self, plan: &AccessPlan, owner: Owner) -> Option<Virtual> {
+        let (index, shift) = self.split(Binary::Shl, plan.offset);
+        if plan.check != Check::Proven || plan.size != 4 || shift != 2 || self.divergence.bound(index) >= 16 {
             return None;
         }
-        if owner == Owner::Application && self.function.constant(reach.limit) < Some(64) {
+        if owner == Owner::Application && self.function.constant(plan.limit) < Some(64) {
             return None;
         }
-        let (table, indices) = (self.pointer(reach.base), self.vector(index));
+        let (table, indices) = (self.pointer(plan.base), self.vector(index));
         let first = self.op(x::PERMD, (indices, table));
         if self.divergence.bound(index) < self.isa.lanes() {
             return Some(first);
@@ -133,9 +134,9 @@ impl Lowering<'_> {
     }
 
     /// Plain loads, each of a lane's size rounded up to a word, and of 16 bytes where that is 12.
-    fn load_each_lane(&self, reach: &Reach, address: impl Fn(usize) -> Address) -> Virtuals {
-        match reach.words() {
-            1 => [self.narrowed(reach, self.load_words(address))][..].into(),
+    fn load_each_lane(&self, plan: &AccessPlan, address: impl Fn(usize) -> Address) -> Virtuals {
+        match plan.words() {
+            1 => [self.narrowed(plan, self.load_words(address))][..].into(),
             2 => self.load_pairs(address),
             words => {
                 let rows = [0, 1, 2, 3].map(|row| self.load_each_quad(|quad| address(4 * quad + row)));
@@ -171,58 +172,58 @@ impl Lowering<'_> {
     }
 
     /// A plain load for each lane, if that is best. Those that must not read are sent to the start of the memory.
-    fn load_plainly(&self, reach: &Reach, stability: Stability) -> Option<Virtuals> {
-        let is_masked = reach.check == Check::Needed || reach.check == Check::Waived && self.active.is_some();
-        let has_start = !is_masked || reach.check == Check::Needed || stability == Stability::Constant;
+    fn load_plainly(&self, plan: &AccessPlan, stability: Stability) -> Option<Virtuals> {
+        let is_masked = plan.check == Check::Needed || plan.check == Check::Waived && self.active.is_some();
+        let has_start = !is_masked || plan.check == Check::Needed || stability == Stability::Constant;
         let beats_gathers =
-            !self.is_avx512() && (self.effort == Effort::Full || reach.words() == 2 && !is_masked);
-        if !(self.is_uniform(reach.base) && self.is_uniform(reach.limit) && has_start)
-            || reach.words() <= 2 && !beats_gathers
+            !self.is_avx512() && (self.effort == Effort::Full || plan.words() == 2 && !is_masked);
+        if !(self.is_uniform(plan.base) && self.is_uniform(plan.limit) && has_start)
+            || plan.words() <= 2 && !beats_gathers
         {
             return None;
         }
-        let (mut base, mut offsets) = (self.pointer(reach.base), self.offsets(reach));
-        let mask = self.allowed(reach, offsets).filter(|_| is_masked);
+        let (mut base, mut offsets) = (self.pointer(plan.base), self.offsets(plan));
+        let mask = self.allowed(plan, offsets).filter(|_| is_masked);
         let clear = |vector| mask.map_or(vector, |mask| self.select(mask, vector, self.splat(0)));
         offsets = clear(offsets);
-        if reach.check == Check::Needed {
+        if plan.check == Check::Needed {
             let (start, zeros) = (self.op(x::LEA.of(true), base), self.zeros());
             self.set_flags(
                 x::CMP_IMMEDIATE.of(false),
-                (self.scalar(reach.limit), reach.overread.unwrap_or(reach.size)),
+                (self.scalar(plan.limit), plan.overread.unwrap_or(plan.size)),
             );
             base = Address::at(self.choose(Condition::Below, zeros, start));
         }
-        let words = self.load_each_lane(reach, self.lane_addresses(base, offsets));
+        let words = self.load_each_lane(plan, self.lane_addresses(base, offsets));
         Some(
             words
                 .into_iter()
-                .map(|word| if reach.check == Check::Needed { clear(word) } else { word })
+                .map(|word| if plan.check == Check::Needed { clear(word) } else { word })
                 .collect(),
         )
     }
 
     /// Drops the bytes of a word that lie past the access.
-    fn narrowed(&self, reach: &Reach, word: Virtual) -> Virtual {
-        if reach.size < 4 { self.op(x::PAND, (word, self.splat((1 << (8 * reach.size)) - 1))) } else { word }
+    fn narrowed(&self, plan: &AccessPlan, word: Virtual) -> Virtual {
+        if plan.size < 4 { self.op(x::PAND, (word, self.splat((1 << (8 * plan.size)) - 1))) } else { word }
     }
 
-    fn load_scattered(&self, reach: &Reach) -> Virtuals {
-        let offsets = self.offsets(reach);
-        let mask = self.allowed(reach, offsets).filter(|_| reach.check != Check::Proven);
-        match self.is_uniform(reach.base) {
-            true if reach.words() <= 2 => self.load_gathered(reach, offsets, mask),
+    fn load_scattered(&self, plan: &AccessPlan) -> Virtuals {
+        let offsets = self.offsets(plan);
+        let mask = self.allowed(plan, offsets).filter(|_| plan.check != Check::Proven);
+        match self.is_uniform(plan.base) {
+            true if plan.words() <= 2 => self.load_gathered(plan, offsets, mask),
             _ => {
                 // As distances from the zeros, the addresses of lanes that must not read are simply cleared.
                 let zeros = self.zeros();
                 let mut distances =
-                    self.on_both(x::PSUBQ, self.addresses(reach, offsets), [self.broadcast_wide(zeros); 2]);
+                    self.on_both(x::PSUBQ, self.addresses(plan, offsets), [self.broadcast_wide(zeros); 2]);
                 if let Some(mask) = mask {
                     distances =
                         self.on_both(x::PAND, distances, self.interleave([self.vector_of_mask(mask); 2]));
                 }
                 let staged = [0, 1].map(|half| self.stage(half, distances[half]));
-                self.load_each_lane(reach, |lane| {
+                self.load_each_lane(plan, |lane| {
                     let distance = staged[lane % 4 / 2].plus(8 * (lane / 4 * 2 + lane % 2) as i32);
                     Address::at(zeros).indexed(self.op(x::LOAD.of(true), distance), 1)
                 })
@@ -230,19 +231,19 @@ impl Lowering<'_> {
         }
     }
 
-    fn load_gathered(&self, reach: &Reach, offsets: Virtual, mask: Option<Virtual>) -> Virtuals {
+    fn load_gathered(&self, plan: &AccessPlan, offsets: Virtual, mask: Option<Virtual>) -> Virtuals {
         // A gather's indices are signed, so one that wraps below zero before the constant is added is right.
-        let (term, constant) = self.split(Binary::Add, reach.offset);
+        let (term, constant) = self.split(Binary::Add, plan.offset);
         let (indices, scale, constant) = match self.split(Binary::Shl, term) {
-            _ if reach.stride.is_some() => (offsets, 1, 0),
+            _ if plan.stride.is_some() => (offsets, 1, 0),
             (index, shift @ 1..=3) if self.divergence.bound(index) < 1 << 28 => {
                 (self.vector(index), 1 << shift, constant)
             }
             _ => (self.vector(term), 1, constant),
         };
-        let base = self.pointer(reach.base).plus(constant);
-        if reach.words() == 1 {
-            return [self.narrowed(reach, self.gather(x::GATHER, base.indexed(indices, scale), mask))][..]
+        let base = self.pointer(plan.base).plus(constant);
+        if plan.words() == 1 {
+            return [self.narrowed(plan, self.gather(x::GATHER, base.indexed(indices, scale), mask))][..]
                 .into();
         }
         let upper = |vector| self.op(x::EXTRACT_HALF, (vector, 1));
@@ -263,12 +264,12 @@ impl Lowering<'_> {
 
     /// A gather destroys its mask, and its registers must differ, so it is given copies.
     pub fn gather(&self, opcode: &'static ByIsa, address: Address, mask: Option<Virtual>) -> Virtual {
-        let variant = Variant::Tied(opcode.form(self.isa));
+        let choice = FormChoice::Tied(opcode.form(self.isa));
         let (zeros, mask) =
             (self.copy(self.splat(0)), self.copy(mask.unwrap_or_else(|| self.constant_mask(true))));
         self.define(match self.is_avx512() {
-            true => self.operation(variant, (zeros, address)).masked(mask),
-            false => self.operation(variant, (zeros, address, mask)),
+            true => self.operation(choice, (zeros, address)).masked(mask),
+            false => self.operation(choice, (zeros, address, mask)),
         })
     }
 

@@ -1,60 +1,23 @@
-//! Local arrays in the frame: a vector for each element, so a uniform index is a plain move.
-//!
-//! Two more rows follow the elements. An index out of range reads the first, which stays zero, and
-//! writes the second. An array that holds 64-bit values has a second set of rows for the high words.
+//! Reads and writes of a [`LocalArray`]. A uniform index is a plain move.
 
 use super::{Forms, Lowering};
-use crate::jit::ir::{Compare, Function, Local, Node, Op, Type, Value, walk};
-use crate::jit::x86::code::{Address, Step, Virtual, Virtuals};
-use crate::jit::x86::layout;
+use crate::jit::ir::{Compare, Local, Type, Value};
+use crate::jit::machine::code::{Address, Virtual, Virtuals};
+use crate::jit::machine::layout::LocalArray;
 use crate::jit::x86::opcodes::{self as x, Condition};
 
 /// Up to this length, a compare and a blend for each element beat a gather.
 const SHORT: u32 = 8;
 /// Up to this many rows are cleared without a loop.
 const FEW_ROWS: usize = 24;
-const LARGEST_FRAME: usize = 1 << 30;
-
-#[derive(Clone, Copy, Default)]
-pub struct Array {
-    start: usize,
-    length: u32,
-    /// Zero if it is unused.
-    words: usize,
-}
-
-impl Array {
-    fn rows(&self) -> usize {
-        self.length as usize + 2
-    }
-}
-
-/// Places the locals, and gives the size of the frame with them.
-pub fn lay_out(function: &Function) -> Option<(Vec<Array>, usize)> {
-    let mut arrays = vec![Array::default(); function.locals.len()];
-    walk(&function.body, &mut |node| {
-        if let Node::Instruction(value) = *node
-            && let Op::Declare(local) | Op::Get(local) | Op::Set(local) = function[value].op
-        {
-            let words = &mut arrays[local.0 as usize].words;
-            *words = (*words).max(1 + usize::from(function[value].ty.is_wide()));
-        }
-    });
-    let mut size = layout::LOCALS;
-    for (array, &length) in arrays.iter_mut().zip(&function.locals) {
-        (array.start, array.length) = (size, length);
-        size += array.words * array.rows() * 4 * function.lanes as usize;
-    }
-    (size < LARGEST_FRAME).then_some((arrays, size))
-}
 
 impl Lowering<'_> {
-    fn row(&self, array: Array, word: usize, element: u32) -> Address {
+    fn row(&self, array: LocalArray, word: usize, element: u32) -> Address {
         Address::frame(array.start + (word * array.rows() + element as usize) * self.vector_bytes())
     }
 
     /// The row of low words at a uniform index, or row `spare` if that is out of range.
-    fn uniform_row(&self, array: Array, index: Value, spare: u32) -> Address {
+    fn uniform_row(&self, array: LocalArray, index: Value, spare: u32) -> Address {
         if let Some(index) = self.function.constant(index) {
             return self.row(array, 0, if index < array.length.into() { index as u32 } else { spare });
         }
@@ -67,7 +30,7 @@ impl Lowering<'_> {
         self.row(array, 0, 0).indexed(offset, 1)
     }
 
-    fn word_of(&self, array: Array, low: Address, word: usize) -> Address {
+    fn word_of(&self, array: LocalArray, low: Address, word: usize) -> Address {
         low.plus((word * array.rows() * self.vector_bytes()) as i32)
     }
 
@@ -156,16 +119,6 @@ impl Lowering<'_> {
                     (self.row(array, word, 0).indexed(offset, 1), read(self.staged(word))),
                 );
             }
-        });
-    }
-
-    pub fn call(&self, function: usize, context: Value, local: Local) {
-        let elements = self.arrays[local.0 as usize].start as i32;
-        self.push(Step::Call {
-            function,
-            context: self.first(context),
-            elements,
-            active: self.mask_bits(self.active),
         });
     }
 }

@@ -1,12 +1,7 @@
 //! Picks machine instructions for the IR, once for both vector widths.
-//!
-//! A value may have several *forms*. One that is uniform or strided has its first lane in a general
-//! register, and every value has a vector or a mask. All forms are written where the value is defined,
-//! which puts a broadcast outside the loops that use it, and those that nothing uses are then dropped.
 
 mod address;
 mod atomic;
-mod control;
 mod lanes;
 mod load;
 mod local;
@@ -17,120 +12,23 @@ mod store;
 mod vector;
 mod wide;
 
-use std::cell::RefCell;
+use super::operation::Operation;
+use super::{X86, opcodes as x};
+use crate::jit::ir::{Convert, Instruction, Op, Type, Value};
+use crate::jit::machine::code::{Address, Code, Virtual, Virtuals};
+use crate::jit::machine::lower;
+use crate::jit::machine::target::Select;
+use x::Condition;
 
-use rustc_hash::FxHashMap;
-
-use super::code::{Address, Code, Listing, Step, Target, Virtual};
-use super::host::Requests;
-use super::{layout, opcodes as x};
-use crate::jit::divergence::Divergence;
-use crate::jit::frame::Status;
-use crate::jit::ir::{Convert, Function, Instruction, Op, Type, Value};
-use crate::jit::{Effort, Options};
-use control::{Destination, Scope};
-use local::Array;
-
-pub struct Lowered {
-    pub listing: Listing,
-    pub requests: Requests,
-    /// Without spills.
-    pub frame_size: usize,
-}
-
-/// Gives `None` if the locals do not fit in a frame.
-pub fn run(function: &Function, options: &Options) -> Option<Lowered> {
-    let (arrays, frame_size) = local::lay_out(function)?;
-    let code = Code::new(options.isa, function.instructions.len());
-    let mut lowering = Lowering {
-        function,
-        effort: options.effort,
-        divergence: Divergence::new(function),
-        forms: vec![Forms::default(); function.instructions.len()],
-        elements: FxHashMap::default(),
-        arrays,
-        requests: RefCell::default(),
-        active: None,
-        may_be_empty: false,
-        depth: 0,
-        scopes: Vec::new(),
-        destinations: (0..function.labels).map(|_| None).collect(),
-        cancelled: code.target(&[]),
-        code,
-    };
-    lowering.region(&function.body);
-    let Lowering { code, requests, cancelled, .. } = lowering;
-    code.push(Step::Exit(Status::Finished));
-    if code.is_jumped_to(cancelled) {
-        code.bind_cold(cancelled, || code.push(Step::Exit(Status::Cancelled)));
-    }
-    Some(Lowered { listing: code.finish(), requests: requests.into_inner(), frame_size })
-}
+type Lowering<'f> = lower::Lowering<'f, X86>;
+type Forms = lower::Forms<X86>;
 
 /// Two vectors that hold 64 bits a lane.
-type Pair = [Virtual; 2];
-
-#[derive(Clone, Copy, Default)]
-struct Forms {
-    /// The first lane, zero-extended, in a general register. An `F32` has none.
-    scalar: Option<Virtual>,
-    /// A vector of 32-bit lanes, or a mask.
-    vector: Option<Virtual>,
-    /// The low words and the high words of a varying 64-bit value, and the same as its [`wide`] halves.
-    wide: Option<(Pair, Pair)>,
-    /// Constant memory that holds it. Outside inner loops, reading that again beats keeping a register.
-    reload: Option<Address>,
-    /// How many loops are round its definition.
-    depth: u16,
-}
-
-struct Lowering<'f> {
-    function: &'f Function,
-    effort: Effort,
-    divergence: Divergence,
-    code: Code,
-    forms: Vec<Forms>,
-    /// The further elements of loads.
-    elements: FxHashMap<(Value, u8), Forms>,
-    arrays: Vec<Array>,
-    requests: RefCell<Requests>,
-    /// The mask of active lanes. `None` is all of them.
-    active: Option<Virtual>,
-    /// No branch has yet made sure that some lane is active.
-    may_be_empty: bool,
-    depth: u16,
-    scopes: Vec<Scope>,
-    destinations: Vec<Option<Destination<'f>>>,
-    cancelled: Target,
-}
-
-impl std::ops::Deref for Lowering<'_> {
-    type Target = Code;
-
-    fn deref(&self) -> &Code {
-        &self.code
-    }
-}
+type VectorPair = [Virtual; 2];
 
 const DEFINED: &str = "a value is lowered before its uses, in each form that its shape allows";
 
 impl Lowering<'_> {
-    fn ty(&self, value: Value) -> Type {
-        self.function[value].ty
-    }
-
-    fn is_uniform(&self, value: Value) -> bool {
-        self.divergence.is_uniform(value)
-    }
-
-    fn forms(&self, value: Value) -> &Forms {
-        &self.forms[value.0 as usize]
-    }
-
-    fn reload(&self, value: Value) -> Option<Address> {
-        self.forms(value).reload.filter(|_| self.forms(value).depth == self.depth)
-    }
-
     /// The first lane of a value that is uniform or strided.
     fn scalar(&self, value: Value) -> Virtual {
         match self.reload(value) {
@@ -139,14 +37,12 @@ impl Lowering<'_> {
         }
     }
 
-    /// The same, but never read again from memory.
+    /// The first lane of a value that is uniform or strided, never read again from memory.
     fn held_scalar(&self, value: Value) -> Virtual {
-        match self.function[value].op {
-            Op::Constant(bits) => self.general(bits),
-            Op::Argument(index) => self.header_field(layout::ARGUMENTS + 8 * usize::from(index)),
-            Op::LaneIndex => self.general(0),
-            _ if self.ty(value) == Type::F32 => self.op(x::FIRST_WORD, self.vector(value)),
-            _ => self.forms(value).scalar.expect(DEFINED),
+        match self.leaf_scalar(value) {
+            Some(leaf) => leaf,
+            None if self.ty(value) == Type::F32 => self.op(x::FIRST_WORD, self.vector(value)),
+            None => self.forms(value).scalar.expect(DEFINED),
         }
     }
 
@@ -192,16 +88,12 @@ impl Lowering<'_> {
         Forms { scalar, vector: Some(vector), ..Forms::default() }
     }
 
-    /// From a mask, from one vector, or from the low and the high words.
+    /// Derives the forms from a mask, from one vector, or from the low and the high words.
     fn forms_of_words(&self, value: Value, words: &[Virtual]) -> Forms {
         match *words {
             [low, high] => self.forms_of_pairs(value, [low, high], self.interleave([low, high])),
             _ => self.forms_of_vector(value, words[0]),
         }
-    }
-
-    fn define_value(&mut self, value: Value, forms: Forms) {
-        self.forms[value.0 as usize] = Forms { depth: self.depth, ..forms };
     }
 
     fn lane_wise(&self, value: Value) -> Forms {
@@ -217,39 +109,110 @@ impl Lowering<'_> {
             scalar => Forms { scalar, vector: Some(self.vector_operation(value)), ..Forms::default() },
         }
     }
+}
 
-    fn instruction(&mut self, value: Value) {
-        let Instruction { op, ref operands, .. } = self.function[value];
-        let forms = match op {
+impl Select for X86 {
+    /// The low words and the high words, and the same value as its [`wide`] halves.
+    type Wide = (VectorPair, VectorPair);
+
+    #[inline]
+    fn instruction(this: &mut Lowering<'_>, value: Value) -> Option<Forms> {
+        let Instruction { op, ref operands, .. } = this.function[value];
+        if !op.has_result() {
+            match op {
+                Op::Store(access) => this.store(operands, access),
+                Op::StoreQuads(displacement) => this.store_quads(operands[0], &operands[1..], displacement),
+                Op::Declare(local) => this.declare(local),
+                Op::Set(local) => this.set(local, operands[0], operands[1]),
+                Op::Fence => this.effect(x::MFENCE, ()),
+                _ => unreachable!("{op:?} is the same on every target"),
+            }
+            return None;
+        }
+        Some(match op {
             Op::Load(access, stability, owner) => {
-                let elements = self.load(value, access, stability, owner);
-                self.elements
+                let elements = this.load(value, access, stability, owner);
+                this.elements
                     .extend((1..access.count).map(|index| ((value, index), elements[usize::from(index)])));
                 elements[0]
             }
-            Op::Element(index) => self.elements[&(operands[0], index)],
             Op::LoadQuads(displacement, _) => {
-                self.forms_of_vector(value, self.load_quads(operands, displacement))
+                this.forms_of_vector(value, this.load_quads(operands, displacement))
             }
-            Op::Atomic(atomic, contention) => self.atomic(value, atomic, contention),
-            Op::Get(local) => self.get(value, local, operands[0]),
-            Op::QuadSwizzle(pattern) => self.forms_of_vector(value, self.quad_swizzle(operands[0], pattern)),
-            Op::Shuffle => self.forms_of_vector(value, self.shuffle(operands[0], operands[1])),
-            Op::Ballot => self.forms_of_scalar(value, self.ballot(operands[0])),
-            Op::First => self.forms_of_scalar(value, self.first(operands[0])),
-            Op::Store(access) => return self.store(operands, access),
-            Op::StoreQuads(displacement) => {
-                return self.store_quads(operands[0], &operands[1..], displacement);
-            }
-            Op::Declare(local) => return self.declare(local),
-            Op::Set(local) => return self.set(local, operands[0], operands[1]),
-            Op::Call(function, local) => return self.call(function, operands[0], local),
-            Op::Fence => return self.effect(x::MFENCE, ()),
-            Op::Interleave => return,
-            Op::Barrier => return self.push(Step::Exit(Status::AtBarrier)),
-            Op::Yield => return self.push(Step::Exit(Status::Ready)),
-            _ => self.lane_wise(value),
-        };
-        self.define_value(value, forms);
+            Op::Atomic(atomic, contention) => this.atomic(value, atomic, contention),
+            Op::Get(local) => this.get(value, local, operands[0]),
+            Op::QuadSwizzle(pattern) => this.forms_of_vector(value, this.quad_swizzle(operands[0], pattern)),
+            Op::Shuffle => this.forms_of_vector(value, this.shuffle(operands[0], operands[1])),
+            Op::Ballot => this.forms_of_scalar(value, this.ballot(operands[0])),
+            Op::First => this.forms_of_scalar(value, this.first(operands[0])),
+            _ => this.lane_wise(value),
+        })
+    }
+
+    fn scalar(this: &Lowering<'_>, value: Value) -> Virtual {
+        this.scalar(value)
+    }
+
+    fn first(this: &Lowering<'_>, value: Value) -> Virtual {
+        this.first(value)
+    }
+
+    fn words(this: &Lowering<'_>, value: Value) -> Virtuals {
+        this.words(value)
+    }
+
+    fn forms_of_scalar(this: &Lowering<'_>, value: Value, scalar: Virtual) -> Forms {
+        this.forms_of_scalar(value, scalar)
+    }
+
+    fn forms_of_words(this: &Lowering<'_>, value: Value, words: &[Virtual]) -> Forms {
+        this.forms_of_words(value, words)
+    }
+
+    fn test(this: &Lowering<'_>, condition: Value) -> Condition {
+        this.test(condition)
+    }
+
+    fn test_empty(code: &Code<X86>, mask: Virtual) -> Condition {
+        code.set_flags(x::MASK_TEST, (mask, mask));
+        Condition::Equal
+    }
+
+    fn test_word(code: &Code<X86>, address: Address) -> Condition {
+        code.set_flags(x::CMP_IMMEDIATE.of(false), (address, 0));
+        Condition::NotEqual
+    }
+
+    fn mark_uniform(code: &Code<X86>, vector: Virtual) {
+        code.mark_uniform(vector);
+    }
+
+    fn zero(code: &Code<X86>) -> Virtual {
+        code.splat(0)
+    }
+
+    fn constant_mask(code: &Code<X86>, set: bool) -> Virtual {
+        code.constant_mask(set)
+    }
+
+    fn restrict(code: &Code<X86>, mask: Virtual, among: Option<Virtual>) -> Virtual {
+        code.restrict(mask, among)
+    }
+
+    fn exclude(code: &Code<X86>, mask: Virtual, among: Option<Virtual>) -> Virtual {
+        code.exclude(mask, among)
+    }
+
+    fn mask_bits(code: &Code<X86>, mask: Option<Virtual>) -> Virtual {
+        code.mask_bits(mask)
+    }
+
+    fn unite_into(code: &Code<X86>, to: Virtual, mask: Virtual) {
+        code.define(Operation { result: Some(to), ..code.plain(x::MASK_OR, (to, mask)) });
+    }
+
+    fn blend_into(code: &Code<X86>, to: Virtual, from: Virtual, lanes: Virtual, is_mask: bool) {
+        let blend = if is_mask { code.blend_masks(lanes, from, to) } else { code.blend(lanes, from, to) };
+        code.define(Operation { result: Some(to), ..blend });
     }
 }

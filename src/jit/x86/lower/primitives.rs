@@ -2,12 +2,13 @@
 
 use smallvec::SmallVec;
 
-use super::Pair;
+use super::VectorPair;
 use crate::jit::ir::Compare;
-use crate::jit::x86::code::{Address, Code, Home, Operation, Step, Target, Virtual, Virtuals};
-use crate::jit::x86::form::Class;
-use crate::jit::x86::layout;
+use crate::jit::machine::code::{Address, BranchTarget, Class, Code, MachineInst, ValueBacking, Virtual};
+use crate::jit::machine::target::Target;
+use crate::jit::x86::X86;
 use crate::jit::x86::opcodes::{self as x, Condition};
+use crate::jit::x86::operation::Operation;
 
 /// The immediates of `shufps` that take the even words of both operands, and the odd ones.
 pub const EVEN_AND_ODD: [i32; 2] = [0b10_00_10_00, 0b11_01_11_01];
@@ -22,27 +23,13 @@ pub fn float_predicate(op: Compare, exchanged: bool) -> i32 {
     }
 }
 
-impl Code {
-    pub fn general(&self, bits: u64) -> Virtual {
-        let key = [bits as u32, (bits >> 32) as u32];
-        self.constant(Class::General, &key, || self.register_at(Class::General, Home::Immediate(bits), 8))
-    }
-
-    pub fn header_field(&self, offset: usize) -> Virtual {
-        let make = || self.register_at(Class::General, Home::Frame(offset as i32), 8);
-        self.constant(Class::General, &[offset as u32], make)
-    }
-
-    /// The address of 16 zero bytes, which a load that is out of range reads.
-    pub fn zeros(&self) -> Virtual {
-        let make = || self.register_at(Class::General, Home::PoolAddress(self.pool(&[0; 4])), 8);
-        self.constant(Class::General, &[], make)
-    }
-
+impl Code<X86> {
     pub fn splat(&self, bits: u32) -> Virtual {
         self.constant(Class::Vector, &[bits], || match bits {
-            0 => self.register_at(Class::Vector, Home::Zero, self.vector_bytes()),
-            _ if self.is_avx512() => self.register_at(Class::Vector, Home::Pool(self.pool(&[bits])), 4),
+            0 => self.register_at(Class::Vector, ValueBacking::Zero, self.vector_bytes()),
+            _ if self.is_avx512() => {
+                self.register_at(Class::Vector, ValueBacking::Pool(self.pool(&[bits])), 4)
+            }
             _ => self.pattern(|_| bits),
         })
     }
@@ -58,12 +45,9 @@ impl Code {
     /// A constant with a word for each lane.
     pub fn pattern(&self, word: impl Fn(u32) -> u32) -> Virtual {
         let words: SmallVec<[u32; 16]> = (0..self.isa.lanes()).map(word).collect();
-        let make = || self.register_at(Class::Vector, Home::Pool(self.pool(&words)), self.vector_bytes());
+        let make =
+            || self.register_at(Class::Vector, ValueBacking::Pool(self.pool(&words)), self.vector_bytes());
         self.constant(Class::Vector, &words, make)
-    }
-
-    pub fn mask_class(&self) -> Class {
-        if self.is_avx512() { Class::Mask } else { Class::Vector }
     }
 
     pub fn constant_mask(&self, set: bool) -> Virtual {
@@ -72,7 +56,7 @@ impl Code {
             return self.splat(bits);
         }
         self.constant(Class::Mask, &[bits], || {
-            self.register_at(Class::Mask, Home::Pool(self.pool(&[bits])), 4)
+            self.register_at(Class::Mask, ValueBacking::Pool(self.pool(&[bits])), 4)
         })
     }
 
@@ -80,7 +64,7 @@ impl Code {
     /// its instructions cannot broadcast an operand.
     pub fn mark_uniform(&self, vector: Virtual) -> Virtual {
         self.describe(vector, |vector| {
-            if self.is_avx512() && vector.home == Home::Spill {
+            if self.is_avx512() && vector.backing == ValueBacking::SpillSlot {
                 vector.bytes = 4;
             }
         });
@@ -101,13 +85,13 @@ impl Code {
         self.op(x::BROADCAST_WIDE, self.op(x::MOVQ, general))
     }
 
-    /// From zero or one in a general register.
+    /// Makes a mask of no lane or of all, from zero or one in a general register.
     pub fn mask_of_bool(&self, general: Virtual) -> Virtual {
         let bits = self.tied(x::NEG.of(false), general);
         if self.is_avx512() { self.op(x::MASK_FROM_BITS, bits) } else { self.broadcast(bits) }
     }
 
-    /// From a vector whose lanes are all ones or all zeros.
+    /// Makes a mask from a vector whose lanes are all ones or all zeros.
     pub fn mask_of_vector(&self, vector: Virtual) -> Virtual {
         if self.is_avx512() { self.op(x::PMOVD2M, vector) } else { vector }
     }
@@ -138,7 +122,7 @@ impl Code {
         mask.map_or_else(|| self.general(self.all_lane_bits() as u64), |mask| self.op(x::MASK_BITS, mask))
     }
 
-    pub fn branch_unless_full(&self, mask: Option<Virtual>, target: Target) {
+    pub fn branch_unless_full(&self, mask: Option<Virtual>, target: BranchTarget) {
         if mask.is_some() {
             self.set_flags(x::CMP_IMMEDIATE.of(false), (self.mask_bits(mask), self.all_lane_bits()));
             self.branch(Condition::NotEqual, target, &[]);
@@ -153,7 +137,7 @@ impl Code {
     }
 
     pub fn select(&self, mask: Virtual, if_true: Virtual, if_false: Virtual) -> Virtual {
-        let is_zero = |vector| self.describe(vector, |vector| vector.home == Home::Zero);
+        let is_zero = |vector| self.describe(vector, |vector| vector.backing == ValueBacking::Zero);
         match (self.is_avx512(), is_zero(if_true), is_zero(if_false)) {
             (true, _, true) => self.define(self.plain(x::LOAD_VECTOR, if_true).zeroing(mask)),
             (false, _, true) => self.op(x::PAND, (mask, if_true)),
@@ -166,7 +150,7 @@ impl Code {
         self.plain(x::MASK_OR, (self.restrict(if_true, Some(mask)), self.exclude(mask, Some(if_false))))
     }
 
-    /// Of 32-bit lanes. Only the last operand can be memory, so `exchange` puts `a` there where it can.
+    /// Compares 32-bit lanes. Only the last operand can be memory, so `exchange` puts `a` there where it can.
     pub fn compare(&self, op: Compare, a: Virtual, b: Virtual, exchange: bool) -> Virtual {
         let (first, second) = if exchange { (b, a) } else { (a, b) };
         match op {
@@ -191,18 +175,18 @@ impl Code {
         }
     }
 
-    /// From low and high words to [`super::wide`] halves.
-    pub fn interleave(&self, [low, high]: Pair) -> Pair {
+    /// Turns low and high words into [`super::wide`] halves.
+    pub fn interleave(&self, [low, high]: VectorPair) -> VectorPair {
         [x::UNPCKLPS, x::UNPCKHPS].map(|opcode| self.op(opcode, (low, high)))
     }
 
     /// The inverse of [`Self::interleave`].
-    pub fn separate(&self, [first, second]: Pair) -> Pair {
+    pub fn separate(&self, [first, second]: VectorPair) -> VectorPair {
         EVEN_AND_ODD.map(|words| self.op(x::SHUFPS, (first, second, words)))
     }
 
     /// The even words and the odd words of two vectors that follow each other.
-    pub fn separate_in_order(&self, [first, second]: Pair) -> Pair {
+    pub fn separate_in_order(&self, [first, second]: VectorPair) -> VectorPair {
         if self.is_avx512() {
             return [0, 1]
                 .map(|odd| self.tied(x::PERMT2D, (first, self.pattern(|lane| 2 * lane + odd), second)));
@@ -235,11 +219,6 @@ impl Code {
         self.effect(x::STORE_VECTOR, (address, blended));
     }
 
-    pub fn staged(&self, slot: usize) -> Address {
-        debug_assert!(slot < layout::STAGE_VECTORS);
-        Address::frame(layout::STAGE + slot * self.vector_bytes())
-    }
-
     pub fn stage(&self, slot: usize, vector: Virtual) -> Address {
         self.effect(x::STORE_VECTOR, (self.staged(slot), vector));
         self.staged(slot)
@@ -248,17 +227,17 @@ impl Code {
     /// A loop on a general register. `body` gives its next value, and the loop ends when that is zero.
     pub fn until_zero(&self, initial: Virtual, body: impl FnOnce(Virtual) -> Virtual) {
         let counter = self.register(Class::General);
-        let again = self.target(&[counter]);
-        self.push(Step::Loop { target: again, initial: [initial][..].into() });
+        let again = self.branch_target(&[counter]);
+        self.push(MachineInst::Loop { target: again, initial: [initial][..].into() });
         let next = body(counter);
         self.set_flags(x::TEST.of(false), (next, next));
         self.branch(Condition::NotEqual, again, &[next]);
-        self.push(Step::EndLoop);
+        self.push(MachineInst::EndLoop);
     }
 
     /// A loop over the lanes of a mask, from the lowest. `body` is given the lane's number.
     pub fn each_lane(&self, mask: Option<Virtual>, body: impl FnOnce(Virtual)) {
-        let (bits, done) = (self.mask_bits(mask), self.target(&[]));
+        let (bits, done) = (self.mask_bits(mask), self.branch_target(&[]));
         if mask.is_some() {
             self.set_flags(x::TEST.of(false), (bits, bits));
             self.branch(Condition::Equal, done, &[]);
@@ -268,24 +247,5 @@ impl Code {
             self.op(x::BLSR, remaining)
         });
         self.bind(done);
-    }
-
-    /// The vectors that `usual` gives, or else `rare` from out of line, if `usual` jumps to its target.
-    pub fn usually(
-        &self,
-        usual: impl FnOnce(Target) -> Virtuals,
-        rare: impl FnOnce() -> Virtuals,
-    ) -> Virtuals {
-        let otherwise = self.target(&[]);
-        let given = usual(otherwise);
-        if !self.is_jumped_to(otherwise) {
-            return given;
-        }
-        let results: Virtuals = given.iter().map(|_| self.register(Class::Vector)).collect();
-        let done = self.target(&results);
-        self.jump(done, &given);
-        self.bind_cold(otherwise, || self.jump(done, &rare()));
-        self.bind(done);
-        results
     }
 }

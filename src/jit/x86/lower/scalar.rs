@@ -2,9 +2,10 @@
 
 use super::Lowering;
 use crate::jit::ir::{Binary, Compare, Convert, Instruction, Op, Type, Unary, Value};
-use crate::jit::x86::code::{Address, Operation, Role, Virtual};
+use crate::jit::machine::code::{Address, Role, Virtual};
 use crate::jit::x86::form::BySize;
 use crate::jit::x86::opcodes::{self as x, Condition};
+use crate::jit::x86::operation::Operation;
 
 impl Lowering<'_> {
     fn immediate(&self, value: Value) -> Option<i32> {

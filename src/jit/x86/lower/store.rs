@@ -4,13 +4,13 @@
 //! usual case is tested for and done with plain stores, and whatever is scattered goes a lane at a time.
 
 use super::Lowering;
-use super::address::Reach;
 use crate::jit::ir::{Access, Value};
-use crate::jit::x86::code::{Address, Virtual, Virtuals};
-use crate::jit::x86::form::Form;
+use crate::jit::machine::code::{Address, Virtual, Virtuals};
+use crate::jit::machine::lower::access::AccessPlan;
+use crate::jit::x86::form::InstructionForm;
 use crate::jit::x86::opcodes as x;
 
-fn store_form(bytes: i32) -> &'static Form {
+fn store_form(bytes: i32) -> &'static InstructionForm {
     match bytes {
         1 => x::STORE_BYTE,
         2 => x::STORE_SHORT,
@@ -20,21 +20,21 @@ fn store_form(bytes: i32) -> &'static Form {
 
 impl Lowering<'_> {
     pub fn store(&self, operands: &[Value], access: Access) {
-        let (reach, elements) = (&self.reach(operands, access), &operands[3..]);
-        if reach.stride == Some(0) && elements.iter().all(|&element| self.is_uniform(element)) {
-            let address = self.address_or(reach, || self.op(x::LEA.of(true), self.staged(0)));
+        let (plan, elements) = (&self.plan(operands, access), &operands[3..]);
+        if plan.stride == Some(0) && elements.iter().all(|&element| self.is_uniform(element)) {
+            let address = self.address_or(plan, || self.op(x::LEA.of(true), self.staged(0)));
             for (&element, at) in elements.iter().zip((0..).step_by(access.bytes.into())) {
                 self.effect(store_form(access.bytes.into()), (address.plus(at), self.scalar(element)));
             }
             return;
         }
         let words: Virtuals = elements.iter().flat_map(|&element| self.words(element)).collect();
-        match (reach.size, reach.stride) {
-            (4, Some(4)) => self.store_vector(reach, words[0]),
+        match (plan.size, plan.stride) {
+            (4, Some(4)) => self.store_vector(plan, words[0]),
             (16, Some(stride @ 16..)) => {
-                self.store_rows(reach, stride, [0, 1, 2, 3].map(|index| words[index]))
+                self.store_rows(plan, stride, [0, 1, 2, 3].map(|index| words[index]))
             }
-            _ => self.store_scattered(reach, &words),
+            _ => self.store_scattered(plan, &words),
         }
     }
 
@@ -48,49 +48,49 @@ impl Lowering<'_> {
         }
     }
 
-    fn store_vector(&self, reach: &Reach, vector: Virtual) {
+    fn store_vector(&self, plan: &AccessPlan, vector: Virtual) {
         let usual = |rare| {
-            self.branch_if_any_overruns(reach, 4, rare);
+            self.branch_if_any_overruns(plan, 4, rare);
             self.branch_unless_full(self.active.filter(|_| !self.is_avx512()), rare);
             match self.active.filter(|_| self.is_avx512()) {
-                None => self.store_masked(self.first_address(reach), vector, None),
-                mask => self.store_masked(self.first_address_or_before(reach), vector, mask),
+                None => self.store_masked(self.first_address(plan), vector, None),
+                mask => self.store_masked(self.first_address_or_before(plan), vector, mask),
             }
             Virtuals::new()
         };
         self.usually(usual, || {
             self.store_masked(
-                self.first_address_or_before(reach),
+                self.first_address_or_before(plan),
                 vector,
-                self.allowed(reach, self.offsets(reach)),
+                self.allowed(plan, self.offsets(plan)),
             );
             Virtuals::new()
         });
     }
 
-    fn store_rows(&self, reach: &Reach, stride: i32, words: [Virtual; 4]) {
+    fn store_rows(&self, plan: &AccessPlan, stride: i32, words: [Virtual; 4]) {
         let usual = |rare| {
-            self.branch_if_any_overruns(reach, stride, rare);
+            self.branch_if_any_overruns(plan, stride, rare);
             self.branch_unless_full(self.active, rare);
-            let (address, rows) = (self.first_address(reach), self.transpose(words));
+            let (address, rows) = (self.first_address(plan), self.transpose(words));
             for lane in 0..self.lanes() {
                 self.store_quad(address.plus(lane as i32 * stride), rows[lane % 4], lane / 4);
             }
             Virtuals::new()
         };
         self.usually(usual, || {
-            self.store_scattered(reach, &words);
+            self.store_scattered(plan, &words);
             Virtuals::new()
         });
     }
 
-    fn store_scattered(&self, reach: &Reach, words: &[Virtual]) {
-        let offsets = self.offsets(reach);
-        let mask = self.allowed(reach, offsets);
-        let base = self.is_uniform(reach.base).then(|| self.pointer(reach.base));
+    fn store_scattered(&self, plan: &AccessPlan, words: &[Virtual]) {
+        let offsets = self.offsets(plan);
+        let mask = self.allowed(plan, offsets);
+        let base = self.is_uniform(plan.base).then(|| self.pointer(plan.base));
         let places: Virtuals = match base {
             Some(_) => [offsets][..].into(),
-            None => self.separate(self.addresses(reach, offsets))[..].into(),
+            None => self.separate(self.addresses(plan, offsets))[..].into(),
         };
         for (slot, &vector) in words.iter().chain(&places).enumerate() {
             self.stage(slot, vector);
@@ -103,7 +103,7 @@ impl Lowering<'_> {
                 |base| base.indexed(low, 1),
             );
             for slot in 0..words.len() {
-                self.effect(store_form(reach.size.min(4)), (address.plus(4 * slot as i32), read(slot)));
+                self.effect(store_form(plan.size.min(4)), (address.plus(4 * slot as i32), read(slot)));
             }
         });
     }

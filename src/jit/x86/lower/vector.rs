@@ -2,13 +2,14 @@
 
 use super::Lowering;
 use crate::jit::ir::{Binary, Compare, Convert, Instruction, Op, Type, Unary, Value};
-use crate::jit::x86::code::{Variant, Virtual};
+use crate::jit::machine::code::Virtual;
 use crate::jit::x86::form::ByIsa;
 use crate::jit::x86::opcodes as x;
+use crate::jit::x86::operation::FormChoice;
 
 pub const SIGN: u32 = 1 << 31;
 
-/// By whether the product is negated, then by whether the addend is.
+/// The fused multiply-adds, indexed by whether the product is negated and then by whether the addend is.
 static FUSED: [[[&ByIsa; 3]; 2]; 2] = [
     [[x::FMADD132PS, x::FMADD213PS, x::FMADD231PS], [x::FMSUB132PS, x::FMSUB213PS, x::FMSUB231PS]],
     [[x::FNMADD132PS, x::FNMADD213PS, x::FNMADD231PS], [x::FNMSUB132PS, x::FNMSUB213PS, x::FNMSUB231PS]],
@@ -48,12 +49,10 @@ impl Lowering<'_> {
             Op::Fma => {
                 let [a, b, c] = [0, 1, 2].map(|index| self.strip(Unary::FNeg, operands[index]));
                 let forms = &FUSED[usize::from(a.1 != b.1)][usize::from(c.1)];
-                self.define(
-                    self.operation(
-                        Variant::Fused(forms),
-                        (self.vector(a.0), self.vector(b.0), self.vector(c.0)),
-                    ),
-                )
+                self.define(self.operation(
+                    FormChoice::Fused(forms),
+                    (self.vector(a.0), self.vector(b.0), self.vector(c.0)),
+                ))
             }
             _ if ty == Type::Bool => self.define(self.blend_masks(operand(0), operand(1), operand(2))),
             _ => self.select(operand(0), operand(1), operand(2)),
@@ -188,7 +187,7 @@ impl Lowering<'_> {
                 let [high, low] = [self.op(x::PSRLD, (a, 16)), self.op(x::PAND, (a, self.splat(0xffff)))]
                     .map(|half| self.op(x::CVTDQ2PS, half));
                 self.define(
-                    self.operation(Variant::Fused(&FUSED[0][0]), (high, self.splat_float(65536.0), low)),
+                    self.operation(FormChoice::Fused(&FUSED[0][0]), (high, self.splat_float(65536.0), low)),
                 )
             }
             Convert::FloatToUnsigned if self.is_avx512() => self.op(x::CVTTPS2UDQ, a),

@@ -7,12 +7,13 @@
 
 use super::primitives::float_predicate;
 use super::vector::{SIGN, rounding};
-use super::{Forms, Lowering, Pair};
-use crate::jit::ir::{Binary, Compare, Convert, HostFunction, Instruction, Op, Type, Unary, Value};
-use crate::jit::x86::code::{Step, Variant, Virtual, Virtuals};
+use super::{Forms, Lowering, VectorPair};
+use crate::jit::ir::{Binary, Compare, Convert, Instruction, Op, Type, Unary, Value};
+use crate::jit::machine::code::{Virtual, Virtuals};
+use crate::jit::machine::target::Target;
 use crate::jit::x86::form::ByIsa;
-use crate::jit::x86::host::{self, Request};
 use crate::jit::x86::opcodes as x;
+use crate::jit::x86::operation::FormChoice;
 
 static FUSED: [&ByIsa; 3] = [x::FMADD132PD, x::FMADD213PD, x::FMADD231PD];
 
@@ -29,7 +30,7 @@ impl Lowering<'_> {
         }
     }
 
-    fn two_words(&self, value: Value) -> Pair {
+    fn two_words(&self, value: Value) -> VectorPair {
         match (self.forms(value).wide, self.function.constant(value)) {
             (Some((words, _)), _) => words,
             (_, Some(bits)) => [bits, bits >> 32].map(|word| self.splat(word as u32)),
@@ -40,7 +41,7 @@ impl Lowering<'_> {
         }
     }
 
-    pub fn halves(&self, value: Value) -> Pair {
+    pub fn halves(&self, value: Value) -> VectorPair {
         match (self.forms(value).wide, self.function.constant(value)) {
             (Some((_, halves)), _) => halves,
             (_, Some(bits)) => [self.splat_wide(bits); 2],
@@ -48,35 +49,35 @@ impl Lowering<'_> {
         }
     }
 
-    pub fn forms_of_pairs(&self, value: Value, words: Pair, halves: Pair) -> Forms {
+    pub fn forms_of_pairs(&self, value: Value, words: VectorPair, halves: VectorPair) -> Forms {
         let scalar = self.is_uniform(value).then(|| self.op(x::FIRST_WIDE, halves[0]));
         Forms { scalar, wide: Some((words, halves)), ..Forms::default() }
     }
 
-    fn forms_of_halves(&self, value: Value, halves: Pair) -> Forms {
+    fn forms_of_halves(&self, value: Value, halves: VectorPair) -> Forms {
         self.forms_of_pairs(value, self.separate(halves), halves)
     }
 
-    pub fn on_both(&self, opcode: &'static ByIsa, a: Pair, b: Pair) -> Pair {
+    pub fn on_both(&self, opcode: &'static ByIsa, a: VectorPair, b: VectorPair) -> VectorPair {
         [0, 1].map(|index| self.op(opcode, (a[index], b[index])))
     }
 
-    fn doubles(&self, number: f64) -> Pair {
+    fn doubles(&self, number: f64) -> VectorPair {
         [self.splat_wide(number.to_bits()); 2]
     }
 
-    fn round(&self, op: Unary, halves: Pair) -> Pair {
+    fn round(&self, op: Unary, halves: VectorPair) -> VectorPair {
         halves.map(|half| self.op(x::ROUNDPD, (half, rounding(op))))
     }
 
-    fn integer_to_double(&self, signed: bool, integer: Virtual) -> Pair {
+    fn integer_to_double(&self, signed: bool, integer: Virtual) -> VectorPair {
         let unsigned = if signed { self.op(x::PXOR, (integer, self.splat(SIGN))) } else { integer };
         let biased = self.interleave([unsigned, self.splat((WHOLE.to_bits() >> 32) as u32)]);
         self.on_both(x::SUBPD, biased, self.doubles(WHOLE + if signed { SIGN.into() } else { 0.0 }))
     }
 
     /// The low 32 bits of a small whole number of either sign.
-    fn double_to_integer(&self, whole: Pair) -> Virtual {
+    fn double_to_integer(&self, whole: VectorPair) -> Virtual {
         self.separate(self.on_both(x::ADDPD, whole, self.doubles(1.5 * WHOLE)))[0]
     }
 
@@ -92,7 +93,7 @@ impl Lowering<'_> {
         self.select(self.compare(Compare::Eq, b, self.splat(0), false), self.splat(0), result)
     }
 
-    fn compare_doubles(&self, op: Compare, a: Pair, b: Pair) -> Virtual {
+    fn compare_doubles(&self, op: Compare, a: VectorPair, b: VectorPair) -> Virtual {
         let halves = [0, 1].map(|index| {
             let mask = self.op(x::CMPPD, (a[index], b[index], float_predicate(op, false)));
             if self.is_avx512() { self.op(x::PMOVM2Q, mask) } else { mask }
@@ -136,7 +137,7 @@ impl Lowering<'_> {
             Op::Fma => {
                 let [a, b, c] = [a, b, operands[2]].map(|operand| self.halves(operand));
                 [0, 1].map(|half| {
-                    self.define(self.operation(Variant::Fused(&FUSED), (a[half], b[half], c[half])))
+                    self.define(self.operation(FormChoice::Fused(&FUSED), (a[half], b[half], c[half])))
                 })
             }
             _ => return self.select_wide(value, self.vector(a), b, operands[2]),
@@ -232,21 +233,17 @@ impl Lowering<'_> {
         self.ask_host(value, &operands, None)
     }
 
-    /// Has [`host::serve`] do an instruction for the lanes of a mask, on the words of these operands.
+    /// Has Rust do an instruction for the lanes of a mask, on the words of these operands.
     pub fn ask_host(&self, value: Value, operands: &[Virtuals], mask: Option<Virtual>) -> Forms {
-        let Instruction { op, ty, operands: ref given } = self.function[value];
-        let mut requests = self.requests.borrow_mut();
-        requests.push_back(Request { op, from: self.ty(given[0]), to: ty, lanes: self.lanes() });
-        let context = self.general(requests.back().map_or(0, |request| std::ptr::from_ref(request) as u64));
         for (operand, words) in operands.iter().enumerate() {
             for (index, &word) in words.iter().enumerate() {
                 self.stage(2 * operand + index, word);
             }
         }
-        let (function, elements) = (host::serve as HostFunction as usize, self.staged(0).displacement);
-        self.push(Step::Call { function, context, elements, active: self.mask_bits(mask) });
-        let words: Virtuals =
-            (0..=ty.is_wide().into()).map(|slot| self.op(x::LOAD_VECTOR, self.staged(slot))).collect();
+        self.call_host(value, mask);
+        let words: Virtuals = (0..=self.ty(value).is_wide().into())
+            .map(|slot| self.op(x::LOAD_VECTOR, self.staged(slot)))
+            .collect();
         self.forms_of_words(value, &words)
     }
 }

@@ -8,49 +8,67 @@ use smallvec::SmallVec;
 
 use super::Lowering;
 use crate::jit::ir::{Label, Node, Op, Type, Unary, Value, jump_to, walk};
-use crate::jit::x86::code::{Address, Operation, Step, Target, Virtual, Virtuals};
-use crate::jit::x86::form::Class;
-use crate::jit::x86::layout;
-use crate::jit::x86::opcodes::{self as x, Condition};
+use crate::jit::machine::code::{Address, BranchTarget, Class, MachineInst, Virtual, Virtuals};
+use crate::jit::machine::layout;
+use crate::jit::machine::target::{Registers, Select, WordVectors};
 
 /// Code that costs no more than this is run with no lane, which is cheaper than a branch that may miss.
 const CHEAP: u32 = 12;
 
-type Labels = SmallVec<[Label; 2]>;
+/// The divergent blocks that some lanes have jumped to.
+type Departures = SmallVec<[Label; 2]>;
 
+/// A region that is being lowered.
 #[derive(Default)]
-pub struct Scope {
+pub struct MaskScope {
     label: Option<Label>,
-    /// Of a masked scope.
-    end: Option<Target>,
+    /// The end of the scope, if it is masked.
+    end: Option<BranchTarget>,
     /// The divergent blocks that lanes have left it for, while other lanes went on.
-    departures: Labels,
+    departures: Departures,
 }
 
-pub enum Destination<'f> {
-    /// A loop that loses lanes takes the mask as its last parameter.
-    Direct {
-        target: Target,
-        parameters: &'f [Value],
-        takes_mask: bool,
-    },
-    Masked {
-        arrived: Virtual,
-        results: Vec<Blended>,
-    },
+/// What a jump to a label becomes.
+pub enum Landing<'f, T: Select> {
+    /// The jump is real. A loop that loses lanes takes the mask as its last parameter.
+    Direct { target: BranchTarget, parameters: &'f [Value], takes_mask: bool },
+    /// The lanes add themselves to those that have arrived, and blend their values into the results.
+    Masked { arrived: T::Vector, results: Vec<Blended<T>> },
 }
 
 /// A result of a divergent block.
-pub struct Blended {
-    registers: Virtuals,
+pub struct Blended<T: Select> {
+    registers: WordVectors<T>,
     is_written: bool,
     /// A value from before the block that the registers start with, so that jumps need not give it.
     preset: Option<Value>,
 }
 
-impl<'f> Lowering<'f> {
+/// The registers in which the parameter of a block or a loop travels.
+enum Carrier<T: Select> {
+    Scalar(Virtual),
+    Words(WordVectors<T>),
+}
+
+fn parts<V: Registers>(vectors: &[V]) -> impl Iterator<Item = Virtual> {
+    vectors.iter().flat_map(V::parts).copied()
+}
+
+/// Lists the registers of some parameters, as their label takes them.
+fn flatten<T: Select>(carriers: &[Carrier<T>]) -> Virtuals {
+    let mut registers = Virtuals::new();
+    for carrier in carriers {
+        match carrier {
+            Carrier::Scalar(scalar) => registers.push(*scalar),
+            Carrier::Words(words) => registers.extend(parts(words)),
+        }
+    }
+    registers
+}
+
+impl<'f, T: Select> Lowering<'f, T> {
     /// Lowers nodes, and says whether any lane may reach their end.
-    pub fn region(&mut self, nodes: &'f [Node]) -> bool {
+    pub(super) fn region(&mut self, nodes: &'f [Node]) -> bool {
         nodes.iter().enumerate().all(|(index, node)| {
             if self.may_be_empty && self.cost(&nodes[index..], CHEAP).is_none() {
                 self.skip_if_empty();
@@ -103,29 +121,28 @@ impl<'f> Lowering<'f> {
     }
 
     fn is_masked(&self, label: Label) -> bool {
-        matches!(self.destinations[label.0 as usize], Some(Destination::Masked { .. }))
+        matches!(self.landings[label.0 as usize], Some(Landing::Masked { .. }))
     }
 
     fn skip_if_empty(&mut self) {
         if let Some((active, end)) = self.active.zip(self.scopes.iter().rev().find_map(|scope| scope.end)) {
-            self.set_flags(x::MASK_TEST, (active, active));
-            self.branch(Condition::Equal, end, &[]);
+            self.branch(T::test_empty(self, active), end, &[]);
         }
         self.may_be_empty = false;
     }
 
     /// Lowers a region in a scope of its own, and gives back the mask that it started with.
-    fn scoped(&mut self, scope: Scope, body: &'f [Node]) -> (bool, Labels) {
+    fn scoped(&mut self, scope: MaskScope, body: &'f [Node]) -> (bool, Departures) {
         let entry = (self.active, self.may_be_empty);
         self.scopes.push(scope);
         let continues = self.region(body);
         (self.active, self.may_be_empty) = entry;
-        let Scope { label, mut departures, .. } = self.scopes.pop().unwrap_or_default();
+        let MaskScope { label, mut departures, .. } = self.scopes.pop().unwrap_or_default();
         departures.retain(|departure| Some(*departure) != label);
         (continues, departures)
     }
 
-    fn note_departure(scope: Option<&mut Scope>, label: Label) {
+    fn note_departure(scope: Option<&mut MaskScope>, label: Label) {
         if let Some(scope) = scope.filter(|scope| !scope.departures.contains(&label)) {
             scope.departures.push(label);
         }
@@ -135,10 +152,10 @@ impl<'f> Lowering<'f> {
     fn go_on_without(&mut self, departures: &[Label]) {
         for &label in departures {
             Self::note_departure(self.scopes.last_mut(), label);
-            if let (Some(Destination::Masked { arrived, .. }), true) =
-                (&self.destinations[label.0 as usize], self.is_reachable())
+            if let (Some(Landing::Masked { arrived, .. }), true) =
+                (&self.landings[label.0 as usize], self.is_reachable())
             {
-                (self.active, self.may_be_empty) = (Some(self.exclude(*arrived, self.active)), true);
+                (self.active, self.may_be_empty) = (Some(T::exclude(self, *arrived, self.active)), true);
             }
         }
     }
@@ -147,29 +164,29 @@ impl<'f> Lowering<'f> {
         if let ([Node::Jump { target, arguments }], []) = (then, otherwise)
             && let Some((target, arguments)) = self.direct_edge(*target, arguments)
         {
-            self.branch(self.test(condition), target, &arguments);
+            self.branch(T::test(self, condition), target, &arguments);
             return true;
         }
-        let (second, end) = (self.target(&[]), self.target(&[]));
-        self.branch(!self.test(condition), second, &[]);
-        let (_, mut departures) = self.scoped(Scope::default(), then);
+        let (second, end) = (self.branch_target(&[]), self.branch_target(&[]));
+        self.branch(!T::test(self, condition), second, &[]);
+        let (_, mut departures) = self.scoped(MaskScope::default(), then);
         if !otherwise.is_empty() {
             self.jump(end, &[]);
         }
         self.bind(second);
-        departures.extend(self.scoped(Scope::default(), otherwise).1);
+        departures.extend(self.scoped(MaskScope::default(), otherwise).1);
         self.bind(end);
         self.go_on_without(&departures);
         true
     }
 
-    fn arm(&mut self, mask: Virtual, body: &'f [Node]) -> (bool, Labels) {
+    fn arm(&mut self, mask: T::Vector, body: &'f [Node]) -> (bool, Departures) {
         if body.is_empty() {
-            return (true, Labels::new());
+            return (true, Departures::new());
         }
-        let (entry, end) = ((self.active, self.may_be_empty), self.target(&[]));
+        let (entry, end) = ((self.active, self.may_be_empty), self.branch_target(&[]));
         (self.active, self.may_be_empty) = (Some(mask), true);
-        let outcome = self.scoped(Scope { end: Some(end), ..Scope::default() }, body);
+        let outcome = self.scoped(MaskScope { end: Some(end), ..MaskScope::default() }, body);
         self.bind(end);
         (self.active, self.may_be_empty) = entry;
         outcome
@@ -177,10 +194,11 @@ impl<'f> Lowering<'f> {
 
     fn divergent_if(&mut self, condition: Value, then: &'f [Node], otherwise: &'f [Node]) -> bool {
         let negated = self.function[condition].op == Op::Unary(Unary::Not);
-        let tested = self.vector(if negated { self.function[condition].operands[0] } else { condition });
+        let tested =
+            T::words(self, if negated { self.function[condition].operands[0] } else { condition })[0];
         let mask = |this: &Self, holds: bool| match holds != negated {
-            true => this.restrict(tested, this.active),
-            false => this.exclude(tested, this.active),
+            true => T::restrict(this, tested, this.active),
+            false => T::exclude(this, tested, this.active),
         };
         let (then_continues, mut departures) = self.arm(mask(self, true), then);
         let others = mask(self, false);
@@ -194,122 +212,141 @@ impl<'f> Lowering<'f> {
         then_continues || otherwise_continues
     }
 
-    /// New registers for the form in which a parameter travels.
-    fn carriers(&self, parameter: Value) -> Virtuals {
-        let vector = || self.register(Class::Vector);
-        match (self.ty(parameter), self.divergence.stride(parameter)) {
-            (Type::F32, Some(_)) => [self.mark_uniform(vector())][..].into(),
-            (_, Some(_)) => [self.register(Class::General)][..].into(),
-            (Type::Bool, None) => [self.register(self.mask_class())][..].into(),
-            (ty, None) => (0..=u8::from(ty.is_wide())).map(|_| vector()).collect(),
-        }
+    /// Makes new registers for every lane of a value of this type.
+    fn new_words(&self, ty: Type) -> WordVectors<T> {
+        let class = if ty == Type::Bool { self.isa.mask_class() } else { Class::Vector };
+        (0..=u8::from(ty.is_wide())).map(|_| self.registers(class)).collect()
     }
 
     fn travels_as_scalar(&self, parameter: Value) -> bool {
         self.ty(parameter) != Type::F32 && self.divergence.stride(parameter).is_some()
     }
 
-    fn carry(&self, parameters: &[Value], arguments: &[Value]) -> Virtuals {
-        let carry = |(&parameter, &argument): (&Value, &Value)| match self.travels_as_scalar(parameter) {
-            true => [self.scalar(argument)][..].into(),
-            false => self.words(argument),
-        };
-        parameters.iter().zip(arguments).flat_map(carry).collect()
+    /// Makes new registers for the form in which a parameter travels.
+    fn carrier(&self, parameter: Value) -> Carrier<T> {
+        if self.travels_as_scalar(parameter) {
+            return Carrier::Scalar(self.register(Class::General));
+        }
+        let words = self.new_words(self.ty(parameter));
+        if self.is_uniform(parameter) {
+            T::mark_uniform(self, words[0]);
+        }
+        Carrier::Words(words)
     }
 
-    fn receive(&mut self, parameter: Value, registers: &[Virtual]) {
-        let forms = match self.travels_as_scalar(parameter) {
-            true => self.forms_of_scalar(parameter, registers[0]),
-            false => self.forms_of_words(parameter, registers),
+    fn carry(&self, parameters: &[Value], arguments: &[Value]) -> Virtuals {
+        let mut registers = Virtuals::new();
+        for (&parameter, &argument) in parameters.iter().zip(arguments) {
+            match self.travels_as_scalar(parameter) {
+                true => registers.push(T::scalar(self, argument)),
+                false => registers.extend(parts(&T::words(self, argument))),
+            }
+        }
+        registers
+    }
+
+    fn receive(&mut self, parameter: Value, carrier: &Carrier<T>) {
+        let forms = match carrier {
+            Carrier::Scalar(scalar) => T::forms_of_scalar(self, parameter, *scalar),
+            Carrier::Words(words) => T::forms_of_words(self, parameter, words),
         };
         self.define_value(parameter, forms);
     }
 
-    fn direct_edge(&self, label: Label, arguments: &[Value]) -> Option<(Target, Virtuals)> {
-        let Some(Destination::Direct { target, parameters, takes_mask }) =
-            self.destinations[label.0 as usize]
-        else {
+    fn direct_edge(&self, label: Label, arguments: &[Value]) -> Option<(BranchTarget, Virtuals)> {
+        let Some(Landing::Direct { target, parameters, takes_mask }) = self.landings[label.0 as usize] else {
             return None;
         };
         let mut arguments = self.carry(parameters, arguments);
-        arguments.extend(takes_mask.then(|| self.active_mask()));
+        arguments.extend(parts(takes_mask.then(|| self.active_mask()).as_slice()));
         Some((target, arguments))
     }
 
-    pub fn active_mask(&self) -> Virtual {
-        self.active.unwrap_or_else(|| self.constant_mask(true))
+    fn active_mask(&self) -> T::Vector {
+        self.active.unwrap_or_else(|| T::constant_mask(self, true))
     }
 
     fn uniform_block(&mut self, label: Label, results: &'f [Value], body: &'f [Node]) {
-        let carriers: Vec<_> = results.iter().map(|&result| self.carriers(result)).collect();
-        let target = self.target(&carriers.iter().flatten().copied().collect::<Virtuals>());
-        self.destinations[label.0 as usize] =
-            Some(Destination::Direct { target, parameters: results, takes_mask: false });
-        let (_, departures) = self.scoped(Scope::default(), body);
+        let carriers: Vec<_> = results.iter().map(|&result| self.carrier(result)).collect();
+        let target = self.branch_target(&flatten(&carriers));
+        self.landings[label.0 as usize] =
+            Some(Landing::Direct { target, parameters: results, takes_mask: false });
+        let (_, departures) = self.scoped(MaskScope::default(), body);
         self.bind(target);
         if self.is_reachable() {
-            results.iter().zip(&carriers).for_each(|(&result, registers)| self.receive(result, registers));
+            results.iter().zip(&carriers).for_each(|(&result, carrier)| self.receive(result, carrier));
         }
         self.go_on_without(&departures);
     }
 
-    fn make_mutable(&self, register: Virtual) -> Virtual {
-        self.describe(register, |register| register.mutable = true);
-        register
+    fn make_mutable(&self, vectors: &[T::Vector]) {
+        parts(vectors).for_each(|register| self.describe(register, |register| register.mutable = true));
     }
 
-    fn overwrite(&self, result: &mut Blended, words: &[Virtual]) {
-        result.registers.iter().zip(words).for_each(|(&to, &from)| self.push(Step::Copy { to, from }));
+    fn copy_vectors(&self, to: &[T::Vector], from: &[T::Vector]) {
+        parts(to).zip(parts(from)).for_each(|(to, from)| self.push(MachineInst::Copy { to, from }));
+    }
+
+    fn overwrite(&self, result: &mut Blended<T>, words: &[T::Vector]) {
+        self.copy_vectors(&result.registers, words);
         result.is_written = true;
     }
 
     fn divergent_block(&mut self, label: Label, results: &'f [Value], body: &'f [Node]) {
         let last = jump_to(label, body).unwrap_or_default();
         let prepare = |(index, &result): (usize, &Value)| {
-            let registers =
-                self.carriers(result).into_iter().map(|register| self.make_mutable(register)).collect();
+            let registers = self.new_words(self.ty(result));
+            self.make_mutable(&registers);
             let preset = last.get(index).copied().filter(|&value| self.is_defined(value));
             let mut result = Blended { registers, is_written: false, preset };
-            preset.inspect(|&preset| self.overwrite(&mut result, &self.words(preset)));
+            preset.inspect(|&preset| self.overwrite(&mut result, &T::words(self, preset)));
             result
         };
         let blended = results.iter().enumerate().map(prepare).collect();
-        let (arrived, end) = (self.make_mutable(self.copy(self.constant_mask(false))), self.target(&[]));
-        self.destinations[label.0 as usize] = Some(Destination::Masked { arrived, results: blended });
+        let (arrived, end) = (self.registers(self.isa.mask_class()), self.branch_target(&[]));
+        self.make_mutable(&[arrived]);
+        self.copy_vectors(&[arrived], &[T::constant_mask(self, false)]);
+        self.landings[label.0 as usize] = Some(Landing::Masked { arrived, results: blended });
         let (_, departures) =
-            self.scoped(Scope { label: Some(label), end: Some(end), ..Scope::default() }, body);
+            self.scoped(MaskScope { label: Some(label), end: Some(end), ..MaskScope::default() }, body);
         self.bind(end);
-        if let (Some(Destination::Masked { results: blended, .. }), true) =
-            (self.destinations[label.0 as usize].take(), self.is_reachable())
+        if let (Some(Landing::Masked { results: blended, .. }), true) =
+            (self.landings[label.0 as usize].take(), self.is_reachable())
         {
             results
                 .iter()
                 .zip(blended)
-                .for_each(|(&result, blended)| self.receive(result, &blended.registers));
+                .for_each(|(&result, blended)| self.receive(result, &Carrier::Words(blended.registers)));
         }
         self.go_on_without(&departures);
     }
 
     fn is_defined(&self, value: Value) -> bool {
         let forms = self.forms(value);
-        let is_leaf = matches!(self.function[value].op, Op::Constant(_) | Op::Argument(_) | Op::LaneIndex);
-        is_leaf || forms.scalar.is_some() || forms.vector.is_some() || forms.wide.is_some()
+        self.function[value].op.is_leaf()
+            || forms.scalar.is_some()
+            || forms.vector.is_some()
+            || forms.wide.is_some()
     }
 
     /// Results that a loop blends into must exist before it.
     fn start_results_of_jumps_in(&mut self, body: &[Node]) {
-        let mut destinations = std::mem::take(&mut self.destinations);
+        let mut landings = std::mem::take(&mut self.landings);
         walk(body, &mut |node| {
             let Node::Jump { target, .. } = node else { return };
-            let Some(Destination::Masked { results, .. }) = &mut destinations[target.0 as usize] else {
+            let Some(Landing::Masked { results, .. }) = &mut landings[target.0 as usize] else {
                 return;
             };
             for result in results.iter_mut().filter(|result| !result.is_written) {
-                let is_mask = self.describe(result.registers[0], |register| register.class == Class::Mask);
-                self.overwrite(result, &[if is_mask { self.constant_mask(false) } else { self.splat(0) }; 2]);
+                let is_mask =
+                    self.describe(result.registers[0].parts()[0], |register| register.class == Class::Mask);
+                self.overwrite(
+                    result,
+                    &[if is_mask { T::constant_mask(self, false) } else { T::zero(self) }; 2],
+                );
             }
         });
-        self.destinations = destinations;
+        self.landings = landings;
     }
 
     fn repeat(
@@ -321,26 +358,25 @@ impl<'f> Lowering<'f> {
         body: &'f [Node],
     ) {
         self.start_results_of_jumps_in(body);
-        let carriers: Vec<_> = parameters.iter().map(|&parameter| self.carriers(parameter)).collect();
-        let mask = self.divergence.is_divergent(label).then(|| self.register(self.mask_class()));
-        let target = self.target(&carriers.iter().flatten().copied().chain(mask).collect::<Virtuals>());
-        self.destinations[label.0 as usize] =
-            Some(Destination::Direct { target, parameters, takes_mask: mask.is_some() });
+        let carriers: Vec<_> = parameters.iter().map(|&parameter| self.carrier(parameter)).collect();
+        let mask = self.divergence.is_divergent(label).then(|| self.registers(self.isa.mask_class()));
+        let mut registers = flatten(&carriers);
+        registers.extend(parts(mask.as_slice()));
+        let target = self.branch_target(&registers);
+        self.landings[label.0 as usize] =
+            Some(Landing::Direct { target, parameters, takes_mask: mask.is_some() });
         let initial = self.direct_edge(label, initial).map(|edge| edge.1).unwrap_or_default();
-        self.push(Step::Loop { target, initial });
+        self.push(MachineInst::Loop { target, initial });
         self.depth += 1;
         self.active = mask.or(self.active);
-        parameters
-            .iter()
-            .zip(&carriers)
-            .for_each(|(&parameter, registers)| self.receive(parameter, registers));
+        parameters.iter().zip(&carriers).for_each(|(&parameter, carrier)| self.receive(parameter, carrier));
         if polled {
-            self.set_flags(x::CMP_IMMEDIATE.of(false), (Address::at(self.header_field(layout::CANCEL)), 0));
-            self.branch(Condition::NotEqual, self.cancelled, &[]);
+            let flag = Address::at(self.header_field(layout::CANCEL));
+            self.branch(T::test_word(self, flag), self.cancelled, &[]);
         }
-        let (_, departures) = self.scoped(Scope::default(), body);
+        let (_, departures) = self.scoped(MaskScope::default(), body);
         self.depth -= 1;
-        self.push(Step::EndLoop);
+        self.push(MachineInst::EndLoop);
         self.go_on_without(&departures);
     }
 
@@ -348,17 +384,14 @@ impl<'f> Lowering<'f> {
         if let Some((target, arguments)) = self.direct_edge(label, arguments) {
             return self.jump(target, &arguments);
         }
-        let mut destination = self.destinations[label.0 as usize].take();
-        if let Some(Destination::Masked { arrived, results }) = &mut destination {
+        let mut landing = self.landings[label.0 as usize].take();
+        if let Some(Landing::Masked { arrived, results }) = &mut landing {
             for (result, &argument) in results.iter_mut().zip(arguments) {
                 self.give(result, argument);
             }
-            self.define(Operation {
-                result: Some(*arrived),
-                ..self.plain(x::MASK_OR, (*arrived, self.active_mask()))
-            });
+            T::unite_into(self, *arrived, self.active_mask());
         }
-        self.destinations[label.0 as usize] = destination;
+        self.landings[label.0 as usize] = landing;
         let Some(nearest) = self.scopes.iter().rposition(|scope| scope.end.is_some()) else { return };
         Self::note_departure(self.scopes.get_mut(nearest), label);
         if let Some(end) = self.scopes[nearest].end.filter(|_| nearest + 1 < self.scopes.len()) {
@@ -367,20 +400,16 @@ impl<'f> Lowering<'f> {
     }
 
     /// The first jump may write every lane: those that come later blend theirs in.
-    fn give(&self, result: &mut Blended, argument: Value) {
+    fn give(&self, result: &mut Blended<T>, argument: Value) {
         if result.preset == Some(argument) {
             return;
         }
-        let words = self.words(argument);
+        let words = T::words(self, argument);
         let Some(active) = self.active.filter(|_| result.is_written) else {
             return self.overwrite(result, &words);
         };
-        for (&register, &word) in result.registers.iter().zip(&words) {
-            let blend = match self.ty(argument) {
-                Type::Bool => self.blend_masks(active, word, register),
-                _ => self.blend(active, word, register),
-            };
-            self.define(Operation { result: Some(register), ..blend });
+        for (&to, &from) in result.registers.iter().zip(&words) {
+            T::blend_into(self, to, from, active, self.ty(argument) == Type::Bool);
         }
     }
 }

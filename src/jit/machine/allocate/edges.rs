@@ -1,4 +1,4 @@
-//! Where control flow meets, the registers must agree.
+//! At a join point of the control flow, the registers must agree.
 //!
 //! A label takes the state of the last jump to it from its own section, and the other jumps go by way of
 //! the moves that they need. A loop's head is chosen beforehand, so that spills stay outside the loop.
@@ -7,33 +7,34 @@ use std::cmp::Reverse;
 
 use smallvec::SmallVec;
 
-use super::moves::{Move, Place};
-use super::{Allocator, Head, Reals, State, members};
-use crate::jit::x86::code::{Step, Target, Virtual};
-use crate::jit::x86::encode::{Mark, REGISTERS, Section};
-use crate::jit::x86::form::Class;
-use crate::jit::x86::opcodes::Condition;
+use super::moves::{Location, Move};
+use super::{Assignment, Head, MAX_REGISTERS, RegisterAllocator, RegisterSet, members};
+use crate::jit::machine::code::{BranchTarget, Class, MachineInst, Virtual};
+use crate::jit::machine::emitter::{Mark, Section};
+use crate::jit::machine::target::Encode;
 
-struct Edge {
+/// A jump, with where each value is when it is taken.
+struct FlowEdge {
     mark: Mark,
     section: Section,
     position: u32,
-    state: State,
-    arguments: SmallVec<[(Virtual, Place); 4]>,
+    state: Assignment,
+    arguments: SmallVec<[(Virtual, Location); 4]>,
 }
 
+/// What is known of a label before the allocator reaches it, or of a loop's head afterwards.
 #[derive(Default)]
-pub struct Meeting {
+pub struct JoinPoint {
     /// The jumps that wait for the label.
-    edges: Vec<Edge>,
-    /// Of a loop: where it starts, in the code and in the listing.
+    edges: Vec<FlowEdge>,
+    /// Where a loop starts, in the code and in the listing.
     head: Option<(Mark, u32)>,
 }
 
-impl Allocator<'_> {
-    pub(super) fn find_hints(&mut self, steps: &[Step]) {
-        for step in steps {
-            if let Step::Jump { target, arguments, .. } = step {
+impl<T: Encode> RegisterAllocator<'_, T> {
+    pub(super) fn find_hints(&mut self, insts: &[MachineInst<T>]) {
+        for inst in insts {
+            if let MachineInst::Jump { target, arguments, .. } = inst {
                 for (argument, &parameter) in arguments.iter().zip(&self.parameters[target.0 as usize]) {
                     self.hints[argument.index()] = Some(parameter);
                 }
@@ -41,8 +42,8 @@ impl Allocator<'_> {
         }
     }
 
-    fn edge(&mut self, arguments: &[Virtual]) -> Edge {
-        Edge {
+    fn edge(&mut self, arguments: &[Virtual]) -> FlowEdge {
+        FlowEdge {
             mark: self.out.mark(),
             section: self.out.section,
             position: self.position,
@@ -52,41 +53,48 @@ impl Allocator<'_> {
     }
 
     /// The moves that take an edge to the state `to`, of a target at `position`.
-    fn moves(&mut self, edge: &Edge, target: Target, position: u32, to: &State) -> Vec<Move> {
+    fn moves(&mut self, edge: &FlowEdge, target: BranchTarget, position: u32, to: &Assignment) -> Vec<Move> {
         let (lives, from) = (&self.liveness.lives, &edge.state);
         let mut moves = Vec::new();
-        let same = |real: u8| from.held[usize::from(real)] == to.held[usize::from(real)];
-        for (real, register) in from.contents(from.dirty) {
-            let kept = if same(real) { Some(real) } else { to.find(register) };
+        let same = |physical: u8| from.held[usize::from(physical)] == to.held[usize::from(physical)];
+        for (physical, register) in from.contents(from.dirty) {
+            let kept = if same(physical) { Some(physical) } else { to.find(register) };
             if lives[register.index()].crosses(position) && !kept.is_some_and(|kept| to.is_dirty(kept)) {
                 moves.push(Move {
                     class: self.class(register),
-                    from: Place::Register(real),
-                    to: self.home(register),
+                    from: Location::Register(physical),
+                    to: self.backing(register),
                 });
             }
         }
         // A mutable register that is first written after the edge has nothing to bring.
         let is_older = |register: Virtual| lives[register.index()].start < edge.position.min(position);
-        for (real, register) in to.contents(!0).filter(|&(real, register)| !same(real) && is_older(register))
+        for (physical, register) in
+            to.contents(!0).filter(|&(physical, register)| !same(physical) && is_older(register))
         {
-            let from = from.find(register).map_or_else(|| self.home(register), Place::Register);
-            moves.push(Move { class: self.class(register), from, to: Place::Register(real) });
+            let from = from.find(register).map_or_else(|| self.backing(register), Location::Register);
+            moves.push(Move { class: self.class(register), from, to: Location::Register(physical) });
         }
         for (&parameter, &(_, from)) in self.parameters[target.0 as usize].iter().zip(&edge.arguments) {
-            let to = to.find(parameter).map_or_else(|| self.home(parameter), Place::Register);
+            let to = to.find(parameter).map_or_else(|| self.backing(parameter), Location::Register);
             moves.push(Move { class: self.class(parameter), from, to });
         }
         moves
     }
 
-    fn conform(&mut self, edge: &Edge, target: Target, position: u32, to: &State) {
+    fn conform(&mut self, edge: &FlowEdge, target: BranchTarget, position: u32, to: &Assignment) {
         let mut moves = self.moves(edge, target, position, to);
         self.transfer_all(&mut moves, to.occupied);
     }
 
     /// Leads the mark of an edge to `label`, by way of its moves if it has any.
-    fn route(&mut self, edge: &Edge, target: Target, (label, position): (Mark, u32), to: &State) {
+    fn route(
+        &mut self,
+        edge: &FlowEdge,
+        target: BranchTarget,
+        (label, position): (Mark, u32),
+        to: &Assignment,
+    ) {
         let mut moves = self.moves(edge, target, position, to);
         if moves.iter().all(|each| each.from == each.to) {
             return self.out.alias(edge.mark, label);
@@ -98,68 +106,77 @@ impl Allocator<'_> {
         self.out.section = section;
     }
 
-    pub(super) fn jump(&mut self, condition: Option<Condition>, target: Target, arguments: &[Virtual]) {
+    pub(super) fn jump(
+        &mut self,
+        condition: Option<T::Condition>,
+        target: BranchTarget,
+        arguments: &[Virtual],
+    ) {
         let edge = self.edge(arguments);
-        let back =
-            self.meetings[target.0 as usize].head.zip(self.open_loops.last().map(|head| head.state.clone()));
+        let back = self.join_points[target.0 as usize]
+            .head
+            .zip(self.open_loops.last().map(|head| head.state.clone()));
         match (condition, back) {
             (None, Some(((label, position), state))) => {
                 self.conform(&edge, target, position, &state);
                 self.out.jump(label);
             }
             (Some(condition), Some((head, state))) => {
-                self.out.branch(condition.jump(), edge.mark);
+                self.out.branch(condition, edge.mark);
                 self.route(&edge, target, head, &state);
             }
             (_, None) => {
                 match condition {
-                    Some(condition) => self.out.branch(condition.jump(), edge.mark),
+                    Some(condition) => self.out.branch(condition, edge.mark),
                     None => self.out.jump(edge.mark),
                 }
-                self.meetings[target.0 as usize].edges.push(edge);
+                self.join_points[target.0 as usize].edges.push(edge);
             }
         }
     }
 
     /// What an edge has in registers that is wanted here.
-    fn surviving(&self, edge: &Edge) -> State {
+    fn surviving(&self, edge: &FlowEdge) -> Assignment {
         let mut state = edge.state.clone();
-        for (real, register) in edge.state.contents(!0) {
+        for (physical, register) in edge.state.contents(!0) {
             if !self.liveness.lives[register.index()].crosses(self.position) {
-                state.clear(real);
+                state.clear(physical);
             }
         }
         state
     }
 
     /// Gives registers to a target's parameters while there are any: if it can, those of their arguments.
-    fn seat_parameters(&self, state: &mut State, edge: &Edge, target: Target) -> Reals {
+    fn seat_parameters(&self, state: &mut Assignment, edge: &FlowEdge, target: BranchTarget) -> RegisterSet {
         let before = state.occupied;
         let mut unseated = SmallVec::<[Virtual; 8]>::new();
         for (&parameter, &(_, place)) in self.parameters[target.0 as usize].iter().zip(&edge.arguments) {
             match place {
-                Place::Register(real) if state.occupied >> real & 1 == 0 => state.put(real, parameter, true),
+                Location::Register(physical) if state.occupied >> physical & 1 == 0 => {
+                    state.put(physical, parameter, true)
+                }
                 _ => unseated.push(parameter),
             }
         }
         for parameter in unseated {
-            if let Some(real) = members(self.file(self.class(parameter)) & !state.occupied).next() {
-                state.put(real, parameter, true);
+            if let Some(physical) = members(self.file(self.class(parameter)) & !state.occupied).next() {
+                state.put(physical, parameter, true);
             }
         }
         state.occupied & !before
     }
 
-    pub(super) fn label(&mut self, target: Target, cold: bool) {
+    pub(super) fn label(&mut self, target: BranchTarget, cold: bool) {
         self.out.section = if cold { Section::Cold } else { Section::Hot };
-        let mut edges = std::mem::take(&mut self.meetings[target.0 as usize].edges);
+        let mut edges = std::mem::take(&mut self.join_points[target.0 as usize].edges);
         let leader = edges.iter().rposition(|edge| edge.section == self.out.section).unwrap_or(0);
         let mut state = self.surviving(&edges[leader]);
         self.seat_parameters(&mut state, &edges[leader], target);
         for edge in &edges {
             let shared = edge.state.contents(edge.state.dirty & !state.dirty);
-            let shared = shared.filter(|&(real, register)| state.held[usize::from(real)] == Some(register));
-            state.dirty |= shared.fold(0, |set, (real, _)| set | 1 << real);
+            let shared =
+                shared.filter(|&(physical, register)| state.held[usize::from(physical)] == Some(register));
+            state.dirty |= shared.fold(0, |set, (physical, _)| set | 1 << physical);
         }
         if self.out.cancel_jump(edges[leader].mark) {
             self.conform(&edges.swap_remove(leader), target, self.position, &state);
@@ -172,7 +189,7 @@ impl Allocator<'_> {
 
     /// The head keeps, in what room the loop's own values leave, first what the loop uses most and then
     /// what merely lives through it.
-    pub(super) fn start_loop(&mut self, target: Target, initial: &[Virtual]) {
+    pub(super) fn start_loop(&mut self, target: BranchTarget, initial: &[Virtual]) {
         let (lives, measured) = (&self.liveness.lives, &self.liveness.loops[self.loops_started]);
         self.loops_started += 1;
         let edge = self.edge(initial);
@@ -203,27 +220,29 @@ impl Allocator<'_> {
             room[self.class(register) as usize] -= 1;
             room[self.class(register) as usize] >= 0
         });
-        let mut state = State { held: [None; REGISTERS], occupied: 0, dirty: 0 };
+        let mut state = Assignment { held: [None; MAX_REGISTERS], occupied: 0, dirty: 0 };
         // What is stored now need not be stored in every iteration, should it lose its register.
-        let stays_dirty = |register: Virtual, real: Option<u8>| {
+        let stays_dirty = |register: Virtual, physical: Option<u8>| {
             let is_safe = !measured.has_loop && room[self.class(register) as usize] >= 0;
             self.virtuals[register.index()].mutable
-                || is_safe && real.is_some_and(|real| surviving.is_dirty(real))
+                || is_safe && physical.is_some_and(|physical| surviving.is_dirty(physical))
         };
         wanted.retain(|&register| {
-            let real = self.real_of[register.index()];
-            real.inspect(|&real| state.put(real, register, stays_dirty(register, Some(real)))).is_none()
+            let physical = self.physical_of[register.index()];
+            physical
+                .inspect(|&physical| state.put(physical, register, stays_dirty(register, Some(physical))))
+                .is_none()
         });
         let parameters = self.seat_parameters(&mut state, &edge, target);
         for register in wanted {
-            if let Some(real) = members(self.file(self.class(register)) & !state.occupied).next() {
-                state.put(real, register, stays_dirty(register, None));
+            if let Some(physical) = members(self.file(self.class(register)) & !state.occupied).next() {
+                state.put(physical, register, stays_dirty(register, None));
             }
         }
         self.conform(&edge, target, self.position, &state);
         let label = self.out.mark();
         self.out.place(label);
-        self.meetings[target.0 as usize].head = Some((label, self.position));
+        self.join_points[target.0 as usize].head = Some((label, self.position));
         self.open_loops.push(Head { state: state.clone(), parameters });
         self.set_state(state);
     }

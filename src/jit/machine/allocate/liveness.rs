@@ -3,49 +3,51 @@
 //! Control flow is structured, so a register is live from its first mention to its last. The end of a
 //! loop counts as a mention of all that the loop uses from before it.
 
-use crate::jit::x86::code::{Home, Listing, Role, Step, Virtual};
+use crate::jit::machine::code::{Listing, MachineInst, Role, ValueBacking, Virtual};
+use crate::jit::machine::target::{Allocatable, Target};
 
 pub const NEVER: u32 = u32::MAX;
 
-/// Blanks the steps whose results nothing uses. The lowering counts on this, and writes each value in
+/// Blanks the instructions whose results nothing uses. The lowering counts on this, and writes each value in
 /// every form that might be wanted.
-pub fn remove_unused(listing: &mut Listing) {
+pub fn remove_unused<T: Target>(listing: &mut Listing<T>) {
     let mut used = vec![false; listing.virtuals.len()];
     let mut flags_used = false;
-    for step in listing.steps.iter_mut().rev() {
-        let needed = match step {
-            Step::Operation(operation) => {
-                let needed = match operation.role {
+    for inst in listing.insts.iter_mut().rev() {
+        let needed = match inst {
+            MachineInst::Operation(operation) => {
+                let needed = match operation.role() {
                     Role::Effect => true,
                     Role::SetsFlags => std::mem::take(&mut flags_used),
                     Role::Pure | Role::ReadsFlags => {
-                        operation.result.is_some_and(|result| used[result.index()])
+                        operation.result().is_some_and(|result| used[result.index()])
                     }
                 };
-                flags_used |= needed && operation.role == Role::ReadsFlags;
+                flags_used |= needed && operation.role() == Role::ReadsFlags;
                 needed
             }
-            Step::Copy { to, .. } => used[to.index()],
-            Step::Jump { condition: Some(_), .. } => {
+            MachineInst::Copy { to, .. } => used[to.index()],
+            MachineInst::Jump { condition: Some(_), .. } => {
                 flags_used = true;
                 true
             }
             _ => true,
         };
         if needed {
-            step.for_each_use(|register| used[register.index()] = true);
+            inst.for_each_use(|register| used[register.index()] = true);
         } else {
-            *step = Step::Nothing;
+            *inst = MachineInst::Nothing;
         }
     }
 }
 
+/// The live range of a virtual register.
 #[derive(Clone, Copy, Default)]
 pub struct Life {
-    /// Positions count steps from one. A register that holds its value from the start starts at zero.
+    /// Positions count instructions from one. A register that holds its value from the start starts at zero.
     pub start: u32,
     pub end: u32,
-    /// Its uses, where those in loops count for more.
+    /// The count of its uses, where those in loops count for more.
     pub weight: u32,
 }
 
@@ -56,37 +58,39 @@ impl Life {
     }
 }
 
+/// What a loop asks of the registers.
 #[derive(Default)]
-pub struct Loop {
+pub struct LoopPressure {
     start: u32,
     cold: bool,
-    /// What it uses from before it.
+    /// The registers from before the loop that it uses.
     pub outside: Vec<Virtual>,
-    /// By class, the most registers that its own values need at once.
+    /// The greatest number of registers of each class that the loop's own values need at once.
     pub need: [i32; 3],
-    /// It holds another loop, or a call or a barrier, any of which may take all the registers.
+    /// The loop holds another, which may take all the registers.
     pub has_loop: bool,
+    /// The loop holds a call or a barrier, which takes all the registers.
     pub has_call: bool,
 }
 
 pub struct Liveness {
     pub lives: Vec<Life>,
-    /// The registers that each step mentions, and the position where each is next mentioned.
+    /// The registers that each instruction mentions, and the position where each is next mentioned.
     mentions: Vec<(Virtual, u32)>,
-    /// Where each step's mentions start, and then their count.
+    /// Where each instruction's mentions start, and then their count.
     firsts: Vec<u32>,
     /// The position of each register's first mention.
     pub first_mention: Vec<u32>,
-    /// In the order in which they start.
-    pub loops: Vec<Loop>,
+    /// The loops, in the order in which they start.
+    pub loops: Vec<LoopPressure>,
 }
 
 impl Liveness {
-    pub fn new(listing: &Listing) -> Self {
+    pub fn new<T: Target>(listing: &Listing<T>) -> Self {
         let mut liveness = Liveness {
             lives: vec![Life::default(); listing.virtuals.len()],
-            mentions: Vec::with_capacity(3 * listing.steps.len()),
-            firsts: Vec::with_capacity(listing.steps.len() + 1),
+            mentions: Vec::with_capacity(3 * listing.insts.len()),
+            firsts: Vec::with_capacity(listing.insts.len() + 1),
             first_mention: vec![NEVER; listing.virtuals.len()],
             loops: Vec::new(),
         };
@@ -100,30 +104,33 @@ impl Liveness {
         &self.mentions[self.firsts[position as usize - 1] as usize..self.firsts[position as usize] as usize]
     }
 
-    fn find_mentions(&mut self, listing: &Listing) {
+    fn find_mentions<T: Target>(&mut self, listing: &Listing<T>) {
         let Liveness { lives, mentions, firsts, loops, .. } = self;
         let (mut open, mut is_cold) = (Vec::<usize>::new(), false);
-        for (step, position) in listing.steps.iter().zip(1..) {
+        for (inst, position) in listing.insts.iter().zip(1..) {
             let first = mentions.len();
             firsts.push(first as u32);
             let mut mention = |register| mentions.push((register, NEVER));
-            step.for_each_use(&mut mention);
-            match step {
-                Step::Operation(operation) => operation.result.into_iter().for_each(mention),
-                Step::Copy { to, .. } => mention(*to),
-                Step::Label { target, .. } | Step::Loop { target, .. } => {
+            inst.for_each_use(&mut mention);
+            match inst {
+                MachineInst::Operation(operation) => operation.result().into_iter().for_each(mention),
+                MachineInst::Copy { to, .. } => mention(*to),
+                MachineInst::Label { target, .. } | MachineInst::Loop { target, .. } => {
                     listing.parameters[target.0 as usize].iter().copied().for_each(mention);
                 }
-                Step::EndLoop => {
+                MachineInst::EndLoop => {
                     open.pop().iter().flat_map(|&index| &loops[index].outside).copied().for_each(mention)
                 }
                 _ => {}
             }
-            let weight =
-                if is_cold || matches!(step, Step::EndLoop) { 0 } else { 1 << (3 * open.len().min(6)) };
+            let weight = if is_cold || matches!(inst, MachineInst::EndLoop) {
+                0
+            } else {
+                1 << (3 * open.len().min(6))
+            };
             for &(register, _) in &mentions[first..] {
                 let life = &mut lives[register.index()];
-                if life.end == 0 && listing.virtuals[register.index()].home == Home::Spill {
+                if life.end == 0 && listing.virtuals[register.index()].backing == ValueBacking::SpillSlot {
                     life.start = position;
                 } else {
                     // What a loop starts with is mentioned at its start, but is not yet used in it.
@@ -136,11 +143,11 @@ impl Liveness {
                 }
                 (life.end, life.weight) = (position, life.weight.saturating_add(weight));
             }
-            match step {
-                Step::Label { cold, .. } => is_cold = *cold,
-                Step::Loop { target, .. } => {
+            match inst {
+                MachineInst::Label { cold, .. } => is_cold = *cold,
+                MachineInst::Loop { target, .. } => {
                     open.push(loops.len());
-                    loops.push(Loop { start: position, cold: is_cold, ..Loop::default() });
+                    loops.push(LoopPressure { start: position, cold: is_cold, ..LoopPressure::default() });
                     for parameter in &listing.parameters[target.0 as usize] {
                         lives[parameter.index()].end += 1;
                     }
@@ -160,11 +167,11 @@ impl Liveness {
         }
     }
 
-    fn measure_loops(&mut self, listing: &Listing) {
+    fn measure_loops<T: Target>(&mut self, listing: &Listing<T>) {
         if self.loops.is_empty() {
             return;
         }
-        let mut changes = vec![[0; 3]; listing.steps.len() + 2];
+        let mut changes = vec![[0; 3]; listing.insts.len() + 2];
         for (life, description) in self.lives.iter().zip(&listing.virtuals).filter(|(life, _)| life.start > 0)
         {
             changes[life.start as usize][description.class as usize] += 1;
@@ -173,11 +180,11 @@ impl Liveness {
         // For each open loop: its index, and how many values live through it.
         let mut open: Vec<(usize, [i32; 3])> = Vec::new();
         let (mut live, mut started, mut is_cold) = ([0; 3], 0, false);
-        for (step, change) in listing.steps.iter().zip(&changes[1..]) {
+        for (inst, change) in listing.insts.iter().zip(&changes[1..]) {
             live = [0, 1, 2].map(|class| live[class] + change[class]);
-            match step {
-                Step::Label { cold, .. } => is_cold = *cold,
-                Step::Loop { target, .. } => {
+            match inst {
+                MachineInst::Label { cold, .. } => is_cold = *cold,
+                MachineInst::Loop { target, .. } => {
                     let mut through = live;
                     for parameter in &listing.parameters[target.0 as usize] {
                         through[listing.virtuals[parameter.index()].class as usize] -= 1;
@@ -187,8 +194,8 @@ impl Liveness {
                     open.push((started, through));
                     started += 1;
                 }
-                Step::EndLoop => drop(open.pop()),
-                Step::Call { .. } | Step::Exit(_) if !is_cold => {
+                MachineInst::EndLoop => drop(open.pop()),
+                MachineInst::Call { .. } | MachineInst::Exit(_) if !is_cold => {
                     open.iter().for_each(|&(index, _)| self.loops[index].has_call = true);
                 }
                 _ => {}

@@ -1,0 +1,183 @@
+//! Walks a function in normal form, and has the target pick machine instructions for it.
+//!
+//! A value may have several *forms*. One that is uniform or strided has its first lane in a general
+//! register, and every value has a vector or a mask. All forms are written where the value is defined,
+//! which puts a broadcast outside the loops that use it, and those that nothing uses are then dropped.
+
+pub mod access;
+mod control;
+
+use std::cell::RefCell;
+
+use rustc_hash::FxHashMap;
+
+use super::Refusal;
+use super::code::{Address, BranchTarget, Class, Code, Listing, MachineInst, ValueBacking, Virtual};
+use super::host::{self, Request, Requests};
+use super::layout::{self, LocalArray};
+use super::target::Select;
+use crate::jit::Effort;
+use crate::jit::divergence::Divergence;
+use crate::jit::frame::Status;
+use crate::jit::ir::{Function, HostFunction, Instruction, Op, Type, Value};
+use control::{Landing, MaskScope};
+
+/// A function as machine instructions over virtual registers.
+pub(super) struct Lowered<T: Select> {
+    pub listing: Listing<T>,
+    /// The function's own address table, then [`host::serve`], then each of the requests.
+    pub addresses: Vec<u64>,
+    pub requests: Requests,
+    /// The size of the frame without spill slots.
+    pub frame_size: usize,
+}
+
+pub(super) fn run<T: Select>(isa: T, function: &Function, effort: Effort) -> Result<Lowered<T>, Refusal> {
+    let (arrays, frame_size) = layout::place_locals(function)?;
+    let code = Code::new(isa, function.instructions.len());
+    let mut lowering = Lowering {
+        function,
+        effort,
+        divergence: Divergence::new(function),
+        forms: vec![Forms::default(); function.instructions.len()],
+        elements: FxHashMap::default(),
+        arrays,
+        requests: RefCell::default(),
+        active: None,
+        may_be_empty: false,
+        depth: 0,
+        scopes: Vec::new(),
+        landings: (0..function.labels).map(|_| None).collect(),
+        cancelled: code.branch_target(&[]),
+        code,
+    };
+    lowering.region(&function.body);
+    let Lowering { code, requests, cancelled, .. } = lowering;
+    code.push(MachineInst::Exit(Status::Finished));
+    if code.is_jumped_to(cancelled) {
+        code.bind_cold(cancelled, || code.push(MachineInst::Exit(Status::Cancelled)));
+    }
+    let (requests, mut addresses) = (requests.into_inner(), function.addresses.clone());
+    addresses.push(host::serve as HostFunction as usize as u64);
+    addresses.extend(requests.iter().map(|request| std::ptr::from_ref(request) as u64));
+    Ok(Lowered { listing: code.finish(), addresses, requests, frame_size })
+}
+
+/// The registers in which a value can be had.
+#[derive(Clone, Copy)]
+pub struct Forms<T: Select> {
+    /// The first lane, zero-extended, in a general register. An `F32` has none.
+    pub scalar: Option<Virtual>,
+    /// A vector of 32-bit lanes, or a mask.
+    pub vector: Option<T::Vector>,
+    /// The vectors of a varying 64-bit value.
+    pub wide: Option<T::Wide>,
+    /// Constant memory that holds the value. Outside inner loops, reading that again beats keeping a register.
+    pub reload: Option<Address>,
+    /// How many loops are round the value's definition.
+    pub depth: u16,
+}
+
+impl<T: Select> Default for Forms<T> {
+    fn default() -> Self {
+        Forms { scalar: None, vector: None, wide: None, reload: None, depth: 0 }
+    }
+}
+
+/// The state of the walk. A target adds its instruction selection to this type as methods.
+pub struct Lowering<'f, T: Select> {
+    pub function: &'f Function,
+    pub effort: Effort,
+    pub divergence: Divergence,
+    /// The forms of each load's further elements, which the target enters when it lowers the load.
+    pub elements: FxHashMap<(Value, u8), Forms<T>>,
+    pub arrays: Vec<LocalArray>,
+    /// The mask of active lanes. `None` is all of them.
+    pub active: Option<T::Vector>,
+    /// How many loops are open.
+    pub depth: u16,
+    code: Code<T>,
+    forms: Vec<Forms<T>>,
+    requests: RefCell<Requests>,
+    /// No branch has yet made sure that some lane is active.
+    may_be_empty: bool,
+    scopes: Vec<MaskScope>,
+    /// What a jump to each open label does.
+    landings: Vec<Option<Landing<'f, T>>>,
+    cancelled: BranchTarget,
+}
+
+impl<T: Select> std::ops::Deref for Lowering<'_, T> {
+    type Target = Code<T>;
+
+    fn deref(&self) -> &Code<T> {
+        &self.code
+    }
+}
+
+impl<T: Select> Lowering<'_, T> {
+    pub fn ty(&self, value: Value) -> Type {
+        self.function[value].ty
+    }
+
+    pub fn is_uniform(&self, value: Value) -> bool {
+        self.divergence.is_uniform(value)
+    }
+
+    pub fn forms(&self, value: Value) -> &Forms<T> {
+        &self.forms[value.0 as usize]
+    }
+
+    /// The constant memory to read a value from again, if that is better here than its register.
+    pub fn reload(&self, value: Value) -> Option<Address> {
+        self.forms(value).reload.filter(|_| self.forms(value).depth == self.depth)
+    }
+
+    /// The first lane of a value that stands in no region, or `None` for any other value.
+    pub fn leaf_scalar(&self, value: Value) -> Option<Virtual> {
+        Some(match self.function[value].op {
+            Op::Constant(bits) => self.general(bits),
+            Op::Argument(index) => self.header_field(layout::ARGUMENTS + 8 * usize::from(index)),
+            Op::HostAddress(entry) => self.table_entry(entry),
+            Op::LaneIndex => self.general(0),
+            _ => return None,
+        })
+    }
+
+    /// Has [`host::serve`] do an instruction for the lanes of a mask. The words of operand `i` must be staged from
+    /// slot `2 * i` on, and those of the result are left from slot zero on.
+    pub fn call_host(&self, value: Value, mask: Option<T::Vector>) {
+        let Instruction { op, ty, ref operands } = self.function[value];
+        let mut requests = self.requests.borrow_mut();
+        requests.push_back(Request { op, from: self.ty(operands[0]), to: ty, lanes: self.lanes() });
+        let entry = self.function.addresses.len() as u32;
+        let context = self.register_at(Class::General, ValueBacking::Table(entry + requests.len() as u32), 8);
+        let elements = self.staged(0).displacement;
+        self.push(MachineInst::Call { entry, context, elements, active: T::mask_bits(self, mask) });
+    }
+
+    fn define_value(&mut self, value: Value, forms: Forms<T>) {
+        self.forms[value.0 as usize] = Forms { depth: self.depth, ..forms };
+    }
+
+    fn instruction(&mut self, value: Value) {
+        let Instruction { op, ref operands, .. } = self.function[value];
+        match op {
+            Op::Element(index) => self.define_value(value, self.elements[&(operands[0], index)]),
+            Op::Call(entry, local) => self.push(MachineInst::Call {
+                entry,
+                context: T::first(self, operands[0]),
+                elements: self.arrays[local.0 as usize].start as i32,
+                active: T::mask_bits(self, self.active),
+            }),
+            Op::Interleave => {}
+            Op::Barrier => self.push(MachineInst::Exit(Status::AtBarrier)),
+            Op::Yield => self.push(MachineInst::Exit(Status::Ready)),
+            _ => {
+                if let Some(forms) = T::instruction(self, value) {
+                    self.define_value(value, forms);
+                }
+            }
+        }
+    }
+}
