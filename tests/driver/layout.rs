@@ -5,11 +5,12 @@ use std::path::{Path, PathBuf};
 
 /// The modules of one folder, in rows from the top down. A module may import from its own row and from those below.
 ///
-/// The folder's own `mod.rs` has no row, since it names all the others, and neither have its `tests`.
+/// The folder's own `mod.rs` has no row, since it names all the others. Any module may use what is defined there, but
+/// what it only passes on counts as the module's that it comes from. Files of tests may use all of their folder.
 type Layers = &'static [&'static [&'static str]];
 
 /// Each folder whose modules have an order, by its path from `src`.
-const FOLDERS: &[(&str, Layers)] = &[("", CRATE), ("draw", DRAW), ("spirv", SPIRV)];
+const FOLDERS: &[(&str, Layers)] = &[("", CRATE), ("draw", DRAW), ("spirv", SPIRV), ("jit", JIT)];
 
 const CRATE: Layers = &[
     &["api"],
@@ -44,6 +45,20 @@ const SPIRV: Layers = &[
     &["structure", "values"],
     &["module"],
     &["words", "environment"],
+];
+
+const JIT: Layers = &[
+    &["program"],
+    &["x86"],
+    &["machine"],
+    &["interpret"],
+    &["passes"],
+    &["verify"],
+    &["math"],
+    &["builder", "value"],
+    &["divergence", "spinning", "print"],
+    &["bounds", "evaluate"],
+    &["frame", "ir"],
 ];
 
 /// One file of the driver.
@@ -134,18 +149,26 @@ impl SourceFile {
         paths
     }
 
-    /// Describes each of its imports that does not point down the layers of a folder.
-    fn faults(&self, folder: &str, layers: Layers) -> Vec<String> {
-        let (folder, module) = (Vec::from_iter(folder.split_terminator('/')), self.module());
+    /// Gives the paths that it passes on with `pub use`, as they are written.
+    fn exports(&self) -> Vec<Vec<&str>> {
+        let mut paths = Vec::new();
+        self.code.split("pub use ").skip(1).for_each(|text| _ = read_paths(text, Vec::new(), &mut paths));
+        paths
+    }
+
+    /// Describes each of its imports that does not point down the layers of a folder, whose `mod.rs` is `root`.
+    fn faults(&self, root: &SourceFile, layers: Layers) -> Vec<String> {
+        let (folder, module, exports) = (root.module(), self.module(), root.exports());
         let row = |module: &str| layers.iter().position(|row| row.contains(&module));
         let own_row = match module.strip_prefix(&folder[..]) {
-            None | Some([] | ["tests", ..]) => return Vec::new(),
+            None | Some([]) => return Vec::new(),
+            Some(path) if path.contains(&"tests") && !folder.is_empty() => return Vec::new(),
             Some([own, ..]) => row(own).unwrap_or_else(|| panic!("`{own}` has no row in {folder:?}")),
         };
-        // An item that the folder's `mod.rs` defines or passes on has no row, so naming one is a fault too.
-        let points_up = |path: &Vec<&str>| match path.strip_prefix(&folder[..]) {
-            Some([import, ..]) => *import != "tests" && row(import).is_none_or(|row| row < own_row),
-            _ => false,
+        let points_up = |path: &Vec<&str>| {
+            let Some([name, ..]) = path.strip_prefix(&folder[..]) else { return false };
+            let export = exports.iter().find(|export| export.last() == Some(name));
+            row(export.map_or(name, |export| export[0])).is_some_and(|row| row < own_row)
         };
         let describe = |path: Vec<&str>| format!("src/{} names {}", self.name.display(), path.join("::"));
         self.imports().into_iter().filter(points_up).map(describe).collect()
@@ -153,16 +176,20 @@ impl SourceFile {
 }
 
 #[test]
-fn grouped_and_relative_imports_are_followed() {
+fn grouped_relative_and_passed_on_imports_are_followed() {
     let code = "use crate::{\n  jit::{self, ir as i},\n  api,\n};\nuse super::super::gather::*;\n\
-                mod tests {\n  use super::A;\n}\nfn f() { super::g(a, b) }";
+                mod tests {\n  use super::A;\n}\nfn f() { super::g(crate::draw::Renderer) }";
     let file = SourceFile { name: "draw/setup/clip.rs".into(), code: code.into() };
     assert_eq!(
         Vec::from_iter(file.imports().iter().map(|path| path.join("::"))),
-        ["jit", "jit::ir", "api", "draw::gather", "draw::setup::clip::A", "draw::setup::g"]
+        ["jit", "jit::ir", "api", "draw::gather", "draw::setup::clip::A", "draw::Renderer", "draw::setup::g"]
     );
-    assert_eq!(file.faults("", CRATE), ["src/draw/setup/clip.rs names api"]);
-    assert_eq!(file.faults("draw", DRAW), ["src/draw/setup/clip.rs names draw::gather"]);
+    let root = |name: &str, code: &str| SourceFile { name: name.into(), code: code.into() };
+    assert_eq!(file.faults(&root("lib.rs", ""), CRATE), ["src/draw/setup/clip.rs names api"]);
+    assert_eq!(
+        file.faults(&root("draw/mod.rs", "pub use renderer::{A, Renderer};"), DRAW),
+        ["src/draw/setup/clip.rs names draw::gather", "src/draw/setup/clip.rs names draw::Renderer"]
+    );
 }
 
 #[test]
@@ -174,7 +201,8 @@ fn imports_point_down() {
             let is_there = files.iter().any(|file| file.name.with_extension("").starts_with(&path));
             assert!(is_there, "src/{} has a row, but does not exist", path.display());
         }
-        faults.extend(files.iter().flat_map(|file| file.faults(folder, layers)));
+        let root = files.iter().find(|file| file.module().join("/") == folder).unwrap();
+        faults.extend(files.iter().flat_map(|file| file.faults(root, layers)));
     }
     assert!(faults.is_empty(), "these imports do not point down:\n{}", faults.join("\n"));
 }
