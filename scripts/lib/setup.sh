@@ -29,7 +29,6 @@ is_present() {
         libvulkan-dev) has_header vulkan/vulkan_core.h ;;
         libvulkan1) has_library libvulkan.so.1 ;;
         libx11-xcb1) has_library libX11-xcb.so.1 ;;
-        libxcb-shm0) has_library libxcb-shm.so.0 ;;
         libxcb1) has_library libxcb.so.1 ;;
         mesa-utils) has_command glxinfo ;;
         mesa-vulkan-drivers) compgen -G '/usr/share/vulkan/icd.d/lvp_icd*.json' ;;
@@ -94,7 +93,7 @@ build() { cargo build --release --manifest-path "$root/Cargo.toml" --package "$1
 
 # What the driver loads to present to an X server.
 # shellcheck disable=SC2034
-x11_libraries=(libxcb1 libxcb-shm0 libx11-xcb1)
+x11_libraries=(libxcb1 libx11-xcb1)
 
 # mentions OPTION ARGUMENT...: whether the option is among the arguments.
 mentions() {

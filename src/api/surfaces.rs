@@ -10,12 +10,12 @@ use crate::api::handle::{Handle, ICD_LOADER_MAGIC, Parent, handles};
 use crate::api::{Result, chain};
 use crate::wsi::headless::HeadlessWindow;
 use crate::wsi::wayland::WaylandWindow;
-use crate::wsi::x11::{Connection, X11Window};
+use crate::wsi::x11::{Connection, X11Window, Xcb};
 use crate::wsi::{self, Window};
 
 handles!(vk::SurfaceKHR => Box<dyn Window>);
 
-/// The window of a surface, if this driver made the surface.
+/// Gives the window of a surface, if this driver made the surface.
 ///
 /// The instance has the extensions of every driver. For a platform that only another driver has, the loader passes
 /// on its own `VkIcdSurfaceBase`, which starts with the small number of that platform. A surface of ours starts with
@@ -28,6 +28,8 @@ pub unsafe fn window<'a>(surface: vk::SurfaceKHR) -> Result<&'a dyn Window> {
     }
 }
 
+/// Lists the formats of a surface.
+///
 /// A null surface, which another driver's `VK_GOOGLE_surfaceless_query` allows, gets what every surface has.
 unsafe fn surface_formats(surface: vk::SurfaceKHR) -> Result<impl Iterator<Item = vk::SurfaceFormatKHR>> {
     let formats = if surface.is_null() { wsi::FORMATS.into() } else { window(surface)?.state()?.formats };
@@ -46,7 +48,7 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         surface: *mut vk::SurfaceKHR,
     ) -> Result {
-        let window = X11Window::new(Connection::of_xcb((*info).connection)?, (*info).window);
+        let window = X11Window::new(Xcb::new((*info).connection).map(Connection::new)?, (*info).window);
         instance.create(allocator, Box::new(window) as Box<dyn Window>, surface)
     }
 
@@ -56,7 +58,7 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         surface: *mut vk::SurfaceKHR,
     ) -> Result {
-        let window = X11Window::new(Connection::of_xlib((*info).dpy)?, (*info).window as u32);
+        let window = X11Window::new(Xcb::of_xlib((*info).dpy).map(Connection::new)?, (*info).window as u32);
         instance.create(allocator, Box::new(window) as Box<dyn Window>, surface)
     }
 
@@ -95,7 +97,7 @@ commands!(
         connection: *mut c_void,
         visual: vk::xcb_visualid_t,
     ) -> vk::Bool32 {
-        can_present(Connection::of_xcb(connection), visual)
+        can_present(Xcb::new(connection).map(Connection::new), visual)
     }
 
     fn vkGetPhysicalDeviceXlibPresentationSupportKHR(
@@ -104,7 +106,7 @@ commands!(
         display: *mut c_void,
         visual: vk::VisualID,
     ) -> vk::Bool32 {
-        can_present(Connection::of_xlib(display), visual)
+        can_present(Xcb::of_xlib(display).map(Connection::new), visual)
     }
 
     /// Every compositor has `wl_shm`.

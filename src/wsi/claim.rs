@@ -22,7 +22,7 @@ static CLAIMED: Mutex<Vec<NativeWindow>> = Mutex::new(Vec::new());
 pub struct Claim(NativeWindow);
 
 impl Claim {
-    /// Fails with `ERROR_NATIVE_WINDOW_IN_USE_KHR` if the window has a claim already.
+    /// Claims a window, or fails with `ERROR_NATIVE_WINDOW_IN_USE_KHR` if the window has a claim already.
     pub fn new(window: NativeWindow) -> Result<Self, vk::Result> {
         let mut claimed = CLAIMED.lock();
         if claimed.contains(&window) {

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use ash::vk;
 
-use super::{FORMATS, Frames, FramesRequest, NativeWindow, Window, WindowState};
-use crate::resource::{Memory, Surface};
+use super::{FORMATS, Frames, FramesRequest, NativeWindow, PresentedImage, Window, WindowState};
+use crate::resource::Memory;
 
 pub struct HeadlessWindow {
     serial_number: u64,
@@ -19,7 +19,8 @@ impl HeadlessWindow {
     }
 }
 
-impl Window for HeadlessWindow {
+// SAFETY: each frame is an allocation of the requested size, which `PrivateFrames` owns.
+unsafe impl Window for HeadlessWindow {
     fn state(&self) -> Result<WindowState, vk::Result> {
         let composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED;
         Ok(WindowState { extent: None, formats: FORMATS.into(), composite_alpha })
@@ -50,7 +51,12 @@ impl Frames for PrivateFrames {
         self.0[index].address(0, 0).expect("all memory has a start") as *mut u8
     }
 
-    fn show(&mut self, _: usize, _: &Surface, _: Range<u32>) -> Result<Option<vk::Extent2D>, vk::Result> {
+    fn show(
+        &mut self,
+        _: usize,
+        _: &PresentedImage,
+        _: Range<u32>,
+    ) -> Result<Option<vk::Extent2D>, vk::Result> {
         Ok(None)
     }
 }

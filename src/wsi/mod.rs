@@ -7,6 +7,7 @@
 mod capture;
 mod claim;
 pub mod headless;
+mod image;
 mod library;
 mod pixels;
 mod presenter;
@@ -22,9 +23,10 @@ use ash::vk;
 pub use swapchain::Swapchain;
 
 use self::claim::NativeWindow;
+use self::image::PresentedImage;
 use crate::device::limits;
 use crate::format::Format;
-use crate::resource::{AddressSpace, Surface};
+use crate::resource::AddressSpace;
 
 /// The formats of every surface that can be presented to. They are the same bytes, which the window system takes to
 /// be sRGB.
@@ -37,12 +39,12 @@ pub const PRESENT_MODES: [vk::PresentModeKHR; 4] = [
     vk::PresentModeKHR::FIFO_RELAXED,
 ];
 
-/// One image to draw while another is shown.
+/// A swapchain needs one image to draw in while another is shown.
 const MIN_IMAGE_COUNT: u32 = 2;
 
 /// What a window is like at one moment.
 pub struct WindowState {
-    /// `None` where the swapchain decides the size.
+    /// The size of the window, or `None` where the swapchain decides it.
     pub extent: Option<vk::Extent2D>,
     /// The formats of its swapchains, the best first. There are none if it cannot be presented to.
     pub formats: Vec<vk::Format>,
@@ -51,7 +53,12 @@ pub struct WindowState {
 }
 
 /// What a `VkSurfaceKHR` stands for. Its methods give `ERROR_SURFACE_LOST_KHR` once the window is gone.
-pub trait Window: Send + Sync {
+///
+/// # Safety
+///
+/// [`Window::create_frames`] gives as many frames as the request asks for. Each [`Frames::base`] leads to the requested
+/// number of bytes, which are the frame's alone until the frames are dropped.
+pub unsafe trait Window: Send + Sync {
     fn state(&self) -> Result<WindowState, vk::Result>;
 
     fn native(&self) -> NativeWindow;
@@ -64,6 +71,7 @@ pub trait Window: Send + Sync {
     }
 }
 
+/// The frames that a new swapchain needs of its window.
 pub struct FramesRequest {
     pub address_space: Arc<AddressSpace>,
     pub count: usize,
@@ -84,7 +92,7 @@ pub trait Frames: Send {
     fn show(
         &mut self,
         index: usize,
-        image: &Surface,
+        image: &PresentedImage,
         rows: Range<u32>,
     ) -> Result<Option<vk::Extent2D>, vk::Result>;
 }
@@ -109,13 +117,4 @@ pub fn capabilities(window: &dyn Window) -> Result<vk::SurfaceCapabilitiesKHR, v
             | vk::ImageUsageFlags::COLOR_ATTACHMENT
             | vk::ImageUsageFlags::INPUT_ATTACHMENT,
     })
-}
-
-/// The bytes of a row of a presented image.
-fn row(image: &Surface, y: u32) -> &[u8] {
-    assert!(y < image.height);
-    // SAFETY: the row lies in a frame, and nothing writes an image while it is presented.
-    unsafe {
-        std::slice::from_raw_parts(image.texel(0, y, 0, 0), (image.width * image.format.bytes) as usize)
-    }
 }

@@ -13,7 +13,7 @@ pub struct PixelLayout {
 }
 
 impl PixelLayout {
-    /// Whether texels of this format are such pixels as they lie in memory. Alpha may fall on padding.
+    /// Says whether texels of this format are such pixels as they lie in memory. Alpha may fall on padding.
     pub fn matches(&self, format: &Format) -> bool {
         let masks =
             format.channels.map(|channel| channel.map_or(0, |channel| largest(channel) << channel.offset));
@@ -30,13 +30,13 @@ fn largest(channel: Channel) -> u32 {
 
 /// Turns texels of one swapchain format into the pixels of one layout, rounding each channel to the nearest level.
 pub struct Converter {
-    /// For each channel, its lowest bit in a texel, and the bits of the pixel for each of its values.
+    /// Each channel has its lowest bit in a texel, and a table of the bits of the pixel for each of its values.
     tables: Vec<(u8, Vec<u32>)>,
     layout: PixelLayout,
 }
 
 impl Converter {
-    /// The format must have normalised channels in 32 bits, as every format of a swapchain has.
+    /// Builds the tables for a format that has normalised channels in 32 bits, as every format of a swapchain has.
     pub fn new(format: &Format, layout: PixelLayout) -> Self {
         let table = |(channel, mask): (Option<Channel>, u32)| {
             let channel = channel.filter(|_| mask != 0)?;

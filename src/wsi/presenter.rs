@@ -13,47 +13,47 @@ use std::time::{Duration, Instant};
 use ash::vk;
 use parking_lot::{Mutex, MutexGuard};
 
-use super::Frames;
+use super::{Frames, PresentedImage};
 use crate::device::{self, Condvar};
 use crate::diagnostic::report;
-use crate::resource::Surface;
 
 /// The pace of the FIFO modes: 60 frames a second.
 const REFRESH_PERIOD: Duration = Duration::from_nanos(1_000_000_000 / 60);
 
 /// What one presentation asks for.
-pub struct Frame {
+pub struct PresentRequest {
     pub index: usize,
-    pub image: Surface,
+    pub image: PresentedImage,
     pub mode: vk::PresentModeKHR,
     /// The rows that differ from the image presented before.
     pub rows: Range<u32>,
 }
 
 struct Shared {
-    state: Mutex<State>,
-    /// An image became ready, or the swapchain is closing.
+    state: Mutex<PresenterState>,
+    /// This is notified when an image becomes ready, and when the swapchain is closing.
     work: Condvar,
-    /// An image became free.
+    /// This is notified when an image becomes free.
     released: Condvar,
 }
 
-/// Both lists have room for every image from the start.
-struct State {
+/// Where the images of a swapchain are. Both lists have room for every image from the start.
+struct PresenterState {
     free: VecDeque<usize>,
-    ready: VecDeque<Frame>,
+    ready: VecDeque<PresentRequest>,
     /// The presentations that are neither shown nor given up.
     unfinished: usize,
     status: Result<(), vk::Result>,
     is_closing: bool,
 }
 
-impl State {
+impl PresenterState {
     fn failure(&self) -> Option<vk::Result> {
         self.status.err().filter(|&code| code != vk::Result::SUBOPTIMAL_KHR)
     }
 }
 
+/// The thread that shows one swapchain's images, and the record of which are free.
 pub struct Presenter {
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
@@ -61,7 +61,7 @@ pub struct Presenter {
 
 impl Presenter {
     pub fn start(frames: Box<dyn Frames>, count: usize) -> Result<Self, vk::Result> {
-        let mut state = State {
+        let mut state = PresenterState {
             free: VecDeque::new(),
             ready: VecDeque::new(),
             unfinished: 0,
@@ -110,9 +110,9 @@ impl Presenter {
         }
     }
 
-    pub fn presentation(&self, frame: Frame) -> Presentation {
+    pub fn presentation(&self, request: PresentRequest) -> Presentation {
         self.shared.state.lock().unfinished += 1;
-        Presentation { shared: Arc::clone(&self.shared), frame: Some(frame) }
+        Presentation { shared: Arc::clone(&self.shared), request: Some(request) }
     }
 
     pub fn wait_until_shown(&self) {
@@ -137,8 +137,9 @@ impl Drop for Presenter {
 
 impl Shared {
     fn serve(&self, mut frames: Box<dyn Frames>) {
-        let is_paced =
-            |frame: &Frame| matches!(frame.mode, vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED);
+        let is_paced = |request: &PresentRequest| {
+            matches!(request.mode, vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED)
+        };
         let mut next_refresh = Instant::now();
         let mut window_has_last_image = false;
         let mut state = self.state.lock();
@@ -150,12 +151,12 @@ impl Shared {
                 self.work.wait_while_until(&mut state, |state| !state.is_closing, due);
                 next_refresh = due + REFRESH_PERIOD;
             }
-            let Some(Frame { index, image, rows, .. }) = state.ready.pop_front() else { return };
+            let Some(PresentRequest { index, image, rows, .. }) = state.ready.pop_front() else { return };
             if state.failure().is_none() {
-                let rows = if window_has_last_image { rows } else { 0..image.height };
+                let rows = if window_has_last_image { rows } else { 0..image.height() };
                 let window_extent = MutexGuard::unlocked(&mut state, || frames.show(index, &image, rows));
                 state.status = window_extent.and_then(|extent| match extent {
-                    Some(extent) if (extent.width, extent.height) != (image.width, image.height) => {
+                    Some(extent) if (extent.width, extent.height) != (image.width(), image.height()) => {
                         Err(vk::Result::SUBOPTIMAL_KHR)
                     }
                     _ => Ok(()),
@@ -166,7 +167,7 @@ impl Shared {
         }
     }
 
-    fn finish(&self, state: &mut State, index: usize) {
+    fn finish(&self, state: &mut PresenterState, index: usize) {
         state.unfinished -= 1;
         state.free.push_back(index);
         self.released.notify_all();
@@ -177,28 +178,33 @@ impl Shared {
 /// acquisition waits for ever.
 pub struct Presentation {
     shared: Arc<Shared>,
-    frame: Option<Frame>,
+    request: Option<PresentRequest>,
 }
 
 impl Presentation {
+    pub fn image(&self) -> &PresentedImage {
+        &self.request.as_ref().expect("only showing takes the request").image
+    }
+
     /// Hands the finished image to the swapchain's thread.
     pub fn show(mut self) {
-        let Some(mut frame) = self.frame.take() else { return };
+        let Some(mut request) = self.request.take() else { return };
         let mut state = self.shared.state.lock();
         if state.ready.back().is_some_and(|waiting| waiting.mode == vk::PresentModeKHR::MAILBOX)
             && let Some(replaced) = state.ready.pop_back()
         {
-            frame.rows = frame.rows.start.min(replaced.rows.start)..frame.rows.end.max(replaced.rows.end);
+            request.rows =
+                request.rows.start.min(replaced.rows.start)..request.rows.end.max(replaced.rows.end);
             self.shared.finish(&mut state, replaced.index);
         }
-        state.ready.push_back(frame);
+        state.ready.push_back(request);
         self.shared.work.notify_one();
     }
 }
 
 impl Drop for Presentation {
     fn drop(&mut self) {
-        if let Some(Frame { index, .. }) = self.frame {
+        if let Some(PresentRequest { index, .. }) = self.request {
             self.shared.finish(&mut self.shared.state.lock(), index);
         }
     }
@@ -211,9 +217,9 @@ mod tests {
 
     use ash::vk::{self, PresentModeKHR};
 
-    use super::{Frame, Presenter};
+    use super::{PresentRequest, Presenter};
     use crate::resource::Surface;
-    use crate::wsi::Frames;
+    use crate::wsi::{Frames, PresentedImage};
 
     type Answer = Result<Option<vk::Extent2D>, vk::Result>;
 
@@ -225,7 +231,7 @@ mod tests {
             std::ptr::null_mut()
         }
 
-        fn show(&mut self, index: usize, _: &Surface, _: std::ops::Range<u32>) -> Answer {
+        fn show(&mut self, index: usize, _: &PresentedImage, _: std::ops::Range<u32>) -> Answer {
             _ = self.0.send(index);
             self.1.recv().unwrap_or(Ok(None))
         }
@@ -236,7 +242,7 @@ mod tests {
         (Presenter::start(Box::new(Scripted(tell, answers)), count).unwrap(), shown, answer)
     }
 
-    fn pixel(index: usize, mode: PresentModeKHR) -> Frame {
+    fn pixel(index: usize, mode: PresentModeKHR) -> PresentRequest {
         let image = Surface {
             base: std::ptr::null_mut(),
             format: crate::format::describe(vk::Format::B8G8R8A8_UNORM).unwrap(),
@@ -246,7 +252,8 @@ mod tests {
             samples: 1,
             pitches: crate::resource::Pitches::of_rows(4, 1, 1),
         };
-        Frame { index, image, mode, rows: 0..1 }
+        // SAFETY: `Scripted` reads no row.
+        PresentRequest { index, image: unsafe { PresentedImage::new(image) }, mode, rows: 0..1 }
     }
 
     fn present_next(presenter: &Presenter, mode: PresentModeKHR) {

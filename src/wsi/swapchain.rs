@@ -6,10 +6,10 @@ use std::time::Duration;
 
 use ash::vk;
 
-use super::capture::Capture;
+use super::capture::FrameCapture;
 use super::claim::Claim;
-use super::presenter::{Frame, Presenter};
-use super::{FramesRequest, MIN_IMAGE_COUNT, Window};
+use super::presenter::{PresentRequest, Presenter};
+use super::{FramesRequest, MIN_IMAGE_COUNT, PresentedImage, Window};
 use crate::diagnostic::report;
 use crate::format;
 use crate::resource::{AddressSpace, Image, SLACK};
@@ -18,11 +18,12 @@ use crate::resource::{AddressSpace, Image, SLACK};
 pub struct Swapchain {
     images: Vec<Image>,
     presenter: Presenter,
-    capture: Option<Arc<Capture>>,
+    capture: Option<Arc<FrameCapture>>,
     /// The mode of the next presentation.
     pub mode: vk::PresentModeKHR,
     is_synchronous: bool,
-    /// It is `None` once the swapchain is retired. It is dropped after the presenter has shown its last image.
+    /// The claim on the window, until the swapchain is retired. It is dropped after the presenter has shown its last
+    /// image.
     claim: Option<Claim>,
 }
 
@@ -67,7 +68,7 @@ impl Swapchain {
         Ok(Self {
             images,
             presenter: Presenter::start(frames, count)?,
-            capture: Capture::from_environment().map(Arc::new),
+            capture: FrameCapture::from_environment().map(Arc::new),
             mode: info.present_mode,
             is_synchronous: window.is_synchronous(),
             claim: Some(claim),
@@ -100,15 +101,23 @@ impl Swapchain {
 
     /// Takes back an acquired image, of which only the `changes`, if there are any, differ from the one before. The
     /// result shows it, and is for the queue to call when the rendering is complete.
-    pub fn present(&self, index: u32, changes: &[vk::RectLayerKHR]) -> impl FnOnce() + Send + use<> {
+    ///
+    /// # Safety
+    ///
+    /// The swapchain outlives the call of the result. From that call on, nothing writes the image until it is acquired
+    /// again.
+    pub unsafe fn present(&self, index: u32, changes: &[vk::RectLayerKHR]) -> impl FnOnce() + Send + use<> {
         let index = index as usize;
         let image = self.images[index].surface(vk::ImageAspectFlags::COLOR, 0);
         let rows = changed_rows(changes, image.height);
-        let presentation = self.presenter.presentation(Frame { index, image, mode: self.mode, rows });
+        // SAFETY: the presenter owns the frames that it reads, and the rest is the caller's promise.
+        let image = unsafe { PresentedImage::new(image) };
+        let presentation =
+            self.presenter.presentation(PresentRequest { index, image, mode: self.mode, rows });
         let capture = self.capture.clone();
         move || {
             if let Some(capture) = capture {
-                capture.save(&image);
+                capture.save(presentation.image());
             }
             presentation.show();
         }
@@ -121,7 +130,7 @@ impl Swapchain {
         }
     }
 
-    /// What the latest presentation found: `SUBOPTIMAL_KHR` if the window's size had changed, or an error.
+    /// Gives what the latest presentation found: `SUBOPTIMAL_KHR` if the window's size had changed, or an error.
     pub fn status(&self) -> Result<(), vk::Result> {
         self.presenter.status()
     }

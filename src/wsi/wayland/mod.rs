@@ -12,12 +12,11 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use self::protocol::{Buffer, Display, Session};
+use self::protocol::{Display, Session, ShmBuffer};
 use super::headless::PrivateFrames;
-use super::{FORMATS, Frames, FramesRequest, NativeWindow, Window, WindowState};
-use crate::resource::Surface;
+use super::{FORMATS, Frames, FramesRequest, NativeWindow, PresentedImage, Window, WindowState};
 
-/// One on the screen, one waiting for the next refresh, one being written, and a spare.
+/// A swapchain keeps a buffer on the screen, one waiting for the next refresh, one being written, and a spare.
 const MAX_BUFFERS: usize = 4;
 
 pub struct WaylandWindow(Arc<Display>);
@@ -31,7 +30,8 @@ impl WaylandWindow {
     }
 }
 
-impl Window for WaylandWindow {
+// SAFETY: the frames are `PrivateFrames` of the requested size.
+unsafe impl Window for WaylandWindow {
     fn state(&self) -> Result<WindowState, vk::Result> {
         self.0.status()?;
         let composite_alpha = vk::CompositeAlphaFlagsKHR::OPAQUE | vk::CompositeAlphaFlagsKHR::PRE_MULTIPLIED;
@@ -60,14 +60,14 @@ impl Window for WaylandWindow {
 struct WaylandFrames {
     images: PrivateFrames,
     has_alpha: bool,
-    /// In the order of their last use. They are dropped before the session that they came from.
-    buffers: VecDeque<Buffer>,
+    /// The buffers that have been committed, in the order of their last use.
+    buffers: VecDeque<ShmBuffer>,
     session: Session,
 }
 
 impl WaylandFrames {
-    fn free_buffer(&mut self, image: &Surface) -> Result<Buffer, vk::Result> {
-        let released = self.buffers.iter().position(Buffer::is_released);
+    fn free_buffer(&mut self, image: &PresentedImage) -> Result<ShmBuffer, vk::Result> {
+        let released = self.buffers.iter().position(ShmBuffer::is_released);
         if let Some(buffer) = released.and_then(|index| self.buffers.remove(index)) {
             return Ok(buffer);
         }
@@ -75,7 +75,7 @@ impl WaylandFrames {
             // The compositor has its own mapping, so it loses nothing by this.
             self.buffers.pop_front();
         }
-        self.session.create_buffer(image.width, image.height, self.has_alpha)
+        self.session.create_buffer(image.width(), image.height(), self.has_alpha)
     }
 }
 
@@ -87,12 +87,12 @@ impl Frames for WaylandFrames {
     fn show(
         &mut self,
         _: usize,
-        image: &Surface,
+        image: &PresentedImage,
         rows: Range<u32>,
     ) -> Result<Option<vk::Extent2D>, vk::Result> {
         let mut buffer = self.free_buffer(image)?;
-        for (y, row) in (0..).zip(buffer.pixels().chunks_exact_mut(4 * image.width as usize)) {
-            row.copy_from_slice(super::row(image, y));
+        for (y, row) in (0..).zip(buffer.pixels().chunks_exact_mut(4 * image.width() as usize)) {
+            row.copy_from_slice(image.row(y));
         }
         self.session.commit(&buffer, rows);
         self.buffers.push_back(buffer);

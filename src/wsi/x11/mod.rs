@@ -4,9 +4,9 @@
 //! sides map, and presenting is one short request. Elsewhere the pixels go through the socket.
 
 mod connection;
-mod library;
-mod setup;
-mod transfer;
+mod upload;
+mod visual;
+mod xcb;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -14,14 +14,15 @@ use std::sync::Arc;
 use ash::vk;
 
 pub use connection::Connection;
+pub use xcb::Xcb;
 
-use self::connection::Target;
-use self::setup::Visual;
-use self::transfer::Transfer;
-use super::{FORMATS, Frames, FramesRequest, NativeWindow, Window, WindowState};
+use self::connection::{Drawable, ShmSegment};
+use self::upload::Upload;
+use self::visual::Visual;
+use super::{FORMATS, Frames, FramesRequest, NativeWindow, PresentedImage, Window, WindowState};
 use crate::format;
 use crate::os::shared_file::SharedFile;
-use crate::resource::{AddressSpace, MemoryBlock, Reservation, Surface};
+use crate::resource::{AddressSpace, MemoryBlock, Reservation};
 
 /// The formats that are offered, before the usual ones, where they are the layout of the window's visual.
 const DEEP_FORMATS: [vk::Format; 2] =
@@ -48,7 +49,8 @@ fn formats(visual: Visual) -> Vec<vk::Format> {
     DEEP_FORMATS.into_iter().filter(is_native).chain(FORMATS).collect()
 }
 
-impl Window for X11Window {
+// SAFETY: each frame is an allocation of the requested size, which `X11Frames` owns.
+unsafe impl Window for X11Window {
     fn state(&self) -> Result<WindowState, vk::Result> {
         let (extent, visual) = (self.connection.extent(self.id)?, self.visual()?);
         let alpha = match visual {
@@ -72,35 +74,35 @@ impl Window for X11Window {
         let connection = &self.connection;
         let visual = self.visual()?.ok_or(vk::Result::ERROR_INITIALIZATION_FAILED)?;
         let reservation = Reservation::new((count as u64).saturating_mul(bytes as u64)).ok_or(NO_MEMORY)?;
-        let target =
-            Target { drawable: self.id, context: connection.create_context(self.id)?, depth: visual.depth };
+        let window =
+            Drawable { id: self.id, context: connection.create_context(self.id)?, depth: visual.depth };
         let mut frames = X11Frames {
             connection: Arc::clone(connection),
-            target,
+            window,
             frames: Vec::new(),
-            transfer: Transfer::new(connection, target, visual, format),
+            upload: Upload::new(connection, window, visual, format),
             _reservation: reservation,
         };
         frames.frames.try_reserve_exact(count).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
         let can_share = visual.layout.matches(format) && connection.can_share_memory();
         for _ in 0..count {
             let shared =
-                can_share.then(|| Frame::shared(connection, &request.address_space, bytes)).flatten();
+                can_share.then(|| X11Frame::shared(connection, &request.address_space, bytes)).flatten();
             frames
                 .frames
-                .push(shared.or_else(|| Frame::private(&request.address_space, bytes)).ok_or(NO_MEMORY)?);
+                .push(shared.or_else(|| X11Frame::private(&request.address_space, bytes)).ok_or(NO_MEMORY)?);
         }
         Ok(Box::new(frames))
     }
 }
 
-struct Frame {
+struct X11Frame {
     memory: MemoryBlock,
     /// The server's name for the memory, if it has mapped it.
-    segment: Option<u32>,
+    segment: Option<ShmSegment>,
 }
 
-impl Frame {
+impl X11Frame {
     fn shared(connection: &Connection, space: &Arc<AddressSpace>, bytes: usize) -> Option<Self> {
         let file = SharedFile::new(c"lapilli-frame", bytes).ok()?;
         Some(Self {
@@ -116,9 +118,9 @@ impl Frame {
 
 struct X11Frames {
     connection: Arc<Connection>,
-    target: Target,
-    frames: Vec<Frame>,
-    transfer: Transfer,
+    window: Drawable,
+    frames: Vec<X11Frame>,
+    upload: Upload,
     _reservation: Reservation,
 }
 
@@ -130,18 +132,18 @@ impl Frames for X11Frames {
     fn show(
         &mut self,
         index: usize,
-        image: &Surface,
+        image: &PresentedImage,
         rows: Range<u32>,
     ) -> Result<Option<vk::Extent2D>, vk::Result> {
-        // The transfer keeps track of what the server has, so it gets either every frame or none.
+        // The upload keeps track of what the server has, so it gets either every frame or none.
         let are_all_shared = self.frames.iter().all(|frame| frame.segment.is_some());
         match self.frames[index].segment.filter(|_| are_all_shared) {
             // All of it costs little, and repairs whatever another window has covered.
-            Some(segment) => self.connection.put_segment(self.target, segment, image),
-            None => self.transfer.show(image, rows)?,
+            Some(segment) => self.connection.put_segment(self.window, segment, image),
+            None => self.upload.show(image, rows)?,
         }
         // One round trip learns that the server has read the frame, and what has become of the window.
-        self.connection.extent(self.target.drawable).map(Some)
+        self.connection.extent(self.window.id).map(Some)
     }
 }
 
@@ -150,6 +152,6 @@ impl Drop for X11Frames {
         for segment in self.frames.iter().filter_map(|frame| frame.segment) {
             self.connection.detach(segment);
         }
-        self.connection.free_context(self.target.context);
+        self.connection.free_context(self.window.context);
     }
 }

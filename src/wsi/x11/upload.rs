@@ -8,66 +8,71 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use super::connection::{Connection, Target};
-use super::setup::Visual;
+use super::connection::{Connection, Drawable};
+use super::visual::Visual;
 use crate::format::Format;
-use crate::resource::Surface;
+use crate::wsi::PresentedImage;
 use crate::wsi::pixels::Converter;
 
-/// The pixels in one request: few enough to stay in cache on their way to the socket.
+/// The limit on the bytes of pixels in one request. So few stay in cache on their way to the socket.
 const CHUNK_BYTES: usize = 256 << 10;
 
 /// The server's copy of the latest image.
 #[derive(Clone, Copy)]
-enum Backing {
+enum ServerCopy {
     /// Every presentation so far has changed every row.
     Unneeded,
-    Pixmap(u32),
+    Pixmap(Drawable),
     /// The server had no room for it, so every image is sent whole.
     Refused,
 }
 
-/// The way of one swapchain's images through the socket. It must be given every image that the window shows.
-pub struct Transfer {
+/// The sender of one swapchain's images through the socket. It must be given every image that the window shows.
+pub struct Upload {
     connection: Arc<Connection>,
-    window: Target,
+    window: Drawable,
     visual: Visual,
-    /// It is `None` where the texels are already the visual's pixels.
+    /// The conversion to the visual's pixels, or `None` where the texels are those already.
     converter: Option<Converter>,
-    backing: Backing,
+    server_copy: ServerCopy,
     /// The pixels of one request.
     chunk: Vec<u8>,
 }
 
-impl Transfer {
-    pub fn new(connection: &Arc<Connection>, window: Target, visual: Visual, format: &Format) -> Self {
+impl Upload {
+    pub fn new(connection: &Arc<Connection>, window: Drawable, visual: Visual, format: &Format) -> Self {
         let converter = (!visual.layout.matches(format)).then(|| Converter::new(format, visual.layout));
         let connection = Arc::clone(connection);
-        Self { connection, window, visual, converter, backing: Backing::Unneeded, chunk: Vec::new() }
+        Self { connection, window, visual, converter, server_copy: ServerCopy::Unneeded, chunk: Vec::new() }
     }
 
     /// Makes the window show all of an image, of which only `rows` differ from the image before.
-    pub fn show(&mut self, image: &Surface, mut rows: Range<u32>) -> Result<(), vk::Result> {
-        let all = 0..image.height;
-        if matches!(self.backing, Backing::Unneeded) && rows != all {
-            let pixmap = self.connection.create_pixmap(self.window, image.width, image.height);
-            (self.backing, rows) = (pixmap.map_or(Backing::Refused, Backing::Pixmap), all.clone());
+    pub fn show(&mut self, image: &PresentedImage, mut rows: Range<u32>) -> Result<(), vk::Result> {
+        let all = 0..image.height();
+        if matches!(self.server_copy, ServerCopy::Unneeded) && rows != all {
+            let pixmap = self.connection.create_pixmap(self.window, image.width(), image.height());
+            (self.server_copy, rows) = (pixmap.map_or(ServerCopy::Refused, ServerCopy::Pixmap), all.clone());
         }
-        let Backing::Pixmap(pixmap) = self.backing else { return self.send(self.window, image, all) };
-        self.send(Target { drawable: pixmap, ..self.window }, image, rows)?;
-        self.connection.copy_pixmap(pixmap, self.window, image.width, image.height);
+        let ServerCopy::Pixmap(pixmap) = self.server_copy else { return self.send(self.window, image, all) };
+        self.send(pixmap, image, rows)?;
+        self.connection.copy_pixmap(pixmap, self.window, image.width(), image.height());
         Ok(())
     }
 
-    fn send(&mut self, target: Target, image: &Surface, rows: Range<u32>) -> Result<(), vk::Result> {
+    fn send(
+        &mut self,
+        drawable: Drawable,
+        image: &PresentedImage,
+        rows: Range<u32>,
+    ) -> Result<(), vk::Result> {
         let max_bytes = self.connection.max_image_bytes()?.min(CHUNK_BYTES);
         self.chunk.clear();
         self.chunk.try_reserve_exact(max_bytes).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        let texel_bytes = image.format.bytes as usize;
-        for [columns, rows] in requests(&self.visual, image.width, rows, max_bytes) {
+        let texel_bytes = image.format().bytes as usize;
+        for [columns, rows] in requests(&self.visual, image.width(), rows, max_bytes) {
             self.chunk.clear();
             for y in rows.clone() {
-                let row = crate::wsi::row(image, y);
+                let row = image.row(y);
                 let texels = &row[columns.start as usize * texel_bytes..columns.end as usize * texel_bytes];
                 match &self.converter {
                     Some(converter) => converter.append(texels, &mut self.chunk),
@@ -75,15 +80,15 @@ impl Transfer {
                 }
                 self.chunk.resize(self.chunk.len().next_multiple_of(self.visual.row_alignment), 0);
             }
-            self.connection.put_pixels(target, columns, rows, &self.chunk);
+            self.connection.put_pixels(drawable, columns, rows, &self.chunk);
         }
         Ok(())
     }
 }
 
-impl Drop for Transfer {
+impl Drop for Upload {
     fn drop(&mut self) {
-        if let Backing::Pixmap(pixmap) = self.backing {
+        if let ServerCopy::Pixmap(pixmap) = self.server_copy {
             self.connection.free_pixmap(pixmap);
         }
     }
