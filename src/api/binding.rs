@@ -12,7 +12,7 @@ use crate::api::handle::Handle;
 use crate::command::{BindPoint, BindPoints, BufferRange, Command};
 use crate::resource::BoundSet;
 
-/// The ranges that a command binds. A null buffer is empty, and with no `sizes` each range runs to the end.
+/// Yields the ranges that a command binds. A null buffer is empty, and with no `sizes` each range runs to the end.
 pub unsafe fn ranges(
     buffers: &[vk::Buffer],
     offsets: *const vk::DeviceSize,

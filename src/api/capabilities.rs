@@ -5,8 +5,8 @@ use ash::vk::{self, ExternalMemoryFeatureFlags as Feature, ExternalMemoryHandleT
 use crate::api::entry::commands;
 use crate::api::{chain, external};
 
-/// What can be done with memory of a handle type. `is_host_safe` says that the resource is never read past its
-/// end, which the application's own memory may not allow.
+/// Says what can be done with memory of a handle type. `is_host_safe` means that the resource is never read past
+/// its end, which the application's own memory may not allow.
 pub fn external_memory(handle_type: HandleType, is_host_safe: bool) -> vk::ExternalMemoryProperties {
     // The specification has a type compatible with itself, even if nothing can be done with it.
     let properties = vk::ExternalMemoryProperties::default().compatible_handle_types(handle_type);

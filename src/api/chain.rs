@@ -4,7 +4,7 @@ use std::ffi::c_void;
 
 use ash::vk;
 
-/// Each structure of a chain, starting with `first`, which may be null.
+/// Yields each structure of a chain, starting with `first`, which may be null.
 pub unsafe fn structures(first: *const c_void) -> impl Iterator<Item = (vk::StructureType, *mut c_void)> {
     let mut next = first.cast::<vk::BaseInStructure<'_>>();
     std::iter::from_fn(move || {
@@ -15,12 +15,12 @@ pub unsafe fn structures(first: *const c_void) -> impl Iterator<Item = (vk::Stru
     })
 }
 
-/// The structure of type `T` in an input chain.
+/// Finds the structure of type `T` in an input chain.
 pub unsafe fn find<'a, T: vk::TaggedStructure>(first: *const c_void) -> Option<&'a T> {
     structures(first).find(|&(tag, _)| tag == T::STRUCTURE_TYPE).map(|(_, address)| &*address.cast())
 }
 
-/// The structure of type `T` in an output chain.
+/// Finds the structure of type `T` in an output chain.
 pub unsafe fn find_mut<'a, T: vk::TaggedStructure>(first: *mut c_void) -> Option<&'a mut T> {
     structures(first).find(|&(tag, _)| tag == T::STRUCTURE_TYPE).map(|(_, address)| &mut *address.cast())
 }

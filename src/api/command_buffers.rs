@@ -7,17 +7,18 @@ use rustc_hash::FxHashSet;
 
 use crate::api::arguments::{array, collect, optional_array, reserve, try_collect};
 use crate::api::entry::commands;
-use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::api::{Result, chain, debugging};
 use crate::command::{Command, CommandBuffer, Recording};
 use crate::diagnostic::{self, report};
 use crate::queue::Batch;
 
-/// Owns its command buffers. Each of them owns the memory of its commands.
+/// A command pool owns its command buffers. Each of them owns the memory of its commands.
 pub struct CommandPool {
-    allocator: Allocator,
+    allocator: HostAllocator,
     buffers: FxHashSet<vk::CommandBuffer>,
-    /// Freed ones, whose memory the next to be allocated take over. The system's fresh pages cost more than recording.
+    /// Command buffers that were freed. New ones take over their memory, because the system's fresh pages cost more
+    /// than recording does.
     freed: Vec<CommandBuffer>,
 }
 
@@ -227,7 +228,7 @@ commands!(
         submit(queue, array(infos, count).iter().map(|info| batch2(info)), fence)
     }
 
-    /// Part of Vulkan 1.0, though no queue family here has `SPARSE_BINDING`.
+    /// This command is part of Vulkan 1.0, though no queue family here has `SPARSE_BINDING`.
     fn vkQueueBindSparse(
         _queue: vk::Queue,
         _count: u32,

@@ -6,7 +6,7 @@ use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 
-/// The regions of a `vkCmd*2` command, each as the structure that has the same members but no chain.
+/// Converts the regions of a `vkCmd*2` command, each to the structure that has the same members but no chain.
 macro_rules! regions {
     ($info:ident as $plain:ident { $($member:ident),* }) => {
         array($info.p_regions, $info.region_count).iter().map(|region| vk::$plain { $($member: region.$member),* })

@@ -17,12 +17,12 @@ const NAMED: [ObjectType; 4] =
 
 handles!(vk::DebugUtilsMessengerEXT => vk::DebugUtilsMessengerCreateInfoEXT<'static>);
 
-/// An empty name is none.
+/// Copies the name that the application gives an object. An empty name counts as none.
 unsafe fn name(info: &vk::DebugUtilsObjectNameInfoEXT<'_>) -> Option<Box<str>> {
     info.object_name_as_c_str().filter(|name| !name.is_empty()).map(|name| name.to_string_lossy().into())
 }
 
-/// A list of the names that any of these objects have.
+/// Lists the names that the application has given to any of these command buffers.
 pub unsafe fn names(handles: impl Iterator<Item = vk::CommandBuffer>) -> Option<String> {
     let names = handles.filter_map(|handle| handle.name()).map(str::to_owned);
     names.reduce(|list, name| list + ", " + &name)

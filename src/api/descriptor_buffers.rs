@@ -166,7 +166,7 @@ commands!(
         }
     }
 
-    /// Capture and replay is not offered, so this data and that of the next three has no bytes.
+    /// Capture and replay are not offered, so the opaque data of every kind of object has no bytes.
     fn vkGetBufferOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
         _info: *const c_void,

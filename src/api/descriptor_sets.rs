@@ -6,7 +6,7 @@ use ash::vk::{self, DescriptorType, Handle as _};
 
 use crate::api::arguments::{array, collect, try_collect};
 use crate::api::entry::commands;
-use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::api::{Result, chain};
 use crate::resource::{BindingInfo, DescriptorPool, DescriptorSet, Form, PipelineLayout, SetLayout};
 
@@ -17,10 +17,10 @@ handles!(
     vk::DescriptorSet => DescriptorSet,
 );
 
-/// A pool, with the allocator that its sets come from.
+/// A descriptor pool, with the allocator that its sets come from.
 pub struct Pool {
     sets: DescriptorPool<vk::DescriptorSet>,
-    allocator: Allocator,
+    allocator: HostAllocator,
 }
 
 impl Pool {

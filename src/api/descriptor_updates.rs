@@ -54,7 +54,8 @@ impl Info {
     }
 }
 
-/// Only the handles that the descriptor's type calls for are followed. A null handle gives the null descriptor.
+/// Writes the descriptors of one entry. Only the handles that their type calls for are followed, and a
+/// null handle gives the null descriptor.
 unsafe fn write_entry(set: &DescriptorSet, entry: &vk::DescriptorUpdateTemplateEntry, data: *const c_void) {
     let slots = set.slots(entry.dst_binding, entry.dst_array_element);
     let (first, count, stride) = (data.wrapping_byte_add(entry.offset), entry.descriptor_count, entry.stride);

@@ -6,7 +6,7 @@ use ash::vk;
 
 use crate::api::arguments::{array, enumerate, enumerate_with};
 use crate::api::entry::commands;
-use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::api::{Result, chain, initialization};
 use crate::device::extensions::Enabled;
 use crate::device::{Features, Hidden, Runtime, Settings, features, properties};
@@ -17,20 +17,20 @@ use crate::registry;
 use crate::resource::AddressSpace;
 
 pub struct Device {
-    allocator: Allocator,
+    allocator: HostAllocator,
     pub instance: vk::Instance,
     pub enabled: Enabled,
     pub runtime: Arc<Runtime>,
     pub address_space: Arc<AddressSpace>,
     pub queue: vk::Queue,
-    /// The queue locks itself whether or not these ask for it.
+    /// The flags that the queue was created with. It locks itself whether or not they ask for that.
     queue_flags: vk::DeviceQueueCreateFlags,
 }
 
 handles!(vk::Device => Device, vk::Queue => Queue);
 
 impl Parent for vk::Device {
-    unsafe fn allocator(self) -> Allocator {
+    unsafe fn allocator(self) -> HostAllocator {
         self.object().allocator
     }
 }

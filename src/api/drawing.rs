@@ -10,7 +10,7 @@ use crate::command::{
 };
 
 /// A buffer, and an offset in it.
-type Place = (vk::Buffer, vk::DeviceSize);
+type BufferOffset = (vk::Buffer, vk::DeviceSize);
 
 unsafe fn draw(command_buffer: vk::CommandBuffer, draw: Draw) {
     command_buffer.object_mut().record(Command::Draw(AnyDraw::Vertices(draw)));
@@ -19,12 +19,12 @@ unsafe fn draw(command_buffer: vk::CommandBuffer, draw: Draw) {
 unsafe fn draw_indirect(
     command_buffer: vk::CommandBuffer,
     kind: DrawKind,
-    parameters: Place,
-    count: Option<Place>,
+    parameters: BufferOffset,
+    count: Option<BufferOffset>,
     max_count: u32,
     stride: u32,
 ) {
-    let range = |(buffer, offset): Place| BufferRange::new(buffer.object(), offset);
+    let range = |(buffer, offset): BufferOffset| BufferRange::new(buffer.object(), offset);
     let draws =
         IndirectDraws { kind, parameters: range(parameters), count: count.map(range), max_count, stride };
     command_buffer.object_mut().record_with(draws, |draws| Command::DrawIndirect(draws));

@@ -12,11 +12,11 @@ use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, Re
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::pipeline::state::Locations;
 
-/// Any render area is as good as another.
+/// The granularity of render areas is one pixel, since any area is as good as another.
 pub const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
 
-/// Whether shaders may read an attachment that is in this layout while it is written.
-pub fn allows_feedback(layout: vk::ImageLayout) -> bool {
+/// Says whether shaders may read an attachment that is in this layout while it is written.
+pub fn allows_feedback_loop(layout: vk::ImageLayout) -> bool {
     matches!(
         layout,
         vk::ImageLayout::GENERAL
@@ -31,6 +31,8 @@ pub unsafe fn implicit_samples(first: *const c_void) -> u32 {
         .map_or(0, |info| info.rasterization_samples.as_raw())
 }
 
+/// Converts one attachment of a rendering.
+///
 /// A suspended rendering leaves its attachments in memory, where the one that resumes it finds them.
 unsafe fn attachment(
     info: Option<&vk::RenderingAttachmentInfo<'_>>,
@@ -69,7 +71,7 @@ commands!(
                 ClearTarget::Depth => &*info.p_depth_attachment,
                 ClearTarget::Stencil => &*info.p_stencil_attachment,
             };
-            allows_feedback(attachment.image_layout) && attachment.image_view.object().feeds_back
+            allows_feedback_loop(attachment.image_layout) && attachment.image_view.object().feeds_back
         };
         if let Some(clears) = rendering.take_clears(is_read) {
             command_buffer.object_mut().record_clears(clears);

@@ -17,7 +17,7 @@ use crate::registry::CommandNames;
 /// ```
 ///
 /// Each function has the name of a constant in `registry::commands`, which gives its aliases and their providers.
-/// Each body is an `unsafe` context, returns an [`Outcome`], and cannot unwind into the application. The parentheses
+/// Each body is an `unsafe` context, returns a [`ReturnValue`], and cannot unwind into the application. The parentheses
 /// let rustfmt see inside.
 macro_rules! commands {
     ($(
@@ -30,7 +30,7 @@ macro_rules! commands {
             #[allow(non_snake_case, unused_parens)]
             pub(super) unsafe extern "system" fn $name(
                 $first: $first_type $(, $parameter: $type)*
-            ) -> <($($outcome)?) as $crate::api::entry::Outcome>::Abi {
+            ) -> <($($outcome)?) as $crate::api::entry::ReturnValue>::Abi {
                 $crate::api::entry::guard::<($($outcome)?)>($first, || $body)
             }
         )*
@@ -49,12 +49,12 @@ pub(super) use commands;
 /// The driver's function for one command.
 pub struct EntryPoint {
     pub names: CommandNames,
-    pub level: Level,
+    pub level: DispatchLevel,
     pub address: *const (),
 }
 
 impl EntryPoint {
-    /// The command with this name, if a version or extension that provides the name is available.
+    /// Finds the command with this name, if a version or extension that provides the name is available.
     pub fn find(name: &[u8], is_available: impl Fn(&str) -> bool) -> Option<&'static EntryPoint> {
         CHAPTERS.iter().copied().flatten().find(|command| {
             command.names.iter().any(|(known, provider)| known.as_bytes() == name && is_available(provider))
@@ -62,14 +62,14 @@ impl EntryPoint {
     }
 }
 
-/// The address of an entry point, in the type that the application receives.
+/// Converts the address of an entry point to the type that the application receives.
 pub unsafe fn function(address: *const ()) -> vk::PFN_vkVoidFunction {
     std::mem::transmute(address)
 }
 
 /// The kind of object that a command is dispatched on.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Level {
+pub enum DispatchLevel {
     Global,
     Instance,
     PhysicalDevice,
@@ -78,38 +78,38 @@ pub enum Level {
 
 /// A command's first parameter, which decides its level.
 pub trait FirstParameter: Copy {
-    const LEVEL: Level;
+    const LEVEL: DispatchLevel;
 
     /// Keeps the failure of a command for a later one that can report it.
     unsafe fn note_panic(self) {}
 }
 
 impl<T> FirstParameter for *const T {
-    const LEVEL: Level = Level::Global;
+    const LEVEL: DispatchLevel = DispatchLevel::Global;
 }
 
 impl<T> FirstParameter for *mut T {
-    const LEVEL: Level = Level::Global;
+    const LEVEL: DispatchLevel = DispatchLevel::Global;
 }
 
 impl FirstParameter for vk::Instance {
-    const LEVEL: Level = Level::Instance;
+    const LEVEL: DispatchLevel = DispatchLevel::Instance;
 }
 
 impl FirstParameter for vk::PhysicalDevice {
-    const LEVEL: Level = Level::PhysicalDevice;
+    const LEVEL: DispatchLevel = DispatchLevel::PhysicalDevice;
 }
 
 impl FirstParameter for vk::Device {
-    const LEVEL: Level = Level::Device;
+    const LEVEL: DispatchLevel = DispatchLevel::Device;
 }
 
 impl FirstParameter for vk::Queue {
-    const LEVEL: Level = Level::Device;
+    const LEVEL: DispatchLevel = DispatchLevel::Device;
 }
 
 impl FirstParameter for vk::CommandBuffer {
-    const LEVEL: Level = Level::Device;
+    const LEVEL: DispatchLevel = DispatchLevel::Device;
 
     unsafe fn note_panic(self) {
         self.object_mut().fail(vk::Result::ERROR_UNKNOWN);
@@ -117,7 +117,7 @@ impl FirstParameter for vk::CommandBuffer {
 }
 
 /// What the body of a command returns.
-pub trait Outcome {
+pub trait ReturnValue {
     /// What the application receives.
     type Abi;
     const AFTER_PANIC: Self::Abi;
@@ -125,7 +125,7 @@ pub trait Outcome {
     fn into_abi(self) -> Self::Abi;
 }
 
-impl Outcome for Result {
+impl ReturnValue for Result {
     type Abi = vk::Result;
     const AFTER_PANIC: vk::Result = vk::Result::ERROR_UNKNOWN;
 
@@ -136,7 +136,7 @@ impl Outcome for Result {
 
 macro_rules! plain_outcomes {
     ($($type:ty => $after_panic:expr,)*) => {$(
-        impl Outcome for $type {
+        impl ReturnValue for $type {
             type Abi = Self;
             const AFTER_PANIC: Self = $after_panic;
 
@@ -156,7 +156,7 @@ plain_outcomes! {
 
 /// Runs the body of a command, and stops a panic. The panic hook has already said what happened.
 #[inline(always)]
-pub unsafe fn guard<T: Outcome>(first: impl FirstParameter, body: impl FnOnce() -> T) -> T::Abi {
+pub unsafe fn guard<T: ReturnValue>(first: impl FirstParameter, body: impl FnOnce() -> T) -> T::Abi {
     match catch_unwind(AssertUnwindSafe(body)) {
         Ok(outcome) => outcome.into_abi(),
         Err(_) => {

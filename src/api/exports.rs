@@ -6,9 +6,11 @@ use std::ffi::{CStr, c_char};
 
 use ash::vk::{Instance as VkInstance, PFN_vkVoidFunction, Result as VkResult};
 
-use crate::api::entry::{Level, function, guard};
+use crate::api::entry::{DispatchLevel, function, guard};
 use crate::api::initialization::{instance_command, vkGetInstanceProcAddr};
 
+/// The oldest version of the loader's interface that the driver accepts.
+///
 /// From version 5 the loader checks `apiVersion` itself, and lets the driver create its own surfaces.
 const OLDEST_INTERFACE: u32 = 5;
 const NEWEST_INTERFACE: u32 = 7;
@@ -47,7 +49,7 @@ pub unsafe extern "C" fn vk_icdGetPhysicalDeviceProcAddr(
     guard(instance, || {
         function(
             instance_command(instance, name)
-                .filter(|command| command.level == Level::PhysicalDevice)?
+                .filter(|command| command.level == DispatchLevel::PhysicalDevice)?
                 .address,
         )
     })

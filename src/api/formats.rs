@@ -10,7 +10,7 @@ fn format_properties(format: vk::Format) -> vk::FormatProperties {
     format::describe(format).map(format::features).unwrap_or_default()
 }
 
-/// `None` if the query names no handle type.
+/// Says what can be done with the external memory that a query names, or gives `None` if it names no handle type.
 unsafe fn external_memory(
     info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
 ) -> Option<vk::ExternalMemoryProperties> {
@@ -20,7 +20,7 @@ unsafe fn external_memory(
     (!handle_type.is_empty()).then(|| capabilities::external_memory(handle_type, is_host_safe))
 }
 
-/// The limits of an unsupported kind of image are all zero.
+/// Answers a query about a kind of image. The limits of an unsupported kind are all zero.
 unsafe fn write_capabilities(
     info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
     properties: *mut vk::ImageFormatProperties,

@@ -12,7 +12,7 @@ use crate::api::handle::Handle;
 use crate::command::copy::{self, Step};
 use crate::transfer;
 
-/// The host's side of a region, which has no known end, and the region as a copy with a buffer there.
+/// Gives the host's side of a region, which has no known end, and the region as a copy with a buffer there.
 macro_rules! host_region {
     ($region:ident) => {
         (
@@ -60,7 +60,7 @@ commands!(
         steps.try_for_each(|step| run(device, step))
     }
 
-    /// An image has one layout in memory.
+    /// An image has one layout in memory, so a transition has nothing to do.
     fn vkTransitionImageLayout(
         _device: vk::Device,
         _count: u32,

@@ -7,14 +7,14 @@ use parking_lot::Mutex;
 
 use crate::api::Result;
 use crate::api::arguments::{array, enumerate};
-use crate::api::entry::{EntryPoint, Level, commands, function};
-use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::entry::{DispatchLevel, EntryPoint, commands, function};
+use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::device::extensions::{self, API_VERSION, Enabled};
 use crate::device::{Hidden, Processors, Settings};
 use crate::registry::Extension;
 
 pub struct Instance {
-    allocator: Allocator,
+    allocator: HostAllocator,
     /// The newest version that the application means to use.
     version: u32,
     pub enabled: Enabled,
@@ -31,23 +31,23 @@ pub struct PhysicalDevice {
 handles!(vk::Instance => Instance, vk::PhysicalDevice => PhysicalDevice);
 
 impl Parent for vk::Instance {
-    unsafe fn allocator(self) -> Allocator {
+    unsafe fn allocator(self) -> HostAllocator {
         self.object().allocator
     }
 }
 
-/// The command with this name, if `instance`, which may be null, offers it.
+/// Finds the command with this name, if `instance`, which may be null, offers it.
 pub unsafe fn instance_command(instance: vk::Instance, name: *const c_char) -> Option<&'static EntryPoint> {
     let name = CStr::from_ptr(name);
     match instance.optional() {
         None => EntryPoint::find(name.to_bytes(), |_| true)
-            .filter(|command| command.level == Level::Global || name == c"vkGetInstanceProcAddr"),
+            .filter(|command| command.level == DispatchLevel::Global || name == c"vkGetInstanceProcAddr"),
         Some(instance) => EntryPoint::find(name.to_bytes(), |provider| {
             extensions::is_version_up_to(API_VERSION, provider)
                 || instance.enabled.provides(provider)
                 || instance.physical_device.object().hidden.remaining().any(|each| each.is_named(provider))
         })
-        .filter(|command| command.level != Level::Global),
+        .filter(|command| command.level != DispatchLevel::Global),
     }
 }
 
@@ -87,7 +87,7 @@ commands!(
                 || device.enabled.provides(provider)
                 || instance.enabled.provides(provider)
         })?;
-        if command.level == Level::Device { function(command.address) } else { None }
+        if command.level == DispatchLevel::Device { function(command.address) } else { None }
     }
 
     fn vkEnumerateInstanceVersion(version: *mut u32) -> Result {
@@ -108,7 +108,7 @@ commands!(
         )?;
         // The application may pin this thread before the workers start.
         Processors::of_process();
-        let allocator = Allocator::default().overridden_by(callbacks);
+        let allocator = HostAllocator::default().overridden_by(callbacks);
         let version = info.p_application_info.as_ref().map_or(0, |application| application.api_version);
         let instance: vk::Instance = allocator.create(Instance {
             allocator,

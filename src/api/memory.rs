@@ -61,7 +61,7 @@ commands!(
         device.create(allocator, object, memory)
     }
 
-    /// As at allocation, a priority changes nothing.
+    /// A priority changes nothing, since there is no slower memory to move an allocation to.
     fn vkSetDeviceMemoryPriorityEXT(_device: vk::Device, _memory: vk::DeviceMemory, _priority: f32) {}
 
     fn vkFreeMemory(

@@ -15,7 +15,7 @@ pub struct PipelineCache;
 
 handles!(vk::PipelineCache => PipelineCache);
 
-/// A `VkPipelineCacheHeaderVersionOne`, which is little-endian on every machine.
+/// Builds a `VkPipelineCacheHeaderVersionOne`, which is little-endian on every machine.
 fn cache_header() -> Vec<u8> {
     let size = size_of::<vk::PipelineCacheHeaderVersionOne>() as u32;
     let words = [size, vk::PipelineCacheHeaderVersion::ONE.as_raw() as u32, VENDOR_ID, DEVICE_ID];

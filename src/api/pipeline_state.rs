@@ -58,7 +58,7 @@ pub unsafe fn read(
     pipeline.dynamic = pipeline.dynamic | DynamicStates::outside(pipeline.needed_subsets());
 }
 
-/// Whether there may be a colour attachment, and whether a depth or stencil attachment.
+/// Says whether a pipeline may have a colour attachment, and whether it may have a depth or stencil attachment.
 unsafe fn attachments(info: &vk::GraphicsPipelineCreateInfo<'_>, has_output: bool) -> (bool, bool) {
     if let Some(render_pass) = info.render_pass.optional() {
         let subpass = render_pass.subpass(info.subpass as usize);
@@ -78,12 +78,12 @@ unsafe fn attachments(info: &vk::GraphicsPipelineCreateInfo<'_>, has_output: boo
     )
 }
 
-/// One group of state, which keeps its default if it is not used or not given.
+/// Reads one group of state, which keeps its default if it is not used or not given.
 unsafe fn group<Info, T: Default>(is_used: bool, info: *const Info, read: impl FnOnce(&Info) -> T) -> T {
     if is_used { info.as_ref().map(read).unwrap_or_default() } else { T::default() }
 }
 
-/// Vertex input from descriptions in their newest form, each found by its number.
+/// Builds the vertex input state from descriptions in their newest form, each found by its number.
 pub fn vertex_input<'a>(
     binding: impl Fn(u32) -> Option<vk::VertexInputBindingDescription2EXT<'a>>,
     attribute: impl Fn(u32) -> Option<vk::VertexInputAttributeDescription>,
@@ -182,7 +182,7 @@ unsafe fn rasterization(info: &vk::PipelineRasterizationStateCreateInfo<'_>) -> 
     }
 }
 
-/// A structure of a chain whose absence means the same as all zeros.
+/// Copies a structure of a chain whose absence means the same as all zeros.
 unsafe fn or_default<T: vk::TaggedStructure + Copy + Default>(first: *const std::ffi::c_void) -> T {
     chain::find(first).copied().unwrap_or_default()
 }

@@ -21,13 +21,13 @@ use crate::pipeline::state::Subsets;
 
 handles!(vk::Pipeline => Pipeline);
 
-type Flags = vk::PipelineCreateFlags2KHR;
+type CreateFlags = vk::PipelineCreateFlags2KHR;
 
 /// What the kinds of `Vk*PipelineCreateInfo` have in common.
 trait CreateInfo {
     fn flags_and_chain(&self) -> (vk::PipelineCreateFlags, *const c_void);
 
-    unsafe fn pipeline(&self, device: vk::Device, flags: Flags) -> Result<Pipeline>;
+    unsafe fn pipeline(&self, device: vk::Device, flags: CreateFlags) -> Result<Pipeline>;
 }
 
 impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
@@ -35,7 +35,7 @@ impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
         (self.flags, self.p_next)
     }
 
-    unsafe fn pipeline(&self, device: vk::Device, _flags: Flags) -> Result<Pipeline> {
+    unsafe fn pipeline(&self, device: vk::Device, _flags: CreateFlags) -> Result<Pipeline> {
         let (features, code) = (features(device, self.p_next, &self.stage), stage_code(&self.stage)?);
         about(self.stage.module.name(), || shader(&features, &code, self.layout.object()))
             .map(Pipeline::Compute)
@@ -47,12 +47,12 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
         (self.flags, self.p_next)
     }
 
-    unsafe fn pipeline(&self, device: vk::Device, flags: Flags) -> Result<Pipeline> {
+    unsafe fn pipeline(&self, device: vk::Device, flags: CreateFlags) -> Result<Pipeline> {
         let libraries = chain::find::<vk::PipelineLibraryCreateInfoKHR<'_>>(self.p_next)
             .map_or(&[][..], |info| array(info.p_libraries, info.library_count));
         let subsets = match chain::find::<vk::GraphicsPipelineLibraryCreateInfoEXT<'_>>(self.p_next) {
             Some(library) => library.flags,
-            None if flags.contains(Flags::LIBRARY) || !libraries.is_empty() => Subsets::empty(),
+            None if flags.contains(CreateFlags::LIBRARY) || !libraries.is_empty() => Subsets::empty(),
             None => !Subsets::empty(),
         };
 
@@ -66,7 +66,7 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
         // independent sets need nothing more.
         for stage in stages(self, subsets) {
             let mut code = stage_code(stage)?;
-            if flags.contains(Flags::VIEW_INDEX_FROM_DEVICE_INDEX) {
+            if flags.contains(CreateFlags::VIEW_INDEX_FROM_DEVICE_INDEX) {
                 code.take_view_index_from_device_index();
             }
             let features = features(device, self.p_next, stage);
@@ -78,8 +78,8 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
     }
 }
 
-/// The device's features, with the robustness that a stage or else its pipeline asks for. Only the exact bounds of
-/// buffers are a choice: every other access is always as robust as it can be asked to be.
+/// Gives the device's features, with the robustness that a stage or else its pipeline asks for. Only the exact bounds
+/// of buffers are a choice: every other access is always as robust as it can be asked to be.
 unsafe fn features(
     device: vk::Device,
     pipeline_chain: *const c_void,
@@ -95,7 +95,7 @@ unsafe fn features(
     features
 }
 
-/// The stages that belong to `subsets`. If no shader does, the array is ignored.
+/// Picks the stages that belong to `subsets`. If no shader does, the array is ignored.
 unsafe fn stages<'a>(
     info: &vk::GraphicsPipelineCreateInfo<'a>,
     subsets: Subsets,
@@ -110,7 +110,7 @@ unsafe fn stages<'a>(
 }
 
 /// Gives the time that the whole pipeline took, and nothing for its stages.
-unsafe fn give_feedback(info: &vk::PipelineCreationFeedbackCreateInfo<'_>, duration: Duration) {
+unsafe fn give_creation_feedback(info: &vk::PipelineCreationFeedbackCreateInfo<'_>, duration: Duration) {
     info.p_pipeline_creation_feedback.write(vk::PipelineCreationFeedback {
         flags: vk::PipelineCreationFeedbackFlags::VALID,
         duration: duration.as_nanos() as u64,
@@ -133,15 +133,15 @@ unsafe fn create_all(
     for (index, info) in infos.iter().enumerate() {
         let (flags, next) = info.flags_and_chain();
         let flags = chain::find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>(next)
-            .map_or(Flags::from_raw(flags.as_raw().into()), |info| info.flags);
+            .map_or(CreateFlags::from_raw(flags.as_raw().into()), |info| info.flags);
         let start = Instant::now();
         let created = (info.pipeline(device, flags))
             .and_then(|pipeline| device.create(callbacks, pipeline, handles.add(index)));
         if let Some(feedback) = chain::find(next) {
-            give_feedback(feedback, start.elapsed());
+            give_creation_feedback(feedback, start.elapsed());
         }
         result = result.and(created);
-        if created.is_err() && flags.contains(Flags::EARLY_RETURN_ON_FAILURE) {
+        if created.is_err() && flags.contains(CreateFlags::EARLY_RETURN_ON_FAILURE) {
             break;
         }
     }

@@ -11,12 +11,12 @@ use crate::api::Result;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles, serial_number};
 
-pub struct Entry {
+pub struct PrivateData {
     owner: u64,
     data: u64,
 }
 
-handles!(vk::PrivateDataSlot => RwLock<FxHashMap<u64, Entry>>);
+handles!(vk::PrivateDataSlot => RwLock<FxHashMap<u64, PrivateData>>);
 
 commands!(
     fn vkCreatePrivateDataSlot(
@@ -46,7 +46,7 @@ commands!(
         let mut entries = slot.object().write();
         crate::host_memory::check()?;
         entries.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        entries.insert(object, Entry { owner: serial_number(object), data });
+        entries.insert(object, PrivateData { owner: serial_number(object), data });
         Ok(())
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 
 use crate::api::arguments::{array, collect, optional_array, try_collect};
-use crate::api::dynamic_rendering::{GRANULARITY, allows_feedback, implicit_samples};
+use crate::api::dynamic_rendering::{GRANULARITY, allows_feedback_loop, implicit_samples};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
@@ -17,7 +17,7 @@ fn used(attachment: u32) -> Option<usize> {
     (attachment != vk::ATTACHMENT_UNUSED).then_some(attachment as usize)
 }
 
-/// The members that both versions of `VkSubpassDescription` have, under the same names.
+/// Reads the members that both versions of `VkSubpassDescription` have, under the same names.
 macro_rules! subpass {
     ($description:ident) => {{
         let [colors, resolves] =
@@ -30,7 +30,7 @@ macro_rules! subpass {
         let outputs = outputs.iter().chain($description.p_depth_stencil_attachment.as_ref());
         Subpass {
             feedback_loops: collect(
-                outputs.filter(|it| allows_feedback(it.layout)).filter_map(|it| used(it.attachment)),
+                outputs.filter(|it| allows_feedback_loop(it.layout)).filter_map(|it| used(it.attachment)),
             )?,
             inputs: collect(inputs.iter().filter_map(|input| used(input.attachment)))?,
             colors,
@@ -58,7 +58,7 @@ unsafe fn subpass2(description: &vk::SubpassDescription2<'_>) -> Result<Subpass>
     })
 }
 
-/// Only the flags and the operations matter: the rest comes from the views.
+/// Converts the flags and the operations of an attachment to the older structure. The rest comes from the views.
 fn description(attachment: &vk::AttachmentDescription2<'_>) -> vk::AttachmentDescription {
     let vk::AttachmentDescription2 { flags, load_op, store_op, stencil_load_op, stencil_store_op, .. } =
         *attachment;

@@ -13,7 +13,7 @@ use crate::{diagnostic, format};
 
 handles!(vk::Buffer => Buffer, vk::BufferView => BufferView, vk::Image => Image, vk::ImageView => ImageView);
 
-/// No resource gains from an allocation of its own.
+/// Writes the memory requirements of a resource. No resource gains from an allocation of its own.
 unsafe fn write_requirements(requirements: vk::MemoryRequirements, output: *mut vk::MemoryRequirements2<'_>) {
     (*output).memory_requirements = requirements;
     if let Some(dedicated) = chain::find_mut::<vk::MemoryDedicatedRequirements<'_>>((*output).p_next) {

@@ -11,7 +11,7 @@ use crate::resource::{Sampler, YcbcrConversion};
 
 handles!(vk::Sampler => Sampler, vk::SamplerYcbcrConversion => YcbcrConversion);
 
-/// The conversion in the chain of a sampler or a view.
+/// Finds the Y′CbCr conversion in the chain of a sampler or a view.
 pub(super) unsafe fn conversion<'a>(chain: *const c_void) -> Option<&'a YcbcrConversion> {
     chain::find::<vk::SamplerYcbcrConversionInfo<'_>>(chain)?.conversion.optional()
 }

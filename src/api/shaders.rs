@@ -19,12 +19,12 @@ pub struct ShaderModule(Vec<u32>);
 
 handles!(vk::ShaderModule => ShaderModule);
 
-/// A copy of SPIR-V that is `size` bytes long.
+/// Copies SPIR-V that is `size` bytes long.
 pub unsafe fn words(first: *const u32, size: usize) -> Result<Vec<u32>> {
     collect((0..size / size_of::<u32>()).map(|index| first.add(index).read_unaligned()))
 }
 
-/// The ID and the bytes of each constant. One that lies outside the data keeps its default.
+/// Reads the ID and the bytes of each specialisation constant. One that lies outside the data keeps its default.
 unsafe fn specialization(info: Option<&vk::SpecializationInfo<'_>>) -> Result<Vec<(u32, Vec<u8>)>> {
     let Some(info) = info.filter(|info| info.data_size > 0) else { return Ok(Vec::new()) };
     let data = std::slice::from_raw_parts(info.p_data.cast::<u8>(), info.data_size);
@@ -44,7 +44,7 @@ pub unsafe fn code<'a>(
     Ok(ShaderCode { stage, entry, specialization: specialization(constants.as_ref())?, words })
 }
 
-/// The code of a pipeline's stage, which is in a module or else in the stage's own chain.
+/// Finds the code of a pipeline's stage, which is in a module or else in the stage's own chain.
 pub unsafe fn stage_code<'a>(info: &vk::PipelineShaderStageCreateInfo<'_>) -> Result<ShaderCode<'a>> {
     let words = match (info.module.optional(), chain::find::<vk::ShaderModuleCreateInfo<'_>>(info.p_next)) {
         (Some(module), _) => Cow::Borrowed(&module.0[..]),

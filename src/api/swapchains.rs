@@ -6,7 +6,7 @@ use ash::vk;
 
 use crate::api::arguments::{array, collect, enumerate, optional_array, reserve};
 use crate::api::entry::commands;
-use crate::api::handle::{Allocator, Handle, Parent, handles};
+use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::api::{Result, chain, surfaces};
 use crate::queue::Batch;
 use crate::resource::Image;
@@ -18,11 +18,11 @@ handles!(vk::SwapchainKHR => SwapchainWithHandles);
 pub struct SwapchainWithHandles {
     swapchain: Swapchain,
     images: Vec<vk::Image>,
-    allocator: Allocator,
+    allocator: HostAllocator,
 }
 
 impl SwapchainWithHandles {
-    unsafe fn new(swapchain: Swapchain, allocator: Allocator) -> Result<Self> {
+    unsafe fn new(swapchain: Swapchain, allocator: HostAllocator) -> Result<Self> {
         let mut this = Self { swapchain, images: Vec::new(), allocator };
         reserve(&mut this.images, this.swapchain.images().len())?;
         for image in this.swapchain.images() {
@@ -52,8 +52,8 @@ const PRESENT_RESULTS: [vk::Result; 4] = [
     vk::Result::SUBOPTIMAL_KHR,
 ];
 
-/// The batch that waits for a presentation's semaphores, and hands each image to its swapchain. The semaphores are
-/// not needed after that, which is all that a presentation's fence promises.
+/// Builds the batch that waits for a presentation's semaphores, and hands each image to its swapchain. The semaphores
+/// are not needed after that, which is all that a presentation's fence promises.
 unsafe fn present_batch(info: &vk::PresentInfoKHR<'_>) -> Result<Batch> {
     let (next, count) = (info.p_next, info.swapchain_count);
     let modes = chain::find::<vk::SwapchainPresentModeInfoEXT<'_>>(next)

@@ -206,7 +206,7 @@ commands!(
         }
     }
 
-    /// The wait is given the same dependency, and carries it out.
+    /// The dependency is ignored here, because `vkCmdWaitEvents2` is given the same one and carries it out.
     fn vkCmdSetEvent2(
         command_buffer: vk::CommandBuffer,
         event: vk::Event,

@@ -6,15 +6,15 @@ use crate::api::arguments::{array, optional_array};
 use crate::api::binding::ranges;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::command::{BufferRange, Command, FeedbackBuffers};
+use crate::command::{BufferRange, Command, TransformFeedbackBuffers};
 
-/// The counter buffer of each binding. That of a binding with none is empty.
+/// Gives the counter buffer of each binding. A binding that has none gets an empty range.
 unsafe fn counters(
     first: u32,
     count: u32,
     buffers: *const vk::Buffer,
     offsets: *const vk::DeviceSize,
-) -> FeedbackBuffers {
+) -> TransformFeedbackBuffers {
     std::array::from_fn(|binding| {
         let counter = binding.checked_sub(first as usize).and_then(|index| {
             let buffer = optional_array(buffers, count).get(index)?.optional()?;
@@ -34,7 +34,7 @@ commands!(
         sizes: *const vk::DeviceSize,
     ) {
         for (buffer, binding) in ranges(array(buffers, count), offsets, sizes).zip(first..) {
-            command_buffer.object_mut().record(Command::BindFeedbackBuffer { binding, buffer });
+            command_buffer.object_mut().record(Command::BindTransformFeedbackBuffer { binding, buffer });
         }
     }
 
@@ -46,7 +46,7 @@ commands!(
         offsets: *const vk::DeviceSize,
     ) {
         command_buffer.object_mut().record_with(counters(first, count, buffers, offsets), |counters| {
-            Command::BeginFeedback(counters)
+            Command::BeginTransformFeedback(counters)
         });
     }
 
@@ -57,8 +57,8 @@ commands!(
         buffers: *const vk::Buffer,
         offsets: *const vk::DeviceSize,
     ) {
-        command_buffer
-            .object_mut()
-            .record_with(counters(first, count, buffers, offsets), |counters| Command::EndFeedback(counters));
+        command_buffer.object_mut().record_with(counters(first, count, buffers, offsets), |counters| {
+            Command::EndTransformFeedback(counters)
+        });
     }
 );

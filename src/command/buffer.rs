@@ -39,6 +39,7 @@ impl Recording {
     }
 }
 
+/// A `VkCommandBuffer`: its commands, and the little state that recording them needs.
 #[derive(Default)]
 pub struct CommandBuffer {
     recording: Recording,
@@ -47,7 +48,7 @@ pub struct CommandBuffer {
     error: Option<vk::Result>,
     /// The descriptors that have been pushed so far to each bind point.
     pushed: [Option<DescriptorSet>; BindPoint::ALL.len()],
-    /// The address of each that is bound.
+    /// The address of each descriptor buffer that is bound.
     pub descriptor_buffers: [u64; MAX_DESCRIPTOR_BUFFERS],
     /// The render pass that is being recorded.
     pub render_pass: Option<RenderPassInstance>,
@@ -80,7 +81,7 @@ impl CommandBuffer {
         Ok(())
     }
 
-    /// The commands, if recording has ended without an error.
+    /// Shares the commands, if recording has ended without an error.
     pub fn executable(&self) -> Option<Arc<Recording>> {
         self.executable.clone()
     }

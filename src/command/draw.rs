@@ -10,24 +10,24 @@ use crate::resource::Buffer;
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Draw {
     pub indexed: bool,
-    /// Of indices if the draw is indexed, and otherwise of vertices.
+    /// The number of indices if the draw is indexed, and otherwise the number of vertices.
     pub count: u32,
     pub instance_count: u32,
     /// The first index if the draw is indexed, and otherwise the first vertex.
     pub first: u32,
-    /// Zero unless the draw is indexed.
+    /// What is added to each index. It is zero unless the draw is indexed.
     pub vertex_offset: i32,
     pub first_instance: u32,
     pub draw_index: u32,
 }
 
 impl Draw {
-    /// From the members of a `VkDrawIndirectCommand`, which are also the parameters of `vkCmdDraw`.
+    /// Takes the members of a `VkDrawIndirectCommand`, which are also the parameters of `vkCmdDraw`.
     pub fn new([count, instance_count, first, first_instance]: [u32; 4]) -> Self {
         Self { count, instance_count, first, first_instance, ..Self::default() }
     }
 
-    /// From the members of a `VkDrawIndexedIndirectCommand`.
+    /// Takes the members of a `VkDrawIndexedIndirectCommand`.
     pub fn new_indexed([count, instance_count, first, vertex_offset, first_instance]: [u32; 5]) -> Self {
         let draw = Self::new([count, instance_count, first, first_instance]);
         Self { indexed: true, vertex_offset: vertex_offset as i32, ..draw }
@@ -69,11 +69,11 @@ pub struct IndirectDraws {
 }
 
 impl IndirectDraws {
-    /// The draws in buffer order. They end where the buffer does.
+    /// Reads the draws in buffer order. They end where the buffer does.
     ///
     /// # Safety
     ///
-    /// As for [`BufferRange::read`], for as long as the iterator is used.
+    /// The memory of the buffers is alive for as long as the iterator is used.
     pub unsafe fn read(self) -> impl Iterator<Item = AnyDraw> {
         // SAFETY: the caller's promise.
         let count = self.count.map_or(u32::MAX, |count| unsafe { count.read(0) }.unwrap_or(0));
@@ -106,9 +106,11 @@ pub struct ByteCountDraw {
 }
 
 impl ByteCountDraw {
+    /// Reads the counter, and gives the draw that it stands for.
+    ///
     /// # Safety
     ///
-    /// As for [`BufferRange::read`].
+    /// The memory of the counter buffer is alive.
     pub unsafe fn read(&self) -> Draw {
         // SAFETY: the caller's promise.
         let bytes: u32 = unsafe { self.counter.read(0) }.unwrap_or(0);
@@ -117,8 +119,8 @@ impl ByteCountDraw {
     }
 }
 
-/// One for each binding of transform feedback.
-pub type FeedbackBuffers = [BufferRange; MAX_FEEDBACK_BUFFERS];
+/// A buffer range for each binding of transform feedback.
+pub type TransformFeedbackBuffers = [BufferRange; MAX_FEEDBACK_BUFFERS];
 
 /// Bytes of a buffer, which is how recorded commands hold one. The default is empty.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -128,23 +130,23 @@ pub struct BufferRange {
 }
 
 impl BufferRange {
-    /// From an offset to the end of a buffer.
+    /// Takes a buffer from an offset to its end.
     pub fn new(buffer: &Buffer, offset: u64) -> Self {
         Self::sized(buffer, offset, vk::WHOLE_SIZE)
     }
 
-    /// The part of a range that lies in a buffer.
+    /// Takes the part of a range that lies in a buffer.
     pub fn sized(buffer: &Buffer, offset: u64, size: u64) -> Self {
         let (address, size) = buffer.range(offset, size);
         Self { address, size }
     }
 
-    /// The address of `size` bytes at `offset`, if all are inside the range.
+    /// Gives the address of `size` bytes at `offset`, if all are inside the range.
     fn locate(self, offset: u64, size: usize) -> Option<*mut u8> {
         (offset.checked_add(size as u64)? <= self.size).then(|| (self.address + offset) as *mut u8)
     }
 
-    /// The value at `offset`, if it is inside the range.
+    /// Reads the value at `offset`, if it is inside the range.
     ///
     /// # Safety
     ///
@@ -158,7 +160,7 @@ impl BufferRange {
     ///
     /// # Safety
     ///
-    /// As for [`BufferRange::read`].
+    /// The buffer's memory is alive.
     pub unsafe fn write(self, offset: u64, bytes: &[u8]) {
         if let Some(place) = self.locate(offset, bytes.len()) {
             // SAFETY: the destination is inside live memory.
@@ -167,7 +169,7 @@ impl BufferRange {
     }
 }
 
-/// The buffers that are bound for draws.
+/// The index buffer and the vertex buffers that are bound for draws.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct Inputs {
     pub index_buffer: BufferRange,

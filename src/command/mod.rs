@@ -21,7 +21,8 @@ use ash::vk;
 pub use bind_point::{BindPoint, BindPoints};
 pub use buffer::{CommandBuffer, Recording};
 pub use draw::{
-    AnyDraw, BufferRange, ByteCountDraw, Draw, DrawKind, FeedbackBuffers, GroupDraw, IndirectDraws, Inputs,
+    AnyDraw, BufferRange, ByteCountDraw, Draw, DrawKind, GroupDraw, IndirectDraws, Inputs,
+    TransformFeedbackBuffers,
 };
 pub use pipeline::{GraphicsPipeline, Pipeline};
 pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
@@ -68,13 +69,14 @@ pub enum Command<'a> {
     ClearAttachment(&'a (ClearAttachment, vk::ClearRect)),
     EndRendering,
 
-    BindFeedbackBuffer {
+    BindTransformFeedbackBuffer {
         binding: u32,
         buffer: BufferRange,
     },
-    /// Both have the counter buffers.
-    BeginFeedback(&'a FeedbackBuffers),
-    EndFeedback(&'a FeedbackBuffers),
+    /// Begins transform feedback at the offsets that these counter buffers hold.
+    BeginTransformFeedback(&'a TransformFeedbackBuffers),
+    /// Ends transform feedback, and writes the offsets that it reached to these counter buffers.
+    EndTransformFeedback(&'a TransformFeedbackBuffers),
 
     BeginConditional {
         predicate: BufferRange,
@@ -87,10 +89,10 @@ pub enum Command<'a> {
         count: [u32; 3],
     },
     DispatchIndirect(BufferRange),
-    /// An index into [`Recording::transfers`].
+    /// Runs the transfer at this index of [`Recording::transfers`].
     Transfer(usize),
 
-    /// A dependency between the commands before and those after.
+    /// Makes the commands after it depend on the commands before it.
     Barrier,
     SetEvent(Arc<Event>, bool),
     WaitEvent(Arc<Event>),
@@ -110,7 +112,7 @@ pub enum Command<'a> {
 }
 
 impl Command<'_> {
-    /// Whether conditional rendering can discard it.
+    /// Says whether conditional rendering can discard the command.
     pub fn is_conditional(&self) -> bool {
         matches!(
             self,
@@ -126,6 +128,7 @@ impl Command<'_> {
 
 const _: () = assert!(size_of::<Command<'_>>() <= 40, "a large payload belongs in the arena");
 
+/// Where `vkCmdCopyQueryPoolResults` writes, and in what layout.
 #[derive(Clone, Copy)]
 pub struct QueryCopy {
     pub destination: BufferRange,

@@ -10,7 +10,7 @@ use ash::vk;
 use crate::pipeline::state::{DynamicStates, GraphicsState, Subsets};
 use crate::pipeline::{Shader, Shaders};
 
-/// Shaders plus a snapshot of state. The default has no subset.
+/// A graphics pipeline or library is shaders plus a snapshot of state. The default has no subset.
 pub struct GraphicsPipeline {
     pub shaders: Shaders,
     pub state: GraphicsState,
@@ -49,13 +49,13 @@ impl GraphicsPipeline {
         self.dynamic = self.dynamic & dynamic;
     }
 
-    /// Whether primitives may reach the rasterizer, as far as is known yet.
+    /// Says whether primitives may reach the rasterizer, as far as is known yet.
     pub fn rasterizes(&self) -> bool {
         !self.state.rasterization.rasterizer_discard
             || self.dynamic.contains(vk::DynamicState::RASTERIZER_DISCARD_ENABLE)
     }
 
-    /// The subsets that a complete pipeline needs, as far as is known yet. Any other is ignored.
+    /// Gives the subsets that a complete pipeline needs, as far as is known yet. Any other is ignored.
     pub fn needed_subsets(&self) -> Subsets {
         let mut subsets = Subsets::PRE_RASTERIZATION_SHADERS;
         if self.shaders.mesh.is_none() {

@@ -21,7 +21,7 @@ pub struct RenderPass {
 
 struct PassAttachment {
     description: vk::AttachmentDescription,
-    /// Each subpass that is the first to use some views of it, with their mask.
+    /// Each subpass that is the first to use some views of the attachment, with the mask of those views.
     first_uses: SmallVec<[(usize, u32); 2]>,
     last_use: usize,
 }
@@ -37,7 +37,7 @@ pub struct Subpass {
     pub depth_resolve_mode: vk::ResolveModeFlags,
     pub stencil_resolve_mode: vk::ResolveModeFlags,
     pub view_mask: u32,
-    /// See [`Rendering::implicit_samples`].
+    /// The number of samples with which single-sampled attachments are rendered, or zero to render them as they are.
     pub implicit_samples: u32,
     /// The attachments whose layout lets shaders sample them.
     pub feedback_loops: Vec<usize>,
@@ -53,7 +53,7 @@ impl Subpass {
         outputs.flatten().chain(self.inputs.iter().copied())
     }
 
-    /// A subpass without multiview counts as one view.
+    /// Gives the mask of views, in which a subpass without multiview counts as one view.
     fn views(&self) -> u32 {
         self.view_mask.max(1)
     }
@@ -95,12 +95,12 @@ impl PassAttachment {
         self.last_use = subpass;
     }
 
-    /// The views whose load operation is due when a subpass begins.
+    /// Gives the views whose load operation is due when a subpass begins.
     fn new_views(&self, subpass: usize) -> u32 {
         self.first_uses.iter().find(|(first, _)| *first == subpass).map_or(0, |&(_, views)| views)
     }
 
-    /// Whether anything can read what a subpass leaves.
+    /// Says whether anything can read what a subpass leaves.
     fn outlives(&self, aspect: Aspect, subpass: usize) -> bool {
         let vk::AttachmentDescription { flags, store_op, stencil_store_op, .. } = self.description;
         let store_op = if aspect == Aspect::STENCIL { stencil_store_op } else { store_op };
@@ -129,7 +129,7 @@ impl RenderPassInstance {
         self.pass.subpass(self.subpass)
     }
 
-    /// Whether an attachment's load operation is left to the rendering of the current subpass.
+    /// Says whether an attachment's load operation is left to the rendering of the current subpass.
     fn loads_in_place(&self, index: usize) -> bool {
         let subpass = self.current();
         self.pass.attachments[index].new_views(self.subpass) == subpass.views()
@@ -138,7 +138,7 @@ impl RenderPassInstance {
             && subpass.depth_stencil_resolve != Some(index)
     }
 
-    /// One aspect of an attachment, as its first use loads it.
+    /// Gives one aspect of an attachment, as its first use loads it.
     fn attachment(&self, index: usize, aspect: Aspect) -> Option<Attachment> {
         let surface = self.framebuffer.attachments[index].surface(aspect)?;
         let description = &self.pass.attachments[index].description;
@@ -148,7 +148,7 @@ impl RenderPassInstance {
         Some(Attachment::stored(surface, Load::new(operation, value, surface.format)))
     }
 
-    /// The rendering that clears an attachment in memory before the current subpass, if one is needed.
+    /// Builds the rendering that clears an attachment in memory before the current subpass, if one is needed.
     fn early_clear(&self, index: usize) -> Option<Rendering> {
         let views = self.pass.attachments[index].new_views(self.subpass);
         if views == 0 || self.loads_in_place(index) {
@@ -163,7 +163,7 @@ impl RenderPassInstance {
         color.or(depth).or(stencil).map(|_| rendering)
     }
 
-    /// One aspect of an attachment that the current subpass draws to, with the operations that fall in it.
+    /// Gives one aspect of an attachment that the current subpass draws to, with the operations that fall in it.
     fn output(&self, index: Option<usize>, resolve: Option<usize>, aspect: Aspect) -> Option<Attachment> {
         let (subpass, index) = (self.current(), index?);
         let Attachment { surface, load, .. } = self.attachment(index, aspect)?;

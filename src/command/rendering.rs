@@ -6,12 +6,14 @@ use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::format::Format;
 use crate::resource::Surface;
 
+/// The attachments and the area of one `vkCmdBeginRendering`, or of one subpass.
 #[derive(Clone, Copy, Default)]
 pub struct Rendering {
     pub area: vk::Rect2D,
     pub layers: u32,
     pub view_mask: u32,
-    /// Not zero where attachments of one sample are rendered with this many, and resolved when they are stored.
+    /// The number of samples with which single-sampled attachments are rendered, or zero to render them as they are.
+    /// They are resolved when they are stored.
     pub implicit_samples: u32,
     pub colors: [Option<Attachment>; MAX_COLOR_ATTACHMENTS],
     pub depth: Option<Attachment>,
@@ -19,7 +21,7 @@ pub struct Rendering {
 }
 
 impl Rendering {
-    /// With no attachments. With multiview the layers are those up to the last view.
+    /// Makes a rendering that has no attachments. Under multiview its layers reach up to the last view.
     pub fn new(area: vk::Rect2D, layers: u32, view_mask: u32) -> Self {
         let layers = view_mask.checked_ilog2().map_or(layers, |last| last + 1);
         Self { area, layers, view_mask, ..Self::default() }
@@ -61,7 +63,7 @@ pub struct Attachment {
     /// Whether anything reads the contents afterwards. A resolve happens either way.
     pub store: bool,
     pub resolve: Option<Surface>,
-    /// Of an implicit resolve too.
+    /// How samples are combined, both for `resolve` and for the implicit resolve of a single-sampled attachment.
     pub resolve_mode: vk::ResolveModeFlags,
 }
 
@@ -75,13 +77,13 @@ impl Attachment {
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Load {
     Keep,
-    /// A texel, packed in the surface's format.
+    /// The area is cleared to this texel, which is packed in the surface's format.
     Clear([u32; 4]),
     DontCare,
 }
 
 impl Load {
-    /// For a plane of the format `format`.
+    /// Converts a load operation and its clear value for a plane of the format `format`.
     pub fn new(operation: vk::AttachmentLoadOp, value: vk::ClearValue, format: &Format) -> Self {
         // SAFETY: any bits are valid in both members of the union.
         let (color, depth_stencil) = unsafe { (value.color, value.depth_stencil) };
@@ -103,7 +105,7 @@ pub struct ClearAttachment {
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum ClearTarget {
-    /// An index into [`Rendering::colors`].
+    /// The colour attachment at this index of [`Rendering::colors`].
     Color(u32),
     Depth,
     Stencil,

@@ -10,7 +10,7 @@ use crate::registry::Extension;
 
 const COMMAND: &str = "LAPILLI_WRITE_DOCS=1 cargo test --lib document";
 
-/// The specification's spelling of one of `ash`'s names.
+/// Gives the specification's spelling of one of `ash`'s names.
 fn spelled(name: &str) -> String {
     let mut words = name.split('_');
     let first = words.next().unwrap_or_default().to_owned();
@@ -34,7 +34,7 @@ fn feature_list(offered: bool) -> String {
     features.map(|(name, _)| format!("- `{}`\n", spelled(name))).collect()
 }
 
-/// Only the `Debug` form lists the members. In it each starts a line, indented once.
+/// Tabulates the limits from their `Debug` form, which alone lists the members. Each starts a line, indented once.
 fn limit_table() -> String {
     let members = format!("{:#?}", limits::limits()).replace("\n        ", " ").replace(",\n    ]", " ]");
     let rows = members.lines().filter_map(|line| line.trim().trim_end_matches(',').split_once(": "));

@@ -203,7 +203,7 @@ pub const DEVICE: &[Extension] = extensions![
     VK_NV_fill_rectangle,
 ];
 
-/// Whether `name` is the registry's name for `version` or for an earlier one.
+/// Says whether `name` is the registry's name for `version` or for an earlier one.
 pub fn is_version_up_to(version: u32, name: &str) -> bool {
     VERSIONS.iter().take(vk::api_version_minor(version) as usize + 1).any(|&known| known == name)
 }
@@ -222,7 +222,7 @@ impl Enabled {
         Ok(Self(offered.filter(|extension| names.clone().any(|name| name == extension.name)).collect()))
     }
 
-    /// Whether the commands of an extension may be called.
+    /// Says whether the extension named `provider` is enabled, so that its commands may be called.
     pub fn provides(&self, provider: &str) -> bool {
         self.0.iter().any(|extension| extension.is_named(provider))
     }

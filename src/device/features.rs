@@ -7,6 +7,8 @@ use crate::device::Hidden;
 use crate::registry::extensions;
 use crate::registry::vk::{self, TaggedStructure};
 
+/// Defines [`Features`], and the table of where each structure keeps each feature.
+///
 /// Each structure has a row for each of its members, offered or not. First comes `VkPhysicalDeviceFeatures`. Then
 /// comes the structure of each version: the rows that it alone has, and the structures whose members it repeats.
 /// Last come the structures of extensions, each after its extension.
@@ -35,11 +37,11 @@ macro_rules! features {
             $(pub $core: bool,)*
             $($(pub $own: bool,)* $($(pub $shared: bool,)+)*)*
             $($(pub $feature: bool,)+)*
-            /// The extension has no structure: enabling it is what counts.
+            /// Whether `VK_EXT_depth_range_unrestricted` is enabled. That extension has no structure of features.
             pub depth_range_unrestricted: bool,
         }
 
-        const MEMBERS: &[Member] = &[
+        const MEMBERS: &[FeatureMember] = &[
             $(member!(vk::PhysicalDeviceFeatures2<'_>, features.$core, $core, $core_offered, []),)*
             $(
                 $(member!(vk::$version<'_>, $own, $own, $own_offered, [$($own_need)?]),)*
@@ -58,7 +60,7 @@ macro_rules! features {
 
 macro_rules! member {
     ($structure:ty, $($field:ident).+, $feature:ident, $offered:literal, [$($need:ident),*]) => {
-        Member {
+        FeatureMember {
             structure: <$structure>::STRUCTURE_TYPE,
             offset: offset_of!($structure, $($field).+),
             #[cfg(test)]
@@ -498,7 +500,7 @@ features! {
 }
 
 /// Where one structure keeps one feature.
-struct Member {
+struct FeatureMember {
     structure: vk::StructureType,
     offset: usize,
     #[cfg(test)]
@@ -509,19 +511,19 @@ struct Member {
     enable: fn(&mut Features),
 }
 
-impl Member {
+impl FeatureMember {
     fn is_available(&self, hidden: &Hidden) -> bool {
         self.offered && !self.needs.iter().any(|need| hidden.contains(need))
     }
 }
 
-/// The name of each feature, and whether it is offered.
+/// Gives the name of each feature, and whether it is offered.
 #[cfg(test)]
 pub(super) fn all() -> std::collections::BTreeMap<&'static str, bool> {
     MEMBERS.iter().map(|member| (member.name, member.offered)).collect()
 }
 
-fn members(structure: vk::StructureType) -> impl Iterator<Item = &'static Member> {
+fn members(structure: vk::StructureType) -> impl Iterator<Item = &'static FeatureMember> {
     MEMBERS.iter().filter(move |member| member.structure == structure)
 }
 

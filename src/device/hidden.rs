@@ -8,8 +8,8 @@ use std::ffi::CStr;
 use crate::device::extensions;
 use crate::registry::Extension;
 
-/// The device extensions that one instance leaves out. With each go the extensions that depend on it, and those that
-/// report the same optional features.
+/// The device extensions that one instance leaves out. Hiding one also hides the extensions that depend on it, and
+/// those that report the same optional features.
 #[derive(Default)]
 pub struct Hidden(Vec<&'static CStr>);
 
@@ -32,7 +32,7 @@ impl Hidden {
         self.0.contains(&name)
     }
 
-    /// The device extensions that are still on offer.
+    /// Yields the device extensions that are still on offer.
     pub fn remaining(&self) -> impl Iterator<Item = &'static Extension> + Clone {
         extensions::DEVICE.iter().filter(|extension| !self.contains(extension.name))
     }

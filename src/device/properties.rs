@@ -12,14 +12,14 @@ use crate::device::limits::{
 use crate::registry::extensions;
 use crate::registry::vk::{self, TaggedStructure};
 
-/// Khronos assigns IDs to the drivers that it has approved.
+/// The vendor ID is zero, because Khronos assigns IDs only to the drivers that it has approved.
 pub const VENDOR_ID: u32 = 0;
 pub const DEVICE_ID: u32 = 0;
 
 /// The identity of this build, from `build.rs`.
 pub const PIPELINE_CACHE_UUID: [u8; vk::UUID_SIZE] = uuid(env!("LAPILLI_BUILD_ID"));
 
-/// It never changes, which promises that every release opens the shader binaries of every earlier one.
+/// The UUID of shader binaries never changes, which promises that every release opens those of every earlier one.
 const SHADER_BINARY_UUID: [u8; vk::UUID_SIZE] = uuid("lapilli shaders");
 
 /// The version of the format in which shader binaries are written.
@@ -34,7 +34,7 @@ const fn uuid(text: &str) -> [u8; vk::UUID_SIZE] {
 /// The bytes of the outputs of a mesh workgroup.
 const MESH_OUTPUT_BYTES: u32 = 32 << 10;
 
-/// The only family. It has one queue, since every queue would share the same workers.
+/// Describes the only queue family. It has one queue, since every queue would share the same workers.
 pub fn queue_family() -> vk::QueueFamilyProperties {
     vk::QueueFamilyProperties {
         queue_flags: vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER,
@@ -115,6 +115,8 @@ pub const HOST_COPY_LAYOUTS: &[vk::ImageLayout] = &[
     vk::ImageLayout::ATTACHMENT_FEEDBACK_LOOP_OPTIMAL_EXT,
 ];
 
+/// Defines [`report`] from a table of properties.
+///
 /// Each structure has a row for each of its members. The structure of a version comes with the rows that it alone
 /// has, and the structures whose members it repeats. The structure of an extension comes after that extension.
 macro_rules! properties {

@@ -10,11 +10,11 @@ use crate::pipeline::state::{GraphicsState, Locations, overwrite};
 use crate::pipeline::{Shader, Shaders};
 use crate::resource::{Bindings, BoundSet};
 
-/// The default has nothing bound, which is how every command buffer starts.
+/// What a command buffer has bound. The default has nothing bound, which is how every command buffer starts.
 #[derive(Default)]
-pub struct Bound<'a> {
+pub struct CommandBufferState<'a> {
     graphics_pipeline: Option<&'a Arc<GraphicsPipeline>>,
-    /// They count only while no graphics pipeline is bound.
+    /// The graphics shader objects, which count only while no graphics pipeline is bound.
     shader_objects: Shaders,
     /// Whether binding the same pipeline again would change nothing.
     state_is_as_bound: bool,
@@ -26,7 +26,7 @@ pub struct Bound<'a> {
     sent: Sent,
 }
 
-/// The parts that the renderer has in their present form.
+/// Which parts of the bound state the renderer has in their present form.
 #[derive(Default)]
 struct Sent {
     state: bool,
@@ -35,7 +35,7 @@ struct Sent {
     inputs: bool,
 }
 
-impl<'a> Bound<'a> {
+impl<'a> CommandBufferState<'a> {
     pub fn bind_pipeline(&mut self, pipeline: &'a Pipeline) {
         match pipeline {
             Pipeline::Compute(shader) => self.compute_shader = Some(shader),
@@ -113,13 +113,13 @@ impl<'a> Bound<'a> {
         self.sent.inputs = false;
     }
 
-    /// The renderer forgets what is bound when a rendering begins.
+    /// Marks everything as unsent, because the renderer forgets what is bound when a rendering begins.
     pub fn begin_rendering(&mut self) {
         self.sent = Sent::default();
         self.state.color_blend.locations = Locations::default();
     }
 
-    /// A secondary command buffer inherits only what belongs to the rendering.
+    /// Unbinds everything for a secondary command buffer, which inherits only what belongs to the rendering.
     pub fn enter_secondary(&mut self) {
         let locations = self.state.color_blend.locations;
         *self = Self::default();
@@ -127,7 +127,11 @@ impl<'a> Bound<'a> {
     }
 
     /// Gives the renderer what has changed. Returns whether there are shaders to draw with.
-    pub fn send(&mut self, renderer: &mut Renderer) -> bool {
+    ///
+    /// # Safety
+    ///
+    /// The descriptor sets and the buffers that are bound stay alive until the rendering has ended.
+    pub unsafe fn send(&mut self, renderer: &mut Renderer) -> bool {
         if !self.sent.state {
             let shaders = self.graphics_pipeline.map_or(&self.shader_objects, |pipeline| &pipeline.shaders);
             if shaders.vertex.is_none() && shaders.mesh.is_none() {
@@ -136,13 +140,13 @@ impl<'a> Bound<'a> {
             renderer.set_state(&self.state, shaders);
         }
         if !self.sent.sets {
-            // SAFETY: the sets were bound by a command buffer that is executing.
+            // SAFETY: the caller's promise.
             unsafe { renderer.set_bindings(&self.graphics_bindings) };
         } else if !self.sent.push_constants {
             renderer.set_push_constants(&self.graphics_bindings.push_constants);
         }
         if !self.sent.inputs {
-            // SAFETY: the buffers were bound by a command buffer that is executing.
+            // SAFETY: the caller's promise.
             unsafe { renderer.set_inputs(&self.inputs) };
         }
         self.sent = Sent { state: true, sets: true, push_constants: true, inputs: true };

@@ -11,32 +11,32 @@ use std::time::Duration;
 use ash::vk;
 use rayon::Scope;
 
-use crate::command::{AnyDraw, Command, FeedbackBuffers, GroupDraw, Recording, Rendering};
+use crate::command::{AnyDraw, Command, GroupDraw, Recording, Rendering, TransformFeedbackBuffers};
 use crate::device::Runtime;
 use crate::device::limits::{MAX_MESH_WORKGROUPS, MAX_WORKGROUP_COUNT};
 use crate::draw::Renderer;
 use crate::pipeline::Compiler;
 use crate::pipeline::state::overwrite;
-use crate::queue::bound::Bound;
+use crate::queue::bound::CommandBufferState;
 use crate::queue::queries::Queries;
 use crate::resource::Counter;
 use crate::resource::sync::Event;
 use crate::transfer::refresh;
 use crate::{compute, transfer};
 
-/// What a queue keeps from one command buffer to the next.
-pub struct Executor {
+/// The executor of command buffers, which is what a queue keeps from one command buffer to the next.
+pub struct CommandExecutor {
     runtime: Arc<Runtime>,
     compiler: Arc<Compiler>,
     renderer: Renderer,
 }
 
-impl Executor {
+impl CommandExecutor {
     pub fn new(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>) -> Self {
         Self { runtime: runtime.clone(), compiler: compiler.clone(), renderer: Renderer::new(compiler) }
     }
 
-    /// The most memory that rendering has needed at once since the last call.
+    /// Gives the peak of the memory that rendering has needed at once since the last call.
     pub fn take_peak_bytes(&mut self) -> usize {
         self.renderer.take_peak_bytes()
     }
@@ -53,9 +53,9 @@ impl Executor {
             compiler,
             renderer,
             stack: vec![(recording, recording.commands().iter())],
-            bound: Bound::default(),
+            bound: CommandBufferState::default(),
             rendering: None,
-            feedback_buffers: FeedbackBuffers::default(),
+            transform_feedback_buffers: TransformFeedbackBuffers::default(),
             discards: false,
             queries: Queries::default(),
         };
@@ -66,7 +66,7 @@ impl Executor {
     }
 }
 
-/// One execution of a primary command buffer. It exists only inside [`Executor::run`], whose caller keeps the memory
+/// One execution of a primary command buffer. It exists only inside [`CommandExecutor::run`], whose caller keeps the memory
 /// of the commands alive.
 struct Replay<'a> {
     runtime: &'a Runtime,
@@ -74,9 +74,9 @@ struct Replay<'a> {
     renderer: &'a mut Renderer,
     /// The command buffers that have been entered, each with the commands that it has left.
     stack: Vec<(&'a Recording, std::slice::Iter<'a, Command<'a>>)>,
-    bound: Bound<'a>,
+    bound: CommandBufferState<'a>,
     rendering: Option<&'a Rendering>,
-    feedback_buffers: FeedbackBuffers,
+    transform_feedback_buffers: TransformFeedbackBuffers,
     /// Whether conditional rendering is active, and its condition false.
     discards: bool,
     queries: Queries<'a>,
@@ -119,10 +119,10 @@ impl<'a> Replay<'a> {
             Command::BeginRendering(rendering) => self.begin_rendering(rendering),
             Command::Draw(draw) => self.draw(draw, scope),
             Command::DrawIndirect(draws) => {
-                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
+                // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 unsafe { draws.read() }.for_each(|draw| self.draw(&draw, scope));
             }
-            // SAFETY: the caller of `Executor::run` keeps the buffer alive.
+            // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
             Command::DrawByteCount(draw) => self.draw(&AnyDraw::Vertices(unsafe { draw.read() }), scope),
             Command::ClearAttachment(clear) => {
                 let (clear, rect) = *clear;
@@ -133,21 +133,21 @@ impl<'a> Replay<'a> {
             }
             Command::EndRendering => self.end_rendering(),
 
-            Command::BindFeedbackBuffer { binding, buffer } => {
-                overwrite(&mut self.feedback_buffers, *binding, &[*buffer])
+            Command::BindTransformFeedbackBuffer { binding, buffer } => {
+                overwrite(&mut self.transform_feedback_buffers, *binding, &[*buffer])
             }
-            Command::BeginFeedback(counters) => self.begin_feedback(counters),
-            Command::EndFeedback(counters) => self.end_feedback(counters),
+            Command::BeginTransformFeedback(counters) => self.begin_transform_feedback(counters),
+            Command::EndTransformFeedback(counters) => self.end_transform_feedback(counters),
 
             Command::BeginConditional { predicate, inverted } => {
-                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
+                // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 self.discards = (unsafe { predicate.read::<u32>(0) }.unwrap_or(0) == 0) != *inverted;
             }
             Command::EndConditional => self.discards = false,
 
             Command::Dispatch { base, count } => self.dispatch(*base, *count),
             Command::DispatchIndirect(parameters) => {
-                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
+                // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 self.dispatch([0; 3], unsafe { parameters.read(0) }.unwrap_or_default());
             }
             Command::Transfer(index) => transfer::run(self.compiler, &recording.transfers()[*index]),
@@ -176,7 +176,7 @@ impl<'a> Replay<'a> {
             }
             // Every earlier query of the only queue is published by now, so there is nothing to wait for.
             Command::CopyQueryResults(pool, queries, copy) => {
-                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
+                // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 let write = |offset, bytes: &[u8]| unsafe { copy.destination.write(offset, bytes) };
                 pool.write_results(queries.clone(), copy.layout, write);
             }
@@ -192,7 +192,7 @@ impl<'a> Replay<'a> {
     fn begin_rendering(&mut self, rendering: &'a Rendering) {
         self.end_rendering();
         self.rendering = Some(rendering);
-        // SAFETY: the caller of `Executor::run` keeps what the command names alive.
+        // SAFETY: the caller of `CommandExecutor::run` keeps what the command names alive.
         unsafe { self.renderer.begin(rendering) };
         self.queries.send(self.renderer);
         self.bound.begin_rendering();
@@ -220,7 +220,8 @@ impl<'a> Replay<'a> {
             AnyDraw::Vertices(draw) => draw.count > 0 && draw.instance_count > 0,
             AnyDraw::Mesh(groups) | AnyDraw::Clusters(groups) => is_possible(groups),
         };
-        if has_work && self.rendering.is_some() && self.bound.send(self.renderer) {
+        // SAFETY: the caller of `CommandExecutor::run` keeps what is bound alive.
+        if has_work && self.rendering.is_some() && unsafe { self.bound.send(self.renderer) } {
             match draw {
                 AnyDraw::Vertices(draw) => self.renderer.draw(draw),
                 AnyDraw::Mesh(groups) => self.renderer.draw_mesh(groups),
@@ -230,20 +231,20 @@ impl<'a> Replay<'a> {
         }
     }
 
-    /// A counter is the byte offset in its binding's range at which capture goes on.
-    fn begin_feedback(&mut self, counters: &FeedbackBuffers) {
+    /// Begins transform feedback. A counter is the byte offset in its binding's range at which capture goes on.
+    fn begin_transform_feedback(&mut self, counters: &TransformFeedbackBuffers) {
         if self.rendering.is_some() {
-            // SAFETY: the caller of `Executor::run` keeps the buffer alive.
+            // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
             let offsets = counters.map(|counter| unsafe { counter.read::<u32>(0) }.unwrap_or(0).into());
-            // SAFETY: the caller of `Executor::run` keeps what the command names alive.
-            unsafe { self.renderer.begin_transform_feedback(self.feedback_buffers, offsets) };
+            // SAFETY: the caller of `CommandExecutor::run` keeps what the command names alive.
+            unsafe { self.renderer.begin_transform_feedback(self.transform_feedback_buffers, offsets) };
         }
     }
 
-    fn end_feedback(&mut self, counters: &FeedbackBuffers) {
+    fn end_transform_feedback(&mut self, counters: &TransformFeedbackBuffers) {
         if self.rendering.is_some() {
             for (counter, offset) in counters.iter().zip(self.renderer.end_transform_feedback()) {
-                // SAFETY: the caller of `Executor::run` keeps the buffer alive.
+                // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 unsafe { counter.write(0, &(offset as u32).to_ne_bytes()) };
             }
         }
@@ -255,7 +256,7 @@ impl<'a> Replay<'a> {
         {
             // Indirect counts come from memory, where anything may stand.
             let count = count.map(|groups| groups.min(MAX_WORKGROUP_COUNT));
-            // SAFETY: the caller of `Executor::run` keeps what the command names alive.
+            // SAFETY: the caller of `CommandExecutor::run` keeps what the command names alive.
             unsafe { compute::dispatch(self.compiler, shader, bindings, base, count) };
             refresh::after_shaders();
             let invocations = count.into_iter().chain(shader.usage().local_size).map(u64::from).product();
@@ -263,13 +264,13 @@ impl<'a> Replay<'a> {
         }
     }
 
-    /// A query takes a place in its pool for each view.
+    /// Gives the places in its pool that a query takes, which are one for each view.
     fn query_places(&self, first: u32) -> Range<u32> {
         let views = self.rendering.map_or(0, |rendering| rendering.view_mask.count_ones());
         first..first.saturating_add(views.max(1))
     }
 
-    /// Follows each change to the queries.
+    /// Passes a change of the queries on to the renderer, or outside a rendering publishes those that have ended.
     fn settle_queries(&mut self) {
         match self.rendering {
             Some(_) => self.queries.send(self.renderer),

@@ -22,7 +22,7 @@ use crate::device::{self, Condvar, Runtime, Watchdog};
 use crate::diagnostic::report;
 use crate::host_memory;
 use crate::pipeline::Compiler;
-use crate::queue::executor::Executor;
+use crate::queue::executor::CommandExecutor;
 use crate::queue::retention::Retention;
 use crate::resource::sync::{self, Needed, TimePoint};
 
@@ -31,7 +31,7 @@ use crate::resource::sync::{self, Needed, TimePoint};
 pub struct Batch {
     pub waits: Vec<TimePoint>,
     pub command_buffers: Vec<Arc<Recording>>,
-    /// What the application calls them.
+    /// The names that the application has given to the command buffers.
     pub names: Option<String>,
     /// Work for the queue's own thread, such as a presentation. It is dropped unrun if the device is lost.
     pub job: Option<Box<dyn FnOnce() + Send>>,
@@ -144,7 +144,7 @@ fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox, watchd
 
 /// An executor that is made when there is work, and dropped to give its memory back.
 struct RetainedExecutor {
-    executor: Option<Executor>,
+    executor: Option<CommandExecutor>,
     retention: Retention,
 }
 
@@ -155,10 +155,10 @@ impl RetainedExecutor {
         }
     }
 
-    /// Follows the command buffers of a submission.
+    /// Notes how much memory a submission's command buffers needed, and frees it if that is due.
     fn note_submission(&mut self) {
         let now = Instant::now();
-        self.retention.note(self.executor.as_mut().map_or(0, Executor::take_peak_bytes), now);
+        self.retention.note(self.executor.as_mut().map_or(0, CommandExecutor::take_peak_bytes), now);
         self.release_if_due(now);
     }
 }
@@ -181,7 +181,7 @@ unsafe fn run(
     // Each recording is let go before the signals, so that a reset finds its memory free to use again.
     for recording in batch.command_buffers {
         watchdog.inspect(|watchdog| watchdog.set_busy(true));
-        let executor = retained.executor.get_or_insert_with(|| Executor::new(runtime, compiler));
+        let executor = retained.executor.get_or_insert_with(|| CommandExecutor::new(runtime, compiler));
         // SAFETY: the caller's promise.
         let outcome = unsafe { executor.run(&recording) };
         watchdog.inspect(|watchdog| watchdog.set_busy(false));
@@ -243,7 +243,7 @@ impl Inbox {
         self.drained.notify_all();
     }
 
-    /// What other threads submit meanwhile is not waited for: it may never end.
+    /// Waits for the batches submitted so far. It leaves out what other threads submit meanwhile, which may never end.
     fn wait_until_drained(&self) {
         let mut state = self.state.lock();
         let submitted = state.submitted;

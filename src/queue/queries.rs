@@ -20,12 +20,12 @@ pub struct Queries<'a> {
 
 struct Query<'a> {
     pool: &'a QueryPool,
-    /// With multiview a query takes one place for each view. The first gets the count of all the views.
+    /// The places that the query takes in its pool, one for each view. The first gets the count of all the views.
     places: Range<u32>,
-    source: Source,
+    source: QuerySource,
 }
 
-enum Source {
+enum QuerySource {
     Samples(Arc<AtomicU64>),
     Tally { tally: Arc<Tally>, stream: u8 },
     Clock,
@@ -40,8 +40,8 @@ fn lose_on_failure(outcome: Result<(), OutOfMemory>, runtime: &Runtime) {
 impl<'a> Queries<'a> {
     pub fn begin(&mut self, pool: &'a QueryPool, places: Range<u32>, stream: u8) {
         let source = match pool.kind() {
-            QueryKind::Occlusion => Source::Samples(Arc::default()),
-            _ => Source::Tally { tally: Arc::default(), stream },
+            QueryKind::Occlusion => QuerySource::Samples(Arc::default()),
+            _ => QuerySource::Tally { tally: Arc::default(), stream },
         };
         self.active.push(Query { pool, places, source });
     }
@@ -52,12 +52,12 @@ impl<'a> Queries<'a> {
     }
 
     pub fn write_timestamp(&mut self, pool: &'a QueryPool, places: Range<u32>, runtime: &Runtime) {
-        lose_on_failure(self.ended.try_push(Query { pool, places, source: Source::Clock }), runtime);
+        lose_on_failure(self.ended.try_push(Query { pool, places, source: QuerySource::Clock }), runtime);
     }
 
     fn tallies(&self) -> impl Iterator<Item = &Arc<Tally>> {
         self.active.iter().filter_map(|query| match &query.source {
-            Source::Tally { tally, .. } => Some(tally),
+            QuerySource::Tally { tally, .. } => Some(tally),
             _ => None,
         })
     }
@@ -70,7 +70,7 @@ impl<'a> Queries<'a> {
     /// Tells the renderer where the counts of the next draws go.
     pub fn send(&self, renderer: &mut Renderer) {
         renderer.set_occlusion_counter(self.active.iter().find_map(|query| match &query.source {
-            Source::Samples(counter) => Some(counter.clone()),
+            QuerySource::Samples(counter) => Some(counter.clone()),
             _ => None,
         }));
         renderer.set_tallies(&self.tallies().cloned().collect::<Vec<_>>());
@@ -84,11 +84,11 @@ impl<'a> Queries<'a> {
         for Query { pool, mut places, source } in self.ended.drain(..) {
             let Some(first) = places.next() else { continue };
             match source {
-                Source::Samples(counter) => pool.publish(first, [counter.load(Ordering::Acquire)]),
-                Source::Tally { tally, stream } => {
+                QuerySource::Samples(counter) => pool.publish(first, [counter.load(Ordering::Acquire)]),
+                QuerySource::Tally { tally, stream } => {
                     pool.publish(first, pool.kind().counters(stream).iter().map(|&each| tally.get(each)));
                 }
-                Source::Clock => pool.publish(first, [query::timestamp()]),
+                QuerySource::Clock => pool.publish(first, [query::timestamp()]),
             }
             places.for_each(|place| pool.publish(place, std::iter::repeat(0)));
         }

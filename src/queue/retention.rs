@@ -6,20 +6,20 @@
 
 use std::time::{Duration, Instant};
 
-/// This much is never worth giving back.
+/// Up to this many bytes are never worth giving back.
 const KEPT_BYTES: usize = 4 << 20;
 /// A submission is light if the heaviest needed this many times as much.
 const LIGHT_RATIO: usize = 4;
-const LEAST_PATIENCE: u32 = 4;
+const MIN_PATIENCE: u32 = 4;
 const LINGER: Duration = Duration::from_secs(1);
 
 pub struct Retention {
-    /// The most that a submission has needed since memory was last given back.
+    /// The peak in bytes that a submission has needed since memory was last given back.
     high_water: usize,
     /// When the last submission that was not light ended, and how many light ones have followed it.
     last_needed: Instant,
     light_submissions: u32,
-    /// After so many light submissions the memory is given back.
+    /// The number of light submissions after which the memory is given back.
     patience: u32,
     /// When memory was given back, until much is needed again.
     released: Option<Instant>,
@@ -31,7 +31,7 @@ impl Retention {
             high_water: 0,
             last_needed: now,
             light_submissions: 0,
-            patience: LEAST_PATIENCE,
+            patience: MIN_PATIENCE,
             released: None,
         }
     }
@@ -46,11 +46,11 @@ impl Retention {
         (self.last_needed, self.light_submissions) = (now, 0);
         if let Some(released) = self.released.take_if(|_| needed > KEPT_BYTES) {
             let was_hasty = now - released < LINGER;
-            self.patience = if was_hasty { self.patience.saturating_mul(2) } else { LEAST_PATIENCE };
+            self.patience = if was_hasty { self.patience.saturating_mul(2) } else { MIN_PATIENCE };
         }
     }
 
-    /// When the memory is to go if nothing needs it before, or `None` if there is too little to care about.
+    /// Says when the memory is to go if nothing needs it before, or `None` if there is too little to care about.
     pub fn deadline(&self) -> Option<Instant> {
         (self.high_water > KEPT_BYTES).then(|| self.last_needed + LINGER)
     }
@@ -63,7 +63,7 @@ impl Retention {
         if is_due {
             // Only an early release can turn out to have been hasty.
             let is_early = self.light_submissions >= self.patience;
-            let patience = if is_early { self.patience } else { LEAST_PATIENCE };
+            let patience = if is_early { self.patience } else { MIN_PATIENCE };
             *self = Retention { patience, released: is_early.then_some(now), ..Retention::new(now) };
         }
         is_due

@@ -17,7 +17,7 @@ from session import Failure, Session
 RUNS = BUILDS / "runs"
 # Edges may be covered differently, since the drivers need not round positions alike.
 MAX_DIFFERENT_PIXELS = 0.01
-LEAST_OF_RIVALS_PASSES = 0.98
+MIN_SHARE_OF_RIVALS_PASSES = 0.98
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -64,7 +64,7 @@ def compare(ours: Outcome, rivals: Outcome, manifest: Path, folder: Path) -> tup
             "".join(f"{name}\n" for name in sorted(rivals.passed - ours.passed))
         )
         share = len(ours.passed & rivals.passed) / len(rivals.passed)
-        return share >= LEAST_OF_RIVALS_PASSES, f"{share:.1%} of lavapipe's passes"
+        return share >= MIN_SHARE_OF_RIVALS_PASSES, f"{share:.1%} of lavapipe's passes"
     if ours.score and rivals.score:
         remark = f"{ours.score / rivals.score:.2f}x lavapipe"
         native, _ = attempt(glmark2_on_llvmpipe, manifest, folder / "llvmpipe")

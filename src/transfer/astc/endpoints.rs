@@ -1,13 +1,13 @@
 //! The colour endpoint modes: from a partition's values to its two colours.
 
-use super::Color;
+use super::Endpoint;
 
 pub fn value_count(mode: u32) -> u32 {
     mode / 4 * 2 + 2
 }
 
-/// `None` for the HDR modes.
-pub fn decode(mode: u32, values: &[u8]) -> Option<[Color; 2]> {
+/// Decodes the two endpoints of a partition from its colour values. The result is `None` for the HDR modes.
+pub fn decode(mode: u32, values: &[u8]) -> Option<[Endpoint; 2]> {
     // A mode with no alpha has fewer values, and is opaque.
     let value = |index: usize| values.get(index).map_or(255, |&value| i32::from(value));
     let direct = |pair: usize| [value(2 * pair), value(2 * pair + 1)];

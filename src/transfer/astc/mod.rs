@@ -3,9 +3,9 @@
 mod endpoints;
 mod sequence;
 
-use sequence::{Bits, Range};
+use sequence::{Bits, Quantization};
 
-type Color = [u8; 4];
+type Endpoint = [u8; 4];
 /// A decoded texel. The sRGB curve takes the high byte of each channel.
 type Texel = [u16; 4];
 
@@ -21,7 +21,7 @@ pub fn decode(block: [u8; 16], size: [u32; 2], is_srgb: bool, texels: &mut [Texe
     let (block, texels) = (Bits(u128::from_le_bytes(block)), &mut texels[..(size[0] * size[1]) as usize]);
     let decoded = match block.get(0, 9) {
         0x1fc => constant_color(block).map(|color| texels.fill(color.map(|value| value as u16))),
-        _ => Block::read(block, size).map(|block| block.paint(size, is_srgb, texels)),
+        _ => AstcBlock::read(block, size).map(|block| block.paint(size, is_srgb, texels)),
     };
     if decoded.is_none() {
         texels.fill(ERROR);
@@ -29,13 +29,13 @@ pub fn decode(block: [u8; 16], size: [u32; 2], is_srgb: bool, texels: &mut [Texe
     texels
 }
 
-/// The bits of a channel in the mode `decode_float16`, which rounds toward zero.
+/// Converts a channel to the bits of a half float in the mode `decode_float16`, which rounds toward zero.
 pub fn to_half(channel: u16) -> u16 {
     let kept = channel & !(u16::MAX >> 11 >> channel.leading_zeros().min(5));
     half::f16::from_f32(if channel == u16::MAX { 1.0 } else { f32::from(kept) / 65536.0 }).to_bits()
 }
 
-/// The colour of a void-extent block.
+/// Reads the colour of a void-extent block, or gives `None` if the block is illegal.
 fn constant_color(block: Bits) -> Option<[u32; 4]> {
     let extent @ [left, right, top, bottom] = [0, 1, 2, 3].map(|index| block.get(12 + 13 * index, 13));
     let is_legal = block.get(9, 3) == 0b110 && (extent == [0x1fff; 4] || left < right && top < bottom);
@@ -46,7 +46,7 @@ fn constant_color(block: Bits) -> Option<[u32; 4]> {
 struct Grid {
     size: [u32; 2],
     planes: u32,
-    range: Range,
+    range: Quantization,
 }
 
 impl Grid {
@@ -72,7 +72,7 @@ impl Grid {
             (range, _) if b < 2 => (range, [a + 2, b + 6]),
             (range, _) => (range, [b, a + 2]),
         };
-        let range = Range::ALL[(6 * precision + 2 * range + mode.get(4, 1) - 2) as usize];
+        let range = Quantization::ALL[(6 * precision + 2 * range + mode.get(4, 1) - 2) as usize];
         Some(Grid { size, planes, range })
     }
 
@@ -81,18 +81,18 @@ impl Grid {
     }
 }
 
-struct Block {
+struct AstcBlock {
     grid: Grid,
-    /// From 0 to 64, with the planes interleaved.
+    /// The weights of the grid, from 0 to 64, with the planes interleaved.
     weights: [u8; MAX_WEIGHTS as usize],
     /// The channel that takes the second plane's weights.
     second_plane: Option<usize>,
     partitions: Partitions,
-    endpoints: [[Color; 2]; 4],
+    endpoints: [[Endpoint; 2]; 4],
 }
 
-impl Block {
-    fn read(block: Bits, size: [u32; 2]) -> Option<Block> {
+impl AstcBlock {
+    fn read(block: Bits, size: [u32; 2]) -> Option<AstcBlock> {
         let (grid, partitions) = (Grid::read(block)?, block.get(11, 2) + 1);
         let weight_bits = grid.range.length(grid.count());
         let fits = grid.size[0] <= size[0] && grid.size[1] <= size[1] && grid.count() <= MAX_WEIGHTS;
@@ -101,7 +101,7 @@ impl Block {
         }
         let mut weights = [0; _];
         let reversed = Bits(block.0.reverse_bits());
-        grid.range.read(reversed, &mut weights[..grid.count() as usize], Range::weight);
+        grid.range.read(reversed, &mut weights[..grid.count() as usize], Quantization::weight);
 
         // The colours lie between the header, and what grows down from the weights.
         let (start, mut end) = (if partitions == 1 { 17 } else { 29 }, 128 - weight_bits);
@@ -117,19 +117,19 @@ impl Block {
 
         let modes = &modes[..partitions as usize];
         let count: u32 = modes.iter().map(|&mode| endpoints::value_count(mode)).sum();
-        let range = Range::OF_COLORS.iter().rfind(|range| start + range.length(count) <= end)?;
+        let range = Quantization::OF_COLORS.iter().rfind(|range| start + range.length(count) <= end)?;
         let mut values = [0; MAX_COLOR_VALUES as usize];
-        range.read(Bits(block.0 >> start), values.get_mut(..count as usize)?, Range::color);
+        range.read(Bits(block.0 >> start), values.get_mut(..count as usize)?, Quantization::color);
         let (mut endpoints, mut rest) = ([[[0; 4]; 2]; 4], &values[..]);
         for (pair, &mode) in endpoints.iter_mut().zip(modes) {
             let own = rest.split_off(..endpoints::value_count(mode) as usize)?;
             *pair = endpoints::decode(mode, own).unwrap_or([ERROR.map(|channel| channel as u8); 2]);
         }
         let partitions = Partitions::new(block.get(13, 10), partitions);
-        Some(Block { grid, weights, second_plane, partitions, endpoints })
+        Some(AstcBlock { grid, weights, second_plane, partitions, endpoints })
     }
 
-    /// The weight in one plane, at a place on the grid that is given in sixteenths.
+    /// Interpolates the weight in one plane, at a place on the grid that is given in sixteenths.
     fn weight(&self, plane: u32, [s, t]: [u32; 2]) -> u32 {
         let Grid { size: [width, _], planes, .. } = self.grid;
         let (first, across, down) = (t / 16 * width + s / 16, s % 16, t % 16);

@@ -18,15 +18,15 @@ impl Bits {
 /// How many levels a value has: a power of two, which may be times three or five. A value is so many low bits, under a
 /// digit that is a trit or a quint.
 #[derive(Clone, Copy)]
-pub struct Range(u32);
+pub struct Quantization(u32);
 
-impl Range {
+impl Quantization {
     #[rustfmt::skip]
-    pub const ALL: &[Range] = &[
-        Range(2), Range(3), Range(4), Range(5), Range(6), Range(8), Range(10), Range(12), Range(16), Range(20), Range(24),
-        Range(32), Range(40), Range(48), Range(64), Range(80), Range(96), Range(128), Range(160), Range(192), Range(256),
+    pub const ALL: &[Quantization] = &[
+        Quantization(2), Quantization(3), Quantization(4), Quantization(5), Quantization(6), Quantization(8), Quantization(10), Quantization(12), Quantization(16), Quantization(20), Quantization(24),
+        Quantization(32), Quantization(40), Quantization(48), Quantization(64), Quantization(80), Quantization(96), Quantization(128), Quantization(160), Quantization(192), Quantization(256),
     ];
-    pub const OF_COLORS: &[Range] = Self::ALL.split_at(4).1;
+    pub const OF_COLORS: &[Quantization] = Self::ALL.split_at(4).1;
 
     fn bits(self) -> u32 {
         self.0.trailing_zeros()
@@ -36,7 +36,7 @@ impl Range {
         self.0 >> self.bits()
     }
 
-    /// For each value of a group, how many bits of the group's packed digits follow it.
+    /// Says, for each value of a group, how many bits of the group's packed digits follow it.
     fn shares(self) -> &'static [u32] {
         match self.base() {
             3 => &[2, 2, 1, 2, 1],
@@ -45,7 +45,7 @@ impl Range {
         }
     }
 
-    /// The bits that so many values take.
+    /// Counts the bits that `count` values take.
     pub fn length(self, count: u32) -> u32 {
         let shares = self.shares();
         count * self.bits() + (count * shares.iter().sum::<u32>()).div_ceil(shares.len() as u32)
@@ -69,7 +69,7 @@ impl Range {
         }
     }
 
-    /// From 0 to 255.
+    /// Unquantizes a colour value to the range from 0 to 255.
     pub fn color(self, digit: u32, low: u32) -> u8 {
         let high = low >> 1;
         let (step, bias) = match self.0 {
@@ -89,7 +89,7 @@ impl Range {
         mirror((digit * step + bias) >> 2, low, 255)
     }
 
-    /// From 0 to 64.
+    /// Unquantizes a weight to the range from 0 to 64.
     pub fn weight(self, digit: u32, low: u32) -> u8 {
         let scaled = |step: u32, bias: u32| mirror((digit * step + (low >> 1) * bias) >> 2, low, 63);
         let weight = match self.0 {
@@ -105,7 +105,7 @@ impl Range {
     }
 }
 
-/// A value whose lowest bit is set counts down from the greatest.
+/// Gives `distance`, or counts it down from `greatest` if the lowest bit of `low` is set.
 fn mirror(distance: u32, low: u32, greatest: u32) -> u8 {
     (if low & 1 == 0 { distance } else { greatest - distance }) as u8
 }
@@ -130,7 +130,7 @@ fn trits(packed: Bits) -> [u32; 5] {
     [first, second, third, fourth, fifth]
 }
 
-/// Three digits, and padding.
+/// Unpacks the three quints of a group, and pads them to the length of a group of trits.
 fn quints(packed: Bits) -> [u32; 5] {
     let (rest, third) = match (packed.get(1, 2), packed.get(5, 2)) {
         (3, 0) => return [4, 4, if packed.get(0, 1) == 1 { 4 } else { packed.get(3, 2) }, 0, 0],
@@ -144,7 +144,7 @@ fn quints(packed: Bits) -> [u32; 5] {
 mod tests {
     use std::collections::BTreeSet;
 
-    use super::{Bits, Range, quints, trits};
+    use super::{Bits, Quantization, quints, trits};
 
     #[test]
     fn the_packed_digits_reach_every_combination() {
@@ -158,8 +158,8 @@ mod tests {
     #[test]
     fn the_levels_of_each_range_are_evenly_spread() {
         let kinds = [
-            (Range::OF_COLORS, Range::color as fn(_, _, _) -> _, 255.0),
-            (&Range::ALL[..12], Range::weight, 64.0),
+            (Quantization::OF_COLORS, Quantization::color as fn(_, _, _) -> _, 255.0),
+            (&Quantization::ALL[..12], Quantization::weight, 64.0),
         ];
         for (ranges, unquantize, greatest) in kinds {
             for &range in ranges {
