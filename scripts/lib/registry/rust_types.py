@@ -71,6 +71,8 @@ class RustTypes:
             case "bitmask":
                 raw = "u64" if element.findtext("type") == "VkFlags64" else "u32"
                 text = self.enumeration(name, raw, c_name.replace("Flags", "FlagBits"))
+            case "handle" if element.findtext("type") == "VK_DEFINE_NON_DISPATCHABLE_HANDLE":
+                text = self.handle(name, element.attrib["objtypeenum"])
             case category:
                 raise RegistryError(f"ash lacks {c_name}, and no {category} can be generated")
         self.definitions.append(f"/// The registry's `{c_name}`.\n{text}")
@@ -100,6 +102,21 @@ class RustTypes:
                 }}
             """
         return text
+
+    def handle(self, name: str, object_type: str) -> str:
+        number = self.registry.enumerants("VkObjectType")[object_type]
+        return f"""#[repr(transparent)]
+            #[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+            pub struct {name}(u64);
+
+            impl Handle for {name} {{
+                const TYPE: ObjectType = ObjectType::from_raw({number:_});
+
+                fn as_raw(self) -> u64 {{ self.0 }}
+
+                fn from_raw(raw: u64) -> Self {{ Self(raw) }}
+            }}
+        """
 
     def enumeration(self, name: str, raw: str, c_name: str) -> str:
         """Defines an enumeration or a set of flags, without the words that all its values share."""
