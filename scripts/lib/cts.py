@@ -1,7 +1,8 @@
 """Runs cases of the Vulkan CTS through deqp-runner, on the deqp-vk that DEQP_VK names.
 
-Counts and failing names go to cts-runs/NAME.md. Logs, and a list of the failures to run again, go to
-target/cts/NAME/. Pass, Skip (NotSupported) and Warn are not failures, and every other verdict is.
+Counts and failing names go to the section NAME of cts-runs/results.md. Logs, and a list of the failures to
+run again, go to target/cts/NAME/. Pass, Skip (NotSupported) and Warn are not failures, and every other
+verdict is.
 """
 
 import argparse
@@ -30,6 +31,7 @@ ABSENT = "Absent"
 # The verdict for a failure of a case that this page explains.
 EXCUSED = "Excused"
 EXCUSES = ROOT / "cts-runs/wrong-cases.md"
+RESULTS = ROOT / "cts-runs/results.md"
 NOT_FAILURES = ["Pass", "Warn", "Skip", ABSENT, EXCUSED]
 
 # For each case, the verdicts that a CSV list gives for other drivers, by column heading.
@@ -311,6 +313,13 @@ def group_table(cases: Cases, verdicts: dict[str, str]) -> str:
     return table + "\n" + "".join(f"{line}\n" for line in lines)
 
 
+def record(name: str, text: str) -> None:
+    """Puts a run on the page of results, in the place of the last run of that name."""
+    head, *sections = re.split(r"^## ", RESULTS.read_text(), flags=re.MULTILINE)
+    runs = {section.partition("\n")[0]: section for section in sections} | {name: f"{name}\n\n{text}"}
+    RESULTS.write_text("\n\n## ".join(part.strip() for part in [head, *runs.values()]) + "\n")
+
+
 def main() -> int:
     arguments = parse_arguments()
     commit = describe_commit()
@@ -330,11 +339,9 @@ def main() -> int:
     print(f"\n{summary}", end="")
     if not arguments.no_record:
         listed = failures | {case: verdict for case, verdict in verdicts.items() if verdict == EXCUSED}
-        names = "".join(f"- `{case}`: {verdict}\n" for case, verdict in listed.items()) or "None.\n"
-        record = ROOT / "cts-runs" / f"{arguments.name}.md"
-        record.parent.mkdir(exist_ok=True)
-        record.write_text(f"# CTS run: {arguments.name}\n\n{summary}\n## Failures\n\n{names}")
-        print(f"Recorded in {record.relative_to(ROOT)}")
+        names = "".join(f"- `{case}`: {verdict}\n" for case, verdict in listed.items())
+        record(arguments.name, f"{summary}\n{names}")
+        print(f"Recorded in {RESULTS.relative_to(ROOT)}")
     return 1 if failures else 0
 
 
