@@ -11,15 +11,15 @@ thread_local! {
 
 /// Runs `body`. The lines that it writes on this thread start with `name`, the application's for some object.
 pub fn about<T>(name: Option<&str>, body: impl FnOnce() -> T) -> T {
-    struct Restore(Option<NonNull<str>>);
+    struct RestoreSubject(Option<NonNull<str>>);
 
-    impl Drop for Restore {
+    impl Drop for RestoreSubject {
         fn drop(&mut self) {
             SUBJECT.set(self.0);
         }
     }
 
-    let _restore = name.map(|name| Restore(SUBJECT.replace(Some(name.into()))));
+    let _restore = name.map(|name| RestoreSubject(SUBJECT.replace(Some(name.into()))));
     body()
 }
 

@@ -4,15 +4,15 @@
 
 use ash::vk;
 
-/// Of 1D, 2D and cube images, and of framebuffers and viewports.
+/// The largest side of a 1D, 2D or cube image, of a framebuffer and of a viewport.
 pub const MAX_IMAGE_DIMENSION: u32 = 16384;
 pub const MAX_IMAGE_DIMENSION_3D: u32 = 2048;
-/// Of images and of framebuffers.
+/// The most layers that an image or a framebuffer can have.
 pub const MAX_LAYERS: u32 = 2048;
 pub const MAX_TEXEL_BUFFER_ELEMENTS: u32 = 1 << 27;
-/// Of the offset of a texel, uniform or storage buffer.
+/// The alignment of the offset of a texel, uniform or storage buffer.
 pub const BUFFER_OFFSET_ALIGNMENT: u64 = 16;
-/// Of buffers and allocations: a 47-bit address space has no room for more.
+/// The largest size of a buffer or an allocation. A 47-bit address space has no room for more.
 pub const MAX_BUFFER_BYTES: u64 = 1 << 47;
 pub const MEMORY_MAP_ALIGNMENT: usize = 64;
 pub const MAX_SAMPLES: usize = 8;
@@ -28,7 +28,7 @@ pub const MAX_VERTEX_BINDINGS: usize = 32;
 pub const MAX_VARYING_COMPONENTS: usize = 128;
 pub const MAX_CLIP_AND_CULL_DISTANCES: usize = 8;
 pub const MAX_COLOR_ATTACHMENTS: usize = 8;
-/// Of viewports and of scissors.
+/// The number of viewports, and of scissors.
 pub const VIEWPORT_SLOTS: usize = 16;
 
 pub const MAX_TESSELLATION_LEVEL: u32 = 64;
@@ -38,13 +38,13 @@ pub const MAX_GEOMETRY_INVOCATIONS: u32 = 32;
 pub const MAX_GEOMETRY_VERTICES: u32 = 1024;
 pub const MAX_STREAMS: usize = 4;
 pub const MAX_FEEDBACK_BUFFERS: usize = 4;
-/// Of the data that one vertex has in one buffer or stream, and of a buffer's stride.
+/// The most bytes of transform feedback that one vertex has in one buffer or stream, and the largest stride.
 pub const MAX_FEEDBACK_VERTEX_BYTES: u32 = 2048;
 pub const MAX_VIEWS: u32 = 32;
-/// Of the vertices and of the primitives of a mesh workgroup.
+/// The most vertices, and the most primitives, that a mesh workgroup can output.
 pub const MAX_MESH_OUTPUTS: u32 = 256;
 pub const MAX_TASK_PAYLOAD_BYTES: u32 = 16 << 10;
-/// Of the task or mesh workgroups of one draw, or of one task workgroup.
+/// The most task or mesh workgroups that one draw, or one task workgroup, can launch.
 pub const MAX_MESH_WORKGROUPS: u32 = 1 << 22;
 /// The lanes of the narrowest vector. It is the same on every processor, so that results are too.
 pub const SUBGROUP_SIZE: u32 = 8;
@@ -67,11 +67,13 @@ pub const MAX_SHARED_MEMORY_BYTES: u32 = 32 << 10;
 
 /// Sets are plain memory, so nothing but the size of that memory bounds the descriptors of a kind.
 const MAX_DESCRIPTORS: u32 = 1 << 16;
-/// Of a sampler in a descriptor buffer, of a buffer, and of every type that has a view.
+/// The size of a sampler's descriptor in a descriptor buffer.
 pub const SAMPLER_DESCRIPTOR_BYTES: usize = 40;
+/// The size of a buffer's descriptor in a descriptor buffer.
 pub const BUFFER_DESCRIPTOR_BYTES: usize = 16;
+/// The size of every descriptor that has a view, in a descriptor buffer.
 pub const VIEW_DESCRIPTOR_BYTES: usize = 256;
-/// Of all kinds together.
+/// The most descriptors that one set can have, of all types together.
 pub const MAX_DESCRIPTORS_IN_SET: u32 = 1 << 20;
 pub const MAX_PUSH_DESCRIPTORS: u32 = 32;
 pub const MAX_INLINE_BLOCKS: u32 = 32;

@@ -21,7 +21,7 @@ pub struct Runtime {
     /// The features that the application enabled.
     pub features: Features,
     pub workers: Workers,
-    /// Not zero once the device is lost. Compiled loops poll it as their cancel flag.
+    /// A word that is not zero once the device is lost. Compiled loops poll it as their cancel flag.
     pub lost: AtomicU32,
     pub heartbeats: Heartbeats,
     /// The application's names for the command buffers that are running, for the line that reports a loss.

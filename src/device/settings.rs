@@ -23,9 +23,9 @@ pub struct Settings {
     pub isa: Isa,
     /// The vectors that the driver's own code uses: the best that the processor has, unless `LAPILLI_ISA` asks for less.
     pub simd: SimdLevel,
-    /// `LAPILLI_DUMP`
+    /// `LAPILLI_DUMP`: what the compiler prints about each function.
     pub dump: Dump,
-    /// `LAPILLI_DISABLE`
+    /// `LAPILLI_DISABLE`: the mechanisms that are turned off.
     pub disabled: Disabled,
     /// `LAPILLI_HANG_SECONDS`: how long one group of invocations may run. Zero is for ever.
     pub hang_limit: Duration,
@@ -34,17 +34,17 @@ pub struct Settings {
 /// Mechanisms that only give speed, turned off to find the one behind a wrong picture.
 #[derive(Clone, Copy, Default, PartialEq, Debug)]
 pub struct Disabled {
-    /// All the compiler's optimisations.
+    /// Whether the compiler leaves out all its optimisations.
     pub passes: bool,
-    /// Compiling a shader for the formats and the samplers that are bound.
+    /// Whether a shader is compiled for any formats and samplers, rather than for those that are bound.
     pub specialization: bool,
-    /// Testing before a shader that did not ask for it.
+    /// Whether depth is tested before a shader only if the shader asks for that.
     pub early_depth: bool,
-    /// Not shading what is painted over.
+    /// Whether fragments that later ones paint over are shaded all the same.
     pub hidden_surface_removal: bool,
-    /// Compiling a busy fragment kernel again, for the lists that it gets.
+    /// Whether a busy kernel stays in the baseline tier.
     pub tiering: bool,
-    /// Setting up a vector of triangles at a time.
+    /// Whether triangles are set up one by one, rather than a vector at a time.
     pub vector_setup: bool,
 }
 

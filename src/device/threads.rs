@@ -54,7 +54,7 @@ pub struct Workers {
 }
 
 struct Started {
-    /// It is `None` if the system refused a thread.
+    /// The pool, which is `None` if the system refused a thread.
     pool: Option<(Holder, ThreadPool)>,
     threads: Vec<JoinHandle<()>>,
 }

@@ -93,7 +93,7 @@ pub struct Watchdog {
 #[derive(Default)]
 struct Orders {
     is_busy: bool,
-    /// It found no work at its last look, and waits with no timer.
+    /// Whether the watchdog found no work at its last look, and waits with no timer.
     is_asleep: bool,
     is_stopped: bool,
 }

@@ -21,7 +21,7 @@ pub fn features(format: &Format) -> vk::FormatProperties {
     vk::FormatProperties { linear_tiling_features, optimal_tiling_features, buffer_features }
 }
 
-/// The same, with those that only `VkFormatFeatureFlags2` has a bit for.
+/// The features of a format, including those that only `VkFormatFeatureFlags2` has a bit for.
 pub fn features2(format: &Format) -> vk::FormatProperties3<'static> {
     let widen = |features: Feature| {
         let mut wide = Feature2::from_raw(features.as_raw().into());

@@ -63,7 +63,7 @@ const fn padded(letters: &[u8], bits: u8) -> Layout {
     layout
 }
 
-/// `sampling` is the number in the format's name.
+/// The layout of a Y′CbCr format. `sampling` is the number in the format's name, such as 420.
 const fn ycbcr(arrangement: Arrangement, sampling: u32, bits: u8) -> Layout {
     let kind = Kind::Ycbcr { arrangement, halved: [sampling != 444, sampling == 420] };
     match arrangement {

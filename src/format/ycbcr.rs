@@ -1,6 +1,6 @@
 //! The formats that need a Y′CbCr conversion. Green is luma, and blue and red are chroma.
 //!
-//! Each is read as up to three images of ordinary formats, its [`Part`]s.
+//! Each is read as up to three images of ordinary formats, its [`YcbcrPart`]s.
 
 use ash::vk;
 use smallvec::{SmallVec, smallvec};
@@ -11,7 +11,7 @@ use super::{Format, Kind, known};
 pub const PLANES: [vk::ImageAspectFlags; 3] =
     [vk::ImageAspectFlags::PLANE_0, vk::ImageAspectFlags::PLANE_1, vk::ImageAspectFlags::PLANE_2];
 
-/// Where the components lie.
+/// The way that the components of a Y′CbCr format are spread over texels and planes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Arrangement {
     Rgba,
@@ -25,12 +25,12 @@ pub enum Arrangement {
 
 /// A plane, or the luma or the chroma of a plane that interleaves them.
 #[derive(Clone, Copy)]
-pub struct Part {
+pub struct YcbcrPart {
     pub plane: usize,
     pub format: &'static Format,
     /// Whether it has half of the image's width, and half of its height.
     pub halved: [bool; 2],
-    /// For each channel of `format`, the component that it gives.
+    /// The component that each channel of `format` gives.
     pub components: &'static [Option<usize>],
 }
 
@@ -51,20 +51,20 @@ impl Format {
         self.channels[0].map_or(0, |channel| channel.bits)
     }
 
-    /// Empty, unless the format is Y′CbCr. The parts of a multi-planar format are its planes.
-    pub fn parts(&self) -> SmallVec<[Part; 3]> {
+    /// The parts of a Y′CbCr format, which are its planes if it has several. Other formats have none.
+    pub fn parts(&self) -> SmallVec<[YcbcrPart; 3]> {
         const R: Option<usize> = Some(0);
         const G: Option<usize> = Some(1);
         const B: Option<usize> = Some(2);
         const A: Option<usize> = Some(3);
         let Kind::Ycbcr { arrangement, halved } = self.kind else { return SmallVec::new() };
-        let chroma = |plane, components: &'static [_]| Part {
+        let chroma = |plane, components: &'static [_]| YcbcrPart {
             plane,
             format: ordinary(self.bit_depth(), components.len()),
             halved,
             components,
         };
-        let luma = |components| Part { halved: [false; 2], ..chroma(0, components) };
+        let luma = |components| YcbcrPart { halved: [false; 2], ..chroma(0, components) };
         match arrangement {
             Arrangement::Rgba => smallvec![luma(&[R, G, B, A])],
             Arrangement::Gbgr => smallvec![luma(&[G, None]), chroma(0, &[None, B, None, R])],
@@ -75,7 +75,7 @@ impl Format {
     }
 
     /// The plane of a multi-planar format that an aspect names.
-    pub fn part(&self, aspect: vk::ImageAspectFlags) -> Option<Part> {
+    pub fn part(&self, aspect: vk::ImageAspectFlags) -> Option<YcbcrPart> {
         let index = PLANES.iter().position(|&plane| plane == aspect).filter(|_| self.is_multi_planar())?;
         self.parts().get(index).copied()
     }

@@ -98,9 +98,9 @@ impl<T> TryGrow<T> for Vec<T> {
     #[inline]
     fn try_extend(&mut self, items: impl IntoIterator<Item = T>) -> Result<(), OutOfMemory> {
         let mut items = items.into_iter();
-        let (least, most) = items.size_hint();
-        self.try_make_room(least)?;
-        if most == Some(least) {
+        let (min_count, max_count) = items.size_hint();
+        self.try_make_room(min_count)?;
+        if max_count == Some(min_count) {
             self.extend(items);
             return Ok(());
         }

@@ -55,7 +55,7 @@ impl<T: Copy> PageVec<T> {
         self.append(1).map(|place| unsafe { place.write(item) })
     }
 
-    /// The same for an item that is already in memory.
+    /// Appends an item that is already in memory, with no copy in between.
     #[inline(always)]
     pub fn try_push_copy(&mut self, item: &T) -> Result<(), OutOfMemory> {
         // SAFETY: the place is inside the mapping, which the borrowed item cannot be.

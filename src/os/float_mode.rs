@@ -2,9 +2,9 @@
 
 /// Runs `body` rounding to nearest, with denormals kept and no traps, then restores the caller's mode.
 pub fn with_default_float_mode<T>(body: impl FnOnce() -> T) -> T {
-    struct Restore(register::Mode);
+    struct RestoreMode(register::Mode);
 
-    impl Drop for Restore {
+    impl Drop for RestoreMode {
         fn drop(&mut self) {
             register::replace(self.0);
         }
@@ -16,7 +16,7 @@ pub fn with_default_float_mode<T>(body: impl FnOnce() -> T) -> T {
         std::hint::black_box(std::hint::black_box(body)())
     }
 
-    let _restore = Restore(register::replace(register::DEFAULT));
+    let _restore = RestoreMode(register::replace(register::DEFAULT));
     call(body)
 }
 

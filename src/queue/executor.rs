@@ -150,7 +150,10 @@ impl<'a> Replay<'a> {
                 // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 self.dispatch([0; 3], unsafe { parameters.read(0) }.unwrap_or_default());
             }
-            Command::Transfer(index) => transfer::run(self.compiler, &recording.transfers()[*index]),
+            // SAFETY: recording cut the transfer to its resources, which the caller of `Executor::run` keeps alive.
+            Command::Transfer(index) => unsafe {
+                transfer::run(self.compiler, &recording.transfers()[*index])
+            },
 
             Command::Barrier if self.rendering.is_some() => {
                 self.renderer.barrier();

@@ -9,7 +9,7 @@ use crate::format::{self, Format, Kind};
 const ATTACHMENT: Feature =
     Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
 
-/// Each usage, with the features of which it needs one.
+/// The format features that allow each usage. Any one of them is enough.
 const USAGES: [(Usage, Feature); 10] = [
     (Usage::TRANSFER_SRC, Feature::TRANSFER_SRC),
     (Usage::TRANSFER_DST, Feature::TRANSFER_DST),

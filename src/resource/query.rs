@@ -56,7 +56,7 @@ impl QueryKind {
 /// A `VkQueryPool`.
 pub struct QueryPool {
     kind: QueryKind,
-    /// For each query, a word that is 1 if it is available, and then its numbers.
+    /// The words of the queries. Each has one that is 1 if it is available, and then its numbers.
     words: Vec<AtomicU64>,
 }
 

@@ -24,9 +24,9 @@ pub enum Counter {
     MeshShaderInvocations,
     ClusterCullingShaderInvocations,
     MeshPrimitivesGenerated,
-    /// Of one vertex stream, whether or not transform feedback is active.
+    /// The primitives that reach one vertex stream, whether or not transform feedback is active.
     PrimitivesGenerated(u8),
-    /// Those that transform feedback would have written to buffers that were large enough.
+    /// The primitives of one stream that transform feedback would have written to buffers that were large enough.
     PrimitivesNeeded(u8),
     PrimitivesWritten(u8),
 }

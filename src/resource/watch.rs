@@ -38,9 +38,9 @@ pub struct Watch {
     may_alias: bool,
     /// The blocks as they were last decoded, laid out as in the image.
     snapshot: Allocation,
-    /// For each level, whether it has been decoded whole, so that its snapshot means something.
+    /// Whether each level has been decoded whole, so that its snapshot means something.
     decoded: [AtomicBool; Image::MAX_LEVELS],
-    /// For each level, a word that a shader sets when it writes blocks there.
+    /// The word of each level that a shader sets when it writes blocks there.
     written: [AtomicU32; Image::MAX_LEVELS],
 }
 

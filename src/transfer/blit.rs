@@ -12,8 +12,12 @@ use crate::resource::{DeviceAddress, Image, ImageDescriptor, Surface, ViewKey};
 /// Fewer texels than this are not worth another thread.
 const TEXELS_PER_TASK: u32 = 1 << 14;
 
-/// Each box is two opposite corners. The destination's first corner takes its texels from the source's first.
-pub fn blit(
+/// Scales a box of one subresource to a box of another. Each box is two opposite corners.
+/// The destination's first corner takes its texels from the source's first.
+///
+/// # Safety
+/// The source must be valid to read and the destination to write, and they must not overlap.
+pub unsafe fn blit(
     compiler: &Compiler,
     source: &Surface,
     destination: &Surface,
@@ -39,7 +43,7 @@ pub fn blit(
     };
     let [near, far] = destination_box.map(|corner| corner.map(|axis| axis.max(0) as u32));
     let region = [0, 1, 2].map(|axis| [near[axis].min(far[axis]), near[axis].max(far[axis])]);
-    convert_rows(compiler, source, destination, method, region, |row, [x, y, z]| {
+    let aim = |row: &mut BlitRow, [x, y, z]: [u32; 3]| {
         row.start =
             [to_source(0, x.into()), to_source(1, f64::from(y) + 0.5), to_source(2, f64::from(z) + 0.5)];
         row.step = scale[0] as f32;
@@ -50,12 +54,18 @@ pub fn blit(
             Method::Halving => row.source.planes[0].address = source.texel(x, y - 1, slice, 0) as u64,
             _ => {}
         }
-    });
+    };
+    // SAFETY: the caller's promise. A slice is clamped, and a halving blit's box lies inside the source.
+    unsafe { convert_rows(compiler, source, destination, method, region, aim) };
 }
 
 /// Runs the blit kernel on each row of a region of the destination, which is a range along each axis. `aim` is given
 /// the row's first texel, and says where in the source it comes from.
-pub(super) fn convert_rows(
+///
+/// # Safety
+/// The source must be valid to read and the destination to write, and they must not overlap.
+/// `aim` must leave the row inside the source.
+pub(super) unsafe fn convert_rows(
     compiler: &Compiler,
     source: &Surface,
     destination: &Surface,

@@ -32,7 +32,7 @@ const EAC_STEPS: [[i32; 4]; 16] = [
 
 /// Eight big-endian bytes.
 #[derive(Clone, Copy)]
-pub struct Block(u64);
+pub struct EtcBlock(u64);
 
 fn each_texel<T>(texel: impl Fn(u32, u32) -> T) -> [T; 16] {
     std::array::from_fn(|index| texel(index as u32 % 4, index as u32 / 4))
@@ -48,7 +48,7 @@ fn opaque(color: Rgb, step: i32) -> [u8; 4] {
     [red, green, blue, u8::MAX]
 }
 
-impl Block {
+impl EtcBlock {
     pub fn new(bytes: &[u8]) -> Self {
         Self(u64::from_be_bytes(*bytes.first_chunk().expect("a block has eight bytes")))
     }
@@ -57,6 +57,7 @@ impl Block {
         (self.0 >> lowest) as i32 & ((1 << count) - 1)
     }
 
+    /// Decodes the colours of the sixteen texels.
     /// With `punch_through`, the bit that would choose the individual mode makes one of the four colours transparent.
     pub fn colors(self, punch_through: bool) -> [[u8; 4]; 16] {
         let is_plain = self.bits(33, 1) == 0;

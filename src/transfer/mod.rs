@@ -11,8 +11,8 @@ mod etc;
 pub mod refresh;
 mod resolve;
 
-pub use blit::blit;
-pub use resolve::resolve;
+use blit::blit;
+use resolve::resolve;
 
 use crate::command::Transfer;
 use crate::command::copy::Step;
@@ -36,28 +36,31 @@ pub unsafe fn copy(step: &Step) {
 }
 
 /// Carries out a recorded transfer.
-pub fn run(compiler: &Compiler, transfer: &Transfer) {
-    // Recording cut every region to its resource, and the application keeps the resources' memory alive and
-    // free of other writers while its commands run. That is all that the calls below ask for.
+///
+/// # Safety
+/// The memory that the transfer names must be alive, and what it writes must have no other user meanwhile.
+pub unsafe fn run(compiler: &Compiler, transfer: &Transfer) {
     let written = match transfer {
-        // SAFETY: see above.
+        // SAFETY: the caller's promise.
         Transfer::Copy(step) => return unsafe { copy(step) },
         Transfer::Fill { destination, texel, texel_bytes } => {
-            // SAFETY: see above.
+            // SAFETY: the caller's promise.
             unsafe { bytes::fill(destination, *texel, *texel_bytes) };
             destination.addresses()
         }
         Transfer::Update { bytes, address } => {
-            // SAFETY: see above.
+            // SAFETY: the caller's promise.
             unsafe { (*address as *mut u8).copy_from(bytes.as_ptr(), bytes.len()) };
             *address..address + bytes.len() as u64
         }
         Transfer::Blit { source, destination, source_box, destination_box, filter } => {
-            blit(compiler, source, destination, *source_box, *destination_box, *filter);
+            // SAFETY: the caller's promise.
+            unsafe { blit(compiler, source, destination, *source_box, *destination_box, *filter) };
             destination.addresses()
         }
         Transfer::Resolve { source, destination, source_offset, destination_offset, extent } => {
-            resolve(compiler, source, destination, *source_offset, *destination_offset, *extent);
+            // SAFETY: the caller's promise.
+            unsafe { resolve(compiler, source, destination, *source_offset, *destination_offset, *extent) };
             destination.addresses()
         }
     };

@@ -88,7 +88,7 @@ pub fn write<'b>(View { layout, format, key }: View<'b>, operands: &ImageOperand
     }
 }
 
-/// Where the texel of an atomic operation lies. Only formats of one word have those, so no key is needed.
+/// Locates the texel of an atomic operation. Only formats of one word have those, so no key is needed.
 pub fn atomic_texel<'b>(descriptor: Val<'b>, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>) {
     let layout = ViewLayout::new(descriptor, ViewKey::default(), operation.image_type);
     (layout.memory(), locate(layout, &operation.operands, layout.samples(), 4).checked_offset())

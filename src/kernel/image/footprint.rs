@@ -24,7 +24,7 @@ pub struct Point<'b> {
 
 /// Which texels a filter reads.
 #[derive(Clone, Copy)]
-pub enum Reach<'b> {
+pub enum FilterMode<'b> {
     Nearest,
     Linear,
     /// The filter is linear where this holds. Elsewhere the first texel is the nearest, and has all the weight.
@@ -40,7 +40,7 @@ pub struct Tap<'b> {
 pub struct Footprint<'b> {
     /// The one tap, or two along each axis, with x changing fastest.
     pub taps: SmallVec<[Tap<'b>; 4]>,
-    /// For each axis with two taps, the weight of the second, in sub-texels.
+    /// The weight of the second tap along each axis that has two, in sub-texels.
     pub weights: SmallVec<[Val<'b>; 3]>,
     /// The corner to look out for, if the filter reaches across the edges of a cube's faces.
     pub corner: Option<Corner<'b>>,
@@ -51,7 +51,7 @@ pub struct Footprint<'b> {
 pub struct Corner<'b> {
     /// Whether there is such a tap.
     pub exists: Val<'b>,
-    /// For each axis, whether it is the first tap that leaves the face.
+    /// Whether it is the first tap that leaves the face, along each axis.
     pub is_first: [Val<'b>; 2],
 }
 
@@ -73,7 +73,13 @@ fn modulo<'b>(index: Val<'b>, period: Val<'b>) -> Val<'b> {
 }
 
 impl<'b> Span<'b> {
-    fn new(point: &Point<'b>, axis: usize, size: Val<'b>, sampler: Sampler<'b>, reach: Reach<'b>) -> Self {
+    fn new(
+        point: &Point<'b>,
+        axis: usize,
+        size: Val<'b>,
+        sampler: Sampler<'b>,
+        reach: FilterMode<'b>,
+    ) -> Self {
         let is_seamless = point.face.is_some() && sampler.key.is_seamless();
         let mode = if is_seamless { Mode::CLAMP_TO_EDGE } else { sampler.key.address_modes()[axis] };
         let coordinate = point.coordinates[axis];
@@ -90,9 +96,9 @@ impl<'b> Span<'b> {
             || bounded(coordinate.fma(scale * SUB_TEXELS, -0.5 * SUB_TEXELS as f32)).to_nearest_int();
         let split = |position: Val<'b>| (position.sar(SUB_TEXEL_BITS), position & (SUB_TEXELS - 1));
         let (first, weight) = match reach {
-            Reach::Nearest => (nearest(), size.like(0)),
-            Reach::Linear => split(linear()),
-            Reach::LinearWhere(is_linear) => {
+            FilterMode::Nearest => (nearest(), size.like(0)),
+            FilterMode::Linear => split(linear()),
+            FilterMode::LinearWhere(is_linear) => {
                 let (first, weight) = split(linear());
                 (is_linear.select(first, nearest()), is_linear.select(weight, 0))
             }
@@ -145,7 +151,7 @@ impl<'b> Footprint<'b> {
         sampler: Sampler<'b>,
         level: MipLevel<'b>,
         point: &Point<'b>,
-        reach: Reach<'b>,
+        reach: FilterMode<'b>,
     ) -> Self {
         let spans: SmallVec<[Span; 3]> = (0..point.coordinates.len())
             .map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach))
@@ -153,7 +159,7 @@ impl<'b> Footprint<'b> {
         let bytes = view.format.bytes;
         let layer = point.face.map_or(point.layer, |face| point.layer + face.index());
 
-        let linear = !matches!(reach, Reach::Nearest);
+        let linear = !matches!(reach, FilterMode::Nearest);
         let taps = 0..if linear { 1 << spans.len() } else { 1 };
         let side = |tap: usize, axis: usize| tap >> axis & 1;
         let outside = |tap| {

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use crate::resource::{SamplerKey, ViewKey};
 
-/// One image operation. It keeps the first pairs of keys that it meets. Zero is a free place.
+/// The first pairs of view and sampler keys that one image operation has met. Zero is a free place.
 #[derive(Default)]
 pub struct InlineCache([AtomicU64; 2]);
 

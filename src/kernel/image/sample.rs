@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::cube::Face;
 use super::filter::Filter;
-use super::footprint::{Footprint, Point, Reach};
+use super::footprint::{FilterMode, Footprint, Point};
 use super::{Sampler, View, ycbcr};
 use crate::device::limits::{MAX_ANISOTROPY, MAX_LOD_BIAS, MIPMAP_BITS};
 use crate::jit::ir::Unary;
@@ -16,10 +16,10 @@ use crate::kernel::texel::Color;
 use crate::resource::SamplerDescriptor;
 use crate::spirv::environment::ImageOperands;
 
-type Vector<'b> = SmallVec<[Val<'b>; 3]>;
+type Coordinates<'b> = SmallVec<[Val<'b>; 3]>;
 
 /// The point that the operands name, and its gradients in x and y.
-fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Vector<'b>; 2]) {
+fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Coordinates<'b>; 2]) {
     let layout = view.layout;
     let builder = layout.builder();
     let or_zero = |value: Option<Val<'b>>| value.unwrap_or(builder.float(0.0));
@@ -27,7 +27,7 @@ fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Vect
     let (direction, changes) = ([x, y, z], operands.gradients.map(|gradient| gradient.map(or_zero)));
 
     let face = layout.is_cube().then(|| Face::of(direction));
-    let (coordinates, gradients): (Vector, [Vector; 2]) = match face {
+    let (coordinates, gradients): (Coordinates, [Coordinates; 2]) = match face {
         Some(face) => (
             face.coordinates(direction)[..].into(),
             changes.map(|change| face.gradient(direction, change)[..].into()),
@@ -50,14 +50,14 @@ struct LevelOfDetail<'b> {
     /// The level of detail after clamping: λ in "LOD Operation".
     lod: Val<'b>,
     /// How many probes to take, and the longer gradient, which they are spread along.
-    anisotropy: Option<(Val<'b>, Vector<'b>)>,
+    anisotropy: Option<(Val<'b>, Coordinates<'b>)>,
 }
 
 fn detail<'b>(
     view: View<'b>,
     sampler: Sampler<'b>,
     operands: &ImageOperands<'b>,
-    gradients: &[Vector<'b>; 2],
+    gradients: &[Coordinates<'b>; 2],
 ) -> LevelOfDetail<'b> {
     let field = |offset| sampler.descriptor.float(offset);
     let mut anisotropy = None;
@@ -103,13 +103,13 @@ fn select_level<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Val<'
     }
 }
 
-fn reach<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Reach<'b> {
+fn reach<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> FilterMode<'b> {
     let is_linear = |mode| mode == vk::Filter::LINEAR && !view.format.numeric.is_integer();
     match (is_linear(sampler.key.mag_filter()), is_linear(sampler.key.min_filter())) {
-        (false, false) => Reach::Nearest,
-        (true, true) => Reach::Linear,
-        (true, false) => Reach::LinearWhere(lod.le(0.0)),
-        (false, true) => Reach::LinearWhere(lod.gt(0.0)),
+        (false, false) => FilterMode::Nearest,
+        (true, true) => FilterMode::Linear,
+        (true, false) => FilterMode::LinearWhere(lod.le(0.0)),
+        (false, true) => FilterMode::LinearWhere(lod.gt(0.0)),
     }
 }
 
@@ -171,7 +171,7 @@ pub fn gather<'b>(
     let filter = Filter { view, sampler, reference: operands.reference };
     let (point, _) = locate(view, operands);
     let colors =
-        filter.colors(&Footprint::load(view, sampler, view.layout.base_level(), &point, Reach::Linear));
+        filter.colors(&Footprint::load(view, sampler, view.layout.base_level(), &point, FilterMode::Linear));
     // Anticlockwise from the lower left.
     [2, 3, 1, 0].map(|tap| view.swizzle(colors[tap % colors.len()])[usize::from(component % 4)])
 }

@@ -4,21 +4,26 @@
 use ash::vk::{self, SamplerYcbcrModelConversion as Model};
 
 use super::filter::Filter;
-use super::footprint::{Footprint, Point, Reach};
+use super::footprint::{FilterMode, Footprint, Point};
 use super::{Sampler, View, ViewLayout};
 use crate::jit::Type;
 use crate::kernel::texel::{self, Color};
 use crate::resource::Conversion;
 
 /// Samples a Y′CbCr view and converts the result. `reach` is that of the sampler's own filter.
-pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, point: &Point<'b>, reach: Reach<'b>) -> Color<'b> {
+pub fn sample<'b>(
+    view: View<'b>,
+    sampler: Sampler<'b>,
+    point: &Point<'b>,
+    reach: FilterMode<'b>,
+) -> Color<'b> {
     let (builder, conversion) = (view.layout.builder(), sampler.key.conversion());
     let is_linear = conversion.chroma_filter == vk::Filter::LINEAR;
     let mut color = texel::missing(builder, Type::F32);
     for part in view.format.parts() {
         let (mut point, mut reach, mut extent) = (point.clone(), reach, view.layout.base_level().extent);
         for axis in (0..point.coordinates.len().min(2)).filter(|&axis| part.halved[axis]) {
-            reach = if is_linear { Reach::Linear } else { Reach::Nearest };
+            reach = if is_linear { FilterMode::Linear } else { FilterMode::Nearest };
             if is_linear && conversion.cosited[axis] {
                 let half_texel = builder.float(0.5) / extent[axis].to_float();
                 point.coordinates[axis] = point.coordinates[axis] + half_texel;

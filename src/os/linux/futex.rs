@@ -7,9 +7,9 @@ use std::time::Duration;
 /// Who may wake a sleeper. The sleeper and the waker must say the same.
 #[derive(Clone, Copy)]
 pub enum Visibility {
-    /// Only the threads of this process may, which costs the kernel less.
+    /// Only the threads of this process may wake the sleeper, which costs the kernel less.
     Process = libc::FUTEX_PRIVATE_FLAG as isize,
-    /// Any process that maps the word may.
+    /// Any process that maps the word may wake the sleeper.
     System = 0,
 }
 

@@ -14,9 +14,9 @@ const SYNCHRONOUS: [libc::c_int; 6] =
 /// Runs `body` with every asynchronous signal blocked, and then restores the caller's mask. A thread that `body`
 /// starts inherits the mask, so it has it from its first instruction.
 pub fn with_signals_blocked<T>(body: impl FnOnce() -> T) -> T {
-    struct Restore(libc::sigset_t);
+    struct RestoreMask(libc::sigset_t);
 
-    impl Drop for Restore {
+    impl Drop for RestoreMask {
         fn drop(&mut self) {
             // SAFETY: the set is the one that `pthread_sigmask` gave.
             unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.0, ptr::null_mut()) };
@@ -32,7 +32,7 @@ pub fn with_signals_blocked<T>(body: impl FnOnce() -> T) -> T {
         }
         let has_changed =
             libc::pthread_sigmask(libc::SIG_BLOCK, blocked.as_ptr(), original.as_mut_ptr()) == 0;
-        has_changed.then(|| Restore(original.assume_init()))
+        has_changed.then(|| RestoreMask(original.assume_init()))
     };
     body()
 }

@@ -48,11 +48,11 @@ pub struct AddressSpace {
 pub struct MemoryBlock {
     space: Arc<AddressSpace>,
     range: Range<usize>,
-    backing: Backing,
+    backing: BlockOrigin,
 }
 
 #[derive(Clone, Copy)]
-enum Backing {
+enum BlockOrigin {
     Private,
     File,
     Application,
@@ -81,7 +81,7 @@ impl AddressSpace {
     pub fn map_file(self: &Arc<Self>, file: &SharedFile) -> Result<MemoryBlock, OutOfMemory> {
         let mut block = self.take(file.size(), self.page_bytes)?;
         // A failure may leave the pages unmapped, and dropping a file's block maps them again.
-        block.backing = Backing::File;
+        block.backing = BlockOrigin::File;
         // SAFETY: the block is new, and has as many whole pages as the file.
         unsafe { pages::attach_file(block.range.start, file) }.map_err(|_| OutOfMemory)?;
         Ok(block)
@@ -94,7 +94,7 @@ impl AddressSpace {
     pub unsafe fn import(self: &Arc<Self>, start: *mut u8, bytes: usize) -> Result<MemoryBlock, OutOfMemory> {
         let range = start as usize..(start as usize).saturating_add(bytes);
         self.imports.write().try_push(range.clone())?;
-        Ok(MemoryBlock { space: self.clone(), range, backing: Backing::Application })
+        Ok(MemoryBlock { space: self.clone(), range, backing: BlockOrigin::Application })
     }
 
     /// How many of the `max_bytes` from an address on are the device's, and so can be accessed with no harm to the
@@ -119,7 +119,7 @@ impl AddressSpace {
         let mut free = self.free.lock();
         loop {
             if let Some(range) = free.take(bytes, alignment, ALIGNMENT) {
-                return Ok(MemoryBlock { space: self.clone(), range, backing: Backing::Private });
+                return Ok(MemoryBlock { space: self.clone(), range, backing: BlockOrigin::Private });
             }
             free.insert(self.map_granules(bytes.saturating_add(alignment - ALIGNMENT))?);
         }
@@ -182,7 +182,7 @@ impl Drop for MemoryBlock {
         let range = self.range.clone();
         match self.backing {
             // SAFETY: the bytes are the block's own, and only whole pages of them are discarded.
-            Backing::Private => unsafe {
+            BlockOrigin::Private => unsafe {
                 let is_paged = range.len() >= MIN_PAGED_BYTES
                     && (range.start | range.end).is_multiple_of(self.space.page_bytes);
                 if !is_paged || pages::discard(range.clone()).is_err() {
@@ -190,13 +190,13 @@ impl Drop for MemoryBlock {
                 }
                 self.space.release(range);
             },
-            Backing::File => {
+            BlockOrigin::File => {
                 // SAFETY: the pages are the block's own. Those that still show the file are never handed out again.
                 if unsafe { pages::detach_file(range.clone()) }.is_ok() {
                     self.space.release(range);
                 }
             }
-            Backing::Application => {
+            BlockOrigin::Application => {
                 let mut imports = self.space.imports.write();
                 if let Some(index) = imports.iter().position(|import| *import == range) {
                     imports.swap_remove(index);

@@ -46,7 +46,7 @@ impl Form {
         }
     }
 
-    /// Of a mutable descriptor in a descriptor buffer, where all its types start at the same byte.
+    /// The layout of a mutable descriptor in a descriptor buffer, where all its types start at the same byte.
     pub fn overlaid(types: &[DescriptorType]) -> Self {
         types.iter().map(|&each| Self::of(each)).fold(Self::default(), |all, one| Self {
             size: all.size.max(one.size),

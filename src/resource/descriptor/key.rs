@@ -9,12 +9,12 @@ use crate::resource::sampler::Conversion;
 
 /// A run of bits in a key.
 #[derive(Clone, Copy)]
-struct Field {
+struct BitField {
     shift: u32,
     bits: u32,
 }
 
-impl Field {
+impl BitField {
     const fn first(bits: u32) -> Self {
         Self { shift: 0, bits }
     }
@@ -54,7 +54,7 @@ pub enum ViewType {
 }
 
 impl ViewType {
-    /// In the order of `VkImageViewType`.
+    /// Every type of view, in the order of `VkImageViewType`.
     const ALL: [Self; 8] = [
         Self::D1,
         Self::D2,
@@ -111,14 +111,14 @@ impl Swizzle {
 pub struct ViewKey(pub u32);
 
 impl ViewKey {
-    /// One more than the format's index.
-    const FORMAT: Field = Field::first(9);
-    const VIEW_TYPE: Field = Self::FORMAT.then(3);
-    const SWIZZLE: Field = Self::VIEW_TYPE.then(4 * 3);
-    const LOG2_SAMPLES: Field = Self::SWIZZLE.then(3);
-    const MIPMAPPED: Field = Self::LOG2_SAMPLES.then(1);
-    const LARGE: Field = Self::MIPMAPPED.then(1);
-    const WATCHED: Field = Self::LARGE.then(1);
+    /// The field that holds one more than the format's index, so that zero is a null view.
+    const FORMAT: BitField = BitField::first(9);
+    const VIEW_TYPE: BitField = Self::FORMAT.then(3);
+    const SWIZZLE: BitField = Self::VIEW_TYPE.then(4 * 3);
+    const LOG2_SAMPLES: BitField = Self::SWIZZLE.then(3);
+    const MIPMAPPED: BitField = Self::LOG2_SAMPLES.then(1);
+    const LARGE: BitField = Self::MIPMAPPED.then(1);
+    const WATCHED: BitField = Self::LARGE.then(1);
 
     pub fn new(
         format: &Format,
@@ -200,20 +200,20 @@ impl ViewKey {
 pub struct SamplerKey(pub u32);
 
 impl SamplerKey {
-    const MAG_FILTER: Field = Field::first(1);
-    const MIN_FILTER: Field = Self::MAG_FILTER.then(1);
-    const MIPMAP_MODE: Field = Self::MIN_FILTER.then(1);
-    const ADDRESS_MODES: Field = Self::MIPMAP_MODE.then(3 * 3);
-    /// One more than the operator, or zero for no comparison.
-    const COMPARE_OP: Field = Self::ADDRESS_MODES.then(4);
-    const UNNORMALIZED: Field = Self::COMPARE_OP.then(1);
-    const ANISOTROPIC: Field = Self::UNNORMALIZED.then(1);
-    const REDUCTION_MODE: Field = Self::ANISOTROPIC.then(2);
-    const MODEL: Field = Self::REDUCTION_MODE.then(3);
-    const RANGE: Field = Self::MODEL.then(1);
-    const COSITED: Field = Self::RANGE.then(2);
-    const CHROMA_FILTER: Field = Self::COSITED.then(1);
-    const NON_SEAMLESS: Field = Self::CHROMA_FILTER.then(1);
+    const MAG_FILTER: BitField = BitField::first(1);
+    const MIN_FILTER: BitField = Self::MAG_FILTER.then(1);
+    const MIPMAP_MODE: BitField = Self::MIN_FILTER.then(1);
+    const ADDRESS_MODES: BitField = Self::MIPMAP_MODE.then(3 * 3);
+    /// The field that holds one more than the comparison operator, or zero for no comparison.
+    const COMPARE_OP: BitField = Self::ADDRESS_MODES.then(4);
+    const UNNORMALIZED: BitField = Self::COMPARE_OP.then(1);
+    const ANISOTROPIC: BitField = Self::UNNORMALIZED.then(1);
+    const REDUCTION_MODE: BitField = Self::ANISOTROPIC.then(2);
+    const MODEL: BitField = Self::REDUCTION_MODE.then(3);
+    const RANGE: BitField = Self::MODEL.then(1);
+    const COSITED: BitField = Self::RANGE.then(2);
+    const CHROMA_FILTER: BitField = Self::COSITED.then(1);
+    const NON_SEAMLESS: BitField = Self::CHROMA_FILTER.then(1);
 
     pub fn new(info: &vk::SamplerCreateInfo<'_>, reduction: vk::SamplerReductionMode) -> Self {
         let modes = [info.address_mode_u, info.address_mode_v, info.address_mode_w];
@@ -267,7 +267,7 @@ impl SamplerKey {
         vk::SamplerMipmapMode::from_raw(Self::MIPMAP_MODE.get(self.0) as i32)
     }
 
-    /// For U, V and W.
+    /// The address modes along U, V and W.
     pub fn address_modes(self) -> [vk::SamplerAddressMode; 3] {
         Self::ADDRESS_MODES.split().map(|field| vk::SamplerAddressMode::from_raw(field.get(self.0) as i32))
     }

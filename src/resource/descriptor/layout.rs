@@ -14,9 +14,9 @@ pub struct BindingInfo {
     pub descriptor_type: DescriptorType,
     pub count: u32,
     pub form: Form,
-    /// Each set chooses its own count, up to `count`. Only the last binding can be so.
+    /// Whether each set chooses its own count, up to `count`. Only the last binding can be so.
     pub is_variable: bool,
-    /// One for each element, or none.
+    /// The immutable sampler of each element, if the binding has those.
     pub immutable_samplers: Vec<SamplerDescriptor>,
 }
 
@@ -29,13 +29,13 @@ pub struct Binding {
     /// The bytes from the start of the set to the first element.
     pub offset: u32,
     pub form: Form,
-    /// For dynamic buffers, the first element's place among the set's dynamic offsets.
+    /// The first element's place among the set's dynamic offsets, if the binding has dynamic buffers.
     pub dynamic_index: Option<u32>,
     pub immutable_samplers: Vec<SamplerDescriptor>,
 }
 
 impl Binding {
-    /// Whether shaders can only read it.
+    /// Whether the binding has uniform buffers, which shaders can only read.
     pub fn is_uniform_buffer(&self) -> bool {
         matches!(
             self.descriptor_type,
@@ -55,18 +55,18 @@ fn is_dynamic(descriptor_type: DescriptorType) -> bool {
 /// A `VkDescriptorSetLayout`. Sets and pipeline layouts share it, since they may outlive its handle.
 #[derive(Debug, Default)]
 pub struct SetLayout {
-    /// In the order of their numbers, which is also their order in memory. None is empty.
+    /// The bindings that have elements, in the order of their numbers, which is also their order in memory.
     bindings: Vec<Binding>,
     /// The bytes of all the bindings but a variable one.
     fixed_size: u32,
-    variable: Option<Variable>,
+    variable: Option<VariableBinding>,
     dynamic_count: u32,
-    /// Its sets lie in the application's buffers.
+    /// Whether the layout's sets lie in the application's buffers.
     pub is_for_buffers: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Variable {
+struct VariableBinding {
     number: u32,
     descriptor_type: DescriptorType,
     stride: u32,
@@ -76,7 +76,7 @@ struct Variable {
 impl SetLayout {
     pub fn new(mut bindings: Vec<BindingInfo>) -> Result<Self, vk::Result> {
         bindings.sort_unstable_by_key(|binding| binding.number);
-        let variable = bindings.last().filter(|last| last.is_variable).map(|last| Variable {
+        let variable = bindings.last().filter(|last| last.is_variable).map(|last| VariableBinding {
             number: last.number,
             stride: last.form.size,
             descriptor_type: last.descriptor_type,
@@ -109,7 +109,7 @@ impl SetLayout {
         self.bindings_from(number).first().filter(|binding| binding.number == number)
     }
 
-    /// Where a binding starts, even one with no element.
+    /// The offset in a set at which a binding starts, even one with no element.
     pub fn offset(&self, number: u32) -> u32 {
         self.bindings_from(number).first().map_or(self.size(u32::MAX), |binding| binding.offset)
     }
@@ -137,10 +137,10 @@ impl SetLayout {
     pub fn max_variable_count(&self) -> u32 {
         match self.variable {
             None => 0,
-            Some(Variable { descriptor_type: DescriptorType::INLINE_UNIFORM_BLOCK, .. }) => {
+            Some(VariableBinding { descriptor_type: DescriptorType::INLINE_UNIFORM_BLOCK, .. }) => {
                 MAX_INLINE_BLOCK_BYTES
             }
-            Some(Variable { stride, .. }) => {
+            Some(VariableBinding { stride, .. }) => {
                 ((MAX_RANGE as u32 - self.fixed_size) / stride.max(1)).min(MAX_DESCRIPTORS_IN_SET)
             }
         }

@@ -68,25 +68,25 @@ impl DescriptorSet {
 
     /// The descriptors from one element of one binding on. They run over into the following bindings, as the
     /// specification's consecutive binding updates do, and end with the set.
-    pub fn slots(&self, binding: u32, element: u32) -> impl Iterator<Item = Slot<'_>> {
+    pub fn slots(&self, binding: u32, element: u32) -> impl Iterator<Item = DescriptorElement<'_>> {
         let mut to_skip = element;
         self.layout.bindings_from(binding).iter().flat_map(move |binding| {
             let first = to_skip.min(binding.count);
             to_skip -= first;
             let count = binding.count.min((self.size - binding.offset) / binding.form.size);
-            (first..count).map(move |element| Slot { set: self, binding, element })
+            (first..count).map(move |element| DescriptorElement { set: self, binding, element })
         })
     }
 }
 
 /// One descriptor of a set. The application keeps its updates apart from each other and from shaders that read it.
-pub struct Slot<'a> {
+pub struct DescriptorElement<'a> {
     set: &'a DescriptorSet,
     binding: &'a Binding,
     element: u32,
 }
 
-impl Slot<'_> {
+impl DescriptorElement<'_> {
     fn address(&self) -> *mut u8 {
         self.set
             .memory
@@ -140,7 +140,7 @@ impl Slot<'_> {
     }
 
     /// Copies the parts that both descriptors have. An immutable sampler stays.
-    pub fn copy_from(&self, source: &Slot<'_>) {
+    pub fn copy_from(&self, source: &DescriptorElement<'_>) {
         if let Some(image) = source.read(source.binding.form.view) {
             self.write_image(&image);
         }
