@@ -162,19 +162,12 @@ commands!(
 
         let instance = physical_device.object().instance;
         let allocator = instance.allocator().overridden_by(callbacks);
+        let address_space = AddressSpace::new()?;
         let runtime = Arc::new(Runtime::new(Settings::from_environment(), features));
         let queue: vk::Queue = allocator.create(Queue::new(&runtime, &Arc::new(Compiler::new(&runtime))))?;
         let queues = array(info.p_queue_create_infos, info.queue_create_info_count);
         let queue_flags = queues.first().map(|queues| queues.flags).unwrap_or_default();
-        let device = Device {
-            allocator,
-            instance,
-            enabled,
-            runtime,
-            address_space: AddressSpace::new(),
-            queue,
-            queue_flags,
-        };
+        let device = Device { allocator, instance, enabled, runtime, address_space, queue, queue_flags };
         handle.write(allocator.create(device).inspect_err(|_| allocator.destroy(queue))?);
         Ok(())
     }

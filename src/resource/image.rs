@@ -323,7 +323,8 @@ mod tests {
                 (info.samples, info.array_layers) = (vk::SampleCountFlags::TYPE_4, random.u32(1..4));
             }
             let mut image = Image::new(&info).unwrap();
-            let memory = Memory::allocate(&AddressSpace::new(), image.memory_requirements().size).unwrap();
+            let memory =
+                Memory::allocate(&AddressSpace::new().unwrap(), image.memory_requirements().size).unwrap();
             image.bind(&memory, 0).unwrap();
 
             let mut all: Vec<_> = (0..image.levels).flat_map(|level| surfaces(&image, level)).collect();
@@ -362,7 +363,7 @@ mod tests {
     #[test]
     fn an_image_that_does_not_fit_its_memory_stays_empty() {
         let mut image = Image::new(&info(vk::Format::R8_UNORM, 64, 4)).unwrap();
-        assert!(image.bind(&Memory::allocate(&AddressSpace::new(), 256).unwrap(), 64).is_err());
+        assert!(image.bind(&Memory::allocate(&AddressSpace::new().unwrap(), 256).unwrap(), 64).is_err());
         assert_eq!(image.surface(Aspect::COLOR, 0).layers, 0);
     }
 }

@@ -159,7 +159,7 @@ mod tests {
     fn more_than_the_heap_is_out_of_memory() {
         for size in [Memory::properties().memory_heaps[0].size + 1, 64 << 40, u64::MAX] {
             assert_eq!(
-                Memory::allocate(&AddressSpace::new(), size).err(),
+                Memory::allocate(&AddressSpace::new().unwrap(), size).err(),
                 Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
             );
         }
@@ -167,7 +167,7 @@ mod tests {
 
     #[test]
     fn only_ranges_inside_the_memory_have_an_address() {
-        let memory = Memory::allocate(&AddressSpace::new(), 256).unwrap();
+        let memory = Memory::allocate(&AddressSpace::new().unwrap(), 256).unwrap();
         assert_eq!(memory.address(192, 64), memory.address(0, 0).map(|base| base + 192));
         assert_eq!(memory.address(192, 65), None);
         assert_eq!(memory.address(u64::MAX, 2), None);

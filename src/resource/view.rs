@@ -158,7 +158,8 @@ mod tests {
             .mip_levels(4)
             .array_layers(5);
         let mut image = Image::new(&info).unwrap();
-        let memory = Memory::allocate(&AddressSpace::new(), image.memory_requirements().size).unwrap();
+        let memory =
+            Memory::allocate(&AddressSpace::new().unwrap(), image.memory_requirements().size).unwrap();
         image.bind(&memory, 0).unwrap();
         (image, memory)
     }

@@ -110,6 +110,8 @@ pub(super) fn perform<'b>(
         {
             zeros
         }
+        // Only a decoded copy is large, and no valid shader writes one.
+        (ImageAction::Write, _) if view.key.is_large() => zeros,
         (ImageAction::Sample, Some(sampler)) => sample::sample(view, sampler, operands),
         (ImageAction::Gather { component }, Some(sampler)) => {
             sample::gather(view, sampler, operands, component)

@@ -16,7 +16,6 @@ mod tests;
 use std::ops::Range;
 use std::sync::Arc;
 
-use once_cell::sync::OnceCell;
 use parking_lot::{Mutex, RwLock};
 
 use super::address::DeviceAddress;
@@ -37,8 +36,7 @@ const MAX_SPARE_BYTES: usize = 2 * GRANULE_BYTES;
 pub struct AddressSpace {
     /// The mapped bytes that no block has. They are all zero.
     free: Mutex<FreeList>,
-    /// The table is made with the first granule.
-    granules: OnceCell<GranuleTable>,
+    granules: GranuleTable,
     /// The ranges of the application's own memory that it has lent to the device. They may overlap.
     imports: RwLock<Vec<Range<usize>>>,
     page_bytes: usize,
@@ -59,17 +57,13 @@ enum BlockOrigin {
 }
 
 impl AddressSpace {
-    pub fn new() -> Arc<Self> {
+    pub fn new() -> Result<Arc<Self>, OutOfMemory> {
         Self::with_page_bytes(pages::page_bytes())
     }
 
-    fn with_page_bytes(page_bytes: usize) -> Arc<Self> {
-        Arc::new(Self {
-            free: Mutex::default(),
-            granules: OnceCell::new(),
-            imports: RwLock::default(),
-            page_bytes,
-        })
+    fn with_page_bytes(page_bytes: usize) -> Result<Arc<Self>, OutOfMemory> {
+        let granules = GranuleTable::new().map_err(|_| OutOfMemory)?;
+        Ok(Arc::new(Self { free: Mutex::default(), granules, imports: RwLock::default(), page_bytes }))
     }
 
     /// Makes a block of zeros. Its pages take memory only once they are touched.
@@ -101,7 +95,7 @@ impl AddressSpace {
     /// process. The bytes of a freed block may still be among them.
     pub fn reach(&self, DeviceAddress(address): DeviceAddress, max_bytes: u64) -> u64 {
         let (mut end, wanted) = (address, address.saturating_add(max_bytes));
-        while end < wanted && self.granules.get().is_some_and(|granules| granules.contains(end)) {
+        while end < wanted && self.granules.contains(end) {
             end = (end + 1).next_multiple_of(GRANULE_BYTES as u64);
         }
         if end < wanted {
@@ -126,10 +120,9 @@ impl AddressSpace {
     }
 
     fn map_granules(&self, min_bytes: usize) -> Result<Range<usize>, OutOfMemory> {
-        let table = self.granules.get_or_try_init(GranuleTable::new).map_err(|_| OutOfMemory)?;
         let bytes = min_bytes.checked_next_multiple_of(GRANULE_BYTES).ok_or(OutOfMemory)?;
         let start = pages::map_aligned(bytes, GRANULE_BYTES).map_err(|_| OutOfMemory)?;
-        table.set(start..start + bytes, true);
+        self.granules.set(start..start + bytes, true);
         Ok(start..start + bytes)
     }
 
@@ -138,14 +131,12 @@ impl AddressSpace {
         let mut free = self.free.lock();
         let joined = free.insert(range);
         let unused = joined.start.next_multiple_of(GRANULE_BYTES)..joined.end / GRANULE_BYTES * GRANULE_BYTES;
-        if let Some(table) =
-            self.granules.get().filter(|_| !unused.is_empty() && free.bytes() > MAX_SPARE_BYTES)
-        {
-            table.set(unused.clone(), false);
+        if !unused.is_empty() && free.bytes() > MAX_SPARE_BYTES {
+            self.granules.set(unused.clone(), false);
             // SAFETY: the granules are this space's, no block has them, and they leave the list under the same lock.
             match unsafe { pages::unmap(unused.clone()) } {
                 Ok(()) => free.cut(joined, &unused),
-                Err(_) => table.set(unused, true),
+                Err(_) => self.granules.set(unused, true),
             }
         }
     }

@@ -10,7 +10,8 @@ fn bytes(block: &mut MemoryBlock) -> &mut [u8] {
 #[test]
 fn blocks_start_as_zeros_keep_their_bytes_and_give_their_granules_back_with_every_page_size() {
     for page_bytes in [4 << 10, 16 << 10, 64 << 10].map(|bytes| pages::page_bytes().max(bytes)) {
-        let (space, mut random) = (AddressSpace::with_page_bytes(page_bytes), fastrand::Rng::with_seed(1));
+        let (space, mut random) =
+            (AddressSpace::with_page_bytes(page_bytes).unwrap(), fastrand::Rng::with_seed(1));
         let mut live: Vec<(MemoryBlock, u8)> = Vec::new();
         for step in 0..1500 {
             if live.len() > 40 || !live.is_empty() && random.u32(..5) < 2 {
@@ -39,7 +40,7 @@ fn blocks_start_as_zeros_keep_their_bytes_and_give_their_granules_back_with_ever
 
 #[test]
 fn the_blocks_of_one_file_are_the_same_pages_at_two_addresses() {
-    let (space, file) = (AddressSpace::new(), SharedFile::new(c"test", 100_000).unwrap());
+    let (space, file) = (AddressSpace::new().unwrap(), SharedFile::new(c"test", 100_000).unwrap());
     let [mut first, mut second] = [(); 2].map(|()| space.map_file(&file).unwrap());
     bytes(&mut first)[99_999] = 7;
     assert_ne!(first.address(), second.address());
@@ -49,7 +50,7 @@ fn the_blocks_of_one_file_are_the_same_pages_at_two_addresses() {
 
 #[test]
 fn an_address_reaches_only_what_the_device_has_mapped_or_was_lent() {
-    let (space, other, mut own) = (AddressSpace::new(), AddressSpace::new(), [0_u8; 256]);
+    let (space, other, mut own) = (AddressSpace::new().unwrap(), AddressSpace::new().unwrap(), [0_u8; 256]);
     let (block, of_other) = (space.allocate(9 * GRANULE_BYTES).unwrap(), other.allocate(64).unwrap());
     let (start, host) = (block.address(), DeviceAddress(own.as_ptr() as u64));
     assert_eq!(space.reach(start, u64::MAX), 9 * GRANULE_BYTES as u64);
