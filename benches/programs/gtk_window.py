@@ -30,7 +30,7 @@ window { background: radial-gradient(circle at 30% 20%, #fdf6ec, #b9c7d8); }
 
 
 def track(index: int) -> Any:
-    """Makes one channel of a mixing desk."""
+    """Makes one channel of a mixer."""
     controls = Gtk.Box(spacing=6)
     controls.append(Gtk.ToggleButton(label="Solo", active=index % 4 == 0))
     controls.append(Gtk.CheckButton(label="Loop", active=index % 3 == 0))
@@ -53,10 +53,10 @@ def widgets(request: Request) -> Result:
     style.load_from_string(STYLE)
     priority = Gtk.STYLE_PROVIDER_PRIORITY_APPLICATION
     Gtk.StyleContext.add_provider_for_display(Gdk.Display.get_default(), style, priority)
-    desk = Gtk.Grid(can_focus=False, can_target=False)
+    mixer = Gtk.Grid(can_focus=False, can_target=False)
     for index in range(24):
-        desk.attach(track(index), index % 4, index // 4, 1, 1)
-    window = Gtk.Window(child=desk, default_width=WIDTH, default_height=HEIGHT, decorated=False)
+        mixer.attach(track(index), index % 4, index // 4, 1, 1)
+    window = Gtk.Window(child=mixer, default_width=WIDTH, default_height=HEIGHT, decorated=False)
     paintable, nodes = Gtk.WidgetPaintable(widget=window), None
     window.present()
     while nodes is None:

@@ -40,14 +40,18 @@ unsafe fn attachment(
     flags: vk::RenderingFlags,
 ) -> Option<Attachment> {
     let info = info?;
-    let surface = info.image_view.optional()?.surface(aspect)?;
+    let subresource = info.image_view.optional()?.subresource(aspect)?;
     let (resuming, suspending) =
         (flags.contains(vk::RenderingFlags::RESUMING), flags.contains(vk::RenderingFlags::SUSPENDING));
     let resolves = info.resolve_mode != vk::ResolveModeFlags::NONE && !suspending;
-    let target = || info.resolve_image_view.optional()?.surface(aspect);
+    let target = || info.resolve_image_view.optional()?.subresource(aspect);
     Some(Attachment {
-        surface,
-        load: if resuming { Load::Keep } else { Load::new(info.load_op, info.clear_value, surface.format) },
+        subresource,
+        load: if resuming {
+            Load::Keep
+        } else {
+            Load::new(info.load_op, info.clear_value, subresource.format)
+        },
         store: suspending || info.store_op != vk::AttachmentStoreOp::DONT_CARE,
         resolve: resolves.then(target).flatten(),
         resolve_mode: info.resolve_mode,

@@ -8,7 +8,7 @@ use ash::vk::{self, ExternalMemoryHandleTypeFlags as HandleType};
 use crate::api::Result;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::resource::Memory;
+use crate::resource::DeviceMemory;
 use crate::resource::sync::{Payload, Timeline};
 
 const INVALID: vk::Result = vk::Result::ERROR_INVALID_EXTERNAL_HANDLE;
@@ -35,7 +35,7 @@ unsafe fn import_payload(payload: &mut Payload, file: c_int, is_opaque: bool, is
 }
 
 pub fn check_host_pointer(handle_type: HandleType, pointer: *const c_void) -> Result {
-    let alignment = Memory::requirements(0).alignment as usize;
+    let alignment = DeviceMemory::requirements(0).alignment as usize;
     let is_usable =
         HOST.contains(handle_type) && !pointer.is_null() && pointer.addr().is_multiple_of(alignment);
     if is_usable { Ok(()) } else { Err(INVALID) }
@@ -68,7 +68,7 @@ commands!(
         properties: *mut vk::MemoryHostPointerPropertiesEXT<'_>,
     ) -> Result {
         check_host_pointer(handle_type, pointer)?;
-        (*properties).memory_type_bits = Memory::requirements(0).memory_type_bits;
+        (*properties).memory_type_bits = DeviceMemory::requirements(0).memory_type_bits;
         Ok(())
     }
 

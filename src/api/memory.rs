@@ -7,28 +7,28 @@ use ash::vk;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain, external};
-use crate::resource::Memory;
+use crate::resource::DeviceMemory;
 
-handles!(vk::DeviceMemory => Memory);
+handles!(vk::DeviceMemory => DeviceMemory);
 
 commands!(
     fn vkGetPhysicalDeviceMemoryProperties(
         _physical_device: vk::PhysicalDevice,
         properties: *mut vk::PhysicalDeviceMemoryProperties,
     ) {
-        properties.write(Memory::properties());
+        properties.write(DeviceMemory::properties());
     }
 
     fn vkGetPhysicalDeviceMemoryProperties2(
         physical_device: vk::PhysicalDevice,
         properties: *mut vk::PhysicalDeviceMemoryProperties2<'_>,
     ) {
-        (*properties).memory_properties = Memory::properties();
+        (*properties).memory_properties = DeviceMemory::properties();
         if let Some(output) =
             chain::find_mut::<vk::PhysicalDeviceMemoryBudgetPropertiesEXT<'_>>(properties.cast())
             && !physical_device.object().hidden.contains(ash::ext::memory_budget::NAME)
         {
-            [output.heap_budget, output.heap_usage] = Memory::budget();
+            [output.heap_budget, output.heap_usage] = DeviceMemory::budget();
         }
     }
 
@@ -45,7 +45,7 @@ commands!(
         {
             let is_opaque = import.handle_type == vk::ExternalMemoryHandleTypeFlags::OPAQUE_FD;
             return external::import(import.fd, is_opaque, |file| {
-                device.create(allocator, Memory::import(space, file, size)?, memory)
+                device.create(allocator, DeviceMemory::import(space, file, size)?, memory)
             });
         }
         let host = chain::find::<vk::ImportMemoryHostPointerInfoEXT<'_>>(next);
@@ -53,10 +53,10 @@ commands!(
         let object = match (host, export) {
             (Some(host), _) if !host.handle_type.is_empty() => {
                 external::check_host_pointer(host.handle_type, host.p_host_pointer)?;
-                Memory::of_host(space, host.p_host_pointer.cast(), size)?
+                DeviceMemory::of_host(space, host.p_host_pointer.cast(), size)?
             }
-            (_, Some(export)) if !export.handle_types.is_empty() => Memory::exportable(space, size)?,
-            _ => Memory::allocate(space, size)?,
+            (_, Some(export)) if !export.handle_types.is_empty() => DeviceMemory::exportable(space, size)?,
+            _ => DeviceMemory::allocate(space, size)?,
         };
         device.create(allocator, object, memory)
     }

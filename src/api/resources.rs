@@ -8,7 +8,7 @@ use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain, external, samplers};
-use crate::resource::{Buffer, BufferView, Image, ImageView, Memory};
+use crate::resource::{Buffer, BufferView, DeviceMemory, Image, ImageView};
 use crate::{diagnostic, format};
 
 handles!(vk::Buffer => Buffer, vk::BufferView => BufferView, vk::Image => Image, vk::ImageView => ImageView);
@@ -210,7 +210,7 @@ commands!(
         info: *const vk::DeviceBufferMemoryRequirements<'_>,
         output: *mut vk::MemoryRequirements2<'_>,
     ) {
-        write_requirements(Memory::requirements((*(*info).p_create_info).size), output);
+        write_requirements(DeviceMemory::requirements((*(*info).p_create_info).size), output);
     }
 
     /// An image that cannot be created needs more memory than there is.
@@ -221,7 +221,7 @@ commands!(
     ) {
         let image = new_image(&*(*info).p_create_info);
         write_requirements(
-            image.map_or(Memory::requirements(u64::MAX), |image| {
+            image.map_or(DeviceMemory::requirements(u64::MAX), |image| {
                 image.plane_requirements((*info).plane_aspect)
             }),
             output,

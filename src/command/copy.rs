@@ -55,11 +55,11 @@ pub fn image_to_image(source: &Image, destination: &Image, copy: &vk::ImageCopy)
     let count = block_count(source, from, copy.extent);
     let mut steps = Steps::new();
     for (source_aspect, destination_aspect) in aspects(from.aspect_mask).zip(aspects(to.aspect_mask)) {
-        let source = source.surface(source_aspect, from.mip_level);
-        let destination = destination.surface(destination_aspect, to.mip_level);
+        let source = source.subresource(source_aspect, from.mip_level);
+        let destination = destination.subresource(destination_aspect, to.mip_level);
         steps.extend((0..source.samples.min(destination.samples)).map(|sample| Step::Bytes {
-            source: MemoryRegion::of_surface(&source, sample, source_first, count),
-            destination: MemoryRegion::of_surface(&destination, sample, destination_first, count),
+            source: MemoryRegion::of_subresource(&source, sample, source_first, count),
+            destination: MemoryRegion::of_subresource(&destination, sample, destination_first, count),
         }));
     }
     steps.extend(follow_copy(destination, to.mip_level, destination_first, count));
@@ -96,8 +96,8 @@ pub fn decode(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> im
         let in_texels = |[x, y, z]: [u32; 3]| [x.saturating_mul(width), y.saturating_mul(height), z];
         Step::Decode {
             format,
-            blocks: MemoryRegion::of_surface(&image.surface(Aspect::COLOR, level), 0, first, count),
-            texels: MemoryRegion::of_surface(&decoded, 0, in_texels(first), in_texels(count)),
+            blocks: MemoryRegion::of_subresource(&image.subresource(Aspect::COLOR, level), 0, first, count),
+            texels: MemoryRegion::of_subresource(&decoded, 0, in_texels(first), in_texels(count)),
         }
     })
 }
@@ -108,9 +108,9 @@ fn memory_and_image_regions(
     copy: &vk::BufferImageCopy,
 ) -> Option<(MemoryRegion, MemoryRegion)> {
     let layers = &copy.image_subresource;
-    let surface = image.surface(layers.aspect_mask, layers.mip_level);
+    let subresource = image.subresource(layers.aspect_mask, layers.mip_level);
     let first = first_block(image, layers, copy.image_offset);
     let in_image =
-        MemoryRegion::of_surface(&surface, 0, first, block_count(image, layers, copy.image_extent));
-    Some((MemoryRegion::of_texels(memory, copy, surface.format, in_image.extent)?, in_image))
+        MemoryRegion::of_subresource(&subresource, 0, first, block_count(image, layers, copy.image_extent));
+    Some((MemoryRegion::of_texels(memory, copy, subresource.format, in_image.extent)?, in_image))
 }

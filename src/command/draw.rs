@@ -3,7 +3,7 @@
 use ash::vk;
 use bytemuck::Pod;
 
-use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_VERTEX_BINDINGS};
+use crate::device::limits::{MAX_TRANSFORM_FEEDBACK_BUFFERS, MAX_VERTEX_BINDINGS};
 use crate::resource::Buffer;
 
 /// What every command that draws vertices lowers to.
@@ -120,7 +120,7 @@ impl ByteCountDraw {
 }
 
 /// A buffer range for each binding of transform feedback.
-pub type TransformFeedbackBuffers = [BufferRange; MAX_FEEDBACK_BUFFERS];
+pub type TransformFeedbackBuffers = [BufferRange; MAX_TRANSFORM_FEEDBACK_BUFFERS];
 
 /// Bytes of a buffer, which is how recorded commands hold one. The default is empty.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]

@@ -140,12 +140,12 @@ impl RenderPassInstance {
 
     /// Gives one aspect of an attachment, as its first use loads it.
     fn attachment(&self, index: usize, aspect: Aspect) -> Option<Attachment> {
-        let surface = self.framebuffer.attachments[index].surface(aspect)?;
+        let subresource = self.framebuffer.attachments[index].subresource(aspect)?;
         let description = &self.pass.attachments[index].description;
         let operation =
             if aspect == Aspect::STENCIL { description.stencil_load_op } else { description.load_op };
         let value = self.clear_values.get(index).copied().unwrap_or_default();
-        Some(Attachment::stored(surface, Load::new(operation, value, surface.format)))
+        Some(Attachment::stored(subresource, Load::new(operation, value, subresource.format)))
     }
 
     /// Builds the rendering that clears an attachment in memory before the current subpass, if one is needed.
@@ -166,17 +166,17 @@ impl RenderPassInstance {
     /// Gives one aspect of an attachment that the current subpass draws to, with the operations that fall in it.
     fn output(&self, index: Option<usize>, resolve: Option<usize>, aspect: Aspect) -> Option<Attachment> {
         let (subpass, index) = (self.current(), index?);
-        let Attachment { surface, load, .. } = self.attachment(index, aspect)?;
+        let Attachment { subresource, load, .. } = self.attachment(index, aspect)?;
         let mode = match aspect {
             Aspect::DEPTH => subpass.depth_resolve_mode,
             Aspect::STENCIL => subpass.stencil_resolve_mode,
-            _ if surface.format.numeric.is_integer() => vk::ResolveModeFlags::SAMPLE_ZERO,
+            _ if subresource.format.numeric.is_integer() => vk::ResolveModeFlags::SAMPLE_ZERO,
             _ => vk::ResolveModeFlags::AVERAGE,
         };
         // A resolve covers the render area, so the load operation of its target has nothing to add.
-        let target = resolve.and_then(|index| self.framebuffer.attachments[index].surface(aspect));
+        let target = resolve.and_then(|index| self.framebuffer.attachments[index].subresource(aspect));
         Some(Attachment {
-            surface,
+            subresource,
             load: if self.loads_in_place(index) { load } else { Load::Keep },
             store: subpass.inputs.contains(&index)
                 || self.pass.attachments[index].outlives(aspect, self.subpass),

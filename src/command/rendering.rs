@@ -4,7 +4,7 @@ use ash::vk;
 
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::format::Format;
-use crate::resource::Surface;
+use crate::resource::Subresource;
 
 /// The attachments and the area of one `vkCmdBeginRendering`, or of one subpass.
 #[derive(Clone, Copy, Default)]
@@ -35,7 +35,10 @@ impl Rendering {
             let attachment =
                 attachment.as_mut().filter(|it| matches!(it.load, Load::Clear(_)) && is_read(target))?;
             any = true;
-            Some(Attachment::stored(attachment.surface, std::mem::replace(&mut attachment.load, Load::Keep)))
+            Some(Attachment::stored(
+                attachment.subresource,
+                std::mem::replace(&mut attachment.load, Load::Keep),
+            ))
         };
         let clears = Self {
             colors: std::array::from_fn(|slot| take(ClearTarget::Color(slot as u32), &mut self.colors[slot])),
@@ -58,18 +61,18 @@ impl Rendering {
 /// One aspect of an attachment.
 #[derive(Clone, Copy)]
 pub struct Attachment {
-    pub surface: Surface,
+    pub subresource: Subresource,
     pub load: Load,
     /// Whether anything reads the contents afterwards. A resolve happens either way.
     pub store: bool,
-    pub resolve: Option<Surface>,
+    pub resolve: Option<Subresource>,
     /// How samples are combined, both for `resolve` and for the implicit resolve of a single-sampled attachment.
     pub resolve_mode: vk::ResolveModeFlags,
 }
 
 impl Attachment {
-    pub fn stored(surface: Surface, load: Load) -> Self {
-        Self { surface, load, store: true, resolve: None, resolve_mode: vk::ResolveModeFlags::NONE }
+    pub fn stored(subresource: Subresource, load: Load) -> Self {
+        Self { subresource, load, store: true, resolve: None, resolve_mode: vk::ResolveModeFlags::NONE }
     }
 }
 
@@ -77,7 +80,7 @@ impl Attachment {
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum Load {
     Keep,
-    /// The area is cleared to this texel, which is packed in the surface's format.
+    /// The area is cleared to this texel, which is packed in the subresource's format.
     Clear([u32; 4]),
     DontCare,
 }

@@ -7,7 +7,7 @@ use ash::vk::{self, ImageAspectFlags as Aspect};
 use crate::command::CommandBuffer;
 use crate::command::copy::{self, Step, aspects, block_count, first_block};
 use crate::format::{self, Format};
-use crate::resource::{Buffer, Image, MemoryRegion, Surface};
+use crate::resource::{Buffer, Image, MemoryRegion, Subresource};
 
 /// A recorded transfer command. It holds addresses, never objects.
 pub enum Transfer {
@@ -23,15 +23,15 @@ pub enum Transfer {
         address: u64,
     },
     Blit {
-        source: Surface,
-        destination: Surface,
+        source: Subresource,
+        destination: Subresource,
         source_box: [[i32; 3]; 2],
         destination_box: [[i32; 3]; 2],
         filter: vk::Filter,
     },
     Resolve {
-        source: Surface,
-        destination: Surface,
+        source: Subresource,
+        destination: Subresource,
         source_offset: [u32; 3],
         destination_offset: [u32; 3],
         extent: [u32; 3],
@@ -46,20 +46,20 @@ fn layer_range(image: &Image, range: &vk::ImageSubresourceRange) -> (u32, u32) {
 /// One side of a blit, with the layers of an array as its third axis.
 fn blit_box(
     image: &Image,
-    mut surface: Surface,
+    mut subresource: Subresource,
     layers: &vk::ImageSubresourceLayers,
     corners: [vk::Offset3D; 2],
-) -> (Surface, [[i32; 3]; 2]) {
+) -> (Subresource, [[i32; 3]; 2]) {
     let mut corners = corners.map(|corner| [corner.x, corner.y, corner.z]);
     if !image.is_3d() {
-        surface = surface.with_layers(layers.base_array_layer, layers.layer_count);
-        (corners[0][2], corners[1][2]) = (0, surface.layers as i32);
+        subresource = subresource.with_layers(layers.base_array_layer, layers.layer_count);
+        (corners[0][2], corners[1][2]) = (0, subresource.layers as i32);
     }
     // Depth and stencil are neither filtered nor converted, and as integers they keep every bit.
     if layers.aspect_mask != Aspect::COLOR {
-        surface.format = format::unsigned_integer(surface.format.bytes);
+        subresource.format = format::unsigned_integer(subresource.format.bytes);
     }
-    (surface, corners)
+    (subresource, corners)
 }
 
 impl CommandBuffer {
@@ -99,7 +99,8 @@ impl CommandBuffer {
         let (first_layer, layers) = layer_range(image, range);
         let (first, count) = ([0, 0, first_layer], [u32::MAX, u32::MAX, layers]);
         for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
-            let blocks = MemoryRegion::of_surface(&image.surface(Aspect::COLOR, level), 0, first, count);
+            let blocks =
+                MemoryRegion::of_subresource(&image.subresource(Aspect::COLOR, level), 0, first, count);
             match image.watch() {
                 Some(_) => self.record_steps([Step::Refresh(blocks)]),
                 None => self.record_steps(copy::decode(image, level, first, count)),
@@ -133,11 +134,11 @@ impl CommandBuffer {
         let (first_layer, layers) = layer_range(image, range);
         for aspect in aspects(range.aspect_mask) {
             for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
-                let surface = image.surface(aspect, level);
-                let (texel, texel_bytes) = (encode(surface.format), surface.format.bytes);
-                for sample in 0..surface.samples {
-                    let destination = MemoryRegion::of_surface(
-                        &surface,
+                let subresource = image.subresource(aspect, level);
+                let (texel, texel_bytes) = (encode(subresource.format), subresource.format.bytes);
+                for sample in 0..subresource.samples {
+                    let destination = MemoryRegion::of_subresource(
+                        &subresource,
                         sample,
                         [0, 0, first_layer],
                         [u32::MAX, u32::MAX, layers],
@@ -158,9 +159,9 @@ impl CommandBuffer {
         let (from, to) = (&blit.src_subresource, &blit.dst_subresource);
         for aspect in aspects(from.aspect_mask) {
             let (source, source_box) =
-                blit_box(source, source.sampled_surface(aspect, from.mip_level), from, blit.src_offsets);
+                blit_box(source, source.sampled_subresource(aspect, from.mip_level), from, blit.src_offsets);
             let (destination, destination_box) =
-                blit_box(destination, destination.surface(aspect, to.mip_level), to, blit.dst_offsets);
+                blit_box(destination, destination.subresource(aspect, to.mip_level), to, blit.dst_offsets);
             if source.layers > 0 && destination.layers > 0 {
                 self.record_transfer(Transfer::Blit {
                     source,
@@ -178,8 +179,8 @@ impl CommandBuffer {
         let source_offset = first_block(source, from, resolve.src_offset);
         let destination_offset = first_block(destination, to, resolve.dst_offset);
         let count = block_count(source, from, resolve.extent);
-        let source = source.surface(Aspect::COLOR, from.mip_level);
-        let destination = destination.surface(Aspect::COLOR, to.mip_level);
+        let source = source.subresource(Aspect::COLOR, from.mip_level);
+        let destination = destination.subresource(Aspect::COLOR, to.mip_level);
         let extent = std::array::from_fn(|axis| {
             count[axis]
                 .min(source.blocks()[axis].saturating_sub(source_offset[axis]))

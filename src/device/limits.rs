@@ -37,9 +37,9 @@ pub const MAX_PATCH_COMPONENTS: u32 = 120;
 pub const MAX_GEOMETRY_INVOCATIONS: u32 = 32;
 pub const MAX_GEOMETRY_VERTICES: u32 = 1024;
 pub const MAX_STREAMS: usize = 4;
-pub const MAX_FEEDBACK_BUFFERS: usize = 4;
+pub const MAX_TRANSFORM_FEEDBACK_BUFFERS: usize = 4;
 /// The most bytes of transform feedback that one vertex has in one buffer or stream, and the largest stride.
-pub const MAX_FEEDBACK_VERTEX_BYTES: u32 = 2048;
+pub const MAX_TRANSFORM_FEEDBACK_VERTEX_BYTES: u32 = 2048;
 pub const MAX_VIEWS: u32 = 32;
 /// The most vertices, and the most primitives, that a mesh workgroup can output.
 pub const MAX_MESH_OUTPUTS: u32 = 256;

@@ -5,9 +5,10 @@ use std::ffi::{c_char, c_void};
 use crate::device::Hidden;
 use crate::device::extensions::API_VERSION;
 use crate::device::limits::{
-    self, MAX_DESCRIPTORS_IN_SET, MAX_FEEDBACK_VERTEX_BYTES, MAX_INLINE_BLOCK_BYTES, MAX_INLINE_BLOCKS,
-    MAX_MESH_OUTPUTS, MAX_MESH_WORKGROUPS, MAX_SHARED_MEMORY_BYTES, MAX_TASK_PAYLOAD_BYTES, MAX_VIEWS,
-    MAX_WORKGROUP_COUNT, MAX_WORKGROUP_INVOCATIONS, SUBGROUP_SIZE,
+    self, MAX_DESCRIPTORS_IN_SET, MAX_INLINE_BLOCK_BYTES, MAX_INLINE_BLOCKS, MAX_MESH_OUTPUTS,
+    MAX_MESH_WORKGROUPS, MAX_SHARED_MEMORY_BYTES, MAX_TASK_PAYLOAD_BYTES,
+    MAX_TRANSFORM_FEEDBACK_VERTEX_BYTES, MAX_VIEWS, MAX_WORKGROUP_COUNT, MAX_WORKGROUP_INVOCATIONS,
+    SUBGROUP_SIZE,
 };
 use crate::registry::extensions;
 use crate::registry::vk::{self, TaggedStructure};
@@ -471,12 +472,12 @@ properties! {
         }
         VK_EXT_transform_feedback => PhysicalDeviceTransformFeedbackPropertiesEXT {
             max_transform_feedback_streams: limits::MAX_STREAMS as u32,
-            max_transform_feedback_buffers: limits::MAX_FEEDBACK_BUFFERS as u32,
+            max_transform_feedback_buffers: limits::MAX_TRANSFORM_FEEDBACK_BUFFERS as u32,
             // A counter buffer holds a byte offset in 32 bits.
             max_transform_feedback_buffer_size: u32::MAX.into(),
-            max_transform_feedback_stream_data_size: MAX_FEEDBACK_VERTEX_BYTES,
-            max_transform_feedback_buffer_data_size: MAX_FEEDBACK_VERTEX_BYTES,
-            max_transform_feedback_buffer_data_stride: MAX_FEEDBACK_VERTEX_BYTES,
+            max_transform_feedback_stream_data_size: MAX_TRANSFORM_FEEDBACK_VERTEX_BYTES,
+            max_transform_feedback_buffer_data_size: MAX_TRANSFORM_FEEDBACK_VERTEX_BYTES,
+            max_transform_feedback_buffer_data_stride: MAX_TRANSFORM_FEEDBACK_VERTEX_BYTES,
             transform_feedback_queries: vk::TRUE,
             transform_feedback_streams_lines_triangles: vk::TRUE,
             transform_feedback_rasterization_stream_select: vk::TRUE,

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use ash::vk;
 
 use crate::command::{BufferRange, ClearAttachment, Draw, GroupDraw, Inputs, Rendering};
-use crate::device::limits::{MAX_FEEDBACK_BUFFERS, MAX_PUSH_CONSTANT_BYTES};
+use crate::device::limits::{MAX_PUSH_CONSTANT_BYTES, MAX_TRANSFORM_FEEDBACK_BUFFERS};
 use crate::draw::gather::Gatherer;
 use crate::draw::stages::TransformFeedback;
 use crate::pipeline::state::GraphicsState;
@@ -85,15 +85,15 @@ impl Renderer {
     /// The buffers are alive and have no other writer, whenever a draw that is captured in them is unfinished.
     pub unsafe fn begin_transform_feedback(
         &mut self,
-        buffers: [BufferRange; MAX_FEEDBACK_BUFFERS],
-        offsets: [u64; MAX_FEEDBACK_BUFFERS],
+        buffers: [BufferRange; MAX_TRANSFORM_FEEDBACK_BUFFERS],
+        offsets: [u64; MAX_TRANSFORM_FEEDBACK_BUFFERS],
     ) {
         self.0.segments.back_end.transform_feedback = TransformFeedback { buffers, offsets };
         self.0.tracker.set_transform_feedback(true);
     }
 
     /// Puts all that was captured in memory, and gives the offsets that it reached.
-    pub fn end_transform_feedback(&mut self) -> [u64; MAX_FEEDBACK_BUFFERS] {
+    pub fn end_transform_feedback(&mut self) -> [u64; MAX_TRANSFORM_FEEDBACK_BUFFERS] {
         self.barrier();
         self.0.tracker.set_transform_feedback(false);
         self.0.segments.back_end.transform_feedback.offsets

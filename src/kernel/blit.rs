@@ -6,7 +6,7 @@ use ash::vk;
 use spirv::Dim;
 
 use super::abi::{Arguments, Ptr};
-use super::image::{self, Sampler, View};
+use super::image::{self, BoundSampler, View};
 use super::texel::{self, Words};
 use super::{AbiStruct, argument, tile};
 use crate::format::Format;
@@ -132,7 +132,7 @@ fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
     }
 }
 
-fn linear_source<'b>(key: &BlitKey, row: AbiStruct<'b>) -> (View<'b>, Sampler<'b>) {
+fn linear_source<'b>(key: &BlitKey, row: AbiStruct<'b>) -> (View<'b>, BoundSampler<'b>) {
     let (dim, view_type) =
         if key.method == Method::Trilinear { (Dim::Dim3D, ViewType::D3) } else { (Dim::Dim2D, ViewType::D2) };
     let image_type = ImageType { dim, arrayed: false, multisampled: false, storage: false, texel: Type::F32 };
@@ -148,5 +148,8 @@ fn linear_source<'b>(key: &BlitKey, row: AbiStruct<'b>) -> (View<'b>, Sampler<'b
     let sampler_key = SamplerKey::new(&info, vk::SamplerReductionMode::WEIGHTED_AVERAGE);
 
     let view = View::new(row.0 + offset_of!(BlitRow, source), view_key.with_large(key.is_large), image_type);
-    (view.expect("the key has a format"), Sampler::new(row.0 + offset_of!(BlitRow, sampler), sampler_key))
+    (
+        view.expect("the key has a format"),
+        BoundSampler::new(row.0 + offset_of!(BlitRow, sampler), sampler_key),
+    )
 }

@@ -9,7 +9,7 @@ use spirv::Dim;
 
 use super::AbiStruct;
 use super::abi::BoundResources;
-use super::image::{self, InlineCache, Routines, Sampler, View};
+use super::image::{self, BoundSampler, InlineCache, Routines, View};
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{
@@ -182,7 +182,7 @@ impl<'a, 'b> Descriptors<'a, 'b> {
                         & AbiStruct(sampler).int(offset_of!(SamplerDescriptor, key)).eq(sampler_key.0);
                     builder.when(matches, || {
                         let view = View::new(view, view_key, image_type);
-                        let sampler = Some(Sampler::new(sampler, sampler_key));
+                        let sampler = Some(BoundSampler::new(sampler, sampler_key));
                         keep(image::perform(builder, action, image_type, view, sampler, &operands));
                         builder.jump(done);
                     });
@@ -193,13 +193,16 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         results.map(|result| result.get())
     }
 
-    fn specialised(&self, operation: &ImageOperation<'b>) -> Option<(Option<View<'b>>, Option<Sampler<'b>>)> {
+    fn specialised(
+        &self,
+        operation: &ImageOperation<'b>,
+    ) -> Option<(Option<View<'b>>, Option<BoundSampler<'b>>)> {
         let (usage, keys, image) = (self.context.program.usage(), self.context.images, operation.image);
         let key = Self::known(image, &usage.images, &keys.views)?;
         let view = View::new(self.element(image.point, image.index, VIEW), key, operation.image_type);
         let Some(sampler) = operation.sampler else { return Some((view, None)) };
         let key = Self::known(sampler, &usage.samplers, &keys.samplers)?;
-        Some((view, Some(Sampler::new(self.element(sampler.point, sampler.index, SAMPLER), key))))
+        Some((view, Some(BoundSampler::new(self.element(sampler.point, sampler.index, SAMPLER), key))))
     }
 }
 

@@ -205,8 +205,8 @@ impl<'a> Replay<'a> {
         if let Some(rendering) = self.rendering.take() {
             self.renderer.end();
             let colors = rendering.colors.iter().flatten();
-            for surface in colors.flat_map(|color| color.resolve.iter().chain([&color.surface])) {
-                refresh::after_write(surface.addresses());
+            for subresource in colors.flat_map(|color| color.resolve.iter().chain([&color.subresource])) {
+                refresh::after_write(subresource.addresses());
             }
             refresh::after_shaders();
             self.queries.publish(self.runtime);

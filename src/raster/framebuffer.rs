@@ -41,27 +41,27 @@ impl TiledFramebuffer {
         let mut area = intersect(bounds_of(rendering.area), [0, 0, MAX_IMAGE_DIMENSION, MAX_IMAGE_DIMENSION]);
         let view_mask = rendering.view_mask;
         let mut layers = view_mask.checked_ilog2().map_or(rendering.layers.min(MAX_LAYERS), |last| last + 1);
-        for surface in
-            present().flat_map(|attachment| [Some(attachment.surface), attachment.resolve]).flatten()
+        for subresource in
+            present().flat_map(|attachment| [Some(attachment.subresource), attachment.resolve]).flatten()
         {
-            area = intersect(area, [0, 0, surface.width, surface.height]);
-            layers = layers.min(surface.layers);
+            area = intersect(area, [0, 0, subresource.width, subresource.height]);
+            layers = layers.min(subresource.layers);
         }
         let samples = sample_count(match rendering.implicit_samples {
-            0 => present().map(|attachment| attachment.surface.samples).min().unwrap_or(1),
+            0 => present().map(|attachment| attachment.subresource.samples).min().unwrap_or(1),
             implicit => implicit,
         });
         let formats = attachments.map(|attachment| {
-            attachment.map_or(vk::Format::UNDEFINED, |attachment| attachment.surface.format.vk)
+            attachment.map_or(vk::Format::UNDEFINED, |attachment| attachment.subresource.format.vk)
         });
         let resolve_kernels = attachments.map(|attachment| {
-            let Attachment { surface, resolve, resolve_mode: mode, .. } = attachment?;
+            let Attachment { subresource, resolve, resolve_mode: mode, .. } = attachment?;
             let combines = match mode {
-                vk::ResolveModeFlags::AVERAGE => !surface.format.numeric.is_integer(),
+                vk::ResolveModeFlags::AVERAGE => !subresource.format.numeric.is_integer(),
                 _ => matches!(mode, vk::ResolveModeFlags::MIN | vk::ResolveModeFlags::MAX),
             };
-            (combines && (resolve.is_some() || surface.samples < samples))
-                .then(|| compiler.fixed(ResolveKey { format: surface.format, samples, mode }))
+            (combines && (resolve.is_some() || subresource.samples < samples))
+                .then(|| compiler.fixed(ResolveKey { format: subresource.format, samples, mode }))
         });
         TiledFramebuffer {
             attachments,
@@ -80,7 +80,10 @@ impl TiledFramebuffer {
     }
 
     pub fn has_implicit_samples(&self) -> bool {
-        self.attachments.iter().flatten().any(|attachment| attachment.surface.samples < self.layout.samples)
+        self.attachments
+            .iter()
+            .flatten()
+            .any(|attachment| attachment.subresource.samples < self.layout.samples)
     }
 
     /// The `ViewIndex` of each view. A pass that is not multiview has one.

@@ -3,7 +3,7 @@
 use super::Bounds;
 use crate::format::Format;
 use crate::kernel::tile::{PLANE_PITCH, TILE_PIXELS, TILE_SIZE, depth_scale, pixel_index};
-use crate::resource::Surface;
+use crate::resource::Subresource;
 use crate::simd::{StreamingStores, Unrolled, prefetch_line};
 
 /// The number of blocks of four by four pixels in a tile.
@@ -24,10 +24,10 @@ pub struct Planes<'a> {
     pub is_depth: bool,
 }
 
-/// Part of one sample of one layer of an image. The bounds lie inside the surface, and inside one tile.
+/// Part of one sample of one layer of an image. The bounds lie inside the subresource, and inside one tile.
 #[derive(Clone, Copy)]
 pub struct Patch<'a> {
-    pub surface: &'a Surface,
+    pub subresource: &'a Subresource,
     pub bounds: Bounds,
     pub layer: u32,
     pub sample: u32,
@@ -42,7 +42,7 @@ impl Patch<'_> {
         let last_four = (right / 4 * 4).max(first_four);
         // A tile's rows are too short for the processor to see that more will follow.
         let ask_for = |y: u32| {
-            let start = self.surface.texel(left, y, self.layer, self.sample);
+            let start = self.subresource.texel(left, y, self.layer, self.sample);
             (0..(right - left) as usize * BYTES)
                 .step_by(64)
                 .for_each(|offset| prefetch_line(start.wrapping_add(offset)));
@@ -52,7 +52,7 @@ impl Patch<'_> {
             if y + ROWS_AHEAD < bottom {
                 ask_for(y + ROWS_AHEAD);
             }
-            let row = self.surface.texel(0, y, self.layer, self.sample).cast::<[u8; BYTES]>();
+            let row = self.subresource.texel(0, y, self.layer, self.sample).cast::<[u8; BYTES]>();
             let at = |x: u32| (row.wrapping_add(x as usize), pixel_index(x % TILE_SIZE, y % TILE_SIZE));
             for (texel, index) in (left..first_four).chain(last_four..right).map(at) {
                 visit(texel, index);
@@ -68,12 +68,12 @@ impl Patch<'_> {
 }
 
 /// Says whether streaming stores pay for some columns of an image, and whether those are whole chunks in every row.
-fn suits_streaming(surface: &Surface, columns: [u32; 2]) -> bool {
+fn suits_streaming(subresource: &Subresource, columns: [u32; 2]) -> bool {
     /// Much of an image with fewer bytes than this may still be in a cache when it is next read.
     const LARGE: u64 = 4 << 20;
-    let starts = columns.map(|x| surface.texel(x, 0, 0, 0).addr());
-    surface.layer_bytes() >= LARGE
-        && surface.keeps_alignment(StreamingStores::CHUNK as u64)
+    let starts = columns.map(|x| subresource.texel(x, 0, 0, 0).addr());
+    subresource.layer_bytes() >= LARGE
+        && subresource.keeps_alignment(StreamingStores::CHUNK as u64)
         && starts.iter().all(|start| start.is_multiple_of(StreamingStores::CHUNK))
 }
 
@@ -140,7 +140,7 @@ impl Planes<'_> {
     }
 
     /// # Safety
-    /// The surface's memory is alive, and no other thread writes the patch.
+    /// The subresource's memory is alive, and no other thread writes the patch.
     pub unsafe fn load(&mut self, patch: Patch<'_>) {
         // SAFETY: the caller's promise.
         unsafe { by_texel_size!(self.load_sized(patch)) };
@@ -154,7 +154,7 @@ impl Planes<'_> {
     /// Writes the tile's `sample` to the patch.
     ///
     /// # Safety
-    /// The surface's memory is alive, and no other thread uses the patch.
+    /// The subresource's memory is alive, and no other thread uses the patch.
     pub unsafe fn store(&mut self, patch: Patch<'_>, sample: u32) {
         // SAFETY: the caller's promise.
         unsafe {
@@ -170,12 +170,12 @@ impl Planes<'_> {
     /// Does what [`Planes::store`] does, for a patch that is not in the cache.
     ///
     /// # Safety
-    /// The surface's memory is alive, and no other thread uses the patch.
+    /// The subresource's memory is alive, and no other thread uses the patch.
     pub unsafe fn store_cold(&mut self, patch: Patch<'_>, sample: u32) {
         let [left, _, right, _] = patch.bounds;
         let streams = (left | right) % 4 == 0
             && self.depth_mask().is_none()
-            && suits_streaming(patch.surface, [left, right]);
+            && suits_streaming(patch.subresource, [left, right]);
         // SAFETY: the caller's promise, and the check above.
         unsafe {
             match self.format.bytes {
@@ -196,7 +196,7 @@ impl Planes<'_> {
             (patch.bounds, self.start(sample), StreamingStores);
         for y in top..bottom {
             let (row, first) = (
-                patch.surface.texel(left, y, patch.layer, patch.sample),
+                patch.subresource.texel(left, y, patch.layer, patch.sample),
                 pixel_index(left % TILE_SIZE, y % TILE_SIZE),
             );
             for four in 0..(right - left) as usize / 4 {

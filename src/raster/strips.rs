@@ -34,17 +34,18 @@ impl Strip {
     pub unsafe fn clear(self, framebuffer: &TiledFramebuffer) {
         let [left, top, right, bottom] = self.bounds;
         for attachment in framebuffer.attachments.iter().flatten() {
-            let Attachment { surface, load: Load::Clear(texel), store: true, .. } = attachment else {
+            let Attachment { subresource, load: Load::Clear(texel), store: true, .. } = attachment else {
                 continue;
             };
-            let texel = &bytemuck::bytes_of(texel)[..surface.format.bytes as usize];
+            let texel = &bytemuck::bytes_of(texel)[..subresource.format.bytes as usize];
             // The size of every texel that can be rendered divides that of a line.
             let line: [u8; 64] = std::array::from_fn(|index| texel[index % texel.len()]);
-            for (sample, y) in (0..surface.samples).flat_map(|sample| (top..bottom).map(move |y| (sample, y)))
+            for (sample, y) in
+                (0..subresource.samples).flat_map(|sample| (top..bottom).map(move |y| (sample, y)))
             {
                 let (start, length) =
-                    (surface.texel(left, y, self.layer, sample), (right - left) as usize * texel.len());
-                // SAFETY: the render area was cut to the surface, and the caller vouches for the rest.
+                    (subresource.texel(left, y, self.layer, sample), (right - left) as usize * texel.len());
+                // SAFETY: the render area was cut to the subresource, and the caller vouches for the rest.
                 let (lines, rest) = unsafe { std::slice::from_raw_parts_mut(start, length) }.as_chunks_mut();
                 lines.fill(line);
                 rest.copy_from_slice(&line[..rest.len()]);

@@ -96,7 +96,7 @@ impl Tile<'_> {
 
     fn planes(&mut self, attachment: usize) -> Option<Planes<'_>> {
         Some(Planes {
-            format: self.framebuffer.attachments[attachment].as_ref()?.surface.format,
+            format: self.framebuffer.attachments[attachment].as_ref()?.subresource.format,
             words: bytemuck::cast_slice_mut(&mut self.memory[self.starts[attachment]..]),
             samples: self.framebuffer.layout.samples,
             is_depth: attachment == DEPTH,
@@ -132,14 +132,16 @@ impl Tile<'_> {
         if let Some(texel) = clear {
             return planes.fill(texel, None);
         }
-        let is_implicit = attachment.surface.samples < planes.samples;
+        let is_implicit = attachment.subresource.samples < planes.samples;
         if is_implicit && let Some(words) = framebuffer.spilled.lock().get(&(id, index)) {
             return planes.all().copy_from_slice(words);
         }
-        for sample in 0..planes.samples.min(attachment.surface.samples) {
-            // SAFETY: the bounds were cut to the surface, which is alive while its pass runs, and only this worker has
+        for sample in 0..planes.samples.min(attachment.subresource.samples) {
+            // SAFETY: the bounds were cut to the subresource, which is alive while its pass runs, and only this worker has
             // the tile.
-            unsafe { planes.load(Patch { surface: &attachment.surface, bounds, layer: id.layer, sample }) };
+            unsafe {
+                planes.load(Patch { subresource: &attachment.subresource, bounds, layer: id.layer, sample })
+            };
         }
         if is_implicit {
             planes.replicate();
@@ -169,9 +171,9 @@ impl Tile<'_> {
             let changed = self.changed >> index & 1 != 0 || self.pending_clear(index).is_some();
             let mut stores = changed && (attachment.store || !is_last);
             let mut resolve = attachment.resolve.as_ref().filter(|_| is_last);
-            let is_implicit = attachment.surface.samples < framebuffer.layout.samples;
+            let is_implicit = attachment.subresource.samples < framebuffer.layout.samples;
             if is_implicit {
-                resolve = std::mem::take(&mut stores).then_some(&attachment.surface);
+                resolve = std::mem::take(&mut stores).then_some(&attachment.subresource);
             }
             self.require(u16::from(stores || resolve.is_some()) << index, 0);
             let is_cold = self.read >> index & 1 == 0;
@@ -185,10 +187,12 @@ impl Tile<'_> {
             // SAFETY: as in `load`. The kernel was made for these planes.
             unsafe {
                 for sample in (0..planes.samples).filter(|_| stores) {
-                    let patch = Patch { surface: &attachment.surface, bounds, layer, sample };
+                    let patch = Patch { subresource: &attachment.subresource, bounds, layer, sample };
                     if is_cold { planes.store_cold(patch, sample) } else { planes.store(patch, sample) }
                 }
-                if let Some(surface) = resolve.filter(|surface| surface.format.bytes == planes.format.bytes) {
+                if let Some(subresource) =
+                    resolve.filter(|subresource| subresource.format.bytes == planes.format.bytes)
+                {
                     if let Some(kernel) = &framebuffer.resolve_kernels[index] {
                         kernel.run(
                             compiler,
@@ -196,7 +200,7 @@ impl Tile<'_> {
                             scratch,
                         );
                     }
-                    planes.store_cold(Patch { surface, bounds, layer, sample: 0 }, 0);
+                    planes.store_cold(Patch { subresource, bounds, layer, sample: 0 }, 0);
                 }
             }
         }

@@ -3,7 +3,7 @@
 use ash::vk;
 
 use super::descriptor::{BufferDescriptor, ImageDescriptor, MAX_RANGE, ViewKey};
-use super::memory::Memory;
+use super::memory::DeviceMemory;
 use crate::device::limits::MAX_BUFFER_BYTES;
 use crate::format::Format;
 
@@ -23,10 +23,10 @@ impl Buffer {
     }
 
     pub fn memory_requirements(&self) -> vk::MemoryRequirements {
-        Memory::requirements(self.size)
+        DeviceMemory::requirements(self.size)
     }
 
-    pub fn bind(&mut self, memory: &Memory, offset: u64) -> Result<(), vk::Result> {
+    pub fn bind(&mut self, memory: &DeviceMemory, offset: u64) -> Result<(), vk::Result> {
         self.address = memory.place("a buffer", offset, self.size)?;
         Ok(())
     }

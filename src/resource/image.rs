@@ -13,8 +13,8 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use super::address_space::MemoryBlock;
-use super::layout::{LevelTables, Padding, PlaneLayout, Surface};
-use super::memory::{Memory, SLACK};
+use super::layout::{LevelTables, Padding, PlaneLayout, Subresource};
+use super::memory::{DeviceMemory, SLACK};
 use super::watch::Watch;
 use crate::format::{self, Format};
 
@@ -160,10 +160,10 @@ impl Image {
     }
 
     pub fn memory_requirements(&self) -> vk::MemoryRequirements {
-        Memory::requirements(self.size)
+        DeviceMemory::requirements(self.size)
     }
 
-    pub fn bind(&mut self, memory: &Memory, offset: u64) -> Result<(), vk::Result> {
+    pub fn bind(&mut self, memory: &DeviceMemory, offset: u64) -> Result<(), vk::Result> {
         let address = memory.place("an image", offset, self.size)?;
         if self.decoded_size > 0 {
             let decoded = memory.space().allocate(self.decoded_size as usize + SLACK);
@@ -207,14 +207,14 @@ impl Image {
 
     /// The memory requirements of one plane of a disjoint image, and otherwise those of the whole.
     pub fn plane_requirements(&self, aspect: vk::ImageAspectFlags) -> vk::MemoryRequirements {
-        Memory::requirements(self.disjoint_size(aspect).unwrap_or(self.size))
+        DeviceMemory::requirements(self.disjoint_size(aspect).unwrap_or(self.size))
     }
 
     /// Binds one plane of a disjoint image, and otherwise the whole.
     pub fn bind_plane(
         &mut self,
         aspect: vk::ImageAspectFlags,
-        memory: &Memory,
+        memory: &DeviceMemory,
         offset: u64,
     ) -> Result<(), vk::Result> {
         let Some(size) = self.disjoint_size(aspect) else { return self.bind(memory, offset) };
@@ -225,7 +225,7 @@ impl Image {
         Ok(())
     }
 
-    /// Binds memory that is no [`Memory`], such as a segment shared with a window system.
+    /// Binds memory that is no [`DeviceMemory`], such as a segment shared with a window system.
     ///
     /// # Safety
     /// `base` must meet the image's memory requirements, with [`SLACK`] more readable bytes, for as
@@ -238,56 +238,56 @@ impl Image {
         self.planes.iter().find(|plane| plane.contents == contents)
     }
 
-    /// The surface of a level that the image lacks, or of an image with no memory, has no layers.
-    fn plane_surface(&self, plane: &Plane, level: u32) -> Surface {
+    /// Locates a level of a plane. One that the image lacks, or one of an image with no memory, has no layers.
+    fn plane_subresource(&self, plane: &Plane, level: u32) -> Subresource {
         let exists = plane.memory != 0 && level < self.levels;
-        let surface = plane.layout.level(plane.memory + plane.offset, level.min(self.levels - 1));
-        Surface { layers: if exists { surface.layers } else { 0 }, ..surface }
+        let subresource = plane.layout.level(plane.memory + plane.offset, level.min(self.levels - 1));
+        Subresource { layers: if exists { subresource.layers } else { 0 }, ..subresource }
     }
 
-    /// Every layer of one level of one aspect. The surface of an aspect that the image lacks has no layers.
-    pub fn surface(&self, aspect: vk::ImageAspectFlags, level: u32) -> Surface {
+    /// Every layer of one level of one aspect. The subresource of an aspect that the image lacks has no layers.
+    pub fn subresource(&self, aspect: vk::ImageAspectFlags, level: u32) -> Subresource {
         match self.plane(Contents::Aspect(aspect)) {
-            Some(plane) => self.plane_surface(plane, level),
-            None => self.plane_surface(&self.planes[0], level).with_layers(0, 0),
+            Some(plane) => self.plane_subresource(plane, level),
+            None => self.plane_subresource(&self.planes[0], level).with_layers(0, 0),
         }
     }
 
     /// What samplers and blits read: the decoded copy, if the image is compressed.
-    pub fn sampled_surface(&self, aspect: vk::ImageAspectFlags, level: u32) -> Surface {
-        self.decoded_surface(self.format, level).unwrap_or_else(|| self.surface(aspect, level))
+    pub fn sampled_subresource(&self, aspect: vk::ImageAspectFlags, level: u32) -> Subresource {
+        self.decoded_subresource(self.format, level).unwrap_or_else(|| self.subresource(aspect, level))
     }
 
     /// The decoded copy that a view of the compressed format `reading` sees.
-    pub(super) fn decoded_surface(&self, reading: &'static Format, level: u32) -> Option<Surface> {
+    pub(super) fn decoded_subresource(&self, reading: &'static Format, level: u32) -> Option<Subresource> {
         // Formats that differ only in the sRGB curve share a copy.
         let plane = self.plane(Contents::Decoded(reading)).or(self.plane(Contents::Decoded(self.format)))?;
-        Some(self.plane_surface(plane, level))
+        Some(self.plane_subresource(plane, level))
     }
 
     /// The copies to refresh after blocks of a level are written, each with the format to decode the blocks as.
-    pub fn decoded_copies(&self, level: u32) -> impl Iterator<Item = (&'static Format, Surface)> {
+    pub fn decoded_copies(&self, level: u32) -> impl Iterator<Item = (&'static Format, Subresource)> {
         self.planes.iter().filter_map(move |plane| match plane.contents {
-            Contents::Decoded(reading) => Some((reading, self.plane_surface(plane, level))),
+            Contents::Decoded(reading) => Some((reading, self.plane_subresource(plane, level))),
             Contents::Aspect(_) => None,
         })
     }
 
     /// Locates a subresource in memory that starts at address zero. That of a 3D image has all its slices.
-    fn unbound_surface(&self, subresource: &vk::ImageSubresource) -> Surface {
-        let plane = self.plane(Contents::Aspect(subresource.aspect_mask)).unwrap_or(&self.planes[0]);
-        let level = plane.layout.level(plane.offset, subresource.mip_level.min(self.levels - 1));
-        if self.is_3d() { level } else { level.with_layers(subresource.array_layer, 1) }
+    fn unbound_subresource(&self, named: &vk::ImageSubresource) -> Subresource {
+        let plane = self.plane(Contents::Aspect(named.aspect_mask)).unwrap_or(&self.planes[0]);
+        let level = plane.layout.level(plane.offset, named.mip_level.min(self.levels - 1));
+        if self.is_3d() { level } else { level.with_layers(named.array_layer, 1) }
     }
 
     /// The bytes of a subresource with no padding.
-    pub fn packed_size(&self, subresource: &vk::ImageSubresource) -> u64 {
-        let surface = self.unbound_surface(subresource);
-        surface.blocks().map(u64::from).iter().product::<u64>() * u64::from(surface.format.bytes)
+    pub fn packed_size(&self, named: &vk::ImageSubresource) -> u64 {
+        let subresource = self.unbound_subresource(named);
+        subresource.blocks().map(u64::from).iter().product::<u64>() * u64::from(subresource.format.bytes)
     }
 
-    pub fn subresource_layout(&self, subresource: &vk::ImageSubresource) -> vk::SubresourceLayout {
-        self.unbound_surface(subresource).describe(0)
+    pub fn subresource_layout(&self, named: &vk::ImageSubresource) -> vk::SubresourceLayout {
+        self.unbound_subresource(named).describe(0)
     }
 }
 
@@ -296,7 +296,7 @@ mod tests {
     use ash::vk::{self, ImageAspectFlags as Aspect};
 
     use super::Image;
-    use crate::resource::{AddressSpace, Memory, Surface};
+    use crate::resource::{AddressSpace, DeviceMemory, Subresource};
 
     fn info(format: vk::Format, width: u32, height: u32) -> vk::ImageCreateInfo<'static> {
         vk::ImageCreateInfo::default()
@@ -305,13 +305,13 @@ mod tests {
             .extent(vk::Extent3D { width, height, depth: 1 })
     }
 
-    fn surfaces(image: &Image, level: u32) -> Vec<Surface> {
-        let aspects = crate::format::ASPECTS.map(|aspect| image.surface(aspect, level));
-        aspects.into_iter().filter(|surface| surface.layers > 0).collect()
+    fn subresources(image: &Image, level: u32) -> Vec<Subresource> {
+        let aspects = crate::format::ASPECTS.map(|aspect| image.subresource(aspect, level));
+        aspects.into_iter().filter(|subresource| subresource.layers > 0).collect()
     }
 
     #[test]
-    fn the_surfaces_of_every_format_tile_the_memory() {
+    fn the_subresources_of_every_format_tile_the_memory() {
         let mut random = fastrand::Rng::with_seed(1);
         for format in crate::format::all() {
             let mut info = info(format.vk, random.u32(1..70), random.u32(1..70))
@@ -324,20 +324,21 @@ mod tests {
             }
             let mut image = Image::new(&info).unwrap();
             let memory =
-                Memory::allocate(&AddressSpace::new().unwrap(), image.memory_requirements().size).unwrap();
+                DeviceMemory::allocate(&AddressSpace::new().unwrap(), image.memory_requirements().size)
+                    .unwrap();
             image.bind(&memory, 0).unwrap();
 
-            let mut all: Vec<_> = (0..image.levels).flat_map(|level| surfaces(&image, level)).collect();
-            all.sort_by_key(|surface| surface.base);
+            let mut all: Vec<_> = (0..image.levels).flat_map(|level| subresources(&image, level)).collect();
+            all.sort_by_key(|subresource| subresource.base);
             let mut next = memory.address(0, 0).unwrap();
-            for surface in all {
-                let [columns, rows, layers] = surface.blocks();
-                assert_eq!(surface.base as u64, next);
-                let pitch = surface.describe(0).row_pitch;
+            for subresource in all {
+                let [columns, rows, layers] = subresource.blocks();
+                assert_eq!(subresource.base as u64, next);
+                let pitch = subresource.describe(0).row_pitch;
                 assert!(pitch % 64 == 0 || format.is_compressed());
-                assert!(u64::from(columns * surface.format.bytes) <= pitch);
-                next += pitch * u64::from(rows * surface.samples * layers);
-                assert_eq!(surface.texel(0, rows, layers - 1, surface.samples - 1) as u64, next);
+                assert!(u64::from(columns * subresource.format.bytes) <= pitch);
+                next += pitch * u64::from(rows * subresource.samples * layers);
+                assert_eq!(subresource.texel(0, rows, layers - 1, subresource.samples - 1) as u64, next);
             }
             assert_eq!(Some(next), memory.address(memory.size(), 0));
         }
@@ -363,7 +364,9 @@ mod tests {
     #[test]
     fn an_image_that_does_not_fit_its_memory_stays_empty() {
         let mut image = Image::new(&info(vk::Format::R8_UNORM, 64, 4)).unwrap();
-        assert!(image.bind(&Memory::allocate(&AddressSpace::new().unwrap(), 256).unwrap(), 64).is_err());
-        assert_eq!(image.surface(Aspect::COLOR, 0).layers, 0);
+        assert!(
+            image.bind(&DeviceMemory::allocate(&AddressSpace::new().unwrap(), 256).unwrap(), 64).is_err()
+        );
+        assert_eq!(image.subresource(Aspect::COLOR, 0).layers, 0);
     }
 }

@@ -19,7 +19,7 @@ pub const SLACK: usize = 64;
 const FULL: vk::Result = vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
 
 /// A `VkDeviceMemory`.
-pub struct Memory {
+pub struct DeviceMemory {
     block: MemoryBlock,
     /// The file that the block shows, if the memory is exportable or was imported from a handle.
     file: Option<SharedFile>,
@@ -29,13 +29,13 @@ pub struct Memory {
     state: Arc<MemoryState>,
 }
 
-impl Drop for Memory {
+impl Drop for DeviceMemory {
     fn drop(&mut self) {
         *self.state.is_freed.write() = true;
     }
 }
 
-impl Memory {
+impl DeviceMemory {
     /// The heap and the memory type.
     pub fn properties() -> vk::PhysicalDeviceMemoryProperties {
         let heap = vk::MemoryHeap { size: heap::size(), flags: vk::MemoryHeapFlags::DEVICE_LOCAL };
@@ -82,7 +82,7 @@ impl Memory {
         Ok(Self::new(space.map_file(&file).map_err(|_| FULL)?, Some(file), size, Some(reservation)))
     }
 
-    /// Maps the first `size` bytes of what [`Memory::export`] gave.
+    /// Maps the first `size` bytes of what [`DeviceMemory::export`] gave.
     pub fn import(
         space: &Arc<AddressSpace>,
         handle: BorrowedHandle<'_>,
@@ -153,13 +153,13 @@ impl Memory {
 mod tests {
     use ash::vk;
 
-    use super::{AddressSpace, Memory};
+    use super::{AddressSpace, DeviceMemory};
 
     #[test]
     fn more_than_the_heap_is_out_of_memory() {
-        for size in [Memory::properties().memory_heaps[0].size + 1, 64 << 40, u64::MAX] {
+        for size in [DeviceMemory::properties().memory_heaps[0].size + 1, 64 << 40, u64::MAX] {
             assert_eq!(
-                Memory::allocate(&AddressSpace::new().unwrap(), size).err(),
+                DeviceMemory::allocate(&AddressSpace::new().unwrap(), size).err(),
                 Some(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)
             );
         }
@@ -167,7 +167,7 @@ mod tests {
 
     #[test]
     fn only_ranges_inside_the_memory_have_an_address() {
-        let memory = Memory::allocate(&AddressSpace::new().unwrap(), 256).unwrap();
+        let memory = DeviceMemory::allocate(&AddressSpace::new().unwrap(), 256).unwrap();
         assert_eq!(memory.address(192, 64), memory.address(0, 0).map(|base| base + 192));
         assert_eq!(memory.address(192, 65), None);
         assert_eq!(memory.address(u64::MAX, 2), None);

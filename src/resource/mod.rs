@@ -35,8 +35,8 @@ pub use heap::Reservation;
 pub use image::Image;
 #[cfg(test)]
 pub use layout::Pitches;
-pub use layout::{LevelTable, MemoryRegion, PlaneDescriptor, Surface};
-pub use memory::{Memory, SLACK};
+pub use layout::{LevelTable, MemoryRegion, PlaneDescriptor, Subresource};
+pub use memory::{DeviceMemory, SLACK};
 pub use sampler::{Conversion, Sampler, YcbcrConversion};
 pub use shared::SharedMemory;
 pub use tally::{Counter, Tally};

@@ -1,4 +1,4 @@
-//! Image views. A view works out its descriptor and its attachment surfaces once, when it is created.
+//! Image views. A view works out its descriptor and its attachment subresources once, when it is created.
 
 use std::sync::Arc;
 
@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::descriptor::{ImageDescriptor, MAX_RANGE, Swizzle, ViewKey, ViewType};
 use super::image::Image;
-use super::layout::{LevelTable, LevelTables, PlaneDescriptor, Surface};
+use super::layout::{LevelTable, LevelTables, PlaneDescriptor, Subresource};
 use crate::format::{self, Format};
 
 const ASPECTS: [Aspect; 3] = [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL];
@@ -16,7 +16,7 @@ const ASPECTS: [Aspect; 3] = [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL];
 #[derive(Clone)]
 pub struct ImageView {
     /// The attachment that the view gives for each of [`ASPECTS`].
-    surfaces: [Option<Surface>; 3],
+    subresources: [Option<Subresource>; 3],
     descriptor: ImageDescriptor,
     /// The descriptor points into these.
     _level_tables: Option<Arc<LevelTables>>,
@@ -30,8 +30,8 @@ impl ImageView {
     pub fn new(image: &Image, info: &vk::ImageViewCreateInfo<'_>) -> Result<Self, vk::Result> {
         let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
         let level = info.subresource_range.base_mip_level;
-        let surfaces = ASPECTS.map(|aspect| {
-            narrow(image.surface(aspect_of_image(aspect, info), level), format.plane(aspect)?, info)
+        let subresources = ASPECTS.map(|aspect| {
+            narrow(image.subresource(aspect_of_image(aspect, info), level), format.plane(aspect)?, info)
         });
         let mut descriptor = ImageDescriptor::default();
         if let Some((described, levels)) = describe(image, format, info) {
@@ -41,7 +41,7 @@ impl ImageView {
             }
         }
         Ok(Self {
-            surfaces,
+            subresources,
             feeds_back: image.feeds_back,
             descriptor,
             _level_tables: image.level_tables().cloned(),
@@ -56,15 +56,15 @@ impl ImageView {
 
     /// The view's base level and layers, in its format. An attachment has every aspect of its image, whichever the
     /// view names.
-    pub fn surface(&self, aspect: Aspect) -> Option<Surface> {
-        self.surfaces[ASPECTS.iter().position(|&candidate| candidate == aspect)?]
+    pub fn subresource(&self, aspect: Aspect) -> Option<Subresource> {
+        self.subresources[ASPECTS.iter().position(|&candidate| candidate == aspect)?]
     }
 
     pub fn descriptor(&self, descriptor_type: vk::DescriptorType) -> ImageDescriptor {
-        match self.slices.zip(self.surface(Aspect::COLOR)) {
+        match self.slices.zip(self.subresource(Aspect::COLOR)) {
             Some(([first, count], whole)) if descriptor_type == vk::DescriptorType::STORAGE_IMAGE => {
                 let ImageDescriptor { planes, size, depth, .. } =
-                    ImageDescriptor::of_surface(&whole.with_layers(first, count), self.descriptor.key);
+                    ImageDescriptor::of_subresource(&whole.with_layers(first, count), self.descriptor.key);
                 ImageDescriptor { planes, size: size.min(self.descriptor.size), depth, ..self.descriptor }
             }
             _ => self.descriptor,
@@ -78,19 +78,24 @@ fn aspect_of_image(aspect: Aspect, info: &vk::ImageViewCreateInfo<'_>) -> Aspect
     if format::PLANES.contains(&mask) { mask } else { aspect }
 }
 
-/// The view's layers of a surface, read as `format`. `None` if no texel is left or the sizes of the texels differ.
-fn narrow(surface: Surface, format: &'static Format, info: &vk::ImageViewCreateInfo<'_>) -> Option<Surface> {
+/// The view's layers of a subresource, read as `format`. `None` if no texel is left or the sizes of the texels differ.
+fn narrow(
+    subresource: Subresource,
+    format: &'static Format,
+    info: &vk::ImageViewCreateInfo<'_>,
+) -> Option<Subresource> {
     let range = &info.subresource_range;
-    let surface = match info.view_type {
-        vk::ImageViewType::TYPE_3D => surface,
-        _ => surface.with_layers(range.base_array_layer, range.layer_count),
+    let subresource = match info.view_type {
+        vk::ImageViewType::TYPE_3D => subresource,
+        _ => subresource.with_layers(range.base_array_layer, range.layer_count),
     };
     let has_blocks = format.block != [1, 1];
     let compatible =
-        format.bytes == surface.format.bytes && (format.block == surface.format.block || !has_blocks);
+        format.bytes == subresource.format.bytes && (format.block == subresource.format.block || !has_blocks);
     // An uncompressed view of a compressed image has a texel for each block.
-    let [width, height, _] = if has_blocks { [surface.width, surface.height, 0] } else { surface.blocks() };
-    (compatible && surface.layers > 0).then_some(Surface { format, width, height, ..surface })
+    let [width, height, _] =
+        if has_blocks { [subresource.width, subresource.height, 0] } else { subresource.blocks() };
+    (compatible && subresource.layers > 0).then_some(Subresource { format, width, height, ..subresource })
 }
 
 /// What shaders see through a view, if anything: a descriptor with no table of levels yet, and the levels.
@@ -98,7 +103,7 @@ fn describe(
     image: &Image,
     format: &'static Format,
     info: &vk::ImageViewCreateInfo<'_>,
-) -> Option<(ImageDescriptor, SmallVec<[Surface; Image::MAX_LEVELS]>)> {
+) -> Option<(ImageDescriptor, SmallVec<[Subresource; Image::MAX_LEVELS]>)> {
     let range = &info.subresource_range;
     let named = format::ASPECTS.into_iter().find(|&aspect| range.aspect_mask.contains(aspect))?;
     let (aspect, plane) = match named {
@@ -106,18 +111,18 @@ fn describe(
         _ if format::PLANES.contains(&named) => (named, format),
         _ => (named, format.plane(named)?),
     };
-    let level_surface = |index: u32| {
+    let level_subresource = |index: u32| {
         let level = range.base_mip_level.checked_add(index)?;
-        let surface = if format.is_compressed() {
-            image.decoded_surface(format, level)?
+        let subresource = if format.is_compressed() {
+            image.decoded_subresource(format, level)?
         } else {
-            image.surface(aspect, level)
+            image.subresource(aspect, level)
         };
-        narrow(surface, plane.decoded(), info)
+        narrow(subresource, plane.decoded(), info)
     };
 
-    let levels: SmallVec<[Surface; Image::MAX_LEVELS]> =
-        (0..range.level_count).map_while(level_surface).collect();
+    let levels: SmallVec<[Subresource; Image::MAX_LEVELS]> =
+        (0..range.level_count).map_while(level_subresource).collect();
     let (base, reach) = (levels.first()?, levels.last()?.addresses().end - levels[0].base as u64);
     let (sampled, channels) = if format.is_multi_planar() { (format, format) } else { (base.format, plane) };
     let swizzle = Swizzle::resolve(info.components, channels);
@@ -126,12 +131,12 @@ fn describe(
     let mut descriptor = ImageDescriptor {
         size: reach.min(MAX_RANGE) as u32,
         levels: if is_mipmapped { levels.len() as u32 } else { 1 },
-        ..ImageDescriptor::of_surface(base, key.with_large(format.is_compressed() && reach > MAX_RANGE))
+        ..ImageDescriptor::of_subresource(base, key.with_large(format.is_compressed() && reach > MAX_RANGE))
     };
     for part in format.parts().iter().skip(1).filter(|_| format.is_multi_planar()) {
-        let surface = image.surface(format::PLANES[part.plane], range.base_mip_level);
-        let surface = narrow(surface, part.format, info).filter(|_| format == image.format)?;
-        descriptor.planes[part.plane] = PlaneDescriptor::new(&surface, key);
+        let subresource = image.subresource(format::PLANES[part.plane], range.base_mip_level);
+        let subresource = narrow(subresource, part.format, info).filter(|_| format == image.format)?;
+        descriptor.planes[part.plane] = PlaneDescriptor::new(&subresource, key);
     }
     if let Some(watch) = image.watch().filter(|_| !format.is_compressed()) {
         descriptor.watch(watch.written(range.base_mip_level)?);
@@ -144,12 +149,12 @@ mod tests {
     use ash::vk::{self, Format, ImageAspectFlags as Aspect};
 
     use super::{ImageView, LevelTable};
-    use crate::resource::{AddressSpace, Image, Memory};
+    use crate::resource::{AddressSpace, DeviceMemory, Image};
 
     const SAMPLED: vk::DescriptorType = vk::DescriptorType::SAMPLED_IMAGE;
 
     /// An image of four levels and five layers, with its memory.
-    fn image(format: Format) -> (Image, Memory) {
+    fn image(format: Format) -> (Image, DeviceMemory) {
         let info = vk::ImageCreateInfo::default()
             .flags(vk::ImageCreateFlags::MUTABLE_FORMAT)
             .image_type(vk::ImageType::TYPE_2D)
@@ -159,7 +164,7 @@ mod tests {
             .array_layers(5);
         let mut image = Image::new(&info).unwrap();
         let memory =
-            Memory::allocate(&AddressSpace::new().unwrap(), image.memory_requirements().size).unwrap();
+            DeviceMemory::allocate(&AddressSpace::new().unwrap(), image.memory_requirements().size).unwrap();
         image.bind(&memory, 0).unwrap();
         (image, memory)
     }
@@ -190,14 +195,17 @@ mod tests {
         // SAFETY: the view keeps its table alive.
         let table = unsafe { *(descriptor.level_table.0 as *const LevelTable) };
         for level in 0..3 {
-            let expected = image.surface(Aspect::STENCIL, level + 1).texel(0, 0, 2, 0) as u64;
+            let expected = image.subresource(Aspect::STENCIL, level + 1).texel(0, 0, 2, 0) as u64;
             assert_eq!(descriptor.planes[0].address + u64::from(table.offset[level as usize]), expected);
         }
         assert_eq!(
             Some(descriptor.planes[0].address + u64::from(descriptor.size)),
             memory.address(memory.size(), 0)
         );
-        assert_eq!(view.surface(Aspect::DEPTH), Some(image.surface(Aspect::DEPTH, 1).with_layers(2, 3)));
+        assert_eq!(
+            view.subresource(Aspect::DEPTH),
+            Some(image.subresource(Aspect::DEPTH, 1).with_layers(2, 3))
+        );
     }
 
     #[test]
@@ -217,7 +225,7 @@ mod tests {
     fn an_uncompressed_view_of_a_compressed_image_sees_its_blocks() {
         let (image, _memory) = image(Format::BC1_RGB_UNORM_BLOCK);
         let descriptor = view(&image, Format::R32G32_UINT, Aspect::COLOR).descriptor(SAMPLED);
-        let blocks = image.surface(Aspect::COLOR, 1).texel(0, 0, 2, 0) as u64;
+        let blocks = image.subresource(Aspect::COLOR, 1).texel(0, 0, 2, 0) as u64;
         assert_eq!((descriptor.planes[0].address, descriptor.width, descriptor.height), (blocks, 5, 3));
     }
 
@@ -225,6 +233,6 @@ mod tests {
     fn a_view_with_wider_texels_than_its_image_is_null() {
         let (image, _memory) = image(Format::R8_UNORM);
         let view = view(&image, Format::R32_UINT, Aspect::COLOR);
-        assert_eq!((view.surface(Aspect::COLOR), view.descriptor(SAMPLED).size), (None, 0));
+        assert_eq!((view.subresource(Aspect::COLOR), view.descriptor(SAMPLED).size), (None, 0));
     }
 }

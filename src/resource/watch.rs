@@ -14,7 +14,7 @@ use smallvec::SmallVec;
 
 use super::allocation::Allocation;
 use super::image::Image;
-use super::memory::Memory;
+use super::memory::DeviceMemory;
 
 /// Every watch of the process, since images of two devices may lie in the same imported memory.
 static WATCHES: Mutex<Vec<Weak<Watch>>> = Mutex::new(Vec::new());
@@ -45,7 +45,7 @@ pub struct Watch {
 }
 
 impl Watch {
-    pub(super) fn new(image: Image, memory: &Memory, may_alias: bool) -> Result<Arc<Self>, vk::Result> {
+    pub(super) fn new(image: Image, memory: &DeviceMemory, may_alias: bool) -> Result<Arc<Self>, vk::Result> {
         let blocks = image.blocks();
         let snapshot = Allocation::lazy((blocks.end - blocks.start) as usize)
             .ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;

@@ -7,7 +7,7 @@ use crate::jit::Scratch;
 use crate::kernel::abi::Ptr;
 use crate::kernel::blit::{BlitArgs, BlitKey, BlitRow, Method};
 use crate::pipeline::Compiler;
-use crate::resource::{DeviceAddress, Image, ImageDescriptor, Surface, ViewKey};
+use crate::resource::{DeviceAddress, Image, ImageDescriptor, Subresource, ViewKey};
 
 /// Fewer texels than this are not worth another thread.
 const TEXELS_PER_TASK: u32 = 1 << 14;
@@ -19,8 +19,8 @@ const TEXELS_PER_TASK: u32 = 1 << 14;
 /// The source must be valid to read and the destination to write, and they must not overlap.
 pub unsafe fn blit(
     compiler: &Compiler,
-    source: &Surface,
-    destination: &Surface,
+    source: &Subresource,
+    destination: &Subresource,
     source_box: [[i32; 3]; 2],
     destination_box: [[i32; 3]; 2],
     filter: vk::Filter,
@@ -67,8 +67,8 @@ pub unsafe fn blit(
 /// `aim` must leave the row inside the source.
 pub(super) unsafe fn convert_rows(
     compiler: &Compiler,
-    source: &Surface,
-    destination: &Surface,
+    source: &Subresource,
+    destination: &Subresource,
     method: Method,
     region: [[u32; 2]; 3],
     aim: impl Fn(&mut BlitRow, [u32; 3]) + Sync,
@@ -84,7 +84,7 @@ pub(super) unsafe fn convert_rows(
     let is_large = addresses.end - addresses.start > Image::MAX_SIZE && method != Method::Halving;
     let key = BlitKey { source: source.format, destination: destination.format, method, is_large };
     let kernel = compiler.fixed(key);
-    let image = ImageDescriptor::of_surface(source, ViewKey::default().with_large(is_large));
+    let image = ImageDescriptor::of_subresource(source, ViewKey::default().with_large(is_large));
 
     let rows = (0..height * depth).into_par_iter().with_min_len(TEXELS_PER_TASK.div_ceil(width) as usize);
     let start = || (Scratch::default(), BlitRow { source: image, width, ..BlitRow::default() });

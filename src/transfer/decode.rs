@@ -91,24 +91,24 @@ fn decode_block(format: &Format, block: &[u8], texels: &mut Texels) {
         }
         vk::Format::BC7_UNORM_BLOCK | vk::Format::BC7_SRGB_BLOCK => bcdec_rs::bc7(block, texels, RGBA8_PITCH),
         vk::Format::ETC2_R8G8B8_UNORM_BLOCK | vk::Format::ETC2_R8G8B8_SRGB_BLOCK => {
-            store_colors(etc::Block::new(block).colors(false), texels);
+            store_colors(etc::EtcBlock::new(block).colors(false), texels);
         }
         vk::Format::ETC2_R8G8B8A1_UNORM_BLOCK | vk::Format::ETC2_R8G8B8A1_SRGB_BLOCK => {
-            store_colors(etc::Block::new(block).colors(true), texels);
+            store_colors(etc::EtcBlock::new(block).colors(true), texels);
         }
         vk::Format::ETC2_R8G8B8A8_UNORM_BLOCK | vk::Format::ETC2_R8G8B8A8_SRGB_BLOCK => {
-            let mut colors = etc::Block::new(&block[8..]).colors(false);
+            let mut colors = etc::EtcBlock::new(&block[8..]).colors(false);
             colors
                 .iter_mut()
-                .zip(etc::Block::new(block).alphas())
+                .zip(etc::EtcBlock::new(block).alphas())
                 .for_each(|(color, alpha)| color[3] = alpha);
             store_colors(colors, texels);
         }
         vk::Format::EAC_R11_UNORM_BLOCK | vk::Format::EAC_R11_SNORM_BLOCK => {
-            store(etc::Block::new(block).values(signed).map(|value| normalize(value, signed)), texels);
+            store(etc::EtcBlock::new(block).values(signed).map(|value| normalize(value, signed)), texels);
         }
         vk::Format::EAC_R11G11_UNORM_BLOCK | vk::Format::EAC_R11G11_SNORM_BLOCK => {
-            let [red, green] = [block, &block[8..]].map(|half| etc::Block::new(half).values(signed));
+            let [red, green] = [block, &block[8..]].map(|half| etc::EtcBlock::new(half).values(signed));
             let values = red.into_iter().zip(green).flat_map(<[f32; 2]>::from);
             store(values.map(|value| normalize(value, signed)), texels);
         }

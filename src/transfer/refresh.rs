@@ -28,7 +28,7 @@ pub fn after_shaders() {
     for watch in Watch::find(|watch| (0..watch.image.levels).any(|level| marks(watch, level))) {
         for level in 0..watch.image.levels {
             if watch.written(level).is_some_and(|word| word.swap(0, Ordering::AcqRel) != 0) {
-                after_write(watch.image.surface(Aspect::COLOR, level).addresses());
+                after_write(watch.image.subresource(Aspect::COLOR, level).addresses());
             }
         }
     }
@@ -47,21 +47,21 @@ fn refresh(watch: &Watch, addresses: &Range<u64>) {
 
 /// Decodes the changed blocks of the rows that lie in `addresses`. The first time, it decodes all of the level.
 fn refresh_level(watch: &Watch, level: u32, addresses: &Range<u64>) {
-    let surface = watch.image.surface(Aspect::COLOR, level);
-    if surface.rows_among(addresses).is_empty() {
+    let subresource = watch.image.subresource(Aspect::COLOR, level);
+    if subresource.rows_among(addresses).is_empty() {
         return;
     }
     let is_first = !watch.is_decoded(level);
-    let indices = surface.rows_among(if is_first { &watch.blocks } else { addresses });
-    let [columns, rows, _] = surface.blocks();
-    let block_bytes = surface.format.bytes as usize;
+    let indices = subresource.rows_among(if is_first { &watch.blocks } else { addresses });
+    let [columns, rows, _] = subresource.blocks();
+    let block_bytes = subresource.format.bytes as usize;
     let copies: SmallVec<[_; 2]> = (watch.image.decoded_copies(level))
-        .map(|(format, texels)| (format, MemoryRegion::of_surface(&texels, 0, [0; 3], [u32::MAX; 3])))
+        .map(|(format, texels)| (format, MemoryRegion::of_subresource(&texels, 0, [0; 3], [u32::MAX; 3])))
         .collect();
 
     let refresh_row = |index: usize| {
         let (row, layer) = (index as u32 % rows, index as u32 / rows);
-        let (blocks, length) = (surface.texel(0, row, layer, 0), columns as usize * block_bytes);
+        let (blocks, length) = (subresource.texel(0, row, layer, 0), columns as usize * block_bytes);
         let _lock = ROW_LOCKS[index % ROW_LOCKS.len()].lock();
         // SAFETY: the row lies in the image, whose memory is bound. The lock makes its snapshot this thread's alone.
         let (blocks, snapshot) = unsafe {

@@ -3,7 +3,7 @@
 use super::blit::convert_rows;
 use crate::kernel::blit::{BlitRow, Method};
 use crate::pipeline::Compiler;
-use crate::resource::Surface;
+use crate::resource::Subresource;
 
 /// Averages the samples of a box of one subresource into a box of another.
 ///
@@ -11,8 +11,8 @@ use crate::resource::Surface;
 /// The source must be valid to read and the destination to write, and they must not overlap.
 pub unsafe fn resolve(
     compiler: &Compiler,
-    source: &Surface,
-    destination: &Surface,
+    source: &Subresource,
+    destination: &Subresource,
     source_offset: [u32; 3],
     destination_offset: [u32; 3],
     extent: [u32; 3],

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use ash::vk;
 
 use super::{FORMATS, Frames, FramesRequest, NativeWindow, PresentedImage, Window, WindowState};
-use crate::resource::Memory;
+use crate::resource::DeviceMemory;
 
 pub struct HeadlessWindow {
     serial_number: u64,
@@ -36,12 +36,12 @@ unsafe impl Window for HeadlessWindow {
 }
 
 /// Frames that no window system sees.
-pub(super) struct PrivateFrames(Vec<Memory>);
+pub(super) struct PrivateFrames(Vec<DeviceMemory>);
 
 impl PrivateFrames {
     pub fn new(request: &FramesRequest) -> Result<Self, vk::Result> {
         let frames =
-            (0..request.count).map(|_| Memory::allocate(&request.address_space, request.bytes as u64));
+            (0..request.count).map(|_| DeviceMemory::allocate(&request.address_space, request.bytes as u64));
         frames.collect::<Result<_, _>>().map(Self)
     }
 }

@@ -1,16 +1,16 @@
 //! A swapchain image for the time in which it is presented.
 
 use crate::format::Format;
-use crate::resource::Surface;
+use crate::resource::Subresource;
 
 /// The texels of a swapchain image, which stay alive and unchanged for as long as they are read through this.
-pub struct PresentedImage(Surface);
+pub struct PresentedImage(Subresource);
 
 impl PresentedImage {
     /// # Safety
     ///
     /// Whenever a row of the result is read, the image's memory is alive and nothing writes it.
-    pub unsafe fn new(image: Surface) -> Self {
+    pub unsafe fn new(image: Subresource) -> Self {
         Self(image)
     }
 

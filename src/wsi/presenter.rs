@@ -218,7 +218,7 @@ mod tests {
     use ash::vk::{self, PresentModeKHR};
 
     use super::{PresentRequest, Presenter};
-    use crate::resource::Surface;
+    use crate::resource::Subresource;
     use crate::wsi::{Frames, PresentedImage};
 
     type Answer = Result<Option<vk::Extent2D>, vk::Result>;
@@ -243,7 +243,7 @@ mod tests {
     }
 
     fn pixel(index: usize, mode: PresentModeKHR) -> PresentRequest {
-        let image = Surface {
+        let image = Subresource {
             base: std::ptr::null_mut(),
             format: crate::format::describe(vk::Format::B8G8R8A8_UNORM).unwrap(),
             width: 1,

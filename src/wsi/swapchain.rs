@@ -108,7 +108,7 @@ impl Swapchain {
     /// again.
     pub unsafe fn present(&self, index: u32, changes: &[vk::RectLayerKHR]) -> impl FnOnce() + Send + use<> {
         let index = index as usize;
-        let image = self.images[index].surface(vk::ImageAspectFlags::COLOR, 0);
+        let image = self.images[index].subresource(vk::ImageAspectFlags::COLOR, 0);
         let rows = changed_rows(changes, image.height);
         // SAFETY: the presenter owns the frames that it reads, and the rest is the caller's promise.
         let image = unsafe { PresentedImage::new(image) };

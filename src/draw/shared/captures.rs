@@ -1,11 +1,11 @@
 //! Which outputs transform feedback captures, and where each goes.
 
-use crate::device::limits::MAX_FEEDBACK_BUFFERS;
+use crate::device::limits::MAX_TRANSFORM_FEEDBACK_BUFFERS;
 use crate::kernel::varyings::{Component, Varyings};
 use crate::spirv::Usage;
 
 /// What the last stage of a draw writes to each buffer.
-pub struct Captures(pub [BufferCaptures; MAX_FEEDBACK_BUFFERS]);
+pub struct Captures(pub [BufferCaptures; MAX_TRANSFORM_FEEDBACK_BUFFERS]);
 
 /// What each vertex adds to one transform feedback buffer.
 #[derive(Default)]

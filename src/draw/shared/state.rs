@@ -142,7 +142,7 @@ impl DrawState {
                 }),
                 attachments: framebuffer
                     .attachments
-                    .map(|it| DeviceAddress(it.map_or(0, |it| it.surface.base as u64))),
+                    .map(|it| DeviceAddress(it.map_or(0, |it| it.subresource.base as u64))),
                 ..StateData::default()
             },
             vertex: None,

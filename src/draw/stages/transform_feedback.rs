@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use crate::command::BufferRange;
-use crate::device::limits::MAX_FEEDBACK_BUFFERS;
+use crate::device::limits::MAX_TRANSFORM_FEEDBACK_BUFFERS;
 use crate::draw::shared::{Captures, DrawState, Primitives};
 use crate::host_memory::{OutOfMemory, PageVec, TryGrow, try_collect};
 use crate::kernel::abi::RawPtr;
@@ -81,9 +81,9 @@ impl Captured {
 /// The buffers that transform feedback writes to, and how far each is filled.
 #[derive(Default)]
 pub struct TransformFeedback {
-    pub buffers: [BufferRange; MAX_FEEDBACK_BUFFERS],
+    pub buffers: [BufferRange; MAX_TRANSFORM_FEEDBACK_BUFFERS],
     /// The offset in each buffer that the next vertex goes to.
-    pub offsets: [u64; MAX_FEEDBACK_BUFFERS],
+    pub offsets: [u64; MAX_TRANSFORM_FEEDBACK_BUFFERS],
 }
 
 impl TransformFeedback {

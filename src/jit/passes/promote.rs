@@ -209,7 +209,7 @@ fn can_end(region: &[Node]) -> bool {
 }
 
 /// A label to jump to, and the variables that it takes.
-type JumpTarget = (Label, Vec<u32>);
+type OpenLabel = (Label, Vec<u32>);
 
 struct Rewriter<'e> {
     editor: &'e mut Editor,
@@ -220,7 +220,7 @@ struct Rewriter<'e> {
     trail: Vec<(u32, Option<Value>)>,
     replacements: Values,
     /// What a jump to each of the original labels becomes.
-    targets: Vec<JumpTarget>,
+    targets: Vec<OpenLabel>,
     constructs: usize,
     seen: Vec<bool>,
 }
@@ -327,7 +327,7 @@ impl Rewriter<'_> {
     }
 
     /// Rewrites a region. Reaching its end becomes a jump to `exit`, if there is one.
-    fn region(&mut self, region: Region, exit: Option<&JumpTarget>) -> Region {
+    fn region(&mut self, region: Region, exit: Option<&OpenLabel>) -> Region {
         let trail = self.trail.len();
         let mut out = Region::with_capacity(region.len() + 1);
         for node in region {

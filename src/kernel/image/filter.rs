@@ -9,7 +9,7 @@ use ash::vk::SamplerReductionMode as Reduction;
 use smallvec::SmallVec;
 
 use super::footprint::{Corner, Footprint, Tap, load_both};
-use super::{Sampler, View};
+use super::{BoundSampler, View};
 use crate::device::limits::SUB_TEXEL_BITS;
 use crate::format::Numeric;
 use crate::jit::ir::{Binary, Unary};
@@ -60,7 +60,7 @@ impl<'b> Filtered<'b> {
 #[derive(Clone, Copy)]
 pub struct Filter<'b> {
     pub view: View<'b>,
-    pub sampler: Sampler<'b>,
+    pub sampler: BoundSampler<'b>,
     /// The value that depth comparison holds each texel to.
     pub reference: Option<Val<'b>>,
 }
@@ -197,7 +197,7 @@ fn blend_bytes<'b>(first: Val<'b>, second: Val<'b>, weight: Val<'b>) -> Filtered
 /// What a linear filter gives at the corner that four texels share. They are the two at `offset` in each row.
 pub fn between_four<'b>(
     view: View<'b>,
-    sampler: Sampler<'b>,
+    sampler: BoundSampler<'b>,
     rows: [Memory<'b>; 2],
     offset: Val<'b>,
 ) -> Color<'b> {

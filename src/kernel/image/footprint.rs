@@ -6,7 +6,7 @@ use ash::vk::SamplerAddressMode as Mode;
 use smallvec::{SmallVec, smallvec};
 
 use super::cube::Face;
-use super::{MipLevel, Sampler, View};
+use super::{BoundSampler, MipLevel, View};
 use crate::device::limits::SUB_TEXEL_BITS;
 use crate::jit::{Memory, Type, Val};
 use crate::kernel::texel::{self, Words};
@@ -77,7 +77,7 @@ impl<'b> Span<'b> {
         point: &Point<'b>,
         axis: usize,
         size: Val<'b>,
-        sampler: Sampler<'b>,
+        sampler: BoundSampler<'b>,
         reach: FilterMode<'b>,
     ) -> Self {
         let is_seamless = point.face.is_some() && sampler.key.is_seamless();
@@ -148,7 +148,7 @@ impl<'b> Span<'b> {
 impl<'b> Footprint<'b> {
     pub fn load(
         view: View<'b>,
-        sampler: Sampler<'b>,
+        sampler: BoundSampler<'b>,
         level: MipLevel<'b>,
         point: &Point<'b>,
         reach: FilterMode<'b>,

@@ -56,14 +56,14 @@ impl<'b> View<'b> {
 }
 
 #[derive(Clone, Copy)]
-pub(super) struct Sampler<'b> {
+pub(super) struct BoundSampler<'b> {
     descriptor: AbiStruct<'b>,
     key: SamplerKey,
 }
 
-impl<'b> Sampler<'b> {
+impl<'b> BoundSampler<'b> {
     pub fn new(descriptor: Val<'b>, key: SamplerKey) -> Self {
-        Sampler { descriptor: AbiStruct(descriptor), key }
+        BoundSampler { descriptor: AbiStruct(descriptor), key }
     }
 }
 
@@ -97,7 +97,7 @@ pub(super) fn perform<'b>(
     action: ImageAction,
     image_type: ImageType,
     view: Option<View<'b>>,
-    sampler: Option<Sampler<'b>>,
+    sampler: Option<BoundSampler<'b>>,
     operands: &ImageOperands<'b>,
 ) -> Color<'b> {
     let ty = result_type(action, image_type);

@@ -12,7 +12,7 @@ use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::{InlineCache, Sampler, View};
+use super::{BoundSampler, InlineCache, View};
 use crate::jit::{self, Builder, Memory, Scratch, Stability, Type, Val};
 use crate::kernel::texel::Color;
 use crate::resource::{ImageDescriptor, SamplerDescriptor, SamplerKey, ViewKey};
@@ -122,7 +122,7 @@ impl Family {
                 *operand = types[index].map(|ty| array.load(place(index), ty));
             }
             let view = View::new(builder.argument(1), view_key, image_type);
-            let sampler = Sampler::new(builder.argument(2), sampler_key);
+            let sampler = BoundSampler::new(builder.argument(2), sampler_key);
             let results = super::perform(&builder, action, image_type, view, Some(sampler), &operands);
             results.into_iter().enumerate().for_each(|(index, result)| array.store(place(index), &[result]));
         });

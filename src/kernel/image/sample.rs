@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::cube::Face;
 use super::filter::Filter;
 use super::footprint::{FilterMode, Footprint, Point};
-use super::{Sampler, View, ycbcr};
+use super::{BoundSampler, View, ycbcr};
 use crate::device::limits::{MAX_ANISOTROPY, MAX_LOD_BIAS, MIPMAP_BITS};
 use crate::jit::ir::Unary;
 use crate::jit::{Val, math};
@@ -55,7 +55,7 @@ struct LevelOfDetail<'b> {
 
 fn detail<'b>(
     view: View<'b>,
-    sampler: Sampler<'b>,
+    sampler: BoundSampler<'b>,
     operands: &ImageOperands<'b>,
     gradients: &[Coordinates<'b>; 2],
 ) -> LevelOfDetail<'b> {
@@ -92,7 +92,7 @@ fn detail<'b>(
 }
 
 /// The level that a level of detail selects. It has a fraction only where levels are blended.
-fn select_level<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Val<'b> {
+fn select_level<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> Val<'b> {
     if !view.key.is_mipmapped() {
         return lod.like(0.0);
     }
@@ -103,7 +103,7 @@ fn select_level<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> Val<'
     }
 }
 
-fn reach<'b>(view: View<'b>, sampler: Sampler<'b>, lod: Val<'b>) -> FilterMode<'b> {
+fn reach<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> FilterMode<'b> {
     let is_linear = |mode| mode == vk::Filter::LINEAR && !view.format.numeric.is_integer();
     match (is_linear(sampler.key.mag_filter()), is_linear(sampler.key.min_filter())) {
         (false, false) => FilterMode::Nearest,
@@ -137,7 +137,7 @@ fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
     filter.finish(color)
 }
 
-pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
+pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
     let (mut point, gradients) = locate(view, operands);
     let LevelOfDetail { lod, anisotropy, .. } = detail(view, sampler, operands, &gradients);
@@ -164,7 +164,7 @@ pub fn sample<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands
 
 pub fn gather<'b>(
     view: View<'b>,
-    sampler: Sampler<'b>,
+    sampler: BoundSampler<'b>,
     operands: &ImageOperands<'b>,
     component: u8,
 ) -> Color<'b> {
@@ -176,7 +176,7 @@ pub fn gather<'b>(
     [2, 3, 1, 0].map(|tap| view.swizzle(colors[tap % colors.len()])[usize::from(component % 4)])
 }
 
-pub fn query_lod<'b>(view: View<'b>, sampler: Sampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
+pub fn query_lod<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
     let LevelOfDetail { unclamped, lod, .. } = detail(view, sampler, operands, &locate(view, operands).1);
     [select_level(view, sampler, lod), unclamped, lod.like(0.0), lod.like(0.0)]
 }

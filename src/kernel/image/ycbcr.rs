@@ -5,7 +5,7 @@ use ash::vk::{self, SamplerYcbcrModelConversion as Model};
 
 use super::filter::Filter;
 use super::footprint::{FilterMode, Footprint, Point};
-use super::{Sampler, View, ViewLayout};
+use super::{BoundSampler, View, ViewLayout};
 use crate::jit::Type;
 use crate::kernel::texel::{self, Color};
 use crate::resource::Conversion;
@@ -13,7 +13,7 @@ use crate::resource::Conversion;
 /// Samples a Y′CbCr view and converts the result. `reach` is that of the sampler's own filter.
 pub fn sample<'b>(
     view: View<'b>,
-    sampler: Sampler<'b>,
+    sampler: BoundSampler<'b>,
     point: &Point<'b>,
     reach: FilterMode<'b>,
 ) -> Color<'b> {

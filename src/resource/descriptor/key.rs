@@ -9,12 +9,12 @@ use crate::resource::sampler::Conversion;
 
 /// A run of bits in a key.
 #[derive(Clone, Copy)]
-struct BitField {
+struct KeyField {
     shift: u32,
     bits: u32,
 }
 
-impl BitField {
+impl KeyField {
     const fn first(bits: u32) -> Self {
         Self { shift: 0, bits }
     }
@@ -112,13 +112,13 @@ pub struct ViewKey(pub u32);
 
 impl ViewKey {
     /// The field that holds one more than the format's index, so that zero is a null view.
-    const FORMAT: BitField = BitField::first(9);
-    const VIEW_TYPE: BitField = Self::FORMAT.then(3);
-    const SWIZZLE: BitField = Self::VIEW_TYPE.then(4 * 3);
-    const LOG2_SAMPLES: BitField = Self::SWIZZLE.then(3);
-    const MIPMAPPED: BitField = Self::LOG2_SAMPLES.then(1);
-    const LARGE: BitField = Self::MIPMAPPED.then(1);
-    const WATCHED: BitField = Self::LARGE.then(1);
+    const FORMAT: KeyField = KeyField::first(9);
+    const VIEW_TYPE: KeyField = Self::FORMAT.then(3);
+    const SWIZZLE: KeyField = Self::VIEW_TYPE.then(4 * 3);
+    const LOG2_SAMPLES: KeyField = Self::SWIZZLE.then(3);
+    const MIPMAPPED: KeyField = Self::LOG2_SAMPLES.then(1);
+    const LARGE: KeyField = Self::MIPMAPPED.then(1);
+    const WATCHED: KeyField = Self::LARGE.then(1);
 
     pub fn new(
         format: &Format,
@@ -200,20 +200,20 @@ impl ViewKey {
 pub struct SamplerKey(pub u32);
 
 impl SamplerKey {
-    const MAG_FILTER: BitField = BitField::first(1);
-    const MIN_FILTER: BitField = Self::MAG_FILTER.then(1);
-    const MIPMAP_MODE: BitField = Self::MIN_FILTER.then(1);
-    const ADDRESS_MODES: BitField = Self::MIPMAP_MODE.then(3 * 3);
+    const MAG_FILTER: KeyField = KeyField::first(1);
+    const MIN_FILTER: KeyField = Self::MAG_FILTER.then(1);
+    const MIPMAP_MODE: KeyField = Self::MIN_FILTER.then(1);
+    const ADDRESS_MODES: KeyField = Self::MIPMAP_MODE.then(3 * 3);
     /// The field that holds one more than the comparison operator, or zero for no comparison.
-    const COMPARE_OP: BitField = Self::ADDRESS_MODES.then(4);
-    const UNNORMALIZED: BitField = Self::COMPARE_OP.then(1);
-    const ANISOTROPIC: BitField = Self::UNNORMALIZED.then(1);
-    const REDUCTION_MODE: BitField = Self::ANISOTROPIC.then(2);
-    const MODEL: BitField = Self::REDUCTION_MODE.then(3);
-    const RANGE: BitField = Self::MODEL.then(1);
-    const COSITED: BitField = Self::RANGE.then(2);
-    const CHROMA_FILTER: BitField = Self::COSITED.then(1);
-    const NON_SEAMLESS: BitField = Self::CHROMA_FILTER.then(1);
+    const COMPARE_OP: KeyField = Self::ADDRESS_MODES.then(4);
+    const UNNORMALIZED: KeyField = Self::COMPARE_OP.then(1);
+    const ANISOTROPIC: KeyField = Self::UNNORMALIZED.then(1);
+    const REDUCTION_MODE: KeyField = Self::ANISOTROPIC.then(2);
+    const MODEL: KeyField = Self::REDUCTION_MODE.then(3);
+    const RANGE: KeyField = Self::MODEL.then(1);
+    const COSITED: KeyField = Self::RANGE.then(2);
+    const CHROMA_FILTER: KeyField = Self::COSITED.then(1);
+    const NON_SEAMLESS: KeyField = Self::CHROMA_FILTER.then(1);
 
     pub fn new(info: &vk::SamplerCreateInfo<'_>, reduction: vk::SamplerReductionMode) -> Self {
         let modes = [info.address_mode_u, info.address_mode_v, info.address_mode_w];

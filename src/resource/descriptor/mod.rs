@@ -15,7 +15,7 @@ use std::sync::atomic::AtomicU32;
 use bytemuck::{Pod, Zeroable};
 
 use super::address::DeviceAddress;
-use super::layout::{PlaneDescriptor, Surface};
+use super::layout::{PlaneDescriptor, Subresource};
 use crate::device::limits;
 
 pub use form::Form;
@@ -60,15 +60,15 @@ pub struct ImageDescriptor {
 
 impl ImageDescriptor {
     /// Describes a view of one level and one plane.
-    pub fn of_surface(surface: &Surface, key: ViewKey) -> Self {
-        let addresses = surface.addresses();
+    pub fn of_subresource(subresource: &Subresource, key: ViewKey) -> Self {
+        let addresses = subresource.addresses();
         Self {
-            planes: [PlaneDescriptor::new(surface, key), Default::default(), Default::default()],
+            planes: [PlaneDescriptor::new(subresource, key), Default::default(), Default::default()],
             size: (addresses.end - addresses.start).min(MAX_RANGE) as u32,
             key,
-            width: surface.width,
-            height: surface.height,
-            depth: surface.layers,
+            width: subresource.width,
+            height: subresource.height,
+            depth: subresource.layers,
             levels: 1,
             ..Self::default()
         }

@@ -5,12 +5,12 @@
 
 mod plane;
 mod region;
-mod surface;
+mod subresource;
 mod tables;
 
 pub(super) use plane::{Padding, PlaneLayout};
 pub use region::MemoryRegion;
-pub use surface::Surface;
+pub use subresource::Subresource;
 pub(super) use tables::LevelTables;
 pub use tables::{LevelTable, PlaneDescriptor};
 

@@ -2,7 +2,7 @@
 
 use ash::vk;
 
-use super::{Pitches, Surface};
+use super::{Pitches, Subresource};
 use crate::format::Format;
 use crate::resource::allocation::ALIGNMENT;
 
@@ -36,16 +36,16 @@ pub struct PlaneLayout {
 impl PlaneLayout {
     /// The bytes of the first `count` levels. It saturates, so that an absurd image is merely too large.
     pub fn size_of_levels(&self, count: u32) -> u64 {
-        let size = |level: Surface| level.pitches.layer.saturating_mul(level.layers.into());
+        let size = |level: Subresource| level.pitches.layer.saturating_mul(level.layers.into());
         (0..count).map(|level| size(self.level_at(0, level))).fold(0, u64::saturating_add)
     }
 
     /// Locates a level of a plane that starts at `address`.
-    pub fn level(&self, address: u64, level: u32) -> Surface {
+    pub fn level(&self, address: u64, level: u32) -> Subresource {
         self.level_at(address + self.size_of_levels(level), level)
     }
 
-    fn level_at(&self, address: u64, level: u32) -> Surface {
+    fn level_at(&self, address: u64, level: u32) -> Subresource {
         let (format, shrink) = (self.format, |size: u32| (size >> level).max(1));
         let side = |size, axis: usize| shrink(size).div_ceil(1 + u32::from(self.halved[axis]));
         let (width, height) = (side(self.extent.width, 0), side(self.extent.height, 1));
@@ -56,7 +56,7 @@ impl PlaneLayout {
             Padding::Skewed if aligned.is_multiple_of(ALIASING_PITCH) => aligned + ALIGNMENT as u64,
             Padding::Aligned | Padding::Skewed => aligned,
         };
-        Surface {
+        Subresource {
             base: address as *mut u8,
             format,
             width,

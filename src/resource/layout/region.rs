@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ash::vk;
 
-use super::{Pitches, Surface};
+use super::{Pitches, Subresource};
 use crate::format::Format;
 
 /// A box of bytes in memory: layers of rows.
@@ -38,15 +38,15 @@ impl MemoryRegion {
         Self { address, extent: [size, 1, 1], pitches: Pitches::default() }
     }
 
-    /// The part of a box that lies in one sample of a surface. The box is measured in blocks.
-    pub fn of_surface(surface: &Surface, sample: u32, first: [u32; 3], count: [u32; 3]) -> Self {
-        let blocks = surface.blocks();
+    /// The part of a box that lies in one sample of a subresource. The box is measured in blocks.
+    pub fn of_subresource(subresource: &Subresource, sample: u32, first: [u32; 3], count: [u32; 3]) -> Self {
+        let blocks = subresource.blocks();
         let [columns, rows, layers] =
             std::array::from_fn(|axis| u64::from(count[axis].min(blocks[axis].saturating_sub(first[axis]))));
         Self {
-            address: surface.texel(first[0], first[1], first[2], sample) as u64,
-            extent: [columns * u64::from(surface.format.bytes), rows, layers],
-            pitches: surface.pitches,
+            address: subresource.texel(first[0], first[1], first[2], sample) as u64,
+            extent: [columns * u64::from(subresource.format.bytes), rows, layers],
+            pitches: subresource.pitches,
         }
     }
 

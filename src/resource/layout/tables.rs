@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
-use super::Surface;
+use super::Subresource;
 use crate::host_memory::OutOfMemory;
 use crate::resource::{AddressSpace, DeviceAddress, MemoryBlock, ViewKey};
 
@@ -24,13 +24,13 @@ pub struct PlaneDescriptor {
 }
 
 impl PlaneDescriptor {
-    pub fn new(surface: &Surface, key: ViewKey) -> Self {
+    pub fn new(subresource: &Subresource, key: ViewKey) -> Self {
         let units = |bytes: u64| (bytes / u64::from(key.pitch_unit())) as u32;
         Self {
-            address: surface.base as u64,
-            row_pitch: units(surface.pitches.row),
-            layer_pitch: units(surface.pitches.layer),
-            sample_pitch: units(surface.pitches.sample),
+            address: subresource.base as u64,
+            row_pitch: units(subresource.pitches.row),
+            layer_pitch: units(subresource.pitches.layer),
+            sample_pitch: units(subresource.pitches.sample),
             _pad: 0,
         }
     }
@@ -50,10 +50,10 @@ pub struct LevelTable {
 impl LevelTable {
     pub const ROWS: usize = 16;
 
-    pub fn new(levels: &[Surface], key: ViewKey) -> Self {
+    pub fn new(levels: &[Subresource], key: ViewKey) -> Self {
         let mut table = Self::default();
-        for (index, surface) in levels.iter().enumerate() {
-            let level = PlaneDescriptor::new(surface, key);
+        for (index, subresource) in levels.iter().enumerate() {
+            let level = PlaneDescriptor::new(subresource, key);
             table.offset[index] =
                 ((level.address - levels[0].base as u64) / u64::from(key.pitch_unit())) as u32;
             (table.row_pitch[index], table.layer_pitch[index]) = (level.row_pitch, level.layer_pitch);

@@ -9,9 +9,9 @@ use crate::format::Format;
 
 /// One mip level of one aspect of an image, over a range of layers. The slices of a 3D image count as layers.
 ///
-/// A surface borrows nothing: the application keeps the memory alive for as long as commands use it.
+/// A subresource borrows nothing: the application keeps the memory alive for as long as commands use it.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Surface {
+pub struct Subresource {
     pub base: *mut u8,
     /// The format of this plane alone.
     pub format: &'static Format,
@@ -23,13 +23,13 @@ pub struct Surface {
     pub pitches: Pitches,
 }
 
-// SAFETY: a surface only names memory. Whoever follows `base` answers for ordering the accesses.
-unsafe impl Send for Surface {}
+// SAFETY: a subresource only names memory. Whoever follows `base` answers for ordering the accesses.
+unsafe impl Send for Subresource {}
 // SAFETY: as above.
-unsafe impl Sync for Surface {}
+unsafe impl Sync for Subresource {}
 
-impl Surface {
-    /// The part of a range of layers that the surface has, which makes `VK_REMAINING_ARRAY_LAYERS` an ordinary count.
+impl Subresource {
+    /// The part of a range of layers that the subresource has, which makes `VK_REMAINING_ARRAY_LAYERS` an ordinary count.
     pub fn with_layers(self, first: u32, count: u32) -> Self {
         let first = first.min(self.layers);
         Self { base: self.texel(0, 0, first, 0), layers: count.min(self.layers - first), ..self }
@@ -53,7 +53,7 @@ impl Surface {
         [row, layer, sample].iter().all(|pitch| pitch.is_multiple_of(bytes))
     }
 
-    /// The rows that have a byte among some addresses, counted on through the layers. The surface has one sample.
+    /// The rows that have a byte among some addresses, counted on through the layers. The subresource has one sample.
     pub fn rows_among(&self, addresses: &Range<u64>) -> Range<usize> {
         let whole = self.addresses();
         let [start, end] =
@@ -65,7 +65,7 @@ impl Surface {
         }
     }
 
-    /// Describes the surface to an application or a window system, in memory that starts at the address `memory`.
+    /// Describes the subresource to an application or a window system, in memory that starts at the address `memory`.
     pub fn describe(&self, memory: u64) -> vk::SubresourceLayout {
         vk::SubresourceLayout {
             offset: self.base as u64 - memory,
