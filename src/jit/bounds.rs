@@ -23,7 +23,7 @@ pub fn upper_bound(function: &Function, value: Value, bound_of: impl Fn(Value) -
         Op::Unary(Unary::ShuffleBytes(pattern)) => {
             Some(u32::from_le_bytes(pattern.map(|byte| if byte < 4 { 0xff } else { 0 })))
         }
-        Op::Convert(Convert::FloatToHalf) => Some(0xffff),
+        Op::Convert(Convert::FloatToHalf | Convert::NarrowHalf) => Some(0xffff),
         Op::Load(access, ..) if access.bytes < 4 => Some((1 << (8 * access.bytes)) - 1),
         Op::Binary(op) => {
             let (a, b) = (operand(0), operand(1));

@@ -46,6 +46,7 @@ impl Builder {
             lanes,
             instructions: Vec::with_capacity(instructions),
             locals: Vec::new(),
+            tables: Vec::new(),
             addresses: Vec::new(),
             labels: 0,
             body: Region::new(),
@@ -319,17 +320,19 @@ pub struct Memory<'b> {
     pub size: Val<'b>,
     pub stability: Stability,
     pub owner: Owner,
+    /// The hint of [`Access::is_clustered`], for each access.
+    pub is_clustered: bool,
 }
 
 impl<'b> Memory<'b> {
     /// A range of the driver's own memory.
     pub fn of_driver(base: Val<'b>, size: Val<'b>, stability: Stability) -> Self {
-        Memory { base, size, stability, owner: Owner::Driver }
+        Memory { base, size, stability, owner: Owner::Driver, is_clustered: false }
     }
 
     /// A range of the application's memory.
     pub fn of_application(base: Val<'b>, size: Val<'b>, stability: Stability) -> Self {
-        Memory { base, size, stability, owner: Owner::Application }
+        Memory { base, size, stability, owner: Owner::Application, is_clustered: false }
     }
 
     /// The driver's own memory, where the generator knows that every offset is in range.
@@ -340,6 +343,10 @@ impl<'b> Memory<'b> {
     /// The application's memory, where the generator or the application vouches for every offset.
     pub fn unchecked_of_application(base: Val<'b>, stability: Stability) -> Self {
         Self::of_application(base, base.builder().int(UNCHECKED), stability)
+    }
+
+    fn access(self, bytes: u8, count: usize) -> Access {
+        Access { bytes, count: count as u8, is_clustered: self.is_clustered }
     }
 
     fn emit(self, op: Op, ty: Type, offset: impl Operand<'b>, rest: &[Val<'b>]) -> Val<'b> {
@@ -355,25 +362,30 @@ impl<'b> Memory<'b> {
 
     /// Loads up to 16 bytes of consecutive elements. All are in range, or none.
     pub fn load_vector(self, offset: impl Operand<'b>, ty: Type, count: usize) -> SmallVec<[Val<'b>; 4]> {
-        let first = self.emit(Op::Load(elements(ty, count), self.stability, self.owner), ty, offset, &[]);
+        let first = self.emit(
+            Op::Load(self.access(bytes_of(ty), count), self.stability, self.owner),
+            ty,
+            offset,
+            &[],
+        );
         let rest = (1..count as u8).map(|index| first.builder().emit(Op::Element(index), ty, &[first]));
         [first].into_iter().chain(rest).collect()
     }
 
     /// Loads 1, 2 or 4 bytes, zero-extended to `I32`.
     pub fn load_narrow(self, offset: impl Operand<'b>, bytes: u8) -> Val<'b> {
-        self.emit(Op::Load(Access { bytes, count: 1 }, self.stability, self.owner), Type::I32, offset, &[])
+        self.emit(Op::Load(self.access(bytes, 1), self.stability, self.owner), Type::I32, offset, &[])
     }
 
     /// Stores up to 16 bytes of consecutive elements of one type.
     pub fn store(self, offset: impl Operand<'b>, values: &[Val<'b>]) {
         let ty = values[0].ty();
-        self.emit(Op::Store(elements(ty, values.len())), ty, offset, values);
+        self.emit(Op::Store(self.access(bytes_of(ty), values.len())), ty, offset, values);
     }
 
     /// Stores the low 1, 2 or 4 bytes of an `I32`.
     pub fn store_narrow(self, offset: impl Operand<'b>, bytes: u8, value: Val<'b>) {
-        self.emit(Op::Store(Access { bytes, count: 1 }), Type::I32, offset, &[value]);
+        self.emit(Op::Store(self.access(bytes, 1)), Type::I32, offset, &[value]);
     }
 
     pub fn atomic(
@@ -387,6 +399,6 @@ impl<'b> Memory<'b> {
     }
 }
 
-fn elements(ty: Type, count: usize) -> Access {
-    Access { bytes: if ty.is_wide() { 8 } else { 4 }, count: count as u8 }
+fn bytes_of(ty: Type) -> u8 {
+    if ty.is_wide() { 8 } else { 4 }
 }

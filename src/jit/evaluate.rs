@@ -158,8 +158,12 @@ pub fn convert(op: Convert, from: Type, to: Type, a: u64) -> u64 {
             if (0.0..2.0 * half_range).contains(&whole) { whole as u64 } else { u64::MAX }
         }
         Convert::FloatToFloat => float_bits(to, float(from, a)),
-        Convert::HalfToFloat => f16::from_bits(a as u16).to_f32().to_bits().into(),
-        Convert::FloatToHalf => f16::from_f32(single(a)).to_bits().into(),
+        Convert::WidenHalf if a & 0x7c00 == 0x7c00 => (a & 0x8000) << 16 | 0x7f80_0000 | (a & 0x3ff) << 13,
+        Convert::NarrowHalf if single(a).is_nan() && a & 0x7f_e000 != 0 => {
+            a >> 16 & 0x8000 | a >> 13 & 0x7fff
+        }
+        Convert::HalfToFloat | Convert::WidenHalf => f16::from_bits(a as u16).to_f32().to_bits().into(),
+        Convert::FloatToHalf | Convert::NarrowHalf => f16::from_f32(single(a)).to_bits().into(),
     };
     result & all_ones(to)
 }

@@ -9,6 +9,8 @@
 //! (but for the sign and payload of a NaN). [`super::evaluate`] is the definition of the lane-wise ones.
 //! Integers of 8 and 16 bits travel in `I32`, and halves in `F32`.
 
+use std::sync::Arc;
+
 use smallvec::SmallVec;
 use thin_vec::ThinVec;
 
@@ -158,6 +160,10 @@ pub enum Convert {
     HalfToFloat,
     /// Converts an `F32` to a half, rounding to nearest even, zero-extended to `I32`.
     FloatToHalf,
+    /// Widens a half as `HalfToFloat` does, but keeps every bit of a NaN, so that a signalling one stays so.
+    WidenHalf,
+    /// Rounds to a half as `FloatToHalf` does, but gives back every bit of a NaN that `WidenHalf` made.
+    NarrowHalf,
 }
 
 /// What may happen to memory while the function runs.
@@ -193,6 +199,8 @@ pub struct Access {
     pub bytes: u8,
     /// An access has from 1 to 4 elements, and 16 bytes at most.
     pub count: u8,
+    /// A hint that neighbouring lanes often have offsets near each other, even where analysis cannot tell.
+    pub is_clustered: bool,
 }
 
 /// The `limit` of an access that is known to be in range.
@@ -429,6 +437,8 @@ pub struct Function {
     /// The address table: the functions and data of the process that the function refers to. Instructions hold
     /// only indices into it, so the machine code is the same wherever they lie.
     pub addresses: Vec<u64>,
+    /// Read-only data that the function owns, and that its address table points to.
+    pub tables: Vec<Arc<[u32]>>,
     pub labels: u32,
     pub body: Region,
 }

@@ -1,5 +1,6 @@
 //! A compiled function, and the two ways to run it: one instance, or a group that meets at barriers.
 
+use std::sync::Arc;
 use std::sync::atomic::AtomicU32;
 
 use super::frame::{Header, Scratch, Status};
@@ -32,6 +33,8 @@ pub struct CompiledFunction {
     size: usize,
     /// The address table of the machine code. The interpreter reads its function's.
     addresses: Box<[u64]>,
+    /// The data that the address table points to.
+    _tables: Vec<Arc<[u32]>>,
 }
 
 fn size(function: &Function) -> usize {
@@ -53,6 +56,7 @@ impl CompiledFunction {
             runner: Runner::Interpreted(interpreter),
             suspends,
             addresses: Box::default(),
+            _tables: Vec::new(),
             size,
         }
     }
@@ -61,6 +65,7 @@ impl CompiledFunction {
         CompiledFunction {
             frame_size: code.frame_size,
             addresses: std::mem::take(&mut code.addresses).into(),
+            _tables: function.tables.clone(),
             runner: Runner::Native(code),
             suspends: suspends(function),
             size: size(function),

@@ -166,7 +166,7 @@ impl RunningInstance<'_> {
             // SAFETY: each address has passed its range check, or is a quad's.
             unsafe {
                 match op {
-                    Op::Load(Access { bytes, count }, ..) => {
+                    Op::Load(Access { bytes, count, .. }, ..) => {
                         let address = self.address(operands, bytes * count, lane);
                         let further = function.instructions.len() + self.element_rows[value.0 as usize];
                         for index in 0..usize::from(count) {
@@ -175,7 +175,7 @@ impl RunningInstance<'_> {
                                 .map_or(0, |address| load(address.add(index * usize::from(bytes)), bytes));
                         }
                     }
-                    Op::Store(Access { bytes, count }) => {
+                    Op::Store(Access { bytes, count, .. }) => {
                         let Some(address) = self.address(operands, bytes * count, lane) else { continue };
                         for (index, &element) in operands[3..].iter().enumerate() {
                             store(address.add(index * usize::from(bytes)), bytes, self.read(element, lane));

@@ -4,11 +4,11 @@
 //! takes the place of the first.
 
 use std::collections::LinkedList;
-use std::sync::atomic::{Ordering, fence};
+use std::sync::atomic::{AtomicU32, Ordering, fence};
 
 use crate::jit::evaluate;
 use crate::jit::interpret::update_atomically;
-use crate::jit::ir::{Contention, Op, Type};
+use crate::jit::ir::{Atomic, Binary, Contention, Op, Type};
 
 pub struct Request {
     pub op: Op,
@@ -31,6 +31,10 @@ pub unsafe extern "C" fn serve(request: u64, words: *mut u32, active: u32) {
     let Request { op, from, to, lanes } = *unsafe { &*(request as *const Request) };
     // SAFETY: the caller's promise.
     let words = unsafe { std::slice::from_raw_parts_mut(words, 6 * lanes) };
+    if let (Op::Atomic(Atomic::Update(Binary::FAdd), _), Type::F32) = (op, to) {
+        // SAFETY: compiled code has checked the addresses of the active lanes.
+        return unsafe { add_floats(words, lanes, active) };
+    }
     if matches!(op, Op::Atomic(_, Contention::AnyThread)) {
         fence(Ordering::SeqCst);
     }
@@ -48,5 +52,63 @@ pub unsafe extern "C" fn serve(request: u64, words: *mut u32, active: u32) {
             _ => evaluate::lane(op, from, to, [0, 1, 2].map(|operand| read(operand, from))).unwrap_or(0),
         };
         (words[lane], words[lanes + lane]) = (result as u32, (result >> 32) as u32);
+    }
+}
+
+/// Does an atomic sum of singles. Neighbouring lanes that share an address take one update, in their order.
+///
+/// # Safety
+/// The address of each active lane is valid.
+unsafe fn add_floats(words: &mut [u32], lanes: usize, mut active: u32) {
+    let mut olds = [0; 16];
+    let address = |lane: usize| (words[lanes + lane] as usize) << 32 | words[lane] as usize;
+    let addends = &words[2 * lanes..3 * lanes];
+    let is_same = |row: &[u32]| row.iter().fold(0, |bits, word| bits | word ^ row[0]) == 0;
+    if active.count_ones() as usize == lanes && is_same(&words[..lanes]) && is_same(&words[lanes..2 * lanes])
+    {
+        let add_all =
+            |old| addends.iter().zip(&mut olds).fold(old, |sum, (&addend, old)| add(sum, addend, old));
+        // SAFETY: the caller's promise.
+        unsafe { update(address(0), add_all) };
+        active = 0;
+    }
+    while active != 0 {
+        let (first, run) = (address(active.trailing_zeros() as usize), active);
+        while active != 0 && address(active.trailing_zeros() as usize) == first {
+            active &= active - 1;
+        }
+        let add_run = |mut sum| {
+            let mut left = run & !active;
+            while left != 0 {
+                let lane = left.trailing_zeros() as usize;
+                (sum, left) = (add(sum, addends[lane], &mut olds[lane]), left & (left - 1));
+            }
+            sum
+        };
+        // SAFETY: the caller's promise.
+        unsafe { update(first, add_run) };
+    }
+    words[..lanes].copy_from_slice(&olds[..lanes]);
+}
+
+/// Gives one lane the sum so far as its old value, and adds its operand.
+#[inline(always)]
+fn add(sum: f32, addend: u32, old: &mut u32) -> f32 {
+    *old = sum.to_bits();
+    sum + f32::from_bits(addend)
+}
+
+/// Replaces a single atomically, unless its address is not aligned.
+///
+/// # Safety
+/// The address is valid.
+#[inline(always)]
+unsafe fn update(address: usize, mut new: impl FnMut(f32) -> f32) {
+    if address.is_multiple_of(4) {
+        // SAFETY: the address is valid and aligned.
+        let word = unsafe { AtomicU32::from_ptr(address as *mut u32) };
+        _ = word.fetch_update(Ordering::SeqCst, Ordering::Relaxed, |old| {
+            Some(new(f32::from_bits(old)).to_bits())
+        });
     }
 }

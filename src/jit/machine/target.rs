@@ -83,7 +83,7 @@ pub trait Select: Target {
     /// hints and the further elements of loads do not come here.
     fn instruction(lowering: &mut Lowering<'_, Self>, value: Value) -> Option<Forms<Self>>;
 
-    /// Gives the first lane of a uniform or strided value, in a general register.
+    /// Gives the first lane of an affine value, in a general register.
     fn scalar(lowering: &Lowering<'_, Self>, value: Value) -> Virtual;
 
     /// Gives the first active lane of any value, in a general register.
@@ -92,7 +92,7 @@ pub trait Select: Target {
     /// Gives every lane of a value.
     fn words(lowering: &Lowering<'_, Self>, value: Value) -> WordVectors<Self>;
 
-    /// Derives all forms of a uniform or strided value from its first lane.
+    /// Derives all forms of an affine value from its first lane.
     fn forms_of_scalar(lowering: &Lowering<'_, Self>, value: Value, scalar: Virtual) -> Forms<Self>;
 
     /// Derives all forms of a value from its vectors.

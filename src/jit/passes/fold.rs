@@ -19,6 +19,10 @@ fn commutes(op: Op) -> bool {
     )
 }
 
+fn quiets_nans(op: Op) -> bool {
+    matches!(op, Op::Fma | Op::Binary(Binary::FAdd | Binary::FSub | Binary::FMul | Binary::FDiv))
+}
+
 impl Simplifier<'_> {
     /// A simpler value that equals the instruction, whose operands are simplified already.
     pub fn fold(&mut self, value: Value) -> Option<Value> {
@@ -28,11 +32,14 @@ impl Simplifier<'_> {
             let passes_through = matches!(op, Op::First | Op::QuadSwizzle(_));
             return given.first().copied().filter(|&operand| passes_through && self.known(operand).is_some());
         }
-        let [mut a, mut b, c] = [0, 1, 2].map(|index| given[index.min(given.len() - 1)]);
+        let [mut a, mut b, mut c] = [0, 1, 2].map(|index| given[index.min(given.len() - 1)]);
         let known = [a, b, c].map(|operand| function.constant(operand));
         if let [Some(x), Some(y), Some(z)] = known {
             let bits = evaluate::lane(op, function[a].ty, ty, [x, y, z])?;
             return Some(self.constant(ty, bits));
+        }
+        if quiets_nans(op) {
+            [a, b, c] = self.widen_plainly(value);
         }
         if commutes(op) && (known[0].is_some(), a) > (known[1].is_some(), b) {
             self.editor.function[value].operands.swap(0, 1);
@@ -52,6 +59,20 @@ impl Simplifier<'_> {
             Op::Select => self.fold_select(ty, a, b, c),
             _ => None,
         }
+    }
+
+    /// Arithmetic quiets every NaN, so the halves among its operands take the cheaper conversion. Gives the operands.
+    fn widen_plainly(&mut self, value: Value) -> [Value; 3] {
+        let count = self.editor.function[value].operands.len();
+        for index in 0..count {
+            if let Some(half) =
+                self.made_by(Op::Convert(Convert::WidenHalf), self.editor.function[value].operands[index])
+            {
+                self.editor.function[value].operands[index] =
+                    self.emit(Op::Convert(Convert::HalfToFloat), Type::F32, &[half]);
+            }
+        }
+        [0, 1, 2].map(|index| self.editor.function[value].operands[index.min(count - 1)])
     }
 
     fn known(&self, value: Value) -> Option<u64> {
@@ -172,6 +193,16 @@ impl Simplifier<'_> {
         let bound = if ty == Type::I32 { self.bound(a).into() } else { ones };
         let is_shift = matches!(op, Binary::Shl | Binary::Shr | Binary::Sar);
         let both_positive = self.is_positive(a) && bits <= i32::MAX as u64;
+        let wanted = match op {
+            Binary::And => bits,
+            Binary::Shl if bits < width => ones >> bits,
+            _ => ones,
+        };
+        if let Some(simpler) =
+            (ty == Type::I32 && wanted != ones).then(|| self.with_only(a, wanted as u32, 3)).flatten()
+        {
+            return Some(self.with_constant(op, simpler, bits));
+        }
         let (op, a, bits) = match op {
             _ if is_shift && bits >= width => (op, a, bits % width),
             _ if is_shift && bits == 0 => return Some(a),
@@ -196,6 +227,16 @@ impl Simplifier<'_> {
             {
                 return Some(self.constant(ty, 0));
             }
+            Binary::And
+                if ty == Type::I32 && (!bits as u32).checked_shr(self.low_zeros(a, 4)).unwrap_or(0) == 0 =>
+            {
+                return Some(a);
+            }
+            Binary::Shl
+                if self.made_with_constant(Binary::Shr, a).is_some_and(|(_, count)| count == bits) =>
+            {
+                (Binary::And, self.editor.function[a].operands[0], ones << bits)
+            }
             Binary::UMin if bound <= bits => return Some(a),
             Binary::SMax if both_positive && bits == 0 => return Some(a),
             Binary::SMin if both_positive => (Binary::UMin, a, bits),
@@ -206,9 +247,11 @@ impl Simplifier<'_> {
             Binary::Mul if bits.is_power_of_two() => (Binary::Shl, a, bits.ilog2().into()),
             Binary::UDiv if bits.is_power_of_two() => (Binary::Shr, a, bits.ilog2().into()),
             Binary::URem if bits.is_power_of_two() => (Binary::And, a, bits - 1),
-            Binary::UDiv if ty == Type::I32 => return Some(self.divide_unsigned(a, bits)),
-            Binary::SDiv if ty == Type::I32 => return Some(self.divide_signed(a, bits as i32)),
-            Binary::URem | Binary::SRem if ty == Type::I32 => {
+            Binary::UDiv => return Some(self.divide_unsigned(a, bits)),
+            Binary::SDiv => {
+                return Some(self.divide_signed(a, (bits << (64 - width)) as i64 >> (64 - width)));
+            }
+            Binary::URem | Binary::SRem => {
                 let quotient =
                     self.with_constant(if op == Binary::URem { Binary::UDiv } else { Binary::SDiv }, a, bits);
                 let product = self.with_constant(Binary::Mul, quotient, bits);
@@ -229,16 +272,56 @@ impl Simplifier<'_> {
         Some(self.with_constant(op, a, bits))
     }
 
-    /// Multiplies by the reciprocal, rounded up. Where 32 bits of it are too few, an add gives the 33rd.
+    /// How many low bits of an `I32` are sure to be zero. Byte offsets are often divided into words and multiplied back.
+    fn low_zeros(&self, value: Value, depth: u32) -> u32 {
+        let instruction = &self.editor.function[value];
+        let of = |index: usize| self.low_zeros(instruction.operands[index], depth - 1);
+        match instruction.op {
+            Op::Constant(bits) => (bits as u32).trailing_zeros(),
+            _ if depth == 0 => 0,
+            Op::Binary(Binary::Add | Binary::Sub | Binary::Or) => of(0).min(of(1)),
+            Op::Binary(Binary::And) => of(0).max(of(1)),
+            Op::Binary(Binary::Mul) => of(0) + of(1),
+            Op::Binary(Binary::Shl) => {
+                of(0) + self.known(instruction.operands[1]).map_or(0, |count| count as u32 % 32)
+            }
+            _ => 0,
+        }
+    }
+
+    /// A value that is made in fewer steps than an `I32`, and has the same `wanted` bits. Unpacking bytes and shorts leaves
+    /// masks and sign extensions that the next step undoes.
+    fn with_only(&mut self, value: Value, wanted: u32, depth: u32) -> Option<Value> {
+        let Op::Binary(op @ (Binary::And | Binary::Shr | Binary::Sar)) = self.editor.function[value].op
+        else {
+            return None;
+        };
+        let (a, bits) = self.made_with_constant(op, value).filter(|_| depth > 0)?;
+        if op == Binary::And {
+            return (wanted & !(bits as u32) == 0).then_some(a);
+        }
+        if bits >= 32 || wanted.leading_zeros() < bits as u32 {
+            return None;
+        }
+        match self.made_with_constant(Binary::Shl, a) {
+            Some((inner, count)) if count == bits => Some(inner),
+            _ => {
+                self.with_only(a, wanted << bits, depth - 1).map(|a| self.with_constant(Binary::Shr, a, bits))
+            }
+        }
+    }
+
+    /// Multiplies by the reciprocal, rounded up. Where a word of it is too short, an add gives one more bit.
     fn divide_unsigned(&mut self, a: Value, divisor: u64) -> Value {
-        let shift = u64::from(divisor.ilog2());
-        let factor = (1u64 << (32 + shift)).div_ceil(divisor);
-        let error = factor * divisor - (1 << (32 + shift));
-        let scaled = if error * u64::from(self.bound(a)) < 1 << (32 + shift) {
-            self.with_constant(Binary::UMulHigh, a, factor)
+        let (width, shift) = (all_ones(self.ty(a)).count_ones(), u64::from(divisor.ilog2()));
+        let (scale, divisor) = (1u128 << (u64::from(width) + shift), u128::from(divisor));
+        let bound = if width == 32 { self.bound(a).into() } else { u128::from(u64::MAX) };
+        let factor = scale.div_ceil(divisor);
+        let scaled = if (factor * divisor - scale) * bound < scale {
+            self.with_constant(Binary::UMulHigh, a, factor as u64)
         } else {
-            let factor = (1u128 << (33 + shift)).div_ceil(divisor.into()) as u64;
-            let high = self.with_constant(Binary::UMulHigh, a, factor);
+            let factor = 2 * (scale / divisor) + (2 * (scale % divisor)).div_ceil(divisor);
+            let high = self.with_constant(Binary::UMulHigh, a, factor as u64);
             let rest = self.binary(Binary::Sub, a, high);
             let half = self.with_constant(Binary::Shr, rest, 1);
             self.binary(Binary::Add, half, high)
@@ -247,11 +330,11 @@ impl Simplifier<'_> {
     }
 
     /// Divides the magnitudes, and puts the sign back.
-    fn divide_signed(&mut self, a: Value, divisor: i32) -> Value {
-        let sign = self.with_constant(Binary::Sar, a, 31);
+    fn divide_signed(&mut self, a: Value, divisor: i64) -> Value {
+        let sign = self.with_constant(Binary::Sar, a, u64::from(all_ones(self.ty(a)).count_ones() - 1));
         let flipped = self.binary(Binary::Xor, a, sign);
         let magnitude = self.binary(Binary::Sub, flipped, sign);
-        let quotient = self.with_constant(Binary::UDiv, magnitude, divisor.unsigned_abs().into());
+        let quotient = self.with_constant(Binary::UDiv, magnitude, divisor.unsigned_abs());
         let flipped = self.binary(Binary::Xor, quotient, sign);
         if divisor < 0 {
             self.binary(Binary::Sub, sign, flipped)
@@ -288,6 +371,21 @@ impl Simplifier<'_> {
             (Convert::Bitcast, Op::Convert(Convert::Bitcast))
             | (Convert::Truncate, Op::Convert(Convert::ZeroExtend | Convert::SignExtend)) => {
                 Some(inner.operands[0])
+            }
+            (Convert::NarrowHalf, Op::Convert(Convert::WidenHalf)) => {
+                Some(self.with_constant(Binary::And, inner.operands[0], 0xffff))
+            }
+            (Convert::NarrowHalf | Convert::FloatToHalf, Op::Convert(Convert::HalfToFloat)) => {
+                let half = inner.operands[0];
+                self.made_by(Op::Convert(Convert::FloatToHalf), half).map(|_| half)
+            }
+            (Convert::NarrowHalf, inner_op) if quiets_nans(inner_op) => {
+                Some(self.emit(Op::Convert(Convert::FloatToHalf), ty, &[a]))
+            }
+            (Convert::HalfToFloat, Op::Convert(Convert::FloatToHalf)) => {
+                let widened = |op| self.made_by(Op::Convert(op), inner.operands[0]);
+                let half = widened(Convert::WidenHalf).or(widened(Convert::HalfToFloat))?;
+                Some(self.emit(Op::Convert(op), ty, &[half]))
             }
             (Convert::UnsignedToFloat, _) if self.is_positive(a) => {
                 Some(self.emit(Op::Convert(Convert::SignedToFloat), ty, &[a]))

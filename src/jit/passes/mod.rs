@@ -10,6 +10,7 @@ mod hoist;
 mod interleave;
 mod promote;
 mod simplify;
+mod tables;
 mod unroll;
 
 use rustc_hash::FxHashMap;
@@ -29,6 +30,9 @@ pub fn run(function: Function, effort: Effort) -> Function {
     if effort >= Effort::Quick {
         clean_up(&mut editor);
     }
+    if effort == Effort::Quick {
+        editor.apply("tables", tables::run);
+    }
     if effort == Effort::Full {
         for _ in 0..UNROLL_ROUNDS {
             if !editor.apply("unroll", unroll::run) {
@@ -36,6 +40,7 @@ pub fn run(function: Function, effort: Effort) -> Function {
             }
             clean_up(&mut editor);
         }
+        editor.apply("tables", tables::run);
         editor.apply("hoist", |editor| hoist::run(&mut editor.function));
         editor.apply("simplify", simplify::run);
         editor.apply("dead code", |editor| dead_code::run(&mut editor.function));

@@ -97,7 +97,7 @@ type Signature = (Op, Vec<Type>, Type);
 fn apply<'b>((op, _, ty): &Signature, operands: &[Val<'b>]) -> Val<'b> {
     let result = operands[0].builder().emit(*op, *ty, operands);
     match op {
-        Op::Convert(Convert::FloatToHalf) => {
+        Op::Convert(Convert::FloatToHalf | Convert::NarrowHalf) => {
             operands[0].eq(operands[0]).select(result, (result & 0x7fff).min(0x7c01))
         }
         Op::Convert(Convert::Bitcast) if !ty.is_float() => operands[0].eq(operands[0]).select(result, 0),
@@ -135,6 +135,7 @@ fn signatures() -> Vec<Signature> {
     conversions.extend([(Convert::Truncate, I64, I32), (Convert::FloatToSignedNearest, F32, I32)]);
     conversions.extend([(Convert::FloatToFloat, F32, F64), (Convert::FloatToFloat, F64, F32)]);
     conversions.extend([(Convert::HalfToFloat, I32, F32), (Convert::FloatToHalf, F32, I32)]);
+    conversions.extend([(Convert::WidenHalf, I32, F32), (Convert::NarrowHalf, F32, I32)]);
     for float in FLOATS {
         conversions
             .extend([(Convert::Bitcast, float, float.bits()), (Convert::Bitcast, float.bits(), float)]);

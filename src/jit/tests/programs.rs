@@ -4,7 +4,7 @@
 use fastrand::Rng;
 
 use super::{Signature, TYPES, apply, assert_agreement, interesting, observed, rounds, signatures};
-use crate::jit::ir::{Atomic, Binary, Contention, Label, Local};
+use crate::jit::ir::{Atomic, Binary, Contention, Convert, Label, Local};
 use crate::jit::{Builder, Memory, Owner, Stability, Type, Val, Variable};
 
 /// The memory has three parts of this size, constant, mutable and padding, and then the results.
@@ -128,9 +128,32 @@ impl<'b> Generator<'b> {
             4 => self.condition().ballot(),
             5 if self.is_varying() => self.integer().shuffle(self.integer()),
             6 => self.bounded_float(),
+            7 if self.is_varying() => self.patterned(),
+            8 if self.is_varying() => {
+                self.patterned().convert(self.pick(&[Convert::SignExtend, Convert::ZeroExtend]), Type::I64)
+                    * 12
+            }
             _ => apply(signature, &operands),
         };
         self.keep(value);
+    }
+
+    /// Arithmetic like that on the local index of a workgroup, whose lanes the compiler may find at constant distances.
+    fn patterned(&mut self) -> Val<'b> {
+        use Binary::{Add, And, Mul, Or, Sar, Shl, Shr, Sub, UMin, Xor};
+        let start = [self.builder.int(0), self.uniform() << self.rng.u32(2..7)];
+        let mut values = vec![self.pick(&start) + self.builder.lane_index()];
+        for _ in 0..self.rng.u32(1..5) {
+            let (last, constant) = (values[values.len() - 1], self.pick(&[1, 2, 3, 4, 7, 8, 17, 31, !3]));
+            let others = [last.like(constant), last.like(constant), self.pick(&values), start[1]];
+            values.push(
+                last.binary(
+                    self.pick(&[Add, Sub, Mul, And, Or, Xor, Shl, Shr, Sar, UMin]),
+                    self.pick(&others),
+                ),
+            );
+        }
+        values[values.len() - 1]
     }
 
     /// Arithmetic like that of texels and blending, whose clamps the compiler may find needless.
@@ -161,19 +184,24 @@ impl<'b> Generator<'b> {
     fn place(&mut self, stability: Stability, size: u32) -> (Memory<'b>, Val<'b>) {
         let (builder, lane) = (self.builder, self.builder.lane_index());
         let owner = self.pick(&[Owner::Driver, Owner::Application]);
+        let is_clustered = self.rng.u32(..4) != 0;
         let mut base = builder.argument(0) + if stability == Stability::Constant { 0 } else { PART };
         if self.rng.u32(..6) == 0 {
-            base = base + (self.integer() & 0x38).widen();
+            let steps = [self.integer(), self.patterned() << 3, (self.uniform() << 7) + lane * 4];
+            base = base + (self.pick(&steps) & self.pick(&[0x38, 0x3c])).widen();
         }
         if self.rng.u32(..8) == 0 {
             let index = self.integer() & self.pick(&[7, 15, 31]);
-            return (Memory { base, size: builder.int(self.pick(&[32, 64])), stability, owner }, index * 4);
+            return (
+                Memory { base, size: builder.int(self.pick(&[32, 64])), stability, owner, is_clustered },
+                index * 4,
+            );
         }
         if self.rng.u32(..24) == 0 {
             // As a null descriptor has it.
             let (base, size) =
                 (builder.argument(2) - 3, self.uniform() & (size.next_power_of_two() / 2).saturating_sub(1));
-            return (Memory { base, size, stability, owner }, self.integer() & 0xfc);
+            return (Memory { base, size, stability, owner, is_clustered }, self.integer() & 0xfc);
         }
         let is_checked = self.rng.u32(..3) != 0;
         let start = match self.rng.u32(..4) {
@@ -182,14 +210,27 @@ impl<'b> Generator<'b> {
             2 if is_checked => (self.uniform() & 0x1fc) - self.pick(&[64, 0, 1 << 31]),
             _ => self.uniform() & 0xfc,
         };
-        let offset = start + lane * self.pick(&[0, 0, size, size, 32, 4]) + self.pick(&[0, 0, 8]);
+        // Of some of these the analysis can tell how the lanes lie, and of others the back end finds out as it runs.
+        let lanes = [lane, lane, lane.unsigned_min(self.uniform() | 12), lane >> 2];
+        let lanes = [self.pick(&lanes), self.pick(&lanes), self.patterned() & 15];
+        let offset =
+            start + self.pick(&lanes) * self.pick(&[0, 0, size, size, 32, 4, 8, 16]) + self.pick(&[0, 0, 8]);
+        let offset = match self.rng.u32(..5) {
+            0 if is_checked => {
+                let index = (self.uniform() & 15) - self.pick(&[0, 0, 5, 1 << 30]) + self.pick(&lanes);
+                index.unsigned_min((1u32 << 31).div_ceil(size)) * size + self.pick(&[0, 8, 32])
+            }
+            _ => offset,
+        };
         let size = match self.rng.u32(..4) {
-            _ if !is_checked => return (Memory { owner, ..Memory::unchecked(base, stability) }, offset),
+            _ if !is_checked => {
+                return (Memory { owner, is_clustered, ..Memory::unchecked(base, stability) }, offset);
+            }
             0 => builder.int(self.pick(&[0, 3, 100, 300, 900])),
             1 => self.integer() & 0x1ff,
             _ => (self.uniform() & 0x1ff) + self.pick(&[0, 400]),
         };
-        (Memory { base, size, stability, owner }, offset)
+        (Memory { base, size, stability, owner, is_clustered }, offset)
     }
 
     fn memory(&mut self) {
@@ -197,7 +238,16 @@ impl<'b> Generator<'b> {
         let count = if self.rng.bool() { 1 } else { self.rng.usize(1..=if ty.is_wide() { 2 } else { 4 }) };
         let (size, narrow) = (count as u32 * if ty.is_wide() { 8 } else { 4 }, self.pick(&[1, 2]));
         let stability = self.pick(&[Stability::Constant, Stability::Mutable]);
-        match self.rng.u32(..11) {
+        match self.rng.u32(..13) {
+            11.. => {
+                let (memory, offset) = self.place(stability, 2);
+                let (mut bytes, mut distance) = (self.pick(&[1, 2, 4]), 0);
+                for _ in 0..self.rng.u32(2..6) {
+                    self.keep(memory.load_narrow(offset + distance, bytes));
+                    distance += u32::from(bytes) * self.pick(&[0, 1, 1, 1, 2]);
+                    bytes = self.pick(&[bytes, bytes, bytes, 2]);
+                }
+            }
             0..4 => {
                 let (memory, offset) = self.place(stability, size);
                 memory.load_vector(offset, ty, count).into_iter().for_each(|value| self.keep(value));
@@ -260,6 +310,23 @@ impl<'b> Generator<'b> {
         }
     }
 
+    /// Looks up a local of constants, which may be filled in only in part, or only for some lanes.
+    fn table(&mut self) {
+        let (builder, length, ty) = (self.builder, self.pick(&[3, 15, 16, 40]), self.ty());
+        let (local, filled) = (builder.local(length), length - self.pick(&[0, 0, 1]));
+        let words = Vec::from_iter((0..filled).map(|_| builder.constant(ty, interesting(&mut self.rng, ty))));
+        let fill = || words.iter().zip(0..).for_each(|(&word, index)| builder.set(local, index, word));
+        for _ in 0..self.rng.u32(1..3) {
+            if self.rng.u32(..4) == 0 {
+                builder.when(self.condition(), fill)
+            } else {
+                fill()
+            }
+            let index = self.integer() & self.pick(&[7, 15, 63]);
+            self.keep(builder.get(local, index, ty));
+        }
+    }
+
     fn call(&mut self) {
         let local = self.builder.local(2);
         self.builder.set(local, self.rng.u32(..2), self.integer());
@@ -269,7 +336,7 @@ impl<'b> Generator<'b> {
 
     fn straight(&mut self) {
         let variable = self.pick(&self.variables.clone());
-        match self.rng.u32(..52) {
+        match self.rng.u32(..53) {
             0..14 => self.operation(),
             14..20 => self.values.push(variable.get()),
             20..28 => variable.set(self.value(variable.get().ty())),
@@ -281,6 +348,7 @@ impl<'b> Generator<'b> {
             40..45 => self.load_at_edge(),
             45..48 => self.skip_invalid_access(),
             48 => self.builder.yield_turn(),
+            49 => self.table(),
             _ => self.builder.interleave(),
         }
     }

@@ -30,7 +30,7 @@ fn jump(target: Label, arguments: &[Value]) -> Node {
 }
 
 fn pair(bytes: u8) -> Op {
-    Op::Load(Access { bytes, count: 2 }, Stability::Mutable, Owner::Driver)
+    Op::Load(Access { bytes, count: 2, is_clustered: false }, Stability::Mutable, Owner::Driver)
 }
 
 /// A function in normal form that counts in a loop, and then uses a local, a call and memory.
@@ -68,6 +68,7 @@ fn well_formed() -> Function {
             .map(|(op, ty, operands)| Instruction { op, ty, operands: operands.into() })
             .into(),
         locals: vec![2],
+        tables: Vec::new(),
         addresses: vec![0],
         labels: 2,
         body: [Node::Instruction(DECLARE), block].into_iter().chain(rest).collect(),

@@ -59,7 +59,7 @@ fn is_integer(ty: Type) -> bool {
 }
 
 /// Whether an access may have elements of this type.
-fn holds(Access { bytes, count }: Access, ty: Type) -> bool {
+fn holds(Access { bytes, count, .. }: Access, ty: Type) -> bool {
     match bytes {
         1 | 2 => ty == I32 && count == 1,
         4 => ty.bits() == I32 && (1..=4).contains(&count),
@@ -104,8 +104,10 @@ fn convert(op: Convert, from: Type, to: Type) -> bool {
         Convert::Truncate => (from, to) == (I64, I32),
         Convert::SignedToFloat | Convert::UnsignedToFloat => is_integer(from) && to.is_float(),
         Convert::FloatToSigned | Convert::FloatToUnsigned => from.is_float() && is_integer(to),
-        Convert::FloatToSignedNearest | Convert::FloatToHalf => (from, to) == (F32, I32),
+        Convert::FloatToSignedNearest | Convert::FloatToHalf | Convert::NarrowHalf => {
+            (from, to) == (F32, I32)
+        }
         Convert::FloatToFloat => from != to && from.is_float() && to.is_float(),
-        Convert::HalfToFloat => (from, to) == (I32, F32),
+        Convert::HalfToFloat | Convert::WidenHalf => (from, to) == (I32, F32),
     }
 }

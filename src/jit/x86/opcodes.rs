@@ -97,13 +97,15 @@ pairs! { ByIsa, commutes: false;
     PMOVZXWD: VEX_Vpmovzxwd_ymm_xmmm128, EVEX_Vpmovzxwd_zmm_k1z_ymmm256;
     LOAD_VECTOR: VEX_Vmovups_ymm_ymmm256, EVEX_Vmovups_zmm_k1z_zmmm512;
     STORE_VECTOR: VEX_Vmovups_ymmm256_ymm, EVEX_Vmovups_zmmm512_k1z_zmm;
+    LOAD_HALF: VEX_Vmovups_xmm_xmmm128, EVEX_Vmovups_ymm_k1z_ymmm256;
+    JOIN_QUADS: VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, EVEX_Vinsertf32x4_ymm_k1z_ymm_xmmm128_imm8;
+    STORE_HALF: VEX_Vmovups_xmmm128_xmm, EVEX_Vmovups_ymmm256_k1z_ymm;
     LOAD_QUAD: VEX_Vmovups_xmm_xmmm128, EVEX_Vmovups_xmm_k1z_xmmm128;
     STORE_QUAD: VEX_Vmovups_xmmm128_xmm, EVEX_Vmovups_xmmm128_k1z_xmm;
     MOVD: VEX_Vmovd_xmm_rm32, EVEX_Vmovd_xmm_rm32;
     INSERT_WORD: VEX_Vinsertps_xmm_xmm_xmmm32_imm8, EVEX_Vinsertps_xmm_xmm_xmmm32_imm8;
     LOAD_LOW_PAIR: VEX_Vmovq_xmm_xmmm64, EVEX_Vmovq_xmm_xmmm64;
     LOAD_HIGH_PAIR: VEX_Vmovhps_xmm_xmm_m64, EVEX_Vmovhps_xmm_xmm_m64;
-    INSERT_QUAD: VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, EVEX_Vinsertf32x4_zmm_k1z_zmm_xmmm128_imm8;
     EXTRACT_QUAD: VEX_Vextractf128_xmmm128_ymm_imm8, EVEX_Vextractf32x4_xmmm128_k1z_zmm_imm8;
     INSERT_HALF: VEX_Vinsertf128_ymm_ymm_xmmm128_imm8, EVEX_Vinsertf64x4_zmm_k1z_zmm_ymmm256_imm8;
     EXTRACT_HALF: VEX_Vextractf128_xmmm128_ymm_imm8, EVEX_Vextractf64x4_ymmm256_k1z_zmm_imm8;
@@ -142,9 +144,11 @@ pairs! { ByIsa, commutes: false;
 singles! {
     MOVQ: VEX_Vmovq_xmm_rm64;
     BLENDVPS: VEX_Vblendvps_ymm_ymm_ymmm256_ymm;
+    BLEND_WORDS: VEX_Vpblendd_ymm_ymm_ymmm256_imm8;
     BLEND_QUAD: VEX_Vblendvps_xmm_xmm_xmmm128_xmm;
     MASKED_LOAD: VEX_Vmaskmovps_ymm_ymm_m256;
     MASKED_STORE: VEX_Vmaskmovps_m256_ymm_ymm;
+    PTEST: VEX_Vptest_ymm_ymmm256;
     PERMQ: VEX_Vpermq_ymm_ymmm256_imm8;
     PMOVSXDQ: VEX_Vpmovsxdq_ymm_xmmm128;
 }
@@ -156,6 +160,8 @@ singles! {
     BLENDMPS: EVEX_Vblendmps_zmm_k1z_zmm_zmmm512b32;
     PCMPD: EVEX_Vpcmpd_kr_k1_zmm_zmmm512b32_imm8;
     PCMPUD: EVEX_Vpcmpud_kr_k1_zmm_zmmm512b32_imm8;
+    PMULLQ: EVEX_Vpmullq_zmm_k1z_zmm_zmmm512b64;
+    PTESTMD: EVEX_Vptestmd_kr_k1_zmm_zmmm512b32;
     PERMT2D: EVEX_Vpermt2d_zmm_k1z_zmm_zmmm512b32;
     PLZCNTD: EVEX_Vplzcntd_zmm_k1z_zmmm512b32;
     PMOVDW: EVEX_Vpmovdw_ymmm256_k1z_zmm;
@@ -212,6 +218,7 @@ singles! {
     TZCNT: Tzcnt_r32_rm32;
     BLSR: VEX_Blsr_r32_rm32;
     MFENCE: Mfence;
+    PREFETCH: Prefetcht0_m8;
     PUSH: Push_r64;
     POP: Pop_r64;
     CALL: Call_rm64;

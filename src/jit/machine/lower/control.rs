@@ -75,7 +75,7 @@ impl<'f, T: Select> Lowering<'f, T> {
             }
             let continues = match node {
                 Node::Instruction(value) => {
-                    self.instruction(*value);
+                    self.instruction(*value, &nodes[index + 1..]);
                     true
                 }
                 Node::If { condition, then, otherwise } if self.is_uniform(*condition) => {
@@ -219,7 +219,7 @@ impl<'f, T: Select> Lowering<'f, T> {
     }
 
     fn travels_as_scalar(&self, parameter: Value) -> bool {
-        self.ty(parameter) != Type::F32 && self.divergence.stride(parameter).is_some()
+        self.ty(parameter) != Type::F32 && self.divergence.is_affine(parameter)
     }
 
     /// Makes new registers for the form in which a parameter travels.

@@ -1,11 +1,12 @@
 //! Walks a function in normal form, and has the target pick machine instructions for it.
 //!
-//! A value may have several *forms*. One that is uniform or strided has its first lane in a general
+//! A value may have several *forms*. One that is affine has its first lane in a general
 //! register, and every value has a vector or a mask. All forms are written where the value is defined,
 //! which puts a broadcast outside the loops that use it, and those that nothing uses are then dropped.
 
 pub mod access;
 mod control;
+pub mod siblings;
 
 use std::cell::RefCell;
 
@@ -19,8 +20,9 @@ use super::target::Select;
 use crate::jit::Effort;
 use crate::jit::divergence::Divergence;
 use crate::jit::frame::Status;
-use crate::jit::ir::{Function, HostFunction, Instruction, Op, Type, Value};
+use crate::jit::ir::{Function, HostFunction, Instruction, Node, Op, Type, Value};
 use control::{Landing, MaskScope};
+use siblings::Siblings;
 
 /// A function as machine instructions over virtual registers.
 pub(super) struct Lowered<T: Select> {
@@ -41,6 +43,7 @@ pub(super) fn run<T: Select>(isa: T, function: &Function, effort: Effort) -> Res
         divergence: Divergence::new(function),
         forms: vec![Forms::default(); function.instructions.len()],
         elements: FxHashMap::default(),
+        siblings: Siblings::new(),
         arrays,
         requests: RefCell::default(),
         active: None,
@@ -89,8 +92,11 @@ pub struct Lowering<'f, T: Select> {
     pub function: &'f Function,
     pub effort: Effort,
     pub divergence: Divergence,
-    /// The forms of each load's further elements, which the target enters when it lowers the load.
+    /// The forms of each load's further elements, and as element zero those of its siblings. The target enters them when
+    /// it lowers the load.
     pub elements: FxHashMap<(Value, u8), Forms<T>>,
+    /// The group that the load under way is the first of, if it has siblings.
+    pub siblings: Siblings,
     pub arrays: Vec<LocalArray>,
     /// The mask of active lanes. `None` is all of them.
     pub active: Option<T::Vector>,
@@ -160,8 +166,14 @@ impl<T: Select> Lowering<'_, T> {
         self.forms[value.0 as usize] = Forms { depth: self.depth, ..forms };
     }
 
-    fn instruction(&mut self, value: Value) {
+    fn instruction(&mut self, value: Value, following: &[Node]) {
         let Instruction { op, ref operands, .. } = self.function[value];
+        if let Op::Load(..) = op {
+            if let Some(&forms) = self.elements.get(&(value, 0)) {
+                return self.define_value(value, forms);
+            }
+            self.siblings = self.find_siblings(value, following);
+        }
         match op {
             Op::Element(index) => self.define_value(value, self.elements[&(operands[0], index)]),
             Op::Call(entry, local) => self.push(MachineInst::Call {

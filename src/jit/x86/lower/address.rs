@@ -3,7 +3,7 @@
 use super::{Lowering, VectorPair};
 use crate::jit::ir::{Binary, Compare, Value};
 use crate::jit::machine::code::{Address, BranchTarget, Virtual};
-use crate::jit::machine::lower::access::{AccessPlan, Check, NEAR};
+use crate::jit::machine::lower::access::{AccessPlan, Check, NEAR, SaturatingOffset};
 use crate::jit::x86::opcodes::{self as x, Condition};
 
 impl Lowering<'_> {
@@ -13,6 +13,29 @@ impl Lowering<'_> {
         Address::at(self.first(base)).plus(displacement)
     }
 
+    /// The first lane's offset, for an access with distances.
+    pub fn first_offset(&self, plan: &AccessPlan) -> Virtual {
+        let Some(offset) = plan.saturating else { return self.scalar(plan.offset) };
+        self.scaled(
+            offset,
+            self.associative_scalars(
+                Binary::UMin,
+                false,
+                self.scalar(offset.index),
+                self.general(offset.max.into()),
+            ),
+        )
+    }
+
+    fn scaled(&self, SaturatingOffset { scale, constant, .. }: SaturatingOffset, index: Virtual) -> Virtual {
+        let product = self.op(x::IMUL_IMMEDIATE.of(false), (index, scale as i32));
+        if constant == 0 {
+            product
+        } else {
+            self.op(x::LEA.of(false), Address::at(product).plus(constant as i32))
+        }
+    }
+
     /// The first lane's address, for an access with a stride. That lane must be in range.
     pub fn first_address(&self, plan: &AccessPlan) -> Address {
         let (base, displacement) = self.split(Binary::Add, plan.base);
@@ -20,6 +43,7 @@ impl Lowering<'_> {
         let (term, constant) = self.split(Binary::Add, plan.offset);
         match self.function.constant(plan.offset) {
             Some(offset) if offset < NEAR => address.plus(offset as i32),
+            _ if plan.saturating.is_some() => address.indexed(self.wrapping_offset(plan), 1),
             _ if u64::from(self.divergence.bound(term)) < NEAR => {
                 address.plus(constant).indexed(self.scalar(term), 1)
             }
@@ -29,15 +53,21 @@ impl Lowering<'_> {
 
     /// Gives the first lane's address where later lanes may be in range although the first lane's offset has wrapped below zero.
     pub fn first_address_or_before(&self, plan: &AccessPlan) -> Address {
-        self.pointer(plan.base).indexed(self.op(x::MOVSXD, self.scalar(plan.offset)), 1)
+        Address::at(self.scalar(plan.base)).indexed(self.op(x::MOVSXD, self.wrapping_offset(plan)), 1)
+    }
+
+    /// The first lane's offset as its neighbours' distances count from it: wrapped, and not saturated.
+    fn wrapping_offset(&self, plan: &AccessPlan) -> Virtual {
+        plan.saturating
+            .map_or_else(|| self.scalar(plan.offset), |offset| self.scaled(offset, self.scalar(offset.index)))
     }
 
     /// Sets the flags, and gives the condition under which `bytes` from the first lane's offset overrun.
-    fn overruns(&self, plan: &AccessPlan, bytes: i32) -> Condition {
+    pub fn overruns(&self, plan: &AccessPlan, bytes: i32) -> Condition {
         match [plan.offset, plan.limit].map(|value| self.function.constant(value)) {
             [_, Some(limit)] => {
                 let first_bad = (limit as i32 - (bytes - 1)).max(0);
-                self.set_flags(x::CMP_IMMEDIATE.of(false), (self.scalar(plan.offset), first_bad));
+                self.set_flags(x::CMP_IMMEDIATE.of(false), (self.first_offset(plan), first_bad));
                 Condition::AboveOrEqual
             }
             [Some(offset), _] if offset < NEAR => {
@@ -45,7 +75,7 @@ impl Lowering<'_> {
                 Condition::Below
             }
             _ => {
-                let end = self.op(x::LEA.of(true), Address::at(self.scalar(plan.offset)).plus(bytes));
+                let end = self.op(x::LEA.of(true), Address::at(self.first_offset(plan)).plus(bytes));
                 self.set_flags(x::CMP.of(true), (end, self.scalar(plan.limit)));
                 Condition::Above
             }
@@ -68,10 +98,25 @@ impl Lowering<'_> {
         }
     }
 
-    /// Gives the offsets of the lanes. With a stride they are made here, so that only the rare path pays for them.
+    /// Jumps if an access with distances needs a check and any lane, active or not, fails it. `end` is how far past the
+    /// first lane's offset the access reaches.
+    pub fn branch_unless_inside(&self, plan: &AccessPlan, end: i32, target: BranchTarget) {
+        let start = plan.distances.into_iter().flatten().min().unwrap_or(0);
+        if plan.check == Check::Needed {
+            if start < 0 {
+                self.set_flags(x::CMP_IMMEDIATE.of(false), (self.scalar(plan.offset), -start));
+                self.branch(Condition::Below, target, &[]);
+            }
+            self.branch(self.overruns(plan, end), target, &[]);
+        }
+    }
+
+    /// Gives the offsets of the lanes. Affine ones are made here, so that only the rare path pays for them.
     pub fn offsets(&self, plan: &AccessPlan) -> Virtual {
-        match plan.stride {
-            Some(stride @ 1..) => self.strided(self.scalar(plan.offset), stride as u32),
+        match plan.distances {
+            Some(_) if plan.saturating.is_none() && !self.is_uniform(plan.offset) => {
+                self.spread(plan.offset, self.scalar(plan.offset))
+            }
             _ => self.vector(plan.offset),
         }
     }

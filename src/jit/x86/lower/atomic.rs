@@ -54,7 +54,10 @@ impl Update {
 impl Lowering<'_> {
     pub fn atomic(&self, value: Value, atomic: Atomic, contention: Contention) -> Forms {
         let (operands, ty) = (&self.function[value].operands, self.ty(value));
-        let plan = &self.plan(operands, Access { bytes: if ty.is_wide() { 8 } else { 4 }, count: 1 });
+        let plan = &self.plan(
+            operands,
+            Access { bytes: if ty.is_wide() { 8 } else { 4 }, count: 1, is_clustered: false },
+        );
         let offsets = self.offsets(plan);
         let allowed = self.allowed(plan, offsets);
         let in_line =
@@ -62,7 +65,7 @@ impl Lowering<'_> {
         let Some(update) = in_line else {
             let mut staged = vec![Virtuals::from_slice(&self.separate(self.addresses(plan, offsets)))];
             staged.extend(operands[3..].iter().map(|&operand| self.words(operand)));
-            return self.ask_host(value, &staged, allowed);
+            return self.forms_of_words(value, &self.ask_host(value, &staged, allowed));
         };
 
         let low_words = self.op(x::PADDD, (self.broadcast(self.scalar(plan.base)), offsets));

@@ -29,19 +29,33 @@ impl Lowering<'_> {
         if plan.stride == Some(0) {
             return self.load_uniform(value, plan, access, stability);
         }
-        let words = match plan.stride {
-            Some(stride) if plan.size > 4 || stride == plan.size => self.load_strided(plan, stride),
-            _ => match self.look_up(plan, owner) {
-                Some(word) => [word][..].into(),
-                None => self.without_overreading(plan, || {
-                    self.load_plainly(plan, stability).unwrap_or_else(|| self.load_scattered(plan))
-                }),
-            },
-        };
+        let words = self.load_words_of(plan, stability, owner);
         words
             .chunks(words.len() / usize::from(access.count))
             .map(|words| self.forms_of_words(value, words))
             .collect()
+    }
+
+    /// Gives the words of a load whose address differs by lane.
+    pub fn load_words_of(&self, plan: &AccessPlan, stability: Stability, owner: Owner) -> Virtuals {
+        if let Some(stride) = plan.stride {
+            return self.load_strided(plan, stride);
+        }
+        if let Some(word) = self.look_up(plan, owner) {
+            return [word][..].into();
+        }
+        let apart = || {
+            self.without_overreading(plan, || {
+                self.load_plainly(plan, stability).unwrap_or_else(|| self.load_scattered(plan))
+            })
+        };
+        if let Some(distances) = &plan.distances {
+            self.usually(|rare| self.load_patterned(plan, &distances[..self.lanes()], owner, rare), apart)
+        } else if self.suits_windows(plan) {
+            self.usually(|miss| self.load_from_windows(plan, owner, miss), apart)
+        } else {
+            apart()
+        }
     }
 
     /// The forms of a uniform element of 4 or 8 bytes.
@@ -86,11 +100,19 @@ impl Lowering<'_> {
             };
             Virtuals::from_slice(&[vector])
         };
-        if plan.size == 4 && plan.check == Check::Waived {
+        if (plan.size, stride) == (4, 4) && plan.check == Check::Waived {
             return masked();
         }
+        // Whole vectors are loaded and sorted where that takes fewer instructions, and the gaps may be read too.
+        let has_gaps = plan.size < stride;
+        let is_dense = matches!(stride, 4 | 8) || stride == 16 && (self.is_avx512() || plan.size <= 4);
+        let in_vectors = plan.size <= stride && is_dense && (!has_gaps || plan.check == Check::Needed);
+        let is_packed = plan.size == stride && plan.size < 4;
         let whole = |rare| {
-            match plan.overread.filter(|_| plan.size > 4) {
+            match plan.overread.filter(|_| !is_packed) {
+                _ if in_vectors => {
+                    self.branch_if_any_overruns(&AccessPlan { size: stride, ..*plan }, stride, rare)
+                }
                 Some(size) if plan.check == Check::Needed => {
                     self.branch_if_any_overruns(&AccessPlan { size, ..*plan }, stride, rare)
                 }
@@ -99,20 +121,37 @@ impl Lowering<'_> {
             }
             self.branch_unless_full(self.active.filter(|_| plan.check == Check::Waived), rare);
             let address = self.first_address(plan);
-            let vector = |index| self.op(x::LOAD_VECTOR, address.plus(index * self.vector_bytes() as i32));
-            match (plan.size, stride) {
-                (1, _) => [self.op(x::PMOVZXBD, address)][..].into(),
-                (2, _) => [self.op(x::PMOVZXWD, address)][..].into(),
-                (4, _) => [vector(0)][..].into(),
-                (8, 8) => self.separate_in_order([vector(0), vector(1)])[..].into(),
+            match plan.size {
+                1 if is_packed => [self.op(x::PMOVZXBD, address)][..].into(),
+                2 if is_packed => [self.op(x::PMOVZXWD, address)][..].into(),
+                _ if in_vectors => self.load_interleaved(address, stride)[..plan.words()]
+                    .iter()
+                    .map(|&word| self.narrowed(plan, word))
+                    .collect(),
                 _ => self.load_each_lane(plan, |lane| address.plus(lane as i32 * stride)),
             }
         };
         self.usually(whole, || match plan.overread {
-            _ if plan.size == 4 => masked(),
-            Some(_) => self.load_exactly(plan),
+            _ if (plan.size, stride) == (4, 4) => masked(),
+            Some(_) => self.load_exactly(plan, self.offsets(plan)),
             None => self.load_scattered(plan),
         })
+    }
+
+    /// Gives every word of lanes that follow each other with a stride of one, two or four words.
+    fn load_interleaved(&self, address: Address, stride: i32) -> Virtuals {
+        let vector = |index| self.op(x::LOAD_VECTOR, address.plus(index * self.vector_bytes() as i32));
+        let pair = |first| self.separate_in_order([vector(first), vector(first + 1)]);
+        match stride {
+            4 => [vector(0)][..].into(),
+            8 => pair(0)[..].into(),
+            _ => {
+                let (low, high) = (pair(0), pair(2));
+                let [[first, third], [second, fourth]] =
+                    [0, 1].map(|odd| self.separate_in_order([low[odd], high[odd]]));
+                [first, second, third, fourth].into()
+            }
+        }
     }
 
     /// A table of up to 16 words is loaded whole, and permuted.
@@ -134,7 +173,7 @@ impl Lowering<'_> {
     }
 
     /// Plain loads, each of a lane's size rounded up to a word, and of 16 bytes where that is 12.
-    fn load_each_lane(&self, plan: &AccessPlan, address: impl Fn(usize) -> Address) -> Virtuals {
+    pub fn load_each_lane(&self, plan: &AccessPlan, address: impl Fn(usize) -> Address) -> Virtuals {
         match plan.words() {
             1 => [self.narrowed(plan, self.load_words(address))][..].into(),
             2 => self.load_pairs(address),
@@ -149,8 +188,9 @@ impl Lowering<'_> {
         let two =
             |lane| self.op(x::LOAD_HIGH_PAIR, (self.op(x::LOAD_LOW_PAIR, address(lane)), address(lane + 1)));
         let half = |first: usize| {
-            let insert = |vector, quad| self.op(x::INSERT_QUAD, (vector, two(4 * quad + first), quad as i32));
-            (1..self.lanes() / 4).fold(two(first), insert)
+            self.join_quads(|quad| {
+                self.op(x::JOIN_QUADS, (two(4 * quad + first), two(4 * quad + 4 + first), 1))
+            })
         };
         self.separate([half(0), half(2)])[..].into()
     }
@@ -161,13 +201,12 @@ impl Lowering<'_> {
                 |vector, lane| self.op(x::INSERT_WORD, (vector, address(first + lane), 16 * lane as i32));
             (1..4).fold(self.op(x::MOVD, address(first)), insert)
         };
-        let insert = |vector, quad| self.op(x::INSERT_QUAD, (vector, four(4 * quad), quad as i32));
-        (1..self.lanes() / 4).fold(four(0), insert)
+        self.join_quads(|quad| self.op(x::JOIN_QUADS, (four(4 * quad), four(4 * quad + 4), 1)))
     }
 
     /// Stages the offsets from a uniform base, and gives the way to each lane's address.
     fn lane_addresses(&self, base: Address, offsets: Virtual) -> impl Fn(usize) -> Address {
-        let staged = self.stage(0, offsets);
+        let staged = self.stage_words(0, offsets);
         move |lane| base.indexed(self.op(x::LOAD.of(false), staged.plus(4 * lane as i32)), 1)
     }
 
@@ -204,7 +243,7 @@ impl Lowering<'_> {
     }
 
     /// Drops the bytes of a word that lie past the access.
-    fn narrowed(&self, plan: &AccessPlan, word: Virtual) -> Virtual {
+    pub fn narrowed(&self, plan: &AccessPlan, word: Virtual) -> Virtual {
         if plan.size < 4 { self.op(x::PAND, (word, self.splat((1 << (8 * plan.size)) - 1))) } else { word }
     }
 
@@ -222,7 +261,7 @@ impl Lowering<'_> {
                     distances =
                         self.on_both(x::PAND, distances, self.interleave([self.vector_of_mask(mask); 2]));
                 }
-                let staged = [0, 1].map(|half| self.stage(half, distances[half]));
+                let staged = [0, 1].map(|half| self.stage_words(half, distances[half]));
                 self.load_each_lane(plan, |lane| {
                     let distance = staged[lane % 4 / 2].plus(8 * (lane / 4 * 2 + lane % 2) as i32);
                     Address::at(zeros).indexed(self.op(x::LOAD.of(true), distance), 1)
@@ -235,7 +274,7 @@ impl Lowering<'_> {
         // A gather's indices are signed, so one that wraps below zero before the constant is added is right.
         let (term, constant) = self.split(Binary::Add, plan.offset);
         let (indices, scale, constant) = match self.split(Binary::Shl, term) {
-            _ if plan.stride.is_some() => (offsets, 1, 0),
+            _ if plan.distances.is_some() => (offsets, 1, 0),
             (index, shift @ 1..=3) if self.divergence.bound(index) < 1 << 28 => {
                 (self.vector(index), 1 << shift, constant)
             }

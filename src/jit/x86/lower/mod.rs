@@ -2,15 +2,19 @@
 
 mod address;
 mod atomic;
+mod half;
 mod lanes;
 mod load;
 mod local;
 mod overread;
+mod patterned;
 mod primitives;
 mod scalar;
+mod siblings;
 mod store;
 mod vector;
 mod wide;
+mod window;
 
 use super::operation::Operation;
 use super::{X86, opcodes as x};
@@ -29,7 +33,7 @@ type VectorPair = [Virtual; 2];
 const DEFINED: &str = "a value is lowered before its uses, in each form that its shape allows";
 
 impl Lowering<'_> {
-    /// The first lane of a value that is uniform or strided.
+    /// The first lane of a value that is affine.
     fn scalar(&self, value: Value) -> Virtual {
         match self.reload(value) {
             Some(address) => self.op(x::LOAD.of(self.ty(value).is_wide()), address),
@@ -37,7 +41,7 @@ impl Lowering<'_> {
         }
     }
 
-    /// The first lane of a value that is uniform or strided, never read again from memory.
+    /// The first lane of a value that is affine, never read again from memory.
     fn held_scalar(&self, value: Value) -> Virtual {
         match self.leaf_scalar(value) {
             Some(leaf) => leaf,
@@ -61,16 +65,21 @@ impl Lowering<'_> {
         }
     }
 
-    fn strided(&self, first: Virtual, stride: u32) -> Virtual {
-        self.op(x::PADDD, (self.broadcast(first), self.pattern(|lane| lane.wrapping_mul(stride))))
+    /// The vector of an affine `I32`, from its first lane.
+    fn spread(&self, value: Value, first: Virtual) -> Virtual {
+        match self.divergence.distances(value).filter(|_| !self.is_uniform(value)) {
+            Some(distances) => {
+                self.op(x::PADDD, (self.broadcast(first), self.pattern(|lane| distances[lane as usize])))
+            }
+            None => self.broadcast(first),
+        }
     }
 
     fn forms_of_scalar(&self, value: Value, scalar: Virtual) -> Forms {
-        let vector = match (self.ty(value), self.divergence.stride(value)) {
-            (Type::I64 | Type::F64, _) => None,
-            (Type::Bool, _) => Some(self.mask_of_bool(scalar)),
-            (_, Some(stride @ 1..)) => Some(self.strided(scalar, stride)),
-            _ => Some(self.broadcast(scalar)),
+        let vector = match self.ty(value) {
+            Type::I64 | Type::F64 => None,
+            Type::Bool => Some(self.mask_of_bool(scalar)),
+            Type::I32 | Type::F32 => Some(self.spread(value, scalar)),
         };
         Forms { scalar: Some(scalar), vector, ..Forms::default() }
     }
@@ -101,10 +110,20 @@ impl Lowering<'_> {
         if let (Op::Convert(Convert::Bitcast), Some(address)) = (op, self.reload(operands[0])) {
             return Forms { reload: Some(address), ..self.read_uniform(value, address) };
         }
-        let stride = self.divergence.stride(value);
-        match stride.and_then(|_| self.scalar_operation(value)) {
-            Some(scalar) if stride == Some(0) => self.forms_of_scalar(value, scalar),
-            _ if ty.is_wide() || self.ty(operands[0]).is_wide() => self.wide_operation(value),
+        if let Some(lanes) = self.divergence.constant_lanes(value) {
+            let vector = self.pattern(|lane| lanes[lane as usize]);
+            return Forms {
+                scalar: Some(self.general(lanes[0].into())),
+                vector: Some(vector),
+                ..Forms::default()
+            };
+        }
+        match self.divergence.is_affine(value).then(|| self.scalar_operation(value)).flatten() {
+            Some(scalar) if self.is_uniform(value) => self.forms_of_scalar(value, scalar),
+            scalar if ty.is_wide() || self.ty(operands[0]).is_wide() => {
+                let forms = self.wide_operation(value);
+                Forms { scalar: scalar.or(forms.scalar), ..forms }
+            }
             None => self.forms_of_vector(value, self.vector_operation(value)),
             scalar => Forms { scalar, vector: Some(self.vector_operation(value)), ..Forms::default() },
         }
@@ -131,6 +150,10 @@ impl Select for X86 {
         }
         Some(match op {
             Op::Load(access, stability, owner) => {
+                if let Some(group) = this.load_siblings(value, access, stability, owner) {
+                    this.elements.extend(group[1..].iter().map(|&(sibling, forms)| ((sibling, 0), forms)));
+                    return Some(group[0].1);
+                }
                 let elements = this.load(value, access, stability, owner);
                 this.elements
                     .extend((1..access.count).map(|index| ((value, index), elements[usize::from(index)])));

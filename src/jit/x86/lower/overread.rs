@@ -5,7 +5,7 @@
 
 use super::Lowering;
 use crate::jit::ir::Compare;
-use crate::jit::machine::code::{Address, BranchTarget, Virtuals};
+use crate::jit::machine::code::{Address, BranchTarget, Virtual, Virtuals};
 use crate::jit::machine::lower::access::{AccessPlan, Check};
 use crate::jit::x86::opcodes::{self as x, Condition};
 
@@ -19,7 +19,7 @@ impl Lowering<'_> {
             self.branch_if_any_overreads(plan, rare);
             quickly()
         };
-        self.usually(usual, || self.load_exactly(plan))
+        self.usually(usual, || self.load_exactly(plan, self.offsets(plan)))
     }
 
     /// Jumps if the overread of an active lane passes the limit or, where there is none, enters another page.
@@ -45,8 +45,8 @@ impl Lowering<'_> {
     }
 
     /// Loads a lane at a time, and no byte more than the access has.
-    pub fn load_exactly(&self, plan: &AccessPlan) -> Virtuals {
-        let (offsets, words) = (self.offsets(plan), plan.words());
+    pub fn load_exactly(&self, plan: &AccessPlan, offsets: Virtual) -> Virtuals {
+        let words = plan.words();
         let mask = self.allowed(plan, offsets);
         let halves = self.separate(self.addresses(plan, offsets));
         let vectors = std::iter::repeat_n(self.splat(0), words).chain(halves);

@@ -202,8 +202,15 @@ impl Code<X86> {
 
     /// A vector of 16 bytes from each address.
     pub fn load_each_quad(&self, address: impl Fn(usize) -> Address) -> Virtual {
-        let insert = |vector, quad| self.op(x::INSERT_QUAD, (vector, address(quad), quad as i32));
-        (1..self.lanes() / 4).fold(self.op(x::LOAD_QUAD, address(0)), insert)
+        self.join_quads(|quad| {
+            self.op(x::JOIN_QUADS, (self.op(x::LOAD_QUAD, address(quad)), address(quad + 1), 1))
+        })
+    }
+
+    /// Makes a vector from pairs of quads. `pair` is given the number of the first. Some processors take twice as long
+    /// over an instruction of 512 bits, so only the last step is one.
+    pub fn join_quads(&self, pair: impl Fn(usize) -> Virtual) -> Virtual {
+        if self.is_avx512() { self.op(x::INSERT_HALF, (pair(0), pair(2), 1)) } else { pair(0) }
     }
 
     pub fn store_quad(&self, address: Address, vector: Virtual, quad: usize) {
@@ -221,6 +228,16 @@ impl Code<X86> {
 
     pub fn stage(&self, slot: usize, vector: Virtual) -> Address {
         self.effect(x::STORE_VECTOR, (self.staged(slot), vector));
+        self.staged(slot)
+    }
+
+    /// Stages a vector that is read a word at a time. Intel's processors cannot forward those from a store of 64 bytes.
+    pub fn stage_words(&self, slot: usize, vector: Virtual) -> Address {
+        if !self.is_avx512() {
+            return self.stage(slot, vector);
+        }
+        self.effect(x::STORE_HALF, (self.staged(slot), vector));
+        self.effect(x::EXTRACT_HALF, (self.staged(slot).plus(32), vector, 1));
         self.staged(slot)
     }
 

@@ -5,7 +5,7 @@
 
 use super::Lowering;
 use crate::jit::ir::{Access, Value};
-use crate::jit::machine::code::{Address, Virtual, Virtuals};
+use crate::jit::machine::code::{Address, BranchTarget, Virtual, Virtuals};
 use crate::jit::machine::lower::access::AccessPlan;
 use crate::jit::x86::form::InstructionForm;
 use crate::jit::x86::opcodes as x;
@@ -31,9 +31,11 @@ impl Lowering<'_> {
         let words: Virtuals = elements.iter().flat_map(|&element| self.words(element)).collect();
         match (plan.size, plan.stride) {
             (4, Some(4)) => self.store_vector(plan, words[0]),
-            (16, Some(stride @ 16..)) => {
-                self.store_rows(plan, stride, [0, 1, 2, 3].map(|index| words[index]))
+            (_, Some(0)) => self.store_scattered(plan, &words),
+            (4 | 8 | 16, _) | (2, Some(2)) if plan.distances.is_some() => {
+                self.store_at_distances(plan, &words)
             }
+            (2 | 4 | 8 | 16, None) if plan.may_cluster => self.store_clustered(plan, &words),
             _ => self.store_scattered(plan, &words),
         }
     }
@@ -68,19 +70,82 @@ impl Lowering<'_> {
         });
     }
 
-    fn store_rows(&self, plan: &AccessPlan, stride: i32, words: [Virtual; 4]) {
-        let usual = |rare| {
-            self.branch_if_any_overruns(plan, stride, rare);
-            self.branch_unless_full(self.active, rare);
-            let (address, rows) = (self.first_address(plan), self.transpose(words));
+    /// Stores each lane at its distance from an address, from the lowest lane on. Lanes that follow each other go together.
+    fn store_all_lanes(&self, address: Address, size: i32, distances: &[i32], words: &[Virtual]) {
+        let at = |lane: usize| address.plus(distances[lane]);
+        let in_runs = |lanes: usize| {
+            distances.chunks(lanes).all(|run| run.windows(2).all(|pair| pair[1] - pair[0] == size))
+        };
+        let one_by_one = |staged: &dyn Fn(usize) -> Address| {
             for lane in 0..self.lanes() {
-                self.store_quad(address.plus(lane as i32 * stride), rows[lane % 4], lane / 4);
+                self.effect(x::STORE.of(size == 8), (at(lane), self.op(x::LOAD.of(size == 8), staged(lane))));
             }
+        };
+        match *words {
+            [word] if size == 2 => self.effect(x::STORE_HALF, (address, self.pack_shorts(word, 0))),
+            [word] if in_runs(self.lanes()) => self.effect(x::STORE_VECTOR, (address, word)),
+            [word] if in_runs(4) => {
+                (0..self.lanes() / 4).for_each(|quad| self.store_quad(at(4 * quad), word, quad))
+            }
+            [word] => {
+                let staged = self.stage_words(0, word);
+                one_by_one(&|lane| staged.plus(4 * lane as i32));
+            }
+            [low, high] if in_runs(2) => {
+                let pairs = self.interleave([low, high]);
+                (0..self.lanes())
+                    .step_by(2)
+                    .for_each(|lane| self.store_quad(at(lane), pairs[lane / 2 % 2], lane / 4));
+            }
+            [low, high] => {
+                let pairs = self.interleave([low, high]);
+                let staged = [0, 1].map(|half| self.stage_words(half, pairs[half]));
+                one_by_one(&|lane| staged[lane / 2 % 2].plus(8 * (lane / 4 * 2 + lane % 2) as i32));
+            }
+            _ => {
+                let rows = self.transpose([0, 1, 2, 3].map(|index| words[index]));
+                (0..self.lanes()).for_each(|lane| self.store_quad(at(lane), rows[lane % 4], lane / 4));
+            }
+        }
+    }
+
+    /// Stores in the way that `usual` does, or lane by lane if it jumps.
+    fn store_usually(&self, plan: &AccessPlan, words: &[Virtual], usual: impl FnOnce(BranchTarget)) {
+        let usual = |rare| {
+            usual(rare);
             Virtuals::new()
         };
         self.usually(usual, || {
-            self.store_scattered(plan, &words);
+            self.store_scattered(plan, words);
             Virtuals::new()
+        });
+    }
+
+    fn store_at_distances(&self, plan: &AccessPlan, words: &[Virtual]) {
+        let distances = &plan.distances.unwrap_or_default()[..self.lanes()];
+        self.store_usually(plan, words, |rare| {
+            self.branch_unless_inside(plan, distances.iter().max().unwrap_or(&0) + plan.size, rare);
+            self.branch_unless_full(self.active, rare);
+            self.store_all_lanes(self.first_address(plan), plan.size, distances, words);
+        });
+    }
+
+    /// Tests whether the lanes are consecutive, though analysis could not tell.
+    fn store_clustered(&self, plan: &AccessPlan, words: &[Virtual]) {
+        self.store_usually(plan, words, |rare| {
+            let offsets = self.offsets(plan);
+            let (allowed, can_mask) = (self.allowed(plan, offsets), plan.size == 4 && self.is_avx512());
+            let expected = self
+                .op(x::PADDD, (self.op(x::BROADCAST, offsets), self.pattern(|lane| lane * plan.size as u32)));
+            self.branch_if_any_bits(self.op(x::PXOR, (offsets, expected)), u32::MAX, allowed, rare);
+            let address =
+                self.pointer(plan.base).indexed(self.op(x::MOVSXD, self.op(x::FIRST_WORD, offsets)), 1);
+            if can_mask {
+                return self.store_masked(address, words[0], allowed);
+            }
+            self.branch_unless_full(allowed, rare);
+            let distances: [i32; 16] = std::array::from_fn(|lane| lane as i32 * plan.size);
+            self.store_all_lanes(address, plan.size, &distances[..self.lanes()], words);
         });
     }
 
@@ -93,10 +158,10 @@ impl Lowering<'_> {
             None => self.separate(self.addresses(plan, offsets))[..].into(),
         };
         for (slot, &vector) in words.iter().chain(&places).enumerate() {
-            self.stage(slot, vector);
+            self.stage_words(slot, vector);
         }
-        self.each_lane(mask, |lane| {
-            let read = |slot| self.op(x::LOAD.of(false), self.staged(slot).indexed(lane, 4));
+        let store_lane = |staged: &dyn Fn(usize) -> Address| {
+            let read = |slot| self.op(x::LOAD.of(false), staged(slot));
             let low = read(words.len());
             let address = base.map_or_else(
                 || Address::at(self.join_words(low, read(words.len() + 1))),
@@ -105,7 +170,20 @@ impl Lowering<'_> {
             for slot in 0..words.len() {
                 self.effect(store_form(plan.size.min(4)), (address.plus(4 * slot as i32), read(slot)));
             }
-        });
+        };
+        let (some, done) = (self.branch_target(&[]), self.branch_target(&[]));
+        // A whole vector of single words takes half the time without the loop.
+        if plan.may_cluster && words.len() == 1 {
+            self.branch_unless_full(mask, some);
+            (0..self.lanes() as i32).for_each(|lane| store_lane(&|slot| self.staged(slot).plus(4 * lane)));
+            if mask.is_none() {
+                return;
+            }
+            self.jump(done, &[]);
+            self.bind(some);
+        }
+        self.each_lane(mask, |lane| store_lane(&|slot| self.staged(slot).indexed(lane, 4)));
+        self.bind(done);
     }
 
     pub fn store_quads(&self, value: Value, quads: &[Value], displacement: i32) {

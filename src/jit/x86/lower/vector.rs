@@ -45,6 +45,7 @@ impl Lowering<'_> {
             }
             Op::Compare(op) => self.compare(op, operand(0), operand(1), self.is_uniform(operands[0])),
             Op::Convert(Convert::HalfToFloat) => self.half_to_float(operands[0]),
+            Op::Convert(Convert::WidenHalf) => self.widen_half(operands[0]),
             Op::Convert(op) => self.convert(op, operand(0)),
             Op::Fma => {
                 let [a, b, c] = [0, 1, 2].map(|index| self.strip(Unary::FNeg, operands[index]));
@@ -163,21 +164,7 @@ impl Lowering<'_> {
         self.op(opcode, (self.vector(a), self.vector(b)))
     }
 
-    /// Picking the half out of its word is part of the packing that the conversion needs.
-    fn half_to_float(&self, half: Value) -> Virtual {
-        let (word, first_byte) = match (self.split(Binary::And, half), self.split(Binary::Shr, half)) {
-            ((word, 0xffff), _) => (word, 0),
-            (_, (word, 16)) if !self.is_avx512() => (word, 2),
-            _ => (half, 0),
-        };
-        if self.is_avx512() {
-            return self.op(x::CVTPH2PS, self.op(x::PMOVDW, self.vector(word)));
-        }
-        let sources = self.pattern(|lane| 0x0504_0100 + 0x0101_0101 * (first_byte + lane % 2 * 8));
-        self.op(x::CVTPH2PS, self.op(x::PERMQ, (self.op(x::PSHUFB, (self.vector(word), sources)), 0b10_00)))
-    }
-
-    fn convert(&self, op: Convert, a: Virtual) -> Virtual {
+    pub fn convert(&self, op: Convert, a: Virtual) -> Virtual {
         match op {
             Convert::SignedToFloat => self.op(x::CVTDQ2PS, a),
             Convert::FloatToSigned => self.op(x::CVTTPS2DQ, a),
@@ -202,7 +189,8 @@ impl Lowering<'_> {
                 let below = self.compare(Compare::FLt, a, self.splat_float(2.0 * SIGN as f32), false);
                 self.select(self.restrict(above, Some(below)), whole, self.splat(u32::MAX))
             }
-            Convert::FloatToHalf => self.op(x::PMOVZXWD, self.op(x::CVTPS2PH, (a, 0))),
+            Convert::FloatToHalf => self.float_to_half(a),
+            Convert::NarrowHalf => self.narrow_half(a),
             _ => a,
         }
     }

@@ -173,6 +173,9 @@ impl Lowering<'_> {
             Binary::UMax => return pick(Compare::ULt, b, a),
             Binary::SMin => return pick(Compare::SLt, a, b),
             Binary::SMax => return pick(Compare::SLt, b, a),
+            Binary::Mul if self.is_avx512() => {
+                [0, 1].map(|half| self.op(x::PMULLQ, (self.halves(a)[half], self.halves(b)[half])))
+            }
             Binary::Mul => {
                 let (a, b) = (self.two_words(a), self.two_words(b));
                 let [first, second] = self.on_both(x::PMULLD, a, [b[1], b[0]]);
@@ -180,9 +183,36 @@ impl Lowering<'_> {
                 let high = self.op(x::PADDD, (self.op(x::PADDD, (first, second)), carry));
                 return self.forms_of_words(value, &[self.op(x::PMULLD, (a[0], b[0])), high]);
             }
+            Binary::UMulHigh => {
+                [0, 1].map(|half| self.multiply_high_wide(self.halves(a)[half], self.halves(b)[half]))
+            }
+            Binary::UDiv | Binary::URem | Binary::SDiv | Binary::SRem => {
+                return self.divide_wide(value, op, a, b);
+            }
             _ => return self.evaluate_in_host(value),
         };
         self.forms_of_halves(value, halves)
+    }
+
+    /// The high 64 bits of each unsigned product, from the four products of words.
+    fn multiply_high_wide(&self, a: Virtual, b: Virtual) -> Virtual {
+        let (high, add) = (|x| self.op(x::PSRLQ, (x, 32)), |x, y| self.op(x::PADDQ, (x, y)));
+        let (product, a_high, b_high) = (|x, y| self.op(x::PMULUDQ, (x, y)), high(a), high(b));
+        let middle = add(product(a_high, b), high(product(a, b)));
+        let other = add(product(a, b_high), self.op(x::PAND, (middle, self.splat_wide(u32::MAX.into()))));
+        add(add(product(a_high, b_high), high(middle)), high(other))
+    }
+
+    /// Most 64-bit operands fit in a word, and are divided as words.
+    fn divide_wide(&self, value: Value, op: Binary, a: Value, b: Value) -> Forms {
+        let ([a_low, a_high], [b_low, b_high]) = (self.two_words(a), self.two_words(b));
+        let as_words = |rare| {
+            self.branch_if_any_bits(self.op(x::POR, (a_high, b_high)), u32::MAX, self.active, rare);
+            let op = if matches!(op, Binary::UDiv | Binary::SDiv) { Binary::UDiv } else { Binary::URem };
+            [self.divide(op, a_low, b_low), self.splat(0)][..].into()
+        };
+        let operands = [[a_low, a_high][..].into(), [b_low, b_high][..].into()];
+        self.forms_of_words(value, &self.usually(as_words, || self.ask_host(value, &operands, None)))
     }
 
     fn wide_convert(&self, value: Value, op: Convert, a: Value) -> Forms {
@@ -223,6 +253,21 @@ impl Lowering<'_> {
                     self.op(x::PERMD, (order, self.op(x::INSERT_HALF, (first, second, 1)))),
                 )
             }
+            (_, Type::I64, to) => {
+                // Most such integers fit in a word.
+                let [low, high] = self.two_words(a);
+                let as_word = |rare| {
+                    self.branch_if_any_bits(high, u32::MAX, self.active, rare);
+                    match to {
+                        Type::F32 => [self.convert(Convert::UnsignedToFloat, low)][..].into(),
+                        _ => self.separate(self.integer_to_double(false, low))[..].into(),
+                    }
+                };
+                self.forms_of_words(
+                    value,
+                    &self.usually(as_word, || self.ask_host(value, &[[low, high][..].into()], None)),
+                )
+            }
             _ => self.evaluate_in_host(value),
         }
     }
@@ -230,20 +275,17 @@ impl Lowering<'_> {
     fn evaluate_in_host(&self, value: Value) -> Forms {
         let operands: Vec<_> =
             self.function[value].operands.iter().map(|&operand| self.words(operand)).collect();
-        self.ask_host(value, &operands, None)
+        self.forms_of_words(value, &self.ask_host(value, &operands, None))
     }
 
     /// Has Rust do an instruction for the lanes of a mask, on the words of these operands.
-    pub fn ask_host(&self, value: Value, operands: &[Virtuals], mask: Option<Virtual>) -> Forms {
+    pub fn ask_host(&self, value: Value, operands: &[Virtuals], mask: Option<Virtual>) -> Virtuals {
         for (operand, words) in operands.iter().enumerate() {
             for (index, &word) in words.iter().enumerate() {
                 self.stage(2 * operand + index, word);
             }
         }
         self.call_host(value, mask);
-        let words: Virtuals = (0..=self.ty(value).is_wide().into())
-            .map(|slot| self.op(x::LOAD_VECTOR, self.staged(slot)))
-            .collect();
-        self.forms_of_words(value, &words)
+        (0..=self.ty(value).is_wide().into()).map(|slot| self.op(x::LOAD_VECTOR, self.staged(slot))).collect()
     }
 }

@@ -4,56 +4,43 @@
 //! Lanes that leave a loop early take their values out through a block's results, so the loop's own
 //! parameters stay uniform for the lanes that remain.
 
+mod affine;
+
 use super::bounds::upper_bound;
-use super::ir::{Binary, Function, Instruction, Label, Node, Op, Type, Value};
+use super::ir::{Convert, Function, Instruction, Label, Node, Op, Type, Value};
+pub use affine::LaneWords;
+use affine::{Affine, LaneConstants};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum LaneShape {
     /// A parameter that nothing has reached yet.
     Unreached,
-    /// `base + stride * lane`, wrapping, where the low `zeros` bits of `base` are zero. Only an `I32`
-    /// has a stride other than zero.
-    Affine {
-        stride: u32,
-        zeros: u32,
-    },
+    Affine(Affine),
     Varying,
-}
-
-const UNIFORM: LaneShape = LaneShape::Affine { stride: 0, zeros: 0 };
-
-impl LaneShape {
-    fn meet(self, other: LaneShape) -> LaneShape {
-        match (self, other) {
-            (LaneShape::Unreached, shape) | (shape, LaneShape::Unreached) => shape,
-            (LaneShape::Affine { stride, zeros }, LaneShape::Affine { stride: other, zeros: others })
-                if stride == other =>
-            {
-                LaneShape::Affine { stride, zeros: zeros.min(others) }
-            }
-            _ => LaneShape::Varying,
-        }
-    }
 }
 
 /// What the analysis has found for each value and each label of one function.
 pub struct Divergence {
     shapes: Vec<LaneShape>,
+    constants: LaneConstants,
     bounds: Vec<u32>,
     divergent: Vec<bool>,
 }
 
 impl Divergence {
     pub fn new(function: &Function) -> Self {
+        let mut constants = LaneConstants::new(function.lanes);
+        let lane_index = constants.make(32, |lane| lane as u32);
         let leaf = |instruction: &Instruction| match instruction.op {
-            Op::Constant(bits) => LaneShape::Affine { stride: 0, zeros: (bits as u32).trailing_zeros() },
-            Op::Argument(_) | Op::HostAddress(_) => UNIFORM,
-            Op::LaneIndex => LaneShape::Affine { stride: 1, zeros: 32 },
+            Op::Constant(bits) => LaneShape::Affine(Affine::uniform((bits as u32).trailing_zeros())),
+            Op::Argument(_) | Op::HostAddress(_) => LaneShape::Affine(Affine::uniform(0)),
+            Op::LaneIndex => LaneShape::Affine(lane_index),
             _ => LaneShape::Unreached,
         };
         let values = (0..function.instructions.len() as u32).map(Value);
         let found = Divergence {
             shapes: function.instructions.iter().map(leaf).collect(),
+            constants,
             bounds: values.map(|value| upper_bound(function, value, |_| u32::MAX)).collect(),
             divergent: vec![false; function.labels as usize],
         };
@@ -64,16 +51,43 @@ impl Divergence {
         analysis.found
     }
 
-    /// How much greater the value is in each lane than in the one before, if that is constant.
-    pub fn stride(&self, value: Value) -> Option<u32> {
+    fn affine(&self, value: Value) -> Option<Affine> {
         match self.shapes[value.0 as usize] {
-            LaneShape::Affine { stride, .. } => Some(stride),
+            LaneShape::Affine(affine) => Some(affine),
             LaneShape::Unreached | LaneShape::Varying => None,
         }
     }
 
+    /// Whether every lane of a value follows from the first by a constant, as those of a uniform value do.
+    pub fn is_affine(&self, value: Value) -> bool {
+        self.affine(value).is_some()
+    }
+
     pub fn is_uniform(&self, value: Value) -> bool {
-        self.stride(value) == Some(0)
+        self.affine(value).is_some_and(Affine::is_uniform)
+    }
+
+    /// How much greater an affine value is in each lane than in the first, wrapping.
+    pub fn distances(&self, value: Value) -> Option<LaneWords> {
+        let words = self.constants.of(self.affine(value)?);
+        Some(words.map(|word| word.wrapping_sub(words[0])))
+    }
+
+    /// The lanes of an `I32` that follows from the lane index and constants alone, and is not uniform.
+    pub fn constant_lanes(&self, value: Value) -> Option<&LaneWords> {
+        self.affine(value)
+            .filter(|affine| affine.is_constant() && !affine.is_uniform())
+            .map(|affine| self.constants.of(affine))
+    }
+
+    fn meet(&self, a: LaneShape, b: LaneShape) -> LaneShape {
+        match (a, b) {
+            (LaneShape::Unreached, shape) | (shape, LaneShape::Unreached) => shape,
+            (LaneShape::Affine(a), LaneShape::Affine(b)) => {
+                self.constants.meet(a, b).map_or(LaneShape::Varying, LaneShape::Affine)
+            }
+            _ => LaneShape::Varying,
+        }
     }
 
     /// The greatest that the bits of a 32-bit value can be, as [`upper_bound`] finds it.
@@ -110,7 +124,15 @@ impl<'f> Analysis<'f> {
     fn pass(&mut self, parameters: &[Value], arguments: &[Value]) -> bool {
         let mut changed = false;
         for (&parameter, &argument) in parameters.iter().zip(arguments) {
-            let shape = self.shape(parameter).meet(self.shape(argument));
+            let shape = match self.found.meet(self.shape(parameter), self.shape(argument)) {
+                // A parameter of 64 bits travels in a general register only if it is uniform.
+                LaneShape::Affine(affine)
+                    if !affine.is_uniform() && self.function[parameter].ty.is_wide() =>
+                {
+                    LaneShape::Varying
+                }
+                shape => shape,
+            };
             changed |= std::mem::replace(&mut self.found.shapes[parameter.0 as usize], shape) != shape;
         }
         changed
@@ -172,46 +194,31 @@ impl<'f> Analysis<'f> {
         }
     }
 
-    fn instruction(&self, value: Value) -> LaneShape {
-        let instruction = &self.function[value];
-        let operands = &instruction.operands[..];
-        let special = match instruction.op {
-            Op::Ballot | Op::First => Some(UNIFORM),
-            Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => Some(LaneShape::Varying),
-            Op::Binary(op) if instruction.ty == Type::I32 => self.affine(op, operands[0], operands[1]),
-            Op::Select if self.found.is_uniform(operands[0]) => {
-                Some(self.shape(operands[1]).meet(self.shape(operands[2])))
+    fn instruction(&mut self, value: Value) -> LaneShape {
+        let (function, found) = (self.function, &mut self.found);
+        let Instruction { op, ty, ref operands } = function[value];
+        let operand =
+            |index: usize| Some((found.affine(operands[index])?, function.constant(operands[index])));
+        let all_uniform = operands.iter().all(|&operand| found.is_uniform(operand));
+        let affine = match op {
+            Op::Ballot | Op::First => Some(Affine::uniform(0)),
+            Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => None,
+            Op::Binary(op) if ty == Type::I32 => {
+                operand(0).zip(operand(1)).and_then(|(a, b)| found.constants.binary(op, a, b))
+            }
+            Op::Select if found.is_uniform(operands[0]) => {
+                let [a, b] = [1, 2].map(|index| found.shapes[operands[index].0 as usize]);
+                return found.meet(a, b);
+            }
+            _ if all_uniform => Some(Affine::uniform(0)),
+            Op::Binary(op) if ty == Type::I64 => {
+                operand(0).zip(operand(1)).and_then(|((a, _), b)| found.constants.wide_binary(op, a, b))
+            }
+            Op::Convert(Convert::ZeroExtend | Convert::SignExtend) => {
+                operand(0).and_then(|(a, _)| found.constants.extend(a))
             }
             _ => None,
         };
-        let all_uniform = || operands.iter().all(|&operand| self.found.is_uniform(operand));
-        special.unwrap_or_else(|| if all_uniform() { UNIFORM } else { LaneShape::Varying })
-    }
-
-    fn affine(&self, op: Binary, a: Value, b: Value) -> Option<LaneShape> {
-        let (LaneShape::Affine { stride, zeros }, LaneShape::Affine { stride: b_stride, zeros: b_zeros }) =
-            (self.shape(a), self.shape(b))
-        else {
-            return None;
-        };
-        let constant = self.function.constant(b).map(|bits| bits as u32);
-        // The low bits that hold all of the lane's part of `a` and none of its base, if there are such.
-        let lane_bits =
-            stride.checked_mul(self.function.lanes - 1).map(|span| u32::BITS - span.leading_zeros());
-        let lane_bits = lane_bits.filter(|&bits| bits <= zeros);
-        let (stride, zeros) = match op {
-            Binary::Add => (stride.wrapping_add(b_stride), zeros.min(b_zeros)),
-            Binary::Sub => (stride.wrapping_sub(b_stride), zeros.min(b_zeros)),
-            Binary::Mul if stride == 0 && b_stride == 0 => (0, zeros + b_zeros),
-            Binary::Mul => (stride.wrapping_mul(constant?), zeros + b_zeros),
-            Binary::Shl => (stride << (constant? % 32), zeros + constant? % 32),
-            Binary::Shr | Binary::Sar if lane_bits? <= constant? % 32 => (0, 0),
-            Binary::And if b_stride == 0 && lane_bits? <= b_zeros => (0, zeros.max(b_zeros)),
-            Binary::And if lane_bits? <= constant?.trailing_ones() => (stride, zeros),
-            Binary::Or if b_stride == 0 && lane_bits? <= b_zeros => (stride, zeros.min(b_zeros)),
-            Binary::Or if stride == 0 && b_stride != 0 => return self.affine(op, b, a),
-            _ => return None,
-        };
-        Some(LaneShape::Affine { stride, zeros: zeros.min(32) })
+        affine.map_or(LaneShape::Varying, LaneShape::Affine)
     }
 }
