@@ -118,11 +118,12 @@ impl<'b> ViewLayout<'b> {
 
     /// The bytes that offsets of texels count from.
     pub fn memory(self) -> Memory<'b> {
-        Memory::of_application(
+        let memory = Memory::of_application(
             self.descriptor.address(ImageDescriptor::address_field(self.plane)),
             self.descriptor.int(offset_of!(ImageDescriptor, size)),
             if self.image_type.storage { Stability::Mutable } else { Stability::Constant },
-        )
+        );
+        Memory { is_clustered: self.image_type.storage || self.image_type.dim == Dim::DimBuffer, ..memory }
     }
 }
 

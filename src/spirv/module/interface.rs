@@ -121,7 +121,7 @@ impl Assigner {
     fn built_in(&mut self, ty: &SpirvType, name: BuiltIn) -> Checked {
         let (expected, max_scalars) = shape(name);
         let mut fits = ty.scalars <= max_scalars;
-        ty.for_each_scalar(&mut |scalar| fits &= scalar.computed() == expected);
+        ty.for_each_scalar(&mut |scalar| fits &= scalar.ir() == expected);
         require(fits, "a built-in has the wrong type, or too many elements")?;
         self.slots.extend((0..ty.scalars).map(|element| Slot::BuiltIn { name, element }));
         Ok(())
@@ -137,7 +137,7 @@ impl Assigner {
                 let width = if scalar.bits == 64 { 2 } else { 1 };
                 let end = self.location.saturating_add((component + width * ty.scalars).div_ceil(4));
                 require(end <= limits::LOCATIONS, "a location is too large")?;
-                qualifiers.flat |= self.interpolated && scalar.computed() != jit::Type::F32;
+                qualifiers.flat |= self.interpolated && scalar.ir() != jit::Type::F32;
                 let first = 4 * self.location + component;
                 let slot = |index| Slot::User { component: first + width * index, qualifiers };
                 self.slots.extend((0..ty.scalars).map(slot));

@@ -36,13 +36,9 @@ pub struct Scalar {
 }
 
 impl Scalar {
-    /// The type that a value travels in.
+    /// The type that a value travels in. A half travels as a single, and may have more precision until it is
+    /// [promoted](Self::promote) or [encoded](Self::encode).
     pub fn ir(self) -> jit::Type {
-        if self.is_half() { jit::Type::I32 } else { self.computed() }
-    }
-
-    /// The type that arithmetic, images and stages take a value in.
-    pub fn computed(self) -> jit::Type {
         match (self.class, self.bits) {
             (ScalarClass::Bool, _) => jit::Type::Bool,
             (ScalarClass::Integer, 64) => jit::Type::I64,
@@ -56,19 +52,21 @@ impl Scalar {
         self.bits < 32
     }
 
-    fn is_half(self) -> bool {
+    pub fn is_half(self) -> bool {
         self.class == ScalarClass::Float && self.bits == 16
     }
 
-    /// A value in the type that it is [computed](Self::computed) in.
+    /// A value as an operand: a half is rounded to its own precision.
     pub fn promote(self, value: Val<'_>) -> Val<'_> {
-        if self.is_half() { value.convert(Convert::HalfToFloat, jit::Type::F32) } else { value }
+        if self.is_half() { self.normalize(value) } else { value }
     }
 
     /// Wraps or rounds a result that was computed in 32 bits. A value of another type is left as it is.
     pub fn normalize(self, value: Val<'_>) -> Val<'_> {
         match value.ty() {
-            jit::Type::F32 if self.is_half() => value.convert(Convert::FloatToHalf, jit::Type::I32),
+            jit::Type::F32 if self.is_half() => value
+                .convert(Convert::FloatToHalf, jit::Type::I32)
+                .convert(Convert::HalfToFloat, jit::Type::F32),
             jit::Type::I32 if self.is_narrow() => value & ((1u32 << self.bits) - 1),
             _ => value,
         }
@@ -81,38 +79,33 @@ impl Scalar {
     /// A value as the 32-bit interfaces of images and stages expect it. A signalling NaN stays one.
     pub fn export(self, value: Val<'_>) -> Val<'_> {
         if self.is_half() {
-            let single = self.promote(value);
-            let quieted = single.ne(single).select((!value & QUIET_HALF) << QUIET_SHIFT, 0);
-            return (single.bits() ^ quieted).bitcast(jit::Type::F32);
+            return self.decode(self.encode(value));
         }
         if self.signed { self.sign_extend(value) } else { value }
     }
 
     /// The inverse of [`Self::export`].
     pub fn import(self, value: Val<'_>) -> Val<'_> {
-        let narrow = self.normalize(value);
-        if !self.is_half() {
-            return narrow;
-        }
-        // A NaN whose payload does not fit in a half stays quiet, or it would become an infinity.
-        let may_signal = (narrow & 0x7fff).gt(0x7c00 | QUIET_HALF);
-        narrow ^ may_signal.select(!value.bits() >> QUIET_SHIFT & QUIET_HALF, 0)
+        if self.is_half() { self.export(value) } else { self.normalize(value) }
     }
 
     /// The bits of a value in memory, zero-extended.
     pub fn encode(self, value: Val<'_>) -> Val<'_> {
-        if self.class == ScalarClass::Bool { value.select(value.builder().int(1), 0) } else { value.bits() }
+        match self.class {
+            ScalarClass::Bool => value.select(value.builder().int(1), 0),
+            _ if self.is_half() => value.convert(Convert::NarrowHalf, jit::Type::I32),
+            _ => value.bits(),
+        }
     }
 
     pub fn decode(self, bits: Val<'_>) -> Val<'_> {
-        if self.class == ScalarClass::Bool { bits.ne(0) } else { bits.bitcast(self.ir()) }
+        match self.class {
+            ScalarClass::Bool => bits.ne(0),
+            _ if self.is_half() => bits.convert(Convert::WidenHalf, jit::Type::F32),
+            _ => bits.bitcast(self.ir()),
+        }
     }
 }
-
-/// The bit that makes a half's NaN quiet. Converting the half sets it.
-const QUIET_HALF: u32 = 1 << 9;
-/// How much higher the bit that makes a NaN quiet lies in a single than in a half.
-const QUIET_SHIFT: u32 = 13;
 
 pub struct StructMember {
     pub ty: Arc<SpirvType>,
@@ -207,7 +200,7 @@ impl SpirvType {
             }
             Op::TypeImage => {
                 let [_, _, dim, _, arrayed, multisampled, sampled] = leading(instruction.words)?;
-                let texel = inner()?.scalar.map(Scalar::computed);
+                let texel = inner()?.scalar.map(Scalar::ir);
                 SpirvType::opaque(TypeKind::Image(ImageType {
                     dim: Dim::from_u32(dim).ok_or(UNSUPPORTED)?,
                     arrayed: arrayed != 0,

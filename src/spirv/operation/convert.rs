@@ -35,7 +35,7 @@ pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) 
         }
         _ => return Ok(None),
     };
-    let to = operation.result.scalar_of(class)?.computed();
+    let to = operation.result.scalar_of(class)?.ir();
     let scalars = values.map(operation.operands, reading, |[a]| match (a.ty(), to) {
         (from, to) if from == to => a,
         (Type::I64, Type::I32) => a.narrow(),

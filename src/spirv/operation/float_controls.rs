@@ -14,6 +14,7 @@ use crate::spirv::words::id_map::Id;
 #[derive(Clone, Copy)]
 pub struct FloatControls {
     pub may_fuse: bool,
+    pub may_reassociate: bool,
     /// Whether a conversion to a half rounds toward zero.
     pub rounds_toward_zero: bool,
     orders_zeros: bool,
@@ -29,6 +30,8 @@ impl FloatControls {
         };
         FloatControls {
             may_fuse: mode.intersects(Mode::ALLOW_CONTRACT | Mode::FAST)
+                && !decorations.has(Decoration::NoContraction),
+            may_reassociate: mode.intersects(Mode::ALLOW_REASSOC | Mode::FAST)
                 && !decorations.has(Decoration::NoContraction),
             rounds_toward_zero: decorations.get(Decoration::FPRoundingMode)
                 == Some(FPRoundingMode::RTZ as u32),

@@ -43,7 +43,7 @@ pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) 
             // The factor has the precision of the operand's own type.
             let factor = if op == Glsl::Radians { PI / 180.0 } else { 180.0 / PI };
             let scalar = operation.result.scalar_of(ScalarClass::Float)?;
-            require(values.alike::<1>(ids, Float)?[0][0].ty() == scalar.computed(), MISMATCH)?;
+            require(values.alike::<1>(ids, Float)?[0][0].ty() == scalar.ir(), MISMATCH)?;
             values.map(ids, Float, |[x]| x * scalar.promote(scalar.normalize(x.like(factor))))
         }
         Glsl::Atan2 => values.map(ids, Single, |[y, x]| math::atan2(y, x)),

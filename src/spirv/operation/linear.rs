@@ -16,7 +16,7 @@ pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) 
             let [left, right] = leading(ids)?;
             let (scalar, left) = values.numbers(left, Float)?;
             let (_, right) = values.numbers(right, Float)?;
-            require(right.len() == 1 && right[0].ty() == scalar.computed(), MISMATCH)?;
+            require(right.len() == 1 && right[0].ty() == scalar.ir(), MISMATCH)?;
             left.into_iter().map(|value| value * right[0]).collect()
         }
         Op::Dot

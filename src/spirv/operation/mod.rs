@@ -3,6 +3,9 @@
 //! Multiply-adds are fused here and nowhere else, from the expression alone, so two shaders with the same
 //! expression get the same bits. An instruction that is decorated `NoContraction`, or whose fast-math mode
 //! does not allow contraction, is never fused.
+//!
+//! Where the mode allows reassociation, a chain of sums and products of halves is computed in singles and rounded once,
+//! by whatever else reads it. "Precision and Operation of SPIR-V Instructions" leaves the number of roundings open.
 
 mod arithmetic;
 mod bits;
@@ -37,6 +40,16 @@ struct PureInstruction<'i> {
 }
 
 impl PureInstruction<'_> {
+    fn is_sum_or_product(self) -> bool {
+        use Op::{
+            Dot, FAdd, FMul, FSub, MatrixTimesMatrix, MatrixTimesScalar, MatrixTimesVector,
+            VectorTimesMatrix, VectorTimesScalar,
+        };
+        matches!(self.op, FAdd | FSub | FMul | Dot | VectorTimesScalar | MatrixTimesScalar)
+            || matches!(self.op, VectorTimesMatrix | MatrixTimesVector | MatrixTimesMatrix)
+            || self.op == Op::ExtInst && self.operands.get(1) == Some(&(spirv::GlslStd450Op::Fma as u32))
+    }
+
     /// Computes `a * b + c`, fused if the instruction allows that.
     fn multiply_add<'b>(self, a: Val<'b>, b: Val<'b>, c: Val<'b>) -> Val<'b> {
         if self.controls.may_fuse { a.fma(b, c) } else { a * b + c }
@@ -60,20 +73,33 @@ pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, instruction: SpirvInstructio
     if let Some(scalars) = composite::compute(values, operation)? {
         return Ok(scalars);
     }
+    let keeps_precision = operation.controls.may_reassociate && operation.is_sum_or_product();
+    values.keeps_precision = keeps_precision;
+    let mut scalars = Ok(None);
     for family in [
         arithmetic::compute,
         linear::compute,
         glsl::compute,
         convert::compute,
         bits::compute,
-        subgroup::compute,
         integer_dot::compute,
     ] {
-        if let Some(scalars) = family(values, operation)? {
-            return normalize(result, scalars);
+        scalars = family(values, operation);
+        if !matches!(scalars, Ok(None)) {
+            break;
         }
     }
-    Err(UNSUPPORTED)
+    values.keeps_precision = false;
+    // Rounding a half that was only moved would quiet a signalling NaN.
+    let (scalars, is_exact) = match scalars? {
+        Some(scalars) => (scalars, keeps_precision || operation.op == Op::Bitcast),
+        None => (subgroup::compute(values, operation)?.ok_or(UNSUPPORTED)?, true),
+    };
+    if is_exact && result.scalar.is_some_and(|scalar| scalar.is_half()) {
+        Ok(scalars)
+    } else {
+        normalize(result, scalars)
+    }
 }
 
 /// Brings results that were computed in 32 bits back to their own width.
@@ -99,10 +125,14 @@ pub fn factors<'b>(
         return Ok(None);
     }
     let [ty, id, left, right] = leading(instruction.words)?;
-    if !FloatControls::of(values.module, values.module.ty(ty)?, id).may_fuse {
+    let controls = FloatControls::of(values.module, values.module.ty(ty)?, id);
+    if !controls.may_fuse {
         return Ok(None);
     }
-    let ((_, left), (_, right)) =
-        (values.numbers(left, Reading::Float)?, values.numbers(right, Reading::Float)?);
+    values.keeps_precision = controls.may_reassociate;
+    let operands = [left, right].map(|id| values.numbers(id, Reading::Float).map(|(_, scalars)| scalars));
+    values.keeps_precision = false;
+    let [left, right] = operands;
+    let (left, right) = (left?, right?);
     Ok(Some(left.iter().enumerate().map(|(index, &factor)| [factor, right[index % right.len()]]).collect()))
 }

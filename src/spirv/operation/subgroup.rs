@@ -76,6 +76,26 @@ impl<'b> LaneGroup<'b> {
         highest_bit(self.active() & self.before())
     }
 
+    /// Combines the values of the active invocations, in every one of them.
+    fn reduce(self, values: &[Val<'b>], op: Binary) -> Scalars<'b> {
+        let by_scan = |value| self.read(self.inclusive_scan(value, op), highest_bit(self.active()));
+        if matches!(op, Binary::FMin | Binary::FMax) {
+            return values.iter().copied().map(by_scan).collect();
+        }
+        // With every invocation active, exchanging with partners pairs the values just as the scan does.
+        let (builder, steps) = (self.id.builder(), self.size.ilog2());
+        let exchange = |value, step: u32| {
+            combine(op, by_words(value, |word| word.shuffle(builder.lane_index() ^ (1u32 << step))), value)
+        };
+        let results = Vec::from_iter(values.iter().map(|&value| builder.variable(value)));
+        builder.branch(self.active().ne((1u32 << self.size) - 1).any(), |has_gaps| {
+            for (result, &value) in results.iter().zip(values) {
+                result.set(if has_gaps { by_scan(value) } else { (0..steps).fold(value, exchange) });
+            }
+        });
+        results.into_iter().map(|result| result.get()).collect()
+    }
+
     fn inclusive_scan(self, mut value: Val<'b>, op: Binary) -> Val<'b> {
         let mut link = self.previous();
         for _ in 0..self.size.ilog2() {
@@ -313,16 +333,16 @@ fn scan<'b>(
         _ => return Err(UNSUPPORTED),
     };
     let (scalar, operands) = values.numbers(value, reading)?;
+    if matches!(kind, GroupOperation::Reduce | GroupOperation::ClusteredReduce) {
+        return Ok(group.reduce(&operands, op));
+    }
     let result = |value| {
         let inclusive = group.inclusive_scan(value, op);
-        match kind {
-            GroupOperation::InclusiveScan => inclusive,
-            GroupOperation::ExclusiveScan => {
-                let previous = group.previous();
-                previous.ge(0).select(group.read(inclusive, previous), identity(op, value, scalar.bits))
-            }
-            _ => group.read(inclusive, highest_bit(group.active())),
+        if kind == GroupOperation::InclusiveScan {
+            return inclusive;
         }
+        let previous = group.previous();
+        previous.ge(0).select(group.read(inclusive, previous), identity(op, value, scalar.bits))
     };
     Ok(operands.into_iter().map(result).collect())
 }

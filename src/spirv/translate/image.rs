@@ -139,8 +139,7 @@ impl<'b> Translator<'_, 'b> {
             operation.action = ImageAction::Gather { component: self.module.integer(next()?)?.min(3) as u8 };
         } else if form.action == ImageAction::Write {
             let texel = self.values.object(next()?)?;
-            let scalar =
-                texel.ty.scalar.filter(|scalar| scalar.computed() == image.ty.texel).ok_or(MISMATCH)?;
+            let scalar = texel.ty.scalar.filter(|scalar| scalar.ir() == image.ty.texel).ok_or(MISMATCH)?;
             operation.operands.texel = std::array::from_fn(|index| Some(scalar.export(*texel.get(index)?)));
         }
         let offsets = self.optional_operands(&mut operation, form, words)?;

@@ -118,7 +118,7 @@ impl<'m, 'b> Translator<'m, 'b> {
             let [low, high] = [slot, slot.next()].map(|slot| load(slot, jit::Type::I32).widen());
             scalar.decode(low | (high << 32))
         } else {
-            scalar.import(load(slot, scalar.computed()))
+            scalar.import(load(slot, scalar.ir()))
         }
     }
 

@@ -164,9 +164,10 @@ impl<'m, 'b> Translator<'m, 'b> {
         let base = self.stage.workgroup_memory().ok_or("the stage has no workgroup memory")?;
         let memory =
             Memory::of_driver(base + self.workgroup_offsets[&id], self.builder.int(size), Stability::Mutable);
-        Ok(PointerPlace::Memory(
-            ShaderAddress::new(memory, layout, Sharing::Workgroup).decorated(self.module.annotations.of(id)),
-        ))
+        let mut address =
+            ShaderAddress::new(memory, layout, Sharing::Workgroup).decorated(self.module.annotations.of(id));
+        address.has_wide_halves = common.is_none() && !is_block(ty);
+        Ok(PointerPlace::Memory(address))
     }
 
     /// Gives the place of the entry point's one task payload. Both stages declare the same type, and so agree on its

@@ -31,6 +31,8 @@ pub struct Usage {
     pub has_subgroups: bool,
     pub discards: bool,
     pub has_barrier: bool,
+    /// Whether an invocation may wait in a loop for what another writes.
+    pub waits_in_loop: bool,
     /// Whether a subgroup may wait in a loop for another of its workgroup. Each must then run by itself, and yield.
     pub may_spin: bool,
     /// The entry point lists an input that is decorated `Sample`, or is `SampleId` or `SamplePosition`. That is
@@ -45,6 +47,8 @@ pub struct Usage {
     pub local_size: [u32; 3],
     /// Whether each four lanes of a workgroup must be a square of local invocations.
     pub in_quads: bool,
+    /// Whether the invocations of a workgroup take derivatives from each other.
+    pub has_derivative_groups: bool,
     /// Each word that transform feedback captures, whether or not it is written.
     pub captures: Vec<CapturedWord>,
     /// The stride of each transform feedback buffer in bytes. It is zero for one that captures nothing.
@@ -65,10 +69,19 @@ impl Usage {
         let environment = Environment { stage: &mut stage, resources: &mut resources };
         let findings = translate::entry_point(module, builder, environment, Purpose::Check)?;
         let layout = CaptureLayout::of(module)?;
+        let waits_in_loop = !findings.polled.is_empty() && waits_in_loop(module)?;
+        let invocations = module.local_size().unwrap_or_default().into_iter().fold(1, u32::saturating_mul);
         Ok(Usage {
             size: builder.size(),
             per_sample: is_per_sample(module),
-            may_spin: !findings.polled.is_empty() && may_spin(module)?,
+            waits_in_loop,
+            may_spin: waits_in_loop && invocations > SUBGROUP_SIZE,
+            has_derivative_groups: [
+                ExecutionMode::DerivativeGroupQuadsKHR,
+                ExecutionMode::DerivativeGroupLinearKHR,
+            ]
+            .into_iter()
+            .any(|mode| module.mode(mode).is_some()),
             has_subgroups: module.has_subgroups,
             in_quads: module.mode(ExecutionMode::DerivativeGroupQuadsKHR).is_some(),
             captures: layout.captures,
@@ -93,9 +106,8 @@ impl Usage {
 }
 
 /// Translates a shader that polls memory once more, and this time keeps the instructions, to follow what it polls.
-fn may_spin(module: &Module) -> Result<bool, Error> {
-    let invocations = module.local_size().unwrap_or_default().into_iter().fold(1, u32::saturating_mul);
-    if invocations <= SUBGROUP_SIZE {
+fn waits_in_loop(module: &Module) -> Result<bool, Error> {
+    if !module.model.has_workgroups() {
         return Ok(false);
     }
     let builder = Builder::new("polling", SUBGROUP_SIZE);

@@ -115,6 +115,8 @@ pub struct ShaderAddress<'b> {
     pub is_coherent: bool,
     /// Whether each scalar is checked against the bounds by itself.
     exact_bounds: bool,
+    /// Whether only shaders see the memory, and each half has a word there that holds it as it travels.
+    pub has_wide_halves: bool,
     long_index: Option<LongIndex<'b>>,
     /// The stride of the array that the last index picked an element of. The type of a pointer need not repeat it.
     pub last_stride: u32,
@@ -123,7 +125,8 @@ pub struct ShaderAddress<'b> {
 impl<'b> ShaderAddress<'b> {
     pub fn new(memory: Memory<'b>, layout: MemoryLayout, sharing: Sharing) -> Self {
         ShaderAddress {
-            memory,
+            memory: Memory { is_clustered: true, ..memory },
+            has_wide_halves: false,
             variable_offset: None,
             constant_offset: 0,
             layout,
@@ -211,9 +214,15 @@ impl<'b> ShaderAddress<'b> {
         ShaderAddress { variable_offset: Some(offset), constant_offset: 0, ..self }
     }
 
+    /// With exact bounds, holds a term to an offset past the end of every memory, so that a sum of two cannot wrap.
+    fn held(&self, term: Val<'b>) -> Val<'b> {
+        if self.exact_bounds { term.unsigned_min(OUT_OF_RANGE - 1) } else { term }
+    }
+
     pub fn offset(&self) -> Val<'b> {
         match self.variable_offset {
             Some(offset) if self.constant_offset == 0 => offset,
+            Some(offset) if self.constant_offset >= NEAR => self.held(offset) + self.constant_offset,
             Some(offset) => offset + self.constant_offset,
             None => self.memory.base.builder().int(self.constant_offset),
         }
@@ -252,13 +261,16 @@ impl<'b> ShaderAddress<'b> {
                     return self.child(ty, index as u32);
                 }
                 let (stride, layout) = self.layout.stride(ty)?;
-                // Two terms that are held to this cannot wrap, and it is past the end of every memory.
-                let hold = |value: Val<'b>, max_value: u32| {
-                    if self.exact_bounds { value.unsigned_min(max_value) } else { value }
+                let index = if self.exact_bounds {
+                    index.unsigned_min(OUT_OF_RANGE.div_ceil(stride.max(1)))
+                } else {
+                    index
                 };
-                let term = hold(hold(index, OUT_OF_RANGE.div_ceil(stride.max(1))) * stride, OUT_OF_RANGE - 1);
-                let offset =
-                    self.variable_offset.map_or(term, |offset| hold(offset + term, OUT_OF_RANGE - 1));
+                let offset = match self.variable_offset {
+                    Some(offset) => self.held(self.held(offset) + self.held(index * stride)),
+                    None if stride >= NEAR => self.held(index * stride),
+                    None => index * stride,
+                };
                 Ok(ShaderAddress { variable_offset: Some(offset), layout, ..self })
             }
         }
@@ -289,10 +301,16 @@ impl<'b> ShaderAddress<'b> {
                 .try_for_each(|index| self.child(ty, index)?.for_each_run(ty.child(index)?.0, visit));
         };
         let (stride, _) = self.layout.stride(ty)?;
-        let is_apart = self.exact_bounds || scalar.is_narrow() || stride != scalar.bits / 8;
-        let longest = if is_apart { 1 } else { ACCESS_BYTES / stride };
-        for first in (0..ty.scalars).step_by(longest as usize) {
-            visit(self.child(ty, first)?.offset(), scalar, longest.min(ty.scalars - first) as usize);
+        let scalar =
+            if self.has_wide_halves && scalar.is_half() { Scalar { bits: 32, ..scalar } } else { scalar };
+        let is_apart = self.exact_bounds || stride != scalar.bits / 8;
+        let mut first = 0;
+        while first < ty.scalars {
+            let length = if is_apart { 1 } else { (ACCESS_BYTES / stride).min(ty.scalars - first) };
+            // Narrow scalars move together only as whole words.
+            let length = (length - length % (32 / scalar.bits).max(1)).max(1);
+            visit(self.child(ty, first)?.offset(), scalar, length as usize);
+            first += length;
         }
         Ok(())
     }
@@ -317,7 +335,14 @@ impl<'b> ShaderAddress<'b> {
     fn load_runs(&self, ty: &SpirvType) -> Checked<Scalars<'b>> {
         let mut scalars = Scalars::new();
         self.for_each_run(ty, &mut |offset, scalar, count| {
-            if scalar.is_narrow() {
+            if scalar.is_narrow() && count > 1 {
+                let (per_word, mask) = (32 / scalar.bits, (1u32 << scalar.bits) - 1);
+                for word in self.memory.load_vector(offset, jit::Type::I32, count / per_word as usize) {
+                    scalars.extend(
+                        (0..per_word).map(|piece| scalar.decode(word >> (piece * scalar.bits) & mask)),
+                    );
+                }
+            } else if scalar.is_narrow() {
                 scalars.push(scalar.decode(self.memory.load_narrow(offset, scalar.bits as u8 / 8)));
             } else if scalar.class == ScalarClass::Bool {
                 let words = self.memory.load_vector(offset, jit::Type::I32, count);
@@ -333,7 +358,19 @@ impl<'b> ShaderAddress<'b> {
         self.for_each_run(ty, &mut |offset, scalar, count| {
             let run;
             (run, scalars) = scalars.split_at(count);
-            if scalar.is_narrow() {
+            if scalar.is_narrow() && count > 1 {
+                let join = |pieces: &[Val<'b>]| {
+                    pieces
+                        .iter()
+                        .rev()
+                        .map(|&piece| scalar.encode(piece))
+                        .reduce(|high, low| high << scalar.bits | low)
+                };
+                self.memory.store(
+                    offset,
+                    &run.chunks(32 / scalar.bits as usize).filter_map(join).collect::<Scalars>(),
+                );
+            } else if scalar.is_narrow() {
                 self.memory.store_narrow(offset, scalar.bits as u8 / 8, scalar.encode(run[0]));
             } else if scalar.class == ScalarClass::Bool {
                 self.memory

@@ -83,6 +83,8 @@ pub struct ValueTable<'m, 'b> {
     items: IdMap<(Item<'m, 'b>, Range<u32>)>,
     work: usize,
     is_limited: bool,
+    /// Whether the instruction under way reads halves with whatever extra precision they have.
+    pub keeps_precision: bool,
 }
 
 impl<'m, 'b> ValueTable<'m, 'b> {
@@ -96,12 +98,21 @@ impl<'m, 'b> ValueTable<'m, 'b> {
             items: IdMap::new(module.bound),
             work: 0,
             is_limited,
+            keeps_precision: false,
         }
     }
 
     /// A table that has only the module's constants, and so costs nothing to make.
     pub fn for_constants(module: &'m Module, builder: &'b Builder, work: usize) -> Self {
-        ValueTable { module, builder, scope: EVERYWHERE, items: IdMap::new(0), work, is_limited: true }
+        ValueTable {
+            module,
+            builder,
+            scope: EVERYWHERE,
+            items: IdMap::new(0),
+            work,
+            is_limited: true,
+            keeps_precision: false,
+        }
     }
 
     pub fn work(&self) -> usize {
@@ -191,6 +202,7 @@ impl<'m, 'b> ValueTable<'m, 'b> {
         require(reading != Reading::Single || scalar.bits <= 32, MISMATCH)?;
         let read = |&value: &Val<'b>| match reading {
             Reading::Signed => scalar.sign_extend(value),
+            _ if self.keeps_precision => value,
             _ => scalar.promote(value),
         };
         Ok((scalar, object.iter().map(read).collect()))
