@@ -7,7 +7,7 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use crate::jit::Scratch;
 use crate::kernel::abi::{Absent, BoundResources, DrawData, MutPtr, Ptr, RawPtr, StageArgs, Workgroup};
-use crate::kernel::workgroup::{instances, invocations};
+use crate::kernel::workgroup::{instances, invocations, packing_axis, packing_multiple};
 use crate::pipeline::{Compiler, ComputeKey, Kernel, Shader};
 use crate::resource::Bindings;
 use crate::spirv::Usage;
@@ -18,6 +18,8 @@ pub struct GridPosition {
     pub id: [u32; 3],
     /// The size of the grid.
     pub count: [u32; 3],
+    /// How many workgroups run together, from this one on.
+    pub span: u32,
 }
 
 impl GridPosition {
@@ -25,7 +27,7 @@ impl GridPosition {
     pub fn new(index: u64, count: [u32; 3]) -> Self {
         let [columns, rows, _] = count.map(u64::from);
         let id = [index % columns, index / columns % rows, index / columns / rows].map(|axis| axis as u32);
-        GridPosition { id, count }
+        GridPosition { id, count, span: 1 }
     }
 }
 
@@ -59,7 +61,7 @@ impl WorkgroupRunner {
     pub unsafe fn run<Payload, Outputs>(
         &mut self,
         WorkgroupShader { compiler, usage, kernel, data }: WorkgroupShader<'_, Payload, Outputs>,
-        GridPosition { id, count }: GridPosition,
+        GridPosition { id, count, span }: GridPosition,
         payload: Payload,
         outputs: Outputs,
     ) {
@@ -71,8 +73,14 @@ impl WorkgroupRunner {
         self.memory.clear();
         // The last line is padding.
         self.memory.resize(usage.workgroup_bytes.div_ceil(64) as usize + 1, WorkgroupLine([0; 64]));
-        let workgroup =
-            Workgroup { memory: MutPtr::to_slice(&mut self.memory).cast(), payload, outputs, id, count };
+        let workgroup = Workgroup {
+            memory: MutPtr::to_slice(&mut self.memory).cast(),
+            payload,
+            outputs,
+            id,
+            count,
+            span,
+        };
         let arguments = StageArgs { draw: Ptr::new(data), call: Ptr::new(&workgroup) };
         // SAFETY: the memory has the shader's size, and the caller vouches for the rest.
         unsafe {
@@ -86,6 +94,18 @@ pub fn volume(count: [u32; 3]) -> u64 {
     count.into_iter().map(u64::from).fold(1, u64::saturating_mul)
 }
 
+/// How many workgroups one call of a packed kernel runs: whole vectors of them, and enough to repay the call as long as
+/// that leaves every thread several calls.
+fn span(usage: &Usage, count: [u32; 3], axis: usize, lanes: u32) -> u32 {
+    const INVOCATIONS_PER_CALL: u32 = 1024;
+    const MIN_CALLS_PER_THREAD: u64 = 16;
+    let whole_vectors = packing_multiple(usage, axis, lanes);
+    let fair = volume(count) / (MIN_CALLS_PER_THREAD * rayon::current_num_threads() as u64);
+    (fair.min((INVOCATIONS_PER_CALL / invocations(usage)).into()) as u32)
+        .max(1)
+        .next_multiple_of(whole_vectors)
+}
+
 /// Runs `count` workgroups from `base`, on the pool that it is called from.
 ///
 /// # Safety
@@ -97,15 +117,22 @@ pub unsafe fn dispatch(
     base: [u32; 3],
     count: [u32; 3],
 ) {
+    let (usage, packs) = (shader.usage(), !compiler.runtime.settings.disabled.packing);
+    let packing_axis = packing_axis(usage, count, compiler.lanes()).filter(|_| packs);
     // SAFETY: the caller keeps the sets alive.
-    let kernel = shader.kernel(ComputeKey, unsafe { shader.image_keys(&bindings.sets) });
+    let kernel = shader.kernel(ComputeKey { packing_axis }, unsafe { shader.image_keys(&bindings.sets) });
     let bound = BoundResources {
         push_constants: RawPtr::to_slice(&bindings.push_constants),
         sets: RawPtr::to_slice(&bindings.sets),
     };
     let data = DrawData { bound, ..DrawData::default() };
 
-    let total = volume(count);
+    let axis = usize::from(packing_axis.unwrap_or(0));
+    let span = if packing_axis.is_some() { span(usage, count, axis, compiler.lanes()) } else { 1 };
+    let mut spans = count;
+    spans[axis] = count[axis].div_ceil(span);
+
+    let total = volume(spans);
     let threads = total.min(rayon::current_num_threads() as u64);
     // Long runs keep neighbours on one thread and the counter quiet. Many runs even out the load.
     let run = (total / (32 * threads).max(1)).clamp(1, 256);
@@ -117,10 +144,12 @@ pub unsafe fn dispatch(
             if first >= total || compiler.runtime.is_lost() {
                 break;
             }
-            let usage = shader.usage();
-            let kernel = kernel.optimized_for_images(run as usize * invocations(usage) as usize, compiler);
-            for mut workgroup in (first..total.min(first + run)).map(|index| GridPosition::new(index, count))
+            let kernel =
+                kernel.optimized_for_images(run as usize * (span * invocations(usage)) as usize, compiler);
+            for mut workgroup in (first..total.min(first + run)).map(|index| GridPosition::new(index, spans))
             {
+                workgroup.id[axis] *= span;
+                (workgroup.count, workgroup.span) = (count, span.min(count[axis] - workgroup.id[axis]));
                 workgroup.id = std::array::from_fn(|axis| base[axis].wrapping_add(workgroup.id[axis]));
                 let shader = WorkgroupShader { compiler, usage, kernel, data: &data };
                 // SAFETY: the kernel is this shader's, the caller keeps its resources alive, and it has neither a

@@ -46,6 +46,8 @@ pub struct Disabled {
     pub tiering: bool,
     /// Whether triangles are set up one by one, rather than a vector at a time.
     pub vector_setup: bool,
+    /// Whether a vector of a compute shader stays inside one workgroup.
+    pub packing: bool,
 }
 
 impl Default for Settings {
@@ -188,11 +190,26 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         "tuning" => "tiering",
         _ => word,
     });
-    let known =
-        ["passes", "specialization", "early-depth", "hidden-surface-removal", "tiering", "vector-setup"];
-    let [passes, specialization, early_depth, hidden_surface_removal, tiering, vector_setup] =
+    let known = [
+        "passes",
+        "specialization",
+        "early-depth",
+        "hidden-surface-removal",
+        "tiering",
+        "vector-setup",
+        "packing",
+    ];
+    let [passes, specialization, early_depth, hidden_surface_removal, tiering, vector_setup, packing] =
         parse_list(&Vec::from_iter(words).join(","), known)?;
-    Ok(Disabled { passes, specialization, early_depth, hidden_surface_removal, tiering, vector_setup })
+    Ok(Disabled {
+        passes,
+        specialization,
+        early_depth,
+        hidden_surface_removal,
+        tiering,
+        vector_setup,
+        packing,
+    })
 }
 
 #[cfg(test)]

@@ -89,7 +89,7 @@ fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
     let shaders = Shaders { vertex: own(), mesh: own(), fragment: own(), geometry, ..Shaders::default() };
     let linked = || Linked::new(&state, &shaders, (stage != Stage::MESH_EXT).then_some(3));
     Some(match stage {
-        Stage::COMPUTE => ComputeKey.into(),
+        Stage::COMPUTE => ComputeKey::default().into(),
         Stage::TASK_EXT => TaskKey.into(),
         Stage::CLUSTER_CULLING_HUAWEI => ClusterCullingKey.into(),
         Stage::GEOMETRY => Key::Geometry(linked()?.geometry?.key),

@@ -72,6 +72,9 @@ pub struct ClusterCullingKey;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub struct SetupKey;
 
-/// The key of a compute kernel, which depends on no state.
-#[derive(Clone, PartialEq, Eq, Hash)]
-pub struct ComputeKey;
+/// The key of a compute kernel.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct ComputeKey {
+    /// The axis along which a vector runs on from one workgroup into the next, if it does.
+    pub packing_axis: Option<u8>,
+}

@@ -160,7 +160,10 @@ impl Variant {
             Key::MeshRecords(key) => kernel::mesh::build_records(key.0, lanes),
             Key::ClusterCulling(_) => kernel::cluster::build(required(), lanes),
             Key::Setup(_) => kernel::setup::build(lanes),
-            Key::Compute(_) => kernel::workgroup::build("compute", required(), lanes),
+            Key::Compute(key) => match key.packing_axis {
+                Some(axis) => kernel::workgroup::build_packed(required(), axis.into(), lanes),
+                None => kernel::workgroup::build("compute", required(), lanes),
+            },
             Key::Blit(key) => kernel::blit::build(key, lanes),
             Key::Resolve(key) => kernel::tile::build_resolve(key, lanes),
         }

@@ -102,6 +102,8 @@ pub struct Workgroup<'a, Payload = Absent, Outputs = Absent> {
     pub outputs: Outputs,
     pub id: [u32; 3],
     pub count: [u32; 3],
+    /// How many workgroups the call runs, from this one on. Only a packed compute kernel runs more than one.
+    pub span: u32,
 }
 
 /// The word that stands in the place of a pointer which a stage does not have.

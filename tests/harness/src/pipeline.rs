@@ -212,10 +212,23 @@ impl Gpu {
         self.try_compute(shader, sets).expect("cannot create a compute pipeline")
     }
 
+    pub fn compute_with(&self, shader: Shader, sets: &[Set], flags: vk::PipelineCreateFlags) -> Pipeline {
+        self.try_compute_with(shader, sets, flags).expect("cannot create a compute pipeline")
+    }
+
     /// Gives the error of whichever call refuses the shader.
     pub fn try_compute(&self, shader: Shader, sets: &[Set]) -> VkResult<Pipeline> {
+        self.try_compute_with(shader, sets, vk::PipelineCreateFlags::empty())
+    }
+
+    fn try_compute_with(
+        &self,
+        shader: Shader,
+        sets: &[Set],
+        flags: vk::PipelineCreateFlags,
+    ) -> VkResult<Pipeline> {
         self.pipeline(vk::PipelineBindPoint::COMPUTE, &[shader], sets, |stages, layout| {
-            let info = vk::ComputePipelineCreateInfo::default().stage(stages[0]).layout(layout);
+            let info = vk::ComputePipelineCreateInfo::default().flags(flags).stage(stages[0]).layout(layout);
             let created = vulkan!(self.create_compute_pipelines(vk::PipelineCache::null(), &[info], None));
             Ok(self.own(Ok(created.map_err(|(_, error)| error)?[0])))
         })
