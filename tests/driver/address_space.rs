@@ -9,7 +9,7 @@ use harness::{Gpu, vulkan};
 use crate::support::canvas::{Canvas, flat};
 use crate::support::display::{Window, Xvfb};
 use crate::support::presenter::{Presenter, assert_comes_to_show, picture, presenting_gpu, xcb};
-use crate::support::{GREEN, gpu_with, in_child, process_bytes, unvalidated_gpu};
+use crate::support::{GREEN, gpu_with, in_child, page_faults, process_bytes, unvalidated_gpu};
 
 fn set_limit(resource: libc::__rlimit_resource_t, bytes: u64) {
     // SAFETY: the kernel copies the structure.
@@ -115,4 +115,29 @@ fn a_descriptor_of_the_programs_own_memory_has_no_bytes_and_says_so() {
         assert_eq!(stray, null);
     });
     assert!(printed.stderr.lines().count() == 1 && printed.stderr.contains("not in the device's memory"));
+}
+
+#[test]
+fn memory_that_comes_and_goes_keeps_its_pages_and_starts_as_zeros_and_other_memory_goes_back() {
+    in_child(&[], || {
+        let gpu = unvalidated_gpu();
+        let cycle = |bytes: u64| {
+            let memory = allocate(&gpu, bytes).unwrap();
+            // SAFETY: the memory has so many bytes, and is mapped until it is freed.
+            let words = unsafe { std::slice::from_raw_parts_mut(words(&gpu, memory), bytes as usize / 4) };
+            assert!(words.iter().all(|&word| word == 0));
+            words.fill(7);
+            vulkan!(gpu.free_memory(memory, None));
+        };
+        let resident = process_bytes("VmRSS");
+        cycle(20 << 20);
+        assert!(process_bytes("VmRSS") < resident + (6 << 20), "memory that was freed once has stayed");
+        cycle(20 << 20);
+        let faults = page_faults();
+        (0..20).for_each(|_| cycle(20 << 20));
+        // Even in huge pages, fresh memory would take ten faults each time.
+        assert!(page_faults() - faults < 50);
+        cycle(21 << 20);
+        assert!(process_bytes("VmRSS") < resident + (6 << 20), "memory that is no longer wanted has stayed");
+    });
 }

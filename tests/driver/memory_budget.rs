@@ -11,7 +11,7 @@ use crate::support::amplification::{Amplified, MESH_HEADER, canvas};
 use crate::support::canvas::Canvas;
 use crate::support::capture::{bind_feedback, feedback, feedback_buffer};
 use crate::support::query::Query;
-use crate::support::{CLEAR, WHITE, assert_same, in_child, process_bytes, unvalidated_gpu};
+use crate::support::{CLEAR, WHITE, assert_same, in_child, page_faults, process_bytes, unvalidated_gpu};
 
 const MIB: u64 = 1 << 20;
 /// With small attachments: a segment of 16 MiB, 88 MiB for the batches under way, and the threads' own memory.
@@ -243,15 +243,6 @@ fn tile_painter() -> impl Fn(u32, u32) {
             });
         });
         assert_eq!(passed.result(&canvas.gpu), [points.into()]);
-    }
-}
-
-fn page_faults() -> i64 {
-    // SAFETY: all zeros is a valid `rusage`, and the call only writes it.
-    unsafe {
-        let mut usage = std::mem::zeroed();
-        libc::getrusage(libc::RUSAGE_SELF, &mut usage);
-        usage.ru_minflt
     }
 }
 

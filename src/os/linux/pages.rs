@@ -138,6 +138,20 @@ pub unsafe fn discard(range: Range<usize>) -> io::Result<()> {
     if status == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
 }
 
+/// Says whether at least half of some whole pages take memory. It is false if the system does not tell.
+pub fn are_mostly_resident(range: Range<usize>) -> bool {
+    let (page, mut flags, mut resident) = (page_bytes(), [0_u8; 1024], 0);
+    for start in range.clone().step_by(page * flags.len()) {
+        let bytes = (range.end - start).min(page * flags.len());
+        // SAFETY: the call reads no page, and writes one flag for each.
+        if unsafe { libc::mincore(start as *mut _, bytes, flags.as_mut_ptr()) } != 0 {
+            return false;
+        }
+        resident += flags[..bytes / page].iter().filter(|&flag| flag & 1 != 0).count();
+    }
+    2 * resident * page >= range.len()
+}
+
 /// Makes the pages from `start` on show all of a file, which may be mapped at any number of other addresses too.
 ///
 /// # Safety

@@ -10,6 +10,7 @@
 
 mod free_list;
 mod granules;
+mod recycler;
 #[cfg(test)]
 mod tests;
 
@@ -25,8 +26,10 @@ use crate::os::pages;
 use crate::os::shared_file::SharedFile;
 use free_list::FreeList;
 use granules::{GRANULE_BYTES, GranuleTable};
+use recycler::Recycler;
 
-/// A block of at least this size has whole pages to itself, whose memory returns to the system when it is freed.
+/// A block of at least this size has whole pages to itself, whose memory returns to the system when it is freed,
+/// unless the [`Recycler`] keeps it.
 const MIN_PAGED_BYTES: usize = 128 << 10;
 
 /// Free granules stay mapped while no more than this is free, so that a block that comes and goes maps nothing.
@@ -36,6 +39,8 @@ const MAX_SPARE_BYTES: usize = 2 * GRANULE_BYTES;
 pub struct AddressSpace {
     /// The mapped bytes that no block has. They are all zero.
     free: Mutex<FreeList>,
+    /// The freed blocks that still have their pages and their bytes.
+    recycler: Mutex<Recycler>,
     granules: GranuleTable,
     /// The ranges of the application's own memory that it has lent to the device. They may overlap.
     imports: RwLock<Vec<Range<usize>>>,
@@ -63,12 +68,34 @@ impl AddressSpace {
 
     fn with_page_bytes(page_bytes: usize) -> Result<Arc<Self>, OutOfMemory> {
         let granules = GranuleTable::new().map_err(|_| OutOfMemory)?;
-        Ok(Arc::new(Self { free: Mutex::default(), granules, imports: RwLock::default(), page_bytes }))
+        Ok(Arc::new(Self {
+            free: Mutex::default(),
+            recycler: Mutex::default(),
+            granules,
+            imports: RwLock::default(),
+            page_bytes,
+        }))
     }
 
-    /// Makes a block of zeros. Its pages take memory only once they are touched.
+    /// Makes a block of zeros. Its pages take memory only once they are touched, unless they are a freed block's.
     pub fn allocate(self: &Arc<Self>, bytes: usize) -> Result<MemoryBlock, OutOfMemory> {
-        self.take(bytes, if bytes >= MIN_PAGED_BYTES { self.page_bytes } else { ALIGNMENT })
+        if bytes < MIN_PAGED_BYTES {
+            return self.take(bytes, ALIGNMENT);
+        }
+        let bytes = bytes.checked_next_multiple_of(self.page_bytes).ok_or(OutOfMemory)?;
+        let recycled = self.recycler.lock().take(bytes);
+        match recycled {
+            Ok(range) => {
+                // SAFETY: the range is mapped, and no block has it.
+                unsafe { (range.start as *mut u8).write_bytes(0, bytes) };
+                Ok(MemoryBlock { space: self.clone(), range, backing: BlockOrigin::Private })
+            }
+            Err(evicted) => {
+                // SAFETY: the recycler's ranges are private, and no block has them.
+                evicted.into_iter().for_each(|range| unsafe { self.zero_and_release(range) });
+                self.take(bytes, self.page_bytes)
+            }
+        }
     }
 
     /// Makes a block that shows all of a file. Every block of that file, in any process, has the same pages.
@@ -126,6 +153,35 @@ impl AddressSpace {
         Ok(start..start + bytes)
     }
 
+    /// Takes back the range of a private block, and keeps its pages if they are in memory and likely to be wanted again.
+    ///
+    /// # Safety
+    /// The range is this space's, shows no file, and is used by nothing.
+    unsafe fn recycle(&self, range: Range<usize>) {
+        let is_kept = self.is_paged(&range)
+            && self.recycler.lock().note_freed(range.len())
+            && pages::are_mostly_resident(range.clone());
+        let evicted = if is_kept { self.recycler.lock().keep(range) } else { [range].into_iter().collect() };
+        // SAFETY: the caller's promise, which was also made for each range that the recycler had.
+        evicted.into_iter().for_each(|range| unsafe { self.zero_and_release(range) });
+    }
+
+    fn is_paged(&self, range: &Range<usize>) -> bool {
+        range.len() >= MIN_PAGED_BYTES && (range.start | range.end).is_multiple_of(self.page_bytes)
+    }
+
+    /// # Safety
+    /// The range meets the conditions of [`AddressSpace::recycle`].
+    unsafe fn zero_and_release(&self, range: Range<usize>) {
+        // SAFETY: the caller's promise, and only whole pages are discarded.
+        unsafe {
+            if !self.is_paged(&range) || pages::discard(range.clone()).is_err() {
+                (range.start as *mut u8).write_bytes(0, range.len());
+            }
+        }
+        self.release(range);
+    }
+
     /// Takes back a range of zeros, and gives the system the granules that this leaves unused.
     fn release(&self, range: Range<usize>) {
         let mut free = self.free.lock();
@@ -144,6 +200,9 @@ impl AddressSpace {
 
 impl Drop for AddressSpace {
     fn drop(&mut self) {
+        for range in self.recycler.get_mut().shrink_to(0) {
+            self.free.get_mut().insert(range);
+        }
         // With no block left, the free ranges are whole granules, unless a file could not be detached beside them.
         for range in self.free.get_mut().ranges() {
             let pages =
@@ -172,15 +231,8 @@ impl Drop for MemoryBlock {
     fn drop(&mut self) {
         let range = self.range.clone();
         match self.backing {
-            // SAFETY: the bytes are the block's own, and only whole pages of them are discarded.
-            BlockOrigin::Private => unsafe {
-                let is_paged = range.len() >= MIN_PAGED_BYTES
-                    && (range.start | range.end).is_multiple_of(self.space.page_bytes);
-                if !is_paged || pages::discard(range.clone()).is_err() {
-                    self.base().write_bytes(0, range.len());
-                }
-                self.space.release(range);
-            },
+            // SAFETY: the bytes are the block's own.
+            BlockOrigin::Private => unsafe { self.space.recycle(range) },
             BlockOrigin::File => {
                 // SAFETY: the pages are the block's own. Those that still show the file are never handed out again.
                 if unsafe { pages::detach_file(range.clone()) }.is_ok() {

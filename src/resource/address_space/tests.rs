@@ -34,6 +34,8 @@ fn blocks_start_as_zeros_keep_their_bytes_and_give_their_granules_back_with_ever
             live.push((block, mark));
         }
         drop(live);
+        // A large block of a new size evicts those that were kept for their pages.
+        drop(space.allocate(64 << 20).unwrap());
         assert!(space.free.lock().bytes() <= MAX_SPARE_BYTES);
     }
 }

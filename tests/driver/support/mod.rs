@@ -179,6 +179,16 @@ pub fn process_bytes(name: &str) -> u64 {
     line.trim().trim_end_matches(" kB").parse::<u64>().unwrap() << 10
 }
 
+/// How many pages this process has had to be given so far.
+pub fn page_faults() -> i64 {
+    // SAFETY: all zeros is a valid `rusage`, and the call only writes it.
+    unsafe {
+        let mut usage = std::mem::zeroed();
+        libc::getrusage(libc::RUSAGE_SELF, &mut usage);
+        usage.ru_minflt
+    }
+}
+
 pub struct Printed {
     pub stdout: String,
     pub stderr: String,
