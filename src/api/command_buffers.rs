@@ -9,7 +9,7 @@ use crate::api::arguments::{array, collect, optional_array, reserve, try_collect
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::api::{Result, chain, debugging};
-use crate::command::{Command, CommandBuffer, Recording};
+use crate::command::{CommandBuffer, Recording};
 use crate::diagnostic::{self, report};
 use crate::queue::Batch;
 
@@ -107,8 +107,13 @@ unsafe fn batch2(info: &vk::SubmitInfo2<'_>) -> Result<Batch> {
 unsafe fn submit(queue: vk::Queue, batches: impl Iterator<Item = Result<Batch>>, fence: vk::Fence) -> Result {
     let mut batches = try_collect(batches)?;
     if let Some(fence) = fence.optional() {
-        reserve(&mut batches, 1)?;
-        batches.push(Batch { signals: vec![fence.point()], ..Batch::default() });
+        match batches.last_mut() {
+            Some(Batch { signals, .. }) => {
+                reserve(signals, 1)?;
+                signals.push(fence.point());
+            }
+            None => batches.push(Batch { signals: vec![fence.point()], ..Batch::default() }),
+        }
     }
     queue.object().submit_all(batches)
 }
@@ -204,7 +209,7 @@ commands!(
     ) {
         for secondary in array(secondaries, count) {
             match executable(secondary) {
-                Ok(recording) => command_buffer.object_mut().record(Command::Execute(recording)),
+                Ok(recording) => command_buffer.object_mut().execute(recording),
                 Err(error) => command_buffer.object_mut().fail(error),
             }
         }

@@ -21,6 +21,7 @@ pub struct Device {
     pub instance: vk::Instance,
     pub enabled: Enabled,
     pub runtime: Arc<Runtime>,
+    pub compiler: Arc<Compiler>,
     pub address_space: Arc<AddressSpace>,
     pub queue: vk::Queue,
     /// The flags that the queue was created with. It locks itself whether or not they ask for that.
@@ -164,10 +165,12 @@ commands!(
         let allocator = instance.allocator().overridden_by(callbacks);
         let address_space = AddressSpace::new()?;
         let runtime = Arc::new(Runtime::new(Settings::from_environment(), features));
-        let queue: vk::Queue = allocator.create(Queue::new(&runtime, &Arc::new(Compiler::new(&runtime))))?;
+        let compiler = Arc::new(Compiler::new(&runtime));
+        let queue: vk::Queue = allocator.create(Queue::new(&runtime, &compiler))?;
         let queues = array(info.p_queue_create_infos, info.queue_create_info_count);
         let queue_flags = queues.first().map(|queues| queues.flags).unwrap_or_default();
-        let device = Device { allocator, instance, enabled, runtime, address_space, queue, queue_flags };
+        let device =
+            Device { allocator, instance, enabled, runtime, compiler, address_space, queue, queue_flags };
         handle.write(allocator.create(device).inspect_err(|_| allocator.destroy(queue))?);
         Ok(())
     }

@@ -7,7 +7,7 @@ use ash::vk;
 use crate::api::arguments::array;
 use crate::api::chain;
 use crate::api::handle::Handle;
-use crate::command::GraphicsPipeline;
+use crate::command::{AttachmentFormats, GraphicsPipeline};
 use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_ATTRIBUTES, MAX_VERTEX_BINDINGS};
 use crate::pipeline::state::{
     BlendEquation, BlendFunction, ColorBlend, DepthBias, DepthStencil, DynamicStates, GraphicsState,
@@ -76,6 +76,18 @@ unsafe fn attachments(info: &vk::GraphicsPipelineCreateInfo<'_>, has_output: boo
         any(array(formats.p_color_attachment_formats, formats.color_attachment_count)),
         any(&[formats.depth_attachment_format, formats.stencil_attachment_format]),
     )
+}
+
+/// Gives the formats that a pipeline with the fragment output subset renders to.
+pub unsafe fn attachment_formats(info: &vk::GraphicsPipelineCreateInfo<'_>) -> AttachmentFormats {
+    if let Some(render_pass) = info.render_pass.optional() {
+        return render_pass.formats(info.subpass as usize);
+    }
+    let given: vk::PipelineRenderingCreateInfo<'_> = or_default(info.p_next);
+    let (depth, stencil) = (given.depth_attachment_format, given.stencil_attachment_format);
+    let mut formats = AttachmentFormats { depth, stencil, ..AttachmentFormats::default() };
+    overwrite(&mut formats.colors, 0, array(given.p_color_attachment_formats, given.color_attachment_count));
+    formats
 }
 
 /// Reads one group of state, which keeps its default if it is not used or not given.

@@ -1,7 +1,7 @@
 //! The chapter "Pipelines".
 //!
-//! Machine code is made when a draw or a dispatch executes. No creation needs a compile, then, and none gives
-//! `VK_PIPELINE_COMPILE_REQUIRED`.
+//! Machine code is made by the workers, at the latest when a draw or a dispatch executes. No creation waits for a compile,
+//! then, and none gives `VK_PIPELINE_COMPILE_REQUIRED`.
 
 use std::ffi::c_void;
 use std::sync::Arc;
@@ -12,12 +12,14 @@ use ash::vk;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::shaders::{shader, stage_code};
+use crate::api::shaders::stage_code;
 use crate::api::{Result, chain, pipeline_state};
-use crate::command::{Command, GraphicsPipeline, Pipeline};
+use crate::command::{GraphicsPipeline, Pipeline};
 use crate::device::Features;
+use crate::device::limits::MAX_WORKGROUP_COUNT;
 use crate::diagnostic::about;
 use crate::pipeline::state::Subsets;
+use crate::{compute, draw};
 
 handles!(vk::Pipeline => Pipeline);
 
@@ -37,8 +39,14 @@ impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
 
     unsafe fn pipeline(&self, device: vk::Device, _flags: CreateFlags) -> Result<Pipeline> {
         let (features, code) = (features(device, self.p_next, &self.stage), stage_code(&self.stage)?);
-        about(self.stage.module.name(), || shader(&features, &code, self.layout.object()))
-            .map(Pipeline::Compute)
+        let compiler = &device.object().compiler;
+        let shader =
+            about(self.stage.module.name(), || compiler.shader(&code, self.layout.object(), &features))?;
+        if compiler.takes_guesses() {
+            // Most grids are long in x.
+            compiler.guess(&shader, compute::key(compiler, &shader, [MAX_WORKGROUP_COUNT, 1, 1]).into());
+        }
+        Ok(Pipeline::Compute(shader))
     }
 }
 
@@ -56,7 +64,7 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
             None => !Subsets::empty(),
         };
 
-        let mut pipeline = GraphicsPipeline::default();
+        let (compiler, mut pipeline) = (&device.object().compiler, GraphicsPipeline::default());
         for library in libraries {
             if let Pipeline::Graphics(library) = library.object() {
                 pipeline.link(library);
@@ -70,10 +78,17 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
                 code.take_view_index_from_device_index();
             }
             let features = features(device, self.p_next, stage);
-            let shader = about(stage.module.name(), || shader(&features, &code, self.layout.object()))?;
+            let shader =
+                about(stage.module.name(), || compiler.shader(&code, self.layout.object(), &features))?;
             pipeline.shaders.set(stage.stage, Some(shader));
         }
         pipeline_state::read(self, subsets, &mut pipeline);
+        if !flags.contains(CreateFlags::LIBRARY) && compiler.takes_guesses() {
+            let has_output =
+                (subsets & pipeline.needed_subsets()).contains(Subsets::FRAGMENT_OUTPUT_INTERFACE);
+            let formats = has_output.then(|| pipeline_state::attachment_formats(self));
+            draw::guess_kernels(compiler, &pipeline, formats.as_ref());
+        }
         Ok(Pipeline::Graphics(Arc::new(pipeline)))
     }
 }
@@ -145,6 +160,7 @@ unsafe fn create_all(
             break;
         }
     }
+    device.object().queue.object().compile_guesses_soon();
     result
 }
 
@@ -184,6 +200,6 @@ commands!(
         _bind_point: vk::PipelineBindPoint,
         pipeline: vk::Pipeline,
     ) {
-        command_buffer.object_mut().record(Command::BindPipeline(pipeline.object().clone()));
+        command_buffer.object_mut().bind_pipeline(pipeline.object());
     }
 );

@@ -34,7 +34,7 @@ unsafe fn shader_object(device: vk::Device, info: &vk::ShaderCreateInfoEXT<'_>) 
     };
     let sets = array(info.p_set_layouts, info.set_layout_count).iter().map(|set| set.optional().cloned());
     let layout = Arc::new(PipelineLayout { sets: collect(sets)? });
-    let shader = shaders::shader(&device.object().runtime.features, &code, &layout)?;
+    let shader = device.object().compiler.shader(&code, &layout, &device.object().runtime.features)?;
     Ok(ShaderObject { shader, binary: binary::write(&code)? })
 }
 

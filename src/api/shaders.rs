@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::ffi::{CStr, c_char};
-use std::sync::Arc;
 
 use ash::vk;
 
@@ -10,9 +9,7 @@ use crate::api::arguments::{array, collect, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
-use crate::device::{Features, with_large_stack};
-use crate::pipeline::{Shader, ShaderCode};
-use crate::resource::PipelineLayout;
+use crate::pipeline::ShaderCode;
 
 /// The words of a module. They are read when a pipeline names an entry point and its specialisation.
 pub struct ShaderModule(Vec<u32>);
@@ -52,15 +49,6 @@ pub unsafe fn stage_code<'a>(info: &vk::PipelineShaderStageCreateInfo<'_>) -> Re
         (None, None) => Cow::default(),
     };
     code(info.stage, words, info.p_name, info.p_specialization_info)
-}
-
-pub unsafe fn shader(
-    features: &Features,
-    code: &ShaderCode<'_>,
-    layout: &Arc<PipelineLayout>,
-) -> Result<Arc<Shader>> {
-    let ShaderCode { stage, entry, specialization, words } = code;
-    with_large_stack(|| Shader::new(*stage, words, entry, specialization, layout, features))?
 }
 
 commands!(

@@ -57,8 +57,7 @@ commands!(
     }
 
     fn vkGetFenceStatus(device: vk::Device, fence: vk::Fence) -> Result {
-        device.object().runtime.status()?;
-        if fence.object().is_signaled() { Ok(()) } else { Err(vk::Result::NOT_READY) }
+        if fence.object().query(&device.object().runtime)? { Ok(()) } else { Err(vk::Result::NOT_READY) }
     }
 
     fn vkResetFences(_device: vk::Device, count: u32, fences: *const vk::Fence) -> Result {
@@ -171,7 +170,7 @@ commands!(
         image_barriers: *const vk::ImageMemoryBarrier<'_>,
     ) {
         for event in array(events, count) {
-            command_buffer.object_mut().record(Command::WaitEvent(event.object().clone()));
+            command_buffer.object_mut().wait_for_event(event.object());
         }
         for barrier in array(image_barriers, image_barrier_count) {
             image_barrier(
@@ -230,7 +229,7 @@ commands!(
         dependencies: *const vk::DependencyInfo<'_>,
     ) {
         for (event, dependency) in array(events, count).iter().zip(array(dependencies, count)) {
-            command_buffer.object_mut().record(Command::WaitEvent(event.object().clone()));
+            command_buffer.object_mut().wait_for_event(event.object());
             image_barriers(command_buffer, dependency);
         }
     }

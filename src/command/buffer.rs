@@ -3,15 +3,17 @@
 //! No `vkCmd*` can fail, so the first error is kept and reported when recording ends.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use ash::vk;
 
 use crate::command::arena::Arena;
 use crate::command::render_pass::RenderPassInstance;
-use crate::command::{BindPoint, Command, Rendering, Transfer};
+use crate::command::{BindPoint, Command, Pipeline, Rendering, Transfer};
 use crate::device::limits::MAX_DESCRIPTOR_BUFFERS;
 use crate::host_memory::{self, TryGrow};
 use crate::pipeline::state::GraphicsState;
+use crate::resource::sync::Event;
 use crate::resource::{BoundSet, DescriptorSet, PipelineLayout};
 
 /// The commands of a command buffer. A queue shares it, so freeing the buffer never races with a worker.
@@ -21,6 +23,9 @@ pub struct Recording {
     commands: Vec<Command<'static>>,
     transfers: Vec<Transfer>,
     arena: Arena,
+    waits_for_events: bool,
+    /// The number of pipelines that were first bound here or in a secondary command buffer, until the commands first run.
+    new_pipelines: AtomicUsize,
 }
 
 impl Recording {
@@ -32,7 +37,21 @@ impl Recording {
         &self.transfers
     }
 
+    /// Whether a command, or one of a secondary command buffer, waits for an event.
+    pub fn waits_for_events(&self) -> bool {
+        self.waits_for_events
+    }
+
+    /// Gives the number of pipelines that no earlier recording has bound, and from then on zero.
+    pub fn take_new_pipelines(&self) -> usize {
+        match self.new_pipelines.load(Ordering::Relaxed) {
+            0 => 0,
+            _ => self.new_pipelines.swap(0, Ordering::Relaxed),
+        }
+    }
+
     fn clear(&mut self) {
+        (self.waits_for_events, self.new_pipelines) = Default::default();
         self.commands.clear();
         self.transfers.clear();
         self.arena.clear();
@@ -111,6 +130,23 @@ impl CommandBuffer {
     fn make_room(&mut self) -> bool {
         let room = self.error.map_or_else(|| Ok(self.recording.commands.try_make_room(1)?), Err);
         room.inspect_err(|&error| self.fail(error)).is_ok()
+    }
+
+    #[inline]
+    pub fn bind_pipeline(&mut self, pipeline: &Pipeline) {
+        *self.recording.new_pipelines.get_mut() += usize::from(pipeline.note_binding());
+        self.record(Command::BindPipeline(pipeline.clone()));
+    }
+
+    pub fn wait_for_event(&mut self, event: &Arc<Event>) {
+        self.recording.waits_for_events = true;
+        self.record(Command::WaitEvent(event.clone()));
+    }
+
+    pub fn execute(&mut self, secondary: Arc<Recording>) {
+        self.recording.waits_for_events |= secondary.waits_for_events;
+        *self.recording.new_pipelines.get_mut() += secondary.take_new_pipelines();
+        self.record(Command::Execute(secondary));
     }
 
     pub fn record_transfer(&mut self, transfer: Transfer) {

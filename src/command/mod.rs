@@ -25,7 +25,7 @@ pub use draw::{
     TransformFeedbackBuffers,
 };
 pub use pipeline::{GraphicsPipeline, Pipeline};
-pub use rendering::{Attachment, ClearAttachment, ClearTarget, Load, Rendering};
+pub use rendering::{Attachment, AttachmentFormats, ClearAttachment, ClearTarget, Load, Rendering};
 pub use transfer::Transfer;
 
 use crate::pipeline::Shader;

@@ -4,6 +4,7 @@
 //! binding leaves them alone. Linking is then binding each library in turn, and compiles nothing.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use ash::vk;
 
@@ -15,6 +16,7 @@ pub struct GraphicsPipeline {
     pub shaders: Shaders,
     pub state: GraphicsState,
     pub dynamic: DynamicStates,
+    was_bound: AtomicBool,
 }
 
 #[derive(Clone)]
@@ -23,10 +25,27 @@ pub enum Pipeline {
     Compute(Arc<Shader>),
 }
 
+impl Pipeline {
+    /// Notes that a command buffer binds the pipeline, and says whether it is the first to.
+    #[inline]
+    pub fn note_binding(&self) -> bool {
+        let was_bound = match self {
+            Pipeline::Graphics(pipeline) => &pipeline.was_bound,
+            Pipeline::Compute(shader) => &shader.was_bound,
+        };
+        !was_bound.load(Ordering::Relaxed) && !was_bound.swap(true, Ordering::Relaxed)
+    }
+}
+
 impl Default for GraphicsPipeline {
     fn default() -> Self {
         let dynamic = DynamicStates::outside(Subsets::empty());
-        Self { shaders: Shaders::default(), state: GraphicsState::default(), dynamic }
+        Self {
+            shaders: Shaders::default(),
+            state: GraphicsState::default(),
+            dynamic,
+            was_bound: AtomicBool::new(false),
+        }
     }
 }
 

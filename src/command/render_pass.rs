@@ -10,7 +10,7 @@ use std::sync::Arc;
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use smallvec::SmallVec;
 
-use crate::command::{Attachment, Command, CommandBuffer, Load, Rendering};
+use crate::command::{Attachment, AttachmentFormats, Command, CommandBuffer, Load, Rendering};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::resource::ImageView;
 
@@ -83,6 +83,19 @@ impl RenderPass {
 
     pub fn subpass(&self, number: usize) -> &Subpass {
         &self.subpasses[number]
+    }
+
+    /// Gives the formats of the attachments that a subpass renders to.
+    pub fn formats(&self, number: usize) -> AttachmentFormats {
+        let format = |index: Option<usize>| {
+            index.map_or(vk::Format::UNDEFINED, |index| self.attachments[index].description.format)
+        };
+        let Subpass { colors, depth_stencil, .. } = *self.subpass(number);
+        AttachmentFormats {
+            colors: colors.map(format),
+            depth: format(depth_stencil),
+            stencil: format(depth_stencil),
+        }
     }
 }
 

@@ -58,6 +58,14 @@ impl Rendering {
     }
 }
 
+/// The formats of the attachments that a pipeline renders to, with `UNDEFINED` where there is none.
+#[derive(Default)]
+pub struct AttachmentFormats {
+    pub colors: [vk::Format; MAX_COLOR_ATTACHMENTS],
+    pub depth: vk::Format,
+    pub stencil: vk::Format,
+}
+
 /// One aspect of an attachment.
 #[derive(Clone, Copy)]
 pub struct Attachment {

@@ -106,6 +106,12 @@ fn span(usage: &Usage, count: [u32; 3], axis: usize, lanes: u32) -> u32 {
         .next_multiple_of(whole_vectors)
 }
 
+/// Gives the key of the kernel that runs a grid of workgroups.
+pub fn key(compiler: &Compiler, shader: &Shader, count: [u32; 3]) -> ComputeKey {
+    let packs = !compiler.runtime.settings.disabled.packing;
+    ComputeKey { packing_axis: packing_axis(shader.usage(), count, compiler.lanes()).filter(|_| packs) }
+}
+
 /// Runs `count` workgroups from `base`, on the pool that it is called from.
 ///
 /// # Safety
@@ -117,8 +123,7 @@ pub unsafe fn dispatch(
     base: [u32; 3],
     count: [u32; 3],
 ) {
-    let (usage, packs) = (shader.usage(), !compiler.runtime.settings.disabled.packing);
-    let packing_axis = packing_axis(usage, count, compiler.lanes()).filter(|_| packs);
+    let (usage, ComputeKey { packing_axis }) = (shader.usage(), key(compiler, shader, count));
     // SAFETY: the caller keeps the sets alive.
     let kernel = shader.kernel(ComputeKey { packing_axis }, unsafe { shader.image_keys(&bindings.sets) });
     let bound = BoundResources {

@@ -8,8 +8,11 @@ use ash::vk;
 use parking_lot::Mutex;
 
 use crate::device::watchdog::Heartbeats;
-use crate::device::{Condvar, Features, Settings, Workers};
+use crate::device::{Condvar, Features, Poller, Settings, Workers};
 use crate::diagnostic::{self, report};
+
+/// A wait polls for this long before it sleeps, which is enough for a worker to wake and run a small submission.
+const WAIT_POLL_LIMIT: Duration = Duration::from_micros(50);
 
 /// The settings, threads and health of a logical device.
 ///
@@ -27,6 +30,8 @@ pub struct Runtime {
     /// The application's names for the command buffers that are running, for the line that reports a loss.
     pub running: Mutex<Option<String>>,
     progress: Condvar,
+    /// The poller of every wait that the application makes for the device.
+    pub poller: Poller,
     /// How many calls of `execute` are under way. Its lock is also that of `progress`.
     executing: Mutex<usize>,
     /// The ID of the process in which the device has threads, or zero before the first.
@@ -44,6 +49,7 @@ impl Runtime {
             features,
             lost: AtomicU32::new(0),
             progress: Condvar::default(),
+            poller: Poller::new(if settings.disabled.polling { Duration::ZERO } else { WAIT_POLL_LIMIT }),
             executing: Mutex::new(0),
             process: AtomicU32::new(0),
         }
@@ -61,6 +67,16 @@ impl Runtime {
     pub fn is_inherited(&self) -> bool {
         let process = self.process.load(Ordering::Relaxed);
         process != 0 && process != std::process::id()
+    }
+
+    /// Whether the device has workers in this process, so that giving them a task starts no thread.
+    pub fn has_workers(&self) -> bool {
+        self.process.load(Ordering::Relaxed) == std::process::id() && self.workers.are_started()
+    }
+
+    /// Whether a call of [`Runtime::execute`] is under way.
+    pub fn is_executing(&self) -> bool {
+        *self.executing.lock() != 0
     }
 
     pub fn is_lost(&self) -> bool {
@@ -87,7 +103,7 @@ impl Runtime {
         }
     }
 
-    /// Runs work on the workers. Fails if the device is lost, before it or during it.
+    /// Runs work on the workers, and on the calling thread if that is one. Fails if the device is lost, before it or during it.
     pub fn execute<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T, vk::Result> {
         let pool = self.workers.pool()?;
         match self.executing.lock() {
@@ -130,6 +146,7 @@ impl Runtime {
             return if condition() { Ok(()) } else { Err(vk::Result::ERROR_DEVICE_LOST) };
         }
         let deadline = Instant::now().checked_add(timeout);
+        self.poller.poll(timeout, &mut condition);
         let mut guard = self.executing.lock();
         loop {
             let holds = condition();

@@ -48,6 +48,13 @@ pub struct Disabled {
     pub vector_setup: bool,
     /// Whether a vector of a compute shader stays inside one workgroup.
     pub packing: bool,
+    /// Whether a thread that waits sleeps at once, rather than after polling for a moment, and one that polls a
+    /// fence never does.
+    pub polling: bool,
+    /// Whether each pipeline reads and compiles its own shaders, even if another has the same.
+    pub shader_cache: bool,
+    /// Whether a kernel is compiled only when the command that needs it is reached.
+    pub precompilation: bool,
 }
 
 impl Default for Settings {
@@ -198,9 +205,22 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         "tiering",
         "vector-setup",
         "packing",
+        "polling",
+        "shader-cache",
+        "precompilation",
     ];
-    let [passes, specialization, early_depth, hidden_surface_removal, tiering, vector_setup, packing] =
-        parse_list(&Vec::from_iter(words).join(","), known)?;
+    let [
+        passes,
+        specialization,
+        early_depth,
+        hidden_surface_removal,
+        tiering,
+        vector_setup,
+        packing,
+        polling,
+        shader_cache,
+        precompilation,
+    ] = parse_list(&Vec::from_iter(words).join(","), known)?;
     Ok(Disabled {
         passes,
         specialization,
@@ -209,6 +229,9 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         tiering,
         vector_setup,
         packing,
+        polling,
+        shader_cache,
+        precompilation,
     })
 }
 

@@ -1,13 +1,17 @@
 //! The device's threads.
 
 use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
 use ash::vk;
 use once_cell::sync::OnceCell;
+use parking_lot::Mutex;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use crate::device::Condvar;
 use crate::device::affinity::{Holder, Processors};
 use crate::diagnostic::report;
 use crate::host_memory::thread_builder;
@@ -30,8 +34,19 @@ pub(super) fn default_worker_count() -> usize {
 
 /// Starts a thread that takes none of the application's signals, and that has neither the affinity nor the
 /// floating-point mode of the calling thread.
+///
+/// It returns once the thread runs. By then the C library has allocated its thread-local data, which ends the process if
+/// the application has taken the last of the memory.
 pub fn spawn(name: String, body: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
-    spawn_on(Processors::of_process(), name, body)
+    let has_begun = Arc::<(Mutex<bool>, Condvar)>::default();
+    let told = has_begun.clone();
+    let thread = spawn_on(Processors::of_process(), name, move || {
+        *told.0.lock() = true;
+        told.1.notify_one();
+        body()
+    })?;
+    has_begun.1.wait_while(&mut has_begun.0.lock(), |has_begun| !*has_begun);
+    Ok(thread)
 }
 
 fn spawn_on(
@@ -51,6 +66,8 @@ fn spawn_on(
 pub struct Workers {
     count: usize,
     started: OnceCell<Started>,
+    /// The number of detached tasks that are not over, and the condition that it has fallen to zero.
+    detached: Arc<(Mutex<usize>, Condvar)>,
 }
 
 struct Started {
@@ -61,7 +78,7 @@ struct Started {
 
 impl Workers {
     pub fn new(count: usize) -> Self {
-        Self { count, started: OnceCell::new() }
+        Self { count, started: OnceCell::new(), detached: Arc::default() }
     }
 
     /// The pool. Inside its `install`, rayon's functions use these workers and never the global pool.
@@ -78,13 +95,37 @@ impl Workers {
                 .build()
                 .inspect_err(|error| report!("cannot start {} worker threads: {error}", self.count));
             let hold = |pool: ThreadPool| {
-                // Once a worker answers, it has adopted the set.
-                pool.install(|| ());
+                // Once a worker answers, it has adopted the set and has its thread-local data.
+                pool.broadcast(|_| ());
                 (Holder::new(), pool)
             };
             Started { pool: pool.ok().map(hold), threads }
         });
         started.pool.as_ref().map(|(_, pool)| pool).ok_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)
+    }
+
+    pub fn are_started(&self) -> bool {
+        self.started.get().is_some_and(|started| started.pool.is_some())
+    }
+
+    /// Gives a task to the workers, which have started, and does not wait for it. A panic ends only the task.
+    ///
+    /// A worker cannot join itself, so whoever owns the workers calls [`Workers::wait_for_detached`] before it lets go of
+    /// anything that a task shares.
+    pub fn detach(&self, task: impl FnOnce() + Send + 'static) {
+        let pool = self.pool().expect("the workers have started");
+        let detached = self.detached.clone();
+        *detached.0.lock() += 1;
+        pool.spawn(move || {
+            _ = catch_unwind(AssertUnwindSafe(task));
+            *detached.0.lock() -= 1;
+            detached.1.notify_all();
+        });
+    }
+
+    /// Waits until every detached task is over, and has dropped what it held.
+    pub fn wait_for_detached(&self) {
+        self.detached.1.wait_while(&mut self.detached.0.lock(), |count| *count != 0);
     }
 
     /// How long a worker has run on a processor, if it has started and the system tells.

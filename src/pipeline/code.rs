@@ -6,7 +6,7 @@ use ash::vk;
 use spirv::{BuiltIn, Decoration, Op};
 
 /// All that says what a shader does. It depends on no device and no build.
-#[derive(Clone, PartialEq, Eq, Debug)]
+#[derive(Clone, PartialEq, Eq, Hash, Debug)]
 pub struct ShaderCode<'a> {
     pub stage: vk::ShaderStageFlags,
     pub entry: String,

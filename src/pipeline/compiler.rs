@@ -2,13 +2,20 @@
 
 use std::sync::Arc;
 
+use ash::vk;
+use parking_lot::Mutex;
+
+use super::guesses::Guesses;
 use super::key::{KernelKey, SetupKey};
+use super::shader_cache::ShaderCache;
 use super::typed::{Kernel, KernelFor};
 use super::variant::Variants;
-use crate::device::{Runtime, Settings};
+use super::{Shader, ShaderCode};
+use crate::device::{Features, Runtime, Settings, with_large_stack};
 use crate::jit::{self, Effort};
 use crate::kernel::ImageKeys;
 use crate::kernel::image::Routines;
+use crate::resource::PipelineLayout;
 
 /// The options and the shared routines that all the kernels of a device are compiled with.
 pub struct Compiler {
@@ -18,6 +25,8 @@ pub struct Compiler {
     /// The kernels that have no shader.
     fixed: Variants,
     pub setup: KernelFor<SetupKey>,
+    shaders: ShaderCache,
+    pub(super) guesses: Mutex<Guesses>,
 }
 
 impl Compiler {
@@ -32,11 +41,29 @@ impl Compiler {
             routines: Routines::new(options),
             setup: Kernel::new(fixed.get(None, SetupKey.into(), ImageKeys::default())),
             fixed,
+            shaders: ShaderCache::default(),
+            guesses: Mutex::default(),
         }
     }
 
     pub fn lanes(&self) -> u32 {
         self.options.isa.lanes()
+    }
+
+    /// Finds the device's shader that has this code and an equal layout, or else reads it.
+    pub fn shader(
+        &self,
+        code: &ShaderCode<'_>,
+        layout: &Arc<PipelineLayout>,
+        features: &Features,
+    ) -> Result<Arc<Shader>, vk::Result> {
+        let ShaderCode { stage, entry, specialization, words } = code;
+        let read =
+            || with_large_stack(|| Shader::new(*stage, words, entry, specialization, layout, features))?;
+        if self.runtime.settings.disabled.shader_cache {
+            return read();
+        }
+        self.shaders.get_or_read(code, layout, features, read)
     }
 
     /// Finds or makes a kernel that has no shader.

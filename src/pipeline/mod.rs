@@ -1,7 +1,7 @@
 //! Shaders plus state, compiled into cached variants.
 //!
-//! Creating a shader reads and checks its SPIR-V. Machine code is made when a draw or a dispatch executes, for the
-//! state and the descriptors that it has, and is kept with the shader.
+//! Creating a shader reads and checks its SPIR-V, unless the device has the same shader already. Machine code is made for
+//! the state and the descriptors that a draw or a dispatch has, or is guessed to have, and is kept with the shader.
 
 pub mod binary;
 mod code;
@@ -9,9 +9,11 @@ mod compiler;
 mod fragment;
 #[cfg(fuzzing)]
 pub mod fuzzing;
+mod guesses;
 mod key;
 mod link;
 mod shader;
+mod shader_cache;
 pub mod state;
 mod typed;
 mod variant;
@@ -19,7 +21,7 @@ mod variant;
 pub use code::ShaderCode;
 pub use compiler::Compiler;
 pub use fragment::{EarlyDepth, FragmentPlan, Surroundings, link_fragment};
-pub use key::{ClusterCullingKey, ComputeKey, KernelKey, MeshRecordsKey, TaskKey};
+pub use key::{ClusterCullingKey, ComputeKey, KernelKey, Key, MeshRecordsKey, TaskKey};
 pub use link::{Domain, GeometryLink, Linked, Spacing, TessellationLink, TessellationMode, VertexOrigin};
 pub use shader::{Shader, Shaders};
 pub use typed::{Kernel, KernelFor};

@@ -1,6 +1,7 @@
 //! One stage of a pipeline.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use ash::vk;
 use spirv::{ExecutionMode, ExecutionModel};
@@ -20,6 +21,8 @@ use crate::spirv::{Model, ShaderEntry, Usage};
 pub struct Shader {
     source: Arc<ShaderSource>,
     variants: Variants,
+    /// Whether a command buffer has bound the shader as a compute pipeline.
+    pub was_bound: AtomicBool,
 }
 
 /// The stages of a graphics pipeline.
@@ -101,7 +104,13 @@ impl Shader {
         Ok(Arc::new(Shader {
             source: Arc::new(ShaderSource { program, layout: layout.clone() }),
             variants: Variants::default(),
+            was_bound: AtomicBool::new(false),
         }))
+    }
+
+    /// Whether the shader was read from these words, for a layout that equals this one.
+    pub(super) fn is_made_of(&self, words: &[u32], layout: &PipelineLayout) -> bool {
+        *self.source.layout == *layout && self.source.program.words() == words
     }
 
     pub fn usage(&self) -> &Usage {
@@ -131,8 +140,15 @@ impl Shader {
         Kernel::new(self.variant(key.into(), images))
     }
 
-    pub(super) fn variant(&self, key: Key, images: ImageKeys) -> Arc<Variant> {
+    /// Does the same as [`Shader::kernel`] for any kind of key, and gives the kernel without its type.
+    pub fn variant(&self, key: Key, images: ImageKeys) -> Arc<Variant> {
         self.variants.get(Some(&self.source), key, images)
+    }
+
+    /// Makes the variant for a key and for the images that the shader is likely to reach, if those can be guessed and
+    /// there is no such variant yet.
+    pub(super) fn guess_variant(&self, key: Key) -> Option<Arc<Variant>> {
+        self.variants.guess(&self.source, key)
     }
 }
 

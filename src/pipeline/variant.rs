@@ -1,7 +1,7 @@
 //! A kernel for one key, compiled when it is first needed.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
 use once_cell::sync::OnceCell;
 use parking_lot::Mutex;
@@ -35,6 +35,8 @@ pub struct Variant {
     optimized: Option<[OptimizedTier; 4]>,
     /// A kernel shares its inline caches with the kernels that replace it.
     caches: Option<Arc<InlineCaches>>,
+    /// Whether the variant was made on a guess, and no command has asked for it yet.
+    is_guess: AtomicBool,
 }
 
 /// A kernel that is faster than the baseline and slower to compile, so it waits until there has been work enough.
@@ -55,7 +57,15 @@ impl Variant {
     fn new(source: Option<Arc<ShaderSource>>, key: Key, images: ImageKeys) -> Self {
         let optimized = matches!(key, Key::Fragment(_) | Key::Compute(_)).then(Default::default);
         let caches = optimized.is_some().then(Arc::default);
-        Variant { source, key, images, program: OnceCell::new(), optimized, caches }
+        Variant {
+            source,
+            key,
+            images,
+            program: OnceCell::new(),
+            optimized,
+            caches,
+            is_guess: AtomicBool::new(false),
+        }
     }
 
     fn is_baseline(&self, compiler: &Compiler) -> bool {
@@ -117,6 +127,15 @@ impl Variant {
         self
     }
 
+    pub(super) fn is_guess(&self) -> bool {
+        self.is_guess.load(Ordering::Relaxed)
+    }
+
+    /// The rough number of instructions in the kernel's shader, which the time to compile it follows.
+    pub fn shader_size(&self) -> usize {
+        self.source.as_ref().map_or(0, |source| source.program.usage().size)
+    }
+
     pub fn is_compiled(&self) -> bool {
         self.program.get().is_some()
     }
@@ -128,8 +147,7 @@ impl Variant {
             let max_effort = if self.is_baseline(compiler) { Effort::Quick } else { Effort::Full };
             let options =
                 jit::Options { effort: compiler.options.effort.min(max_effort), ..compiler.options };
-            let shader_size = self.source.as_ref().map_or(0, |source| source.program.usage().size);
-            host_memory::require(shader_size * COMPILER_BYTES_PER_INSTRUCTION)?;
+            host_memory::require(self.shader_size() * COMPILER_BYTES_PER_INSTRUCTION)?;
             let function = self.build(compiler);
             // The reserve has no pages for machine code, so the system is asked even for a small kernel.
             host_memory::probe(function.instructions.len() * COMPILER_BYTES_PER_INSTRUCTION)?;
@@ -170,23 +188,50 @@ impl Variant {
     }
 }
 
+/// The variants of one shader, or those that have no shader.
 #[derive(Default)]
-pub(super) struct Variants(Mutex<FxHashMap<(Key, ImageKeys), Arc<Variant>>>);
+pub(super) struct Variants(Mutex<VariantTable>);
+
+#[derive(Default)]
+struct VariantTable {
+    by_key: FxHashMap<Key, FxHashMap<ImageKeys, Arc<Variant>>>,
+    /// The images of the newest variant that a command has asked for.
+    latest_images: Option<ImageKeys>,
+}
 
 impl Variants {
-    /// Past this many variants, a new variant is not specialised on images, so one shader that meets ever more kinds of
-    /// texture stops being compiled again.
+    /// Past this many variants of one key, a new variant is not specialised on images, so one shader that meets ever more
+    /// kinds of texture stops being compiled again.
     const SPECIALISED: usize = 48;
 
-    pub fn get(&self, source: Option<&Arc<ShaderSource>>, key: Key, images: ImageKeys) -> Arc<Variant> {
-        let mut variants = self.0.lock();
-        let mut wanted = (key, images);
-        if variants.len() >= Self::SPECIALISED && !variants.contains_key(&wanted) {
-            wanted.1 = ImageKeys::default();
+    pub fn get(&self, source: Option<&Arc<ShaderSource>>, key: Key, mut images: ImageKeys) -> Arc<Variant> {
+        let VariantTable { by_key, latest_images } = &mut *self.0.lock();
+        if let Some(variant) = by_key.get(&key).and_then(|variants| variants.get(&images)) {
+            if variant.is_guess() {
+                variant.is_guess.store(false, Ordering::Relaxed);
+            }
+            return variant.clone();
         }
-        let make = |(key, images): &(Key, ImageKeys)| {
-            Arc::new(Variant::new(source.cloned(), key.clone(), images.clone()))
-        };
-        variants.entry(wanted).or_insert_with_key(make).clone()
+        let variants = by_key.entry(key.clone()).or_default();
+        if variants.len() >= Self::SPECIALISED {
+            images = ImageKeys::default();
+        }
+        *latest_images = Some(images.clone());
+        let make = |images: &ImageKeys| Arc::new(Variant::new(source.cloned(), key, images.clone()));
+        variants.entry(images).or_insert_with_key(make).clone()
+    }
+
+    /// Makes the first variant of a key. A shader that reaches images is taken to meet the kinds that it last met.
+    pub fn guess(&self, source: &Arc<ShaderSource>, key: Key) -> Option<Arc<Variant>> {
+        let (mut table, usage) = (self.0.lock(), source.program.usage());
+        if table.by_key.contains_key(&key) {
+            return None;
+        }
+        let has_images = !usage.images.is_empty() || !usage.samplers.is_empty();
+        let images = if has_images { table.latest_images.clone()? } else { ImageKeys::default() };
+        let variant = Arc::new(Variant::new(Some(source.clone()), key.clone(), images.clone()));
+        variant.is_guess.store(true, Ordering::Relaxed);
+        table.by_key.entry(key).or_default().insert(images, variant.clone());
+        Some(variant)
     }
 }

@@ -153,6 +153,11 @@ impl<'a> CommandBufferState<'a> {
         true
     }
 
+    /// Gives the graphics pipeline, if one is bound, with the state and the bindings that a draw would have.
+    pub fn graphics(&self) -> Option<(&Arc<GraphicsPipeline>, &GraphicsState, &Bindings)> {
+        Some((self.graphics_pipeline?, &self.state, &self.graphics_bindings))
+    }
+
     pub fn compute(&self) -> Option<(&Arc<Shader>, &Bindings)> {
         Some((self.compute_shader?, &self.compute_bindings))
     }

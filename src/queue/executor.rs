@@ -1,8 +1,8 @@
 //! Replays a command buffer.
 //!
 //! The replay runs on a worker, so that the parallel work of each command starts without a change of
-//! thread. It goes back to the queue's thread only to wait for an event. Outside a rendering each command
-//! is complete before the next begins, so a barrier there has nothing to do.
+//! thread. One that waits for an event was begun by the queue's thread, and goes back there to wait. Outside a
+//! rendering each command is complete before the next begins, so a barrier there has nothing to do.
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -1,15 +1,17 @@
 //! Submission, and the executor that replays command buffers on the workers.
 //!
-//! A queue is a thread that takes batches in order. It does all the waiting, for semaphores and events, so
-//! a worker never blocks. It starts with the first submission and sleeps when there is none.
+//! A queue runs its batches in order. A worker takes them straight from the inbox, so a submission and its wait
+//! change threads only twice. A batch that has to wait, for a semaphore, an event or a window, goes to the queue's own
+//! thread, so a worker never blocks. The threads start with the first submission and sleep when there is none.
 
 mod bound;
 mod executor;
+mod inbox;
+mod lookahead;
 mod queries;
 mod retention;
+mod runner;
 
-use std::collections::VecDeque;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -18,13 +20,15 @@ use ash::vk;
 use parking_lot::Mutex;
 
 use crate::command::Recording;
-use crate::device::{self, Condvar, Runtime, Watchdog};
+use crate::device::{self, Runtime, Watchdog};
 use crate::diagnostic::report;
 use crate::host_memory;
 use crate::pipeline::Compiler;
-use crate::queue::executor::CommandExecutor;
-use crate::queue::retention::Retention;
-use crate::resource::sync::{self, Needed, TimePoint};
+use crate::queue::runner::BatchRunner;
+use crate::resource::sync::TimePoint;
+
+/// Guesses wait for this long. A pipeline that is used at once is compiled sooner by its submission, on all the workers.
+const GUESS_DELAY: Duration = Duration::from_millis(1);
 
 /// One unit of submission: it waits, works, then signals.
 #[derive(Default)]
@@ -38,24 +42,26 @@ pub struct Batch {
     pub signals: Vec<TimePoint>,
 }
 
+impl Batch {
+    /// Whether running the batch now might put its thread to sleep.
+    fn may_block(&self) -> bool {
+        self.job.is_some()
+            || !self.waits.iter().all(TimePoint::is_reached)
+            || self.command_buffers.iter().any(|recording| recording.waits_for_events())
+    }
+}
+
 pub struct Queue {
-    runtime: Arc<Runtime>,
-    compiler: Arc<Compiler>,
-    inbox: Arc<Inbox>,
+    runner: Arc<BatchRunner>,
     thread: Mutex<Option<JoinHandle<()>>>,
 }
 
 impl Queue {
     pub fn new(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>) -> Self {
-        Self {
-            runtime: runtime.clone(),
-            compiler: compiler.clone(),
-            inbox: Arc::default(),
-            thread: Mutex::default(),
-        }
+        Self { runner: Arc::new(BatchRunner::new(runtime, compiler)), thread: Mutex::default() }
     }
 
-    /// Hands a batch to the queue's thread, and returns without waiting for it.
+    /// Hands a batch to the device's threads, and returns without waiting for it.
     ///
     /// # Safety
     ///
@@ -71,19 +77,29 @@ impl Queue {
     ///
     /// Each batch meets the condition of [`Queue::submit`].
     pub unsafe fn submit_all(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
-        self.runtime.status()?;
+        self.runner.runtime.status()?;
         host_memory::check()?;
         self.start()?;
-        self.inbox.push(batches)
+        // SAFETY: the caller's promise.
+        unsafe { self.runner.push(batches) }
     }
 
     pub fn wait_idle(&self) -> Result<(), vk::Result> {
+        let runtime = &self.runner.runtime;
         // Nothing runs in a forked child, and an error would keep its exit handlers from ending well.
-        if self.runtime.is_inherited() {
+        if runtime.is_inherited() {
             return Ok(());
         }
-        self.inbox.wait_until_drained();
-        self.runtime.status()
+        self.runner.inbox.wait_until_drained(&runtime.poller);
+        runtime.status()
+    }
+
+    /// Has the kernels that were guessed for new pipelines compiled in a moment, or else when the queue next runs dry.
+    pub fn compile_guesses_soon(&self) {
+        let compiler = &self.runner.compiler;
+        if compiler.takes_guesses() && compiler.has_waiting_guesses() {
+            self.runner.inbox.set_guess_alarm(Instant::now() + GUESS_DELAY);
+        }
     }
 
     fn start(&self) -> Result<(), vk::Result> {
@@ -91,15 +107,13 @@ impl Queue {
         if thread.is_none() {
             // Even saying that a thread cannot start takes memory from the C library, for this one's thread-local data.
             host_memory::probe(host_memory::THREAD_START_BYTES)?;
-            self.runtime.claim_for_process();
-            self.runtime.workers.pool()?;
-            let (runtime, compiler, inbox) =
-                (self.runtime.clone(), self.compiler.clone(), self.inbox.clone());
+            let (runtime, runner) = (&self.runner.runtime, self.runner.clone());
+            runtime.claim_for_process();
+            runtime.workers.pool()?;
             let limit = runtime.settings.hang_limit;
-            let watchdog = (!limit.is_zero()).then(|| Watchdog::start(runtime.clone(), limit)).transpose();
-            let started = watchdog.and_then(|watchdog| {
-                device::spawn("lapilli-queue".into(), move || serve(&runtime, &compiler, &inbox, watchdog))
-            });
+            let watchdog = || (!limit.is_zero()).then(|| Watchdog::start(runtime.clone(), limit)).transpose();
+            let started = (self.runner.watchdog.get_or_try_init(watchdog))
+                .and_then(|_| device::spawn("lapilli-queue".into(), move || runner.serve()));
             *thread = Some(started.map_err(|error| {
                 report!("cannot start the queue's thread: {error}");
                 vk::Result::ERROR_OUT_OF_HOST_MEMORY
@@ -111,148 +125,12 @@ impl Queue {
 
 impl Drop for Queue {
     fn drop(&mut self) {
-        self.inbox.close();
+        self.runner.inbox.close();
         if let Some(thread) = self.thread.get_mut().take() {
             _ = thread.join();
         }
-    }
-}
-
-/// The body of a queue's thread. On a lost device it goes on taking batches, and drops them.
-fn serve(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>, inbox: &Inbox, watchdog: Option<Watchdog>) {
-    let mut executor = RetainedExecutor { executor: None, retention: Retention::new(Instant::now()) };
-    loop {
-        if executor.retention.deadline().is_some_and(|deadline| inbox.stays_empty_until(deadline)) {
-            executor.release_if_due(Instant::now());
-        }
-        let Some(batch) = inbox.take() else { return };
-        let outcome = catch_unwind(AssertUnwindSafe(|| {
-            // SAFETY: every batch in the inbox came through `Queue::submit_all`.
-            unsafe { run(batch, runtime, compiler, &mut executor, watchdog.as_ref()) }
-        }));
-        match outcome {
-            Ok(Ok(())) => {}
-            Ok(Err(error)) => runtime.lose(&format!("a submission failed with {error:?}")),
-            Err(_) => runtime.lose("an internal error stopped a submission"),
-        }
-        if runtime.is_lost() {
-            executor.executor = None;
-        }
-        inbox.finish();
-    }
-}
-
-/// An executor that is made when there is work, and dropped to give its memory back.
-struct RetainedExecutor {
-    executor: Option<CommandExecutor>,
-    retention: Retention,
-}
-
-impl RetainedExecutor {
-    fn release_if_due(&mut self, now: Instant) {
-        if self.retention.release(now) {
-            self.executor = None;
-        }
-    }
-
-    /// Notes how much memory a submission's command buffers needed, and frees it if that is due.
-    fn note_submission(&mut self) {
-        let now = Instant::now();
-        self.retention.note(self.executor.as_mut().map_or(0, CommandExecutor::take_peak_bytes), now);
-        self.release_if_due(now);
-    }
-}
-
-/// Waits, works and signals for one batch.
-///
-/// # Safety
-///
-/// The batch meets the condition of [`Queue::submit`].
-unsafe fn run(
-    batch: Batch,
-    runtime: &Arc<Runtime>,
-    compiler: &Arc<Compiler>,
-    retained: &mut RetainedExecutor,
-    watchdog: Option<&Watchdog>,
-) -> Result<(), vk::Result> {
-    sync::wait(runtime, &batch.waits, Needed::All, Duration::MAX)?;
-    *runtime.running.lock() = batch.names;
-    let has_commands = !batch.command_buffers.is_empty();
-    // Each recording is let go before the signals, so that a reset finds its memory free to use again.
-    for recording in batch.command_buffers {
-        watchdog.inspect(|watchdog| watchdog.set_busy(true));
-        let executor = retained.executor.get_or_insert_with(|| CommandExecutor::new(runtime, compiler));
-        // SAFETY: the caller's promise.
-        let outcome = unsafe { executor.run(&recording) };
-        watchdog.inspect(|watchdog| watchdog.set_busy(false));
-        outcome?;
-    }
-    if has_commands {
-        retained.note_submission();
-    }
-    if let Some(job) = batch.job {
-        job();
-    }
-    batch.signals.iter().for_each(|point| point.signal(runtime));
-    Ok(())
-}
-
-/// The batches on their way to a queue's thread.
-#[derive(Default)]
-struct Inbox {
-    state: Mutex<InboxState>,
-    arrived: Condvar,
-    drained: Condvar,
-}
-
-#[derive(Default)]
-struct InboxState {
-    batches: VecDeque<Batch>,
-    /// How many batches there have ever been, and how many of them are over.
-    submitted: u64,
-    finished: u64,
-    closed: bool,
-}
-
-impl Inbox {
-    fn push(&self, batches: Vec<Batch>) -> Result<(), vk::Result> {
-        let mut state = self.state.lock();
-        state.batches.try_reserve(batches.len()).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        state.submitted += batches.len() as u64;
-        state.batches.extend(batches);
-        drop(state);
-        self.arrived.notify_one();
-        Ok(())
-    }
-
-    /// Sleeps until there is a batch, but no longer than until the deadline. Says whether that came first.
-    fn stays_empty_until(&self, deadline: Instant) -> bool {
-        let is_empty = |state: &mut InboxState| state.batches.is_empty() && !state.closed;
-        self.arrived.wait_while_until(&mut self.state.lock(), is_empty, deadline)
-    }
-
-    /// Sleeps until there is a batch, or until there will be no more.
-    fn take(&self) -> Option<Batch> {
-        let mut state = self.state.lock();
-        self.arrived.wait_while(&mut state, |state| state.batches.is_empty() && !state.closed);
-        state.batches.pop_front()
-    }
-
-    fn finish(&self) {
-        self.state.lock().finished += 1;
-        self.drained.notify_all();
-    }
-
-    /// Waits for the batches submitted so far. It leaves out what other threads submit meanwhile, which may never end.
-    fn wait_until_drained(&self) {
-        let mut state = self.state.lock();
-        let submitted = state.submitted;
-        self.drained.wait_while(&mut state, |state| state.finished < submitted);
-    }
-
-    fn close(&self) {
-        self.state.lock().closed = true;
-        self.arrived.notify_one();
+        self.runner.compiler.forget_guesses();
+        self.runner.runtime.workers.wait_for_detached();
     }
 }
 
@@ -274,7 +152,12 @@ mod tests {
             Arc::new(Runtime::new(Settings { threads: 1, ..Settings::default() }, Features::default()));
         let queue = Queue::new(&runtime, &Arc::new(Compiler::new(&runtime)));
         let mut buffer = CommandBuffer::default();
-        commands.into_iter().for_each(|command| buffer.record(command));
+        for command in commands {
+            match command {
+                Command::WaitEvent(event) => buffer.wait_for_event(&event),
+                command => buffer.record(command),
+            }
+        }
         buffer.end().unwrap();
         let fence = Fence::new(false, false).unwrap();
         let command_buffers = vec![buffer.executable().unwrap()];

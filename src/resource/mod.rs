@@ -7,6 +7,7 @@ mod address;
 mod address_space;
 mod allocation;
 mod buffer;
+mod busy_wait;
 mod capabilities;
 mod descriptor;
 mod heap;

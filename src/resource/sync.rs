@@ -5,10 +5,12 @@
 //! specification allows.
 
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use ash::vk;
 use parking_lot::Mutex;
 
+use super::busy_wait::QueryStreak;
 pub use super::timeline::{Needed, TimePoint, Timeline, wait};
 use crate::device::Runtime;
 use crate::os::shared_file::OwnedHandle;
@@ -41,13 +43,18 @@ impl Payload {
     }
 }
 
+/// The longest that one query of a busy wait sleeps.
+const BUSY_WAIT_SLEEP: Duration = Duration::from_millis(1);
+
 pub struct Fence {
     pub payload: Payload,
+    queries: Mutex<QueryStreak>,
 }
 
 impl Fence {
     pub fn new(is_signaled: bool, is_exportable: bool) -> Result<Self, vk::Result> {
-        let fence = Self { payload: Payload::new(Timeline::new(0, is_exportable)?) };
+        let fence =
+            Self { payload: Payload::new(Timeline::new(0, is_exportable)?), queries: Mutex::default() };
         if !is_signaled {
             fence.reset();
         }
@@ -58,7 +65,27 @@ impl Fence {
         self.point().is_reached()
     }
 
+    /// Tells the application whether the fence is signalled. A query that belongs to a busy wait first sleeps for a moment,
+    /// or until the signal, if the workers can use its processor.
+    pub fn query(&self, runtime: &Runtime) -> Result<bool, vk::Result> {
+        runtime.status()?;
+        if self.is_signaled() {
+            return Ok(true);
+        }
+        let is_busy_wait = self.queries.lock().begin_query(Instant::now());
+        if !is_busy_wait || runtime.settings.disabled.polling || !runtime.is_executing() {
+            return Ok(false);
+        }
+        let outcome = wait(runtime, &[self.point()], Needed::All, BUSY_WAIT_SLEEP);
+        self.queries.lock().end_query(Instant::now());
+        match outcome {
+            Err(vk::Result::TIMEOUT) => Ok(false),
+            outcome => outcome.map(|()| true),
+        }
+    }
+
     pub fn reset(&self) {
+        *self.queries.lock() = QueryStreak::default();
         let Payload { permanent, temporary } = &self.payload;
         *temporary.lock() = None;
         permanent.mark().store(permanent.value().wrapping_add(1), Ordering::Release);

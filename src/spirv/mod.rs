@@ -72,6 +72,11 @@ impl ShaderEntry {
         }
     }
 
+    /// The module as it was given.
+    pub fn words(&self) -> &[u32] {
+        &self.module.words
+    }
+
     pub fn usage(&self) -> &Usage {
         &self.usage
     }

@@ -43,7 +43,7 @@ fn affinity(thread: i32) -> String {
 }
 
 /// The driver's threads, once each has named itself and gone to sleep.
-fn settled_threads() -> Vec<(i32, String)> {
+pub fn settled_threads() -> Vec<(i32, String)> {
     // SAFETY: the call takes nothing.
     let this = unsafe { libc::gettid() };
     while threads().iter().any(|&(id, _)| id != this && !status(id, "State").starts_with('S')) {
@@ -223,13 +223,13 @@ fn the_budget_is_what_a_resource_limit_still_allows() {
 }
 
 /// A shader that is running, and that ends when it is told to.
-struct Spinner {
-    flags: Buffer,
-    fence: vk::Fence,
+pub struct Spinner {
+    pub flags: Buffer,
+    pub fence: vk::Fence,
 }
 
 impl Spinner {
-    fn start(gpu: &Gpu) -> Self {
+    pub fn start(gpu: &Gpu) -> Self {
         let source = "
             layout(binding = 0) coherent volatile buffer Flags { uint may_end; uint state; };
             void main() { state = 1; while (may_end == 0) {} state = 2; }";

@@ -2,8 +2,8 @@
 //!
 //! Each checks pixels or buffers against values that the test works out itself. They run on the library that
 //! Cargo has just built, or on the manifest that `LAPILLI_TEST_DRIVER` names, which is how a doubtful test
-//! gets a second opinion. `address_space`, `allocation`, `diagnostics`, `layout`, `library`, `memory_budget`, `out_of_memory`
-//! and `shader_binaries` hold for Lapilli alone.
+//! gets a second opinion. `address_space`, `allocation`, `compilation`, `diagnostics`, `layout`, `library`, `memory_budget`,
+//! `out_of_memory` and `shader_binaries` hold for Lapilli alone.
 
 mod accuracy;
 mod address_space;
@@ -11,6 +11,7 @@ mod allocation;
 mod assembly;
 mod clipping;
 mod clusters;
+mod compilation;
 mod compressed;
 mod compute;
 mod conditional;

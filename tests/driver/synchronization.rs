@@ -5,7 +5,7 @@ use std::thread;
 use std::time::Duration;
 
 use ash::vk::{self, PipelineStageFlags as Stage};
-use harness::{Buffer, Commands, Gpu, vulkan};
+use harness::{Binding, Buffer, Commands, Gpu, Shader, vulkan};
 
 use crate::support;
 
@@ -125,4 +125,86 @@ fn a_command_buffer_runs_again_on_new_data_and_can_be_recorded_anew() {
     vulkan!(gpu.cmd_fill_buffer(commands, buffer.handle, 0, 4, 9));
     vulkan!(gpu.end_command_buffer(commands)).unwrap();
     assert_eq!(run_with(5), [9, 0]);
+}
+
+/// Each submission changes a word in a way that shows its place in the order.
+fn submit_some_that_wait_among_others() {
+    let gpu = support::unvalidated_gpu();
+    let value = gpu.buffer(&[0_u32]);
+    let source = "layout(binding = 0) buffer Value { uint value; };
+        layout(push_constant) uniform Step { uint step; };
+        void main() { value = value * 3 + step; }";
+    let pipeline = gpu.compute(Shader::compute(source), &[gpu.set(&[Binding::storage(value)])]);
+    let (fence, mut expected, mut events) = (gpu.fence(), 0_u32, Vec::new());
+    for step in 0..1500_u32 {
+        let waits = (step % 7 == 3).then(|| {
+            let event = gpu.own(vulkan!(gpu.create_event(&Default::default(), None)));
+            events.push(event);
+            gpu.record_secondary(None, |commands| {
+                vulkan!(gpu.cmd_wait_events(
+                    commands.handle,
+                    &[event],
+                    Stage::HOST,
+                    Stage::ALL_COMMANDS,
+                    &[],
+                    &[],
+                    &[]
+                ))
+            })
+        });
+        let commands = gpu.record(|commands| {
+            waits.inspect(|&waits| vulkan!(gpu.cmd_execute_commands(commands.handle, &[waits])));
+            commands.bind(&pipeline);
+            commands.push(&pipeline, &step);
+            commands.dispatch([1; 3]);
+            commands.barrier();
+        });
+        expected = expected.wrapping_mul(3).wrapping_add(step);
+        if step % 5 != 4 && step < 1000 {
+            gpu.submit(&[commands], vk::Fence::null());
+            continue;
+        }
+        gpu.submit(&[commands], fence);
+        assert!(events.is_empty() || !vulkan!(gpu.get_fence_status(fence)).unwrap());
+        events.drain(..).for_each(|event| vulkan!(gpu.set_event(event)).unwrap());
+        if step % 2 == 0 {
+            gpu.wait(fence)
+        } else {
+            vulkan!(gpu.queue_wait_idle(gpu.queue)).unwrap()
+        }
+        assert_eq!(gpu.read::<u32>(value), [expected], "after {step}");
+        vulkan!(gpu.reset_fences(&[fence])).unwrap();
+    }
+    // This returns only once no thread polls.
+    crate::guest::settled_threads();
+}
+
+#[test]
+fn submissions_that_wait_and_those_that_do_not_run_in_order_and_then_every_thread_sleeps() {
+    for (threads, disabled) in [("1", ""), ("2", ""), ("7", ""), ("2", "polling")] {
+        let settings = [("LAPILLI_THREADS", threads), ("LAPILLI_DISABLE", disabled)];
+        support::in_child(&settings, submit_some_that_wait_among_others);
+    }
+}
+
+#[test]
+fn a_thread_that_polls_a_fence_sleeps_in_its_queries_and_gets_true_answers() {
+    support::in_child(&[], || {
+        let sleeps = || {
+            let status = std::fs::read_to_string("/proc/thread-self/status").unwrap();
+            let count = status.lines().find_map(|line| line.strip_prefix("voluntary_ctxt_switches:"));
+            count.unwrap().trim().parse::<u64>().unwrap()
+        };
+        let gpu = support::unvalidated_gpu();
+        let spinner = crate::guest::Spinner::start(&gpu);
+        let before = sleeps();
+        let has_slept = |_| {
+            assert!((0..100).all(|_| vulkan!(gpu.get_fence_status(spinner.fence)) == Ok(false)));
+            sleeps() >= before + 50
+        };
+        assert!((0..20_000).any(has_slept));
+        gpu.write(spinner.flags, &[1_u32]);
+        while !vulkan!(gpu.get_fence_status(spinner.fence)).unwrap() {}
+        assert_eq!(gpu.read::<u32>(spinner.flags), [1, 2]);
+    });
 }

@@ -23,6 +23,12 @@ use crate::simd::claim_after;
 /// Instances of at most this many vertices share vectors.
 const SMALL_INSTANCE: u32 = 48;
 
+/// Says whether a draw needs the vertex kernel whose vectors hold vertices of several instances.
+#[inline]
+pub fn mixes_instances(draw: &Draw) -> bool {
+    draw.instance_count > 1 && draw.count <= SMALL_INSTANCE
+}
+
 /// Takes draws with the state of its tracker, and has them run when they must be finished or take too much memory.
 pub struct Gatherer {
     pub tracker: StateTracker,
@@ -70,7 +76,7 @@ impl Gatherer {
         self.prepare(false);
         let (Some(prepared), bound) = (self.tracker.cache.chosen(), &self.tracker.bound) else { return };
         let (Some(vertex), weight) = (&prepared.state.vertex, prepared.weight) else { return };
-        let mixes_instances = draw.instance_count > 1 && draw.count <= SMALL_INSTANCE;
+        let mixes_instances = mixes_instances(draw);
         vertex.require_kernel(mixes_instances, bound, &mut self.segments.gathered);
         let (topology, max_primitives) =
             (vertex.topology, vertex.max_primitives.min(draw.count.max(BATCH_PRIMITIVES)));

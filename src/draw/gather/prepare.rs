@@ -10,8 +10,9 @@ use crate::draw::shared::{
 };
 use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
+use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{
-    Compiler, FragmentPlan, Linked, MeshRecordsKey, Surroundings, VertexOrigin, link_fragment,
+    Compiler, FragmentPlan, Linked, MeshRecordsKey, Shaders, Surroundings, VertexOrigin, link_fragment,
 };
 use crate::raster::{Shading, TiledFramebuffer};
 use crate::spirv::Usage;
@@ -56,14 +57,7 @@ impl Prepared {
                 Some(Topology::new(state.input_assembly.topology, state.tessellation.patch_control_points)?)
             }
         };
-        let own_size = |topology: Topology| {
-            topology.without_adjacency().filter(|_| shaders.geometry.is_none()).map(|own| own.len() as u32)
-        };
-        let linked = Linked::new(
-            state,
-            shaders,
-            topology.map(|topology| own_size(topology).unwrap_or(topology.size())),
-        )?;
+        let linked = link(state, shaders, topology)?;
 
         let mut front = DrawState::new(
             state,
@@ -118,6 +112,18 @@ impl Prepared {
         }
         Some(Prepared { scissors: Scissors::new(), state: Arc::new(front), shading, index: None, weight })
     }
+}
+
+/// Joins the stages before rasterization. A mesh draw has no topology.
+pub(super) fn link<'a>(
+    state: &GraphicsState,
+    shaders: &'a Shaders,
+    topology: Option<Topology>,
+) -> Option<Linked<'a>> {
+    let own_size = |topology: Topology| {
+        topology.without_adjacency().filter(|_| shaders.geometry.is_none()).map(|own| own.len() as u32)
+    };
+    Linked::new(state, shaders, topology.map(|topology| own_size(topology).unwrap_or(topology.size())))
 }
 
 fn shading(

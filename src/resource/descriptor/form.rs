@@ -18,7 +18,7 @@ const _: () = assert!(
 );
 
 /// The size of an element, and the offset of each part that it has.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Form {
     pub size: u32,
     pub view: Option<u32>,

@@ -21,7 +21,7 @@ pub struct BindingInfo {
 }
 
 /// An array of descriptors in a set. The elements of an inline uniform block are its bytes.
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub struct Binding {
     pub number: u32,
     pub descriptor_type: DescriptorType,
@@ -53,7 +53,7 @@ fn is_dynamic(descriptor_type: DescriptorType) -> bool {
 }
 
 /// A `VkDescriptorSetLayout`. Sets and pipeline layouts share it, since they may outlive its handle.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub struct SetLayout {
     /// The bindings that have elements, in the order of their numbers, which is also their order in memory.
     bindings: Vec<Binding>,
@@ -65,7 +65,7 @@ pub struct SetLayout {
     pub is_for_buffers: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct VariableBinding {
     number: u32,
     descriptor_type: DescriptorType,
@@ -154,7 +154,7 @@ impl SetLayout {
 
 /// A `VkPipelineLayout`. Pipelines share it, since they may outlive its handle. Push constants need no layout:
 /// every stage sees all of them.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, PartialEq)]
 pub struct PipelineLayout {
     pub sets: Vec<Option<Arc<SetLayout>>>,
 }

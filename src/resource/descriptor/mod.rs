@@ -87,7 +87,7 @@ impl ImageDescriptor {
 
 /// A sampler.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
 pub struct SamplerDescriptor {
     pub key: SamplerKey,
     pub lod_bias: f32,

@@ -237,8 +237,17 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
 }
 
 /// The words of `LAPILLI_DISABLE`.
-pub const MECHANISMS: [&str; 6] =
-    ["passes", "specialization", "early-depth", "hiding", "tuning", "vector-setup"];
+pub const MECHANISMS: [&str; 9] = [
+    "passes",
+    "specialization",
+    "early-depth",
+    "hiding",
+    "tuning",
+    "vector-setup",
+    "polling",
+    "shader-cache",
+    "precompilation",
+];
 
 /// The values of `LAPILLI_ISA` that this processor can run, the fastest first.
 pub fn instruction_sets() -> Vec<&'static str> {
