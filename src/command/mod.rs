@@ -112,6 +112,19 @@ pub enum Command<'a> {
 }
 
 impl Command<'_> {
+    /// Says whether the command may be carried out while earlier dispatches are unfinished.
+    pub fn may_overlap_dispatches(&self) -> bool {
+        matches!(
+            self,
+            Self::BindPipeline(_)
+                | Self::BindShader { .. }
+                | Self::BindSet { .. }
+                | Self::PushConstants { .. }
+                | Self::Dispatch { .. }
+                | Self::DispatchIndirect(_)
+        )
+    }
+
     /// Says whether conditional rendering can discard the command.
     pub fn is_conditional(&self) -> bool {
         matches!(

@@ -3,8 +3,6 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use rayon::iter::{IntoParallelIterator, ParallelIterator};
-
 use crate::jit::Scratch;
 use crate::kernel::abi::{Absent, BoundResources, DrawData, MutPtr, Ptr, RawPtr, StageArgs, Workgroup};
 use crate::kernel::workgroup::{instances, invocations, packing_axis, packing_multiple};
@@ -142,9 +140,9 @@ pub unsafe fn dispatch(
     // Long runs keep neighbours on one thread and the counter quiet. Many runs even out the load.
     let run = (total / (32 * threads).max(1)).clamp(1, 256);
     let next = AtomicU64::new(0);
-    (0..threads).into_par_iter().for_each(|_| {
+    shader.workgroup_time.share(volume(count), threads, |may_go_on| {
         let mut runner = WorkgroupRunner::default();
-        loop {
+        while may_go_on() {
             let first = next.fetch_add(run, Ordering::Relaxed);
             if first >= total || compiler.runtime.is_lost() {
                 break;

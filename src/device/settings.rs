@@ -55,6 +55,8 @@ pub struct Disabled {
     pub shader_cache: bool,
     /// Whether a kernel is compiled only when the command that needs it is reached.
     pub precompilation: bool,
+    /// Whether each dispatch ends before the next begins, even with no barrier between them.
+    pub overlap: bool,
 }
 
 impl Default for Settings {
@@ -208,6 +210,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         "polling",
         "shader-cache",
         "precompilation",
+        "overlap",
     ];
     let [
         passes,
@@ -220,6 +223,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         polling,
         shader_cache,
         precompilation,
+        overlap,
     ] = parse_list(&Vec::from_iter(words).join(","), known)?;
     Ok(Disabled {
         passes,
@@ -232,6 +236,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         polling,
         shader_cache,
         precompilation,
+        overlap,
     })
 }
 

@@ -9,8 +9,8 @@ use spirv::{ExecutionMode, ExecutionModel};
 use super::key::{KernelKey, Key};
 use super::typed::{Kernel, KernelFor};
 use super::variant::{ShaderSource, Variant, Variants};
-use crate::device::Features;
 use crate::device::limits::{MAX_SHARED_MEMORY_BYTES, MAX_WORKGROUP_INVOCATIONS};
+use crate::device::{Features, WorkEstimate};
 use crate::diagnostic::report;
 use crate::host_memory;
 use crate::kernel::ImageKeys;
@@ -23,6 +23,8 @@ pub struct Shader {
     variants: Variants,
     /// Whether a command buffer has bound the shader as a compute pipeline.
     pub was_bound: AtomicBool,
+    /// The time that a workgroup took in the latest dispatch of the shader.
+    pub workgroup_time: WorkEstimate,
 }
 
 /// The stages of a graphics pipeline.
@@ -105,6 +107,7 @@ impl Shader {
             source: Arc::new(ShaderSource { program, layout: layout.clone() }),
             variants: Variants::default(),
             was_bound: AtomicBool::new(false),
+            workgroup_time: WorkEstimate::default(),
         }))
     }
 

@@ -158,7 +158,7 @@ impl<'a> CommandBufferState<'a> {
         Some((self.graphics_pipeline?, &self.state, &self.graphics_bindings))
     }
 
-    pub fn compute(&self) -> Option<(&Arc<Shader>, &Bindings)> {
+    pub fn compute(&self) -> Option<(&'a Arc<Shader>, &Bindings)> {
         Some((self.compute_shader?, &self.compute_bindings))
     }
 }

@@ -1,8 +1,8 @@
 //! Replays a command buffer.
 //!
-//! The replay runs on a worker, so that the parallel work of each command starts without a change of
-//! thread. One that waits for an event was begun by the queue's thread, and goes back there to wait. Outside a
-//! rendering each command is complete before the next begins, so a barrier there has nothing to do.
+//! The replay runs on a worker, so that the parallel work of each command starts without a change of thread. One that
+//! waits for an event was begun by the queue's thread, and goes back there to wait. Dispatches that follow each other run
+//! together. Any other command outside a rendering begins when all before it are complete, and ends before the next.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,11 +18,12 @@ use crate::draw::Renderer;
 use crate::pipeline::Compiler;
 use crate::pipeline::state::overwrite;
 use crate::queue::bound::CommandBufferState;
+use crate::queue::dispatches::{PendingDispatch, PendingDispatches};
 use crate::queue::queries::Queries;
 use crate::resource::Counter;
 use crate::resource::sync::Event;
+use crate::transfer;
 use crate::transfer::refresh;
-use crate::{compute, transfer};
 
 /// The executor of command buffers, which is what a queue keeps from one command buffer to the next.
 pub struct CommandExecutor {
@@ -54,6 +55,7 @@ impl CommandExecutor {
             renderer,
             stack: vec![(recording, recording.commands().iter())],
             bound: CommandBufferState::default(),
+            dispatches: PendingDispatches::default(),
             rendering: None,
             transform_feedback_buffers: TransformFeedbackBuffers::default(),
             discards: false,
@@ -75,6 +77,7 @@ struct Replay<'a> {
     /// The command buffers that have been entered, each with the commands that it has left.
     stack: Vec<(&'a Recording, std::slice::Iter<'a, Command<'a>>)>,
     bound: CommandBufferState<'a>,
+    dispatches: PendingDispatches<'a>,
     rendering: Option<&'a Rendering>,
     transform_feedback_buffers: TransformFeedbackBuffers,
     /// Whether conditional rendering is active, and its condition false.
@@ -89,8 +92,11 @@ impl<'a> Replay<'a> {
         while let Some((recording, commands)) = self.stack.last_mut()
             && self.runtime.is_running()
         {
-            let recording = *recording;
-            match commands.next() {
+            let (recording, command) = (*recording, commands.next());
+            if !self.dispatches.is_empty() && !command.is_some_and(Command::may_overlap_dispatches) {
+                self.run_dispatches();
+            }
+            match command {
                 Some(Command::WaitEvent(event)) if !event.is_set() => return Some(event),
                 Some(command) if self.discards && command.is_conditional() => {}
                 Some(command) => self.execute(command, recording, scope),
@@ -259,12 +265,20 @@ impl<'a> Replay<'a> {
         {
             // Indirect counts come from memory, where anything may stand.
             let count = count.map(|groups| groups.min(MAX_WORKGROUP_COUNT));
-            // SAFETY: the caller of `CommandExecutor::run` keeps what the command names alive.
-            unsafe { compute::dispatch(self.compiler, shader, bindings, base, count) };
-            refresh::after_shaders();
+            if self
+                .dispatches
+                .add(PendingDispatch { shader, bindings: *bindings, base, count }, self.compiler)
+            {
+                self.run_dispatches();
+            }
             let invocations = count.into_iter().chain(shader.usage().local_size).map(u64::from).product();
             self.queries.add(Counter::ComputeShaderInvocations, invocations);
         }
+    }
+
+    fn run_dispatches(&mut self) {
+        // SAFETY: the caller of `CommandExecutor::run` keeps what the commands name alive.
+        unsafe { self.dispatches.run(self.compiler) };
     }
 
     /// Gives the places in its pool that a query takes, which are one for each view.

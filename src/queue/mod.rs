@@ -5,6 +5,7 @@
 //! thread, so a worker never blocks. The threads start with the first submission and sleep when there is none.
 
 mod bound;
+mod dispatches;
 mod executor;
 mod inbox;
 mod lookahead;

@@ -28,9 +28,10 @@ fn compiled(disabled: &str, body: fn()) -> Vec<[usize; 3]> {
 
 /// A pipeline that adds a specialization constant to the word at binding 1. Binding 0 is what the caller gives.
 fn adder(gpu: &Gpu, term: u32, first: Binding, sum: Buffer) -> Pipeline {
-    let source = "layout(constant_id = 0) const uint TERM = 0;
+    let source = "layout(local_size_x = 64) in;
+        layout(constant_id = 0) const uint TERM = 0;
         layout(binding = 1) buffer Sum { uint sum; };
-        void main() { sum += TERM; }";
+        void main() { if (gl_LocalInvocationIndex == 0) sum += TERM; }";
     gpu.compute(Shader::compute(source).specialized(&[term]), &[gpu.set(&[first, Binding::storage(sum)])])
 }
 

@@ -208,3 +208,59 @@ fn a_thread_that_polls_a_fence_sleeps_in_its_queries_and_gets_true_answers() {
         assert_eq!(gpu.read::<u32>(spinner.flags), [1, 2]);
     });
 }
+
+#[test]
+fn dispatches_with_no_barrier_between_them_keep_their_own_bindings_and_end_before_the_next_barrier() {
+    let gpu = support::gpu();
+    let source = "layout(binding = 0) buffer Words { uint words[]; };
+        layout(push_constant) uniform Step { uint from; uint to; uint rounds; };
+        void main() {
+            uint word = words[from];
+            for (uint round = 0; round < rounds; round++) word = word * 5 + to;
+            words[to] = word;
+        }";
+    const COUNT: u32 = 600;
+    let start = Vec::from_iter(0..3 * COUNT);
+    let buffers = [(); 2].map(|()| gpu.buffer(&start));
+    let pipelines =
+        buffers.map(|buffer| gpu.compute(Shader::compute(source), &[gpu.set(&[Binding::storage(buffer)])]));
+    let mut expected = [start.clone(), start];
+    gpu.run(|commands| {
+        for stage in 0..2 {
+            for index in 0..COUNT {
+                // The first of a stage reads what the last before the barrier wrote.
+                let (from, to) = ((stage + 1) * COUNT - 1 - index, (stage + 1) * COUNT + index);
+                let (which, rounds) = ((stage + index) as usize % 2, 1 + index % 3 * 2000);
+                commands.bind(&pipelines[which]);
+                commands.push(&pipelines[which], &[from, to, rounds]);
+                commands.dispatch([1; 3]);
+                let words = &mut expected[which];
+                words[to as usize] =
+                    (0..rounds).fold(words[from as usize], |word, _| word.wrapping_mul(5).wrapping_add(to));
+            }
+            commands.barrier();
+        }
+    });
+    assert_eq!(buffers.map(|buffer| gpu.read::<u32>(buffer)), expected);
+}
+
+#[test]
+fn a_dispatch_begins_while_an_earlier_one_still_runs() {
+    support::in_child(&[("LAPILLI_THREADS", "2")], || {
+        let gpu = support::unvalidated_gpu();
+        let flags = gpu.buffer(&[0_u32; 2]);
+        let pipelines = ["while (first == 0) {} second = 2;", "first = 1;"].map(|body| {
+            let source = format!(
+                "layout(binding = 0) coherent volatile buffer Flags {{ uint first; uint second; }}; void main() {{ {body} }}"
+            );
+            gpu.compute(Shader::compute(&source), &[gpu.set(&[Binding::storage(flags)])])
+        });
+        gpu.run(|commands| {
+            for pipeline in &pipelines {
+                commands.bind(pipeline);
+                commands.dispatch([1; 3]);
+            }
+        });
+        assert_eq!(gpu.read::<u32>(flags), [1, 2]);
+    });
+}

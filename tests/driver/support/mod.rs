@@ -237,7 +237,7 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
 }
 
 /// The words of `LAPILLI_DISABLE`.
-pub const MECHANISMS: [&str; 9] = [
+pub const MECHANISMS: [&str; 10] = [
     "passes",
     "specialization",
     "early-depth",
@@ -247,6 +247,7 @@ pub const MECHANISMS: [&str; 9] = [
     "polling",
     "shader-cache",
     "precompilation",
+    "overlap",
 ];
 
 /// The values of `LAPILLI_ISA` that this processor can run, the fastest first.
