@@ -14,6 +14,7 @@ use crate::spirv::words::id_map::Id;
 #[derive(Clone, Copy)]
 pub struct FloatControls {
     pub may_fuse: bool,
+    /// Whether operations may be both fused and reordered, which leaves the number of roundings open.
     pub may_reassociate: bool,
     /// Whether a conversion to a half rounds toward zero.
     pub rounds_toward_zero: bool,
@@ -28,11 +29,11 @@ impl FloatControls {
             Some(flags) => Mode::from_bits_truncate(flags),
             None => default_mode(module, ty.scalar.map_or(0, |scalar| scalar.bits)),
         };
+        let may_fuse =
+            mode.intersects(Mode::ALLOW_CONTRACT | Mode::FAST) && !decorations.has(Decoration::NoContraction);
         FloatControls {
-            may_fuse: mode.intersects(Mode::ALLOW_CONTRACT | Mode::FAST)
-                && !decorations.has(Decoration::NoContraction),
-            may_reassociate: mode.intersects(Mode::ALLOW_REASSOC | Mode::FAST)
-                && !decorations.has(Decoration::NoContraction),
+            may_fuse,
+            may_reassociate: may_fuse && mode.intersects(Mode::ALLOW_REASSOC | Mode::FAST),
             rounds_toward_zero: decorations.get(Decoration::FPRoundingMode)
                 == Some(FPRoundingMode::RTZ as u32),
             orders_zeros: !mode.intersects(Mode::NSZ | Mode::FAST),

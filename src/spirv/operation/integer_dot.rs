@@ -4,8 +4,8 @@ use spirv::Op;
 
 use super::convert::{bitcast, resize};
 use super::{FamilyResult, PureInstruction};
-use crate::jit::Val;
-use crate::jit::ir::Convert;
+use crate::jit::ir::{Binary, Convert, Unary};
+use crate::jit::{Type, Val};
 use crate::spirv::module::types::{Scalar, ScalarClass};
 use crate::spirv::values::Reading::Unsigned;
 use crate::spirv::values::{Scalars, ValueTable};
@@ -22,15 +22,33 @@ pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) 
     };
     let result = Scalar { signed: left_is_signed, ..operation.result.scalar_of(ScalarClass::Integer)? };
     let [left, right] = leading(operation.operands)?;
-    let left = components(values, left, left_is_signed, result)?;
-    let right = components(values, right, right_is_signed, result)?;
-    require(left.len() == right.len(), MISMATCH)?;
-    let mut sum = left.into_iter().zip(right).map(|(a, b)| a * b).reduce(|a, b| a + b).ok_or(MISMATCH)?;
+    let words = [left, right].map(|id| values.scalar(id, Type::I32).ok());
+    let mut sum = match words {
+        [Some(left), Some(right)] if result.bits <= 32 => {
+            let (left, right) = (byte_pairs(left, left_is_signed), byte_pairs(right, right_is_signed));
+            left[0].binary(Binary::PairDot, right[0]) + left[1].binary(Binary::PairDot, right[1])
+        }
+        _ => {
+            let left = components(values, left, left_is_signed, result)?;
+            let right = components(values, right, right_is_signed, result)?;
+            require(left.len() == right.len(), MISMATCH)?;
+            left.into_iter().zip(right).map(|(a, b)| a * b).reduce(|a, b| a + b).ok_or(MISMATCH)?
+        }
+    };
     if matches!(operation.op, Op::SDotAccSat | Op::SUDotAccSat | Op::UDotAccSat) {
         let accumulator = values.scalar(leading::<3>(operation.operands)?[2], result.ir())?;
         sum = saturating_add(result, sum, result.export(accumulator));
     }
     Ok(Some(Scalars::from_slice(&[sum])))
+}
+
+/// The even bytes and the odd bytes of a word, each as two 16-bit integers.
+fn byte_pairs(word: Val<'_>, signed: bool) -> [Val<'_>; 2] {
+    let biased = if signed { word ^ 0x8080_8080_u32 } else { word };
+    [[0, 4, 2, 4], [1, 4, 3, 4]].map(|bytes| {
+        let pair = biased.unary(Unary::ShuffleBytes(bytes));
+        if signed { pair.binary(Binary::PairSub, 0x0080_0080) } else { pair }
+    })
 }
 
 /// The components of a vector, or the four bytes of a scalar, extended to the result's type.

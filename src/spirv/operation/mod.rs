@@ -4,7 +4,7 @@
 //! expression get the same bits. An instruction that is decorated `NoContraction`, or whose fast-math mode
 //! does not allow contraction, is never fused.
 //!
-//! Where the mode allows reassociation, a chain of sums and products of halves is computed in singles and rounded once,
+//! Where the mode allows contraction and reassociation, a chain of sums and products of halves is computed in singles and rounded once,
 //! by whatever else reads it. "Precision and Operation of SPIR-V Instructions" leaves the number of roundings open.
 
 mod arithmetic;

@@ -1,6 +1,7 @@
 //! Reads and writes of a [`LocalArray`]. A uniform index is a plain move.
 
 use super::{Forms, Lowering};
+use crate::jit::Effort;
 use crate::jit::ir::{Compare, Local, Type, Value};
 use crate::jit::machine::code::{Address, Virtual, Virtuals};
 use crate::jit::machine::layout::LocalArray;
@@ -106,12 +107,20 @@ impl Lowering<'_> {
                 .for_each(|element| write(self.row(array, 0, element), Some(lanes(element))));
         }
         let in_range = self.compare(Compare::ULt, self.vector(index), self.splat(array.length), false);
-        let offsets = self.stage(2, self.element_offsets(self.vector(index)));
+        let mask = self.restrict(in_range, self.active);
+        // Without a loop there is no branch to miss. The lanes that must not write go to the spare row.
+        let is_unrolled = self.effort == Effort::Full && words.len() == 1;
+        let elements = if is_unrolled {
+            self.select(mask, self.vector(index), self.splat(array.length + 1))
+        } else {
+            self.vector(index)
+        };
+        let offsets = self.stage_words(2, self.element_offsets(elements));
         for (word, &vector) in words.iter().enumerate() {
-            self.stage(word, vector);
+            self.stage_words(word, vector);
         }
-        self.each_lane(Some(self.restrict(in_range, self.active)), |lane| {
-            let read = |staged: Address| self.op(x::LOAD.of(false), staged.indexed(lane, 4));
+        let write_lane = |of_lane: &dyn Fn(Address) -> Address| {
+            let read = |staged: Address| self.op(x::LOAD.of(false), of_lane(staged));
             let offset = read(offsets);
             for word in 0..words.len() {
                 self.effect(
@@ -119,6 +128,11 @@ impl Lowering<'_> {
                     (self.row(array, word, 0).indexed(offset, 1), read(self.staged(word))),
                 );
             }
-        });
+        };
+        if is_unrolled {
+            (0..self.lanes() as i32).for_each(|lane| write_lane(&|staged| staged.plus(4 * lane)));
+        } else {
+            self.each_lane(Some(mask), |lane| write_lane(&|staged| staged.indexed(lane, 4)));
+        }
     }
 }
