@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU32, Ordering, fence};
 use crate::jit::evaluate;
 use crate::jit::interpret::update_atomically;
 use crate::jit::ir::{Atomic, Binary, Contention, Op, Type};
+use crate::simd::claim_line;
 
 pub struct Request {
     pub op: Op,
@@ -71,6 +72,12 @@ unsafe fn add_floats(words: &mut [u32], lanes: usize, mut active: u32) {
         // SAFETY: the caller's promise.
         unsafe { update(address(0), add_all) };
         active = 0;
+    }
+    // A locked update waits for its line, so the lines that other cores hold are all asked for first.
+    if active != 0 {
+        (0..lanes)
+            .filter(|lane| active >> lane & 1 != 0)
+            .for_each(|lane| claim_line(address(lane) as *const u8));
     }
     while active != 0 {
         let (first, run) = (address(active.trailing_zeros() as usize), active);

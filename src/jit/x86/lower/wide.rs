@@ -147,8 +147,9 @@ impl Lowering<'_> {
 
     fn wide_binary(&self, value: Value, op: Binary, a: Value, b: Value) -> Forms {
         let plain = |opcode| self.on_both(opcode, self.halves(a), self.halves(b));
-        let shift = |opcode, a| {
-            self.on_both(opcode, a, self.on_both(x::PAND, self.halves(b), [self.splat_wide(63); 2]))
+        let shift = |opcode, a| match self.function.constant(b) {
+            Some(count) => self.on_both(opcode, a, [self.splat_wide(count & 63); 2]),
+            None => self.on_both(opcode, a, self.on_both(x::PAND, self.halves(b), [self.splat_wide(63); 2])),
         };
         let pick = |op, low, high| self.select_wide(value, self.compare_wide(op, low, high), a, b);
         let halves = match op {
