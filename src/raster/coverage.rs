@@ -1,10 +1,13 @@
 //! Which samples of a tile a primitive covers, a block of four by four pixels at a time, and the early depth test.
 
+use std::ops::Range;
+
 use ash::vk;
 
 use super::edges::EdgeFunction;
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
+use super::planes::BLOCKS_PER_PLANE;
 use super::{Bounds, intersect};
 use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
 use crate::kernel::abi::{PlaneEquation, Primitive};
@@ -37,6 +40,7 @@ const fn pixels_in(lines: LaneArray) -> [u16; 16] {
 }
 
 /// A depth test, as one mask for each outcome of the comparison. A mask is full if its outcome fails the test.
+#[derive(Clone, Copy)]
 pub struct DepthRule<S: Simd> {
     less: S::Mask,
     equal: S::Mask,
@@ -101,18 +105,50 @@ impl<S: Simd> EarlyDepthTest<'_, S> {
     fn test(
         &mut self,
         simd: S,
-        primitive: &Primitive,
+        plane: PlaneEquation,
         place: [S::Vector; 2],
         block: usize,
         covered: S::Mask,
     ) -> S::Mask {
-        let (depth, rule) = (self.at(simd, primitive.depth, place), self.rule);
+        let (depth, rule) = (self.at(simd, plane, place), self.rule);
         let lanes = &mut self.planes[block];
         let stored = simd.load(lanes);
         let (less, greater) = (depth.float_less(stored), stored.float_less(depth));
         let passed = covered.without(less.choose(rule.less, greater.choose(rule.greater, rule.equal)));
         if rule.write {
             depth.store_where(passed, lanes);
+        }
+        passed
+    }
+
+    /// Tests some blocks of one row in which every sample is covered, and emits each. It gives a bit for each column in
+    /// which a sample has passed. `from_origin` is the place of the tile, from the primitive's origin.
+    #[inline(always)]
+    fn test_run<M: BlockMask>(
+        &mut self,
+        simd: S,
+        primitive: &Primitive,
+        from_origin: [i32; 2],
+        row: u32,
+        columns: Range<u32>,
+        emit: &mut impl FnMut(u8, M),
+    ) -> u16 {
+        // Copies stay in registers, whatever `emit` stores to.
+        let (rule, plane, locations) = (*self.rule, primitive.depth, sample_locations(M::SAMPLES as u32));
+        let mut this =
+            EarlyDepthTest { rule: &rule, planes: &mut *self.planes, hierarchical_z: None, ..*self };
+        let mut passed = 0;
+        for column in columns {
+            let (block, mut mask) = (row * BLOCKS_PER_ROW + column, M::default());
+            for (sample, location) in locations.iter().enumerate() {
+                let x = position(simd, &PIXEL_X, from_origin[0] + (column * BLOCK_SIZE) as i32, location[0]);
+                let y = position(simd, &PIXEL_Y, from_origin[1] + (row * BLOCK_SIZE) as i32, location[1]);
+                let block = sample * BLOCKS_PER_PLANE + block as usize;
+                mask = mask
+                    | M::of_sample(this.test(simd, plane, [x, y], block, simd.mask(u16::MAX)).bits(), sample);
+            }
+            passed |= u16::from(!mask.is_empty()) << column;
+            emit(block as u8, mask);
         }
         passed
     }
@@ -171,7 +207,7 @@ pub fn rasterize_small<S: Simd, M: BlockMask>(
                 position(simd, &PIXEL_X, across as i32, centre[0]),
                 position(simd, &PIXEL_Y, down as i32, centre[1]),
             ];
-            covered = depth.test(simd, primitive, place, block as usize, covered);
+            covered = depth.test(simd, primitive.depth, place, block as usize, covered);
         }
         emit(block as u8, M::of_sample(covered.bits(), 0));
     }
@@ -224,6 +260,10 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             simd.splat(edge.dx).mul(simd.load(&PIXEL_X)).add(simd.splat(edge.dy).mul(simd.load(&PIXEL_Y)));
     }
     let from_origin = [0, 1].each(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
+    let has_all_samples = sample_mask.trailing_ones() as usize >= M::SAMPLES;
+    let blocks_before = |column: u32| ((1u32 << column) - 1) as u16;
+    let inner_columns = blocks_before(right / BLOCK_SIZE) & !blocks_before(left.div_ceil(BLOCK_SIZE));
+    let solid_columns = if has_all_samples { inner_columns } else { 0 };
 
     for row in block_rows {
         let (y, mut candidates, mut whole, mut passed) = (row * BLOCK_SIZE, reached[row as usize], 0, 0);
@@ -232,8 +272,20 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             (candidates, whole) = (candidates & touched, inside);
         }
         let in_rows = IN_ROWS[(rows >> y) as usize % 16];
+        // Most blocks of a large primitive have every sample covered, and need only the depth test.
+        let solid = if in_rows == u16::MAX { candidates & whole & solid_columns } else { 0 };
         while candidates != 0 {
             let column = candidates.trailing_zeros();
+            if IS_WIDE && solid >> column & 1 != 0 {
+                let run = column..column + (solid >> column).trailing_ones();
+                candidates &= (u32::MAX << run.end) as u16;
+                let Some(depth) = &mut depth else {
+                    run.for_each(|column| emit((row * BLOCKS_PER_ROW + column) as u8, M::all_if(true)));
+                    continue;
+                };
+                passed |= depth.test_run(simd, primitive, from_origin, row, run, &mut emit);
+                continue;
+            }
             candidates &= candidates - 1;
             let (x, block) = (column * BLOCK_SIZE, row * BLOCKS_PER_ROW + column);
             let in_bounds = in_rows & IN_COLUMNS[(columns >> x) as usize % 16];
@@ -250,11 +302,10 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
                     covered = covered.without(outside.negative());
                 }
                 if let Some(depth) = &mut depth {
-                    let (location, block) =
-                        (locations[sample], sample * super::planes::BLOCKS_PER_PLANE + block as usize);
+                    let (location, block) = (locations[sample], sample * BLOCKS_PER_PLANE + block as usize);
                     let x = position(simd, &PIXEL_X, from_origin[0] + x as i32, location[0]);
                     let y = position(simd, &PIXEL_Y, from_origin[1] + y as i32, location[1]);
-                    covered = depth.test(simd, primitive, [x, y], block, covered);
+                    covered = depth.test(simd, primitive.depth, [x, y], block, covered);
                 }
                 mask = mask | M::of_sample(covered.bits(), sample);
             }
