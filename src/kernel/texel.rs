@@ -4,7 +4,7 @@ use smallvec::{SmallVec, smallvec};
 
 use crate::format::{Channel, Format, Numeric};
 use crate::jit::ir::{Convert, Unary};
-use crate::jit::{Builder, Memory, Type, Val};
+use crate::jit::{Builder, Memory, Stability, Type, Val, math};
 
 /// A texel as it lies in memory, in little-endian words. No channel straddles two.
 pub type Words<'b> = SmallVec<[Val<'b>; 4]>;
@@ -71,7 +71,7 @@ pub fn decode<'b>(format: &Format, words: &[Val<'b>]) -> Color<'b> {
         let Some(channel) = format.channels[index] else { return missing[index] };
         let (raw, bits) = (unsigned(words, channel), channel.bits);
         match format.numeric {
-            Numeric::Srgb if index < 3 => srgb_to_linear(normalize(raw.to_float(), greatest(bits))),
+            Numeric::Srgb if index < 3 => srgb_to_linear(raw.to_float()),
             Numeric::Unorm | Numeric::Srgb => normalize(raw.to_float(), greatest(bits)),
             Numeric::Snorm => normalize(signed(words, channel).to_float(), greatest(bits - 1)).max(-1.0),
             Numeric::Uscaled => raw.to_float(),
@@ -97,9 +97,7 @@ pub fn encode<'b>(format: &Format, color: Color<'b>) -> Words<'b> {
         let Some(Channel { offset, bits }) = channel else { continue };
         let value = color[index].bitcast(component_type(format));
         let raw = match format.numeric {
-            Numeric::Srgb if index < 3 => {
-                (linear_to_srgb(value.clamp(0.0, 1.0)) * greatest(bits)).to_nearest_int()
-            }
+            Numeric::Srgb if index < 3 => linear_to_srgb(value.clamp(0.0, 1.0)).to_nearest_int(),
             Numeric::Unorm | Numeric::Srgb => (value.clamp(0.0, 1.0) * greatest(bits)).to_nearest_int(),
             Numeric::Snorm => {
                 let number = value.eq(value).select(value, 0.0);
@@ -128,31 +126,49 @@ fn to_unsigned_float(value: Val<'_>, bits: u8) -> Val<'_> {
     value.lt(0.0).select(half.like(0), magnitude)
 }
 
-/// `1 + c[0] * (x - 1) + c[1] * (x^2 - 1) + ...`, in a form that takes one to exactly one.
-fn polynomial_through_one<'b>(x: Val<'b>, coefficients: &[f64]) -> Val<'b> {
-    let tail_sum = |first: usize| coefficients[first..].iter().sum::<f64>();
-    let last = coefficients.len() - 1;
-    let quotient = (0..last).rev().fold(x.like(tail_sum(last)), |sum, power| sum.fma(x, tail_sum(power)));
-    (x - 1.0).fma(quotient, 1.0)
-}
-
-/// A minimax fit, with a relative error of 1.2e-4.
+/// Decodes an sRGB channel from 0 to 255. The curve is a minimax fit with a relative error of 1.2e-4, and takes 255 to
+/// exactly one.
 fn srgb_to_linear(encoded: Val<'_>) -> Val<'_> {
-    const CURVE: [f64; 6] = [0.035039093, 0.491393715, 0.805994928, -0.618531942, 0.401880056, -0.116633967];
-    encoded.le(0.04045).select(encoded * (1.0 / 12.92), polynomial_through_one(encoded, &CURVE))
+    const CURVE: [f32; 7] =
+        [8.58117e-4, 1.374082e-4, 7.556997e-6, 4.860845e-8, -1.4628554e-10, 3.7273103e-13, -4.24213e-16];
+    encoded.le(0.04045 * 255.0).select(encoded * (1.0 / (12.92 * 255.0)), math::polynomial(encoded, &CURVE))
 }
 
-/// A minimax fit in the fourth root, with an absolute error of 4e-5.
+/// The factor of sRGB's power curve for each of the sixteen binary exponents up to zero: `255 * 1.055 * 2^(exponent / 2.4)`.
+static SRGB_OCTAVES: [f32; 16] = {
+    let (mut table, mut factor, mut index) = ([0.0; 16], 255.0 * 1.055, 16);
+    while index > 0 {
+        index -= 1;
+        table[index] = factor as f32;
+        // This is two to the power of 1 / 2.4.
+        factor /= 1.334_839_854_170_034_4_f64;
+    }
+    table
+};
+
+/// Encodes a channel from 0 to 1 as sRGB from 0 to 255. The power of the exponent comes from a table, and that of the
+/// significand from a minimax fit with a relative error of 1e-5.
 fn linear_to_srgb(linear: Val<'_>) -> Val<'_> {
-    const CURVE: [f64; 4] = [0.197812036, 1.117551208, -0.329037845, 0.078475356];
-    linear.le(0.0031308).select(linear * 12.92, polynomial_through_one(linear.sqrt().sqrt(), &CURVE))
+    const CURVE: [f32; 5] = [0.4103685, 0.8313071, -0.32084295, 0.09020071, -0.011024301];
+    let (builder, octave) = (linear.builder(), linear.bits() >> 23 & 15);
+    let factor = match octave.known() {
+        Some(octave) => builder.float(SRGB_OCTAVES[octave as usize]),
+        None => {
+            let size = builder.int(size_of_val(&SRGB_OCTAVES) as u32);
+            Memory::of_driver(builder.host_address(&SRGB_OCTAVES), size, Stability::Constant)
+                .load(octave << 2, Type::F32)
+        }
+    };
+    let significand = (linear.bits() & 0x007f_ffff | 1f32.to_bits()).bitcast(Type::F32);
+    let curved = math::polynomial(significand, &CURVE).fma(factor, -0.055 * 255.0);
+    linear.le(0.0031308).select(linear * (12.92 * 255.0), curved)
 }
 
 #[cfg(test)]
 mod tests {
     use ash::vk;
 
-    use super::{decode, encode, greatest};
+    use super::{decode, encode, greatest, linear_to_srgb, srgb_to_linear};
     use crate::format;
     use crate::jit::Builder;
 
@@ -167,6 +183,23 @@ mod tests {
             {
                 let words = encode(format, decode(format, &[builder.int(texel)]));
                 assert_eq!(words[0].known(), Some(texel.into()), "{:?}", format.vk);
+            }
+        }
+    }
+
+    #[test]
+    fn the_srgb_curves_follow_their_definitions() {
+        let builder = Builder::new("curves", 8);
+        let number = |value: crate::jit::Val<'_>| f64::from(f32::from_bits(value.known().unwrap() as u32));
+        for tenths in 1..=2550 {
+            let encoded = f64::from(tenths) / 2550.0;
+            let linear =
+                if encoded <= 0.04045 { encoded / 12.92 } else { ((encoded + 0.055) / 1.055).powf(2.4) };
+            let level = number(linear_to_srgb(builder.float(linear as f32)));
+            assert!((level / 255.0 - encoded).abs() < 1.1e-5, "{tenths}");
+            if tenths % 10 == 0 {
+                let decoded = number(srgb_to_linear(builder.float((tenths / 10) as f32)));
+                assert!((decoded / linear - 1.0).abs() < 1.2e-4, "{tenths}");
             }
         }
     }

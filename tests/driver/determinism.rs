@@ -163,7 +163,7 @@ fn hash_of_a_rich_picture(samples: vk::SampleCountFlags, topology: vk::Primitive
 }
 
 /// They change only with a deliberate change to the arithmetic, and then on every machine alike.
-const HASHES: &str = "[bc7e4315, cbc94ce9, c8d97bf4, 462efb60]";
+const HASHES: &str = "[bad496ac, 1bceefe2, 84423f5e, 30e7698]";
 
 fn print_hashes() {
     use vk::{PrimitiveTopology as Topology, SampleCountFlags as Samples};

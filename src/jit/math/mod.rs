@@ -16,7 +16,7 @@ const FRACTION_BITS: u32 = 23;
 const FRACTION: u32 = (1 << FRACTION_BITS) - 1;
 
 /// Evaluates by Horner's rule. The constant term is first.
-fn polynomial<'b>(x: Val<'b>, coefficients: &[f32]) -> Val<'b> {
+pub fn polynomial<'b>(x: Val<'b>, coefficients: &[f32]) -> Val<'b> {
     let terms = coefficients.iter().rev().map(|&coefficient| x.like(coefficient));
     terms.reduce(|sum, term| sum.fma(x, term)).unwrap_or(x)
 }
