@@ -57,6 +57,8 @@ pub struct Disabled {
     pub precompilation: bool,
     /// Whether each dispatch ends before the next begins, even with no barrier between them.
     pub overlap: bool,
+    /// Whether every image operation takes its general path.
+    pub fast_sampling: bool,
 }
 
 impl Default for Settings {
@@ -211,6 +213,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         "shader-cache",
         "precompilation",
         "overlap",
+        "fast-sampling",
     ];
     let [
         passes,
@@ -224,6 +227,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         shader_cache,
         precompilation,
         overlap,
+        fast_sampling,
     ] = parse_list(&Vec::from_iter(words).join(","), known)?;
     Ok(Disabled {
         passes,
@@ -237,6 +241,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         shader_cache,
         precompilation,
         overlap,
+        fast_sampling,
     })
 }
 

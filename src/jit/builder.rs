@@ -10,7 +10,7 @@ use smallvec::SmallVec;
 use super::evaluate;
 use super::ir::{
     Access, Atomic, Contention, Function, HostFunction, Instruction, Label, Local, Node, Op, Operands, Owner,
-    Region, Stability, Type, UNCHECKED, Value, Values,
+    Region, RowShape, Stability, Type, UNCHECKED, Value, Values,
 };
 use super::value::{Operand, Val};
 
@@ -199,6 +199,26 @@ impl Builder {
         self.push(Node::If { condition: condition.id(), then, otherwise });
     }
 
+    /// Branches like [`Builder::branch`], and gives each lane the values of its arm. Each arm gives `count` of them.
+    pub fn either<'b>(
+        &'b self,
+        condition: Val<'b>,
+        count: usize,
+        mut build: impl FnMut(bool) -> SmallVec<[Val<'b>; 4]>,
+    ) -> SmallVec<[Val<'b>; 4]> {
+        let (results, mut arms) = (self.local(count as u32), [SmallVec::new(), SmallVec::new()]);
+        self.branch(condition, |holds| {
+            let values = build(holds);
+            values.iter().enumerate().for_each(|(index, &value)| self.set(results, index, value));
+            arms[usize::from(holds)] = values;
+        });
+        let join = |(index, (first, second)): (usize, (&Val<'b>, &Val<'b>))| match first.id() == second.id() {
+            true => *first,
+            false => self.get(results, index, first.ty()),
+        };
+        arms[0].iter().zip(&arms[1]).enumerate().map(join).collect()
+    }
+
     pub fn when<R>(&self, condition: Val<'_>, build: impl FnOnce() -> R) -> R {
         let (then, result) = self.region(build);
         self.push(Node::If { condition: condition.id(), then, otherwise: Region::new() });
@@ -267,6 +287,12 @@ impl Builder {
 
     pub fn load_quads<'b>(&'b self, quads: &[Val<'b>], offset: usize, ty: Type, how: Stability) -> Val<'b> {
         self.emit(Op::LoadQuads(offset as i32, how), ty, quads)
+    }
+
+    pub fn load_rows<'b>(&'b self, rows: &[Val<'b>], shape: RowShape, prefetch: Option<Val<'b>>) -> Val<'b> {
+        let distance = prefetch.unwrap_or(self.constant(Type::I64, 0));
+        let operands: SmallVec<[Val; 5]> = [distance].iter().chain(rows).copied().collect();
+        self.emit(Op::LoadRows(shape), Type::I32, &operands)
     }
 
     pub fn store_quads<'b>(&'b self, quads: &[Val<'b>], offset: usize, value: Val<'b>) {

@@ -203,6 +203,17 @@ pub struct Access {
     pub is_clustered: bool,
 }
 
+/// The shape of an [`Op::LoadRows`]: rows of `columns` consecutive elements, as many as give every lane one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct RowShape {
+    /// A row has 4 or 8 elements.
+    pub columns: u8,
+    /// An element has 1 or 2 bytes (zero-extended), 4, 8 or 16.
+    pub bytes: u8,
+    /// Which of its words an element gives.
+    pub word: u8,
+}
+
 /// The `limit` of an access that is known to be in range.
 pub const UNCHECKED: u32 = i32::MAX as u32;
 
@@ -258,6 +269,9 @@ pub enum Op {
     Ballot,
     /// `[value]`: the value in the first active lane, which is uniform.
     First,
+    /// `[value]`: a uniform `I32` whose halves are the least low half and the least high half, unsigned, among the
+    /// active lanes.
+    LeastPair,
 
     /// Sets every element to zero. A local is used only after this, and inside the region that holds it.
     Declare(Local),
@@ -282,6 +296,12 @@ pub enum Op {
     /// `[value, address of each quad..]`: the active lanes write, quad after quad. Quads may share an
     /// address. No other thread uses the memory, so inactive lanes may be rewritten with what they hold.
     StoreQuads(i32),
+    /// `[distance, address of each row..]`, all uniform `I64`s: the lanes, active or not, read the elements of the rows
+    /// in order, from constant memory. The result is an `I32`. A distance other than the
+    /// constant zero hints that what lies so far past each row will be loaded soon. No memory need be there.
+    LoadRows(RowShape),
+    /// `[index, rows..]`: an element of one or two [`Op::LoadRows`], counted through both, modulo their number.
+    Permute,
 
     /// `[context]`, uniform. Calls the [`HostFunction`] at this entry of [`Function::addresses`], which may read and
     /// write the local and any memory that is not constant. It is not called when no lane is active.

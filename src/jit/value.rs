@@ -215,6 +215,16 @@ impl<'b> Val<'b> {
         self.ballot().ne(0)
     }
 
+    pub fn least_pair(self) -> Self {
+        self.builder.emit(Op::LeastPair, Type::I32, &[self])
+    }
+
+    /// Gives the element with this index among those of one or two results of [`Builder::load_rows`].
+    pub fn permute(self, rows: &[Self]) -> Self {
+        let operands: smallvec::SmallVec<[Val; 3]> = [self].iter().chain(rows).copied().collect();
+        self.builder.emit(Op::Permute, Type::I32, &operands)
+    }
+
     pub fn first(self) -> Self {
         self.builder.emit(Op::First, self.ty, &[self])
     }

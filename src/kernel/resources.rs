@@ -9,7 +9,7 @@ use spirv::Dim;
 
 use super::AbiStruct;
 use super::abi::BoundResources;
-use super::image::{self, BoundSampler, InlineCache, Routines, View};
+use super::image::{self, BoundSampler, FastPaths, InlineCache, Routines, View};
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{
@@ -77,6 +77,7 @@ pub struct Context<'a> {
     pub routines: &'a Routines,
     /// The inline caches, which outlive the kernel. There are none if the kernel will not be compiled again.
     pub caches: &'a [InlineCache],
+    pub fast_paths: FastPaths,
 }
 
 impl Context<'_> {
@@ -93,7 +94,7 @@ impl Context<'_> {
     ) {
         let mut resources = Descriptors {
             context: self,
-            caches: self.caches.iter(),
+            cached_bindings: SmallVec::new(),
             builder,
             bound: AbiStruct(builder.argument(0)),
             attachments,
@@ -111,8 +112,8 @@ pub(super) trait Attachments<'b> {
 struct Descriptors<'a, 'b> {
     attachments: Option<&'a dyn Attachments<'b>>,
     context: Context<'a>,
-    /// The inline caches that no operation has taken yet.
-    caches: std::slice::Iter<'a, InlineCache>,
+    /// The binding of the image of each operation that has taken an inline cache.
+    cached_bindings: SmallVec<[BindingPoint; 8]>,
     builder: &'b Builder,
     bound: AbiStruct<'b>,
 }
@@ -164,6 +165,15 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         });
     }
 
+    /// Gives an operation the next inline cache. Once none is left, it shares that of the last operation on its binding.
+    fn inline_cache(&mut self, point: BindingPoint) -> Option<&'a InlineCache> {
+        let caches = self.context.caches;
+        if self.cached_bindings.len() < caches.len() {
+            self.cached_bindings.push(point);
+        }
+        caches.get(self.cached_bindings.iter().rposition(|&cached| cached == point)?)
+    }
+
     fn image_in_memory(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
         let (builder, action) = (self.builder, operation.action);
         let operands = image::with_explicit_gradients(operation);
@@ -174,14 +184,14 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         let results = [(); 4].map(|()| builder.variable(builder.constant(ty, 0)));
         let keep =
             |values: [Val<'b>; 4]| results.iter().zip(values).for_each(|(result, value)| result.set(value));
-        let (cache, image_type) = (self.caches.next(), operation.image_type);
+        let (cache, image_type) = (self.inline_cache(operation.image.point), operation.image_type);
         self.for_each_distinct(operation, |view, sampler| {
             builder.block(|done| {
                 for (view_key, sampler_key) in cache.into_iter().flat_map(InlineCache::seen) {
                     let matches = AbiStruct(view).int(offset_of!(ImageDescriptor, key)).eq(view_key.0)
                         & AbiStruct(sampler).int(offset_of!(SamplerDescriptor, key)).eq(sampler_key.0);
                     builder.when(matches, || {
-                        let view = View::new(view, view_key, image_type);
+                        let view = self.view(view, view_key, operation);
                         let sampler = Some(BoundSampler::new(sampler, sampler_key));
                         keep(image::perform(builder, action, image_type, view, sampler, &operands));
                         builder.jump(done);
@@ -193,13 +203,17 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         results.map(|result| result.get())
     }
 
+    fn view(&self, descriptor: Val<'b>, key: ViewKey, operation: &ImageOperation<'b>) -> Option<View<'b>> {
+        Some(View::new(descriptor, key, operation.image_type)?.with(self.context.fast_paths))
+    }
+
     fn specialised(
         &self,
         operation: &ImageOperation<'b>,
     ) -> Option<(Option<View<'b>>, Option<BoundSampler<'b>>)> {
         let (usage, keys, image) = (self.context.program.usage(), self.context.images, operation.image);
         let key = Self::known(image, &usage.images, &keys.views)?;
-        let view = View::new(self.element(image.point, image.index, VIEW), key, operation.image_type);
+        let view = self.view(self.element(image.point, image.index, VIEW), key, operation);
         let Some(sampler) = operation.sampler else { return Some((view, None)) };
         let key = Self::known(sampler, &usage.samplers, &keys.samplers)?;
         Some((view, Some(BoundSampler::new(self.element(sampler.point, sampler.index, SAMPLER), key))))

@@ -13,7 +13,7 @@ use crate::host_memory::{self, OutOfMemory};
 use crate::jit::Effort;
 use crate::jit::ir::Function;
 use crate::kernel::fragment::{FragmentKey, QuadSpecialization};
-use crate::kernel::image::InlineCaches;
+use crate::kernel::image::{FastPaths, InlineCaches};
 use crate::kernel::{self, Context, ImageKeys};
 use crate::resource::PipelineLayout;
 use crate::{jit, spirv};
@@ -32,7 +32,7 @@ pub struct Variant {
     program: OnceCell<jit::CompiledFunction>,
     /// A fragment kernel starts in the baseline tier, which is compiled in haste. These replace it, one for each
     /// [`QuadSpecialization`]. A compute kernel is replaced only to take in what its inline caches have seen.
-    optimized: Option<[OptimizedTier; 4]>,
+    optimized: Option<[OptimizedTier; QuadSpecialization::COUNT]>,
     /// A kernel shares its inline caches with the kernels that replace it.
     caches: Option<Arc<InlineCaches>>,
     /// Whether the variant was made on a guess, and no command has asked for it yet.
@@ -101,7 +101,7 @@ impl Variant {
         let Some(optimized) = &self.optimized else { return self };
         let Ok(program) = self.program(compiler) else { return self };
         let specialization =
-            if program.size() > MAX_PAIRED_SIZE { QuadSpecialization::Any } else { specialization };
+            if program.size() > MAX_PAIRED_SIZE { specialization.unpaired() } else { specialization };
         let optimized = &optimized[specialization as usize];
         if let Some(variant) = optimized.variant.get() {
             return variant;
@@ -159,12 +159,16 @@ impl Variant {
         let lanes = compiler.lanes();
         let (generic, specializes) =
             (ImageKeys::default(), !compiler.runtime.settings.disabled.specialization);
+        let has_fast_paths = self.caches.is_some()
+            && !self.is_baseline(compiler)
+            && !compiler.runtime.settings.disabled.fast_sampling;
         let shader = self.source.as_deref().map(|ShaderSource { program, layout }| Context {
             program,
             layout,
             images: if specializes { &self.images } else { &generic },
             caches: self.caches.as_deref().filter(|_| specializes).map_or(&[], |caches| caches),
             routines: &compiler.routines,
+            fast_paths: if has_fast_paths { FastPaths::ZeroWeights } else { FastPaths::None },
         });
         let required = || shader.expect("this key comes from a shader");
         match &self.key {

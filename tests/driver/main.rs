@@ -24,6 +24,7 @@ mod draws;
 mod dynamic_state;
 mod exported_values;
 mod external;
+mod fast_sampling;
 mod feedback;
 mod fragment_operations;
 mod geometry_shaders;

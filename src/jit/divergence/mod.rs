@@ -203,6 +203,8 @@ impl<'f> Analysis<'f> {
         let affine = match op {
             Op::Ballot | Op::First => Some(Affine::uniform(0)),
             Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => None,
+            Op::LeastPair => Some(Affine::uniform(0)),
+            Op::LoadRows(_) | Op::Permute => None,
             Op::Binary(op) if ty == Type::I32 => {
                 operand(0).zip(operand(1)).and_then(|(a, b)| found.constants.binary(op, a, b))
             }

@@ -105,6 +105,29 @@ impl RunningInstance<'_> {
                 self.write(value, |_, _| ballot.into());
             }
             Op::First => self.write(value, |this, _| this.read_first(operands[0])),
+            Op::LeastPair => {
+                let least = |shift: u32| {
+                    lanes_of(self.active).fold(0xffff, |least, lane| {
+                        (self.read(operands[0], lane) >> shift & 0xffff).min(least)
+                    })
+                };
+                let pair = least(0) | least(16) << 16;
+                self.write(value, |_, _| pair);
+            }
+            Op::LoadRows(shape) => {
+                let (lanes, columns) = (function.lanes as usize, usize::from(shape.columns));
+                for lane in 0..lanes {
+                    let row = self.read_first(operands[1 + lane / columns]) as *const u8;
+                    let offset = lane % columns * usize::from(shape.bytes) + 4 * usize::from(shape.word);
+                    // SAFETY: the caller promises that the whole of each row can be read.
+                    self.values[value.0 as usize * lanes + lane] =
+                        unsafe { load(row.add(offset), shape.bytes.min(4)) };
+                }
+            }
+            Op::Permute => self.write(value, |this, lane| {
+                let (index, lanes) = (this.read(operands[0], lane) as usize, function.lanes as usize);
+                this.read(operands[1 + index / lanes % (operands.len() - 1)], index % lanes)
+            }),
             Op::Declare(local) => {
                 let range = self.local_range(local);
                 for row in range.step_by(function.lanes as usize) {

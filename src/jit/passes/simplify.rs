@@ -109,7 +109,7 @@ impl Simplifier<'_> {
                 self.out.push(Node::Instruction(value));
                 return value;
             }
-            Op::QuadSwizzle(_) | Op::Shuffle | Op::Ballot | Op::First => self.mask_epoch,
+            Op::QuadSwizzle(_) | Op::Shuffle | Op::Ballot | Op::First | Op::LeastPair => self.mask_epoch,
             Op::Get(_) | Op::Load(_, Stability::Mutable, _) | Op::LoadQuads(_, Stability::Mutable) => {
                 self.memory_epoch
             }

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::{Signature, TYPES, apply, assert_agreement, interesting, observed, rounds, signatures};
-use crate::jit::ir::Op;
+use crate::jit::ir::{Op, RowShape};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 
 /// The bytes of one operand or result: eight a lane.
@@ -91,7 +91,8 @@ fn lane_wise_operations_agree_with_the_interpreter() {
 
 #[test]
 fn cross_lane_operations_agree_with_the_interpreter() {
-    let mut signatures = vec![(Op::Ballot, vec![Type::Bool], Type::I32)];
+    let mut signatures =
+        vec![(Op::Ballot, vec![Type::Bool], Type::I32), (Op::LeastPair, vec![Type::I32], Type::I32)];
     signatures.extend(TYPES.map(|ty| (Op::First, vec![ty], ty)));
     for ty in [Type::I32, Type::F32] {
         signatures.push((Op::Shuffle, vec![ty, Type::I32], ty));
@@ -100,5 +101,34 @@ fn cross_lane_operations_agree_with_the_interpreter() {
     }
     for (signature, index) in signatures.iter().zip(0..) {
         (0..rounds()).for_each(|round| check(signature, 1000 * round + index));
+    }
+}
+
+#[test]
+fn rows_and_their_permutations_agree_with_the_interpreter() {
+    const RESULTS: u32 = 4096;
+    let rng = &mut Rng::with_seed(1);
+    let memory = Vec::from_iter((0..(RESULTS + 4 * ROW) / 8).map(|_| rng.u64(..)));
+    for (columns, bytes) in
+        [4, 8].into_iter().flat_map(|columns| [1, 2, 4, 8, 16u8].map(|bytes| (columns, bytes)))
+    {
+        for shape in (0..bytes.div_ceil(4)).map(|word| RowShape { columns, bytes, word }) {
+            assert_agreement(&format!("{shape:?}"), &memory, 1, |builder: &Builder| {
+                let (start, lane) = (builder.argument(0), builder.lane_index());
+                let memory = Memory::unchecked(start, Stability::Mutable);
+                // The distance to prefetch at leads where there is no memory.
+                let tables = [(0, None), (1001, Some(builder.argument(1)))].map(|(first, distance)| {
+                    let rows =
+                        (0..builder.lanes() / u32::from(columns)).map(|row| start + (first + 203 * row));
+                    builder.load_rows(&Vec::from_iter(rows), shape, distance)
+                });
+                let index = memory.load(lane * 4, Type::I32);
+                let record = |row: u32, value| memory.store(lane * 4 + (RESULTS + row * ROW), &[value]);
+                record(0, tables[0]);
+                builder.when(index.lt(0), || {
+                    (1..3).for_each(|count| record(count, index.permute(&tables[..count as usize])))
+                });
+            });
+        }
     }
 }

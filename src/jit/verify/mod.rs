@@ -208,7 +208,7 @@ impl<'f> Verifier<'f> {
             _ => {}
         }
         self.must_be_uniform.extend_from_slice(match instruction.op {
-            Op::Call(..) | Op::LoadQuads(..) => &instruction.operands,
+            Op::Call(..) | Op::LoadQuads(..) | Op::LoadRows(_) => &instruction.operands,
             Op::StoreQuads(_) => &instruction.operands[1..],
             _ => &[],
         });

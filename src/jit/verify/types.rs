@@ -5,7 +5,9 @@ use smallvec::SmallVec;
 use crate::jit::evaluate;
 use crate::jit::frame::ARGUMENT_COUNT;
 use crate::jit::ir::Type::{Bool, F32, I32, I64};
-use crate::jit::ir::{Access, Atomic, Binary, Compare, Convert, Function, Instruction, Op, Type, Unary};
+use crate::jit::ir::{
+    Access, Atomic, Binary, Compare, Convert, Function, Instruction, Op, RowShape, Type, Unary,
+};
 
 /// Whether an instruction's operands and result fit its operation. The operands of all but a leaf must exist.
 pub fn fit(function: &Function, &Instruction { op, ty, ref operands }: &Instruction) -> bool {
@@ -47,6 +49,16 @@ pub fn fit(function: &Function, &Instruction { op, ty, ref operands }: &Instruct
         Op::Atomic(Atomic::CompareExchange, _) => accesses(2) && ty != Bool,
         Op::LoadQuads(..) => are(types, quads, I64) && is_word,
         Op::StoreQuads(_) => types.strip_prefix(&[ty]).is_some_and(|rest| are(rest, quads, I64)) && is_word,
+        Op::LeastPair => types == [I32] && ty == I32,
+        Op::LoadRows(RowShape { columns, bytes, word }) => {
+            let is_shape =
+                matches!((columns, bytes), (4 | 8, 1 | 2 | 4 | 8 | 16)) && word < bytes.div_ceil(4);
+            is_shape && are(types, 1 + function.lanes as usize / usize::from(columns), I64) && ty == I32
+        }
+        Op::Permute => {
+            matches!((types, ty), ([I32, _] | [I32, _, _], I32))
+                && operands[1..].iter().all(|&rows| matches!(function[rows].op, Op::LoadRows(_)))
+        }
         Op::Call(..) => types == [I64],
         Op::Parameter | Op::Declare(_) | Op::Fence | Op::Barrier | Op::Yield | Op::Interleave => {
             types.is_empty()

@@ -7,7 +7,7 @@ use ash::vk::{self, BlendFactor as Factor};
 use super::coverage::{Coverage, Samples};
 use super::{FragmentKey, Quads};
 use crate::format::{Format, Numeric};
-use crate::jit::{Type, Val};
+use crate::jit::Val;
 use crate::kernel::abi::StateData;
 use crate::kernel::texel::{self, Color, Words};
 use crate::kernel::tile::PLANE_PITCH;
@@ -64,7 +64,9 @@ pub fn write<'b>(
     let plane = |word: usize| first_plane + word * key.layout.samples as usize * PLANE_PITCH;
     let encoded = texel::encode(format, sources[0]);
     samples.for_each(builder, |sample| {
-        let old: Words = (0..encoded.len()).map(|word| quads.read(plane(word), sample, Type::I32)).collect();
+        let old = quads.destinations[attachment]
+            .clone()
+            .unwrap_or_else(|| quads.read_texel(&key.layout, attachment, sample));
         let new = match target.combine {
             Combine::Replace => encoded,
             Combine::Logic(op) => {

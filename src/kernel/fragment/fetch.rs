@@ -8,8 +8,8 @@ use super::Quads;
 use crate::jit::{Type, Val};
 use crate::kernel::abi::StateData;
 use crate::kernel::resources::Attachments;
-use crate::kernel::texel::{self, Color, Words};
-use crate::kernel::tile::{ATTACHMENTS, DEPTH, PLANE_PITCH, TileLayout, depth_scale};
+use crate::kernel::texel::{self, Color};
+use crate::kernel::tile::{ATTACHMENTS, DEPTH, TileLayout, depth_scale};
 
 pub struct Fetch<'a, 'b> {
     pub quads: &'a Quads<'b>,
@@ -32,11 +32,7 @@ impl<'b> Attachments<'b> for Fetch<'_, 'b> {
                 builder.when(
                     address.eq(quads.state.address(offset_of!(StateData, attachments) + 8 * index)),
                     || {
-                        let plane =
-                            |word| layout.offset(index) + (word * layout.samples) as usize * PLANE_PITCH;
-                        let mut words: Words = (0..format.bytes.div_ceil(4))
-                            .map(|word| quads.read(plane(word), first, Type::I32))
-                            .collect();
+                        let mut words = quads.read_texel(layout, index, first);
                         if index == DEPTH && depth_scale(format).is_some() {
                             words[0] = words[0].bitcast(Type::F32).to_int();
                         }

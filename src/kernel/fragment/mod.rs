@@ -16,6 +16,8 @@ use std::mem::offset_of;
 use smallvec::SmallVec;
 
 use super::abi::{DrawData, FragmentArgs, Primitive, Quad};
+use super::image::FastPaths;
+use super::texel::Words;
 use super::tile::{PLANE_PITCH, TileLayout};
 use super::varyings::Varyings;
 use super::{AbiStruct, Context, argument};
@@ -58,6 +60,21 @@ pub enum QuadSpecialization {
     PairsOfOnePrimitive,
     /// The list is pairs of vectors of one primitive, and each four quads are a block with every sample covered.
     WholeBlocks,
+    /// The list is that of `WholeBlocks`, and is shaded a vector at a time.
+    WholeBlocksUnpaired,
+}
+
+impl QuadSpecialization {
+    pub const COUNT: usize = Self::WholeBlocksUnpaired as usize + 1;
+
+    /// What takes this one's place for a shader that is too long to shade two vectors at a time.
+    pub fn unpaired(self) -> Self {
+        if self.is_whole_blocks() { Self::WholeBlocksUnpaired } else { Self::Any }
+    }
+
+    fn is_whole_blocks(self) -> bool {
+        matches!(self, Self::WholeBlocks | Self::WholeBlocksUnpaired)
+    }
 }
 
 /// The quads of one vector.
@@ -73,14 +90,14 @@ struct Quads<'b> {
     position: Val<'b>,
     coverage: Coverage<'b>,
     state: AbiStruct<'b>,
+    /// The texel of each colour attachment that is blended into, if it has been read ahead of the shader.
+    destinations: [Option<Words<'b>>; MAX_COLOR_ATTACHMENTS],
 }
 
 impl<'b> Quads<'b> {
     fn load(builder: &'b Builder, start: Val<'b>, key: &FragmentKey) -> Self {
-        let is_uniform = matches!(
-            key.specialization,
-            QuadSpecialization::PairsOfOnePrimitive | QuadSpecialization::WholeBlocks
-        );
+        let is_whole = key.specialization.is_whole_blocks();
+        let is_uniform = is_whole || key.specialization == QuadSpecialization::PairsOfOnePrimitive;
         let (lane, tile) = (builder.lane_index(), argument(builder, offset_of!(FragmentArgs, tile)));
         let list = Memory::unchecked(
             argument(builder, offset_of!(FragmentArgs, quads)) + start.widen(),
@@ -105,20 +122,37 @@ impl<'b> Quads<'b> {
                     .into(),
                 false => each(offset_of!(Quad, primitive)).map(|field| list.load(field, Type::I64)).collect(),
             },
-            places: match key.specialization {
-                QuadSpecialization::WholeBlocks => {
+            places: match is_whole {
+                true => {
                     (0..builder.lanes() / 4).map(|quad| place(offset_of!(Quad, offset)) + 16 * quad).collect()
                 }
-                _ => each(offset_of!(Quad, offset)).map(place).collect(),
+                false => each(offset_of!(Quad, offset)).map(place).collect(),
             },
             position: corner + (origin + ((lane & 1) | (lane & 2) << 15)),
-            coverage: match key.specialization {
-                QuadSpecialization::WholeBlocks => Coverage::whole(builder, key.layout.samples),
-                _ => Coverage::of_quad(word(offset_of!(Quad, coverage))),
+            coverage: match is_whole {
+                true => Coverage::whole(builder, key.layout.samples),
+                false => Coverage::of_quad(word(offset_of!(Quad, coverage))),
             },
             state: AbiStruct(argument(builder, offset_of!(FragmentArgs, draw)))
                 .follow(offset_of!(DrawData, state)),
+            destinations: Default::default(),
         }
+    }
+
+    /// Reads the colour attachments of a tile of one sample now, if the draw needs them.
+    fn with_destinations(self, key: &FragmentKey) -> Self {
+        let destinations = std::array::from_fn(|attachment| {
+            let is_read = key.targets[attachment].is_some_and(|target| target.reads_attachment());
+            is_read.then(|| self.read_texel(&key.layout, attachment, self.builder.int(0)))
+        });
+        Quads { destinations, ..self }
+    }
+
+    /// The words of one sample of an attachment.
+    fn read_texel(&self, layout: &TileLayout, attachment: usize, sample: Val<'b>) -> Words<'b> {
+        let words = layout.format(attachment).map_or(0, |format| format.bytes.div_ceil(4));
+        let plane = |word: u32| layout.offset(attachment) + (word * layout.samples) as usize * PLANE_PITCH;
+        (0..words).map(|word| self.read(plane(word), sample, Type::I32)).collect()
     }
 
     /// A word of each lane's [`Primitive`]. It reads across the quad, so all lanes must be active.
@@ -174,19 +208,30 @@ pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Func
         QuadSpecialization::Pairs => ("fragment pairs", 2),
         QuadSpecialization::PairsOfOnePrimitive => ("fragment pairs of one primitive", 2),
         QuadSpecialization::WholeBlocks => ("fragment blocks", 2),
+        QuadSpecialization::WholeBlocksUnpaired => ("fragment unpaired blocks", 1),
     };
+    let shader = shader.map(|shader| match shader.fast_paths {
+        FastPaths::ZeroWeights if key.specialization.is_whole_blocks() => {
+            Context { fast_paths: FastPaths::Windows, ..shader }
+        }
+        _ => shader,
+    });
     let (builder, step) = (Builder::new(name, lanes), lanes / 4 * size_of::<Quad>() as u32);
     builder.count(
         builder.int(0),
         argument(&builder, offset_of!(FragmentArgs, quad_bytes)).narrow(),
         vectors * step,
         |start| {
-            for vector in 0..vectors {
-                if vector > 0 {
-                    builder.interleave();
-                }
-                let quads = Quads::load(&builder, start + vector * step, key);
-                shade_vector(shader, key, &quads);
+            let load = |vector: u32| Quads::load(&builder, start + vector * step, key);
+            // One primitive covers no pixel twice, so the second vector may read its colours before the first has
+            // written. Only then can the two blend side by side.
+            let reads_early =
+                vectors == 2 && key.specialization != QuadSpecialization::Pairs && key.layout.samples == 1;
+            let second = reads_early.then(|| load(1).with_destinations(key));
+            shade_vector(shader, key, &load(0));
+            if vectors == 2 {
+                builder.interleave();
+                shade_vector(shader, key, &second.unwrap_or_else(|| load(1)));
             }
         },
     );

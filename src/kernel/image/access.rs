@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use super::{View, ViewLayout};
+use super::{View, ViewLayout, window};
 use crate::jit::{Memory, Stability, Type, Val};
 use crate::kernel::texel::{self, Color, Words};
 use crate::resource::{ImageDescriptor, ViewKey};
@@ -51,11 +51,11 @@ fn locate<'b>(
         }
         inside = inside & sample.below(samples);
     }
-    NamedTexel { offset: level.row(texel[1], texel[2], sample).texel(texel[0], bytes), inside }
+    NamedTexel { offset: level.rows().row(texel[1], texel[2], sample).texel(texel[0], bytes), inside }
 }
 
 pub fn read<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
-    let View { layout, format, key } = view;
+    let View { layout, format, key, .. } = view;
     let (place, memory) =
         (locate(layout, operands, layout.builder().int(key.samples()), format.bytes), layout.memory());
     let words = if key.is_large() {
@@ -63,7 +63,8 @@ pub fn read<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
         let (base, size) = (memory.base + place.offset, place.inside.select(zero.like(format.bytes), 0));
         texel::load(Memory { base, size, ..memory }, zero, format.bytes)
     } else {
-        texel::load(memory, place.checked_offset(), format.bytes)
+        let offset = place.checked_offset();
+        window::load_block(view, place.offset, place.inside, || texel::load(memory, offset, format.bytes))
     };
     view.swizzle(texel::decode(format, &words))
 }
@@ -72,11 +73,11 @@ pub fn read<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
 pub fn nearest_words<'b>(view: View<'b>, coordinates: [Val<'b>; 3]) -> Words<'b> {
     let (level, memory) = (view.layout.base_level(), view.layout.memory());
     let [x, y, z] = [0, 1, 2].map(|axis| coordinates[axis].clamp(0, level.extent[axis] - 1));
-    let offset = level.row(y, z, None).texel(x, view.format.bytes);
+    let offset = level.rows().row(y, z, None).texel(x, view.format.bytes);
     texel::load(Memory::unchecked_of_application(memory.base, memory.stability), offset, view.format.bytes)
 }
 
-pub fn write<'b>(View { layout, format, key }: View<'b>, operands: &ImageOperands<'b>) {
+pub fn write<'b>(View { layout, format, key, .. }: View<'b>, operands: &ImageOperands<'b>) {
     let offset = locate(layout, operands, layout.builder().int(key.samples()), format.bytes).checked_offset();
     let color = operands.texel.map(|component| component.unwrap_or(offset.like(0)));
     texel::store(layout.memory(), offset, format.bytes, &texel::encode(format, color));

@@ -24,6 +24,13 @@ pub struct ViewLayout<'b> {
 pub struct MipLevel<'b> {
     /// The width, the height, and the slices or layers.
     pub extent: [Val<'b>; 3],
+    pub index: Val<'b>,
+    layout: ViewLayout<'b>,
+}
+
+/// Where the rows of one mip level lie.
+#[derive(Clone, Copy)]
+pub struct LevelRows<'b> {
     layout: ViewLayout<'b>,
     offset: Val<'b>,
     row_pitch: Val<'b>,
@@ -84,34 +91,16 @@ impl<'b> ViewLayout<'b> {
         ];
         MipLevel {
             extent: extent.map(|field| self.descriptor.int(field)),
+            index: self.builder().int(0),
             layout: self,
-            offset: self.builder().int(0),
-            row_pitch: self.plane_field(offset_of!(PlaneDescriptor, row_pitch)),
-            layer_pitch: self.plane_field(offset_of!(PlaneDescriptor, layer_pitch)),
         }
     }
 
-    /// Locates a level. The result means nothing if the view lacks that level.
+    /// Gives a level. The result means nothing if the view lacks that level.
     pub fn level(self, index: Val<'b>) -> MipLevel<'b> {
-        let mut level = self.base_level();
-        if index.known() == Some(0) {
-            return level;
-        }
-        level.extent[..self.axes()].iter_mut().for_each(|size| *size = (*size >> index).max(1));
-        if self.key.is_mipmapped() {
-            // An unused descriptor may point anywhere, so its table is read as the application's memory is.
-            let table = self.descriptor.address(offset_of!(ImageDescriptor, level_table));
-            let look_up = |column: usize| {
-                let column = Memory::of_application(
-                    table + column,
-                    index.like(4 * LevelTable::ROWS as u32),
-                    Stability::Constant,
-                );
-                column.load((index & (LevelTable::ROWS as u32 - 1)) << 2, Type::I32)
-            };
-            level.offset = look_up(offset_of!(LevelTable, offset));
-            level.row_pitch = look_up(offset_of!(LevelTable, row_pitch));
-            level.layer_pitch = look_up(offset_of!(LevelTable, layer_pitch));
+        let mut level = MipLevel { index, ..self.base_level() };
+        if index.known() != Some(0) {
+            level.extent[..self.axes()].iter_mut().for_each(|size| *size = (*size >> index).max(1));
         }
         level
     }
@@ -128,6 +117,42 @@ impl<'b> ViewLayout<'b> {
 }
 
 impl<'b> MipLevel<'b> {
+    /// Looks up where the level lies.
+    pub fn rows(self) -> LevelRows<'b> {
+        let MipLevel { layout, index, .. } = self;
+        if index.known() == Some(0) || !layout.key.is_mipmapped() {
+            return LevelRows {
+                layout,
+                offset: index.like(0),
+                row_pitch: layout.plane_field(offset_of!(PlaneDescriptor, row_pitch)),
+                layer_pitch: layout.plane_field(offset_of!(PlaneDescriptor, layer_pitch)),
+            };
+        }
+        // An unused descriptor may point anywhere, so its table is read as the application's memory is.
+        let table = layout.descriptor.address(offset_of!(ImageDescriptor, level_table));
+        let look_up = |column: usize| {
+            let column = Memory::of_application(
+                table + column,
+                index.like(4 * LevelTable::ROWS as u32),
+                Stability::Constant,
+            );
+            column.load((index & (LevelTable::ROWS as u32 - 1)) << 2, Type::I32)
+        };
+        LevelRows {
+            layout,
+            offset: look_up(offset_of!(LevelTable, offset)),
+            row_pitch: look_up(offset_of!(LevelTable, row_pitch)),
+            layer_pitch: look_up(offset_of!(LevelTable, layer_pitch)),
+        }
+    }
+}
+
+impl<'b> LevelRows<'b> {
+    /// The bytes from a texel to the one below it, and to the one in the next layer or slice, in a view that is not large.
+    pub fn steps(self) -> [Val<'b>; 2] {
+        [self.row_pitch, self.layer_pitch].map(Val::widen)
+    }
+
     /// Locates a row of one sample of a layer or a slice. Terms that are the constant zero cost nothing.
     pub fn row(self, y: Val<'b>, layer: Val<'b>, sample: Option<Val<'b>>) -> TexelRow<'b> {
         let start = self.offset + layer * self.layer_pitch + y * self.row_pitch;

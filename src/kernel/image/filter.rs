@@ -8,8 +8,9 @@ use std::mem::offset_of;
 use ash::vk::SamplerReductionMode as Reduction;
 use smallvec::SmallVec;
 
-use super::footprint::{Corner, Footprint, Tap, load_both};
-use super::{BoundSampler, View};
+use super::footprint::{Corner, Footprint, Neighbourhood, Tap, load_both};
+use super::window::WindowUse;
+use super::{BoundSampler, FastPaths, View};
 use crate::device::limits::SUB_TEXEL_BITS;
 use crate::format::Numeric;
 use crate::jit::ir::{Binary, Unary};
@@ -35,13 +36,21 @@ impl<'b> Filtered<'b> {
         }
     }
 
-    /// Gives `other` a weight in 256ths. Equal colours come out unchanged.
-    fn blend(mut self, mut other: Self, weight: Val<'b>) -> Self {
+    /// Branches, and gives the colour of the arm that is taken. Neither arm gives a packed one.
+    pub fn either(condition: Val<'b>, build: impl Fn(bool) -> Self) -> Self {
+        let color = condition.builder().either(condition, 4, |holds| build(holds).parts()[..].into());
+        Filtered::Components(std::array::from_fn(|index| color[index]))
+    }
+
+    /// Gives `other` a weight in 256ths. Equal colours come out unchanged. If `is_guarded`, a colour with no weight
+    /// has no effect even if it is not finite.
+    fn blend(mut self, mut other: Self, weight: Val<'b>, is_guarded: bool) -> Self {
         let packed = matches!(self, Filtered::Packed(_));
         let fraction = if packed {
             weight.unary(Unary::ShuffleBytes([4, 0, 4, 0]))
         } else {
-            weight.to_float() * (1.0 / 256.0)
+            // The sign makes no weight a negative zero, and adding that changes no number.
+            weight.to_float() * (-1.0 / 256.0)
         };
         for (first, &mut second) in self.parts().iter_mut().zip(other.parts()) {
             *first = if packed {
@@ -50,7 +59,8 @@ impl<'b> Filtered<'b> {
             } else if first.id() == second.id() {
                 second
             } else {
-                (second - *first).fma(fraction, *first)
+                let excess = *first - second;
+                if is_guarded { weight.ne(0).select(excess, 0.0) } else { excess }.fma(fraction, *first)
             };
         }
         self
@@ -66,6 +76,75 @@ pub struct Filter<'b> {
 }
 
 impl<'b> Filter<'b> {
+    /// Whether the image is of the kind that is often read at the centres of its texels, as windows and the passes of
+    /// post-processing read theirs.
+    fn may_be_centred(self) -> bool {
+        let View { layout, key, .. } = self.view;
+        layout.axes() == 2
+            && !layout.is_cube()
+            && !key.is_mipmapped()
+            && self.reference.is_none()
+            && self.sampler.key.averages()
+    }
+
+    /// Whether the code tests for taps that no lane gives weight to.
+    pub fn skips_taps(self) -> bool {
+        self.view.fast_paths >= FastPaths::ZeroWeights && self.may_be_centred()
+    }
+
+    /// Whether a tap may be infinite or a NaN.
+    fn has_floats(self) -> bool {
+        matches!(self.view.format.numeric, Numeric::Sfloat | Numeric::Ufloat)
+    }
+
+    /// Whether decoding a texel costs more than filtering it.
+    fn is_slow_to_decode(self) -> bool {
+        let format = self.view.format;
+        format.numeric == Numeric::Srgb || self.has_floats() && format.bit_depth() < 32
+    }
+
+    /// Loads and filters the texels of a level that may be magnified. Where it is, and its texels are small floats, a block
+    /// decodes each of its few texels once.
+    pub fn apply_magnified(self, texels: &Neighbourhood<'b>) -> Filtered<'b> {
+        let shares_decoding = self.has_floats() && self.is_slow_to_decode() && self.reference.is_none();
+        let Some(window) = shares_decoding.then(|| texels.window(WindowUse::Texels)).flatten() else {
+            return self.apply(&texels.load());
+        };
+        Filtered::either(window.is_missed, |is_missed| {
+            if is_missed {
+                return self.apply(&texels.load());
+            }
+            let (words, lanes) = window.texels();
+            let decoded = texel::decode(self.view.format, &words);
+            let pick =
+                |lane| decoded.map(|value| if value.known().is_some() { value } else { value.shuffle(lane) });
+            self.reduce_axes(
+                lanes.map(pick).into_iter().map(Filtered::Components).collect(),
+                &texels.weights(),
+            )
+        })
+    }
+
+    /// Joins the colours of the taps, along one axis for each weight.
+    fn reduce_axes(self, mut colors: SmallVec<[Filtered<'b>; 8]>, weights: &[Val<'b>]) -> Filtered<'b> {
+        for &weight in weights {
+            colors = colors.chunks(2).map(|pair| self.reduce(pair[0], pair[1], weight)).collect();
+        }
+        colors[0]
+    }
+
+    /// Filters along each axis that has a weight, and decodes the second half of the taps only if some lane needs it.
+    fn blend_weighted(self, taps: &[Tap<'b>], weights: &[Val<'b>]) -> Filtered<'b> {
+        let Some((&weight, others)) = weights.split_last() else {
+            return Filtered::Components(self.color(&taps[0]));
+        };
+        let (near, far) = taps.split_at(taps.len() / 2);
+        let near = self.blend_weighted(near, others);
+        Filtered::either(!weight.ne(0).any(), |is_skipped| {
+            if is_skipped { near } else { self.reduce(near, self.blend_weighted(far, others), weight) }
+        })
+    }
+
     /// One texel, after border replacement and depth comparison.
     fn color(self, tap: &Tap<'b>) -> Color<'b> {
         let format = self.view.format;
@@ -94,7 +173,7 @@ impl<'b> Filter<'b> {
     /// Joins two colours. The second has a weight in 256ths, and the first always has some.
     pub fn reduce(self, mut first: Filtered<'b>, mut second: Filtered<'b>, weight: Val<'b>) -> Filtered<'b> {
         if self.sampler.key.averages() {
-            return first.blend(second, weight);
+            return first.blend(second, weight, self.may_be_centred() && self.has_floats());
         }
         let least = self.sampler.key.reduction_mode() == Reduction::MIN;
         for (kept, &mut other) in first.parts().iter_mut().zip(second.parts()) {
@@ -117,6 +196,9 @@ impl<'b> Filter<'b> {
     pub fn apply(self, footprint: &Footprint<'b>) -> Filtered<'b> {
         let Footprint { taps, weights, corner } = footprint;
         let format = self.view.format;
+        if self.skips_taps() && self.is_slow_to_decode() {
+            return self.blend_weighted(taps, weights);
+        }
         let in_bytes = format.numeric == Numeric::Unorm
             && format.channels.iter().flatten().all(|channel| channel.bits == 8);
         let packed = in_bytes
@@ -124,17 +206,14 @@ impl<'b> Filter<'b> {
             && taps[0].outside.is_none()
             && self.reference.is_none()
             && self.sampler.key.averages();
-        let mut colors: SmallVec<[Filtered; 8]> = if packed {
+        let colors = if packed {
             let mut texels: SmallVec<[_; 8]> = taps.iter().map(|tap| [tap.words[0]]).collect();
             corner.inspect(|&corner| fill_corner(corner, &mut texels, mean_of_bytes));
             texels.chunks(2).map(|row| blend_bytes(row[0][0], row[1][0], weights[0])).collect()
         } else {
             self.colors(footprint).into_iter().map(Filtered::Components).collect()
         };
-        for &weight in &weights[usize::from(packed)..] {
-            colors = colors.chunks(2).map(|pair| self.reduce(pair[0], pair[1], weight)).collect();
-        }
-        colors[0]
+        self.reduce_axes(colors, &weights[usize::from(packed)..])
     }
 
     pub fn finish(self, filtered: Filtered<'b>) -> Color<'b> {

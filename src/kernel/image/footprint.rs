@@ -5,7 +5,9 @@
 use ash::vk::SamplerAddressMode as Mode;
 use smallvec::{SmallVec, smallvec};
 
+use super::addressing::{LevelRows, TexelRow};
 use super::cube::Face;
+use super::window::{self, TexelWindow, WindowUse};
 use super::{BoundSampler, MipLevel, View};
 use crate::device::limits::SUB_TEXEL_BITS;
 use crate::jit::{Memory, Type, Val};
@@ -145,63 +147,131 @@ impl<'b> Span<'b> {
     }
 }
 
-impl<'b> Footprint<'b> {
-    pub fn load(
+/// The texels that a filter reads in one level, before they are loaded.
+pub struct Neighbourhood<'b> {
+    view: View<'b>,
+    level: MipLevel<'b>,
+    spans: SmallVec<[Span<'b>; 3]>,
+    /// The array layer, which in a cube is that of its first face.
+    first_layer: Val<'b>,
+    /// The array layer, counting each face of a cube.
+    layer: Val<'b>,
+    /// The face of a cube, if the filter reaches across its edges.
+    seamless: Option<Face<'b>>,
+    is_linear: bool,
+}
+
+/// Whether a tap is the first or the second along an axis.
+fn side(tap: usize, axis: usize) -> usize {
+    tap >> axis & 1
+}
+
+impl<'b> Neighbourhood<'b> {
+    pub fn new(
         view: View<'b>,
         sampler: BoundSampler<'b>,
         level: MipLevel<'b>,
         point: &Point<'b>,
         reach: FilterMode<'b>,
     ) -> Self {
-        let spans: SmallVec<[Span; 3]> = (0..point.coordinates.len())
-            .map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach))
-            .collect();
-        let bytes = view.format.bytes;
-        let layer = point.face.map_or(point.layer, |face| point.layer + face.index());
-
-        let linear = !matches!(reach, FilterMode::Nearest);
-        let taps = 0..if linear { 1 << spans.len() } else { 1 };
-        let side = |tap: usize, axis: usize| tap >> axis & 1;
-        let outside = |tap| {
-            let axes = spans.iter().enumerate();
-            axes.filter_map(|(axis, span)| span.is_border(side(tap, axis))).reduce(|any, one| any | one)
-        };
-        let index = |tap: usize, axis: usize| spans.get(axis).map(|span| span.index(side(tap, axis)));
-        let rows: SmallVec<[_; 4]> = (taps.clone().step_by(2))
-            .map(|tap| {
-                level.row(index(tap, 1).unwrap_or(layer.like(0)), index(tap, 2).unwrap_or(layer), None)
-            })
-            .collect();
-        let offset = |tap: usize| rows[tap / 2].texel(spans[0].index(tap % 2), bytes);
-
-        let memory = view.layout.memory();
-        let memory = Memory::unchecked_of_application(memory.base, memory.stability);
-        let words = match point.face.filter(|_| sampler.key.is_seamless()) {
-            _ if !linear => smallvec![texel::load(memory, offset(0), bytes)],
-            None => load_pairs(memory, rows.len(), offset, bytes, spans[0].is_apart()),
-            Some(face) => {
-                let leaves = spans[0].is_apart() | spans[1].is_apart();
-                let mut offsets: SmallVec<[Val; 4]> = taps.clone().map(offset).collect();
-                cross_edges(&mut offsets, leaves, |tap| {
-                    let texel = [0, 1].map(|axis| spans[axis].unwrapped + side(tap, axis));
-                    let (face, [x, y]) = face.cross_edge(texel, level.extent[0]);
-                    level.row(y, point.layer + face, None).texel(x, bytes)
-                });
-                load_pairs(memory, rows.len(), |tap| offsets[tap], bytes, leaves)
-            }
-        };
-        Footprint {
-            taps: words
-                .into_iter()
-                .zip(taps)
-                .map(|(words, tap)| Tap { words, outside: outside(tap) })
+        Neighbourhood {
+            view,
+            level,
+            spans: (0..point.coordinates.len())
+                .map(|axis| Span::new(point, axis, level.extent[axis], sampler, reach))
                 .collect(),
-            weights: spans.iter().filter(|_| linear).map(|span| span.weight).collect(),
-            corner: point.face.filter(|_| linear && sampler.key.is_seamless()).map(|_| Corner {
+            first_layer: point.layer,
+            layer: point.face.map_or(point.layer, |face| point.layer + face.index()),
+            seamless: point.face.filter(|_| sampler.key.is_seamless()),
+            is_linear: !matches!(reach, FilterMode::Nearest),
+        }
+    }
+
+    /// Whether any lane gives weight to a tap other than the first. The answer is uniform.
+    pub fn is_between_texels(&self) -> Val<'b> {
+        self.spans.iter().fold(self.layer.like(0), |any, span| any | span.weight).ne(0).any()
+    }
+
+    /// The weight of the second tap along each axis, in sub-texels.
+    pub fn weights(&self) -> SmallVec<[Val<'b>; 3]> {
+        self.spans.iter().map(|span| span.weight).collect()
+    }
+
+    /// Places a window round the taps of a linear filter, if that is worth trying.
+    pub fn window(&self, purpose: WindowUse) -> Option<TexelWindow<'b>> {
+        let first: SmallVec<[_; 3]> = self.spans.iter().map(|span| span.unwrapped).collect();
+        self.is_linear.then(|| TexelWindow::place(self.view, purpose, self.level, self.layer, &first))?
+    }
+
+    fn memory(&self) -> Memory<'b> {
+        let memory = self.view.layout.memory();
+        Memory::unchecked_of_application(memory.base, memory.stability)
+    }
+
+    fn row(&self, rows: LevelRows<'b>, tap: usize) -> TexelRow<'b> {
+        let index = |axis: usize| self.spans.get(axis).map(|span| span.index(side(tap, axis)));
+        rows.row(index(1).unwrap_or(self.layer.like(0)), index(2).unwrap_or(self.layer), None)
+    }
+
+    fn tap(&self, tap: usize, words: &[Val<'b>]) -> Tap<'b> {
+        let borders =
+            self.spans.iter().enumerate().filter_map(|(axis, span)| span.is_border(side(tap, axis)));
+        Tap { words: words.into(), outside: borders.reduce(|any, one| any | one) }
+    }
+
+    /// Loads the first tap alone.
+    pub fn load_first(&self) -> Footprint<'b> {
+        let bytes = self.view.format.bytes;
+        let offset = self.row(self.level.rows(), 0).texel(self.spans[0].index(0), bytes);
+        let inside = offset.builder().bool(true);
+        let words =
+            window::load_block(self.view, offset, inside, || texel::load(self.memory(), offset, bytes));
+        Footprint { taps: smallvec![self.tap(0, &words)], weights: SmallVec::new(), corner: None }
+    }
+
+    /// Loads all the taps that the filter has.
+    pub fn load(&self) -> Footprint<'b> {
+        if !self.is_linear {
+            return self.load_first();
+        }
+        let spans = &self.spans;
+        let words = match self.window(WindowUse::Taps) {
+            Some(window) => self.layer.builder().either(window.is_missed, 1 << spans.len(), |is_missed| {
+                if is_missed { self.gather() } else { window.taps() }
+            }),
+            None => self.gather(),
+        };
+        let taps = words.chunks(words.len() >> spans.len()).enumerate();
+        Footprint {
+            taps: taps.map(|(tap, words)| self.tap(tap, words)).collect(),
+            weights: self.weights(),
+            corner: self.seamless.map(|_| Corner {
                 exists: spans[0].is_at_edge() & spans[1].is_at_edge(),
                 is_first: [0, 1].map(|axis| spans[axis].unwrapped.lt(0)),
             }),
         }
+    }
+
+    /// Loads the words of a linear filter's taps, wherever they lie.
+    fn gather(&self) -> Words<'b> {
+        let (spans, level, bytes) = (&self.spans, self.level.rows(), self.view.format.bytes);
+        let rows: SmallVec<[_; 4]> =
+            (0..1 << spans.len()).step_by(2).map(|tap| self.row(level, tap)).collect();
+        let offset = |tap: usize| rows[tap / 2].texel(spans[0].index(tap % 2), bytes);
+        let taps = match self.seamless {
+            None => load_pairs(self.memory(), rows.len(), offset, bytes, spans[0].is_apart()),
+            Some(face) => {
+                let leaves = spans[0].is_apart() | spans[1].is_apart();
+                let mut offsets = [0, 1, 2, 3].map(offset);
+                cross_edges(&mut offsets, leaves, |tap| {
+                    let texel = [0, 1].map(|axis| spans[axis].unwrapped + side(tap, axis));
+                    let (face, [x, y]) = face.cross_edge(texel, self.level.extent[0]);
+                    level.row(y, self.first_layer + face, None).texel(x, bytes)
+                });
+                load_pairs(self.memory(), rows.len(), |tap| offsets[tap], bytes, leaves)
+            }
+        };
+        taps.into_iter().flatten().collect()
     }
 }
 

@@ -11,8 +11,8 @@ use crate::resource::{SamplerKey, ViewKey};
 #[derive(Default)]
 pub struct InlineCache([AtomicU64; 2]);
 
-/// A shader's operations on descriptors that are not known, in the order of its code. Later ones stay out of line.
-pub type InlineCaches = [InlineCache; 16];
+/// A shader's operations on descriptors that are not known, in the order of its code. Later ones share these.
+pub type InlineCaches = [InlineCache; 32];
 
 impl InlineCache {
     pub(super) fn note(&self, (view, sampler): (ViewKey, SamplerKey)) {

@@ -11,6 +11,7 @@ mod footprint;
 mod inline_cache;
 mod routine;
 mod sample;
+mod window;
 mod ycbcr;
 
 use super::AbiStruct;
@@ -27,22 +28,43 @@ pub use inline_cache::{InlineCache, InlineCaches};
 pub use routine::Routines;
 pub(super) use sample::sample;
 
+/// Which paths for common cases an image operation has beside its general one. They give the same bytes in less time,
+/// and take longer to compile. Each variant includes those before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum FastPaths {
+    None,
+    /// A linear filter leaves out the texels that have no weight in any lane.
+    ZeroWeights,
+    /// The lanes are a block of pixels, so their texels are likely to lie close together, and are loaded as whole rows.
+    Windows,
+}
+
 /// An image view that is not null.
 #[derive(Clone, Copy)]
 pub(super) struct View<'b> {
     layout: ViewLayout<'b>,
     key: ViewKey,
     format: &'static Format,
+    fast_paths: FastPaths,
 }
 
 impl<'b> View<'b> {
     pub fn new(descriptor: Val<'b>, key: ViewKey, image_type: ImageType) -> Option<Self> {
-        Some(View { layout: ViewLayout::new(descriptor, key, image_type), key, format: key.format()? })
+        Some(View {
+            layout: ViewLayout::new(descriptor, key, image_type),
+            key,
+            format: key.format()?,
+            fast_paths: FastPaths::None,
+        })
+    }
+
+    pub fn with(self, fast_paths: FastPaths) -> Self {
+        View { fast_paths, ..self }
     }
 
     /// The offset of a texel in the first layer of the base level, in a view that is not large.
     pub fn base_texel(self, [x, y]: [Val<'b>; 2], sample: Option<Val<'b>>) -> Val<'b> {
-        self.layout.base_level().row(y, y.like(0), sample).texel(x, self.format.bytes)
+        self.layout.base_level().rows().row(y, y.like(0), sample).texel(x, self.format.bytes)
     }
 
     fn swizzle(self, color: Color<'b>) -> Color<'b> {

@@ -6,9 +6,9 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use super::cube::Face;
-use super::filter::Filter;
-use super::footprint::{FilterMode, Footprint, Point};
-use super::{BoundSampler, View, ycbcr};
+use super::filter::{Filter, Filtered};
+use super::footprint::{FilterMode, Neighbourhood, Point};
+use super::{BoundSampler, FastPaths, View, ycbcr};
 use crate::device::limits::{MAX_ANISOTROPY, MAX_LOD_BIAS, MIPMAP_BITS};
 use crate::jit::ir::Unary;
 use crate::jit::{Val, math};
@@ -113,13 +113,24 @@ fn reach<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> FilterM
     }
 }
 
-/// Filters at one point, in one level or between two.
-fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>) -> Color<'b> {
+/// Filters at one point, in one level or between two. A level that `follows_gradients` is seldom magnified.
+fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>, follows_gradients: bool) -> Color<'b> {
     let Filter { view, sampler, .. } = filter;
     let (builder, filterable) = (lod.builder(), !view.format.numeric.is_integer());
     let reach = reach(view, sampler, lod);
-    let in_level =
-        |index| filter.apply(&Footprint::load(view, sampler, view.layout.level(index), point, reach));
+    let around = |index| Neighbourhood::new(view, sampler, view.layout.level(index), point, reach);
+    let in_level = |index| match follows_gradients && view.key.is_mipmapped() {
+        true => filter.apply(&around(index).load()),
+        false => filter.apply_magnified(&around(index)),
+    };
+    if filter.skips_taps() && !matches!(reach, FilterMode::Nearest) {
+        let texels = around(builder.int(0));
+        return filter.finish(Filtered::either(!texels.is_between_texels(), |is_centred| {
+            let filtered =
+                if is_centred { filter.apply(&texels.load_first()) } else { filter.apply_magnified(&texels) };
+            Filtered::Components(filter.finish(filtered))
+        }));
+    }
 
     let level = select_level(view, sampler, lod);
     if level.known().is_some() || sampler.key.mipmap_mode() == vk::SamplerMipmapMode::NEAREST || !filterable {
@@ -144,8 +155,12 @@ pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOpe
     if view.format.is_ycbcr() {
         return ycbcr::sample(view, sampler, &point, reach(view, sampler, lod));
     }
-    let Some((probes, axis)) = anisotropy else { return view.swizzle(probe(filter, &point, lod)) };
+    let Some((probes, axis)) = anisotropy else {
+        return view.swizzle(probe(filter, &point, lod, operands.lod.is_none()));
+    };
 
+    // The probes of neighbouring pixels lie too far apart for a window.
+    let filter = Filter { view: view.with(FastPaths::None), ..filter };
     let builder = lod.builder();
     let (sums, taken) = ([(); 4].map(|()| builder.variable(lod.like(0.0))), builder.variable(lod.like(0.0)));
     let share = lod.like(1.0) / probes;
@@ -155,7 +170,7 @@ pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOpe
             // One probe stays where it is, even if the gradient is not finite.
             *coordinate = probes.gt(1.0).select(change.fma(along, *coordinate), *coordinate);
         }
-        sums.iter().zip(probe(filter, &point, lod)).for_each(|(sum, value)| sum.set(sum.get() + value));
+        sums.iter().zip(probe(filter, &point, lod, true)).for_each(|(sum, value)| sum.set(sum.get() + value));
         taken.set(taken.get() + 1.0);
         builder.jump_if(taken.get().lt(probes), again);
     });
@@ -170,8 +185,9 @@ pub fn gather<'b>(
 ) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
     let (point, _) = locate(view, operands);
-    let colors =
-        filter.colors(&Footprint::load(view, sampler, view.layout.base_level(), &point, FilterMode::Linear));
+    let colors = filter.colors(
+        &Neighbourhood::new(view, sampler, view.layout.base_level(), &point, FilterMode::Linear).load(),
+    );
     // Anticlockwise from the lower left.
     [2, 3, 1, 0].map(|tap| view.swizzle(colors[tap % colors.len()])[usize::from(component % 4)])
 }

@@ -4,8 +4,8 @@
 use ash::vk::{self, SamplerYcbcrModelConversion as Model};
 
 use super::filter::Filter;
-use super::footprint::{FilterMode, Footprint, Point};
-use super::{BoundSampler, View, ViewLayout};
+use super::footprint::{FilterMode, Neighbourhood, Point};
+use super::{BoundSampler, FastPaths, View, ViewLayout};
 use crate::jit::Type;
 use crate::kernel::texel::{self, Color};
 use crate::resource::Conversion;
@@ -31,11 +31,12 @@ pub fn sample<'b>(
             extent[axis] = (extent[axis] + 1) >> 1;
         }
         let layout = ViewLayout { plane: part.plane, ..view.layout };
-        let view = View { layout, format: part.format, ..view };
+        let view = View { layout, format: part.format, ..view.with(FastPaths::None) };
         let mut level = layout.base_level();
         level.extent = extent;
         let filter = Filter { view, sampler, reference: None };
-        let channels = filter.finish(filter.apply(&Footprint::load(view, sampler, level, &point, reach)));
+        let channels =
+            filter.finish(filter.apply(&Neighbourhood::new(view, sampler, level, &point, reach).load()));
         for (component, channel) in part.components.iter().zip(channels) {
             if let Some(component) = *component {
                 color[component] = channel;

@@ -237,7 +237,7 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
 }
 
 /// The words of `LAPILLI_DISABLE`.
-pub const MECHANISMS: [&str; 10] = [
+pub const MECHANISMS: [&str; 11] = [
     "passes",
     "specialization",
     "early-depth",
@@ -248,6 +248,7 @@ pub const MECHANISMS: [&str; 10] = [
     "shader-cache",
     "precompilation",
     "overlap",
+    "fast-sampling",
 ];
 
 /// The values of `LAPILLI_ISA` that this processor can run, the fastest first.

@@ -9,6 +9,7 @@ mod local;
 mod overread;
 mod patterned;
 mod primitives;
+mod rows;
 mod scalar;
 mod siblings;
 mod store;
@@ -162,6 +163,11 @@ impl Select for X86 {
             Op::LoadQuads(displacement, _) => {
                 this.forms_of_vector(value, this.load_quads(operands, displacement))
             }
+            Op::LoadRows(shape) => {
+                this.forms_of_vector(value, this.load_rows(operands[0], &operands[1..], shape))
+            }
+            Op::Permute => this.forms_of_vector(value, this.permute(operands[0], &operands[1..])),
+            Op::LeastPair => this.forms_of_scalar(value, this.least_pair(operands[0])),
             Op::Atomic(atomic, contention) => this.atomic(value, atomic, contention),
             Op::Get(local) => this.get(value, local, operands[0]),
             Op::QuadSwizzle(pattern) => this.forms_of_vector(value, this.quad_swizzle(operands[0], pattern)),
