@@ -1,6 +1,8 @@
 //! Where arithmetic on half floats rounds.
 
-use crate::shader_features::{glsl, gpu, options, run};
+use harness::Options;
+
+use crate::shader_features::{assembly, glsl, gpu, options, run};
 use crate::support::on_every_instruction_set;
 
 /// Gives `result`, from statements about the halves `big`, which is 2048, and `one`. Halves from 2048 up are even.
@@ -37,4 +39,25 @@ fn whatever_else_reads_a_sum_sees_a_half() {
         assert_eq!(evaluate("kept = big + one; barrier(); result = kept;"), 2048.0);
         assert_eq!(evaluate("result = float16_t(values[0] + values[1]) - big;"), 0.0);
     });
+}
+
+#[test]
+fn a_fast_math_mode_keeps_each_rounding_unless_it_allows_both_contraction_and_reassociation() {
+    // Debian 12's tools know the two flags by these older names, and its validation layer does not know them.
+    let (contract, reassociate) = ("AllowContractFastINTEL", "AllowReassocINTEL");
+    let gpu = gpu(Options { validate: false, ..options() });
+    for (mode, expected) in
+        [(contract.into(), 0), (reassociate.into(), 0), (format!("{contract}|{reassociate}"), 1)]
+    {
+        let shader = assembly(
+            "OpCapability Float16 OpCapability !6029 OpExtension \"SPV_KHR_float_controls2\"",
+            &format!("OpDecorate %sum FPFastMathMode {mode} OpDecorate %difference FPFastMathMode {mode}"),
+            "%half = OpTypeFloat 16 %unit = OpConstant %half 1",
+            "%big = OpConvertUToF %half %x
+            %sum = OpFAdd %half %big %unit
+            %difference = OpFSub %half %sum %big
+            %result = OpConvertFToU %uint %difference",
+        );
+        assert_eq!(run(&gpu, shader, &[2048_u32; 8], 1), [expected; 8], "{mode}");
+    }
 }

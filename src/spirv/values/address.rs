@@ -214,7 +214,7 @@ impl<'b> ShaderAddress<'b> {
         ShaderAddress { variable_offset: Some(offset), constant_offset: 0, ..self }
     }
 
-    /// With exact bounds, holds a term to an offset past the end of every memory, so that a sum of two cannot wrap.
+    /// Holds a term to an offset past the end of every memory if the bounds are exact, so that a sum of two cannot wrap.
     fn held(&self, term: Val<'b>) -> Val<'b> {
         if self.exact_bounds { term.unsigned_min(OUT_OF_RANGE - 1) } else { term }
     }
