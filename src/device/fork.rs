@@ -7,7 +7,7 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 /// One thread does this much work sooner than several can fork, pass its cache lines around, and join.
 pub const MAX_UNSHARED: Duration = Duration::from_micros(12);
-/// Of the time that each thread spends on shared work, about this much goes to the sharing.
+/// The time that a thread loses to the fork and the join whenever it takes part in shared work.
 const SHARING_COST: Duration = Duration::from_micros(2);
 
 /// How long an item of some recurring work took the last time. Until there was a last time, it is taken to be long.
