@@ -12,10 +12,12 @@ use crate::api::{Result, chain, debugging};
 use crate::command::{CommandBuffer, Recording};
 use crate::diagnostic::{self, report};
 use crate::queue::Batch;
+use crate::resource::AddressSpace;
 
 /// A command pool owns its command buffers. Each of them owns the memory of its commands.
 pub struct CommandPool {
     allocator: HostAllocator,
+    address_space: Arc<AddressSpace>,
     buffers: FxHashSet<vk::CommandBuffer>,
     /// Command buffers that were freed. New ones take over their memory, because the system's fresh pages cost more
     /// than recording does.
@@ -29,7 +31,9 @@ handles!(vk::CommandPool => CommandPool, vk::CommandBuffer => CommandBuffer);
 impl CommandPool {
     unsafe fn allocate(&mut self) -> Result<vk::CommandBuffer> {
         self.buffers.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        let buffer = self.allocator.create(self.freed.pop().unwrap_or_default())?;
+        let buffer = self
+            .allocator
+            .create(self.freed.pop().unwrap_or_else(|| CommandBuffer::new(&self.address_space)))?;
         self.buffers.insert(buffer);
         Ok(buffer)
     }
@@ -39,7 +43,10 @@ impl CommandPool {
             if self.buffers.remove(buffer) {
                 if self.freed.len() < MAX_FREED && self.freed.try_reserve(1).is_ok() {
                     buffer.object_mut().reset();
-                    self.freed.push(std::mem::take(buffer.object_mut()));
+                    self.freed.push(std::mem::replace(
+                        buffer.object_mut(),
+                        CommandBuffer::new(&self.address_space),
+                    ));
                 }
                 self.allocator.destroy(*buffer);
             }
@@ -55,7 +62,7 @@ impl Drop for CommandPool {
 
 unsafe fn reset(command_buffer: vk::CommandBuffer, release_resources: bool) {
     if release_resources {
-        *command_buffer.object_mut() = CommandBuffer::default();
+        command_buffer.object_mut().release();
     } else {
         command_buffer.object_mut().reset();
     }
@@ -126,9 +133,10 @@ commands!(
         handle: *mut vk::CommandPool,
     ) -> Result {
         let allocator = device.allocator().overridden_by(callbacks);
+        let address_space = device.object().address_space.clone();
         device.create(
             callbacks,
-            CommandPool { allocator, buffers: FxHashSet::default(), freed: Vec::new() },
+            CommandPool { allocator, address_space, buffers: FxHashSet::default(), freed: Vec::new() },
             handle,
         )
     }

@@ -1,10 +1,10 @@
 //! The chapter "Copy Commands". An image has one layout in memory, whatever the application calls it.
 
-use ash::vk;
-
-use crate::api::arguments::array;
+use crate::api::arguments::{array, collect};
+use crate::api::chain;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
+use crate::registry::vk;
 
 /// Converts the regions of a `vkCmd*2` command, each to the structure that has the same members but no chain.
 macro_rules! regions {
@@ -102,7 +102,12 @@ commands!(
         regions: *const vk::ImageResolve,
     ) {
         for region in array(regions, count) {
-            command_buffer.object_mut().resolve_image(source.object(), destination.object(), region);
+            command_buffer.object_mut().resolve_image(
+                source.object(),
+                destination.object(),
+                region,
+                Default::default(),
+            );
         }
     }
 
@@ -153,9 +158,33 @@ commands!(
 
     fn vkCmdResolveImage2(command_buffer: vk::CommandBuffer, info: *const vk::ResolveImageInfo2<'_>) {
         let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        let modes = chain::find::<vk::ResolveImageModeInfoKHR<'_>>(info.p_next)
+            .map(|modes| [modes.resolve_mode, modes.stencil_resolve_mode])
+            .unwrap_or_default();
         for region in regions!(info as ImageResolve { src_subresource, src_offset, dst_subresource, dst_offset, extent })
         {
-            command_buffer.resolve_image(info.src_image.object(), info.dst_image.object(), &region);
+            command_buffer.resolve_image(info.src_image.object(), info.dst_image.object(), &region, modes);
+        }
+    }
+
+    fn vkCmdCopyMemoryIndirectKHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::CopyMemoryIndirectInfoKHR<'_>,
+    ) {
+        command_buffer.object_mut().copy_indirectly(&(*info).copy_address_range, (*info).copy_count, None);
+    }
+
+    fn vkCmdCopyMemoryToImageIndirectKHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::CopyMemoryToImageIndirectInfoKHR<'_>,
+    ) {
+        let (command_buffer, info) = (command_buffer.object_mut(), &*info);
+        match collect(array(info.p_image_subresources, info.copy_count).iter().copied()) {
+            Ok(layers) => {
+                let destination = Some((info.dst_image.object().clone(), layers));
+                command_buffer.copy_indirectly(&info.copy_address_range, info.copy_count, destination);
+            }
+            Err(error) => command_buffer.fail(error),
         }
     }
 );

@@ -166,7 +166,7 @@ commands!(
         }
     }
 
-    /// Capture and replay are not offered, so the opaque data of every kind of object has no bytes.
+    /// The descriptors of a buffer follow from the address of its memory, so its opaque data has no bytes.
     fn vkGetBufferOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
         _info: *const c_void,
@@ -177,20 +177,23 @@ commands!(
 
     fn vkGetImageOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
-        _info: *const c_void,
-        _data: *mut c_void,
+        info: *const vk::ImageCaptureDescriptorDataInfoEXT<'_>,
+        data: *mut c_void,
     ) -> Result {
+        data.cast::<u64>().write_unaligned((*info).image.object().opaque_address());
         Ok(())
     }
 
     fn vkGetImageViewOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
-        _info: *const c_void,
-        _data: *mut c_void,
+        info: *const vk::ImageViewCaptureDescriptorDataInfoEXT<'_>,
+        data: *mut c_void,
     ) -> Result {
+        data.cast::<u64>().write_unaligned((*info).image_view.object().opaque_address());
         Ok(())
     }
 
+    /// The descriptor of a sampler holds no address, so its opaque data has no bytes.
     fn vkGetSamplerOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
         _info: *const c_void,

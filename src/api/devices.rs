@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use ash::vk;
-
 use crate::api::arguments::{array, enumerate, enumerate_with};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, HostAllocator, Parent, handles};
@@ -14,6 +12,7 @@ use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::Queue;
 use crate::registry;
+use crate::registry::vk;
 use crate::resource::AddressSpace;
 
 pub struct Device {
@@ -99,9 +98,7 @@ commands!(
             give(&raw mut copy.copy_src_layout_count, copy.p_copy_src_layouts);
             give(&raw mut copy.copy_dst_layout_count, copy.p_copy_dst_layouts);
         }
-        if let Some(version) =
-            chain::find_mut::<registry::vk::PhysicalDeviceVulkan14Properties<'_>>(output.cast())
-        {
+        if let Some(version) = chain::find_mut::<vk::PhysicalDeviceVulkan14Properties<'_>>(output.cast()) {
             give(&raw mut version.copy_src_layout_count, version.p_copy_src_layouts);
             give(&raw mut version.copy_dst_layout_count, version.p_copy_dst_layouts);
         }
@@ -144,6 +141,17 @@ commands!(
                 chain::find_mut::<vk::QueueFamilyGlobalPriorityPropertiesKHR<'_>>(place.cast())
             {
                 *output = output.priorities(&properties::GLOBAL_PRIORITIES);
+            }
+            if let Some(output) =
+                chain::find_mut::<vk::QueueFamilyOwnershipTransferPropertiesKHR<'_>>(place.cast())
+            {
+                output.optimal_image_transfer_to_queue_families = 1;
+            }
+            if let Some(output) = chain::find_mut::<
+                vk::QueueFamilyOptimalImageTransferGranularityPropertiesKHR<'_>,
+            >(place.cast())
+            {
+                output.optimal_image_transfer_granularity = family.min_image_transfer_granularity;
             }
         });
     }

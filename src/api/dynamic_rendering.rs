@@ -11,6 +11,7 @@ use crate::api::handle::Handle;
 use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, Rendering};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::pipeline::state::Locations;
+use crate::registry::vk::RenderingEndInfoKHR;
 
 /// The granularity of render areas is one pixel, since any area is as good as another.
 pub const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
@@ -85,6 +86,10 @@ commands!(
 
     fn vkCmdEndRendering(command_buffer: vk::CommandBuffer) {
         command_buffer.object_mut().record(Command::EndRendering);
+    }
+
+    fn vkCmdEndRendering2KHR(command_buffer: vk::CommandBuffer, _info: *const RenderingEndInfoKHR<'_>) {
+        vkCmdEndRendering(command_buffer);
     }
 
     fn vkCmdSetRenderingAttachmentLocations(

@@ -1,9 +1,9 @@
 //! The chapter "Formats", with the queries of image capabilities.
 
-use ash::vk;
-
 use crate::api::entry::commands;
+use crate::api::handle::Handle;
 use crate::api::{Result, capabilities, chain};
+use crate::registry::{extensions, vk};
 use crate::{format, resource};
 
 fn format_properties(format: vk::Format) -> vk::FormatProperties {
@@ -43,7 +43,7 @@ commands!(
     }
 
     fn vkGetPhysicalDeviceFormatProperties2(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         format: vk::Format,
         properties: *mut vk::FormatProperties2<'_>,
     ) {
@@ -56,6 +56,13 @@ commands!(
         if let Some(wide) = chain::find_mut::<vk::FormatProperties3<'_>>((*properties).p_next) {
             let features = format::describe(format).map(format::features2).unwrap_or_default();
             *wide = vk::FormatProperties3 { p_next: wide.p_next, ..features };
+            if !physical_device.object().hidden.contains(extensions::VK_KHR_copy_memory_indirect.name) {
+                for features in [&mut wide.linear_tiling_features, &mut wide.optimal_tiling_features] {
+                    if features.contains(vk::FormatFeatureFlags2::TRANSFER_DST) {
+                        *features |= vk::FORMAT_FEATURE_2_COPY_IMAGE_INDIRECT_DST_BIT_KHR;
+                    }
+                }
+            }
         }
     }
 

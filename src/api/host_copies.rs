@@ -3,13 +3,12 @@
 //!
 //! The opaque layout of `VK_HOST_IMAGE_COPY_MEMCPY` is tightly packed rows, so that flag changes nothing.
 
-use ash::vk;
-
 use crate::api::Result;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::copy::{self, Step};
+use crate::registry::vk;
 use crate::transfer;
 
 /// Gives the host's side of a region, which has no known end, and the region as a copy with a buffer there.
@@ -60,12 +59,16 @@ commands!(
         steps.try_for_each(|step| run(device, step))
     }
 
-    /// An image has one layout in memory, so a transition has nothing to do.
+    /// An image has one layout in memory, so a transition only decodes compressed blocks that start as zeros.
     fn vkTransitionImageLayout(
-        _device: vk::Device,
-        _count: u32,
-        _transitions: *const vk::HostImageLayoutTransitionInfoEXT<'_>,
+        device: vk::Device,
+        count: u32,
+        transitions: *const vk::HostImageLayoutTransitionInfoEXT<'_>,
     ) -> Result {
-        Ok(())
+        array(transitions, count)
+            .iter()
+            .filter(|each| each.old_layout == vk::IMAGE_LAYOUT_ZERO_INITIALIZED_EXT)
+            .flat_map(|each| copy::acquire(each.image.object(), &each.subresource_range))
+            .try_for_each(|step| run(device, step))
     }
 );

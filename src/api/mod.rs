@@ -40,6 +40,7 @@ mod fragment_state;
 mod host_copies;
 mod initialization;
 mod memory;
+mod pipeline_binaries;
 mod pipeline_caches;
 mod pipelines;
 mod private_data;
@@ -81,6 +82,7 @@ const CHAPTERS: &[&[entry::EntryPoint]] = &[
     host_copies::COMMANDS,
     initialization::COMMANDS,
     memory::COMMANDS,
+    pipeline_binaries::COMMANDS,
     pipeline_caches::COMMANDS,
     pipelines::COMMANDS,
     private_data::COMMANDS,

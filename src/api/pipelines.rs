@@ -7,9 +7,7 @@ use std::ffi::c_void;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use ash::vk;
-
-use crate::api::arguments::array;
+use crate::api::arguments::{array, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::shaders::stage_code;
@@ -17,11 +15,21 @@ use crate::api::{Result, chain, pipeline_state};
 use crate::command::{GraphicsPipeline, Pipeline};
 use crate::device::Features;
 use crate::device::limits::MAX_WORKGROUP_COUNT;
-use crate::diagnostic::about;
+use crate::diagnostic::{about, report};
+use crate::pipeline::stage_binary::StageBinary;
 use crate::pipeline::state::Subsets;
+use crate::pipeline::{Shader, ShaderCode};
+use crate::registry::vk;
 use crate::{compute, draw};
 
-handles!(vk::Pipeline => Pipeline);
+/// A `VkPipeline`.
+pub struct PipelineObject {
+    pub pipeline: Pipeline,
+    /// The binary of each stage that the pipeline was created with, if it captures its data.
+    pub binaries: Vec<Arc<StageBinary>>,
+}
+
+handles!(vk::Pipeline => PipelineObject);
 
 type CreateFlags = vk::PipelineCreateFlags2KHR;
 
@@ -29,7 +37,67 @@ type CreateFlags = vk::PipelineCreateFlags2KHR;
 trait CreateInfo {
     fn flags_and_chain(&self) -> (vk::PipelineCreateFlags, *const c_void);
 
-    unsafe fn pipeline(&self, device: vk::Device, flags: CreateFlags) -> Result<Pipeline>;
+    /// Yields the stages that the pipeline brings itself, and not through a library.
+    unsafe fn stages(&self) -> impl Iterator<Item = &vk::PipelineShaderStageCreateInfo<'_>>;
+
+    /// Makes the pipeline, given the code of each of its [stages](Self::stages).
+    unsafe fn pipeline(&self, device: vk::Device, codes: Vec<ShaderCode<'_>>) -> Result<Pipeline>;
+
+    unsafe fn wide_flags(&self) -> CreateFlags {
+        let (flags, next) = self.flags_and_chain();
+        chain::find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>(next)
+            .map_or(CreateFlags::from_raw(flags.as_raw().into()), |info| info.flags)
+    }
+
+    /// Gives the code of each stage, which is in the pipeline's binaries if it is created from those.
+    unsafe fn codes<'a>(&self) -> Result<Vec<ShaderCode<'a>>> {
+        let binaries = chain::find::<vk::PipelineBinaryInfoKHR<'_>>(self.flags_and_chain().1)
+            .map_or(&[][..], |info| array(info.p_pipeline_binaries, info.binary_count));
+        try_collect(self.stages().enumerate().map(|(index, stage)| {
+            match binaries.get(index).and_then(|binary| binary.optional()) {
+                Some(binary) => binary.code(stage.stage),
+                None if binaries.is_empty() => stage_code(stage),
+                None => {
+                    report!("a pipeline is given no binary for its {:?} stage", stage.stage);
+                    Err(vk::Result::ERROR_UNKNOWN)
+                }
+            }
+        }))
+    }
+
+    unsafe fn object(&self, device: vk::Device) -> Result<PipelineObject> {
+        let (codes, is_captured) =
+            (self.codes()?, self.wide_flags().contains(vk::PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR));
+        let captured = codes.iter().filter(|_| is_captured);
+        let binaries = try_collect(captured.map(|code| StageBinary::new(code).map(Arc::new)))?;
+        Ok(PipelineObject { pipeline: self.pipeline(device, codes)?, binaries })
+    }
+}
+
+/// Gives the code of each stage of the compute or graphics pipeline whose description is in a chain.
+pub unsafe fn codes<'a>(first: *const c_void) -> Result<Vec<ShaderCode<'a>>> {
+    match chain::find::<vk::ComputePipelineCreateInfo<'_>>(first) {
+        Some(compute) => compute.codes(),
+        None => {
+            chain::find::<vk::GraphicsPipelineCreateInfo<'_>>(first).ok_or(vk::Result::ERROR_UNKNOWN)?.codes()
+        }
+    }
+}
+
+/// Reads the shader of one stage of a pipeline that has this chain and this layout.
+unsafe fn shader(
+    device: vk::Device,
+    pipeline_chain: *const c_void,
+    layout: vk::PipelineLayout,
+    stage: &vk::PipelineShaderStageCreateInfo<'_>,
+    code: &ShaderCode<'_>,
+) -> Result<Arc<Shader>> {
+    let features = features(device, pipeline_chain, stage);
+    // With binaries the module is ignored, and may have been destroyed.
+    let has_binaries = chain::find::<vk::PipelineBinaryInfoKHR<'_>>(pipeline_chain)
+        .is_some_and(|info| info.binary_count > 0);
+    let name = if has_binaries { None } else { stage.module.name() };
+    about(name, || device.object().compiler.shader(code, layout.object(), &features))
 }
 
 impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
@@ -37,11 +105,13 @@ impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
         (self.flags, self.p_next)
     }
 
-    unsafe fn pipeline(&self, device: vk::Device, _flags: CreateFlags) -> Result<Pipeline> {
-        let (features, code) = (features(device, self.p_next, &self.stage), stage_code(&self.stage)?);
+    unsafe fn stages(&self) -> impl Iterator<Item = &vk::PipelineShaderStageCreateInfo<'_>> {
+        std::iter::once(&self.stage)
+    }
+
+    unsafe fn pipeline(&self, device: vk::Device, codes: Vec<ShaderCode<'_>>) -> Result<Pipeline> {
         let compiler = &device.object().compiler;
-        let shader =
-            about(self.stage.module.name(), || compiler.shader(&code, self.layout.object(), &features))?;
+        let shader = shader(device, self.p_next, self.layout, &self.stage, &codes[0])?;
         if compiler.takes_guesses() {
             // Most grids are long in x.
             compiler.guess(&shader, compute::key(compiler, &shader, [MAX_WORKGROUP_COUNT, 1, 1]).into());
@@ -55,32 +125,33 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
         (self.flags, self.p_next)
     }
 
-    unsafe fn pipeline(&self, device: vk::Device, flags: CreateFlags) -> Result<Pipeline> {
-        let libraries = chain::find::<vk::PipelineLibraryCreateInfoKHR<'_>>(self.p_next)
-            .map_or(&[][..], |info| array(info.p_libraries, info.library_count));
-        let subsets = match chain::find::<vk::GraphicsPipelineLibraryCreateInfoEXT<'_>>(self.p_next) {
-            Some(library) => library.flags,
-            None if flags.contains(CreateFlags::LIBRARY) || !libraries.is_empty() => Subsets::empty(),
-            None => !Subsets::empty(),
-        };
+    /// If no shader belongs to the pipeline's own subsets, the array of stages is ignored.
+    unsafe fn stages(&self) -> impl Iterator<Item = &vk::PipelineShaderStageCreateInfo<'_>> {
+        let subsets = own_subsets(self);
+        let has_shaders = subsets.intersects(Subsets::PRE_RASTERIZATION_SHADERS | Subsets::FRAGMENT_SHADER);
+        array(self.p_stages, if has_shaders { self.stage_count } else { 0 }).iter().filter(move |each| {
+            subsets.contains(match each.stage {
+                vk::ShaderStageFlags::FRAGMENT => Subsets::FRAGMENT_SHADER,
+                _ => Subsets::PRE_RASTERIZATION_SHADERS,
+            })
+        })
+    }
 
+    unsafe fn pipeline(&self, device: vk::Device, codes: Vec<ShaderCode<'_>>) -> Result<Pipeline> {
+        let (flags, subsets) = (self.wide_flags(), own_subsets(self));
         let (compiler, mut pipeline) = (&device.object().compiler, GraphicsPipeline::default());
-        for library in libraries {
-            if let Pipeline::Graphics(library) = library.object() {
+        for library in libraries(self) {
+            if let Pipeline::Graphics(library) = &library.object().pipeline {
                 pipeline.link(library);
             }
         }
         // Each shader keeps the layout that it was created with. A set's memory depends on no other set, so
         // independent sets need nothing more.
-        for stage in stages(self, subsets) {
-            let mut code = stage_code(stage)?;
+        for (stage, mut code) in self.stages().zip(codes) {
             if flags.contains(CreateFlags::VIEW_INDEX_FROM_DEVICE_INDEX) {
                 code.take_view_index_from_device_index();
             }
-            let features = features(device, self.p_next, stage);
-            let shader =
-                about(stage.module.name(), || compiler.shader(&code, self.layout.object(), &features))?;
-            pipeline.shaders.set(stage.stage, Some(shader));
+            pipeline.shaders.set(stage.stage, Some(shader(device, self.p_next, self.layout, stage, &code)?));
         }
         pipeline_state::read(self, subsets, &mut pipeline);
         if !flags.contains(CreateFlags::LIBRARY) && compiler.takes_guesses() {
@@ -90,6 +161,22 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
             draw::guess_kernels(compiler, &pipeline, formats.as_ref());
         }
         Ok(Pipeline::Graphics(Arc::new(pipeline)))
+    }
+}
+
+unsafe fn libraries<'a>(info: &vk::GraphicsPipelineCreateInfo<'_>) -> &'a [vk::Pipeline] {
+    chain::find::<vk::PipelineLibraryCreateInfoKHR<'_>>(info.p_next)
+        .map_or(&[][..], |info| array(info.p_libraries, info.library_count))
+}
+
+/// Gives the subsets that a graphics pipeline describes itself, and does not take from its libraries.
+unsafe fn own_subsets(info: &vk::GraphicsPipelineCreateInfo<'_>) -> Subsets {
+    match chain::find::<vk::GraphicsPipelineLibraryCreateInfoEXT<'_>>(info.p_next) {
+        Some(library) => library.flags,
+        None if info.wide_flags().contains(CreateFlags::LIBRARY) || !libraries(info).is_empty() => {
+            Subsets::empty()
+        }
+        None => !Subsets::empty(),
     }
 }
 
@@ -108,20 +195,6 @@ unsafe fn features(
             .contains(&vk::PipelineRobustnessBufferBehaviorEXT::ROBUST_BUFFER_ACCESS_2)
     });
     features
-}
-
-/// Picks the stages that belong to `subsets`. If no shader does, the array is ignored.
-unsafe fn stages<'a>(
-    info: &vk::GraphicsPipelineCreateInfo<'a>,
-    subsets: Subsets,
-) -> impl Iterator<Item = &'a vk::PipelineShaderStageCreateInfo<'a>> + use<'a> {
-    let has_shaders = subsets.intersects(Subsets::PRE_RASTERIZATION_SHADERS | Subsets::FRAGMENT_SHADER);
-    array(info.p_stages, if has_shaders { info.stage_count } else { 0 }).iter().filter(move |each| {
-        subsets.contains(match each.stage {
-            vk::ShaderStageFlags::FRAGMENT => Subsets::FRAGMENT_SHADER,
-            _ => Subsets::PRE_RASTERIZATION_SHADERS,
-        })
-    })
 }
 
 /// Gives the time that the whole pipeline took, and nothing for its stages.
@@ -146,12 +219,9 @@ unsafe fn create_all(
     handles.write_bytes(0, infos.len());
     let mut result = Ok(());
     for (index, info) in infos.iter().enumerate() {
-        let (flags, next) = info.flags_and_chain();
-        let flags = chain::find::<vk::PipelineCreateFlags2CreateInfoKHR<'_>>(next)
-            .map_or(CreateFlags::from_raw(flags.as_raw().into()), |info| info.flags);
-        let start = Instant::now();
-        let created = (info.pipeline(device, flags))
-            .and_then(|pipeline| device.create(callbacks, pipeline, handles.add(index)));
+        let (flags, (_, next), start) = (info.wide_flags(), info.flags_and_chain(), Instant::now());
+        let created =
+            info.object(device).and_then(|object| device.create(callbacks, object, handles.add(index)));
         if let Some(feedback) = chain::find(next) {
             give_creation_feedback(feedback, start.elapsed());
         }
@@ -200,6 +270,6 @@ commands!(
         _bind_point: vk::PipelineBindPoint,
         pipeline: vk::Pipeline,
     ) {
-        command_buffer.object_mut().bind_pipeline(pipeline.object());
+        command_buffer.object_mut().bind_pipeline(&pipeline.object().pipeline);
     }
 );

@@ -8,7 +8,7 @@ use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain, external, samplers};
-use crate::resource::{Buffer, BufferView, DeviceMemory, Image, ImageView};
+use crate::resource::{Buffer, BufferView, DeviceMemory, Image, ImageView, Placement};
 use crate::{diagnostic, format};
 
 handles!(vk::Buffer => Buffer, vk::BufferView => BufferView, vk::Image => Image, vk::ImageView => ImageView);
@@ -37,6 +37,22 @@ unsafe fn new_image(info: &vk::ImageCreateInfo<'_>) -> Result<Image> {
         image.include_slack();
     }
     Ok(image)
+}
+
+unsafe fn new_view(info: &vk::ImageViewCreateInfo<'_>, placement: Placement) -> Result<ImageView> {
+    let mut info = *info;
+    if let Some(conversion) = samplers::conversion(info.p_next) {
+        info.components = conversion.components;
+    }
+    Ok(ImageView::new(info.image.object(), &info, placement)?.sliced(chain::find(info.p_next)))
+}
+
+/// Reads the opaque data of an image or a view that is created for capture and replay.
+unsafe fn replay_placement(next: *const c_void) -> Placement {
+    let data = chain::find::<vk::OpaqueCaptureDescriptorDataCreateInfoEXT<'_>>(next);
+    Placement::of_opaque_address(
+        data.map_or(0, |data| data.opaque_capture_descriptor_data.cast::<u64>().read_unaligned()),
+    )
 }
 
 unsafe fn bind_buffer(buffer: vk::Buffer, memory: vk::DeviceMemory, offset: u64) -> Result {
@@ -115,7 +131,11 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         image: *mut vk::Image,
     ) -> Result {
-        device.create(allocator, new_image(&*info)?, image)
+        let mut created = new_image(&*info)?;
+        if (*info).flags.contains(vk::ImageCreateFlags::DESCRIPTOR_BUFFER_CAPTURE_REPLAY_EXT) {
+            created.place_for_replay(&device.object().address_space, replay_placement((*info).p_next))?;
+        }
+        device.create(allocator, created, image)
     }
 
     fn vkDestroyImage(device: vk::Device, image: vk::Image, allocator: *const vk::AllocationCallbacks<'_>) {
@@ -137,12 +157,10 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         view: *mut vk::ImageView,
     ) -> Result {
-        let mut info = *info;
-        if let Some(conversion) = samplers::conversion(info.p_next) {
-            info.components = conversion.components;
-        }
-        let created = ImageView::new(info.image.object(), &info)?.sliced(chain::find(info.p_next));
-        device.create(allocator, created, view)
+        let is_captured =
+            (*info).flags.contains(vk::ImageViewCreateFlags::DESCRIPTOR_BUFFER_CAPTURE_REPLAY_EXT);
+        let placement = if is_captured { replay_placement((*info).p_next) } else { Placement::Anywhere };
+        device.create(allocator, new_view(&*info, placement)?, view)
     }
 
     fn vkDestroyImageView(

@@ -1,18 +1,18 @@
 //! The chapter "Synchronization and Cache Control".
 //!
 //! Memory is coherent and images have one layout, so all that is left of a dependency is its order. The exception is
-//! a compressed image that is acquired from outside the device: its barrier brings the decoded copy up to date.
+//! a compressed image that is acquired from outside the device, or whose blocks start as zeros: its barrier brings the
+//! decoded copy up to date.
 
 use std::sync::Arc;
 use std::time::Duration;
-
-use ash::vk;
 
 use crate::api::arguments::{array, collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
 use crate::command::Command;
+use crate::registry::vk;
 use crate::resource::sync::{self, Event, Fence, Needed, Semaphore};
 
 handles!(vk::Fence => Fence, vk::Semaphore => Semaphore, vk::Event => Arc<Event>);
@@ -21,9 +21,12 @@ unsafe fn image_barrier(
     command_buffer: vk::CommandBuffer,
     image: vk::Image,
     source_family: u32,
+    old_layout: vk::ImageLayout,
     range: &vk::ImageSubresourceRange,
 ) {
-    if matches!(source_family, vk::QUEUE_FAMILY_EXTERNAL | vk::QUEUE_FAMILY_FOREIGN_EXT) {
+    if matches!(source_family, vk::QUEUE_FAMILY_EXTERNAL | vk::QUEUE_FAMILY_FOREIGN_EXT)
+        || old_layout == vk::IMAGE_LAYOUT_ZERO_INITIALIZED_EXT
+    {
         command_buffer.object_mut().acquire_image(image.object(), range);
     }
 }
@@ -34,6 +37,7 @@ unsafe fn image_barriers(command_buffer: vk::CommandBuffer, dependency: &vk::Dep
             command_buffer,
             barrier.image,
             barrier.src_queue_family_index,
+            barrier.old_layout,
             &barrier.subresource_range,
         );
     }
@@ -177,6 +181,7 @@ commands!(
                 command_buffer,
                 barrier.image,
                 barrier.src_queue_family_index,
+                barrier.old_layout,
                 &barrier.subresource_range,
             );
         }
@@ -200,6 +205,7 @@ commands!(
                 command_buffer,
                 barrier.image,
                 barrier.src_queue_family_index,
+                barrier.old_layout,
                 &barrier.subresource_range,
             );
         }

@@ -9,12 +9,12 @@ use ash::vk;
 
 use crate::command::arena::Arena;
 use crate::command::render_pass::RenderPassInstance;
-use crate::command::{BindPoint, Command, Pipeline, Rendering, Transfer};
+use crate::command::{BindPoint, BufferRange, Command, Pipeline, Rendering, Transfer};
 use crate::device::limits::MAX_DESCRIPTOR_BUFFERS;
 use crate::host_memory::{self, TryGrow};
 use crate::pipeline::state::GraphicsState;
 use crate::resource::sync::Event;
-use crate::resource::{BoundSet, DescriptorSet, PipelineLayout};
+use crate::resource::{AddressSpace, BoundSet, DescriptorSet, DeviceAddress, PipelineLayout};
 
 /// The commands of a command buffer. A queue shares it, so freeing the buffer never races with a worker.
 #[derive(Default)]
@@ -59,8 +59,9 @@ impl Recording {
 }
 
 /// A `VkCommandBuffer`: its commands, and the little state that recording them needs.
-#[derive(Default)]
 pub struct CommandBuffer {
+    /// The device's memory, to which the addresses that commands are given are cut.
+    address_space: Arc<AddressSpace>,
     recording: Recording,
     /// The recording, once it has ended.
     executable: Option<Arc<Recording>>,
@@ -74,12 +75,43 @@ pub struct CommandBuffer {
 }
 
 impl CommandBuffer {
+    pub fn new(address_space: &Arc<AddressSpace>) -> Self {
+        Self {
+            address_space: address_space.clone(),
+            recording: Recording::default(),
+            executable: None,
+            error: None,
+            pushed: Default::default(),
+            descriptor_buffers: Default::default(),
+            render_pass: None,
+        }
+    }
+
+    pub fn address_space(&self) -> &Arc<AddressSpace> {
+        &self.address_space
+    }
+
+    /// Takes the part of a range of addresses that is the device's memory.
+    pub fn range(&self, address: u64, size: u64) -> BufferRange {
+        match self.address_space.reach(DeviceAddress(address), size) {
+            0 => BufferRange::default(),
+            size => BufferRange { address, size },
+        }
+    }
+
     /// Forgets the commands, and keeps their memory for the next ones.
     pub fn reset(&mut self) {
         let finished = self.executable.take().and_then(Arc::into_inner);
         let mut recording = finished.unwrap_or_else(|| std::mem::take(&mut self.recording));
         recording.clear();
-        *self = Self { recording, ..Self::default() };
+        self.recording = recording;
+        (self.error, self.pushed, self.descriptor_buffers, self.render_pass) = Default::default();
+    }
+
+    /// Forgets the commands, and frees their memory.
+    pub fn release(&mut self) {
+        (self.executable, self.recording) = Default::default();
+        self.reset();
     }
 
     /// Gives back the memory that a reset kept.

@@ -48,6 +48,26 @@ pub(super) fn block_count(
     [extent.width.div_ceil(width), extent.height.div_ceil(height), layers]
 }
 
+/// The first layer of a range, and their number. A 3D image has all its slices in any range.
+pub(super) fn layer_range(image: &Image, range: &vk::ImageSubresourceRange) -> (u32, u32) {
+    if image.is_3d() { (0, u32::MAX) } else { (range.base_array_layer, range.layer_count) }
+}
+
+/// The steps that take over an image whose blocks another device or process has written, or that are still zeros.
+pub fn acquire(image: &Image, range: &vk::ImageSubresourceRange) -> Steps {
+    let (first_layer, layers) = layer_range(image, range);
+    let (first, count) = ([0, 0, first_layer], [u32::MAX, u32::MAX, layers]);
+    let mut steps = Steps::new();
+    for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
+        let blocks = MemoryRegion::of_subresource(&image.subresource(Aspect::COLOR, level), 0, first, count);
+        match image.watch() {
+            Some(_) => steps.push(Step::Refresh(blocks)),
+            None => steps.extend(decode(image, level, first, count)),
+        }
+    }
+    steps
+}
+
 pub fn image_to_image(source: &Image, destination: &Image, copy: &vk::ImageCopy) -> Steps {
     let (from, to) = (&copy.src_subresource, &copy.dst_subresource);
     let source_first = first_block(source, from, copy.src_offset);
@@ -90,7 +110,7 @@ fn follow_copy(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> i
 }
 
 /// The steps that decode a box of blocks. There are none unless the image is compressed.
-pub fn decode(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> impl Iterator<Item = Step> {
+fn decode(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> impl Iterator<Item = Step> {
     image.decoded_copies(level).map(move |(format, decoded)| {
         let [width, height] = format.block;
         let in_texels = |[x, y, z]: [u32; 3]| [x.saturating_mul(width), y.saturating_mul(height), z];

@@ -8,6 +8,7 @@ mod bind_point;
 mod buffer;
 pub mod copy;
 mod draw;
+mod indirect_copy;
 mod pipeline;
 pub mod render_pass;
 mod rendering;
@@ -24,6 +25,7 @@ pub use draw::{
     AnyDraw, BufferRange, ByteCountDraw, Draw, DrawKind, GroupDraw, IndirectDraws, Inputs,
     TransformFeedbackBuffers,
 };
+pub use indirect_copy::IndirectCopies;
 pub use pipeline::{GraphicsPipeline, Pipeline};
 pub use rendering::{Attachment, AttachmentFormats, ClearAttachment, ClearTarget, Load, Rendering};
 pub use transfer::Transfer;

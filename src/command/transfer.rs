@@ -4,12 +4,12 @@
 
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
-use crate::command::CommandBuffer;
-use crate::command::copy::{self, Step, aspects, block_count, first_block};
+use crate::command::copy::{self, Step, aspects, block_count, first_block, layer_range};
+use crate::command::{CommandBuffer, IndirectCopies};
 use crate::format::{self, Format};
 use crate::resource::{Buffer, Image, MemoryRegion, Subresource};
 
-/// A recorded transfer command. It holds addresses, never objects.
+/// A recorded transfer command. It holds addresses and copies, never a reference to an object.
 pub enum Transfer {
     Copy(Step),
     /// Repeats the first `texel_bytes` of a texel along each row.
@@ -35,12 +35,11 @@ pub enum Transfer {
         source_offset: [u32; 3],
         destination_offset: [u32; 3],
         extent: [u32; 3],
+        /// How the samples of depth or stencil are combined. Those of a colour are combined as its format says.
+        mode: vk::ResolveModeFlags,
     },
-}
-
-/// The first layer of a range, and their number. A 3D image has all its slices in any range.
-fn layer_range(image: &Image, range: &vk::ImageSubresourceRange) -> (u32, u32) {
-    if image.is_3d() { (0, u32::MAX) } else { (range.base_array_layer, range.layer_count) }
+    /// Copies whose regions are read when the command executes.
+    Indirect(Box<IndirectCopies>),
 }
 
 /// One side of a blit, with the layers of an array as its third axis.
@@ -94,18 +93,9 @@ impl CommandBuffer {
         ));
     }
 
-    /// Takes an image over from another device or process, which may have written its blocks.
+    /// Takes an image over whose blocks no command of this device has written.
     pub fn acquire_image(&mut self, image: &Image, range: &vk::ImageSubresourceRange) {
-        let (first_layer, layers) = layer_range(image, range);
-        let (first, count) = ([0, 0, first_layer], [u32::MAX, u32::MAX, layers]);
-        for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
-            let blocks =
-                MemoryRegion::of_subresource(&image.subresource(Aspect::COLOR, level), 0, first, count);
-            match image.watch() {
-                Some(_) => self.record_steps([Step::Refresh(blocks)]),
-                None => self.record_steps(copy::decode(image, level, first, count)),
-            }
-        }
+        self.record_steps(copy::acquire(image, range));
     }
 
     pub fn fill_buffer(&mut self, buffer: &Buffer, offset: u64, size: u64, word: u32) {
@@ -174,13 +164,34 @@ impl CommandBuffer {
         }
     }
 
-    pub fn resolve_image(&mut self, source: &Image, destination: &Image, resolve: &vk::ImageResolve) {
+    /// Resolves each aspect of a region. The modes are those of depth and of stencil.
+    pub fn resolve_image(
+        &mut self,
+        source: &Image,
+        destination: &Image,
+        resolve: &vk::ImageResolve,
+        modes: [vk::ResolveModeFlags; 2],
+    ) {
+        for aspect in aspects(resolve.src_subresource.aspect_mask) {
+            let mode = modes[usize::from(aspect == Aspect::STENCIL)];
+            self.resolve_aspect(source, destination, resolve, aspect, mode);
+        }
+    }
+
+    fn resolve_aspect(
+        &mut self,
+        source: &Image,
+        destination: &Image,
+        resolve: &vk::ImageResolve,
+        aspect: Aspect,
+        mode: vk::ResolveModeFlags,
+    ) {
         let (from, to) = (&resolve.src_subresource, &resolve.dst_subresource);
         let source_offset = first_block(source, from, resolve.src_offset);
         let destination_offset = first_block(destination, to, resolve.dst_offset);
         let count = block_count(source, from, resolve.extent);
-        let source = source.subresource(Aspect::COLOR, from.mip_level);
-        let destination = destination.subresource(Aspect::COLOR, to.mip_level);
+        let source = source.subresource(aspect, from.mip_level);
+        let destination = destination.subresource(aspect, to.mip_level);
         let extent = std::array::from_fn(|axis| {
             count[axis]
                 .min(source.blocks()[axis].saturating_sub(source_offset[axis]))
@@ -193,6 +204,7 @@ impl CommandBuffer {
                 source_offset,
                 destination_offset,
                 extent,
+                mode,
             });
         }
     }

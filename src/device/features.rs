@@ -169,7 +169,7 @@ features! {
         }
         PhysicalDeviceBufferDeviceAddressFeatures {
             buffer_device_address: true,
-            buffer_device_address_capture_replay: false,
+            buffer_device_address_capture_replay: true if VK_KHR_buffer_device_address,
             buffer_device_address_multi_device: false,
         }
         PhysicalDeviceDescriptorIndexingFeatures {
@@ -300,15 +300,20 @@ features! {
             conditional_rendering: true,
             inherited_conditional_rendering: true,
         }
+        VK_KHR_copy_memory_indirect => PhysicalDeviceCopyMemoryIndirectFeaturesKHR {
+            indirect_memory_copy: true,
+            indirect_memory_to_image_copy: true,
+        }
         VK_EXT_custom_border_color => PhysicalDeviceCustomBorderColorFeaturesEXT {
             custom_border_colors: true,
             custom_border_color_without_format: true,
         }
+        VK_KHR_depth_clamp_zero_one => PhysicalDeviceDepthClampZeroOneFeaturesEXT { depth_clamp_zero_one: true }
         VK_EXT_depth_clip_control => PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
         VK_EXT_depth_clip_enable => PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
         VK_EXT_descriptor_buffer => PhysicalDeviceDescriptorBufferFeaturesEXT {
             descriptor_buffer: true,
-            descriptor_buffer_capture_replay: false,
+            descriptor_buffer_capture_replay: true if VK_KHR_buffer_device_address,
             descriptor_buffer_image_layout_ignored: true,
             descriptor_buffer_push_descriptors: true,
         }
@@ -374,6 +379,14 @@ features! {
         }
         VK_KHR_maintenance7 => PhysicalDeviceMaintenance7FeaturesKHR { maintenance7: true }
         VK_KHR_maintenance8 => PhysicalDeviceMaintenance8FeaturesKHR { maintenance8: true }
+        VK_KHR_maintenance9 => PhysicalDeviceMaintenance9FeaturesKHR { maintenance9: true }
+        VK_KHR_maintenance10 => PhysicalDeviceMaintenance10FeaturesKHR { maintenance10: true }
+        VK_KHR_maintenance11 => PhysicalDeviceMaintenance11FeaturesKHR { maintenance11: true }
+        VK_EXT_map_memory_placed => PhysicalDeviceMapMemoryPlacedFeaturesEXT {
+            memory_map_placed: true,
+            memory_map_range_placed: true,
+            memory_unmap_reserve: true,
+        }
         VK_EXT_memory_priority => PhysicalDeviceMemoryPriorityFeaturesEXT { memory_priority: true }
         VK_EXT_mesh_shader => PhysicalDeviceMeshShaderFeaturesEXT {
             task_shader: true,
@@ -400,6 +413,7 @@ features! {
         VK_EXT_pageable_device_local_memory => PhysicalDevicePageableDeviceLocalMemoryFeaturesEXT {
             pageable_device_local_memory: true,
         }
+        VK_KHR_pipeline_binary => PhysicalDevicePipelineBinaryFeaturesKHR { pipeline_binaries: true }
         VK_EXT_primitive_topology_list_restart => PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
             primitive_topology_list_restart: true,
             primitive_topology_patch_list_restart: true,
@@ -496,6 +510,9 @@ features! {
             ycbcr2plane444_formats: true,
         }
         VK_EXT_ycbcr_image_arrays => PhysicalDeviceYcbcrImageArraysFeaturesEXT { ycbcr_image_arrays: true }
+        VK_EXT_zero_initialize_device_memory => PhysicalDeviceZeroInitializeDeviceMemoryFeaturesEXT {
+            zero_initialize_device_memory: true,
+        }
     }
 }
 

@@ -362,6 +362,9 @@ properties! {
         VK_KHR_compute_shader_derivatives => PhysicalDeviceComputeShaderDerivativesPropertiesKHR {
             mesh_and_task_shader_derivatives: vk::TRUE,
         }
+        VK_KHR_copy_memory_indirect => PhysicalDeviceCopyMemoryIndirectPropertiesNV {
+            supported_queues: queue_family().queue_flags,
+        }
         VK_EXT_custom_border_color => PhysicalDeviceCustomBorderColorPropertiesEXT {
             max_custom_border_color_samplers: limits::MAX_SAMPLERS,
         }
@@ -376,8 +379,8 @@ properties! {
             max_embedded_immutable_sampler_bindings: limits::MAX_BOUND_SETS as u32,
             max_embedded_immutable_samplers: limits::MAX_SAMPLERS,
             buffer_capture_replay_descriptor_data_size: 0,
-            image_capture_replay_descriptor_data_size: 0,
-            image_view_capture_replay_descriptor_data_size: 0,
+            image_capture_replay_descriptor_data_size: size_of::<vk::DeviceAddress>(),
+            image_view_capture_replay_descriptor_data_size: size_of::<vk::DeviceAddress>(),
             sampler_capture_replay_descriptor_data_size: 0,
             acceleration_structure_capture_replay_descriptor_data_size: 0,
             sampler_descriptor_size: limits::SAMPLER_DESCRIPTOR_BYTES,
@@ -424,6 +427,18 @@ properties! {
             max_descriptor_set_update_after_bind_total_storage_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
             max_descriptor_set_update_after_bind_total_buffers_dynamic: 2 * limits::MAX_DYNAMIC_BUFFERS,
         }
+        VK_KHR_maintenance9 => PhysicalDeviceMaintenance9PropertiesKHR {
+            image2_d_view_of3_d_sparse: vk::FALSE,
+            default_vertex_attribute_value: vk::DefaultVertexAttributeValueKHR::ZERO_ZERO_ZERO_ZERO_KHR,
+        }
+        VK_KHR_maintenance10 => PhysicalDeviceMaintenance10PropertiesKHR {
+            rgba4_opaque_black_swizzled: vk::TRUE,
+            resolve_srgb_format_applies_transfer_function: vk::TRUE,
+            resolve_srgb_format_supports_transfer_function_control: vk::FALSE,
+        }
+        VK_EXT_map_memory_placed => PhysicalDeviceMapMemoryPlacedPropertiesEXT {
+            min_placed_memory_map_alignment: crate::os::pages::page_bytes() as u64,
+        }
         VK_EXT_mesh_shader => PhysicalDeviceMeshShaderPropertiesEXT {
             max_task_work_group_total_count: MAX_MESH_WORKGROUPS,
             max_task_work_group_count: [MAX_WORKGROUP_COUNT; 3],
@@ -457,6 +472,13 @@ properties! {
         VK_EXT_multi_draw => PhysicalDeviceMultiDrawPropertiesEXT { max_multi_draw_count: 1 << 20 }
         VK_EXT_nested_command_buffer => PhysicalDeviceNestedCommandBufferPropertiesEXT {
             max_command_buffer_nesting_level: 256,
+        }
+        VK_KHR_pipeline_binary => PhysicalDevicePipelineBinaryPropertiesKHR {
+            pipeline_binary_internal_cache: vk::FALSE,
+            pipeline_binary_internal_cache_control: vk::FALSE,
+            pipeline_binary_prefers_internal_cache: vk::FALSE,
+            pipeline_binary_precompiled_internal_cache: vk::FALSE,
+            pipeline_binary_compressed_data: vk::FALSE,
         }
         VK_EXT_provoking_vertex => PhysicalDeviceProvokingVertexPropertiesEXT {
             provoking_vertex_mode_per_pipeline: vk::TRUE,

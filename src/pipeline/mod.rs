@@ -14,6 +14,7 @@ mod key;
 mod link;
 mod shader;
 mod shader_cache;
+pub mod stage_binary;
 pub mod state;
 mod typed;
 mod variant;

@@ -77,6 +77,10 @@ pub const vkCmdCopyImage2: CommandNames =
 pub const vkCmdCopyImageToBuffer: CommandNames = &[("vkCmdCopyImageToBuffer", "VK_VERSION_1_0")];
 pub const vkCmdCopyImageToBuffer2: CommandNames =
     &[("vkCmdCopyImageToBuffer2", "VK_VERSION_1_3"), ("vkCmdCopyImageToBuffer2KHR", "VK_KHR_copy_commands2")];
+pub const vkCmdCopyMemoryIndirectKHR: CommandNames =
+    &[("vkCmdCopyMemoryIndirectKHR", "VK_KHR_copy_memory_indirect")];
+pub const vkCmdCopyMemoryToImageIndirectKHR: CommandNames =
+    &[("vkCmdCopyMemoryToImageIndirectKHR", "VK_KHR_copy_memory_indirect")];
 pub const vkCmdCopyQueryPoolResults: CommandNames = &[("vkCmdCopyQueryPoolResults", "VK_VERSION_1_0")];
 pub const vkCmdDispatch: CommandNames = &[("vkCmdDispatch", "VK_VERSION_1_0")];
 pub const vkCmdDispatchBase: CommandNames =
@@ -119,6 +123,7 @@ pub const vkCmdEndRenderPass2: CommandNames =
     &[("vkCmdEndRenderPass2", "VK_VERSION_1_2"), ("vkCmdEndRenderPass2KHR", "VK_KHR_create_renderpass2")];
 pub const vkCmdEndRendering: CommandNames =
     &[("vkCmdEndRendering", "VK_VERSION_1_3"), ("vkCmdEndRenderingKHR", "VK_KHR_dynamic_rendering")];
+pub const vkCmdEndRendering2KHR: CommandNames = &[("vkCmdEndRendering2KHR", "VK_KHR_maintenance10")];
 pub const vkCmdEndTransformFeedbackEXT: CommandNames =
     &[("vkCmdEndTransformFeedbackEXT", "VK_EXT_transform_feedback")];
 pub const vkCmdExecuteCommands: CommandNames = &[("vkCmdExecuteCommands", "VK_VERSION_1_0")];
@@ -446,6 +451,8 @@ pub const vkCreateHeadlessSurfaceEXT: CommandNames =
 pub const vkCreateImage: CommandNames = &[("vkCreateImage", "VK_VERSION_1_0")];
 pub const vkCreateImageView: CommandNames = &[("vkCreateImageView", "VK_VERSION_1_0")];
 pub const vkCreateInstance: CommandNames = &[("vkCreateInstance", "VK_VERSION_1_0")];
+pub const vkCreatePipelineBinariesKHR: CommandNames =
+    &[("vkCreatePipelineBinariesKHR", "VK_KHR_pipeline_binary")];
 pub const vkCreatePipelineCache: CommandNames = &[("vkCreatePipelineCache", "VK_VERSION_1_0")];
 pub const vkCreatePipelineLayout: CommandNames = &[("vkCreatePipelineLayout", "VK_VERSION_1_0")];
 pub const vkCreatePrivateDataSlot: CommandNames =
@@ -486,6 +493,8 @@ pub const vkDestroyImage: CommandNames = &[("vkDestroyImage", "VK_VERSION_1_0")]
 pub const vkDestroyImageView: CommandNames = &[("vkDestroyImageView", "VK_VERSION_1_0")];
 pub const vkDestroyInstance: CommandNames = &[("vkDestroyInstance", "VK_VERSION_1_0")];
 pub const vkDestroyPipeline: CommandNames = &[("vkDestroyPipeline", "VK_VERSION_1_0")];
+pub const vkDestroyPipelineBinaryKHR: CommandNames =
+    &[("vkDestroyPipelineBinaryKHR", "VK_KHR_pipeline_binary")];
 pub const vkDestroyPipelineCache: CommandNames = &[("vkDestroyPipelineCache", "VK_VERSION_1_0")];
 pub const vkDestroyPipelineLayout: CommandNames = &[("vkDestroyPipelineLayout", "VK_VERSION_1_0")];
 pub const vkDestroyPrivateDataSlot: CommandNames =
@@ -701,7 +710,10 @@ pub const vkGetPhysicalDeviceXcbPresentationSupportKHR: CommandNames =
     &[("vkGetPhysicalDeviceXcbPresentationSupportKHR", "VK_KHR_xcb_surface")];
 pub const vkGetPhysicalDeviceXlibPresentationSupportKHR: CommandNames =
     &[("vkGetPhysicalDeviceXlibPresentationSupportKHR", "VK_KHR_xlib_surface")];
+pub const vkGetPipelineBinaryDataKHR: CommandNames =
+    &[("vkGetPipelineBinaryDataKHR", "VK_KHR_pipeline_binary")];
 pub const vkGetPipelineCacheData: CommandNames = &[("vkGetPipelineCacheData", "VK_VERSION_1_0")];
+pub const vkGetPipelineKeyKHR: CommandNames = &[("vkGetPipelineKeyKHR", "VK_KHR_pipeline_binary")];
 pub const vkGetPrivateData: CommandNames =
     &[("vkGetPrivateData", "VK_VERSION_1_3"), ("vkGetPrivateDataEXT", "VK_EXT_private_data")];
 pub const vkGetQueryPoolResults: CommandNames = &[("vkGetQueryPoolResults", "VK_VERSION_1_0")];
@@ -740,6 +752,8 @@ pub const vkQueueSubmit: CommandNames = &[("vkQueueSubmit", "VK_VERSION_1_0")];
 pub const vkQueueSubmit2: CommandNames =
     &[("vkQueueSubmit2", "VK_VERSION_1_3"), ("vkQueueSubmit2KHR", "VK_KHR_synchronization2")];
 pub const vkQueueWaitIdle: CommandNames = &[("vkQueueWaitIdle", "VK_VERSION_1_0")];
+pub const vkReleaseCapturedPipelineDataKHR: CommandNames =
+    &[("vkReleaseCapturedPipelineDataKHR", "VK_KHR_pipeline_binary")];
 pub const vkReleaseSwapchainImagesKHR: CommandNames = &[
     ("vkReleaseSwapchainImagesKHR", "VK_KHR_swapchain_maintenance1"),
     ("vkReleaseSwapchainImagesEXT", "VK_EXT_swapchain_maintenance1"),

@@ -25,6 +25,8 @@ pub const VK_EXT_color_write_enable: Extension = Extension::new(c"VK_EXT_color_w
 pub const VK_EXT_conditional_rendering: Extension = Extension::new(c"VK_EXT_conditional_rendering", 2);
 pub const VK_EXT_custom_border_color: Extension = Extension::new(c"VK_EXT_custom_border_color", 12);
 pub const VK_EXT_debug_utils: Extension = Extension::new(c"VK_EXT_debug_utils", 2);
+pub const VK_EXT_depth_clamp_zero_one: Extension = Extension::new(c"VK_EXT_depth_clamp_zero_one", 1)
+    .sharing_features_with(&[c"VK_KHR_depth_clamp_zero_one"]);
 pub const VK_EXT_depth_clip_control: Extension = Extension::new(c"VK_EXT_depth_clip_control", 1);
 pub const VK_EXT_depth_clip_enable: Extension = Extension::new(c"VK_EXT_depth_clip_enable", 1);
 pub const VK_EXT_depth_range_unrestricted: Extension = Extension::new(c"VK_EXT_depth_range_unrestricted", 1);
@@ -54,6 +56,7 @@ pub const VK_EXT_legacy_vertex_attributes: Extension = Extension::new(c"VK_EXT_l
 pub const VK_EXT_line_rasterization: Extension =
     Extension::new(c"VK_EXT_line_rasterization", 1).sharing_features_with(&[c"VK_KHR_line_rasterization"]);
 pub const VK_EXT_load_store_op_none: Extension = Extension::new(c"VK_EXT_load_store_op_none", 1);
+pub const VK_EXT_map_memory_placed: Extension = Extension::new(c"VK_EXT_map_memory_placed", 1);
 pub const VK_EXT_memory_budget: Extension = Extension::new(c"VK_EXT_memory_budget", 1);
 pub const VK_EXT_memory_priority: Extension = Extension::new(c"VK_EXT_memory_priority", 1);
 pub const VK_EXT_mesh_shader: Extension = Extension::new(c"VK_EXT_mesh_shader", 1);
@@ -115,6 +118,8 @@ pub const VK_EXT_vertex_input_dynamic_state: Extension =
     Extension::new(c"VK_EXT_vertex_input_dynamic_state", 2);
 pub const VK_EXT_ycbcr_2plane_444_formats: Extension = Extension::new(c"VK_EXT_ycbcr_2plane_444_formats", 1);
 pub const VK_EXT_ycbcr_image_arrays: Extension = Extension::new(c"VK_EXT_ycbcr_image_arrays", 1);
+pub const VK_EXT_zero_initialize_device_memory: Extension =
+    Extension::new(c"VK_EXT_zero_initialize_device_memory", 1);
 pub const VK_GOOGLE_decorate_string: Extension = Extension::new(c"VK_GOOGLE_decorate_string", 1);
 pub const VK_GOOGLE_hlsl_functionality1: Extension = Extension::new(c"VK_GOOGLE_hlsl_functionality1", 1);
 pub const VK_GOOGLE_user_type: Extension = Extension::new(c"VK_GOOGLE_user_type", 1);
@@ -128,8 +133,11 @@ pub const VK_KHR_calibrated_timestamps: Extension = Extension::new(c"VK_KHR_cali
 pub const VK_KHR_compute_shader_derivatives: Extension =
     Extension::new(c"VK_KHR_compute_shader_derivatives", 1);
 pub const VK_KHR_copy_commands2: Extension = Extension::new(c"VK_KHR_copy_commands2", 1);
+pub const VK_KHR_copy_memory_indirect: Extension = Extension::new(c"VK_KHR_copy_memory_indirect", 1);
 pub const VK_KHR_create_renderpass2: Extension = Extension::new(c"VK_KHR_create_renderpass2", 1);
 pub const VK_KHR_dedicated_allocation: Extension = Extension::new(c"VK_KHR_dedicated_allocation", 3);
+pub const VK_KHR_depth_clamp_zero_one: Extension = Extension::new(c"VK_KHR_depth_clamp_zero_one", 1)
+    .sharing_features_with(&[c"VK_EXT_depth_clamp_zero_one"]);
 pub const VK_KHR_depth_stencil_resolve: Extension = Extension::new(c"VK_KHR_depth_stencil_resolve", 1);
 pub const VK_KHR_descriptor_update_template: Extension =
     Extension::new(c"VK_KHR_descriptor_update_template", 1);
@@ -170,6 +178,8 @@ pub const VK_KHR_line_rasterization: Extension =
     Extension::new(c"VK_KHR_line_rasterization", 1).sharing_features_with(&[c"VK_EXT_line_rasterization"]);
 pub const VK_KHR_load_store_op_none: Extension = Extension::new(c"VK_KHR_load_store_op_none", 1);
 pub const VK_KHR_maintenance1: Extension = Extension::new(c"VK_KHR_maintenance1", 2);
+pub const VK_KHR_maintenance10: Extension = Extension::new(c"VK_KHR_maintenance10", 1);
+pub const VK_KHR_maintenance11: Extension = Extension::new(c"VK_KHR_maintenance11", 1);
 pub const VK_KHR_maintenance2: Extension = Extension::new(c"VK_KHR_maintenance2", 1);
 pub const VK_KHR_maintenance3: Extension = Extension::new(c"VK_KHR_maintenance3", 1);
 pub const VK_KHR_maintenance4: Extension = Extension::new(c"VK_KHR_maintenance4", 2);
@@ -177,8 +187,10 @@ pub const VK_KHR_maintenance5: Extension = Extension::new(c"VK_KHR_maintenance5"
 pub const VK_KHR_maintenance6: Extension = Extension::new(c"VK_KHR_maintenance6", 1);
 pub const VK_KHR_maintenance7: Extension = Extension::new(c"VK_KHR_maintenance7", 1);
 pub const VK_KHR_maintenance8: Extension = Extension::new(c"VK_KHR_maintenance8", 1);
+pub const VK_KHR_maintenance9: Extension = Extension::new(c"VK_KHR_maintenance9", 1);
 pub const VK_KHR_map_memory2: Extension = Extension::new(c"VK_KHR_map_memory2", 1);
 pub const VK_KHR_multiview: Extension = Extension::new(c"VK_KHR_multiview", 1);
+pub const VK_KHR_pipeline_binary: Extension = Extension::new(c"VK_KHR_pipeline_binary", 1);
 pub const VK_KHR_pipeline_library: Extension = Extension::new(c"VK_KHR_pipeline_library", 1);
 pub const VK_KHR_push_descriptor: Extension = Extension::new(c"VK_KHR_push_descriptor", 2);
 pub const VK_KHR_relaxed_block_layout: Extension = Extension::new(c"VK_KHR_relaxed_block_layout", 1);

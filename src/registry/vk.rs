@@ -2,7 +2,7 @@
 // Copyright 2015-2026 The Khronos Group Inc.
 // SPDX-License-Identifier: Apache-2.0 OR MIT
 
-//! The types of `ash::vk`, and the structures on offer that ash lacks.
+//! The types of `ash::vk`, and the structures and values on offer that ash lacks.
 
 #![allow(dead_code)]
 
@@ -19,6 +19,73 @@ pub struct AttachmentFeedbackLoopInfoEXT<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for AttachmentFeedbackLoopInfoEXT<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_527_001);
+}
+
+/// The registry's `VkAddressCopyFlagsKHR`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct AddressCopyFlagsKHR(pub u32);
+
+impl AddressCopyFlagsKHR {
+    pub const DEVICE_LOCAL_KHR: Self = Self(1);
+    pub const SPARSE_KHR: Self = Self(2);
+    pub const PROTECTED_KHR: Self = Self(4);
+}
+
+/// The registry's `VkStridedDeviceAddressRangeKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct StridedDeviceAddressRangeKHR {
+    pub address: DeviceAddress,
+    pub size: DeviceSize,
+    pub stride: DeviceSize,
+}
+
+/// The registry's `VkCopyMemoryIndirectInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct CopyMemoryIndirectInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub src_copy_flags: AddressCopyFlagsKHR,
+    pub dst_copy_flags: AddressCopyFlagsKHR,
+    pub copy_count: u32,
+    pub copy_address_range: StridedDeviceAddressRangeKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for CopyMemoryIndirectInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_549_002);
+}
+
+/// The registry's `VkCopyMemoryToImageIndirectInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct CopyMemoryToImageIndirectInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub src_copy_flags: AddressCopyFlagsKHR,
+    pub copy_count: u32,
+    pub copy_address_range: StridedDeviceAddressRangeKHR,
+    pub dst_image: Image,
+    pub dst_image_layout: ImageLayout,
+    pub p_image_subresources: *const ImageSubresourceLayers,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for CopyMemoryToImageIndirectInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_549_003);
+}
+
+/// The registry's `VkDevicePipelineBinaryInternalCacheControlKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DevicePipelineBinaryInternalCacheControlKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub disable_internal_cache: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for DevicePipelineBinaryInternalCacheControlKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_008);
 }
 
 /// The registry's `VkAccessFlags3KHR`.
@@ -55,6 +122,20 @@ pub struct PhysicalDeviceComputeShaderDerivativesPropertiesKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for PhysicalDeviceComputeShaderDerivativesPropertiesKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_511_000);
+}
+
+/// The registry's `VkPhysicalDeviceCopyMemoryIndirectFeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceCopyMemoryIndirectFeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub indirect_memory_copy: Bool32,
+    pub indirect_memory_to_image_copy: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceCopyMemoryIndirectFeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_549_000);
 }
 
 /// The registry's `VkPhysicalDeviceInternallySynchronizedQueuesFeaturesKHR`.
@@ -152,6 +233,47 @@ unsafe impl TaggedStructure for PhysicalDeviceLegacyVertexAttributesPropertiesEX
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_495_001);
 }
 
+/// The registry's `VkPhysicalDeviceMaintenance10FeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceMaintenance10FeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub maintenance10: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceMaintenance10FeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_630_000);
+}
+
+/// The registry's `VkPhysicalDeviceMaintenance10PropertiesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceMaintenance10PropertiesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub rgba4_opaque_black_swizzled: Bool32,
+    pub resolve_srgb_format_applies_transfer_function: Bool32,
+    pub resolve_srgb_format_supports_transfer_function_control: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceMaintenance10PropertiesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_630_001);
+}
+
+/// The registry's `VkPhysicalDeviceMaintenance11FeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceMaintenance11FeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub maintenance11: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceMaintenance11FeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_657_000);
+}
+
 /// The registry's `VkPhysicalDeviceMaintenance7FeaturesKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -196,6 +318,73 @@ pub struct PhysicalDeviceMaintenance8FeaturesKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for PhysicalDeviceMaintenance8FeaturesKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_574_000);
+}
+
+/// The registry's `VkPhysicalDeviceMaintenance9FeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceMaintenance9FeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub maintenance9: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceMaintenance9FeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_584_000);
+}
+
+/// The registry's `VkDefaultVertexAttributeValueKHR`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct DefaultVertexAttributeValueKHR(pub i32);
+
+impl DefaultVertexAttributeValueKHR {
+    pub const ZERO_ZERO_ZERO_ZERO_KHR: Self = Self(0);
+    pub const ZERO_ZERO_ZERO_ONE_KHR: Self = Self(1);
+}
+
+/// The registry's `VkPhysicalDeviceMaintenance9PropertiesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceMaintenance9PropertiesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub image2_d_view_of3_d_sparse: Bool32,
+    pub default_vertex_attribute_value: DefaultVertexAttributeValueKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceMaintenance9PropertiesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_584_001);
+}
+
+/// The registry's `VkPhysicalDevicePipelineBinaryFeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDevicePipelineBinaryFeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub pipeline_binaries: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDevicePipelineBinaryFeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_000);
+}
+
+/// The registry's `VkPhysicalDevicePipelineBinaryPropertiesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDevicePipelineBinaryPropertiesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub pipeline_binary_internal_cache: Bool32,
+    pub pipeline_binary_internal_cache_control: Bool32,
+    pub pipeline_binary_prefers_internal_cache: Bool32,
+    pub pipeline_binary_precompiled_internal_cache: Bool32,
+    pub pipeline_binary_compressed_data: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDevicePipelineBinaryPropertiesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_004);
 }
 
 /// The registry's `VkPhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR`.
@@ -307,3 +496,332 @@ pub struct PhysicalDeviceVulkan14Properties<'a> {
 unsafe impl TaggedStructure for PhysicalDeviceVulkan14Properties<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(56);
 }
+
+/// The registry's `VkPhysicalDeviceZeroInitializeDeviceMemoryFeaturesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceZeroInitializeDeviceMemoryFeaturesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub zero_initialize_device_memory: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceZeroInitializeDeviceMemoryFeaturesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_620_000);
+}
+
+/// The registry's `VkPipelineBinaryKeyKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineBinaryKeyKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub key_size: u32,
+    pub key: [u8; 32],
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PipelineBinaryKeyKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_003);
+}
+
+/// The registry's `VkPipelineBinaryDataKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineBinaryDataKHR {
+    pub data_size: usize,
+    pub p_data: *mut std::ffi::c_void,
+}
+
+/// The registry's `VkPipelineBinaryKeysAndDataKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineBinaryKeysAndDataKHR<'a> {
+    pub binary_count: u32,
+    pub p_pipeline_binary_keys: *const PipelineBinaryKeyKHR<'a>,
+    pub p_pipeline_binary_data: *const PipelineBinaryDataKHR,
+}
+
+/// The registry's `VkPipelineCreateInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineCreateInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PipelineCreateInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_007);
+}
+
+/// The registry's `VkPipelineBinaryCreateInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineBinaryCreateInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub p_keys_and_data_info: *const PipelineBinaryKeysAndDataKHR<'a>,
+    pub pipeline: Pipeline,
+    pub p_pipeline_create_info: *const PipelineCreateInfoKHR<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PipelineBinaryCreateInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_001);
+}
+
+/// The registry's `VkPipelineBinaryKHR`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct PipelineBinaryKHR(u64);
+
+impl Handle for PipelineBinaryKHR {
+    const TYPE: ObjectType = ObjectType::from_raw(1_000_483_000);
+
+    fn as_raw(self) -> u64 {
+        self.0
+    }
+
+    fn from_raw(raw: u64) -> Self {
+        Self(raw)
+    }
+}
+
+/// The registry's `VkPipelineBinaryDataInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineBinaryDataInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub pipeline_binary: PipelineBinaryKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PipelineBinaryDataInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_006);
+}
+
+/// The registry's `VkPipelineBinaryHandlesInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineBinaryHandlesInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub pipeline_binary_count: u32,
+    pub p_pipeline_binaries: *mut PipelineBinaryKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PipelineBinaryHandlesInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_009);
+}
+
+/// The registry's `VkPipelineBinaryInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PipelineBinaryInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub binary_count: u32,
+    pub p_pipeline_binaries: *const PipelineBinaryKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PipelineBinaryInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_002);
+}
+
+/// The registry's `VkQueueFamilyOptimalImageTransferGranularityPropertiesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct QueueFamilyOptimalImageTransferGranularityPropertiesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub optimal_image_transfer_granularity: Extent3D,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for QueueFamilyOptimalImageTransferGranularityPropertiesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_657_001);
+}
+
+/// The registry's `VkQueueFamilyOwnershipTransferPropertiesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct QueueFamilyOwnershipTransferPropertiesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub optimal_image_transfer_to_queue_families: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for QueueFamilyOwnershipTransferPropertiesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_584_002);
+}
+
+/// The registry's `VkReleaseCapturedPipelineDataInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct ReleaseCapturedPipelineDataInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub pipeline: Pipeline,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for ReleaseCapturedPipelineDataInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_005);
+}
+
+/// The registry's `VkRenderingAttachmentFlagsKHR`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct RenderingAttachmentFlagsKHR(pub u32);
+
+impl RenderingAttachmentFlagsKHR {
+    pub const INPUT_ATTACHMENT_FEEDBACK_KHR: Self = Self(1);
+    pub const RESOLVE_SKIP_TRANSFER_FUNCTION_KHR: Self = Self(2);
+    pub const RESOLVE_ENABLE_TRANSFER_FUNCTION_KHR: Self = Self(4);
+}
+
+/// The registry's `VkRenderingAttachmentFlagsInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct RenderingAttachmentFlagsInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub flags: RenderingAttachmentFlagsKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for RenderingAttachmentFlagsInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_630_002);
+}
+
+/// The registry's `VkRenderingEndInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct RenderingEndInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for RenderingEndInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_619_003);
+}
+
+/// The registry's `VkResolveImageFlagsKHR`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct ResolveImageFlagsKHR(pub u32);
+
+impl ResolveImageFlagsKHR {
+    pub const SKIP_TRANSFER_FUNCTION_KHR: Self = Self(1);
+    pub const ENABLE_TRANSFER_FUNCTION_KHR: Self = Self(2);
+}
+
+/// The registry's `VkResolveImageModeInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct ResolveImageModeInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub flags: ResolveImageFlagsKHR,
+    pub resolve_mode: ResolveModeFlags,
+    pub stencil_resolve_mode: ResolveModeFlags,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for ResolveImageModeInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_630_004);
+}
+
+/// The registry's `VK_MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT`.
+pub const MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT: MemoryAllocateFlags = MemoryAllocateFlags::from_raw(8);
+
+/// The registry's `VK_IMAGE_LAYOUT_ZERO_INITIALIZED_EXT`.
+pub const IMAGE_LAYOUT_ZERO_INITIALIZED_EXT: ImageLayout = ImageLayout::from_raw(1_000_620_000);
+
+/// The registry's `VK_PIPELINE_STAGE_2_COPY_INDIRECT_BIT_KHR`.
+pub const PIPELINE_STAGE_2_COPY_INDIRECT_BIT_KHR: PipelineStageFlags2 =
+    PipelineStageFlags2::from_raw(70_368_744_177_664);
+
+/// The registry's `VK_FORMAT_FEATURE_2_COPY_IMAGE_INDIRECT_DST_BIT_KHR`.
+pub const FORMAT_FEATURE_2_COPY_IMAGE_INDIRECT_DST_BIT_KHR: FormatFeatureFlags2 =
+    FormatFeatureFlags2::from_raw(576_460_752_303_423_488);
+
+/// The registry's `VK_DEVICE_QUEUE_CREATE_INTERNALLY_SYNCHRONIZED_BIT_KHR`.
+pub const DEVICE_QUEUE_CREATE_INTERNALLY_SYNCHRONIZED_BIT_KHR: DeviceQueueCreateFlags =
+    DeviceQueueCreateFlags::from_raw(4);
+
+/// The registry's `VK_ATTACHMENT_DESCRIPTION_RESOLVE_SKIP_TRANSFER_FUNCTION_BIT_KHR`.
+pub const ATTACHMENT_DESCRIPTION_RESOLVE_SKIP_TRANSFER_FUNCTION_BIT_KHR: AttachmentDescriptionFlags =
+    AttachmentDescriptionFlags::from_raw(2);
+
+/// The registry's `VK_ATTACHMENT_DESCRIPTION_RESOLVE_ENABLE_TRANSFER_FUNCTION_BIT_KHR`.
+pub const ATTACHMENT_DESCRIPTION_RESOLVE_ENABLE_TRANSFER_FUNCTION_BIT_KHR: AttachmentDescriptionFlags =
+    AttachmentDescriptionFlags::from_raw(4);
+
+/// The registry's `VK_RENDERING_LOCAL_READ_CONCURRENT_ACCESS_CONTROL_BIT_KHR`.
+pub const RENDERING_LOCAL_READ_CONCURRENT_ACCESS_CONTROL_BIT_KHR: RenderingFlags =
+    RenderingFlags::from_raw(256);
+
+/// The registry's `VK_FORMAT_FEATURE_2_DEPTH_COPY_ON_COMPUTE_QUEUE_BIT_KHR`.
+pub const FORMAT_FEATURE_2_DEPTH_COPY_ON_COMPUTE_QUEUE_BIT_KHR: FormatFeatureFlags2 =
+    FormatFeatureFlags2::from_raw(4_503_599_627_370_496);
+
+/// The registry's `VK_FORMAT_FEATURE_2_DEPTH_COPY_ON_TRANSFER_QUEUE_BIT_KHR`.
+pub const FORMAT_FEATURE_2_DEPTH_COPY_ON_TRANSFER_QUEUE_BIT_KHR: FormatFeatureFlags2 =
+    FormatFeatureFlags2::from_raw(9_007_199_254_740_992);
+
+/// The registry's `VK_FORMAT_FEATURE_2_STENCIL_COPY_ON_COMPUTE_QUEUE_BIT_KHR`.
+pub const FORMAT_FEATURE_2_STENCIL_COPY_ON_COMPUTE_QUEUE_BIT_KHR: FormatFeatureFlags2 =
+    FormatFeatureFlags2::from_raw(18_014_398_509_481_984);
+
+/// The registry's `VK_FORMAT_FEATURE_2_STENCIL_COPY_ON_TRANSFER_QUEUE_BIT_KHR`.
+pub const FORMAT_FEATURE_2_STENCIL_COPY_ON_TRANSFER_QUEUE_BIT_KHR: FormatFeatureFlags2 =
+    FormatFeatureFlags2::from_raw(36_028_797_018_963_968);
+
+/// The registry's `VK_IMAGE_CREATE_ALIAS_SINGLE_LAYER_DESCRIPTOR_BIT_KHR`.
+pub const IMAGE_CREATE_ALIAS_SINGLE_LAYER_DESCRIPTOR_BIT_KHR: ImageCreateFlags =
+    ImageCreateFlags::from_raw(4_194_304);
+
+/// The registry's `VK_SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR`.
+pub const SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR: ShaderCreateFlagsEXT =
+    ShaderCreateFlagsEXT::from_raw(262_144);
+
+/// The registry's `VK_PIPELINE_LAYOUT_CREATE_INDEPENDENT_SETS_BIT_EXT`.
+pub const PIPELINE_LAYOUT_CREATE_INDEPENDENT_SETS_BIT_EXT: PipelineLayoutCreateFlags =
+    PipelineLayoutCreateFlags::from_raw(2);
+
+/// The registry's `VK_PIPELINE_LAYOUT_CREATE_NO_TASK_SHADER_BIT_KHR`.
+pub const PIPELINE_LAYOUT_CREATE_NO_TASK_SHADER_BIT_KHR: PipelineLayoutCreateFlags =
+    PipelineLayoutCreateFlags::from_raw(4);
+
+/// The registry's `VK_SUBPASS_CONTENTS_INLINE_AND_SECONDARY_COMMAND_BUFFERS_KHR`.
+pub const SUBPASS_CONTENTS_INLINE_AND_SECONDARY_COMMAND_BUFFERS_KHR: SubpassContents =
+    SubpassContents::from_raw(1_000_451_000);
+
+/// The registry's `VK_RENDERING_CONTENTS_INLINE_BIT_KHR`.
+pub const RENDERING_CONTENTS_INLINE_BIT_KHR: RenderingFlags = RenderingFlags::from_raw(16);
+
+/// The registry's `VK_PIPELINE_CACHE_CREATE_INTERNALLY_SYNCHRONIZED_MERGE_BIT_KHR`.
+pub const PIPELINE_CACHE_CREATE_INTERNALLY_SYNCHRONIZED_MERGE_BIT_KHR: PipelineCacheCreateFlags =
+    PipelineCacheCreateFlags::from_raw(8);
+
+/// The registry's `VK_DEPENDENCY_QUEUE_FAMILY_OWNERSHIP_TRANSFER_USE_ALL_STAGES_BIT_KHR`.
+pub const DEPENDENCY_QUEUE_FAMILY_OWNERSHIP_TRANSFER_USE_ALL_STAGES_BIT_KHR: DependencyFlags =
+    DependencyFlags::from_raw(32);
+
+/// The registry's `VK_DEPENDENCY_ASYMMETRIC_EVENT_BIT_KHR`.
+pub const DEPENDENCY_ASYMMETRIC_EVENT_BIT_KHR: DependencyFlags = DependencyFlags::from_raw(64);
+
+/// The registry's `VK_QUERY_POOL_CREATE_RESET_BIT_KHR`.
+pub const QUERY_POOL_CREATE_RESET_BIT_KHR: QueryPoolCreateFlags = QueryPoolCreateFlags::from_raw(1);
+
+/// The registry's `VK_OBJECT_TYPE_PIPELINE_BINARY_KHR`.
+pub const OBJECT_TYPE_PIPELINE_BINARY_KHR: ObjectType = ObjectType::from_raw(1_000_483_000);
+
+/// The registry's `VK_PIPELINE_BINARY_MISSING_KHR`.
+pub const PIPELINE_BINARY_MISSING_KHR: Result = Result::from_raw(1_000_483_000);
+
+/// The registry's `VK_ERROR_NOT_ENOUGH_SPACE_KHR`.
+pub const ERROR_NOT_ENOUGH_SPACE_KHR: Result = Result::from_raw(-1_000_483_000);
+
+/// The registry's `VK_PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR`.
+pub const PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR: PipelineCreateFlags2KHR =
+    PipelineCreateFlags2KHR::from_raw(2_147_483_648);
+
+/// The registry's `VK_SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_KHR`.
+pub const SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_KHR: SwapchainCreateFlagsKHR =
+    SwapchainCreateFlagsKHR::from_raw(8);

@@ -8,15 +8,18 @@
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::sync::atomic::AtomicU32;
 
 use ash::vk;
 use smallvec::SmallVec;
 
-use super::address_space::MemoryBlock;
+use super::address_space::{AddressSpace, MemoryBlock, Placement};
+use super::allocation::ALIGNMENT;
 use super::layout::{LevelTables, Padding, PlaneLayout, Subresource};
 use super::memory::{DeviceMemory, SLACK};
 use super::watch::Watch;
 use crate::format::{self, Format};
+use crate::registry::vk::IMAGE_LAYOUT_ZERO_INITIALIZED_EXT;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Contents {
@@ -40,6 +43,9 @@ impl Plane {
     }
 }
 
+/// A word for each level of a compressed image, which a shader sets when it writes blocks there.
+type WrittenWords = [AtomicU32; Image::MAX_LEVELS];
+
 /// A `VkImage`.
 #[derive(Clone)]
 pub struct Image {
@@ -57,7 +63,7 @@ pub struct Image {
     size: u64,
     /// The bytes of the decoded copies.
     decoded_size: u64,
-    /// The memory of the decoded copies, once the image is bound.
+    /// The memory of the decoded copies and of the [words that mark writes](Self::written), at the latest once the image is bound.
     decoded: Option<Arc<MemoryBlock>>,
     /// The tables of its mipmapped views, once an image of several levels is bound.
     level_tables: Option<Arc<LevelTables>>,
@@ -89,6 +95,7 @@ impl Image {
     }
 
     fn lay_out(info: &vk::ImageCreateInfo<'_>, format: &'static Format, is_padded: bool) -> Self {
+        let has_block_views = info.flags.contains(vk::ImageCreateFlags::BLOCK_TEXEL_VIEW_COMPATIBLE);
         let mut image = Self {
             image_type: info.image_type,
             format,
@@ -96,12 +103,14 @@ impl Image {
             levels: info.mip_levels.clamp(1, Self::MAX_LEVELS as u32),
             layers: info.array_layers.max(1),
             samples: info.samples.as_raw().max(1),
-            has_writable_blocks: info.flags.contains(vk::ImageCreateFlags::BLOCK_TEXEL_VIEW_COMPATIBLE)
+            has_writable_blocks: has_block_views
                 && info
                     .usage
                     .intersects(vk::ImageUsageFlags::STORAGE | vk::ImageUsageFlags::COLOR_ATTACHMENT),
             may_alias: info.flags.contains(vk::ImageCreateFlags::ALIAS)
-                || info.initial_layout == vk::ImageLayout::PREINITIALIZED,
+                || info.initial_layout == vk::ImageLayout::PREINITIALIZED
+                // A render pass can take such an image out of its first layout with no barrier.
+                || info.initial_layout == IMAGE_LAYOUT_ZERO_INITIALIZED_EXT && has_block_views,
             feeds_back: info.usage.intersects(
                 vk::ImageUsageFlags::INPUT_ATTACHMENT | vk::ImageUsageFlags::ATTACHMENT_FEEDBACK_LOOP_EXT,
             ),
@@ -165,8 +174,8 @@ impl Image {
 
     pub fn bind(&mut self, memory: &DeviceMemory, offset: u64) -> Result<(), vk::Result> {
         let address = memory.place("an image", offset, self.size)?;
-        if self.decoded_size > 0 {
-            let decoded = memory.space().allocate(self.decoded_size as usize + SLACK);
+        if self.decoded_size > 0 && self.decoded.is_none() {
+            let decoded = memory.space().allocate(self.written_offset() + size_of::<WrittenWords>());
             self.decoded = Some(Arc::new(decoded.map_err(|_| vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?));
         }
         self.place(address);
@@ -176,6 +185,35 @@ impl Image {
             self.watch = Some(Watch::new(Self { watch: None, ..self.clone() }, memory, may_alias)?);
         }
         Ok(())
+    }
+
+    /// Places the memory of the driver's own that the image's descriptors point to, so that a replay gives the same ones.
+    pub fn place_for_replay(
+        &mut self,
+        space: &Arc<AddressSpace>,
+        placement: Placement,
+    ) -> Result<(), vk::Result> {
+        if self.decoded_size > 0 {
+            let bytes = self.written_offset() + size_of::<WrittenWords>();
+            self.decoded = Some(Arc::new(space.allocate_pages(bytes, placement)?));
+        }
+        Ok(())
+    }
+
+    /// The address that [`Self::place_for_replay`] must be given in a replay, which is zero if the image needs none.
+    pub fn opaque_address(&self) -> u64 {
+        self.decoded.as_ref().map_or(0, |block| block.address().0)
+    }
+
+    fn written_offset(&self) -> usize {
+        (self.decoded_size as usize + SLACK).next_multiple_of(ALIGNMENT)
+    }
+
+    /// The word that a shader sets when it writes the blocks of a level of a compressed image.
+    pub(super) fn written(&self, level: u32) -> Option<&AtomicU32> {
+        let words = self.decoded.as_ref()?.base().wrapping_add(self.written_offset()).cast::<WrittenWords>();
+        // SAFETY: the block ends with the words, which are aligned and only ever accessed atomically.
+        unsafe { &*words }.get(level as usize)
     }
 
     fn place(&mut self, address: u64) {

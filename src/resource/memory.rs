@@ -5,12 +5,13 @@ use std::sync::atomic::Ordering;
 
 use ash::vk;
 
-use super::address_space::{AddressSpace, MemoryBlock};
+use super::address_space::{AddressSpace, MemoryBlock, Placement};
 use super::allocation::ALIGNMENT;
 use super::heap::{self, Reservation};
 use super::shared;
 use super::watch::MemoryState;
 use crate::diagnostic::report;
+use crate::os::pages::{self, Pages};
 use crate::os::shared_file::{BorrowedHandle, OwnedHandle, SharedFile};
 
 /// The bytes that stay readable after the end of an image, since a filter loads each texel together with the next.
@@ -24,6 +25,10 @@ pub struct DeviceMemory {
     /// The file that the block shows, if the memory is exportable or was imported from a handle.
     file: Option<SharedFile>,
     size: u64,
+    /// Whether the block has shared pages, which can be mapped at a second address.
+    can_be_aliased: bool,
+    /// The second address at which the application has the memory mapped, if it has.
+    alias: Option<Pages>,
     /// Imported memory was counted where it was allocated.
     _reservation: Option<Reservation>,
     state: Arc<MemoryState>,
@@ -67,7 +72,15 @@ impl DeviceMemory {
     ) -> Self {
         let state = Arc::<MemoryState>::default();
         state.is_exposed.store(file.is_some() || reservation.is_none(), Ordering::Relaxed);
-        Self { block, file, size, _reservation: reservation, state }
+        Self {
+            block,
+            can_be_aliased: file.is_some(),
+            alias: None,
+            file,
+            size,
+            _reservation: reservation,
+            state,
+        }
     }
 
     pub fn allocate(space: &Arc<AddressSpace>, size: u64) -> Result<Self, vk::Result> {
@@ -76,10 +89,33 @@ impl DeviceMemory {
         Ok(Self::new(block, None, size, Some(reservation)))
     }
 
-    pub fn exportable(space: &Arc<AddressSpace>, size: u64) -> Result<Self, vk::Result> {
+    /// Allocates whole pages, at an address for capture and replay or so that they can be [aliased](Self::map_alias).
+    pub fn allocate_pages(
+        space: &Arc<AddressSpace>,
+        size: u64,
+        placement: Placement,
+        can_be_aliased: bool,
+    ) -> Result<Self, vk::Result> {
+        let reservation = Reservation::new(size).ok_or(FULL)?;
+        let mut block = space.allocate_pages(size as usize + SLACK, placement)?;
+        if can_be_aliased {
+            block.share(None).map_err(|_| FULL)?;
+        }
+        let mut memory = Self::new(block, None, size, Some(reservation));
+        memory.can_be_aliased = can_be_aliased;
+        Ok(memory)
+    }
+
+    pub fn exportable(
+        space: &Arc<AddressSpace>,
+        size: u64,
+        placement: Placement,
+    ) -> Result<Self, vk::Result> {
         let reservation = Reservation::new(size).ok_or(FULL)?;
         let file = shared::create_file(c"lapilli-memory", size as usize + SLACK).map_err(|_| FULL)?;
-        Ok(Self::new(space.map_file(&file).map_err(|_| FULL)?, Some(file), size, Some(reservation)))
+        let mut block = space.allocate_pages(file.size(), placement)?;
+        block.share(Some(&file)).map_err(|_| FULL)?;
+        Ok(Self::new(block, Some(file), size, Some(reservation)))
     }
 
     /// Maps the first `size` bytes of what [`DeviceMemory::export`] gave.
@@ -87,13 +123,16 @@ impl DeviceMemory {
         space: &Arc<AddressSpace>,
         handle: BorrowedHandle<'_>,
         size: u64,
+        placement: Placement,
     ) -> Result<Self, vk::Result> {
         const INVALID: vk::Result = vk::Result::ERROR_INVALID_EXTERNAL_HANDLE;
         let file = shared::import_file(handle)?;
         if size.saturating_add(SLACK as u64) > file.size() as u64 {
             return Err(INVALID);
         }
-        Ok(Self::new(space.map_file(&file).map_err(|_| INVALID)?, Some(file), size, None))
+        let mut block = space.allocate_pages(file.size(), placement)?;
+        block.share(Some(&file)).map_err(|_| INVALID)?;
+        Ok(Self::new(block, Some(file), size, None))
     }
 
     /// Borrows the application's own bytes. Nothing is known of those after them, so there is no [`SLACK`].
@@ -130,6 +169,33 @@ impl DeviceMemory {
     pub fn map(&self, offset: u64, size: u64) -> Option<u64> {
         self.state.is_exposed.store(true, Ordering::Relaxed);
         self.address(offset, size)
+    }
+
+    pub fn can_be_aliased(&self) -> bool {
+        self.can_be_aliased
+    }
+
+    /// Maps the pages of a range at a second address, which is `target` or else any, and gives the address of its first byte.
+    ///
+    /// # Safety
+    /// Whatever lies in those pages at the target is not needed.
+    pub unsafe fn map_alias(&mut self, offset: u64, size: u64, target: Option<usize>) -> Option<u64> {
+        let (start, page) = (self.map(offset, size)? as usize, pages::page_bytes());
+        if !self.can_be_aliased || self.alias.is_some() || target.is_some() && !start.is_multiple_of(page) {
+            return None;
+        }
+        let source = start / page * page..(start + size as usize).next_multiple_of(page);
+        // SAFETY: the block has whole shared pages, and the caller answers for the target.
+        let alias = self.alias.insert(unsafe { Pages::alias(source, target) }.ok()?);
+        Some(alias.start() as u64 + (start % page) as u64)
+    }
+
+    /// Undoes [`Self::map_alias`], if that was done. The addresses go back to the system unless they stay reserved.
+    pub fn unmap_alias(&mut self, stays_reserved: bool) -> Result<(), vk::Result> {
+        if let Some(alias) = self.alias.take().filter(|_| stays_reserved) {
+            self.alias = alias.leave_reserved().err();
+        }
+        if self.alias.is_some() { Err(vk::Result::ERROR_MEMORY_MAP_FAILED) } else { Ok(()) }
     }
 
     /// The address of a range, or `None` if the range reaches outside the memory.

@@ -24,7 +24,7 @@ mod view;
 mod watch;
 
 pub use address::DeviceAddress;
-pub use address_space::{AddressSpace, MemoryBlock};
+pub use address_space::{AddressSpace, MemoryBlock, Placement};
 pub use buffer::{Buffer, BufferView};
 pub use capabilities::image_capabilities;
 pub use descriptor::{

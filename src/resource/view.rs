@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use smallvec::SmallVec;
 
+use super::address_space::Placement;
 use super::descriptor::{ImageDescriptor, MAX_RANGE, Swizzle, ViewKey, ViewType};
 use super::image::Image;
 use super::layout::{LevelTable, LevelTables, PlaneDescriptor, Subresource};
@@ -27,7 +28,12 @@ pub struct ImageView {
 }
 
 impl ImageView {
-    pub fn new(image: &Image, info: &vk::ImageViewCreateInfo<'_>) -> Result<Self, vk::Result> {
+    /// Makes a view. The placement is that of its table of levels, if it has one.
+    pub fn new(
+        image: &Image,
+        info: &vk::ImageViewCreateInfo<'_>,
+        placement: Placement,
+    ) -> Result<Self, vk::Result> {
         let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
         let level = info.subresource_range.base_mip_level;
         let subresources = ASPECTS.map(|aspect| {
@@ -37,7 +43,7 @@ impl ImageView {
         if let Some((described, levels)) = describe(image, format, info) {
             descriptor = described;
             if let Some(tables) = image.level_tables().filter(|_| described.key.is_mipmapped()) {
-                descriptor.level_table = tables.store(LevelTable::new(&levels, described.key))?;
+                descriptor.level_table = tables.store(LevelTable::new(&levels, described.key), placement)?;
             }
         }
         Ok(Self {
@@ -47,6 +53,11 @@ impl ImageView {
             _level_tables: image.level_tables().cloned(),
             slices: None,
         })
+    }
+
+    /// The address that places the view in a replay, which is zero if it needs none.
+    pub fn opaque_address(&self) -> u64 {
+        self.descriptor.level_table.0
     }
 
     /// Narrows a 3D view of one level, where it serves as a storage image.
@@ -179,7 +190,7 @@ mod tests {
             layer_count: vk::REMAINING_ARRAY_LAYERS,
         };
         let info = vk::ImageViewCreateInfo::default().view_type(vk::ImageViewType::TYPE_2D_ARRAY);
-        ImageView::new(image, &info.format(format).subresource_range(range)).unwrap()
+        ImageView::new(image, &info.format(format).subresource_range(range), Default::default()).unwrap()
     }
 
     #[test]

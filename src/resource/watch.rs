@@ -40,8 +40,6 @@ pub struct Watch {
     snapshot: Allocation,
     /// Whether each level has been decoded whole, so that its snapshot means something.
     decoded: [AtomicBool; Image::MAX_LEVELS],
-    /// The word of each level that a shader sets when it writes blocks there.
-    written: [AtomicU32; Image::MAX_LEVELS],
 }
 
 impl Watch {
@@ -49,8 +47,8 @@ impl Watch {
         let blocks = image.blocks();
         let snapshot = Allocation::lazy((blocks.end - blocks.start) as usize)
             .ok_or(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?;
-        let (memory, decoded, written) = (memory.state().clone(), Default::default(), Default::default());
-        let watch = Arc::new(Watch { image, blocks, memory, may_alias, snapshot, decoded, written });
+        let (memory, decoded) = (memory.state().clone(), Default::default());
+        let watch = Arc::new(Watch { image, blocks, memory, may_alias, snapshot, decoded });
         let mut watches = WATCHES.lock();
         watches.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
         watches.push(Arc::downgrade(&watch));
@@ -103,7 +101,7 @@ impl Watch {
 
     /// The word that a shader sets when it writes the blocks of a level.
     pub fn written(&self, level: u32) -> Option<&AtomicU32> {
-        self.written.get(level as usize)
+        self.image.written(level)
     }
 }
 

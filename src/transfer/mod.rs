@@ -11,8 +11,9 @@ mod etc;
 pub mod refresh;
 mod resolve;
 
+use ash::vk;
 use blit::blit;
-use resolve::resolve;
+use resolve::{resolve, resolve_depth_or_stencil};
 
 use crate::command::Transfer;
 use crate::command::copy::Step;
@@ -58,10 +59,35 @@ pub unsafe fn run(compiler: &Compiler, transfer: &Transfer) {
             unsafe { blit(compiler, source, destination, *source_box, *destination_box, *filter) };
             destination.addresses()
         }
-        Transfer::Resolve { source, destination, source_offset, destination_offset, extent } => {
+        &Transfer::Resolve {
+            ref source,
+            ref destination,
+            source_offset,
+            destination_offset,
+            extent,
+            mode,
+        } => {
             // SAFETY: the caller's promise.
-            unsafe { resolve(compiler, source, destination, *source_offset, *destination_offset, *extent) };
+            unsafe {
+                match source.format.aspects() {
+                    vk::ImageAspectFlags::COLOR => {
+                        resolve(compiler, source, destination, source_offset, destination_offset, extent)
+                    }
+                    _ => resolve_depth_or_stencil(
+                        source,
+                        destination,
+                        source_offset,
+                        destination_offset,
+                        extent,
+                        mode,
+                    ),
+                }
+            }
             destination.addresses()
+        }
+        Transfer::Indirect(copies) => {
+            // SAFETY: the caller's promise, and each step has been cut to the device's memory.
+            return unsafe { copies.for_each_step(|| compiler.runtime.is_running(), |step| copy(step)) };
         }
     };
     refresh::after_write(written);

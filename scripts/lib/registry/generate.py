@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from rust_types import SCALARS, RustTypes, ash_types, snake_case, wrap
+from rust_types import SCALARS, RustTypes, ash_source, ash_types, snake_case, wrap
 from vk_xml import Declaration, Registry, RegistryError
 
 ROOT = Path(__file__).resolve().parents[3]
@@ -77,9 +77,13 @@ def commands(registry: Registry) -> str:
 
 
 def structures(registry: Registry) -> str:
-    types = RustTypes(registry, ash_types(ROOT))
+    ash = ash_source(ROOT)
+    types = RustTypes(registry, ash_types(ash))
     for structure in registry.structures():
         types.name(structure)
+    for extension in sorted(registry.extensions):
+        if f'b"{extension}\\0"' not in ash:
+            types.add_enumerants(extension)
     return "#![allow(dead_code)]\n\npub use ash::vk::*;\n\n" + "\n".join(types.definitions)
 
 
@@ -130,7 +134,7 @@ FILES = [
     ),
     (
         "src/registry/vk.rs",
-        ["The types of `ash::vk`, and the structures on offer that ash lacks."],
+        ["The types of `ash::vk`, and the structures and values on offer that ash lacks."],
         structures,
     ),
     (

@@ -31,12 +31,16 @@ def wrap(inner: str, declared: Declaration) -> str:
     return inner
 
 
-def ash_types(root: Path) -> dict[str, str]:
-    """Maps the name of each type in the ash of Cargo.lock to that name with its lifetime, if it has one."""
+def ash_source(root: Path) -> str:
+    """Gives the text of the module `vk` in the ash of Cargo.lock."""
     command = ["cargo", "metadata", "--format-version=1", "--locked", "--filter-platform=host-tuple"]
     packages = json.loads(subprocess.check_output(command, cwd=root))["packages"]
     manifest = next(Path(each["manifest_path"]) for each in packages if each["name"] == "ash")
-    text = "".join(path.read_text() for path in sorted(manifest.parent.glob("src/vk/*.rs")))
+    return "".join(path.read_text() for path in sorted(manifest.parent.glob("src/vk/*.rs")))
+
+
+def ash_types(text: str) -> dict[str, str]:
+    """Maps the name of each type in ash's source to that name with its lifetime, if it has one."""
     pattern = r"^(?:pub (?:struct|union|type) |\w*handle\w*!\s*\(\s*)(\w+)(<'a>)?"
     return {name: name + lifetime for name, lifetime in re.findall(pattern, text, re.MULTILINE)}
 
@@ -47,6 +51,7 @@ class RustTypes:
     def __init__(self, registry: Registry, ash: dict[str, str]) -> None:
         self.registry = registry
         self.known = dict(ash)
+        self.ash = ash
         self.tags = registry.enumerants("VkStructureType")
         self.definitions: list[str] = []
 
@@ -76,6 +81,16 @@ class RustTypes:
             case category:
                 raise RegistryError(f"ash lacks {c_name}, and no {category} can be generated")
         self.definitions.append(f"/// The registry's `{c_name}`.\n{text}")
+
+    def add_enumerants(self, extension: str) -> None:
+        """Defines a constant for each value that an extension adds to a type of ash's."""
+        for constant, c_name in self.registry.added_enumerants(extension):
+            names = self.registry.type_names(c_name.replace("FlagBits", "Flags"))
+            for name in [each[2:] for each in names if each[2:] in self.ash and c_name != "VkStructureType"][:1]:
+                value = self.registry.enumerants(c_name)[constant]
+                text = f"pub const {constant.removeprefix('VK_')}: {name} = {name}::from_raw({value:_});\n"
+                if not any(text in each for each in self.definitions):
+                    self.definitions.append(f"/// The registry's `{constant}`.\n{text}")
 
     def member(self, declared: Declaration) -> str:
         rust = wrap(self.name(declared.type), declared)

@@ -212,6 +212,12 @@ class Registry:
                 values[name_of(each)] = int(each.attrib["value"], 0)
         return values
 
+    def added_enumerants(self, extension: str) -> list[tuple[str, str]]:
+        """Gives the name and the type of each value that an extension adds to an enumeration or to flags."""
+        blocks = [block for provider, block in self.blocks() if provider == extension and self.applies(block)]
+        added = [each for block in blocks for each in for_vulkan(block, "enum[@extends]")]
+        return [(name_of(each), each.attrib["extends"]) for each in added if "alias" not in each.attrib]
+
     def constant(self, name: str) -> int:
         """Gives the value of a constant that is the length of an array."""
         return int(self.root.findall(f"enums/enum[@name='{name}']")[0].attrib["value"])

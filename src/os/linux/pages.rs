@@ -67,6 +67,31 @@ impl Pages {
         Ok(Self { start, bytes })
     }
 
+    /// Shows shared pages at a second address, which is `target` or else one of the system's choosing.
+    ///
+    /// # Safety
+    /// The source is whole pages from [`attach_file`] or [`attach_shared`]. Whatever lies at the target is not needed.
+    pub unsafe fn alias(source: Range<usize>, target: Option<usize>) -> io::Result<Self> {
+        let flags = libc::MREMAP_MAYMOVE | if target.is_some() { libc::MREMAP_FIXED } else { 0 };
+        let (bytes, target) = (source.len(), target.unwrap_or(0) as *mut libc::c_void);
+        // SAFETY: an old size of zero leaves the source as it is, and the caller answers for the target.
+        let start = checked(unsafe { libc::mremap(source.start as *mut _, 0, bytes, flags, target) })?;
+        Ok(Self { start, bytes })
+    }
+
+    /// Gives up the pages but not their addresses, which stay reserved and cannot be accessed. A failure gives them back.
+    pub fn leave_reserved(self) -> Result<(), Self> {
+        let flags = ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED;
+        // SAFETY: exactly this range was mapped, and its owner is giving it up.
+        match checked(unsafe { libc::mmap(self.start().cast(), self.bytes, libc::PROT_NONE, flags, -1, 0) }) {
+            Ok(_) => {
+                std::mem::forget(self);
+                Ok(())
+            }
+            Err(_) => Err(self),
+        }
+    }
+
     /// The address of the first page.
     pub fn start(&self) -> *mut u8 {
         self.start.as_ptr()
@@ -118,6 +143,22 @@ pub fn map_aligned(bytes: usize, alignment: usize) -> io::Result<usize> {
     Ok(start)
 }
 
+/// Maps zeroed pages like those of [`map_aligned`] at a given address, unless anything lies there already.
+pub fn map_at(range: Range<usize>, are_huge: bool) -> io::Result<()> {
+    // SAFETY: without `MAP_FIXED` the address is a wish, so the mapping disturbs no other memory.
+    let start = checked(unsafe {
+        libc::mmap(range.start as *mut _, range.len(), READ_WRITE, ANONYMOUS | libc::MAP_NORESERVE, -1, 0)
+    })?;
+    let pages = Pages { start, bytes: range.len() };
+    if pages.start() as usize != range.start {
+        return Err(io::ErrorKind::AddrInUse.into());
+    }
+    let advice = if are_huge { libc::MADV_HUGEPAGE } else { libc::MADV_NOHUGEPAGE };
+    // SAFETY: the advice changes no byte.
+    unsafe { libc::madvise(ManuallyDrop::new(pages).start().cast(), range.len(), advice) };
+    Ok(())
+}
+
 /// Gives whole pages back to the system. It fails if that would part a mapping, and the process may have no more.
 ///
 /// # Safety
@@ -162,7 +203,17 @@ pub unsafe fn attach_file(start: usize, file: &SharedFile) -> io::Result<()> {
     checked(unsafe { libc::mmap(start as *mut _, file.size(), READ_WRITE, flags, handle, 0) }).map(drop)
 }
 
-/// Undoes [`attach_file`]: the pages are again as [`map_aligned`] gave them.
+/// Replaces whole pages with zeroed ones that can be [shown at a second address](Pages::alias). They need no file.
+///
+/// # Safety
+/// The pages came from [`map_aligned`], and hold nothing that is still needed.
+pub unsafe fn attach_shared(range: Range<usize>) -> io::Result<()> {
+    let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED;
+    // SAFETY: the caller's promise.
+    checked(unsafe { libc::mmap(range.start as *mut _, range.len(), READ_WRITE, flags, -1, 0) }).map(drop)
+}
+
+/// Undoes [`attach_file`] or [`attach_shared`]: the pages are again as [`map_aligned`] gave them.
 ///
 /// # Safety
 /// The pages came from [`map_aligned`], and hold nothing that is still needed.

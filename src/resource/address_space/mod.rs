@@ -5,12 +5,13 @@
 //! allocations do not use up the system's limit on those. An address is the process's own, which compiled code follows
 //! with no translation.
 //!
-//! A block that must appear at a second address, or in another process, shows a file. The others are private pages:
+//! A block that must appear at a second address, or in another process, has shared pages. The others are private pages:
 //! those can be huge pages, and no `ulimit -f` applies to them.
 
 mod free_list;
 mod granules;
 mod recycler;
+mod replay;
 #[cfg(test)]
 mod tests;
 
@@ -27,6 +28,7 @@ use crate::os::shared_file::SharedFile;
 use free_list::FreeList;
 use granules::{GRANULE_BYTES, GranuleTable};
 use recycler::Recycler;
+pub use replay::Placement;
 
 /// A block of at least this size has whole pages to itself, whose memory returns to the system when it is freed,
 /// unless the [`Recycler`] keeps it.
@@ -57,7 +59,9 @@ pub struct MemoryBlock {
 #[derive(Clone, Copy)]
 enum BlockOrigin {
     Private,
-    File,
+    Shared,
+    /// The block has whole granules to itself, so that its address can be [had again](Placement).
+    OwnGranules,
     Application,
 }
 
@@ -101,10 +105,7 @@ impl AddressSpace {
     /// Makes a block that shows all of a file. Every block of that file, in any process, has the same pages.
     pub fn map_file(self: &Arc<Self>, file: &SharedFile) -> Result<MemoryBlock, OutOfMemory> {
         let mut block = self.take(file.size(), self.page_bytes)?;
-        // A failure may leave the pages unmapped, and dropping a file's block maps them again.
-        block.backing = BlockOrigin::File;
-        // SAFETY: the block is new, and has as many whole pages as the file.
-        unsafe { pages::attach_file(block.range.start, file) }.map_err(|_| OutOfMemory)?;
+        block.share(Some(file))?;
         Ok(block)
     }
 
@@ -214,6 +215,26 @@ impl Drop for AddressSpace {
 }
 
 impl MemoryBlock {
+    /// Makes a new block of whole pages show a file that is no larger, or else shared pages of zeros.
+    pub(super) fn share(&mut self, file: Option<&SharedFile>) -> Result<(), OutOfMemory> {
+        assert!(file.is_none_or(|file| file.size() <= self.range.len()));
+        match self.backing {
+            // A failure may leave the pages unmapped, and dropping a shared block maps them again.
+            BlockOrigin::Private => self.backing = BlockOrigin::Shared,
+            BlockOrigin::OwnGranules => {}
+            BlockOrigin::Shared | BlockOrigin::Application => return Err(OutOfMemory),
+        }
+        assert!((self.range.start | self.range.end).is_multiple_of(self.space.page_bytes));
+        // SAFETY: the pages are the block's own, and there are enough of them for the file.
+        let outcome = unsafe {
+            match file {
+                Some(file) => pages::attach_file(self.range.start, file),
+                None => pages::attach_shared(self.range.clone()),
+            }
+        };
+        outcome.map_err(|_| OutOfMemory)
+    }
+
     pub fn address(&self) -> DeviceAddress {
         DeviceAddress(self.range.start as u64)
     }
@@ -233,8 +254,13 @@ impl Drop for MemoryBlock {
         match self.backing {
             // SAFETY: the bytes are the block's own.
             BlockOrigin::Private => unsafe { self.space.recycle(range) },
-            BlockOrigin::File => {
-                // SAFETY: the pages are the block's own. Those that still show the file are never handed out again.
+            BlockOrigin::OwnGranules => {
+                self.space.granules.set(range.clone(), false);
+                // SAFETY: the granules are the block's own.
+                _ = unsafe { pages::unmap(range) };
+            }
+            BlockOrigin::Shared => {
+                // SAFETY: the pages are the block's own. Those that are still shared are never handed out again.
                 if unsafe { pages::detach_file(range.clone()) }.is_ok() {
                     self.space.release(range);
                 }

@@ -3,13 +3,14 @@
 use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
+use ash::vk;
 use bytemuck::{Pod, Zeroable};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Subresource;
 use crate::host_memory::OutOfMemory;
-use crate::resource::{AddressSpace, DeviceAddress, MemoryBlock, ViewKey};
+use crate::resource::{AddressSpace, DeviceAddress, MemoryBlock, Placement, ViewKey};
 
 /// The base level of one plane of a view. Its pitches count the [unit](ViewKey::pitch_unit) of the view's key.
 #[repr(C)]
@@ -66,7 +67,7 @@ impl LevelTable {
 /// whole after its view is destroyed, as it does on a GPU.
 pub struct LevelTables {
     space: Arc<AddressSpace>,
-    stored: Mutex<FxHashMap<LevelTable, MemoryBlock>>,
+    stored: Mutex<FxHashMap<(LevelTable, Placement), MemoryBlock>>,
 }
 
 impl LevelTables {
@@ -75,13 +76,21 @@ impl LevelTables {
     }
 
     /// Gives the address of a copy of a table. Equal tables share one.
-    pub fn store(&self, table: LevelTable) -> Result<DeviceAddress, OutOfMemory> {
+    pub fn store(&self, table: LevelTable, placement: Placement) -> Result<DeviceAddress, vk::Result> {
         let mut stored = self.stored.lock();
+        if let Some(captured) = stored.get(&(table, Placement::Captured))
+            && placement == Placement::Replayed(captured.address())
+        {
+            return Ok(captured.address());
+        }
         stored.try_reserve(1).map_err(|_| OutOfMemory)?;
-        match stored.entry(table) {
+        match stored.entry((table, placement)) {
             Entry::Occupied(entry) => Ok(entry.get().address()),
             Entry::Vacant(entry) => {
-                let block = self.space.allocate(size_of::<LevelTable>())?;
+                let block = match placement {
+                    Placement::Anywhere => self.space.allocate(size_of::<LevelTable>())?,
+                    _ => self.space.allocate_pages(size_of::<LevelTable>(), placement)?,
+                };
                 // SAFETY: the block is new, aligned, and as large as a table.
                 unsafe { block.base().cast::<LevelTable>().write(table) };
                 Ok(entry.insert(block).address())
