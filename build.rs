@@ -9,6 +9,15 @@ const EXPORTS: &str = "src/api/exports.rs";
 const EXPORTED_COMMANDS: &str = "src/api/exported_commands.rs";
 const HEADER: &str = "include/lapilli.h";
 
+/// This lets the header compile with Vulkan headers that are older than some of the exported commands.
+const NEWER_STRUCTURES: &str = "
+#ifndef VK_KHR_device_address_commands
+typedef struct VkBindIndexBuffer3InfoKHR VkBindIndexBuffer3InfoKHR;
+typedef struct VkBindTransformFeedbackBuffer2InfoEXT VkBindTransformFeedbackBuffer2InfoEXT;
+typedef struct VkDrawIndirect2InfoKHR VkDrawIndirect2InfoKHR;
+typedef struct VkDrawIndirectCount2InfoKHR VkDrawIndirectCount2InfoKHR;
+#endif";
+
 /// The files that the library is built from, and the variables in which Cargo says how.
 const SOURCES: [&str; 4] = ["src", "build.rs", "Cargo.toml", "Cargo.lock"];
 const OPTIONS: [&str; 4] = ["TARGET", "PROFILE", "OPT_LEVEL", "CARGO_ENCODED_RUSTFLAGS"];
@@ -46,6 +55,7 @@ fn main() {
         include_guard: Some("LAPILLI_H".into()),
         no_includes: true,
         sys_includes: vec!["vulkan/vulkan.h".into(), "vulkan/vk_icd.h".into()],
+        after_includes: Some(NEWER_STRUCTURES.into()),
         cpp_compat: true,
         ..Default::default()
     };

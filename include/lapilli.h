@@ -6,6 +6,13 @@
 #include <vulkan/vulkan.h>
 #include <vulkan/vk_icd.h>
 
+#ifndef VK_KHR_device_address_commands
+typedef struct VkBindIndexBuffer3InfoKHR VkBindIndexBuffer3InfoKHR;
+typedef struct VkBindTransformFeedbackBuffer2InfoEXT VkBindTransformFeedbackBuffer2InfoEXT;
+typedef struct VkDrawIndirect2InfoKHR VkDrawIndirect2InfoKHR;
+typedef struct VkDrawIndirectCount2InfoKHR VkDrawIndirectCount2InfoKHR;
+#endif
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -165,6 +172,49 @@ void vkCmdDrawClusterHUAWEI(VkCommandBuffer command_buffer,
 void vkCmdDrawClusterIndirectHUAWEI(VkCommandBuffer command_buffer,
                                     VkBuffer buffer,
                                     VkDeviceSize offset);
+
+void vkCmdBindIndexBuffer3KHR(VkCommandBuffer command_buffer,
+                              const VkBindIndexBuffer3InfoKHR *info);
+
+void vkCmdDrawIndirect2KHR(VkCommandBuffer command_buffer, const VkDrawIndirect2InfoKHR *info);
+
+void vkCmdDrawIndexedIndirect2KHR(VkCommandBuffer command_buffer,
+                                  const VkDrawIndirect2InfoKHR *info);
+
+void vkCmdDrawIndirectCount2KHR(VkCommandBuffer command_buffer,
+                                const VkDrawIndirectCount2InfoKHR *info);
+
+void vkCmdDrawIndexedIndirectCount2KHR(VkCommandBuffer command_buffer,
+                                       const VkDrawIndirectCount2InfoKHR *info);
+
+void vkCmdDrawIndirectByteCount2EXT(VkCommandBuffer command_buffer,
+                                    uint32_t instance_count,
+                                    uint32_t first_instance,
+                                    const VkBindTransformFeedbackBuffer2InfoEXT *counter_info,
+                                    uint32_t counter_offset,
+                                    uint32_t vertex_stride);
+
+void vkCmdDrawMeshTasksIndirect2EXT(VkCommandBuffer command_buffer,
+                                    const VkDrawIndirect2InfoKHR *info);
+
+void vkCmdDrawMeshTasksIndirectCount2EXT(VkCommandBuffer command_buffer,
+                                         const VkDrawIndirectCount2InfoKHR *info);
+
+void vkCmdDrawMeshTasksNV(VkCommandBuffer command_buffer, uint32_t task_count, uint32_t first_task);
+
+void vkCmdDrawMeshTasksIndirectNV(VkCommandBuffer command_buffer,
+                                  VkBuffer buffer,
+                                  VkDeviceSize offset,
+                                  uint32_t draw_count,
+                                  uint32_t stride);
+
+void vkCmdDrawMeshTasksIndirectCountNV(VkCommandBuffer command_buffer,
+                                       VkBuffer buffer,
+                                       VkDeviceSize offset,
+                                       VkBuffer count_buffer,
+                                       VkDeviceSize count_offset,
+                                       uint32_t max_draw_count,
+                                       uint32_t stride);
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -3,13 +3,13 @@
 use std::ffi::c_void;
 use std::ptr::null;
 
-use ash::vk;
-
+use crate::api::addresses;
 use crate::api::arguments::{array, optional_array};
 use crate::api::dynamic_state::set_each;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{BindPoint, BindPoints, BufferRange, Command};
+use crate::registry::vk;
 use crate::resource::BoundSet;
 
 /// Yields the ranges that a command binds. A null buffer is empty, and with no `sizes` each range runs to the end.
@@ -125,5 +125,19 @@ commands!(
         }
         let strides = optional_array(strides, count).iter().map(|&stride| stride as u32);
         set_each(command_buffer, first, strides, |state| &mut state.vertex_input.strides);
+    }
+
+    fn vkCmdBindVertexBuffers3KHR(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        infos: *const vk::BindVertexBuffer3InfoKHR<'_>,
+    ) {
+        for (info, binding) in array(infos, count).iter().zip(first..) {
+            let buffer = addresses::strided_range(command_buffer, &info.address_range);
+            command_buffer.object_mut().record(Command::BindVertexBuffer { binding, buffer });
+            let stride = (info.set_stride != vk::FALSE).then_some(info.address_range.stride as u32);
+            set_each(command_buffer, binding, stride, |state| &mut state.vertex_input.strides);
+        }
     }
 );

@@ -2,11 +2,12 @@
 
 use std::ffi::c_void;
 
-use ash::vk;
-
+use crate::api::addresses;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
+use crate::command::BufferRange;
+use crate::registry::vk;
 
 commands!(
     fn vkCmdClearColorImage(
@@ -44,7 +45,7 @@ commands!(
         size: vk::DeviceSize,
         data: u32,
     ) {
-        command_buffer.object_mut().fill_buffer(buffer.object(), offset, size, data);
+        command_buffer.object_mut().fill_memory(BufferRange::sized(buffer.object(), offset, size), data);
     }
 
     fn vkCmdUpdateBuffer(
@@ -54,6 +55,29 @@ commands!(
         size: vk::DeviceSize,
         data: *const c_void,
     ) {
-        command_buffer.object_mut().update_buffer(buffer.object(), offset, array(data.cast(), size as u32));
+        command_buffer
+            .object_mut()
+            .update_memory(BufferRange::new(buffer.object(), offset), array(data.cast(), size as u32));
+    }
+
+    fn vkCmdFillMemoryKHR(
+        command_buffer: vk::CommandBuffer,
+        destination: *const vk::DeviceAddressRangeKHR,
+        _flags: vk::AddressCommandFlagsKHR,
+        data: u32,
+    ) {
+        let destination = addresses::range(command_buffer, &*destination);
+        command_buffer.object_mut().fill_memory(destination, data);
+    }
+
+    fn vkCmdUpdateMemoryKHR(
+        command_buffer: vk::CommandBuffer,
+        destination: *const vk::DeviceAddressRangeKHR,
+        _flags: vk::AddressCommandFlagsKHR,
+        size: vk::DeviceSize,
+        data: *const c_void,
+    ) {
+        let destination = addresses::range(command_buffer, &*destination);
+        command_buffer.object_mut().update_memory(destination, array(data.cast(), size as u32));
     }
 );

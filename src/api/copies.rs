@@ -1,9 +1,9 @@
 //! The chapter "Copy Commands". An image has one layout in memory, whatever the application calls it.
 
 use crate::api::arguments::{array, collect};
-use crate::api::chain;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
+use crate::api::{addresses, chain};
 use crate::registry::vk;
 
 /// Converts the regions of a `vkCmd*2` command, each to the structure that has the same members but no chain.
@@ -18,6 +18,17 @@ fn buffer_image_copy(region: &vk::BufferImageCopy2<'_>) -> vk::BufferImageCopy {
         buffer_offset: region.buffer_offset,
         buffer_row_length: region.buffer_row_length,
         buffer_image_height: region.buffer_image_height,
+        image_subresource: region.image_subresource,
+        image_offset: region.image_offset,
+        image_extent: region.image_extent,
+    }
+}
+
+fn memory_image_copy(region: &vk::DeviceMemoryImageCopyKHR<'_>) -> vk::BufferImageCopy {
+    vk::BufferImageCopy {
+        buffer_offset: 0,
+        buffer_row_length: region.address_row_length,
+        buffer_image_height: region.address_image_height,
         image_subresource: region.image_subresource,
         image_offset: region.image_offset,
         image_extent: region.image_extent,
@@ -185,6 +196,36 @@ commands!(
                 command_buffer.copy_indirectly(&info.copy_address_range, info.copy_count, destination);
             }
             Err(error) => command_buffer.fail(error),
+        }
+    }
+
+    fn vkCmdCopyMemoryKHR(command_buffer: vk::CommandBuffer, info: *const vk::CopyDeviceMemoryInfoKHR<'_>) {
+        for region in array((*info).p_regions, (*info).region_count) {
+            let [source, destination] =
+                [&region.src_range, &region.dst_range].map(|range| addresses::range(command_buffer, range));
+            command_buffer.object_mut().copy_memory(source, destination);
+        }
+    }
+
+    fn vkCmdCopyMemoryToImageKHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::CopyDeviceMemoryImageInfoKHR<'_>,
+    ) {
+        for region in array((*info).p_regions, (*info).region_count) {
+            let (memory, image) =
+                (addresses::range(command_buffer, &region.address_range), (*info).image.object());
+            command_buffer.object_mut().copy_memory_to_image(memory, image, &memory_image_copy(region));
+        }
+    }
+
+    fn vkCmdCopyImageToMemoryKHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::CopyDeviceMemoryImageInfoKHR<'_>,
+    ) {
+        for region in array((*info).p_regions, (*info).region_count) {
+            let (memory, image) =
+                (addresses::range(command_buffer, &region.address_range), (*info).image.object());
+            command_buffer.object_mut().copy_image_to_memory(image, memory, &memory_image_copy(region));
         }
     }
 );

@@ -1,10 +1,10 @@
 //! The chapter "Dispatching Commands".
 
-use ash::vk;
-
+use crate::api::addresses;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{BufferRange, Command};
+use crate::registry::vk;
 
 commands!(
     fn vkCmdDispatch(command_buffer: vk::CommandBuffer, x: u32, y: u32, z: u32) {
@@ -29,5 +29,13 @@ commands!(
         command_buffer
             .object_mut()
             .record(Command::Dispatch { base: [base_x, base_y, base_z], count: [x, y, z] });
+    }
+
+    fn vkCmdDispatchIndirect2KHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::DispatchIndirect2InfoKHR<'_>,
+    ) {
+        let parameters = addresses::range(command_buffer, &(*info).address_range);
+        command_buffer.object_mut().record(Command::DispatchIndirect(parameters));
     }
 );

@@ -1,13 +1,13 @@
 //! The chapter "Drawing Commands". The library also exports these by name: see `exported_commands.rs`.
 
-use ash::vk;
-
+use crate::api::addresses;
 use crate::api::arguments::strided;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{
     AnyDraw, BufferRange, ByteCountDraw, Command, Draw, DrawKind, GroupDraw, IndirectDraws,
 };
+use crate::registry::vk;
 
 /// A buffer, and an offset in it.
 type BufferOffset = (vk::Buffer, vk::DeviceSize);
@@ -25,8 +25,39 @@ unsafe fn draw_indirect(
     stride: u32,
 ) {
     let range = |(buffer, offset): BufferOffset| BufferRange::new(buffer.object(), offset);
-    let draws =
-        IndirectDraws { kind, parameters: range(parameters), count: count.map(range), max_count, stride };
+    let draws = IndirectDraws {
+        kind,
+        parameters: range(parameters),
+        count: count.map(range),
+        max_count,
+        stride: stride.into(),
+    };
+    command_buffer.object_mut().record_with(draws, |draws| Command::DrawIndirect(draws));
+}
+
+unsafe fn draw_from_address(
+    command_buffer: vk::CommandBuffer,
+    kind: DrawKind,
+    info: &vk::DrawIndirect2InfoKHR<'_>,
+) {
+    let (parameters, stride) =
+        (addresses::strided_range(command_buffer, &info.address_range), info.address_range.stride);
+    let draws = IndirectDraws { kind, parameters, count: None, max_count: info.draw_count, stride };
+    command_buffer.object_mut().record_with(draws, |draws| Command::DrawIndirect(draws));
+}
+
+unsafe fn draw_counted_from_address(
+    command_buffer: vk::CommandBuffer,
+    kind: DrawKind,
+    info: &vk::DrawIndirectCount2InfoKHR<'_>,
+) {
+    let draws = IndirectDraws {
+        kind,
+        parameters: addresses::strided_range(command_buffer, &info.address_range),
+        count: Some(addresses::range(command_buffer, &info.count_address_range)),
+        max_count: info.max_draw_count,
+        stride: info.address_range.stride,
+    };
     command_buffer.object_mut().record_with(draws, |draws| Command::DrawIndirect(draws));
 }
 
@@ -193,7 +224,7 @@ commands!(
         group_count_y: u32,
         group_count_z: u32,
     ) {
-        let groups = GroupDraw { count: [group_count_x, group_count_y, group_count_z], draw_index: 0 };
+        let groups = GroupDraw::new([group_count_x, group_count_y, group_count_z]);
         command_buffer.object_mut().record(Command::Draw(AnyDraw::Mesh(groups)));
     }
 
@@ -226,7 +257,7 @@ commands!(
         group_count_y: u32,
         group_count_z: u32,
     ) {
-        let groups = GroupDraw { count: [group_count_x, group_count_y, group_count_z], draw_index: 0 };
+        let groups = GroupDraw::new([group_count_x, group_count_y, group_count_z]);
         command_buffer.object_mut().record(Command::Draw(AnyDraw::Clusters(groups)));
     }
 
@@ -236,5 +267,106 @@ commands!(
         offset: vk::DeviceSize,
     ) {
         draw_indirect(command_buffer, DrawKind::Clusters, (buffer, offset), None, 1, 0);
+    }
+
+    fn vkCmdSetPrimitiveRestartIndexEXT(command_buffer: vk::CommandBuffer, index: u32) {
+        command_buffer.object_mut().record(Command::SetRestartIndex(index));
+    }
+
+    fn vkCmdBindIndexBuffer3KHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::BindIndexBuffer3InfoKHR<'_>,
+    ) {
+        let buffer = addresses::range(command_buffer, &(*info).address_range);
+        command_buffer.object_mut().record(Command::BindIndexBuffer(buffer, (*info).index_type));
+    }
+
+    fn vkCmdDrawIndirect2KHR(command_buffer: vk::CommandBuffer, info: *const vk::DrawIndirect2InfoKHR<'_>) {
+        draw_from_address(command_buffer, DrawKind::Plain, &*info);
+    }
+
+    fn vkCmdDrawIndexedIndirect2KHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::DrawIndirect2InfoKHR<'_>,
+    ) {
+        draw_from_address(command_buffer, DrawKind::Indexed, &*info);
+    }
+
+    fn vkCmdDrawMeshTasksIndirect2EXT(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::DrawIndirect2InfoKHR<'_>,
+    ) {
+        draw_from_address(command_buffer, DrawKind::Mesh, &*info);
+    }
+
+    fn vkCmdDrawIndirectCount2KHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::DrawIndirectCount2InfoKHR<'_>,
+    ) {
+        draw_counted_from_address(command_buffer, DrawKind::Plain, &*info);
+    }
+
+    fn vkCmdDrawIndexedIndirectCount2KHR(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::DrawIndirectCount2InfoKHR<'_>,
+    ) {
+        draw_counted_from_address(command_buffer, DrawKind::Indexed, &*info);
+    }
+
+    fn vkCmdDrawMeshTasksIndirectCount2EXT(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::DrawIndirectCount2InfoKHR<'_>,
+    ) {
+        draw_counted_from_address(command_buffer, DrawKind::Mesh, &*info);
+    }
+
+    fn vkCmdDrawIndirectByteCount2EXT(
+        command_buffer: vk::CommandBuffer,
+        instance_count: u32,
+        first_instance: u32,
+        counter_info: *const vk::BindTransformFeedbackBuffer2InfoEXT<'_>,
+        counter_offset: u32,
+        vertex_stride: u32,
+    ) {
+        let counter = addresses::range(command_buffer, &(*counter_info).address_range);
+        let draw = ByteCountDraw { instance_count, first_instance, counter, counter_offset, vertex_stride };
+        command_buffer.object_mut().record_with(draw, |draw| Command::DrawByteCount(draw));
+    }
+
+    fn vkCmdBeginConditionalRendering2EXT(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::ConditionalRenderingBeginInfo2EXT<'_>,
+    ) {
+        let predicate = addresses::range(command_buffer, &(*info).address_range);
+        let inverted = (*info).flags.contains(vk::ConditionalRenderingFlagsEXT::INVERTED);
+        command_buffer.object_mut().record(Command::BeginConditional { predicate, inverted });
+    }
+
+    fn vkCmdDrawMeshTasksNV(command_buffer: vk::CommandBuffer, task_count: u32, first_task: u32) {
+        let groups = GroupDraw::new_in_row([task_count, first_task]);
+        command_buffer.object_mut().record(Command::Draw(AnyDraw::Mesh(groups)));
+    }
+
+    fn vkCmdDrawMeshTasksIndirectNV(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        draw_count: u32,
+        stride: u32,
+    ) {
+        draw_indirect(command_buffer, DrawKind::MeshRow, (buffer, offset), None, draw_count, stride);
+    }
+
+    fn vkCmdDrawMeshTasksIndirectCountNV(
+        command_buffer: vk::CommandBuffer,
+        buffer: vk::Buffer,
+        offset: vk::DeviceSize,
+        count_buffer: vk::Buffer,
+        count_offset: vk::DeviceSize,
+        max_draw_count: u32,
+        stride: u32,
+    ) {
+        let count = Some((count_buffer, count_offset));
+        draw_indirect(command_buffer, DrawKind::MeshRow, (buffer, offset), count, max_draw_count, stride);
     }
 );

@@ -6,13 +6,15 @@
 //!
 //! cbindgen expands no macro, so the functions are spelled out, and the types go by their C names.
 
-use ash::vk::{
-    Buffer as VkBuffer, CommandBuffer as VkCommandBuffer, DeviceSize as VkDeviceSize,
+use crate::api::drawing;
+use crate::registry::vk::{
+    BindIndexBuffer3InfoKHR as VkBindIndexBuffer3InfoKHR,
+    BindTransformFeedbackBuffer2InfoEXT as VkBindTransformFeedbackBuffer2InfoEXT, Buffer as VkBuffer,
+    CommandBuffer as VkCommandBuffer, DeviceSize as VkDeviceSize,
+    DrawIndirect2InfoKHR as VkDrawIndirect2InfoKHR, DrawIndirectCount2InfoKHR as VkDrawIndirectCount2InfoKHR,
     IndexType as VkIndexType, MultiDrawIndexedInfoEXT as VkMultiDrawIndexedInfoEXT,
     MultiDrawInfoEXT as VkMultiDrawInfoEXT,
 };
-
-use crate::api::drawing;
 
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn vkCmdBindIndexBuffer(
@@ -344,4 +346,120 @@ pub unsafe extern "C" fn vkCmdDrawClusterIndirectHUAWEI(
     offset: VkDeviceSize,
 ) {
     drawing::vkCmdDrawClusterIndirectHUAWEI(command_buffer, buffer, offset);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdBindIndexBuffer3KHR(
+    command_buffer: VkCommandBuffer,
+    info: *const VkBindIndexBuffer3InfoKHR,
+) {
+    drawing::vkCmdBindIndexBuffer3KHR(command_buffer, info);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndirect2KHR(
+    command_buffer: VkCommandBuffer,
+    info: *const VkDrawIndirect2InfoKHR,
+) {
+    drawing::vkCmdDrawIndirect2KHR(command_buffer, info);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndexedIndirect2KHR(
+    command_buffer: VkCommandBuffer,
+    info: *const VkDrawIndirect2InfoKHR,
+) {
+    drawing::vkCmdDrawIndexedIndirect2KHR(command_buffer, info);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndirectCount2KHR(
+    command_buffer: VkCommandBuffer,
+    info: *const VkDrawIndirectCount2InfoKHR,
+) {
+    drawing::vkCmdDrawIndirectCount2KHR(command_buffer, info);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndexedIndirectCount2KHR(
+    command_buffer: VkCommandBuffer,
+    info: *const VkDrawIndirectCount2InfoKHR,
+) {
+    drawing::vkCmdDrawIndexedIndirectCount2KHR(command_buffer, info);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawIndirectByteCount2EXT(
+    command_buffer: VkCommandBuffer,
+    instance_count: u32,
+    first_instance: u32,
+    counter_info: *const VkBindTransformFeedbackBuffer2InfoEXT,
+    counter_offset: u32,
+    vertex_stride: u32,
+) {
+    drawing::vkCmdDrawIndirectByteCount2EXT(
+        command_buffer,
+        instance_count,
+        first_instance,
+        counter_info,
+        counter_offset,
+        vertex_stride,
+    );
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksIndirect2EXT(
+    command_buffer: VkCommandBuffer,
+    info: *const VkDrawIndirect2InfoKHR,
+) {
+    drawing::vkCmdDrawMeshTasksIndirect2EXT(command_buffer, info);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksIndirectCount2EXT(
+    command_buffer: VkCommandBuffer,
+    info: *const VkDrawIndirectCount2InfoKHR,
+) {
+    drawing::vkCmdDrawMeshTasksIndirectCount2EXT(command_buffer, info);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksNV(
+    command_buffer: VkCommandBuffer,
+    task_count: u32,
+    first_task: u32,
+) {
+    drawing::vkCmdDrawMeshTasksNV(command_buffer, task_count, first_task);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksIndirectNV(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawMeshTasksIndirectNV(command_buffer, buffer, offset, draw_count, stride);
+}
+
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn vkCmdDrawMeshTasksIndirectCountNV(
+    command_buffer: VkCommandBuffer,
+    buffer: VkBuffer,
+    offset: VkDeviceSize,
+    count_buffer: VkBuffer,
+    count_offset: VkDeviceSize,
+    max_draw_count: u32,
+    stride: u32,
+) {
+    drawing::vkCmdDrawMeshTasksIndirectCountNV(
+        command_buffer,
+        buffer,
+        offset,
+        count_buffer,
+        count_offset,
+        max_draw_count,
+        stride,
+    );
 }

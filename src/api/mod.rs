@@ -10,6 +10,7 @@
 
 #![allow(unsafe_op_in_unsafe_fn, clippy::missing_safety_doc)]
 
+mod addresses;
 mod arguments;
 mod chain;
 mod entry;

@@ -5,18 +5,27 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ash::vk;
-
-use crate::api::Result;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
+use crate::api::{Result, addresses};
 use crate::command::{BufferRange, Command, QueryCopy};
+use crate::registry::vk;
 use crate::resource::query::{QueryKind, QueryPool, ResultLayout};
 
 handles!(vk::QueryPool => Arc<QueryPool>);
 
 fn range(first: u32, count: u32) -> Range<u32> {
     first..first.saturating_add(count)
+}
+
+unsafe fn copy_results(
+    command_buffer: vk::CommandBuffer,
+    pool: vk::QueryPool,
+    queries: Range<u32>,
+    copy: QueryCopy,
+) {
+    let pool = pool.object().clone();
+    command_buffer.object_mut().record_with(copy, |copy| Command::CopyQueryResults(pool, queries, copy));
 }
 
 commands!(
@@ -132,11 +141,22 @@ commands!(
         stride: vk::DeviceSize,
         flags: vk::QueryResultFlags,
     ) {
-        let (pool, queries) = (pool.object().clone(), range(first, count));
-        let copy = QueryCopy {
-            destination: BufferRange::new(buffer.object(), offset),
-            layout: ResultLayout { stride, flags },
-        };
-        command_buffer.object_mut().record_with(copy, |copy| Command::CopyQueryResults(pool, queries, copy));
+        let destination = BufferRange::new(buffer.object(), offset);
+        let copy = QueryCopy { destination, layout: ResultLayout { stride, flags } };
+        copy_results(command_buffer, pool, range(first, count), copy);
+    }
+
+    fn vkCmdCopyQueryPoolResultsToMemoryKHR(
+        command_buffer: vk::CommandBuffer,
+        pool: vk::QueryPool,
+        first: u32,
+        count: u32,
+        destination: *const vk::StridedDeviceAddressRangeKHR,
+        _destination_flags: vk::AddressCommandFlagsKHR,
+        flags: vk::QueryResultFlags,
+    ) {
+        let layout = ResultLayout { stride: (*destination).stride, flags };
+        let copy = QueryCopy { destination: addresses::strided_range(command_buffer, &*destination), layout };
+        copy_results(command_buffer, pool, range(first, count), copy);
     }
 );

@@ -1,12 +1,12 @@
 //! The section "Transform Feedback" of the chapter "Fixed-Function Vertex Post-Processing".
 
-use ash::vk;
-
+use crate::api::addresses;
 use crate::api::arguments::{array, optional_array};
 use crate::api::binding::ranges;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::command::{BufferRange, Command, TransformFeedbackBuffers};
+use crate::registry::vk;
 
 /// Gives the counter buffer of each binding. A binding that has none gets an empty range.
 unsafe fn counters(
@@ -21,6 +21,18 @@ unsafe fn counters(
             Some(BufferRange::new(buffer, optional_array(offsets, count).get(index).copied().unwrap_or(0)))
         });
         counter.unwrap_or_default()
+    })
+}
+
+/// Does the same as [`counters`] for counters that are given by their addresses.
+unsafe fn counters_at(
+    command_buffer: vk::CommandBuffer,
+    first: u32,
+    infos: &[vk::BindTransformFeedbackBuffer2InfoEXT<'_>],
+) -> TransformFeedbackBuffers {
+    std::array::from_fn(|binding| {
+        let info = binding.checked_sub(first as usize).and_then(|index| infos.get(index));
+        info.map(|info| addresses::range(command_buffer, &info.address_range)).unwrap_or_default()
     })
 }
 
@@ -60,5 +72,39 @@ commands!(
         command_buffer.object_mut().record_with(counters(first, count, buffers, offsets), |counters| {
             Command::EndTransformFeedback(counters)
         });
+    }
+
+    fn vkCmdBindTransformFeedbackBuffers2EXT(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        infos: *const vk::BindTransformFeedbackBuffer2InfoEXT<'_>,
+    ) {
+        for (info, binding) in optional_array(infos, count).iter().zip(first..) {
+            let buffer = addresses::range(command_buffer, &info.address_range);
+            command_buffer.object_mut().record(Command::BindTransformFeedbackBuffer { binding, buffer });
+        }
+    }
+
+    fn vkCmdBeginTransformFeedback2EXT(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        infos: *const vk::BindTransformFeedbackBuffer2InfoEXT<'_>,
+    ) {
+        let counters = counters_at(command_buffer, first, optional_array(infos, count));
+        command_buffer
+            .object_mut()
+            .record_with(counters, |counters| Command::BeginTransformFeedback(counters));
+    }
+
+    fn vkCmdEndTransformFeedback2EXT(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        infos: *const vk::BindTransformFeedbackBuffer2InfoEXT<'_>,
+    ) {
+        let counters = counters_at(command_buffer, first, optional_array(infos, count));
+        command_buffer.object_mut().record_with(counters, |counters| Command::EndTransformFeedback(counters));
     }
 );

@@ -37,8 +37,23 @@ impl Draw {
 /// A draw of workgroups: of a task or mesh shader, or of a cluster culling shader.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
 pub struct GroupDraw {
+    /// The size of the grid, which includes the workgroups before `first`.
     pub count: [u32; 3],
+    /// The index of the first workgroup that runs. It is zero except in the draws of `VK_NV_mesh_shader`.
+    pub first: u32,
     pub draw_index: u32,
+}
+
+impl GroupDraw {
+    /// Takes the members of a `VkDrawMeshTasksIndirectCommandEXT`.
+    pub fn new(count: [u32; 3]) -> Self {
+        Self { count, ..Self::default() }
+    }
+
+    /// Takes the members of a `VkDrawMeshTasksIndirectCommandNV`.
+    pub fn new_in_row([task_count, first]: [u32; 2]) -> Self {
+        Self { count: [first.saturating_add(task_count), 1, 1], first, draw_index: 0 }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -54,6 +69,8 @@ pub enum DrawKind {
     Plain,
     Indexed,
     Mesh,
+    /// A `VkDrawMeshTasksIndirectCommandNV`.
+    MeshRow,
     Clusters,
 }
 
@@ -65,7 +82,7 @@ pub struct IndirectDraws {
     /// Where the number of draws stands, if in a buffer. It is clamped to `max_count`.
     pub count: Option<BufferRange>,
     pub max_count: u32,
-    pub stride: u32,
+    pub stride: u64,
 }
 
 impl IndirectDraws {
@@ -78,17 +95,17 @@ impl IndirectDraws {
         // SAFETY: the caller's promise.
         let count = self.count.map_or(u32::MAX, |count| unsafe { count.read(0) }.unwrap_or(0));
         (0..count.min(self.max_count)).map_while(move |draw_index| {
-            let (buffer, offset) = (self.parameters, u64::from(draw_index) * u64::from(self.stride));
+            let (buffer, offset) = (self.parameters, self.stride.saturating_mul(draw_index.into()));
             let vertices = |draw| AnyDraw::Vertices(Draw { draw_index, ..draw });
+            let groups = |draw| GroupDraw { draw_index, ..draw };
             // SAFETY: the caller's promise.
             Some(unsafe {
                 match self.kind {
                     DrawKind::Plain => vertices(Draw::new(buffer.read(offset)?)),
                     DrawKind::Indexed => vertices(Draw::new_indexed(buffer.read(offset)?)),
-                    DrawKind::Mesh => AnyDraw::Mesh(GroupDraw { count: buffer.read(offset)?, draw_index }),
-                    DrawKind::Clusters => {
-                        AnyDraw::Clusters(GroupDraw { count: buffer.read(offset)?, draw_index })
-                    }
+                    DrawKind::Mesh => AnyDraw::Mesh(groups(GroupDraw::new(buffer.read(offset)?))),
+                    DrawKind::MeshRow => AnyDraw::Mesh(groups(GroupDraw::new_in_row(buffer.read(offset)?))),
+                    DrawKind::Clusters => AnyDraw::Clusters(groups(GroupDraw::new(buffer.read(offset)?))),
                 }
             })
         })
@@ -174,6 +191,8 @@ impl BufferRange {
 pub struct Inputs {
     pub index_buffer: BufferRange,
     pub index_type: vk::IndexType,
+    /// The index that restarts primitives, if the application has chosen one since it bound the index buffer.
+    pub restart_index: Option<u32>,
     pub vertex_buffers: [BufferRange; MAX_VERTEX_BINDINGS],
 }
 

@@ -59,6 +59,7 @@ pub enum Command<'a> {
         bytes: &'a [u8],
     },
     BindIndexBuffer(BufferRange, vk::IndexType),
+    SetRestartIndex(u32),
     BindVertexBuffer {
         binding: u32,
         buffer: BufferRange,

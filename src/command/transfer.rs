@@ -5,7 +5,7 @@
 use ash::vk::{self, ImageAspectFlags as Aspect};
 
 use crate::command::copy::{self, Step, aspects, block_count, first_block, layer_range};
-use crate::command::{CommandBuffer, IndirectCopies};
+use crate::command::{BufferRange, CommandBuffer, IndirectCopies};
 use crate::format::{self, Format};
 use crate::resource::{Buffer, Image, MemoryRegion, Subresource};
 
@@ -66,31 +66,40 @@ impl CommandBuffer {
         steps.into_iter().for_each(|step| self.record_transfer(Transfer::Copy(step)));
     }
 
+    /// Copies as many bytes as both ranges have.
+    pub fn copy_memory(&mut self, source: BufferRange, destination: BufferRange) {
+        let [source, destination] =
+            [source, destination].map(|range| MemoryRegion::of_bytes((range.address, range.size)));
+        self.record_steps([Step::Bytes { source, destination }]);
+    }
+
     pub fn copy_buffer(&mut self, source: &Buffer, destination: &Buffer, copy: &vk::BufferCopy) {
-        self.record_steps([Step::Bytes {
-            source: MemoryRegion::of_bytes(source.range(copy.src_offset, copy.size)),
-            destination: MemoryRegion::of_bytes(destination.range(copy.dst_offset, copy.size)),
-        }]);
+        self.copy_memory(
+            BufferRange::sized(source, copy.src_offset, copy.size),
+            BufferRange::sized(destination, copy.dst_offset, copy.size),
+        );
     }
 
     pub fn copy_image(&mut self, source: &Image, destination: &Image, copy: &vk::ImageCopy) {
         self.record_steps(copy::image_to_image(source, destination, copy));
     }
 
+    /// Copies texels that start where a range does. The region's own offset is ignored.
+    pub fn copy_memory_to_image(&mut self, memory: BufferRange, image: &Image, copy: &vk::BufferImageCopy) {
+        self.record_steps(copy::memory_to_image((memory.address, memory.size), image, copy));
+    }
+
+    /// Copies texels to where a range starts. The region's own offset is ignored.
+    pub fn copy_image_to_memory(&mut self, image: &Image, memory: BufferRange, copy: &vk::BufferImageCopy) {
+        self.record_steps(copy::image_to_memory(image, (memory.address, memory.size), copy));
+    }
+
     pub fn copy_buffer_to_image(&mut self, buffer: &Buffer, image: &Image, copy: &vk::BufferImageCopy) {
-        self.record_steps(copy::memory_to_image(
-            buffer.range(copy.buffer_offset, vk::WHOLE_SIZE),
-            image,
-            copy,
-        ));
+        self.copy_memory_to_image(BufferRange::new(buffer, copy.buffer_offset), image, copy);
     }
 
     pub fn copy_image_to_buffer(&mut self, image: &Image, buffer: &Buffer, copy: &vk::BufferImageCopy) {
-        self.record_steps(copy::image_to_memory(
-            image,
-            buffer.range(copy.buffer_offset, vk::WHOLE_SIZE),
-            copy,
-        ));
+        self.copy_image_to_memory(image, BufferRange::new(buffer, copy.buffer_offset), copy);
     }
 
     /// Takes an image over whose blocks no command of this device has written.
@@ -98,14 +107,17 @@ impl CommandBuffer {
         self.record_steps(copy::acquire(image, range));
     }
 
-    pub fn fill_buffer(&mut self, buffer: &Buffer, offset: u64, size: u64, word: u32) {
-        let mut destination = MemoryRegion::of_bytes(buffer.range(offset, size));
+    pub fn fill_memory(&mut self, BufferRange { address, size }: BufferRange, word: u32) {
+        let mut destination = MemoryRegion::of_bytes((address, size));
         destination.extent[0] -= destination.extent[0] % 4;
         self.record_transfer(Transfer::Fill { destination, texel: [word; 4], texel_bytes: 4 });
     }
 
-    pub fn update_buffer(&mut self, buffer: &Buffer, offset: u64, data: &[u8]) {
-        let (address, size) = buffer.range(offset, data.len() as u64);
+    pub fn update_memory(&mut self, BufferRange { address, size }: BufferRange, data: &[u8]) {
+        let size = size.min(data.len() as u64);
+        if size == 0 {
+            return;
+        }
         let mut bytes = Vec::new();
         if bytes.try_reserve_exact(size as usize).is_err() {
             return self.fail(vk::Result::ERROR_OUT_OF_HOST_MEMORY);

@@ -203,6 +203,8 @@ pub const DEVICE: &[Extension] = extensions![
     VK_EXT_map_memory_placed,
     VK_KHR_pipeline_binary,
     VK_EXT_zero_initialize_device_memory,
+    VK_KHR_device_address_commands,
+    VK_EXT_primitive_restart_index,
     VK_AMD_draw_indirect_count,
     VK_ARM_rasterization_order_attachment_access,
     VK_GOOGLE_decorate_string,
@@ -210,6 +212,7 @@ pub const DEVICE: &[Extension] = extensions![
     VK_GOOGLE_user_type,
     VK_HUAWEI_cluster_culling_shader,
     VK_NV_fill_rectangle,
+    VK_NV_mesh_shader,
 ];
 
 /// Says whether `name` is the registry's name for `version` or for an earlier one.

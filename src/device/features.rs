@@ -11,7 +11,8 @@ use crate::registry::vk::{self, TaggedStructure};
 ///
 /// Each structure has a row for each of its members, offered or not. First comes `VkPhysicalDeviceFeatures`. Then
 /// comes the structure of each version: the rows that it alone has, and the structures whose members it repeats.
-/// Last come the structures of extensions, each after its extension.
+/// Then come the structures of extensions, each after its extension, and last those whose members have the names of
+/// earlier rows.
 ///
 /// A row that ends in `if` and an extension is hidden with that extension. What the device's version requires has no
 /// such ending.
@@ -30,6 +31,7 @@ macro_rules! features {
                 $($feature:ident: $offered:literal $(if $other_need:ident)?),+ $(,)?
             })*
         }
+        namesakes { $($namesake_extension:ident => $namesake:ident { $($repeated:ident),+ })* }
     ) => {
         /// A set of features.
         #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -54,6 +56,7 @@ macro_rules! features {
                 vk::$structure<'_>, $feature, $feature, $offered,
                 [$extension $(, $other_need)?]
             ),)+)*
+            $($(member!(vk::$namesake<'_>, $repeated, $repeated, true, [$namesake_extension]),)+)*
         ];
     };
 }
@@ -317,6 +320,9 @@ features! {
             descriptor_buffer_image_layout_ignored: true,
             descriptor_buffer_push_descriptors: true,
         }
+        VK_KHR_device_address_commands => PhysicalDeviceDeviceAddressCommandsFeaturesKHR {
+            device_address_commands: true,
+        }
         VK_EXT_dynamic_rendering_unused_attachments => PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT {
             dynamic_rendering_unused_attachments: true,
         }
@@ -414,6 +420,9 @@ features! {
             pageable_device_local_memory: true,
         }
         VK_KHR_pipeline_binary => PhysicalDevicePipelineBinaryFeaturesKHR { pipeline_binaries: true }
+        VK_EXT_primitive_restart_index => PhysicalDevicePrimitiveRestartIndexFeaturesEXT {
+            primitive_restart_index: true,
+        }
         VK_EXT_primitive_topology_list_restart => PhysicalDevicePrimitiveTopologyListRestartFeaturesEXT {
             primitive_topology_list_restart: true,
             primitive_topology_patch_list_restart: true,
@@ -513,6 +522,9 @@ features! {
         VK_EXT_zero_initialize_device_memory => PhysicalDeviceZeroInitializeDeviceMemoryFeaturesEXT {
             zero_initialize_device_memory: true,
         }
+    }
+    namesakes {
+        VK_NV_mesh_shader => PhysicalDeviceMeshShaderFeaturesNV { task_shader, mesh_shader }
     }
 }
 

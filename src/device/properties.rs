@@ -469,6 +469,21 @@ properties! {
             prefers_compact_vertex_output: vk::TRUE,
             prefers_compact_primitive_output: vk::TRUE,
         }
+        VK_NV_mesh_shader => PhysicalDeviceMeshShaderPropertiesNV {
+            max_draw_mesh_tasks_count: MAX_WORKGROUP_COUNT,
+            max_task_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
+            max_task_work_group_size: [MAX_WORKGROUP_INVOCATIONS, 1, 1],
+            max_task_total_memory_size: MAX_SHARED_MEMORY_BYTES,
+            max_task_output_count: MAX_WORKGROUP_COUNT,
+            max_mesh_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
+            max_mesh_work_group_size: [MAX_WORKGROUP_INVOCATIONS, 1, 1],
+            max_mesh_total_memory_size: MAX_SHARED_MEMORY_BYTES,
+            max_mesh_output_vertices: MAX_MESH_OUTPUTS,
+            max_mesh_output_primitives: MAX_MESH_OUTPUTS,
+            max_mesh_multiview_view_count: MAX_VIEWS,
+            mesh_output_per_vertex_granularity: 1,
+            mesh_output_per_primitive_granularity: 1,
+        }
         VK_EXT_multi_draw => PhysicalDeviceMultiDrawPropertiesEXT { max_multi_draw_count: 1 << 20 }
         VK_EXT_nested_command_buffer => PhysicalDeviceNestedCommandBufferPropertiesEXT {
             max_command_buffer_nesting_level: 256,

@@ -12,7 +12,7 @@ use super::outputs::{Emitted, for_each_vertex};
 use super::varyings::{Component, Varyings};
 use super::workgroup::{self, Invocation};
 use super::{AbiStruct, Context, argument};
-use crate::jit::ir::Function;
+use crate::jit::ir::{Binary, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::spirv::environment::{Slot, Stage};
 
@@ -25,6 +25,8 @@ pub struct MeshLayout {
     pub per_primitive: Varyings,
     pub max_vertices: u32,
     pub max_primitives: u32,
+    /// The number of vertices in each primitive.
+    pub corners: u32,
 }
 
 impl MeshLayout {
@@ -59,9 +61,27 @@ impl MeshLayout {
         }
     }
 
-    fn array<'b>(&self, outputs: Val<'b>, column: u32) -> Memory<'b> {
-        let bytes = 4 * self.column_length();
-        Memory::of_driver(outputs + column * bytes, outputs.builder().int(bytes), Stability::Mutable)
+    /// Gives the memory and the offset of an output, if it is kept. `index` is that of its vertex or its primitive.
+    fn locate<'b>(
+        &self,
+        outputs: Val<'b>,
+        slot: Slot,
+        index: Option<Val<'b>>,
+    ) -> Option<(Memory<'b>, Val<'b>)> {
+        let (builder, bytes) = (outputs.builder(), 4 * self.column_length());
+        let columns = |first: u32, count: u32| {
+            Memory::of_driver(outputs + first * bytes, builder.int(count * bytes), Stability::Mutable)
+        };
+        Some(match slot {
+            Slot::BuiltIn { name: BuiltIn::PrimitiveCountNV, .. } => (columns(0, 1), builder.int(4)),
+            // This is one list of the corners of all primitives.
+            Slot::BuiltIn { name: BuiltIn::PrimitiveIndicesNV, .. } => {
+                let [primitive, corner] =
+                    [Binary::UDiv, Binary::URem].map(|op| Some(index?.binary(op, self.corners)));
+                (columns(Self::CORNERS, self.corners), corner? * bytes + (primitive? << 2))
+            }
+            _ => (columns(self.column(slot)?, 1), index? << 2),
+        })
     }
 }
 
@@ -97,10 +117,20 @@ impl<'b> Stage<'b> for MeshStage<'_, 'b> {
         self.invocation.load_input(slot, vertex, ty)
     }
 
+    fn load_output(&mut self, slot: Slot, index: Option<Val<'b>>, ty: Type) -> Option<Val<'b>> {
+        let (memory, offset) = self.layout.locate(self.invocation.outputs().base, slot, index)?;
+        Some(if ty == Type::Bool { memory.load(offset, Type::I32).ne(0) } else { memory.load(offset, ty) })
+    }
+
     fn store_output(&mut self, slot: Slot, index: Option<Val<'b>>, value: Val<'b>) {
-        if let (Some(column), Some(index)) = (self.layout.column(slot), index) {
-            let word = if value.ty() == Type::Bool { value.select(index.like(1), 0) } else { value };
-            self.layout.array(self.invocation.outputs().base, column).store(index << 2, &[word]);
+        let Some((memory, offset)) = self.layout.locate(self.invocation.outputs().base, slot, index) else {
+            return;
+        };
+        let word = if value.ty() == Type::Bool { value.select(offset.like(1), 0) } else { value };
+        memory.store(offset, &[word]);
+        // Such a shader gives no count of its vertices, so it has as many as it declares.
+        if let Slot::BuiltIn { name: BuiltIn::PrimitiveCountNV, .. } = slot {
+            memory.store(0, &[offset.like(self.layout.max_vertices)]);
         }
     }
 

@@ -137,8 +137,12 @@ impl<'a> Linked<'a> {
         let for_set_up: Varyings = (Component::POINT_SIZE.0..Component::USER.0).map(Component).collect();
         let for_fragments = Varyings::of(shaders.fragment.iter().flat_map(|shader| &shader.usage().inputs));
         let captured = Varyings::of(last.usage().captures.iter().map(|capture| &capture.slot));
-        let varyings =
-            Varyings::of(&last.usage().outputs).intersection(for_set_up.union(for_fragments).union(captured));
+        let written = Varyings::of(&last.usage().outputs);
+        let varyings = match assembled {
+            // A mesh shader reads its outputs back from where it leaves them for the next stage.
+            None if last.usage().reads_outputs => written,
+            _ => written.intersection(for_set_up.union(for_fragments).union(captured)),
+        };
         let depth_clip = match state.rasterization.depth_clip.unwrap_or(!state.rasterization.depth_clamp) {
             false => DepthClip::None,
             true if state.viewport.depth_clip_negative_one_to_one => DepthClip::NegativeOneToOne,
@@ -154,13 +158,14 @@ impl<'a> Linked<'a> {
         };
 
         let Some(size) = assembled else {
+            let corners = output_corners(last);
             let origin = VertexOrigin::Mesh(MeshLayout {
+                corners,
                 emitted: emitted(last, None),
                 per_primitive: Varyings::of(per_patch_or_primitive(last)).intersection(varyings),
                 max_vertices: last.mode(Mode::OutputVertices)?,
                 max_primitives: last.mode(Mode::OutputPrimitivesEXT)?,
             });
-            let corners = output_corners(last);
             return Some(Linked {
                 origin,
                 tessellation: None,

@@ -105,6 +105,11 @@ impl<'a> CommandBufferState<'a> {
 
     pub fn bind_index_buffer(&mut self, buffer: BufferRange, index_type: vk::IndexType) {
         (self.inputs.index_buffer, self.inputs.index_type) = (buffer, index_type);
+        self.set_restart_index(None);
+    }
+
+    pub fn set_restart_index(&mut self, index: Option<u32>) {
+        self.inputs.restart_index = index;
         self.sent.inputs = false;
     }
 

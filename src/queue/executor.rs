@@ -120,6 +120,7 @@ impl<'a> Replay<'a> {
             Command::BindIndexBuffer(buffer, index_type) => {
                 self.bound.bind_index_buffer(*buffer, *index_type)
             }
+            Command::SetRestartIndex(index) => self.bound.set_restart_index(Some(*index)),
             Command::BindVertexBuffer { binding, buffer } => self.bound.bind_vertex_buffer(*binding, *buffer),
 
             Command::BeginRendering(rendering) => self.begin_rendering(rendering),
@@ -223,7 +224,7 @@ impl<'a> Replay<'a> {
         // Indirect counts come from memory, where anything may stand.
         let is_possible = |groups: &GroupDraw| {
             let total = groups.count.into_iter().fold(1, u32::saturating_mul);
-            (1..=MAX_MESH_WORKGROUPS).contains(&total)
+            (1..=MAX_MESH_WORKGROUPS).contains(&(total - groups.first))
         };
         let has_work = match draw {
             AnyDraw::Vertices(draw) => draw.count > 0 && draw.instance_count > 0,

@@ -23,6 +23,8 @@ pub const vkBindBufferMemory2: CommandNames =
 pub const vkBindImageMemory: CommandNames = &[("vkBindImageMemory", "VK_VERSION_1_0")];
 pub const vkBindImageMemory2: CommandNames =
     &[("vkBindImageMemory2", "VK_VERSION_1_1"), ("vkBindImageMemory2KHR", "VK_KHR_bind_memory2")];
+pub const vkCmdBeginConditionalRendering2EXT: CommandNames =
+    &[("vkCmdBeginConditionalRendering2EXT", "VK_KHR_device_address_commands")];
 pub const vkCmdBeginConditionalRenderingEXT: CommandNames =
     &[("vkCmdBeginConditionalRenderingEXT", "VK_EXT_conditional_rendering")];
 pub const vkCmdBeginDebugUtilsLabelEXT: CommandNames =
@@ -35,6 +37,8 @@ pub const vkCmdBeginRenderPass2: CommandNames =
     &[("vkCmdBeginRenderPass2", "VK_VERSION_1_2"), ("vkCmdBeginRenderPass2KHR", "VK_KHR_create_renderpass2")];
 pub const vkCmdBeginRendering: CommandNames =
     &[("vkCmdBeginRendering", "VK_VERSION_1_3"), ("vkCmdBeginRenderingKHR", "VK_KHR_dynamic_rendering")];
+pub const vkCmdBeginTransformFeedback2EXT: CommandNames =
+    &[("vkCmdBeginTransformFeedback2EXT", "VK_KHR_device_address_commands")];
 pub const vkCmdBeginTransformFeedbackEXT: CommandNames =
     &[("vkCmdBeginTransformFeedbackEXT", "VK_EXT_transform_feedback")];
 pub const vkCmdBindDescriptorBufferEmbeddedSamplers2EXT: CommandNames =
@@ -49,8 +53,12 @@ pub const vkCmdBindDescriptorSets2: CommandNames =
 pub const vkCmdBindIndexBuffer: CommandNames = &[("vkCmdBindIndexBuffer", "VK_VERSION_1_0")];
 pub const vkCmdBindIndexBuffer2: CommandNames =
     &[("vkCmdBindIndexBuffer2", "VK_VERSION_1_4"), ("vkCmdBindIndexBuffer2KHR", "VK_KHR_maintenance5")];
+pub const vkCmdBindIndexBuffer3KHR: CommandNames =
+    &[("vkCmdBindIndexBuffer3KHR", "VK_KHR_device_address_commands")];
 pub const vkCmdBindPipeline: CommandNames = &[("vkCmdBindPipeline", "VK_VERSION_1_0")];
 pub const vkCmdBindShadersEXT: CommandNames = &[("vkCmdBindShadersEXT", "VK_EXT_shader_object")];
+pub const vkCmdBindTransformFeedbackBuffers2EXT: CommandNames =
+    &[("vkCmdBindTransformFeedbackBuffers2EXT", "VK_KHR_device_address_commands")];
 pub const vkCmdBindTransformFeedbackBuffersEXT: CommandNames =
     &[("vkCmdBindTransformFeedbackBuffersEXT", "VK_EXT_transform_feedback")];
 pub const vkCmdBindVertexBuffers: CommandNames = &[("vkCmdBindVertexBuffers", "VK_VERSION_1_0")];
@@ -59,6 +67,8 @@ pub const vkCmdBindVertexBuffers2: CommandNames = &[
     ("vkCmdBindVertexBuffers2EXT", "VK_EXT_extended_dynamic_state"),
     ("vkCmdBindVertexBuffers2EXT", "VK_EXT_shader_object"),
 ];
+pub const vkCmdBindVertexBuffers3KHR: CommandNames =
+    &[("vkCmdBindVertexBuffers3KHR", "VK_KHR_device_address_commands")];
 pub const vkCmdBlitImage: CommandNames = &[("vkCmdBlitImage", "VK_VERSION_1_0")];
 pub const vkCmdBlitImage2: CommandNames =
     &[("vkCmdBlitImage2", "VK_VERSION_1_3"), ("vkCmdBlitImage2KHR", "VK_KHR_copy_commands2")];
@@ -77,15 +87,24 @@ pub const vkCmdCopyImage2: CommandNames =
 pub const vkCmdCopyImageToBuffer: CommandNames = &[("vkCmdCopyImageToBuffer", "VK_VERSION_1_0")];
 pub const vkCmdCopyImageToBuffer2: CommandNames =
     &[("vkCmdCopyImageToBuffer2", "VK_VERSION_1_3"), ("vkCmdCopyImageToBuffer2KHR", "VK_KHR_copy_commands2")];
+pub const vkCmdCopyImageToMemoryKHR: CommandNames =
+    &[("vkCmdCopyImageToMemoryKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdCopyMemoryIndirectKHR: CommandNames =
     &[("vkCmdCopyMemoryIndirectKHR", "VK_KHR_copy_memory_indirect")];
+pub const vkCmdCopyMemoryKHR: CommandNames = &[("vkCmdCopyMemoryKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdCopyMemoryToImageIndirectKHR: CommandNames =
     &[("vkCmdCopyMemoryToImageIndirectKHR", "VK_KHR_copy_memory_indirect")];
+pub const vkCmdCopyMemoryToImageKHR: CommandNames =
+    &[("vkCmdCopyMemoryToImageKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdCopyQueryPoolResults: CommandNames = &[("vkCmdCopyQueryPoolResults", "VK_VERSION_1_0")];
+pub const vkCmdCopyQueryPoolResultsToMemoryKHR: CommandNames =
+    &[("vkCmdCopyQueryPoolResultsToMemoryKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdDispatch: CommandNames = &[("vkCmdDispatch", "VK_VERSION_1_0")];
 pub const vkCmdDispatchBase: CommandNames =
     &[("vkCmdDispatchBase", "VK_VERSION_1_1"), ("vkCmdDispatchBaseKHR", "VK_KHR_device_group")];
 pub const vkCmdDispatchIndirect: CommandNames = &[("vkCmdDispatchIndirect", "VK_VERSION_1_0")];
+pub const vkCmdDispatchIndirect2KHR: CommandNames =
+    &[("vkCmdDispatchIndirect2KHR", "VK_KHR_device_address_commands")];
 pub const vkCmdDraw: CommandNames = &[("vkCmdDraw", "VK_VERSION_1_0")];
 pub const vkCmdDrawClusterHUAWEI: CommandNames =
     &[("vkCmdDrawClusterHUAWEI", "VK_HUAWEI_cluster_culling_shader")];
@@ -93,12 +112,20 @@ pub const vkCmdDrawClusterIndirectHUAWEI: CommandNames =
     &[("vkCmdDrawClusterIndirectHUAWEI", "VK_HUAWEI_cluster_culling_shader")];
 pub const vkCmdDrawIndexed: CommandNames = &[("vkCmdDrawIndexed", "VK_VERSION_1_0")];
 pub const vkCmdDrawIndexedIndirect: CommandNames = &[("vkCmdDrawIndexedIndirect", "VK_VERSION_1_0")];
+pub const vkCmdDrawIndexedIndirect2KHR: CommandNames =
+    &[("vkCmdDrawIndexedIndirect2KHR", "VK_KHR_device_address_commands")];
 pub const vkCmdDrawIndexedIndirectCount: CommandNames = &[
     ("vkCmdDrawIndexedIndirectCount", "VK_VERSION_1_2"),
     ("vkCmdDrawIndexedIndirectCountKHR", "VK_KHR_draw_indirect_count"),
     ("vkCmdDrawIndexedIndirectCountAMD", "VK_AMD_draw_indirect_count"),
 ];
+pub const vkCmdDrawIndexedIndirectCount2KHR: CommandNames =
+    &[("vkCmdDrawIndexedIndirectCount2KHR", "VK_KHR_device_address_commands")];
 pub const vkCmdDrawIndirect: CommandNames = &[("vkCmdDrawIndirect", "VK_VERSION_1_0")];
+pub const vkCmdDrawIndirect2KHR: CommandNames =
+    &[("vkCmdDrawIndirect2KHR", "VK_KHR_device_address_commands")];
+pub const vkCmdDrawIndirectByteCount2EXT: CommandNames =
+    &[("vkCmdDrawIndirectByteCount2EXT", "VK_KHR_device_address_commands")];
 pub const vkCmdDrawIndirectByteCountEXT: CommandNames =
     &[("vkCmdDrawIndirectByteCountEXT", "VK_EXT_transform_feedback")];
 pub const vkCmdDrawIndirectCount: CommandNames = &[
@@ -106,11 +133,22 @@ pub const vkCmdDrawIndirectCount: CommandNames = &[
     ("vkCmdDrawIndirectCountKHR", "VK_KHR_draw_indirect_count"),
     ("vkCmdDrawIndirectCountAMD", "VK_AMD_draw_indirect_count"),
 ];
+pub const vkCmdDrawIndirectCount2KHR: CommandNames =
+    &[("vkCmdDrawIndirectCount2KHR", "VK_KHR_device_address_commands")];
 pub const vkCmdDrawMeshTasksEXT: CommandNames = &[("vkCmdDrawMeshTasksEXT", "VK_EXT_mesh_shader")];
+pub const vkCmdDrawMeshTasksIndirect2EXT: CommandNames =
+    &[("vkCmdDrawMeshTasksIndirect2EXT", "VK_KHR_device_address_commands")];
+pub const vkCmdDrawMeshTasksIndirectCount2EXT: CommandNames =
+    &[("vkCmdDrawMeshTasksIndirectCount2EXT", "VK_KHR_device_address_commands")];
 pub const vkCmdDrawMeshTasksIndirectCountEXT: CommandNames =
     &[("vkCmdDrawMeshTasksIndirectCountEXT", "VK_EXT_mesh_shader")];
+pub const vkCmdDrawMeshTasksIndirectCountNV: CommandNames =
+    &[("vkCmdDrawMeshTasksIndirectCountNV", "VK_NV_mesh_shader")];
 pub const vkCmdDrawMeshTasksIndirectEXT: CommandNames =
     &[("vkCmdDrawMeshTasksIndirectEXT", "VK_EXT_mesh_shader")];
+pub const vkCmdDrawMeshTasksIndirectNV: CommandNames =
+    &[("vkCmdDrawMeshTasksIndirectNV", "VK_NV_mesh_shader")];
+pub const vkCmdDrawMeshTasksNV: CommandNames = &[("vkCmdDrawMeshTasksNV", "VK_NV_mesh_shader")];
 pub const vkCmdDrawMultiEXT: CommandNames = &[("vkCmdDrawMultiEXT", "VK_EXT_multi_draw")];
 pub const vkCmdDrawMultiIndexedEXT: CommandNames = &[("vkCmdDrawMultiIndexedEXT", "VK_EXT_multi_draw")];
 pub const vkCmdEndConditionalRenderingEXT: CommandNames =
@@ -124,10 +162,13 @@ pub const vkCmdEndRenderPass2: CommandNames =
 pub const vkCmdEndRendering: CommandNames =
     &[("vkCmdEndRendering", "VK_VERSION_1_3"), ("vkCmdEndRenderingKHR", "VK_KHR_dynamic_rendering")];
 pub const vkCmdEndRendering2KHR: CommandNames = &[("vkCmdEndRendering2KHR", "VK_KHR_maintenance10")];
+pub const vkCmdEndTransformFeedback2EXT: CommandNames =
+    &[("vkCmdEndTransformFeedback2EXT", "VK_KHR_device_address_commands")];
 pub const vkCmdEndTransformFeedbackEXT: CommandNames =
     &[("vkCmdEndTransformFeedbackEXT", "VK_EXT_transform_feedback")];
 pub const vkCmdExecuteCommands: CommandNames = &[("vkCmdExecuteCommands", "VK_VERSION_1_0")];
 pub const vkCmdFillBuffer: CommandNames = &[("vkCmdFillBuffer", "VK_VERSION_1_0")];
+pub const vkCmdFillMemoryKHR: CommandNames = &[("vkCmdFillMemoryKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdInsertDebugUtilsLabelEXT: CommandNames =
     &[("vkCmdInsertDebugUtilsLabelEXT", "VK_EXT_debug_utils")];
 pub const vkCmdNextSubpass: CommandNames = &[("vkCmdNextSubpass", "VK_VERSION_1_0")];
@@ -324,6 +365,8 @@ pub const vkCmdSetPrimitiveRestartEnable: CommandNames = &[
     ("vkCmdSetPrimitiveRestartEnableEXT", "VK_EXT_extended_dynamic_state2"),
     ("vkCmdSetPrimitiveRestartEnableEXT", "VK_EXT_shader_object"),
 ];
+pub const vkCmdSetPrimitiveRestartIndexEXT: CommandNames =
+    &[("vkCmdSetPrimitiveRestartIndexEXT", "VK_EXT_primitive_restart_index")];
 pub const vkCmdSetPrimitiveTopology: CommandNames = &[
     ("vkCmdSetPrimitiveTopology", "VK_VERSION_1_3"),
     ("vkCmdSetPrimitiveTopologyEXT", "VK_EXT_extended_dynamic_state"),
@@ -417,9 +460,13 @@ pub const vkCmdSetViewportWithCount: CommandNames = &[
     ("vkCmdSetViewportWithCountEXT", "VK_EXT_shader_object"),
 ];
 pub const vkCmdUpdateBuffer: CommandNames = &[("vkCmdUpdateBuffer", "VK_VERSION_1_0")];
+pub const vkCmdUpdateMemoryKHR: CommandNames = &[("vkCmdUpdateMemoryKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdWaitEvents: CommandNames = &[("vkCmdWaitEvents", "VK_VERSION_1_0")];
 pub const vkCmdWaitEvents2: CommandNames =
     &[("vkCmdWaitEvents2", "VK_VERSION_1_3"), ("vkCmdWaitEvents2KHR", "VK_KHR_synchronization2")];
+#[allow(dead_code)]
+pub const vkCmdWriteMarkerToMemoryAMD: CommandNames =
+    &[("vkCmdWriteMarkerToMemoryAMD", "VK_KHR_device_address_commands")];
 pub const vkCmdWriteTimestamp: CommandNames = &[("vkCmdWriteTimestamp", "VK_VERSION_1_0")];
 pub const vkCmdWriteTimestamp2: CommandNames =
     &[("vkCmdWriteTimestamp2", "VK_VERSION_1_3"), ("vkCmdWriteTimestamp2KHR", "VK_KHR_synchronization2")];
@@ -429,6 +476,9 @@ pub const vkCopyImageToMemory: CommandNames =
     &[("vkCopyImageToMemory", "VK_VERSION_1_4"), ("vkCopyImageToMemoryEXT", "VK_EXT_host_image_copy")];
 pub const vkCopyMemoryToImage: CommandNames =
     &[("vkCopyMemoryToImage", "VK_VERSION_1_4"), ("vkCopyMemoryToImageEXT", "VK_EXT_host_image_copy")];
+#[allow(dead_code)]
+pub const vkCreateAccelerationStructure2KHR: CommandNames =
+    &[("vkCreateAccelerationStructure2KHR", "VK_KHR_device_address_commands")];
 pub const vkCreateBuffer: CommandNames = &[("vkCreateBuffer", "VK_VERSION_1_0")];
 pub const vkCreateBufferView: CommandNames = &[("vkCreateBufferView", "VK_VERSION_1_0")];
 pub const vkCreateCommandPool: CommandNames = &[("vkCreateCommandPool", "VK_VERSION_1_0")];

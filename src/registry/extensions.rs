@@ -76,6 +76,7 @@ pub const VK_EXT_pipeline_protected_access: Extension =
     Extension::new(c"VK_EXT_pipeline_protected_access", 1);
 pub const VK_EXT_pipeline_robustness: Extension = Extension::new(c"VK_EXT_pipeline_robustness", 1);
 pub const VK_EXT_post_depth_coverage: Extension = Extension::new(c"VK_EXT_post_depth_coverage", 1);
+pub const VK_EXT_primitive_restart_index: Extension = Extension::new(c"VK_EXT_primitive_restart_index", 1);
 pub const VK_EXT_primitive_topology_list_restart: Extension =
     Extension::new(c"VK_EXT_primitive_topology_list_restart", 1);
 pub const VK_EXT_primitives_generated_query: Extension =
@@ -141,6 +142,7 @@ pub const VK_KHR_depth_clamp_zero_one: Extension = Extension::new(c"VK_KHR_depth
 pub const VK_KHR_depth_stencil_resolve: Extension = Extension::new(c"VK_KHR_depth_stencil_resolve", 1);
 pub const VK_KHR_descriptor_update_template: Extension =
     Extension::new(c"VK_KHR_descriptor_update_template", 1);
+pub const VK_KHR_device_address_commands: Extension = Extension::new(c"VK_KHR_device_address_commands", 1);
 pub const VK_KHR_device_group: Extension = Extension::new(c"VK_KHR_device_group", 4);
 pub const VK_KHR_device_group_creation: Extension = Extension::new(c"VK_KHR_device_group_creation", 1);
 pub const VK_KHR_draw_indirect_count: Extension = Extension::new(c"VK_KHR_draw_indirect_count", 1);
@@ -254,3 +256,4 @@ pub const VK_KHR_xlib_surface: Extension = Extension::new(c"VK_KHR_xlib_surface"
 pub const VK_KHR_zero_initialize_workgroup_memory: Extension =
     Extension::new(c"VK_KHR_zero_initialize_workgroup_memory", 1);
 pub const VK_NV_fill_rectangle: Extension = Extension::new(c"VK_NV_fill_rectangle", 1);
+pub const VK_NV_mesh_shader: Extension = Extension::new(c"VK_NV_mesh_shader", 1);

@@ -21,15 +21,55 @@ unsafe impl TaggedStructure for AttachmentFeedbackLoopInfoEXT<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_527_001);
 }
 
-/// The registry's `VkAddressCopyFlagsKHR`.
+/// The registry's `VkDeviceAddressRangeKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DeviceAddressRangeKHR {
+    pub address: DeviceAddress,
+    pub size: DeviceSize,
+}
+
+/// The registry's `VkAddressCommandFlagsKHR`.
 #[repr(transparent)]
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct AddressCopyFlagsKHR(pub u32);
+pub struct AddressCommandFlagsKHR(pub u32);
 
-impl AddressCopyFlagsKHR {
-    pub const DEVICE_LOCAL_KHR: Self = Self(1);
-    pub const SPARSE_KHR: Self = Self(2);
-    pub const PROTECTED_KHR: Self = Self(4);
+impl AddressCommandFlagsKHR {
+    pub const PROTECTED_KHR: Self = Self(1);
+    pub const FULLY_BOUND_KHR: Self = Self(2);
+    pub const STORAGE_BUFFER_USAGE_KHR: Self = Self(4);
+    pub const UNKNOWN_STORAGE_BUFFER_USAGE_KHR: Self = Self(8);
+    pub const TRANSFORM_FEEDBACK_BUFFER_USAGE_KHR: Self = Self(16);
+    pub const UNKNOWN_TRANSFORM_FEEDBACK_BUFFER_USAGE_KHR: Self = Self(32);
+}
+
+/// The registry's `VkBindIndexBuffer3InfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct BindIndexBuffer3InfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub address_range: DeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+    pub index_type: IndexType,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for BindIndexBuffer3InfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_007);
+}
+
+/// The registry's `VkBindTransformFeedbackBuffer2InfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct BindTransformFeedbackBuffer2InfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub address_range: DeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for BindTransformFeedbackBuffer2InfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_013);
 }
 
 /// The registry's `VkStridedDeviceAddressRangeKHR`.
@@ -39,6 +79,112 @@ pub struct StridedDeviceAddressRangeKHR {
     pub address: DeviceAddress,
     pub size: DeviceSize,
     pub stride: DeviceSize,
+}
+
+/// The registry's `VkBindVertexBuffer3InfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct BindVertexBuffer3InfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub set_stride: Bool32,
+    pub address_range: StridedDeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for BindVertexBuffer3InfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_008);
+}
+
+/// The registry's `VkConditionalRenderingBeginInfo2EXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct ConditionalRenderingBeginInfo2EXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub address_range: DeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+    pub flags: ConditionalRenderingFlagsEXT,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for ConditionalRenderingBeginInfo2EXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_012);
+}
+
+/// The registry's `VkDeviceMemoryImageCopyKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DeviceMemoryImageCopyKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub address_range: DeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+    pub address_row_length: u32,
+    pub address_image_height: u32,
+    pub image_subresource: ImageSubresourceLayers,
+    pub image_layout: ImageLayout,
+    pub image_offset: Offset3D,
+    pub image_extent: Extent3D,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for DeviceMemoryImageCopyKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_002);
+}
+
+/// The registry's `VkCopyDeviceMemoryImageInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct CopyDeviceMemoryImageInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub image: Image,
+    pub region_count: u32,
+    pub p_regions: *const DeviceMemoryImageCopyKHR<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for CopyDeviceMemoryImageInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_003);
+}
+
+/// The registry's `VkDeviceMemoryCopyKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DeviceMemoryCopyKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub src_range: DeviceAddressRangeKHR,
+    pub src_flags: AddressCommandFlagsKHR,
+    pub dst_range: DeviceAddressRangeKHR,
+    pub dst_flags: AddressCommandFlagsKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for DeviceMemoryCopyKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_000);
+}
+
+/// The registry's `VkCopyDeviceMemoryInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct CopyDeviceMemoryInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub region_count: u32,
+    pub p_regions: *const DeviceMemoryCopyKHR<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for CopyDeviceMemoryInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_001);
+}
+
+/// The registry's `VkAddressCopyFlagsKHR`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct AddressCopyFlagsKHR(pub u32);
+
+impl AddressCopyFlagsKHR {
+    pub const DEVICE_LOCAL_KHR: Self = Self(1);
+    pub const SPARSE_KHR: Self = Self(2);
+    pub const PROTECTED_KHR: Self = Self(4);
 }
 
 /// The registry's `VkCopyMemoryIndirectInfoKHR`.
@@ -88,6 +234,52 @@ unsafe impl TaggedStructure for DevicePipelineBinaryInternalCacheControlKHR<'_> 
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_008);
 }
 
+/// The registry's `VkDispatchIndirect2InfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DispatchIndirect2InfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub address_range: DeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for DispatchIndirect2InfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_011);
+}
+
+/// The registry's `VkDrawIndirect2InfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DrawIndirect2InfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub address_range: StridedDeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+    pub draw_count: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for DrawIndirect2InfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_009);
+}
+
+/// The registry's `VkDrawIndirectCount2InfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DrawIndirectCount2InfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub address_range: StridedDeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+    pub count_address_range: DeviceAddressRangeKHR,
+    pub count_address_flags: AddressCommandFlagsKHR,
+    pub max_draw_count: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for DrawIndirectCount2InfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_010);
+}
+
 /// The registry's `VkAccessFlags3KHR`.
 #[repr(transparent)]
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -109,6 +301,40 @@ pub struct MemoryBarrierAccessFlags3KHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for MemoryBarrierAccessFlags3KHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_574_002);
+}
+
+/// The registry's `VkMemoryRangeBarrierKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct MemoryRangeBarrierKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub src_stage_mask: PipelineStageFlags2,
+    pub src_access_mask: AccessFlags2,
+    pub dst_stage_mask: PipelineStageFlags2,
+    pub dst_access_mask: AccessFlags2,
+    pub src_queue_family_index: u32,
+    pub dst_queue_family_index: u32,
+    pub address_range: DeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for MemoryRangeBarrierKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_005);
+}
+
+/// The registry's `VkMemoryRangeBarriersInfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct MemoryRangeBarriersInfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub memory_range_barrier_count: u32,
+    pub p_memory_range_barriers: *const MemoryRangeBarrierKHR<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for MemoryRangeBarriersInfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_004);
 }
 
 /// The registry's `VkPhysicalDeviceComputeShaderDerivativesPropertiesKHR`.
@@ -136,6 +362,19 @@ pub struct PhysicalDeviceCopyMemoryIndirectFeaturesKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for PhysicalDeviceCopyMemoryIndirectFeaturesKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_549_000);
+}
+
+/// The registry's `VkPhysicalDeviceDeviceAddressCommandsFeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceDeviceAddressCommandsFeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub device_address_commands: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceDeviceAddressCommandsFeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_006);
 }
 
 /// The registry's `VkPhysicalDeviceInternallySynchronizedQueuesFeaturesKHR`.
@@ -385,6 +624,19 @@ pub struct PhysicalDevicePipelineBinaryPropertiesKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for PhysicalDevicePipelineBinaryPropertiesKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_004);
+}
+
+/// The registry's `VkPhysicalDevicePrimitiveRestartIndexFeaturesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDevicePrimitiveRestartIndexFeaturesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub primitive_restart_index: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDevicePrimitiveRestartIndexFeaturesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_678_000);
 }
 
 /// The registry's `VkPhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR`.

@@ -34,6 +34,17 @@ EXPORTED = [
     "vkCmdDrawMeshTasksIndirectCountEXT",
     "vkCmdDrawClusterHUAWEI",
     "vkCmdDrawClusterIndirectHUAWEI",
+    "vkCmdBindIndexBuffer3KHR",
+    "vkCmdDrawIndirect2KHR",
+    "vkCmdDrawIndexedIndirect2KHR",
+    "vkCmdDrawIndirectCount2KHR",
+    "vkCmdDrawIndexedIndirectCount2KHR",
+    "vkCmdDrawIndirectByteCount2EXT",
+    "vkCmdDrawMeshTasksIndirect2EXT",
+    "vkCmdDrawMeshTasksIndirectCount2EXT",
+    "vkCmdDrawMeshTasksNV",
+    "vkCmdDrawMeshTasksIndirectNV",
+    "vkCmdDrawMeshTasksIndirectCountNV",
 ]
 
 # The released C header has these names for parameters, in place of the registry's.
@@ -112,7 +123,7 @@ def exports(registry: Registry) -> str:
                 }}
             """
     renamed = ", ".join(f"{name.removeprefix('Vk')} as {name}" for name in sorted(imports))
-    return f"use ash::vk::{{{renamed}}};\n\nuse crate::api::drawing;\n{text}"
+    return f"use crate::api::drawing;\nuse crate::registry::vk::{{{renamed}}};\n{text}"
 
 
 # Each generated file, the lines of its module's comment, and the function that gives its code.

@@ -16,6 +16,8 @@ pub struct Indices {
     /// The size of an index, or zero in a draw that has none: a vertex's index is then its position.
     bytes: u8,
     restart: bool,
+    /// The index that restarts primitives, if `restart` is set.
+    restart_index: u32,
     /// The offset that is added to each index, after the comparison with the restart value.
     pub offset: u32,
 }
@@ -46,7 +48,14 @@ impl Indices {
     /// The index buffer's memory stays alive, and unchanged, for as long as the result is used.
     pub unsafe fn new(draw: &Draw, inputs: &Inputs, restart: bool) -> Self {
         if !draw.indexed {
-            return Indices { address: 0, available: 0, bytes: 0, restart: false, offset: draw.first };
+            return Indices {
+                address: 0,
+                available: 0,
+                bytes: 0,
+                restart: false,
+                restart_index: 0,
+                offset: draw.first,
+            };
         }
         let bytes = match inputs.index_type {
             vk::IndexType::UINT8_KHR => 1,
@@ -57,7 +66,15 @@ impl Indices {
             .saturating_sub(draw.first.into())
             .min(draw.count.into()) as u32;
         let address = inputs.index_buffer.address.wrapping_add(u64::from(draw.first) * bytes);
-        Indices { address, available, bytes: bytes as u8, restart, offset: draw.vertex_offset as u32 }
+        let restart_index = inputs.restart_index.unwrap_or(u32::MAX >> (32 - 8 * bytes));
+        Indices {
+            address,
+            available,
+            bytes: bytes as u8,
+            restart,
+            restart_index,
+            offset: draw.vertex_offset as u32,
+        }
     }
 
     /// Gives the indices at those of some positions that lie inside the buffer.
@@ -85,17 +102,22 @@ impl Indices {
         if !self.restart {
             return None;
         }
-        let restart = u32::MAX >> (32 - 8 * u32::from(self.bytes));
-        positions.clone().step_by(STRIDE as usize).find_map(|start| {
-            with_slice!(self, start..positions.end.min(start.saturating_add(STRIDE)), |indices| {
-                let mut restarts = indices.map(|index| index == restart);
-                restarts
-                    .clone()
-                    .fold(false, |any, one| any | one)
-                    .then(|| restarts.position(|one| one))
-                    .flatten()
-                    .map(|at| start + at as u32)
-            })
+        let restart = self.restart_index;
+        let found =
+            (positions.start..positions.end.min(self.available)).step_by(STRIDE as usize).find_map(|start| {
+                with_slice!(self, start..positions.end.min(start.saturating_add(STRIDE)), |indices| {
+                    let mut restarts = indices.map(|index| index == restart);
+                    restarts
+                        .clone()
+                        .fold(false, |any, one| any | one)
+                        .then(|| restarts.position(|one| one))
+                        .flatten()
+                        .map(|at| start + at as u32)
+                })
+            });
+        // An index past the end of the buffer reads as zero, which the application may have chosen.
+        found.or_else(|| {
+            Some(positions.start.max(self.available)).filter(|&at| restart == 0 && at < positions.end)
         })
     }
 

@@ -145,10 +145,10 @@ impl Gatherer {
         let (weight, state) = (prepared.weight, RawPtr::new(&prepared.state.data));
         let payload = self.tracker.snapshots.copy(payload);
         let data = DrawData { draw_index: draw.draw_index, view_index, state, ..self.tracker.snapshot() };
-        let work = || Work::Meshes { data, count: draw.count, payload };
+        let (work, draw_first) = (|| Work::Meshes { data, count: draw.count, payload }, draw.first);
         let Some(draw) = self.add_job(data) else { return };
         let max_workgroups = (BATCH_PRIMITIVES / weight).max(1);
-        for first in (0..total).step_by(max_workgroups as usize) {
+        for first in (draw_first..total).step_by(max_workgroups as usize) {
             let primitives = first..total.min(first.saturating_add(max_workgroups));
             let piece = Piece { draw, cursor: Cursor::default(), primitives, instances: 0..1 };
             // SAFETY: the work has the chosen state, and the snapshots that were just taken.

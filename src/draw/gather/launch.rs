@@ -10,6 +10,7 @@ use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterato
 use super::gatherer::Gatherer;
 use crate::command::{Draw, GroupDraw};
 use crate::compute::{self, GridPosition, WorkgroupRunner, WorkgroupShader};
+use crate::device::limits::MAX_MESH_WORKGROUPS;
 use crate::host_memory::TryGrow;
 use crate::kernel::abi::{Absent, DrawData, MutPtr, padded};
 use crate::kernel::cluster::{self, Cluster, Clusters};
@@ -23,9 +24,9 @@ const WAVE: u64 = 512;
 /// Fewer workgroups than this are not worth another thread.
 const WORKGROUPS_PER_THREAD: usize = 16;
 
-fn waves(count: [u32; 3]) -> impl Iterator<Item = Range<u64>> {
-    let total = compute::volume(count);
-    (0..total).step_by(WAVE as usize).map(move |first| first..total.min(first + WAVE))
+fn waves(draw: &GroupDraw) -> impl Iterator<Item = Range<u64>> + use<> {
+    let total = compute::volume(draw.count);
+    (draw.first.into()..total).step_by(WAVE as usize).map(move |first| first..total.min(first + WAVE))
 }
 
 impl Gatherer {
@@ -41,14 +42,18 @@ impl Gatherer {
                 unsafe { self.draw_meshes(draw, view, &vec![0; payload_bytes as usize / 4 + 32]) };
                 continue;
             };
-            for indices in waves(draw.count) {
+            for indices in waves(draw) {
                 let counter = Counter::TaskShaderInvocations;
                 let Some(wave) = self.wave(shader.usage(), draw, view, counter, indices) else { return };
                 // SAFETY: the wave has the usage of the kernel's shader, and the payload is at least that shader's.
                 for task in unsafe { wave.tasks(kernel, payload_bytes) } {
                     // SAFETY: a task that launches any workgroups has a padded payload of `payload_bytes`.
                     unsafe {
-                        self.draw_meshes(&GroupDraw { count: task.count, ..*draw }, view, &task.payload)
+                        self.draw_meshes(
+                            &GroupDraw { count: task.count, first: 0, ..*draw },
+                            view,
+                            &task.payload,
+                        )
                     };
                 }
             }
@@ -60,7 +65,7 @@ impl Gatherer {
         let Some(shader) = self.tracker.bound.shaders.cluster_culling.clone() else { return };
         let kernel = self.tracker.bound.kernel(&shader, ClusterCullingKey);
         for view in self.segments.framebuffer.views() {
-            for indices in waves(draw.count) {
+            for indices in waves(draw) {
                 let counter = Counter::ClusterCullingShaderInvocations;
                 let Some(wave) = self.wave(shader.usage(), draw, view, counter, indices) else { return };
                 // SAFETY: the wave has the usage of the kernel's shader.
@@ -127,6 +132,9 @@ impl Wave<'_> {
             unsafe {
                 runner.run(WorkgroupShader { compiler, usage, kernel, data }, position, payload, outputs)
             };
+            if usage.has_task_count {
+                task.count = [task.payload[0].min(MAX_MESH_WORKGROUPS), 1, 1];
+            }
             task
         })
     }

@@ -4,6 +4,7 @@ use spirv::{BuiltIn, Decoration, StorageClass};
 
 use super::decoration::Decorations;
 use super::types::{Scalar, ScalarClass, SpirvType, TypeKind};
+use crate::device::limits::MAX_VIEWS;
 use crate::jit;
 use crate::spirv::environment::{Qualifiers, Slot};
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
@@ -80,7 +81,19 @@ fn shape(name: BuiltIn) -> (jit::Type, u32) {
         BuiltIn::Position | BuiltIn::FragCoord | BuiltIn::TessLevelOuter => (F32, 4),
         BuiltIn::ClipDistance | BuiltIn::CullDistance => (F32, 8),
         BuiltIn::FrontFacing | BuiltIn::HelperInvocation | BuiltIn::CullPrimitiveEXT => (Bool, 1),
+        BuiltIn::MeshViewIndicesNV => (I32, MAX_VIEWS),
         _ => (I32, 4),
+    }
+}
+
+/// Gives the built-in that the first element of an array over views stands for.
+fn of_one_view(name: BuiltIn) -> BuiltIn {
+    match name {
+        BuiltIn::PositionPerViewNV => BuiltIn::Position,
+        BuiltIn::ClipDistancePerViewNV => BuiltIn::ClipDistance,
+        BuiltIn::CullDistancePerViewNV => BuiltIn::CullDistance,
+        BuiltIn::LayerPerViewNV => BuiltIn::Layer,
+        _ => name,
     }
 }
 
@@ -95,6 +108,16 @@ struct Assigner {
 impl Assigner {
     /// Assigns the slots of a variable or a member.
     fn decorated(&mut self, ty: &SpirvType, decorations: &Decorations, outer: Qualifiers) -> Checked {
+        /// No stage keeps an output in this slot.
+        const UNUSED: Slot = Slot::BuiltIn { name: BuiltIn::MeshViewIndicesNV, element: 0 };
+        // A mesh shader runs once for each view, so only the first element of an array over views has any effect.
+        let first = ty.element().filter(|_| decorations.has(Decoration::PerViewNV)).unwrap_or(ty);
+        self.one_view(first, decorations, outer)?;
+        self.slots.extend((first.scalars..ty.scalars).map(|_| UNUSED));
+        Ok(())
+    }
+
+    fn one_view(&mut self, ty: &SpirvType, decorations: &Decorations, outer: Qualifiers) -> Checked {
         if let Some(name) = decorations.get(Decoration::BuiltIn) {
             if let Some(slot) = cluster_slot(name) {
                 self.slots.push(slot);
@@ -103,7 +126,7 @@ impl Assigner {
                     MISMATCH,
                 );
             }
-            return self.built_in(ty, BuiltIn::from_u32(name).ok_or(UNSUPPORTED)?);
+            return self.built_in(ty, of_one_view(BuiltIn::from_u32(name).ok_or(UNSUPPORTED)?));
         }
         let qualifiers = Qualifiers {
             flat: outer.flat || decorations.has(Decoration::Flat),

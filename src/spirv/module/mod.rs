@@ -55,6 +55,8 @@ pub struct Module {
     pub words: Vec<u32>,
     pub bound: u32,
     pub model: Model,
+    /// Whether the entry point is a task or a mesh shader in the form of `SPV_NV_mesh_shader`.
+    pub has_nv_model: bool,
     pub annotations: Annotations,
     pub entry: Id,
     pub has_variable_pointers: bool,
@@ -76,6 +78,7 @@ impl Module {
             words: words.to_vec(),
             bound,
             model,
+            has_nv_model: false,
             annotations: Annotations::default(),
             entry: 0,
             has_variable_pointers: false,

@@ -7,7 +7,7 @@ mod constant;
 
 use std::sync::Arc;
 
-use spirv::{BuiltIn, Capability, Decoration, ExecutionMode, Op, StorageClass};
+use spirv::{BuiltIn, Capability, Decoration, ExecutionMode, ExecutionModel, Op, StorageClass};
 
 use crate::spirv::environment::BindingPoint;
 use crate::spirv::module::function::{BasicBlock, SpirvFunction};
@@ -144,7 +144,14 @@ impl ModuleReader<'_> {
             }
             Op::EntryPoint => {
                 let (name, interface) = instruction.string(2)?;
-                if instruction.word(0)? == module.model as u32 && name == self.entry_name.as_bytes() {
+                let is_nv = matches!(
+                    (module.model, ExecutionModel::from_u32(instruction.word(0)?)),
+                    (Model::Task, Some(ExecutionModel::TaskNV)) | (Model::Mesh, Some(ExecutionModel::MeshNV))
+                );
+                if (is_nv || instruction.word(0)? == module.model as u32)
+                    && name == self.entry_name.as_bytes()
+                {
+                    module.has_nv_model = is_nv;
                     module.entry = instruction.word(1)?;
                     self.interface.insert(interface.to_vec()).sort_unstable();
                 }
@@ -199,6 +206,10 @@ impl ModuleReader<'_> {
         };
         let class = StorageClass::from_u32(class).ok_or(UNSUPPORTED)?;
         let decorations = module.annotations.of(id);
+        let is_payload = decorations.has(Decoration::PerTaskNV)
+            || ty.any_member_has(Decoration::PerTaskNV)
+            || decorations.get(Decoration::BuiltIn) == Some(BuiltIn::TaskCountNV as u32);
+        let class = if is_payload { StorageClass::TaskPayloadWorkgroupEXT } else { class };
         let is_interface = matches!(class, StorageClass::Input | StorageClass::Output)
             && self.interface.as_ref().is_some_and(|listed| listed.binary_search(&id).is_ok());
         let variable = GlobalVariable {

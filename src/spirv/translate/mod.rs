@@ -162,6 +162,7 @@ impl<'m, 'b> Translator<'m, 'b> {
                 self.emit_primitive(instruction)
             }
             Op::SetMeshOutputsEXT => self.set_mesh_outputs(instruction),
+            Op::WritePackedPrimitiveIndices4x8NV => self.write_packed_indices(instruction),
             op if atomic::is_atomic(op) => self.atomic(instruction),
             op if image::is_image_instruction(op) => self.image_instruction(instruction),
             _ => self.operation(instruction),

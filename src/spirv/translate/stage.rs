@@ -89,6 +89,12 @@ impl<'m, 'b> Translator<'m, 'b> {
     fn derived_input(&mut self, name: BuiltIn, element: u32) -> Option<Val<'b>> {
         match name {
             BuiltIn::DeviceIndex => Some(self.builder.int(0)),
+            // A task or a mesh shader runs once for each view.
+            BuiltIn::MeshViewCountNV => Some(self.builder.int(1)),
+            BuiltIn::MeshViewIndicesNV => {
+                let view = Slot::BuiltIn { name: BuiltIn::ViewIndex, element: 0 };
+                Some(self.stage.load_input(view, None, jit::Type::I32))
+            }
             BuiltIn::NumSubgroups => {
                 let invocations = self.module.local_size()?.into_iter().fold(1, u32::saturating_mul);
                 Some(self.builder.int(invocations.div_ceil(SUBGROUP_SIZE)))

@@ -90,7 +90,7 @@ impl<'m, 'b> Translator<'m, 'b> {
                     Sharing::ReadOnly,
                 ))
             }
-            StorageClass::TaskPayloadWorkgroupEXT => self.task_payload(ty)?,
+            StorageClass::TaskPayloadWorkgroupEXT => self.task_payload(id, ty)?,
             // Its initializer can only be null, which is how the memory starts.
             StorageClass::Workgroup => self.workgroup_variable(id, ty)?,
             _ => return Err("a variable's storage class is not supported"),
@@ -172,11 +172,20 @@ impl<'m, 'b> Translator<'m, 'b> {
 
     /// Gives the place of the entry point's one task payload. Both stages declare the same type, and so agree on its
     /// layout.
-    fn task_payload(&mut self, ty: &SpirvType) -> Checked<PointerPlace<'m, 'b>> {
-        let (layout, size) = own_layout(ty, natural_unit(ty))?;
-        self.findings.payload_bytes = self.findings.payload_bytes.max(size);
+    ///
+    /// In the form of `SPV_NV_mesh_shader` the payload starts with `TaskCountNV`, which all invocations share as they do
+    /// the rest. The block of `PerTaskNV` variables follows, and may have an explicit layout.
+    fn task_payload(&mut self, id: Id, ty: &SpirvType) -> Checked<PointerPlace<'m, 'b>> {
+        let is_after_count =
+            self.module.has_nv_model && !self.module.annotations.of(id).has(Decoration::BuiltIn);
+        let offset = if is_after_count { WORKGROUP_ALIGNMENT } else { 0 };
+        let (layout, size) = match is_after_count && ty.any_member_has(Decoration::Offset) {
+            true => (MemoryLayout::EXPLICIT, MemoryLayout::EXPLICIT.extent(ty)?),
+            false => own_layout(ty, natural_unit(ty))?,
+        };
+        self.findings.payload_bytes = self.findings.payload_bytes.max(size.saturating_add(offset));
         let base = self.stage.task_payload().ok_or("the stage has no task payload")?;
-        let memory = Memory::of_driver(base, self.builder.int(size), Stability::Mutable);
+        let memory = Memory::of_driver(base + offset, self.builder.int(size), Stability::Mutable);
         let sharing = if self.module.model == Model::Task { Sharing::Workgroup } else { Sharing::ReadOnly };
         Ok(PointerPlace::Memory(ShaderAddress::new(memory, layout, sharing)))
     }

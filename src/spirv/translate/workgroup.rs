@@ -1,7 +1,10 @@
 //! The instructions by which a workgroup hands on its work: those of task, mesh and cluster culling shaders.
 
+use spirv::BuiltIn;
+
 use super::Translator;
 use crate::jit::Type;
+use crate::spirv::environment::Slot;
 use crate::spirv::words::Model;
 use crate::spirv::words::error::{Checked, require};
 use crate::spirv::words::instruction::{SpirvInstruction, leading};
@@ -15,6 +18,16 @@ impl Translator<'_, '_> {
         self.require_model(Model::Mesh)?;
         let [vertices, primitives] = leading(instruction.words)?.map(|id| self.values.scalar(id, Type::I32));
         self.stage.set_mesh_outputs(vertices?, primitives?);
+        Ok(())
+    }
+
+    pub(super) fn write_packed_indices(&mut self, instruction: SpirvInstruction) -> Checked {
+        self.require_model(Model::Mesh)?;
+        let [first, packed] = leading(instruction.words)?.map(|id| self.values.scalar(id, Type::I32));
+        let slot = Slot::BuiltIn { name: BuiltIn::PrimitiveIndicesNV, element: 0 };
+        for byte in 0..4_u32 {
+            self.stage.store_output(slot, Some(first? + byte), packed? >> (8 * byte) & 0xff);
+        }
         Ok(())
     }
 

@@ -10,6 +10,7 @@ use crate::jit::{self, Builder};
 use crate::spirv::environment::{BindingPoint, Environment, Slot};
 use crate::spirv::module::Module;
 use crate::spirv::translate::{self, Purpose};
+use crate::spirv::words::Model;
 use crate::spirv::words::error::Error;
 use notes::notes;
 use transform_feedback::{CaptureLayout, CapturedWord};
@@ -23,6 +24,8 @@ pub struct Usage {
     pub inputs: Vec<Slot>,
     /// The slot of each output scalar that is written, with no repeats.
     pub outputs: Vec<Slot>,
+    /// Whether the shader reads any of its own outputs.
+    pub reads_outputs: bool,
     /// The descriptors that image operations reach by a constant index, with that index.
     pub images: Vec<(BindingPoint, u32)>,
     pub samplers: Vec<(BindingPoint, u32)>,
@@ -41,6 +44,8 @@ pub struct Usage {
     pub workgroup_bytes: u32,
     /// The size of the task payload.
     pub payload_bytes: u32,
+    /// Whether the payload's first word is `TaskCountNV`, which counts the mesh workgroups that the task launches.
+    pub has_task_count: bool,
     /// The end of the block of push constants, or zero if none is used.
     pub push_constant_bytes: u32,
     /// The workgroup size, which is all ones in a stage that has no workgroups.
@@ -86,6 +91,8 @@ impl Usage {
             in_quads: module.mode(ExecutionMode::DerivativeGroupQuadsKHR).is_some(),
             captures: layout.captures,
             capture_strides: layout.strides,
+            has_task_count: module.has_nv_model && module.model == Model::Task,
+            reads_outputs: stage.reads_outputs,
             inputs: stage.inputs.list,
             outputs: stage.outputs.list,
             images: resources.images.list,

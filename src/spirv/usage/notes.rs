@@ -16,7 +16,7 @@ use crate::spirv::words::Model;
 pub fn notes<'b>(builder: &'b Builder, module: &Module) -> (StageNotes<'b>, ResourceNotes<'b>) {
     let (inputs, outputs, images, samplers) = Default::default();
     (
-        StageNotes { builder, model: module.model, inputs, outputs },
+        StageNotes { builder, model: module.model, inputs, outputs, reads_outputs: false },
         ResourceNotes { builder, images, samplers, reads_input_attachments: false },
     )
 }
@@ -53,6 +53,7 @@ pub struct StageNotes<'b> {
     model: Model,
     pub inputs: Notes<Slot>,
     pub outputs: Notes<Slot>,
+    pub reads_outputs: bool,
 }
 
 impl<'b> Stage<'b> for StageNotes<'b> {
@@ -71,6 +72,7 @@ impl<'b> Stage<'b> for StageNotes<'b> {
     }
 
     fn load_output(&mut self, _: Slot, _: Option<Val<'b>>, ty: Type) -> Option<Val<'b>> {
+        self.reads_outputs = true;
         Some(unknown(self.builder, ty))
     }
 

@@ -28,8 +28,8 @@ impl From<ExecutionModel> for Model {
             ExecutionModel::Geometry => Model::Geometry,
             ExecutionModel::Fragment => Model::Fragment,
             ExecutionModel::GLCompute => Model::Compute,
-            ExecutionModel::TaskEXT => Model::Task,
-            ExecutionModel::MeshEXT => Model::Mesh,
+            ExecutionModel::TaskEXT | ExecutionModel::TaskNV => Model::Task,
+            ExecutionModel::MeshEXT | ExecutionModel::MeshNV => Model::Mesh,
             _ => Model::Unsupported,
         }
     }
