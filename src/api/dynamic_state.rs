@@ -6,8 +6,8 @@ use ash::vk;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::api::pipeline_state::vertex_input;
-use crate::pipeline::state::{DepthBias, GraphicsState, LineStipple, VertexInput, overwrite};
+use crate::api::pipeline_state::{depth_bias_unit, vertex_input};
+use crate::pipeline::state::{DepthBias, DepthBiasUnit, GraphicsState, LineStipple, VertexInput, overwrite};
 
 pub unsafe fn set(
     command_buffer: vk::CommandBuffer,
@@ -26,6 +26,12 @@ pub unsafe fn set_each<T: Copy + Sync + 'static>(
     for (value, slot) in values.into_iter().zip(first..) {
         set(command_buffer, move |state| overwrite(slots(state), slot, &[value]));
     }
+}
+
+unsafe fn set_depth_bias(command_buffer: vk::CommandBuffer, bias: DepthBias, unit: DepthBiasUnit) {
+    set(command_buffer, move |state| {
+        (state.rasterization.depth_bias, state.rasterization.depth_bias_unit) = (bias, unit)
+    });
 }
 
 commands!(
@@ -151,8 +157,20 @@ commands!(
         clamp: f32,
         slope_factor: f32,
     ) {
-        let bias = DepthBias { constant_factor, clamp, slope_factor };
-        set(command_buffer, move |state| state.rasterization.depth_bias = bias);
+        set_depth_bias(
+            command_buffer,
+            DepthBias { constant_factor, clamp, slope_factor },
+            DepthBiasUnit::default(),
+        );
+    }
+
+    fn vkCmdSetDepthBias2EXT(command_buffer: vk::CommandBuffer, info: *const vk::DepthBiasInfoEXT<'_>) {
+        let bias = DepthBias {
+            constant_factor: (*info).depth_bias_constant_factor,
+            clamp: (*info).depth_bias_clamp,
+            slope_factor: (*info).depth_bias_slope_factor,
+        };
+        set_depth_bias(command_buffer, bias, depth_bias_unit((*info).p_next));
     }
 
     fn vkCmdSetLineWidth(command_buffer: vk::CommandBuffer, width: f32) {

@@ -10,9 +10,9 @@ use crate::api::handle::Handle;
 use crate::command::{AttachmentFormats, GraphicsPipeline};
 use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_ATTRIBUTES, MAX_VERTEX_BINDINGS};
 use crate::pipeline::state::{
-    BlendEquation, BlendFunction, ColorBlend, DepthBias, DepthStencil, DynamicStates, GraphicsState,
-    InputAssembly, LineStipple, Multisample, Rasterization, StencilFace, StencilOps, Subsets, Tessellation,
-    VertexAttribute, VertexInput, Viewport, overwrite,
+    BlendEquation, BlendFunction, ColorBlend, DepthBias, DepthBiasUnit, DepthStencil, DynamicStates,
+    GraphicsState, InputAssembly, LineStipple, Multisample, Rasterization, StencilFace, StencilOps, Subsets,
+    Tessellation, VertexAttribute, VertexInput, Viewport, overwrite,
 };
 
 /// Adds the state of `subsets` to a pipeline that already has its shaders and its libraries.
@@ -185,12 +185,21 @@ unsafe fn rasterization(info: &vk::PipelineRasterizationStateCreateInfo<'_>) -> 
             clamp: info.depth_bias_clamp,
             slope_factor: info.depth_bias_slope_factor,
         },
+        depth_bias_unit: depth_bias_unit(info.p_next),
         line_width: info.line_width,
         provoking_vertex: provoking.provoking_vertex_mode,
         stream: stream.rasterization_stream,
         line_mode: line.line_rasterization_mode,
         line_stipple_enable: line.stippled_line_enable != vk::FALSE,
         line_stipple: LineStipple { factor: line.line_stipple_factor, pattern: line.line_stipple_pattern },
+    }
+}
+
+pub unsafe fn depth_bias_unit(first: *const std::ffi::c_void) -> DepthBiasUnit {
+    let info: vk::DepthBiasRepresentationInfoEXT<'_> = or_default(first);
+    DepthBiasUnit {
+        representation: info.depth_bias_representation,
+        is_exact: info.depth_bias_exact != vk::FALSE,
     }
 }
 

@@ -2,12 +2,12 @@
 
 use std::ffi::c_void;
 
-use ash::vk::{self, Handle as _};
-
 use crate::api::arguments::{enumerate, enumerate_with};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, ICD_LOADER_MAGIC, Parent, handles};
 use crate::api::{Result, chain};
+use crate::registry::extensions;
+use crate::registry::vk::{self, Handle as _};
 use crate::wsi::headless::HeadlessWindow;
 use crate::wsi::wayland::WaylandWindow;
 use crate::wsi::x11::{Connection, X11Window, Xcb};
@@ -31,10 +31,38 @@ pub unsafe fn window<'a>(surface: vk::SurfaceKHR) -> Result<&'a dyn Window> {
 /// Lists the formats of a surface.
 ///
 /// A null surface, which another driver's `VK_GOOGLE_surfaceless_query` allows, gets what every surface has.
-unsafe fn surface_formats(surface: vk::SurfaceKHR) -> Result<impl Iterator<Item = vk::SurfaceFormatKHR>> {
+unsafe fn surface_formats(
+    physical_device: vk::PhysicalDevice,
+    surface: vk::SurfaceKHR,
+) -> Result<impl Iterator<Item = vk::SurfaceFormatKHR>> {
     let formats = if surface.is_null() { wsi::FORMATS.into() } else { window(surface)?.state()?.formats };
-    let color_space = vk::ColorSpaceKHR::SRGB_NONLINEAR;
-    Ok(formats.into_iter().map(move |format| vk::SurfaceFormatKHR { format, color_space }))
+    // The window system is given the bytes of an image as they are, which is all that passing through means.
+    let passes_through =
+        physical_device.object().instance.object().enabled.provides("VK_EXT_swapchain_colorspace");
+    let spaces = [
+        Some(vk::ColorSpaceKHR::SRGB_NONLINEAR),
+        passes_through.then_some(vk::ColorSpaceKHR::PASS_THROUGH_EXT),
+    ];
+    Ok(spaces.into_iter().flatten().flat_map(move |color_space| {
+        formats.clone().into_iter().map(move |format| vk::SurfaceFormatKHR { format, color_space })
+    }))
+}
+
+/// Lists the flags that a swapchain may be created with, which are those of the extensions on offer.
+unsafe fn swapchain_flags(physical_device: vk::PhysicalDevice) -> vk::SwapchainCreateFlagsKHR {
+    let flags = [
+        (extensions::VK_KHR_swapchain_mutable_format, vk::SwapchainCreateFlagsKHR::MUTABLE_FORMAT),
+        (extensions::VK_KHR_swapchain_maintenance1, vk::SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_KHR),
+        (extensions::VK_KHR_present_id2, vk::SWAPCHAIN_CREATE_PRESENT_ID_2_BIT_KHR),
+        (extensions::VK_KHR_present_wait2, vk::SWAPCHAIN_CREATE_PRESENT_WAIT_2_BIT_KHR),
+        (
+            extensions::VK_EXT_multisampled_render_to_swapchain,
+            vk::SWAPCHAIN_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT,
+        ),
+    ];
+    let offered =
+        flags.into_iter().filter(|(extension, _)| !physical_device.object().hidden.contains(extension.name));
+    offered.fold(Default::default(), |all, (_, flag)| all | flag)
 }
 
 fn can_present(connection: Result<Connection>, visual: u32) -> vk::Bool32 {
@@ -139,16 +167,16 @@ commands!(
     }
 
     fn vkGetPhysicalDeviceSurfaceFormatsKHR(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         surface: vk::SurfaceKHR,
         count: *mut u32,
         formats: *mut vk::SurfaceFormatKHR,
     ) -> Result {
-        enumerate(surface_formats(surface)?, count, formats)
+        enumerate(surface_formats(physical_device, surface)?, count, formats)
     }
 
     fn vkGetPhysicalDeviceSurfacePresentModesKHR(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         surface: vk::SurfaceKHR,
         count: *mut u32,
         modes: *mut vk::PresentModeKHR,
@@ -156,11 +184,14 @@ commands!(
         if !surface.is_null() {
             window(surface)?;
         }
-        enumerate(wsi::PRESENT_MODES, count, modes)
+        let is_hidden =
+            physical_device.object().hidden.contains(extensions::VK_KHR_present_mode_fifo_latest_ready.name);
+        let latest_ready = (!is_hidden).then_some(vk::PRESENT_MODE_FIFO_LATEST_READY_KHR);
+        enumerate(wsi::PRESENT_MODES.into_iter().chain(latest_ready), count, modes)
     }
 
     fn vkGetPhysicalDeviceSurfaceCapabilities2KHR(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
         output: *mut vk::SurfaceCapabilities2KHR<'_>,
     ) -> Result {
@@ -172,6 +203,17 @@ commands!(
         if let Some(protected) = chain::find_mut::<vk::SurfaceProtectedCapabilitiesKHR<'_>>(next) {
             protected.supports_protected = vk::FALSE;
         }
+        let flags = swapchain_flags(physical_device);
+        if let Some(output) = chain::find_mut::<vk::SwapchainFlagsSurfaceCapabilitiesEXT<'_>>(next) {
+            output.swapchain_supported_flags = flags;
+        }
+        if let Some(output) = chain::find_mut::<vk::SurfaceCapabilitiesPresentId2KHR<'_>>(next) {
+            output.present_id2_supported = flags.contains(vk::SWAPCHAIN_CREATE_PRESENT_ID_2_BIT_KHR).into();
+        }
+        if let Some(output) = chain::find_mut::<vk::SurfaceCapabilitiesPresentWait2KHR<'_>>(next) {
+            output.present_wait2_supported =
+                flags.contains(vk::SWAPCHAIN_CREATE_PRESENT_WAIT_2_BIT_KHR).into();
+        }
         // Images are never scaled.
         if let Some(scaling) = chain::find_mut::<vk::SurfacePresentScalingCapabilitiesEXT<'_>>(next) {
             *scaling = vk::SurfacePresentScalingCapabilitiesEXT {
@@ -181,24 +223,33 @@ commands!(
                 ..Default::default()
             };
         }
-        // A swapchain can change between any modes. The one that was asked about must be in even a short list.
+        // A swapchain can change between any modes. The one that was asked about must be in even a short list. The mode
+        // that needs a feature stands alone, since applications pass a whole list on to a device that may lack that.
         if let Some(compatible) = chain::find_mut::<vk::SurfacePresentModeCompatibilityEXT<'_>>(next) {
             let asked =
                 chain::find::<vk::SurfacePresentModeEXT<'_>>((*info).p_next).map(|asked| asked.present_mode);
             let mut modes = wsi::PRESENT_MODES;
             modes.sort_by_key(|&mode| Some(mode) != asked);
-            _ = enumerate(modes, &mut compatible.present_mode_count, compatible.p_present_modes);
+            let modes = match asked {
+                Some(vk::PRESENT_MODE_FIFO_LATEST_READY_KHR) => asked.as_slice(),
+                _ => &modes,
+            };
+            _ = enumerate(
+                modes.iter().copied(),
+                &mut compatible.present_mode_count,
+                compatible.p_present_modes,
+            );
         }
         Ok(())
     }
 
     fn vkGetPhysicalDeviceSurfaceFormats2KHR(
-        _physical_device: vk::PhysicalDevice,
+        physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
         count: *mut u32,
         formats: *mut vk::SurfaceFormat2KHR<'_>,
     ) -> Result {
-        let offered = surface_formats((*info).surface)?;
+        let offered = surface_formats(physical_device, (*info).surface)?;
         enumerate_with(offered, count, formats, |place, format| (*place).surface_format = format)
     }
 );

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use ash::vk;
-
 use crate::api::arguments::{array, collect, enumerate, optional_array, reserve};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::api::{Result, chain, surfaces};
 use crate::queue::Batch;
+use crate::registry::vk;
 use crate::resource::Image;
 use crate::wsi::Swapchain;
 
@@ -63,16 +62,20 @@ unsafe fn present_batch(info: &vk::PresentInfoKHR<'_>) -> Result<Batch> {
     let fences = chain::find::<vk::SwapchainPresentFenceInfoEXT<'_>>(next)
         .map_or(&[][..], |fences| array(fences.p_fences, count));
 
+    let ids = chain::find::<vk::PresentId2KHR<'_>>(next)
+        .map_or(&[][..], |ids| optional_array(ids.p_present_ids, count));
     let semaphores = array(info.p_wait_semaphores, info.wait_semaphore_count);
     let waits = collect(semaphores.iter().map(|semaphore| semaphore.object().wait_point(0)))?;
     let signals = collect(fences.iter().filter_map(|fence| Some(fence.optional()?.point())))?;
     let images = array(info.p_swapchains, count).iter().zip(array(info.p_image_indices, count));
     let presentations = collect(images.enumerate().map(|(place, (handle, &index))| {
-        let swapchain = &mut handle.object_mut().swapchain;
-        swapchain.mode = modes.get(place).copied().unwrap_or(swapchain.mode);
+        let swapchain = &handle.object().swapchain;
+        if let Some(&mode) = modes.get(place) {
+            swapchain.set_mode(mode);
+        }
         let changes =
             regions.get(place).map(|region| optional_array(region.p_rectangles, region.rectangle_count));
-        swapchain.present(index, changes.unwrap_or_default())
+        swapchain.present(index, ids.get(place).copied().unwrap_or(0), changes.unwrap_or_default())
     }))?;
     let job = Box::new(|| presentations.into_iter().for_each(|show| show()));
     Ok(Batch { waits, job: Some(job), signals, ..Batch::default() })
@@ -92,7 +95,7 @@ commands!(
         }
         runtime.claim_for_process();
         if info.old_swapchain != vk::SwapchainKHR::null() {
-            info.old_swapchain.object_mut().swapchain.retire();
+            info.old_swapchain.object().swapchain.retire();
         }
         let swapchain =
             Swapchain::new(&device.object().address_space, surfaces::window(info.surface)?, info)?;
@@ -162,6 +165,27 @@ commands!(
             (*info).swapchain.object().swapchain.release(index);
         }
         Ok(())
+    }
+
+    fn vkWaitForPresent2KHR(
+        device: vk::Device,
+        swapchain: vk::SwapchainKHR,
+        info: *const vk::PresentWait2InfoKHR<'_>,
+    ) -> Result {
+        let (runtime, timeout) = (&device.object().runtime, Duration::from_nanos((*info).timeout));
+        runtime.status()?;
+        // A device that is lost meanwhile gives up its presentations, which ends the wait.
+        let outcome = swapchain.object().swapchain.wait_for_present((*info).present_id, timeout);
+        runtime.status().and(outcome)
+    }
+
+    /// The metadata is a hint for mapping high dynamic range to a display, and no surface has such a colour space.
+    fn vkSetHdrMetadataEXT(
+        _device: vk::Device,
+        _count: u32,
+        _swapchains: *const vk::SwapchainKHR,
+        _metadata: *const vk::HdrMetadataEXT<'_>,
+    ) {
     }
 
     fn vkQueuePresentKHR(queue: vk::Queue, info: *const vk::PresentInfoKHR<'_>) -> Result {

@@ -38,6 +38,8 @@ pub const INSTANCE: &[Extension] = extensions![
     VK_EXT_headless_surface,
     VK_EXT_surface_maintenance1,
     VK_KHR_surface_maintenance1,
+    VK_KHR_surface_protected_capabilities,
+    VK_EXT_swapchain_colorspace,
 ];
 
 /// The device extensions, in the order in which they are enumerated.
@@ -205,6 +207,12 @@ pub const DEVICE: &[Extension] = extensions![
     VK_EXT_zero_initialize_device_memory,
     VK_KHR_device_address_commands,
     VK_EXT_primitive_restart_index,
+    VK_EXT_hdr_metadata,
+    VK_EXT_multisampled_render_to_swapchain,
+    VK_KHR_present_id2,
+    VK_KHR_present_mode_fifo_latest_ready,
+    VK_KHR_present_wait2,
+    VK_EXT_depth_bias_control,
     VK_AMD_draw_indirect_count,
     VK_ARM_rasterization_order_attachment_access,
     VK_GOOGLE_decorate_string,

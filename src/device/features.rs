@@ -311,6 +311,12 @@ features! {
             custom_border_colors: true,
             custom_border_color_without_format: true,
         }
+        VK_EXT_depth_bias_control => PhysicalDeviceDepthBiasControlFeaturesEXT {
+            depth_bias_control: true,
+            least_representable_value_force_unorm_representation: true,
+            float_representation: true,
+            depth_bias_exact: true,
+        }
         VK_KHR_depth_clamp_zero_one => PhysicalDeviceDepthClampZeroOneFeaturesEXT { depth_clamp_zero_one: true }
         VK_EXT_depth_clip_control => PhysicalDeviceDepthClipControlFeaturesEXT { depth_clip_control: true }
         VK_EXT_depth_clip_enable => PhysicalDeviceDepthClipEnableFeaturesEXT { depth_clip_enable: true }
@@ -405,6 +411,9 @@ features! {
         VK_EXT_multisampled_render_to_single_sampled => PhysicalDeviceMultisampledRenderToSingleSampledFeaturesEXT {
             multisampled_render_to_single_sampled: true,
         }
+        VK_EXT_multisampled_render_to_swapchain => PhysicalDeviceMultisampledRenderToSwapchainFeaturesEXT {
+            multisampled_render_to_swapchain: true,
+        }
         VK_EXT_mutable_descriptor_type => PhysicalDeviceMutableDescriptorTypeFeaturesEXT {
             mutable_descriptor_type: true,
         }
@@ -420,6 +429,11 @@ features! {
             pageable_device_local_memory: true,
         }
         VK_KHR_pipeline_binary => PhysicalDevicePipelineBinaryFeaturesKHR { pipeline_binaries: true }
+        VK_KHR_present_id2 => PhysicalDevicePresentId2FeaturesKHR { present_id2: true }
+        VK_KHR_present_mode_fifo_latest_ready => PhysicalDevicePresentModeFifoLatestReadyFeaturesKHR {
+            present_mode_fifo_latest_ready: true,
+        }
+        VK_KHR_present_wait2 => PhysicalDevicePresentWait2FeaturesKHR { present_wait2: true }
         VK_EXT_primitive_restart_index => PhysicalDevicePrimitiveRestartIndexFeaturesEXT {
             primitive_restart_index: true,
         }

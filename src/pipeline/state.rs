@@ -106,6 +106,7 @@ pub struct Rasterization {
     pub front_face: vk::FrontFace,
     pub depth_bias_enable: bool,
     pub depth_bias: DepthBias,
+    pub depth_bias_unit: DepthBiasUnit,
     pub line_width: f32,
     pub provoking_vertex: vk::ProvokingVertexModeEXT,
     /// The vertex stream whose primitives are rasterized.
@@ -126,6 +127,14 @@ pub struct DepthBias {
     pub constant_factor: f32,
     pub clamp: f32,
     pub slope_factor: f32,
+}
+
+/// What the constant factor of the depth bias counts, which is `r` in "Depth Bias Computation".
+#[derive(Clone, Copy, Default, PartialEq, Debug)]
+pub struct DepthBiasUnit {
+    pub representation: vk::DepthBiasRepresentationEXT,
+    /// Whether the unit of an attachment of `n` bits is 2⁻ⁿ, and not its slightly larger step.
+    pub is_exact: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Debug)]
@@ -316,7 +325,7 @@ dynamic_states! {
         CULL_MODE => rasterization.cull_mode;
         FRONT_FACE => rasterization.front_face;
         DEPTH_BIAS_ENABLE => rasterization.depth_bias_enable;
-        DEPTH_BIAS => rasterization.depth_bias;
+        DEPTH_BIAS => rasterization.depth_bias, rasterization.depth_bias_unit;
         LINE_WIDTH => rasterization.line_width;
         PROVOKING_VERTEX_MODE_EXT => rasterization.provoking_vertex;
         RASTERIZATION_STREAM_EXT => rasterization.stream;

@@ -270,6 +270,7 @@ pub const vkCmdSetCullMode: CommandNames = &[
     ("vkCmdSetCullModeEXT", "VK_EXT_shader_object"),
 ];
 pub const vkCmdSetDepthBias: CommandNames = &[("vkCmdSetDepthBias", "VK_VERSION_1_0")];
+pub const vkCmdSetDepthBias2EXT: CommandNames = &[("vkCmdSetDepthBias2EXT", "VK_EXT_depth_bias_control")];
 pub const vkCmdSetDepthBiasEnable: CommandNames = &[
     ("vkCmdSetDepthBiasEnable", "VK_VERSION_1_3"),
     ("vkCmdSetDepthBiasEnableEXT", "VK_EXT_extended_dynamic_state2"),
@@ -822,6 +823,7 @@ pub const vkSetDebugUtilsObjectTagEXT: CommandNames =
 pub const vkSetDeviceMemoryPriorityEXT: CommandNames =
     &[("vkSetDeviceMemoryPriorityEXT", "VK_EXT_pageable_device_local_memory")];
 pub const vkSetEvent: CommandNames = &[("vkSetEvent", "VK_VERSION_1_0")];
+pub const vkSetHdrMetadataEXT: CommandNames = &[("vkSetHdrMetadataEXT", "VK_EXT_hdr_metadata")];
 pub const vkSetPrivateData: CommandNames =
     &[("vkSetPrivateData", "VK_VERSION_1_3"), ("vkSetPrivateDataEXT", "VK_EXT_private_data")];
 pub const vkSignalSemaphore: CommandNames =
@@ -843,5 +845,6 @@ pub const vkUpdateDescriptorSetWithTemplate: CommandNames = &[
 ];
 pub const vkUpdateDescriptorSets: CommandNames = &[("vkUpdateDescriptorSets", "VK_VERSION_1_0")];
 pub const vkWaitForFences: CommandNames = &[("vkWaitForFences", "VK_VERSION_1_0")];
+pub const vkWaitForPresent2KHR: CommandNames = &[("vkWaitForPresent2KHR", "VK_KHR_present_wait2")];
 pub const vkWaitSemaphores: CommandNames =
     &[("vkWaitSemaphores", "VK_VERSION_1_2"), ("vkWaitSemaphoresKHR", "VK_KHR_timeline_semaphore")];

@@ -25,6 +25,7 @@ pub const VK_EXT_color_write_enable: Extension = Extension::new(c"VK_EXT_color_w
 pub const VK_EXT_conditional_rendering: Extension = Extension::new(c"VK_EXT_conditional_rendering", 2);
 pub const VK_EXT_custom_border_color: Extension = Extension::new(c"VK_EXT_custom_border_color", 12);
 pub const VK_EXT_debug_utils: Extension = Extension::new(c"VK_EXT_debug_utils", 2);
+pub const VK_EXT_depth_bias_control: Extension = Extension::new(c"VK_EXT_depth_bias_control", 1);
 pub const VK_EXT_depth_clamp_zero_one: Extension = Extension::new(c"VK_EXT_depth_clamp_zero_one", 1)
     .sharing_features_with(&[c"VK_KHR_depth_clamp_zero_one"]);
 pub const VK_EXT_depth_clip_control: Extension = Extension::new(c"VK_EXT_depth_clip_control", 1);
@@ -43,6 +44,8 @@ pub const VK_EXT_global_priority_query: Extension =
     Extension::new(c"VK_EXT_global_priority_query", 1).depending_on(&[&[c"VK_EXT_global_priority"]]);
 pub const VK_EXT_graphics_pipeline_library: Extension =
     Extension::new(c"VK_EXT_graphics_pipeline_library", 1).depending_on(&[&[c"VK_KHR_pipeline_library"]]);
+pub const VK_EXT_hdr_metadata: Extension =
+    Extension::new(c"VK_EXT_hdr_metadata", 3).depending_on(&[&[c"VK_KHR_swapchain"]]);
 pub const VK_EXT_headless_surface: Extension = Extension::new(c"VK_EXT_headless_surface", 1);
 pub const VK_EXT_host_image_copy: Extension = Extension::new(c"VK_EXT_host_image_copy", 1);
 pub const VK_EXT_host_query_reset: Extension = Extension::new(c"VK_EXT_host_query_reset", 1);
@@ -63,6 +66,9 @@ pub const VK_EXT_mesh_shader: Extension = Extension::new(c"VK_EXT_mesh_shader", 
 pub const VK_EXT_multi_draw: Extension = Extension::new(c"VK_EXT_multi_draw", 1);
 pub const VK_EXT_multisampled_render_to_single_sampled: Extension =
     Extension::new(c"VK_EXT_multisampled_render_to_single_sampled", 1);
+pub const VK_EXT_multisampled_render_to_swapchain: Extension =
+    Extension::new(c"VK_EXT_multisampled_render_to_swapchain", 1)
+        .depending_on(&[&[c"VK_KHR_swapchain"], &[c"VK_EXT_multisampled_render_to_single_sampled"]]);
 pub const VK_EXT_mutable_descriptor_type: Extension = Extension::new(c"VK_EXT_mutable_descriptor_type", 1);
 pub const VK_EXT_nested_command_buffer: Extension = Extension::new(c"VK_EXT_nested_command_buffer", 1);
 pub const VK_EXT_non_seamless_cube_map: Extension = Extension::new(c"VK_EXT_non_seamless_cube_map", 1);
@@ -107,6 +113,7 @@ pub const VK_EXT_shader_viewport_index_layer: Extension =
     Extension::new(c"VK_EXT_shader_viewport_index_layer", 1);
 pub const VK_EXT_subgroup_size_control: Extension = Extension::new(c"VK_EXT_subgroup_size_control", 2);
 pub const VK_EXT_surface_maintenance1: Extension = Extension::new(c"VK_EXT_surface_maintenance1", 1);
+pub const VK_EXT_swapchain_colorspace: Extension = Extension::new(c"VK_EXT_swapchain_colorspace", 5);
 pub const VK_EXT_swapchain_maintenance1: Extension = Extension::new(c"VK_EXT_swapchain_maintenance1", 1)
     .depending_on(&[&[c"VK_KHR_swapchain"]])
     .sharing_features_with(&[c"VK_KHR_swapchain_maintenance1"]);
@@ -194,6 +201,12 @@ pub const VK_KHR_map_memory2: Extension = Extension::new(c"VK_KHR_map_memory2", 
 pub const VK_KHR_multiview: Extension = Extension::new(c"VK_KHR_multiview", 1);
 pub const VK_KHR_pipeline_binary: Extension = Extension::new(c"VK_KHR_pipeline_binary", 1);
 pub const VK_KHR_pipeline_library: Extension = Extension::new(c"VK_KHR_pipeline_library", 1);
+pub const VK_KHR_present_id2: Extension =
+    Extension::new(c"VK_KHR_present_id2", 1).depending_on(&[&[c"VK_KHR_swapchain"]]);
+pub const VK_KHR_present_mode_fifo_latest_ready: Extension =
+    Extension::new(c"VK_KHR_present_mode_fifo_latest_ready", 1).depending_on(&[&[c"VK_KHR_swapchain"]]);
+pub const VK_KHR_present_wait2: Extension = Extension::new(c"VK_KHR_present_wait2", 1)
+    .depending_on(&[&[c"VK_KHR_swapchain"], &[c"VK_KHR_present_id2"]]);
 pub const VK_KHR_push_descriptor: Extension = Extension::new(c"VK_KHR_push_descriptor", 2);
 pub const VK_KHR_relaxed_block_layout: Extension = Extension::new(c"VK_KHR_relaxed_block_layout", 1);
 pub const VK_KHR_robustness2: Extension =
@@ -233,6 +246,8 @@ pub const VK_KHR_storage_buffer_storage_class: Extension =
     Extension::new(c"VK_KHR_storage_buffer_storage_class", 1);
 pub const VK_KHR_surface: Extension = Extension::new(c"VK_KHR_surface", 25);
 pub const VK_KHR_surface_maintenance1: Extension = Extension::new(c"VK_KHR_surface_maintenance1", 1);
+pub const VK_KHR_surface_protected_capabilities: Extension =
+    Extension::new(c"VK_KHR_surface_protected_capabilities", 1);
 pub const VK_KHR_swapchain: Extension = Extension::new(c"VK_KHR_swapchain", 70);
 pub const VK_KHR_swapchain_maintenance1: Extension = Extension::new(c"VK_KHR_swapchain_maintenance1", 1)
     .depending_on(&[&[c"VK_KHR_swapchain"]])

@@ -596,6 +596,19 @@ unsafe impl TaggedStructure for PhysicalDeviceMaintenance9PropertiesKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_584_001);
 }
 
+/// The registry's `VkPhysicalDeviceMultisampledRenderToSwapchainFeaturesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceMultisampledRenderToSwapchainFeaturesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub multisampled_render_to_swapchain: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceMultisampledRenderToSwapchainFeaturesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_616_000);
+}
+
 /// The registry's `VkPhysicalDevicePipelineBinaryFeaturesKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -624,6 +637,45 @@ pub struct PhysicalDevicePipelineBinaryPropertiesKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for PhysicalDevicePipelineBinaryPropertiesKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_004);
+}
+
+/// The registry's `VkPhysicalDevicePresentId2FeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDevicePresentId2FeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub present_id2: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDevicePresentId2FeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_479_002);
+}
+
+/// The registry's `VkPhysicalDevicePresentModeFifoLatestReadyFeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDevicePresentModeFifoLatestReadyFeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub present_mode_fifo_latest_ready: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDevicePresentModeFifoLatestReadyFeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_361_000);
+}
+
+/// The registry's `VkPhysicalDevicePresentWait2FeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDevicePresentWait2FeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub present_wait2: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDevicePresentWait2FeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_480_001);
 }
 
 /// The registry's `VkPhysicalDevicePrimitiveRestartIndexFeaturesEXT`.
@@ -878,6 +930,34 @@ unsafe impl TaggedStructure for PipelineBinaryInfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_483_002);
 }
 
+/// The registry's `VkPresentId2KHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PresentId2KHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub swapchain_count: u32,
+    pub p_present_ids: *const u64,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PresentId2KHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_479_001);
+}
+
+/// The registry's `VkPresentWait2InfoKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PresentWait2InfoKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub present_id: u64,
+    pub timeout: u64,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PresentWait2InfoKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_480_002);
+}
+
 /// The registry's `VkQueueFamilyOptimalImageTransferGranularityPropertiesKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -978,6 +1058,49 @@ unsafe impl TaggedStructure for ResolveImageModeInfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_630_004);
 }
 
+/// The registry's `VkSurfaceCapabilitiesPresentId2KHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct SurfaceCapabilitiesPresentId2KHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub present_id2_supported: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for SurfaceCapabilitiesPresentId2KHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_479_000);
+}
+
+/// The registry's `VkSurfaceCapabilitiesPresentWait2KHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct SurfaceCapabilitiesPresentWait2KHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub present_wait2_supported: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for SurfaceCapabilitiesPresentWait2KHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_480_000);
+}
+
+/// The registry's `VkSwapchainFlagsSurfaceCapabilitiesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct SwapchainFlagsSurfaceCapabilitiesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub swapchain_supported_flags: SwapchainCreateFlagsKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for SwapchainFlagsSurfaceCapabilitiesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_616_001);
+}
+
+/// The registry's `VK_SWAPCHAIN_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT`.
+pub const SWAPCHAIN_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT: SwapchainCreateFlagsKHR =
+    SwapchainCreateFlagsKHR::from_raw(256);
+
 /// The registry's `VK_MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT`.
 pub const MEMORY_ALLOCATE_ZERO_INITIALIZE_BIT_EXT: MemoryAllocateFlags = MemoryAllocateFlags::from_raw(8);
 
@@ -1073,6 +1196,17 @@ pub const ERROR_NOT_ENOUGH_SPACE_KHR: Result = Result::from_raw(-1_000_483_000);
 /// The registry's `VK_PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR`.
 pub const PIPELINE_CREATE_2_CAPTURE_DATA_BIT_KHR: PipelineCreateFlags2KHR =
     PipelineCreateFlags2KHR::from_raw(2_147_483_648);
+
+/// The registry's `VK_SWAPCHAIN_CREATE_PRESENT_ID_2_BIT_KHR`.
+pub const SWAPCHAIN_CREATE_PRESENT_ID_2_BIT_KHR: SwapchainCreateFlagsKHR =
+    SwapchainCreateFlagsKHR::from_raw(64);
+
+/// The registry's `VK_PRESENT_MODE_FIFO_LATEST_READY_KHR`.
+pub const PRESENT_MODE_FIFO_LATEST_READY_KHR: PresentModeKHR = PresentModeKHR::from_raw(1_000_361_000);
+
+/// The registry's `VK_SWAPCHAIN_CREATE_PRESENT_WAIT_2_BIT_KHR`.
+pub const SWAPCHAIN_CREATE_PRESENT_WAIT_2_BIT_KHR: SwapchainCreateFlagsKHR =
+    SwapchainCreateFlagsKHR::from_raw(128);
 
 /// The registry's `VK_SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_KHR`.
 pub const SWAPCHAIN_CREATE_DEFERRED_MEMORY_ALLOCATION_BIT_KHR: SwapchainCreateFlagsKHR =

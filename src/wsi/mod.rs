@@ -32,6 +32,7 @@ use crate::resource::AddressSpace;
 /// be sRGB.
 pub const FORMATS: [vk::Format; 2] = [vk::Format::B8G8R8A8_SRGB, vk::Format::B8G8R8A8_UNORM];
 
+/// The present modes that need no feature of the device.
 pub const PRESENT_MODES: [vk::PresentModeKHR; 4] = [
     vk::PresentModeKHR::IMMEDIATE,
     vk::PresentModeKHR::MAILBOX,

@@ -16,6 +16,7 @@ use parking_lot::{Mutex, MutexGuard};
 use super::{Frames, PresentedImage};
 use crate::device::{self, Condvar};
 use crate::diagnostic::report;
+use crate::registry::vk::PRESENT_MODE_FIFO_LATEST_READY_KHR as FIFO_LATEST_READY;
 
 /// The pace of the FIFO modes: 60 frames a second.
 const REFRESH_PERIOD: Duration = Duration::from_nanos(1_000_000_000 / 60);
@@ -23,6 +24,8 @@ const REFRESH_PERIOD: Duration = Duration::from_nanos(1_000_000_000 / 60);
 /// What one presentation asks for.
 pub struct PresentRequest {
     pub index: usize,
+    /// The identifier by which the application can wait for the presentation, or zero.
+    pub id: u64,
     pub image: PresentedImage,
     pub mode: vk::PresentModeKHR,
     /// The rows that differ from the image presented before.
@@ -43,6 +46,8 @@ struct PresenterState {
     ready: VecDeque<PresentRequest>,
     /// The presentations that are neither shown nor given up.
     unfinished: usize,
+    /// The greatest identifier of a presentation that has been shown or given up.
+    finished_id: u64,
     status: Result<(), vk::Result>,
     is_closing: bool,
 }
@@ -65,6 +70,7 @@ impl Presenter {
             free: VecDeque::new(),
             ready: VecDeque::new(),
             unfinished: 0,
+            finished_id: 0,
             status: Ok(()),
             is_closing: false,
         };
@@ -119,6 +125,14 @@ impl Presenter {
         self.shared.released.wait_while(&mut self.shared.state.lock(), |state| state.unfinished > 0);
     }
 
+    /// Waits until a presentation with at least this identifier has been shown or given up.
+    pub fn wait_for(&self, id: u64, timeout: Duration) -> Result<(), vk::Result> {
+        let mut state = self.shared.state.lock();
+        let is_pending = |state: &mut PresenterState| state.finished_id < id && state.failure().is_none();
+        self.shared.released.wait_while_for(&mut state, is_pending, timeout);
+        if is_pending(&mut state) { Err(vk::Result::TIMEOUT) } else { state.status }
+    }
+
     pub fn status(&self) -> Result<(), vk::Result> {
         self.shared.state.lock().status
     }
@@ -138,7 +152,10 @@ impl Drop for Presenter {
 impl Shared {
     fn serve(&self, mut frames: Box<dyn Frames>) {
         let is_paced = |request: &PresentRequest| {
-            matches!(request.mode, vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED)
+            matches!(
+                request.mode,
+                vk::PresentModeKHR::FIFO | vk::PresentModeKHR::FIFO_RELAXED | FIFO_LATEST_READY
+            )
         };
         let mut next_refresh = Instant::now();
         let mut window_has_last_image = false;
@@ -151,7 +168,14 @@ impl Shared {
                 self.work.wait_while_until(&mut state, |state| !state.is_closing, due);
                 next_refresh = due + REFRESH_PERIOD;
             }
-            let Some(PresentRequest { index, image, rows, .. }) = state.ready.pop_front() else { return };
+            let Some(mut request) = state.ready.pop_front() else { return };
+            while request.mode == FIFO_LATEST_READY
+                && let Some(mut later) = state.ready.pop_front()
+            {
+                self.replace(&mut state, &request, &mut later);
+                request = later;
+            }
+            let PresentRequest { index, id, image, rows, .. } = request;
             if state.failure().is_none() {
                 let rows = if window_has_last_image { rows } else { 0..image.height() };
                 let window_extent = MutexGuard::unlocked(&mut state, || frames.show(index, &image, rows));
@@ -163,11 +187,18 @@ impl Shared {
                 });
                 window_has_last_image = state.status.is_ok();
             }
-            self.finish(&mut state, index);
+            self.finish(&mut state, index, id);
         }
     }
 
-    fn finish(&self, state: &mut PresenterState, index: usize) {
+    /// Gives up a presentation for a later one, which takes over its changed rows.
+    fn replace(&self, state: &mut PresenterState, earlier: &PresentRequest, later: &mut PresentRequest) {
+        later.rows = later.rows.start.min(earlier.rows.start)..later.rows.end.max(earlier.rows.end);
+        self.finish(state, earlier.index, earlier.id);
+    }
+
+    fn finish(&self, state: &mut PresenterState, index: usize, id: u64) {
+        state.finished_id = state.finished_id.max(id);
         state.unfinished -= 1;
         state.free.push_back(index);
         self.released.notify_all();
@@ -193,9 +224,7 @@ impl Presentation {
         if state.ready.back().is_some_and(|waiting| waiting.mode == vk::PresentModeKHR::MAILBOX)
             && let Some(replaced) = state.ready.pop_back()
         {
-            request.rows =
-                request.rows.start.min(replaced.rows.start)..request.rows.end.max(replaced.rows.end);
-            self.shared.finish(&mut state, replaced.index);
+            self.shared.replace(&mut state, &replaced, &mut request);
         }
         state.ready.push_back(request);
         self.shared.work.notify_one();
@@ -204,8 +233,8 @@ impl Presentation {
 
 impl Drop for Presentation {
     fn drop(&mut self) {
-        if let Some(PresentRequest { index, .. }) = self.request {
-            self.shared.finish(&mut self.shared.state.lock(), index);
+        if let Some(PresentRequest { index, id, .. }) = self.request {
+            self.shared.finish(&mut self.shared.state.lock(), index, id);
         }
     }
 }
@@ -253,7 +282,7 @@ mod tests {
             pitches: crate::resource::Pitches::of_rows(4, 1, 1),
         };
         // SAFETY: `Scripted` reads no row.
-        PresentRequest { index, image: unsafe { PresentedImage::new(image) }, mode, rows: 0..1 }
+        PresentRequest { index, id: 0, image: unsafe { PresentedImage::new(image) }, mode, rows: 0..1 }
     }
 
     fn present_next(presenter: &Presenter, mode: PresentModeKHR) {
@@ -261,8 +290,12 @@ mod tests {
     }
 
     #[test]
-    fn fifo_shows_every_image_and_mailbox_only_the_latest() {
-        for (mode, expected) in [(PresentModeKHR::FIFO, &[1, 2][..]), (PresentModeKHR::MAILBOX, &[2])] {
+    fn fifo_shows_every_image_and_the_other_queues_only_the_latest() {
+        for (mode, expected) in [
+            (PresentModeKHR::FIFO, &[1, 2][..]),
+            (PresentModeKHR::MAILBOX, &[2]),
+            (super::FIFO_LATEST_READY, &[2]),
+        ] {
             let (presenter, shown, answer) = start(3);
             present_next(&presenter, mode);
             assert_eq!(shown.recv(), Ok(0));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use ash::vk;
+use parking_lot::Mutex;
 
 use super::capture::FrameCapture;
 use super::claim::Claim;
@@ -14,17 +15,17 @@ use crate::diagnostic::report;
 use crate::format;
 use crate::resource::{AddressSpace, Image, SLACK};
 
-/// A `VkSwapchainKHR`.
+/// A `VkSwapchainKHR`. One thread may wait for a presentation while another uses it in any other way.
 pub struct Swapchain {
     images: Vec<Image>,
     presenter: Presenter,
     capture: Option<Arc<FrameCapture>>,
     /// The mode of the next presentation.
-    pub mode: vk::PresentModeKHR,
+    mode: Mutex<vk::PresentModeKHR>,
     is_synchronous: bool,
     /// The claim on the window, until the swapchain is retired. It is dropped after the presenter has shown its last
     /// image.
-    claim: Option<Claim>,
+    claim: Mutex<Option<Claim>>,
 }
 
 impl Swapchain {
@@ -69,9 +70,9 @@ impl Swapchain {
             images,
             presenter: Presenter::start(frames, count)?,
             capture: FrameCapture::from_environment().map(Arc::new),
-            mode: info.present_mode,
+            mode: Mutex::new(info.present_mode),
             is_synchronous: window.is_synchronous(),
-            claim: Some(claim),
+            claim: Mutex::new(Some(claim)),
         })
     }
 
@@ -81,13 +82,22 @@ impl Swapchain {
 
     /// Frees the window for another swapchain. No more images can be acquired, but those that the application holds
     /// can still be presented.
-    pub fn retire(&mut self) {
-        self.claim = None;
+    pub fn retire(&self) {
+        *self.claim.lock() = None;
+    }
+
+    pub fn set_mode(&self, mode: vk::PresentModeKHR) {
+        *self.mode.lock() = mode;
+    }
+
+    /// Waits until the presentation with an identifier, or a later one, has been shown or replaced.
+    pub fn wait_for_present(&self, id: u64, timeout: Duration) -> Result<(), vk::Result> {
+        self.presenter.wait_for(id, timeout)
     }
 
     /// Waits for an image that nothing reads any more, so the application may use it at once.
     pub fn acquire(&self, timeout: Duration) -> Result<u32, vk::Result> {
-        if self.claim.is_none() {
+        if self.claim.lock().is_none() {
             return Err(vk::Result::ERROR_OUT_OF_DATE_KHR);
         }
         self.presenter.acquire(timeout).map(|index| index as u32)
@@ -106,14 +116,19 @@ impl Swapchain {
     ///
     /// The swapchain outlives the call of the result. From that call on, nothing writes the image until it is acquired
     /// again.
-    pub unsafe fn present(&self, index: u32, changes: &[vk::RectLayerKHR]) -> impl FnOnce() + Send + use<> {
+    pub unsafe fn present(
+        &self,
+        index: u32,
+        id: u64,
+        changes: &[vk::RectLayerKHR],
+    ) -> impl FnOnce() + Send + use<> {
         let index = index as usize;
         let image = self.images[index].subresource(vk::ImageAspectFlags::COLOR, 0);
         let rows = changed_rows(changes, image.height);
         // SAFETY: the presenter owns the frames that it reads, and the rest is the caller's promise.
         let image = unsafe { PresentedImage::new(image) };
-        let presentation =
-            self.presenter.presentation(PresentRequest { index, image, mode: self.mode, rows });
+        let mode = *self.mode.lock();
+        let presentation = self.presenter.presentation(PresentRequest { index, id, image, mode, rows });
         let capture = self.capture.clone();
         move || {
             if let Some(capture) = capture {

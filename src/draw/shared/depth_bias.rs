@@ -1,11 +1,21 @@
 //! The parts of the depth bias that are the same for a whole draw.
 
+use ash::vk::DepthBiasRepresentationEXT as Representation;
+
 use super::state::DrawState;
+use crate::pipeline::state::DepthBiasUnit;
 
 impl DrawState {
-    /// The least difference that a normalised attachment keeps, which is one of its steps.
+    /// The unit `r` of the constant factor, unless it depends on the depths of each primitive. By default it is the least
+    /// difference that a normalised attachment keeps, which is one of its steps.
     pub fn fixed_depth_resolution(&self) -> Option<f32> {
-        self.depth_scale.map(f32::recip)
+        let unit = self.rasterization.depth_bias_unit;
+        match (unit.representation, self.depth_scale) {
+            (Representation::FLOAT, _) => Some(1.0),
+            (_, Some(scale)) => Some(if unit.is_exact { scale + 1.0 } else { scale }.recip()),
+            (Representation::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM, None) => Some(f32::EPSILON / 2.0),
+            (_, None) => None,
+        }
     }
 
     /// The whole steps of a normalised attachment in the constant term of the depth bias. They are added after a depth is
@@ -19,7 +29,12 @@ impl DrawState {
             return 0.0;
         };
         let [least, greatest] = self.bias_range().map(|end| (end * scale).clamp(-MAX_STEPS, MAX_STEPS));
-        rasterization.depth_bias.constant_factor.max(least).min(greatest).trunc()
+        let steps_in_unit = match rasterization.depth_bias_unit {
+            DepthBiasUnit { representation: Representation::FLOAT, .. } => scale,
+            DepthBiasUnit { is_exact: true, .. } => scale / (scale + 1.0),
+            _ => 1.0,
+        };
+        (rasterization.depth_bias.constant_factor * steps_in_unit).max(least).min(greatest).trunc()
     }
 
     /// The least and the greatest bias that `depthBiasClamp` allows.

@@ -162,7 +162,7 @@ impl DrawState {
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
         };
         this.data.bias_steps = this.whole_bias_steps();
-        this.data.step_bias = this.fixed_depth_resolution().map_or(0.0, |step| step * this.data.bias_steps);
+        this.data.step_bias = this.depth_scale.map_or(0.0, |scale| scale.recip() * this.data.bias_steps);
         let depths = match this.depth_scale {
             None if features.depth_range_unrestricted => [f32::NEG_INFINITY, f32::INFINITY],
             _ => [0.0, 1.0],
