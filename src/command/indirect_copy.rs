@@ -73,14 +73,16 @@ impl IndirectCopies {
         words: [u32; 14],
         take: impl FnMut(&Step),
     ) {
-        let [low, high, buffer_row_length, buffer_image_height, .., x, y, z, width, height, depth] = words;
+        let [low, high, buffer_row_length, buffer_image_height, .., x, y, _, width, height, _] = words;
+        // In this command the layers of the subresource stand for the slices of a 3D image.
+        let vk::ImageSubresourceLayers { base_array_layer, layer_count, .. } = image_subresource;
         let region = vk::BufferImageCopy {
             buffer_offset: 0,
             buffer_row_length,
             buffer_image_height,
             image_subresource,
-            image_offset: vk::Offset3D { x: x as i32, y: y as i32, z: z as i32 },
-            image_extent: vk::Extent3D { width, height, depth },
+            image_offset: vk::Offset3D { x: x as i32, y: y as i32, z: base_array_layer as i32 },
+            image_extent: vk::Extent3D { width, height, depth: layer_count },
         };
         let address = u64::from(high) << 32 | u64::from(low);
         let steps = copy::memory_to_image((address, u64::MAX - address), image, &region);

@@ -152,7 +152,7 @@ mod tests {
         let runtime =
             Arc::new(Runtime::new(Settings { threads: 1, ..Settings::default() }, Features::default()));
         let queue = Queue::new(&runtime, &Arc::new(Compiler::new(&runtime)));
-        let mut buffer = CommandBuffer::default();
+        let mut buffer = CommandBuffer::new(&crate::resource::AddressSpace::new().unwrap());
         for command in commands {
             match command {
                 Command::WaitEvent(event) => buffer.wait_for_event(&event),

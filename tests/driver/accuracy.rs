@@ -213,3 +213,51 @@ fn each_unit_of_depth_bias_is_one_step_of_a_normalised_attachment() {
         }
     }
 }
+
+#[test]
+fn a_depth_bias_counts_in_the_unit_that_its_representation_gives() {
+    use vk::DepthBiasRepresentationEXT as Unit;
+    const FORCE_UNORM: Unit = Unit::LEAST_REPRESENTABLE_VALUE_FORCE_UNORM;
+    for (format, representation, is_exact, factor, bias) in [
+        (vk::Format::D32_SFLOAT, Unit::FLOAT, false, 0.25, 0.25),
+        (vk::Format::D32_SFLOAT, FORCE_UNORM, true, 4096.0, 0.5_f32.powi(12)),
+        (vk::Format::D32_SFLOAT, Unit::LEAST_REPRESENTABLE_VALUE_FORMAT, true, 4096.0, 0.5_f32.powi(14)),
+        (vk::Format::D16_UNORM, Unit::FLOAT, false, 0.25, 0.25),
+        (vk::Format::D16_UNORM, FORCE_UNORM, true, 49152.0, 0.75),
+    ] {
+        let gpu = crate::support::gpu_with(&[harness::extensions::DEPTH_BIAS_CONTROL]);
+        let canvas = Canvas::on(gpu, 4, |target| target.depth = Some(format));
+        let unit = vk::DepthBiasRepresentationInfoEXT::default()
+            .depth_bias_representation(representation)
+            .depth_bias_exact(is_exact);
+        // Many triangles are set up by other code than few are.
+        for (is_dynamic, count) in [(false, 1), (true, 40)] {
+            let (mut graphics, mut fixed, mut set) = (shaded(flat_fragment("color")), unit, unit);
+            graphics.depth_stencil = depth_test(vk::CompareOp::ALWAYS);
+            graphics.rasterization = graphics.rasterization.depth_bias_enable(true);
+            match is_dynamic {
+                true => graphics.dynamic.push(vk::DynamicState::DEPTH_BIAS),
+                false => {
+                    graphics.rasterization =
+                        graphics.rasterization.depth_bias_constant_factor(factor).push_next(&mut fixed)
+                }
+            }
+            let (pipeline, info) = (
+                canvas.pipeline(&graphics),
+                vk::DepthBiasInfoEXT::default().depth_bias_constant_factor(factor).push_next(&mut set),
+            );
+            canvas.render(|commands| {
+                harness::command!(commands, ext::depth_bias_control::cmd_set_depth_bias2_ext(&info));
+                canvas.draw(commands, &pipeline, &canvas.everything(0.125, WHITE).repeat(count));
+            });
+            let (depths, expected) = (&canvas.target.attachments[1], 0.125 + bias);
+            match format {
+                vk::Format::D16_UNORM => assert_eq!(
+                    canvas.gpu.download::<u16>(depths, 0),
+                    [(expected * 65535.0).round() as u16; 16]
+                ),
+                _ => assert_eq!(canvas.gpu.download::<f32>(depths, 0), [expected; 16], "{representation:?}"),
+            }
+        }
+    }
+}

@@ -5,7 +5,8 @@ use std::ptr;
 use ash::vk::{self, PrimitiveTopology as Topology, ProvokingVertexModeEXT as Provoking};
 use fastrand::Rng;
 use harness::extensions::{
-    DRAW_INDIRECT_COUNT, INDEX_TYPE_UINT8, LIST_RESTART, MULTI_DRAW, PROVOKING_VERTEX,
+    ADDRESS_COMMANDS, DRAW_INDIRECT_COUNT, INDEX_TYPE_UINT8, LIST_RESTART, MULTI_DRAW, PROVOKING_VERTEX,
+    RESTART_INDEX,
 };
 use harness::{Buffer, Commands, Gpu, Graphics, Pipeline, Shader, VertexBuffer, command, vulkan};
 
@@ -13,6 +14,7 @@ use crate::support::canvas::{Canvas, Vertex, flat, flat_fragment, shaded};
 use crate::support::geometry::{
     Point, TOPOLOGIES, area, centre, corners, covers, list_of, primitives, provoking_state,
 };
+use crate::support::newer::{call, range, strided, structure};
 use crate::support::{CLEAR, gpu_with, numbered};
 
 #[test]
@@ -113,12 +115,16 @@ enum Command {
     Indirect,
     IndirectCount,
     Multi,
+    Address,
+    AddressCount,
 }
 
 /// A few random draws that share their state and buffers.
 struct RandomDraws {
     command: Command,
     index_type: Option<vk::IndexType>,
+    /// The index that stands for [`RESTART`] in the buffer, if it is not the usual one.
+    restart_index: Option<u32>,
     indices: Vec<u32>,
     draws: Vec<Draw>,
 }
@@ -128,9 +134,14 @@ impl RandomDraws {
         // Indices wander, so that primitives are small, share vertices, and are sometimes degenerate.
         let limit = if index_type == Some(vk::IndexType::UINT8_EXT) { 255 } else { VERTICES - 1000 };
         let (mut index, restart_odds) = (0u32, [9, 700, 3000][random.usize(..3)]);
+        let restart_index = (restart && random.bool()).then(|| random.u32(..limit));
         let mut next_index = |_| {
             index = index.saturating_add_signed(random.i32(-2..=3)) % limit;
-            if restart && random.u32(..restart_odds) == 0 { RESTART } else { index }
+            if restart && random.u32(..restart_odds) == 0 || Some(index) == restart_index {
+                RESTART
+            } else {
+                index
+            }
         };
         let indices = (0..VERTICES).map(&mut next_index).collect();
         // At times one draw is large enough to cross the edges of batches. The others can share one.
@@ -147,7 +158,7 @@ impl RandomDraws {
             draws = draws.map(|draw| Draw { instance_count, first_instance, ..draw });
         }
         random.shuffle(&mut draws);
-        Self { command, index_type, indices, draws: draws.into() }
+        Self { command, index_type, restart_index, indices, draws: draws.into() }
     }
 
     /// The corners and the instance of each primitive, in primitive order.
@@ -173,13 +184,27 @@ impl RandomDraws {
                 vk::IndexType::UINT16 => 2,
                 _ => 4,
             };
-            let bytes = self.indices.iter().flat_map(|index| index.to_le_bytes().into_iter().take(size));
-            commands.bind_indices(gpu.buffer(&Vec::from_iter(bytes)), index_type);
+            let stored = self
+                .indices
+                .iter()
+                .map(|&index| self.restart_index.filter(|_| index == RESTART).unwrap_or(index));
+            let buffer = gpu
+                .buffer(&Vec::from_iter(stored.flat_map(|index| index.to_le_bytes().into_iter().take(size))));
+            if matches!(self.command, Command::Address | Command::AddressCount) {
+                let info =
+                    structure!(BindIndexBuffer3InfoKHR { address_range: range(gpu, buffer), index_type });
+                call!(gpu, vkCmdBindIndexBuffer3KHR(commands.handle, &info));
+            } else {
+                commands.bind_indices(buffer, index_type);
+            }
+            if let Some(index) = self.restart_index {
+                call!(gpu, vkCmdSetPrimitiveRestartIndexEXT(commands.handle, index));
+            }
         }
         match self.command {
             Command::Direct => self.record_direct(commands),
-            Command::Indirect | Command::IndirectCount => self.record_indirect(gpu, commands),
             Command::Multi => self.record_multi(commands),
+            _ => self.record_indirect(gpu, commands),
         }
     }
 
@@ -201,8 +226,25 @@ impl RandomDraws {
             false => [count, instance_count, first, first_instance, 0],
         };
         // The draws stand in the buffer twice, so that one too many shows.
-        let buffer = gpu.buffer(&Vec::from_iter(self.draws.iter().map(words)).repeat(2)).handle;
+        let buffer = gpu.buffer(&Vec::from_iter(self.draws.iter().map(words)).repeat(2));
         let count = self.draws.len() as u32;
+        if matches!(self.command, Command::Address | Command::AddressCount) {
+            let (address_range, count_address_range) =
+                (strided(gpu, buffer, 20), range(gpu, gpu.buffer(&[count])));
+            let plain = structure!(DrawIndirect2InfoKHR { address_range, draw_count: count });
+            let counted = structure!(DrawIndirectCount2InfoKHR {
+                address_range,
+                count_address_range,
+                max_draw_count: 2 * count
+            });
+            return match (self.command, indexed) {
+                (Command::Address, false) => call!(gpu, vkCmdDrawIndirect2KHR(commands.handle, &plain)),
+                (Command::Address, true) => call!(gpu, vkCmdDrawIndexedIndirect2KHR(commands.handle, &plain)),
+                (_, false) => call!(gpu, vkCmdDrawIndirectCount2KHR(commands.handle, &counted)),
+                (_, true) => call!(gpu, vkCmdDrawIndexedIndirectCount2KHR(commands.handle, &counted)),
+            };
+        }
+        let buffer = buffer.handle;
         if self.command == Command::Indirect {
             let draw =
                 if indexed { ash::Device::cmd_draw_indexed_indirect } else { ash::Device::cmd_draw_indirect };
@@ -265,7 +307,15 @@ fn layered() -> Graphics<'static> {
 
 #[test]
 fn random_large_draws_equal_the_plain_lists_of_the_equations() {
-    let gpu = gpu_with(&[DRAW_INDIRECT_COUNT, INDEX_TYPE_UINT8, LIST_RESTART, MULTI_DRAW, PROVOKING_VERTEX]);
+    let gpu = gpu_with(&[
+        ADDRESS_COMMANDS,
+        DRAW_INDIRECT_COUNT,
+        INDEX_TYPE_UINT8,
+        LIST_RESTART,
+        MULTI_DRAW,
+        PROVOKING_VERTEX,
+        RESTART_INDEX,
+    ]);
     let canvas = Canvas::on(gpu, 128, |target| target.color = vk::Format::R16G16B16A16_SFLOAT);
     let gpu = &canvas.gpu;
     let mut random = Rng::with_seed(1);
@@ -308,8 +358,15 @@ fn random_large_draws_equal_the_plain_lists_of_the_equations() {
                 ..graphics
             });
 
-            let kinds = [Command::Direct, Command::Indirect, Command::IndirectCount, Command::Multi];
-            for command in random.choose_multiple(kinds, 2) {
+            let kinds = [
+                Command::Direct,
+                Command::Indirect,
+                Command::IndirectCount,
+                Command::Multi,
+                Command::Address,
+                Command::AddressCount,
+            ];
+            for command in random.choose_multiple(kinds, 3) {
                 let case = RandomDraws::new(&mut random, command, index_type, restart);
                 let found = picture(&pipeline, vertex_buffer, &|commands| case.record(gpu, commands));
 

@@ -30,6 +30,9 @@ int main(void) {
     CHECK_EXPORT(instance, vkCmdDrawIndexed);
     CHECK_EXPORT(instance, vkCmdDrawIndirect);
     CHECK_EXPORT(instance, vkCmdDrawIndexedIndirect);
+    CHECK_EXPORT(instance, vkCmdDrawMeshTasksNV);
+    CHECK_EXPORT(instance, vkCmdDrawMeshTasksIndirectNV);
+    CHECK_EXPORT(instance, vkCmdDrawMeshTasksIndirectCountNV);
 
     uint32_t count = 1;
     VkPhysicalDevice device;

@@ -53,6 +53,11 @@ fn the_list_loses_what_is_named_and_what_depends_on_it_and_nothing_else() {
                 "VK_KHR_swapchain_mutable_format",
                 "VK_EXT_swapchain_maintenance1",
                 "VK_KHR_swapchain_maintenance1",
+                "VK_KHR_present_id2",
+                "VK_KHR_present_wait2",
+                "VK_KHR_present_mode_fifo_latest_ready",
+                "VK_EXT_hdr_metadata",
+                "VK_EXT_multisampled_render_to_swapchain",
             ],
         ),
     ];

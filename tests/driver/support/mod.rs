@@ -7,6 +7,7 @@ pub mod compositor;
 pub mod display;
 pub mod geometry;
 pub mod guarded;
+pub mod newer;
 pub mod presenter;
 pub mod query;
 pub mod rendering;
@@ -83,12 +84,25 @@ pub fn gpu() -> Gpu {
 
 /// Extensions that Debian 12's validation layer, or its SPIR-V validator, takes for errors.
 const NEWER_THAN_THE_LAYER: &[&Extension] = &[
+    extensions::ADDRESS_COMMANDS,
     extensions::CLUSTER_CULLING,
+    extensions::COPY_INDIRECT,
+    extensions::DEPTH_BIAS_CONTROL,
+    extensions::DEPTH_CLAMP_ZERO_ONE,
     extensions::DESCRIPTOR_BUFFER,
     extensions::LOCAL_READ,
+    extensions::MAINTENANCE_10,
+    extensions::MAINTENANCE_11,
     extensions::MAINTENANCE_5,
     extensions::MAINTENANCE_6,
+    extensions::MAINTENANCE_9,
+    extensions::MAP_PLACED,
+    extensions::PIPELINE_BINARY,
+    extensions::PRESENT_WAIT,
+    extensions::RENDER_TO_SWAPCHAIN,
+    extensions::RESTART_INDEX,
     extensions::SHADER_OBJECT,
+    extensions::ZERO_INITIALIZE,
 ];
 
 /// Vulkan 1.1 with the optional stages and modes of drawing, and with these extensions.

@@ -86,6 +86,9 @@ pub struct Presenter<'a> {
     /// The formats that the surface offers, and that of the next swapchain.
     pub formats: Vec<vk::Format>,
     pub format: vk::Format,
+    /// The flags and the usage of the next swapchain.
+    pub flags: vk::SwapchainCreateFlagsKHR,
+    pub usage: vk::ImageUsageFlags,
     pub swapchain: vk::SwapchainKHR,
     images: Vec<vk::Image>,
     size: [u32; 2],
@@ -105,6 +108,8 @@ impl<'a> Presenter<'a> {
             surface,
             formats: formats.iter().map(|offered| offered.format).collect(),
             format: FORMAT,
+            flags: Default::default(),
+            usage: vk::ImageUsageFlags::TRANSFER_DST,
             swapchain: vk::SwapchainKHR::null(),
             images: Vec::new(),
             size: [0; 2],
@@ -140,7 +145,8 @@ impl<'a> Presenter<'a> {
             .image_format(self.format)
             .image_extent(vk::Extent2D { width: size[0], height: size[1] })
             .image_array_layers(1)
-            .image_usage(vk::ImageUsageFlags::TRANSFER_DST)
+            .flags(self.flags)
+            .image_usage(self.usage)
             .pre_transform(capabilities.current_transform)
             .composite_alpha(vk::CompositeAlphaFlagsKHR::from_raw(first_alpha))
             .present_mode(mode)

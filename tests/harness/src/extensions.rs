@@ -30,6 +30,8 @@ extensions! {
     ATOMIC_FLOAT_2 = ext::shader_atomic_float2, PHYSICAL_DEVICE_SHADER_ATOMIC_FLOAT_2_FEATURES_EXT: ATOMIC_FLOAT;
     CLUSTER_CULLING = huawei::cluster_culling_shader, PHYSICAL_DEVICE_CLUSTER_CULLING_SHADER_FEATURES_HUAWEI;
     CONDITIONAL_RENDERING = ext::conditional_rendering, PHYSICAL_DEVICE_CONDITIONAL_RENDERING_FEATURES_EXT;
+    COPY_COMMANDS_2 = khr::copy_commands2;
+    DEPTH_BIAS_CONTROL = ext::depth_bias_control, PHYSICAL_DEVICE_DEPTH_BIAS_CONTROL_FEATURES_EXT;
     DEPTH_CLIP_CONTROL = ext::depth_clip_control, PHYSICAL_DEVICE_DEPTH_CLIP_CONTROL_FEATURES_EXT;
     DEPTH_CLIP_ENABLE = ext::depth_clip_enable, PHYSICAL_DEVICE_DEPTH_CLIP_ENABLE_FEATURES_EXT;
     DEPTH_STENCIL_RESOLVE = khr::depth_stencil_resolve: RENDER_PASS_2;
@@ -49,6 +51,7 @@ extensions! {
     FILL_RECTANGLE = nv::fill_rectangle;
     FLOAT_CONTROLS = khr::shader_float_controls;
     GRAPHICS_LIBRARY = ext::graphics_pipeline_library, PHYSICAL_DEVICE_GRAPHICS_PIPELINE_LIBRARY_FEATURES_EXT: LIBRARY;
+    HDR_METADATA = ext::hdr_metadata: SWAPCHAIN;
     INDEX_TYPE_UINT8 = ext::index_type_uint8, PHYSICAL_DEVICE_INDEX_TYPE_UINT8_FEATURES_EXT;
     INLINE_UNIFORM_BLOCK = ext::inline_uniform_block, PHYSICAL_DEVICE_INLINE_UNIFORM_BLOCK_FEATURES;
     LIBRARY = khr::pipeline_library;
@@ -57,10 +60,13 @@ extensions! {
     LOCAL_READ = khr::dynamic_rendering_local_read, PHYSICAL_DEVICE_DYNAMIC_RENDERING_LOCAL_READ_FEATURES_KHR: DYNAMIC_RENDERING;
     MAINTENANCE_5 = khr::maintenance5, PHYSICAL_DEVICE_MAINTENANCE_5_FEATURES_KHR: DYNAMIC_RENDERING;
     MAINTENANCE_6 = khr::maintenance6, PHYSICAL_DEVICE_MAINTENANCE_6_FEATURES_KHR;
+    MAP_MEMORY_2 = khr::map_memory2;
+    MAP_PLACED = ext::map_memory_placed, PHYSICAL_DEVICE_MAP_MEMORY_PLACED_FEATURES_EXT: MAP_MEMORY_2;
     MESH_SHADER = ext::mesh_shader, PHYSICAL_DEVICE_MESH_SHADER_FEATURES_EXT: SPIRV_1_4, MULTIVIEW;
     MULTI_DRAW = ext::multi_draw, PHYSICAL_DEVICE_MULTI_DRAW_FEATURES_EXT;
     MULTIVIEW = khr::multiview, PHYSICAL_DEVICE_MULTIVIEW_FEATURES;
     MUTABLE_DESCRIPTOR = ext::mutable_descriptor_type, PHYSICAL_DEVICE_MUTABLE_DESCRIPTOR_TYPE_FEATURES_EXT;
+    NV_MESH_SHADER = nv::mesh_shader, PHYSICAL_DEVICE_MESH_SHADER_FEATURES_NV: MULTIVIEW;
     ORDERED_ACCESS = ext::rasterization_order_attachment_access, PHYSICAL_DEVICE_RASTERIZATION_ORDER_ATTACHMENT_ACCESS_FEATURES_EXT;
     POST_DEPTH_COVERAGE = ext::post_depth_coverage;
     NON_SEAMLESS_CUBE = ext::non_seamless_cube_map, PHYSICAL_DEVICE_NON_SEAMLESS_CUBE_MAP_FEATURES_EXT;
@@ -76,12 +82,40 @@ extensions! {
     SLICED_VIEW = ext::image_sliced_view_of_3d, PHYSICAL_DEVICE_IMAGE_SLICED_VIEW_OF_3D_FEATURES_EXT;
     SPIRV_1_4 = khr::spirv_1_4: FLOAT_CONTROLS;
     STENCIL_EXPORT = ext::shader_stencil_export;
+    SWAPCHAIN = khr::swapchain;
     SYNCHRONIZATION_2 = khr::synchronization2, PHYSICAL_DEVICE_SYNCHRONIZATION_2_FEATURES;
     TIMELINE_SEMAPHORE = khr::timeline_semaphore, PHYSICAL_DEVICE_TIMELINE_SEMAPHORE_FEATURES;
     TRANSFORM_FEEDBACK = ext::transform_feedback, PHYSICAL_DEVICE_TRANSFORM_FEEDBACK_FEATURES_EXT;
     YCBCR = khr::sampler_ycbcr_conversion, PHYSICAL_DEVICE_SAMPLER_YCBCR_CONVERSION_FEATURES;
     YCBCR_444 = ext::ycbcr_2plane_444_formats, PHYSICAL_DEVICE_YCBCR_2_PLANE_444_FORMATS_FEATURES_EXT: YCBCR;
     YCBCR_ARRAYS = ext::ycbcr_image_arrays, PHYSICAL_DEVICE_YCBCR_IMAGE_ARRAYS_FEATURES_EXT: YCBCR;
+}
+
+/// Defines the extensions that ash lacks, each by its name and the number of its structure of features.
+macro_rules! newer_extensions {
+    ($($constant:ident = $name:literal, $features:literal $(: $($need:ident),+)?;)*) => {$(
+        pub const $constant: &Extension = &Extension {
+            name: $name,
+            features: Some(StructureType::from_raw($features)),
+            needs: &[$($($need),+)?],
+        };
+    )*};
+}
+
+newer_extensions! {
+    ADDRESS_COMMANDS = c"VK_KHR_device_address_commands", 1_000_318_006: DEVICE_ADDRESS, DYNAMIC_STATE, SYNCHRONIZATION_2;
+    COPY_INDIRECT = c"VK_KHR_copy_memory_indirect", 1_000_549_000: DEVICE_ADDRESS;
+    DEPTH_CLAMP_ZERO_ONE = c"VK_KHR_depth_clamp_zero_one", 1_000_421_000;
+    FIFO_LATEST_READY = c"VK_KHR_present_mode_fifo_latest_ready", 1_000_361_000: SWAPCHAIN;
+    MAINTENANCE_9 = c"VK_KHR_maintenance9", 1_000_584_000;
+    MAINTENANCE_10 = c"VK_KHR_maintenance10", 1_000_630_000;
+    MAINTENANCE_11 = c"VK_KHR_maintenance11", 1_000_657_000;
+    PIPELINE_BINARY = c"VK_KHR_pipeline_binary", 1_000_483_000: MAINTENANCE_5;
+    PRESENT_ID = c"VK_KHR_present_id2", 1_000_479_002: SWAPCHAIN;
+    PRESENT_WAIT = c"VK_KHR_present_wait2", 1_000_480_001: PRESENT_ID;
+    RENDER_TO_SWAPCHAIN = c"VK_EXT_multisampled_render_to_swapchain", 1_000_616_000: RENDER_TO_SINGLE_SAMPLED, SWAPCHAIN;
+    RESTART_INDEX = c"VK_EXT_primitive_restart_index", 1_000_678_000;
+    ZERO_INITIALIZE = c"VK_EXT_zero_initialize_device_memory", 1_000_620_000;
 }
 
 /// These extensions and all that they need, each once.
