@@ -75,8 +75,14 @@ impl Texture {
         let random = &mut Rng::with_seed(3);
         let fill = |level| {
             let vk::Extent3D { width, height, depth } = image.level_extent(level);
-            let (bytes, colors): (Vec<_>, _) =
-                (0..width * height * depth).map(|_| random_texel(format, random)).unzip();
+            // The rows of one corner are each of one colour, and so are the columns of the next, and all of a third.
+            let texel = |index: u32| match [index % width, index / width % height] {
+                [0..16, y @ 0..16] => random_texel(format, &mut Rng::with_seed(y.into())),
+                [x @ 48..64, 0..16] => random_texel(format, &mut Rng::with_seed(x.into())),
+                [0..20, 44..64] => random_texel(format, &mut Rng::with_seed(0)),
+                _ => random_texel(format, random),
+            };
+            let (bytes, colors): (Vec<_>, _) = (0..width * height * depth).map(texel).unzip();
             canvas.gpu.upload(&image, level, &bytes.concat());
             colors
         };

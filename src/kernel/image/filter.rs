@@ -134,13 +134,21 @@ impl<'b> Filter<'b> {
     }
 
     /// Filters along each axis that has a weight, and decodes the second half of the taps only if some lane needs it.
+    /// No lane does where the image is of one colour.
     fn blend_weighted(self, taps: &[Tap<'b>], weights: &[Val<'b>]) -> Filtered<'b> {
         let Some((&weight, others)) = weights.split_last() else {
             return Filtered::Components(self.color(&taps[0]));
         };
         let (near, far) = taps.split_at(taps.len() / 2);
+        let mut is_needed = weight.ne(0);
+        // An infinity is changed by blending with itself.
+        if !self.has_floats() && taps[0].outside.is_none() {
+            let words = near.iter().zip(far).flat_map(|(near, far)| near.words.iter().zip(&far.words));
+            let differences = words.fold(weight.like(0), |bits, (&near, &far)| bits | near ^ far);
+            is_needed = is_needed & differences.ne(0);
+        }
         let near = self.blend_weighted(near, others);
-        Filtered::either(!weight.ne(0).any(), |is_skipped| {
+        Filtered::either(!is_needed.any(), |is_skipped| {
             if is_skipped { near } else { self.reduce(near, self.blend_weighted(far, others), weight) }
         })
     }
