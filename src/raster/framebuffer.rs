@@ -108,7 +108,13 @@ impl TiledFramebuffer {
         if present().any(|attachment| attachment.resolve.is_some()) {
             return Ok((try_collect(self.all_tiles())?, Vec::new()));
         }
-        let mut tiles = try_collect(touched)?;
+        // Every worker names most tiles again, and this spares the sort those repeats.
+        let mut seen = [0_u64; 256];
+        let is_new = |&tile: &TileId| {
+            let (word, bit) = self.bit_of(tile);
+            seen.get_mut(word).is_none_or(|word| std::mem::replace(word, *word | bit) & bit == 0)
+        };
+        let mut tiles = try_collect(touched.filter(is_new))?;
         tiles.sort_unstable();
         tiles.dedup();
         let mut strips = Vec::new();
