@@ -1,9 +1,11 @@
 //! Dispatches. A workgroup runs on one thread, and the threads take workgroups in runs from a shared counter.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use crate::jit::Scratch;
+use crate::device::job_graph;
+use crate::jit::{self, Scratch};
 use crate::kernel::abi::{Absent, BoundResources, DrawData, MutPtr, Ptr, RawPtr, StageArgs, Workgroup};
 use crate::kernel::workgroup::{instances, invocations, packing_axis, packing_multiple};
 use crate::pipeline::{Compiler, ComputeKey, Kernel, Shader};
@@ -113,13 +115,15 @@ pub fn key(compiler: &Compiler, shader: &Shader, count: [u32; 3]) -> ComputeKey 
 /// Runs `count` workgroups from `base`, on the pool that it is called from.
 ///
 /// # Safety
-/// The bound sets, and all that the shader reaches through them, stay alive until it returns.
+/// The bound sets, and all that the shader reaches through them, stay alive until it returns. If the dispatch
+/// `is_alone`, the device runs no other shader meanwhile.
 pub unsafe fn dispatch(
     compiler: &Compiler,
     shader: &Arc<Shader>,
     bindings: &Bindings,
     base: [u32; 3],
     count: [u32; 3],
+    is_alone: bool,
 ) {
     let (usage, ComputeKey { packing_axis }) = (shader.usage(), key(compiler, shader, count));
     // SAFETY: the caller keeps the sets alive.
@@ -139,26 +143,45 @@ pub unsafe fn dispatch(
     let threads = total.min(rayon::current_num_threads() as u64);
     // Long runs keep neighbours on one thread and the counter quiet. Many runs even out the load.
     let run = (total / (32 * threads).max(1)).clamp(1, 256);
-    let next = AtomicU64::new(0);
-    shader.workgroup_time.share(volume(count), threads, |may_go_on| {
-        let mut runner = WorkgroupRunner::default();
-        while may_go_on() {
-            let first = next.fetch_add(run, Ordering::Relaxed);
-            if first >= total || compiler.runtime.is_lost() {
-                break;
-            }
-            let kernel =
-                kernel.optimized_for_images(run as usize * (span * invocations(usage)) as usize, compiler);
-            for mut workgroup in (first..total.min(first + run)).map(|index| GridPosition::new(index, spans))
-            {
-                workgroup.id[axis] *= span;
-                (workgroup.count, workgroup.span) = (count, span.min(count[axis] - workgroup.id[axis]));
-                workgroup.id = std::array::from_fn(|axis| base[axis].wrapping_add(workgroup.id[axis]));
-                let shader = WorkgroupShader { compiler, usage, kernel, data: &data };
-                // SAFETY: the kernel is this shader's, the caller keeps its resources alive, and it has neither a
-                // payload nor outputs.
-                unsafe { runner.run(shader, workgroup, Absent::default(), Absent::default()) };
-            }
+    let run_spans = |runner: &mut WorkgroupRunner, indices: Range<u64>| {
+        let kernel =
+            kernel.optimized_for_images(run as usize * (span * invocations(usage)) as usize, compiler);
+        for mut workgroup in indices.map(|index| GridPosition::new(index, spans)) {
+            workgroup.id[axis] *= span;
+            (workgroup.count, workgroup.span) = (count, span.min(count[axis] - workgroup.id[axis]));
+            workgroup.id = std::array::from_fn(|axis| base[axis].wrapping_add(workgroup.id[axis]));
+            let shader = WorkgroupShader { compiler, usage, kernel, data: &data };
+            // SAFETY: the kernel is this shader's, the caller keeps its resources alive, and it has neither a
+            // payload nor outputs.
+            unsafe { runner.run(shader, workgroup, Absent::default(), Absent::default()) };
         }
-    });
+    };
+    let share = |indices: Range<u64>, threads: u64| {
+        let next = AtomicU64::new(indices.start);
+        let workgroups = volume(count).min((indices.end - indices.start).saturating_mul(span.into()));
+        shader.workgroup_time.share(workgroups, threads, |may_go_on| {
+            let mut runner = WorkgroupRunner::default();
+            while may_go_on() {
+                let first = next.fetch_add(run, Ordering::Relaxed);
+                if first >= indices.end || compiler.runtime.is_lost() {
+                    break;
+                }
+                job_graph::job(|| run_spans(&mut runner, first..indices.end.min(first + run)));
+            }
+        })
+    };
+    // A workgroup that waits for another might wait for ever on one thread.
+    let may_elide_locks = is_alone
+        && !usage.waits_in_loop
+        && !compiler.runtime.settings.disabled.lock_elision
+        && kernel.variant().program(compiler).is_ok_and(|program| program.adds_floats_atomically());
+    // SAFETY: the caller promises that no other shader runs, and only this thread runs this one.
+    let keep = |indices| unsafe { jit::without_locks(|| share(indices, 1)) };
+    match threads {
+        _ if !may_elide_locks => share(0..total, threads),
+        1 => keep(0..total),
+        _ => kernel.variant().contention.run(total, threads * run, |indices, is_alone| {
+            if is_alone { keep(indices) } else { share(indices, threads) }
+        }),
+    }
 }

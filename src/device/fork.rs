@@ -5,6 +5,8 @@ use std::time::{Duration, Instant};
 
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
+use super::job_graph;
+
 /// One thread does this much work sooner than several can fork, pass its cache lines around, and join.
 pub const MAX_UNSHARED: Duration = Duration::from_micros(12);
 /// The time that a thread loses to the fork and the join whenever it takes part in shared work.
@@ -49,7 +51,8 @@ impl WorkEstimate {
                 work(&mut || true);
                 start.elapsed().saturating_sub(SHARING_COST)
             };
-            busy += (0..threads).into_par_iter().map(timed).sum::<Duration>();
+            busy +=
+                job_graph::phase("workgroups", || (0..threads).into_par_iter().map(timed).sum::<Duration>());
         }
         let each = (busy.as_nanos() as u64 / items.max(1)).clamp(1, u32::MAX.into());
         self.nanoseconds.store(each as u32, Ordering::Relaxed);

@@ -5,12 +5,14 @@
 
 mod affinity;
 mod condvar;
+mod contention;
 #[cfg(test)]
 mod document;
 pub mod extensions;
 pub mod features;
 mod fork;
 mod hidden;
+pub mod job_graph;
 pub mod limits;
 mod poller;
 pub mod properties;
@@ -22,6 +24,7 @@ mod watchdog;
 
 pub use affinity::Processors;
 pub use condvar::Condvar;
+pub use contention::ContentionEstimate;
 pub use features::Features;
 pub use fork::{MAX_UNSHARED, WorkEstimate};
 pub use hidden::Hidden;

@@ -8,7 +8,7 @@ use ash::vk;
 use parking_lot::Mutex;
 
 use crate::device::watchdog::Heartbeats;
-use crate::device::{Condvar, Features, Poller, Settings, Workers};
+use crate::device::{Condvar, Features, Poller, Settings, Workers, job_graph};
 use crate::diagnostic::{self, report};
 
 /// A wait polls for this long before it sleeps, which is enough for a worker to wake and run a small submission.
@@ -111,7 +111,9 @@ impl Runtime {
             mut executing => *executing += 1,
         }
         // rayon carries the panic of a worker here, once the rest of the work has stopped.
-        let outcome = catch_unwind(AssertUnwindSafe(|| pool.install(work)));
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            pool.install(|| job_graph::record(self.settings.dumps_jobs, work))
+        }));
         *self.executing.lock() -= 1;
         match outcome {
             Ok(value) if !self.is_lost() => Ok(value),

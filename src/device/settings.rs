@@ -25,6 +25,8 @@ pub struct Settings {
     pub simd: SimdLevel,
     /// `LAPILLI_DUMP`: what the compiler prints about each function.
     pub dump: Dump,
+    /// `LAPILLI_DUMP=jobs`: whether each command buffer's jobs are timed and printed.
+    pub dumps_jobs: bool,
     /// `LAPILLI_DISABLE`: the mechanisms that are turned off.
     pub disabled: Disabled,
     /// `LAPILLI_HANG_SECONDS`: how long one group of invocations may run. Zero is for ever.
@@ -59,6 +61,10 @@ pub struct Disabled {
     pub overlap: bool,
     /// Whether every image operation takes its general path.
     pub fast_sampling: bool,
+    /// Whether every fragment kernel shades one vector at a time.
+    pub lockstep: bool,
+    /// Whether a dispatch that adds floats atomically is always shared among the workers.
+    pub lock_elision: bool,
 }
 
 impl Default for Settings {
@@ -69,6 +75,7 @@ impl Default for Settings {
             isa: Isa::best(),
             simd: SimdLevel::best(),
             dump: Dump::default(),
+            dumps_jobs: false,
             disabled: Disabled::default(),
             hang_limit: Duration::from_secs(30),
         }
@@ -81,11 +88,13 @@ impl Settings {
         let default = Self::default();
         let threads = read("LAPILLI_THREADS", parse_threads).unwrap_or(default.threads);
         let isa = read("LAPILLI_ISA", parse_isa);
+        let (dump, dumps_jobs) = read("LAPILLI_DUMP", parse_dump).unwrap_or_default();
         Self {
             threads,
             isa: isa.unwrap_or(default.isa),
             simd: isa.map_or(default.simd, simd_level),
-            dump: read("LAPILLI_DUMP", parse_dump).unwrap_or_default(),
+            dump,
+            dumps_jobs,
             disabled: read("LAPILLI_DISABLE", parse_disabled).unwrap_or_default(),
             hang_limit: read("LAPILLI_HANG_SECONDS", parse_seconds).unwrap_or(default.hang_limit),
         }
@@ -189,9 +198,9 @@ fn parse_list<const N: usize>(value: &str, known: [&str; N]) -> Result<[bool; N]
     }
 }
 
-fn parse_dump(value: &str) -> Result<Dump, String> {
-    let [ir, code, symbols] = parse_list(value, ["ir", "code", "symbols"])?;
-    Ok(Dump { ir, code, symbols })
+fn parse_dump(value: &str) -> Result<(Dump, bool), String> {
+    let [ir, code, symbols, jobs] = parse_list(value, ["ir", "code", "symbols", "jobs"])?;
+    Ok((Dump { ir, code, symbols }, jobs))
 }
 
 fn parse_disabled(value: &str) -> Result<Disabled, String> {
@@ -214,6 +223,8 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         "precompilation",
         "overlap",
         "fast-sampling",
+        "lockstep",
+        "lock-elision",
     ];
     let [
         passes,
@@ -228,6 +239,8 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         precompilation,
         overlap,
         fast_sampling,
+        lockstep,
+        lock_elision,
     ] = parse_list(&Vec::from_iter(words).join(","), known)?;
     Ok(Disabled {
         passes,
@@ -242,6 +255,8 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         precompilation,
         overlap,
         fast_sampling,
+        lockstep,
+        lock_elision,
     })
 }
 
@@ -253,8 +268,8 @@ mod tests {
     fn good_values_are_read() {
         assert_eq!(parse_threads("7"), Ok(7));
         assert_eq!(parse_isa("portable"), Ok(Isa::Interpreter));
-        assert_eq!(parse_dump("code"), Ok(Dump { code: true, ..Dump::default() }));
-        assert_eq!(parse_dump("code,ir"), Ok(Dump { ir: true, code: true, symbols: false }));
+        assert_eq!(parse_dump("code"), Ok((Dump { code: true, ..Dump::default() }, false)));
+        assert_eq!(parse_dump("code,jobs,ir"), Ok((Dump { ir: true, code: true, symbols: false }, true)));
     }
 
     #[test]

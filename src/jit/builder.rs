@@ -9,8 +9,8 @@ use smallvec::SmallVec;
 
 use super::evaluate;
 use super::ir::{
-    Access, Atomic, Contention, Function, HostFunction, Instruction, Label, Local, Node, Op, Operands, Owner,
-    Region, RowShape, Stability, Type, UNCHECKED, Value, Values,
+    Access, Atomic, Contention, Function, HostFunction, Instruction, Label, Local, MAX_VECTORS, Node, Op,
+    Operands, Owner, Region, RowShape, Stability, Type, UNCHECKED, Value, Values,
 };
 use super::value::{Operand, Val};
 
@@ -44,6 +44,7 @@ impl Builder {
         let function = Function {
             name,
             lanes,
+            vectors: 1,
             instructions: Vec::with_capacity(instructions),
             locals: Vec::new(),
             tables: Vec::new(),
@@ -53,6 +54,12 @@ impl Builder {
         };
         let constants = FxHashMap::default();
         Builder(RefCell::new(Unfinished { function, constants, other_leaves: Vec::new(), dry_run: None }))
+    }
+
+    /// Makes the function run so many vectors in lockstep.
+    pub fn with_vectors(mut self, vectors: u32) -> Self {
+        self.0.get_mut().function.vectors = vectors;
+        self
     }
 
     /// Makes a builder for a generator that is run only for what it finds out. Constants fold, and nothing is kept.
@@ -69,6 +76,11 @@ impl Builder {
 
     pub fn lanes(&self) -> u32 {
         self.0.borrow().function.lanes
+    }
+
+    /// The number of lanes in all the vectors together.
+    pub fn all_lanes(&self) -> u32 {
+        self.0.borrow().function.all_lanes()
     }
 
     /// How many instructions there are so far.
@@ -131,6 +143,20 @@ impl Builder {
 
     pub fn lane_index(&self) -> Val<'_> {
         self.leaf(Op::LaneIndex, Type::I32)
+    }
+
+    /// Gives each vector the value that `build` makes from its index.
+    pub fn per_vector<'b>(&'b self, build: impl FnMut(u32) -> Val<'b>) -> Val<'b> {
+        let vectors = self.0.borrow().function.vectors;
+        match SmallVec::<[Val; MAX_VECTORS]>::from_iter((0..vectors).map(build))[..] {
+            [only] => only,
+            ref values => self.emit(Op::PerVector, values[0].ty(), values),
+        }
+    }
+
+    /// The place of a vector's first lane in a ballot.
+    pub fn vector_start(&self) -> Val<'_> {
+        self.per_vector(|vector| self.int(vector * self.lanes()))
     }
 
     pub(super) fn known(&self, value: Value) -> Option<u64> {
@@ -289,9 +315,15 @@ impl Builder {
         self.emit(Op::LoadQuads(offset as i32, how), ty, quads)
     }
 
-    pub fn load_rows<'b>(&'b self, rows: &[Val<'b>], shape: RowShape, prefetch: Option<Val<'b>>) -> Val<'b> {
+    /// Each row is an address and an offset, as [`Op::LoadRows`] has them.
+    pub fn load_rows<'b>(
+        &'b self,
+        rows: &[[Val<'b>; 2]],
+        shape: RowShape,
+        prefetch: Option<Val<'b>>,
+    ) -> Val<'b> {
         let distance = prefetch.unwrap_or(self.constant(Type::I64, 0));
-        let operands: SmallVec<[Val; 5]> = [distance].iter().chain(rows).copied().collect();
+        let operands: SmallVec<[Val; 9]> = [distance].iter().chain(rows.as_flattened()).copied().collect();
         self.emit(Op::LoadRows(shape), Type::I32, &operands)
     }
 
@@ -310,10 +342,6 @@ impl Builder {
 
     pub fn yield_turn(&self) {
         self.emit(Op::Yield, Type::Bool, &[]);
-    }
-
-    pub fn interleave(&self) {
-        self.emit(Op::Interleave, Type::Bool, &[]);
     }
 
     pub fn fence(&self) {

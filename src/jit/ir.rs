@@ -1,6 +1,7 @@
 //! The intermediate representation: typed SSA over scalars, with structured control flow.
 //!
-//! A function describes one invocation. It runs [`Function::lanes`] invocations at once, one a lane.
+//! A function describes one invocation. It runs [`Function::vectors`] vectors of [`Function::lanes`] invocations at once, one a
+//! lane. The vectors are in lockstep, so lanes are counted through all of them unless an operation says otherwise.
 //! Control flow decides which lanes are *active*; only they have effects, and only their values count.
 //! A value is *uniform* when all active lanes are known to agree on it. That is found by analysis, and is
 //! never declared.
@@ -247,6 +248,7 @@ pub enum Op {
     Argument(u8),
     /// An entry of [`Function::addresses`], as a uniform `I64`.
     HostAddress(u32),
+    /// The lane's index in its own vector.
     LaneIndex,
     /// A block's result or a loop's parameter.
     Parameter,
@@ -263,15 +265,17 @@ pub enum Op {
     /// Lane `i` of each four reads lane `pattern[i]` of the same four, or itself if that one is inactive.
     /// The type has 32 bits.
     QuadSwizzle([u8; 4]),
-    /// `[value, lane]`: reads that lane, modulo the lane count, or zero if it is inactive. The type has 32 bits.
+    /// `[value, lane]`: reads that lane of the same vector, modulo its length, or zero if it is inactive. The type has 32 bits.
     Shuffle,
     /// `[condition]`: a uniform `I32` with a bit for each active lane where the condition holds.
     Ballot,
     /// `[value]`: the value in the first active lane, which is uniform.
     First,
-    /// `[value]`: a uniform `I32` whose halves are the least low half and the least high half, unsigned, among the
-    /// active lanes.
+    /// `[value]`: an `I32` whose halves are the least low half and the least high half, unsigned, among the active lanes of
+    /// the same vector. Inactive lanes get it too, and all ones if their vector has no other.
     LeastPair,
+    /// `[value for each vector..]`: each vector takes its own operand. The type has 32 bits.
+    PerVector,
 
     /// Sets every element to zero. A local is used only after this, and inside the region that holds it.
     Declare(Local),
@@ -296,23 +300,22 @@ pub enum Op {
     /// `[value, address of each quad..]`: the active lanes write, quad after quad. Quads may share an
     /// address. No other thread uses the memory, so inactive lanes may be rewritten with what they hold.
     StoreQuads(i32),
-    /// `[distance, address of each row..]`, all uniform `I64`s: the lanes, active or not, read the elements of the rows
-    /// in order, from constant memory. The result is an `I32`. A distance other than the
-    /// constant zero hints that what lies so far past each row will be loaded soon. No memory need be there.
+    /// `[distance, address and offset of each row..]`: the lanes of each vector, active or not, read the elements of the rows
+    /// in order, from constant memory. The result is an `I32`. An address is a uniform `I64`. An offset is an unsigned `I32`
+    /// that is the same in all lanes of a vector, active or not, as lane-wise arithmetic on [`Op::LeastPair`] is. A uniform
+    /// distance other than the constant zero hints that what lies so far past each row will be loaded soon. No memory need
+    /// be there.
     LoadRows(RowShape),
-    /// `[index, rows..]`: an element of one or two [`Op::LoadRows`], counted through both, modulo their number.
+    /// `[index, rows..]`: an element of one or two [`Op::LoadRows`] of the same vector, counted through both, modulo their number.
     Permute,
 
     /// `[context]`, uniform. Calls the [`HostFunction`] at this entry of [`Function::addresses`], which may read and
-    /// write the local and any memory that is not constant. It is not called when no lane is active.
+    /// write the local and any memory that is not constant. It is called for each vector that has an active lane.
     Call(u32, Local),
-    /// Lets the other vectors of the group run up to their next barrier, or to their end.
+    /// Lets the other instances of the group run up to their next barrier, or to their end.
     Barrier,
-    /// Lets the other vectors of the group take a turn. It is no barrier: those that wait at one go on waiting.
+    /// Lets the other instances of the group take a turn. It is no barrier: those that wait at one go on waiting.
     Yield,
-    /// Does nothing. It hints that what follows in its region needs little of what comes before, so that the two
-    /// are worth running side by side.
-    Interleave,
 }
 
 impl Op {
@@ -333,7 +336,7 @@ impl Op {
     /// Roughly how many instructions it is worth, if it is harmless to run where no lane needs it.
     pub fn speculation_cost(self) -> Option<u32> {
         match self {
-            Op::Convert(Convert::Bitcast) => Some(0),
+            Op::Convert(Convert::Bitcast) | Op::PerVector => Some(0),
             Op::Unary(Unary::Sqrt) | Op::Binary(Binary::FDiv) => Some(8),
             Op::Binary(Binary::UDiv | Binary::SDiv | Binary::URem | Binary::SRem) => Some(32),
             _ => self.is_lane_wise().then_some(1),
@@ -351,7 +354,6 @@ impl Op {
                 | Op::Call(..)
                 | Op::Barrier
                 | Op::Yield
-                | Op::Interleave
         )
     }
 }
@@ -444,13 +446,19 @@ pub fn jump_to(label: Label, region: &[Node]) -> Option<&[Value]> {
     }
 }
 
+/// The most vectors that run in lockstep. A ballot has a bit for each of their lanes.
+pub const MAX_VECTORS: usize = 2;
+
 /// The code of one invocation. The module `verify` lists what makes it well formed.
 #[derive(Clone, Debug)]
 pub struct Function {
     /// The name that dumps and profiles show.
     pub name: String,
-    /// How many invocations run at once: 8 or 16. All are active at entry.
+    /// How many invocations a vector has: 8 or 16. All are active at entry.
     pub lanes: u32,
+    /// How many vectors run in lockstep, up to [`MAX_VECTORS`]. A shader is mostly one long chain of dependent instructions,
+    /// far longer than the processor looks ahead. With two chains side by side, it has work while either waits.
+    pub vectors: u32,
     pub instructions: Vec<Instruction>,
     /// The length of each local.
     pub locals: Vec<u32>,
@@ -478,6 +486,11 @@ impl std::ops::IndexMut<Value> for Function {
 }
 
 impl Function {
+    /// The number of lanes in all the vectors together.
+    pub fn all_lanes(&self) -> u32 {
+        self.lanes * self.vectors
+    }
+
     /// The bits of a value that is a constant.
     pub fn constant(&self, value: Value) -> Option<u64> {
         match self[value].op {

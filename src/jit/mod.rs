@@ -24,6 +24,7 @@ mod x86;
 pub use builder::{Builder, Memory, Variable};
 pub use frame::Scratch;
 pub use ir::{Owner, Stability, Type};
+pub use machine::without_locks;
 pub use program::{CompiledFunction, RunOutcome};
 pub use spinning::may_spin;
 pub use value::{Operand, Val};

@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU32;
 
 use super::frame::{Header, Scratch, Status};
 use super::interpret::Interpreter;
-use super::ir::{Function, Op, walk};
+use super::ir::{Atomic, Binary, Contention, Function, Instruction, Op, Type, walk};
 use super::machine::MachineCode;
 
 /// How a run ended.
@@ -30,6 +30,7 @@ pub struct CompiledFunction {
     frame_size: usize,
     /// The function has a barrier or a yield, so each instance of a group may need a frame of its own.
     suspends: bool,
+    adds_floats_atomically: bool,
     size: usize,
     /// The address table of the machine code. The interpreter reads its function's.
     addresses: Box<[u64]>,
@@ -47,6 +48,11 @@ fn suspends(function: &Function) -> bool {
     function.instructions.iter().any(|instruction| matches!(instruction.op, Op::Barrier | Op::Yield))
 }
 
+fn is_float_sum(instruction: &Instruction) -> bool {
+    (instruction.op, instruction.ty)
+        == (Op::Atomic(Atomic::Update(Binary::FAdd), Contention::AnyThread), Type::F32)
+}
+
 impl CompiledFunction {
     pub(super) fn interpreted(function: Function) -> Self {
         let (suspends, size) = (suspends(&function), size(&function));
@@ -55,6 +61,7 @@ impl CompiledFunction {
             frame_size: interpreter.frame_size(),
             runner: Runner::Interpreted(interpreter),
             suspends,
+            adds_floats_atomically: false,
             addresses: Box::default(),
             _tables: Vec::new(),
             size,
@@ -68,6 +75,7 @@ impl CompiledFunction {
             _tables: function.tables.clone(),
             runner: Runner::Native(code),
             suspends: suspends(function),
+            adds_floats_atomically: function.instructions.iter().any(is_float_sum),
             size: size(function),
         }
     }
@@ -75,6 +83,11 @@ impl CompiledFunction {
     /// The number of nodes in the function's IR.
     pub fn size(&self) -> usize {
         self.size
+    }
+
+    /// Whether the function has atomics that [`super::without_locks`] makes quicker.
+    pub fn adds_floats_atomically(&self) -> bool {
+        self.adds_floats_atomically
     }
 
     pub fn is_interpreted(&self) -> bool {
@@ -107,7 +120,7 @@ impl CompiledFunction {
         }
     }
 
-    /// Runs `vectors` instances, each with its index as the last argument. They take turns in order,
+    /// Runs so many instances, each with its index as the last argument. They take turns in order,
     /// and a turn ends at a barrier or a yield.
     ///
     /// # Safety
@@ -115,12 +128,12 @@ impl CompiledFunction {
     pub unsafe fn run_group(
         &self,
         [first, second, third]: [u64; 3],
-        vectors: u32,
+        instances: u32,
         scratch: &mut Scratch,
         cancel: &AtomicU32,
     ) -> RunOutcome {
         // An instance that finishes in its first turn leaves its frame, still in cache, to the next.
-        let size = self.frame_size.checked_mul(if self.suspends { vectors as usize } else { 1 });
+        let size = self.frame_size.checked_mul(if self.suspends { instances as usize } else { 1 });
         let Some(frames) = size.and_then(|size| scratch.reserve(size).ok()) else {
             return RunOutcome::OutOfMemory;
         };
@@ -128,7 +141,7 @@ impl CompiledFunction {
         // SAFETY: `suspended` counts the instances that have more to run, and there is a frame for each.
         // The caller vouches for the rest.
         unsafe {
-            for index in 0..vectors {
+            for index in 0..instances {
                 let frame = frames.byte_add(suspended * self.frame_size);
                 let arguments = [first, second, third, index.into()];
                 frame.write(self.header(arguments, cancel));

@@ -215,6 +215,11 @@ impl<'b> Val<'b> {
         self.ballot().ne(0)
     }
 
+    /// Whether every lane is active, and a boolean holds in each. The answer is uniform.
+    pub fn holds_everywhere(self) -> Self {
+        self.ballot().eq(u32::MAX >> (32 - self.builder.all_lanes()))
+    }
+
     pub fn least_pair(self) -> Self {
         self.builder.emit(Op::LeastPair, Type::I32, &[self])
     }

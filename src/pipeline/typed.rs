@@ -89,10 +89,15 @@ impl<Args: Arguments> Kernel<Args> {
 }
 
 impl Kernel<FragmentArgs<'_>> {
-    /// Gives the tier to run on a list of so many quads that suits a specialisation.
+    /// Gives the optimised tier for a list of so many quads that suits a specialisation, once it has been compiled.
     #[inline]
-    pub fn optimized(&self, specialization: QuadSpecialization, quads: usize, compiler: &Compiler) -> &Self {
-        Self::of_tier(self.0.optimized(specialization, quads, compiler))
+    pub fn optimized(
+        &self,
+        specialization: QuadSpecialization,
+        quads: usize,
+        compiler: &Compiler,
+    ) -> Option<&Self> {
+        self.0.optimized(specialization, quads, compiler).map(Self::of_tier)
     }
 }
 

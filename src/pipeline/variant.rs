@@ -9,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::Compiler;
 use super::key::Key;
+use crate::device::ContentionEstimate;
 use crate::host_memory::{self, OutOfMemory};
 use crate::jit::Effort;
 use crate::jit::ir::Function;
@@ -37,6 +38,8 @@ pub struct Variant {
     caches: Option<Arc<InlineCaches>>,
     /// Whether the variant was made on a guess, and no command has asked for it yet.
     is_guess: AtomicBool,
+    /// For a compute kernel that adds floats atomically, whether one thread does that sooner than all.
+    pub contention: ContentionEstimate,
 }
 
 /// A kernel that is faster than the baseline and slower to compile, so it waits until there has been work enough.
@@ -48,8 +51,8 @@ struct OptimizedTier {
 
 /// So many quads take about as long to shade as their kernel takes to compile.
 const QUADS_BEFORE_OPTIMIZING: usize = 1 << 16;
-/// The most instructions in a kernel that shades two vectors at a time. Twice as many would crowd the processor's cache of code.
-const MAX_PAIRED_SIZE: usize = 3000;
+/// The most instructions in a kernel that shades two vectors at a time, which takes longer to compile.
+const MAX_PAIRED_SIZE: usize = 30_000;
 /// The compiler cannot fail midway, so it starts only if the system has this much memory for each instruction of the IR.
 const COMPILER_BYTES_PER_INSTRUCTION: usize = 1024;
 
@@ -65,6 +68,7 @@ impl Variant {
             optimized,
             caches,
             is_guess: AtomicBool::new(false),
+            contention: ContentionEstimate::default(),
         }
     }
 
@@ -83,31 +87,30 @@ impl Variant {
         let picks_images =
             self.caches.iter().flat_map(|caches| &**caches).any(|cache| cache.seen().next().is_some());
         if picks_images {
-            self.optimized(QuadSpecialization::Any, invocations.div_ceil(4), compiler)
+            self.optimized(QuadSpecialization::Any, invocations.div_ceil(4), compiler).unwrap_or(self)
         } else {
             self
         }
     }
 
-    /// The kernel to run on a list of so many quads that suits a specialisation. One caller compiles it, and the others go on
+    /// The kernel to run on a list of so many quads that suits a specialisation, once there is one. One caller compiles it, and the others go on
     /// with this one.
     #[inline]
-    pub(super) fn optimized<'a>(
-        self: &'a Arc<Self>,
+    pub(super) fn optimized(
+        &self,
         specialization: QuadSpecialization,
         quads: usize,
         compiler: &Compiler,
-    ) -> &'a Arc<Variant> {
-        let Some(optimized) = &self.optimized else { return self };
-        let Ok(program) = self.program(compiler) else { return self };
-        let specialization =
-            if program.size() > MAX_PAIRED_SIZE { specialization.unpaired() } else { specialization };
-        let optimized = &optimized[specialization as usize];
-        if let Some(variant) = optimized.variant.get() {
-            return variant;
-        }
-        if compiler.runtime.settings.disabled.tiering {
-            return self;
+    ) -> Option<&Arc<Variant>> {
+        // Effects on memory keep the order of the vectors, so that they do not depend on the tier.
+        let writes_memory = self.source.as_ref().is_some_and(|source| source.program.usage().writes_memory);
+        let is_paired = !writes_memory
+            && !compiler.runtime.settings.disabled.lockstep
+            && self.program(compiler).ok()?.size() <= MAX_PAIRED_SIZE;
+        let specialization = if is_paired { specialization } else { specialization.unpaired() };
+        let optimized = &self.optimized.as_ref()?[specialization as usize];
+        if optimized.variant.get().is_some() || compiler.runtime.settings.disabled.tiering {
+            return optimized.variant.get();
         }
         let before = optimized.quads.fetch_add(quads, Ordering::Relaxed);
         if (before..before + quads).contains(&QUADS_BEFORE_OPTIMIZING) {
@@ -121,10 +124,10 @@ impl Variant {
                 ..Variant::new(self.source.clone(), key, self.images.clone())
             };
             if variant.program(compiler).is_ok() {
-                return optimized.variant.get_or_init(|| Arc::new(variant));
+                return Some(optimized.variant.get_or_init(|| Arc::new(variant)));
             }
         }
-        self
+        None
     }
 
     pub(super) fn is_guess(&self) -> bool {

@@ -11,7 +11,7 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 use smallvec::SmallVec;
 
 use crate::compute;
-use crate::device::MAX_UNSHARED;
+use crate::device::{MAX_UNSHARED, job_graph};
 use crate::pipeline::{Compiler, Shader};
 use crate::resource::Bindings;
 use crate::transfer::refresh;
@@ -45,24 +45,24 @@ impl<'a> PendingDispatches<'a> {
     /// Runs the dispatches on the pool that it is called from, and forgets them.
     ///
     /// # Safety
-    /// Each meets the condition of [`compute::dispatch`].
+    /// Each meets the first condition of [`compute::dispatch`], and the device runs nothing else meanwhile.
     pub unsafe fn run(&mut self, compiler: &Compiler) {
         let next = AtomicUsize::new(0);
-        let work = || {
+        let work = |is_alone| {
             while let Some(PendingDispatch { shader, bindings, base, count }) =
                 self.0.get(next.fetch_add(1, Ordering::Relaxed))
                 && compiler.runtime.is_running()
             {
                 // SAFETY: the caller's promise.
-                unsafe { compute::dispatch(compiler, shader, bindings, *base, *count) };
+                unsafe { compute::dispatch(compiler, shader, bindings, *base, *count, is_alone) };
             }
         };
         let times = self.0.iter().map(|each| each.shader.workgroup_time.of(compute::volume(each.count)));
         match self.0.len().min(compiler.runtime.settings.threads) {
             threads @ 2.. if times.fold(Duration::ZERO, Duration::saturating_add) > MAX_UNSHARED => {
-                (0..threads).into_par_iter().for_each(|_| work());
+                job_graph::phase("dispatches", || (0..threads).into_par_iter().for_each(|_| work(false)));
             }
-            _ => work(),
+            _ => work(true),
         }
         self.0.clear();
         refresh::after_shaders();

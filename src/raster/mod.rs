@@ -15,6 +15,7 @@ mod planes;
 mod queue;
 mod specializations;
 mod strips;
+mod swizzle;
 #[cfg(test)]
 mod tests;
 mod tile;

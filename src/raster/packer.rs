@@ -3,7 +3,7 @@
 use super::coverage::BLOCKS_PER_ROW;
 use super::mask::BlockMask;
 use super::planes::BLOCKS;
-use crate::kernel::abi::{Primitive, Quad, RawPtr};
+use crate::kernel::abi::{BlockList, Primitive, Quad, RawPtr};
 use crate::kernel::tile::BLOCK_SIZE;
 
 /// The samples of one block that one primitive covers. `index` is the block's in its tile.
@@ -18,11 +18,13 @@ pub struct CoveredBlock<M> {
 const QUADS_PER_CALL: usize = 256;
 /// The quads of the widest vector. Packing for it on every processor keeps the lists the same everywhere.
 const QUADS_PER_VECTOR: usize = 4;
+/// The quads that a kernel shades at once at the most, which are those of two such vectors.
+const QUADS_PER_STEP: usize = 2 * QUADS_PER_VECTOR;
 /// The fewest whole blocks of one primitive that are worth a list of their own.
 const MANY_BLOCKS: usize = 16;
 
 /// The quads of one call of a kernel, with room for the padding before a last block, its quads, and the padding after it.
-pub type QuadList = [Quad; QUADS_PER_CALL + 3 * QUADS_PER_VECTOR];
+pub type QuadList = [Quad; QUADS_PER_CALL + 2 * QUADS_PER_STEP];
 
 /// The fields of a [`Quad`] that say where it lies in its tile.
 #[repr(C)]
@@ -46,74 +48,99 @@ static QUAD_POSITIONS: [[QuadPosition; 4]; BLOCKS] = {
     places
 };
 
+/// What one call of a kernel shades.
+#[derive(Clone, Copy)]
+pub enum Fragments<'a> {
+    /// Whole vectors of quads.
+    Quads(&'a [Quad]),
+    /// So many of the blocks of a list, which is an even number.
+    Blocks(&'a BlockList, usize),
+}
+
+/// Gives the quads of a block in which every sample is covered.
+pub fn quads_of_block<M: BlockMask>(primitive: RawPtr<Primitive>, block: u8) -> [Quad; 4] {
+    let coverage = M::all_if(true).quads()[0];
+    QUAD_POSITIONS[usize::from(block)].map(|QuadPosition { position, offset }| Quad {
+        primitive,
+        position,
+        offset,
+        coverage,
+    })
+}
+
 /// Packs the quads of blocks into whole vectors, and hands each full list to `Shade`.
 pub struct Packer<'a, Shade> {
     quads: &'a mut QuadList,
     length: usize,
-    /// Whether two quads that cover the same sample must go in different vectors.
+    /// Whether two quads that cover the same sample must go in different steps.
     keep_apart: bool,
+    /// A bit for each block that may have quads in the open step, by its index modulo 64.
+    open_blocks: u64,
     shade: Shade,
 }
 
-impl<'a, Shade: FnMut(&[Quad], bool)> Packer<'a, Shade> {
+impl<'a, Shade: FnMut(Fragments<'_>)> Packer<'a, Shade> {
     pub fn new(quads: &'a mut QuadList, keep_apart: bool, shade: Shade) -> Self {
-        Packer { quads, length: 0, keep_apart, shade }
+        Packer { quads, length: 0, keep_apart, open_blocks: 0, shade }
     }
 
     pub fn pack<M: BlockMask>(mut self, blocks: &mut [CoveredBlock<M>]) {
-        let mut searched = 0;
-        for index in 0..blocks.len() {
+        let (mut index, mut searched) = (0, 0);
+        while index < blocks.len() {
             let is_same = |block: &CoveredBlock<M>| block.primitive == blocks[index].primitive;
             if blocks.get(index + MANY_BLOCKS).is_some_and(is_same) && index >= searched {
                 searched = index + blocks[index..].partition_point(is_same);
-                self.take_whole(&mut blocks[index..searched]);
+                index += self.take_whole(&mut blocks[index..searched]);
+                continue;
             }
             if !blocks[index].mask.is_empty() {
                 self.add(&blocks[index]);
             }
+            index += 1;
         }
-        self.flush(false);
+        self.flush();
     }
 
-    /// Shades the whole blocks of a primitive ahead of its others, if they are many, and empties their masks.
+    /// Shades the whole blocks of a primitive ahead of its others, if they are many, and empties their masks. It says how many of
+    /// the first blocks are then empty.
     #[inline(never)]
-    fn take_whole<M: BlockMask>(&mut self, blocks: &mut [CoveredBlock<M>]) {
-        let whole = M::all_if(true);
-        let count = blocks.iter().filter(|block| block.mask == whole).count();
+    fn take_whole<M: BlockMask>(&mut self, blocks: &mut [CoveredBlock<M>]) -> usize {
+        let (whole, mut list) =
+            (M::all_if(true), BlockList { primitive: blocks[0].primitive, blocks: [0; _] });
+        let (mut count, mut others) = (0, M::default());
+        for block in &*blocks {
+            list.blocks[count % BLOCKS] = block.index;
+            count += usize::from(block.mask == whole);
+            others = others | block.mask & M::all_if(block.mask != whole);
+        }
         if count < MANY_BLOCKS {
-            return;
+            return 0;
         }
-        self.flush(false);
-        let coverage = whole.quads()[0];
-        for block in blocks.iter_mut().filter(|block| block.mask == whole).take(count / 2 * 2) {
-            let quad = |QuadPosition { position, offset }| Quad {
-                primitive: block.primitive,
-                position,
-                offset,
-                coverage,
-            };
-            self.quads[self.length..][..4]
-                .copy_from_slice(&QUAD_POSITIONS[usize::from(block.index)].map(quad));
-            (block.mask, self.length) = (M::default(), self.length + 4);
-            if self.length == QUADS_PER_CALL {
-                self.flush(true);
-            }
+        self.flush();
+        (self.shade)(Fragments::Blocks(&list, count / 2 * 2));
+        if others.is_empty() && count % 2 == 0 {
+            return blocks.len();
         }
-        self.flush(true);
+        blocks
+            .iter_mut()
+            .filter(|block| block.mask == whole)
+            .take(count / 2 * 2)
+            .for_each(|block| block.mask = M::default());
+        0
     }
 
     #[inline(always)]
     fn add(&mut self, block: &CoveredBlock<impl BlockMask>) {
         let coverage = block.mask.quads();
         let offset = u16::from(block.index) * 64;
-        if self.keep_apart && !self.length.is_multiple_of(QUADS_PER_VECTOR) {
+        let bit = 1 << (block.index % 64);
+        if self.keep_apart && self.open_blocks & bit != 0 {
             let overlaps = |quad: &Quad| {
                 quad.offset & !63 == offset
                     && quad.coverage & coverage[usize::from(quad.offset / 16 % 4)] != 0
             };
-            if self.quads[self.length / QUADS_PER_VECTOR * QUADS_PER_VECTOR..self.length].iter().any(overlaps)
-            {
-                self.pad();
+            if self.quads[self.length / QUADS_PER_STEP * QUADS_PER_STEP..self.length].iter().any(overlaps) {
+                self.pad(QUADS_PER_STEP);
             }
         }
         let (room, mut added) = (&mut self.quads[self.length..][..4], 0);
@@ -124,25 +151,26 @@ impl<'a, Shade: FnMut(&[Quad], bool)> Packer<'a, Shade> {
             added += usize::from(coverage != 0);
         }
         self.length += added;
+        self.open_blocks = if self.length % QUADS_PER_STEP <= added { bit } else { self.open_blocks | bit };
         if self.length >= QUADS_PER_CALL {
-            self.flush(false);
+            self.flush();
         }
     }
 
-    /// Completes the open vector with quads that cover nothing.
+    /// Adds quads that cover nothing, up to a multiple of some length.
     #[inline(always)]
-    fn pad(&mut self) {
-        while !self.length.is_multiple_of(QUADS_PER_VECTOR) {
+    fn pad(&mut self, multiple: usize) {
+        while !self.length.is_multiple_of(multiple) {
             self.quads[self.length] = Quad { coverage: 0, ..self.quads[self.length - 1] };
             self.length += 1;
         }
     }
 
     #[inline(always)]
-    fn flush(&mut self, are_whole: bool) {
-        self.pad();
+    fn flush(&mut self) {
+        self.pad(QUADS_PER_VECTOR);
         if self.length > 0 {
-            (self.shade)(&self.quads[..std::mem::take(&mut self.length)], are_whole);
+            (self.shade)(Fragments::Quads(&self.quads[..std::mem::take(&mut self.length)]));
         }
     }
 }

@@ -1,10 +1,11 @@
 //! Moving one attachment between its image, which is in rows, and the planes of a tile, which are in quads.
 
-use super::Bounds;
+use super::swizzle::{Direction, STEP_WIDTH, Swizzle};
+use super::{Bounds, is_empty};
 use crate::format::Format;
-use crate::kernel::tile::{PLANE_PITCH, TILE_PIXELS, TILE_SIZE, depth_scale, pixel_index};
+use crate::kernel::tile::{BLOCK_SIZE, PLANE_PITCH, TILE_PIXELS, TILE_SIZE, depth_scale, pixel_index};
 use crate::resource::Subresource;
-use crate::simd::{StreamingStores, Unrolled, prefetch_line};
+use crate::simd::{SimdLevel, StreamingStores, prefetch_line};
 
 /// The number of blocks of four by four pixels in a tile.
 pub const BLOCKS: usize = TILE_PIXELS / 16;
@@ -13,7 +14,7 @@ pub const BLOCKS_PER_PLANE: usize = PLANE_PITCH / 64;
 const WORDS_PER_PLANE: usize = PLANE_PITCH / 4;
 
 /// An image's rows are prefetched this far ahead of a load or a store.
-const ROWS_AHEAD: u32 = 8;
+pub const ROWS_AHEAD: u32 = 8;
 
 /// The planes of one attachment.
 pub struct Planes<'a> {
@@ -22,6 +23,7 @@ pub struct Planes<'a> {
     pub samples: u32,
     /// Whether this is the depth attachment. The tile holds normalised depths as floats.
     pub is_depth: bool,
+    pub level: SimdLevel,
 }
 
 /// Part of one sample of one layer of an image. The bounds lie inside the subresource, and inside one tile.
@@ -67,14 +69,9 @@ impl Patch<'_> {
     }
 }
 
-/// Says whether streaming stores pay for some columns of an image, and whether those are whole chunks in every row.
-fn suits_streaming(subresource: &Subresource, columns: [u32; 2]) -> bool {
-    /// Much of an image with fewer bytes than this may still be in a cache when it is next read.
-    const LARGE: u64 = 4 << 20;
-    let starts = columns.map(|x| subresource.texel(x, 0, 0, 0).addr());
-    subresource.layer_bytes() >= LARGE
-        && subresource.keeps_alignment(StreamingStores::CHUNK as u64)
-        && starts.iter().all(|start| start.is_multiple_of(StreamingStores::CHUNK))
+/// Says whether streaming stores pay for an image. Much of a smaller one may still be in a cache when it is next read.
+pub fn is_large(subresource: &Subresource) -> bool {
+    subresource.layer_bytes() >= 4 << 20
 }
 
 /// Converts a depth from the tile's float to the image's integer. Unlike a cast, this compiles to vector instructions.
@@ -139,11 +136,56 @@ impl Planes<'_> {
         }
     }
 
+    /// Moves with vectors what of a patch is whole steps, and gives the parts round that.
+    ///
+    /// # Safety
+    /// The subresource's memory is alive, and no other thread uses the patch.
+    unsafe fn swizzle<'p>(
+        &mut self,
+        patch: Patch<'p>,
+        sample: u32,
+        direction: Direction,
+    ) -> impl Iterator<Item = Patch<'p>> + use<'p> {
+        let [left, top, right, bottom] = patch.bounds;
+        let [x, y] = [left.next_multiple_of(BLOCK_SIZE), top.next_multiple_of(BLOCK_SIZE)];
+        let [end_x, end_y] =
+            [x + right.saturating_sub(x) / STEP_WIDTH * STEP_WIDTH, bottom / BLOCK_SIZE * BLOCK_SIZE];
+        let (inner, min_bytes) = ([x, y, end_x, end_y], if direction == Direction::Load { 4 } else { 2 });
+        let mut others = [patch.bounds, [0; 4], [0; 4], [0; 4]];
+        if self.format.bytes >= min_bytes && self.format.bytes.is_power_of_two() && !is_empty(inner) {
+            let is_aligned = patch.subresource.keeps_alignment(StreamingStores::CHUNK as u64)
+                && patch.subresource.texel(x, 0, 0, 0).addr().is_multiple_of(StreamingStores::CHUNK);
+            let direction =
+                if direction == Direction::Stream && !is_aligned { Direction::Store } else { direction };
+            // SAFETY: the caller's promise.
+            let mut swizzle = unsafe {
+                Swizzle::new(
+                    Patch { bounds: inner, ..patch },
+                    direction,
+                    self.depth_mask().is_some(),
+                    self.samples,
+                )
+            };
+            let (level, planes) = (self.level, &mut self.all()[sample as usize * WORDS_PER_PLANE..]);
+            level.dispatch(&mut swizzle, bytemuck::cast_slice_mut(planes));
+            others = [
+                [left, top, right, y],
+                [left, y, x, end_y],
+                [end_x, y, right, end_y],
+                [left, end_y, right, bottom],
+            ];
+        }
+        others.into_iter().filter(|&bounds| !is_empty(bounds)).map(move |bounds| Patch { bounds, ..patch })
+    }
+
     /// # Safety
     /// The subresource's memory is alive, and no other thread writes the patch.
     pub unsafe fn load(&mut self, patch: Patch<'_>) {
         // SAFETY: the caller's promise.
-        unsafe { by_texel_size!(self.load_sized(patch)) };
+        unsafe {
+            self.swizzle(patch, patch.sample, Direction::Load)
+                .for_each(|edge| by_texel_size!(self.load_sized(edge)))
+        };
         if let Some(mask) = self.depth_mask() {
             self.plane(0, patch.sample)
                 .iter_mut()
@@ -151,64 +193,20 @@ impl Planes<'_> {
         }
     }
 
-    /// Writes the tile's `sample` to the patch.
+    /// Writes the tile's `sample` to the patch. One that `is_cold` is not in the cache.
     ///
     /// # Safety
     /// The subresource's memory is alive, and no other thread uses the patch.
-    pub unsafe fn store(&mut self, patch: Patch<'_>, sample: u32) {
+    pub unsafe fn store(&mut self, patch: Patch<'_>, sample: u32, is_cold: bool) {
+        let streams = is_cold && is_large(patch.subresource) && self.format.bytes >= 4;
         // SAFETY: the caller's promise.
         unsafe {
-            match self.depth_mask() {
-                Some(_) => {
-                    by_texel_size!(self.store_sized(patch, sample, whole_depth))
-                }
-                None => by_texel_size!(self.store_sized(patch, sample, |word| word)),
-            }
-        }
-    }
-
-    /// Does what [`Planes::store`] does, for a patch that is not in the cache.
-    ///
-    /// # Safety
-    /// The subresource's memory is alive, and no other thread uses the patch.
-    pub unsafe fn store_cold(&mut self, patch: Patch<'_>, sample: u32) {
-        let [left, _, right, _] = patch.bounds;
-        let streams = (left | right) % 4 == 0
-            && self.depth_mask().is_none()
-            && suits_streaming(patch.subresource, [left, right]);
-        // SAFETY: the caller's promise, and the check above.
-        unsafe {
-            match self.format.bytes {
-                4 if streams => self.stream::<1>(patch, sample),
-                8 if streams => self.stream::<2>(patch, sample),
-                16 if streams => self.stream::<4>(patch, sample),
-                _ => self.store(patch, sample),
-            }
-        }
-    }
-
-    /// Writes the tile's `sample` to the patch with streaming stores.
-    ///
-    /// # Safety
-    /// The contract of [`Planes::store`] holds, and the patch's rows are whole blocks wide and whole chunks.
-    unsafe fn stream<const WORDS: usize>(&mut self, patch: Patch<'_>, sample: u32) {
-        let ([left, top, right, bottom], (plane, pitch), stream) =
-            (patch.bounds, self.start(sample), StreamingStores);
-        for y in top..bottom {
-            let (row, first) = (
-                patch.subresource.texel(left, y, patch.layer, patch.sample),
-                pixel_index(left % TILE_SIZE, y % TILE_SIZE),
-            );
-            for four in 0..(right - left) as usize / 4 {
-                for chunk in 0..WORDS {
-                    let place = |word: usize| {
-                        word % WORDS * pitch + first + 16 * four + pixel_index((word / WORDS) as u32, 0)
-                    };
-                    // SAFETY: as in `load_sized`.
-                    unsafe {
-                        let words = [0, 1, 2, 3].each(|word| plane.add(place(4 * chunk + word)).read());
-                        stream.store(row.add((WORDS * four + chunk) * StreamingStores::CHUNK), words);
-                    }
+            for edge in
+                self.swizzle(patch, sample, if streams { Direction::Stream } else { Direction::Store })
+            {
+                match self.depth_mask() {
+                    Some(_) => by_texel_size!(self.store_sized(edge, sample, whole_depth)),
+                    None => by_texel_size!(self.store_sized(edge, sample, |word| word)),
                 }
             }
         }

@@ -4,7 +4,7 @@
 //! order of the draws. And the quads of many small primitives are packed into full vectors.
 
 use super::mask::BlockMask;
-use super::packer::{CoveredBlock, Packer, QuadList};
+use super::packer::{CoveredBlock, Fragments, Packer, QuadList};
 use super::planes::BLOCKS;
 use crate::kernel::abi::{Primitive, Quad, RawPtr};
 use crate::pipeline::FragmentPlan;
@@ -64,15 +64,14 @@ impl<M: BlockMask> BlockQueue<M> {
         masks.map(|mask| u64::from(if samples { mask.count() } else { mask.pixels().count_ones() })).sum()
     }
 
-    /// Empties the queue. `shade` gets a draw and whole vectors of its quads, in primitive order. It is also told whether
-    /// they are an even number of whole blocks of one primitive.
-    pub fn drain(&mut self, mut shade: impl FnMut(u32, &[Quad], bool)) {
+    /// Empties the queue. `shade` gets a draw and some of its fragments, in primitive order.
+    pub fn drain(&mut self, mut shade: impl FnMut(u32, Fragments<'_>)) {
         if self.ranges.iter().any(|range| range.plan.is_opaque) {
             self.remove_hidden();
         }
         let ends = self.ranges.iter().skip(1).map(|range| range.start).chain([self.length]);
         for (range, end) in self.ranges.iter().zip(ends) {
-            let shade = |quads: &[Quad], are_whole| shade(range.draw, quads, are_whole);
+            let shade = |fragments: Fragments<'_>| shade(range.draw, fragments);
             Packer::new(&mut self.quads, range.plan.reads_tile, shade)
                 .pack(&mut self.blocks[range.start..end]);
         }

@@ -8,11 +8,7 @@ const LONG_RUN: usize = 32;
 
 /// Cuts a list of quads by the specialization that suits each part. `pair` is the number of quads in two vectors. Every cut
 /// falls between vectors, so each lane has the same neighbours as without it.
-pub fn stretches(
-    mut quads: &[Quad],
-    are_whole: bool,
-    pair: usize,
-) -> impl Iterator<Item = (QuadSpecialization, &[Quad])> {
+pub fn stretches(mut quads: &[Quad], pair: usize) -> impl Iterator<Item = (QuadSpecialization, &[Quad])> {
     std::iter::from_fn(move || {
         // The quads of a primitive follow each other.
         let share_primitive = |first: usize, last: usize| {
@@ -27,7 +23,6 @@ pub fn stretches(
         };
         let (specialization, length) = match quads.len() {
             0 => return None,
-            length if are_whole => (QuadSpecialization::WholeBlocks, length),
             length if length < pair => (QuadSpecialization::Any, length),
             _ if share_primitive(0, LONG_RUN - 1) => (
                 QuadSpecialization::PairsOfOnePrimitive,

@@ -1,9 +1,11 @@
 //! Clearing the tiles that nothing is drawn in. Neighbours in a row are filled together, straight in memory.
 
+use super::planes::is_large;
 use super::{Bounds, TileId, TiledFramebuffer, intersect};
 use crate::command::{Attachment, Load};
 use crate::host_memory::{OutOfMemory, try_collect};
 use crate::kernel::tile::TILE_SIZE;
+use crate::simd::{SimdLevel, StreamingStores, fill_lines};
 
 /// Neighbouring tiles of one row that are only cleared.
 #[derive(Clone, Copy)]
@@ -31,7 +33,8 @@ impl Strip {
     ///
     /// # Safety
     /// The strip is of this framebuffer, whose memory is alive, and no other thread uses its tiles.
-    pub unsafe fn clear(self, framebuffer: &TiledFramebuffer) {
+    pub unsafe fn clear(self, framebuffer: &TiledFramebuffer, level: SimdLevel) {
+        let series = StreamingStores;
         let [left, top, right, bottom] = self.bounds;
         for attachment in framebuffer.attachments.iter().flatten() {
             let Attachment { subresource, load: Load::Clear(texel), store: true, .. } = attachment else {
@@ -46,9 +49,8 @@ impl Strip {
                 let (start, length) =
                     (subresource.texel(left, y, self.layer, sample), (right - left) as usize * texel.len());
                 // SAFETY: the render area was cut to the subresource, and the caller vouches for the rest.
-                let (lines, rest) = unsafe { std::slice::from_raw_parts_mut(start, length) }.as_chunks_mut();
-                lines.fill(line);
-                rest.copy_from_slice(&line[..rest.len()]);
+                let row = unsafe { std::slice::from_raw_parts_mut(start, length) };
+                fill_lines(level, row, &line, is_large(subresource).then_some(&series));
             }
         }
     }

@@ -106,8 +106,8 @@ impl DepthCase {
         let data = DrawData { state: RawPtr::new(&self.state), ..DrawData::default() };
         let arguments = FragmentArgs {
             draw: Ptr::new(&data),
-            quads: Ptr::to_slice(&quads),
-            quad_bytes: size_of_val(&quads) as u64,
+            list: Ptr::to_slice(&quads).cast(),
+            quads: quads.len() as u64,
             tile: MutPtr::to_slice(tile).cast(),
         };
         // SAFETY: the tile has the key's layout, the quads are whole vectors, and the case holds all that they name.

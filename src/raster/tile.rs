@@ -12,7 +12,7 @@ use crate::jit::Scratch;
 use crate::kernel::abi::{MutPtr, ResolveArgs, TileHead};
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, TILE_SIZE};
 use crate::pipeline::Compiler;
-use crate::simd::LaneArray;
+use crate::simd::{LaneArray, SimdLevel};
 
 /// One block of one plane, aligned to a cache line.
 #[repr(C, align(64))]
@@ -30,6 +30,7 @@ pub struct Tile<'a> {
     /// The first line of each attachment.
     starts: &'a [usize; ATTACHMENTS],
     is_new: bool,
+    level: SimdLevel,
     /// A bit for each attachment that has been loaded or cleared.
     loaded: u16,
     /// A bit for each attachment that was loaded from its image, whose memory is then in the cache.
@@ -58,7 +59,12 @@ impl TileMemory {
     /// # Safety
     /// The memory has been prepared for this framebuffer. While the tile lasts, the memory of the attachments is alive
     /// and no other thread uses the tile's part of it.
-    pub unsafe fn open<'a>(&'a mut self, framebuffer: &'a TiledFramebuffer, id: TileId) -> Tile<'a> {
+    pub unsafe fn open<'a>(
+        &'a mut self,
+        framebuffer: &'a TiledFramebuffer,
+        id: TileId,
+        level: SimdLevel,
+    ) -> Tile<'a> {
         let [x, y] = [id.column * TILE_SIZE, id.row * TILE_SIZE];
         let mut tile = Tile {
             framebuffer,
@@ -68,6 +74,7 @@ impl TileMemory {
             memory: &mut self.lines,
             starts: &self.starts,
             is_new: !framebuffer.is_begun(id),
+            level,
             loaded: 0,
             read: 0,
             changed: 0,
@@ -100,6 +107,7 @@ impl Tile<'_> {
             words: bytemuck::cast_slice_mut(&mut self.memory[self.starts[attachment]..]),
             samples: self.framebuffer.layout.samples,
             is_depth: attachment == DEPTH,
+            level: self.level,
         })
     }
 
@@ -188,7 +196,7 @@ impl Tile<'_> {
             unsafe {
                 for sample in (0..planes.samples).filter(|_| stores) {
                     let patch = Patch { subresource: &attachment.subresource, bounds, layer, sample };
-                    if is_cold { planes.store_cold(patch, sample) } else { planes.store(patch, sample) }
+                    planes.store(patch, sample, is_cold);
                 }
                 if let Some(subresource) =
                     resolve.filter(|subresource| subresource.format.bytes == planes.format.bytes)
@@ -200,7 +208,7 @@ impl Tile<'_> {
                             scratch,
                         );
                     }
-                    planes.store_cold(Patch { subresource, bounds, layer, sample: 0 }, 0);
+                    planes.store(Patch { subresource, bounds, layer, sample: 0 }, 0, true);
                 }
             }
         }

@@ -4,18 +4,23 @@ use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
+use smallvec::SmallVec;
+
 use super::coverage::{DepthRule, EarlyDepthTest, rasterize, rasterize_small};
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
+use super::packer::{Fragments, quads_of_block};
 use super::queue::BlockQueue;
 use super::specializations::stretches;
 use super::tile::{Tile, TileMemory};
 use super::{Bins, Job, Shading, TileId, TiledFramebuffer};
+use crate::device::job_graph;
 use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::jit::Scratch;
 use crate::kernel::abi::{FragmentArgs, Primitive, Ptr, Shape, VertexHead};
+use crate::kernel::fragment::{FragmentKey, QuadSpecialization};
 use crate::kernel::tile::{DEPTH, depth_scale};
-use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan};
+use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan, KernelFor};
 use crate::resource::Counter;
 use crate::simd::{Simd, Unrolled, Vectorized, prefetch, prefetch_line};
 
@@ -91,19 +96,20 @@ impl Workspace {
         &mut self,
         queue: &mut BlockQueue<M>,
         segment: Segment<'_>,
-        tiles: impl Iterator<Item = TileId>,
+        mut tiles: impl Iterator<Item = TileId>,
     ) -> Result<(), OutOfMemory> {
         self.memory.prepare(segment.framebuffer)?;
         let depth_scale = segment.framebuffer.layout.format(DEPTH).and_then(depth_scale);
         let (mut pieces, mut primitives) = (Vec::new(), Vec::new());
-        for id in tiles {
+        let mut render = |id| {
             pieces.clear();
             segment.bins.iter().try_for_each(|bins| pieces.try_extend(bins.pieces(id, segment.batches)))?;
             pieces.sort_unstable_by_key(|piece| piece.order);
             primitives.clear();
             pieces.iter().try_for_each(|piece| primitives.try_extend(piece.primitives()))?;
             // SAFETY: the memory has been prepared, and the caller vouches for the attachments and the tile.
-            let tile = unsafe { self.memory.open(segment.framebuffer, id) };
+            let tile =
+                unsafe { self.memory.open(segment.framebuffer, id, segment.compiler.runtime.settings.simd) };
             let (queue, scratch) = (&mut *queue, &mut self.scratch);
             let mut renderer = TileRenderer {
                 segment,
@@ -117,9 +123,9 @@ impl Workspace {
             };
             segment.compiler.runtime.settings.simd.dispatch(&mut renderer, &primitives[..]);
             renderer.shade();
-            renderer.tile.close(segment.is_last, segment.compiler, renderer.scratch)?;
-        }
-        Ok(())
+            renderer.tile.close(segment.is_last, segment.compiler, renderer.scratch)
+        };
+        tiles.try_for_each(|id| job_graph::job(|| render(id)))
     }
 }
 
@@ -263,21 +269,41 @@ impl<M: BlockMask> TileRenderer<'_, M> {
     #[inline(never)]
     fn shade(&mut self) {
         let TileRenderer { segment, tile, queue, scratch, .. } = self;
-        queue.drain(|draw, quads, are_whole| {
+        let compiler = segment.compiler;
+        queue.drain(|draw, fragments| {
             let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };
             let shading = &segment.shadings[*state as usize];
-            let Some(kernel) = &shading.kernel else { return };
-            for (specialization, quads) in stretches(quads, are_whole, segment.compiler.lanes() as usize / 2)
-            {
-                let kernel = kernel.optimized(specialization, quads.len(), segment.compiler);
+            let Some(baseline) = &shading.kernel else { return };
+            let mut run = |kernel: Option<&KernelFor<FragmentKey>>, list: Ptr<'_, u8>, quads: usize| {
                 let arguments = FragmentArgs {
                     draw: Ptr::new(data),
-                    quads: Ptr::to_slice(quads),
-                    quad_bytes: size_of_val(quads) as u64,
+                    list,
+                    quads: quads as u64,
                     tile: tile.as_argument(),
                 };
-                // SAFETY: the kernel was made for this tile's layout, and the segment keeps the rest alive.
-                unsafe { kernel.run(segment.compiler, arguments, scratch) };
+                // SAFETY: the kernel was made for this tile's layout and this kind of list, and the segment keeps the rest alive.
+                unsafe { kernel.unwrap_or(baseline).run(compiler, arguments, scratch) };
+            };
+            match fragments {
+                Fragments::Quads(quads) => {
+                    for (specialization, quads) in stretches(quads, compiler.lanes() as usize / 2) {
+                        let kernel = baseline.optimized(specialization, quads.len(), compiler);
+                        run(kernel, Ptr::to_slice(quads).cast(), quads.len());
+                    }
+                }
+                Fragments::Blocks(list, count) => {
+                    match baseline.optimized(QuadSpecialization::WholeBlocks, 4 * count, compiler) {
+                        None => {
+                            for blocks in list.blocks[..count].chunks(64) {
+                                let quads = SmallVec::<[_; 64]>::from_iter(
+                                    blocks.iter().map(|&block| quads_of_block::<M>(list.primitive, block)),
+                                );
+                                run(None, Ptr::to_slice(&quads).cast(), 4 * quads.len());
+                            }
+                        }
+                        kernel => run(kernel, Ptr::new(list).cast(), 4 * count),
+                    }
+                }
             }
             if let Some(counter) = &shading.counter {
                 counter.fetch_add(std::mem::take(&mut tile.head().samples_passed).into(), Ordering::Relaxed);

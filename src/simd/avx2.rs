@@ -5,8 +5,8 @@ use std::arch::x86_64::{self as arch, __m256, _CMP_LT_OQ, _MM_FROUND_NO_EXC};
 
 use bytemuck::cast;
 
-use super::Vectorized;
 use super::vector::{LaneArray, LaneMask, Simd, Vector, methods};
+use super::{StreamingStores, Vectorized};
 
 /// The proof that the processor has AVX2, FMA, BMI1, BMI2 and POPCNT.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -56,6 +56,22 @@ macro_rules! halves {
     };
 }
 
+const BIT_3_TO_SIGN: i32 = 28;
+const BIT_4_TO_SIGN: i32 = 27;
+
+impl Avx2Vector {
+    /// Picks each lane by the low four bits of its index.
+    #[inline(always)]
+    fn look_up(self, indices: Self) -> Self {
+        let (low, high) = (Avx2Vector([self.0[0]; 2]), Avx2Vector([self.0[1]; 2]));
+        let (low, high) = (
+            halves!(_mm256_permutevar8x32_ps, low, indices),
+            halves!(_mm256_permutevar8x32_ps, high, indices),
+        );
+        halves!(_mm256_slli_epi32::<BIT_3_TO_SIGN>, indices).choose(high, low)
+    }
+}
+
 /// A mask has the lanes whose sign bit is set. The other bits do not count.
 impl LaneMask for Avx2Vector {
     methods! {
@@ -70,7 +86,24 @@ impl LaneMask for Avx2Vector {
 impl Vector for Avx2Vector {
     type Mask = Self;
 
+    #[inline(always)]
+    unsafe fn stream(self, _: &StreamingStores, address: *mut LaneArray) {
+        // SAFETY: the caller vouches for the address, and the vector for the instruction.
+        unsafe {
+            arch::_mm256_stream_ps(address.cast(), self.0[0]);
+            arch::_mm256_stream_ps(address.cast::<f32>().add(8), self.0[1]);
+        }
+    }
+
     methods! {
+        to_array(self) -> LaneArray { cast(self.0) }
+        // The optimiser folds this to a shuffle or two for each half, when the indices are constants.
+        permute(self, other: Self, indices: &LaneArray) -> Self {
+            let indices = Avx2Vector(cast(*indices));
+            let (first, second) = (self.look_up(indices), other.look_up(indices));
+            halves!(_mm256_slli_epi32::<BIT_4_TO_SIGN>, indices).choose(second, first)
+        }
+        to_int(self) -> Self { halves!(_mm256_cvttps_epi32, self) }
         store_where(self, mask: Self, lanes: &mut LaneArray) { *lanes = cast(mask.choose(self, Avx2Vector(cast(*lanes))).0) }
         add(self, other: Self) -> Self { halves!(_mm256_add_epi32, self, other) }
         mul(self, other: Self) -> Self { halves!(_mm256_mullo_epi32, self, other) }

@@ -5,9 +5,9 @@ use std::arch::x86_64::{self as arch, __m512, _CMP_LT_OQ, _MM_FROUND_NO_EXC};
 
 use bytemuck::cast;
 
-use super::Vectorized;
 use super::avx2::Avx2;
 use super::vector::{LaneArray, Simd, Vector, methods};
+use super::{StreamingStores, Vectorized};
 
 /// The proof that the processor has AVX-512 F, BW, DQ and VL, and all that an [`Avx2`] stands for.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -64,7 +64,16 @@ macro_rules! whole {
 impl Vector for Avx512Vector {
     type Mask = u16;
 
+    #[inline(always)]
+    unsafe fn stream(self, _: &StreamingStores, address: *mut LaneArray) {
+        // SAFETY: the caller vouches for the address, and the vector for the instruction.
+        unsafe { arch::_mm512_stream_ps(address.cast(), self.0) }
+    }
+
     methods! {
+        to_array(self) -> LaneArray { cast(self.0) }
+        permute(self, other: Self, indices: &LaneArray) -> Self { whole!(_mm512_permutex2var_epi32, self, self.1.load(indices), other) }
+        to_int(self) -> Self { whole!(_mm512_cvttps_epi32, self) }
         // A whole store, unlike a masked one, can be forwarded to the next triangle's load.
         store_where(self, mask: u16, lanes: &mut LaneArray) {
             *lanes = cast(unsafe { arch::_mm512_mask_blend_ps(mask, cast(*lanes), self.0) });

@@ -50,26 +50,13 @@ fn claim(start: *const u8, bytes: usize) {
     (0..bytes.div_ceil(LINE)).for_each(|line| claim_line(start.wrapping_add(line * LINE)));
 }
 
-/// A series of non-temporal stores, which pass the caches by. A line that is written whole is then never read first, which
+/// A series of the non-temporal stores of [`super::Vector::stream`], which pass the caches by. A line that is written whole is then never read first, which
 /// halves the traffic. Dropping the value orders its stores before all later ones.
 pub struct StreamingStores;
 
 impl StreamingStores {
     /// The size and the alignment of one store, in bytes.
-    pub const CHUNK: usize = 16;
-
-    /// # Safety
-    /// The address is a multiple of [`Self::CHUNK`], and writable. Nothing else uses it until `self` has been dropped.
-    #[inline(always)]
-    pub unsafe fn store(&self, address: *mut u8, words: [u32; 4]) {
-        // SAFETY: the caller vouches for the address, and every x86-64 processor has the instruction.
-        unsafe {
-            #[cfg(target_arch = "x86_64")]
-            std::arch::x86_64::_mm_stream_si128(address.cast(), bytemuck::cast(words));
-            #[cfg(not(target_arch = "x86_64"))]
-            address.cast::<[u32; 4]>().write(words);
-        }
-    }
+    pub const CHUNK: usize = LINE;
 }
 
 impl Drop for StreamingStores {

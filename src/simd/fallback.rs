@@ -1,7 +1,7 @@
 //! Vectors as arrays in plain Rust, for every processor. The other instruction sets are tested against these.
 
-use super::Vectorized;
 use super::vector::{LaneArray, Simd, Vector, methods};
+use super::{StreamingStores, Vectorized};
 
 /// The token that needs nothing of the processor.
 #[derive(Clone, Copy)]
@@ -53,7 +53,18 @@ impl FallbackVector {
 impl Vector for FallbackVector {
     type Mask = u16;
 
+    #[inline(always)]
+    unsafe fn stream(self, _: &StreamingStores, address: *mut LaneArray) {
+        // SAFETY: the caller's promise.
+        unsafe { address.write(self.0) }
+    }
+
     methods! {
+        to_array(self) -> LaneArray { self.0 }
+        permute(self, other: Self, indices: &LaneArray) -> Self {
+            FallbackVector(indices.map(|index| if index < 16 { self } else { other }.0[index as usize % 16]))
+        }
+        to_int(self) -> Self { FallbackVector(std::array::from_fn(|index| self.float(index) as i32)) }
         store_where(self, mask: u16, lanes: &mut LaneArray) {
             (0..16).filter(|index| mask >> index & 1 != 0).for_each(|index| lanes[index] = self.0[index]);
         }

@@ -12,12 +12,14 @@ mod avx2;
 mod avx512;
 mod cache;
 mod fallback;
+mod fill;
 #[cfg(test)]
 mod tests;
 mod unrolled;
 mod vector;
 
 pub use cache::{StreamingStores, claim_after, claim_before, claim_line, prefetch, prefetch_line};
+pub use fill::fill_lines;
 pub use unrolled::Unrolled;
 pub use vector::{LaneArray, LaneMask, Simd, Vector};
 

@@ -8,7 +8,7 @@ impl Vectorized<&[LaneArray; 6]> for EveryOperation {
 
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, [a, b, counts, x, y, z]: &[LaneArray; 6]) -> Self::Output {
-        let some = simd.mask(a[0] as u16);
+        let (some, indices) = (simd.mask(a[0] as u16), counts);
         let (a, b, counts) = (simd.load(a), simd.load(b), simd.load(counts));
         let (x, y, z) = (simd.load(x), simd.load(y), simd.load(z));
         let nan = simd.splat_float(f32::NAN);
@@ -16,6 +16,7 @@ impl Vectorized<&[LaneArray; 6]> for EveryOperation {
         let floats = [a.to_float(), x.float_add(y), x.float_mul(y), x.fma(y, z), x.round_even()];
         let extremes = [x.float_min(y), x.float_max(y), nan.float_min(x), nan.float_max(x), x.float_max(nan)];
         let mut stored = Vec::new();
+        stored.extend([a.permute(b, indices).to_array(), x.to_int().to_array()]);
         for vector in [integers, floats, extremes].concat() {
             let mut lanes = [1; 16];
             vector.store_where(some, &mut lanes);

@@ -3,6 +3,8 @@
 //! Each operation gives the bits that the same operation gives in the IR, so it does not matter whether the rasterizer or
 //! a kernel tests a depth.
 
+use super::StreamingStores;
+
 /// The sixteen lanes of a vector, in memory. A float is stored as its bits.
 pub type LaneArray = [i32; 16];
 
@@ -31,6 +33,14 @@ pub trait Vector: Copy {
 
     /// Stores the lanes that the mask has, and keeps the values of the others.
     fn store_where(self, mask: Self::Mask, lanes: &mut LaneArray);
+    fn to_array(self) -> LaneArray;
+    /// Stores past the caches, as part of a series.
+    ///
+    /// # Safety
+    /// The address is a multiple of [`StreamingStores::CHUNK`], and writable. Nothing else uses it until the series has ended.
+    unsafe fn stream(self, series: &StreamingStores, address: *mut LaneArray);
+    /// Picks each lane by its index, which is below 32 and counts through `self` and then `other`. Constant indices are quick.
+    fn permute(self, other: Self, indices: &LaneArray) -> Self;
     fn add(self, other: Self) -> Self;
     fn mul(self, other: Self) -> Self;
     fn or(self, other: Self) -> Self;
@@ -40,6 +50,8 @@ pub trait Vector: Copy {
     fn negative(self) -> Self::Mask;
 
     fn to_float(self) -> Self;
+    /// Converts toward zero. Each lane must be in the range of an `i32`.
+    fn to_int(self) -> Self;
     fn float_add(self, other: Self) -> Self;
     fn float_mul(self, other: Self) -> Self;
     /// Computes `self * factor + addend` with one rounding.

@@ -3,6 +3,7 @@
 use ash::vk;
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
+use crate::device::job_graph;
 use crate::jit::Scratch;
 use crate::kernel::abi::Ptr;
 use crate::kernel::blit::{BlitArgs, BlitKey, BlitRow, Method};
@@ -86,13 +87,19 @@ pub(super) unsafe fn convert_rows(
     let kernel = compiler.fixed(key);
     let image = ImageDescriptor::of_subresource(source, ViewKey::default().with_large(is_large));
 
-    let rows = (0..height * depth).into_par_iter().with_min_len(TEXELS_PER_TASK.div_ceil(width) as usize);
-    let start = || (Scratch::default(), BlitRow { source: image, width, ..BlitRow::default() });
-    rows.for_each_init(start, |(scratch, row), index| {
-        let [x, y, z] = [region[0][0], region[1][0] + index % height, region[2][0] + index / height];
-        row.destination = DeviceAddress(destination.texel(x, y, z, 0) as u64);
-        aim(row, [x, y, z]);
-        // SAFETY: the row was cut to the destination, and the kernel stays inside the source.
-        unsafe { kernel.run(compiler, BlitArgs { row: Ptr::new(row) }, scratch) };
+    let (rows, rows_per_task) = (height * depth, TEXELS_PER_TASK.div_ceil(width));
+    let task = |scratch: &mut Scratch, first: u32| {
+        let mut row = BlitRow { source: image, width, ..BlitRow::default() };
+        for index in first..rows.min(first + rows_per_task) {
+            let [x, y, z] = [region[0][0], region[1][0] + index % height, region[2][0] + index / height];
+            row.destination = DeviceAddress(destination.texel(x, y, z, 0) as u64);
+            aim(&mut row, [x, y, z]);
+            // SAFETY: the row was cut to the destination, and the kernel stays inside the source.
+            unsafe { kernel.run(compiler, BlitArgs { row: Ptr::new(&row) }, scratch) };
+        }
+    };
+    let firsts = (0..rows).into_par_iter().step_by(rows_per_task as usize);
+    job_graph::phase("blit", || {
+        firsts.for_each_init(Scratch::default, |scratch, first| job_graph::job(|| task(scratch, first)))
     });
 }

@@ -2,6 +2,7 @@
 
 use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
+use crate::device::job_graph;
 use crate::resource::MemoryRegion;
 
 /// The bytes of one task: enough to repay waking a worker. A multiple of every texel size, so no task splits a texel.
@@ -26,7 +27,9 @@ fn for_each_run([row_bytes, rows, layers]: [u64; 3], work: impl Fn([u64; 3], usi
     match total.div_ceil(TASK_BYTES) {
         0 => {}
         1 => task(0),
-        tasks => (0..tasks).into_par_iter().for_each(task),
+        tasks => job_graph::phase("bytes", || {
+            (0..tasks).into_par_iter().for_each(|index| job_graph::job(|| task(index)))
+        }),
     }
 }
 

@@ -1,7 +1,10 @@
 //! Loads, stores and atomics whose lanes have addresses of their own, in the arrangements that have fast paths.
 
+use harness::extensions::ATOMIC_FLOAT_2;
+use harness::{Binding, Options};
+
 use crate::shader_features::{glsl, gpu, options, run};
-use crate::support::{assert_same, on_every_instruction_set};
+use crate::support::{assert_same, in_child, on_every_instruction_set};
 
 const GROUPS: u32 = 5;
 const INVOCATIONS: u32 = 64 * GROUPS;
@@ -127,4 +130,46 @@ fn a_constant_table_gives_its_entries() {
             );
         }
     });
+}
+
+/// Each sum is a whole number that a single holds exactly, whatever the order.
+fn scatter_floats_again_and_again() {
+    const GROUPS: u32 = 2000;
+    let gpu = gpu(Options { extensions: &[ATOMIC_FLOAT_2], ..options() });
+    let shader = glsl(
+        "#extension GL_EXT_shader_atomic_float : require
+        layout(local_size_x = 32) in;
+        layout(binding = 0) buffer Sums { float total, sums[101]; uint tickets[]; };
+        void main() {
+            uint id = gl_GlobalInvocationID.x;
+            if (id % 5 != 0) atomicAdd(sums[id * id % 101], float(id % 3));
+            tickets[uint(atomicAdd(total, 1.0)) % (gl_NumWorkGroups.x * 32)] += 1;
+        }",
+    );
+    let buffer = gpu.buffer(&vec![0_u32; 102 + 32 * GROUPS as usize]);
+    let pipeline = gpu.compute(shader, &[gpu.set(&[Binding::storage(buffer)])]);
+    for _ in 0..20 {
+        gpu.run(|commands| {
+            commands.bind(&pipeline);
+            commands.dispatch([GROUPS, 1, 1]);
+        });
+    }
+    let mut sums = [0.0; 101];
+    (0..32 * GROUPS)
+        .filter(|id| id % 5 != 0)
+        .for_each(|id| sums[(id * id % 101) as usize] += 20.0 * (id % 3) as f32);
+    let found: Vec<u32> = gpu.read(buffer);
+    assert_eq!(f32::from_bits(found[0]), (20 * 32 * GROUPS) as f32);
+    assert_eq!(found[1..102], sums.map(f32::to_bits));
+    assert!(found[102..].iter().all(|&tickets| tickets == 20));
+}
+
+#[test]
+fn float_sums_lose_no_update_whether_one_worker_or_all_take_them() {
+    for (threads, disabled) in [("1", ""), ("3", ""), ("3", "lock-elision")] {
+        in_child(
+            &[("LAPILLI_THREADS", threads), ("LAPILLI_DISABLE", disabled)],
+            scatter_floats_again_and_again,
+        );
+    }
 }

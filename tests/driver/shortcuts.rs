@@ -4,7 +4,7 @@ use ash::vk::{self, CompareOp};
 use fastrand::Rng;
 use harness::{ALPHA_BLEND, Binding, Graphics, OPAQUE, Shader, depth_test, image_2d, vulkan};
 
-use crate::support::canvas::{Canvas, Vertex, full_screen, shaded};
+use crate::support::canvas::{Canvas, Vertex, flat, full_screen, shaded};
 use crate::support::{MECHANISMS, dispatch, in_child, instruction_sets, numbered, unvalidated_gpu};
 
 const SIZE: u32 = 256;
@@ -120,7 +120,7 @@ const HASHES: &str = "ffa4c072 13a08db 4d26f023";
 
 #[test]
 fn busy_frames_have_the_same_bytes_with_each_mechanism_off() {
-    for mechanism in MECHANISMS {
+    for mechanism in MECHANISMS.into_iter().chain(["lockstep"]) {
         assert_eq!(in_child(&[("LAPILLI_DISABLE", mechanism)], print_hashes).stdout, HASHES, "{mechanism}");
     }
 }
@@ -134,6 +134,87 @@ fn busy_frames_go_through_the_optimized_kernels_and_have_the_same_bytes_on_each_
             assert!(printed.stderr.contains(&format!("code of {kernel} (")), "{isa} never ran {kernel}");
         }
     }
+}
+
+/// Adds up layers of a shader whose lanes part ways, first in large rectangles and then in small ones that overlap.
+fn draw_divergent_layers() {
+    let canvas = Canvas::on(unvalidated_gpu(), SIZE, |_| {});
+    let fragment = Shader::glsl(
+        vk::ShaderStageFlags::FRAGMENT,
+        "vulkan1.1",
+        "#extension GL_KHR_shader_subgroup_ballot : require
+        layout(location = 0) in vec4 color;
+        layout(location = 0) out vec4 result;
+        void main() {
+            uvec2 pixel = uvec2(gl_FragCoord.xy);
+            uint counts[3] = uint[](0, 0, 0), votes = 0;
+            for (uint n = pixel.x + 3 * pixel.y + 1; n % 7 != 0; n = n * 2 / 3) {
+                counts[n % 3]++;
+                if (n % 2 == 1) votes += uint(subgroupInverseBallot(subgroupBallot(n % 5 < 2)));
+            }
+            if (counts[pixel.x % 3] == 3) discard;
+            result = vec4(counts[pixel.y % 3] % 3, votes % 3, 1, 0) / 255;
+        }",
+    );
+    let factor = vk::BlendFactor::ONE;
+    let sum = vk::PipelineColorBlendAttachmentState {
+        src_color_blend_factor: factor,
+        dst_color_blend_factor: factor,
+        ..ALPHA_BLEND
+    };
+    let pipeline = canvas.pipeline(&Graphics { blend: vec![sum], ..shaded(fragment) });
+    let random = &mut Rng::with_seed(1);
+    let mut rectangles = vec![[0, 0, SIZE, SIZE]; 8];
+    for (count, reach) in [(900, 40), (9000, 5)] {
+        for _ in 0..count {
+            let [x, y] = [(); 2].map(|()| random.u32(..SIZE - reach));
+            rectangles.extend([[x, y, x + reach, y + reach], [x + 1, y, x + 3, y + 3]]);
+        }
+    }
+    let mut layers = vec![0_u32; (SIZE * SIZE) as usize];
+    for [left, top, right, bottom] in &rectangles {
+        (*top..*bottom).for_each(|y| (*left..*right).for_each(|x| layers[(y * SIZE + x) as usize] += 1));
+    }
+    let vertices =
+        Vec::from_iter(rectangles.iter().flat_map(|&corners| canvas.rectangle(corners, 0.5, [0; 4])));
+    canvas.render(|_| {});
+    let background = canvas.gpu.pixels(&canvas.target)[0];
+    (0..3).for_each(|_| canvas.render(|commands| canvas.draw(commands, &pipeline, &vertices)));
+    canvas.expect(|x, y| {
+        let (mut counts, mut votes, mut n) = ([0; 3], 0, x + 3 * y + 1);
+        while n % 7 != 0 {
+            counts[n as usize % 3] += 1;
+            (votes, n) = (votes + u32::from(n % 2 == 1 && n % 5 < 2), n * 2 / 3);
+        }
+        let layers = if counts[x as usize % 3] == 3 { 0 } else { layers[(y * SIZE + x) as usize] };
+        let added = [counts[y as usize % 3] % 3, votes % 3, 1, 0];
+        [0, 1, 2, 3].map(|channel| (u32::from(background[channel]) + layers * added[channel]).min(255) as u8)
+    });
+}
+
+#[test]
+fn vectors_in_lockstep_keep_their_own_loops_arrays_and_ballots_and_blend_in_order() {
+    for isa in instruction_sets().into_iter().filter(|&isa| isa != "portable") {
+        let printed = in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_DUMP", "code")], draw_divergent_layers);
+        for kernel in ["fragment pairs", "fragment blocks"] {
+            assert!(printed.stderr.contains(&format!("code of {kernel} (")), "{isa} never ran {kernel}");
+        }
+    }
+}
+
+#[test]
+fn the_job_graph_of_a_frame_has_each_batch_and_each_tile() {
+    let printed = in_child(&[("LAPILLI_DUMP", "jobs"), ("LAPILLI_THREADS", "3")], || {
+        let canvas = Canvas::on(unvalidated_gpu(), SIZE, |_| {});
+        let small = canvas.rectangle([0, 0, 2, 2], 0.5, [0; 4]).repeat(2000);
+        canvas.paint(&flat(), &[&small[..], &canvas.everything(0.5, [9; 4])].concat());
+    });
+    let graph = printed.stderr.lines().find(|line| line.contains("; tiles")).unwrap();
+    let steps = |name: &'static str| graph.split("; ").filter(move |step| step.starts_with(name));
+    let jobs =
+        |name| steps(name).flat_map(|step| step.split(' ').skip(1)).flat_map(str::parse::<u64>).count();
+    assert!(graph.starts_with("lapilli: job graph; serial ") && steps("release").count() > 1, "{graph}");
+    assert_eq!([jobs("batches"), jobs("tiles")], [steps("release").count(), 16], "{graph}");
 }
 
 #[test]

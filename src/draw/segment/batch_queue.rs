@@ -17,6 +17,7 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::budget;
 use super::budget::{MAX_BATCH_BYTES, MAX_SPARE_BATCHES};
+use crate::device::job_graph;
 use crate::draw::shared::DrawBatch;
 use crate::draw::stages::{FrontWorker, Products, Stop};
 use crate::pipeline::Compiler;
@@ -45,6 +46,8 @@ struct QueuedBatches {
     /// The size of what the segment's batches have made, and the size at which no more are begun.
     bytes: usize,
     budget: usize,
+    /// What the workers may keep between segments, which the largest pass so far decides.
+    kept_bytes: usize,
     grid: [u32; 2],
 }
 
@@ -87,6 +90,7 @@ impl BatchQueue {
     pub fn begin_pass(&self, framebuffer: &TiledFramebuffer) {
         let mut queued = self.queued.lock();
         (queued.budget, queued.grid) = (budget::segment_bytes(framebuffer), framebuffer.grid());
+        queued.kept_bytes = queued.kept_bytes.max(budget::kept_bytes(queued.budget));
     }
 
     pub fn len(&self) -> usize {
@@ -99,6 +103,7 @@ impl BatchQueue {
             batch.clear();
             return 0;
         }
+        job_graph::release();
         let mut queued = self.queued.lock();
         let full = std::mem::replace(batch, queued.spare.pop().unwrap_or_default());
         queued.waiting.push_back(full);
@@ -122,15 +127,16 @@ impl BatchQueue {
     pub fn finish_segment(&self, render: impl FnOnce(Binned<'_>)) -> bool {
         let work = || (0..self.len().min(self.worker_slots.len())).into_par_iter().for_each(|_| self.work());
         let resumable = self.queued.lock().resumable.take();
-        match resumable {
-            Some((worker_slot, _)) => {
-                _ = rayon::join(|| self.resume(&mut self.worker_slots[worker_slot].lock()), work)
+        let mut worker_slots: Vec<_> = job_graph::phase("batches", || {
+            match resumable {
+                Some((worker_slot, _)) => {
+                    _ = rayon::join(|| self.resume(&mut self.worker_slots[worker_slot].lock()), work)
+                }
+                None => work(),
             }
-            None => work(),
-        }
-        // This waits for the helpers, and keeps out any that start late.
-        let mut worker_slots: Vec<_> =
-            self.worker_slots.iter().map(|worker_slot| worker_slot.lock()).collect();
+            // This waits for the helpers, and keeps out any that start late.
+            self.worker_slots.iter().map(|worker_slot| worker_slot.lock()).collect()
+        });
         let suspended = worker_slots
             .iter()
             .enumerate()
@@ -145,7 +151,7 @@ impl BatchQueue {
         });
 
         let mut queued = self.queued.lock();
-        Self::forget_products(&mut worker_slots, last, budget::kept_bytes(queued.budget));
+        Self::forget_products(&mut worker_slots, last, queued.kept_bytes);
         queued.bytes =
             worker_slots.iter().filter_map(|worker_slot| worker_slot.products()).map(Products::bytes).sum();
         queued.resumable = cut;
@@ -220,7 +226,7 @@ impl BatchQueue {
                 worker.products.reset(grid);
             }
             let before = worker.products.bytes();
-            let outcome = worker.run(&self.compiler, number, &batch, allowance);
+            let outcome = job_graph::batch(|| worker.run(&self.compiler, number, &batch, allowance));
             match outcome {
                 Ok(()) => batch.clear(),
                 Err(Stop::OutOfMemory) => {

@@ -11,6 +11,7 @@ use crossbeam_utils::CachePadded;
 use rayon::iter::{IntoParallelRefMutIterator, ParallelIterator};
 
 use self::batch_queue::Binned;
+use crate::device::job_graph;
 use crate::draw::stages::TransformFeedback;
 use crate::host_memory::OutOfMemory;
 use crate::pipeline::Compiler;
@@ -107,16 +108,19 @@ impl BackEnd {
         };
         let count = (tiles.len() + strips.len()).min(rayon::current_num_threads());
         self.workers.resize_with(count.max(self.workers.len()), Default::default);
-        self.workers[..count].par_iter_mut().try_for_each(|worker| {
+        let work = |worker: &mut CachePadded<TileWorker>| {
             // SAFETY: each tile is claimed once. The gathered draws were linked for this framebuffer, the products hold
             // their vertices, and the application keeps the attachments alive.
             unsafe { worker.render(segment, std::iter::from_fn(claim)) }?;
             while let Some(strip) = strips.get(next_strip.fetch_add(1, Ordering::Relaxed)) {
                 // SAFETY: each strip is claimed once, and has none of the tiles.
-                unsafe { strip.clear(segment.framebuffer) };
+                job_graph::job(|| unsafe {
+                    strip.clear(segment.framebuffer, compiler.runtime.settings.simd)
+                });
             }
             Ok(())
-        })?;
+        };
+        job_graph::phase("tiles", || self.workers[..count].par_iter_mut().try_for_each(work))?;
         if is_last { Ok(()) } else { framebuffer.mark_begun(&tiles) }
     }
 }

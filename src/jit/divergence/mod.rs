@@ -58,7 +58,8 @@ impl Divergence {
         }
     }
 
-    /// Whether every lane of a value follows from the first by a constant, as those of a uniform value do.
+    /// Whether every lane of a value follows from the first by a constant, as those of a uniform value do. It is then
+    /// the same in every vector.
     pub fn is_affine(&self, value: Value) -> bool {
         self.affine(value).is_some()
     }
@@ -203,8 +204,7 @@ impl<'f> Analysis<'f> {
         let affine = match op {
             Op::Ballot | Op::First => Some(Affine::uniform(0)),
             Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => None,
-            Op::LeastPair => Some(Affine::uniform(0)),
-            Op::LoadRows(_) | Op::Permute => None,
+            Op::LeastPair | Op::PerVector | Op::LoadRows(_) | Op::Permute => None,
             Op::Binary(op) if ty == Type::I32 => {
                 operand(0).zip(operand(1)).and_then(|(a, b)| found.constants.binary(op, a, b))
             }

@@ -7,15 +7,16 @@ use smallvec::SmallVec;
 use super::RunningInstance;
 use crate::jit::evaluate;
 use crate::jit::ir::{
-    Access, Atomic, Binary, Compare, HostFunction, Instruction, Local, Op, Type, UNCHECKED, Value,
+    Access, Atomic, Binary, Compare, HostFunction, Instruction, Local, MAX_VECTORS, Op, Type, UNCHECKED,
+    Value,
 };
 
-const MAX_LANES: usize = 16;
+const MAX_LANES: usize = 32;
 
 type Lanes = [u64; MAX_LANES];
 
 fn lanes_of(mask: u32) -> impl Iterator<Item = usize> {
-    (0..MAX_LANES).filter(move |lane| mask >> lane & 1 != 0)
+    (0..MAX_LANES - mask.leading_zeros() as usize).filter(move |lane| mask >> lane & 1 != 0)
 }
 
 impl RunningInstance<'_> {
@@ -24,8 +25,8 @@ impl RunningInstance<'_> {
             Op::Constant(bits) => bits,
             Op::Argument(index) => self.arguments[usize::from(index)],
             Op::HostAddress(entry) => self.function.addresses[entry as usize],
-            Op::LaneIndex => lane as u64,
-            _ => self.values[value.0 as usize * self.function.lanes as usize + lane],
+            Op::LaneIndex => (lane % self.function.lanes as usize) as u64,
+            _ => self.values[value.0 as usize * self.function.all_lanes() as usize + lane],
         }
     }
 
@@ -35,12 +36,29 @@ impl RunningInstance<'_> {
 
     fn write(&mut self, value: Value, mut bits: impl FnMut(&Self, usize) -> u64) {
         for lane in lanes_of(self.active) {
-            self.values[value.0 as usize * self.function.lanes as usize + lane] = bits(self, lane);
+            self.values[value.0 as usize * self.function.all_lanes() as usize + lane] = bits(self, lane);
         }
     }
 
     fn is_active(&self, lane: usize) -> bool {
         self.active >> lane & 1 != 0
+    }
+
+    /// The first lane of the vector that a lane is in.
+    fn vector_start(&self, lane: usize) -> usize {
+        lane & !(self.function.lanes as usize - 1)
+    }
+
+    /// The active lanes of the vector that a lane is in.
+    fn active_beside(&self, lane: usize) -> u32 {
+        self.active & ((1 << self.function.lanes) - 1) << self.vector_start(lane)
+    }
+
+    /// The first active lane of each vector that has one.
+    fn leaders(&self) -> SmallVec<[usize; MAX_VECTORS]> {
+        lanes_of(self.active)
+            .filter(|&lane| self.active_beside(lane).trailing_zeros() as usize == lane)
+            .collect()
     }
 
     pub(super) fn ballot(&self, condition: Value) -> u32 {
@@ -56,14 +74,18 @@ impl RunningInstance<'_> {
         }
     }
 
-    fn local_range(&self, local: Local) -> std::ops::Range<usize> {
-        self.local_starts[local.0 as usize]..self.local_starts[local.0 as usize + 1]
+    /// The part of a local that belongs to the vector which a lane is in.
+    fn local_range(&self, local: Local, lane: usize) -> std::ops::Range<usize> {
+        let rows = 2 * self.function.locals[local.0 as usize] as usize;
+        let start = self.local_starts[local.0 as usize] + rows * self.vector_start(lane);
+        start..start + rows * self.function.lanes as usize
     }
 
     /// Where the two halves of a lane's element are, if its index is in range.
     fn element(&self, local: Local, index: Value, lane: usize) -> Option<[usize; 2]> {
-        let (range, index) = (self.local_range(local), self.read(index, lane));
-        let low = range.start + index as usize * self.function.lanes as usize + lane;
+        let (range, index) = (self.local_range(local, lane), self.read(index, lane));
+        let low =
+            range.start + index as usize * self.function.lanes as usize + lane - self.vector_start(lane);
         (index < self.function.locals[local.0 as usize].into()).then_some([low, low + range.len() / 2])
     }
 
@@ -97,7 +119,8 @@ impl RunningInstance<'_> {
                 this.read(operands[0], if this.is_active(other) { other } else { lane })
             }),
             Op::Shuffle => self.write(value, |this, lane| {
-                let other = this.read(operands[1], lane) as usize % function.lanes as usize;
+                let other =
+                    this.vector_start(lane) + this.read(operands[1], lane) as usize % function.lanes as usize;
                 if this.is_active(other) { this.read(operands[0], other) } else { 0 }
             }),
             Op::Ballot => {
@@ -105,33 +128,42 @@ impl RunningInstance<'_> {
                 self.write(value, |_, _| ballot.into());
             }
             Op::First => self.write(value, |this, _| this.read_first(operands[0])),
-            Op::LeastPair => {
+            Op::LeastPair => self.write(value, |this, lane| {
                 let least = |shift: u32| {
-                    lanes_of(self.active).fold(0xffff, |least, lane| {
-                        (self.read(operands[0], lane) >> shift & 0xffff).min(least)
-                    })
+                    let halves =
+                        lanes_of(this.active_beside(lane)).map(|lane| this.read(operands[0], lane) >> shift);
+                    halves.fold(0xffff, |least, half| (half & 0xffff).min(least))
                 };
-                let pair = least(0) | least(16) << 16;
-                self.write(value, |_, _| pair);
+                least(0) | least(16) << 16
+            }),
+            Op::PerVector => {
+                self.write(value, |this, lane| this.read(operands[lane / function.lanes as usize], lane))
             }
             Op::LoadRows(shape) => {
-                let (lanes, columns) = (function.lanes as usize, usize::from(shape.columns));
-                for lane in 0..lanes {
-                    let row = self.read_first(operands[1 + lane / columns]) as *const u8;
-                    let offset = lane % columns * usize::from(shape.bytes) + 4 * usize::from(shape.word);
-                    // SAFETY: the caller promises that the whole of each row can be read.
-                    self.values[value.0 as usize * lanes + lane] =
-                        unsafe { load(row.add(offset), shape.bytes.min(4)) };
+                let columns = usize::from(shape.columns);
+                for leader in self.leaders() {
+                    let first = value.0 as usize * function.all_lanes() as usize + self.vector_start(leader);
+                    for lane in 0..function.lanes as usize {
+                        let [row, start] =
+                            [1, 2].map(|part| self.read(operands[part + lane / columns * 2], leader));
+                        let offset = lane % columns * usize::from(shape.bytes) + 4 * usize::from(shape.word);
+                        // SAFETY: the caller promises that the whole of each row can be read.
+                        self.values[first + lane] =
+                            unsafe { load(((row + start) as *const u8).add(offset), shape.bytes.min(4)) };
+                    }
                 }
             }
             Op::Permute => self.write(value, |this, lane| {
                 let (index, lanes) = (this.read(operands[0], lane) as usize, function.lanes as usize);
-                this.read(operands[1 + index / lanes % (operands.len() - 1)], index % lanes)
+                this.read(
+                    operands[1 + index / lanes % (operands.len() - 1)],
+                    this.vector_start(lane) + index % lanes,
+                )
             }),
             Op::Declare(local) => {
-                let range = self.local_range(local);
-                for row in range.step_by(function.lanes as usize) {
-                    lanes_of(self.active).for_each(|lane| self.elements[row + lane] = 0);
+                for lane in lanes_of(self.active) {
+                    let (range, column) = (self.local_range(local, lane), lane - self.vector_start(lane));
+                    range.step_by(function.lanes as usize).for_each(|row| self.elements[row + column] = 0);
                 }
             }
             Op::Get(local) => self.write(value, |this, lane| {
@@ -150,13 +182,17 @@ impl RunningInstance<'_> {
             }
             Op::Fence => fence(Ordering::SeqCst),
             Op::Call(entry, local) => {
-                let (context, range) = (self.read_first(operands[0]), self.local_range(local));
-                // SAFETY: the builder made the entry from a `HostFunction`, which the caller vouches for.
-                unsafe {
-                    let host = std::mem::transmute::<usize, HostFunction>(
-                        function.addresses[entry as usize] as usize,
+                let (context, address) = (self.read_first(operands[0]), function.addresses[entry as usize]);
+                for leader in self.leaders() {
+                    let (range, active) = (
+                        self.local_range(local, leader),
+                        self.active_beside(leader) >> self.vector_start(leader),
                     );
-                    host(context, self.elements[range].as_mut_ptr(), self.active);
+                    // SAFETY: the builder made the entry from a `HostFunction`, which the caller vouches for.
+                    unsafe {
+                        let host = std::mem::transmute::<usize, HostFunction>(address as usize);
+                        host(context, self.elements[range].as_mut_ptr(), active);
+                    }
                 }
             }
             Op::Load(..) | Op::Store(_) | Op::Atomic(..) | Op::LoadQuads(..) | Op::StoreQuads(_) => {
@@ -166,7 +202,7 @@ impl RunningInstance<'_> {
             Op::Element(index) => {
                 let load = operands[0].0 as usize;
                 let row = self.function.instructions.len() + self.element_rows[load] + usize::from(index) - 1;
-                self.write(value, |this, lane| this.values[row * function.lanes as usize + lane]);
+                self.write(value, |this, lane| this.values[row * function.all_lanes() as usize + lane]);
             }
             Op::Constant(_)
             | Op::Argument(_)
@@ -174,8 +210,7 @@ impl RunningInstance<'_> {
             | Op::LaneIndex
             | Op::Parameter
             | Op::Barrier
-            | Op::Yield
-            | Op::Interleave => {}
+            | Op::Yield => {}
         }
     }
 
@@ -185,7 +220,7 @@ impl RunningInstance<'_> {
         let function = self.function;
         let Instruction { op, ty, ref operands } = function[value];
         for lane in lanes_of(self.active) {
-            let at = |row: usize| row * function.lanes as usize + lane;
+            let at = |row: usize| row * function.all_lanes() as usize + lane;
             // SAFETY: each address has passed its range check, or is a quad's.
             unsafe {
                 match op {

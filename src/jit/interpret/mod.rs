@@ -42,8 +42,8 @@ pub struct Interpreter {
     function: Function,
     steps: Vec<Bytecode>,
     masks: usize,
-    /// Where each local starts among the frame's elements, and then their total. A local has the low
-    /// halves of its elements first, and then the high halves.
+    /// Where each local starts among the frame's elements, and then their total. Each vector has a part of
+    /// a local, with the low halves of its elements first, and then the high halves.
     local_starts: Vec<usize>,
     /// The count of further elements that the loads before each instruction have, and then their total.
     /// The frame keeps those elements after the values.
@@ -65,8 +65,9 @@ impl Interpreter {
     pub fn new(mut function: Function) -> Self {
         let mut local_starts = vec![0];
         for &length in &function.locals {
-            local_starts
-                .push(local_starts[local_starts.len() - 1] + 2 * length as usize * function.lanes as usize);
+            local_starts.push(
+                local_starts[local_starts.len() - 1] + 2 * length as usize * function.all_lanes() as usize,
+            );
         }
         let mut element_rows = vec![0];
         for instruction in &function.instructions {
@@ -138,7 +139,7 @@ impl Interpreter {
 
     fn value_words(&self) -> usize {
         let instructions = self.function.instructions.len();
-        (instructions + self.element_rows[instructions]) * self.function.lanes as usize
+        (instructions + self.element_rows[instructions]) * self.function.all_lanes() as usize
     }
 
     /// The masks, one more for the active lanes at a barrier, and the locals.
@@ -169,7 +170,7 @@ impl Interpreter {
         let (masks, elements) = rest.split_at_mut(self.masks + 1);
         let Interpreter { function, local_starts, element_rows, .. } = self;
         let mut next = header.resume;
-        let active = if next == 0 { (1 << function.lanes) - 1 } else { masks[self.masks] };
+        let active = if next == 0 { u32::MAX >> (32 - function.all_lanes()) } else { masks[self.masks] };
         let mut instance = RunningInstance {
             function,
             local_starts,

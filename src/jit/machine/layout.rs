@@ -25,7 +25,8 @@ const MAX_FRAME_BYTES: usize = 1 << 30;
 /// A local in the frame, with a row of all lanes for each element.
 ///
 /// Two more rows follow the elements. An index out of range reads the first, which stays zero, and
-/// writes the second. An array that holds 64-bit values has a second set of rows for the high words.
+/// writes the second. An array that holds 64-bit values has a second set of rows for the high words. The array of
+/// each further vector follows.
 #[derive(Clone, Copy, Default)]
 pub struct LocalArray {
     pub start: usize,
@@ -54,7 +55,7 @@ pub fn place_locals(function: &Function) -> Result<(Vec<LocalArray>, usize), Ref
     let mut size = LOCALS;
     for (array, &length) in arrays.iter_mut().zip(&function.locals) {
         (array.start, array.length) = (size, length);
-        size += array.words * array.rows() * 4 * function.lanes as usize;
+        size += array.words * array.rows() * 4 * function.all_lanes() as usize;
     }
     (size < MAX_FRAME_BYTES).then_some((arrays, size)).ok_or(Refusal::FrameTooLarge)
 }

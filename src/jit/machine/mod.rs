@@ -20,6 +20,7 @@ use super::frame::{Header, Status};
 use super::ir::Function;
 use crate::diagnostic::report;
 use arena::Executable;
+pub use host::without_locks;
 use target::{Encode, Select};
 
 /// Why there is no machine code for a function.

@@ -79,8 +79,8 @@ pub trait Select: Target {
     /// The registers of a varying 64-bit value, in whichever arrangements the target's arithmetic wants.
     type Wide: Copy;
 
-    /// Lowers an instruction of the IR, and gives the forms of its result if it has one. Calls, barriers, yields,
-    /// hints and the further elements of loads do not come here.
+    /// Lowers an instruction of the IR, and gives the forms of its result if it has one. It is for the vector under
+    /// way, unless the result is affine. Calls, barriers, yields and the further elements of loads do not come here.
     fn instruction(lowering: &mut Lowering<'_, Self>, value: Value) -> Option<Forms<Self>>;
 
     /// Gives the first lane of an affine value, in a general register.
@@ -101,8 +101,8 @@ pub trait Select: Target {
     /// Sets the flags from a uniform boolean, and gives the condition under which it is true.
     fn test(lowering: &Lowering<'_, Self>, condition: Value) -> Self::Condition;
 
-    /// Sets the flags, and gives the condition under which a mask has no lane.
-    fn test_empty(code: &Code<Self>, mask: Self::Vector) -> Self::Condition;
+    /// Sets the flags, and gives the condition under which none of one or two masks has a lane.
+    fn test_empty(code: &Code<Self>, masks: &[Self::Vector]) -> Self::Condition;
 
     /// Sets the flags, and gives the condition under which a 32-bit word in memory is not zero.
     fn test_word(code: &Code<Self>, address: Address) -> Self::Condition;

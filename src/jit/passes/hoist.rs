@@ -85,7 +85,7 @@ impl Hoister<'_> {
                 Owner::Driver => here,
                 Owner::Application => self.alive_depth(value),
             },
-            op if op.is_lane_wise() || matches!(op, Op::Element(_)) => 0,
+            op if op.is_lane_wise() || matches!(op, Op::Element(_) | Op::PerVector) => 0,
             _ => here,
         };
         let depth = operands().map(|operand| self.depths[operand]).fold(least, u32::max);

@@ -7,7 +7,6 @@
 mod dead_code;
 mod fold;
 mod hoist;
-mod interleave;
 mod promote;
 mod simplify;
 mod tables;
@@ -44,7 +43,6 @@ pub fn run(function: Function, effort: Effort) -> Function {
         editor.apply("hoist", |editor| hoist::run(&mut editor.function));
         editor.apply("simplify", simplify::run);
         editor.apply("dead code", |editor| dead_code::run(&mut editor.function));
-        editor.apply("interleave", |editor| interleave::run(&mut editor.function));
     }
     editor.function
 }

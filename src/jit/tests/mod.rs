@@ -28,25 +28,26 @@ fn available() -> impl Iterator<Item = Isa> {
 }
 
 /// Runs a function, whose first argument is the memory, in every way, and compares what it leaves there.
-fn assert_agreement(name: &str, memory: &[u64], vectors: u32, build: impl Fn(&Builder)) {
+fn assert_agreement(name: &str, memory: &[u64], instances: u32, build: impl Fn(&Builder)) {
     let scratch = &mut Scratch::default();
     let mut run = |program: CompiledFunction| {
         let mut memory = memory.to_vec();
         let arguments = [memory.as_mut_ptr() as u64, 0x1234_5678_9abc_def0, 3];
         // SAFETY: the tests' functions stay inside the memory, and leave its end as padding.
-        let outcome = unsafe { program.run_group(arguments, vectors, scratch, &AtomicU32::new(0)) };
+        let outcome = unsafe { program.run_group(arguments, instances, scratch, &AtomicU32::new(0)) };
         assert_eq!(outcome, RunOutcome::Finished);
         memory
     };
     let mut expected = Vec::new();
-    for isa in available() {
-        let builder = Builder::new(name, isa.lanes());
+    for (isa, vectors) in available().flat_map(|isa| [(isa, 1), (isa, 2)]) {
+        let (builder, shape) =
+            (Builder::new(name, isa.lanes()).with_vectors(vectors), (isa.lanes(), vectors));
         build(&builder);
         let function = builder.finish();
-        if !expected.iter().any(|(lanes, _)| *lanes == isa.lanes()) {
-            expected.push((isa.lanes(), run(CompiledFunction::interpreted(function.clone()))));
+        if !expected.iter().any(|(known, _)| *known == shape) {
+            expected.push((shape, run(CompiledFunction::interpreted(function.clone()))));
         }
-        let (_, expected) = expected.iter().find(|(lanes, _)| *lanes == isa.lanes()).unwrap();
+        let (_, expected) = expected.iter().find(|(known, _)| *known == shape).unwrap();
         for effort in [Effort::Least, Effort::Quick, Effort::Full] {
             let options = Options { isa, effort, ..Options::default() };
             let program = compile(function.clone(), &options);
@@ -57,7 +58,12 @@ fn assert_agreement(name: &str, memory: &[u64], vectors: u32, build: impl Fn(&Bu
                     function,
                     &Options { dump: super::Dump { ir: true, code: true, symbols: false }, ..options },
                 );
-                panic!("{name}, {options:?}: {:#x} for {:#x} at byte {}", found[at], expected[at], 8 * at);
+                panic!(
+                    "{name}, {vectors} vectors, {options:?}: {:#x} for {:#x} at byte {}",
+                    found[at],
+                    expected[at],
+                    8 * at
+                );
             }
         }
     }

@@ -118,8 +118,9 @@ fn rows_and_their_permutations_agree_with_the_interpreter() {
                 let memory = Memory::unchecked(start, Stability::Mutable);
                 // The distance to prefetch at leads where there is no memory.
                 let tables = [(0, None), (1001, Some(builder.argument(1)))].map(|(first, distance)| {
-                    let rows =
-                        (0..builder.lanes() / u32::from(columns)).map(|row| start + (first + 203 * row));
+                    let offset = |row: u32| builder.vector_start() * 3 + row / 2;
+                    let rows = (0..builder.lanes() / u32::from(columns))
+                        .map(|row| [start + (first + 203 * row), offset(row)]);
                     builder.load_rows(&Vec::from_iter(rows), shape, distance)
                 });
                 let index = memory.load(lane * 4, Type::I32);

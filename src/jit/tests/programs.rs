@@ -9,7 +9,7 @@ use crate::jit::{Builder, Memory, Owner, Stability, Type, Val, Variable};
 
 /// The memory has three parts of this size, constant, mutable and padding, and then the results.
 const PART: u32 = 1024;
-const VECTORS: u32 = 2;
+const INSTANCES: u32 = 2;
 const MAX_VARIABLES: u32 = 40;
 
 /// Mixes the context and the lane into the first element, with the second.
@@ -52,12 +52,17 @@ impl<'b> Generator<'b> {
         self.rng.u32(..10) < self.variety
     }
 
+    /// The index of the lane in its vector, or among all.
+    fn lane(&mut self) -> Val<'b> {
+        self.builder.lane_index() + self.pick(&[self.builder.int(0), self.builder.vector_start()])
+    }
+
     fn fresh(&mut self, ty: Type) -> Val<'b> {
         if self.rng.u32(..4) == 0 {
             return self.builder.constant(ty, interesting(&mut self.rng, ty));
         }
         let constants = Memory::unchecked(self.builder.argument(0), Stability::Constant);
-        let offset = self.builder.lane_index() * (8 * u32::from(self.is_varying())) + 8 * self.rng.u32(..100);
+        let offset = self.lane() * (8 * u32::from(self.is_varying())) + 8 * self.rng.u32(..90);
         if ty == Type::Bool {
             (constants.load(offset, Type::I32) & 1).ne(0)
         } else {
@@ -91,7 +96,7 @@ impl<'b> Generator<'b> {
         match self.rng.u32(..8) {
             0 => self.value(Type::Bool),
             1 => !self.value(Type::F32).lt(self.value(Type::F32)),
-            2 if self.is_varying() => self.builder.lane_index().lt(self.integer() & 15),
+            2 if self.is_varying() => self.lane().lt(self.integer() & self.pick(&[15, 31])),
             3 => (self.uniform() & 1).eq(0),
             _ => (self.integer() >> self.rng.u32(..3) & self.pick(&[1, 1, 3])).eq(self.rng.u32(..2)),
         }
@@ -282,7 +287,7 @@ impl<'b> Generator<'b> {
                 let (start, joined) =
                     (self.builder.argument(0) + (self.uniform() & 0xf0).widen(), self.rng.bool());
                 let mut quad = |index| start + if joined { 16 * index } else { 16 * self.rng.u32(..6) };
-                let quads: Vec<_> = (0..start.builder().lanes() / 4).map(&mut quad).collect();
+                let quads: Vec<_> = (0..start.builder().all_lanes() / 4).map(&mut quad).collect();
                 self.keep(self.builder.load_quads(&quads, PART as usize + 16, Type::I32, Stability::Mutable));
                 self.builder.store_quads(&quads, PART as usize, self.integer());
             }
@@ -336,7 +341,7 @@ impl<'b> Generator<'b> {
 
     fn straight(&mut self) {
         let variable = self.pick(&self.variables.clone());
-        match self.rng.u32(..53) {
+        match self.rng.u32(..52) {
             0..14 => self.operation(),
             14..20 => self.values.push(variable.get()),
             20..28 => variable.set(self.value(variable.get().ty())),
@@ -349,7 +354,15 @@ impl<'b> Generator<'b> {
             45..48 => self.skip_invalid_access(),
             48 => self.builder.yield_turn(),
             49 => self.table(),
-            _ => self.builder.interleave(),
+            50 => {
+                let builder = self.builder;
+                let value = builder.per_vector(|_| self.integer());
+                self.keep(value)
+            }
+            _ => {
+                let least = self.integer().least_pair();
+                self.keep(least)
+            }
         }
     }
 
@@ -454,9 +467,10 @@ fn generate(builder: &Builder, signatures: &[Signature], seed: u64) {
         generator.statement();
     }
     let results = Memory::unchecked(builder.argument(0) + 3 * PART, Stability::Mutable);
-    let offset = builder.argument(3).narrow() * (128 * MAX_VARIABLES) + builder.lane_index() * 8;
+    let offset = builder.argument(3).narrow() * (256 * MAX_VARIABLES)
+        + (builder.lane_index() + builder.vector_start()) * 8;
     for (variable, index) in generator.variables.iter().chain([&generator.digest]).zip(0..) {
-        results.store(offset + 128 * index, &[observed(variable.get())]);
+        results.store(offset + 256 * index, &[observed(variable.get())]);
     }
 }
 
@@ -470,8 +484,8 @@ fn random_programs_agree_with_the_interpreter() {
             interesting(rng, ty) | if ty.is_wide() { 0 } else { interesting(rng, ty) << 32 }
         };
         let mut memory: Vec<u64> = (0..2 * PART / 8).map(&mut word).collect();
-        memory.resize(((3 * PART + VECTORS * 128 * MAX_VARIABLES) / 8) as usize, 0);
-        assert_agreement(&format!("seed {seed}"), &memory, VECTORS, |builder| {
+        memory.resize(((3 * PART + INSTANCES * 256 * MAX_VARIABLES) / 8) as usize, 0);
+        assert_agreement(&format!("seed {seed}"), &memory, INSTANCES, |builder| {
             generate(builder, &signatures, seed)
         });
     }

@@ -19,7 +19,7 @@
 //!
 //! - **Scope.** A value is used only inside the region that defines it.
 //! - **Loops.** A loop has one jump to its label, which is the last node of its body.
-//! - **Uniformity.** [`Divergence`] finds the context of a call and the addresses of quads uniform.
+//! - **Uniformity.** [`Divergence`] finds the context of a call and the addresses of quads and rows uniform.
 //!
 //! All but the last are checked in one walk.
 
@@ -207,11 +207,10 @@ impl<'f> Verifier<'f> {
             }
             _ => {}
         }
-        self.must_be_uniform.extend_from_slice(match instruction.op {
-            Op::Call(..) | Op::LoadQuads(..) | Op::LoadRows(_) => &instruction.operands,
-            Op::StoreQuads(_) => &instruction.operands[1..],
-            _ => &[],
-        });
+        if let Op::Call(..) | Op::LoadQuads(..) | Op::StoreQuads(_) | Op::LoadRows(_) = instruction.op {
+            let is_address = |operand: &&Value| self.function[**operand].ty == Type::I64;
+            self.must_be_uniform.extend(instruction.operands.iter().filter(is_address));
+        }
         Ok(())
     }
 

@@ -62,6 +62,7 @@ fn well_formed() -> Function {
     let block = Node::Block { label: EXIT, results: thin_vec![RESULT], body: thin_vec![repeat] };
     let rest = [SET, LOAD, ELEMENT, VARYING, CALL, QUADS].map(Node::Instruction);
     Function {
+        vectors: 1,
         name: "test".into(),
         lanes: 8,
         instructions: instructions

@@ -20,7 +20,7 @@ pub fn fit(function: &Function, &Instruction { op, ty, ref operands }: &Instruct
     // An access starts with its base, its offset and its limit.
     let accesses =
         |count: u8| types.strip_prefix(&[I64, I32, I32]).is_some_and(|rest| are(rest, count.into(), ty));
-    let (is_word, quads) = (ty.bits() == I32, function.lanes as usize / 4);
+    let (is_word, quads) = (ty.bits() == I32, function.all_lanes() as usize / 4);
     match op {
         Op::Constant(bits) => bits <= evaluate::all_ones(ty),
         Op::Argument(index) => ty == I64 && usize::from(index) < ARGUMENT_COUNT,
@@ -50,19 +50,19 @@ pub fn fit(function: &Function, &Instruction { op, ty, ref operands }: &Instruct
         Op::LoadQuads(..) => are(types, quads, I64) && is_word,
         Op::StoreQuads(_) => types.strip_prefix(&[ty]).is_some_and(|rest| are(rest, quads, I64)) && is_word,
         Op::LeastPair => types == [I32] && ty == I32,
+        Op::PerVector => are(types, function.vectors as usize, ty) && is_word,
         Op::LoadRows(RowShape { columns, bytes, word }) => {
             let is_shape =
                 matches!((columns, bytes), (4 | 8, 1 | 2 | 4 | 8 | 16)) && word < bytes.div_ceil(4);
-            is_shape && are(types, 1 + function.lanes as usize / usize::from(columns), I64) && ty == I32
+            let rows = [I64, I32].repeat(function.lanes as usize / usize::from(columns).max(1));
+            is_shape && types.split_first() == Some((&I64, &rows)) && ty == I32
         }
         Op::Permute => {
             matches!((types, ty), ([I32, _] | [I32, _, _], I32))
                 && operands[1..].iter().all(|&rows| matches!(function[rows].op, Op::LoadRows(_)))
         }
         Op::Call(..) => types == [I64],
-        Op::Parameter | Op::Declare(_) | Op::Fence | Op::Barrier | Op::Yield | Op::Interleave => {
-            types.is_empty()
-        }
+        Op::Parameter | Op::Declare(_) | Op::Fence | Op::Barrier | Op::Yield => types.is_empty(),
     }
 }
 

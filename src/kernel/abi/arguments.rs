@@ -3,7 +3,7 @@
 //! A kernel takes a structure of at most four words, and finds each of them with `offset_of!`.
 
 use super::pointer::{MutPtr, Ptr};
-use super::primitive::{Primitive, PrimitiveFlags, Quad};
+use super::primitive::{Primitive, PrimitiveFlags};
 use super::{DrawData, TileHead};
 
 /// A structure that is passed to a kernel word by word.
@@ -43,9 +43,10 @@ pub struct SetupArgs<'a> {
 #[repr(C)]
 pub struct FragmentArgs<'a> {
     pub draw: Ptr<'a, DrawData>,
-    pub quads: Ptr<'a, Quad>,
-    /// The size of the list of quads.
-    pub quad_bytes: u64,
+    /// The first [`super::Quad`] of a list, or the [`super::BlockList`] of a kernel for whole blocks.
+    pub list: Ptr<'a, u8>,
+    /// The number of quads in the list.
+    pub quads: u64,
     /// The tile, whose planes follow its head.
     pub tile: MutPtr<'a, TileHead>,
 }

@@ -18,7 +18,9 @@ pub use arguments::{
     VertexOutputs, Workgroup,
 };
 pub use pointer::{MutPtr, Ptr, RawPtr};
-pub use primitive::{Interpolants, Outline, PlaneEquation, Primitive, PrimitiveFlags, Quad, Shape, Weight};
+pub use primitive::{
+    BlockList, Interpolants, Outline, PlaneEquation, Primitive, PrimitiveFlags, Quad, Shape, Weight,
+};
 
 /// The length of a list of `count` items with room for a whole last vector, of the widest kind.
 pub fn padded(count: usize) -> usize {

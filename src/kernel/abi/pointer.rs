@@ -31,6 +31,12 @@ impl<'a, T> Ptr<'a, T> {
     pub fn to_slice(values: &'a [T]) -> Self {
         Ptr(RawPtr::to_slice(values), PhantomData)
     }
+
+    /// Gives the same pointer as one to the type that the memory starts with.
+    #[inline(always)]
+    pub fn cast<U>(self) -> Ptr<'a, U> {
+        Ptr(RawPtr(self.0.0, PhantomData), PhantomData)
+    }
 }
 
 impl<'a, T> MutPtr<'a, T> {

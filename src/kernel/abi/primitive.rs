@@ -171,4 +171,12 @@ pub struct Quad {
     pub coverage: u32,
 }
 
+/// Blocks of four by four pixels in which one primitive covers every sample.
+#[repr(C)]
+pub struct BlockList {
+    pub primitive: RawPtr<Primitive>,
+    /// The index of each block in its tile.
+    pub blocks: [u8; 256],
+}
+
 const _: () = assert!(size_of::<Primitive>() == 128 && size_of::<Quad>() == 16);

@@ -64,9 +64,7 @@ pub fn write<'b>(
     let plane = |word: usize| first_plane + word * key.layout.samples as usize * PLANE_PITCH;
     let encoded = texel::encode(format, sources[0]);
     samples.for_each(builder, |sample| {
-        let old = quads.destinations[attachment]
-            .clone()
-            .unwrap_or_else(|| quads.read_texel(&key.layout, attachment, sample));
+        let old = quads.read_texel(&key.layout, attachment, sample);
         let new = match target.combine {
             Combine::Replace => encoded,
             Combine::Logic(op) => {

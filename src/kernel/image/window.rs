@@ -23,16 +23,12 @@ fn has_windows(view: View<'_>) -> bool {
 /// are too short for the processor to see that more will follow.
 const ROWS_AHEAD: u32 = 8;
 
-/// Loads one word of each texel of as many rows as fill a vector. With a `pitch`, it prefetches the rows [`ROWS_AHEAD`].
-fn load_rows<'b>(view: View<'b>, rows: &[Val<'b>], word: u32, pitch: Option<Val<'b>>) -> Val<'b> {
+/// Loads one word of each texel of as many rows as fill a vector. Each row is an address and an offset. With a `pitch`, it prefetches the rows [`ROWS_AHEAD`].
+fn load_rows<'b>(view: View<'b>, rows: &[[Val<'b>; 2]], word: u32, pitch: Option<Val<'b>>) -> Val<'b> {
     let builder = view.layout.builder();
     let columns = builder.lanes() as usize / rows.len();
     let shape = RowShape { columns: columns as u8, bytes: view.format.bytes as u8, word: word as u8 };
     builder.load_rows(rows, shape, pitch.filter(|_| word == 0).map(|pitch| pitch * ROWS_AHEAD))
-}
-
-fn all_lanes(view: View<'_>) -> u32 {
-    (1 << view.layout.builder().lanes()) - 1
 }
 
 /// Loads one texel for each lane. Where each row of the block reads four texels side by side, as it does when an image
@@ -51,15 +47,15 @@ pub fn load_block<'b>(
     // The lanes are quads, in a square of two by two.
     let (x, y) = ((lane & 1) | (lane >> 1 & 2), (lane >> 1 & 1) | (lane >> 2 & 2));
     let follows = offset.eq(offset.shuffle(lane & 0b1010) + x * bytes) & inside;
-    builder.either(follows.ballot().ne(all_lanes(view)), words as usize, |is_scattered| {
+    builder.either(!follows.holds_everywhere(), words as usize, |is_scattered| {
         if is_scattered {
             return general();
         }
-        let start = |lane: u32| if lane == 0 { offset } else { offset.shuffle(builder.int(lane)) }.first();
+        let start = |lane: u32| offset.shuffle(builder.int(lane));
         let first_lanes = [0, 2, 8, 10].into_iter().filter(|&lane| lane < builder.lanes());
         let rows: SmallVec<[_; 4]> =
-            first_lanes.map(|lane| view.layout.memory().base + start(lane).widen()).collect();
-        let pitch = rows[1] - rows[0];
+            first_lanes.map(|lane| [view.layout.memory().base, start(lane)]).collect();
+        let pitch = view.layout.base_level().rows().steps()[0];
         (0..words).map(|word| (y * 4 + x).permute(&[load_rows(view, &rows, word, Some(pitch))])).collect()
     })
 }
@@ -73,12 +69,12 @@ pub enum WindowUse {
     Texels,
 }
 
-/// A box of texels inside one level and one layer, which may hold the taps of a linear filter for every lane.
+/// A box of texels inside one level and one layer, which may hold the taps of a linear filter for every lane of a vector.
 pub struct TexelWindow<'b> {
     view: View<'b>,
     extent: &'static [u32],
     level: MipLevel<'b>,
-    /// The uniform x and y of the first texel, and its slice or layer.
+    /// The x and y of the first texel of each vector's window, and its slice or layer.
     origin: [Val<'b>; 3],
     /// The place of each lane's first tap in the window.
     within: SmallVec<[Val<'b>; 3]>,
@@ -121,34 +117,26 @@ impl<'b> TexelWindow<'b> {
             within.push(place);
             (misses, all_room) = (misses | !place.below(extent[axis] - 1), all_room | room);
         }
-        let missing_lanes = match purpose {
-            WindowUse::Taps => misses.ballot(),
+        let misses = match purpose {
+            WindowUse::Taps => misses.any(),
             // Each lane decodes one texel, so none may be inactive.
-            WindowUse::Texels => (!misses).ballot() ^ all_lanes(view),
+            WindowUse::Texels => !(!misses).holds_everywhere(),
         };
-        let is_too_small = all_room >> 31;
-        Some(TexelWindow {
-            view,
-            extent,
-            level,
-            origin,
-            within,
-            is_missed: (missing_lanes | is_too_small).ne(0),
-        })
+        Some(TexelWindow { view, extent, level, origin, within, is_missed: misses | all_room.lt(0) })
     }
 
-    /// The address of each row, and the pitch to prefetch by. A volume has none, since it may be read in any direction.
-    fn rows(&self) -> (SmallVec<[Val<'b>; 16]>, Option<Val<'b>>) {
+    /// The address and the offset of each row, and the pitch to prefetch by. A volume has none, since it may be read in any direction.
+    fn rows(&self) -> (SmallVec<[[Val<'b>; 2]; 16]>, Option<Val<'b>>) {
         let (level, [x, y, z]) = (self.level.rows(), self.origin);
         let corner = level.row(y, z, None).texel(x, self.view.format.bytes);
-        let mut rows: SmallVec<[Val; 16]> = smallvec![self.view.layout.memory().base + corner.widen()];
+        let mut rows: SmallVec<[Val; 16]> = smallvec![self.view.layout.memory().base];
         let steps = level.steps();
         for (&count, step) in self.extent[1..].iter().zip(steps) {
             for earlier in 0..rows.len() * (count as usize - 1) {
                 rows.push(rows[earlier] + step);
             }
         }
-        (rows, (self.extent.len() == 2).then_some(steps[0]))
+        (rows.into_iter().map(|row| [row, corner]).collect(), (self.extent.len() == 2).then_some(steps[0]))
     }
 
     /// Loads a window for [`WindowUse::Taps`], and gives the word of each tap, with x changing fastest.

@@ -10,6 +10,11 @@ pub fn monotonic_raw() -> u64 {
     read(libc::CLOCK_MONOTONIC_RAW).unwrap_or(0)
 }
 
+/// Reads how long the calling thread has run on a processor.
+pub fn thread_time() -> u64 {
+    read(libc::CLOCK_THREAD_CPUTIME_ID).unwrap_or(0)
+}
+
 pub(super) fn read(clock: libc::clockid_t) -> Option<u64> {
     let mut time = libc::timespec { tv_sec: 0, tv_nsec: 0 };
     // SAFETY: the result is a local.

@@ -33,7 +33,7 @@ impl<'b> LaneGroup<'b> {
     fn new(builder: &'b Builder, size: u32) -> Self {
         let lane = builder.lane_index();
         // A constant start keeps votes uniform, and the branches on them too.
-        match size == builder.lanes() {
+        match size == builder.all_lanes() {
             true => LaneGroup { size, start: builder.int(0), id: lane },
             false => LaneGroup { size, start: lane & !(size - 1), id: lane & (size - 1) },
         }
@@ -41,7 +41,7 @@ impl<'b> LaneGroup<'b> {
 
     /// Gives a bit for each of the group's active invocations where the condition holds.
     fn ballot(self, condition: Val<'b>) -> Val<'b> {
-        (condition.ballot() >> self.start) & ((1u32 << self.size) - 1)
+        (condition.ballot() >> (self.start + self.id.builder().vector_start())) & ((1u32 << self.size) - 1)
     }
 
     fn active(self) -> Val<'b> {

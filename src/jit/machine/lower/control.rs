@@ -7,7 +7,8 @@
 use smallvec::SmallVec;
 
 use super::Lowering;
-use crate::jit::ir::{Label, Node, Op, Type, Unary, Value, jump_to, walk};
+use super::lockstep::Masks;
+use crate::jit::ir::{Label, MAX_VECTORS, Node, Op, Type, Unary, Value, jump_to, walk};
 use crate::jit::machine::code::{Address, BranchTarget, Class, MachineInst, Virtual, Virtuals};
 use crate::jit::machine::layout;
 use crate::jit::machine::target::{Registers, Select, WordVectors};
@@ -33,12 +34,15 @@ pub enum Landing<'f, T: Select> {
     /// The jump is real. A loop that loses lanes takes the mask as its last parameter.
     Direct { target: BranchTarget, parameters: &'f [Value], takes_mask: bool },
     /// The lanes add themselves to those that have arrived, and blend their values into the results.
-    Masked { arrived: T::Vector, results: Vec<Blended<T>> },
+    Masked { arrived: Masks<T>, results: Vec<Blended<T>> },
 }
+
+/// The vectors of one value, for each vector of the function that has its own.
+type AllWords<T> = SmallVec<[WordVectors<T>; MAX_VECTORS]>;
 
 /// A result of a divergent block.
 pub struct Blended<T: Select> {
-    registers: WordVectors<T>,
+    registers: AllWords<T>,
     is_written: bool,
     /// A value from before the block that the registers start with, so that jumps need not give it.
     preset: Option<Value>,
@@ -47,7 +51,7 @@ pub struct Blended<T: Select> {
 /// The registers in which the parameter of a block or a loop travels.
 enum Carrier<T: Select> {
     Scalar(Virtual),
-    Words(WordVectors<T>),
+    Words(AllWords<T>),
 }
 
 fn parts<V: Registers>(vectors: &[V]) -> impl Iterator<Item = Virtual> {
@@ -60,7 +64,7 @@ fn flatten<T: Select>(carriers: &[Carrier<T>]) -> Virtuals {
     for carrier in carriers {
         match carrier {
             Carrier::Scalar(scalar) => registers.push(*scalar),
-            Carrier::Words(words) => registers.extend(parts(words)),
+            Carrier::Words(all) => registers.extend(all.iter().flat_map(|words| parts(words))),
         }
     }
     registers
@@ -69,13 +73,17 @@ fn flatten<T: Select>(carriers: &[Carrier<T>]) -> Virtuals {
 impl<'f, T: Select> Lowering<'f, T> {
     /// Lowers nodes, and says whether any lane may reach their end.
     pub(super) fn region(&mut self, nodes: &'f [Node]) -> bool {
+        let mut lowered = 0;
         nodes.iter().enumerate().all(|(index, node)| {
+            if index < lowered {
+                return true;
+            }
             if self.may_be_empty && self.cost(&nodes[index..], CHEAP).is_none() {
                 self.skip_if_empty();
             }
             let continues = match node {
-                Node::Instruction(value) => {
-                    self.instruction(*value, &nodes[index + 1..]);
+                Node::Instruction(_) => {
+                    lowered = index + self.take_turns(&nodes[index..]);
                     true
                 }
                 Node::If { condition, then, otherwise } if self.is_uniform(*condition) => {
@@ -125,18 +133,18 @@ impl<'f, T: Select> Lowering<'f, T> {
     }
 
     fn skip_if_empty(&mut self) {
-        if let Some((active, end)) = self.active.zip(self.scopes.iter().rev().find_map(|scope| scope.end)) {
-            self.branch(T::test_empty(self, active), end, &[]);
+        if let Some((masks, end)) = self.masks.zip(self.scopes.iter().rev().find_map(|scope| scope.end)) {
+            self.branch(T::test_empty(self, &masks[..self.vectors()]), end, &[]);
         }
         self.may_be_empty = false;
     }
 
     /// Lowers a region in a scope of its own, and gives back the mask that it started with.
     fn scoped(&mut self, scope: MaskScope, body: &'f [Node]) -> (bool, Departures) {
-        let entry = (self.active, self.may_be_empty);
+        let entry = (self.masks, self.may_be_empty);
         self.scopes.push(scope);
         let continues = self.region(body);
-        (self.active, self.may_be_empty) = entry;
+        (self.masks, self.may_be_empty) = entry;
         let MaskScope { label, mut departures, .. } = self.scopes.pop().unwrap_or_default();
         departures.retain(|departure| Some(*departure) != label);
         (continues, departures)
@@ -155,7 +163,8 @@ impl<'f, T: Select> Lowering<'f, T> {
             if let (Some(Landing::Masked { arrived, .. }), true) =
                 (&self.landings[label.0 as usize], self.is_reachable())
             {
-                (self.active, self.may_be_empty) = (Some(T::exclude(self, *arrived, self.active)), true);
+                let others = self.each_mask(|vector| T::exclude(self, arrived[vector], self.active()));
+                (self.masks, self.may_be_empty) = (Some(others), true);
             }
         }
     }
@@ -180,25 +189,24 @@ impl<'f, T: Select> Lowering<'f, T> {
         true
     }
 
-    fn arm(&mut self, mask: T::Vector, body: &'f [Node]) -> (bool, Departures) {
+    fn arm(&mut self, masks: Masks<T>, body: &'f [Node]) -> (bool, Departures) {
         if body.is_empty() {
             return (true, Departures::new());
         }
-        let (entry, end) = ((self.active, self.may_be_empty), self.branch_target(&[]));
-        (self.active, self.may_be_empty) = (Some(mask), true);
+        let (entry, end) = ((self.masks, self.may_be_empty), self.branch_target(&[]));
+        (self.masks, self.may_be_empty) = (Some(masks), true);
         let outcome = self.scoped(MaskScope { end: Some(end), ..MaskScope::default() }, body);
         self.bind(end);
-        (self.active, self.may_be_empty) = entry;
+        (self.masks, self.may_be_empty) = entry;
         outcome
     }
 
     fn divergent_if(&mut self, condition: Value, then: &'f [Node], otherwise: &'f [Node]) -> bool {
         let negated = self.function[condition].op == Op::Unary(Unary::Not);
-        let tested =
-            T::words(self, if negated { self.function[condition].operands[0] } else { condition })[0];
-        let mask = |this: &Self, holds: bool| match holds != negated {
-            true => T::restrict(this, tested, this.active),
-            false => T::exclude(this, tested, this.active),
+        let tested = if negated { self.function[condition].operands[0] } else { condition };
+        let mask = |this: &Self, holds: bool| {
+            let keep = if holds != negated { T::restrict } else { T::exclude };
+            this.each_mask(|_| keep(this, T::words(this, tested)[0], this.active()))
         };
         let (then_continues, mut departures) = self.arm(mask(self, true), then);
         let others = mask(self, false);
@@ -207,15 +215,22 @@ impl<'f, T: Select> Lowering<'f, T> {
         departures.extend(more);
         self.go_on_without(&departures);
         if only_others {
-            (self.active, self.may_be_empty) = (Some(others), true);
+            (self.masks, self.may_be_empty) = (Some(others), true);
         }
         then_continues || otherwise_continues
     }
 
-    /// Makes new registers for every lane of a value of this type.
-    fn new_words(&self, ty: Type) -> WordVectors<T> {
+    /// Makes new registers for every lane of a value.
+    fn new_words(&self, value: Value) -> AllWords<T> {
+        let ty = self.ty(value);
         let class = if ty == Type::Bool { self.isa.mask_class() } else { Class::Vector };
-        (0..=u8::from(ty.is_wide())).map(|_| self.registers(class)).collect()
+        self.in_vectors(self.copies(value), |_| {
+            (0..=u8::from(ty.is_wide())).map(|_| self.registers(class)).collect()
+        })
+    }
+
+    fn new_masks(&self) -> Masks<T> {
+        self.each_mask(|_| self.registers(self.isa.mask_class()))
     }
 
     fn travels_as_scalar(&self, parameter: Value) -> bool {
@@ -227,9 +242,9 @@ impl<'f, T: Select> Lowering<'f, T> {
         if self.travels_as_scalar(parameter) {
             return Carrier::Scalar(self.register(Class::General));
         }
-        let words = self.new_words(self.ty(parameter));
+        let words = self.new_words(parameter);
         if self.is_uniform(parameter) {
-            T::mark_uniform(self, words[0]);
+            T::mark_uniform(self, words[0][0]);
         }
         Carrier::Words(words)
     }
@@ -239,18 +254,25 @@ impl<'f, T: Select> Lowering<'f, T> {
         for (&parameter, &argument) in parameters.iter().zip(arguments) {
             match self.travels_as_scalar(parameter) {
                 true => registers.push(T::scalar(self, argument)),
-                false => registers.extend(parts(&T::words(self, argument))),
+                false => {
+                    _ = self.in_vectors(self.copies(parameter), |_| {
+                        registers.extend(parts(&T::words(self, argument)))
+                    })
+                }
             }
         }
         registers
     }
 
     fn receive(&mut self, parameter: Value, carrier: &Carrier<T>) {
-        let forms = match carrier {
+        let all = self.in_vectors(self.copies(parameter), |vector| match carrier {
             Carrier::Scalar(scalar) => T::forms_of_scalar(self, parameter, *scalar),
-            Carrier::Words(words) => T::forms_of_words(self, parameter, words),
-        };
-        self.define_value(parameter, forms);
+            Carrier::Words(words) => T::forms_of_words(self, parameter, &words[vector]),
+        });
+        for (vector, forms) in all.into_iter().enumerate().rev() {
+            self.vector.set(vector);
+            self.define_value(parameter, forms);
+        }
     }
 
     fn direct_edge(&self, label: Label, arguments: &[Value]) -> Option<(BranchTarget, Virtuals)> {
@@ -258,12 +280,14 @@ impl<'f, T: Select> Lowering<'f, T> {
             return None;
         };
         let mut arguments = self.carry(parameters, arguments);
-        arguments.extend(parts(takes_mask.then(|| self.active_mask()).as_slice()));
+        if takes_mask {
+            arguments.extend(parts(&self.each_vector(|_| self.active_mask())));
+        }
         Some((target, arguments))
     }
 
     fn active_mask(&self) -> T::Vector {
-        self.active.unwrap_or_else(|| T::constant_mask(self, true))
+        self.active().unwrap_or_else(|| T::constant_mask(self, true))
     }
 
     fn uniform_block(&mut self, label: Label, results: &'f [Value], body: &'f [Node]) {
@@ -287,25 +311,26 @@ impl<'f, T: Select> Lowering<'f, T> {
         parts(to).zip(parts(from)).for_each(|(to, from)| self.push(MachineInst::Copy { to, from }));
     }
 
-    fn overwrite(&self, result: &mut Blended<T>, words: &[T::Vector]) {
-        self.copy_vectors(&result.registers, words);
+    /// Writes every lane of a result. `words` gives those of the vector under way.
+    fn overwrite(&self, result: &mut Blended<T>, words: impl Fn() -> WordVectors<T>) {
+        self.each_vector(|vector| self.copy_vectors(&result.registers[vector], &words()));
         result.is_written = true;
     }
 
     fn divergent_block(&mut self, label: Label, results: &'f [Value], body: &'f [Node]) {
         let last = jump_to(label, body).unwrap_or_default();
         let prepare = |(index, &result): (usize, &Value)| {
-            let registers = self.new_words(self.ty(result));
-            self.make_mutable(&registers);
+            let registers = self.new_words(result);
+            registers.iter().for_each(|words| self.make_mutable(words));
             let preset = last.get(index).copied().filter(|&value| self.is_defined(value));
             let mut result = Blended { registers, is_written: false, preset };
-            preset.inspect(|&preset| self.overwrite(&mut result, &T::words(self, preset)));
+            preset.inspect(|&preset| self.overwrite(&mut result, || T::words(self, preset)));
             result
         };
         let blended = results.iter().enumerate().map(prepare).collect();
-        let (arrived, end) = (self.registers(self.isa.mask_class()), self.branch_target(&[]));
-        self.make_mutable(&[arrived]);
-        self.copy_vectors(&[arrived], &[T::constant_mask(self, false)]);
+        let (arrived, end) = (self.new_masks(), self.branch_target(&[]));
+        self.make_mutable(&arrived);
+        self.each_vector(|vector| self.copy_vectors(&[arrived[vector]], &[T::constant_mask(self, false)]));
         self.landings[label.0 as usize] = Some(Landing::Masked { arrived, results: blended });
         let (_, departures) =
             self.scoped(MaskScope { label: Some(label), end: Some(end), ..MaskScope::default() }, body);
@@ -338,12 +363,10 @@ impl<'f, T: Select> Lowering<'f, T> {
                 return;
             };
             for result in results.iter_mut().filter(|result| !result.is_written) {
-                let is_mask =
-                    self.describe(result.registers[0].parts()[0], |register| register.class == Class::Mask);
-                self.overwrite(
-                    result,
-                    &[if is_mask { T::constant_mask(self, false) } else { T::zero(self) }; 2],
-                );
+                let is_mask = self
+                    .describe(result.registers[0][0].parts()[0], |register| register.class == Class::Mask);
+                let zero = if is_mask { T::constant_mask(self, false) } else { T::zero(self) };
+                self.overwrite(result, || [zero; 2][..].into());
             }
         });
         self.landings = landings;
@@ -359,16 +382,16 @@ impl<'f, T: Select> Lowering<'f, T> {
     ) {
         self.start_results_of_jumps_in(body);
         let carriers: Vec<_> = parameters.iter().map(|&parameter| self.carrier(parameter)).collect();
-        let mask = self.divergence.is_divergent(label).then(|| self.registers(self.isa.mask_class()));
+        let masks = self.divergence.is_divergent(label).then(|| self.new_masks());
         let mut registers = flatten(&carriers);
-        registers.extend(parts(mask.as_slice()));
+        registers.extend(masks.iter().flat_map(|masks| parts(&masks[..self.vectors()])));
         let target = self.branch_target(&registers);
         self.landings[label.0 as usize] =
-            Some(Landing::Direct { target, parameters, takes_mask: mask.is_some() });
+            Some(Landing::Direct { target, parameters, takes_mask: masks.is_some() });
         let initial = self.direct_edge(label, initial).map(|edge| edge.1).unwrap_or_default();
         self.push(MachineInst::Loop { target, initial });
         self.depth += 1;
-        self.active = mask.or(self.active);
+        self.masks = masks.or(self.masks);
         parameters.iter().zip(&carriers).for_each(|(&parameter, carrier)| self.receive(parameter, carrier));
         if polled {
             let flag = Address::at(self.header_field(layout::CANCEL));
@@ -389,7 +412,7 @@ impl<'f, T: Select> Lowering<'f, T> {
             for (result, &argument) in results.iter_mut().zip(arguments) {
                 self.give(result, argument);
             }
-            T::unite_into(self, *arrived, self.active_mask());
+            self.each_vector(|vector| T::unite_into(self, arrived[vector], self.active_mask()));
         }
         self.landings[label.0 as usize] = landing;
         let Some(nearest) = self.scopes.iter().rposition(|scope| scope.end.is_some()) else { return };
@@ -404,12 +427,13 @@ impl<'f, T: Select> Lowering<'f, T> {
         if result.preset == Some(argument) {
             return;
         }
-        let words = T::words(self, argument);
-        let Some(active) = self.active.filter(|_| result.is_written) else {
-            return self.overwrite(result, &words);
+        let Some(masks) = self.masks.filter(|_| result.is_written) else {
+            return self.overwrite(result, || T::words(self, argument));
         };
-        for (&to, &from) in result.registers.iter().zip(&words) {
-            T::blend_into(self, to, from, active, self.ty(argument) == Type::Bool);
-        }
+        self.each_vector(|vector| {
+            for (&to, &from) in result.registers[vector].iter().zip(&T::words(self, argument)) {
+                T::blend_into(self, to, from, masks[vector], self.ty(argument) == Type::Bool);
+            }
+        });
     }
 }

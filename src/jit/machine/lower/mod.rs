@@ -6,9 +6,10 @@
 
 pub mod access;
 mod control;
+mod lockstep;
 pub mod siblings;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use rustc_hash::FxHashMap;
 
@@ -20,8 +21,9 @@ use super::target::Select;
 use crate::jit::Effort;
 use crate::jit::divergence::Divergence;
 use crate::jit::frame::Status;
-use crate::jit::ir::{Function, HostFunction, Instruction, Node, Op, Type, Value};
+use crate::jit::ir::{Function, HostFunction, Instruction, Local, MAX_VECTORS, Node, Op, Type, Value};
 use control::{Landing, MaskScope};
+use lockstep::Masks;
 use siblings::Siblings;
 
 /// A function as machine instructions over virtual registers.
@@ -36,17 +38,18 @@ pub(super) struct Lowered<T: Select> {
 
 pub(super) fn run<T: Select>(isa: T, function: &Function, effort: Effort) -> Result<Lowered<T>, Refusal> {
     let (arrays, frame_size) = layout::place_locals(function)?;
-    let code = Code::new(isa, function.instructions.len());
+    let code = Code::new(isa, function.instructions.len() * function.vectors as usize);
     let mut lowering = Lowering {
         function,
         effort,
         divergence: Divergence::new(function),
-        forms: vec![Forms::default(); function.instructions.len()],
-        elements: FxHashMap::default(),
+        forms: vec![Forms::default(); function.instructions.len() * function.vectors as usize],
+        elements: Default::default(),
         siblings: Siblings::new(),
         arrays,
         requests: RefCell::default(),
-        active: None,
+        masks: None,
+        vector: Cell::new(0),
         may_be_empty: false,
         depth: 0,
         scopes: Vec::new(),
@@ -92,18 +95,20 @@ pub struct Lowering<'f, T: Select> {
     pub function: &'f Function,
     pub effort: Effort,
     pub divergence: Divergence,
-    /// The forms of each load's further elements, and as element zero those of its siblings. The target enters them when
-    /// it lowers the load.
-    pub elements: FxHashMap<(Value, u8), Forms<T>>,
     /// The group that the load under way is the first of, if it has siblings.
     pub siblings: Siblings,
-    pub arrays: Vec<LocalArray>,
-    /// The mask of active lanes. `None` is all of them.
-    pub active: Option<T::Vector>,
     /// How many loops are open.
     pub depth: u16,
     code: Code<T>,
+    /// The forms of each value in each vector. An affine value has only the first.
     forms: Vec<Forms<T>>,
+    /// For each vector, the forms of each load's further elements, and as element zero those of its siblings.
+    elements: [FxHashMap<(Value, u8), Forms<T>>; MAX_VECTORS],
+    arrays: Vec<LocalArray>,
+    /// The active lanes of each vector. `None` is all of them.
+    masks: Option<Masks<T>>,
+    /// The index of the vector under way.
+    vector: Cell<usize>,
     requests: RefCell<Requests>,
     /// No branch has yet made sure that some lane is active.
     may_be_empty: bool,
@@ -131,7 +136,25 @@ impl<T: Select> Lowering<'_, T> {
     }
 
     pub fn forms(&self, value: Value) -> &Forms<T> {
-        &self.forms[value.0 as usize]
+        &self.forms[self.slot(value)]
+    }
+
+    /// Enters the forms of a further element of the load under way, or as element zero those of a sibling.
+    pub fn add_element(&mut self, load: Value, index: u8, forms: Forms<T>) {
+        self.elements[self.vector.get()].insert((load, index), forms);
+    }
+
+    fn element(&self, load: Value, index: u8) -> Option<Forms<T>> {
+        self.elements[self.vector.get()].get(&(load, index)).copied()
+    }
+
+    /// The part of a local that belongs to the vector under way.
+    pub fn array(&self, local: Local) -> LocalArray {
+        let array = self.arrays[local.0 as usize];
+        LocalArray {
+            start: array.start + self.vector.get() * array.words * array.rows() * self.vector_bytes(),
+            ..array
+        }
     }
 
     /// The constant memory to read a value from again, if that is better here than its register.
@@ -163,33 +186,41 @@ impl<T: Select> Lowering<'_, T> {
     }
 
     fn define_value(&mut self, value: Value, forms: Forms<T>) {
-        self.forms[value.0 as usize] = Forms { depth: self.depth, ..forms };
+        let slot = self.slot(value);
+        self.forms[slot] = Forms { depth: self.depth, ..forms };
     }
 
+    /// Lowers an instruction for the vector under way.
     fn instruction(&mut self, value: Value, following: &[Node]) {
         let Instruction { op, ref operands, .. } = self.function[value];
         if let Op::Load(..) = op {
-            if let Some(&forms) = self.elements.get(&(value, 0)) {
+            if let Some(forms) = self.element(value, 0) {
                 return self.define_value(value, forms);
             }
             self.siblings = self.find_siblings(value, following);
         }
-        match op {
-            Op::Element(index) => self.define_value(value, self.elements[&(operands[0], index)]),
-            Op::Call(entry, local) => self.push(MachineInst::Call {
-                entry,
-                context: T::first(self, operands[0]),
-                elements: self.arrays[local.0 as usize].start as i32,
-                active: T::mask_bits(self, self.active),
-            }),
-            Op::Interleave => {}
-            Op::Barrier => self.push(MachineInst::Exit(Status::AtBarrier)),
-            Op::Yield => self.push(MachineInst::Exit(Status::Ready)),
-            _ => {
-                if let Some(forms) = T::instruction(self, value) {
-                    self.define_value(value, forms);
-                }
+        let forms = match op {
+            Op::Element(index) => self.element(operands[0], index),
+            Op::PerVector => {
+                Some(T::forms_of_words(self, value, &T::words(self, operands[self.vector.get()])))
             }
+            Op::Call(entry, local) => return self.call(entry, operands[0], local),
+            Op::Barrier => return self.push(MachineInst::Exit(Status::AtBarrier)),
+            Op::Yield => return self.push(MachineInst::Exit(Status::Ready)),
+            _ => T::instruction(self, value),
+        };
+        if let Some(forms) = forms {
+            self.define_value(value, forms);
         }
+    }
+
+    fn call(&self, entry: u32, context: Value, local: Local) {
+        let done = self.branch_target(&[]);
+        if let Some(active) = self.active().filter(|_| self.vectors() > 1) {
+            self.branch(T::test_empty(self, &[active]), done, &[]);
+        }
+        let (context, elements) = (T::first(self, context), self.array(local).start as i32);
+        self.push(MachineInst::Call { entry, context, elements, active: T::mask_bits(self, self.active()) });
+        self.bind(done);
     }
 }

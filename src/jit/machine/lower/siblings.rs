@@ -76,7 +76,7 @@ impl<T: Select> Lowering<'_, T> {
             if is_alike
                 && fits
                 && taken & ((1 << bytes) - 1) << distance == 0
-                && !self.elements.contains_key(&(load, 0))
+                && self.element(load, 0).is_none()
             {
                 taken |= ((1 << bytes) - 1) << distance;
                 group.push(Sibling { load, distance, bytes });

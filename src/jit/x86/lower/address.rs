@@ -124,7 +124,7 @@ impl Lowering<'_> {
     /// The lanes that are active and in range.
     pub fn allowed(&self, plan: &AccessPlan, offsets: Virtual) -> Option<Virtual> {
         if plan.check != Check::Needed {
-            return self.active;
+            return self.active();
         }
         let first_bad = match self.function.constant(plan.limit) {
             Some(limit) => self.splat((limit as u32).saturating_sub(plan.size as u32 - 1)),
@@ -133,7 +133,7 @@ impl Lowering<'_> {
                 self.op(x::PMAXSD, (shifted, self.splat(0)))
             }
         };
-        Some(self.restrict(self.compare(Compare::ULt, offsets, first_bad, false), self.active))
+        Some(self.restrict(self.compare(Compare::ULt, offsets, first_bad, false), self.active()))
     }
 
     /// Each lane's whole address, as halves.

@@ -119,7 +119,7 @@ impl Lowering<'_> {
                 Some(_) => self.branch_if_any_overreads(plan, rare),
                 None => self.branch_if_any_overruns(plan, stride, rare),
             }
-            self.branch_unless_full(self.active.filter(|_| plan.check == Check::Waived), rare);
+            self.branch_unless_full(self.active().filter(|_| plan.check == Check::Waived), rare);
             let address = self.first_address(plan);
             match plan.size {
                 1 if is_packed => [self.op(x::PMOVZXBD, address)][..].into(),
@@ -212,7 +212,7 @@ impl Lowering<'_> {
 
     /// A plain load for each lane, if that is best. Those that must not read are sent to the start of the memory.
     fn load_plainly(&self, plan: &AccessPlan, stability: Stability) -> Option<Virtuals> {
-        let is_masked = plan.check == Check::Needed || plan.check == Check::Waived && self.active.is_some();
+        let is_masked = plan.check == Check::Needed || plan.check == Check::Waived && self.active().is_some();
         let has_start = !is_masked || plan.check == Check::Needed || stability == Stability::Constant;
         let beats_gathers =
             !self.is_avx512() && (self.effort == Effort::Full || plan.words() == 2 && !is_masked);

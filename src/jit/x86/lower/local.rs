@@ -47,7 +47,7 @@ impl Lowering<'_> {
 
     /// Inactive lanes are cleared too: they cannot use the local before it is declared for them.
     pub fn declare(&self, local: Local) {
-        let array = self.arrays[local.0 as usize];
+        let array = self.array(local);
         let (rows, size) = (array.words * array.rows() - 1, self.vector_bytes() as i32);
         let clear = |address: Address| self.effect(x::STORE_VECTOR, (address, self.splat(0)));
         if rows <= FEW_ROWS {
@@ -60,7 +60,7 @@ impl Lowering<'_> {
     }
 
     pub fn get(&self, value: Value, local: Local, index: Value) -> Forms {
-        let (array, ty) = (self.arrays[local.0 as usize], self.ty(value));
+        let (array, ty) = (self.array(local), self.ty(value));
         let read = |word: usize| {
             if self.is_uniform(index) {
                 self.op(
@@ -89,7 +89,7 @@ impl Lowering<'_> {
     }
 
     pub fn set(&self, local: Local, index: Value, value: Value) {
-        let (array, mut words) = (self.arrays[local.0 as usize], self.words(value));
+        let (array, mut words) = (self.array(local), self.words(value));
         if self.ty(value) == Type::Bool {
             words[0] = self.select(words[0], self.splat(1), self.splat(0));
         }
@@ -99,15 +99,15 @@ impl Lowering<'_> {
             }
         };
         if self.is_uniform(index) {
-            return write(self.uniform_row(array, index, array.length + 1), self.active);
+            return write(self.uniform_row(array, index, array.length + 1), self.active());
         }
         if array.length <= SHORT {
-            let lanes = |element| self.restrict(self.lanes_at(index, element), self.active);
+            let lanes = |element| self.restrict(self.lanes_at(index, element), self.active());
             return (0..array.length)
                 .for_each(|element| write(self.row(array, 0, element), Some(lanes(element))));
         }
         let in_range = self.compare(Compare::ULt, self.vector(index), self.splat(array.length), false);
-        let mask = self.restrict(in_range, self.active);
+        let mask = self.restrict(in_range, self.active());
         // Without a loop there is no branch to miss. The lanes that must not write go to the spare row.
         let is_unrolled = self.effort == Effort::Full && words.len() == 1;
         let elements = if is_unrolled {

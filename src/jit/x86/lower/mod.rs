@@ -141,7 +141,9 @@ impl Select for X86 {
         if !op.has_result() {
             match op {
                 Op::Store(access) => this.store(operands, access),
-                Op::StoreQuads(displacement) => this.store_quads(operands[0], &operands[1..], displacement),
+                Op::StoreQuads(displacement) => {
+                    this.store_quads(operands[0], this.own_quads(&operands[1..]), displacement)
+                }
                 Op::Declare(local) => this.declare(local),
                 Op::Set(local) => this.set(local, operands[0], operands[1]),
                 Op::Fence => this.effect(x::MFENCE, ()),
@@ -152,22 +154,22 @@ impl Select for X86 {
         Some(match op {
             Op::Load(access, stability, owner) => {
                 if let Some(group) = this.load_siblings(value, access, stability, owner) {
-                    this.elements.extend(group[1..].iter().map(|&(sibling, forms)| ((sibling, 0), forms)));
+                    group[1..].iter().for_each(|&(sibling, forms)| this.add_element(sibling, 0, forms));
                     return Some(group[0].1);
                 }
                 let elements = this.load(value, access, stability, owner);
-                this.elements
-                    .extend((1..access.count).map(|index| ((value, index), elements[usize::from(index)])));
+                (1..access.count)
+                    .for_each(|index| this.add_element(value, index, elements[usize::from(index)]));
                 elements[0]
             }
             Op::LoadQuads(displacement, _) => {
-                this.forms_of_vector(value, this.load_quads(operands, displacement))
+                this.forms_of_vector(value, this.load_quads(this.own_quads(operands), displacement))
             }
             Op::LoadRows(shape) => {
                 this.forms_of_vector(value, this.load_rows(operands[0], &operands[1..], shape))
             }
             Op::Permute => this.forms_of_vector(value, this.permute(operands[0], &operands[1..])),
-            Op::LeastPair => this.forms_of_scalar(value, this.least_pair(operands[0])),
+            Op::LeastPair => this.forms_of_vector(value, this.least_pair(operands[0])),
             Op::Atomic(atomic, contention) => this.atomic(value, atomic, contention),
             Op::Get(local) => this.get(value, local, operands[0]),
             Op::QuadSwizzle(pattern) => this.forms_of_vector(value, this.quad_swizzle(operands[0], pattern)),
@@ -202,8 +204,14 @@ impl Select for X86 {
         this.test(condition)
     }
 
-    fn test_empty(code: &Code<X86>, mask: Virtual) -> Condition {
-        code.set_flags(x::MASK_TEST, (mask, mask));
+    fn test_empty(code: &Code<X86>, masks: &[Virtual]) -> Condition {
+        let operands = match *masks {
+            // `kortest` unites its operands, where `vtestps` intersects them.
+            [first, second] if code.is_avx512() => (first, second),
+            [first, second] => [code.op(x::MASK_OR, (first, second)); 2].into(),
+            _ => (masks[0], masks[0]),
+        };
+        code.set_flags(x::MASK_TEST, operands);
         Condition::Equal
     }
 

@@ -39,7 +39,7 @@ impl Lowering<'_> {
             }
         };
         let max_room = self.splat((read - plan.size) as u32 - 1);
-        let cramped = self.restrict(self.compare(Compare::ULe, room, max_room, false), self.active);
+        let cramped = self.restrict(self.compare(Compare::ULe, room, max_room, false), self.active());
         self.set_flags(x::MASK_TEST, (cramped, cramped));
         self.branch(Condition::NotEqual, target, &[]);
     }

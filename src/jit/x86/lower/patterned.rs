@@ -69,7 +69,7 @@ impl Lowering<'_> {
         self.branch_unless_inside(plan, end, rare);
         if plan.check == Check::Waived {
             self.branch_if_any_overreads(plan, rare);
-            self.branch_unless_full(self.active, rare);
+            self.branch_unless_full(self.active(), rare);
         }
         let address = self.first_address(plan);
         let Some(chunks) = chunks else {

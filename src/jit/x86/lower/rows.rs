@@ -8,42 +8,41 @@ use crate::jit::machine::code::{Address, Virtual};
 use crate::jit::x86::opcodes as x;
 
 impl Lowering<'_> {
-    /// The least of each half among the active lanes, in a general register.
+    /// The least of each half among the active lanes, in every lane.
     pub fn least_pair(&self, value: Value) -> Virtual {
         let all = self.vector(value);
-        let mut least = self.active.map_or(all, |active| self.select(active, all, self.splat(u32::MAX)));
+        let mut least = self.active().map_or(all, |active| self.select(active, all, self.splat(u32::MAX)));
         for order in [0b10_11_00_01, 0b01_00_11_10] {
             least = self.op(x::PMINUW, (least, self.op(x::PERMILPS, (least, order))));
         }
-        // The other quads are all taken out at once, which is quicker than halving the vector twice.
-        let others: SmallVec<[_; 3]> =
-            (1..self.lanes() as i32 / 4).map(|quad| self.op(x::EXTRACT_QUAD, (least, quad))).collect();
-        let lesser = |first, second| self.op(x::PMINUW, (first, second));
-        let least = match others[..] {
-            [second, third, fourth] => lesser(lesser(least, second), lesser(third, fourth)),
-            _ => lesser(least, others[0]),
-        };
-        self.op(x::FIRST_WORD, least)
+        (2..self.lanes().ilog2()).fold(least, |least, bit| {
+            self.op(x::PMINUW, (least, self.op(x::PERMD, (self.pattern(|lane| lane ^ 1 << bit), least))))
+        })
     }
 
+    /// `rows` has the address and the offset of each row.
     pub fn load_rows(
         &self,
         distance: Value,
         rows: &[Value],
         RowShape { columns, bytes, word }: RowShape,
     ) -> Virtual {
-        if self.function.constant(distance) != Some(0) {
-            rows.iter().for_each(|&row| {
-                self.effect(x::PREFETCH, self.pointer(row).indexed(self.scalar(distance), 1))
-            });
+        let mut starts = SmallVec::<[Address; 4]>::new();
+        for alike in rows.as_chunks().0.chunk_by(|[_, first], [_, second]| first == second) {
+            let offset = self.op(x::FIRST_WORD, self.vector(alike[0][1]));
+            starts.extend(alike.iter().map(|&[row, _]| self.pointer(row).indexed(offset, 1)));
+            if self.function.constant(distance) != Some(0) {
+                let ahead = self.op(x::LEA.of(true), Address::at(offset).indexed(self.scalar(distance), 1));
+                // The rows of vectors in lockstep mostly share their lines, so each vector asks for some.
+                let own = alike.iter().skip(self.vector_index() % alike.len()).step_by(self.vectors());
+                own.for_each(|&[row, _]| self.effect(x::PREFETCH, self.pointer(row).indexed(ahead, 1)));
+            }
         }
         let row_bytes = usize::from(columns * bytes);
         let size = row_bytes.min(self.vector_bytes());
-        let pieces_of = |&row: &Value| {
-            let start = self.pointer(row);
-            (0..row_bytes).step_by(size).map(move |offset| start.plus(offset as i32))
-        };
-        let pieces: SmallVec<[Address; 4]> = rows.iter().flat_map(pieces_of).collect();
+        let pieces_of =
+            |start: Address| (0..row_bytes).step_by(size).map(move |offset| start.plus(offset as i32));
+        let pieces: SmallVec<[Address; 4]> = starts.into_iter().flat_map(pieces_of).collect();
         match bytes {
             1 => self.op(x::PMOVZXBD, self.concatenate(&pieces, size)),
             2 => self.op(x::PMOVZXWD, self.concatenate(&pieces, size)),

@@ -38,7 +38,7 @@ impl Lowering<'_> {
             if let Some(allowed) =
                 self.allowed(&plan, self.offsets(&plan)).filter(|_| plan.check == Check::Needed)
             {
-                let refused = self.exclude(allowed, self.active);
+                let refused = self.exclude(allowed, self.active());
                 self.set_flags(x::MASK_TEST, (refused, refused));
                 self.branch(Condition::NotEqual, rare, &[]);
             }

@@ -53,8 +53,8 @@ impl Lowering<'_> {
     fn store_vector(&self, plan: &AccessPlan, vector: Virtual) {
         let usual = |rare| {
             self.branch_if_any_overruns(plan, 4, rare);
-            self.branch_unless_full(self.active.filter(|_| !self.is_avx512()), rare);
-            match self.active.filter(|_| self.is_avx512()) {
+            self.branch_unless_full(self.active().filter(|_| !self.is_avx512()), rare);
+            match self.active().filter(|_| self.is_avx512()) {
                 None => self.store_masked(self.first_address(plan), vector, None),
                 mask => self.store_masked(self.first_address_or_before(plan), vector, mask),
             }
@@ -125,7 +125,7 @@ impl Lowering<'_> {
         let distances = &plan.distances.unwrap_or_default()[..self.lanes()];
         self.store_usually(plan, words, |rare| {
             self.branch_unless_inside(plan, distances.iter().max().unwrap_or(&0) + plan.size, rare);
-            self.branch_unless_full(self.active, rare);
+            self.branch_unless_full(self.active(), rare);
             self.store_all_lanes(self.first_address(plan), plan.size, distances, words);
         });
     }
@@ -189,13 +189,13 @@ impl Lowering<'_> {
     pub fn store_quads(&self, value: Value, quads: &[Value], displacement: i32) {
         let vector = self.vector(value);
         if let Some(address) = self.joined_quads(quads) {
-            return self.store_blended(address.plus(displacement), vector, self.active);
+            return self.store_blended(address.plus(displacement), vector, self.active());
         }
         for (quad, &pointer) in quads.iter().enumerate() {
             let address = self.pointer(pointer).plus(displacement);
             let part =
                 |vector| if quad == 0 { vector } else { self.op(x::EXTRACT_QUAD, (vector, quad as i32)) };
-            match self.active {
+            match self.active() {
                 None => self.store_quad(address, vector, quad),
                 Some(active) if self.is_avx512() => {
                     let mask =

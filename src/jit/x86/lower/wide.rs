@@ -208,7 +208,7 @@ impl Lowering<'_> {
     fn divide_wide(&self, value: Value, op: Binary, a: Value, b: Value) -> Forms {
         let ([a_low, a_high], [b_low, b_high]) = (self.two_words(a), self.two_words(b));
         let as_words = |rare| {
-            self.branch_if_any_bits(self.op(x::POR, (a_high, b_high)), u32::MAX, self.active, rare);
+            self.branch_if_any_bits(self.op(x::POR, (a_high, b_high)), u32::MAX, self.active(), rare);
             let op = if matches!(op, Binary::UDiv | Binary::SDiv) { Binary::UDiv } else { Binary::URem };
             [self.divide(op, a_low, b_low), self.splat(0)][..].into()
         };
@@ -258,7 +258,7 @@ impl Lowering<'_> {
                 // Most such integers fit in a word.
                 let [low, high] = self.two_words(a);
                 let as_word = |rare| {
-                    self.branch_if_any_bits(high, u32::MAX, self.active, rare);
+                    self.branch_if_any_bits(high, u32::MAX, self.active(), rare);
                     match to {
                         Type::F32 => [self.convert(Convert::UnsignedToFloat, low)][..].into(),
                         _ => self.separate(self.integer_to_double(false, low))[..].into(),

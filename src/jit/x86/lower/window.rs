@@ -67,7 +67,7 @@ impl Lowering<'_> {
         self.branch_if_any_bits(
             distances,
             !(bytes - (plan.size as u32).next_power_of_two()),
-            self.active,
+            self.active(),
             miss,
         );
 
