@@ -18,7 +18,9 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 # Quick work is repeated for this long, so that its median is steady.
-MIN_SECONDS = 0.3
+MIN_SECONDS = 0.5
+# Drivers compile as they go, so after its first runs work is repeated for this long before it is timed.
+SETTLING_SECONDS = 1.0
 # One run that takes this long is taken for a hang.
 PATIENCE_SECONDS = 300
 # A command that follows this prefix ends when the program does, even if the program is killed.
@@ -69,13 +71,17 @@ class Request:
             signal.alarm(PATIENCE_SECONDS)
             return run(pose)
 
+        def repeat(count: int, seconds: float) -> list[float]:
+            times: list[float] = []
+            start = time.perf_counter()
+            while len(times) < count or time.perf_counter() - start < seconds:
+                times += [guarded(0), guarded(1)]
+            return times
+
         for remaining in range(warm_up, 0, -1):
             guarded(remaining % 2)
-        times: list[float] = []
-        start = time.perf_counter()
-        while len(times) < self.frames or time.perf_counter() - start < MIN_SECONDS:
-            times += [guarded(0), guarded(1)]
-        return statistics.median(times)
+        repeat(0, SETTLING_SECONDS)
+        return statistics.median(repeat(self.frames, MIN_SECONDS))
 
     def time(self, step: Callable[[int], object], warm_up: int = 1) -> float:
         """Gives the median time by the wall clock of a step that waits for its own work."""
