@@ -11,12 +11,12 @@ pub const ONE: u32 = 1 << 20;
 /// No segment of a level above one is shorter, which keeps the points of a patch distinct.
 const SHORTEST: u32 = 8;
 
-/// A subdivided edge: equal segments, but for the two at its ends, which may be shorter.
+/// A subdivided edge: equal segments, but for one in each half, which may be shorter.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub struct SubdividedEdge {
     pub segments: u32,
-    /// The length of the two segments at the ends.
-    end: u32,
+    /// The length of the two segments that may be shorter.
+    short: u32,
 }
 
 impl SubdividedEdge {
@@ -32,8 +32,8 @@ impl SubdividedEdge {
             }
         };
         // The specification leaves the curve open. The conformance suite expects this one.
-        let end = (1.0 - f64::from(segments - level) / 2.0) / f64::from(segments) * f64::from(ONE);
-        SubdividedEdge { segments: segments as u32, end: (end.round() as u32).max(SHORTEST) }
+        let short = (1.0 - f64::from(segments - level) / 2.0) / f64::from(segments) * f64::from(ONE);
+        SubdividedEdge { segments: segments as u32, short: (short.round() as u32).max(SHORTEST) }
     }
 
     /// Gives the position along the edge of point `index`, which is from 0 to `segments`.
@@ -42,8 +42,20 @@ impl SubdividedEdge {
             0 => 0,
             _ if 2 * index > self.segments => ONE - self.position(self.segments - index),
             _ if 2 * index == self.segments => ONE / 2,
-            _ => self.end + (index - 1) * (ONE - 2 * self.end) / (self.segments - 2),
+            _ => {
+                let is_past_short = u32::from(index > self.short_segment());
+                is_past_short * self.short
+                    + (index - is_past_short) * (ONE - 2 * self.short) / (self.segments - 2)
+            }
         }
+    }
+
+    /// Gives the number of the shorter segment of the first half. As the level rises, new segments start between the old
+    /// ones in turn, and begin again from the end of the edge when the count has doubled. The specification leaves the place
+    /// open, and the conformance suite's pictures have this one.
+    fn short_segment(self) -> u32 {
+        let whole = (self.segments - 2) / 2;
+        whole.checked_ilog2().map_or(0, |doublings| 2 * (whole - (1 << doublings)) + 1)
     }
 }
 
@@ -82,7 +94,7 @@ impl Levels {
                 *edge = if spacing == Spacing::Equal {
                     SubdividedEdge::new(2.0, spacing)
                 } else {
-                    SubdividedEdge { segments: 3, end: 0 }
+                    SubdividedEdge { segments: 3, short: 0 }
                 };
             }
         }
@@ -97,7 +109,7 @@ impl Levels {
     /// Gives a hash of the levels, which picks their place among the remembered patterns.
     pub fn digest(&self) -> usize {
         let mix = |hash: u32, edge: &SubdividedEdge| {
-            (hash ^ edge.end ^ edge.segments).wrapping_mul(0x9e37_79b9).rotate_left(13)
+            (hash ^ edge.short ^ edge.segments).wrapping_mul(0x9e37_79b9).rotate_left(13)
         };
         self.outer.iter().chain(&self.inner).fold(0, mix) as usize
     }
