@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use ash::vk;
 use rustc_hash::FxHashSet;
 
 use crate::api::arguments::{array, collect, optional_array, reserve, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, HostAllocator, Parent, handles};
-use crate::api::{Result, chain, debugging};
+use crate::api::{Result, chain, debugging, descriptor_heaps};
 use crate::command::{CommandBuffer, Recording};
 use crate::diagnostic::{self, report};
 use crate::queue::Batch;
-use crate::resource::AddressSpace;
+use crate::registry::vk;
+use crate::resource::{AddressSpace, DescriptorHeap};
 
 /// A command pool owns its command buffers. Each of them owns the memory of its commands.
 pub struct CommandPool {
@@ -29,12 +29,13 @@ const MAX_FREED: usize = 4;
 handles!(vk::CommandPool => CommandPool, vk::CommandBuffer => CommandBuffer);
 
 impl CommandPool {
-    unsafe fn allocate(&mut self) -> Result<vk::CommandBuffer> {
+    unsafe fn allocate(&mut self, level: vk::CommandBufferLevel) -> Result<vk::CommandBuffer> {
         self.buffers.try_reserve(1).map_err(|_| vk::Result::ERROR_OUT_OF_HOST_MEMORY)?;
-        let buffer = self
+        let buffer: vk::CommandBuffer = self
             .allocator
             .create(self.freed.pop().unwrap_or_else(|| CommandBuffer::new(&self.address_space)))?;
         self.buffers.insert(buffer);
+        buffer.object_mut().is_secondary = level == vk::CommandBufferLevel::SECONDARY;
         Ok(buffer)
     }
 
@@ -174,7 +175,7 @@ commands!(
     ) -> Result {
         let (pool, count) = ((*info).command_pool.object_mut(), (*info).command_buffer_count);
         for index in 0..count {
-            let buffer = pool.allocate().inspect_err(|_| {
+            let buffer = pool.allocate((*info).level).inspect_err(|_| {
                 pool.free(array(handles, index));
                 handles.write_bytes(0, count as usize);
             })?;
@@ -197,12 +198,25 @@ commands!(
         Ok(())
     }
 
-    /// A secondary command buffer needs nothing of what it inherits until it is replayed.
+    /// A secondary command buffer binds the heaps that it inherits, and needs nothing else until it is replayed.
     fn vkBeginCommandBuffer(
         command_buffer: vk::CommandBuffer,
-        _info: *const vk::CommandBufferBeginInfo<'_>,
+        info: *const vk::CommandBufferBeginInfo<'_>,
     ) -> Result {
         command_buffer.object_mut().reset();
+        if command_buffer.object().is_secondary
+            && let Some(inherited) = chain::find::<vk::CommandBufferInheritanceDescriptorHeapInfoEXT<'_>>(
+                (*info).p_inheritance_info.cast(),
+            )
+        {
+            let heaps = [
+                (DescriptorHeap::Resources, inherited.p_resource_heap_bind_info),
+                (DescriptorHeap::Samplers, inherited.p_sampler_heap_bind_info),
+            ];
+            for (heap, info) in heaps.into_iter().filter(|(_, info)| !info.is_null()) {
+                descriptor_heaps::bind(command_buffer, heap, &*info);
+            }
+        }
         Ok(())
     }
 

@@ -18,13 +18,13 @@ use crate::resource::{
 };
 
 /// Describes the part of a range that is the device's memory.
-fn buffer(space: &AddressSpace, info: &vk::DescriptorAddressInfoEXT<'_>) -> BufferDescriptor {
-    let size = space.reach(DeviceAddress(info.address), info.range.min(MAX_RANGE)) as u32;
-    if size == 0 && info.address != 0 && info.range != 0 {
-        report!("the address {:#x} is not in the device's memory, so its descriptor is null", info.address);
+pub fn buffer(space: &AddressSpace, address: u64, range: u64) -> BufferDescriptor {
+    let size = space.reach(DeviceAddress(address), range.min(MAX_RANGE)) as u32;
+    if size == 0 && address != 0 && range != 0 {
+        report!("the address {address:#x} is not in the device's memory, so its descriptor is null");
         return BufferDescriptor::default();
     }
-    BufferDescriptor { address: info.address, size, reach: size }
+    BufferDescriptor { address, size, reach: size }
 }
 
 // The members of `VkDescriptorDataEXT` that have the same type are the same pointer.
@@ -33,7 +33,10 @@ unsafe fn view(space: &AddressSpace, info: &vk::DescriptorGetInfoEXT<'_>) -> Opt
     match info.ty {
         DescriptorType::UNIFORM_TEXEL_BUFFER | DescriptorType::STORAGE_TEXEL_BUFFER => {
             let range = info.data.p_uniform_texel_buffer.as_ref().filter(|range| range.address != 0)?;
-            Some(*BufferView::of(buffer(space, range), format::describe(range.format)?).descriptor())
+            Some(
+                *BufferView::of(buffer(space, range.address, range.range), format::describe(range.format)?)
+                    .descriptor(),
+            )
         }
         _ => Some(info.data.p_sampled_image.as_ref()?.image_view.optional()?.descriptor(info.ty)),
     }
@@ -106,7 +109,8 @@ commands!(
             put(offset, bytes_of(&sampler(info).unwrap_or_default()));
         }
         if let Some(offset) = form.buffer {
-            let descriptor = info.data.p_uniform_buffer.as_ref().map(|range| buffer(space, range));
+            let descriptor =
+                info.data.p_uniform_buffer.as_ref().map(|range| buffer(space, range.address, range.range));
             put(offset, bytes_of(&descriptor.unwrap_or_default()));
         }
     }

@@ -136,7 +136,7 @@ commands!(
     ) -> Result {
         let sets = array((*info).p_set_layouts, (*info).set_layout_count);
         let sets = collect(sets.iter().map(|set| set.optional().cloned()))?;
-        device.create(allocator, Arc::new(PipelineLayout { sets }), layout)
+        device.create(allocator, Arc::new(PipelineLayout { sets, heaps: None }), layout)
     }
 
     fn vkDestroyPipelineLayout(

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use once_cell::sync::OnceCell;
+
 use crate::api::arguments::{array, enumerate, enumerate_with};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, HostAllocator, Parent, handles};
@@ -13,7 +15,7 @@ use crate::pipeline::Compiler;
 use crate::queue::Queue;
 use crate::registry;
 use crate::registry::vk;
-use crate::resource::AddressSpace;
+use crate::resource::{AddressSpace, BorderColors, HeapSamplers};
 
 pub struct Device {
     allocator: HostAllocator,
@@ -22,9 +24,18 @@ pub struct Device {
     pub runtime: Arc<Runtime>,
     pub compiler: Arc<Compiler>,
     pub address_space: Arc<AddressSpace>,
+    pub border_colors: BorderColors,
+    heap_samplers: OnceCell<Arc<HeapSamplers>>,
     pub queue: vk::Queue,
     /// The flags that the queue was created with. It locks itself whether or not they ask for that.
     queue_flags: vk::DeviceQueueCreateFlags,
+}
+
+impl Device {
+    /// Gives the table of the samplers in descriptor heaps, which only a device that uses heaps has.
+    pub fn heap_samplers(&self) -> Result<&Arc<HeapSamplers>> {
+        Ok(self.heap_samplers.get_or_try_init(HeapSamplers::new)?)
+    }
 }
 
 handles!(vk::Device => Device, vk::Queue => Queue);
@@ -177,8 +188,18 @@ commands!(
         let queue: vk::Queue = allocator.create(Queue::new(&runtime, &compiler))?;
         let queues = array(info.p_queue_create_infos, info.queue_create_info_count);
         let queue_flags = queues.first().map(|queues| queues.flags).unwrap_or_default();
-        let device =
-            Device { allocator, instance, enabled, runtime, compiler, address_space, queue, queue_flags };
+        let device = Device {
+            allocator,
+            instance,
+            enabled,
+            runtime,
+            compiler,
+            address_space,
+            border_colors: BorderColors::default(),
+            heap_samplers: OnceCell::new(),
+            queue,
+            queue_flags,
+        };
         handle.write(allocator.create(device).inspect_err(|_| allocator.destroy(queue))?);
         Ok(())
     }

@@ -17,6 +17,7 @@ mod entry;
 mod exported_commands;
 mod exports;
 mod handle;
+mod mappings;
 mod pipeline_state;
 
 mod absent_state;
@@ -27,6 +28,7 @@ mod command_buffers;
 mod copies;
 mod debugging;
 mod descriptor_buffers;
+mod descriptor_heaps;
 mod descriptor_sets;
 mod descriptor_updates;
 mod device_groups;
@@ -38,6 +40,7 @@ mod dynamic_state;
 mod external;
 mod formats;
 mod fragment_state;
+mod generated_commands;
 mod host_copies;
 mod initialization;
 mod memory;
@@ -69,6 +72,7 @@ const CHAPTERS: &[&[entry::EntryPoint]] = &[
     copies::COMMANDS,
     descriptor_buffers::COMMANDS,
     debugging::COMMANDS,
+    descriptor_heaps::COMMANDS,
     descriptor_sets::COMMANDS,
     descriptor_updates::COMMANDS,
     device_groups::COMMANDS,
@@ -80,6 +84,7 @@ const CHAPTERS: &[&[entry::EntryPoint]] = &[
     external::COMMANDS,
     formats::COMMANDS,
     fragment_state::COMMANDS,
+    generated_commands::COMMANDS,
     host_copies::COMMANDS,
     initialization::COMMANDS,
     memory::COMMANDS,

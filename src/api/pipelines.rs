@@ -11,7 +11,7 @@ use crate::api::arguments::{array, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::shaders::stage_code;
-use crate::api::{Result, chain, pipeline_state};
+use crate::api::{Result, chain, mappings, pipeline_state};
 use crate::command::{GraphicsPipeline, Pipeline};
 use crate::device::Features;
 use crate::device::limits::MAX_WORKGROUP_COUNT;
@@ -84,20 +84,25 @@ pub unsafe fn codes<'a>(first: *const c_void) -> Result<Vec<ShaderCode<'a>>> {
     }
 }
 
-/// Reads the shader of one stage of a pipeline that has this chain and this layout.
+/// Reads the shader of one stage of a pipeline that has this layout.
 unsafe fn shader(
     device: vk::Device,
-    pipeline_chain: *const c_void,
+    info: &impl CreateInfo,
     layout: vk::PipelineLayout,
     stage: &vk::PipelineShaderStageCreateInfo<'_>,
     code: &ShaderCode<'_>,
 ) -> Result<Arc<Shader>> {
+    let (_, pipeline_chain) = info.flags_and_chain();
     let features = features(device, pipeline_chain, stage);
+    let layout = match info.wide_flags().contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT) {
+        true => &mappings::layout(device, &code.mappings)?,
+        false => layout.object(),
+    };
     // With binaries the module is ignored, and may have been destroyed.
     let has_binaries = chain::find::<vk::PipelineBinaryInfoKHR<'_>>(pipeline_chain)
         .is_some_and(|info| info.binary_count > 0);
     let name = if has_binaries { None } else { stage.module.name() };
-    about(name, || device.object().compiler.shader(code, layout.object(), &features))
+    about(name, || device.object().compiler.shader(code, layout, &features))
 }
 
 impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
@@ -111,7 +116,7 @@ impl CreateInfo for vk::ComputePipelineCreateInfo<'_> {
 
     unsafe fn pipeline(&self, device: vk::Device, codes: Vec<ShaderCode<'_>>) -> Result<Pipeline> {
         let compiler = &device.object().compiler;
-        let shader = shader(device, self.p_next, self.layout, &self.stage, &codes[0])?;
+        let shader = shader(device, self, self.layout, &self.stage, &codes[0])?;
         if compiler.takes_guesses() {
             // Most grids are long in x.
             compiler.guess(&shader, compute::key(compiler, &shader, [MAX_WORKGROUP_COUNT, 1, 1]).into());
@@ -151,7 +156,7 @@ impl CreateInfo for vk::GraphicsPipelineCreateInfo<'_> {
             if flags.contains(CreateFlags::VIEW_INDEX_FROM_DEVICE_INDEX) {
                 code.take_view_index_from_device_index();
             }
-            pipeline.shaders.set(stage.stage, Some(shader(device, self.p_next, self.layout, stage, &code)?));
+            pipeline.shaders.set(stage.stage, Some(shader(device, self, self.layout, stage, &code)?));
         }
         pipeline_state::read(self, subsets, &mut pipeline);
         if !flags.contains(CreateFlags::LIBRARY) && compiler.takes_guesses() {

@@ -39,7 +39,7 @@ unsafe fn new_image(info: &vk::ImageCreateInfo<'_>) -> Result<Image> {
     Ok(image)
 }
 
-unsafe fn new_view(info: &vk::ImageViewCreateInfo<'_>, placement: Placement) -> Result<ImageView> {
+pub unsafe fn new_view(info: &vk::ImageViewCreateInfo<'_>, placement: Placement) -> Result<ImageView> {
     let mut info = *info;
     if let Some(conversion) = samplers::conversion(info.p_next) {
         info.components = conversion.components;

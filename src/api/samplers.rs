@@ -7,13 +7,26 @@ use ash::vk;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain};
-use crate::resource::{Sampler, YcbcrConversion};
+use crate::resource::{Sampler, SamplerDescription, YcbcrConversion};
 
 handles!(vk::Sampler => Sampler, vk::SamplerYcbcrConversion => YcbcrConversion);
 
 /// Finds the Y′CbCr conversion in the chain of a sampler or a view.
 pub(super) unsafe fn conversion<'a>(chain: *const c_void) -> Option<&'a YcbcrConversion> {
     chain::find::<vk::SamplerYcbcrConversionInfo<'_>>(chain)?.conversion.optional()
+}
+
+pub(super) unsafe fn description(info: &vk::SamplerCreateInfo<'_>) -> SamplerDescription {
+    let reduction = chain::find::<vk::SamplerReductionModeCreateInfo<'_>>(info.p_next)
+        .map_or(vk::SamplerReductionMode::WEIGHTED_AVERAGE, |reduction| reduction.reduction_mode);
+    let border = chain::find::<vk::SamplerCustomBorderColorCreateInfoEXT<'_>>(info.p_next)
+        .map_or([0; 4], |custom| custom.custom_border_color.uint32);
+    SamplerDescription::new(
+        info,
+        reduction,
+        border,
+        conversion(info.p_next).map(|conversion| conversion.of_sampler),
+    )
 }
 
 commands!(
@@ -23,13 +36,7 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         sampler: *mut vk::Sampler,
     ) -> Result {
-        let reduction = chain::find::<vk::SamplerReductionModeCreateInfo<'_>>((*info).p_next)
-            .map_or(vk::SamplerReductionMode::WEIGHTED_AVERAGE, |reduction| reduction.reduction_mode);
-        let border = chain::find::<vk::SamplerCustomBorderColorCreateInfoEXT<'_>>((*info).p_next)
-            .map_or([0; 4], |custom| custom.custom_border_color.uint32);
-        let conversion =
-            conversion((*info).p_next).map(|conversion| conversion.of_sampler).unwrap_or_default();
-        device.create(allocator, Sampler::new(&*info, reduction, border, conversion), sampler)
+        device.create(allocator, Sampler::new(&description(&*info)), sampler)
     }
 
     fn vkDestroySampler(

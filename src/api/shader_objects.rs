@@ -6,18 +6,18 @@
 use std::ffi::c_void;
 use std::sync::Arc;
 
-use ash::vk;
-
 use crate::api::arguments::{array, collect, give_bytes, optional_array};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::{Result, shaders};
+use crate::api::{Result, mappings, shaders};
 use crate::command::{BindPoints, Command};
 use crate::pipeline::{Shader, binary};
+use crate::registry::vk;
 use crate::resource::PipelineLayout;
 
 pub struct ShaderObject {
-    shader: Arc<Shader>,
+    pub stage: vk::ShaderStageFlags,
+    pub shader: Arc<Shader>,
     binary: Vec<u8>,
 }
 
@@ -30,12 +30,16 @@ unsafe fn shader_object(device: vk::Device, info: &vk::ShaderCreateInfoEXT<'_>) 
         binary::open(bytes, info.stage)?
     } else {
         let words = shaders::words(info.p_code.cast(), info.code_size)?;
-        shaders::code(info.stage, words.into(), info.p_name, info.p_specialization_info)?
+        shaders::code(info.stage, words.into(), info.p_name, info.p_specialization_info, info.p_next)?
     };
-    let sets = array(info.p_set_layouts, info.set_layout_count).iter().map(|set| set.optional().cloned());
-    let layout = Arc::new(PipelineLayout { sets: collect(sets)? });
+    let layout = if info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT) {
+        mappings::layout(device, &code.mappings)?
+    } else {
+        let sets = array(info.p_set_layouts, info.set_layout_count).iter().map(|set| set.optional().cloned());
+        Arc::new(PipelineLayout { sets: collect(sets)?, heaps: None })
+    };
     let shader = device.object().compiler.shader(&code, &layout, &device.object().runtime.features)?;
-    Ok(ShaderObject { shader, binary: binary::write(&code)? })
+    Ok(ShaderObject { stage: info.stage, shader, binary: binary::write(&code)? })
 }
 
 commands!(

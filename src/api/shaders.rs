@@ -1,14 +1,14 @@
 //! The chapter "Shaders": modules, and the stages that pipelines make of them.
 
 use std::borrow::Cow;
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, c_char, c_void};
 
 use ash::vk;
 
 use crate::api::arguments::{array, collect, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::{Result, chain};
+use crate::api::{Result, chain, mappings};
 use crate::pipeline::ShaderCode;
 
 /// The words of a module. They are read when a pipeline names an entry point and its specialisation.
@@ -36,9 +36,16 @@ pub unsafe fn code<'a>(
     words: Cow<'a, [u32]>,
     entry: *const c_char,
     constants: *const vk::SpecializationInfo<'_>,
+    chain: *const c_void,
 ) -> Result<ShaderCode<'a>> {
     let entry = CStr::from_ptr(entry).to_string_lossy().into_owned();
-    Ok(ShaderCode { stage, entry, specialization: specialization(constants.as_ref())?, words })
+    Ok(ShaderCode {
+        stage,
+        entry,
+        specialization: specialization(constants.as_ref())?,
+        words,
+        mappings: mappings::read(chain)?,
+    })
 }
 
 /// Finds the code of a pipeline's stage, which is in a module or else in the stage's own chain.
@@ -48,7 +55,7 @@ pub unsafe fn stage_code<'a>(info: &vk::PipelineShaderStageCreateInfo<'_>) -> Re
         (None, Some(inline)) => Cow::Owned(words(inline.p_code, inline.code_size)?),
         (None, None) => Cow::default(),
     };
-    code(info.stage, words, info.p_name, info.p_specialization_info)
+    code(info.stage, words, info.p_name, info.p_specialization_info, info.p_next)
 }
 
 commands!(

@@ -14,7 +14,7 @@ use crate::device::limits::MAX_DESCRIPTOR_BUFFERS;
 use crate::host_memory::{self, TryGrow};
 use crate::pipeline::state::GraphicsState;
 use crate::resource::sync::Event;
-use crate::resource::{AddressSpace, BoundSet, DescriptorSet, DeviceAddress, PipelineLayout};
+use crate::resource::{AddressSpace, BoundSet, DescriptorSet, PipelineLayout};
 
 /// The commands of a command buffer. A queue shares it, so freeing the buffer never races with a worker.
 #[derive(Default)]
@@ -62,6 +62,7 @@ impl Recording {
 pub struct CommandBuffer {
     /// The device's memory, to which the addresses that commands are given are cut.
     address_space: Arc<AddressSpace>,
+    pub is_secondary: bool,
     recording: Recording,
     /// The recording, once it has ended.
     executable: Option<Arc<Recording>>,
@@ -78,6 +79,7 @@ impl CommandBuffer {
     pub fn new(address_space: &Arc<AddressSpace>) -> Self {
         Self {
             address_space: address_space.clone(),
+            is_secondary: false,
             recording: Recording::default(),
             executable: None,
             error: None,
@@ -93,10 +95,7 @@ impl CommandBuffer {
 
     /// Takes the part of a range of addresses that is the device's memory.
     pub fn range(&self, address: u64, size: u64) -> BufferRange {
-        match self.address_space.reach(DeviceAddress(address), size) {
-            0 => BufferRange::default(),
-            size => BufferRange { address, size },
-        }
+        BufferRange::at(&self.address_space, address, size)
     }
 
     /// Forgets the commands, and keeps their memory for the next ones.

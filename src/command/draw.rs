@@ -4,7 +4,7 @@ use ash::vk;
 use bytemuck::Pod;
 
 use crate::device::limits::{MAX_TRANSFORM_FEEDBACK_BUFFERS, MAX_VERTEX_BINDINGS};
-use crate::resource::Buffer;
+use crate::resource::{AddressSpace, Buffer, DeviceAddress};
 
 /// What every command that draws vertices lowers to.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Debug)]
@@ -74,6 +74,29 @@ pub enum DrawKind {
     Clusters,
 }
 
+impl DrawKind {
+    /// Reads the draw at an offset in a buffer, if it lies inside.
+    ///
+    /// # Safety
+    ///
+    /// The memory of the buffer is alive.
+    #[inline]
+    pub unsafe fn read(self, buffer: BufferRange, offset: u64, draw_index: u32) -> Option<AnyDraw> {
+        let vertices = |draw| AnyDraw::Vertices(Draw { draw_index, ..draw });
+        let groups = |draw| GroupDraw { draw_index, ..draw };
+        // SAFETY: the caller's promise.
+        Some(unsafe {
+            match self {
+                Self::Plain => vertices(Draw::new(buffer.read(offset)?)),
+                Self::Indexed => vertices(Draw::new_indexed(buffer.read(offset)?)),
+                Self::Mesh => AnyDraw::Mesh(groups(GroupDraw::new(buffer.read(offset)?))),
+                Self::MeshRow => AnyDraw::Mesh(groups(GroupDraw::new_in_row(buffer.read(offset)?))),
+                Self::Clusters => AnyDraw::Clusters(groups(GroupDraw::new(buffer.read(offset)?))),
+            }
+        })
+    }
+}
+
 /// Draws whose parameters are read from a buffer when the command executes.
 #[derive(Clone, Copy)]
 pub struct IndirectDraws {
@@ -95,19 +118,10 @@ impl IndirectDraws {
         // SAFETY: the caller's promise.
         let count = self.count.map_or(u32::MAX, |count| unsafe { count.read(0) }.unwrap_or(0));
         (0..count.min(self.max_count)).map_while(move |draw_index| {
-            let (buffer, offset) = (self.parameters, self.stride.saturating_mul(draw_index.into()));
-            let vertices = |draw| AnyDraw::Vertices(Draw { draw_index, ..draw });
-            let groups = |draw| GroupDraw { draw_index, ..draw };
             // SAFETY: the caller's promise.
-            Some(unsafe {
-                match self.kind {
-                    DrawKind::Plain => vertices(Draw::new(buffer.read(offset)?)),
-                    DrawKind::Indexed => vertices(Draw::new_indexed(buffer.read(offset)?)),
-                    DrawKind::Mesh => AnyDraw::Mesh(groups(GroupDraw::new(buffer.read(offset)?))),
-                    DrawKind::MeshRow => AnyDraw::Mesh(groups(GroupDraw::new_in_row(buffer.read(offset)?))),
-                    DrawKind::Clusters => AnyDraw::Clusters(groups(GroupDraw::new(buffer.read(offset)?))),
-                }
-            })
+            unsafe {
+                self.kind.read(self.parameters, self.stride.saturating_mul(draw_index.into()), draw_index)
+            }
         })
     }
 }
@@ -156,6 +170,30 @@ impl BufferRange {
     pub fn sized(buffer: &Buffer, offset: u64, size: u64) -> Self {
         let (address, size) = buffer.range(offset, size);
         Self { address, size }
+    }
+
+    /// Takes the part of a range of addresses that is the device's memory.
+    pub fn at(space: &AddressSpace, address: u64, size: u64) -> Self {
+        match space.reach(DeviceAddress(address), size) {
+            0 => Self::default(),
+            size => Self { address, size },
+        }
+    }
+
+    /// Takes the range from an offset to its end.
+    pub fn after(self, offset: u64) -> Self {
+        let offset = offset.min(self.size);
+        Self { address: self.address + offset, size: self.size - offset }
+    }
+
+    /// Fills `bytes` from the start of the range, if it has so many.
+    ///
+    /// # Safety
+    ///
+    /// The buffer's memory is alive.
+    pub unsafe fn read_bytes(self, bytes: &mut [u8]) -> Option<()> {
+        // SAFETY: the source is inside live memory.
+        self.locate(0, bytes.len()).map(|place| unsafe { bytes.as_mut_ptr().copy_from(place, bytes.len()) })
     }
 
     /// Gives the address of `size` bytes at `offset`, if all are inside the range.

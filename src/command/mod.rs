@@ -8,6 +8,7 @@ mod bind_point;
 mod buffer;
 pub mod copy;
 mod draw;
+pub mod generated;
 mod indirect_copy;
 mod pipeline;
 pub mod render_pass;
@@ -92,6 +93,7 @@ pub enum Command<'a> {
         count: [u32; 3],
     },
     DispatchIndirect(BufferRange),
+    ExecuteGenerated(Box<generated::GeneratedCommands>),
     /// Runs the transfer at this index of [`Recording::transfers`].
     Transfer(usize),
 
@@ -136,6 +138,7 @@ impl Command<'_> {
                 | Self::DrawIndirect(_)
                 | Self::DrawByteCount(_)
                 | Self::ClearAttachment(_)
+                | Self::ExecuteGenerated(_)
                 | Self::Dispatch { .. }
                 | Self::DispatchIndirect(_)
         )

@@ -326,8 +326,16 @@ features! {
             descriptor_buffer_image_layout_ignored: true,
             descriptor_buffer_push_descriptors: true,
         }
+        VK_EXT_descriptor_heap => PhysicalDeviceDescriptorHeapFeaturesEXT {
+            descriptor_heap: true,
+            descriptor_heap_capture_replay: false,
+        }
         VK_KHR_device_address_commands => PhysicalDeviceDeviceAddressCommandsFeaturesKHR {
             device_address_commands: true,
+        }
+        VK_EXT_device_generated_commands => PhysicalDeviceDeviceGeneratedCommandsFeaturesEXT {
+            device_generated_commands: true,
+            dynamic_generated_pipeline_layout: true,
         }
         VK_EXT_dynamic_rendering_unused_attachments => PhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT {
             dynamic_rendering_unused_attachments: true,
@@ -505,6 +513,9 @@ features! {
         }
         VK_KHR_shader_subgroup_uniform_control_flow => PhysicalDeviceShaderSubgroupUniformControlFlowFeaturesKHR {
             shader_subgroup_uniform_control_flow: true,
+        }
+        VK_KHR_shader_untyped_pointers => PhysicalDeviceShaderUntypedPointersFeaturesKHR {
+            shader_untyped_pointers: true,
         }
         VK_EXT_swapchain_maintenance1 => PhysicalDeviceSwapchainMaintenance1FeaturesEXT {
             swapchain_maintenance1: true,

@@ -73,6 +73,15 @@ pub const SAMPLER_DESCRIPTOR_BYTES: usize = 40;
 pub const BUFFER_DESCRIPTOR_BYTES: usize = 16;
 /// The size of every descriptor that has a view, in a descriptor buffer.
 pub const VIEW_DESCRIPTOR_BYTES: usize = 256;
+/// The size of a sampler's descriptor in a heap.
+pub const HEAP_SAMPLER_BYTES: u32 = 32;
+/// The size of the descriptor of an image or a texel buffer in a heap.
+pub const HEAP_IMAGE_BYTES: u32 = 64;
+/// The alignment of a heap, and of every descriptor in it.
+pub const HEAP_ALIGNMENT: u32 = 16;
+pub const MAX_HEAP_BYTES: u64 = 1 << 30;
+/// The most pipelines or shader objects in an indirect execution set.
+pub const MAX_EXECUTION_SET_ENTRIES: u32 = 1 << 20;
 /// The most descriptors that one set can have, of all types together.
 pub const MAX_DESCRIPTORS_IN_SET: u32 = 1 << 20;
 pub const MAX_PUSH_DESCRIPTORS: u32 = 32;

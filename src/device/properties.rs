@@ -24,7 +24,7 @@ pub const PIPELINE_CACHE_UUID: [u8; vk::UUID_SIZE] = uuid(env!("LAPILLI_BUILD_ID
 const SHADER_BINARY_UUID: [u8; vk::UUID_SIZE] = uuid("lapilli shaders");
 
 /// The version of the format in which shader binaries are written.
-pub const SHADER_BINARY_VERSION: u32 = 1;
+pub const SHADER_BINARY_VERSION: u32 = 2;
 
 const fn uuid(text: &str) -> [u8; vk::UUID_SIZE] {
     let mut uuid = [0; vk::UUID_SIZE];
@@ -75,6 +75,9 @@ const SUBGROUP_STAGES: vk::ShaderStageFlags = vk::ShaderStageFlags::from_raw(
         | vk::ShaderStageFlags::TASK_EXT.as_raw()
         | vk::ShaderStageFlags::MESH_EXT.as_raw(),
 );
+
+/// Generated commands can use and bind every stage that has subgroups, which leaves out only cluster culling.
+const GENERATED_STAGES: vk::ShaderStageFlags = SUBGROUP_STAGES;
 
 fn subgroup_operations() -> vk::SubgroupFeatureFlags {
     vk::SubgroupFeatureFlags::BASIC
@@ -402,6 +405,44 @@ properties! {
             sampler_descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
             resource_descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
             descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
+        }
+        VK_EXT_descriptor_heap => PhysicalDeviceDescriptorHeapPropertiesEXT {
+            sampler_heap_alignment: limits::HEAP_ALIGNMENT.into(),
+            resource_heap_alignment: limits::HEAP_ALIGNMENT.into(),
+            max_sampler_heap_size: u64::from(limits::MAX_SAMPLERS * limits::HEAP_SAMPLER_BYTES),
+            max_resource_heap_size: limits::MAX_HEAP_BYTES,
+            min_sampler_heap_reserved_range: 0,
+            min_sampler_heap_reserved_range_with_embedded: 0,
+            min_resource_heap_reserved_range: 0,
+            sampler_descriptor_size: limits::HEAP_SAMPLER_BYTES.into(),
+            image_descriptor_size: limits::HEAP_IMAGE_BYTES.into(),
+            buffer_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES as u64,
+            sampler_descriptor_alignment: limits::HEAP_ALIGNMENT.into(),
+            image_descriptor_alignment: limits::HEAP_ALIGNMENT.into(),
+            buffer_descriptor_alignment: limits::HEAP_ALIGNMENT.into(),
+            max_push_data_size: limits::MAX_PUSH_CONSTANT_BYTES as u64,
+            image_capture_replay_opaque_data_size: size_of::<vk::DeviceAddress>(),
+            max_descriptor_heap_embedded_samplers: limits::MAX_SAMPLERS,
+            sampler_ycbcr_conversion_count: 1,
+            sparse_descriptor_heaps: vk::FALSE,
+            protected_descriptor_heaps: vk::FALSE,
+        }
+        VK_EXT_device_generated_commands => PhysicalDeviceDeviceGeneratedCommandsPropertiesEXT {
+            max_indirect_pipeline_count: limits::MAX_EXECUTION_SET_ENTRIES,
+            max_indirect_shader_object_count: limits::MAX_EXECUTION_SET_ENTRIES,
+            max_indirect_sequence_count: 1 << 24,
+            max_indirect_commands_token_count: 128,
+            max_indirect_commands_token_offset: u16::MAX.into(),
+            max_indirect_commands_indirect_stride: 1 << 16,
+            supported_indirect_commands_input_modes: vk::IndirectCommandsInputModeFlagsEXT(
+                vk::IndirectCommandsInputModeFlagsEXT::VULKAN_INDEX_BUFFER_EXT.0
+                    | vk::IndirectCommandsInputModeFlagsEXT::DXGI_INDEX_BUFFER_EXT.0,
+            ),
+            supported_indirect_commands_shader_stages: GENERATED_STAGES,
+            supported_indirect_commands_shader_stages_pipeline_binding: GENERATED_STAGES,
+            supported_indirect_commands_shader_stages_shader_binding: GENERATED_STAGES,
+            device_generated_commands_transform_feedback: vk::TRUE,
+            device_generated_commands_multi_draw_indirect_count: vk::TRUE,
         }
         VK_EXT_extended_dynamic_state3 => PhysicalDeviceExtendedDynamicState3PropertiesEXT {
             dynamic_primitive_topology_unrestricted: vk::TRUE,

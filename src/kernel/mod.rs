@@ -8,6 +8,7 @@ pub mod blit;
 pub mod cluster;
 pub mod fragment;
 pub mod geometry;
+mod heaps;
 pub mod image;
 pub mod mesh;
 mod outputs;

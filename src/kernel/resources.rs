@@ -9,12 +9,13 @@ use spirv::Dim;
 
 use super::AbiStruct;
 use super::abi::BoundResources;
+use super::heaps::{self, BoundHeaps, DescriptorPart};
 use super::image::{self, BoundSampler, FastPaths, InlineCache, Routines, View};
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{
-    Binding, BoundSet, BufferDescriptor, ImageDescriptor, PipelineLayout, SamplerDescriptor, SamplerKey,
-    ViewKey,
+    Binding, BoundSet, BufferDescriptor, DescriptorHeap, ImageDescriptor, PipelineLayout, SamplerDescriptor,
+    SamplerKey, ViewKey,
 };
 use crate::spirv::environment::{BindingPoint, Descriptor, Environment, ImageOperation, Resources, Stage};
 use crate::spirv::{ShaderEntry, Usage};
@@ -39,6 +40,19 @@ impl ImageKeys {
     /// # Safety
     /// The memory of the sets is alive.
     pub unsafe fn read(usage: &Usage, layout: &PipelineLayout, sets: &[BoundSet]) -> Self {
+        if let Some(layout) = &layout.heaps {
+            // SAFETY: the caller's promise covers heaps, which are bound as sets.
+            return unsafe {
+                Self {
+                    views: usage.images.iter().map(|&image| heaps::view_key(layout, sets, image)).collect(),
+                    samplers: usage
+                        .samplers
+                        .iter()
+                        .map(|&sampler| heaps::sampler_key(layout, sets, sampler))
+                        .collect(),
+                }
+            };
+        }
         let is_unbounded = |(point, _): &(BindingPoint, u32)| {
             layout.set(point.set).is_some_and(|set| set.is_unbounded(point.binding))
         };
@@ -130,7 +144,33 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         (point.set < MAX_BOUND_SETS as u32).then_some((AbiStruct(set), binding))
     }
 
-    /// The address of a part of an element. The index is uniform.
+    fn push_data(&self) -> Memory<'b> {
+        let base = self.bound.address(offset_of!(BoundResources, push_constants));
+        let size = self.builder.int(push_constant_bytes(self.context.program.usage()));
+        Memory::of_driver(base, size, Stability::Constant)
+    }
+
+    fn heaps(&self) -> Option<BoundHeaps<'a, 'b>> {
+        let layout = self.context.layout.heaps.as_ref()?;
+        Some(BoundHeaps {
+            layout,
+            bound: self.bound,
+            push_data: self.push_data(),
+            null: self.builder.host_address(&NULL),
+        })
+    }
+
+    /// The address of the descriptor of a view. The index is uniform.
+    fn view_address(&self, view @ Descriptor { point, index }: Descriptor<'b>) -> Val<'b> {
+        self.heaps().map_or_else(|| self.element(point, index, VIEW), |heaps| heaps.view(view))
+    }
+
+    /// The address of the descriptor of a sampler. The index is uniform.
+    fn sampler_address(&self, sampler @ Descriptor { point, index }: Descriptor<'b>) -> Val<'b> {
+        self.heaps().map_or_else(|| self.element(point, index, SAMPLER), |heaps| heaps.sampler(sampler))
+    }
+
+    /// The address of a part of an element of a set. The index is uniform.
     fn element(&self, point: BindingPoint, index: Val<'b>, part: PartOffset) -> Val<'b> {
         let null = self.builder.host_address(&NULL);
         let Some((set, binding)) = self.binding(point) else { return null };
@@ -143,10 +183,21 @@ impl<'a, 'b> Descriptors<'a, 'b> {
 
     /// The key that the variant was specialised on for a descriptor, if it was.
     fn known<Key: Copy>(
+        &self,
         descriptor: Descriptor<'b>,
+        part: DescriptorPart,
         used: &[(BindingPoint, u32)],
         keys: &[Key],
     ) -> Option<Key> {
+        if self
+            .context
+            .layout
+            .heaps
+            .as_ref()
+            .is_some_and(|layout| !heaps::has_key(layout, descriptor.point, part))
+        {
+            return None;
+        }
         let place = (descriptor.point, descriptor.index.known()? as u32);
         keys.get(used.iter().position(|&used| used == place)?).copied()
     }
@@ -158,10 +209,11 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         self.builder.repeat(false, |again| {
             let (image_index, sampler_index) = (image.index.first(), sampler.index.first());
             self.builder.jump_if(image.index.ne(image_index) | sampler.index.ne(sampler_index), again);
-            body(
-                self.element(image.point, image_index, VIEW),
-                self.element(sampler.point, sampler_index, SAMPLER),
-            );
+            let sampler = match operation.sampler {
+                None if self.context.layout.heaps.is_some() => self.builder.host_address(&NULL),
+                _ => self.sampler_address(Descriptor { index: sampler_index, ..sampler }),
+            };
+            body(self.view_address(Descriptor { index: image_index, ..image }), sampler);
         });
     }
 
@@ -212,22 +264,32 @@ impl<'a, 'b> Descriptors<'a, 'b> {
         operation: &ImageOperation<'b>,
     ) -> Option<(Option<View<'b>>, Option<BoundSampler<'b>>)> {
         let (usage, keys, image) = (self.context.program.usage(), self.context.images, operation.image);
-        let key = Self::known(image, &usage.images, &keys.views)?;
-        let view = self.view(self.element(image.point, image.index, VIEW), key, operation);
+        let key = self.known(image, DescriptorPart::Resource, &usage.images, &keys.views)?;
+        let view = self.view(self.view_address(image), key, operation);
         let Some(sampler) = operation.sampler else { return Some((view, None)) };
-        let key = Self::known(sampler, &usage.samplers, &keys.samplers)?;
-        Some((view, Some(BoundSampler::new(self.element(sampler.point, sampler.index, SAMPLER), key))))
+        let key = self.known(sampler, DescriptorPart::Sampler, &usage.samplers, &keys.samplers)?;
+        Some((view, Some(BoundSampler::new(self.sampler_address(sampler), key))))
     }
 }
 
 impl<'b> Resources<'b> for Descriptors<'_, 'b> {
     fn push_constants(&mut self) -> Memory<'b> {
-        let base = self.bound.address(offset_of!(BoundResources, push_constants));
-        let size = self.builder.int(push_constant_bytes(self.context.program.usage()));
-        Memory::of_driver(base, size, Stability::Constant)
+        self.push_data()
     }
 
-    fn buffer(&mut self, Descriptor { point, index }: Descriptor<'b>) -> Memory<'b> {
+    fn heap(&mut self, heap: DescriptorHeap) -> Memory<'b> {
+        let memory = heaps::memory(self.bound, heap);
+        if self.context.layout.heaps.is_some() {
+            memory
+        } else {
+            Memory { size: self.builder.int(0), ..memory }
+        }
+    }
+
+    fn buffer(&mut self, descriptor @ Descriptor { point, index }: Descriptor<'b>) -> Memory<'b> {
+        if let Some(heaps) = self.heaps() {
+            return heaps.buffer(descriptor);
+        }
         let constant = |base, size| Memory::of_driver(base, size, Stability::Constant);
         let nothing = || constant(self.builder.host_address(&NULL), self.builder.int(0));
         let Some((set, binding)) = self.binding(point) else { return nothing() };
@@ -286,9 +348,7 @@ impl<'b> Resources<'b> for Descriptors<'_, 'b> {
             offset.set(place);
         };
         match operation.image {
-            Descriptor { point, index } if index.known().is_some() => {
-                locate(self.element(point, index, VIEW))
-            }
+            image if image.index.known().is_some() => locate(self.view_address(image)),
             _ => self.for_each_distinct(operation, |view, _| locate(view)),
         }
         (Memory::of_application(base.get(), size.get(), Stability::Mutable), offset.get())

@@ -11,17 +11,26 @@ use ash::vk;
 use super::ShaderCode;
 use crate::device::properties::SHADER_BINARY_VERSION;
 use crate::diagnostic::report;
+use crate::resource::BindingMapping;
 
 const MAGIC: [u8; 8] = *b"LAPILLIS";
 const WORD: usize = size_of::<u32>();
 
+/// The words of a mapping in version 2. A change of the structure would be a change of the format.
+const MAPPING_WORDS: usize = 44;
+const _: () = assert!(size_of::<BindingMapping>() == MAPPING_WORDS * WORD);
 /// The magic, the version, the length and the checksum, which have the same places in every version.
 const FRAME_BYTES: usize = MAGIC.len() + 3 * WORD;
 
 pub fn write(code: &ShaderCode<'_>) -> Result<Vec<u8>, vk::Result> {
-    let ShaderCode { stage, entry, specialization, words } = code;
+    let ShaderCode { stage, entry, specialization, words, mappings } = code;
     let constant_bytes: usize = specialization.iter().map(|(_, value)| 2 * WORD + value.len()).sum();
-    let length = FRAME_BYTES + 4 * WORD + entry.len() + constant_bytes + WORD * words.len();
+    let length = FRAME_BYTES
+        + 5 * WORD
+        + entry.len()
+        + constant_bytes
+        + WORD * words.len()
+        + size_of_val(&mappings[..]);
     let mut binary = Vec::new();
     // Every count is less than the length, so it fits a word too.
     if u32::try_from(length).is_err() || binary.try_reserve_exact(length).is_err() {
@@ -40,6 +49,8 @@ pub fn write(code: &ShaderCode<'_>) -> Result<Vec<u8>, vk::Result> {
     }
     put(&mut binary, &[words.len() as u32]);
     put(&mut binary, words);
+    put(&mut binary, &[mappings.len() as u32]);
+    put(&mut binary, bytemuck::cast_slice(mappings));
     let checksum = crc32fast::hash(&binary);
     put(&mut binary, &[checksum]);
     Ok(binary)
@@ -103,6 +114,7 @@ fn read(binary: &[u8], stage: vk::ShaderStageFlags) -> Result<ShaderCode<'static
     }
     let code = match version {
         1 => reader.version_1()?,
+        2 => reader.version_2()?,
         _ => return Err(BinaryFault::Version(version)),
     };
     match reader.0 {
@@ -122,7 +134,18 @@ impl BinaryReader<'_> {
             entry: String::from_utf8(self.list(Self::byte)?).map_err(|_| BinaryFault::Body)?,
             specialization: self.list(|reader| Ok((reader.word()?, reader.list(Self::byte)?)))?,
             words: self.list(Self::word)?.into(),
+            mappings: Vec::new(),
         })
+    }
+
+    fn version_2(&mut self) -> Result<ShaderCode<'static>, BinaryFault> {
+        let code = self.version_1()?;
+        let mappings = self.list(|reader| {
+            let mut words = [0; MAPPING_WORDS];
+            words.iter_mut().try_for_each(|word| reader.word().map(|read| *word = read))?;
+            Ok(bytemuck::cast(words))
+        })?;
+        Ok(ShaderCode { mappings, ..code })
     }
 
     fn byte(&mut self) -> Result<u8, BinaryFault> {
@@ -161,6 +184,7 @@ mod tests {
             entry: "début".into(),
             specialization,
             words: vec![1, 0x0102_0304, !0].into(),
+            mappings: vec![bytemuck::cast([7_u32; super::MAPPING_WORDS])],
         }
     }
 
@@ -198,7 +222,8 @@ mod tests {
 
     #[test]
     fn a_right_checksum_does_not_vouch_for_the_rest() {
-        let (later, word_count) = (SHADER_BINARY_VERSION + 1, write(&code()).unwrap().len() - 20);
+        let (later, word_count) =
+            (SHADER_BINARY_VERSION + 1, write(&code()).unwrap().len() - 24 - 4 * super::MAPPING_WORDS);
         assert_eq!(read(&with_word(8, later), STAGE), Err(BinaryFault::Version(later)));
         assert_eq!(read(&with_word(16, 1), STAGE), Err(BinaryFault::Stage(vk::ShaderStageFlags::VERTEX)));
         for (offset, word) in [(20, !0), (24, !0), (word_count, 2), (word_count, 4)] {

@@ -5,6 +5,8 @@ use std::borrow::Cow;
 use ash::vk;
 use spirv::{BuiltIn, Decoration, Op};
 
+use crate::resource::BindingMapping;
+
 /// All that says what a shader does. It depends on no device and no build.
 #[derive(Clone, PartialEq, Eq, Hash, Debug)]
 pub struct ShaderCode<'a> {
@@ -14,6 +16,8 @@ pub struct ShaderCode<'a> {
     pub specialization: Vec<(u32, Vec<u8>)>,
     /// The SPIR-V module.
     pub words: Cow<'a, [u32]>,
+    /// Where each binding lies, in a shader that uses descriptor heaps.
+    pub mappings: Vec<BindingMapping>,
 }
 
 impl ShaderCode<'_> {
@@ -59,7 +63,13 @@ mod tests {
     #[test]
     fn only_the_view_index_becomes_the_device_index() {
         let (stage, words) = (vk::ShaderStageFlags::VERTEX, module(BuiltIn::ViewIndex).into());
-        let mut code = ShaderCode { stage, entry: String::new(), specialization: Vec::new(), words };
+        let mut code = ShaderCode {
+            stage,
+            entry: String::new(),
+            specialization: Vec::new(),
+            words,
+            mappings: Vec::new(),
+        };
         code.take_view_index_from_device_index();
         assert_eq!(*code.words, module(BuiltIn::DeviceIndex));
     }

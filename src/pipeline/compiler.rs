@@ -57,7 +57,7 @@ impl Compiler {
         layout: &Arc<PipelineLayout>,
         features: &Features,
     ) -> Result<Arc<Shader>, vk::Result> {
-        let ShaderCode { stage, entry, specialization, words } = code;
+        let ShaderCode { stage, entry, specialization, words, .. } = code;
         let read =
             || with_large_stack(|| Shader::new(*stage, words, entry, specialization, layout, features))?;
         if self.runtime.settings.disabled.shader_cache {

@@ -26,7 +26,7 @@ static LAYOUT: Lazy<Arc<PipelineLayout>> = Lazy::new(|| {
     let form = Form::of(descriptor_type);
     let binding = |number| BindingInfo { number, descriptor_type, count: 4, form, ..BindingInfo::default() };
     let set = SetLayout::new((0..8).map(binding).collect()).ok().map(Arc::new);
-    Arc::new(PipelineLayout { sets: vec![set; 2] })
+    Arc::new(PipelineLayout { sets: vec![set; 2], heaps: None })
 });
 
 /// Reads a module, and compiles its entry point `main`.

@@ -14,7 +14,7 @@ use crate::device::{Features, WorkEstimate};
 use crate::diagnostic::report;
 use crate::host_memory;
 use crate::kernel::ImageKeys;
-use crate::resource::{BoundSet, PipelineLayout};
+use crate::resource::{BoundSet, HeapLayout, PipelineLayout};
 use crate::spirv::{Model, ShaderEntry, Usage};
 
 /// A shader that has been read and checked, with the kernels that have been made of it.
@@ -98,10 +98,19 @@ impl Shader {
             _ => return Err(refuse(&"the device does not have this stage")),
         };
         host_memory::require(reading_bytes(code))?;
-        let program = ShaderEntry::new(code, entry, model, specialization, features.robust_buffer_access2)
-            .map_err(|error| {
-                if error.is_out_of_memory() { vk::Result::ERROR_OUT_OF_HOST_MEMORY } else { refuse(&error) }
-            })?;
+        let mut program = ShaderEntry::new(
+            code,
+            entry,
+            model,
+            specialization,
+            features.robust_buffer_access2,
+        )
+        .map_err(|error| {
+            if error.is_out_of_memory() { vk::Result::ERROR_OUT_OF_HOST_MEMORY } else { refuse(&error) }
+        })?;
+        if layout.heaps.as_ref().is_some_and(HeapLayout::reads_push_data) {
+            program.reach_all_push_constants();
+        }
         check_limits(&program).map_err(|why| refuse(&why))?;
         Ok(Arc::new(Shader {
             source: Arc::new(ShaderSource { program, layout: layout.clone() }),

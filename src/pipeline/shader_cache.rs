@@ -43,7 +43,7 @@ impl ShaderCache {
         read: impl FnOnce() -> Result<Arc<Shader>, vk::Result>,
     ) -> Result<Arc<Shader>, vk::Result> {
         let (hash, exact_bounds) = (FxBuildHasher.hash_one(code), features.robust_buffer_access2);
-        let ShaderCode { stage, entry, specialization, words } = code;
+        let ShaderCode { stage, entry, specialization, words, .. } = code;
         let find = |table: &ShaderTable| {
             let alike = table.buckets.get(&hash)?.iter().filter(|cached| {
                 (cached.stage, &cached.entry, &cached.specialization, cached.exact_bounds)

@@ -79,6 +79,13 @@ impl<'a> CommandBufferState<'a> {
         self.sent.state = false;
     }
 
+    /// Sets the stride of a vertex buffer. The one that it has already costs the next draw nothing.
+    pub fn set_stride(&mut self, binding: u32, stride: u32) {
+        if self.state.vertex_input.strides.get(binding as usize).is_some_and(|&old| old != stride) {
+            self.set_state(&move |state| state.vertex_input.strides[binding as usize] = stride);
+        }
+    }
+
     pub fn bind_set(&mut self, bind_point: BindPoint, index: u32, set: BoundSet) {
         match bind_point {
             BindPoint::Graphics => {

@@ -11,7 +11,10 @@ use std::time::Duration;
 use ash::vk;
 use rayon::Scope;
 
-use crate::command::{AnyDraw, Command, GroupDraw, Recording, Rendering, TransformFeedbackBuffers};
+use crate::command::generated::{Executable, Executables, GeneratedCommands, GeneratedStep};
+use crate::command::{
+    AnyDraw, BindPoints, Command, GroupDraw, Recording, Rendering, TransformFeedbackBuffers,
+};
 use crate::device::Runtime;
 use crate::device::limits::{MAX_MESH_WORKGROUPS, MAX_WORKGROUP_COUNT};
 use crate::draw::Renderer;
@@ -60,6 +63,7 @@ impl CommandExecutor {
             transform_feedback_buffers: TransformFeedbackBuffers::default(),
             discards: false,
             queries: Queries::default(),
+            execution_sets: Vec::new(),
         };
         while let Some(event) = runtime.execute(|| rayon::scope(|scope| replay.advance(scope)))? {
             runtime.wait(Duration::MAX, || event.is_set())?;
@@ -83,6 +87,8 @@ struct Replay<'a> {
     /// Whether conditional rendering is active, and its condition false.
     discards: bool,
     queries: Queries<'a>,
+    /// The entries of the execution sets that have been used, which `bound` and `dispatches` may refer to.
+    execution_sets: Vec<Executables>,
 }
 
 impl<'a> Replay<'a> {
@@ -157,6 +163,7 @@ impl<'a> Replay<'a> {
                 // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 self.dispatch([0; 3], unsafe { parameters.read(0) }.unwrap_or_default());
             }
+            Command::ExecuteGenerated(commands) => self.execute_generated(commands, scope),
             // SAFETY: recording cut the transfer to its resources, which the caller of `Executor::run` keeps alive.
             Command::Transfer(index) => unsafe {
                 transfer::run(self.compiler, &recording.transfers()[*index])
@@ -197,6 +204,44 @@ impl<'a> Replay<'a> {
                 self.stack.push((secondary, secondary.commands().iter()));
             }
         }
+    }
+
+    fn execute_generated(&mut self, commands: &GeneratedCommands, scope: &Scope<'_>) {
+        let (runtime, bind_points) = (self.runtime, commands.layout.bind_points);
+        let entries = commands.execution_set.as_ref().map_or(&[][..], |set| self.keep(set.entries()));
+        let take = |step: GeneratedStep<'a, '_>| match step {
+            GeneratedStep::Bind(Executable::Pipeline(pipeline)) => self.bound.bind_pipeline(pipeline),
+            GeneratedStep::Bind(Executable::Shader(stage, shader)) => {
+                for bind_point in BindPoints::of_stages(*stage).iter() {
+                    self.bound.bind_shader(bind_point, *stage, Some(shader));
+                }
+            }
+            GeneratedStep::PushConstants { offset, bytes } => {
+                self.bound.push_constants(bind_points, offset, bytes)
+            }
+            GeneratedStep::IndexBuffer(buffer, index_type) => {
+                self.bound.bind_index_buffer(buffer, index_type)
+            }
+            GeneratedStep::VertexBuffer { binding, buffer, stride } => {
+                self.bound.bind_vertex_buffer(binding, buffer);
+                self.bound.set_stride(binding, stride);
+            }
+            GeneratedStep::Draw(draw) => self.draw(&draw, scope),
+            GeneratedStep::Dispatch(count) => self.dispatch([0; 3], count),
+        };
+        // SAFETY: the caller of `CommandExecutor::run` keeps the memory alive.
+        unsafe { commands.for_each_step(entries, || runtime.is_running(), take) };
+    }
+
+    /// Keeps the entries of an execution set for the rest of the replay, whatever the application writes to the set.
+    fn keep(&mut self, entries: Executables) -> &'a [Option<Executable>] {
+        let kept = Arc::as_ptr(&entries);
+        if !self.execution_sets.iter().rev().take(8).any(|earlier| Arc::ptr_eq(earlier, &entries)) {
+            self.execution_sets.push(entries);
+        }
+        // SAFETY: the replay holds the entries until it ends, shared entries never change, and only its own fields get the
+        // reference.
+        unsafe { &*kept }
     }
 
     fn begin_rendering(&mut self, rendering: &'a Rendering) {

@@ -56,6 +56,8 @@ pub const vkCmdBindIndexBuffer2: CommandNames =
 pub const vkCmdBindIndexBuffer3KHR: CommandNames =
     &[("vkCmdBindIndexBuffer3KHR", "VK_KHR_device_address_commands")];
 pub const vkCmdBindPipeline: CommandNames = &[("vkCmdBindPipeline", "VK_VERSION_1_0")];
+pub const vkCmdBindResourceHeapEXT: CommandNames = &[("vkCmdBindResourceHeapEXT", "VK_EXT_descriptor_heap")];
+pub const vkCmdBindSamplerHeapEXT: CommandNames = &[("vkCmdBindSamplerHeapEXT", "VK_EXT_descriptor_heap")];
 pub const vkCmdBindShadersEXT: CommandNames = &[("vkCmdBindShadersEXT", "VK_EXT_shader_object")];
 pub const vkCmdBindTransformFeedbackBuffers2EXT: CommandNames =
     &[("vkCmdBindTransformFeedbackBuffers2EXT", "VK_KHR_device_address_commands")];
@@ -167,6 +169,8 @@ pub const vkCmdEndTransformFeedback2EXT: CommandNames =
 pub const vkCmdEndTransformFeedbackEXT: CommandNames =
     &[("vkCmdEndTransformFeedbackEXT", "VK_EXT_transform_feedback")];
 pub const vkCmdExecuteCommands: CommandNames = &[("vkCmdExecuteCommands", "VK_VERSION_1_0")];
+pub const vkCmdExecuteGeneratedCommandsEXT: CommandNames =
+    &[("vkCmdExecuteGeneratedCommandsEXT", "VK_EXT_device_generated_commands")];
 pub const vkCmdFillBuffer: CommandNames = &[("vkCmdFillBuffer", "VK_VERSION_1_0")];
 pub const vkCmdFillMemoryKHR: CommandNames = &[("vkCmdFillMemoryKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdInsertDebugUtilsLabelEXT: CommandNames =
@@ -177,9 +181,12 @@ pub const vkCmdNextSubpass2: CommandNames =
 pub const vkCmdPipelineBarrier: CommandNames = &[("vkCmdPipelineBarrier", "VK_VERSION_1_0")];
 pub const vkCmdPipelineBarrier2: CommandNames =
     &[("vkCmdPipelineBarrier2", "VK_VERSION_1_3"), ("vkCmdPipelineBarrier2KHR", "VK_KHR_synchronization2")];
+pub const vkCmdPreprocessGeneratedCommandsEXT: CommandNames =
+    &[("vkCmdPreprocessGeneratedCommandsEXT", "VK_EXT_device_generated_commands")];
 pub const vkCmdPushConstants: CommandNames = &[("vkCmdPushConstants", "VK_VERSION_1_0")];
 pub const vkCmdPushConstants2: CommandNames =
     &[("vkCmdPushConstants2", "VK_VERSION_1_4"), ("vkCmdPushConstants2KHR", "VK_KHR_maintenance6")];
+pub const vkCmdPushDataEXT: CommandNames = &[("vkCmdPushDataEXT", "VK_EXT_descriptor_heap")];
 pub const vkCmdPushDescriptorSet: CommandNames =
     &[("vkCmdPushDescriptorSet", "VK_VERSION_1_4"), ("vkCmdPushDescriptorSetKHR", "VK_KHR_push_descriptor")];
 pub const vkCmdPushDescriptorSet2: CommandNames =
@@ -501,6 +508,10 @@ pub const vkCreateHeadlessSurfaceEXT: CommandNames =
     &[("vkCreateHeadlessSurfaceEXT", "VK_EXT_headless_surface")];
 pub const vkCreateImage: CommandNames = &[("vkCreateImage", "VK_VERSION_1_0")];
 pub const vkCreateImageView: CommandNames = &[("vkCreateImageView", "VK_VERSION_1_0")];
+pub const vkCreateIndirectCommandsLayoutEXT: CommandNames =
+    &[("vkCreateIndirectCommandsLayoutEXT", "VK_EXT_device_generated_commands")];
+pub const vkCreateIndirectExecutionSetEXT: CommandNames =
+    &[("vkCreateIndirectExecutionSetEXT", "VK_EXT_device_generated_commands")];
 pub const vkCreateInstance: CommandNames = &[("vkCreateInstance", "VK_VERSION_1_0")];
 pub const vkCreatePipelineBinariesKHR: CommandNames =
     &[("vkCreatePipelineBinariesKHR", "VK_KHR_pipeline_binary")];
@@ -542,6 +553,10 @@ pub const vkDestroyFence: CommandNames = &[("vkDestroyFence", "VK_VERSION_1_0")]
 pub const vkDestroyFramebuffer: CommandNames = &[("vkDestroyFramebuffer", "VK_VERSION_1_0")];
 pub const vkDestroyImage: CommandNames = &[("vkDestroyImage", "VK_VERSION_1_0")];
 pub const vkDestroyImageView: CommandNames = &[("vkDestroyImageView", "VK_VERSION_1_0")];
+pub const vkDestroyIndirectCommandsLayoutEXT: CommandNames =
+    &[("vkDestroyIndirectCommandsLayoutEXT", "VK_EXT_device_generated_commands")];
+pub const vkDestroyIndirectExecutionSetEXT: CommandNames =
+    &[("vkDestroyIndirectExecutionSetEXT", "VK_EXT_device_generated_commands")];
 pub const vkDestroyInstance: CommandNames = &[("vkDestroyInstance", "VK_VERSION_1_0")];
 pub const vkDestroyPipeline: CommandNames = &[("vkDestroyPipeline", "VK_VERSION_1_0")];
 pub const vkDestroyPipelineBinaryKHR: CommandNames =
@@ -653,11 +668,15 @@ pub const vkGetDeviceQueue2: CommandNames = &[("vkGetDeviceQueue2", "VK_VERSION_
 pub const vkGetEventStatus: CommandNames = &[("vkGetEventStatus", "VK_VERSION_1_0")];
 pub const vkGetFenceFdKHR: CommandNames = &[("vkGetFenceFdKHR", "VK_KHR_external_fence_fd")];
 pub const vkGetFenceStatus: CommandNames = &[("vkGetFenceStatus", "VK_VERSION_1_0")];
+pub const vkGetGeneratedCommandsMemoryRequirementsEXT: CommandNames =
+    &[("vkGetGeneratedCommandsMemoryRequirementsEXT", "VK_EXT_device_generated_commands")];
 pub const vkGetImageMemoryRequirements: CommandNames = &[("vkGetImageMemoryRequirements", "VK_VERSION_1_0")];
 pub const vkGetImageMemoryRequirements2: CommandNames = &[
     ("vkGetImageMemoryRequirements2", "VK_VERSION_1_1"),
     ("vkGetImageMemoryRequirements2KHR", "VK_KHR_get_memory_requirements2"),
 ];
+pub const vkGetImageOpaqueCaptureDataEXT: CommandNames =
+    &[("vkGetImageOpaqueCaptureDataEXT", "VK_EXT_descriptor_heap")];
 pub const vkGetImageOpaqueCaptureDescriptorDataEXT: CommandNames =
     &[("vkGetImageOpaqueCaptureDescriptorDataEXT", "VK_EXT_descriptor_buffer")];
 pub const vkGetImageSparseMemoryRequirements: CommandNames =
@@ -684,6 +703,8 @@ pub const vkGetPhysicalDeviceCalibrateableTimeDomainsKHR: CommandNames = &[
     ("vkGetPhysicalDeviceCalibrateableTimeDomainsKHR", "VK_KHR_calibrated_timestamps"),
     ("vkGetPhysicalDeviceCalibrateableTimeDomainsEXT", "VK_EXT_calibrated_timestamps"),
 ];
+pub const vkGetPhysicalDeviceDescriptorSizeEXT: CommandNames =
+    &[("vkGetPhysicalDeviceDescriptorSizeEXT", "VK_EXT_descriptor_heap")];
 pub const vkGetPhysicalDeviceExternalBufferProperties: CommandNames = &[
     ("vkGetPhysicalDeviceExternalBufferProperties", "VK_VERSION_1_1"),
     ("vkGetPhysicalDeviceExternalBufferPropertiesKHR", "VK_KHR_external_memory_capabilities"),
@@ -782,6 +803,9 @@ pub const vkGetSemaphoreCounterValue: CommandNames = &[
 pub const vkGetSemaphoreFdKHR: CommandNames = &[("vkGetSemaphoreFdKHR", "VK_KHR_external_semaphore_fd")];
 pub const vkGetShaderBinaryDataEXT: CommandNames = &[("vkGetShaderBinaryDataEXT", "VK_EXT_shader_object")];
 pub const vkGetSwapchainImagesKHR: CommandNames = &[("vkGetSwapchainImagesKHR", "VK_KHR_swapchain")];
+#[allow(dead_code)]
+pub const vkGetTensorOpaqueCaptureDataARM: CommandNames =
+    &[("vkGetTensorOpaqueCaptureDataARM", "VK_EXT_descriptor_heap")];
 pub const vkImportFenceFdKHR: CommandNames = &[("vkImportFenceFdKHR", "VK_KHR_external_fence_fd")];
 pub const vkImportSemaphoreFdKHR: CommandNames =
     &[("vkImportSemaphoreFdKHR", "VK_KHR_external_semaphore_fd")];
@@ -803,6 +827,8 @@ pub const vkQueueSubmit: CommandNames = &[("vkQueueSubmit", "VK_VERSION_1_0")];
 pub const vkQueueSubmit2: CommandNames =
     &[("vkQueueSubmit2", "VK_VERSION_1_3"), ("vkQueueSubmit2KHR", "VK_KHR_synchronization2")];
 pub const vkQueueWaitIdle: CommandNames = &[("vkQueueWaitIdle", "VK_VERSION_1_0")];
+pub const vkRegisterCustomBorderColorEXT: CommandNames =
+    &[("vkRegisterCustomBorderColorEXT", "VK_EXT_descriptor_heap")];
 pub const vkReleaseCapturedPipelineDataKHR: CommandNames =
     &[("vkReleaseCapturedPipelineDataKHR", "VK_KHR_pipeline_binary")];
 pub const vkReleaseSwapchainImagesKHR: CommandNames = &[
@@ -839,12 +865,22 @@ pub const vkTrimCommandPool: CommandNames =
 pub const vkUnmapMemory: CommandNames = &[("vkUnmapMemory", "VK_VERSION_1_0")];
 pub const vkUnmapMemory2: CommandNames =
     &[("vkUnmapMemory2", "VK_VERSION_1_4"), ("vkUnmapMemory2KHR", "VK_KHR_map_memory2")];
+pub const vkUnregisterCustomBorderColorEXT: CommandNames =
+    &[("vkUnregisterCustomBorderColorEXT", "VK_EXT_descriptor_heap")];
 pub const vkUpdateDescriptorSetWithTemplate: CommandNames = &[
     ("vkUpdateDescriptorSetWithTemplate", "VK_VERSION_1_1"),
     ("vkUpdateDescriptorSetWithTemplateKHR", "VK_KHR_descriptor_update_template"),
 ];
 pub const vkUpdateDescriptorSets: CommandNames = &[("vkUpdateDescriptorSets", "VK_VERSION_1_0")];
+pub const vkUpdateIndirectExecutionSetPipelineEXT: CommandNames =
+    &[("vkUpdateIndirectExecutionSetPipelineEXT", "VK_EXT_device_generated_commands")];
+pub const vkUpdateIndirectExecutionSetShaderEXT: CommandNames =
+    &[("vkUpdateIndirectExecutionSetShaderEXT", "VK_EXT_device_generated_commands")];
 pub const vkWaitForFences: CommandNames = &[("vkWaitForFences", "VK_VERSION_1_0")];
 pub const vkWaitForPresent2KHR: CommandNames = &[("vkWaitForPresent2KHR", "VK_KHR_present_wait2")];
 pub const vkWaitSemaphores: CommandNames =
     &[("vkWaitSemaphores", "VK_VERSION_1_2"), ("vkWaitSemaphoresKHR", "VK_KHR_timeline_semaphore")];
+pub const vkWriteResourceDescriptorsEXT: CommandNames =
+    &[("vkWriteResourceDescriptorsEXT", "VK_EXT_descriptor_heap")];
+pub const vkWriteSamplerDescriptorsEXT: CommandNames =
+    &[("vkWriteSamplerDescriptorsEXT", "VK_EXT_descriptor_heap")];

@@ -32,7 +32,10 @@ pub const VK_EXT_depth_clip_control: Extension = Extension::new(c"VK_EXT_depth_c
 pub const VK_EXT_depth_clip_enable: Extension = Extension::new(c"VK_EXT_depth_clip_enable", 1);
 pub const VK_EXT_depth_range_unrestricted: Extension = Extension::new(c"VK_EXT_depth_range_unrestricted", 1);
 pub const VK_EXT_descriptor_buffer: Extension = Extension::new(c"VK_EXT_descriptor_buffer", 1);
+pub const VK_EXT_descriptor_heap: Extension = Extension::new(c"VK_EXT_descriptor_heap", 1);
 pub const VK_EXT_descriptor_indexing: Extension = Extension::new(c"VK_EXT_descriptor_indexing", 2);
+pub const VK_EXT_device_generated_commands: Extension =
+    Extension::new(c"VK_EXT_device_generated_commands", 1);
 pub const VK_EXT_dynamic_rendering_unused_attachments: Extension =
     Extension::new(c"VK_EXT_dynamic_rendering_unused_attachments", 1);
 pub const VK_EXT_extended_dynamic_state: Extension = Extension::new(c"VK_EXT_extended_dynamic_state", 1);
@@ -240,6 +243,7 @@ pub const VK_KHR_shader_subgroup_uniform_control_flow: Extension =
     Extension::new(c"VK_KHR_shader_subgroup_uniform_control_flow", 1);
 pub const VK_KHR_shader_terminate_invocation: Extension =
     Extension::new(c"VK_KHR_shader_terminate_invocation", 1);
+pub const VK_KHR_shader_untyped_pointers: Extension = Extension::new(c"VK_KHR_shader_untyped_pointers", 1);
 pub const VK_KHR_spirv_1_4: Extension =
     Extension::new(c"VK_KHR_spirv_1_4", 1).depending_on(&[&[c"VK_KHR_shader_float_controls"]]);
 pub const VK_KHR_storage_buffer_storage_class: Extension =

@@ -29,6 +29,21 @@ pub struct DeviceAddressRangeKHR {
     pub size: DeviceSize,
 }
 
+/// The registry's `VkBindHeapInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct BindHeapInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub heap_range: DeviceAddressRangeKHR,
+    pub reserved_range_offset: DeviceSize,
+    pub reserved_range_size: DeviceSize,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for BindHeapInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_003);
+}
+
 /// The registry's `VkAddressCommandFlagsKHR`.
 #[repr(transparent)]
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -56,6 +71,15 @@ pub struct BindIndexBuffer3InfoKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for BindIndexBuffer3InfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_007);
+}
+
+/// The registry's `VkBindIndexBufferIndirectCommandEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct BindIndexBufferIndirectCommandEXT {
+    pub buffer_address: DeviceAddress,
+    pub size: u32,
+    pub index_type: IndexType,
 }
 
 /// The registry's `VkBindTransformFeedbackBuffer2InfoEXT`.
@@ -94,6 +118,29 @@ pub struct BindVertexBuffer3InfoKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for BindVertexBuffer3InfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_008);
+}
+
+/// The registry's `VkBindVertexBufferIndirectCommandEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct BindVertexBufferIndirectCommandEXT {
+    pub buffer_address: DeviceAddress,
+    pub size: u32,
+    pub stride: u32,
+}
+
+/// The registry's `VkCommandBufferInheritanceDescriptorHeapInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct CommandBufferInheritanceDescriptorHeapInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub p_sampler_heap_bind_info: *const BindHeapInfoEXT<'a>,
+    pub p_resource_heap_bind_info: *const BindHeapInfoEXT<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for CommandBufferInheritanceDescriptorHeapInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_010);
 }
 
 /// The registry's `VkConditionalRenderingBeginInfo2EXT`.
@@ -221,6 +268,172 @@ unsafe impl TaggedStructure for CopyMemoryToImageIndirectInfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_549_003);
 }
 
+/// The registry's `VkDescriptorMappingSourceConstantOffsetEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorMappingSourceConstantOffsetEXT<'a> {
+    pub heap_offset: u32,
+    pub heap_array_stride: u32,
+    pub p_embedded_sampler: *const SamplerCreateInfo<'a>,
+    pub sampler_heap_offset: u32,
+    pub sampler_heap_array_stride: u32,
+}
+
+/// The registry's `VkDescriptorMappingSourceHeapDataEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorMappingSourceHeapDataEXT {
+    pub heap_offset: u32,
+    pub push_offset: u32,
+}
+
+/// The registry's `VkDescriptorMappingSourceIndirectAddressEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorMappingSourceIndirectAddressEXT {
+    pub push_offset: u32,
+    pub address_offset: u32,
+}
+
+/// The registry's `VkDescriptorMappingSourceIndirectIndexArrayEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorMappingSourceIndirectIndexArrayEXT<'a> {
+    pub heap_offset: u32,
+    pub push_offset: u32,
+    pub address_offset: u32,
+    pub heap_index_stride: u32,
+    pub p_embedded_sampler: *const SamplerCreateInfo<'a>,
+    pub use_combined_image_sampler_index: Bool32,
+    pub sampler_heap_offset: u32,
+    pub sampler_push_offset: u32,
+    pub sampler_address_offset: u32,
+    pub sampler_heap_index_stride: u32,
+}
+
+/// The registry's `VkDescriptorMappingSourceIndirectIndexEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorMappingSourceIndirectIndexEXT<'a> {
+    pub heap_offset: u32,
+    pub push_offset: u32,
+    pub address_offset: u32,
+    pub heap_index_stride: u32,
+    pub heap_array_stride: u32,
+    pub p_embedded_sampler: *const SamplerCreateInfo<'a>,
+    pub use_combined_image_sampler_index: Bool32,
+    pub sampler_heap_offset: u32,
+    pub sampler_push_offset: u32,
+    pub sampler_address_offset: u32,
+    pub sampler_heap_index_stride: u32,
+    pub sampler_heap_array_stride: u32,
+}
+
+/// The registry's `VkDescriptorMappingSourcePushIndexEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorMappingSourcePushIndexEXT<'a> {
+    pub heap_offset: u32,
+    pub push_offset: u32,
+    pub heap_index_stride: u32,
+    pub heap_array_stride: u32,
+    pub p_embedded_sampler: *const SamplerCreateInfo<'a>,
+    pub use_combined_image_sampler_index: Bool32,
+    pub sampler_heap_offset: u32,
+    pub sampler_push_offset: u32,
+    pub sampler_heap_index_stride: u32,
+    pub sampler_heap_array_stride: u32,
+}
+
+/// The registry's `VkDescriptorMappingSourceShaderRecordIndexEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorMappingSourceShaderRecordIndexEXT<'a> {
+    pub heap_offset: u32,
+    pub shader_record_offset: u32,
+    pub heap_index_stride: u32,
+    pub heap_array_stride: u32,
+    pub p_embedded_sampler: *const SamplerCreateInfo<'a>,
+    pub use_combined_image_sampler_index: Bool32,
+    pub sampler_heap_offset: u32,
+    pub sampler_shader_record_offset: u32,
+    pub sampler_heap_index_stride: u32,
+    pub sampler_heap_array_stride: u32,
+}
+
+/// The registry's `VkSpirvResourceTypeFlagsEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct SpirvResourceTypeFlagsEXT(pub u32);
+
+impl SpirvResourceTypeFlagsEXT {
+    pub const ALL_EXT: Self = Self(2_147_483_647);
+    pub const SAMPLER_EXT: Self = Self(1);
+    pub const SAMPLED_IMAGE_EXT: Self = Self(2);
+    pub const READ_ONLY_IMAGE_EXT: Self = Self(4);
+    pub const READ_WRITE_IMAGE_EXT: Self = Self(8);
+    pub const COMBINED_SAMPLED_IMAGE_EXT: Self = Self(16);
+    pub const UNIFORM_BUFFER_EXT: Self = Self(32);
+    pub const READ_ONLY_STORAGE_BUFFER_EXT: Self = Self(64);
+    pub const READ_WRITE_STORAGE_BUFFER_EXT: Self = Self(128);
+    pub const ACCELERATION_STRUCTURE_EXT: Self = Self(256);
+    pub const TENSOR_ARM: Self = Self(512);
+}
+
+/// The registry's `VkDescriptorMappingSourceEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct DescriptorMappingSourceEXT(pub i32);
+
+impl DescriptorMappingSourceEXT {
+    pub const HEAP_WITH_CONSTANT_OFFSET_EXT: Self = Self(0);
+    pub const HEAP_WITH_PUSH_INDEX_EXT: Self = Self(1);
+    pub const HEAP_WITH_INDIRECT_INDEX_EXT: Self = Self(2);
+    pub const HEAP_WITH_INDIRECT_INDEX_ARRAY_EXT: Self = Self(3);
+    pub const RESOURCE_HEAP_DATA_EXT: Self = Self(4);
+    pub const PUSH_DATA_EXT: Self = Self(5);
+    pub const PUSH_ADDRESS_EXT: Self = Self(6);
+    pub const INDIRECT_ADDRESS_EXT: Self = Self(7);
+    pub const HEAP_WITH_SHADER_RECORD_INDEX_EXT: Self = Self(8);
+    pub const SHADER_RECORD_DATA_EXT: Self = Self(9);
+    pub const SHADER_RECORD_ADDRESS_EXT: Self = Self(10);
+}
+
+/// The registry's `VkDescriptorMappingSourceDataEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub union DescriptorMappingSourceDataEXT<'a> {
+    pub constant_offset: DescriptorMappingSourceConstantOffsetEXT<'a>,
+    pub push_index: DescriptorMappingSourcePushIndexEXT<'a>,
+    pub indirect_index: DescriptorMappingSourceIndirectIndexEXT<'a>,
+    pub indirect_index_array: DescriptorMappingSourceIndirectIndexArrayEXT<'a>,
+    pub heap_data: DescriptorMappingSourceHeapDataEXT,
+    pub push_data_offset: u32,
+    pub push_address_offset: u32,
+    pub indirect_address: DescriptorMappingSourceIndirectAddressEXT,
+    pub shader_record_index: DescriptorMappingSourceShaderRecordIndexEXT<'a>,
+    pub shader_record_data_offset: u32,
+    pub shader_record_address_offset: u32,
+}
+
+/// The registry's `VkDescriptorSetAndBindingMappingEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DescriptorSetAndBindingMappingEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub descriptor_set: u32,
+    pub first_binding: u32,
+    pub binding_count: u32,
+    pub resource_mask: SpirvResourceTypeFlagsEXT,
+    pub source: DescriptorMappingSourceEXT,
+    pub source_data: DescriptorMappingSourceDataEXT<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for DescriptorSetAndBindingMappingEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_005);
+}
+
 /// The registry's `VkDevicePipelineBinaryInternalCacheControlKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -280,6 +493,356 @@ unsafe impl TaggedStructure for DrawIndirectCount2InfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_010);
 }
 
+/// The registry's `VkDrawIndirectCountIndirectCommandEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DrawIndirectCountIndirectCommandEXT {
+    pub buffer_address: DeviceAddress,
+    pub stride: u32,
+    pub command_count: u32,
+}
+
+/// The registry's `VkIndirectExecutionSetEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct IndirectExecutionSetEXT(u64);
+
+impl Handle for IndirectExecutionSetEXT {
+    const TYPE: ObjectType = ObjectType::from_raw(1_000_572_001);
+
+    fn as_raw(self) -> u64 {
+        self.0
+    }
+
+    fn from_raw(raw: u64) -> Self {
+        Self(raw)
+    }
+}
+
+/// The registry's `VkIndirectCommandsLayoutEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct IndirectCommandsLayoutEXT(u64);
+
+impl Handle for IndirectCommandsLayoutEXT {
+    const TYPE: ObjectType = ObjectType::from_raw(1_000_572_000);
+
+    fn as_raw(self) -> u64 {
+        self.0
+    }
+
+    fn from_raw(raw: u64) -> Self {
+        Self(raw)
+    }
+}
+
+/// The registry's `VkGeneratedCommandsInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct GeneratedCommandsInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub shader_stages: ShaderStageFlags,
+    pub indirect_execution_set: IndirectExecutionSetEXT,
+    pub indirect_commands_layout: IndirectCommandsLayoutEXT,
+    pub indirect_address: DeviceAddress,
+    pub indirect_address_size: DeviceSize,
+    pub preprocess_address: DeviceAddress,
+    pub preprocess_size: DeviceSize,
+    pub max_sequence_count: u32,
+    pub sequence_count_address: DeviceAddress,
+    pub max_draw_count: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for GeneratedCommandsInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_004);
+}
+
+/// The registry's `VkGeneratedCommandsMemoryRequirementsInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct GeneratedCommandsMemoryRequirementsInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub indirect_execution_set: IndirectExecutionSetEXT,
+    pub indirect_commands_layout: IndirectCommandsLayoutEXT,
+    pub max_sequence_count: u32,
+    pub max_draw_count: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for GeneratedCommandsMemoryRequirementsInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_002);
+}
+
+/// The registry's `VkGeneratedCommandsPipelineInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct GeneratedCommandsPipelineInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub pipeline: Pipeline,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for GeneratedCommandsPipelineInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_013);
+}
+
+/// The registry's `VkGeneratedCommandsShaderInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct GeneratedCommandsShaderInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub shader_count: u32,
+    pub p_shaders: *const ShaderEXT,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for GeneratedCommandsShaderInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_014);
+}
+
+/// The registry's `VkHostAddressRangeConstEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct HostAddressRangeConstEXT {
+    pub address: *const std::ffi::c_void,
+    pub size: usize,
+}
+
+/// The registry's `VkHostAddressRangeEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct HostAddressRangeEXT {
+    pub address: *mut std::ffi::c_void,
+    pub size: usize,
+}
+
+/// The registry's `VkImageDescriptorInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct ImageDescriptorInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub p_view: *const ImageViewCreateInfo<'a>,
+    pub layout: ImageLayout,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for ImageDescriptorInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_001);
+}
+
+/// The registry's `VkIndirectExecutionSetInfoTypeEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct IndirectExecutionSetInfoTypeEXT(pub i32);
+
+impl IndirectExecutionSetInfoTypeEXT {
+    pub const PIPELINES_EXT: Self = Self(0);
+    pub const SHADER_OBJECTS_EXT: Self = Self(1);
+}
+
+/// The registry's `VkIndirectCommandsExecutionSetTokenEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectCommandsExecutionSetTokenEXT {
+    pub ty: IndirectExecutionSetInfoTypeEXT,
+    pub shader_stages: ShaderStageFlags,
+}
+
+/// The registry's `VkIndirectCommandsInputModeFlagsEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct IndirectCommandsInputModeFlagsEXT(pub u32);
+
+impl IndirectCommandsInputModeFlagsEXT {
+    pub const VULKAN_INDEX_BUFFER_EXT: Self = Self(1);
+    pub const DXGI_INDEX_BUFFER_EXT: Self = Self(2);
+}
+
+/// The registry's `VkIndirectCommandsIndexBufferTokenEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectCommandsIndexBufferTokenEXT {
+    pub mode: IndirectCommandsInputModeFlagsEXT,
+}
+
+/// The registry's `VkIndirectCommandsLayoutUsageFlagsEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct IndirectCommandsLayoutUsageFlagsEXT(pub u32);
+
+impl IndirectCommandsLayoutUsageFlagsEXT {
+    pub const EXPLICIT_PREPROCESS_EXT: Self = Self(1);
+    pub const UNORDERED_SEQUENCES_EXT: Self = Self(2);
+}
+
+/// The registry's `VkIndirectCommandsTokenTypeEXT`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct IndirectCommandsTokenTypeEXT(pub i32);
+
+impl IndirectCommandsTokenTypeEXT {
+    pub const EXECUTION_SET_EXT: Self = Self(0);
+    pub const PUSH_CONSTANT_EXT: Self = Self(1);
+    pub const SEQUENCE_INDEX_EXT: Self = Self(2);
+    pub const INDEX_BUFFER_EXT: Self = Self(3);
+    pub const VERTEX_BUFFER_EXT: Self = Self(4);
+    pub const DRAW_INDEXED_EXT: Self = Self(5);
+    pub const DRAW_EXT: Self = Self(6);
+    pub const DRAW_INDEXED_COUNT_EXT: Self = Self(7);
+    pub const DRAW_COUNT_EXT: Self = Self(8);
+    pub const DISPATCH_EXT: Self = Self(9);
+    pub const PUSH_DATA_EXT: Self = Self(1_000_135_000);
+    pub const PUSH_DATA_SEQUENCE_INDEX_EXT: Self = Self(1_000_135_001);
+    pub const DRAW_MESH_TASKS_NV_EXT: Self = Self(1_000_202_002);
+    pub const DRAW_MESH_TASKS_COUNT_NV_EXT: Self = Self(1_000_202_003);
+    pub const DRAW_MESH_TASKS_EXT: Self = Self(1_000_328_000);
+    pub const DRAW_MESH_TASKS_COUNT_EXT: Self = Self(1_000_328_001);
+    pub const TRACE_RAYS2_EXT: Self = Self(1_000_386_004);
+}
+
+/// The registry's `VkIndirectCommandsPushConstantTokenEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectCommandsPushConstantTokenEXT {
+    pub update_range: PushConstantRange,
+}
+
+/// The registry's `VkIndirectCommandsVertexBufferTokenEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectCommandsVertexBufferTokenEXT {
+    pub vertex_binding_unit: u32,
+}
+
+/// The registry's `VkIndirectCommandsTokenDataEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub union IndirectCommandsTokenDataEXT {
+    pub p_push_constant: *const IndirectCommandsPushConstantTokenEXT,
+    pub p_vertex_buffer: *const IndirectCommandsVertexBufferTokenEXT,
+    pub p_index_buffer: *const IndirectCommandsIndexBufferTokenEXT,
+    pub p_execution_set: *const IndirectCommandsExecutionSetTokenEXT,
+}
+
+/// The registry's `VkIndirectCommandsLayoutTokenEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectCommandsLayoutTokenEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub ty: IndirectCommandsTokenTypeEXT,
+    pub data: IndirectCommandsTokenDataEXT,
+    pub offset: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for IndirectCommandsLayoutTokenEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_007);
+}
+
+/// The registry's `VkIndirectCommandsLayoutCreateInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectCommandsLayoutCreateInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub flags: IndirectCommandsLayoutUsageFlagsEXT,
+    pub shader_stages: ShaderStageFlags,
+    pub indirect_stride: u32,
+    pub pipeline_layout: PipelineLayout,
+    pub token_count: u32,
+    pub p_tokens: *const IndirectCommandsLayoutTokenEXT<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for IndirectCommandsLayoutCreateInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_006);
+}
+
+/// The registry's `VkIndirectExecutionSetPipelineInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectExecutionSetPipelineInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub initial_pipeline: Pipeline,
+    pub max_pipeline_count: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for IndirectExecutionSetPipelineInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_010);
+}
+
+/// The registry's `VkDescriptorSetLayout`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct DescriptorSetLayout(u64);
+
+impl Handle for DescriptorSetLayout {
+    const TYPE: ObjectType = ObjectType::from_raw(20);
+
+    fn as_raw(self) -> u64 {
+        self.0
+    }
+
+    fn from_raw(raw: u64) -> Self {
+        Self(raw)
+    }
+}
+
+/// The registry's `VkIndirectExecutionSetShaderLayoutInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectExecutionSetShaderLayoutInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub set_layout_count: u32,
+    pub p_set_layouts: *const DescriptorSetLayout,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for IndirectExecutionSetShaderLayoutInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_012);
+}
+
+/// The registry's `VkIndirectExecutionSetShaderInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectExecutionSetShaderInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub shader_count: u32,
+    pub p_initial_shaders: *const ShaderEXT,
+    pub p_set_layout_infos: *const IndirectExecutionSetShaderLayoutInfoEXT<'a>,
+    pub max_shader_count: u32,
+    pub push_constant_range_count: u32,
+    pub p_push_constant_ranges: *const PushConstantRange,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for IndirectExecutionSetShaderInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_011);
+}
+
+/// The registry's `VkIndirectExecutionSetInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub union IndirectExecutionSetInfoEXT<'a> {
+    pub p_pipeline_info: *const IndirectExecutionSetPipelineInfoEXT<'a>,
+    pub p_shader_info: *const IndirectExecutionSetShaderInfoEXT<'a>,
+}
+
+/// The registry's `VkIndirectExecutionSetCreateInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct IndirectExecutionSetCreateInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub ty: IndirectExecutionSetInfoTypeEXT,
+    pub info: IndirectExecutionSetInfoEXT<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for IndirectExecutionSetCreateInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_003);
+}
+
 /// The registry's `VkAccessFlags3KHR`.
 #[repr(transparent)]
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -337,6 +900,19 @@ unsafe impl TaggedStructure for MemoryRangeBarriersInfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_004);
 }
 
+/// The registry's `VkOpaqueCaptureDataCreateInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct OpaqueCaptureDataCreateInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub p_data: *const HostAddressRangeConstEXT,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for OpaqueCaptureDataCreateInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_007);
+}
+
 /// The registry's `VkPhysicalDeviceComputeShaderDerivativesPropertiesKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -364,6 +940,51 @@ unsafe impl TaggedStructure for PhysicalDeviceCopyMemoryIndirectFeaturesKHR<'_> 
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_549_000);
 }
 
+/// The registry's `VkPhysicalDeviceDescriptorHeapFeaturesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceDescriptorHeapFeaturesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub descriptor_heap: Bool32,
+    pub descriptor_heap_capture_replay: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceDescriptorHeapFeaturesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_009);
+}
+
+/// The registry's `VkPhysicalDeviceDescriptorHeapPropertiesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceDescriptorHeapPropertiesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub sampler_heap_alignment: DeviceSize,
+    pub resource_heap_alignment: DeviceSize,
+    pub max_sampler_heap_size: DeviceSize,
+    pub max_resource_heap_size: DeviceSize,
+    pub min_sampler_heap_reserved_range: DeviceSize,
+    pub min_sampler_heap_reserved_range_with_embedded: DeviceSize,
+    pub min_resource_heap_reserved_range: DeviceSize,
+    pub sampler_descriptor_size: DeviceSize,
+    pub image_descriptor_size: DeviceSize,
+    pub buffer_descriptor_size: DeviceSize,
+    pub sampler_descriptor_alignment: DeviceSize,
+    pub image_descriptor_alignment: DeviceSize,
+    pub buffer_descriptor_alignment: DeviceSize,
+    pub max_push_data_size: DeviceSize,
+    pub image_capture_replay_opaque_data_size: usize,
+    pub max_descriptor_heap_embedded_samplers: u32,
+    pub sampler_ycbcr_conversion_count: u32,
+    pub sparse_descriptor_heaps: Bool32,
+    pub protected_descriptor_heaps: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceDescriptorHeapPropertiesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_008);
+}
+
 /// The registry's `VkPhysicalDeviceDeviceAddressCommandsFeaturesKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -375,6 +996,44 @@ pub struct PhysicalDeviceDeviceAddressCommandsFeaturesKHR<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for PhysicalDeviceDeviceAddressCommandsFeaturesKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_006);
+}
+
+/// The registry's `VkPhysicalDeviceDeviceGeneratedCommandsFeaturesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceDeviceGeneratedCommandsFeaturesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub device_generated_commands: Bool32,
+    pub dynamic_generated_pipeline_layout: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceDeviceGeneratedCommandsFeaturesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_000);
+}
+
+/// The registry's `VkPhysicalDeviceDeviceGeneratedCommandsPropertiesEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceDeviceGeneratedCommandsPropertiesEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub max_indirect_pipeline_count: u32,
+    pub max_indirect_shader_object_count: u32,
+    pub max_indirect_sequence_count: u32,
+    pub max_indirect_commands_token_count: u32,
+    pub max_indirect_commands_token_offset: u32,
+    pub max_indirect_commands_indirect_stride: u32,
+    pub supported_indirect_commands_input_modes: IndirectCommandsInputModeFlagsEXT,
+    pub supported_indirect_commands_shader_stages: ShaderStageFlags,
+    pub supported_indirect_commands_shader_stages_pipeline_binding: ShaderStageFlags,
+    pub supported_indirect_commands_shader_stages_shader_binding: ShaderStageFlags,
+    pub device_generated_commands_transform_feedback: Bool32,
+    pub device_generated_commands_multi_draw_indirect_count: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceDeviceGeneratedCommandsPropertiesEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_001);
 }
 
 /// The registry's `VkPhysicalDeviceInternallySynchronizedQueuesFeaturesKHR`.
@@ -717,6 +1376,19 @@ unsafe impl TaggedStructure for PhysicalDeviceShaderReplicatedCompositesFeatures
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_564_000);
 }
 
+/// The registry's `VkPhysicalDeviceShaderUntypedPointersFeaturesKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PhysicalDeviceShaderUntypedPointersFeaturesKHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub shader_untyped_pointers: Bool32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PhysicalDeviceShaderUntypedPointersFeaturesKHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_387_000);
+}
+
 /// The registry's `VkPhysicalDeviceUnifiedImageLayoutsFeaturesKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -958,6 +1630,20 @@ unsafe impl TaggedStructure for PresentWait2InfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_480_002);
 }
 
+/// The registry's `VkPushDataInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct PushDataInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub offset: u32,
+    pub data: HostAddressRangeConstEXT,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for PushDataInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_004);
+}
+
 /// The registry's `VkQueueFamilyOptimalImageTransferGranularityPropertiesKHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -1058,6 +1744,112 @@ unsafe impl TaggedStructure for ResolveImageModeInfoKHR<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_630_004);
 }
 
+/// The registry's `VkTexelBufferDescriptorInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct TexelBufferDescriptorInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub format: Format,
+    pub address_range: DeviceAddressRangeKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for TexelBufferDescriptorInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_000);
+}
+
+/// The registry's `VkTensorViewCreateFlagsARM`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct TensorViewCreateFlagsARM(pub u64);
+
+impl TensorViewCreateFlagsARM {
+    pub const DESCRIPTOR_BUFFER_CAPTURE_REPLAY_ARM: Self = Self(1);
+}
+
+/// The registry's `VkTensorARM`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub struct TensorARM(u64);
+
+impl Handle for TensorARM {
+    const TYPE: ObjectType = ObjectType::from_raw(1_000_460_000);
+
+    fn as_raw(self) -> u64 {
+        self.0
+    }
+
+    fn from_raw(raw: u64) -> Self {
+        Self(raw)
+    }
+}
+
+/// The registry's `VkTensorViewCreateInfoARM`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct TensorViewCreateInfoARM<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub flags: TensorViewCreateFlagsARM,
+    pub tensor: TensorARM,
+    pub format: Format,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for TensorViewCreateInfoARM<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_460_001);
+}
+
+/// The registry's `VkResourceDescriptorDataEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub union ResourceDescriptorDataEXT<'a> {
+    pub p_image: *const ImageDescriptorInfoEXT<'a>,
+    pub p_texel_buffer: *const TexelBufferDescriptorInfoEXT<'a>,
+    pub p_address_range: *const DeviceAddressRangeKHR,
+    pub p_tensor_arm: *const TensorViewCreateInfoARM<'a>,
+}
+
+/// The registry's `VkResourceDescriptorInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct ResourceDescriptorInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub ty: DescriptorType,
+    pub data: ResourceDescriptorDataEXT<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for ResourceDescriptorInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_002);
+}
+
+/// The registry's `VkSamplerCustomBorderColorIndexCreateInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct SamplerCustomBorderColorIndexCreateInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub index: u32,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for SamplerCustomBorderColorIndexCreateInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_011);
+}
+
+/// The registry's `VkShaderDescriptorSetAndBindingMappingInfoEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct ShaderDescriptorSetAndBindingMappingInfoEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub mapping_count: u32,
+    pub p_mappings: *const DescriptorSetAndBindingMappingEXT<'a>,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for ShaderDescriptorSetAndBindingMappingInfoEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_006);
+}
+
 /// The registry's `VkSurfaceCapabilitiesPresentId2KHR`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -1096,6 +1888,85 @@ pub struct SwapchainFlagsSurfaceCapabilitiesEXT<'a> {
 unsafe impl TaggedStructure for SwapchainFlagsSurfaceCapabilitiesEXT<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_616_001);
 }
+
+/// The registry's `VkWriteIndirectExecutionSetPipelineEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct WriteIndirectExecutionSetPipelineEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub index: u32,
+    pub pipeline: Pipeline,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for WriteIndirectExecutionSetPipelineEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_008);
+}
+
+/// The registry's `VkWriteIndirectExecutionSetShaderEXT`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct WriteIndirectExecutionSetShaderEXT<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub index: u32,
+    pub shader: ShaderEXT,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for WriteIndirectExecutionSetShaderEXT<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_572_009);
+}
+
+/// The registry's `VK_BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT`.
+pub const BUFFER_USAGE_DESCRIPTOR_HEAP_BIT_EXT: BufferUsageFlags = BufferUsageFlags::from_raw(268_435_456);
+
+/// The registry's `VK_BUFFER_USAGE_2_DESCRIPTOR_HEAP_BIT_EXT`.
+pub const BUFFER_USAGE_2_DESCRIPTOR_HEAP_BIT_EXT: BufferUsageFlags2KHR =
+    BufferUsageFlags2KHR::from_raw(268_435_456);
+
+/// The registry's `VK_PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT`.
+pub const PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT: PipelineCreateFlags2KHR =
+    PipelineCreateFlags2KHR::from_raw(68_719_476_736);
+
+/// The registry's `VK_IMAGE_CREATE_DESCRIPTOR_HEAP_CAPTURE_REPLAY_BIT_EXT`.
+pub const IMAGE_CREATE_DESCRIPTOR_HEAP_CAPTURE_REPLAY_BIT_EXT: ImageCreateFlags =
+    ImageCreateFlags::from_raw(65_536);
+
+/// The registry's `VK_ACCESS_2_SAMPLER_HEAP_READ_BIT_EXT`.
+pub const ACCESS_2_SAMPLER_HEAP_READ_BIT_EXT: AccessFlags2 = AccessFlags2::from_raw(144_115_188_075_855_872);
+
+/// The registry's `VK_ACCESS_2_RESOURCE_HEAP_READ_BIT_EXT`.
+pub const ACCESS_2_RESOURCE_HEAP_READ_BIT_EXT: AccessFlags2 = AccessFlags2::from_raw(288_230_376_151_711_744);
+
+/// The registry's `VK_SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT`.
+pub const SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT: ShaderCreateFlagsEXT = ShaderCreateFlagsEXT::from_raw(1_024);
+
+/// The registry's `VK_SHADER_CREATE_INDIRECT_BINDABLE_BIT_EXT`.
+pub const SHADER_CREATE_INDIRECT_BINDABLE_BIT_EXT: ShaderCreateFlagsEXT = ShaderCreateFlagsEXT::from_raw(128);
+
+/// The registry's `VK_BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT`.
+pub const BUFFER_USAGE_2_PREPROCESS_BUFFER_BIT_EXT: BufferUsageFlags2KHR =
+    BufferUsageFlags2KHR::from_raw(2_147_483_648);
+
+/// The registry's `VK_OBJECT_TYPE_INDIRECT_COMMANDS_LAYOUT_EXT`.
+pub const OBJECT_TYPE_INDIRECT_COMMANDS_LAYOUT_EXT: ObjectType = ObjectType::from_raw(1_000_572_000);
+
+/// The registry's `VK_OBJECT_TYPE_INDIRECT_EXECUTION_SET_EXT`.
+pub const OBJECT_TYPE_INDIRECT_EXECUTION_SET_EXT: ObjectType = ObjectType::from_raw(1_000_572_001);
+
+/// The registry's `VK_PIPELINE_CREATE_2_INDIRECT_BINDABLE_BIT_EXT`.
+pub const PIPELINE_CREATE_2_INDIRECT_BINDABLE_BIT_EXT: PipelineCreateFlags2KHR =
+    PipelineCreateFlags2KHR::from_raw(274_877_906_944);
+
+/// The registry's `VK_PIPELINE_STAGE_COMMAND_PREPROCESS_BIT_EXT`.
+pub const PIPELINE_STAGE_COMMAND_PREPROCESS_BIT_EXT: PipelineStageFlags =
+    PipelineStageFlags::from_raw(131_072);
+
+/// The registry's `VK_ACCESS_COMMAND_PREPROCESS_READ_BIT_EXT`.
+pub const ACCESS_COMMAND_PREPROCESS_READ_BIT_EXT: AccessFlags = AccessFlags::from_raw(131_072);
+
+/// The registry's `VK_ACCESS_COMMAND_PREPROCESS_WRITE_BIT_EXT`.
+pub const ACCESS_COMMAND_PREPROCESS_WRITE_BIT_EXT: AccessFlags = AccessFlags::from_raw(262_144);
 
 /// The registry's `VK_SWAPCHAIN_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT`.
 pub const SWAPCHAIN_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT: SwapchainCreateFlagsKHR =

@@ -65,7 +65,7 @@ pub struct Image {
     decoded_size: u64,
     /// The memory of the decoded copies and of the [words that mark writes](Self::written), at the latest once the image is bound.
     decoded: Option<Arc<MemoryBlock>>,
-    /// The tables of its mipmapped views, once an image of several levels is bound.
+    /// The tables of its views, once an image of several levels or of a multi-planar format is bound.
     level_tables: Option<Arc<LevelTables>>,
     /// The watch that a bound compressed image has, if more than a copy to it can write its blocks.
     watch: Option<Arc<Watch>>,
@@ -179,7 +179,8 @@ impl Image {
             self.decoded = Some(Arc::new(decoded.map_err(|_| vk::Result::ERROR_OUT_OF_DEVICE_MEMORY)?));
         }
         self.place(address);
-        self.level_tables = (self.levels > 1).then(|| LevelTables::new(memory.space()));
+        self.level_tables =
+            (self.levels > 1 || self.format.is_multi_planar()).then(|| LevelTables::new(memory.space()));
         let may_alias = self.may_alias || memory.is_shared();
         if self.decoded.is_some() && (may_alias || self.has_writable_blocks) {
             self.watch = Some(Watch::new(Self { watch: None, ..self.clone() }, memory, may_alias)?);

@@ -6,6 +6,7 @@
 mod address;
 mod address_space;
 mod allocation;
+mod border_colors;
 mod buffer;
 mod busy_wait;
 mod capabilities;
@@ -25,12 +26,13 @@ mod watch;
 
 pub use address::DeviceAddress;
 pub use address_space::{AddressSpace, MemoryBlock, Placement};
+pub use border_colors::BorderColors;
 pub use buffer::{Buffer, BufferView};
 pub use capabilities::image_capabilities;
 pub use descriptor::{
-    Binding, BindingInfo, Bindings, BoundSet, BufferDescriptor, DescriptorPool, DescriptorSet, Form,
-    ImageDescriptor, MAX_RANGE, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Swizzle, ViewKey,
-    ViewType,
+    Binding, BindingInfo, BindingMapping, Bindings, BoundSet, BufferDescriptor, DescriptorHeap,
+    DescriptorPool, DescriptorSet, Form, HeapLayout, HeapLocator, HeapSamplers, ImageDescriptor, MAX_RANGE,
+    MappingSource, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Swizzle, ViewKey, ViewType,
 };
 pub use heap::Reservation;
 pub use image::Image;
@@ -38,7 +40,7 @@ pub use image::Image;
 pub use layout::Pitches;
 pub use layout::{LevelTable, MemoryRegion, PlaneDescriptor, Subresource};
 pub use memory::{DeviceMemory, SLACK};
-pub use sampler::{Conversion, Sampler, YcbcrConversion};
+pub use sampler::{Conversion, Sampler, SamplerDescription, YcbcrConversion};
 pub use shared::SharedMemory;
 pub use tally::{Counter, Tally};
 pub use view::ImageView;

@@ -1,6 +1,7 @@
 //! Samplers. A sampler is its descriptor and nothing more.
 
 use ash::vk;
+use bytemuck::{Pod, Zeroable};
 
 use super::descriptor::{SamplerDescriptor, SamplerKey};
 
@@ -33,29 +34,108 @@ impl YcbcrConversion {
     }
 }
 
+/// All that an application says of a sampler, as the words of Vulkan's own structures. Shader binaries store them as they
+/// stand here, since a descriptor means something only to one build.
+#[repr(C)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug, Pod, Zeroable)]
+pub struct SamplerDescription {
+    flags: u32,
+    /// The magnification filter, the minification filter and the mipmap mode.
+    filters: [i32; 3],
+    address_modes: [i32; 3],
+    /// The bits of the bias, the least level of detail, the greatest, and the greatest anisotropy.
+    floats: [u32; 4],
+    /// Whether anisotropy, comparison, unnormalized coordinates and a conversion are enabled.
+    switches: [u32; 4],
+    compare_op: i32,
+    reduction: i32,
+    border_color: i32,
+    custom_border: [u32; 4],
+    /// The conversion's model and range, whether it is cosited along x and along y, and its chroma filter.
+    conversion: [i32; 5],
+}
+
+impl SamplerDescription {
+    pub fn new(
+        info: &vk::SamplerCreateInfo<'_>,
+        reduction: vk::SamplerReductionMode,
+        custom_border: [u32; 4],
+        conversion: Option<Conversion>,
+    ) -> Self {
+        let Conversion { model, range, cosited: [x, y], chroma_filter } = conversion.unwrap_or_default();
+        Self {
+            flags: info.flags.as_raw(),
+            filters: [info.mag_filter.as_raw(), info.min_filter.as_raw(), info.mipmap_mode.as_raw()],
+            address_modes: [info.address_mode_u, info.address_mode_v, info.address_mode_w]
+                .map(|mode| mode.as_raw()),
+            floats: [info.mip_lod_bias, info.min_lod, info.max_lod, info.max_anisotropy].map(f32::to_bits),
+            switches: [
+                info.anisotropy_enable,
+                info.compare_enable,
+                info.unnormalized_coordinates,
+                conversion.is_some().into(),
+            ],
+            compare_op: info.compare_op.as_raw(),
+            reduction: reduction.as_raw(),
+            border_color: info.border_color.as_raw(),
+            custom_border,
+            conversion: [model.as_raw(), range.as_raw(), x.into(), y.into(), chroma_filter.as_raw()],
+        }
+    }
+
+    pub fn has_conversion(&self) -> bool {
+        self.switches[3] != vk::FALSE
+    }
+
+    pub fn descriptor(&self) -> SamplerDescriptor {
+        let [address_mode_u, address_mode_v, address_mode_w] =
+            self.address_modes.map(vk::SamplerAddressMode::from_raw);
+        let [lod_bias, min_lod, max_lod, max_anisotropy] = self.floats.map(f32::from_bits);
+        let [anisotropy_enable, compare_enable, unnormalized_coordinates, _] = self.switches;
+        let info = vk::SamplerCreateInfo {
+            flags: vk::SamplerCreateFlags::from_raw(self.flags),
+            mag_filter: vk::Filter::from_raw(self.filters[0]),
+            min_filter: vk::Filter::from_raw(self.filters[1]),
+            mipmap_mode: vk::SamplerMipmapMode::from_raw(self.filters[2]),
+            address_mode_u,
+            address_mode_v,
+            address_mode_w,
+            anisotropy_enable,
+            max_anisotropy,
+            compare_enable,
+            compare_op: vk::CompareOp::from_raw(self.compare_op),
+            unnormalized_coordinates,
+            ..Default::default()
+        };
+        let [model, range, x, y, chroma_filter] = self.conversion;
+        let conversion = Conversion {
+            model: vk::SamplerYcbcrModelConversion::from_raw(model),
+            range: vk::SamplerYcbcrRange::from_raw(range),
+            cosited: [x != 0, y != 0],
+            chroma_filter: vk::Filter::from_raw(chroma_filter),
+        };
+        let key = SamplerKey::new(&info, vk::SamplerReductionMode::from_raw(self.reduction))
+            .with_conversion(conversion);
+        SamplerDescriptor {
+            key,
+            lod_bias,
+            min_lod,
+            max_lod,
+            max_anisotropy: if key.is_anisotropic() { max_anisotropy } else { 1.0 },
+            border: border(vk::BorderColor::from_raw(self.border_color), self.custom_border),
+            _pad: 0,
+        }
+    }
+}
+
 /// A `VkSampler`.
 pub struct Sampler {
     descriptor: SamplerDescriptor,
 }
 
 impl Sampler {
-    pub fn new(
-        info: &vk::SamplerCreateInfo<'_>,
-        reduction: vk::SamplerReductionMode,
-        custom_border: [u32; 4],
-        conversion: Conversion,
-    ) -> Self {
-        let key = SamplerKey::new(info, reduction).with_conversion(conversion);
-        let descriptor = SamplerDescriptor {
-            key,
-            lod_bias: info.mip_lod_bias,
-            min_lod: info.min_lod,
-            max_lod: info.max_lod,
-            max_anisotropy: if key.is_anisotropic() { info.max_anisotropy } else { 1.0 },
-            border: border(info.border_color, custom_border),
-            _pad: 0,
-        };
-        Self { descriptor }
+    pub fn new(description: &SamplerDescription) -> Self {
+        Self { descriptor: description.descriptor() }
     }
 
     pub fn descriptor(&self) -> &SamplerDescriptor {

@@ -20,7 +20,7 @@ pub struct ImageView {
     subresources: [Option<Subresource>; 3],
     descriptor: ImageDescriptor,
     /// The descriptor points into these.
-    _level_tables: Option<Arc<LevelTables>>,
+    level_tables: Option<Arc<LevelTables>>,
     /// Whether shaders may read the image while it is an attachment.
     pub feeds_back: bool,
     /// The first of the slices that it shows as a storage image, and their count.
@@ -50,7 +50,7 @@ impl ImageView {
             subresources,
             feeds_back: image.feeds_back,
             descriptor,
-            _level_tables: image.level_tables().cloned(),
+            level_tables: image.level_tables().cloned(),
             slices: None,
         })
     }
@@ -69,6 +69,21 @@ impl ImageView {
     /// view names.
     pub fn subresource(&self, aspect: Aspect) -> Option<Subresource> {
         self.subresources[ASPECTS.iter().position(|&candidate| candidate == aspect)?]
+    }
+
+    /// Gives a descriptor of which a heap needs only the start. That of a multi-planar view is null, but has the address of
+    /// the whole one in the place of a table of levels.
+    pub fn heap_descriptor(
+        &self,
+        descriptor_type: vk::DescriptorType,
+    ) -> Result<ImageDescriptor, vk::Result> {
+        let descriptor = self.descriptor(descriptor_type);
+        if !descriptor.key.format().is_some_and(Format::is_multi_planar) {
+            return Ok(descriptor);
+        }
+        let whole =
+            self.level_tables.as_ref().map(|tables| tables.store_descriptor(&descriptor)).transpose()?;
+        Ok(ImageDescriptor { level_table: whole.unwrap_or_default(), ..ImageDescriptor::default() })
     }
 
     pub fn descriptor(&self, descriptor_type: vk::DescriptorType) -> ImageDescriptor {

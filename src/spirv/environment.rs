@@ -5,6 +5,7 @@
 use spirv::{BuiltIn, Dim};
 
 use crate::jit::{Memory, Type, Val};
+use crate::resource::DescriptorHeap;
 
 /// One scalar of a stage's interface. A 64-bit scalar is two of them, the low half first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -46,11 +47,39 @@ pub enum InterpolateAt<'b> {
     Offset([Val<'b>; 2]),
 }
 
-/// The `DescriptorSet` and `Binding` decorations of a variable.
+/// The types of variable that the mappings to heaps tell apart, in the order of `VkSpirvResourceTypeFlagBitsEXT`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ResourceKind {
+    Sampler,
+    SampledImage,
+    ReadOnlyImage,
+    ReadWriteImage,
+    CombinedImageSampler,
+    UniformBuffer,
+    ReadOnlyStorageBuffer,
+    ReadWriteStorageBuffer,
+    /// The descriptor is no variable's, and its index is its offset in a heap.
+    InHeap,
+}
+
+impl ResourceKind {
+    /// Gives the kind's bit in a mapping's mask, or zero if no mapping applies to it.
+    pub fn mask(self) -> u32 {
+        if self == Self::InHeap { 0 } else { 1 << self as u32 }
+    }
+}
+
+/// The `DescriptorSet` and `Binding` decorations of a variable, and its type of resource.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct BindingPoint {
     pub set: u32,
     pub binding: u32,
+    pub kind: ResourceKind,
+}
+
+impl BindingPoint {
+    /// The point of the descriptors that a shader takes straight from a heap. No layout has its set.
+    pub const IN_HEAP: Self = Self { set: u32::MAX, binding: 0, kind: ResourceKind::InHeap };
 }
 
 /// One element of a binding. The index is unchecked, and may differ by lane.
@@ -169,6 +198,9 @@ pub trait Stage<'b> {
 /// The push constants, buffers and images that are bound to the pipeline.
 pub trait Resources<'b> {
     fn push_constants(&mut self) -> Memory<'b>;
+
+    /// Gives the memory of a descriptor heap, for the data that lies among its descriptors.
+    fn heap(&mut self, heap: DescriptorHeap) -> Memory<'b>;
 
     /// Gives the memory of a uniform or storage buffer.
     fn buffer(&mut self, descriptor: Descriptor<'b>) -> Memory<'b>;

@@ -72,6 +72,11 @@ impl ShaderEntry {
         }
     }
 
+    /// Notes that the shader's environment may read any of the push constants, whatever the shader declares.
+    pub fn reach_all_push_constants(&mut self) {
+        self.usage.push_constant_bytes = u32::MAX;
+    }
+
     /// The module as it was given.
     pub fn words(&self) -> &[u32] {
         &self.module.words

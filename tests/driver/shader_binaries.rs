@@ -13,7 +13,10 @@ use crate::support::{self, in_child};
 /// layout(binding = 0) buffer Value { uint value; };
 /// void main() { value = value * FACTOR + 1; }
 /// ```
-const STORED: [&[u8]; 1] = [include_bytes!("../data/shader-v1.bin")];
+///
+/// From version 2 on, it also maps the binding to the address at the start of the push data, for use with heaps.
+pub const STORED: [&[u8]; 2] =
+    [include_bytes!("../data/shader-v1.bin"), include_bytes!("../data/shader-v2.bin")];
 
 const STAGE: vk::ShaderStageFlags = vk::ShaderStageFlags::COMPUTE;
 

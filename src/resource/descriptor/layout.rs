@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ash::vk::{self, DescriptorType};
 
-use super::{Form, MAX_RANGE, SamplerDescriptor};
+use super::{Form, HeapLayout, MAX_RANGE, SamplerDescriptor};
 use crate::device::limits::{MAX_DESCRIPTORS_IN_SET, MAX_INLINE_BLOCK_BYTES};
 
 /// What the application says about a binding.
@@ -154,9 +154,11 @@ impl SetLayout {
 
 /// A `VkPipelineLayout`. Pipelines share it, since they may outlive its handle. Push constants need no layout:
 /// every stage sees all of them.
-#[derive(Debug, Default, PartialEq)]
+#[derive(Default, PartialEq)]
 pub struct PipelineLayout {
     pub sets: Vec<Option<Arc<SetLayout>>>,
+    /// The mappings of a shader that uses descriptor heaps. Such a shader has a layout of its own, with no sets.
+    pub heaps: Option<HeapLayout>,
 }
 
 impl PipelineLayout {

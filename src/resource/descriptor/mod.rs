@@ -4,6 +4,7 @@
 //! destroyed. All zeros is the null descriptor, and sets start that way.
 
 mod form;
+mod heaps;
 mod key;
 mod layout;
 mod pool;
@@ -19,6 +20,7 @@ use super::layout::{PlaneDescriptor, Subresource};
 use crate::device::limits;
 
 pub use form::Form;
+pub use heaps::{BindingMapping, DescriptorHeap, HeapLayout, HeapLocator, HeapSamplers, MappingSource};
 pub use key::{SamplerKey, Swizzle, ViewKey, ViewType};
 pub use layout::{Binding, BindingInfo, PipelineLayout, SetLayout};
 pub use pool::DescriptorPool;
@@ -37,12 +39,10 @@ pub struct BufferDescriptor {
     pub reach: u32,
 }
 
-/// An image view or a texel buffer.
+/// An image view or a texel buffer. The planes come last, so that a heap can leave out all but the first.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct ImageDescriptor {
-    /// The base level of each plane. Only a multi-planar view has more than the first.
-    pub planes: [PlaneDescriptor; 3],
     /// The address of the view's [`super::LevelTable`], if it is [mipmapped](ViewKey::is_mipmapped).
     pub level_table: DeviceAddress,
     /// The address of the word that writes must set, if the view is [watched](ViewKey::is_watched).
@@ -56,6 +56,8 @@ pub struct ImageDescriptor {
     /// The slices of a 3D view's base level, or else the layers, counting each face of a cube.
     pub depth: u32,
     pub levels: u32,
+    /// The base level of each plane. Only a multi-planar view has more than the first.
+    pub planes: [PlaneDescriptor; 3],
 }
 
 impl ImageDescriptor {

@@ -4,13 +4,13 @@ use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
 use ash::vk;
-use bytemuck::{Pod, Zeroable};
+use bytemuck::{Pod, Zeroable, bytes_of};
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
 
 use super::Subresource;
-use crate::host_memory::OutOfMemory;
-use crate::resource::{AddressSpace, DeviceAddress, MemoryBlock, Placement, ViewKey};
+use crate::host_memory::{OutOfMemory, TryGrow};
+use crate::resource::{AddressSpace, DeviceAddress, ImageDescriptor, MemoryBlock, Placement, ViewKey};
 
 /// The base level of one plane of a view. Its pitches count the [unit](ViewKey::pitch_unit) of the view's key.
 #[repr(C)]
@@ -68,11 +68,28 @@ impl LevelTable {
 pub struct LevelTables {
     space: Arc<AddressSpace>,
     stored: Mutex<FxHashMap<(LevelTable, Placement), MemoryBlock>>,
+    /// The descriptors of multi-planar views, which are too large for a heap.
+    descriptors: Mutex<Vec<MemoryBlock>>,
 }
 
 impl LevelTables {
     pub fn new(space: &Arc<AddressSpace>) -> Arc<Self> {
-        Arc::new(Self { space: space.clone(), stored: Mutex::default() })
+        Arc::new(Self { space: space.clone(), stored: Mutex::default(), descriptors: Mutex::default() })
+    }
+
+    /// Gives the address of a copy of a descriptor. Equal descriptors share one.
+    pub fn store_descriptor(&self, descriptor: &ImageDescriptor) -> Result<DeviceAddress, OutOfMemory> {
+        let mut descriptors = self.descriptors.lock();
+        // SAFETY: each block is aligned, and holds a descriptor.
+        let read = |block: &MemoryBlock| unsafe { block.base().cast::<ImageDescriptor>().read() };
+        if let Some(block) = descriptors.iter().find(|block| bytes_of(&read(block)) == bytes_of(descriptor)) {
+            return Ok(block.address());
+        }
+        let block = self.space.allocate(size_of::<ImageDescriptor>())?;
+        // SAFETY: the block is new, aligned, and as large as a descriptor.
+        unsafe { block.base().cast::<ImageDescriptor>().write(*descriptor) };
+        let address = block.address();
+        descriptors.try_push(block).map(|()| address)
     }
 
     /// Gives the address of a copy of a table. Equal tables share one.

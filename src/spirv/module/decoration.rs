@@ -20,6 +20,20 @@ impl Decorations {
     pub fn has(&self, wanted: Decoration) -> bool {
         self.get(wanted).is_some()
     }
+
+    /// Gives a copy in which an offset or a stride that is the id of a constant stands as its value too.
+    pub fn with_values(&self, value: impl Fn(Id) -> Checked<u32>) -> Checked<Self> {
+        let mut copy = self.clone();
+        for (by_id, literal) in [
+            (Decoration::OffsetIdEXT, Decoration::Offset),
+            (Decoration::ArrayStrideIdEXT, Decoration::ArrayStride),
+        ] {
+            if let Some(id) = self.get(by_id) {
+                copy.0.push((literal, value(id)?));
+            }
+        }
+        Ok(copy)
+    }
 }
 
 /// What a decoration applies to: an id, or one of its members.
@@ -44,8 +58,8 @@ impl Annotations {
     pub fn read(&mut self, instruction: SpirvInstruction) -> Checked {
         let id = instruction.word(0)?;
         match instruction.op {
-            Op::Decorate => self.add_words((id, None), instruction.words_from(1)?)?,
-            Op::MemberDecorate => {
+            Op::Decorate | Op::DecorateId => self.add_words((id, None), instruction.words_from(1)?)?,
+            Op::MemberDecorate | Op::MemberDecorateIdEXT => {
                 self.add_words((id, Some(instruction.word(1)?)), instruction.words_from(2)?)?;
             }
             Op::GroupDecorate => {

@@ -32,6 +32,8 @@ pub struct GlobalVariable {
     /// The position of the instruction that declares the variable.
     pub position: usize,
     pub ty: Arc<SpirvType>,
+    /// The type that the variable's pointer points to, which is unknown and not `ty` if the variable is untyped.
+    pub pointee: Arc<SpirvType>,
     pub class: StorageClass,
     pub initializer: Option<Id>,
     pub binding: BindingPoint,
@@ -60,6 +62,7 @@ pub struct Module {
     pub annotations: Annotations,
     pub entry: Id,
     pub has_variable_pointers: bool,
+    pub has_untyped_pointers: bool,
     /// Whether the module has a capability by which an invocation can see others of its subgroup.
     pub has_subgroups: bool,
     variables: Vec<Id>,
@@ -82,6 +85,7 @@ impl Module {
             annotations: Annotations::default(),
             entry: 0,
             has_variable_pointers: false,
+            has_untyped_pointers: false,
             has_subgroups: false,
             variables: Vec::new(),
             workgroup_size: None,

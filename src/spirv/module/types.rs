@@ -11,6 +11,7 @@ use spirv::{Decoration, Dim, Op, StorageClass};
 
 use super::Module;
 use super::decoration::Decorations;
+use crate::device::limits::{BUFFER_DESCRIPTOR_BYTES, HEAP_IMAGE_BYTES, HEAP_SAMPLER_BYTES};
 use crate::jit::ir::Convert;
 use crate::jit::{self, Val};
 use crate::spirv::environment::ImageType;
@@ -125,7 +126,9 @@ pub enum TypeKind {
     /// An image, with a sampler or without.
     Image(ImageType),
     Sampler,
-    /// The void type or a function type.
+    /// The descriptor of a buffer in a heap.
+    Buffer,
+    /// The void type, a function type, or what an untyped pointer points to.
     Valueless,
 }
 
@@ -142,6 +145,8 @@ pub struct SpirvType {
     /// The number of scalars and of the composites around them, or `u32::MAX` if the type does not split into scalars.
     pub parts: u32,
     pub has_wide_scalar: bool,
+    /// Whether an image has a sampler.
+    pub is_combined: bool,
     depth: u32,
 }
 
@@ -182,7 +187,7 @@ impl SpirvType {
                 SpirvType { parts: u32::MAX, ..SpirvType::repeated(TypeKind::Array, inner()?, 0) }
             }
             Op::TypeStruct => SpirvType::of_members(module, instruction)?,
-            Op::TypePointer | Op::TypeForwardPointer => {
+            Op::TypePointer | Op::TypeForwardPointer | Op::TypeUntypedPointerKHR => {
                 let class = StorageClass::from_u32(instruction.word(1)?).ok_or(UNSUPPORTED)?;
                 // What holds a pointer needs only its size, so types never form a cycle.
                 let pointee = match instruction.op {
@@ -212,14 +217,17 @@ impl SpirvType {
                 }))
             }
             Op::TypeSampledImage => match inner()?.kind {
-                TypeKind::Image(image) => SpirvType::opaque(TypeKind::Image(image)),
+                TypeKind::Image(image) => {
+                    SpirvType { is_combined: true, ..SpirvType::opaque(TypeKind::Image(image)) }
+                }
                 _ => return Err(MISMATCH),
             },
             Op::TypeSampler => SpirvType::opaque(TypeKind::Sampler),
+            Op::TypeBufferEXT => SpirvType::opaque(TypeKind::Buffer),
             _ => return Err(UNSUPPORTED),
         };
         require(ty.depth <= limits::TYPE_DEPTH, "types nest too deeply")?;
-        ty.decorations = module.annotations.of(id).clone();
+        ty.decorations = module.annotations.of(id).with_values(|id| module.integer(id))?;
         Ok(ty)
     }
 
@@ -232,6 +240,7 @@ impl SpirvType {
             scalars: 0,
             parts: u32::MAX,
             has_wide_scalar: false,
+            is_combined: false,
             depth: 0,
         }
     }
@@ -273,7 +282,10 @@ impl SpirvType {
         let mut members = Vec::new();
         for &id in instruction.words_from(1)? {
             let ty = module.shared_type(id)?;
-            let decorations = module.annotations.of_member(instruction.word(0)?, whole.length).clone();
+            let decorations = module
+                .annotations
+                .of_member(instruction.word(0)?, whole.length)
+                .with_values(|id| module.integer(id))?;
             let first_scalar = whole.scalars;
             whole.length += 1;
             whole.scalars = whole.scalars.saturating_add(ty.scalars);
@@ -294,6 +306,21 @@ impl SpirvType {
     /// The scalar of a scalar, a vector or a matrix of this class.
     pub fn scalar_of(&self, class: ScalarClass) -> Checked<Scalar> {
         self.scalar.filter(|scalar| scalar.class == class).ok_or(MISMATCH)
+    }
+
+    /// Whether this is what an untyped pointer points to, so that each instruction brings a type of its own.
+    pub fn is_unknown(&self) -> bool {
+        matches!(self.kind, TypeKind::Valueless)
+    }
+
+    /// The bytes that a descriptor of this type takes in a heap.
+    pub fn descriptor_bytes(&self) -> Checked<u32> {
+        match self.kind {
+            TypeKind::Image(_) => Ok(HEAP_IMAGE_BYTES),
+            TypeKind::Sampler => Ok(HEAP_SAMPLER_BYTES),
+            TypeKind::Buffer => Ok(BUFFER_DESCRIPTOR_BYTES as u32),
+            _ => Err(MISMATCH),
+        }
     }
 
     pub fn element(&self) -> Option<&SpirvType> {

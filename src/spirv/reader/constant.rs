@@ -34,6 +34,9 @@ pub fn read(
         Op::ConstantTrue | Op::SpecConstantTrue => from_bits(&builder, &ty, given.unwrap_or(1))?,
         Op::ConstantFalse | Op::SpecConstantFalse => from_bits(&builder, &ty, given.unwrap_or(0))?,
         Op::Constant | Op::SpecConstant => from_bits(&builder, &ty, given.unwrap_or(literal(operands)))?,
+        Op::ConstantSizeOfEXT => {
+            from_bits(&builder, &ty, module.ty(instruction.word(2)?)?.descriptor_bytes()?.into())?
+        }
         Op::SpecConstantOp => {
             let op = Op::from_u32(instruction.word(2)?).ok_or(UNSUPPORTED)?;
             let words = [&instruction.words[..2], &operands[1..]].concat();

@@ -9,7 +9,8 @@ use std::sync::Arc;
 
 use spirv::{BuiltIn, Capability, Decoration, ExecutionMode, ExecutionModel, Op, StorageClass};
 
-use crate::spirv::environment::BindingPoint;
+use crate::spirv::environment::{BindingPoint, ResourceKind};
+use crate::spirv::module::decoration::Decorations;
 use crate::spirv::module::function::{BasicBlock, SpirvFunction};
 use crate::spirv::module::interface::InterfaceSlots;
 use crate::spirv::module::types::{ScalarClass, SpirvType, TypeKind};
@@ -47,6 +48,24 @@ pub fn read(
         position: HEADER_WORDS,
     };
     reader.read(words)
+}
+
+/// Classes a variable, or each element of an array of them. The answer means nothing for one that is no resource.
+fn resource_kind(ty: &SpirvType, class: StorageClass, decorations: &Decorations) -> ResourceKind {
+    let is_read_only = decorations.has(Decoration::NonWritable)
+        || !ty.members().is_empty() && ty.every_member_has(Decoration::NonWritable);
+    match ty.kind {
+        TypeKind::Sampler => ResourceKind::Sampler,
+        TypeKind::Image(_) if ty.is_combined => ResourceKind::CombinedImageSampler,
+        TypeKind::Image(image) if !image.storage => ResourceKind::SampledImage,
+        TypeKind::Image(_) if is_read_only => ResourceKind::ReadOnlyImage,
+        TypeKind::Image(_) => ResourceKind::ReadWriteImage,
+        _ if class == StorageClass::Uniform && !ty.decorations.has(Decoration::BufferBlock) => {
+            ResourceKind::UniformBuffer
+        }
+        _ if is_read_only => ResourceKind::ReadOnlyStorageBuffer,
+        _ => ResourceKind::ReadWriteStorageBuffer,
+    }
 }
 
 /// The state of the one pass over the words of a module.
@@ -90,7 +109,7 @@ impl ModuleReader<'_> {
             let instruction = SpirvInstruction::at(words, self.position)?;
             if !self.is_ignored(instruction) {
                 if let [ty, result, ..] = *instruction.words
-                    && instruction.op != Op::TypePointer
+                    && !matches!(instruction.op, Op::TypePointer | Op::TypeUntypedPointerKHR)
                 {
                     self.module.note_result_type(result, ty);
                 }
@@ -109,7 +128,7 @@ impl ModuleReader<'_> {
             Op::Nop | Op::Source | Op::SourceContinued | Op::SourceExtension | Op::ModuleProcessed => true,
             Op::Name | Op::MemberName | Op::String | Op::Line | Op::NoLine => true,
             Op::Extension | Op::MemoryModel => true,
-            Op::DecorationGroup | Op::DecorateId | Op::DecorateString | Op::MemberDecorateString => true,
+            Op::DecorationGroup | Op::DecorateString | Op::MemberDecorateString => true,
             Op::ExtInst | Op::ExtInstWithForwardRefsKHR => {
                 instruction.word(2).is_ok_and(|set| self.module.is_non_semantic(set))
             }
@@ -126,6 +145,7 @@ impl ModuleReader<'_> {
                 let core = Capability::GroupNonUniform as u32..=Capability::GroupNonUniformQuad as u32;
                 module.has_variable_pointers |=
                     is_any(&[Capability::VariablePointers, Capability::VariablePointersStorageBuffer]);
+                module.has_untyped_pointers |= is_any(&[Capability::UntypedPointersKHR]);
                 module.has_subgroups |= core.contains(&capability)
                     || is_any(&[
                         Capability::GroupNonUniformRotateKHR,
@@ -157,7 +177,12 @@ impl ModuleReader<'_> {
                 }
             }
             Op::ExecutionMode | Op::ExecutionModeId => self.mode_positions.push(self.position),
-            Op::Decorate | Op::MemberDecorate | Op::GroupDecorate | Op::GroupMemberDecorate => {
+            Op::Decorate
+            | Op::DecorateId
+            | Op::MemberDecorate
+            | Op::MemberDecorateIdEXT
+            | Op::GroupDecorate
+            | Op::GroupMemberDecorate => {
                 module.annotations.read(instruction)?;
             }
             // An undefined image or pointer is an error only where it is used.
@@ -169,17 +194,19 @@ impl ModuleReader<'_> {
             Op::ConstantComposite | Op::SpecConstantComposite | Op::SpecConstantOp => {
                 self.constant(instruction)?;
             }
-            Op::ConstantCompositeReplicateEXT | Op::SpecConstantCompositeReplicateEXT => {
+            Op::ConstantCompositeReplicateEXT
+            | Op::SpecConstantCompositeReplicateEXT
+            | Op::ConstantSizeOfEXT => {
                 self.constant(instruction)?;
             }
-            Op::Variable => self.variable(instruction)?,
+            Op::Variable | Op::UntypedVariableKHR => self.variable(instruction)?,
             Op::Function => self.function = Some((instruction.word(1)?, SpirvFunction::default())),
             _ => {
                 let ty = Arc::new(SpirvType::read(module, instruction)?);
                 let id = instruction.word(0)?;
                 let earlier = module.ty(id).and_then(SpirvType::pointee);
                 let is_forward = earlier.is_ok_and(|pointee| matches!(pointee.kind, TypeKind::Valueless));
-                match is_forward && instruction.op == Op::TypePointer {
+                match is_forward && matches!(instruction.op, Op::TypePointer | Op::TypeUntypedPointerKHR) {
                     true => module.complete_pointer_type(id, ty)?,
                     false => module.define(id, Definition::Type(ty))?,
                 }
@@ -201,8 +228,13 @@ impl ModuleReader<'_> {
     fn variable(&mut self, instruction: SpirvInstruction) -> Checked {
         let module = &mut self.module;
         let [pointer_type, id, class] = leading(instruction.words)?;
-        let TypeKind::Pointer(ty, _) = &module.ty(pointer_type)?.kind else {
+        let TypeKind::Pointer(pointee, _) = &module.ty(pointer_type)?.kind else {
             return Err("its type is not a pointer");
+        };
+        let is_untyped = instruction.op == Op::UntypedVariableKHR;
+        let ty = &match instruction.word(3) {
+            Ok(data_type) if is_untyped => module.shared_type(data_type)?,
+            _ => pointee.clone(),
         };
         let class = StorageClass::from_u32(class).ok_or(UNSUPPORTED)?;
         let decorations = module.annotations.of(id);
@@ -215,11 +247,13 @@ impl ModuleReader<'_> {
         let variable = GlobalVariable {
             position: self.position,
             ty: ty.clone(),
+            pointee: pointee.clone(),
             class,
-            initializer: instruction.word(3).ok(),
+            initializer: instruction.word(if is_untyped { 4 } else { 3 }).ok(),
             binding: BindingPoint {
                 set: decorations.get(Decoration::DescriptorSet).unwrap_or(0),
                 binding: decorations.get(Decoration::Binding).unwrap_or(0),
+                kind: resource_kind(ty.innermost(), class, decorations),
             },
             interface: is_interface
                 .then(|| InterfaceSlots::new(module.model, class, ty, decorations))

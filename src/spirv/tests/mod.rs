@@ -111,6 +111,10 @@ impl<'b> Stage<'b> for Fixture<'b> {
 }
 
 impl<'b> Resources<'b> for Fixture<'b> {
+    fn heap(&mut self, _: crate::resource::DescriptorHeap) -> Memory<'b> {
+        self.push_constants()
+    }
+
     fn push_constants(&mut self) -> Memory<'b> {
         Memory::of_application(self.0.argument(0), self.0.int(4 * BUFFER_WORDS as u32), Stability::Mutable)
     }

@@ -3,7 +3,7 @@
 use spirv::{BuiltIn, ExecutionMode};
 
 use super::{compute, execution, glsl, read};
-use crate::spirv::environment::{BindingPoint, Qualifiers, Slot};
+use crate::spirv::environment::{BindingPoint, Qualifiers, ResourceKind, Slot};
 use crate::spirv::{Model, ShaderEntry};
 
 pub const FRAGMENT: &str = "
@@ -36,9 +36,12 @@ fn a_fragment_shader_lists_its_interface_and_descriptors() {
         [user(8, flat), user(12, plain), user(16, plain), user(6, sample), user(7, sample)]
     );
     assert_eq!(usage.outputs, [user(4, plain), user(5, plain)]);
-    let point = |set, binding| BindingPoint { set, binding };
-    assert_eq!(usage.images, [(point(0, 0), 0), (point(1, 2), 2)]);
-    assert_eq!(usage.samplers, [(point(1, 3), 0)]);
+    let point = |set, binding, kind| BindingPoint { set, binding, kind };
+    assert_eq!(
+        usage.images,
+        [(point(0, 0, ResourceKind::ReadWriteImage), 0), (point(1, 2, ResourceKind::SampledImage), 2)]
+    );
+    assert_eq!(usage.samplers, [(point(1, 3, ResourceKind::Sampler), 0)]);
     assert!(usage.discards && usage.writes_memory && usage.per_sample && usage.early_fragment_tests);
 }
 

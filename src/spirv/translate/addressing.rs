@@ -45,15 +45,28 @@ impl<'m, 'b> Translator<'m, 'b> {
 
     pub(super) fn pointer_access_chain(&mut self, instruction: SpirvInstruction) -> Checked {
         let [_, id, base_id, element] = leading(instruction.words)?;
-        let (base, element) = (self.pointer(base_id)?, self.values.numbers(element, Reading::Signed)?.1[0]);
+        let base = self.pointer(base_id)?;
+        let element = self.element_pointer(base_id, &base, element)?;
+        let pointer = self.follow_chain(element, instruction.words_from(4)?)?;
+        self.define_pointer(id, pointer)
+    }
+
+    /// Gives the pointer that lies so many elements on from `base`, which is the value of `base_id`.
+    pub(super) fn element_pointer(
+        &mut self,
+        base_id: Id,
+        base: &Pointer<'m, 'b>,
+        element: Id,
+    ) -> Checked<Pointer<'m, 'b>> {
+        let element = self.values.numbers(element, Reading::Signed)?.1[0];
         let place = match element.known() {
             Some(0) => base.place.clone(),
             _ => {
-                let bytes = sign_extend(element) * self.element_stride(base_id, &base)?;
+                let bytes = sign_extend(element) * self.element_stride(base_id, base)?;
                 PointerPlace::Memory(base.address()?.displaced(bytes))
             }
         };
-        self.define_chain(id, Pointer { ty: base.ty, place }, instruction.words_from(4)?)
+        Ok(Pointer { ty: base.ty, place })
     }
 
     pub(super) fn select_pointer(&mut self, instruction: SpirvInstruction) -> Checked {
@@ -75,7 +88,8 @@ impl<'m, 'b> Translator<'m, 'b> {
             Op::PtrNotEqual => a.ne(b),
             _ => {
                 let scalar = self.module.ty(ty)?.scalar_of(ScalarClass::Integer)?;
-                let elements = (a - b) / self.element_stride(first_id, &first)?;
+                let stride = if first.ty.is_unknown() { 1 } else { self.element_stride(first_id, &first)? };
+                let elements = (a - b) / stride;
                 if scalar.bits == 64 { elements } else { scalar.normalize(elements.narrow()) }
             }
         };

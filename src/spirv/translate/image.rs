@@ -57,7 +57,8 @@ impl ImageOpcode {
 }
 
 pub fn is_image_instruction(op: Op) -> bool {
-    matches!(op, Op::SampledImage | Op::Image | Op::ImageTexelPointer) || ImageOpcode::of(op).is_some()
+    matches!(op, Op::SampledImage | Op::Image | Op::ImageTexelPointer | Op::UntypedImageTexelPointerEXT)
+        || ImageOpcode::of(op).is_some()
 }
 
 /// How many coordinates an image has, without its layer.
@@ -83,7 +84,9 @@ impl<'b> Translator<'_, 'b> {
         }
         let [_, id, image] = leading(instruction.words)?;
         let image = match instruction.op {
-            Op::ImageTexelPointer => return self.texel_pointer(instruction),
+            Op::ImageTexelPointer | Op::UntypedImageTexelPointerEXT => {
+                return self.texel_pointer(instruction);
+            }
             Op::SampledImage => match self.values.item(instruction.word(3)?)? {
                 Item::Sampler(sampler) => ImageHandle { sampler, ..self.image(image)? },
                 // A combined image sampler's descriptor serves as a sampler too.
@@ -242,10 +245,11 @@ impl<'b> Translator<'_, 'b> {
     }
 
     fn texel_pointer(&mut self, instruction: SpirvInstruction) -> Checked {
-        let [ty, id, image, coordinate, sample] = leading(instruction.words)?;
+        let ([ty, id], is_untyped) = (leading(instruction.words)?, instruction.op != Op::ImageTexelPointer);
+        let [image, coordinate, sample] = leading(instruction.words_from(2 + usize::from(is_untyped))?)?;
         let pointer = self.pointer(image)?;
-        let (&PointerPlace::Opaque(image), &TypeKind::Image(image_type)) = (&pointer.place, &pointer.ty.kind)
-        else {
+        let image_type = if is_untyped { self.module.ty(instruction.word(2)?)? } else { pointer.ty };
+        let (Some(image), &TypeKind::Image(image_type)) = (pointer.descriptor(), &image_type.kind) else {
             return Err(MISMATCH);
         };
         let form = ImageOpcode { action: ImageAction::Read, has_reference: false, is_projective: false };
@@ -258,7 +262,8 @@ impl<'b> Translator<'_, 'b> {
         }
         let ty = self.module.ty(ty)?.pointee()?;
         require(
-            ty.scalars == 1 && ty.scalar.is_some_and(|scalar| scalar.ir() == image_type.texel),
+            ty.is_unknown()
+                || ty.scalars == 1 && ty.scalar.is_some_and(|scalar| scalar.ir() == image_type.texel),
             MISMATCH,
         )?;
         let (memory, offset) = self.resources.texel_pointer(&operation);

@@ -8,6 +8,7 @@ mod image;
 mod pointer;
 mod polling;
 mod stage;
+mod untyped;
 mod variable;
 mod workgroup;
 
@@ -18,6 +19,7 @@ use crate::jit::ir::{Label, Value};
 use crate::jit::{Builder, Val};
 use crate::spirv::environment::{Environment, Resources, Stage};
 use crate::spirv::module::Module;
+use crate::spirv::module::types::SpirvType;
 use crate::spirv::operation;
 use crate::spirv::values::{Item, Scalars, ValueTable};
 use crate::spirv::words::error::{Checked, Error};
@@ -69,6 +71,7 @@ pub fn entry_point<'b>(
             shader_end,
             calls: Vec::new(),
             polling: Polling::default(),
+            atomic_type: None,
             depth: 0,
             position: None,
         };
@@ -98,6 +101,8 @@ struct Translator<'m, 'b> {
     /// The functions that are being inlined.
     calls: Vec<Id>,
     polling: Polling,
+    /// The type that an untyped pointer points to in the atomic that is under way.
+    atomic_type: Option<&'m SpirvType>,
     /// The number of regions that are open.
     depth: usize,
     /// The position of the instruction that a fault would be blamed on.
@@ -129,6 +134,13 @@ impl<'m, 'b> Translator<'m, 'b> {
             Op::Variable => self.function_variable(instruction),
             Op::AccessChain | Op::InBoundsAccessChain => self.access_chain(instruction),
             Op::PtrAccessChain => self.pointer_access_chain(instruction),
+            Op::UntypedAccessChainKHR
+            | Op::UntypedInBoundsAccessChainKHR
+            | Op::UntypedPtrAccessChainKHR
+            | Op::UntypedInBoundsPtrAccessChainKHR => self.untyped_access_chain(instruction),
+            Op::UntypedArrayLengthKHR => self.untyped_array_length(instruction),
+            Op::CopyMemorySized => self.copy_memory_sized(instruction),
+            Op::BufferPointerEXT => self.buffer_pointer(instruction),
             Op::PtrEqual | Op::PtrNotEqual | Op::PtrDiff => self.compare_pointers(instruction),
             Op::Select if self.module.ty(instruction.word(0)?)?.pointee().is_ok() => {
                 self.select_pointer(instruction)
@@ -140,11 +152,14 @@ impl<'m, 'b> Translator<'m, 'b> {
             Op::Store => {
                 let [pointer, object] = leading(instruction.words)?;
                 let (pointer, object) = (self.pointer(pointer)?, self.object(object)?);
+                let pointer = self.interpret(pointer, object.ty)?;
                 self.store(&pointer, &object)
             }
             Op::CopyMemory => {
                 let [target, source] = leading(instruction.words)?;
                 let (target, source) = (self.pointer(target)?, self.pointer(source)?);
+                let target = self.interpret(target, source.ty)?;
+                let source = self.interpret(source, target.ty)?;
                 let scalars = self.load(&source)?;
                 self.store(&target, &scalars)
             }
@@ -163,7 +178,7 @@ impl<'m, 'b> Translator<'m, 'b> {
             }
             Op::SetMeshOutputsEXT => self.set_mesh_outputs(instruction),
             Op::WritePackedPrimitiveIndices4x8NV => self.write_packed_indices(instruction),
-            op if atomic::is_atomic(op) => self.atomic(instruction),
+            op if atomic::is_atomic(op) => self.interpreted_atomic(instruction),
             op if image::is_image_instruction(op) => self.image_instruction(instruction),
             _ => self.operation(instruction),
         }

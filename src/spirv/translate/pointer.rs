@@ -31,10 +31,14 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     pub(super) fn pointer(&mut self, id: Id) -> Checked<Rc<Pointer<'m, 'b>>> {
-        match self.item(id)? {
-            Item::Pointer(pointer) => Ok(pointer),
-            Item::Object(object) => self.pointer_from_value(&object).map(Rc::new),
-            Item::Image(_) | Item::Sampler(_) => Err(MISMATCH),
+        let pointer = match self.item(id)? {
+            Item::Pointer(pointer) => pointer,
+            Item::Object(object) => Rc::new(self.pointer_from_value(&object)?),
+            Item::Image(_) | Item::Sampler(_) => return Err(MISMATCH),
+        };
+        match self.atomic_type {
+            Some(ty) => self.interpret(pointer, ty),
+            None => Ok(pointer),
         }
     }
 
@@ -51,10 +55,16 @@ impl<'m, 'b> Translator<'m, 'b> {
     pub(super) fn access_chain(&mut self, instruction: SpirvInstruction) -> Checked {
         let [_, id, base] = leading(instruction.words)?;
         let base = self.pointer(base)?;
-        self.define_chain(id, Pointer { ty: base.ty, place: base.place.clone() }, instruction.words_from(3)?)
+        let pointer = self
+            .follow_chain(Pointer { ty: base.ty, place: base.place.clone() }, instruction.words_from(3)?)?;
+        self.define_pointer(id, pointer)
     }
 
-    pub(super) fn define_chain(&mut self, id: Id, mut pointer: Pointer<'m, 'b>, indices: &[Id]) -> Checked {
+    pub(super) fn follow_chain(
+        &mut self,
+        mut pointer: Pointer<'m, 'b>,
+        indices: &[Id],
+    ) -> Checked<Pointer<'m, 'b>> {
         for &index in indices {
             let index = match pointer.ty.kind {
                 TypeKind::Struct(_) => Index::Member(self.module.integer(index)?),
@@ -62,7 +72,7 @@ impl<'m, 'b> Translator<'m, 'b> {
             };
             pointer = self.descend(pointer, index)?;
         }
-        self.define_pointer(id, pointer)
+        Ok(pointer)
     }
 
     fn descend(
@@ -102,13 +112,15 @@ impl<'m, 'b> Translator<'m, 'b> {
     }
 
     pub(super) fn load_instruction(&mut self, instruction: SpirvInstruction) -> Checked {
-        let [_, id, pointer] = leading(instruction.words)?;
+        let [ty, id, pointer] = leading(instruction.words)?;
         let pointer = self.pointer(pointer)?;
-        let item = match (&pointer.place, &pointer.ty.kind) {
-            (&PointerPlace::Opaque(descriptor), &TypeKind::Image(ty)) => {
+        let pointer = self.interpret(pointer, self.module.ty(ty)?)?;
+        let item = match pointer.ty.kind {
+            TypeKind::Image(ty) => {
+                let descriptor = pointer.descriptor().ok_or(MISMATCH)?;
                 Item::Image(Rc::new(ImageHandle { ty, descriptor, sampler: descriptor }))
             }
-            (&PointerPlace::Opaque(descriptor), TypeKind::Sampler) => Item::Sampler(descriptor),
+            TypeKind::Sampler => Item::Sampler(pointer.descriptor().ok_or(MISMATCH)?),
             _ => {
                 let scalars = self.load(&pointer)?;
                 if let PointerPlace::Memory(address) = &pointer.place {

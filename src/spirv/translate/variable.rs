@@ -79,7 +79,9 @@ impl<'m, 'b> Translator<'m, 'b> {
                     variable.interface.as_ref().ok_or("the entry point does not list a variable")?;
                 PointerPlace::Port(Port::new(interface, variable.class == StorageClass::Input))
             }
-            StorageClass::UniformConstant => PointerPlace::Opaque(descriptor),
+            StorageClass::UniformConstant => {
+                self.heap_variable(id).unwrap_or(PointerPlace::Opaque(descriptor))
+            }
             StorageClass::Uniform | StorageClass::StorageBuffer => self.buffers(descriptor, id, ty)?,
             StorageClass::PushConstant => {
                 self.findings.push_constant_bytes =
@@ -95,6 +97,8 @@ impl<'m, 'b> Translator<'m, 'b> {
             StorageClass::Workgroup => self.workgroup_variable(id, ty)?,
             _ => return Err("a variable's storage class is not supported"),
         };
+        // The slots of an interface follow the variable's own type, so no instruction may bring another.
+        let ty = if matches!(place, PointerPlace::Port(_)) { ty } else { &variable.pointee };
         Ok(Pointer { ty, place })
     }
 
@@ -110,19 +114,31 @@ impl<'m, 'b> Translator<'m, 'b> {
         }
         let is_storage = ty.decorations.has(Decoration::BufferBlock)
             || self.module.variable(id).is_some_and(|variable| variable.class == StorageClass::StorageBuffer);
+        Ok(self.buffer(descriptor, id, ty, is_storage))
+    }
+
+    /// The place of one buffer, whose decorations are those of `id`.
+    pub(super) fn buffer(
+        &mut self,
+        descriptor: Descriptor<'b>,
+        id: Id,
+        ty: &SpirvType,
+        is_storage: bool,
+    ) -> PointerPlace<'m, 'b> {
         let decorations = self.module.annotations.of(id);
         let anywhere = |decoration| decorations.has(decoration) || ty.any_member_has(decoration);
         // Another binding may be the same memory, so that it is not writable is not enough.
         let is_constant = !is_storage
             || matches!(self.purpose, Purpose::Emit { writes_memory: false, .. })
-                && (decorations.has(Decoration::NonWritable) || ty.every_member_has(Decoration::NonWritable))
+                && (decorations.has(Decoration::NonWritable)
+                    || !ty.is_unknown() && ty.every_member_has(Decoration::NonWritable))
                 && !anywhere(Decoration::Volatile)
                 && !anywhere(Decoration::Coherent);
         let stability = if is_constant { Stability::Constant } else { Stability::Mutable };
         let memory = Memory { stability, ..self.resources.buffer(descriptor) };
         let sharing = if is_storage { Sharing::External } else { Sharing::ReadOnly };
         let address = ShaderAddress::new(memory, MemoryLayout::EXPLICIT, sharing).decorated(decorations);
-        Ok(PointerPlace::Memory(address.with_exact_bounds(self.has_exact_bounds())))
+        PointerPlace::Memory(address.with_exact_bounds(self.has_exact_bounds()))
     }
 
     pub(super) fn has_exact_bounds(&self) -> bool {
@@ -142,8 +158,8 @@ impl<'m, 'b> Translator<'m, 'b> {
         }
     }
 
-    /// Gives a variable its workgroup memory. Blocks have an explicit layout and all lie over one another, and other
-    /// variables follow one another.
+    /// Gives a variable its workgroup memory. Blocks have an explicit layout. Those that are [aliased](Self::is_aliased)
+    /// lie over one another at the start, and other variables follow one another.
     fn workgroup_variable(&mut self, id: Id, ty: &SpirvType) -> Checked<PointerPlace<'m, 'b>> {
         let common = self.module.has_variable_pointers.then(|| self.common_workgroup_layout());
         let (layout, size) = match common {
@@ -154,8 +170,13 @@ impl<'m, 'b> Translator<'m, 'b> {
         if !self.workgroup_offsets.contains_key(&id) {
             self.reserve(ty)?;
             let used = self.findings.workgroup_bytes;
-            let offset =
-                if is_block(ty) { Some(0) } else { used.checked_next_multiple_of(WORKGROUP_ALIGNMENT) };
+            let offset = match self.is_aliased(id, ty) {
+                true => Some(0),
+                false if is_block(ty) => {
+                    used.max(self.aliased_bytes()?).checked_next_multiple_of(WORKGROUP_ALIGNMENT)
+                }
+                false => used.checked_next_multiple_of(WORKGROUP_ALIGNMENT),
+            };
             let (offset, end) = (offset.and_then(|offset| Some((offset, offset.checked_add(size)?))))
                 .ok_or("workgroup memory is too large")?;
             self.findings.workgroup_bytes = used.max(end);
@@ -168,6 +189,22 @@ impl<'m, 'b> Translator<'m, 'b> {
             ShaderAddress::new(memory, layout, Sharing::Workgroup).decorated(self.module.annotations.of(id));
         address.has_wide_halves = common.is_none() && !is_block(ty);
         Ok(PointerPlace::Memory(address))
+    }
+
+    /// Says whether a workgroup variable shares its memory. Only a module with untyped pointers has blocks that do not.
+    fn is_aliased(&self, id: Id, ty: &SpirvType) -> bool {
+        is_block(ty)
+            && (!self.module.has_untyped_pointers || self.module.annotations.of(id).has(Decoration::Aliased))
+    }
+
+    /// Gives the size of the largest aliased block of workgroup memory.
+    fn aliased_bytes(&self) -> Checked<u32> {
+        self.module
+            .variables()
+            .filter(|(id, variable)| {
+                variable.class == StorageClass::Workgroup && self.is_aliased(*id, &variable.ty)
+            })
+            .try_fold(0, |most, (_, variable)| Ok(MemoryLayout::EXPLICIT.extent(&variable.ty)?.max(most)))
     }
 
     /// Gives the place of the entry point's one task payload. Both stages declare the same type, and so agree on its

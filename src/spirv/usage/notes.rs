@@ -6,6 +6,7 @@ use rustc_hash::FxHashSet;
 
 use crate::jit::ir::Op;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::resource::DescriptorHeap;
 use crate::spirv::environment::{
     BindingPoint, Descriptor, ImageAction, ImageOperation, InterpolateAt, Qualifiers, Resources, Slot, Stage,
 };
@@ -111,6 +112,10 @@ impl ResourceNotes<'_> {
 
 impl<'b> Resources<'b> for ResourceNotes<'b> {
     fn push_constants(&mut self) -> Memory<'b> {
+        unknown_memory(self.builder)
+    }
+
+    fn heap(&mut self, _: DescriptorHeap) -> Memory<'b> {
         unknown_memory(self.builder)
     }
 

@@ -332,6 +332,23 @@ impl<'b> ShaderAddress<'b> {
         self.near_or_far(|address| address.store_runs(ty, scalars))
     }
 
+    /// Copies bytes to here, a word at a time and then the rest one by one.
+    pub fn copy_from(&self, source: &Self, size: Val<'b>) {
+        let (builder, target, source) = (size.builder(), self.settled(), source.settled());
+        let done = builder.variable(size.like(0));
+        for bytes in [4_u8, 1] {
+            builder.repeat(true, |again| {
+                let offset = done.get();
+                builder.when(!(size - offset).below(u32::from(bytes)), || {
+                    let value = source.memory.load_narrow(source.offset() + offset, bytes);
+                    target.memory.store_narrow(target.offset() + offset, bytes, value);
+                    done.set(offset + u32::from(bytes));
+                    builder.jump(again);
+                });
+            });
+        }
+    }
+
     fn load_runs(&self, ty: &SpirvType) -> Checked<Scalars<'b>> {
         let mut scalars = Scalars::new();
         self.for_each_run(ty, &mut |offset, scalar, count| {

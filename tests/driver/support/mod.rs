@@ -4,6 +4,7 @@ pub mod amplification;
 pub mod canvas;
 pub mod capture;
 pub mod compositor;
+pub mod compute_objects;
 pub mod display;
 pub mod geometry;
 pub mod guarded;
@@ -90,6 +91,8 @@ const NEWER_THAN_THE_LAYER: &[&Extension] = &[
     extensions::DEPTH_BIAS_CONTROL,
     extensions::DEPTH_CLAMP_ZERO_ONE,
     extensions::DESCRIPTOR_BUFFER,
+    extensions::DESCRIPTOR_HEAP,
+    extensions::GENERATED_COMMANDS,
     extensions::LOCAL_READ,
     extensions::MAINTENANCE_10,
     extensions::MAINTENANCE_11,
@@ -102,6 +105,7 @@ const NEWER_THAN_THE_LAYER: &[&Extension] = &[
     extensions::RENDER_TO_SWAPCHAIN,
     extensions::RESTART_INDEX,
     extensions::SHADER_OBJECT,
+    extensions::UNTYPED_POINTERS,
     extensions::ZERO_INITIALIZE,
 ];
 

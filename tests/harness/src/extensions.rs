@@ -106,7 +106,9 @@ newer_extensions! {
     ADDRESS_COMMANDS = c"VK_KHR_device_address_commands", 1_000_318_006: DEVICE_ADDRESS, DYNAMIC_STATE, SYNCHRONIZATION_2;
     COPY_INDIRECT = c"VK_KHR_copy_memory_indirect", 1_000_549_000: DEVICE_ADDRESS;
     DEPTH_CLAMP_ZERO_ONE = c"VK_KHR_depth_clamp_zero_one", 1_000_421_000;
+    DESCRIPTOR_HEAP = c"VK_EXT_descriptor_heap", 1_000_135_009: DEVICE_ADDRESS, MAINTENANCE_5;
     FIFO_LATEST_READY = c"VK_KHR_present_mode_fifo_latest_ready", 1_000_361_000: SWAPCHAIN;
+    GENERATED_COMMANDS = c"VK_EXT_device_generated_commands", 1_000_572_000: DEVICE_ADDRESS, MAINTENANCE_5;
     MAINTENANCE_9 = c"VK_KHR_maintenance9", 1_000_584_000;
     MAINTENANCE_10 = c"VK_KHR_maintenance10", 1_000_630_000;
     MAINTENANCE_11 = c"VK_KHR_maintenance11", 1_000_657_000;
@@ -115,6 +117,7 @@ newer_extensions! {
     PRESENT_WAIT = c"VK_KHR_present_wait2", 1_000_480_001: PRESENT_ID;
     RENDER_TO_SWAPCHAIN = c"VK_EXT_multisampled_render_to_swapchain", 1_000_616_000: RENDER_TO_SINGLE_SAMPLED, SWAPCHAIN;
     RESTART_INDEX = c"VK_EXT_primitive_restart_index", 1_000_678_000;
+    UNTYPED_POINTERS = c"VK_KHR_shader_untyped_pointers", 1_000_387_000;
     ZERO_INITIALIZE = c"VK_EXT_zero_initialize_device_memory", 1_000_620_000;
 }
 
