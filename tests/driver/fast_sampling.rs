@@ -77,6 +77,11 @@ impl Texture {
             let vk::Extent3D { width, height, depth } = image.level_extent(level);
             // The rows of one corner are each of one colour, and so are the columns of the next, and all of a third.
             let texel = |index: u32| match [index % width, index / width % height] {
+                // A placeholder has one colour. The last texel of a small image with an odd height keeps it from being one.
+                _ if width.max(height) <= 4 => random_texel(
+                    format,
+                    &mut Rng::with_seed((index + 1 == width * height && height % 2 == 1).into()),
+                ),
                 [0..16, y @ 0..16] => random_texel(format, &mut Rng::with_seed(y.into())),
                 [x @ 48..64, 0..16] => random_texel(format, &mut Rng::with_seed(x.into())),
                 [0..20, 44..64] => random_texel(format, &mut Rng::with_seed(0)),
@@ -176,6 +181,10 @@ fn print_hashes() {
     plain(Format::R8G8B8A8_UNORM, [64, 64, 1], Mode::CLAMP_TO_BORDER);
     plain(Format::R8G8B8A8_UNORM, [64, 4, 1], Mode::CLAMP_TO_EDGE);
     plain(Format::R8G8B8A8_SRGB, [64, 64, 1], Mode::REPEAT);
+    plain(Format::R8G8B8A8_SRGB, [4, 4, 1], Mode::REPEAT);
+    plain(Format::R8G8B8A8_UNORM, [1, 2, 1], Mode::CLAMP_TO_EDGE);
+    plain(Format::R8G8B8A8_UNORM, [2, 2, 1], Mode::CLAMP_TO_BORDER);
+    plain(Format::R8G8B8A8_UNORM, [4, 3, 1], Mode::CLAMP_TO_EDGE);
     plain(Format::R16G16_SFLOAT, [2, 64, 1], Mode::REPEAT);
     plain(Format::R16G16B16A16_SFLOAT, [64, 64, 1], Mode::CLAMP_TO_BORDER);
     plain(Format::R32G32B32A32_SFLOAT, [64, 64, 1], Mode::CLAMP_TO_EDGE);

@@ -124,7 +124,7 @@ fn rewrite(editor: &mut Editor, region: &mut Region, tables: &[Option<(Value, u6
                     );
                     let offset = editor.add(Op::Binary(Binary::Shl), Type::I32, &[index, two]);
                     region.extend([index, offset].map(Node::Instruction));
-                    let access = Access { bytes: 4, count: 1, is_clustered: false };
+                    let access = Access { bytes: 4, count: 1, is_clustered: true };
                     editor.function[value].op = Op::Load(access, Stability::Constant, Owner::Driver);
                     editor.function[value].operands = [address, offset, limit][..].into();
                 }

@@ -154,7 +154,7 @@ impl<'b> Filter<'b> {
     }
 
     /// One texel, after border replacement and depth comparison.
-    fn color(self, tap: &Tap<'b>) -> Color<'b> {
+    pub fn color(self, tap: &Tap<'b>) -> Color<'b> {
         let format = self.view.format;
         let mut color = texel::decode(format, &tap.words);
         if let Some(outside) = tap.outside {

@@ -9,6 +9,7 @@ mod cube;
 mod filter;
 mod footprint;
 mod inline_cache;
+mod placeholder;
 mod routine;
 mod sample;
 mod window;

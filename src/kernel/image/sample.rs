@@ -7,8 +7,8 @@ use smallvec::SmallVec;
 
 use super::cube::Face;
 use super::filter::{Filter, Filtered};
-use super::footprint::{FilterMode, Neighbourhood, Point};
-use super::{BoundSampler, FastPaths, View, ycbcr};
+use super::footprint::{FilterMode, Neighbourhood, Point, Tap};
+use super::{BoundSampler, FastPaths, View, placeholder, ycbcr};
 use crate::device::limits::{MAX_ANISOTROPY, MAX_LOD_BIAS, MIPMAP_BITS};
 use crate::jit::ir::Unary;
 use crate::jit::{Val, math};
@@ -148,6 +148,19 @@ fn probe<'b>(filter: Filter<'b>, point: &Point<'b>, lod: Val<'b>, follows_gradie
     filter.finish(color)
 }
 
+/// Gives the colour of a placeholder, and otherwise that of `general`. `test` is the result of [`placeholder::test`].
+fn unless_placeholder<'b>(
+    filter: Filter<'b>,
+    test: Option<[Val<'b>; 2]>,
+    general: impl Fn() -> Color<'b>,
+) -> Color<'b> {
+    let Some([is_placeholder, word]) = test else { return general() };
+    filter.finish(Filtered::either(is_placeholder, |is_placeholder| {
+        let tap = Tap { words: [word][..].into(), outside: None };
+        Filtered::Components(if is_placeholder { filter.color(&tap) } else { general() })
+    }))
+}
+
 pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
     let (mut point, gradients) = locate(view, operands);
@@ -155,8 +168,11 @@ pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOpe
     if view.format.is_ycbcr() {
         return ycbcr::sample(view, sampler, &point, reach(view, sampler, lod));
     }
+    let test = placeholder::test(filter);
     let Some((probes, axis)) = anisotropy else {
-        return view.swizzle(probe(filter, &point, lod, operands.lod.is_none()));
+        return view.swizzle(unless_placeholder(filter, test, || {
+            probe(filter, &point, lod, operands.lod.is_none())
+        }));
     };
 
     // The probes of neighbouring pixels lie too far apart for a window.
@@ -170,7 +186,8 @@ pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOpe
             // One probe stays where it is, even if the gradient is not finite.
             *coordinate = probes.gt(1.0).select(change.fma(along, *coordinate), *coordinate);
         }
-        sums.iter().zip(probe(filter, &point, lod, true)).for_each(|(sum, value)| sum.set(sum.get() + value));
+        let color = unless_placeholder(filter, test, || probe(filter, &point, lod, true));
+        sums.iter().zip(color).for_each(|(sum, value)| sum.set(sum.get() + value));
         taken.set(taken.get() + 1.0);
         builder.jump_if(taken.get().lt(probes), again);
     });
