@@ -180,7 +180,7 @@ pub unsafe fn dispatch(
     match threads {
         _ if !may_elide_locks => share(0..total, threads),
         1 => keep(0..total),
-        _ => kernel.variant().contention.run(total, threads * run, |indices, is_alone| {
+        _ => kernel.variant().contention.run(total, threads, run, |indices, is_alone| {
             if is_alone { keep(indices) } else { share(indices, threads) }
         }),
     }
