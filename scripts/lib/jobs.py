@@ -1,7 +1,8 @@
 """Projects the speed of many workers from the job graphs that LAPILLI_DUMP=jobs prints.
 
 Record with LAPILLI_THREADS set to the number of workers, so that the work is cut as it would be for them.
-The first half of the command buffers is left out, as warming up.
+The first half of the command buffers is left out, as warming up. Of those with the same
+phases, the one with the median time stands for all.
 """
 
 import argparse
@@ -39,9 +40,9 @@ def finish(jobs: list[int], releases: list[int], now: int, workers: int, latency
     return end
 
 
-def simulate(graph: str, workers: int, latency: int, totals: Totals) -> None:
-    """Adds the schedule of one command buffer to the totals."""
-    now = 0
+def simulate(graph: str, workers: int, latency: int) -> Totals:
+    """Schedules one command buffer."""
+    totals, now = Totals(), 0
     releases: list[int] = []
     for step in graph.split(";")[1:]:
         name, *words = step.split()
@@ -55,6 +56,23 @@ def simulate(graph: str, workers: int, latency: int, totals: Totals) -> None:
         totals.work[name] += sum(times)
         totals.elapsed[name] += end - now
         now = end
+    return totals
+
+
+def project(graphs: list[str], workers: int, latency: int) -> Totals:
+    """Adds up the schedules of command buffers, with the median of each kind in place of each."""
+    kinds: dict[tuple[str, ...], list[Totals]] = {}
+    for graph in graphs:
+        names = (step.split()[0] for step in graph.split(";")[1:])
+        phases = tuple(name for name in names if name not in ("serial", "release"))
+        kinds.setdefault(phases, []).append(simulate(graph, workers, latency))
+    totals = Totals()
+    for schedules in kinds.values():
+        median = sorted(schedules, key=lambda schedule: schedule.elapsed.total())[len(schedules) // 2]
+        for _ in schedules:
+            totals.work.update(median.work)
+            totals.elapsed.update(median.elapsed)
+    return totals
 
 
 def main() -> None:
@@ -68,9 +86,7 @@ def main() -> None:
     try:
         lines = arguments.log.read_text(errors="replace").splitlines()
         graphs = [line for line in lines if line.startswith(PREFIX)]
-        totals = Totals()
-        for graph in graphs[len(graphs) // 2 :]:
-            simulate(graph, arguments.workers, round(1000 * arguments.latency), totals)
+        totals = project(graphs[len(graphs) // 2 :], arguments.workers, round(1000 * arguments.latency))
     except (OSError, ValueError, IndexError) as error:
         sys.exit(f"simulate-jobs: cannot read {arguments.log}: {error}")
     work, elapsed = totals.work.total(), totals.elapsed.total()

@@ -65,6 +65,8 @@ pub struct Disabled {
     pub lockstep: bool,
     /// Whether a dispatch that adds floats atomically is always shared among the workers.
     pub lock_elision: bool,
+    /// Whether one worker always renders the whole of a tile.
+    pub bands: bool,
 }
 
 impl Default for Settings {
@@ -225,6 +227,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         "fast-sampling",
         "lockstep",
         "lock-elision",
+        "bands",
     ];
     let [
         passes,
@@ -241,6 +244,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         fast_sampling,
         lockstep,
         lock_elision,
+        bands,
     ] = parse_list(&Vec::from_iter(words).join(","), known)?;
     Ok(Disabled {
         passes,
@@ -257,6 +261,7 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         fast_sampling,
         lockstep,
         lock_elision,
+        bands,
     })
 }
 

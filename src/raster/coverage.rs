@@ -39,6 +39,15 @@ const fn pixels_in(lines: LaneArray) -> [u16; 16] {
     table
 }
 
+/// The pixels that a primitive is rasterized in, which are some rows of a tile.
+#[derive(Clone, Copy)]
+pub struct RasterArea {
+    /// The tile's first pixel.
+    pub origin: [u32; 2],
+    /// The first row and the one after the last, counted from the origin. They lie between blocks.
+    pub rows: [u32; 2],
+}
+
 /// A depth test, as one mask for each outcome of the comparison. A mask is full if its outcome fails the test.
 #[derive(Clone, Copy)]
 pub struct DepthRule<S: Simd> {
@@ -155,20 +164,20 @@ impl<S: Simd> EarlyDepthTest<'_, S> {
 }
 
 /// Calls `emit` with the index of each block of the tile and the samples that are covered and pass. It may be given
-/// an empty mask, since a branch on that would be mispredicted. `origin` is the tile's first pixel.
+/// an empty mask, since a branch on that would be mispredicted. The primitive's bounds meet the area.
 #[inline(always)]
 pub fn rasterize<S: Simd, M: BlockMask, const EDGES: usize>(
     simd: S,
     primitive: &Primitive,
-    origin: [u32; 2],
+    area: RasterArea,
     sample_mask: u32,
     depth: Option<EarlyDepthTest<'_, S>>,
     emit: impl FnMut(u8, M),
 ) {
     // Preparing to classify whole rows costs more than a small primitive does, so the two are compiled apart.
     match primitive.bounds[2] - primitive.bounds[0] {
-        ..NARROW => walk::<S, M, EDGES, false>(simd, primitive, origin, sample_mask, depth, emit),
-        _ => walk::<S, M, EDGES, true>(simd, primitive, origin, sample_mask, depth, emit),
+        ..NARROW => walk::<S, M, EDGES, false>(simd, primitive, area, sample_mask, depth, emit),
+        _ => walk::<S, M, EDGES, true>(simd, primitive, area, sample_mask, depth, emit),
     }
 }
 
@@ -178,7 +187,7 @@ pub fn rasterize<S: Simd, M: BlockMask, const EDGES: usize>(
 pub fn rasterize_small<S: Simd, M: BlockMask>(
     simd: S,
     primitive: &Primitive,
-    origin: [u32; 2],
+    RasterArea { origin, rows }: RasterArea,
     sample_mask: u32,
     mut depth: Option<EarlyDepthTest<'_, S>>,
     mut emit: impl FnMut(u8, M),
@@ -187,12 +196,13 @@ pub fn rasterize_small<S: Simd, M: BlockMask>(
     let [left, top] = [0, 1].each(|axis| u32::from(primitive.bounds[axis]) % BLOCK_SIZE);
     let mut pixels = u64::from(primitive.outline.coverage_mask() * (sample_mask & 1)) << (8 * top + left);
     let [x, y] = [0, 1].each(|axis| u32::from(primitive.origin[axis]).wrapping_sub(origin[axis]));
-    if x.max(y) >= TILE_SIZE - BLOCK_SIZE {
-        let inside = |start: u32, first: u64| {
-            let half = |start: u32, pixels: u64| if start < TILE_SIZE { pixels } else { 0 };
+    let (below_top, height) = (y.wrapping_sub(rows[0]), rows[1] - rows[0]);
+    if x >= TILE_SIZE - BLOCK_SIZE || below_top >= height - BLOCK_SIZE {
+        let inside = |start: u32, size: u32, first: u64| {
+            let half = |start: u32, pixels: u64| if start < size { pixels } else { 0 };
             half(start, first) | half(start.wrapping_add(BLOCK_SIZE), !first)
         };
-        pixels &= inside(x, BLOCK << 32 | BLOCK) & inside(y, u32::MAX.into());
+        pixels &= inside(x, TILE_SIZE, BLOCK << 32 | BLOCK) & inside(below_top, height, u32::MAX.into());
     }
     while pixels != 0 {
         let first = pixels.trailing_zeros() & (32 | BLOCK_SIZE);
@@ -217,12 +227,12 @@ pub fn rasterize_small<S: Simd, M: BlockMask>(
 fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     simd: S,
     primitive: &Primitive,
-    origin: [u32; 2],
+    RasterArea { origin, rows }: RasterArea,
     sample_mask: u32,
     mut depth: Option<EarlyDepthTest<'_, S>>,
     mut emit: impl FnMut(u8, M),
 ) {
-    let tile: Bounds = [origin[0], origin[1], origin[0] + TILE_SIZE, origin[1] + TILE_SIZE];
+    let tile: Bounds = [origin[0], origin[1] + rows[0], origin[0] + TILE_SIZE, origin[1] + rows[1]];
     let bounds = intersect(primitive.bounds.each(u32::from), tile);
     let [left, top, right, bottom] = [0, 1, 2, 3].each(|side| bounds[side] - origin[side % 2]);
     let between = |first: u32, end: u32| u64::MAX << first & u64::MAX >> (64 - end);

@@ -4,6 +4,7 @@
 //! primitives in order into a queue of covered blocks, testing depth as it goes. Before the queue is shaded,
 //! hidden-surface removal takes from it whatever later opaque fragments cover.
 
+mod band;
 mod bins;
 mod coverage;
 mod edges;
@@ -28,6 +29,7 @@ use crate::kernel::abi::{DrawData, FragmentArgs, PerViewport};
 use crate::pipeline::{FragmentPlan, Kernel};
 use crate::resource::Tally;
 
+pub use band::TileBand;
 pub use bins::{Bins, TileId};
 #[cfg(test)]
 pub use edges::EdgeFunction;

@@ -24,6 +24,8 @@ pub struct Planes<'a> {
     /// Whether this is the depth attachment. The tile holds normalised depths as floats.
     pub is_depth: bool,
     pub level: SimdLevel,
+    /// The first row of pixels that is rendered, and the one after the last.
+    pub rows: [u32; 2],
 }
 
 /// Part of one sample of one layer of an image. The bounds lie inside the subresource, and inside one tile.
@@ -106,6 +108,12 @@ impl Planes<'_> {
         &mut self.words[(word * self.samples as usize + sample as usize) * WORDS_PER_PLANE..][..TILE_PIXELS]
     }
 
+    /// The part of a plane that is rendered.
+    fn band(&mut self, word: usize, sample: u32) -> &mut [u32] {
+        let [start, end] = self.rows.map(|row| pixel_index(0, row));
+        &mut self.plane(word, sample)[start..end]
+    }
+
     /// All the words of all the samples.
     pub fn all(&mut self) -> &mut [u32] {
         &mut self.words[..(self.format.bytes.div_ceil(4) * self.samples) as usize * WORDS_PER_PLANE]
@@ -119,16 +127,16 @@ impl Planes<'_> {
         }
     }
 
-    /// Sets every sample inside the bounds, or all of the tile, to a texel of the attachment's format.
+    /// Sets every sample inside the bounds, or all of the band, to a texel of the attachment's format.
     pub fn fill(&mut self, texel: [u32; 4], bounds: Option<Bounds>) {
         let texel = self.depth_mask().map_or(texel, |mask| [((texel[0] & mask) as f32).to_bits(); 4]);
         for (word, value) in texel.into_iter().enumerate().take(self.format.bytes.div_ceil(4) as usize) {
             for sample in 0..self.samples {
-                let plane = self.plane(word, sample);
                 let Some([left, top, right, bottom]) = bounds else {
-                    plane.fill(value);
+                    self.band(word, sample).fill(value);
                     continue;
                 };
+                let plane = self.plane(word, sample);
                 for y in top..bottom {
                     (left..right).for_each(|x| plane[pixel_index(x % TILE_SIZE, y % TILE_SIZE)] = value);
                 }
@@ -187,7 +195,7 @@ impl Planes<'_> {
                 .for_each(|edge| by_texel_size!(self.load_sized(edge)))
         };
         if let Some(mask) = self.depth_mask() {
-            self.plane(0, patch.sample)
+            self.band(0, patch.sample)
                 .iter_mut()
                 .for_each(|word| *word = ((*word & mask) as i32 as f32).to_bits());
         }

@@ -64,11 +64,16 @@ impl<M: BlockMask> BlockQueue<M> {
         masks.map(|mask| u64::from(if samples { mask.count() } else { mask.pixels().count_ones() })).sum()
     }
 
+    /// Does hidden-surface removal, and says whether opaque fragments cover every sample of some blocks.
+    pub fn remove_hidden(&mut self, mut blocks: impl Iterator<Item = usize>) -> bool {
+        self.ranges.iter().any(|range| range.plan.is_opaque) && {
+            let occluded = self.occlude();
+            blocks.all(|block| occluded[block] == M::all_if(true))
+        }
+    }
+
     /// Empties the queue. `shade` gets a draw and some of its fragments, in primitive order.
     pub fn drain(&mut self, mut shade: impl FnMut(u32, Fragments<'_>)) {
-        if self.ranges.iter().any(|range| range.plan.is_opaque) {
-            self.remove_hidden();
-        }
         let ends = self.ranges.iter().skip(1).map(|range| range.start).chain([self.length]);
         for (range, end) in self.ranges.iter().zip(ends) {
             let shade = |fragments: Fragments<'_>| shade(range.draw, fragments);
@@ -79,9 +84,9 @@ impl<M: BlockMask> BlockQueue<M> {
         self.length = 0;
     }
 
-    /// Does hidden-surface removal. It walks back from the last block, gathers the samples that opaque fragments cover, and
-    /// takes them from the masks of earlier blocks.
-    fn remove_hidden(&mut self) {
+    /// Walks back from the last block, gathers the samples that opaque fragments cover, and takes them from the masks of
+    /// earlier blocks. Gives those samples for each block of the tile.
+    fn occlude(&mut self) -> [M; BLOCKS] {
         let mut occluded = [M::default(); BLOCKS];
         let mut end = self.length;
         for &DrawRange { plan, start, .. } in self.ranges.iter().rev() {
@@ -93,5 +98,6 @@ impl<M: BlockMask> BlockQueue<M> {
             }
             end = start;
         }
+        occluded
     }
 }

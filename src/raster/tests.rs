@@ -4,7 +4,7 @@ use ash::vk;
 use bytemuck::{Pod, Zeroable};
 use fastrand::Rng;
 
-use super::coverage::{DepthRule, EarlyDepthTest, rasterize};
+use super::coverage::{DepthRule, EarlyDepthTest, RasterArea, rasterize};
 use super::mask::BlockMask;
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::jit::Scratch;
@@ -73,9 +73,14 @@ impl DepthCase {
             hierarchical_z: None,
         };
         let mut passed = 0;
-        rasterize::<S, M, 4>(simd, &self.primitive, [0, 0], !0, Some(depth), |_, mask| {
-            passed += mask.count()
-        });
+        rasterize::<S, M, 4>(
+            simd,
+            &self.primitive,
+            RasterArea { origin: [0, 0], rows: [0, TILE_SIZE] },
+            !0,
+            Some(depth),
+            |_, mask| passed += mask.count(),
+        );
         passed
     }
 

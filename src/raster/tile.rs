@@ -1,16 +1,18 @@
 //! The memory of the tile that a worker is rendering, and its load and store operations.
 //!
-//! An attachment is loaded, or cleared, when a draw first uses it, and is stored only if it has changed.
+//! An attachment is loaded, or cleared, when a draw first uses it, unless it is wholly painted over. It is stored only if it
+//! has changed.
 
 use bytemuck::{Pod, Zeroable};
 
+use super::coverage::RasterArea;
 use super::planes::{Patch, Planes};
-use super::{Bounds, TileId, TiledFramebuffer, intersect};
+use super::{Bounds, TileBand, TileId, TiledFramebuffer, intersect};
 use crate::command::Load;
 use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
 use crate::jit::Scratch;
 use crate::kernel::abi::{MutPtr, ResolveArgs, TileHead};
-use crate::kernel::tile::{ATTACHMENTS, DEPTH, TILE_SIZE};
+use crate::kernel::tile::{ATTACHMENTS, BLOCK_SIZE, DEPTH, TILE_SIZE, pixel_index};
 use crate::pipeline::Compiler;
 use crate::simd::{LaneArray, SimdLevel};
 
@@ -23,8 +25,8 @@ pub struct AlignedBlock(LaneArray);
 pub struct Tile<'a> {
     framebuffer: &'a TiledFramebuffer,
     id: TileId,
-    pub origin: [u32; 2],
-    /// The part of the render area that lies in the tile.
+    pub area: RasterArea,
+    /// The part of the render area that lies in the band.
     bounds: Bounds,
     memory: &'a mut [AlignedBlock],
     /// The first line of each attachment.
@@ -54,23 +56,23 @@ impl TileMemory {
         self.lines.try_lengthen(lines, AlignedBlock::zeroed())
     }
 
-    /// Begins a tile, with none of its attachments loaded.
+    /// Begins a band of a tile, with none of its attachments loaded.
     ///
     /// # Safety
     /// The memory has been prepared for this framebuffer. While the tile lasts, the memory of the attachments is alive
-    /// and no other thread uses the tile's part of it.
+    /// and no other thread uses the band's part of it.
     pub unsafe fn open<'a>(
         &'a mut self,
         framebuffer: &'a TiledFramebuffer,
-        id: TileId,
+        TileBand { tile: id, rows }: TileBand,
         level: SimdLevel,
     ) -> Tile<'a> {
         let [x, y] = [id.column * TILE_SIZE, id.row * TILE_SIZE];
         let mut tile = Tile {
             framebuffer,
             id,
-            origin: [x, y],
-            bounds: intersect(framebuffer.area, [x, y, x + TILE_SIZE, y + TILE_SIZE]),
+            area: RasterArea { origin: [x, y], rows },
+            bounds: intersect(framebuffer.area, [x, y + rows[0], x + TILE_SIZE, y + rows[1]]),
             memory: &mut self.lines,
             starts: &self.starts,
             is_new: !framebuffer.is_begun(id),
@@ -108,6 +110,7 @@ impl Tile<'_> {
             samples: self.framebuffer.layout.samples,
             is_depth: attachment == DEPTH,
             level: self.level,
+            rows: self.area.rows,
         })
     }
 
@@ -118,6 +121,20 @@ impl Tile<'_> {
             self.load((uses & !self.loaded).trailing_zeros() as usize);
         }
         self.changed |= writes;
+    }
+
+    /// Notes that every sample of some attachments is about to be replaced, so that they need no load.
+    pub fn overwrite(&mut self, attachments: u16) {
+        self.loaded |= attachments;
+    }
+
+    /// The index of each block that has a pixel of the render area.
+    pub fn blocks(&self) -> impl Iterator<Item = usize> + use<> {
+        let [left, top, right, bottom] = self.bounds;
+        let starts = |first: u32, end: u32| {
+            (first / BLOCK_SIZE..end.div_ceil(BLOCK_SIZE)).map(|block| block * BLOCK_SIZE % TILE_SIZE)
+        };
+        starts(top, bottom).flat_map(move |y| starts(left, right).map(move |x| pixel_index(x, y) / 16))
     }
 
     fn pending_clear(&self, attachment: usize) -> Option<[u32; 4]> {

@@ -13,13 +13,13 @@ use super::packer::{Fragments, quads_of_block};
 use super::queue::BlockQueue;
 use super::specializations::stretches;
 use super::tile::{Tile, TileMemory};
-use super::{Bins, Job, Shading, TileId, TiledFramebuffer};
+use super::{Bins, Job, Shading, TileBand, TiledFramebuffer};
 use crate::device::job_graph;
 use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::jit::Scratch;
 use crate::kernel::abi::{FragmentArgs, Primitive, Ptr, Shape, VertexHead};
 use crate::kernel::fragment::{FragmentKey, QuadSpecialization};
-use crate::kernel::tile::{DEPTH, depth_scale};
+use crate::kernel::tile::{DEPTH, TILE_SIZE, depth_scale};
 use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan, KernelFor};
 use crate::resource::Counter;
 use crate::simd::{Simd, Unrolled, Vectorized, prefetch, prefetch_line};
@@ -30,6 +30,9 @@ const PREFETCH_DISTANCE: usize = 12;
 
 /// At most this many blocks wait for a kernel that writes the depth which later blocks are tested against early.
 const SCREENED_BLOCKS: usize = 48;
+
+/// The bits of the colour attachments, in a mask of a tile's.
+const COLORS: u16 = (1 << DEPTH) - 1;
 
 /// In a long draw, the hierarchical Z is measured again after this many primitives.
 const PRIMITIVES_PER_MEASUREMENT: usize = 128;
@@ -64,11 +67,11 @@ impl TileWorker {
     ///
     /// # Safety
     /// The memory of the attachments, what each job names and the vertices of the binned primitives are alive. Each
-    /// shading's kernel was made for the framebuffer's layout. The tiles are the framebuffer's, and no other thread uses them.
+    /// shading's kernel was made for the framebuffer's layout. The bands are the framebuffer's, and no other thread uses them.
     pub unsafe fn render(
         &mut self,
         segment: Segment<'_>,
-        tiles: impl Iterator<Item = TileId>,
+        tiles: impl Iterator<Item = TileBand>,
     ) -> Result<(), OutOfMemory> {
         let TileWorker { workspace, of_one, of_four, of_eight } = self;
         // SAFETY: the caller's promise.
@@ -96,20 +99,30 @@ impl Workspace {
         &mut self,
         queue: &mut BlockQueue<M>,
         segment: Segment<'_>,
-        mut tiles: impl Iterator<Item = TileId>,
+        mut tiles: impl Iterator<Item = TileBand>,
     ) -> Result<(), OutOfMemory> {
         self.memory.prepare(segment.framebuffer)?;
         let depth_scale = segment.framebuffer.layout.format(DEPTH).and_then(depth_scale);
         let (mut pieces, mut primitives) = (Vec::new(), Vec::new());
-        let mut render = |id| {
+        let mut render = |band: TileBand| {
             pieces.clear();
-            segment.bins.iter().try_for_each(|bins| pieces.try_extend(bins.pieces(id, segment.batches)))?;
+            segment
+                .bins
+                .iter()
+                .try_for_each(|bins| pieces.try_extend(bins.pieces(band.tile, segment.batches)))?;
             pieces.sort_unstable_by_key(|piece| piece.order);
             primitives.clear();
             pieces.iter().try_for_each(|piece| primitives.try_extend(piece.primitives()))?;
+            if !band.is_whole() {
+                let [top, bottom] = band.rows.map(|row| band.tile.row * TILE_SIZE + row);
+                primitives.retain(|primitive| {
+                    u32::from(primitive.bounds[1]) < bottom && top < primitive.bounds[3].into()
+                });
+            }
             // SAFETY: the memory has been prepared, and the caller vouches for the attachments and the tile.
-            let tile =
-                unsafe { self.memory.open(segment.framebuffer, id, segment.compiler.runtime.settings.simd) };
+            let tile = unsafe {
+                self.memory.open(segment.framebuffer, band, segment.compiler.runtime.settings.simd)
+            };
             let (queue, scratch) = (&mut *queue, &mut self.scratch);
             let mut renderer = TileRenderer {
                 segment,
@@ -120,12 +133,13 @@ impl Workspace {
                 hierarchical_z: None,
                 tests_wait: None,
                 fetches_wait: false,
+                colors_wanted: 0,
             };
             segment.compiler.runtime.settings.simd.dispatch(&mut renderer, &primitives[..]);
             renderer.shade();
             renderer.tile.close(segment.is_last, segment.compiler, renderer.scratch)
         };
-        tiles.try_for_each(|id| job_graph::job(|| render(id)))
+        tiles.try_for_each(|band| job_graph::job(|| render(band)))
     }
 }
 
@@ -144,6 +158,8 @@ struct TileRenderer<'a, M> {
     /// Whether the queue holds fragments whose shader reads the tile, so that hidden-surface removal must keep all before
     /// them.
     fetches_wait: bool,
+    /// A bit for each colour attachment that the queued fragments use.
+    colors_wanted: u16,
 }
 
 impl<M: BlockMask> Vectorized<&[&Primitive]> for TileRenderer<'_, M> {
@@ -188,7 +204,10 @@ impl<M: BlockMask> TileRenderer<'_, M> {
             self.tests_wait = Some(screening);
         }
         self.fetches_wait |= plan.fetches;
-        self.tile.require(plan.uses, plan.writes);
+        // Colours wait for the shading, when it is known whether any of them shows.
+        let later = if plan.fetches { 0 } else { plan.uses & COLORS };
+        self.tile.require(plan.uses & !later, plan.writes);
+        self.colors_wanted |= later;
         self.queue.begin(draw, plan);
         let has_hierarchical_z = self.update_hierarchical_z(simd, plan);
 
@@ -198,7 +217,7 @@ impl<M: BlockMask> TileRenderer<'_, M> {
             Some(test) => Some(DepthRule::new(simd, test, self.depth_scale)),
             None => None,
         };
-        let (origin, queued) = (self.tile.origin, M::all_if(shading.kernel.is_some()));
+        let (area, queued) = (self.tile.area, M::all_if(shading.kernel.is_some()));
         let (mut done, mut passed) = (0, 0);
         for &primitive in primitives {
             if primitive.draw != draw || self.queue.len() >= room || done == PRIMITIVES_PER_MEASUREMENT {
@@ -223,16 +242,14 @@ impl<M: BlockMask> TileRenderer<'_, M> {
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
-                Shape::Small => rasterize_small(simd, primitive, origin, shading.sample_mask, depth, emit),
+                Shape::Small => rasterize_small(simd, primitive, area, shading.sample_mask, depth, emit),
                 Shape::Triangle => {
-                    rasterize::<S, M, 3>(simd, primitive, origin, shading.sample_mask, depth, emit)
+                    rasterize::<S, M, 3>(simd, primitive, area, shading.sample_mask, depth, emit)
                 }
                 Shape::Parallelogram => {
-                    rasterize::<S, M, 4>(simd, primitive, origin, shading.sample_mask, depth, emit)
+                    rasterize::<S, M, 4>(simd, primitive, area, shading.sample_mask, depth, emit)
                 }
-                Shape::Band => {
-                    rasterize::<S, M, 2>(simd, primitive, origin, shading.sample_mask, depth, emit)
-                }
+                Shape::Band => rasterize::<S, M, 2>(simd, primitive, area, shading.sample_mask, depth, emit),
             }
             done += 1;
         }
@@ -268,7 +285,11 @@ impl<M: BlockMask> TileRenderer<'_, M> {
     /// Runs the kernels on all that is queued.
     #[inline(never)]
     fn shade(&mut self) {
-        let TileRenderer { segment, tile, queue, scratch, .. } = self;
+        let TileRenderer { segment, tile, queue, scratch, colors_wanted, .. } = self;
+        if queue.remove_hidden(tile.blocks()) {
+            tile.overwrite(*colors_wanted);
+        }
+        tile.require(std::mem::take(colors_wanted), 0);
         let compiler = segment.compiler;
         queue.drain(|draw, fragments| {
             let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };

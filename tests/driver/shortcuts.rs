@@ -126,6 +126,14 @@ fn busy_frames_have_the_same_bytes_with_each_mechanism_off() {
 }
 
 #[test]
+fn busy_frames_have_the_same_bytes_in_whole_tiles_and_in_bands() {
+    for disabled in ["", "bands"] {
+        let printed = in_child(&[("LAPILLI_THREADS", "8"), ("LAPILLI_DISABLE", disabled)], print_hashes);
+        assert_eq!(printed.stdout, HASHES, "{disabled}");
+    }
+}
+
+#[test]
 fn busy_frames_go_through_the_optimized_kernels_and_have_the_same_bytes_on_each_back_end() {
     for isa in instruction_sets().into_iter().filter(|&isa| isa != "portable") {
         let printed = in_child(&[("LAPILLI_ISA", isa), ("LAPILLI_DUMP", "code")], print_hashes);
@@ -214,7 +222,8 @@ fn the_job_graph_of_a_frame_has_each_batch_and_each_tile() {
     let jobs =
         |name| steps(name).flat_map(|step| step.split(' ').skip(1)).flat_map(str::parse::<u64>).count();
     assert!(graph.starts_with("lapilli: job graph; serial ") && steps("release").count() > 1, "{graph}");
-    assert_eq!([jobs("batches"), jobs("tiles")], [steps("release").count(), 16], "{graph}");
+    // The last twelve of the sixteen tiles are cut into four bands.
+    assert_eq!([jobs("batches"), jobs("tiles")], [steps("release").count(), 4 + 12 * 4], "{graph}");
 }
 
 #[test]

@@ -15,7 +15,7 @@ use crate::device::job_graph;
 use crate::draw::stages::TransformFeedback;
 use crate::host_memory::OutOfMemory;
 use crate::pipeline::Compiler;
-use crate::raster::{Segment, TileWorker, TiledFramebuffer};
+use crate::raster::{Segment, TileBand, TileWorker, TiledFramebuffer};
 
 pub use batch_queue::BatchQueue;
 pub use budget::{MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES};
@@ -100,16 +100,15 @@ impl BackEnd {
             framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last)?;
         let segment = Segment { compiler, framebuffer, jobs, shadings, bins, batches, is_last };
         let (next_tile, next_strip) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        let claim = || {
-            tiles
-                .get(next_tile.fetch_add(1, Ordering::Relaxed))
-                .copied()
-                .filter(|_| compiler.runtime.is_running())
-        };
-        let count = (tiles.len() + strips.len()).min(rayon::current_num_threads());
+        let threads = rayon::current_num_threads();
+        let cutting_workers = if compiler.runtime.settings.disabled.bands { 1 } else { threads };
+        let (bands, band) = TileBand::cut(&tiles, segment.framebuffer, cutting_workers);
+        let claim =
+            || band(next_tile.fetch_add(1, Ordering::Relaxed)).filter(|_| compiler.runtime.is_running());
+        let count = (bands + strips.len()).min(threads);
         self.workers.resize_with(count.max(self.workers.len()), Default::default);
         let work = |worker: &mut CachePadded<TileWorker>| {
-            // SAFETY: each tile is claimed once. The gathered draws were linked for this framebuffer, the products hold
+            // SAFETY: each band is claimed once. The gathered draws were linked for this framebuffer, the products hold
             // their vertices, and the application keeps the attachments alive.
             unsafe { worker.render(segment, std::iter::from_fn(claim)) }?;
             while let Some(strip) = strips.get(next_strip.fetch_add(1, Ordering::Relaxed)) {

@@ -122,7 +122,9 @@ impl<'f, T: Select> Lowering<'f, T> {
             }
             // A branch would save a few blends, and miss whenever a lane leaves.
             Node::Jump { target, arguments } if self.is_masked(*target) => {
-                budget.checked_sub(arguments.len() as u32 / 2)
+                // In lockstep the results seldom have registers, so each blend is a load and a store too.
+                let blends = arguments.len() as u32;
+                budget.checked_sub(if self.vectors() > 1 { 3 * blends } else { blends / 2 })
             }
             _ => None,
         })
