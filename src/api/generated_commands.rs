@@ -6,7 +6,7 @@ use crate::api::Result;
 use crate::api::arguments::{array, try_collect};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::command::generated::{CommandsLayout, Executable, ExecutionSet, GeneratedCommands, Token};
+use crate::command::generated::{CommandsLayout, ExecutionSet, ExecutionSetEntry, GeneratedCommands, Token};
 use crate::command::{BindPoints, Command, DrawKind};
 use crate::diagnostic::report;
 use crate::registry::vk;
@@ -50,21 +50,21 @@ unsafe fn token(info: &vk::IndirectCommandsLayoutTokenEXT<'_>) -> Result<(u32, T
     Ok((info.offset, token))
 }
 
-unsafe fn of_pipeline(pipeline: vk::Pipeline) -> Executable {
-    Executable::Pipeline(pipeline.object().pipeline.clone())
+unsafe fn of_pipeline(pipeline: vk::Pipeline) -> ExecutionSetEntry {
+    ExecutionSetEntry::Pipeline(pipeline.object().pipeline.clone())
 }
 
-unsafe fn of_shader(shader: vk::ShaderEXT) -> Executable {
-    Executable::Shader(shader.object().stage, shader.object().shader.clone())
+unsafe fn of_shader(shader: vk::ShaderEXT) -> ExecutionSetEntry {
+    ExecutionSetEntry::Shader(shader.object().stage, shader.object().shader.clone())
 }
 
 /// An update cannot return an error, so one that fails loses the device.
 unsafe fn update(
     device: vk::Device,
     set: vk::IndirectExecutionSetEXT,
-    mut writes: impl Iterator<Item = (u32, Executable)>,
+    mut writes: impl Iterator<Item = (u32, ExecutionSetEntry)>,
 ) {
-    if writes.try_for_each(|(index, executable)| set.object().write(index, executable)).is_err() {
+    if writes.try_for_each(|(index, entry)| set.object().write(index, entry)).is_err() {
         device.object().runtime.lose("there is no memory for an indirect execution set");
     }
 }

@@ -51,21 +51,21 @@ pub struct CommandsLayout {
 
 /// One entry of an execution set.
 #[derive(Clone)]
-pub enum Executable {
+pub enum ExecutionSetEntry {
     Pipeline(Pipeline),
     Shader(vk::ShaderStageFlags, Arc<Shader>),
 }
 
 /// The entries of an execution set at one moment.
-pub type Executables = Arc<Vec<Option<Executable>>>;
+pub type ExecutionSetEntries = Arc<Vec<Option<ExecutionSetEntry>>>;
 
 /// A `VkIndirectExecutionSetEXT`. The application may write one entry while commands use others, so it is copied on writing.
 #[derive(Default)]
-pub struct ExecutionSet(Mutex<Executables>);
+pub struct ExecutionSet(Mutex<ExecutionSetEntries>);
 
 impl ExecutionSet {
     /// Sets an entry. An index past the device's limit is ignored.
-    pub fn write(&self, index: u32, executable: Executable) -> Result<(), OutOfMemory> {
+    pub fn write(&self, index: u32, entry: ExecutionSetEntry) -> Result<(), OutOfMemory> {
         if index < MAX_EXECUTION_SET_ENTRIES {
             let mut entries = self.0.lock();
             if Arc::get_mut(&mut entries).is_none() {
@@ -75,12 +75,12 @@ impl ExecutionSet {
             }
             let entries = Arc::make_mut(&mut entries);
             entries.try_extend((entries.len()..=index as usize).map(|_| None))?;
-            entries[index as usize] = Some(executable);
+            entries[index as usize] = Some(entry);
         }
         Ok(())
     }
 
-    pub fn entries(&self) -> Executables {
+    pub fn entries(&self) -> ExecutionSetEntries {
         self.0.lock().clone()
     }
 }
@@ -99,7 +99,7 @@ pub struct GeneratedCommands {
 
 /// What one token asks for. `'e` is the life of the execution set's entries.
 pub enum GeneratedStep<'e, 'a> {
-    Bind(&'e Executable),
+    Bind(&'e ExecutionSetEntry),
     PushConstants { offset: u32, bytes: &'a [u8] },
     IndexBuffer(BufferRange, vk::IndexType),
     VertexBuffer { binding: u32, buffer: BufferRange, stride: u32 },
@@ -116,7 +116,7 @@ impl GeneratedCommands {
     /// The memory of the sequences and of the count is alive.
     pub unsafe fn for_each_step<'e>(
         &self,
-        entries: &'e [Option<Executable>],
+        entries: &'e [Option<ExecutionSetEntry>],
         may_go_on: impl Fn() -> bool,
         mut take: impl FnMut(GeneratedStep<'e, '_>),
     ) {
@@ -150,7 +150,7 @@ impl GeneratedCommands {
         token: Token,
         data: BufferRange,
         sequence: u32,
-        entries: &'e [Option<Executable>],
+        entries: &'e [Option<ExecutionSetEntry>],
         take: &mut impl FnMut(GeneratedStep<'e, '_>),
     ) -> Option<()> {
         // SAFETY: the caller's promise.

@@ -11,7 +11,7 @@ use std::time::Duration;
 use ash::vk;
 use rayon::Scope;
 
-use crate::command::generated::{Executable, Executables, GeneratedCommands, GeneratedStep};
+use crate::command::generated::{ExecutionSetEntries, ExecutionSetEntry, GeneratedCommands, GeneratedStep};
 use crate::command::{
     AnyDraw, BindPoints, Command, GroupDraw, Recording, Rendering, TransformFeedbackBuffers,
 };
@@ -88,7 +88,7 @@ struct Replay<'a> {
     discards: bool,
     queries: Queries<'a>,
     /// The entries of the execution sets that have been used, which `bound` and `dispatches` may refer to.
-    execution_sets: Vec<Executables>,
+    execution_sets: Vec<ExecutionSetEntries>,
 }
 
 impl<'a> Replay<'a> {
@@ -210,8 +210,8 @@ impl<'a> Replay<'a> {
         let (runtime, bind_points) = (self.runtime, commands.layout.bind_points);
         let entries = commands.execution_set.as_ref().map_or(&[][..], |set| self.keep(set.entries()));
         let take = |step: GeneratedStep<'a, '_>| match step {
-            GeneratedStep::Bind(Executable::Pipeline(pipeline)) => self.bound.bind_pipeline(pipeline),
-            GeneratedStep::Bind(Executable::Shader(stage, shader)) => {
+            GeneratedStep::Bind(ExecutionSetEntry::Pipeline(pipeline)) => self.bound.bind_pipeline(pipeline),
+            GeneratedStep::Bind(ExecutionSetEntry::Shader(stage, shader)) => {
                 for bind_point in BindPoints::of_stages(*stage).iter() {
                     self.bound.bind_shader(bind_point, *stage, Some(shader));
                 }
@@ -234,7 +234,7 @@ impl<'a> Replay<'a> {
     }
 
     /// Keeps the entries of an execution set for the rest of the replay, whatever the application writes to the set.
-    fn keep(&mut self, entries: Executables) -> &'a [Option<Executable>] {
+    fn keep(&mut self, entries: ExecutionSetEntries) -> &'a [Option<ExecutionSetEntry>] {
         let kept = Arc::as_ptr(&entries);
         if !self.execution_sets.iter().rev().take(8).any(|earlier| Arc::ptr_eq(earlier, &entries)) {
             self.execution_sets.push(entries);
