@@ -15,7 +15,9 @@ use crate::kernel::tessellation::{ControlKey, EvaluationKey, PatchLayout};
 use crate::kernel::tile::{DEPTH, TileLayout};
 use crate::kernel::varyings::Varyings;
 use crate::kernel::{Consumed, Emitted, ImageKeys};
-use crate::resource::{BindingInfo, Form, PipelineLayout, SetLayout};
+use crate::resource::{
+    BindingInfo, BindingMapping, Form, HeapLayout, HeapSamplers, PipelineLayout, SetLayout,
+};
 
 static COMPILER: Lazy<Compiler> =
     Lazy::new(|| Compiler::new(&Arc::new(Runtime::new(Settings::default(), Features::default()))));
@@ -27,6 +29,21 @@ static LAYOUT: Lazy<Arc<PipelineLayout>> = Lazy::new(|| {
     let binding = |number| BindingInfo { number, descriptor_type, count: 4, form, ..BindingInfo::default() };
     let set = SetLayout::new((0..8).map(binding).collect()).ok().map(Arc::new);
     Arc::new(PipelineLayout { sets: vec![set; 2], heaps: None })
+});
+
+/// The same bindings in descriptor heaps, each with another source.
+static HEAP_LAYOUT: Lazy<Arc<PipelineLayout>> = Lazy::new(|| {
+    let mappings = Vec::from_iter((0..16).map(|number| BindingMapping {
+        set: number / 8,
+        first_binding: number % 8,
+        binding_count: 1,
+        resource_mask: u32::MAX,
+        source: (number % 8) as i32,
+        has_combined_index: number / 8,
+        ..BindingMapping::default()
+    }));
+    let heaps = HeapSamplers::new().and_then(|samplers| HeapLayout::new(&mappings, &samplers)).ok();
+    Arc::new(PipelineLayout { sets: Vec::new(), heaps })
 });
 
 /// Reads a module, and compiles its entry point `main`.
@@ -49,8 +66,9 @@ pub fn shader(bytes: &[u8]) {
         QuadSpecialization::WholeBlocks,
     ][words[2] as usize / 2 % 4];
     let features = Features { robust_buffer_access2: words[2] % 2 == 1, ..Features::default() };
+    let layout = if words[2] & 8 == 0 { &LAYOUT } else { &HEAP_LAYOUT };
     _ = with_large_stack(|| {
-        let Ok(shader) = Shader::new(stage, &words, "main", &[], &LAYOUT, &features) else { return };
+        let Ok(shader) = Shader::new(stage, &words, "main", &[], layout, &features) else { return };
         let Some(key) = key(stage, &shader) else { return };
         let variant = shader.variant(key, ImageKeys::default());
         _ = variant.program(&COMPILER);
@@ -58,7 +76,8 @@ pub fn shader(bytes: &[u8]) {
     });
 }
 
-/// Opens a binary as it is, and again with its length and its checksum put right. What opens must write back the same.
+/// Opens a binary as it is, and again with its length and its checksum put right. What opens must write back the same,
+/// or else be of an earlier version and keep its contents.
 pub fn shader_binary(bytes: &[u8]) {
     let mut sealed = [bytes, &[0; 4]].concat();
     let length = sealed.len() as u32;
@@ -69,7 +88,9 @@ pub fn shader_binary(bytes: &[u8]) {
     sealed[bytes.len()..].copy_from_slice(&checksum.to_le_bytes());
     for bytes in [bytes, &sealed] {
         if let Ok(code) = binary::open(bytes, Stage::COMPUTE) {
-            assert_eq!(binary::write(&code).as_deref(), Ok(bytes));
+            let written = binary::write(&code).expect("there is memory for a binary");
+            assert!(written == bytes || written[8..12] != bytes[8..12]);
+            assert_eq!(binary::open(&written, Stage::COMPUTE).ok(), Some(code));
         }
     }
 }
