@@ -114,3 +114,22 @@ impl Levels {
         self.outer.iter().chain(&self.inner).fold(0, mix) as usize
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::{Spacing, SubdividedEdge};
+
+    #[test]
+    fn new_segments_start_between_the_old_ones_in_turn() {
+        let shortest = |level: f32, spacing| {
+            let edge = SubdividedEdge::new(level, spacing);
+            (0..edge.segments / 2)
+                .min_by_key(|&index| edge.position(index + 1) - edge.position(index))
+                .unwrap()
+        };
+        let even =
+            [2.5, 4.5, 6.5, 8.5, 10.5, 14.5, 16.5].map(|level| shortest(level, Spacing::FractionalEven));
+        assert_eq!(even, [1, 1, 3, 1, 3, 7, 1]);
+        assert_eq!([1.5, 3.5, 5.5, 7.5].map(|level| shortest(level, Spacing::FractionalOdd)), [0, 1, 1, 3]);
+    }
+}
