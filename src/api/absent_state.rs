@@ -16,16 +16,6 @@ commands!(
 
     fn vkCmdSetExtraPrimitiveOverestimationSizeEXT(_command_buffer: vk::CommandBuffer, _size: f32) {}
 
-    fn vkCmdSetSampleLocationsEnableEXT(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
-
-    fn vkCmdSetColorBlendAdvancedEXT(
-        _command_buffer: vk::CommandBuffer,
-        _first: u32,
-        _count: u32,
-        _blends: *const vk::ColorBlendAdvancedEXT,
-    ) {
-    }
-
     fn vkCmdSetViewportWScalingEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 
     fn vkCmdSetViewportSwizzleNV(

@@ -1,9 +1,10 @@
-//! The external handle types of the chapter "Additional Capabilities".
+//! The chapter "Additional Capabilities": external handle types and multisampling.
 
 use ash::vk::{self, ExternalMemoryFeatureFlags as Feature, ExternalMemoryHandleTypeFlags as HandleType};
 
 use crate::api::entry::commands;
 use crate::api::{chain, external};
+use crate::device::limits;
 
 /// Says what can be done with memory of a handle type. `is_host_safe` means that the resource is never read past
 /// its end, which the application's own memory may not allow.
@@ -22,6 +23,16 @@ pub fn external_memory(handle_type: HandleType, is_host_safe: bool) -> vk::Exter
 }
 
 commands!(
+    fn vkGetPhysicalDeviceMultisamplePropertiesEXT(
+        _physical_device: vk::PhysicalDevice,
+        samples: vk::SampleCountFlags,
+        properties: *mut vk::MultisamplePropertiesEXT<'_>,
+    ) {
+        let is_supported = limits::SAMPLE_LOCATION_SAMPLE_COUNTS.intersects(samples);
+        (*properties).max_sample_location_grid_size =
+            if is_supported { limits::SAMPLE_LOCATION_GRID } else { vk::Extent2D::default() };
+    }
+
     fn vkGetPhysicalDeviceExternalBufferProperties(
         _physical_device: vk::PhysicalDevice,
         info: *const vk::PhysicalDeviceExternalBufferInfo<'_>,

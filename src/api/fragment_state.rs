@@ -5,7 +5,8 @@ use ash::vk;
 use crate::api::arguments::array;
 use crate::api::dynamic_state::{set, set_each};
 use crate::api::entry::commands;
-use crate::pipeline::state::{BlendEquation, BlendFunction, StencilFace, StencilOps};
+use crate::api::pipeline_state::sample_locations;
+use crate::pipeline::state::{AdvancedBlend, BlendEquation, BlendFunction, StencilFace, StencilOps};
 
 unsafe fn set_stencil(
     command_buffer: vk::CommandBuffer,
@@ -31,6 +32,18 @@ commands!(
     ) {
         let mask = mask.as_ref().copied().unwrap_or(!0);
         set(command_buffer, move |state| state.multisample.sample_mask = mask);
+    }
+
+    fn vkCmdSetSampleLocationsEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
+        set(command_buffer, move |state| state.multisample.custom_locations_enable = enable != vk::FALSE);
+    }
+
+    fn vkCmdSetSampleLocationsEXT(
+        command_buffer: vk::CommandBuffer,
+        info: *const vk::SampleLocationsInfoEXT<'_>,
+    ) {
+        let locations = sample_locations(&*info);
+        set(command_buffer, move |state| state.multisample.custom_locations = locations);
     }
 
     fn vkCmdSetAlphaToCoverageEnableEXT(command_buffer: vk::CommandBuffer, enable: vk::Bool32) {
@@ -111,7 +124,7 @@ commands!(
         count: u32,
         equations: *const vk::ColorBlendEquationEXT,
     ) {
-        let equations = array(equations, count).iter().map(|equation| BlendEquation {
+        let equations = array(equations, count).iter().map(|equation| BlendEquation::Basic {
             color: BlendFunction {
                 source: equation.src_color_blend_factor,
                 destination: equation.dst_color_blend_factor,
@@ -122,6 +135,24 @@ commands!(
                 destination: equation.dst_alpha_blend_factor,
                 op: equation.alpha_blend_op,
             },
+        });
+        set_each(command_buffer, first, equations, |state| &mut state.color_blend.equations);
+    }
+
+    fn vkCmdSetColorBlendAdvancedEXT(
+        command_buffer: vk::CommandBuffer,
+        first: u32,
+        count: u32,
+        blends: *const vk::ColorBlendAdvancedEXT,
+    ) {
+        let equations = array(blends, count).iter().map(|blend| {
+            BlendEquation::Advanced(AdvancedBlend {
+                op: blend.advanced_blend_op,
+                source_premultiplied: blend.src_premultiplied != vk::FALSE,
+                destination_premultiplied: blend.dst_premultiplied != vk::FALSE,
+                overlap: blend.blend_overlap,
+                clamps_results: blend.clamp_results != vk::FALSE,
+            })
         });
         set_each(command_buffer, first, equations, |state| &mut state.color_blend.equations);
     }

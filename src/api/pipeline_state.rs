@@ -9,10 +9,11 @@ use crate::api::chain;
 use crate::api::handle::Handle;
 use crate::command::{AttachmentFormats, GraphicsPipeline};
 use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_ATTRIBUTES, MAX_VERTEX_BINDINGS};
+use crate::kernel::tile::SampleLocations;
 use crate::pipeline::state::{
-    BlendEquation, BlendFunction, ColorBlend, DepthBias, DepthBiasUnit, DepthStencil, DynamicStates,
-    GraphicsState, InputAssembly, LineStipple, Multisample, Rasterization, StencilFace, StencilOps, Subsets,
-    Tessellation, VertexAttribute, VertexInput, Viewport, overwrite,
+    AdvancedBlend, BlendEquation, BlendFunction, ColorBlend, DepthBias, DepthBiasUnit, DepthStencil,
+    DynamicStates, GraphicsState, InputAssembly, LineStipple, Multisample, Rasterization, StencilFace,
+    StencilOps, Subsets, Tessellation, VertexAttribute, VertexInput, Viewport, overwrite,
 };
 
 /// Adds the state of `subsets` to a pipeline that already has its shaders and its libraries.
@@ -213,13 +214,31 @@ unsafe fn multisample(
     dynamic: DynamicStates,
 ) -> Multisample {
     let has_mask = !dynamic.contains(vk::DynamicState::SAMPLE_MASK_EXT);
+    let placed: vk::PipelineSampleLocationsStateCreateInfoEXT<'_> = or_default(info.p_next);
+    let custom_locations_enable = placed.sample_locations_enable != vk::FALSE;
+    let has_locations = !dynamic.contains(vk::DynamicState::SAMPLE_LOCATIONS_EXT)
+        && (custom_locations_enable || dynamic.contains(vk::DynamicState::SAMPLE_LOCATIONS_ENABLE_EXT));
     Multisample {
         samples: info.rasterization_samples.as_raw(),
         sample_shading: (info.sample_shading_enable != vk::FALSE).then_some(info.min_sample_shading),
         sample_mask: group(has_mask, info.p_sample_mask, |&mask| Some(mask)).unwrap_or(!0),
         alpha_to_coverage: info.alpha_to_coverage_enable != vk::FALSE,
         alpha_to_one: info.alpha_to_one_enable != vk::FALSE,
+        custom_locations_enable,
+        custom_locations: match has_locations {
+            true => sample_locations(&placed.sample_locations_info),
+            false => SampleLocations::default(),
+        },
     }
+}
+
+/// Moves each location to the nearest sixteenth that lies in the pixel.
+pub unsafe fn sample_locations(info: &vk::SampleLocationsInfoEXT<'_>) -> SampleLocations {
+    let given = array(info.p_sample_locations, info.sample_locations_count);
+    std::array::from_fn(|sample| {
+        let vk::SampleLocationEXT { x, y } = given.get(sample).copied().unwrap_or_default();
+        [x, y].map(|place| ((place * 16.0).round() as u8).min(15))
+    })
 }
 
 fn depth_stencil(info: &vk::PipelineDepthStencilStateCreateInfo<'_>) -> DepthStencil {
@@ -265,25 +284,42 @@ unsafe fn color_blend(
     {
         overwrite(&mut write_enables, 0, array(writes.p_color_write_enables, writes.attachment_count));
     }
+    let advanced = chain::find(info.p_next);
     ColorBlend {
         logic_op_enable: info.logic_op_enable != vk::FALSE,
         logic_op: info.logic_op,
         blend_enables: attachments.map(|attachment| attachment.blend_enable != vk::FALSE),
-        equations: attachments.map(|attachment| BlendEquation {
-            color: BlendFunction {
-                source: attachment.src_color_blend_factor,
-                destination: attachment.dst_color_blend_factor,
-                op: attachment.color_blend_op,
-            },
-            alpha: BlendFunction {
-                source: attachment.src_alpha_blend_factor,
-                destination: attachment.dst_alpha_blend_factor,
-                op: attachment.alpha_blend_op,
-            },
-        }),
+        equations: attachments.map(|attachment| blend_equation(&attachment, advanced)),
         write_masks: attachments.map(|attachment| attachment.color_write_mask),
         write_enables: write_enables.map(|enable| enable != vk::FALSE),
         constants: info.blend_constants,
         ..ColorBlend::default()
+    }
+}
+
+fn blend_equation(
+    attachment: &vk::PipelineColorBlendAttachmentState,
+    advanced: Option<&vk::PipelineColorBlendAdvancedStateCreateInfoEXT<'_>>,
+) -> BlendEquation {
+    if AdvancedBlend::is_advanced(attachment.color_blend_op) {
+        return BlendEquation::Advanced(AdvancedBlend {
+            op: attachment.color_blend_op,
+            source_premultiplied: advanced.is_none_or(|info| info.src_premultiplied != vk::FALSE),
+            destination_premultiplied: advanced.is_none_or(|info| info.dst_premultiplied != vk::FALSE),
+            overlap: advanced.map_or(vk::BlendOverlapEXT::UNCORRELATED, |info| info.blend_overlap),
+            clamps_results: false,
+        });
+    }
+    BlendEquation::Basic {
+        color: BlendFunction {
+            source: attachment.src_color_blend_factor,
+            destination: attachment.dst_color_blend_factor,
+            op: attachment.color_blend_op,
+        },
+        alpha: BlendFunction {
+            source: attachment.src_alpha_blend_factor,
+            destination: attachment.dst_alpha_blend_factor,
+            op: attachment.alpha_blend_op,
+        },
     }
 }

@@ -283,6 +283,9 @@ features! {
         VK_EXT_attachment_feedback_loop_layout => PhysicalDeviceAttachmentFeedbackLoopLayoutFeaturesEXT {
             attachment_feedback_loop_layout: true,
         }
+        VK_EXT_blend_operation_advanced => PhysicalDeviceBlendOperationAdvancedFeaturesEXT {
+            advanced_blend_coherent_operations: true,
+        }
         VK_EXT_border_color_swizzle => PhysicalDeviceBorderColorSwizzleFeaturesEXT {
             border_color_swizzle: true,
             border_color_swizzle_from_image: true,
@@ -361,8 +364,8 @@ features! {
             extended_dynamic_state3_conservative_rasterization_mode: false,
             extended_dynamic_state3_extra_primitive_overestimation_size: false,
             extended_dynamic_state3_depth_clip_enable: true if VK_EXT_depth_clip_enable,
-            extended_dynamic_state3_sample_locations_enable: false,
-            extended_dynamic_state3_color_blend_advanced: false,
+            extended_dynamic_state3_sample_locations_enable: true if VK_EXT_sample_locations,
+            extended_dynamic_state3_color_blend_advanced: true if VK_EXT_blend_operation_advanced,
             extended_dynamic_state3_provoking_vertex_mode: true if VK_EXT_provoking_vertex,
             extended_dynamic_state3_line_rasterization_mode: true,
             extended_dynamic_state3_line_stipple_enable: true if VK_KHR_line_rasterization,
@@ -380,6 +383,14 @@ features! {
         }
         VK_EXT_extended_dynamic_state => PhysicalDeviceExtendedDynamicStateFeaturesEXT {
             extended_dynamic_state: true,
+        }
+        VK_KHR_fragment_shader_barycentric => PhysicalDeviceFragmentShaderBarycentricFeaturesKHR {
+            fragment_shader_barycentric: true,
+        }
+        VK_EXT_fragment_shader_interlock => PhysicalDeviceFragmentShaderInterlockFeaturesEXT {
+            fragment_shader_sample_interlock: true,
+            fragment_shader_pixel_interlock: true,
+            fragment_shader_shading_rate_interlock: false,
         }
         VK_EXT_graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT {
             graphics_pipeline_library: true,

@@ -16,7 +16,11 @@ pub const BUFFER_OFFSET_ALIGNMENT: u64 = 16;
 pub const MAX_BUFFER_BYTES: u64 = 1 << 47;
 pub const MEMORY_MAP_ALIGNMENT: usize = 64;
 pub const MAX_SAMPLES: usize = 8;
-pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 4 | 8);
+pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 2 | 4 | 8);
+/// A single sample stays at the centre of its pixel, where set-up finds the coverage of small primitives.
+pub const SAMPLE_LOCATION_SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(2 | 4 | 8);
+/// Every pixel has the same sample locations.
+pub const SAMPLE_LOCATION_GRID: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
 pub const STORAGE_IMAGE_SAMPLE_COUNTS: vk::SampleCountFlags = SAMPLE_COUNTS;
 
 pub const MAX_BOUND_SETS: usize = 8;

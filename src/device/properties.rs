@@ -368,6 +368,14 @@ properties! {
         VK_KHR_copy_memory_indirect => PhysicalDeviceCopyMemoryIndirectPropertiesNV {
             supported_queues: queue_family().queue_flags,
         }
+        VK_EXT_blend_operation_advanced => PhysicalDeviceBlendOperationAdvancedPropertiesEXT {
+            advanced_blend_max_color_attachments: limits::MAX_COLOR_ATTACHMENTS as u32,
+            advanced_blend_independent_blend: vk::TRUE,
+            advanced_blend_non_premultiplied_src_color: vk::TRUE,
+            advanced_blend_non_premultiplied_dst_color: vk::TRUE,
+            advanced_blend_correlated_overlap: vk::TRUE,
+            advanced_blend_all_operations: vk::TRUE,
+        }
         VK_EXT_custom_border_color => PhysicalDeviceCustomBorderColorPropertiesEXT {
             max_custom_border_color_samplers: limits::MAX_SAMPLERS,
         }
@@ -449,6 +457,9 @@ properties! {
         }
         VK_EXT_external_memory_host => PhysicalDeviceExternalMemoryHostPropertiesEXT {
             min_imported_host_pointer_alignment: 4096,
+        }
+        VK_KHR_fragment_shader_barycentric => PhysicalDeviceFragmentShaderBarycentricPropertiesKHR {
+            tri_strip_vertex_order_independent_of_provoking_vertex: vk::FALSE,
         }
         VK_EXT_graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryPropertiesEXT {
             graphics_pipeline_library_fast_linking: vk::TRUE,
@@ -543,6 +554,13 @@ properties! {
         VK_EXT_robustness2 => PhysicalDeviceRobustness2PropertiesEXT {
             robust_storage_buffer_access_size_alignment: 1,
             robust_uniform_buffer_access_size_alignment: 1,
+        }
+        VK_EXT_sample_locations => PhysicalDeviceSampleLocationsPropertiesEXT {
+            sample_location_sample_counts: limits::SAMPLE_LOCATION_SAMPLE_COUNTS,
+            max_sample_location_grid_size: limits::SAMPLE_LOCATION_GRID,
+            sample_location_coordinate_range: [0.0, 15.0 / 16.0],
+            sample_location_sub_pixel_bits: 4,
+            variable_sample_locations: vk::TRUE,
         }
         VK_EXT_shader_object => PhysicalDeviceShaderObjectPropertiesEXT {
             shader_binary_uuid: SHADER_BINARY_UUID,

@@ -45,6 +45,7 @@ impl PatchLayout {
                 Slot::BuiltIn { name: BuiltIn::TessLevelInner, element: element @ ..2 } => 4 + element,
                 Slot::BuiltIn { .. } => return None,
                 Slot::User { .. } => self.per_patch.word(Component::of(slot)?)?,
+                Slot::Barycentric { .. } => return None,
             };
             return Some(builder.int(4 * word));
         };

@@ -11,7 +11,7 @@ use ash::vk;
 use super::abi::{ResolveArgs, TileHead};
 use super::argument;
 use super::texel::{self, Color, Words};
-use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_SAMPLES};
 use crate::format::{self, Format, Numeric};
 use crate::jit::ir::Function;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
@@ -29,20 +29,33 @@ pub const fn pixel_index(x: u32, y: u32) -> usize {
     (16 * block + (y & 2) * 4 + (x & 2) * 2 + (y & 1) * 2 + (x & 1)) as usize
 }
 
-/// The standard sample locations, in sixteenths of a pixel.
-pub const fn sample_locations(samples: u32) -> &'static [[u8; 2]] {
+/// The x and the y of each sample in its pixel, in sixteenths. The entries past the sample count mean nothing.
+pub type SampleLocations = [[u8; 2]; MAX_SAMPLES];
+
+/// The centre of a pixel, in sixteenths.
+pub const PIXEL_CENTRE: [u8; 2] = [8, 8];
+
+pub fn standard_locations(samples: u32) -> SampleLocations {
+    let repeated = |locations: &[[u8; 2]]| std::array::from_fn(|sample| locations[sample % locations.len()]);
     match samples {
-        4 => &[[6, 2], [14, 6], [2, 10], [10, 14]],
-        8 => &[[9, 5], [7, 11], [13, 9], [5, 3], [3, 13], [1, 7], [11, 15], [15, 1]],
-        _ => &[[8, 8]],
+        2 => repeated(&[[12, 12], [4, 4]]),
+        4 => repeated(&[[6, 2], [14, 6], [2, 10], [10, 14]]),
+        8 => [[9, 5], [7, 11], [13, 9], [5, 3], [3, 13], [1, 7], [11, 15], [15, 1]],
+        _ => [PIXEL_CENTRE; _],
     }
+}
+
+/// Packs the x of all samples into one word and the y into another, with four bits each from the lowest up.
+pub fn packed_locations(locations: SampleLocations) -> [u32; 2] {
+    [0, 1].map(|axis| locations.iter().rev().fold(0, |word, place| word << 4 | u32::from(place[axis])))
 }
 
 /// The least sample count of the device that is at least `wanted`, or else its greatest.
 pub const fn sample_count(wanted: u32) -> u32 {
     match wanted {
         ..=1 => 1,
-        2..=4 => 4,
+        2 => 2,
+        3 | 4 => 4,
         _ => 8,
     }
 }

@@ -41,6 +41,7 @@ impl Component {
                 BuiltIn::CullDistance => (Self::CULL_DISTANCE, MAX_CLIP_AND_CULL_DISTANCES, element),
                 _ => return None,
             },
+            Slot::Barycentric { .. } => return None,
         };
         ((element as usize) < count).then(|| first.element(element))
     }
@@ -112,6 +113,8 @@ impl Varyings {
 pub struct Interpolation {
     pub with_perspective: Varyings,
     pub on_the_screen: Varyings,
+    /// The shader sees the vertices themselves, so set-up must not replace them.
+    pub shows_vertices: bool,
 }
 
 impl Interpolation {
@@ -126,9 +129,11 @@ impl Interpolation {
                 Slot::BuiltIn { name, .. } => {
                     matches!(name, BuiltIn::ClipDistance | BuiltIn::CullDistance) && !no_perspective
                 }
+                Slot::Barycentric { .. } => false,
             }))
         };
-        Interpolation { with_perspective: with(false), on_the_screen: with(true) }
+        let shows_vertices = inputs.iter().any(|slot| slot.shows_vertices());
+        Interpolation { with_perspective: with(false), on_the_screen: with(true), shows_vertices }
     }
 
     /// Leaves out the components that a record lacks.
@@ -136,6 +141,7 @@ impl Interpolation {
         Interpolation {
             with_perspective: self.with_perspective.intersection(record),
             on_the_screen: self.on_the_screen.intersection(record),
+            ..self
         }
     }
 }

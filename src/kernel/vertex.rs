@@ -130,6 +130,7 @@ impl<'b> Stage<'b> for VertexStage<'_, 'b> {
                 BuiltIn::InstanceIndex => Some(self.instance_index),
                 _ => super::draw_parameter(self.vertex_index.builder(), name),
             },
+            Slot::Barycentric { .. } => None,
         };
         super::input(self.vertex_index.builder(), value, ty)
     }

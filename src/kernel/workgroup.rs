@@ -244,7 +244,7 @@ impl<'b> Stage<'b> for Invocation<'b> {
     fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
         let value = match slot {
             Slot::BuiltIn { name, element } => self.built_in(name, element as usize),
-            Slot::User { .. } => None,
+            Slot::User { .. } | Slot::Barycentric { .. } => None,
         };
         super::input(self.index.builder(), value, ty)
     }

@@ -8,15 +8,26 @@ use spirv::BuiltIn;
 use super::state::{ColorBlend, GraphicsState};
 use crate::format::{Format, Numeric};
 use crate::kernel::fragment::{
-    ColorTarget, Combine, DepthTest, FragmentKey, QuadSpecialization, Tests, Timing,
+    ColorTarget, Combine, DepthTest, FragmentKey, QuadSpecialization, Tests, Timing, VertexOrder,
 };
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TileLayout};
 use crate::kernel::varyings::Varyings;
-use crate::spirv::Usage;
 use crate::spirv::environment::Slot;
+use crate::spirv::{Interlock, Usage};
 
 /// The depth test that the rasterizer does itself.
 pub type EarlyDepth = DepthTest;
+
+/// What two fragments must not have in common if a kernel is to shade them at once.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum Conflict {
+    #[default]
+    None,
+    /// The kernel reads the tile, or its shader has a sample interlock.
+    Sample,
+    /// The shader has a pixel interlock.
+    Pixel,
+}
 
 /// How the back end treats the fragments of a draw.
 #[derive(Clone, Copy, Default)]
@@ -25,8 +36,7 @@ pub struct FragmentPlan {
     /// The kernel does the tests, and counts the samples that pass. An early test then only spares it fragments that
     /// are sure to fail.
     pub kernel_tests: bool,
-    /// The kernel reads the tile, so overlapping fragments cannot share a vector.
-    pub reads_tile: bool,
+    pub conflict: Conflict,
     /// A fragment's only effect is the colour of its samples, so hidden-surface removal may drop it.
     pub is_removable: bool,
     /// A fragment replaces all the colour of each sample that it covers.
@@ -53,7 +63,8 @@ fn has(slots: &[Slot], wanted: BuiltIn) -> bool {
 pub struct Surroundings<'a> {
     pub layout: &'a TileLayout,
     pub varyings: Varyings,
-    pub draws_lines: bool,
+    /// The vertices in each primitive that reaches rasterization.
+    pub corners: u32,
     pub may_test_early: bool,
     /// Some attachment has samples that memory does not hold.
     pub has_implicit_samples: bool,
@@ -69,7 +80,7 @@ pub fn link_fragment(
     usage: &Usage,
     surroundings: Surroundings<'_>,
 ) -> (Option<FragmentKey>, FragmentPlan) {
-    let Surroundings { layout, varyings, draws_lines, counts_samples: counting, counts_invocations, .. } =
+    let Surroundings { layout, varyings, corners, counts_samples: counting, counts_invocations, .. } =
         surroundings;
     let fetches =
         usage.reads_input_attachments && (state.reads_in_order || surroundings.has_implicit_samples);
@@ -86,7 +97,7 @@ pub fn link_fragment(
     let tests = tests(state, usage, layout, narrows_coverage, shows_order, counting);
 
     // Such a shader must get its coverage as it was before any test.
-    let centroid = |slot: &Slot| matches!(slot, Slot::User { qualifiers, .. } if qualifiers.centroid);
+    let centroid = |slot: &Slot| slot.qualifiers().centroid;
     let sees_samples = has(&usage.inputs, BuiltIn::SampleMask) || usage.inputs.iter().any(centroid);
     let sees_coverage = has(&usage.inputs, BuiltIn::HelperInvocation) || layout.samples > 1 && sees_samples;
     let is_plain = tests.stencil.is_none() && !tests.depth_bounds;
@@ -110,12 +121,17 @@ pub fn link_fragment(
     };
     let shades_samples = usage.per_sample
         || multisample.sample_shading.is_some_and(|share| share * layout.samples as f32 > 1.0);
+    let reads_tile = !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment);
     let plan = FragmentPlan {
         per_sample: layout.samples > 1 && shades_samples,
         fetches,
         early_depth: if in_rasterizer { tests.depth } else { screening },
         kernel_tests: !in_rasterizer,
-        reads_tile: !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment),
+        conflict: match usage.interlock {
+            Some(Interlock::Pixel) => Conflict::Pixel,
+            None if !reads_tile => Conflict::None,
+            _ => Conflict::Sample,
+        },
         is_removable: in_rasterizer && !usage.writes_memory && !sees_coverage,
         is_opaque: in_rasterizer && !narrows_coverage && (0..DEPTH).all(replaces),
         uses: if fetches { (1 << ATTACHMENTS) - 1 } else { colors }
@@ -132,8 +148,13 @@ pub fn link_fragment(
         per_sample: plan.per_sample,
         alpha_to_coverage: multisample.alpha_to_coverage,
         alpha_to_one: multisample.alpha_to_one,
-        smooth_lines: draws_lines
+        smooth_lines: corners == 2
             && state.rasterization.line_mode == vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH,
+        vertex_order: usage.inputs.iter().any(|slot| slot.shows_vertices()).then_some(VertexOrder {
+            corners: corners as u8,
+            last_provokes: state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX,
+        }),
+        custom_locations: multisample.has_custom_locations(layout.samples),
         fetches,
         tests: (!in_rasterizer).then_some(tests),
         targets,

@@ -130,7 +130,7 @@ fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
             let surroundings = Surroundings {
                 layout: &layout,
                 varyings: inputs,
-                draws_lines: false,
+                corners: 3,
                 may_test_early: true,
                 has_implicit_samples: true,
                 counts_samples: false,

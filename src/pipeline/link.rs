@@ -118,6 +118,7 @@ fn per_patch_or_primitive(shader: &Shader) -> impl Iterator<Item = &Slot> {
         Slot::BuiltIn { name, .. } => {
             matches!(name, BuiltIn::PrimitiveId | BuiltIn::Layer | BuiltIn::ViewportIndex)
         }
+        Slot::Barycentric { .. } => false,
     })
 }
 

@@ -21,7 +21,7 @@ mod variant;
 
 pub use code::ShaderCode;
 pub use compiler::Compiler;
-pub use fragment::{EarlyDepth, FragmentPlan, Surroundings, link_fragment};
+pub use fragment::{Conflict, EarlyDepth, FragmentPlan, Surroundings, link_fragment};
 pub use key::{ClusterCullingKey, ComputeKey, KernelKey, Key, MeshRecordsKey, TaskKey};
 pub use link::{Domain, GeometryLink, Linked, Spacing, TessellationLink, TessellationMode, VertexOrigin};
 pub use shader::{Shader, Shaders};

@@ -10,7 +10,8 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_BINDINGS, VIEWPORT_SLOTS};
-pub use crate::kernel::fragment::{BlendEquation, BlendFunction, StencilOps};
+pub use crate::kernel::fragment::{AdvancedBlend, BlendEquation, BlendFunction, StencilOps};
+use crate::kernel::tile::{SampleLocations, standard_locations};
 pub use crate::kernel::vertex::VertexAttribute;
 
 /// Some of the four subsets that the specification divides a graphics pipeline into.
@@ -145,6 +146,19 @@ pub struct Multisample {
     pub sample_mask: u32,
     pub alpha_to_coverage: bool,
     pub alpha_to_one: bool,
+    pub custom_locations_enable: bool,
+    pub custom_locations: SampleLocations,
+}
+
+impl Multisample {
+    /// Says whether the application places the samples of a pixel that has this many. A single one stays at the centre.
+    pub fn has_custom_locations(&self, samples: u32) -> bool {
+        self.custom_locations_enable && samples > 1
+    }
+
+    pub fn locations(&self, samples: u32) -> SampleLocations {
+        if self.has_custom_locations(samples) { self.custom_locations } else { standard_locations(samples) }
+    }
 }
 
 impl Default for Multisample {
@@ -155,6 +169,8 @@ impl Default for Multisample {
             sample_mask: !0,
             alpha_to_coverage: false,
             alpha_to_one: false,
+            custom_locations_enable: false,
+            custom_locations: SampleLocations::default(),
         }
     }
 }
@@ -348,12 +364,14 @@ dynamic_states! {
     FRAGMENT_OUTPUT_INTERFACE {
         RASTERIZATION_SAMPLES_EXT => multisample.samples;
         SAMPLE_MASK_EXT => multisample.sample_mask;
+        SAMPLE_LOCATIONS_ENABLE_EXT => multisample.custom_locations_enable;
+        SAMPLE_LOCATIONS_EXT => multisample.custom_locations;
         ALPHA_TO_COVERAGE_ENABLE_EXT => multisample.alpha_to_coverage;
         ALPHA_TO_ONE_ENABLE_EXT => multisample.alpha_to_one;
         LOGIC_OP_ENABLE_EXT => color_blend.logic_op_enable;
         LOGIC_OP_EXT => color_blend.logic_op;
         COLOR_BLEND_ENABLE_EXT => color_blend.blend_enables;
-        COLOR_BLEND_EQUATION_EXT => color_blend.equations;
+        COLOR_BLEND_EQUATION_EXT | COLOR_BLEND_ADVANCED_EXT => color_blend.equations;
         COLOR_WRITE_MASK_EXT => color_blend.write_masks;
         BLEND_CONSTANTS => color_blend.constants;
         COLOR_WRITE_ENABLE_EXT => color_blend.write_enables;

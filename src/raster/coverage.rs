@@ -8,10 +8,10 @@ use super::edges::EdgeFunction;
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
 use super::planes::BLOCKS_PER_PLANE;
-use super::{Bounds, intersect};
+use super::{Bounds, SamplePattern, intersect};
 use crate::device::limits::{MAX_SAMPLES, SUB_PIXEL_BITS};
 use crate::kernel::abi::{PlaneEquation, Primitive};
-use crate::kernel::tile::{BLOCK_SIZE, TILE_SIZE, sample_locations};
+use crate::kernel::tile::{BLOCK_SIZE, PIXEL_CENTRE, TILE_SIZE};
 use crate::pipeline::EarlyDepth;
 use crate::simd::{LaneArray, LaneMask, Simd, Unrolled, Vector};
 
@@ -138,12 +138,12 @@ impl<S: Simd> EarlyDepthTest<'_, S> {
         simd: S,
         primitive: &Primitive,
         from_origin: [i32; 2],
-        row: u32,
-        columns: Range<u32>,
+        (row, columns): (u32, Range<u32>),
+        locations: &[[u8; 2]],
         emit: &mut impl FnMut(u8, M),
     ) -> u16 {
         // Copies stay in registers, whatever `emit` stores to.
-        let (rule, plane, locations) = (*self.rule, primitive.depth, sample_locations(M::SAMPLES as u32));
+        let (rule, plane) = (*self.rule, primitive.depth);
         let mut this =
             EarlyDepthTest { rule: &rule, planes: &mut *self.planes, hierarchical_z: None, ..*self };
         let mut passed = 0;
@@ -170,14 +170,14 @@ pub fn rasterize<S: Simd, M: BlockMask, const EDGES: usize>(
     simd: S,
     primitive: &Primitive,
     area: RasterArea,
-    sample_mask: u32,
+    samples: SamplePattern,
     depth: Option<EarlyDepthTest<'_, S>>,
     emit: impl FnMut(u8, M),
 ) {
     // Preparing to classify whole rows costs more than a small primitive does, so the two are compiled apart.
     match primitive.bounds[2] - primitive.bounds[0] {
-        ..NARROW => walk::<S, M, EDGES, false>(simd, primitive, area, sample_mask, depth, emit),
-        _ => walk::<S, M, EDGES, true>(simd, primitive, area, sample_mask, depth, emit),
+        ..NARROW => walk::<S, M, EDGES, false>(simd, primitive, area, samples, depth, emit),
+        _ => walk::<S, M, EDGES, true>(simd, primitive, area, samples, depth, emit),
     }
 }
 
@@ -188,13 +188,13 @@ pub fn rasterize_small<S: Simd, M: BlockMask>(
     simd: S,
     primitive: &Primitive,
     RasterArea { origin, rows }: RasterArea,
-    sample_mask: u32,
+    samples: SamplePattern,
     mut depth: Option<EarlyDepthTest<'_, S>>,
     mut emit: impl FnMut(u8, M),
 ) {
     const BLOCK: u64 = 0x0f0f_0f0f;
     let [left, top] = [0, 1].each(|axis| u32::from(primitive.bounds[axis]) % BLOCK_SIZE);
-    let mut pixels = u64::from(primitive.outline.coverage_mask() * (sample_mask & 1)) << (8 * top + left);
+    let mut pixels = u64::from(primitive.outline.coverage_mask() * (samples.mask & 1)) << (8 * top + left);
     let [x, y] = [0, 1].each(|axis| u32::from(primitive.origin[axis]).wrapping_sub(origin[axis]));
     let (below_top, height) = (y.wrapping_sub(rows[0]), rows[1] - rows[0]);
     if x >= TILE_SIZE - BLOCK_SIZE || below_top >= height - BLOCK_SIZE {
@@ -212,10 +212,9 @@ pub fn rasterize_small<S: Simd, M: BlockMask>(
         pixels &= !(BLOCK << first);
         let block = y.wrapping_add(down) / BLOCK_SIZE * BLOCKS_PER_ROW + x.wrapping_add(across) / BLOCK_SIZE;
         if let Some(depth) = &mut depth {
-            let centre = sample_locations(1)[0];
             let place = [
-                position(simd, &PIXEL_X, across as i32, centre[0]),
-                position(simd, &PIXEL_Y, down as i32, centre[1]),
+                position(simd, &PIXEL_X, across as i32, PIXEL_CENTRE[0]),
+                position(simd, &PIXEL_Y, down as i32, PIXEL_CENTRE[1]),
             ];
             covered = depth.test(simd, primitive.depth, place, block as usize, covered);
         }
@@ -228,7 +227,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     simd: S,
     primitive: &Primitive,
     RasterArea { origin, rows }: RasterArea,
-    sample_mask: u32,
+    samples: SamplePattern,
     mut depth: Option<EarlyDepthTest<'_, S>>,
     mut emit: impl FnMut(u8, M),
 ) {
@@ -253,7 +252,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
         }
     }
 
-    let locations = sample_locations(M::SAMPLES as u32);
+    let locations = if M::SAMPLES == 1 { &[PIXEL_CENTRE] } else { &samples.locations[..M::SAMPLES] };
     let edges = EdgeFunction::all::<EDGES>(primitive);
     let mut starts = [[0; EDGES]; MAX_SAMPLES];
     let starts = &mut starts[..M::SAMPLES];
@@ -261,7 +260,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
     for (index, edge) in edges.iter().enumerate() {
         for (starts, location) in starts.iter_mut().zip(locations) {
             // A band covers all the samples of a pixel whose centre it covers.
-            let location = if EDGES == 2 { &sample_locations(1)[0] } else { location };
+            let location = if EDGES == 2 { &PIXEL_CENTRE } else { location };
             let place =
                 |axis: usize| (origin[axis] as i32 * 16 + i32::from(location[axis])) << (SUB_PIXEL_BITS - 4);
             starts[index] = edge.start([place(0), place(1)]);
@@ -270,7 +269,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             simd.splat(edge.dx).mul(simd.load(&PIXEL_X)).add(simd.splat(edge.dy).mul(simd.load(&PIXEL_Y)));
     }
     let from_origin = [0, 1].each(|axis| origin[axis] as i32 - i32::from(primitive.origin[axis]));
-    let has_all_samples = sample_mask.trailing_ones() as usize >= M::SAMPLES;
+    let has_all_samples = samples.mask.trailing_ones() as usize >= M::SAMPLES;
     let blocks_before = |column: u32| ((1u32 << column) - 1) as u16;
     let inner_columns = blocks_before(right / BLOCK_SIZE) & !blocks_before(left.div_ceil(BLOCK_SIZE));
     let solid_columns = if has_all_samples { inner_columns } else { 0 };
@@ -293,7 +292,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
                     run.for_each(|column| emit((row * BLOCKS_PER_ROW + column) as u8, M::all_if(true)));
                     continue;
                 };
-                passed |= depth.test_run(simd, primitive, from_origin, row, run, &mut emit);
+                passed |= depth.test_run(simd, primitive, from_origin, (row, run), locations, &mut emit);
                 continue;
             }
             candidates &= candidates - 1;
@@ -302,7 +301,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
             let mut mask = M::default();
             for sample in 0..M::SAMPLES {
                 let mut covered =
-                    simd.mask(in_bounds & 0u16.wrapping_sub((sample_mask >> sample & 1) as u16));
+                    simd.mask(in_bounds & 0u16.wrapping_sub((samples.mask >> sample & 1) as u16));
                 if whole >> column & 1 == 0 {
                     let mut outside = simd.splat(0);
                     for (index, edge) in edges.iter().enumerate() {

@@ -57,6 +57,7 @@ macro_rules! masks {
 
 masks! {
     u16: |mask, quad| u32::from(mask >> (4 * quad) & 0xf);
+    u32: |mask, quad| four_samples(mask.into(), quad);
     u64: |mask, quad| four_samples(mask, quad);
     u128: |mask, quad| four_samples(mask as u64, quad) | four_samples((mask >> 64) as u64, quad) << 16;
 }

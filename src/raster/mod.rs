@@ -26,6 +26,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use crate::kernel::abi::{DrawData, FragmentArgs, PerViewport};
+use crate::kernel::tile::SampleLocations;
 use crate::pipeline::{FragmentPlan, Kernel};
 use crate::resource::Tally;
 
@@ -51,7 +52,7 @@ pub enum Job {
 pub struct Shading {
     pub plan: FragmentPlan,
     pub kernel: Option<Kernel<FragmentArgs<'static>>>,
-    pub sample_mask: u32,
+    pub samples: SamplePattern,
     /// The size of one vertex record, in bytes.
     pub record_bytes: usize,
     /// The least and the greatest depth that a fragment is clamped to in each viewport, in the form that the tile holds.
@@ -62,6 +63,13 @@ pub struct Shading {
     pub counter: Option<Arc<AtomicU64>>,
     /// The counters of the other queries that are active during the draw.
     pub tallies: Vec<Arc<Tally>>,
+}
+
+/// The samples of each pixel: which of them a draw may cover, and where they lie.
+#[derive(Clone, Copy)]
+pub struct SamplePattern {
+    pub mask: u32,
+    pub locations: SampleLocations,
 }
 
 /// A rectangle of pixels as left, top, right and bottom. The last two are one past the end.

@@ -5,6 +5,7 @@ use super::mask::BlockMask;
 use super::planes::BLOCKS;
 use crate::kernel::abi::{BlockList, Primitive, Quad, RawPtr};
 use crate::kernel::tile::BLOCK_SIZE;
+use crate::pipeline::Conflict;
 
 /// The samples of one block that one primitive covers. `index` is the block's in its tile.
 #[derive(Clone, Copy, Default)]
@@ -68,20 +69,25 @@ pub fn quads_of_block<M: BlockMask>(primitive: RawPtr<Primitive>, block: u8) -> 
     })
 }
 
+/// Widens the coverage of a quad to all the samples of each pixel that has a covered one.
+fn whole_pixels(coverage: u32) -> u32 {
+    [16, 8, 4].into_iter().fold(coverage, |bits, distance| bits | bits.rotate_right(distance))
+}
+
 /// Packs the quads of blocks into whole vectors, and hands each full list to `Shade`.
 pub struct Packer<'a, Shade> {
     quads: &'a mut QuadList,
     length: usize,
-    /// Whether two quads that cover the same sample must go in different steps.
-    keep_apart: bool,
+    /// Two quads that have this in common go in different steps.
+    conflict: Conflict,
     /// A bit for each block that may have quads in the open step, by its index modulo 64.
     open_blocks: u64,
     shade: Shade,
 }
 
 impl<'a, Shade: FnMut(Fragments<'_>)> Packer<'a, Shade> {
-    pub fn new(quads: &'a mut QuadList, keep_apart: bool, shade: Shade) -> Self {
-        Packer { quads, length: 0, keep_apart, open_blocks: 0, shade }
+    pub fn new(quads: &'a mut QuadList, conflict: Conflict, shade: Shade) -> Self {
+        Packer { quads, length: 0, conflict, open_blocks: 0, shade }
     }
 
     pub fn pack<M: BlockMask>(mut self, blocks: &mut [CoveredBlock<M>]) {
@@ -134,10 +140,11 @@ impl<'a, Shade: FnMut(Fragments<'_>)> Packer<'a, Shade> {
         let coverage = block.mask.quads();
         let offset = u16::from(block.index) * 64;
         let bit = 1 << (block.index % 64);
-        if self.keep_apart && self.open_blocks & bit != 0 {
+        if self.conflict != Conflict::None && self.open_blocks & bit != 0 {
+            let claimed =
+                if self.conflict == Conflict::Pixel { coverage.map(whole_pixels) } else { coverage };
             let overlaps = |quad: &Quad| {
-                quad.offset & !63 == offset
-                    && quad.coverage & coverage[usize::from(quad.offset / 16 % 4)] != 0
+                quad.offset & !63 == offset && quad.coverage & claimed[usize::from(quad.offset / 16 % 4)] != 0
             };
             if self.quads[self.length / QUADS_PER_STEP * QUADS_PER_STEP..self.length].iter().any(overlaps) {
                 self.pad(QUADS_PER_STEP);

@@ -12,7 +12,9 @@ use crate::kernel::abi::{
     DrawData, FragmentArgs, MutPtr, Outline, PlaneEquation, Primitive, Ptr, Quad, RawPtr, StateData, TileHead,
 };
 use crate::kernel::fragment::{DepthTest, FragmentKey, QuadSpecialization, Tests, Timing};
-use crate::kernel::tile::{BLOCK_SIZE, DEPTH, PLANE_PITCH, TILE_SIZE, TileLayout, depth_scale, pixel_index};
+use crate::kernel::tile::{
+    BLOCK_SIZE, DEPTH, PLANE_PITCH, TILE_SIZE, TileLayout, depth_scale, pixel_index, standard_locations,
+};
 use crate::pipeline::Compiler;
 use crate::simd::{LaneArray, Simd, Vectorized};
 
@@ -77,7 +79,7 @@ impl DepthCase {
             simd,
             &self.primitive,
             RasterArea { origin: [0, 0], rows: [0, TILE_SIZE] },
-            !0,
+            super::SamplePattern { mask: !0, locations: standard_locations(self.layout.samples) },
             Some(depth),
             |_, mask| passed += mask.count(),
         );
@@ -95,6 +97,8 @@ impl DepthCase {
             alpha_to_coverage: false,
             alpha_to_one: false,
             smooth_lines: false,
+            custom_locations: false,
+            vertex_order: None,
             fetches: false,
             tests: Some(Tests { timing, depth_bounds: false, stencil: None, depth, count: Some(timing) }),
             targets: Default::default(),

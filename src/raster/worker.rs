@@ -58,6 +58,7 @@ pub struct TileWorker {
     workspace: Workspace,
     /// Each sample count has a queue, which is made when a pass first has that count.
     of_one: Option<BlockQueue<u16>>,
+    of_two: Option<BlockQueue<u32>>,
     of_four: Option<BlockQueue<u64>>,
     of_eight: Option<BlockQueue<u128>>,
 }
@@ -73,11 +74,12 @@ impl TileWorker {
         segment: Segment<'_>,
         tiles: impl Iterator<Item = TileBand>,
     ) -> Result<(), OutOfMemory> {
-        let TileWorker { workspace, of_one, of_four, of_eight } = self;
+        let TileWorker { workspace, of_one, of_two, of_four, of_eight } = self;
         // SAFETY: the caller's promise.
         unsafe {
             match segment.framebuffer.layout.samples {
                 1 => workspace.render(of_one.get_or_insert_default(), segment, tiles),
+                2 => workspace.render(of_two.get_or_insert_default(), segment, tiles),
                 4 => workspace.render(of_four.get_or_insert_default(), segment, tiles),
                 _ => workspace.render(of_eight.get_or_insert_default(), segment, tiles),
             }
@@ -242,14 +244,12 @@ impl<M: BlockMask> TileRenderer<'_, M> {
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
-                Shape::Small => rasterize_small(simd, primitive, area, shading.sample_mask, depth, emit),
-                Shape::Triangle => {
-                    rasterize::<S, M, 3>(simd, primitive, area, shading.sample_mask, depth, emit)
-                }
+                Shape::Small => rasterize_small(simd, primitive, area, shading.samples, depth, emit),
+                Shape::Triangle => rasterize::<S, M, 3>(simd, primitive, area, shading.samples, depth, emit),
                 Shape::Parallelogram => {
-                    rasterize::<S, M, 4>(simd, primitive, area, shading.sample_mask, depth, emit)
+                    rasterize::<S, M, 4>(simd, primitive, area, shading.samples, depth, emit)
                 }
-                Shape::Band => rasterize::<S, M, 2>(simd, primitive, area, shading.sample_mask, depth, emit),
+                Shape::Band => rasterize::<S, M, 2>(simd, primitive, area, shading.samples, depth, emit),
             }
             done += 1;
         }

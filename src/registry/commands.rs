@@ -217,7 +217,6 @@ pub const vkCmdSetAlphaToOneEnableEXT: CommandNames = &[
 pub const vkCmdSetAttachmentFeedbackLoopEnableEXT: CommandNames =
     &[("vkCmdSetAttachmentFeedbackLoopEnableEXT", "VK_EXT_attachment_feedback_loop_dynamic_state")];
 pub const vkCmdSetBlendConstants: CommandNames = &[("vkCmdSetBlendConstants", "VK_VERSION_1_0")];
-#[allow(dead_code)]
 pub const vkCmdSetColorBlendAdvancedEXT: CommandNames = &[
     ("vkCmdSetColorBlendAdvancedEXT", "VK_EXT_extended_dynamic_state3"),
     ("vkCmdSetColorBlendAdvancedEXT", "VK_EXT_shader_object"),
@@ -410,7 +409,8 @@ pub const vkCmdSetRepresentativeFragmentTestEnableNV: CommandNames = &[
     ("vkCmdSetRepresentativeFragmentTestEnableNV", "VK_EXT_extended_dynamic_state3"),
     ("vkCmdSetRepresentativeFragmentTestEnableNV", "VK_EXT_shader_object"),
 ];
-#[allow(dead_code)]
+pub const vkCmdSetSampleLocationsEXT: CommandNames =
+    &[("vkCmdSetSampleLocationsEXT", "VK_EXT_sample_locations")];
 pub const vkCmdSetSampleLocationsEnableEXT: CommandNames = &[
     ("vkCmdSetSampleLocationsEnableEXT", "VK_EXT_extended_dynamic_state3"),
     ("vkCmdSetSampleLocationsEnableEXT", "VK_EXT_shader_object"),
@@ -740,6 +740,8 @@ pub const vkGetPhysicalDeviceMemoryProperties2: CommandNames = &[
     ("vkGetPhysicalDeviceMemoryProperties2", "VK_VERSION_1_1"),
     ("vkGetPhysicalDeviceMemoryProperties2KHR", "VK_KHR_get_physical_device_properties2"),
 ];
+pub const vkGetPhysicalDeviceMultisamplePropertiesEXT: CommandNames =
+    &[("vkGetPhysicalDeviceMultisamplePropertiesEXT", "VK_EXT_sample_locations")];
 pub const vkGetPhysicalDevicePresentRectanglesKHR: CommandNames =
     &[("vkGetPhysicalDevicePresentRectanglesKHR", "VK_KHR_swapchain")];
 pub const vkGetPhysicalDeviceProperties: CommandNames =

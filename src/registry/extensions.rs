@@ -18,6 +18,7 @@ pub const VK_EXT_attachment_feedback_loop_dynamic_state: Extension =
         .depending_on(&[&[c"VK_EXT_attachment_feedback_loop_layout"]]);
 pub const VK_EXT_attachment_feedback_loop_layout: Extension =
     Extension::new(c"VK_EXT_attachment_feedback_loop_layout", 2);
+pub const VK_EXT_blend_operation_advanced: Extension = Extension::new(c"VK_EXT_blend_operation_advanced", 2);
 pub const VK_EXT_border_color_swizzle: Extension =
     Extension::new(c"VK_EXT_border_color_swizzle", 1).depending_on(&[&[c"VK_EXT_custom_border_color"]]);
 pub const VK_EXT_calibrated_timestamps: Extension = Extension::new(c"VK_EXT_calibrated_timestamps", 2);
@@ -42,6 +43,8 @@ pub const VK_EXT_extended_dynamic_state: Extension = Extension::new(c"VK_EXT_ext
 pub const VK_EXT_extended_dynamic_state2: Extension = Extension::new(c"VK_EXT_extended_dynamic_state2", 1);
 pub const VK_EXT_extended_dynamic_state3: Extension = Extension::new(c"VK_EXT_extended_dynamic_state3", 2);
 pub const VK_EXT_external_memory_host: Extension = Extension::new(c"VK_EXT_external_memory_host", 1);
+pub const VK_EXT_fragment_shader_interlock: Extension =
+    Extension::new(c"VK_EXT_fragment_shader_interlock", 1);
 pub const VK_EXT_global_priority: Extension = Extension::new(c"VK_EXT_global_priority", 2);
 pub const VK_EXT_global_priority_query: Extension =
     Extension::new(c"VK_EXT_global_priority_query", 1).depending_on(&[&[c"VK_EXT_global_priority"]]);
@@ -98,6 +101,7 @@ pub const VK_EXT_rasterization_order_attachment_access: Extension =
         .sharing_features_with(&[c"VK_ARM_rasterization_order_attachment_access"]);
 pub const VK_EXT_robustness2: Extension =
     Extension::new(c"VK_EXT_robustness2", 1).sharing_features_with(&[c"VK_KHR_robustness2"]);
+pub const VK_EXT_sample_locations: Extension = Extension::new(c"VK_EXT_sample_locations", 1);
 pub const VK_EXT_sampler_filter_minmax: Extension = Extension::new(c"VK_EXT_sampler_filter_minmax", 2);
 pub const VK_EXT_scalar_block_layout: Extension = Extension::new(c"VK_EXT_scalar_block_layout", 1);
 pub const VK_EXT_separate_stencil_usage: Extension = Extension::new(c"VK_EXT_separate_stencil_usage", 1);
@@ -173,6 +177,8 @@ pub const VK_KHR_external_semaphore_capabilities: Extension =
     Extension::new(c"VK_KHR_external_semaphore_capabilities", 1);
 pub const VK_KHR_external_semaphore_fd: Extension = Extension::new(c"VK_KHR_external_semaphore_fd", 1);
 pub const VK_KHR_format_feature_flags2: Extension = Extension::new(c"VK_KHR_format_feature_flags2", 2);
+pub const VK_KHR_fragment_shader_barycentric: Extension =
+    Extension::new(c"VK_KHR_fragment_shader_barycentric", 1);
 pub const VK_KHR_get_memory_requirements2: Extension = Extension::new(c"VK_KHR_get_memory_requirements2", 1);
 pub const VK_KHR_get_physical_device_properties2: Extension =
     Extension::new(c"VK_KHR_get_physical_device_properties2", 2);

@@ -14,6 +14,8 @@ pub enum Slot {
     User { component: u32, qualifiers: Qualifiers },
     /// A scalar of a built-in. `element` is the index into a vector or an array.
     BuiltIn { name: BuiltIn, element: u32 },
+    /// The weight of one vertex at a fragment: an element of `BaryCoordKHR` or `BaryCoordNoPerspKHR`.
+    Barycentric { vertex: u32, qualifiers: Qualifiers },
 }
 
 impl Slot {
@@ -22,7 +24,20 @@ impl Slot {
         match self {
             Slot::User { component, qualifiers } => Slot::User { component: component + 1, qualifiers },
             Slot::BuiltIn { name, element } => Slot::BuiltIn { name, element: element + 1 },
+            Slot::Barycentric { vertex, qualifiers } => Slot::Barycentric { vertex: vertex + 1, qualifiers },
         }
+    }
+
+    pub fn qualifiers(self) -> Qualifiers {
+        match self {
+            Slot::User { qualifiers, .. } | Slot::Barycentric { qualifiers, .. } => qualifiers,
+            Slot::BuiltIn { .. } => Qualifiers::default(),
+        }
+    }
+
+    /// Whether this input shows a fragment shader the vertices of its primitive, and their order.
+    pub fn shows_vertices(self) -> bool {
+        matches!(self, Slot::Barycentric { .. }) || self.qualifiers().per_vertex
     }
 }
 
@@ -35,6 +50,8 @@ pub struct Qualifiers {
     pub sample: bool,
     pub patch: bool,
     pub per_primitive: bool,
+    /// Whether the input of a fragment shader is an array of its values at the vertices.
+    pub per_vertex: bool,
     /// Whether the output is decorated `Index 1`, and so is the second source of blending.
     pub second_source: bool,
 }
@@ -149,7 +166,8 @@ pub struct ImageOperation<'b> {
 
 /// The stage's side of a shader: its interface with the stages around it.
 ///
-/// `vertex` is the outer index of an arrayed interface, in the tessellation, geometry and mesh stages.
+/// `vertex` is the outer index of an arrayed interface, in the tessellation, geometry and mesh stages,
+/// and for the inputs of a fragment shader that are decorated `PerVertexKHR`.
 /// Values are `F32` or `I32`, or `Bool` for the boolean built-ins.
 pub trait Stage<'b> {
     fn load_input(&mut self, slot: Slot, vertex: Option<Val<'b>>, ty: Type) -> Val<'b>;

@@ -34,7 +34,7 @@ use crate::jit::Builder;
 use environment::Environment;
 use module::Module;
 use translate::Purpose;
-pub use usage::Usage;
+pub use usage::{Interlock, Usage};
 pub use words::Model;
 pub use words::error::Error;
 

@@ -8,8 +8,10 @@
 mod accuracy;
 mod address_commands;
 mod address_space;
+mod advanced_blending;
 mod allocation;
 mod assembly;
+mod barycentric;
 mod capture_replay;
 mod clipping;
 mod clusters;
@@ -39,6 +41,7 @@ mod imported_ends;
 mod indices;
 mod indirect_copies;
 mod installation;
+mod interlock;
 mod lane_addresses;
 mod layout;
 mod library;

@@ -1,8 +1,9 @@
-//! Four and eight samples a pixel: coverage, depth, masks and resolves.
+//! Several samples a pixel: coverage, sample locations, depth, masks and resolves.
 
 use ash::vk;
 use fastrand::Rng;
-use harness::{Binding, Graphics, Shader, depth_test, image_2d, vulkan};
+use harness::extensions::SAMPLE_LOCATIONS;
+use harness::{Binding, Graphics, Shader, command, depth_test, image_2d, vulkan};
 
 use crate::support::canvas::{Canvas, Vertex, flat, shaded};
 use crate::support::geometry::{Point, covers};
@@ -38,6 +39,106 @@ fn a_pass_resolves_coverage_at_the_standard_locations() {
     let (vertices, color_at) = random_triangles(&canvas);
     canvas.paint(&flat(), &vertices);
     canvas.expect_near(1, |x, y| average(samples(x, y, &color_at)));
+}
+
+#[test]
+fn two_samples_lie_at_their_standard_locations() {
+    let canvas = Canvas::with(128, |target| target.samples = vk::SampleCountFlags::TYPE_2);
+    let (vertices, color_at) = random_triangles(&canvas);
+    canvas.paint(&flat(), &vertices);
+    canvas.expect_near(1, |x, y| {
+        let [first, second] = [0.75, 0.25].map(|offset| color_at([x as f32 + offset, y as f32 + offset]));
+        average([first, first, second, second])
+    });
+}
+
+/// Patterns that reach the sides of the pixel, that lie in one corner, and that have all samples in one place.
+const CUSTOM_LOCATIONS: [[Point; 4]; 3] = [
+    [[0.0, 0.0], [0.9375, 0.0], [0.0625, 0.9375], [0.5, 0.5625]],
+    [[0.875, 0.8125], [0.75, 0.9375], [0.9375, 0.75], [0.8125, 0.875]],
+    [[0.25, 0.25]; 4],
+];
+
+/// Runs one draw with these sample locations, which come from the pipeline or from a command.
+fn paint_at(
+    canvas: &Canvas,
+    locations: [Point; 4],
+    is_dynamic: bool,
+    graphics: Graphics,
+    vertices: &[Vertex],
+) {
+    let locations = locations.map(|[x, y]| vk::SampleLocationEXT { x, y });
+    let info = vk::SampleLocationsInfoEXT::default()
+        .sample_locations_per_pixel(FOUR)
+        .sample_location_grid_size(vk::Extent2D { width: 1, height: 1 })
+        .sample_locations(&locations);
+    let mut state = vk::PipelineSampleLocationsStateCreateInfoEXT::default()
+        .sample_locations_enable(true)
+        .sample_locations_info(if is_dynamic { Default::default() } else { info });
+    let pipeline = canvas.pipeline(&Graphics {
+        multisample: graphics.multisample.push_next(&mut state),
+        dynamic: Vec::from_iter(is_dynamic.then_some(vk::DynamicState::SAMPLE_LOCATIONS_EXT)),
+        ..graphics
+    });
+    canvas.render(|commands| {
+        if is_dynamic {
+            command!(commands, ext::sample_locations::cmd_set_sample_locations_ext(&info));
+        }
+        canvas.draw(commands, &pipeline, vertices);
+    });
+}
+
+#[test]
+fn coverage_follows_custom_sample_locations() {
+    let canvas = Canvas::on(support::gpu_with(&[SAMPLE_LOCATIONS]), 64, |target| target.samples = FOUR);
+    let mut random = Rng::with_seed(5);
+    // Many small triangles take the path that sets up a vector of them at once.
+    let triangles = Vec::from_iter((0..200).map(|index| {
+        let (size, corner) = (if index < 8 { 500 } else { 48 }, [(); 2].map(|()| random.u32(..500)));
+        [(); 3].map(|()| corner.map(|start| (start + random.u32(..size)) as f32 / 16.0))
+    }));
+    let vertices = Vec::from_iter(
+        (0..).zip(&triangles).flat_map(|(i, corners)| corners.map(|at| canvas.vertex(at, 0.0, numbered(i)))),
+    );
+    let color_at = |point| {
+        triangles.iter().rposition(|&triangle| covers(triangle, point)).map_or(CLEAR, |i| numbered(i as u32))
+    };
+    for (locations, is_dynamic) in CUSTOM_LOCATIONS.into_iter().flat_map(|it| [(it, false), (it, true)]) {
+        paint_at(&canvas, locations, is_dynamic, flat(), &vertices);
+        canvas.expect_near(1, |x, y| {
+            average(locations.map(|[across, down]| color_at([x as f32 + across, y as f32 + down])))
+        });
+    }
+}
+
+#[test]
+fn a_shader_sees_custom_sample_locations_in_its_position_and_its_inputs() {
+    let gpu = support::options_with(&[SAMPLE_LOCATIONS]);
+    let gpu = harness::Gpu::new(harness::Options { features: gpu.features.sample_rate_shading(true), ..gpu });
+    let canvas = Canvas::on(gpu, 4, |target| target.samples = FOUR);
+    let fragment = "layout(location = 0) sample in vec4 color;
+        layout(binding = 0) buffer Seen { vec4 seen[]; };
+        void main() {
+            uvec2 pixel = uvec2(gl_FragCoord.xy);
+            seen[(pixel.y * 4 + pixel.x) * 4 + gl_SampleID] = vec4(gl_SamplePosition, color.xy);
+        }";
+    let vertices = canvas.everything(0.0, CLEAR).map(|[at, _]| [at, at.map(|axis| (axis + 1.0) * 2.0)]);
+    for locations in CUSTOM_LOCATIONS {
+        let seen = canvas.gpu.buffer(&[[-1.0_f32; 4]; 64]);
+        let sets = vec![canvas.gpu.set(&[Binding::storage(seen)])];
+        paint_at(
+            &canvas,
+            locations,
+            true,
+            Graphics { sets, ..shaded(Shader::fragment(fragment)) },
+            &vertices,
+        );
+        let expected = Vec::from_iter((0..64).map(|index| {
+            let [across, down] = locations[index % 4];
+            [across, down, (index / 4 % 4) as f32 + across, (index / 16) as f32 + down]
+        }));
+        assert_same(&canvas.gpu.read(seen), &expected, "samples");
+    }
 }
 
 #[test]

@@ -227,11 +227,23 @@ fn a_wide_line_stays_inside_the_viewport() {
 }
 
 #[test]
-fn a_smooth_line_covers_a_pixel_whose_centre_is_just_past_its_end() {
+fn a_smooth_line_fades_at_its_ends_by_the_area_that_it_covers() {
     let canvas = Canvas::using(&[LINE_RASTERIZATION], 16);
-    let line = [[4.75, 4.75], [12.0, 4.75]];
-    paint_lines(&canvas, Topology::LINE_LIST, 1.0, line_state(LineMode::RECTANGULAR_SMOOTH), &line);
-    canvas.expect_near(1, |x, y| (y == 4 && x < 5).then_some(if x == 4 { [255, 0, 0, 191] } else { CLEAR }));
+    let overlap =
+        |pixel: u32, from: f32, to: f32| (to.min(pixel as f32 + 1.0) - from.max(pixel as f32)).max(0.0);
+    // The third line is shorter than a pixel, and the last is clipped.
+    for [start, end] in [[4.75, 12.25], [11.5, 2.0], [6.25, 6.75], [5.25, 70_000.0]] {
+        let line = [[start, 4.75], [end, 4.75]];
+        paint_lines(&canvas, Topology::LINE_LIST, 1.0, line_state(LineMode::RECTANGULAR_SMOOTH), &line);
+        let alphas = canvas.gpu.pixels(&canvas.target).into_iter().map(|pixel| f32::from(pixel[3]) / 255.0);
+        for (index, alpha) in (0..).zip(alphas) {
+            let area = overlap(index % 16, start.min(end), start.max(end)) * overlap(index / 16, 4.25, 5.25);
+            assert!(
+                (alpha - area).abs() < 0.01,
+                "from {start} to {end}, pixel {index} has {alpha}, not {area}"
+            );
+        }
+    }
 }
 
 #[test]

@@ -120,7 +120,7 @@ const HASHES: &str = "ffa4c072 13a08db 4d26f023";
 
 #[test]
 fn busy_frames_have_the_same_bytes_with_each_mechanism_off() {
-    for mechanism in MECHANISMS.into_iter().chain(["lockstep"]) {
+    for mechanism in MECHANISMS {
         assert_eq!(in_child(&[("LAPILLI_DISABLE", mechanism)], print_hashes).stdout, HASHES, "{mechanism}");
     }
 }

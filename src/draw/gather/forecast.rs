@@ -40,7 +40,7 @@ impl DrawForecast<'_> {
                 varyings: linked.varyings,
                 has_implicit_samples,
                 may_test_early: !compiler.runtime.settings.disabled.early_depth,
-                draws_lines: linked.corners == 2,
+                corners: linked.corners,
                 counts_samples: false,
                 counts_invocations: false,
             };
@@ -67,7 +67,8 @@ impl DrawForecast<'_> {
 
 /// Gives the compiler, which takes guesses, the keys that a new pipeline's own state decides.
 pub fn guess_kernels(compiler: &Compiler, pipeline: &GraphicsPipeline, formats: Option<&AttachmentFormats>) {
-    const OUTPUT_STATES: [DynamicState; 4] = [
+    const OUTPUT_STATES: [DynamicState; 5] = [
+        DynamicState::COLOR_BLEND_ADVANCED_EXT,
         DynamicState::COLOR_BLEND_ENABLE_EXT,
         DynamicState::COLOR_BLEND_EQUATION_EXT,
         DynamicState::COLOR_WRITE_MASK_EXT,

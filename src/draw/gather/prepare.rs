@@ -14,7 +14,7 @@ use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{
     Compiler, FragmentPlan, Linked, MeshRecordsKey, Shaders, Surroundings, VertexOrigin, link_fragment,
 };
-use crate::raster::{Shading, TiledFramebuffer};
+use crate::raster::{SamplePattern, Shading, TiledFramebuffer};
 use crate::spirv::Usage;
 
 /// What follows from the state, the shaders and the images that they reach.
@@ -141,7 +141,7 @@ fn shading(
         varyings: linked.varyings,
         has_implicit_samples: framebuffer.has_implicit_samples(),
         may_test_early: !disabled.early_depth,
-        draws_lines: linked.corners == 2,
+        corners: linked.corners,
         counts_samples: bound.counter.is_some(),
         counts_invocations: shader.is_some() && !bound.tallies.is_empty(),
     };
@@ -154,7 +154,10 @@ fn shading(
     Shading {
         plan: FragmentPlan { is_removable: plan.is_removable && !disabled.hidden_surface_removal, ..plan },
         kernel,
-        sample_mask: state.multisample.sample_mask,
+        samples: SamplePattern {
+            mask: state.multisample.sample_mask,
+            locations: state.multisample.locations(framebuffer.layout.samples),
+        },
         record_bytes: linked.varyings.stride() as usize,
         depth_range: front.data.depth_range,
         bias_steps: front.data.bias_steps,

@@ -79,7 +79,7 @@ impl Rasterizer<'_> {
         let pixels = length / f64::from(PIXEL);
         dashes(self.stipple(), stipple_counter, pixels, |mut from, mut to| {
             if is_smooth {
-                // It covers each pixel that it touches, past its ends too.
+                // It fades out over half a pixel past each end.
                 from -= if from == 0.0 { 0.5 } else { 0.0 };
                 to += if to == pixels { 0.5 } else { 0.0 };
             }

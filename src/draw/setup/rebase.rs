@@ -4,6 +4,8 @@
 //! lies kilometres away, the sum is too coarse for the pixels nearby. So such a primitive is drawn from vertices that
 //! are worked out in double precision at its visible corners, with the nearest one first.
 
+use ash::vk::LineRasterizationModeKHR as LineMode;
+
 use super::clip::ClippedCorner;
 use super::planes::ScreenCorner;
 use super::rasterization::{Rasterizer, SourcePrimitive};
@@ -22,7 +24,10 @@ impl<'a> Rasterizer<'a> {
         'a: 's,
     {
         let (mut rebased, mut plain) = (*source, corners.map(|clipped| clipped.corner));
-        if self.state.interpolation == Interpolation::default() {
+        // The fade at the ends of a smooth line comes from the weights of its vertices.
+        let fades = CORNERS == 2 && self.state.rasterization.line_mode == LineMode::RECTANGULAR_SMOOTH;
+        let interpolation = self.state.interpolation;
+        if interpolation.shows_vertices || interpolation == Interpolation::default() && !fades {
             return (rebased, plain);
         }
         let nearest = (0..CORNERS).min_by(|&a, &b| corners[a].w.total_cmp(&corners[b].w)).unwrap_or(0);
@@ -59,7 +64,7 @@ impl<'a> Rasterizer<'a> {
         let on_the_screen: [f64; 3] = std::array::from_fn(|index| {
             corner.weights[index] * f64::from(source.vertices[index].head().position[3]) / corner.w
         });
-        let Interpolation { with_perspective, on_the_screen: linear } = self.state.interpolation;
+        let Interpolation { with_perspective, on_the_screen: linear, .. } = self.state.interpolation;
         let components = (with_perspective.iter().chain([w]).map(|component| (component, corner.weights)))
             .chain(linear.iter().map(|component| (component, on_the_screen)));
         for (word, weights) in

@@ -15,7 +15,7 @@ use crate::kernel::abi::{DrawData, RawPtr, StateData, StencilData};
 use crate::kernel::geometry::GeometryKey;
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey};
-use crate::kernel::tile::{DEPTH, depth_scale, sample_locations};
+use crate::kernel::tile::{DEPTH, depth_scale, packed_locations};
 use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
@@ -109,7 +109,7 @@ pub struct DrawState {
     /// The pixels of each viewport that lie in the render area.
     viewport_bounds: [Bounds; VIEWPORT_SLOTS],
     pub layers: u32,
-    /// The least and the greatest offset of a sample in its pixel, in sub-pixels.
+    /// The least and the greatest offset of a sample in its pixel, in sub-pixels. They are equal only for a single sample.
     pub sample_reach: [i32; 2],
     /// The number of steps from zero to one, if the depth attachment has a normalised format.
     pub depth_scale: Option<f32>,
@@ -124,17 +124,17 @@ impl DrawState {
         framebuffer: &TiledFramebuffer,
         features: &Features,
     ) -> Option<Self> {
-        let offsets = || {
-            sample_locations(framebuffer.layout.samples)
-                .as_flattened()
-                .iter()
-                .map(|&offset| i32::from(offset) << (SUB_PIXEL_BITS - 4))
-        };
+        let samples = framebuffer.layout.samples;
+        let locations = state.multisample.locations(samples);
+        let offsets = || locations[..samples as usize].as_flattened().iter().map(|&offset| i32::from(offset));
+        let least = offsets().min()?;
+        let reach = [least, offsets().max()?.max(least + i32::from(samples > 1))];
         let mut this = DrawState {
             data: StateData {
                 strides: state.vertex_input.strides,
                 blend_constants: state.color_blend.constants,
                 depth_bounds: state.depth_stencil.depth_bounds,
+                sample_locations: packed_locations(locations),
                 stencil: [state.depth_stencil.front, state.depth_stencil.back].map(|face| StencilData {
                     compare_mask: face.compare_mask.into(),
                     write_mask: face.write_mask.into(),
@@ -158,7 +158,7 @@ impl DrawState {
             depth_clip,
             viewport_bounds: [framebuffer.area; VIEWPORT_SLOTS],
             layers: framebuffer.layers,
-            sample_reach: [offsets().min()?, offsets().max()?],
+            sample_reach: reach.map(|offset| offset << (SUB_PIXEL_BITS - 4)),
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
         };
         this.data.bias_steps = this.whole_bias_steps();

@@ -80,6 +80,8 @@ pub struct StateData {
     pub strides: [u32; MAX_VERTEX_BINDINGS],
     pub blend_constants: [f32; 4],
     pub depth_bounds: [f32; 2],
+    /// The sample locations, as [`super::tile::packed_locations`] gives them.
+    pub sample_locations: [u32; 2],
     /// The state of front faces, and then that of back faces.
     pub stencil: [StencilData; 2],
     /// The address of each attachment in memory, by which a kernel knows an input attachment for one of the tile.

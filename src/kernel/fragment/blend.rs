@@ -5,17 +5,23 @@ use std::mem::offset_of;
 use ash::vk::{self, BlendFactor as Factor};
 
 use super::coverage::{Coverage, Samples};
-use super::{FragmentKey, Quads};
+use super::{AdvancedBlend, FragmentKey, Quads};
 use crate::format::{Format, Numeric};
 use crate::jit::Val;
 use crate::kernel::abi::StateData;
 use crate::kernel::texel::{self, Color, Words};
 use crate::kernel::tile::PLANE_PITCH;
 
-#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
-pub struct BlendEquation {
-    pub color: BlendFunction,
-    pub alpha: BlendFunction,
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Debug)]
+pub enum BlendEquation {
+    Basic { color: BlendFunction, alpha: BlendFunction },
+    Advanced(AdvancedBlend),
+}
+
+impl Default for BlendEquation {
+    fn default() -> Self {
+        Self::Basic { color: BlendFunction::default(), alpha: BlendFunction::default() }
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
@@ -156,8 +162,12 @@ impl<'b> Terms<'b> {
     }
 
     fn blend(&self, equation: BlendEquation) -> Color<'b> {
+        let (color, alpha) = match equation {
+            BlendEquation::Basic { color, alpha } => (color, alpha),
+            BlendEquation::Advanced(blend) => return blend.apply(self.source, self.destination),
+        };
         std::array::from_fn(|index| {
-            let function = if index < 3 { equation.color } else { equation.alpha };
+            let function = if index < 3 { color } else { alpha };
             let (source, destination) = (self.source[index], self.destination[index]);
             let (source, destination) = match function.op {
                 vk::BlendOp::MIN => return source.min(destination),

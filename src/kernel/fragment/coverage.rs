@@ -1,7 +1,11 @@
-//! Coverage masks, and the samples that an invocation stands for.
+//! Coverage masks, sample locations, and the samples that an invocation stands for.
 
+use std::mem::offset_of;
+
+use super::{FragmentKey, Quads};
 use crate::jit::{Builder, Val};
-use crate::kernel::tile::sample_locations;
+use crate::kernel::abi::StateData;
+use crate::kernel::tile::{packed_locations, standard_locations};
 
 /// The covered samples of each lane's pixel. Sample `s` is bit `4 * s`, as it comes from the rasterizer, and the bits
 /// between mean nothing.
@@ -60,30 +64,46 @@ impl<'b> Coverage<'b> {
     pub fn is_covered(self) -> Val<'b> {
         self.0.ne(0)
     }
-
-    /// A place inside both the pixel and the primitive: the centre, or else the first covered sample.
-    pub fn centroid(self, samples: u32) -> [Val<'b>; 2] {
-        let builder = self.0.builder();
-        let partial = self.is_covered() & self.0.ne(Self::whole(builder, samples).0);
-        let first = (1..samples).rev().fold(builder.int(samples - 1), |later, next| {
-            self.has(builder.int(next - 1)).select(builder.int(next - 1), later)
-        });
-        location(first, samples).map(|axis| partial.select(axis, 0.5))
-    }
 }
 
-/// Gives the place where a sample lies in its pixel.
-pub fn location(sample: Val<'_>, samples: u32) -> [Val<'_>; 2] {
-    if samples == 1 {
-        return [sample.builder().float(0.5); 2];
+/// The places where the samples of a pixel lie.
+#[derive(Clone, Copy)]
+pub struct Locations<'b> {
+    samples: u32,
+    is_custom: bool,
+    packed: [Val<'b>; 2],
+}
+
+impl<'b> Locations<'b> {
+    pub fn new(quads: &Quads<'b>, key: &FragmentKey) -> Self {
+        let samples = key.layout.samples;
+        let packed = match key.custom_locations {
+            true => [0, 4].map(|axis| quads.state.int(offset_of!(StateData, sample_locations) + axis)),
+            false => packed_locations(standard_locations(samples)).map(|word| quads.builder.int(word)),
+        };
+        Locations { samples, is_custom: key.custom_locations, packed }
     }
-    [0, 1].map(|axis| {
-        let table = sample_locations(samples)
-            .iter()
-            .rev()
-            .fold(0, |table, place| table << 4 | u32::from(place[axis]));
-        (sample.like(table) >> (sample << 2) & 15).to_float() * (1.0 / 16.0)
-    })
+
+    pub fn of(self, sample: Val<'b>) -> [Val<'b>; 2] {
+        if self.samples == 1 {
+            return [sample.builder().float(0.5); 2];
+        }
+        self.packed.map(|word| (word >> (sample << 2) & 15).to_float() * (1.0 / 16.0))
+    }
+
+    /// A place inside both the pixel and the primitive: the first covered sample, or the centre if every sample is
+    /// covered. Custom locations need not surround the centre, so they always give a sample.
+    pub fn centroid(self, covered: Coverage<'b>) -> [Val<'b>; 2] {
+        let (builder, samples) = (covered.0.builder(), self.samples);
+        let takes_sample = match self.is_custom {
+            true => covered.is_covered(),
+            false => covered.is_covered() & covered.0.ne(Coverage::whole(builder, samples).0),
+        };
+        let first = (1..samples).rev().fold(builder.int(samples - 1), |later, next| {
+            covered.has(builder.int(next - 1)).select(builder.int(next - 1), later)
+        });
+        self.of(first).map(|axis| takes_sample.select(axis, 0.5))
+    }
 }
 
 /// The samples that one invocation of the shader is for.

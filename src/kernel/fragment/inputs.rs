@@ -3,17 +3,18 @@
 //! Whatever comes from a primitive or a vertex is read here, before the shader, while all four lanes of each quad are
 //! active. What the shader then does not use is dead code.
 
+use std::convert::identity;
 use std::mem::offset_of;
 
 use rustc_hash::FxHashMap;
 use spirv::BuiltIn;
 
-use super::coverage::{self, Coverage, Samples};
-use super::{FragmentKey, Quads};
+use super::coverage::{Coverage, Locations, Samples};
+use super::{FragmentKey, Quads, VertexOrder};
 use crate::jit::{Type, Val};
 use crate::kernel::abi::{Interpolants, Primitive, PrimitiveFlags, StateData, Weight};
 use crate::kernel::varyings::Component;
-use crate::spirv::environment::{InterpolateAt, Qualifiers, Slot};
+use crate::spirv::environment::{InterpolateAt, Slot};
 
 /// A place in the pixel, from its upper left corner.
 type PixelOffset<'b> = [Val<'b>; 2];
@@ -37,9 +38,14 @@ impl<'b> LanePlane<'b> {
 /// A component at the first vertex, and its change from there to the other two.
 type Attribute<'b> = [Val<'b>; 3];
 
+fn changes([first, second, third]: [Val<'_>; 3]) -> Attribute<'_> {
+    [first, second - first, third - first]
+}
+
 /// The interpolated and built-in inputs of the fragment in each lane.
 pub struct FragmentInputs<'b> {
     samples: u32,
+    locations: Locations<'b>,
     corner: [Val<'b>; 2],
     depth: LanePlane<'b>,
     inverse_w: LanePlane<'b>,
@@ -51,6 +57,9 @@ pub struct FragmentInputs<'b> {
     flags: Val<'b>,
     attributes: FxHashMap<Slot, Attribute<'b>>,
     values: FxHashMap<Slot, Val<'b>>,
+    vertex_order: Option<VertexOrder>,
+    /// The inputs that are not interpolated, with their value at each of the primitive's vertices.
+    per_vertex: FxHashMap<Slot, [Val<'b>; 3]>,
 }
 
 impl<'b> FragmentInputs<'b> {
@@ -62,9 +71,10 @@ impl<'b> FragmentInputs<'b> {
         slots: &[Slot],
     ) -> Self {
         let (builder, count) = (quads.builder, key.layout.samples);
-        let centre = [builder.float(0.5); 2];
+        let (centre, locations) = ([builder.float(0.5); 2], Locations::new(quads, key));
         let mut inputs = FragmentInputs {
             samples: count,
+            locations,
             corner: quads.relative_position(),
             depth: LanePlane::load(quads, offset_of!(Primitive, depth)),
             inverse_w: LanePlane::load(quads, offset_of!(Primitive, inverse_w)),
@@ -73,28 +83,34 @@ impl<'b> FragmentInputs<'b> {
                 (LanePlane::load(quads, weight), quads.primitive(weight + offset_of!(Weight, w), Type::F32))
             }),
             usual_w: None,
-            centroid: if count == 1 { centre } else { quads.coverage.centroid(count) },
+            centroid: if count == 1 { centre } else { locations.centroid(quads.coverage) },
             flags: quads.primitive(offset_of!(Primitive, flags), Type::I32),
             attributes: FxHashMap::default(),
             values: FxHashMap::default(),
+            vertex_order: key.vertex_order,
+            per_vertex: FxHashMap::default(),
         };
         let (sample, place) = match samples {
-            Samples::One(sample) => (sample, coverage::location(sample, count)),
+            Samples::One(sample) => (sample, locations.of(sample)),
             Samples::All(_) => (builder.int(0), centre),
         };
         inputs.usual_w = quads.is_uniform.then(|| (place, inputs.w_of_one_primitive(place)));
 
         for &slot in slots {
+            let word = Component::of(slot).and_then(|component| key.varyings.word(component));
+            if slot.qualifiers().per_vertex {
+                inputs.per_vertex.extend(word.map(|word| (slot, quads.attribute(word as usize, identity))));
+                continue;
+            }
             let built_in = match slot {
                 Slot::BuiltIn { name, element } => {
                     inputs.built_in(quads, name, element as usize, sample, place, covered)
                 }
-                Slot::User { .. } => None,
+                Slot::User { .. } | Slot::Barycentric { .. } => None,
             };
-            let word = Component::of(slot).and_then(|component| key.varyings.word(component));
             let value = built_in.or_else(|| {
-                inputs.attributes.insert(slot, quads.attribute(word? as usize));
-                inputs.interpolate(slot, if qualifiers(slot).centroid { inputs.centroid } else { place })
+                inputs.attributes.extend(word.map(|word| (slot, quads.attribute(word as usize, changes))));
+                inputs.interpolate(slot, if slot.qualifiers().centroid { inputs.centroid } else { place })
             });
             inputs.values.extend(value.map(|value| (slot, value)));
         }
@@ -146,19 +162,31 @@ impl<'b> FragmentInputs<'b> {
         w.get()
     }
 
-    fn interpolate(&self, slot: Slot, place: PixelOffset<'b>) -> Option<Val<'b>> {
-        let ([first, to_second, to_third], qualifiers) = (*self.attributes.get(&slot)?, qualifiers(slot));
-        if qualifiers.flat || qualifiers.per_primitive {
-            return Some(first);
-        }
+    /// The weights of the primitive's second and third vertex.
+    fn weights_at(&self, place: PixelOffset<'b>, no_perspective: bool) -> [Val<'b>; 2] {
         let position = self.position(place);
         let known =
             self.usual_w.filter(|(usual, _)| usual.each_ref().map(Val::id) == place.each_ref().map(Val::id));
-        let w = known.map_or_else(|| first.like(1.0) / self.inverse_w.at(position), |(_, w)| w);
-        let [second, third] = self
-            .weights
-            .map(|(plane, own_w)| plane.at(position) * if qualifiers.no_perspective { own_w } else { w });
+        let w = known.map_or_else(|| place[0].like(1.0) / self.inverse_w.at(position), |(_, w)| w);
+        self.weights.map(|(plane, own_w)| plane.at(position) * if no_perspective { own_w } else { w })
+    }
+
+    fn interpolate(&self, slot: Slot, place: PixelOffset<'b>) -> Option<Val<'b>> {
+        let qualifiers = slot.qualifiers();
+        let weights = || self.weights_at(place, qualifiers.no_perspective);
+        if let Slot::Barycentric { vertex, .. } = slot {
+            return Some(self.vertex_order?.weight(weights(), vertex as usize));
+        }
+        let [first, to_second, to_third] = *self.attributes.get(&slot)?;
+        if qualifiers.flat || qualifiers.per_primitive {
+            return Some(first);
+        }
+        let [second, third] = weights();
         Some(to_third.fma(third, to_second.fma(second, first)))
+    }
+
+    pub fn at_vertex(&self, slot: Slot, vertex: Val<'b>) -> Option<Val<'b>> {
+        Some(self.vertex_order?.value(*self.per_vertex.get(&slot)?, vertex))
     }
 
     pub fn get(&self, slot: Slot) -> Option<Val<'b>> {
@@ -168,20 +196,32 @@ impl<'b> FragmentInputs<'b> {
     pub fn get_at(&self, slot: Slot, at: InterpolateAt<'b>) -> Option<Val<'b>> {
         let place = match at {
             InterpolateAt::Centroid => self.centroid,
-            InterpolateAt::Sample(sample) => coverage::location(sample, self.samples),
+            InterpolateAt::Sample(sample) => self.locations.of(sample),
             InterpolateAt::Offset(offset) => offset.map(|axis| axis + 0.5),
         };
         self.interpolate(slot, place)
     }
 
     pub fn depth_at(&self, sample: Val<'b>) -> Val<'b> {
-        self.depth.at(self.position(coverage::location(sample, self.samples)))
+        self.depth.at(self.position(self.locations.of(sample)))
     }
 
-    /// About how much of the pixel a smooth line covers.
+    /// About how much of the pixel a smooth line covers: the part across the line, times the part along it.
     pub fn line_coverage(&self) -> Val<'b> {
         let (distance, faded) = self.weights[Interpolants::LINE_DISTANCE];
-        (faded - distance.at(self.position([faded.like(0.5); 2])).abs()).clamp(0.0, 1.0)
+        let centre = self.position([faded.like(0.5); 2]);
+        let across = faded - distance.at(centre).abs();
+        if self.vertex_order.is_some() {
+            // The vertices are then those from before clipping, which may lie behind the eye and have no place on the screen.
+            return across.clamp(0.0, 1.0);
+        }
+        // The second vertex's weight without perspective goes from zero to one, so its slope gives the length.
+        let (weight @ LanePlane([dx, dy, _]), own_w) = self.weights[0];
+        let slope = (dx * own_w).fma(dx * own_w, (dy * own_w) * (dy * own_w)).sqrt();
+        let length = faded.like(1.0) / slope;
+        let place = weight.at(centre) * own_w * length;
+        let along = (place + 0.5).min(length) - (place - 0.5).max(0.0);
+        across.clamp(0.0, 1.0) * along.clamp(0.0, 1.0)
     }
 
     pub fn is_back_facing(&self) -> Val<'b> {
@@ -194,12 +234,5 @@ impl<'b> FragmentInputs<'b> {
 
     pub fn viewport(&self) -> Val<'b> {
         self.target() >> PrimitiveFlags::LAYER_BITS
-    }
-}
-
-fn qualifiers(slot: Slot) -> Qualifiers {
-    match slot {
-        Slot::User { qualifiers, .. } => qualifiers,
-        Slot::BuiltIn { .. } => Qualifiers::default(),
     }
 }

@@ -4,6 +4,8 @@
 //! triangles share a vector. The list is a whole number of steps of one or two vectors, and where the kernel reads the tile,
 //! no two quads of one step cover the same sample. A kernel for whole blocks takes a [`super::abi::BlockList`] in place of the quads.
 
+mod advanced_blend;
+mod barycentric;
 mod blend;
 mod coverage;
 mod depth_stencil;
@@ -28,6 +30,8 @@ use inputs::FragmentInputs;
 use quads::Quads;
 use shader::FragmentStage;
 
+pub use advanced_blend::AdvancedBlend;
+pub use barycentric::VertexOrder;
 pub use blend::{BlendEquation, BlendFunction, ColorTarget, Combine};
 pub use depth_stencil::{DepthTest, StencilOps, Tests, Timing};
 
@@ -42,6 +46,10 @@ pub struct FragmentKey {
     pub alpha_to_coverage: bool,
     pub alpha_to_one: bool,
     pub smooth_lines: bool,
+    /// The sample locations are read from the draw's state, so that changing them compiles nothing.
+    pub custom_locations: bool,
+    /// This is set only for a shader that reads barycentric weights or values at the vertices.
+    pub vertex_order: Option<VertexOrder>,
     /// The shader reads input attachments from the tile.
     pub fetches: bool,
     /// The kernel's tests, or `None` where the rasterizer has done all the testing and counting that there is.

@@ -124,20 +124,19 @@ impl<'b> Quads<'b> {
         row.quad_swizzle([(offset / 4 % 4) as u8; 4]).bitcast(ty)
     }
 
-    /// A word of the first vertex of each lane's primitive, and its change from there to the other two.
-    pub fn attribute(&self, word: usize) -> [Val<'b>; 3] {
+    /// A word of the three vertices of each lane's primitive, after `combine` has worked on them.
+    pub fn attribute(&self, word: usize, combine: fn([Val<'b>; 3]) -> [Val<'b>; 3]) -> [Val<'b>; 3] {
         let vertices = [0, 1, 2].map(|vertex| {
             let field = offset_of!(Primitive, vertices) + 8 * vertex;
             SmallVec::<[Val; 8]>::from_iter(self.primitives.iter().map(|&one| AbiStruct(one).address(field)))
         });
-        let changes = |[first, second, third]: [Val<'b>; 3]| [first, second - first, third - first];
         if self.is_uniform {
-            return changes(vertices.map(|records| AbiStruct(records[0]).float(4 * word)));
+            return combine(vertices.map(|records| AbiStruct(records[0]).float(4 * word)));
         }
-        // The differences are taken four components at a time, before each is spread over its quad.
+        // Four components are combined at a time, before each is spread over its quad.
         let rows = vertices
             .map(|records| self.builder.load_quads(&records, word / 4 * 16, Type::F32, Stability::Constant));
-        changes(rows).map(|row| row.quad_swizzle([word as u8 % 4; 4]))
+        combine(rows).map(|row| row.quad_swizzle([word as u8 % 4; 4]))
     }
 
     /// The pixel's corner, relative to the primitive's origin.

@@ -86,13 +86,13 @@ impl<'a, 'b> FragmentStage<'a, 'b> {
 }
 
 impl<'b> Stage<'b> for FragmentStage<'_, 'b> {
-    fn load_input(&mut self, slot: Slot, _: Option<Val<'b>>, ty: Type) -> Val<'b> {
+    fn load_input(&mut self, slot: Slot, vertex: Option<Val<'b>>, ty: Type) -> Val<'b> {
         let value = match slot {
             Slot::BuiltIn { name: BuiltIn::HelperInvocation, .. } => self.is_helper(),
             Slot::BuiltIn { name: BuiltIn::SampleMask, element: 0 } if self.sample_mask.is_some() => {
                 self.sample_mask
             }
-            _ => self.inputs.get(slot),
+            _ => vertex.map_or_else(|| self.inputs.get(slot), |vertex| self.inputs.at_vertex(slot, vertex)),
         };
         crate::kernel::input(self.builder, value, ty)
     }

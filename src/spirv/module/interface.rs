@@ -37,8 +37,8 @@ impl InterfaceSlots {
     /// Whether having the variable as an input makes a fragment shader run for each sample.
     pub fn is_per_sample(&self) -> bool {
         self.slots.iter().any(|slot| match slot {
-            Slot::User { qualifiers, .. } => qualifiers.sample,
             Slot::BuiltIn { name, .. } => matches!(name, BuiltIn::SampleId | BuiltIn::SamplePosition),
+            _ => slot.qualifiers().sample,
         })
     }
 }
@@ -56,6 +56,10 @@ fn is_arrayed(model: Model, is_input: bool, element: &SpirvType, decorations: &D
         Model::TessellationEvaluation => is_input && !is_patch,
         Model::Geometry => is_input,
         Model::Mesh => !is_input,
+        Model::Fragment => {
+            let per_vertex = Decoration::PerVertexKHR;
+            is_input && (decorations.has(per_vertex) || element.innermost().any_member_has(per_vertex))
+        }
         _ => false,
     }
 }
@@ -77,7 +81,7 @@ fn shape(name: BuiltIn) -> (jit::Type, u32) {
     match name {
         BuiltIn::PointSize | BuiltIn::FragDepth => (F32, 1),
         BuiltIn::PointCoord | BuiltIn::SamplePosition | BuiltIn::TessLevelInner => (F32, 2),
-        BuiltIn::TessCoord => (F32, 3),
+        BuiltIn::TessCoord | BuiltIn::BaryCoordKHR | BuiltIn::BaryCoordNoPerspKHR => (F32, 3),
         BuiltIn::Position | BuiltIn::FragCoord | BuiltIn::TessLevelOuter => (F32, 4),
         BuiltIn::ClipDistance | BuiltIn::CullDistance => (F32, 8),
         BuiltIn::FrontFacing | BuiltIn::HelperInvocation | BuiltIn::CullPrimitiveEXT => (Bool, 1),
@@ -118,6 +122,16 @@ impl Assigner {
     }
 
     fn one_view(&mut self, ty: &SpirvType, decorations: &Decorations, outer: Qualifiers) -> Checked {
+        let qualifiers = Qualifiers {
+            flat: outer.flat || decorations.has(Decoration::Flat),
+            no_perspective: outer.no_perspective || decorations.has(Decoration::NoPerspective),
+            centroid: outer.centroid || decorations.has(Decoration::Centroid),
+            sample: outer.sample || decorations.has(Decoration::Sample),
+            patch: outer.patch || decorations.has(Decoration::Patch),
+            per_primitive: outer.per_primitive || decorations.has(Decoration::PerPrimitiveEXT),
+            per_vertex: outer.per_vertex || decorations.has(Decoration::PerVertexKHR),
+            second_source: outer.second_source || decorations.get(Decoration::Index) == Some(1),
+        };
         if let Some(name) = decorations.get(Decoration::BuiltIn) {
             if let Some(slot) = cluster_slot(name) {
                 self.slots.push(slot);
@@ -126,27 +140,24 @@ impl Assigner {
                     MISMATCH,
                 );
             }
-            return self.built_in(ty, of_one_view(BuiltIn::from_u32(name).ok_or(UNSUPPORTED)?));
+            return self.built_in(ty, of_one_view(BuiltIn::from_u32(name).ok_or(UNSUPPORTED)?), qualifiers);
         }
-        let qualifiers = Qualifiers {
-            flat: outer.flat || decorations.has(Decoration::Flat),
-            no_perspective: outer.no_perspective || decorations.has(Decoration::NoPerspective),
-            centroid: outer.centroid || decorations.has(Decoration::Centroid),
-            sample: outer.sample || decorations.has(Decoration::Sample),
-            patch: outer.patch || decorations.has(Decoration::Patch),
-            per_primitive: outer.per_primitive || decorations.has(Decoration::PerPrimitiveEXT),
-            second_source: outer.second_source || decorations.get(Decoration::Index) == Some(1),
-        };
         self.location = decorations.get(Decoration::Location).unwrap_or(self.location);
         self.user(ty, decorations.get(Decoration::Component).unwrap_or(0), qualifiers)
     }
 
-    fn built_in(&mut self, ty: &SpirvType, name: BuiltIn) -> Checked {
+    fn built_in(&mut self, ty: &SpirvType, name: BuiltIn, qualifiers: Qualifiers) -> Checked {
         let (expected, max_scalars) = shape(name);
         let mut fits = ty.scalars <= max_scalars;
         ty.for_each_scalar(&mut |scalar| fits &= scalar.ir() == expected);
         require(fits, "a built-in has the wrong type, or too many elements")?;
-        self.slots.extend((0..ty.scalars).map(|element| Slot::BuiltIn { name, element }));
+        let no_perspective = name == BuiltIn::BaryCoordNoPerspKHR;
+        self.slots.extend((0..ty.scalars).map(|element| match name {
+            BuiltIn::BaryCoordKHR | BuiltIn::BaryCoordNoPerspKHR => {
+                Slot::Barycentric { vertex: element, qualifiers: Qualifiers { no_perspective, ..qualifiers } }
+            }
+            _ => Slot::BuiltIn { name, element },
+        }));
         Ok(())
     }
 

@@ -10,7 +10,7 @@ use crate::spirv::{Model, ShaderEntry};
 fn captures(program: &ShaderEntry) -> Vec<[u32; 4]> {
     let user = program.usage().captures.iter().filter_map(|capture| match capture.slot {
         Slot::User { component, .. } => Some([component, capture.buffer, capture.offset, capture.stream]),
-        Slot::BuiltIn { .. } => None,
+        _ => None,
     });
     let mut all: Vec<_> = user.collect();
     all.sort_unstable();

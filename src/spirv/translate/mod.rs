@@ -165,6 +165,8 @@ impl<'m, 'b> Translator<'m, 'b> {
             }
             Op::ExtInst if self.module.is_glsl(instruction.word(2)?) => self.glsl(instruction),
             Op::ControlBarrier | Op::MemoryBarrier => self.barrier(instruction),
+            // Fragments that conflict are shaded one after the other, so the whole shader is a critical section.
+            Op::BeginInvocationInterlockEXT | Op::EndInvocationInterlockEXT => Ok(()),
             Op::DemoteToHelperInvocation => {
                 self.demote();
                 Ok(())

@@ -60,6 +60,26 @@ pub struct Usage {
     pub capture_strides: [u32; 4],
     pub early_fragment_tests: bool,
     pub reads_input_attachments: bool,
+    pub interlock: Option<Interlock>,
+}
+
+/// What the fragments have in common whose critical sections exclude each other. They always run in primitive order.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Interlock {
+    Sample,
+    Pixel,
+}
+
+impl Interlock {
+    fn of(module: &Module) -> Option<Self> {
+        let modes = [
+            (ExecutionMode::PixelInterlockOrderedEXT, Self::Pixel),
+            (ExecutionMode::PixelInterlockUnorderedEXT, Self::Pixel),
+            (ExecutionMode::SampleInterlockOrderedEXT, Self::Sample),
+            (ExecutionMode::SampleInterlockUnorderedEXT, Self::Sample),
+        ];
+        modes.into_iter().find_map(|(mode, interlock)| module.mode(mode).map(|_| interlock))
+    }
 }
 
 impl Usage {
@@ -102,6 +122,7 @@ impl Usage {
                 .local_size()
                 .ok_or(Error::of_module("its workgroup size is missing or zero"))?,
             early_fragment_tests: module.mode(ExecutionMode::EarlyFragmentTests).is_some(),
+            interlock: Interlock::of(module),
             writes_memory: findings.writes_memory,
             discards: findings.discards,
             has_barrier: findings.has_barrier,

@@ -8,7 +8,7 @@ use crate::jit::ir::Op;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::DescriptorHeap;
 use crate::spirv::environment::{
-    BindingPoint, Descriptor, ImageAction, ImageOperation, InterpolateAt, Qualifiers, Resources, Slot, Stage,
+    BindingPoint, Descriptor, ImageAction, ImageOperation, InterpolateAt, Resources, Slot, Stage,
 };
 use crate::spirv::module::Module;
 use crate::spirv::words::Model;
@@ -65,9 +65,14 @@ impl<'b> Stage<'b> for StageNotes<'b> {
 
     fn interpolate(&mut self, slot: Slot, at: InterpolateAt<'b>) -> Val<'b> {
         // This depends on coverage just as an input that is decorated `Centroid` does.
-        if let (Slot::User { component, qualifiers }, InterpolateAt::Centroid) = (slot, at) {
-            self.inputs
-                .add(Some(Slot::User { component, qualifiers: Qualifiers { centroid: true, ..qualifiers } }));
+        let mut at_centroid = slot;
+        if let (
+            Slot::User { qualifiers, .. } | Slot::Barycentric { qualifiers, .. },
+            InterpolateAt::Centroid,
+        ) = (&mut at_centroid, at)
+        {
+            qualifiers.centroid = true;
+            self.inputs.add(Some(at_centroid));
         }
         self.load_input(slot, None, Type::F32)
     }

@@ -255,7 +255,7 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
 }
 
 /// The words of `LAPILLI_DISABLE`.
-pub const MECHANISMS: [&str; 11] = [
+pub const MECHANISMS: [&str; 13] = [
     "passes",
     "specialization",
     "early-depth",
@@ -267,6 +267,8 @@ pub const MECHANISMS: [&str; 11] = [
     "precompilation",
     "overlap",
     "fast-sampling",
+    "lockstep",
+    "bands",
 ];
 
 /// The values of `LAPILLI_ISA` that this processor can run, the fastest first.
