@@ -44,7 +44,9 @@ pub unsafe fn new_view(info: &vk::ImageViewCreateInfo<'_>, placement: Placement)
     if let Some(conversion) = samplers::conversion(info.p_next) {
         info.components = conversion.components;
     }
-    Ok(ImageView::new(info.image.object(), &info, placement)?.sliced(chain::find(info.p_next)))
+    let min_lod =
+        chain::find::<vk::ImageViewMinLodCreateInfoEXT<'_>>(info.p_next).map_or(0.0, |it| it.min_lod);
+    Ok(ImageView::new(info.image.object(), &info, min_lod, placement)?.sliced(chain::find(info.p_next)))
 }
 
 /// Reads the opaque data of an image or a view that is created for capture and replay.

@@ -215,6 +215,7 @@ pub const DEVICE: &[Extension] = extensions![
     VK_EXT_blend_operation_advanced,
     VK_KHR_fragment_shader_barycentric,
     VK_EXT_fragment_shader_interlock,
+    VK_EXT_image_view_min_lod,
     VK_EXT_sample_locations,
     VK_EXT_depth_bias_control,
     VK_EXT_descriptor_heap,

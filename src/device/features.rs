@@ -399,6 +399,7 @@ features! {
             image2_d_view_of3_d: true,
             sampler2_d_view_of3_d: true,
         }
+        VK_EXT_image_view_min_lod => PhysicalDeviceImageViewMinLodFeaturesEXT { min_lod: true }
         VK_EXT_image_sliced_view_of_3d => PhysicalDeviceImageSlicedViewOf3DFeaturesEXT {
             image_sliced_view_of3_d: true,
         }

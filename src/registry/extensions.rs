@@ -58,6 +58,7 @@ pub const VK_EXT_host_query_reset: Extension = Extension::new(c"VK_EXT_host_quer
 pub const VK_EXT_image_2d_view_of_3d: Extension = Extension::new(c"VK_EXT_image_2d_view_of_3d", 1);
 pub const VK_EXT_image_robustness: Extension = Extension::new(c"VK_EXT_image_robustness", 1);
 pub const VK_EXT_image_sliced_view_of_3d: Extension = Extension::new(c"VK_EXT_image_sliced_view_of_3d", 1);
+pub const VK_EXT_image_view_min_lod: Extension = Extension::new(c"VK_EXT_image_view_min_lod", 1);
 pub const VK_EXT_index_type_uint8: Extension = Extension::new(c"VK_EXT_index_type_uint8", 1);
 pub const VK_EXT_inline_uniform_block: Extension = Extension::new(c"VK_EXT_inline_uniform_block", 1);
 pub const VK_EXT_legacy_vertex_attributes: Extension = Extension::new(c"VK_EXT_legacy_vertex_attributes", 1)

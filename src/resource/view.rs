@@ -28,10 +28,11 @@ pub struct ImageView {
 }
 
 impl ImageView {
-    /// Makes a view. The placement is that of its table of levels, if it has one.
+    /// Makes a view. `min_lod` counts from the image's first level. The placement is that of its table of levels, if it has one.
     pub fn new(
         image: &Image,
         info: &vk::ImageViewCreateInfo<'_>,
+        min_lod: f32,
         placement: Placement,
     ) -> Result<Self, vk::Result> {
         let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
@@ -43,7 +44,10 @@ impl ImageView {
         if let Some((described, levels)) = describe(image, format, info) {
             descriptor = described;
             if let Some(tables) = image.level_tables().filter(|_| described.key.is_mipmapped()) {
-                descriptor.level_table = tables.store(LevelTable::new(&levels, described.key), placement)?;
+                let min_lod = (min_lod - level as f32).max(0.0);
+                descriptor.key = described.key.with_min_lod(min_lod > 0.0);
+                descriptor.level_table =
+                    tables.store(LevelTable::new(&levels, described.key, min_lod), placement)?;
             }
         }
         Ok(Self {
@@ -205,7 +209,7 @@ mod tests {
             layer_count: vk::REMAINING_ARRAY_LAYERS,
         };
         let info = vk::ImageViewCreateInfo::default().view_type(vk::ImageViewType::TYPE_2D_ARRAY);
-        ImageView::new(image, &info.format(format).subresource_range(range), Default::default()).unwrap()
+        ImageView::new(image, &info.format(format).subresource_range(range), 0.0, Default::default()).unwrap()
     }
 
     #[test]

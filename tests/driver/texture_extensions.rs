@@ -1,7 +1,7 @@
 //! The optional ways to sample and to view an image.
 
 use ash::vk::{self, Filter, Format, ImageUsageFlags as Usage};
-use harness::extensions::{NON_SEAMLESS_CUBE, SLICED_VIEW};
+use harness::extensions::{MIN_LOD, NON_SEAMLESS_CUBE, SLICED_VIEW};
 use harness::{Binding, Gpu, Graphics, Image, Options, image_2d, sampler_info, vulkan};
 
 use crate::support::canvas::{Canvas, full_screen};
@@ -49,6 +49,53 @@ fn anisotropy_keeps_the_stripes_that_run_along_the_long_axis() {
     canvas.expect_near(1, |_, _| numbered(0));
     show(&canvas, "sampler2D", &image, sampler.anisotropy_enable(true).max_anisotropy(16.0), expression);
     canvas.expect_near(1, |x, _| if x % 2 == 0 { grey } else { CLEAR });
+}
+
+#[test]
+fn the_anisotropic_probes_of_a_cube_cross_its_edges() {
+    let options = support::options();
+    let gpu = Gpu::new(Options { features: options.features.sampler_anisotropy(true), ..options });
+    let canvas = Canvas::on(gpu, 4, |_| {});
+    let image = canvas
+        .gpu
+        .image(&sampled([32, 32]).array_layers(6).mip_levels(6).flags(vk::ImageCreateFlags::CUBE_COMPATIBLE));
+    // Only the largest level of +z is white.
+    for level in 0..6 {
+        let faces =
+            (0..6).map(|face| vec![if (face, level) == (4, 0) { WHITE } else { CLEAR }; 1024 >> (2 * level)]);
+        canvas.gpu.upload(&image, level, &Vec::from_iter(faces.flatten()));
+    }
+    // The footprint is about eight texels by one, in the middle of +z or across its edge with +x.
+    let expression =
+        "textureGrad(image, vec3(pixel.x < 2 ? 0 : 1, 0, 1), vec3(0.47, 0, 0), vec3(0, 0.05, 0))";
+    let sampler = sampler_info(Filter::NEAREST);
+    show(&canvas, "samplerCube", &image, sampler, expression);
+    canvas.expect(|_, _| CLEAR);
+    show(&canvas, "samplerCube", &image, sampler.anisotropy_enable(true).max_anisotropy(16.0), expression);
+    canvas.expect_near(1, |x, _| if x < 2 { WHITE } else { mix(CLEAR, WHITE, 0.5) });
+}
+
+#[test]
+fn a_view_keeps_shaders_from_the_levels_under_its_min_lod() {
+    let canvas = Canvas::using(&[MIN_LOD], 4);
+    let (gpu, color) = (&canvas.gpu, |level: u32| [60 * level as u8, 0, 10, 255]);
+    let image = gpu.image(&sampled([16, 16]).mip_levels(5));
+    (0..5).for_each(|level| gpu.upload(&image, level, &vec![color(level); 256 >> (2 * level)]));
+    let mut min_lod = vk::ImageViewMinLodCreateInfoEXT::default().min_lod(2.25);
+    let info = vk::ImageViewCreateInfo::default()
+        .image(image.handle)
+        .view_type(vk::ImageViewType::TYPE_2D)
+        .format(image.format);
+    let info = info.subresource_range(image.range.base_mip_level(1).level_count(4)).push_next(&mut min_lod);
+    let image = Image { view: gpu.own(vulkan!(gpu.create_image_view(&info, None))), ..image };
+    let sampler = sampler_info(Filter::LINEAR).mipmap_mode(vk::SamplerMipmapMode::LINEAR);
+
+    show(&canvas, "sampler2D", &image, sampler, "textureLod(image, vec2(0.5), floor(pixel.x))");
+    canvas.expect_near(1, |x, _| if x < 2 { mix(color(2), color(3), 0.25) } else { color(x + 1) });
+    show(&canvas, "sampler2D", &image, sampler, "vec4(texelFetch(image, ivec2(0), int(pixel.x)).rgb, 1)");
+    canvas.expect(|x, _| if x == 0 { [0, 0, 0, 255] } else { color(x + 1) });
+    show(&canvas, "sampler2D", &image, sampler, "textureGather(image, vec2(0.5))");
+    canvas.expect(|_, _| CLEAR);
 }
 
 #[test]

@@ -33,6 +33,9 @@ fn locate<'b>(
     let index = operands.lod.unwrap_or(zero);
     let level = layout.level(index);
     let mut inside = if index.known() == Some(0) { builder.bool(true) } else { index.below(layout.levels()) };
+    if let Some(min_lod) = layout.min_lod() {
+        inside = inside & index.ge(min_lod.to_int());
+    }
     let mut texel = [zero; 3];
 
     // The faces of a cube are layers here.

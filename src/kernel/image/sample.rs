@@ -49,8 +49,8 @@ struct LevelOfDetail<'b> {
     unclamped: Val<'b>,
     /// The level of detail after clamping: λ in "LOD Operation".
     lod: Val<'b>,
-    /// How many probes to take, and the longer gradient, which they are spread along.
-    anisotropy: Option<(Val<'b>, Coordinates<'b>)>,
+    /// How many probes to take, and whether the longer gradient, which they are spread along, is that in x.
+    anisotropy: Option<(Val<'b>, Val<'b>)>,
 }
 
 fn detail<'b>(
@@ -71,11 +71,10 @@ fn detail<'b>(
         // These lengths are squared.
         let mut length = in_x.max(in_y);
         let averages = sampler.key.averages() && !view.format.numeric.is_integer();
-        if sampler.key.is_anisotropic() && !view.layout.is_cube() && averages {
+        if sampler.key.is_anisotropic() && averages {
             let max_ratio = field(offset_of!(SamplerDescriptor, max_anisotropy)).min(MAX_ANISOTROPY);
             let ratio = (length / in_x.min(in_y).max(1.0)).clamp(1.0, max_ratio * max_ratio);
-            let longer = gradients[0].iter().zip(&gradients[1]).map(|(&x, &y)| in_x.ge(in_y).select(x, y));
-            anisotropy = Some((ratio.sqrt().unary(Unary::Ceil), longer.collect()));
+            anisotropy = Some((ratio.sqrt().unary(Unary::Ceil), in_x.ge(in_y)));
             length = length / ratio;
         }
         math::log2(length) * 0.5
@@ -96,6 +95,7 @@ fn select_level<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> 
     if !view.key.is_mipmapped() {
         return lod.like(0.0);
     }
+    let lod = view.layout.min_lod().map_or(lod, |min_lod| lod.max(min_lod));
     let level = lod.clamp(0.0, (view.layout.levels() - 1).to_float());
     match sampler.key.mipmap_mode() {
         vk::SamplerMipmapMode::LINEAR if !view.format.numeric.is_integer() => level,
@@ -163,13 +163,13 @@ fn unless_placeholder<'b>(
 
 pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
-    let (mut point, gradients) = locate(view, operands);
+    let (point, gradients) = locate(view, operands);
     let LevelOfDetail { lod, anisotropy, .. } = detail(view, sampler, operands, &gradients);
     if view.format.is_ycbcr() {
         return ycbcr::sample(view, sampler, &point, reach(view, sampler, lod));
     }
     let test = placeholder::test(filter);
-    let Some((probes, axis)) = anisotropy else {
+    let Some((probes, is_along_x)) = anisotropy else {
         return view.swizzle(unless_placeholder(filter, test, || {
             probe(filter, &point, lod, operands.lod.is_none())
         }));
@@ -182,10 +182,16 @@ pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOpe
     let share = lod.like(1.0) / probes;
     builder.repeat(false, |again| {
         let along = (taken.get() + 0.5).fma(share, -0.5);
-        for (coordinate, &change) in point.coordinates.iter_mut().zip(&axis) {
-            // One probe stays where it is, even if the gradient is not finite.
-            *coordinate = probes.gt(1.0).select(change.fma(along, *coordinate), *coordinate);
+        // The probes of a cube move with its direction, and so cross from one face to the next.
+        let (mut moved, [in_x, in_y]) = (*operands, operands.gradients);
+        for (coordinate, changes) in moved.coordinates.iter_mut().zip(in_x.into_iter().zip(in_y)) {
+            if let (Some(coordinate), (Some(in_x), Some(in_y))) = (coordinate, changes) {
+                // One probe stays where it is, even if the gradient is not finite.
+                let place = is_along_x.select(in_x, in_y).fma(along, *coordinate);
+                *coordinate = probes.gt(1.0).select(place, *coordinate);
+            }
         }
+        let point = locate(view, &moved).0;
         let color = unless_placeholder(filter, test, || probe(filter, &point, lod, true));
         sums.iter().zip(color).for_each(|(sum, value)| sum.set(sum.get() + value));
         taken.set(taken.get() + 1.0);
@@ -206,7 +212,13 @@ pub fn gather<'b>(
         &Neighbourhood::new(view, sampler, view.layout.base_level(), &point, FilterMode::Linear).load(),
     );
     // Anticlockwise from the lower left.
-    [2, 3, 1, 0].map(|tap| view.swizzle(colors[tap % colors.len()])[usize::from(component % 4)])
+    let values = [2, 3, 1, 0].map(|tap| view.swizzle(colors[tap % colors.len()])[usize::from(component % 4)]);
+    match view.layout.min_lod() {
+        Some(min_lod) => {
+            values.map(|value| min_lod.lt(1.0).select(value, value.builder().constant(value.ty(), 0)))
+        }
+        None => values,
+    }
 }
 
 pub fn query_lod<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {

@@ -119,6 +119,7 @@ impl ViewKey {
     const MIPMAPPED: KeyField = Self::LOG2_SAMPLES.then(1);
     const LARGE: KeyField = Self::MIPMAPPED.then(1);
     const WATCHED: KeyField = Self::LARGE.then(1);
+    const HAS_MIN_LOD: KeyField = Self::WATCHED.then(1);
 
     pub fn new(
         format: &Format,
@@ -181,6 +182,15 @@ impl ViewKey {
     /// The bytes that the view's pitches and the offsets of its levels count. Those of a large view count cache lines.
     pub fn pitch_unit(self) -> u32 {
         if self.is_large() { crate::resource::allocation::ALIGNMENT as u32 } else { 1 }
+    }
+
+    pub fn with_min_lod(self, has_min_lod: bool) -> Self {
+        Self(self.0 | Self::HAS_MIN_LOD.put(has_min_lod.into()))
+    }
+
+    /// Whether the view's [table](crate::resource::LevelTable::min_lod) keeps shaders from its first levels.
+    pub fn has_min_lod(self) -> bool {
+        Self::HAS_MIN_LOD.get(self.0) != 0
     }
 
     pub fn with_watch(self) -> Self {

@@ -46,13 +46,15 @@ pub struct LevelTable {
     pub offset: [u32; LevelTable::ROWS],
     pub row_pitch: [u32; LevelTable::ROWS],
     pub layer_pitch: [u32; LevelTable::ROWS],
+    /// The bits of the view's `minLod`, counted from its base level.
+    pub min_lod: u32,
 }
 
 impl LevelTable {
     pub const ROWS: usize = 16;
 
-    pub fn new(levels: &[Subresource], key: ViewKey) -> Self {
-        let mut table = Self::default();
+    pub fn new(levels: &[Subresource], key: ViewKey, min_lod: f32) -> Self {
+        let mut table = Self { min_lod: min_lod.to_bits(), ..Self::default() };
         for (index, subresource) in levels.iter().enumerate() {
             let level = PlaneDescriptor::new(subresource, key);
             table.offset[index] =
