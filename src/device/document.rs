@@ -10,6 +10,19 @@ use crate::registry::Extension;
 
 const COMMAND: &str = "LAPILLI_WRITE_DOCS=1 cargo test --lib document";
 
+/// The differences in extensions and features that `vulkaninfo` shows.
+const ONLY_IN_LAVAPIPE: &str = "\
+| What | Why Lapilli lacks it |
+| --- | --- |
+| Ray tracing: acceleration structures, ray queries and ray tracing pipelines | It has no tree builder and no traversal yet. |
+| Sparse binding and residency | An image or a buffer is bound to one range of memory, and no shader can ask what is resident. |
+| `VK_KHR_cooperative_matrix`, `VK_NV_cooperative_matrix2` | Programs prefer these to their other kernels, so they wait for a matrix product that is faster than those. |
+| `VK_AMDX_shader_enqueue` | Work graphs are provisional. |
+| `strictLines` | Lines in the default mode are parallelograms. `VK_KHR_line_rasterization` gives rectangles. |
+| `quadDivergentImplicitLod` | It is not promised that the lanes of one quad may sample different images with an implicit level of detail. |
+| The `NonUniformIndexingNative` properties of images | Indexing works, but each distinct image in a vector is sampled in turn. |
+";
+
 /// Gives the specification's spelling of one of `ash`'s names.
 fn spelled(name: &str) -> String {
     let mut words = name.split('_');
@@ -49,6 +62,7 @@ fn document() -> String {
         ("Device extensions", extension_table(extensions::DEVICE)),
         ("Features offered", feature_list(true)),
         ("Features not offered", feature_list(false)),
+        ("What only lavapipe 26.2 has", ONLY_IN_LAVAPIPE.to_owned()),
         ("Limits", limit_table()),
     ];
     format!(

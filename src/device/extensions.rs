@@ -217,6 +217,7 @@ pub const DEVICE: &[Extension] = extensions![
     VK_EXT_fragment_shader_interlock,
     VK_EXT_image_view_min_lod,
     VK_EXT_sample_locations,
+    VK_EXT_shader_image_atomic_int64,
     VK_EXT_depth_bias_control,
     VK_EXT_descriptor_heap,
     VK_EXT_device_generated_commands,

@@ -515,6 +515,10 @@ features! {
         VK_KHR_shader_maximal_reconvergence => PhysicalDeviceShaderMaximalReconvergenceFeaturesKHR {
             shader_maximal_reconvergence: true,
         }
+        VK_EXT_shader_image_atomic_int64 => PhysicalDeviceShaderImageAtomicInt64FeaturesEXT {
+            shader_image_int64_atomics: true,
+            sparse_image_int64_atomics: false,
+        }
         VK_EXT_shader_object => PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
         VK_KHR_shader_quad_control => PhysicalDeviceShaderQuadControlFeaturesKHR { shader_quad_control: true }
         VK_KHR_shader_relaxed_extended_instruction => PhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR {

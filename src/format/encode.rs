@@ -26,6 +26,9 @@ impl Format {
         if self.numeric == Numeric::SharedExponent {
             return [shared_exponent([words[0], words[1], words[2]].map(f32::from_bits)), 0, 0, 0];
         }
+        if self.is_64_bit_integer() {
+            return [words[0], words[1], 0, 0];
+        }
         let mut texel = [0; 4];
         for (index, (channel, word)) in self.channels.into_iter().zip(words).enumerate() {
             let Some(channel) = channel.filter(|channel| channel.bits > 0) else { continue };

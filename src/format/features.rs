@@ -7,6 +7,13 @@ use super::{Format, Kind, Numeric};
 /// The features of a format in images of each tiling, and in buffers.
 pub fn features(format: &Format) -> vk::FormatProperties {
     let (optimal_tiling_features, buffer_features) = match format.kind {
+        Kind::Color if format.is_64_bit_integer() => (
+            Feature::STORAGE_IMAGE
+                | Feature::STORAGE_IMAGE_ATOMIC
+                | Feature::TRANSFER_SRC
+                | Feature::TRANSFER_DST,
+            Feature::VERTEX_BUFFER | Feature::STORAGE_TEXEL_BUFFER | Feature::STORAGE_TEXEL_BUFFER_ATOMIC,
+        ),
         Kind::Color if format.bit_depth() == 64 => (Feature::empty(), Feature::VERTEX_BUFFER),
         Kind::Color => (color_image(format), buffer(format)),
         Kind::Compressed { .. } => (readable(format), Feature::empty()),

@@ -158,6 +158,16 @@ impl Format {
         matches!(self.kind, Kind::Compressed { .. })
     }
 
+    /// Whether a texel is one 64-bit integer. No other format of 64-bit channels serves in images.
+    pub fn is_64_bit_integer(&self) -> bool {
+        matches!(self.vk, vk::Format::R64_UINT | vk::Format::R64_SINT)
+    }
+
+    /// The format that a descriptor has for this one. Kernels move a 64-bit integer as its two halves.
+    pub fn in_words(&'static self) -> &'static Format {
+        if self.is_64_bit_integer() { known(vk::Format::R32G32_UINT) } else { self }
+    }
+
     /// The format that samplers read: this one, unless it is compressed.
     pub fn decoded(&'static self) -> &'static Format {
         match self.kind {

@@ -135,7 +135,14 @@ fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
 fn linear_source<'b>(key: &BlitKey, row: AbiStruct<'b>) -> (View<'b>, BoundSampler<'b>) {
     let (dim, view_type) =
         if key.method == Method::Trilinear { (Dim::Dim3D, ViewType::D3) } else { (Dim::Dim2D, ViewType::D2) };
-    let image_type = ImageType { dim, arrayed: false, multisampled: false, storage: false, texel: Type::F32 };
+    let image_type = ImageType {
+        dim,
+        arrayed: false,
+        multisampled: false,
+        storage: false,
+        texel: Type::F32,
+        is_64_bit: false,
+    };
     let view_key =
         ViewKey::new(key.source, view_type, Swizzle::resolve(Default::default(), key.source), 1, false);
     let clamp = vk::SamplerAddressMode::CLAMP_TO_EDGE;

@@ -111,6 +111,8 @@ pub const VK_EXT_shader_atomic_float2: Extension =
     Extension::new(c"VK_EXT_shader_atomic_float2", 1).depending_on(&[&[c"VK_EXT_shader_atomic_float"]]);
 pub const VK_EXT_shader_demote_to_helper_invocation: Extension =
     Extension::new(c"VK_EXT_shader_demote_to_helper_invocation", 1);
+pub const VK_EXT_shader_image_atomic_int64: Extension =
+    Extension::new(c"VK_EXT_shader_image_atomic_int64", 1);
 pub const VK_EXT_shader_object: Extension = Extension::new(c"VK_EXT_shader_object", 1);
 pub const VK_EXT_shader_replicated_composites: Extension =
     Extension::new(c"VK_EXT_shader_replicated_composites", 1);

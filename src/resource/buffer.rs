@@ -62,7 +62,7 @@ impl BufferView {
         let width = size / format.bytes;
         let mut descriptor = ImageDescriptor {
             size: width * format.bytes,
-            key: ViewKey::texel_buffer(format),
+            key: ViewKey::texel_buffer(format.in_words()),
             width,
             height: 1,
             depth: 1,

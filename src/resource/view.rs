@@ -139,7 +139,7 @@ fn describe(
     let (aspect, plane) = match named {
         _ if format.is_multi_planar() => (Aspect::PLANE_0, format.plane(Aspect::PLANE_0)?),
         _ if format::PLANES.contains(&named) => (named, format),
-        _ => (named, format.plane(named)?),
+        _ => (named, format.plane(named)?.in_words()),
     };
     let level_subresource = |index: u32| {
         let level = range.base_mip_level.checked_add(index)?;

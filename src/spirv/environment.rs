@@ -116,6 +116,8 @@ pub struct ImageType {
     pub storage: bool,
     /// The type of a texel's components, which is `F32` or `I32`.
     pub texel: Type,
+    /// Whether a texel is one 64-bit integer. Its low and its high half then stand as its first two components.
+    pub is_64_bit: bool,
 }
 
 /// What an image instruction does with its image.

@@ -1,7 +1,7 @@
 //! The optional ways to sample and to view an image.
 
 use ash::vk::{self, Filter, Format, ImageUsageFlags as Usage};
-use harness::extensions::{MIN_LOD, NON_SEAMLESS_CUBE, SLICED_VIEW};
+use harness::extensions::{IMAGE_ATOMIC_INT64, MIN_LOD, NON_SEAMLESS_CUBE, SLICED_VIEW};
 use harness::{Binding, Gpu, Graphics, Image, Options, image_2d, sampler_info, vulkan};
 
 use crate::support::canvas::{Canvas, full_screen};
@@ -198,4 +198,40 @@ fn a_depth_image_may_have_slices() {
     canvas.gpu.upload(&image, 0, &[0u16, 0x0101, 0x0202, 0x0303]);
     show(&canvas, "sampler3D", &image, sampler_info(Filter::NEAREST), "texture(image, pixel.xxy / 2).rrrr");
     canvas.expect(|x, y| [(2 * y + x) as u8; 4]);
+}
+
+#[test]
+fn images_of_64_bit_integers_are_cleared_read_written_and_updated_whole() {
+    let options = support::options_with(&[IMAGE_ATOMIC_INT64]);
+    let gpu = Gpu::new(Options { features: options.features.shader_int64(true), ..options });
+    let images = [Format::R64_UINT, Format::R64_SINT]
+        .map(|format| gpu.image(&image_2d(format, [5, 2], Usage::STORAGE)));
+    const START: u64 = 0x7_ffff_fff0;
+    let clear = vk::ClearColorValue { uint32: [START as u32, (START >> 32) as u32, 9, 9] };
+    gpu.run(|commands| {
+        for image in &images {
+            let layout = vk::ImageLayout::GENERAL;
+            vulkan!(gpu.cmd_clear_color_image(commands.handle, image.handle, layout, &clear, &[image.range]));
+        }
+    });
+    let shader = "#extension GL_EXT_shader_image_int64 : require
+        #extension GL_EXT_shader_explicit_arithmetic_types_int64 : require
+        layout(local_size_x = 5) in;
+        layout(binding = 0, r64ui) uniform u64image2D sums;
+        layout(binding = 1, r64i) uniform i64image2D least;
+        void main() {
+            int x = int(gl_LocalInvocationID.x), group = int(gl_WorkGroupID.x);
+            imageAtomicAdd(sums, ivec2(x, 0), uint64_t(x + 1));
+            imageAtomicMin(least, ivec2(x, 0), -(int64_t(group * x) << 33));
+            if (group == 0) {
+                u64vec4 texel = imageLoad(sums, ivec2(x, 1));
+                imageStore(least, ivec2(x, 1), i64vec4(texel.x * x + texel.y + texel.z + texel.w));
+            }
+        }";
+    let bindings = images.each_ref().map(|image| Binding::image(vk::DescriptorType::STORAGE_IMAGE, image));
+    support::dispatch(&gpu, shader, &bindings, [1000, 1, 1]);
+    let sums = (1..=5).map(|step| START + 1000 * step).chain([START; 5]);
+    assert_eq!(gpu.download::<u64>(&images[0], 0), Vec::from_iter(sums));
+    let least = (0..5).map(|x| -((999 * x) << 33)).chain((0..5).map(|x| START as i64 * x + 1));
+    assert_eq!(gpu.download::<i64>(&images[1], 0), Vec::from_iter(least));
 }

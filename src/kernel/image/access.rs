@@ -92,10 +92,11 @@ pub fn write<'b>(View { layout, format, key, .. }: View<'b>, operands: &ImageOpe
     }
 }
 
-/// Locates the texel of an atomic operation. Only formats of one word have those, so no key is needed.
+/// Locates the texel of an atomic operation. Only formats of one component have those, so no key is needed.
 pub fn atomic_texel<'b>(descriptor: Val<'b>, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>) {
     let layout = ViewLayout::new(descriptor, ViewKey::default(), operation.image_type);
-    (layout.memory(), locate(layout, &operation.operands, layout.samples(), 4).checked_offset())
+    let bytes = if operation.image_type.is_64_bit { 8 } else { 4 };
+    (layout.memory(), locate(layout, &operation.operands, layout.samples(), bytes).checked_offset())
 }
 
 pub fn size<'b>(layout: ViewLayout<'b>, lod: Option<Val<'b>>) -> Color<'b> {

@@ -206,12 +206,14 @@ impl SpirvType {
             Op::TypeImage => {
                 let [_, _, dim, _, arrayed, multisampled, sampled] = leading(instruction.words)?;
                 let texel = inner()?.scalar.map(Scalar::ir);
+                let is_64_bit = texel == Some(jit::Type::I64);
                 SpirvType::opaque(TypeKind::Image(ImageType {
                     dim: Dim::from_u32(dim).ok_or(UNSUPPORTED)?,
                     arrayed: arrayed != 0,
                     multisampled: multisampled != 0,
                     storage: sampled == 2,
-                    texel: texel
+                    is_64_bit,
+                    texel: if is_64_bit { Some(jit::Type::I32) } else { texel }
                         .filter(|ty| matches!(ty, jit::Type::F32 | jit::Type::I32))
                         .ok_or(UNSUPPORTED)?,
                 }))

@@ -61,6 +61,11 @@ pub fn is_image_instruction(op: Op) -> bool {
         || ImageOpcode::of(op).is_some()
 }
 
+/// The type that a shader has for the components of an image's texels.
+fn component_type(ty: ImageType) -> Type {
+    if ty.is_64_bit { Type::I64 } else { ty.texel }
+}
+
 /// How many coordinates an image has, without its layer.
 fn dimensions(ty: ImageType) -> Checked<usize> {
     match ty.dim {
@@ -120,7 +125,7 @@ impl<'b> Translator<'_, 'b> {
         let image = self.image(next()?)?;
         let can_sample =
             !image.ty.multisampled && !matches!(image.ty.dim, Dim::DimBuffer | Dim::DimSubpassData);
-        require(can_sample || !form.uses_sampler(), MISMATCH)?;
+        require(can_sample && !image.ty.is_64_bit || !form.uses_sampler(), MISMATCH)?;
         let mut operation = ImageOperation {
             action: form.action,
             image_type: image.ty,
@@ -142,8 +147,14 @@ impl<'b> Translator<'_, 'b> {
             operation.action = ImageAction::Gather { component: self.module.integer(next()?)?.min(3) as u8 };
         } else if form.action == ImageAction::Write {
             let texel = self.values.object(next()?)?;
-            let scalar = texel.ty.scalar.filter(|scalar| scalar.ir() == image.ty.texel).ok_or(MISMATCH)?;
-            operation.operands.texel = std::array::from_fn(|index| Some(scalar.export(*texel.get(index)?)));
+            let scalar =
+                texel.ty.scalar.filter(|scalar| scalar.ir() == component_type(image.ty)).ok_or(MISMATCH)?;
+            operation.operands.texel = std::array::from_fn(|index| match image.ty.is_64_bit {
+                true => {
+                    texel.first().filter(|_| index < 2).map(|&value| (value >> (32 * index as u32)).narrow())
+                }
+                false => Some(scalar.export(*texel.get(index)?)),
+            });
         }
         let offsets = self.optional_operands(&mut operation, form, words)?;
 
@@ -152,7 +163,7 @@ impl<'b> Translator<'_, 'b> {
             self.write_externally(|translator| translator.resources.image(&operation));
             return Ok(());
         }
-        let components: Scalars = match offsets {
+        let mut components: Scalars = match offsets {
             // Each offset names the texel that a gather gives last.
             Some(offsets) => (offsets.chunks(2))
                 .map(|offset| {
@@ -164,6 +175,10 @@ impl<'b> Translator<'_, 'b> {
         };
         if image.ty.storage {
             self.polling.note_read(&components, false);
+        }
+        if image.ty.is_64_bit && form.action == ImageAction::Read {
+            let [low, high, zero, alpha] = [0, 1, 2, 3].map(|index| components[index].widen());
+            components = Scalars::from_slice(&[low | (high << 32), zero, zero, alpha]);
         }
         let count = self.module.ty(instruction.word(0)?)?.scalars as usize;
         self.define_normalized(instruction, components.into_iter().take(count).collect())
@@ -263,7 +278,8 @@ impl<'b> Translator<'_, 'b> {
         let ty = self.module.ty(ty)?.pointee()?;
         require(
             ty.is_unknown()
-                || ty.scalars == 1 && ty.scalar.is_some_and(|scalar| scalar.ir() == image_type.texel),
+                || ty.scalars == 1
+                    && ty.scalar.is_some_and(|scalar| scalar.ir() == component_type(image_type)),
             MISMATCH,
         )?;
         let (memory, offset) = self.resources.texel_pointer(&operation);
