@@ -79,7 +79,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("log", type=Path, help="a file with the driver's standard error")
     parser.add_argument("--workers", type=int, default=32)
-    parser.add_argument("--latency", type=float, default=5, help="the microseconds that a worker takes to wake")
+    parser.add_argument(
+        "--latency", type=float, default=5, help="the microseconds that a worker takes to wake"
+    )
     arguments = parser.parse_args()
     if arguments.workers < 1:
         parser.error("there must be at least one worker")

@@ -86,7 +86,8 @@ class RustTypes:
         """Defines a constant for each value that an extension adds to a type of ash's."""
         for constant, c_name in self.registry.added_enumerants(extension):
             names = self.registry.type_names(c_name.replace("FlagBits", "Flags"))
-            for name in [each[2:] for each in names if each[2:] in self.ash and c_name != "VkStructureType"][:1]:
+            in_ash = [each[2:] for each in names if each[2:] in self.ash and c_name != "VkStructureType"]
+            for name in in_ash[:1]:
                 value = self.registry.enumerants(c_name)[constant]
                 text = f"pub const {constant.removeprefix('VK_')}: {name} = {name}::from_raw({value:_});\n"
                 if not any(text in each for each in self.definitions):
