@@ -269,3 +269,13 @@ fn colours_are_premultiplied_and_uncorrelated_by_default() {
     let graphics = Graphics { blend: attachment(Op::OVERLAY_EXT), ..scene.graphics(0, vk::TRUE) };
     scene.check(blend, &scene.canvas.pipeline(&graphics), |_| {});
 }
+
+#[test]
+fn a_hard_mix_is_not_tipped_by_the_rounding_of_the_stored_colour() {
+    let canvas = Canvas::on(gpu_with(&[ADVANCED_BLEND]), 2, |target| target.clear = [0.75, 0.745, 0.76, 1.0]);
+    let graphics = full_screen(
+        "layout(location = 0) out vec4 result; void main() { result = vec4(0.25, 0.25, 0.25, 1); }",
+    );
+    canvas.fill(&Graphics { blend: attachment(Op::HARDMIX_EXT), ..graphics });
+    canvas.expect(|_, _| [255, 0, 255, 255]);
+}

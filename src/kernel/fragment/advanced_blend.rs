@@ -22,9 +22,10 @@ impl AdvancedBlend {
         (BlendOp::ZERO_EXT..=BlendOp::BLUE_EXT).contains(&op)
     }
 
-    pub fn apply<'b>(self, source: Color<'b>, destination: Color<'b>) -> Color<'b> {
+    /// Blends two colours. `step` lies between the values of a normalised attachment, and is zero for any other.
+    pub fn apply<'b>(self, source: Color<'b>, destination: Color<'b>, step: f32) -> Color<'b> {
         let result = if self.op < BlendOp::PLUS_EXT {
-            self.composite(source, destination)
+            self.composite(source, destination, step)
         } else {
             let premultiplied = |color, already| if already { color } else { multiply_by_alpha(color) };
             combine_premultiplied(
@@ -39,7 +40,7 @@ impl AdvancedBlend {
 
     /// Sums three parts of the pixel: where both colours cover it, where only the source does, and where only the
     /// destination does.
-    fn composite<'b>(self, source: Color<'b>, destination: Color<'b>) -> Color<'b> {
+    fn composite<'b>(self, source: Color<'b>, destination: Color<'b>, step: f32) -> Color<'b> {
         let areas = areas(self.overlap, source[3], destination[3]);
         let base = |color, premultiplied| {
             let [red, green, blue, _] = if premultiplied { divide_by_alpha(color) } else { color };
@@ -47,7 +48,7 @@ impl AdvancedBlend {
         };
         let source = base(source, self.source_premultiplied);
         let destination = base(destination, self.destination_premultiplied);
-        let colors = [mix(self.op, source, destination), source, destination];
+        let colors = [mix(self.op, source, destination, step), source, destination];
         let (shown, zero) = (shown_parts(self.op), areas[0].like(0.0));
         std::array::from_fn(|channel| {
             (0..3).filter(|&part| shown[part]).fold(zero, |sum, part| match colors[part].get(channel) {
@@ -100,17 +101,17 @@ fn shown_parts(op: BlendOp) -> [bool; 3] {
 }
 
 /// The colour where source and destination overlap: the specification's f.
-fn mix<'b>(op: BlendOp, source: Rgb<'b>, destination: Rgb<'b>) -> Rgb<'b> {
+fn mix<'b>(op: BlendOp, source: Rgb<'b>, destination: Rgb<'b>, step: f32) -> Rgb<'b> {
     match op {
         BlendOp::HSL_HUE_EXT => with_luminosity(with_saturation(source, destination), destination),
         BlendOp::HSL_SATURATION_EXT => with_luminosity(with_saturation(destination, source), destination),
         BlendOp::HSL_COLOR_EXT => with_luminosity(source, destination),
         BlendOp::HSL_LUMINOSITY_EXT => with_luminosity(destination, source),
-        _ => std::array::from_fn(|channel| mix_channel(op, source[channel], destination[channel])),
+        _ => std::array::from_fn(|channel| mix_channel(op, source[channel], destination[channel], step)),
     }
 }
 
-fn mix_channel<'b>(op: BlendOp, source: Val<'b>, destination: Val<'b>) -> Val<'b> {
+fn mix_channel<'b>(op: BlendOp, source: Val<'b>, destination: Val<'b>, step: f32) -> Val<'b> {
     let (zero, one, doubled) = (source.like(0.0), source.like(1.0), source + source);
     let multiply_or_screen = |chooser: Val<'b>| {
         chooser.le(0.5).select(doubled * destination, one - (one - source) * (one - destination) * 2.0)
@@ -144,7 +145,8 @@ fn mix_channel<'b>(op: BlendOp, source: Val<'b>, destination: Val<'b>) -> Val<'b
         BlendOp::PINLIGHT_EXT => {
             (doubled - one).gt(destination).select((doubled - one).max(0.0), doubled.min(destination))
         }
-        BlendOp::HARDMIX_EXT => (source + destination).lt(1.0).select(zero, one),
+        // The sum counts at the attachment's precision, or the rounding of a stored colour would turn one into zero.
+        BlendOp::HARDMIX_EXT => (source + destination).lt(1.0 - 0.5 * step).select(zero, one),
         _ => source,
     }
 }

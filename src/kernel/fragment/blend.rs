@@ -84,7 +84,7 @@ pub fn write<'b>(
                     [sources[0], sources[1], constant].map(|color| clamp(format, color));
                 let terms =
                     Terms { source, second_source, constant, destination: texel::decode(format, &old) };
-                texel::encode(format, terms.blend(equation))
+                texel::encode(format, terms.blend(equation, step(format)))
             }
         };
         let masked = |word: usize| match kept_bits(format, target.kept, word) {
@@ -115,6 +115,16 @@ fn clamp<'b>(format: &Format, color: Color<'b>) -> Color<'b> {
         Numeric::Unorm | Numeric::Srgb => color.map(|component| component.clamp(0.0, 1.0)),
         Numeric::Snorm => color.map(|component| component.clamp(-1.0, 1.0)),
         _ => color,
+    }
+}
+
+/// The distance between the values of a normalised format's finest channel, or zero for a format of floats.
+fn step(format: &Format) -> f32 {
+    let bits = format.channels.iter().flatten().map(|channel| channel.bits).max().unwrap_or(32);
+    match format.numeric {
+        Numeric::Unorm | Numeric::Srgb => (texel::greatest(bits) as f32).recip(),
+        Numeric::Snorm => (texel::greatest(bits - 1) as f32).recip(),
+        _ => 0.0,
     }
 }
 
@@ -161,10 +171,10 @@ impl<'b> Terms<'b> {
         })
     }
 
-    fn blend(&self, equation: BlendEquation) -> Color<'b> {
+    fn blend(&self, equation: BlendEquation, step: f32) -> Color<'b> {
         let (color, alpha) = match equation {
             BlendEquation::Basic { color, alpha } => (color, alpha),
-            BlendEquation::Advanced(blend) => return blend.apply(self.source, self.destination),
+            BlendEquation::Advanced(blend) => return blend.apply(self.source, self.destination, step),
         };
         std::array::from_fn(|index| {
             let function = if index < 3 { color } else { alpha };
