@@ -31,7 +31,7 @@ static LAYOUT: Lazy<Arc<PipelineLayout>> = Lazy::new(|| {
     Arc::new(PipelineLayout { sets: vec![set; 2], heaps: None })
 });
 
-/// The same bindings in descriptor heaps, each with another source.
+/// A layout that maps sixteen bindings into descriptor heaps, through various sources.
 static HEAP_LAYOUT: Lazy<Arc<PipelineLayout>> = Lazy::new(|| {
     let mappings = Vec::from_iter((0..16).map(|number| BindingMapping {
         set: number / 8,

@@ -31,7 +31,7 @@ impl<T: Select> Lowering<'_, T> {
         self.masks.map(|masks| masks[self.vector.get()])
     }
 
-    /// Of the addresses of all quads, those of the vector under way.
+    /// Takes the addresses of all quads, and gives those of the vector that is being lowered.
     pub fn own_quads<'q>(&self, quads: &'q [Value]) -> &'q [Value] {
         &quads[self.vector.get() * self.lanes() / 4..][..self.lanes() / 4]
     }
