@@ -8,14 +8,6 @@ use ash::vk;
 use crate::api::entry::commands;
 
 commands!(
-    fn vkCmdSetConservativeRasterizationModeEXT(
-        _command_buffer: vk::CommandBuffer,
-        _mode: vk::ConservativeRasterizationModeEXT,
-    ) {
-    }
-
-    fn vkCmdSetExtraPrimitiveOverestimationSizeEXT(_command_buffer: vk::CommandBuffer, _size: f32) {}
-
     fn vkCmdSetViewportWScalingEnableNV(_command_buffer: vk::CommandBuffer, _enable: vk::Bool32) {}
 
     fn vkCmdSetViewportSwizzleNV(

@@ -173,6 +173,17 @@ commands!(
         set_depth_bias(command_buffer, bias, depth_bias_unit((*info).p_next));
     }
 
+    fn vkCmdSetConservativeRasterizationModeEXT(
+        command_buffer: vk::CommandBuffer,
+        mode: vk::ConservativeRasterizationModeEXT,
+    ) {
+        set(command_buffer, move |state| state.rasterization.conservative_mode = mode);
+    }
+
+    fn vkCmdSetExtraPrimitiveOverestimationSizeEXT(command_buffer: vk::CommandBuffer, size: f32) {
+        set(command_buffer, move |state| state.rasterization.extra_overestimation = size);
+    }
+
     fn vkCmdSetLineWidth(command_buffer: vk::CommandBuffer, width: f32) {
         set(command_buffer, move |state| state.rasterization.line_width = width);
     }

@@ -173,6 +173,7 @@ unsafe fn rasterization(info: &vk::PipelineRasterizationStateCreateInfo<'_>) -> 
     let provoking: vk::PipelineRasterizationProvokingVertexStateCreateInfoEXT<'_> = or_default(info.p_next);
     let stream: vk::PipelineRasterizationStateStreamCreateInfoEXT<'_> = or_default(info.p_next);
     let line: vk::PipelineRasterizationLineStateCreateInfoKHR<'_> = or_default(info.p_next);
+    let conservative: vk::PipelineRasterizationConservativeStateCreateInfoEXT<'_> = or_default(info.p_next);
     Rasterization {
         depth_clamp: info.depth_clamp_enable != vk::FALSE,
         depth_clip: clip.map(|clip| clip.depth_clip_enable != vk::FALSE),
@@ -193,6 +194,8 @@ unsafe fn rasterization(info: &vk::PipelineRasterizationStateCreateInfo<'_>) -> 
         line_mode: line.line_rasterization_mode,
         line_stipple_enable: line.stippled_line_enable != vk::FALSE,
         line_stipple: LineStipple { factor: line.line_stipple_factor, pattern: line.line_stipple_pattern },
+        conservative_mode: conservative.conservative_rasterization_mode,
+        extra_overestimation: conservative.extra_primitive_overestimation_size,
     }
 }
 

@@ -122,6 +122,7 @@ pub const DEVICE: &[Extension] = extensions![
     VK_EXT_calibrated_timestamps,
     VK_EXT_color_write_enable,
     VK_EXT_conditional_rendering,
+    VK_EXT_conservative_rasterization,
     VK_EXT_custom_border_color,
     VK_EXT_depth_clip_control,
     VK_EXT_depth_clip_enable,

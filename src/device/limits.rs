@@ -60,6 +60,8 @@ pub const POINT_SIZE_RANGE: [f32; 2] = [1.0, 256.0];
 pub const LINE_WIDTH_RANGE: [f32; 2] = [1.0, 256.0];
 /// Half of a size falls on the sub-pixel grid.
 pub const POINT_AND_LINE_GRANULARITY: f32 = 2.0 / (1 << SUB_PIXEL_BITS) as f32;
+/// The most pixels that conservative rasterization adds at each edge of a primitive.
+pub const MAX_EXTRA_OVERESTIMATION: f32 = 4.0;
 pub const INTERPOLATION_OFFSET_BITS: u32 = 4;
 pub const INTERPOLATION_OFFSET_RANGE: [f32; 2] = [-0.5, 0.5 - 1.0 / (1 << INTERPOLATION_OFFSET_BITS) as f32];
 pub const MAX_ANISOTROPY: f32 = 16.0;

@@ -376,6 +376,17 @@ properties! {
             advanced_blend_correlated_overlap: vk::TRUE,
             advanced_blend_all_operations: vk::TRUE,
         }
+        VK_EXT_conservative_rasterization => PhysicalDeviceConservativeRasterizationPropertiesEXT {
+            primitive_overestimation_size: 0.0,
+            max_extra_primitive_overestimation_size: limits::MAX_EXTRA_OVERESTIMATION,
+            extra_primitive_overestimation_size_granularity: 1.0 / (1 << limits::SUB_PIXEL_BITS) as f32,
+            primitive_underestimation: vk::TRUE,
+            conservative_point_and_line_rasterization: vk::TRUE,
+            degenerate_triangles_rasterized: vk::TRUE,
+            degenerate_lines_rasterized: vk::TRUE,
+            fully_covered_fragment_shader_input_variable: vk::TRUE,
+            conservative_rasterization_post_depth_coverage: vk::TRUE,
+        }
         VK_EXT_custom_border_color => PhysicalDeviceCustomBorderColorPropertiesEXT {
             max_custom_border_color_samplers: limits::MAX_SAMPLERS,
         }

@@ -70,11 +70,14 @@ pub fn build(lanes: u32) -> Function {
         });
         let is_deep =
             corners[1].inverse_w.max(corners[2].inverse_w).gt(corners[0].inverse_w * SetupCall::DEEP);
-        let (survives, is_clipped) = (in_all.get().eq(0), (in_any.get() & outcode::CLIPPED).ne(0) | is_deep);
+        let shape = Triangle::new(rules, corners);
+        let is_degenerate =
+            single(shape.area).eq(0.0) & rules.int(offset_of!(SetupRules, keeps_degenerate)).ne(0);
+        let (survives, is_clipped) =
+            (in_all.get().eq(0), (in_any.get() & outcode::CLIPPED).ne(0) | is_deep | is_degenerate);
         report(offset_of!(SetupCall, whole), survives & !is_clipped);
         report(offset_of!(SetupCall, clipped), survives & is_clipped);
 
-        let shape = Triangle::new(rules, corners);
         let is_drawn = builder.variable(survives & !is_clipped & shape.is_visible());
         builder.when(is_drawn.get().any(), || {
             let mask = builder.variable(builder.int(0));

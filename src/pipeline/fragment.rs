@@ -44,6 +44,8 @@ pub struct FragmentPlan {
     /// The shader reads input attachments from the tile.
     pub fetches: bool,
     pub per_sample: bool,
+    /// The shader reads `FullyCoveredEXT` under conservative rasterization, so each quad says which pixels have it.
+    pub marks_inner_pixels: bool,
     /// This has a bit for each attachment of the tile that the draw reads or writes.
     pub uses: u16,
     pub writes: u16,
@@ -124,6 +126,8 @@ pub fn link_fragment(
     let reads_tile = !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment);
     let plan = FragmentPlan {
         per_sample: layout.samples > 1 && shades_samples,
+        marks_inner_pixels: state.rasterization.estimate().is_some()
+            && has(&usage.inputs, BuiltIn::FullyCoveredEXT),
         fetches,
         early_depth: if in_rasterizer { tests.depth } else { screening },
         kernel_tests: !in_rasterizer,
@@ -146,10 +150,11 @@ pub fn link_fragment(
         layout: *layout,
         varyings,
         per_sample: plan.per_sample,
+        has_inner_pixels: plan.marks_inner_pixels,
         alpha_to_coverage: multisample.alpha_to_coverage,
         alpha_to_one: multisample.alpha_to_one,
         smooth_lines: corners == 2
-            && state.rasterization.line_mode == vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH,
+            && state.rasterization.effective_line_mode() == vk::LineRasterizationModeKHR::RECTANGULAR_SMOOTH,
         vertex_order: usage.inputs.iter().any(|slot| slot.shows_vertices()).then_some(VertexOrder {
             corners: corners as u8,
             last_provokes: state.rasterization.provoking_vertex == vk::ProvokingVertexModeEXT::LAST_VERTEX,

@@ -9,7 +9,9 @@ use std::ops::{BitAnd, BitOr};
 use ash::vk;
 use smallvec::SmallVec;
 
-use crate::device::limits::{MAX_COLOR_ATTACHMENTS, MAX_VERTEX_BINDINGS, VIEWPORT_SLOTS};
+use crate::device::limits::{
+    MAX_COLOR_ATTACHMENTS, MAX_EXTRA_OVERESTIMATION, MAX_VERTEX_BINDINGS, SUB_PIXEL_BITS, VIEWPORT_SLOTS,
+};
 pub use crate::kernel::fragment::{AdvancedBlend, BlendEquation, BlendFunction, StencilOps};
 use crate::kernel::tile::{SampleLocations, standard_locations};
 pub use crate::kernel::vertex::VertexAttribute;
@@ -115,6 +117,37 @@ pub struct Rasterization {
     pub line_mode: vk::LineRasterizationModeKHR,
     pub line_stipple_enable: bool,
     pub line_stipple: LineStipple,
+    pub conservative_mode: vk::ConservativeRasterizationModeEXT,
+    /// The pixels that overestimation adds at each edge of a primitive.
+    pub extra_overestimation: f32,
+}
+
+/// The pixels that a primitive covers under "Conservative Rasterization". It covers all the samples of each.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub enum Estimate {
+    /// The primitive covers each pixel that it touches, once it has grown by `extra` sub-pixels in x and in y.
+    Over { extra: i32 },
+    /// The primitive covers each pixel that lies inside it and touches none of its edges.
+    Under,
+}
+
+impl Rasterization {
+    /// Gives the rule of coverage, if rasterization is conservative.
+    pub fn estimate(&self) -> Option<Estimate> {
+        match self.conservative_mode {
+            vk::ConservativeRasterizationModeEXT::OVERESTIMATE => {
+                let pixels = self.extra_overestimation.clamp(0.0, MAX_EXTRA_OVERESTIMATION);
+                Some(Estimate::Over { extra: (pixels * (1 << SUB_PIXEL_BITS) as f32).ceil() as i32 })
+            }
+            vk::ConservativeRasterizationModeEXT::UNDERESTIMATE => Some(Estimate::Under),
+            _ => None,
+        }
+    }
+
+    /// Gives the way that lines are drawn. Under conservative rasterization all of them are plain rectangles.
+    pub fn effective_line_mode(&self) -> vk::LineRasterizationModeKHR {
+        if self.estimate().is_some() { vk::LineRasterizationModeKHR::RECTANGULAR } else { self.line_mode }
+    }
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug)]
@@ -348,6 +381,8 @@ dynamic_states! {
         LINE_RASTERIZATION_MODE_EXT => rasterization.line_mode;
         LINE_STIPPLE_ENABLE_EXT => rasterization.line_stipple_enable;
         LINE_STIPPLE_KHR => rasterization.line_stipple;
+        CONSERVATIVE_RASTERIZATION_MODE_EXT => rasterization.conservative_mode;
+        EXTRA_PRIMITIVE_OVERESTIMATION_SIZE_EXT => rasterization.extra_overestimation;
     }
     FRAGMENT_SHADER {
         DEPTH_TEST_ENABLE => depth_stencil.depth_test;

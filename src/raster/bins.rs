@@ -11,7 +11,7 @@ use std::ops::RangeInclusive;
 use bytemuck::{Pod, Zeroable};
 
 use super::edges::EdgeFunction;
-use crate::device::limits::SUB_PIXEL_BITS;
+use crate::device::limits::{MAX_EXTRA_OVERESTIMATION, SUB_PIXEL_BITS};
 use crate::host_memory::{OutOfMemory, PageVec};
 use crate::kernel::abi::{Outline, Primitive, Shape};
 use crate::kernel::tile::TILE_SIZE;
@@ -187,16 +187,21 @@ impl Bins {
 
     fn spread(&mut self, first: TileId, [last_column, last_row]: [u32; 2], index: u32) {
         let primitive = &self.primitives[index as usize];
-        let edges = match primitive.flags.shape {
-            Shape::Triangle => &EdgeFunction::all::<3>(primitive)[..],
-            Shape::Parallelogram => &EdgeFunction::all::<4>(primitive),
-            Shape::Band => &EdgeFunction::all::<2>(primitive),
-            Shape::Small => &[],
+        // An overestimate reaches past the edges, and covers even a pixel that it only touches.
+        let reach = ((MAX_EXTRA_OVERESTIMATION as i32) << SUB_PIXEL_BITS) + 1;
+        let (edges, margin) = match primitive.flags.shape {
+            Shape::Triangle => (&EdgeFunction::all::<3>(primitive)[..], 0),
+            Shape::Parallelogram => (&EdgeFunction::all::<4>(primitive)[..], 0),
+            Shape::Band => (&EdgeFunction::all::<2>(primitive)[..], 0),
+            Shape::ConservativeTriangle => (&EdgeFunction::all::<3>(primitive)[..], reach),
+            Shape::ConservativeParallelogram => (&EdgeFunction::all::<4>(primitive)[..], reach),
+            Shape::Small | Shape::ConservativePolygon => (&[][..], 0),
         };
         let size = (TILE_SIZE << SUB_PIXEL_BITS) as i32;
         for row in first.row..=last_row {
             for column in first.column..=last_column {
-                if !edges.iter().any(|edge| edge.excludes([column as i32 * size, row as i32 * size], size)) {
+                let corner = [column as i32 * size - margin, row as i32 * size - margin];
+                if !edges.iter().any(|edge| edge.excludes(corner, size + 2 * margin)) {
                     self.enter(TileId { row, column, ..first }, index);
                 }
             }

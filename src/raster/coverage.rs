@@ -20,14 +20,14 @@ pub const BLOCKS_PER_ROW: u32 = TILE_SIZE / BLOCK_SIZE;
 /// A primitive that is fewer pixels wide than this has each block in its bounds tested, with no coarse step.
 const NARROW: u16 = 14;
 
-const PIXEL_X: LaneArray = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
-const PIXEL_Y: LaneArray = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
+pub const PIXEL_X: LaneArray = [0, 1, 0, 1, 2, 3, 2, 3, 0, 1, 0, 1, 2, 3, 2, 3];
+pub const PIXEL_Y: LaneArray = [0, 0, 1, 1, 0, 0, 1, 1, 2, 2, 3, 3, 2, 2, 3, 3];
 const BLOCK_X: LaneArray = [0, 4, 8, 12, 16, 20, 24, 28, 32, 36, 40, 44, 48, 52, 56, 60];
 /// For each pixel of a block, the shift that takes its bit in rows of eight to the sign.
 const SMALL_TO_SIGN: LaneArray = [31, 30, 23, 22, 29, 28, 21, 20, 15, 14, 7, 6, 13, 12, 5, 4];
 /// For each set of four columns, and of four rows, the pixels of a block that lie in them.
-const IN_COLUMNS: [u16; 16] = pixels_in(PIXEL_X);
-const IN_ROWS: [u16; 16] = pixels_in(PIXEL_Y);
+pub const IN_COLUMNS: [u16; 16] = pixels_in(PIXEL_X);
+pub const IN_ROWS: [u16; 16] = pixels_in(PIXEL_Y);
 
 const fn pixels_in(lines: LaneArray) -> [u16; 16] {
     let (mut table, mut entry) = ([0; 16], 0);
@@ -99,7 +99,7 @@ impl<S: Simd> EarlyDepthTest<'_, S> {
 
     /// The depth at the nearest corner of some bounds, times `away`. Rounding keeps order, so no sample is nearer.
     #[inline(always)]
-    fn nearest(&self, simd: S, primitive: &Primitive, bounds: Bounds, away: f32) -> S::Vector {
+    pub fn nearest(&self, simd: S, primitive: &Primitive, bounds: Bounds, away: f32) -> S::Vector {
         let [x, y] = [0, 1].each(|axis| {
             let slope = [primitive.depth.dx, primitive.depth.dy][axis];
             let side = std::hint::select_unpredictable(slope * away < 0.0, bounds[axis + 2], bounds[axis]);
@@ -111,7 +111,7 @@ impl<S: Simd> EarlyDepthTest<'_, S> {
 
     /// Tests the covered pixels of one block, writes their depth if the rule says so, and gives those that pass.
     #[inline(always)]
-    fn test(
+    pub fn test(
         &mut self,
         simd: S,
         plane: PlaneEquation,
@@ -328,7 +328,7 @@ fn walk<S: Simd, M: BlockMask, const EDGES: usize, const IS_WIDE: bool>(
 }
 
 #[inline(always)]
-fn position<S: Simd>(simd: S, pixels: &LaneArray, block: i32, sixteenths: u8) -> S::Vector {
+pub fn position<S: Simd>(simd: S, pixels: &LaneArray, block: i32, sixteenths: u8) -> S::Vector {
     simd.load(pixels)
         .add(simd.splat(block))
         .to_float()
@@ -338,7 +338,7 @@ fn position<S: Simd>(simd: S, pixels: &LaneArray, block: i32, sixteenths: u8) ->
 /// Classifies a row of blocks, one in each lane. It gives the blocks that the primitive may touch, and then the blocks that
 /// it covers whole.
 #[inline(always)]
-fn classify_row<S: Simd, const EDGES: usize>(
+pub fn classify_row<S: Simd, const EDGES: usize>(
     simd: S,
     edges: &[EdgeFunction; EDGES],
     starts: &[[i32; EDGES]],

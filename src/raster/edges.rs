@@ -2,6 +2,7 @@
 
 use crate::device::limits::SUB_PIXEL_BITS;
 use crate::kernel::abi::Primitive;
+use crate::pipeline::state::Estimate;
 
 /// The function `dx * x + dy * y + constant` of a position in sub-pixels. It is negative only outside the edge.
 #[derive(Clone, Copy)]
@@ -20,6 +21,21 @@ impl EdgeFunction {
         let constant = -(i64::from(dx) * i64::from(from[0]) + i64::from(dy) * i64::from(from[1]))
             - i64::from(!owns_ties);
         EdgeFunction { dx, dy, constant }
+    }
+
+    /// Makes a function of a pixel's first corner, which is negative only where the edge keeps the estimate from
+    /// covering that pixel. It is the plain function at the pixel's best corner, or for an underestimate at its worst.
+    #[inline(always)]
+    pub fn conservative(from: [i32; 2], to: [i32; 2], estimate: Estimate) -> Self {
+        let (dx, dy) = (from[1] - to[1], to[0] - from[0]);
+        let [x, y] = [i64::from(dx), i64::from(dy)];
+        let reach = match estimate {
+            Estimate::Over { extra } => {
+                ((x.max(0) + y.max(0)) << SUB_PIXEL_BITS) + (x.abs() + y.abs()) * i64::from(extra)
+            }
+            Estimate::Under => ((x.min(0) + y.min(0)) << SUB_PIXEL_BITS) - 1,
+        };
+        EdgeFunction { dx, dy, constant: reach - x * i64::from(from[0]) - y * i64::from(from[1]) }
     }
 
     /// Gives three edges for a triangle, four for a parallelogram, or two for a band: from the second corner to the third,
@@ -53,8 +69,10 @@ impl EdgeFunction {
         (self.at(sample) >> SUB_PIXEL_BITS).clamp(-1 << 30, (1 << 30) - 1) as i32
     }
 
-    /// Says whether a square lies wholly outside the edge. Its corner and its size are in sub-pixels.
+    /// Says whether a square lies wholly outside the edge. Its corner and its size are in sub-pixels. An edge of no
+    /// length, which an overestimated triangle may have, excludes nothing.
     pub fn excludes(self, [x, y]: [i32; 2], size: i32) -> bool {
         self.at([x + if self.dx > 0 { size } else { 0 }, y + if self.dy > 0 { size } else { 0 }]) < 0
+            && (self.dx, self.dy) != (0, 0)
     }
 }

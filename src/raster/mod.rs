@@ -6,6 +6,7 @@
 
 mod band;
 mod bins;
+mod conservative;
 mod coverage;
 mod edges;
 mod framebuffer;
@@ -27,6 +28,7 @@ use std::sync::atomic::AtomicU64;
 
 use crate::kernel::abi::{DrawData, FragmentArgs, PerViewport};
 use crate::kernel::tile::SampleLocations;
+use crate::pipeline::state::Estimate;
 use crate::pipeline::{FragmentPlan, Kernel};
 use crate::resource::Tally;
 
@@ -53,6 +55,8 @@ pub struct Shading {
     pub plan: FragmentPlan,
     pub kernel: Option<Kernel<FragmentArgs<'static>>>,
     pub samples: SamplePattern,
+    /// The rule of coverage, if rasterization is conservative. The primitives then have the conservative shapes.
+    pub estimate: Option<Estimate>,
     /// The size of one vertex record, in bytes.
     pub record_bytes: usize,
     /// The least and the greatest depth that a fragment is clamped to in each viewport, in the form that the tile holds.

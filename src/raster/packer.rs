@@ -5,7 +5,7 @@ use super::mask::BlockMask;
 use super::planes::BLOCKS;
 use crate::kernel::abi::{BlockList, Primitive, Quad, RawPtr};
 use crate::kernel::tile::BLOCK_SIZE;
-use crate::pipeline::Conflict;
+use crate::pipeline::{Conflict, FragmentPlan};
 
 /// The samples of one block that one primitive covers. `index` is the block's in its tile.
 #[derive(Clone, Copy, Default)]
@@ -50,10 +50,9 @@ static QUAD_POSITIONS: [[QuadPosition; 4]; BLOCKS] = {
 };
 
 /// What one call of a kernel shades.
-#[derive(Clone, Copy)]
 pub enum Fragments<'a> {
     /// Whole vectors of quads.
-    Quads(&'a [Quad]),
+    Quads(&'a mut [Quad]),
     /// So many of the blocks of a list, which is an even number.
     Blocks(&'a BlockList, usize),
 }
@@ -80,18 +79,27 @@ pub struct Packer<'a, Shade> {
     length: usize,
     /// Two quads that have this in common go in different steps.
     conflict: Conflict,
+    /// Whether the kernel can be given lists of whole blocks.
+    takes_blocks: bool,
     /// A bit for each block that may have quads in the open step, by its index modulo 64.
     open_blocks: u64,
     shade: Shade,
 }
 
 impl<'a, Shade: FnMut(Fragments<'_>)> Packer<'a, Shade> {
-    pub fn new(quads: &'a mut QuadList, conflict: Conflict, shade: Shade) -> Self {
-        Packer { quads, length: 0, conflict, open_blocks: 0, shade }
+    pub fn new(quads: &'a mut QuadList, plan: FragmentPlan, shade: Shade) -> Self {
+        Packer {
+            quads,
+            length: 0,
+            conflict: plan.conflict,
+            takes_blocks: !plan.marks_inner_pixels,
+            open_blocks: 0,
+            shade,
+        }
     }
 
     pub fn pack<M: BlockMask>(mut self, blocks: &mut [CoveredBlock<M>]) {
-        let (mut index, mut searched) = (0, 0);
+        let (mut index, mut searched) = (0, if self.takes_blocks { 0 } else { blocks.len() });
         while index < blocks.len() {
             let is_same = |block: &CoveredBlock<M>| block.primitive == blocks[index].primitive;
             if blocks.get(index + MANY_BLOCKS).is_some_and(is_same) && index >= searched {
@@ -177,7 +185,7 @@ impl<'a, Shade: FnMut(Fragments<'_>)> Packer<'a, Shade> {
     fn flush(&mut self) {
         self.pad(QUADS_PER_VECTOR);
         if self.length > 0 {
-            (self.shade)(Fragments::Quads(&self.quads[..std::mem::take(&mut self.length)]));
+            (self.shade)(Fragments::Quads(&mut self.quads[..std::mem::take(&mut self.length)]));
         }
     }
 }

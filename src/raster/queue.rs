@@ -77,7 +77,7 @@ impl<M: BlockMask> BlockQueue<M> {
         let ends = self.ranges.iter().skip(1).map(|range| range.start).chain([self.length]);
         for (range, end) in self.ranges.iter().zip(ends) {
             let shade = |fragments: Fragments<'_>| shade(range.draw, fragments);
-            Packer::new(&mut self.quads, range.plan.conflict, shade).pack(&mut self.blocks[range.start..end]);
+            Packer::new(&mut self.quads, range.plan, shade).pack(&mut self.blocks[range.start..end]);
         }
         self.ranges.clear();
         self.length = 0;

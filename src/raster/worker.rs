@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering;
 
 use smallvec::SmallVec;
 
+use super::conservative::{ConservativeEdges, mark_inner_pixels, rasterize_conservative};
 use super::coverage::{DepthRule, EarlyDepthTest, rasterize, rasterize_small};
 use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
@@ -20,6 +21,7 @@ use crate::jit::Scratch;
 use crate::kernel::abi::{FragmentArgs, Primitive, Ptr, Shape, VertexHead};
 use crate::kernel::fragment::{FragmentKey, QuadSpecialization};
 use crate::kernel::tile::{DEPTH, TILE_SIZE, depth_scale};
+use crate::pipeline::state::Estimate;
 use crate::pipeline::{Compiler, EarlyDepth, FragmentPlan, KernelFor};
 use crate::resource::Counter;
 use crate::simd::{Simd, Unrolled, Vectorized, prefetch, prefetch_line};
@@ -172,9 +174,12 @@ impl<M: BlockMask> Vectorized<&[&Primitive]> for TileRenderer<'_, M> {
         primitives.iter().take(PREFETCH_DISTANCE).for_each(|&primitive| prefetch(primitive));
         while let Some(&&Primitive { draw, bounds, .. }) = primitives.first() {
             let done = match self.segment.jobs[draw as usize] {
-                Job::Shade { state, .. } => {
-                    self.draw(simd, draw, &self.segment.shadings[state as usize], primitives)
-                }
+                Job::Shade { state, .. } => match &*self.segment.shadings[state as usize] {
+                    shading @ Shading { estimate: None, .. } => {
+                        self.draw::<S, false>(simd, draw, shading, primitives)
+                    }
+                    shading => self.draw_conservative(ConservativeDraw { draw, shading, primitives }),
+                },
                 Job::Clear { attachment, texel } => {
                     self.shade();
                     self.hierarchical_z.take_if(|_| attachment == DEPTH);
@@ -187,10 +192,38 @@ impl<M: BlockMask> Vectorized<&[&Primitive]> for TileRenderer<'_, M> {
     }
 }
 
+/// The arguments of [`TileRenderer::draw`] under conservative rasterization.
+struct ConservativeDraw<'a> {
+    draw: u32,
+    shading: &'a Shading,
+    primitives: &'a [&'a Primitive],
+}
+
+impl<M: BlockMask> Vectorized<ConservativeDraw<'_>> for TileRenderer<'_, M> {
+    type Output = usize;
+
+    #[inline(always)]
+    fn run<S: Simd>(&mut self, simd: S, input: ConservativeDraw<'_>) -> usize {
+        self.draw::<S, true>(simd, input.draw, input.shading, input.primitives)
+    }
+}
+
 impl<M: BlockMask> TileRenderer<'_, M> {
+    /// Calls a copy of [`TileRenderer::draw`] that is compiled apart, so that it costs other draws no registers.
+    #[inline(never)]
+    fn draw_conservative(&mut self, input: ConservativeDraw<'_>) -> usize {
+        self.segment.compiler.runtime.settings.simd.dispatch(self, input)
+    }
+
     /// Rasterizes primitives for as long as they belong to the draw and the queue has room, and says how many.
     #[inline(always)]
-    fn draw<S: Simd>(&mut self, simd: S, draw: u32, shading: &Shading, primitives: &[&Primitive]) -> usize {
+    fn draw<S: Simd, const IS_CONSERVATIVE: bool>(
+        &mut self,
+        simd: S,
+        draw: u32,
+        shading: &Shading,
+        primitives: &[&Primitive],
+    ) -> usize {
         let plan = shading.plan;
         let screening = plan.early_depth.filter(|_| plan.kernel_tests);
         let room =
@@ -220,7 +253,7 @@ impl<M: BlockMask> TileRenderer<'_, M> {
             None => None,
         };
         let (area, queued) = (self.tile.area, M::all_if(shading.kernel.is_some()));
-        let (mut done, mut passed) = (0, 0);
+        let (mut done, mut passed, mut edges) = (0, 0, ConservativeEdges::default());
         for &primitive in primitives {
             if primitive.draw != draw || self.queue.len() >= room || done == PRIMITIVES_PER_MEASUREMENT {
                 break;
@@ -244,6 +277,14 @@ impl<M: BlockMask> TileRenderer<'_, M> {
                 self.queue.push(primitive, block, mask & queued);
             };
             match primitive.flags.shape {
+                _ if IS_CONSERVATIVE => {
+                    // SAFETY: the segment keeps its records alive.
+                    unsafe { edges.set(primitive, shading.estimate.unwrap_or(Estimate::Under), area.origin) };
+                    rasterize_conservative(simd, primitive, &edges, area, shading.samples, depth, emit)
+                }
+                Shape::ConservativeTriangle
+                | Shape::ConservativeParallelogram
+                | Shape::ConservativePolygon => {}
                 Shape::Small => rasterize_small(simd, primitive, area, shading.samples, depth, emit),
                 Shape::Triangle => rasterize::<S, M, 3>(simd, primitive, area, shading.samples, depth, emit),
                 Shape::Parallelogram => {
@@ -290,7 +331,7 @@ impl<M: BlockMask> TileRenderer<'_, M> {
             tile.overwrite(*colors_wanted);
         }
         tile.require(std::mem::take(colors_wanted), 0);
-        let compiler = segment.compiler;
+        let (compiler, origin) = (segment.compiler, tile.area.origin);
         queue.drain(|draw, fragments| {
             let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };
             let shading = &segment.shadings[*state as usize];
@@ -307,6 +348,10 @@ impl<M: BlockMask> TileRenderer<'_, M> {
             };
             match fragments {
                 Fragments::Quads(quads) => {
+                    if shading.plan.marks_inner_pixels {
+                        // SAFETY: the segment keeps its primitives and its records alive.
+                        unsafe { mark_inner_pixels(quads, origin) };
+                    }
                     for (specialization, quads) in stretches(quads, compiler.lanes() as usize / 2) {
                         let kernel = baseline.optimized(specialization, quads.len(), compiler);
                         run(kernel, Ptr::to_slice(quads).cast(), quads.len());

@@ -235,7 +235,6 @@ pub const vkCmdSetColorWriteMaskEXT: CommandNames = &[
     ("vkCmdSetColorWriteMaskEXT", "VK_EXT_extended_dynamic_state3"),
     ("vkCmdSetColorWriteMaskEXT", "VK_EXT_shader_object"),
 ];
-#[allow(dead_code)]
 pub const vkCmdSetConservativeRasterizationModeEXT: CommandNames = &[
     ("vkCmdSetConservativeRasterizationModeEXT", "VK_EXT_extended_dynamic_state3"),
     ("vkCmdSetConservativeRasterizationModeEXT", "VK_EXT_shader_object"),
@@ -327,7 +326,6 @@ pub const vkCmdSetDeviceMask: CommandNames =
 pub const vkCmdSetEvent: CommandNames = &[("vkCmdSetEvent", "VK_VERSION_1_0")];
 pub const vkCmdSetEvent2: CommandNames =
     &[("vkCmdSetEvent2", "VK_VERSION_1_3"), ("vkCmdSetEvent2KHR", "VK_KHR_synchronization2")];
-#[allow(dead_code)]
 pub const vkCmdSetExtraPrimitiveOverestimationSizeEXT: CommandNames = &[
     ("vkCmdSetExtraPrimitiveOverestimationSizeEXT", "VK_EXT_extended_dynamic_state3"),
     ("vkCmdSetExtraPrimitiveOverestimationSizeEXT", "VK_EXT_shader_object"),

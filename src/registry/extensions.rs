@@ -24,6 +24,8 @@ pub const VK_EXT_border_color_swizzle: Extension =
 pub const VK_EXT_calibrated_timestamps: Extension = Extension::new(c"VK_EXT_calibrated_timestamps", 2);
 pub const VK_EXT_color_write_enable: Extension = Extension::new(c"VK_EXT_color_write_enable", 1);
 pub const VK_EXT_conditional_rendering: Extension = Extension::new(c"VK_EXT_conditional_rendering", 2);
+pub const VK_EXT_conservative_rasterization: Extension =
+    Extension::new(c"VK_EXT_conservative_rasterization", 1);
 pub const VK_EXT_custom_border_color: Extension = Extension::new(c"VK_EXT_custom_border_color", 12);
 pub const VK_EXT_debug_utils: Extension = Extension::new(c"VK_EXT_debug_utils", 2);
 pub const VK_EXT_depth_bias_control: Extension = Extension::new(c"VK_EXT_depth_bias_control", 1);

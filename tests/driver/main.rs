@@ -19,6 +19,7 @@ mod compilation;
 mod compressed;
 mod compute;
 mod conditional;
+mod conservative;
 mod cubes;
 mod descriptor_buffers;
 mod descriptor_heaps;

@@ -158,6 +158,7 @@ fn shading(
             mask: state.multisample.sample_mask,
             locations: state.multisample.locations(framebuffer.layout.samples),
         },
+        estimate: front.estimate,
         record_bytes: linked.varyings.stride() as usize,
         depth_range: front.data.depth_range,
         bias_steps: front.data.bias_steps,

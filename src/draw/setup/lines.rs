@@ -42,6 +42,7 @@ impl Rasterizer<'_> {
         let state = &self.state.rasterization;
         let half = half_size(state.line_width, LINE_WIDTH_RANGE);
         match state.line_mode {
+            _ if delta == [0, 0] && self.state.keeps_degenerate() => self.degenerate_line(source, ends, half),
             _ if delta == [0, 0] => {}
             Mode::DEFAULT if !state.line_stipple_enable => {
                 if let Some(primitive) =

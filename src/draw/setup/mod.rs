@@ -4,6 +4,7 @@
 //! `rasterization`.
 
 mod clip;
+mod conservative;
 mod lines;
 mod planes;
 mod points;

@@ -17,7 +17,7 @@ fn half_point_size(source: &SourcePrimitive<'_>, vertex: usize) -> i32 {
 
 /// Three corners of a square, clockwise, from its centre.
 #[inline(always)]
-fn square(half: i32) -> [[i32; 2]; 3] {
+pub fn square(half: i32) -> [[i32; 2]; 3] {
     [[-half, -half], [half, -half], [half, half]]
 }
 
@@ -36,7 +36,7 @@ impl Rasterizer<'_> {
             outline: Outline::of_corners(corners),
             depth,
             inverse_w,
-            ..self.without_planes(source, bounds, Shape::Parallelogram)
+            ..self.without_planes(source, bounds, self.state.parallelogram)
         };
 
         let step = SUB_PIXELS / (2 * half) as f32;

@@ -212,6 +212,9 @@ impl Rasterizer<'_> {
         let corners = source.corners();
         let positions = corners.each(|corner| corner.window.xy);
         let area = planes::area(positions);
+        if area == 0 && self.state.keeps_degenerate() {
+            return self.polygon(source);
+        }
         if area == 0 || !self.orient(&mut source, area) {
             return;
         }
@@ -219,7 +222,7 @@ impl Rasterizer<'_> {
         if state.depth_bias_enable {
             source.depth_bias = planes::depth_bias(self.state, &corners, area);
         }
-        self.bins.add(self.primitive(&source, &corners, area, bounds, Shape::Triangle));
+        self.bins.add(self.primitive(&source, &corners, area, bounds, self.state.triangle));
     }
 
     #[inline(never)]
@@ -231,7 +234,7 @@ impl Rasterizer<'_> {
         });
         let total = fan.clone().map(|(_, area)| area).sum();
         let Some((largest, largest_area)) = fan.clone().max_by_key(|(_, area)| area.abs()) else { return };
-        let largest = largest.each(|clipped| clipped.corner);
+        let (largest_clipped, largest) = (largest, largest.each(|clipped| clipped.corner));
         if !self.orient(&mut source, total) {
             return;
         }
@@ -266,6 +269,9 @@ impl Rasterizer<'_> {
                 {
                     self.bins.add(primitive);
                 }
+            }
+            _ if self.state.estimate.is_some() => {
+                self.conservative_polygon(&source, &polygon, (total != 0).then_some(largest_clipped))
             }
             // Snapping may have flattened or flipped a sliver of the fan.
             _ => {
@@ -306,7 +312,7 @@ impl Rasterizer<'_> {
         }
         Some(Primitive {
             outline: Outline::of_corners(planes::clockwise(shape, shape_area)),
-            ..self.primitive(source, corners, area, bounds, Shape::Parallelogram)
+            ..self.primitive(source, corners, area, bounds, self.state.parallelogram)
         })
     }
 

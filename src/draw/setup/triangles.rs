@@ -6,7 +6,7 @@ use super::planes;
 use super::rasterization::Rasterizer;
 use crate::draw::shared::Primitives;
 use crate::jit::Scratch;
-use crate::kernel::abi::{MutPtr, Primitive, PrimitiveFlags, Ptr, SetupArgs, SetupCall, SetupRules, Shape};
+use crate::kernel::abi::{MutPtr, Primitive, PrimitiveFlags, Ptr, SetupArgs, SetupCall, SetupRules};
 use crate::kernel::varyings::Component;
 use crate::pipeline::Compiler;
 
@@ -101,11 +101,12 @@ fn rules<'a>(
         is_culled: back_facing.map(|back_facing| planes::is_culled(state, back_facing).into()),
         flags: back_facing.map(|back_facing| PrimitiveFlags {
             back_facing,
-            shape: Shape::Triangle,
+            shape: state.triangle,
             target: view as u16,
         }),
         scissor: *scissors.first()?,
         sample_reach: state.sample_reach,
+        keeps_degenerate: state.keeps_degenerate().into(),
         has_bias: rasterization.depth_bias_enable.into(),
         slope_factor: rasterization.depth_bias.slope_factor,
         constant_factor: rasterization.depth_bias.constant_factor,

@@ -11,14 +11,14 @@ use crate::device::Features;
 use crate::device::limits::{SUB_PIXEL_BITS, VIEWPORT_SLOTS};
 use crate::draw::assembly::{Indices, Topology};
 use crate::kernel::DepthClip;
-use crate::kernel::abi::{DrawData, RawPtr, StateData, StencilData};
+use crate::kernel::abi::{DrawData, RawPtr, Shape, StateData, StencilData};
 use crate::kernel::geometry::GeometryKey;
 use crate::kernel::mesh::MeshLayout;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey};
 use crate::kernel::tile::{DEPTH, depth_scale, packed_locations};
 use crate::kernel::varyings::Interpolation;
 use crate::kernel::vertex::VertexKey;
-use crate::pipeline::state::{GraphicsState, Rasterization, Viewport};
+use crate::pipeline::state::{Estimate, GraphicsState, Rasterization, Viewport};
 use crate::pipeline::{GeometryLink, KernelFor, MeshRecordsKey, Shader, TessellationLink};
 use crate::raster::{Bounds, TiledFramebuffer, bounds_of, intersect};
 use crate::resource::{DeviceAddress, Tally};
@@ -110,7 +110,13 @@ pub struct DrawState {
     viewport_bounds: [Bounds; VIEWPORT_SLOTS],
     pub layers: u32,
     /// The least and the greatest offset of a sample in its pixel, in sub-pixels. They are equal only for a single sample.
+    /// Under conservative rasterization they are the offsets that a primitive must pass to cover the pixel.
     pub sample_reach: [i32; 2],
+    /// The rule of coverage, if rasterization is conservative.
+    pub estimate: Option<Estimate>,
+    /// The shape that triangles get, and the one that parallelograms get.
+    pub triangle: Shape,
+    pub parallelogram: Shape,
     /// The number of steps from zero to one, if the depth attachment has a normalised format.
     pub depth_scale: Option<f32>,
 }
@@ -129,6 +135,11 @@ impl DrawState {
         let offsets = || locations[..samples as usize].as_flattened().iter().map(|&offset| i32::from(offset));
         let least = offsets().min()?;
         let reach = [least, offsets().max()?.max(least + i32::from(samples > 1))];
+        let (estimate, pixel) = (state.rasterization.estimate(), 1 << SUB_PIXEL_BITS);
+        let (triangle, parallelogram) = match estimate {
+            None => (Shape::Triangle, Shape::Parallelogram),
+            Some(_) => (Shape::ConservativeTriangle, Shape::ConservativeParallelogram),
+        };
         let mut this = DrawState {
             data: StateData {
                 strides: state.vertex_input.strides,
@@ -154,11 +165,21 @@ impl DrawState {
             corners,
             interpolation: Interpolation::default(),
             multiview: framebuffer.view_mask != 0,
-            rasterization: state.rasterization,
+            rasterization: Rasterization {
+                line_mode: state.rasterization.effective_line_mode(),
+                ..state.rasterization
+            },
             depth_clip,
             viewport_bounds: [framebuffer.area; VIEWPORT_SLOTS],
             layers: framebuffer.layers,
-            sample_reach: reach.map(|offset| offset << (SUB_PIXEL_BITS - 4)),
+            sample_reach: match estimate {
+                None => reach.map(|offset| offset << (SUB_PIXEL_BITS - 4)),
+                Some(Estimate::Over { extra }) => [-1 - extra, pixel + extra],
+                Some(Estimate::Under) => [pixel, -1],
+            },
+            estimate,
+            triangle,
+            parallelogram,
             depth_scale: framebuffer.layout.format(DEPTH).and_then(depth_scale),
         };
         this.data.bias_steps = this.whole_bias_steps();
@@ -174,6 +195,11 @@ impl DrawState {
     pub fn scissors(&self, viewport: &Viewport) -> Scissors {
         let each = viewport.scissors.iter().zip(&self.viewport_bounds).take(viewport.count());
         each.map(|(&scissor, &bounds)| intersect(bounds_of(scissor), bounds)).collect()
+    }
+
+    /// Says whether triangles of no area and lines of no length are drawn, as they are under overestimation.
+    pub fn keeps_degenerate(&self) -> bool {
+        matches!(self.estimate, Some(Estimate::Over { .. }))
     }
 
     /// Whether a position in sub-pixels lies in a viewport, or on its edge.

@@ -191,6 +191,8 @@ pub struct SetupRules<'a> {
     pub flags: [PrimitiveFlags; 2],
     pub scissor: [u32; 4],
     pub sample_reach: [i32; 2],
+    /// Triangles with no area go the way of clipped ones, since overestimation draws them.
+    pub keeps_degenerate: u32,
     pub has_bias: u32,
     pub slope_factor: f32,
     pub constant_factor: f32,

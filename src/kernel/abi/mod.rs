@@ -1,6 +1,6 @@
 //! The structures that Rust and compiled code share. Kernels find their fields with `offset_of!`.
 //!
-//! Only compiled code follows the pointers in them. Those in a kernel's own arguments borrow their targets, and those
+//! Their pointers are meant for compiled code. Those in a kernel's own arguments borrow their targets, and those
 //! that are kept for a whole segment are [`RawPtr`]s.
 
 mod arguments;

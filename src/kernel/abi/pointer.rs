@@ -1,6 +1,6 @@
 //! The pointers that Rust gives to compiled code.
 //!
-//! Each is one word. Rust never follows them, so they are safe to make and to send, and it is running a kernel that is
+//! Each is one word. They are safe to make and to send, and it is following one or running a kernel that is
 //! unsafe. A pointer to an array is a pointer to its first element, and has no length.
 
 use std::marker::PhantomData;
@@ -81,7 +81,7 @@ impl<T> RawPtr<T> {
     }
 }
 
-// SAFETY: it is a `u64`, and Rust never follows it, so any bits will do.
+// SAFETY: it is a `u64`, and no safe code follows it, so any bits will do.
 unsafe impl<T> Zeroable for RawPtr<T> {}
 // SAFETY: as above.
 unsafe impl<T: 'static> Pod for RawPtr<T> {}

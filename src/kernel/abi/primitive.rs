@@ -35,7 +35,8 @@ pub struct Primitive {
     pub origin: [u16; 2],
 }
 
-/// Where a primitive lies: a coverage mask if its shape is [`Shape::Small`], and otherwise three corners.
+/// Where a primitive lies: a coverage mask if its shape is [`Shape::Small`], a list of corners if it is
+/// [`Shape::ConservativePolygon`], and otherwise three corners.
 #[repr(transparent)]
 #[derive(Clone, Copy, Default)]
 pub struct Outline([[i32; 2]; 3]);
@@ -53,6 +54,19 @@ impl Outline {
     #[inline(always)]
     pub fn corners(&self) -> [[i32; 2]; 3] {
         self.0
+    }
+
+    /// Refers to any number of corners, which are in sub-pixels and go clockwise on the screen.
+    pub fn of_polygon(corners: &[[i32; 2]]) -> Self {
+        Outline([bytemuck::cast(RawPtr::to_slice(corners)), [corners.len() as i32, 0], [0; 2]])
+    }
+
+    /// # Safety
+    /// The outline comes from [`Outline::of_polygon`], with corners that are still alive.
+    pub unsafe fn polygon(&self) -> &[[i32; 2]] {
+        let first: RawPtr<[i32; 2]> = bytemuck::cast(self.0[0]);
+        // SAFETY: the caller's promise.
+        unsafe { std::slice::from_raw_parts(first.as_ptr(), self.0[1][0] as usize) }
     }
 
     /// The mask has bit `8 * y + x` for each covered pixel, counted from the corner of the primitive's bounds.
@@ -144,6 +158,12 @@ pub enum Shape {
     Band,
     /// A triangle or a point within four by four pixels of one sample. Its outline is a coverage mask.
     Small,
+    /// A triangle under conservative rasterization. It may have no area.
+    ConservativeTriangle,
+    /// A point or a line under conservative rasterization, with the outline of a [`Shape::Parallelogram`].
+    ConservativeParallelogram,
+    /// What clipping leaves of a triangle under conservative rasterization: a convex polygon, with no inner edges.
+    ConservativePolygon,
 }
 
 impl PrimitiveFlags {
@@ -165,10 +185,15 @@ pub struct Quad {
     pub primitive: RawPtr<Primitive>,
     /// The quad's first pixel, counted from the tile's corner.
     pub position: [u8; 2],
-    /// The bytes from the start of a plane of the tile to the quad.
+    /// The bytes from the start of a plane of the tile to the quad. Its low bits may be [`Quad::INNER_PIXELS`].
     pub offset: u16,
     /// Bit `4 * sample + pixel` is set for each covered sample.
     pub coverage: u32,
+}
+
+impl Quad {
+    /// These bits of the offset say which pixels lie wholly inside the primitive, where a kernel's key asks for that.
+    pub const INNER_PIXELS: u16 = 0xf;
 }
 
 /// Blocks of four by four pixels in which one primitive covers every sample.

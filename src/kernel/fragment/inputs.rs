@@ -136,6 +136,7 @@ impl<'b> FragmentInputs<'b> {
             (BuiltIn::FragCoord, 3) => self.inverse_w.at(position),
             (BuiltIn::PointCoord, 0 | 1) => self.weights[element].0.at(position),
             (BuiltIn::FrontFacing, _) => !self.is_back_facing(),
+            (BuiltIn::FullyCoveredEXT, _) => quads.is_inner,
             (BuiltIn::SampleId, _) => sample,
             (BuiltIn::SamplePosition, 0 | 1) => place[element],
             (BuiltIn::SampleMask, 0) => covered.mask(self.samples),

@@ -43,6 +43,8 @@ pub struct FragmentKey {
     pub varyings: Varyings,
     /// The shader runs for each sample, and not for each pixel.
     pub per_sample: bool,
+    /// The quads have [`super::abi::Quad::INNER_PIXELS`]. Such a kernel is never given whole blocks.
+    pub has_inner_pixels: bool,
     pub alpha_to_coverage: bool,
     pub alpha_to_one: bool,
     pub smooth_lines: bool,

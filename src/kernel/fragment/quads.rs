@@ -25,6 +25,8 @@ pub struct Quads<'b> {
     /// The position of each lane's pixel in the framebuffer: x in the low half, and y in the high.
     pub position: Val<'b>,
     pub coverage: Coverage<'b>,
+    /// Whether conservative rasterization has found each lane's pixel to lie wholly inside its primitive.
+    pub is_inner: Val<'b>,
     pub state: AbiStruct<'b>,
 }
 
@@ -34,9 +36,7 @@ impl<'b> Quads<'b> {
         let list = argument(builder, offset_of!(FragmentArgs, list));
         let quads = match key.specialization.is_whole_blocks() {
             true => Self::of_blocks(list, first, key.layout.samples),
-            false => {
-                Self::of_list(list, first, key.specialization == QuadSpecialization::PairsOfOnePrimitive)
-            }
+            false => Self::of_list(list, first, key),
         };
         let (lane, tile) = (builder.lane_index(), argument(builder, offset_of!(FragmentArgs, tile)));
         let origin = AbiStruct(tile).int(offset_of!(TileHead, origin));
@@ -44,8 +44,9 @@ impl<'b> Quads<'b> {
     }
 
     /// Reads a list of [`Quad`]s. Each lane gets the position of its quad in the tile.
-    fn of_list(list: Val<'b>, first: Val<'b>, is_uniform: bool) -> Self {
-        let builder = list.builder();
+    fn of_list(list: Val<'b>, first: Val<'b>, key: &FragmentKey) -> Self {
+        let (builder, is_uniform) =
+            (list.builder(), key.specialization == QuadSpecialization::PairsOfOnePrimitive);
         let start = list + (first * size_of::<Quad>()).widen();
         let addresses: SmallVec<[_; 8]> =
             (0..builder.all_lanes() as usize / 4).map(|quad| start + quad * size_of::<Quad>()).collect();
@@ -56,9 +57,12 @@ impl<'b> Quads<'b> {
             Memory::unchecked(start, Stability::Constant),
         );
         let each = |field: usize| (0..addresses.len()).map(move |quad| quad * size_of::<Quad>() + field);
+        let marks = if key.has_inner_pixels { u32::from(Quad::INNER_PIXELS) } else { 0 };
+        let inner_pixels = word(offset_of!(Quad, offset)) >> (8 * (offset_of!(Quad, offset) % 4)) & marks;
         Quads {
             builder,
             is_uniform,
+            is_inner: (inner_pixels >> (builder.lane_index() & 3) & 1).ne(0),
             primitives: match is_uniform {
                 true => smallvec![AbiStruct(list).address(offset_of!(Quad, primitive))],
                 false => {
@@ -66,7 +70,7 @@ impl<'b> Quads<'b> {
                 }
             },
             places: each(offset_of!(Quad, offset))
-                .map(|field| tile + quads.load_narrow(field, 2).widen())
+                .map(|field| tile + (quads.load_narrow(field, 2) & !marks).widen())
                 .collect(),
             position: word(offset_of!(Quad, position)).unary(Unary::ShuffleBytes([0, 4, 1, 4])),
             coverage: Coverage::of_quad(word(offset_of!(Quad, coverage))),
@@ -96,6 +100,7 @@ impl<'b> Quads<'b> {
         Quads {
             builder,
             is_uniform: true,
+            is_inner: builder.bool(false),
             primitives: smallvec![AbiStruct(list).address(offset_of!(BlockList, primitive))],
             places: places.flat_map(|place| (0..quads).map(move |quad| place + 16 * quad)).collect(),
             position: corner + ((lane >> 1 & 2) | (lane & 8) << 14),

@@ -84,7 +84,10 @@ fn shape(name: BuiltIn) -> (jit::Type, u32) {
         BuiltIn::TessCoord | BuiltIn::BaryCoordKHR | BuiltIn::BaryCoordNoPerspKHR => (F32, 3),
         BuiltIn::Position | BuiltIn::FragCoord | BuiltIn::TessLevelOuter => (F32, 4),
         BuiltIn::ClipDistance | BuiltIn::CullDistance => (F32, 8),
-        BuiltIn::FrontFacing | BuiltIn::HelperInvocation | BuiltIn::CullPrimitiveEXT => (Bool, 1),
+        BuiltIn::FrontFacing
+        | BuiltIn::HelperInvocation
+        | BuiltIn::CullPrimitiveEXT
+        | BuiltIn::FullyCoveredEXT => (Bool, 1),
         BuiltIn::MeshViewIndicesNV => (I32, MAX_VIEWS),
         _ => (I32, 4),
     }

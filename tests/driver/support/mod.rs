@@ -87,6 +87,7 @@ pub fn gpu() -> Gpu {
 const NEWER_THAN_THE_LAYER: &[&Extension] = &[
     extensions::ADDRESS_COMMANDS,
     extensions::CLUSTER_CULLING,
+    extensions::CONSERVATIVE,
     extensions::COPY_INDIRECT,
     extensions::DEPTH_BIAS_CONTROL,
     extensions::DEPTH_CLAMP_ZERO_ONE,
