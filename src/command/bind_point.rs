@@ -33,7 +33,7 @@ impl BindPoint {
 }
 
 /// A set of bind points.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct BindPoints([bool; BindPoint::ALL.len()]);
 
 impl BindPoints {

@@ -114,7 +114,7 @@ impl IndirectDraws {
     /// # Safety
     ///
     /// The memory of the buffers is alive for as long as the iterator is used.
-    pub unsafe fn read(self) -> impl Iterator<Item = AnyDraw> {
+    pub unsafe fn read(self) -> impl Iterator<Item = AnyDraw> + Clone {
         // SAFETY: the caller's promise.
         let count = self.count.map_or(u32::MAX, |count| unsafe { count.read(0) }.unwrap_or(0));
         (0..count.min(self.max_count)).map_while(move |draw_index| {

@@ -117,17 +117,24 @@ pub enum Command<'a> {
 }
 
 impl Command<'_> {
-    /// Says whether the command may be carried out while earlier dispatches are unfinished.
-    pub fn may_overlap_dispatches(&self) -> bool {
+    /// Says whether all that the command does is to change what later draws and dispatches find bound.
+    pub fn only_binds(&self) -> bool {
         matches!(
             self,
             Self::BindPipeline(_)
                 | Self::BindShader { .. }
+                | Self::SetState(_)
                 | Self::BindSet { .. }
                 | Self::PushConstants { .. }
-                | Self::Dispatch { .. }
-                | Self::DispatchIndirect(_)
+                | Self::BindIndexBuffer(..)
+                | Self::SetRestartIndex(_)
+                | Self::BindVertexBuffer { .. }
         )
+    }
+
+    /// Says whether the command may be carried out while earlier dispatches are unfinished.
+    pub fn may_overlap_dispatches(&self) -> bool {
+        self.only_binds() || matches!(self, Self::Dispatch { .. } | Self::DispatchIndirect(_))
     }
 
     /// Says whether conditional rendering can discard the command.

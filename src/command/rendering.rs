@@ -49,6 +49,37 @@ impl Rendering {
         any.then_some(clears)
     }
 
+    /// Gives each subresource that the rendering may write, those that it resolves to included.
+    pub fn subresources(&self) -> impl Iterator<Item = &Subresource> {
+        let attachments = self.colors.iter().chain([&self.depth, &self.stencil]).flatten();
+        attachments.flat_map(|attachment| attachment.resolve.iter().chain([&attachment.subresource]))
+    }
+
+    /// Says whether two renderings have no byte of an attachment in common. Areas of one image must lie in different
+    /// squares of `grain` pixels.
+    pub fn is_apart_from(&self, other: &Self, grain: u32) -> bool {
+        let is_before = |a: vk::Rect2D, b: vk::Rect2D| {
+            let ends = [(a.offset.x, a.extent.width), (a.offset.y, a.extent.height)];
+            let ends = ends.map(|(start, length)| {
+                (start.max(0) as u64 + u64::from(length)).next_multiple_of(grain.into())
+            });
+            ends[0] <= b.offset.x.max(0) as u64 || ends[1] <= b.offset.y.max(0) as u64
+        };
+        let areas_are_apart = is_before(self.area, other.area) || is_before(other.area, self.area);
+        self.subresources().all(|a| {
+            other.subresources().all(|b| {
+                let (first, second) = (a.addresses(), b.addresses());
+                let has_same_texels =
+                    (a.base, a.pitches, a.format.bytes) == (b.base, b.pitches, b.format.bytes);
+                first.end <= second.start || second.end <= first.start || has_same_texels && areas_are_apart
+            })
+        })
+    }
+
+    pub fn has_attachments(&self) -> bool {
+        self.subresources().next().is_some()
+    }
+
     pub fn attachment(&self, target: ClearTarget) -> Option<&Attachment> {
         match target {
             ClearTarget::Color(index) => self.colors.get(index as usize)?.as_ref(),

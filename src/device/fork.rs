@@ -46,13 +46,14 @@ impl WorkEstimate {
             busy = start.elapsed();
         }
         if is_shared {
-            let timed = |_| {
+            let timed = |phase: job_graph::Phase| {
                 let start = Instant::now();
-                work(&mut || true);
+                phase.enter(|| work(&mut || true));
                 start.elapsed().saturating_sub(SHARING_COST)
             };
-            busy +=
-                job_graph::phase("workgroups", || (0..threads).into_par_iter().map(timed).sum::<Duration>());
+            busy += job_graph::phase("workgroups", |phase| {
+                (0..threads).into_par_iter().map(|_| timed(phase)).sum::<Duration>()
+            });
         }
         let each = (busy.as_nanos() as u64 / items.max(1)).clamp(1, u32::MAX.into());
         self.nanoseconds.store(each as u32, Ordering::Relaxed);

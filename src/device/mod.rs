@@ -11,6 +11,7 @@ mod document;
 pub mod extensions;
 pub mod features;
 mod fork;
+pub mod helpers;
 mod hidden;
 pub mod job_graph;
 pub mod limits;

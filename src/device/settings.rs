@@ -67,6 +67,10 @@ pub struct Disabled {
     pub lock_elision: bool,
     /// Whether one worker always renders the whole of a tile.
     pub bands: bool,
+    /// Whether the replaying thread gathers every draw itself.
+    pub stretches: bool,
+    /// Whether a pass is finished before the front end of the next begins.
+    pub run_ahead: bool,
 }
 
 impl Default for Settings {
@@ -228,6 +232,8 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         "lockstep",
         "lock-elision",
         "bands",
+        "stretches",
+        "run-ahead",
     ];
     let [
         passes,
@@ -245,6 +251,8 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         lockstep,
         lock_elision,
         bands,
+        stretches,
+        run_ahead,
     ] = parse_list(&Vec::from_iter(words).join(","), known)?;
     Ok(Disabled {
         passes,
@@ -262,6 +270,8 @@ fn parse_disabled(value: &str) -> Result<Disabled, String> {
         lockstep,
         lock_elision,
         bands,
+        stretches,
+        run_ahead,
     })
 }
 

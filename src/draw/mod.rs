@@ -20,5 +20,5 @@ mod shared;
 
 mod assembly;
 
-pub use gather::{DrawForecast, guess_kernels, mixes_instances};
+pub use gather::{DrawAllowance, DrawForecast, ShaderEffects, StateTracker, guess_kernels, mixes_instances};
 pub use renderer::Renderer;

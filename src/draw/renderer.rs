@@ -5,31 +5,31 @@ use std::sync::atomic::AtomicU64;
 
 use ash::vk;
 
-use crate::command::{BufferRange, ClearAttachment, Draw, GroupDraw, Inputs, Rendering};
-use crate::device::limits::{MAX_PUSH_CONSTANT_BYTES, MAX_TRANSFORM_FEEDBACK_BUFFERS};
-use crate::draw::gather::Gatherer;
+use crate::command::{BufferRange, ClearAttachment, Draw, GroupDraw, Rendering};
+use crate::device::limits::MAX_TRANSFORM_FEEDBACK_BUFFERS;
+use crate::draw::gather::{
+    ActiveQueries, DrawAllowance, PassGatherer, ShaderEffects, StateTracker, StretchGatherer,
+};
 use crate::draw::stages::TransformFeedback;
-use crate::pipeline::state::GraphicsState;
-use crate::pipeline::{Compiler, Shaders};
+use crate::pipeline::Compiler;
 use crate::raster::TiledFramebuffer;
-use crate::resource::{Bindings, Tally};
+use crate::resource::Tally;
 
 /// Renders the passes of one queue, on the pool that it is called from.
 ///
 /// A draw is *finished* by the next [`Renderer::barrier`] or [`Renderer::end`], at the latest.
-pub struct Renderer(Gatherer);
+pub struct Renderer(PassGatherer);
 
 impl Renderer {
     pub fn new(compiler: &Arc<Compiler>) -> Self {
-        Renderer(Gatherer::new(compiler))
+        Renderer(PassGatherer::new(compiler))
     }
 
     /// # Safety
     /// The attachments are alive and have no other writer, whenever the renderer is used before the next pass begins.
     pub unsafe fn begin(&mut self, rendering: &Rendering) {
-        let Gatherer { tracker, segments, .. } = &mut self.0;
+        let segments = self.0.segments();
         segments.begin_pass(TiledFramebuffer::new(rendering, &segments.compiler));
-        tracker.begin_pass();
     }
 
     /// Gives the most memory that the renderer has needed at once since the last call. It keeps what it has needed.
@@ -43,40 +43,53 @@ impl Renderer {
         self.0.share(scope);
     }
 
+    /// Lets other threads run the front end of all the draws so far.
+    pub fn share_all(&mut self, scope: &rayon::Scope<'_>) {
+        self.0.share_all(scope);
+    }
+
+    /// Gives what takes the state and the bindings of the next draws.
     #[inline]
-    pub fn set_state(&mut self, state: &GraphicsState, shaders: &Shaders) {
-        self.0.tracker.set_state(state, shaders);
+    pub fn tracker(&mut self) -> &mut StateTracker {
+        self.0.tracker()
     }
 
-    /// # Safety
-    /// The sets, and what shaders reach through them, are alive whenever a draw that is made with them is unfinished.
-    #[inline]
-    pub unsafe fn set_bindings(&mut self, bindings: &Bindings) {
-        // SAFETY: the caller's promise.
-        unsafe { self.0.tracker.set_bindings(bindings) };
+    /// Sets the counter that the next draws add their passing samples to, and the tallies that they add all their other
+    /// counts to, by the time that they are finished.
+    pub fn set_counters(&mut self, counter: Option<Arc<AtomicU64>>, tallies: Vec<Arc<Tally>>) {
+        let tracker = self.tracker();
+        let transform_feedback_is_active = tracker.queries().transform_feedback_is_active;
+        tracker.set_queries(&ActiveQueries { counter, tallies, transform_feedback_is_active });
     }
 
-    #[inline]
-    pub fn set_push_constants(&mut self, words: &[u32; MAX_PUSH_CONSTANT_BYTES / 4]) {
-        self.0.tracker.set_push_constants(words);
+    fn set_transform_feedback(&mut self, transform_feedback_is_active: bool) {
+        let tracker = self.tracker();
+        tracker.set_queries(&ActiveQueries { transform_feedback_is_active, ..tracker.queries().clone() });
     }
 
-    /// # Safety
-    /// The buffers are alive and unchanged whenever a draw that is made with them is unfinished.
-    #[inline]
-    pub unsafe fn set_inputs(&mut self, inputs: &Inputs) {
-        // SAFETY: the caller's promise.
-        unsafe { self.0.tracker.set_inputs(inputs) };
+    /// Says whether the pass can take the draws of one small command, or a round, and write no attachment.
+    pub fn has_room(&self) -> bool {
+        self.0.has_room()
     }
 
-    /// Sets the counter that the next draws add their passing samples to, by the time that they are finished.
-    pub fn set_occlusion_counter(&mut self, counter: Option<Arc<AtomicU64>>) {
-        self.0.tracker.set_occlusion_counter(counter);
+    pub fn allowance(&self) -> DrawAllowance {
+        DrawAllowance::new(self.0.framebuffer().view_mask.count_ones().max(1))
     }
 
-    /// Sets the tallies that the next draws add all their other counts to, by the time that they are finished.
-    pub fn set_tallies(&mut self, tallies: &[Arc<Tally>]) {
-        self.0.tracker.set_tallies(tallies);
+    /// Gives what all the shaders of the pass so far do.
+    pub fn effects(&self) -> ShaderEffects {
+        self.0.effects()
+    }
+
+    /// Calls `gather` for each stretch of draws on some worker. The pass has attachments and [room](Renderer::has_room), and
+    /// the stretches together keep within its allowance.
+    pub fn gather_round<T: Send>(
+        &mut self,
+        stretches: impl Iterator<Item = T>,
+        gather: impl Fn(T, &mut StretchGatherer<'_>) + Sync,
+        scope: &rayon::Scope<'_>,
+    ) {
+        self.0.gather_round(stretches, gather, scope);
     }
 
     /// Captures the next draws in some buffers, from an offset in each.
@@ -88,19 +101,19 @@ impl Renderer {
         buffers: [BufferRange; MAX_TRANSFORM_FEEDBACK_BUFFERS],
         offsets: [u64; MAX_TRANSFORM_FEEDBACK_BUFFERS],
     ) {
-        self.0.segments.back_end.transform_feedback = TransformFeedback { buffers, offsets };
-        self.0.tracker.set_transform_feedback(true);
+        self.0.segments().back_end.transform_feedback = TransformFeedback { buffers, offsets };
+        self.set_transform_feedback(true);
     }
 
     /// Puts all that was captured in memory, and gives the offsets that it reached.
     pub fn end_transform_feedback(&mut self) -> [u64; MAX_TRANSFORM_FEEDBACK_BUFFERS] {
         self.barrier();
-        self.0.tracker.set_transform_feedback(false);
-        self.0.segments.back_end.transform_feedback.offsets
+        self.set_transform_feedback(false);
+        self.0.segments().back_end.transform_feedback.offsets
     }
 
     pub fn draw(&mut self, draw: &Draw) {
-        for view in self.0.segments.framebuffer.views() {
+        for view in self.0.segments().framebuffer.views() {
             self.0.draw_vertices(draw, view);
         }
     }
@@ -125,7 +138,6 @@ impl Renderer {
     /// Finishes all that was drawn, and carries out the store and resolve operations.
     pub fn end(&mut self) {
         self.0.finish(true);
-        self.0.segments.framebuffer.forget_tiles();
-        self.0.tracker.end_pass();
+        self.0.end_pass();
     }
 }

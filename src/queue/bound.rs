@@ -4,14 +4,16 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use crate::command::{BindPoint, BindPoints, BufferRange, GraphicsPipeline, Inputs, Pipeline, StateChange};
-use crate::draw::Renderer;
+use crate::command::{
+    BindPoint, BindPoints, BufferRange, Command, GraphicsPipeline, Inputs, Pipeline, StateChange,
+};
+use crate::draw::{DrawAllowance, ShaderEffects, StateTracker};
 use crate::pipeline::state::{GraphicsState, Locations, overwrite};
 use crate::pipeline::{Shader, Shaders};
 use crate::resource::{Bindings, BoundSet};
 
 /// What a command buffer has bound. The default has nothing bound, which is how every command buffer starts.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct CommandBufferState<'a> {
     graphics_pipeline: Option<&'a Arc<GraphicsPipeline>>,
     /// The graphics shader objects, which count only while no graphics pipeline is bound.
@@ -24,10 +26,21 @@ pub struct CommandBufferState<'a> {
     compute_shader: Option<&'a Arc<Shader>>,
     compute_bindings: Bindings,
     sent: Sent,
+    /// What the graphics shaders amount to, once that has been asked.
+    front_end: Option<FrontEndTraits>,
+}
+
+/// What the shaders before rasterization may do with a draw.
+#[derive(Clone, Copy)]
+pub struct FrontEndTraits {
+    /// The [`DrawAllowance::weight`] of the shaders.
+    pub weight: u32,
+    /// Whether they neither write memory nor reach an image.
+    pub only_reads_buffers: bool,
 }
 
 /// Which parts of the bound state the renderer has in their present form.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Sent {
     state: bool,
     sets: bool,
@@ -36,6 +49,27 @@ struct Sent {
 }
 
 impl<'a> CommandBufferState<'a> {
+    /// Carries out a command that [only binds](Command::only_binds), and says whether it was one.
+    #[inline(always)]
+    pub fn apply(&mut self, command: &'a Command<'a>) -> bool {
+        match command {
+            Command::BindPipeline(pipeline) => self.bind_pipeline(pipeline),
+            Command::BindShader { bind_point, stage, shader } => {
+                self.bind_shader(*bind_point, *stage, shader.as_ref())
+            }
+            Command::SetState(change) => self.set_state(*change),
+            Command::BindSet { bind_point, index, set } => self.bind_set(*bind_point, *index, *set),
+            Command::PushConstants { bind_points, offset, bytes } => {
+                self.push_constants(*bind_points, *offset, bytes)
+            }
+            Command::BindIndexBuffer(buffer, index_type) => self.bind_index_buffer(*buffer, *index_type),
+            Command::SetRestartIndex(index) => self.set_restart_index(Some(*index)),
+            Command::BindVertexBuffer { binding, buffer } => self.bind_vertex_buffer(*binding, *buffer),
+            _ => return false,
+        }
+        true
+    }
+
     pub fn bind_pipeline(&mut self, pipeline: &'a Pipeline) {
         match pipeline {
             Pipeline::Compute(shader) => self.compute_shader = Some(shader),
@@ -45,7 +79,7 @@ impl<'a> CommandBufferState<'a> {
                 if !(is_same && self.state_is_as_bound) {
                     self.state.bind(&pipeline.state, pipeline.dynamic);
                     self.state_is_as_bound = true;
-                    self.sent.state = false;
+                    (self.sent.state, self.front_end) = (false, None);
                 }
             }
         }
@@ -70,7 +104,7 @@ impl<'a> CommandBufferState<'a> {
             (self.state.multisample.sample_shading, self.state.reads_in_order) = (None, false);
         }
         self.shader_objects.set(stage, shader.cloned());
-        self.sent.state = false;
+        (self.sent.state, self.front_end) = (false, None);
     }
 
     pub fn set_state(&mut self, change: &StateChange) {
@@ -125,9 +159,26 @@ impl<'a> CommandBufferState<'a> {
         self.sent.inputs = false;
     }
 
-    /// Marks everything as unsent, because the renderer forgets what is bound when a rendering begins.
-    pub fn begin_rendering(&mut self) {
+    /// Makes the next [`CommandBufferState::send`] give all that is bound.
+    pub fn mark_unsent(&mut self) {
         self.sent = Sent::default();
+    }
+
+    /// Does to the marks what [`CommandBufferState::send`] does, and sends nothing.
+    #[inline(always)]
+    pub fn mark_sent(&mut self) {
+        self.sent = Sent { state: true, sets: true, push_constants: true, inputs: true };
+    }
+
+    /// Says whether more than the push constants is unsent.
+    #[inline(always)]
+    pub fn has_unsent_changes(&self) -> bool {
+        !(self.sent.state & self.sent.sets & self.sent.inputs)
+    }
+
+    /// Begins a rendering, at which the renderer forgets what is bound.
+    pub fn begin_rendering(&mut self) {
+        self.mark_unsent();
         self.state.color_blend.locations = Locations::default();
     }
 
@@ -138,30 +189,50 @@ impl<'a> CommandBufferState<'a> {
         self.state.color_blend.locations = locations;
     }
 
-    /// Gives the renderer what has changed. Returns whether there are shaders to draw with.
+    fn shaders(&self) -> &Shaders {
+        self.graphics_pipeline.map_or(&self.shader_objects, |pipeline| &pipeline.shaders)
+    }
+
+    #[inline(always)]
+    pub fn front_end(&mut self) -> FrontEndTraits {
+        self.front_end.unwrap_or_else(|| self.find_front_end())
+    }
+
+    fn find_front_end(&mut self) -> FrontEndTraits {
+        let shaders @ Shaders { vertex, tessellation_control, tessellation_evaluation, geometry, .. } =
+            self.shaders();
+        let only_reads_buffers = [vertex, tessellation_control, tessellation_evaluation, geometry]
+            .into_iter()
+            .flatten()
+            .all(|shader| ShaderEffects::of(shader.usage()).only_reads_buffers());
+        let weight = DrawAllowance::weight(shaders);
+        *self.front_end.insert(FrontEndTraits { weight, only_reads_buffers })
+    }
+
+    /// Gives a tracker what has changed. Returns whether there are shaders to draw with.
     ///
     /// # Safety
     ///
     /// The descriptor sets and the buffers that are bound stay alive until the rendering has ended.
-    pub unsafe fn send(&mut self, renderer: &mut Renderer) -> bool {
+    pub unsafe fn send(&mut self, tracker: &mut StateTracker) -> bool {
         if !self.sent.state {
-            let shaders = self.graphics_pipeline.map_or(&self.shader_objects, |pipeline| &pipeline.shaders);
+            let shaders = self.shaders();
             if shaders.vertex.is_none() && shaders.mesh.is_none() {
                 return false;
             }
-            renderer.set_state(&self.state, shaders);
+            tracker.set_state(&self.state, shaders);
         }
         if !self.sent.sets {
             // SAFETY: the caller's promise.
-            unsafe { renderer.set_bindings(&self.graphics_bindings) };
+            unsafe { tracker.set_bindings(&self.graphics_bindings) };
         } else if !self.sent.push_constants {
-            renderer.set_push_constants(&self.graphics_bindings.push_constants);
+            tracker.set_push_constants(&self.graphics_bindings.push_constants);
         }
         if !self.sent.inputs {
             // SAFETY: the caller's promise.
-            unsafe { renderer.set_inputs(&self.inputs) };
+            unsafe { tracker.set_inputs(&self.inputs) };
         }
-        self.sent = Sent { state: true, sets: true, push_constants: true, inputs: true };
+        self.mark_sent();
         true
     }
 

@@ -54,13 +54,17 @@ impl<'a> PendingDispatches<'a> {
                 && compiler.runtime.is_running()
             {
                 // SAFETY: the caller's promise.
-                unsafe { compute::dispatch(compiler, shader, bindings, *base, *count, is_alone) };
+                job_graph::job(|| unsafe {
+                    compute::dispatch(compiler, shader, bindings, *base, *count, is_alone)
+                });
             }
         };
         let times = self.0.iter().map(|each| each.shader.workgroup_time.of(compute::volume(each.count)));
         match self.0.len().min(compiler.runtime.settings.threads) {
             threads @ 2.. if times.fold(Duration::ZERO, Duration::saturating_add) > MAX_UNSHARED => {
-                job_graph::phase("dispatches", || (0..threads).into_par_iter().for_each(|_| work(false)));
+                job_graph::phase("dispatches", |phase| {
+                    (0..threads).into_par_iter().for_each(|_| phase.enter(|| work(false)))
+                });
             }
             _ => work(true),
         }

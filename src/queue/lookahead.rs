@@ -66,12 +66,7 @@ impl Lookahead<'_> {
         for command in recording.commands() {
             match command {
                 _ if self.seen.len() >= MAX_PIPELINES => return,
-                Command::BindPipeline(pipeline) => bound.bind_pipeline(pipeline),
-                Command::BindShader { bind_point, stage, shader } => {
-                    bound.bind_shader(*bind_point, *stage, shader.as_ref())
-                }
-                Command::SetState(change) => bound.set_state(*change),
-                Command::BindSet { bind_point, index, set } => bound.bind_set(*bind_point, *index, *set),
+                _ if bound.apply(command) => {}
                 Command::BeginRendering(rendering) => {
                     self.framebuffer = Some(TiledFramebuffer::new(rendering, self.compiler));
                     bound.begin_rendering();

@@ -12,6 +12,7 @@ mod lookahead;
 mod queries;
 mod retention;
 mod runner;
+mod stretches;
 
 use std::sync::Arc;
 use std::thread::JoinHandle;

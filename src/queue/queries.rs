@@ -69,11 +69,16 @@ impl<'a> Queries<'a> {
 
     /// Tells the renderer where the counts of the next draws go.
     pub fn send(&self, renderer: &mut Renderer) {
-        renderer.set_occlusion_counter(self.active.iter().find_map(|query| match &query.source {
+        let samples = self.active.iter().find_map(|query| match &query.source {
             QuerySource::Samples(counter) => Some(counter.clone()),
             _ => None,
-        }));
-        renderer.set_tallies(&self.tallies().cloned().collect::<Vec<_>>());
+        });
+        renderer.set_counters(samples, self.tallies().cloned().collect());
+    }
+
+    /// Says whether a query has ended, and waits to be published.
+    pub fn has_ended(&self) -> bool {
+        !self.ended.is_empty()
     }
 
     /// Makes the ended queries available. Call it outside a rendering.

@@ -3,12 +3,14 @@
 use super::{TileId, TiledFramebuffer};
 use crate::kernel::tile::TILE_SIZE;
 
-/// A tile is cut into so many bands.
-const BANDS: usize = 4;
+/// A tile is cut into the lesser number of bands, or up to the greater where there would be too few to go round.
+const BANDS: [usize; 2] = [4, 16];
 /// So many tiles are cut for each worker.
 const CUT_TILES_PER_WORKER: usize = 4;
 /// Every band reads all of its tile's bins, which fewer workers than this do not win back.
 const MIN_WORKERS: usize = 3;
+/// With so many workers, even a single tile is cut, since most would be idle.
+const MIN_WORKERS_FOR_ONE_TILE: usize = 16;
 
 /// Some rows of a tile, or all of them, which one worker renders.
 #[derive(Clone, Copy)]
@@ -25,20 +27,22 @@ impl TileBand {
         framebuffer: &TiledFramebuffer,
         workers: usize,
     ) -> (usize, impl Fn(usize) -> Option<TileBand> + use<'a>) {
-        // A resolve takes a whole tile, and a single tile is seldom worth a fork.
+        // A resolve takes a whole tile.
         let resolves = framebuffer.has_implicit_samples()
             || framebuffer.attachments.iter().flatten().any(|attachment| attachment.resolve.is_some());
-        let is_cut = workers >= MIN_WORKERS && tiles.len() > 1 && !resolves;
+        let is_cut =
+            !resolves && workers >= if tiles.len() > 1 { MIN_WORKERS } else { MIN_WORKERS_FOR_ONE_TILE };
         let whole =
             if is_cut { tiles.len().saturating_sub(CUT_TILES_PER_WORKER * workers) } else { tiles.len() };
+        let bands = (BANDS[0] * workers / tiles.len().max(1)).next_power_of_two().clamp(BANDS[0], BANDS[1]);
         let band = move |index: usize| match index.checked_sub(whole) {
             None => Some(TileBand { tile: tiles[index], rows: [0, TILE_SIZE] }),
             Some(index) => {
-                let rows = [0, 1].map(|end| (index % BANDS + end) as u32 * TILE_SIZE / BANDS as u32);
-                Some(TileBand { tile: *tiles.get(whole + index / BANDS)?, rows })
+                let rows = [0, 1].map(|end| (index % bands + end) as u32 * TILE_SIZE / bands as u32);
+                Some(TileBand { tile: *tiles.get(whole + index / bands)?, rows })
             }
         };
-        (whole + BANDS * (tiles.len() - whole), band)
+        (whole + bands * (tiles.len() - whole), band)
     }
 
     pub fn is_whole(self) -> bool {

@@ -108,18 +108,27 @@ impl TiledFramebuffer {
         if present().any(|attachment| attachment.resolve.is_some()) {
             return Ok((try_collect(self.all_tiles())?, Vec::new()));
         }
-        // Every worker names most tiles again, and this spares the sort those repeats.
+        // Every worker names most tiles again. A bit for each puts them in order, and only those past the bits are sorted.
         let mut seen = [0_u64; 256];
-        let is_new = |&tile: &TileId| {
+        let has_no_bit = |&tile: &TileId| {
             let (word, bit) = self.bit_of(tile);
-            seen.get_mut(word).is_none_or(|word| std::mem::replace(word, *word | bit) & bit == 0)
+            seen.get_mut(word).map(|word| *word |= bit).is_none()
         };
-        let mut tiles = try_collect(touched.filter(is_new))?;
-        tiles.sort_unstable();
-        tiles.dedup();
+        let mut others = try_collect(touched.filter(has_no_bit))?;
+        others.sort_unstable();
+        others.dedup();
+        let is_touched = |tile: &TileId| {
+            let (word, bit) = self.bit_of(*tile);
+            seen.get(word).map_or_else(|| others.binary_search(tile).is_ok(), |word| word & bit != 0)
+        };
+        let marked = (0..).zip(seen).flat_map(|(place, word): (u32, u64)| {
+            let rests = std::iter::successors(Some(word), |rest| Some(rest & rest.wrapping_sub(1)));
+            rests.take_while(|&rest| rest != 0).map(move |rest| place * u64::BITS + rest.trailing_zeros())
+        });
+        let tiles = try_collect(marked.map(|index| self.tile_at(index)).chain(others.iter().copied()))?;
         let mut strips = Vec::new();
         if present().any(|attachment| attachment.store && matches!(attachment.load, Load::Clear(_))) {
-            let is_idle = |tile: &TileId| tiles.binary_search(tile).is_err() && !self.is_begun(*tile);
+            let is_idle = |tile: &TileId| !is_touched(tile) && !self.is_begun(*tile);
             strips = Strip::join(self.all_tiles().filter(is_idle), self.area)?;
         }
         Ok((tiles, strips))
@@ -140,6 +149,12 @@ impl TiledFramebuffer {
         let [columns, rows] = self.grid();
         let index = (layer * rows + row) * columns + column;
         ((index / u64::BITS) as usize, 1 << (index % u64::BITS))
+    }
+
+    /// Gives the tile whose bit has this index.
+    fn tile_at(&self, index: u32) -> TileId {
+        let [columns, rows] = self.grid();
+        TileId { layer: index / columns / rows, row: index / columns % rows, column: index % columns }
     }
 
     pub(super) fn is_begun(&self, tile: TileId) -> bool {

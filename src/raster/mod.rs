@@ -43,11 +43,32 @@ pub use worker::{Segment, TileWorker};
 pub enum Job {
     Shade {
         data: DrawData,
-        /// The index of the draw's [`Shading`] in the segment.
+        /// The index of the draw's [`Shading`] in its list.
         state: u32,
     },
     /// Fills the bounds of each primitive with a texel of the attachment's format.
     Clear { attachment: usize, texel: [u32; 4] },
+}
+
+/// The draws of a segment that one gatherer has made. A draw's number holds the place of its list, and its index there.
+#[derive(Clone, Copy)]
+pub struct DrawList<'a> {
+    pub jobs: &'a [Job],
+    pub shadings: &'a [Arc<Shading>],
+}
+
+impl DrawList<'_> {
+    const INDEX_BITS: u32 = 20;
+
+    pub fn first_draw(list: u32) -> u32 {
+        list << Self::INDEX_BITS
+    }
+
+    /// Gives the place of a draw's list, and its index there.
+    #[inline(always)]
+    pub fn locate(draw: u32) -> (usize, usize) {
+        ((draw >> Self::INDEX_BITS) as usize, (draw % (1 << Self::INDEX_BITS)) as usize)
+    }
 }
 
 /// The back end's part of the draw state.

@@ -1,4 +1,4 @@
-//! Cutting a list of quads into stretches, each for the fastest kernel that can shade it.
+//! Cutting a list of quads into parts, each for the fastest kernel that can shade it.
 
 use crate::kernel::abi::Quad;
 use crate::kernel::fragment::QuadSpecialization;
@@ -8,7 +8,10 @@ const LONG_RUN: usize = 32;
 
 /// Cuts a list of quads by the specialization that suits each part. `pair` is the number of quads in two vectors. Every cut
 /// falls between vectors, so each lane has the same neighbours as without it.
-pub fn stretches(mut quads: &[Quad], pair: usize) -> impl Iterator<Item = (QuadSpecialization, &[Quad])> {
+pub fn cut_by_specialization(
+    mut quads: &[Quad],
+    pair: usize,
+) -> impl Iterator<Item = (QuadSpecialization, &[Quad])> {
     std::iter::from_fn(move || {
         // The quads of a primitive follow each other.
         let share_primitive = |first: usize, last: usize| {
@@ -33,6 +36,6 @@ pub fn stretches(mut quads: &[Quad], pair: usize) -> impl Iterator<Item = (QuadS
                 pairs_while(&|start| !share_primitive(start, start + LONG_RUN - 1)),
             ),
         };
-        quads.split_off(..length).map(|stretch| (specialization, stretch))
+        quads.split_off(..length).map(|part| (specialization, part))
     })
 }

@@ -12,9 +12,9 @@ use super::hierarchical_z::HierarchicalZ;
 use super::mask::BlockMask;
 use super::packer::{Fragments, quads_of_block};
 use super::queue::BlockQueue;
-use super::specializations::stretches;
+use super::specializations::cut_by_specialization;
 use super::tile::{Tile, TileMemory};
-use super::{Bins, Job, Shading, TileBand, TiledFramebuffer};
+use super::{Bins, DrawList, Job, Shading, TileBand, TiledFramebuffer};
 use crate::device::job_graph;
 use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::jit::Scratch;
@@ -44,14 +44,23 @@ const PRIMITIVES_PER_MEASUREMENT: usize = 128;
 pub struct Segment<'a> {
     pub compiler: &'a Compiler,
     pub framebuffer: &'a TiledFramebuffer,
-    /// The job of each draw, which its primitives name by index.
-    pub jobs: &'a [Job],
-    pub shadings: &'a [Arc<Shading>],
+    /// The draws, which primitives name by number.
+    pub draws: &'a [DrawList<'a>],
     pub bins: &'a [&'a Bins],
     /// The batches to render. The bins may have others too.
     pub batches: &'a RangeInclusive<u32>,
     /// Whether the render pass ends with this segment.
     pub is_last: bool,
+}
+
+impl<'a> Segment<'a> {
+    /// Gives the job of a draw, and the shadings among which it names one.
+    #[inline(always)]
+    fn job(&self, draw: u32) -> (&'a Job, &'a [Arc<Shading>]) {
+        let (list, index) = DrawList::locate(draw);
+        let DrawList { jobs, shadings } = self.draws[list];
+        (&jobs[index], shadings)
+    }
 }
 
 /// The memory that one thread renders tiles in.
@@ -173,8 +182,9 @@ impl<M: BlockMask> Vectorized<&[&Primitive]> for TileRenderer<'_, M> {
     fn run<S: Simd>(&mut self, simd: S, mut primitives: &[&Primitive]) {
         primitives.iter().take(PREFETCH_DISTANCE).for_each(|&primitive| prefetch(primitive));
         while let Some(&&Primitive { draw, bounds, .. }) = primitives.first() {
-            let done = match self.segment.jobs[draw as usize] {
-                Job::Shade { state, .. } => match &*self.segment.shadings[state as usize] {
+            let (job, shadings) = self.segment.job(draw);
+            let done = match *job {
+                Job::Shade { state, .. } => match &*shadings[state as usize] {
                     shading @ Shading { estimate: None, .. } => {
                         self.draw::<S, false>(simd, draw, shading, primitives)
                     }
@@ -260,7 +270,7 @@ impl<M: BlockMask> TileRenderer<'_, M> {
             }
             if let Some(&later) = primitives.get(done + PREFETCH_DISTANCE) {
                 prefetch(later);
-                prefetch(&self.segment.jobs[primitives[done + PREFETCH_DISTANCE / 2].draw as usize]);
+                prefetch(self.segment.job(primitives[done + PREFETCH_DISTANCE / 2].draw).0);
             }
             prefetch_attributes(primitive, shading.record_bytes);
             let range = shading.depth_range.each_ref().each(|table| table[primitive.flags.viewport()]);
@@ -333,8 +343,8 @@ impl<M: BlockMask> TileRenderer<'_, M> {
         tile.require(std::mem::take(colors_wanted), 0);
         let (compiler, origin) = (segment.compiler, tile.area.origin);
         queue.drain(|draw, fragments| {
-            let Job::Shade { data, state } = &segment.jobs[draw as usize] else { return };
-            let shading = &segment.shadings[*state as usize];
+            let (Job::Shade { data, state }, shadings) = segment.job(draw) else { return };
+            let shading = &shadings[*state as usize];
             let Some(baseline) = &shading.kernel else { return };
             let mut run = |kernel: Option<&KernelFor<FragmentKey>>, list: Ptr<'_, u8>, quads: usize| {
                 let arguments = FragmentArgs {
@@ -352,7 +362,8 @@ impl<M: BlockMask> TileRenderer<'_, M> {
                         // SAFETY: the segment keeps its primitives and its records alive.
                         unsafe { mark_inner_pixels(quads, origin) };
                     }
-                    for (specialization, quads) in stretches(quads, compiler.lanes() as usize / 2) {
+                    for (specialization, quads) in cut_by_specialization(quads, compiler.lanes() as usize / 2)
+                    {
                         let kernel = baseline.optimized(specialization, quads.len(), compiler);
                         run(kernel, Ptr::to_slice(quads).cast(), quads.len());
                     }

@@ -281,7 +281,8 @@ impl Image {
     fn plane_subresource(&self, plane: &Plane, level: u32) -> Subresource {
         let exists = plane.memory != 0 && level < self.levels;
         let subresource = plane.layout.level(plane.memory + plane.offset, level.min(self.levels - 1));
-        Subresource { layers: if exists { subresource.layers } else { 0 }, ..subresource }
+        let is_linear = self.tiling != vk::ImageTiling::OPTIMAL;
+        Subresource { layers: if exists { subresource.layers } else { 0 }, is_linear, ..subresource }
     }
 
     /// Every layer of one level of one aspect. The subresource of an aspect that the image lacks has no layers.

@@ -99,7 +99,7 @@ pub(super) unsafe fn convert_rows(
         }
     };
     let firsts = (0..rows).into_par_iter().step_by(rows_per_task as usize);
-    job_graph::phase("blit", || {
-        firsts.for_each_init(Scratch::default, |scratch, first| job_graph::job(|| task(scratch, first)))
+    job_graph::phase("blit", |phase| {
+        firsts.for_each_init(Scratch::default, |scratch, first| phase.job(|| task(scratch, first)))
     });
 }

@@ -5,16 +5,25 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 use crate::device::job_graph;
 use crate::resource::MemoryRegion;
 
-/// The bytes of one task: enough to repay waking a worker. A multiple of every texel size, so no task splits a texel.
-const TASK_BYTES: u64 = 240 << 10;
+/// Up to so many bytes are not worth waking a worker for. No task has more.
+const MAX_TASK_BYTES: u64 = 240 << 10;
+/// Each task has a multiple of so many bytes. That is a multiple of every texel size, so no task splits a texel.
+const TASK_GRAIN: u64 = MAX_TASK_BYTES / 4;
 
 /// Calls `work` with the place and the length of runs that cover a box once. Tasks divide the bytes, not the
 /// rows, so that one long row spreads over the workers as well as many short ones do.
 fn for_each_run([row_bytes, rows, layers]: [u64; 3], work: impl Fn([u64; 3], usize) + Sync) {
     let total = row_bytes * rows * layers;
+    let task_bytes = match total {
+        ..=MAX_TASK_BYTES => MAX_TASK_BYTES,
+        _ => total
+            .div_ceil(rayon::current_num_threads() as u64)
+            .next_multiple_of(TASK_GRAIN)
+            .min(MAX_TASK_BYTES),
+    };
     let task = |index: u64| {
-        let start = index * TASK_BYTES;
-        let mut left = TASK_BYTES.min(total - start);
+        let start = index * task_bytes;
+        let mut left = task_bytes.min(total - start);
         let [mut byte, mut row, mut layer] =
             [start % row_bytes, start / row_bytes % rows, start / row_bytes / rows];
         while left > 0 {
@@ -24,11 +33,11 @@ fn for_each_run([row_bytes, rows, layers]: [u64; 3], work: impl Fn([u64; 3], usi
             (byte, row, layer) = if row + 1 < rows { (0, row + 1, layer) } else { (0, 0, layer + 1) };
         }
     };
-    match total.div_ceil(TASK_BYTES) {
+    match total.div_ceil(task_bytes) {
         0 => {}
         1 => task(0),
-        tasks => job_graph::phase("bytes", || {
-            (0..tasks).into_par_iter().for_each(|index| job_graph::job(|| task(index)))
+        tasks => job_graph::phase("bytes", |phase| {
+            (0..tasks).into_par_iter().for_each(|index| phase.job(|| task(index)))
         }),
     }
 }

@@ -59,6 +59,7 @@ mod multiview;
 mod nv_mesh_shaders;
 mod objects;
 mod out_of_memory;
+mod overlap;
 mod packing;
 mod pipeline_binaries;
 mod pipeline_cache;

@@ -4,7 +4,7 @@ use ash::vk::{self, CompareOp};
 use fastrand::Rng;
 use harness::{ALPHA_BLEND, Binding, Graphics, OPAQUE, Shader, depth_test, image_2d, vulkan};
 
-use crate::support::canvas::{Canvas, Vertex, flat, full_screen, shaded};
+use crate::support::canvas::{Canvas, Vertex, full_screen, shaded};
 use crate::support::{MECHANISMS, dispatch, in_child, instruction_sets, numbered, unvalidated_gpu};
 
 const SIZE: u32 = 256;
@@ -208,22 +208,6 @@ fn vectors_in_lockstep_keep_their_own_loops_arrays_and_ballots_and_blend_in_orde
             assert!(printed.stderr.contains(&format!("code of {kernel} (")), "{isa} never ran {kernel}");
         }
     }
-}
-
-#[test]
-fn the_job_graph_of_a_frame_has_each_batch_and_each_tile() {
-    let printed = in_child(&[("LAPILLI_DUMP", "jobs"), ("LAPILLI_THREADS", "3")], || {
-        let canvas = Canvas::on(unvalidated_gpu(), SIZE, |_| {});
-        let small = canvas.rectangle([0, 0, 2, 2], 0.5, [0; 4]).repeat(2000);
-        canvas.paint(&flat(), &[&small[..], &canvas.everything(0.5, [9; 4])].concat());
-    });
-    let graph = printed.stderr.lines().find(|line| line.contains("; tiles")).unwrap();
-    let steps = |name: &'static str| graph.split("; ").filter(move |step| step.starts_with(name));
-    let jobs =
-        |name| steps(name).flat_map(|step| step.split(' ').skip(1)).flat_map(str::parse::<u64>).count();
-    assert!(graph.starts_with("lapilli: job graph; serial ") && steps("release").count() > 1, "{graph}");
-    // The last twelve of the sixteen tiles are cut into four bands.
-    assert_eq!([jobs("batches"), jobs("tiles")], [steps("release").count(), 4 + 12 * 4], "{graph}");
 }
 
 #[test]

@@ -17,11 +17,25 @@ pub struct BoundState {
     pub shaders: Shaders,
     bindings: Bindings,
     inputs: Inputs,
+    pub queries: ActiveQueries,
+}
+
+/// What counts the work of a draw or captures its vertices, by the time that the draw is finished.
+#[derive(Clone, Default)]
+pub struct ActiveQueries {
     /// The counter of the active occlusion query.
     pub counter: Option<Arc<AtomicU64>>,
     /// The counters of the other active queries.
     pub tallies: Vec<Arc<Tally>>,
     pub transform_feedback_is_active: bool,
+}
+
+impl ActiveQueries {
+    pub(super) fn is_same(&self, other: &Self) -> bool {
+        self.counter.as_ref().map(Arc::as_ptr) == other.counter.as_ref().map(Arc::as_ptr)
+            && self.tallies.iter().map(Arc::as_ptr).eq(other.tallies.iter().map(Arc::as_ptr))
+            && self.transform_feedback_is_active == other.transform_feedback_is_active
+    }
 }
 
 impl BoundState {

@@ -2,17 +2,14 @@
 
 use ash::vk;
 
-use super::gatherer::Gatherer;
-use super::tracker::NO_MEMORY;
+use super::pass::PassGatherer;
 use crate::command::{ClearAttachment, ClearTarget};
 use crate::draw::assembly::Cursor;
-use crate::draw::segment::MAX_DRAWS;
 use crate::draw::shared::{Piece, Work};
-use crate::host_memory::TryGrow;
 use crate::kernel::tile::{DEPTH, STENCIL};
 use crate::raster::{Job, bounds_of, intersect, is_empty};
 
-impl Gatherer {
+impl PassGatherer {
     /// Gathers the clear of one rectangle of one attachment, in every view.
     pub fn clear(&mut self, clear: &ClearAttachment, rectangle: &vk::ClearRect) {
         let attachment = match clear.target {
@@ -20,8 +17,8 @@ impl Gatherer {
             ClearTarget::Depth => Some(DEPTH),
             ClearTarget::Stencil => Some(STENCIL),
         };
-        let Some((attachment, format)) =
-            attachment.and_then(|index| Some((index, self.segments.framebuffer.layout.format(index)?)))
+        let Some((attachment, format)) = attachment
+            .and_then(|index| Some((index, self.outlet.segments.framebuffer.layout.format(index)?)))
         else {
             return;
         };
@@ -33,24 +30,25 @@ impl Gatherer {
                 format.encode_depth_stencil(clear.value.depth_stencil)
             }
         };
-        let bounds = intersect(bounds_of(rectangle.rect), self.segments.framebuffer.area);
+        let bounds = intersect(bounds_of(rectangle.rect), self.outlet.segments.framebuffer.area);
         if is_empty(bounds) {
             return;
         }
-        if self.segments.gathered.jobs.len() >= MAX_DRAWS {
+        if self.gatherer.footprint().is_full() {
             self.finish(false);
         }
-        let draw = self.segments.gathered.jobs.len() as u32;
-        if self.segments.gathered.jobs.try_push(Job::Clear { attachment, texel }).is_err() {
-            return self.segments.compiler.runtime.lose(NO_MEMORY);
-        }
-        for view in self.segments.framebuffer.views() {
+        let Some(draw) = self.gatherer.add_job(|| Job::Clear { attachment, texel }) else { return };
+        for view in self.outlet.segments.framebuffer.views() {
             let first = rectangle.base_array_layer.saturating_add(view);
-            let instances =
-                first..first.saturating_add(rectangle.layer_count).min(self.segments.framebuffer.layers);
+            let instances = first
+                ..first.saturating_add(rectangle.layer_count).min(self.outlet.segments.framebuffer.layers);
             let piece = Piece { draw, cursor: Cursor::default(), primitives: 0..1, instances };
             // SAFETY: a clear points to nothing.
-            unsafe { self.push(piece, || Work::Clear(bounds), 1) };
+            unsafe {
+                self.gatherer.push(piece, || Work::Clear(bounds), 1, &mut |batch, gathered| {
+                    self.outlet.accept(batch, gathered)
+                })
+            };
         }
     }
 }

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, ParallelIterator};
 
-use super::gatherer::Gatherer;
+use super::pass::PassGatherer;
 use crate::command::{Draw, GroupDraw};
 use crate::compute::{self, GridPosition, WorkgroupRunner, WorkgroupShader};
 use crate::device::limits::MAX_MESH_WORKGROUPS;
@@ -29,14 +29,14 @@ fn waves(draw: &GroupDraw) -> impl Iterator<Item = Range<u64>> + use<> {
     (draw.first.into()..total).step_by(WAVE as usize).map(move |first| first..total.min(first + WAVE))
 }
 
-impl Gatherer {
+impl PassGatherer {
     /// Gathers a mesh draw in every view, after running its task shader if it has one.
     pub fn draw_mesh(&mut self, draw: &GroupDraw) {
-        let Shaders { task, mesh, .. } = &self.tracker.bound.shaders;
+        let Shaders { task, mesh, .. } = &self.gatherer.tracker.bound.shaders;
         let payload_bytes =
             [task, mesh].into_iter().flatten().map(|shader| shader.usage().payload_bytes).max().unwrap_or(0);
-        let task = task.clone().map(|shader| (self.tracker.bound.kernel(&shader, TaskKey), shader));
-        for view in self.segments.framebuffer.views() {
+        let task = task.clone().map(|shader| (self.gatherer.tracker.bound.kernel(&shader, TaskKey), shader));
+        for view in self.outlet.segments.framebuffer.views() {
             let Some((kernel, shader)) = &task else {
                 // SAFETY: the payload is longer than either shader's, by more than a vector.
                 unsafe { self.draw_meshes(draw, view, &vec![0; payload_bytes as usize / 4 + 32]) };
@@ -60,11 +60,26 @@ impl Gatherer {
         }
     }
 
+    /// # Safety
+    /// The payload meets the condition of [`super::gatherer::Gatherer::draw_meshes`].
+    unsafe fn draw_meshes(&mut self, draw: &GroupDraw, view_index: u32, payload: &[u32]) {
+        if !draw.count.contains(&0) {
+            self.prepare(true);
+            let PassGatherer { gatherer, outlet, .. } = self;
+            // SAFETY: the caller's promise.
+            unsafe {
+                gatherer.draw_meshes(draw, view_index, payload, &mut |batch, gathered| {
+                    outlet.accept(batch, gathered)
+                })
+            };
+        }
+    }
+
     /// Runs the cluster culling shader in every view, and gathers the draws that it dispatches.
     pub fn draw_clusters(&mut self, draw: &GroupDraw) {
-        let Some(shader) = self.tracker.bound.shaders.cluster_culling.clone() else { return };
-        let kernel = self.tracker.bound.kernel(&shader, ClusterCullingKey);
-        for view in self.segments.framebuffer.views() {
+        let Some(shader) = self.gatherer.tracker.bound.shaders.cluster_culling.clone() else { return };
+        let kernel = self.gatherer.tracker.bound.kernel(&shader, ClusterCullingKey);
+        for view in self.outlet.segments.framebuffer.views() {
             for indices in waves(draw) {
                 let counter = Counter::ClusterCullingShaderInvocations;
                 let Some(wave) = self.wave(shader.usage(), draw, view, counter, indices) else { return };
@@ -83,9 +98,9 @@ impl Gatherer {
         counter: Counter,
         indices: Range<u64>,
     ) -> Option<Wave<'a>> {
-        self.tracker.count(counter, (indices.end - indices.start) * u64::from(invocations(usage)));
-        let data = DrawData { draw_index: draw.draw_index, view_index, ..self.tracker.snapshot() };
-        let compiler = &self.segments.compiler;
+        self.gatherer.tracker.count(counter, (indices.end - indices.start) * u64::from(invocations(usage)));
+        let data = DrawData { draw_index: draw.draw_index, view_index, ..self.gatherer.tracker.snapshot() };
+        let compiler = &self.outlet.segments.compiler;
         compiler.runtime.is_running().then_some(Wave { compiler, usage, data, count: draw.count, indices })
     }
 }

@@ -66,12 +66,14 @@ impl Prepared {
             framebuffer,
             &compiler.runtime.features,
         )?;
-        front.tallies.clone_from(&bound.tallies);
+        front.tallies.clone_from(&bound.queries.tallies);
         if let Some(fragment) = &shaders.fragment {
             front.interpolation = Interpolation::of(&fragment.usage().inputs).within(linked.varyings);
         }
-        front.captures =
-            bound.transform_feedback_is_active.then(|| Captures::new(linked.last.usage(), linked.varyings));
+        front.captures = bound
+            .queries
+            .transform_feedback_is_active
+            .then(|| Captures::new(linked.last.usage(), linked.varyings));
         let mut weight = 1;
         if let Some(link) = linked.tessellation {
             let control = gathered.note(bound.kernel(shaders.tessellation_control.as_ref()?, link.control));
@@ -142,8 +144,8 @@ fn shading(
         has_implicit_samples: framebuffer.has_implicit_samples(),
         may_test_early: !disabled.early_depth,
         corners: linked.corners,
-        counts_samples: bound.counter.is_some(),
-        counts_invocations: shader.is_some() && !bound.tallies.is_empty(),
+        counts_samples: bound.queries.counter.is_some(),
+        counts_invocations: shader.is_some() && !bound.queries.tallies.is_empty(),
     };
     let (key, plan) =
         link_fragment(state, shader.as_ref().map_or(&no_shader, |shader| shader.usage()), surroundings);
@@ -162,7 +164,7 @@ fn shading(
         record_bytes: linked.varyings.stride() as usize,
         depth_range: front.data.depth_range,
         bias_steps: front.data.bias_steps,
-        counter: bound.counter.clone(),
-        tallies: if shader.is_some() { bound.tallies.clone() } else { Vec::new() },
+        counter: bound.queries.counter.clone(),
+        tallies: if shader.is_some() { bound.queries.tallies.clone() } else { Vec::new() },
     }
 }

@@ -1,9 +1,8 @@
 //! Tracking what is bound, so that a draw costs only what has changed since the last.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
-use super::bound::BoundState;
+use super::bound::{ActiveQueries, BoundState};
 use super::state_cache::DrawStateCache;
 use crate::command::Inputs;
 use crate::device::Runtime;
@@ -13,17 +12,48 @@ use crate::kernel::abi::{DrawData, RawPtr, VertexBuffer};
 use crate::kernel::push_constant_bytes;
 use crate::pipeline::Shaders;
 use crate::pipeline::state::GraphicsState;
-use crate::resource::{Bindings, Counter, DeviceAddress, MAX_RANGE, Tally};
+use crate::resource::{Bindings, Counter, DeviceAddress, MAX_RANGE};
 use crate::simd::claim_before;
+use crate::spirv::Usage;
 
 /// Why the device is lost when gathering runs out of memory.
 pub const NO_MEMORY: &str = "there is no memory for the draws of a render pass";
+
+/// A bound on the size of the snapshots that one draw of vertices takes, with room for their alignment.
+pub const MAX_SNAPSHOT_BYTES_PER_DRAW: usize = size_of::<Bindings>() + size_of::<Inputs>() + 256;
+
+/// What some shaders do to memory besides reading buffers, which decides what they may overlap.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct ShaderEffects {
+    pub writes_memory: bool,
+    pub reaches_images: bool,
+}
+
+impl ShaderEffects {
+    pub fn of(usage: &Usage) -> Self {
+        ShaderEffects { writes_memory: usage.writes_memory, reaches_images: usage.reaches_images }
+    }
+
+    /// Gives the effects of both sets of shaders together.
+    pub fn and(self, other: Self) -> Self {
+        ShaderEffects {
+            writes_memory: self.writes_memory | other.writes_memory,
+            reaches_images: self.reaches_images | other.reaches_images,
+        }
+    }
+
+    pub fn only_reads_buffers(self) -> bool {
+        self == ShaderEffects::default()
+    }
+}
 
 /// What is bound, and all that has been derived from it for the draws so far.
 pub struct StateTracker {
     pub(super) bound: BoundState,
     pub(super) cache: DrawStateCache,
     pub(super) snapshots: Snapshots,
+    /// What the shaders do that have been bound in this pass.
+    pub(super) effects: ShaderEffects,
     /// How much of the push constants the shaders can read.
     push_constant_words: usize,
     /// The snapshots of what is bound. A null pointer means that one is out of date.
@@ -64,6 +94,7 @@ impl StateTracker {
             bound: BoundState::default(),
             cache: DrawStateCache::default(),
             snapshots: Snapshots { arena: PageArena::default(), runtime: runtime.clone() },
+            effects: ShaderEffects::default(),
             push_constant_words: 0,
             data: DrawData::default(),
         }
@@ -73,6 +104,8 @@ impl StateTracker {
         self.bound.state.clone_from(state);
         if !self.bound.shaders.is_same(shaders) {
             self.bound.shaders.clone_from(shaders);
+            self.effects =
+                shaders.iter().map(|it| ShaderEffects::of(it.usage())).fold(self.effects, ShaderEffects::and);
         }
         let words = shaders
             .iter()
@@ -86,7 +119,7 @@ impl StateTracker {
     }
 
     /// # Safety
-    /// The bindings meet the conditions of [`BoundState::set_bindings`].
+    /// The sets, and what shaders reach through them, are alive whenever a draw that is made with them is unfinished.
     pub unsafe fn set_bindings(&mut self, bindings: &Bindings) {
         // SAFETY: the caller's promise.
         unsafe { self.bound.set_bindings(bindings) };
@@ -100,36 +133,28 @@ impl StateTracker {
     }
 
     /// # Safety
-    /// The buffers meet the conditions of [`BoundState::set_inputs`].
+    /// The buffers are alive and unchanged whenever a draw that is made with them is unfinished.
     pub unsafe fn set_inputs(&mut self, inputs: &Inputs) {
         // SAFETY: the caller's promise.
         unsafe { self.bound.set_inputs(inputs) };
         self.data.vertex_buffers = RawPtr::NULL;
     }
 
-    pub fn set_occlusion_counter(&mut self, counter: Option<Arc<AtomicU64>>) {
-        self.bound.counter = counter;
-        self.cache.clear();
+    pub fn queries(&self) -> &ActiveQueries {
+        &self.bound.queries
     }
 
-    pub fn set_tallies(&mut self, tallies: &[Arc<Tally>]) {
-        self.bound.tallies = tallies.to_vec();
-        self.cache.clear();
+    pub fn set_queries(&mut self, queries: &ActiveQueries) {
+        if !self.bound.queries.is_same(queries) {
+            self.bound.queries.clone_from(queries);
+            self.cache.clear();
+        }
     }
 
-    pub fn set_transform_feedback(&mut self, is_active: bool) {
-        self.bound.transform_feedback_is_active = is_active;
-        self.cache.clear();
-    }
-
-    /// Forgets all that was prepared for another framebuffer.
-    pub fn begin_pass(&mut self) {
-        self.cache.clear();
-    }
-
-    /// Lets go of the shaders. The application may now destroy its pipelines, and their memory should go with them.
-    pub fn end_pass(&mut self) {
-        self.bound.shaders = Shaders::default();
+    /// Forgets all that was prepared for a framebuffer, and lets go of the shaders. The application may now destroy its
+    /// pipelines, and their memory should go with them.
+    pub(super) fn end_pass(&mut self) {
+        (self.bound.shaders, self.effects) = Default::default();
         self.cache.clear();
     }
 
@@ -142,7 +167,7 @@ impl StateTracker {
 
     /// Adds to a counter of each active query.
     pub(super) fn count(&self, counter: Counter, amount: u64) {
-        self.bound.tallies.iter().for_each(|tally| tally.add(counter, amount));
+        self.bound.queries.tallies.iter().for_each(|tally| tally.add(counter, amount));
     }
 
     /// Gives the data of a draw with what is bound, but for its state and its own parameters.

@@ -9,7 +9,6 @@
 use std::collections::VecDeque;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crossbeam_utils::CachePadded;
 use parking_lot::{Mutex, MutexGuard};
@@ -17,7 +16,8 @@ use rayon::iter::{IntoParallelIterator, ParallelIterator};
 
 use super::budget;
 use super::budget::{MAX_BATCH_BYTES, MAX_SPARE_BATCHES};
-use crate::device::job_graph;
+use crate::device::helpers::{Backlog, Helpers};
+use crate::device::job_graph::{self, JobId, Join};
 use crate::draw::shared::DrawBatch;
 use crate::draw::stages::{FrontWorker, Products, Stop};
 use crate::pipeline::Compiler;
@@ -29,8 +29,7 @@ pub struct BatchQueue {
     queued: Mutex<QueuedBatches>,
     /// There is a worker slot for each thread.
     worker_slots: Box<[CachePadded<Mutex<WorkerSlot>>]>,
-    /// The tasks that were started by [`BatchQueue::call_for_help`], and are not over.
-    helpers: AtomicUsize,
+    helpers: Helpers,
 }
 
 /// The part of a [`BatchQueue`] that its lock guards.
@@ -49,6 +48,8 @@ struct QueuedBatches {
     /// What the workers may keep between segments, which the largest pass so far decides.
     kept_bytes: usize,
     grid: [u32; 2],
+    /// The batches that have run since the last segment, while the graph of jobs is being recorded.
+    timed: Vec<JobId>,
 }
 
 /// The memory that one thread at a time runs batches in, with what they have made.
@@ -83,7 +84,7 @@ impl BatchQueue {
             compiler: compiler.clone(),
             queued: Mutex::default(),
             worker_slots: (0..compiler.runtime.settings.threads).map(|_| CachePadded::default()).collect(),
-            helpers: AtomicUsize::new(0),
+            helpers: Helpers::new(compiler.runtime.settings.threads),
         }
     }
 
@@ -103,40 +104,43 @@ impl BatchQueue {
             batch.clear();
             return 0;
         }
-        job_graph::release();
+        batch.release = job_graph::release();
         let mut queued = self.queued.lock();
         let full = std::mem::replace(batch, queued.spare.pop().unwrap_or_default());
         queued.waiting.push_back(full);
         queued.waiting.len()
     }
 
-    /// Sets one more thread to work, unless all but the caller already are.
-    pub fn call_for_help(self: &Arc<Self>, scope: &rayon::Scope<'_>) {
-        if self.helpers.load(Ordering::Relaxed) + 1 < self.worker_slots.len() {
-            self.helpers.fetch_add(1, Ordering::Relaxed);
-            let batch_queue = self.clone();
-            scope.spawn(move |_| {
-                batch_queue.work();
-                batch_queue.helpers.fetch_sub(1, Ordering::Relaxed);
-            });
+    /// Takes batches in their order.
+    pub fn add_all(&self, batches: impl Iterator<Item = DrawBatch>) {
+        if self.compiler.runtime.is_running() {
+            let release = job_graph::release();
+            self.queued.lock().waiting.extend(batches.map(|batch| batch.released_by(release)));
         }
+    }
+
+    /// Gives a batch, and leaves an empty one in its place.
+    pub fn swap_for_spare(&self, batch: &mut DrawBatch) -> DrawBatch {
+        std::mem::replace(batch, self.queued.lock().spare.pop().unwrap_or_default())
     }
 
     /// Runs batches until there are none or the budget is spent, gives their products to `render`, and forgets those.
     /// Says whether that was all the batches.
     pub fn finish_segment(&self, render: impl FnOnce(Binned<'_>)) -> bool {
-        let work = || (0..self.len().min(self.worker_slots.len())).into_par_iter().for_each(|_| self.work());
+        let work = || {
+            (0..self.len().min(self.worker_slots.len())).into_par_iter().for_each(|_| self.work(&mut |_| {}))
+        };
         let resumable = self.queued.lock().resumable.take();
-        let mut worker_slots: Vec<_> = job_graph::phase("batches", || {
-            match resumable {
-                Some((worker_slot, _)) => {
-                    _ = rayon::join(|| self.resume(&mut self.worker_slots[worker_slot].lock()), work)
-                }
-                None => work(),
+        let join = Join::begin();
+        match resumable {
+            Some((worker_slot, _)) => {
+                _ = rayon::join(|| self.resume(&mut self.worker_slots[worker_slot].lock()), work)
             }
-            // This waits for the helpers, and keeps out any that start late.
-            self.worker_slots.iter().map(|worker_slot| worker_slot.lock()).collect()
-        });
+            None => work(),
+        }
+        // This waits for the helpers, and keeps out any that start late.
+        let mut worker_slots = Vec::from_iter(self.worker_slots.iter().map(|worker_slot| worker_slot.lock()));
+        join.end(self.queued.lock().timed.drain(..));
         let suspended = worker_slots
             .iter()
             .enumerate()
@@ -155,6 +159,14 @@ impl BatchQueue {
         queued.bytes =
             worker_slots.iter().filter_map(|worker_slot| worker_slot.products()).map(Products::bytes).sum();
         queued.resumable = cut;
+        if !is_all && let release @ Some(_) = job_graph::release() {
+            let suspended = worker_slots.iter_mut().filter_map(|worker_slot| worker_slot.suspended.as_mut());
+            queued
+                .waiting
+                .iter_mut()
+                .chain(suspended.map(|(batch, _)| batch))
+                .for_each(|batch| batch.release = release);
+        }
         if cut.is_none() {
             queued.next = 0;
         }
@@ -179,25 +191,21 @@ impl BatchQueue {
         }
     }
 
-    fn work(&self) {
-        let is_free = |worker_slot: &MutexGuard<'_, WorkerSlot>| worker_slot.suspended.is_none();
-        if let Some(mut worker_slot) =
-            self.worker_slots.iter().find_map(|worker_slot| worker_slot.try_lock().filter(is_free))
-        {
-            self.take_batches(&mut worker_slot, &mut self.queued.lock());
-        }
-    }
-
     /// Goes on with the first of the suspended batches, whatever is left of the budget, since all others wait for it.
     fn resume(&self, worker_slot: &mut WorkerSlot) {
         let mut queued = self.queued.lock();
         if let Some((batch, number)) = worker_slot.suspended.take_if(|_| self.compiler.runtime.is_running()) {
-            self.run(worker_slot, &mut queued, batch, number, MAX_BATCH_BYTES);
+            self.run(worker_slot, &mut queued, batch, number, MAX_BATCH_BYTES, &mut |_| {});
         }
-        self.take_batches(worker_slot, &mut queued);
+        self.take_batches(worker_slot, &mut queued, &mut |_| {});
     }
 
-    fn take_batches(&self, worker_slot: &mut WorkerSlot, queued: &mut MutexGuard<'_, QueuedBatches>) {
+    fn take_batches(
+        &self,
+        worker_slot: &mut WorkerSlot,
+        queued: &mut MutexGuard<'_, QueuedBatches>,
+        waiting: &mut dyn FnMut(usize),
+    ) {
         let allowance = budget::batch_bytes(self.worker_slots.len());
         while worker_slot.suspended.is_none()
             && queued.bytes < queued.budget
@@ -206,7 +214,7 @@ impl BatchQueue {
         {
             let number = queued.next;
             queued.next += 1;
-            self.run(worker_slot, queued, batch, number, allowance);
+            self.run(worker_slot, queued, batch, number, allowance, waiting);
         }
     }
 
@@ -218,15 +226,19 @@ impl BatchQueue {
         mut batch: DrawBatch,
         number: u32,
         allowance: usize,
+        waiting: &mut dyn FnMut(usize),
     ) {
-        let grid = queued.grid;
-        let (outcome, bytes) = MutexGuard::unlocked(queued, || {
+        let (grid, others) = (queued.grid, queued.waiting.len());
+        let (outcome, bytes, job) = MutexGuard::unlocked(queued, || {
+            waiting(others);
             let worker = worker_slot.worker.get_or_insert_default();
             if worker_slot.last_batch.replace(number).is_none() {
                 worker.products.reset(grid);
             }
             let before = worker.products.bytes();
-            let outcome = job_graph::batch(|| worker.run(&self.compiler, number, &batch, allowance));
+            let (outcome, job) = job_graph::run_after("batches", batch.release, || {
+                worker.run(&self.compiler, number, &batch, allowance)
+            });
             match outcome {
                 Ok(()) => batch.clear(),
                 Err(Stop::OutOfMemory) => {
@@ -234,13 +246,29 @@ impl BatchQueue {
                 }
                 Err(Stop::Full | Stop::DeviceLost) => {}
             }
-            (outcome, worker.products.bytes() - before)
+            (outcome, worker.products.bytes() - before, job)
         });
         queued.bytes += bytes;
+        queued.timed.extend(job);
         match outcome {
             Err(Stop::Full) => worker_slot.suspended = Some((batch, number)),
             Ok(()) if queued.spare.len() < MAX_SPARE_BATCHES => queued.spare.push(batch),
             _ => {}
+        }
+    }
+}
+
+impl Backlog for BatchQueue {
+    fn helpers(&self) -> &Helpers {
+        &self.helpers
+    }
+
+    fn work(&self, waiting: &mut dyn FnMut(usize)) {
+        let is_free = |worker_slot: &MutexGuard<'_, WorkerSlot>| worker_slot.suspended.is_none();
+        if let Some(mut worker_slot) =
+            self.worker_slots.iter().find_map(|worker_slot| worker_slot.try_lock().filter(is_free))
+        {
+            self.take_batches(&mut worker_slot, &mut self.queued.lock(), waiting);
         }
     }
 }

@@ -2,12 +2,20 @@
 
 use crate::raster::TiledFramebuffer;
 
-/// Gathering more draws than this, or more than either of the next two limits, ends a segment.
+/// Gathering more draws than this, or more than either of the next two limits, ends a segment. The replaying thread has
+/// these limits, and the workers that gather stretches have them again together.
 pub const MAX_DRAWS: usize = 1 << 15;
 pub const MAX_DRAW_STATES: usize = 1 << 13;
 pub const MAX_SNAPSHOT_BYTES: usize = 16 << 20;
 /// Gathering stops once this many batches wait, until they have run.
 pub const MAX_WAITING_BATCHES: usize = 1 << 14;
+/// A *small* command has at most so many draws in all its views together.
+pub const MAX_SMALL_COMMAND_DRAWS: usize = 1 << 9;
+/// A round of stretches is begun within the limits above, and may pass them by this much: so many draws, of which so many
+/// follow a change of more than the push constants, and so many primitives.
+pub const MAX_ROUND_DRAWS: u64 = 1 << 15;
+pub const MAX_ROUND_CHANGES: u64 = 1 << 12;
+pub const MAX_ROUND_PRIMITIVES: u64 = 1 << 22;
 /// So many finished batches are kept for their memory.
 pub const MAX_SPARE_BATCHES: usize = 1 << 10;
 

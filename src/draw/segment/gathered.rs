@@ -7,11 +7,13 @@ use rayon::iter::{IntoParallelRefIterator, ParallelIterator};
 use crate::draw::shared::DrawState;
 use crate::kernel::abi::Arguments;
 use crate::pipeline::{Compiler, Kernel, Variant};
-use crate::raster::{Job, Shading};
+use crate::raster::{DrawList, Job, Shading};
 
-/// The draws that are not finished.
+/// One list of the draws that are not finished.
 #[derive(Default)]
 pub struct Gathered {
+    /// The number of the first job's draw, which also tells the list from the others of the segment.
+    pub first_draw: u32,
     pub jobs: Vec<Job>,
     /// The front end's and the back end's part of what draws share. A job names both by one index.
     pub states: Vec<Arc<DrawState>>,
@@ -20,6 +22,15 @@ pub struct Gathered {
 }
 
 impl Gathered {
+    /// Makes the list with this place among those of its segments.
+    pub fn new(list: u32) -> Self {
+        Gathered { first_draw: DrawList::first_draw(list), ..Gathered::default() }
+    }
+
+    pub fn as_list(&self) -> DrawList<'_> {
+        DrawList { jobs: &self.jobs, shadings: &self.shadings }
+    }
+
     pub fn forget_draws(&mut self) {
         self.jobs.clear();
         self.states.clear();
@@ -39,10 +50,11 @@ impl Gathered {
         size_of_val(&self.jobs[..]) + self.states.len() * (size_of::<DrawState>() + size_of::<Shading>())
     }
 
-    /// Gives the state of a draw by its index, or `None` for a clear.
-    pub fn state(&self, draw: u32) -> Option<&DrawState> {
-        match self.jobs[draw as usize] {
-            Job::Shade { state, .. } => Some(&self.states[state as usize]),
+    /// Gives the state of a draw by its number, or `None` for a clear.
+    pub fn state<'a>(lists: &'a [&mut Gathered], draw: u32) -> Option<&'a DrawState> {
+        let (list, index) = DrawList::locate(draw);
+        match lists[list].jobs[index] {
+            Job::Shade { state, .. } => Some(&lists[list].states[state as usize]),
             Job::Clear { .. } => None,
         }
     }
@@ -57,8 +69,10 @@ impl Gathered {
     }
 
     /// Compiles the kernels that have been noted, in parallel.
-    pub fn compile(&mut self, compiler: &Compiler) {
-        self.uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
-        self.uncompiled.clear();
+    pub fn compile(lists: &mut [&mut Gathered], compiler: &Compiler) {
+        let mut uncompiled = Vec::from_iter(lists.iter_mut().flat_map(|list| list.uncompiled.drain(..)));
+        uncompiled.sort_unstable_by_key(Arc::as_ptr);
+        uncompiled.dedup_by_key(|variant| Arc::as_ptr(variant));
+        uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
     }
 }

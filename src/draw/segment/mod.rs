@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use crossbeam_utils::CachePadded;
 use rayon::iter::{IntoParallelRefMutIterator, ParallelIterator};
+use smallvec::SmallVec;
 
 use self::batch_queue::Binned;
 use crate::device::job_graph;
@@ -18,17 +19,19 @@ use crate::pipeline::Compiler;
 use crate::raster::{Segment, TileBand, TileWorker, TiledFramebuffer};
 
 pub use batch_queue::BatchQueue;
-pub use budget::{MAX_DRAW_STATES, MAX_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES};
+pub use budget::{
+    MAX_DRAW_STATES, MAX_DRAWS, MAX_ROUND_CHANGES, MAX_ROUND_DRAWS, MAX_ROUND_PRIMITIVES,
+    MAX_SMALL_COMMAND_DRAWS, MAX_SNAPSHOT_BYTES, MAX_WAITING_BATCHES,
+};
 pub use gathered::Gathered;
 
-/// The draws of a pass that are not finished, and the threads' memory to finish them in.
+/// The batches of a pass that are not finished, and the threads' memory to finish them in.
 pub struct SegmentRunner {
     pub compiler: Arc<Compiler>,
     pub framebuffer: TiledFramebuffer,
-    pub gathered: Gathered,
     pub batch_queue: Arc<BatchQueue>,
     pub back_end: BackEnd,
-    /// The most bytes that vertices, primitives and bins have taken at once since the draws were last forgotten.
+    /// The most bytes that vertices, primitives and bins have taken at once since [`SegmentRunner::take_binned_bytes`].
     binned_bytes: usize,
 }
 
@@ -37,7 +40,6 @@ impl SegmentRunner {
         SegmentRunner {
             compiler: compiler.clone(),
             framebuffer: TiledFramebuffer::default(),
-            gathered: Gathered::default(),
             batch_queue: Arc::new(BatchQueue::new(compiler)),
             back_end: BackEnd::default(),
             binned_bytes: 0,
@@ -50,9 +52,10 @@ impl SegmentRunner {
     }
 
     /// Empties the batch queue, in as many segments as it takes. If `ends_pass`, the store and resolve operations follow.
-    pub fn run(&mut self, ends_pass: bool) {
-        let SegmentRunner { compiler, framebuffer, gathered, batch_queue, back_end, binned_bytes } = self;
-        gathered.compile(compiler);
+    /// The lists have all the draws that the batches name.
+    pub fn run(&mut self, gathered: &mut [&mut Gathered], ends_pass: bool) {
+        let SegmentRunner { compiler, framebuffer, batch_queue, back_end, binned_bytes } = self;
+        Gathered::compile(gathered, compiler);
         let mut render = |binned: Binned<'_>| {
             *binned_bytes =
                 (*binned_bytes).max(binned.products.iter().map(|products| products.bytes()).sum());
@@ -65,11 +68,9 @@ impl SegmentRunner {
         while !batch_queue.finish_segment(&mut render) && !compiler.runtime.is_lost() {}
     }
 
-    /// Forgets the draws, which have all run, and gives the most bytes that they needed at once.
-    pub fn forget_draws(&mut self) -> usize {
-        let bytes = std::mem::take(&mut self.binned_bytes) + self.gathered.bytes();
-        self.gathered.forget_draws();
-        bytes
+    /// Gives the most bytes that the products of the batches have taken at once since the last call.
+    pub fn take_binned_bytes(&mut self) -> usize {
+        std::mem::take(&mut self.binned_bytes)
     }
 }
 
@@ -86,19 +87,20 @@ impl BackEnd {
     fn render(
         &mut self,
         compiler: &Compiler,
-        gathered: &Gathered,
+        gathered: &[&mut Gathered],
         Binned { products, batches, is_all }: Binned<'_>,
         framebuffer: &mut TiledFramebuffer,
         ends_pass: bool,
     ) -> Result<(), OutOfMemory> {
-        let (Gathered { jobs, shadings, .. }, batches, is_last) = (gathered, &batches, ends_pass && is_all);
+        let (batches, is_last) = (&batches, ends_pass && is_all);
+        let draws = &SmallVec::<[_; 1]>::from_iter(gathered.iter().map(|list| list.as_list()));
         let captured = products.iter().map(|products| &products.captured);
         // SAFETY: the products hold their vertices, and the application keeps the buffers alive.
-        unsafe { self.transform_feedback.write(|draw| gathered.state(draw), captured, batches) }?;
+        unsafe { self.transform_feedback.write(|draw| Gathered::state(gathered, draw), captured, batches) }?;
         let bins = &Vec::from_iter(products.iter().map(|products| &products.bins));
         let (tiles, strips) =
             framebuffer.tiles(bins.iter().flat_map(|bins| bins.touched()).copied(), is_last)?;
-        let segment = Segment { compiler, framebuffer, jobs, shadings, bins, batches, is_last };
+        let segment = Segment { compiler, framebuffer, draws, bins, batches, is_last };
         let (next_tile, next_strip) = (AtomicUsize::new(0), AtomicUsize::new(0));
         let threads = rayon::current_num_threads();
         let cutting_workers = if compiler.runtime.settings.disabled.bands { 1 } else { threads };
@@ -119,7 +121,9 @@ impl BackEnd {
             }
             Ok(())
         };
-        job_graph::phase("tiles", || self.workers[..count].par_iter_mut().try_for_each(work))?;
+        job_graph::phase("tiles", |phase| {
+            self.workers[..count].par_iter_mut().try_for_each(|worker| phase.enter(|| work(worker)))
+        })?;
         if is_last { Ok(()) } else { framebuffer.mark_begun(&tiles) }
     }
 }

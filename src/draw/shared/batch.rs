@@ -1,11 +1,12 @@
 //! Cutting large draws into batches, and packing small ones together.
 //!
-//! Where a batch ends depends on the draws alone: on neither the width of a vector nor the number of threads.
+//! Where a draw is cut depends on that draw alone: on neither the width of a vector nor the number of threads.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use super::state::{DrawState, Scissors, Work};
+use crate::device::job_graph::JobId;
 use crate::draw::assembly::Cursor;
 use crate::simd::claim_after;
 
@@ -17,7 +18,7 @@ const PIECE_OVERHEAD: u32 = 8;
 /// Some consecutive primitives of one instance of a draw, or all the primitives of some instances.
 #[derive(Clone)]
 pub struct Piece {
-    /// The draw's index in its segment.
+    /// The draw's number in its segment.
     pub draw: u32,
     pub cursor: Cursor,
     /// The primitives, counted from the start of the instance as their IDs are. In a mesh draw they are workgroups.
@@ -33,6 +34,8 @@ pub struct DrawBatch {
     /// The states of the pieces, in order. A clear needs none.
     pub states: Vec<PieceState>,
     cost: u32,
+    /// The job after which the batch could begin, while the graph of jobs is being recorded.
+    pub release: Option<JobId>,
 }
 
 /// The draw state and the scissors that consecutive pieces of a batch share.
@@ -90,6 +93,10 @@ impl Piece {
 }
 
 impl DrawBatch {
+    pub fn released_by(self, release: Option<JobId>) -> Self {
+        DrawBatch { release, ..self }
+    }
+
     pub fn has_room(&self, cost: u32) -> bool {
         self.pieces.is_empty() || self.cost.saturating_add(cost) <= BATCH_PRIMITIVES
     }

@@ -29,6 +29,8 @@ pub struct Usage {
     /// The descriptors that image operations reach by a constant index, with that index.
     pub images: Vec<(BindingPoint, u32)>,
     pub samplers: Vec<(BindingPoint, u32)>,
+    /// Whether the shader has any operation on an image or a texel buffer.
+    pub reaches_images: bool,
     /// Whether the shader has a store or an atomic to a buffer or an image.
     pub writes_memory: bool,
     pub has_subgroups: bool,
@@ -117,6 +119,7 @@ impl Usage {
             outputs: stage.outputs.list,
             images: resources.images.list,
             samplers: resources.samplers.list,
+            reaches_images: resources.reaches_images,
             reads_input_attachments: resources.reads_input_attachments,
             local_size: module
                 .local_size()

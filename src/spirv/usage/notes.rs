@@ -18,7 +18,7 @@ pub fn notes<'b>(builder: &'b Builder, module: &Module) -> (StageNotes<'b>, Reso
     let (inputs, outputs, images, samplers) = Default::default();
     (
         StageNotes { builder, model: module.model, inputs, outputs, reads_outputs: false },
-        ResourceNotes { builder, images, samplers, reads_input_attachments: false },
+        ResourceNotes { builder, images, samplers, reaches_images: false, reads_input_attachments: false },
     )
 }
 
@@ -103,6 +103,7 @@ pub struct ResourceNotes<'b> {
     builder: &'b Builder,
     pub images: Notes<(BindingPoint, u32)>,
     pub samplers: Notes<(BindingPoint, u32)>,
+    pub reaches_images: bool,
     pub reads_input_attachments: bool,
 }
 
@@ -110,6 +111,7 @@ impl ResourceNotes<'_> {
     fn note(&mut self, operation: &ImageOperation) {
         let constant = |descriptor: Descriptor| Some((descriptor.point, descriptor.index.known()? as u32));
         self.reads_input_attachments |= operation.image_type.dim == spirv::Dim::DimSubpassData;
+        self.reaches_images = true;
         self.images.add(constant(operation.image));
         self.samplers.add(operation.sampler.and_then(constant));
     }

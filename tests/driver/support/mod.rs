@@ -256,7 +256,7 @@ pub fn in_child(settings: &[(&str, &str)], body: impl FnOnce()) -> Printed {
 }
 
 /// The words of `LAPILLI_DISABLE`.
-pub const MECHANISMS: [&str; 13] = [
+pub const MECHANISMS: [&str; 15] = [
     "passes",
     "specialization",
     "early-depth",
@@ -270,6 +270,8 @@ pub const MECHANISMS: [&str; 13] = [
     "fast-sampling",
     "lockstep",
     "bands",
+    "stretches",
+    "run-ahead",
 ];
 
 /// The values of `LAPILLI_ISA` that this processor can run, the fastest first.

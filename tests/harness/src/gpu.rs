@@ -138,7 +138,7 @@ impl Gpu {
         object
     }
 
-    pub(crate) fn memory(
+    pub fn memory(
         &self,
         requirements: vk::MemoryRequirements,
         flags: vk::MemoryPropertyFlags,

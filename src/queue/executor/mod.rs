@@ -2,7 +2,11 @@
 //!
 //! The replay runs on a worker, so that the parallel work of each command starts without a change of thread. One that
 //! waits for an event was begun by the queue's thread, and goes back there to wait. Dispatches that follow each other run
-//! together. Any other command outside a rendering begins when all before it are complete, and ends before the next.
+//! together, and [`passes`] overlap in part. Any other command outside a rendering begins when all before it are complete, and
+//! ends before the next.
+
+mod passes;
+mod renderers;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -11,13 +15,13 @@ use std::time::Duration;
 use ash::vk;
 use rayon::Scope;
 
+use self::renderers::{IdleRenderers, TakenRenderer};
 use crate::command::generated::{ExecutionSetEntries, ExecutionSetEntry, GeneratedCommands, GeneratedStep};
 use crate::command::{
     AnyDraw, BindPoints, Command, GroupDraw, Recording, Rendering, TransformFeedbackBuffers,
 };
 use crate::device::Runtime;
 use crate::device::limits::{MAX_MESH_WORKGROUPS, MAX_WORKGROUP_COUNT};
-use crate::draw::Renderer;
 use crate::pipeline::Compiler;
 use crate::pipeline::state::overwrite;
 use crate::queue::bound::CommandBufferState;
@@ -32,30 +36,33 @@ use crate::transfer::refresh;
 pub struct CommandExecutor {
     runtime: Arc<Runtime>,
     compiler: Arc<Compiler>,
-    renderer: Renderer,
+    renderers: IdleRenderers,
 }
 
 impl CommandExecutor {
     pub fn new(runtime: &Arc<Runtime>, compiler: &Arc<Compiler>) -> Self {
-        Self { runtime: runtime.clone(), compiler: compiler.clone(), renderer: Renderer::new(compiler) }
+        Self { runtime: runtime.clone(), compiler: compiler.clone(), renderers: IdleRenderers::new(compiler) }
     }
 
     /// Gives the peak of the memory that rendering has needed at once since the last call.
     pub fn take_peak_bytes(&mut self) -> usize {
-        self.renderer.take_peak_bytes()
+        self.renderers.take_peak_bytes()
     }
 
-    /// Executes a primary command buffer, and returns when it is complete.
+    /// Executes a primary command buffer, and returns when it is complete. After an error the executor is of no more use.
     ///
     /// # Safety
     ///
     /// The memory and the descriptor sets whose addresses the recording holds are alive until this returns.
     pub unsafe fn run(&mut self, recording: &Recording) -> Result<(), vk::Result> {
-        let Self { runtime, compiler, renderer } = self;
+        let Self { runtime, compiler, renderers } = self;
         let mut replay = Replay {
             runtime,
             compiler,
-            renderer,
+            renderer: renderers.take(),
+            idle_renderers: renderers,
+            ended_passes: Vec::new(),
+            commands_of_short_run: 0,
             stack: vec![(recording, recording.commands().iter())],
             bound: CommandBufferState::default(),
             dispatches: PendingDispatches::default(),
@@ -68,6 +75,7 @@ impl CommandExecutor {
         while let Some(event) = runtime.execute(|| rayon::scope(|scope| replay.advance(scope)))? {
             runtime.wait(Duration::MAX, || event.is_set())?;
         }
+        replay.idle_renderers.give_back(replay.renderer);
         Ok(())
     }
 }
@@ -77,7 +85,13 @@ impl CommandExecutor {
 struct Replay<'a> {
     runtime: &'a Runtime,
     compiler: &'a Compiler,
-    renderer: &'a mut Renderer,
+    /// The renderer of the present rendering, or else of the next.
+    renderer: TakenRenderer,
+    idle_renderers: &'a mut IdleRenderers,
+    /// The passes that the front end has run ahead of, and whose tiles have not begun, from the earliest on.
+    ended_passes: Vec<passes::EndedPass<'a>>,
+    /// How many more commands this thread executes before it looks for a long run of draws again.
+    commands_of_short_run: usize,
     /// The command buffers that have been entered, each with the commands that it has left.
     stack: Vec<(&'a Recording, std::slice::Iter<'a, Command<'a>>)>,
     bound: CommandBufferState<'a>,
@@ -95,9 +109,11 @@ impl<'a> Replay<'a> {
     /// Executes commands until there are no more, or until one must wait for the event that it returns.
     fn advance(&mut self, scope: &Scope<'_>) -> Option<&'a Event> {
         refresh::after_host();
-        while let Some((recording, commands)) = self.stack.last_mut()
-            && self.runtime.is_running()
-        {
+        while self.runtime.is_running() {
+            if self.gather_long_run(false, scope) {
+                continue;
+            }
+            let (recording, commands) = self.stack.last_mut()?;
             let (recording, command) = (*recording, commands.next());
             if !self.dispatches.is_empty() && !command.is_some_and(Command::may_overlap_dispatches) {
                 self.run_dispatches();
@@ -114,27 +130,18 @@ impl<'a> Replay<'a> {
 
     fn execute(&mut self, command: &'a Command<'a>, recording: &Recording, scope: &Scope<'_>) {
         match command {
-            Command::BindPipeline(pipeline) => self.bound.bind_pipeline(pipeline),
-            Command::BindShader { bind_point, stage, shader } => {
-                self.bound.bind_shader(*bind_point, *stage, shader.as_ref())
-            }
-            Command::SetState(change) => self.bound.set_state(*change),
-            Command::BindSet { bind_point, index, set } => self.bound.bind_set(*bind_point, *index, *set),
-            Command::PushConstants { bind_points, offset, bytes } => {
-                self.bound.push_constants(*bind_points, *offset, bytes)
-            }
-            Command::BindIndexBuffer(buffer, index_type) => {
-                self.bound.bind_index_buffer(*buffer, *index_type)
-            }
-            Command::SetRestartIndex(index) => self.bound.set_restart_index(Some(*index)),
-            Command::BindVertexBuffer { binding, buffer } => self.bound.bind_vertex_buffer(*binding, *buffer),
+            Command::BindPipeline(_)
+            | Command::BindShader { .. }
+            | Command::SetState(_)
+            | Command::BindSet { .. }
+            | Command::PushConstants { .. }
+            | Command::BindIndexBuffer(..)
+            | Command::SetRestartIndex(_)
+            | Command::BindVertexBuffer { .. } => _ = self.bound.apply(command),
 
             Command::BeginRendering(rendering) => self.begin_rendering(rendering),
             Command::Draw(draw) => self.draw(draw, scope),
-            Command::DrawIndirect(draws) => {
-                // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
-                unsafe { draws.read() }.for_each(|draw| self.draw(&draw, scope));
-            }
+            Command::DrawIndirect(draws) => self.draw_indirect(draws, scope),
             // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
             Command::DrawByteCount(draw) => self.draw(&AnyDraw::Vertices(unsafe { draw.read() }), scope),
             Command::ClearAttachment(clear) => {
@@ -144,7 +151,7 @@ impl<'a> Replay<'a> {
                     self.renderer.clear(clear, rect);
                 }
             }
-            Command::EndRendering => self.end_rendering(),
+            Command::EndRendering => self.end_rendering(scope),
 
             Command::BindTransformFeedbackBuffer { binding, buffer } => {
                 overwrite(&mut self.transform_feedback_buffers, *binding, &[*buffer])
@@ -201,6 +208,7 @@ impl<'a> Replay<'a> {
             // What the primary has bound is undefined afterwards, so it need not be put back.
             Command::Execute(secondary) => {
                 self.bound.enter_secondary();
+                self.commands_of_short_run = 0;
                 self.stack.push((secondary, secondary.commands().iter()));
             }
         }
@@ -245,24 +253,15 @@ impl<'a> Replay<'a> {
     }
 
     fn begin_rendering(&mut self, rendering: &'a Rendering) {
-        self.end_rendering();
-        self.rendering = Some(rendering);
-        // SAFETY: the caller of `CommandExecutor::run` keeps what the command names alive.
-        unsafe { self.renderer.begin(rendering) };
-        self.queries.send(self.renderer);
-        self.bound.begin_rendering();
-    }
-
-    fn end_rendering(&mut self) {
-        if let Some(rendering) = self.rendering.take() {
-            self.renderer.end();
-            let colors = rendering.colors.iter().flatten();
-            for subresource in colors.flat_map(|color| color.resolve.iter().chain([&color.subresource])) {
-                refresh::after_write(subresource.addresses());
-            }
-            refresh::after_shaders();
+        if let Some(unended) = self.rendering.replace(rendering) {
+            passes::finish_pass(&mut self.renderer, unended);
             self.queries.publish(self.runtime);
         }
+        self.commands_of_short_run = 0;
+        // SAFETY: the caller of `CommandExecutor::run` keeps what the command names alive.
+        unsafe { self.renderer.begin(rendering) };
+        self.queries.send(&mut self.renderer);
+        self.bound.begin_rendering();
     }
 
     fn draw(&mut self, draw: &AnyDraw, scope: &Scope<'_>) {
@@ -276,7 +275,7 @@ impl<'a> Replay<'a> {
             AnyDraw::Mesh(groups) | AnyDraw::Clusters(groups) => is_possible(groups),
         };
         // SAFETY: the caller of `CommandExecutor::run` keeps what is bound alive.
-        if has_work && self.rendering.is_some() && unsafe { self.bound.send(self.renderer) } {
+        if has_work && self.rendering.is_some() && unsafe { self.bound.send(self.renderer.tracker()) } {
             match draw {
                 AnyDraw::Vertices(draw) => self.renderer.draw(draw),
                 AnyDraw::Mesh(groups) => self.renderer.draw_mesh(groups),
@@ -336,7 +335,7 @@ impl<'a> Replay<'a> {
     /// Passes a change of the queries on to the renderer, or outside a rendering publishes those that have ended.
     fn settle_queries(&mut self) {
         match self.rendering {
-            Some(_) => self.queries.send(self.renderer),
+            Some(_) => self.queries.send(&mut self.renderer),
             None => self.queries.publish(self.runtime),
         }
     }
