@@ -10,7 +10,7 @@ use ash::vk;
 use crate::registry::{self, Extension};
 
 /// The version of Vulkan that the device implements. `icd.json` repeats it for the loader.
-pub const API_VERSION: u32 = vk::make_api_version(0, 1, 4, 303);
+pub const API_VERSION: u32 = vk::make_api_version(0, 1, 4, 360);
 
 /// The registry's name for each minor version of Vulkan 1.
 const VERSIONS: [&str; 5] =
