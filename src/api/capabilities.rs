@@ -51,8 +51,8 @@ commands!(
         info: *const vk::PhysicalDeviceExternalFenceInfo<'_>,
         properties: *mut vk::ExternalFenceProperties<'_>,
     ) {
-        use vk::ExternalFenceFeatureFlags as Feature;
-        let types = (*info).handle_type & vk::ExternalFenceHandleTypeFlags::OPAQUE_FD;
+        use vk::{ExternalFenceFeatureFlags as Feature, ExternalFenceHandleTypeFlags as Handle};
+        let types = (*info).handle_type & (Handle::OPAQUE_FD | Handle::SYNC_FD);
         (*properties).compatible_handle_types = types;
         (*properties).export_from_imported_handle_types = types;
         (*properties).external_fence_features =
@@ -64,8 +64,11 @@ commands!(
         info: *const vk::PhysicalDeviceExternalSemaphoreInfo<'_>,
         properties: *mut vk::ExternalSemaphoreProperties<'_>,
     ) {
-        use vk::ExternalSemaphoreFeatureFlags as Feature;
-        let types = (*info).handle_type & vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD;
+        use vk::{ExternalSemaphoreFeatureFlags as Feature, ExternalSemaphoreHandleTypeFlags as Handle};
+        let is_timeline = chain::find::<vk::SemaphoreTypeCreateInfo<'_>>((*info).p_next)
+            .is_some_and(|kind| kind.semaphore_type == vk::SemaphoreType::TIMELINE);
+        let types = (*info).handle_type
+            & if is_timeline { Handle::OPAQUE_FD } else { Handle::OPAQUE_FD | Handle::SYNC_FD };
         (*properties).compatible_handle_types = types;
         (*properties).export_from_imported_handle_types = types;
         (*properties).external_semaphore_features =

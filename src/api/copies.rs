@@ -4,6 +4,7 @@ use crate::api::arguments::{array, collect};
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::api::{addresses, chain};
+use crate::command::ResolveModes;
 use crate::registry::vk;
 
 /// Converts the regions of a `vkCmd*2` command, each to the structure that has the same members but no chain.
@@ -170,7 +171,13 @@ commands!(
     fn vkCmdResolveImage2(command_buffer: vk::CommandBuffer, info: *const vk::ResolveImageInfo2<'_>) {
         let (command_buffer, info) = (command_buffer.object_mut(), &*info);
         let modes = chain::find::<vk::ResolveImageModeInfoKHR<'_>>(info.p_next)
-            .map(|modes| [modes.resolve_mode, modes.stencil_resolve_mode])
+            .map(|modes| ResolveModes {
+                depth: modes.resolve_mode,
+                stencil: modes.stencil_resolve_mode,
+                skips_transfer_function: modes.flags.0
+                    & vk::ResolveImageFlagsKHR::SKIP_TRANSFER_FUNCTION_KHR.0
+                    != 0,
+            })
             .unwrap_or_default();
         for region in regions!(info as ImageResolve { src_subresource, src_offset, dst_subresource, dst_offset, extent })
         {

@@ -88,14 +88,13 @@ commands!(
     }
 
     fn vkWriteSamplerDescriptorsEXT(
-        device: vk::Device,
+        _device: vk::Device,
         count: u32,
         infos: *const vk::SamplerCreateInfo<'_>,
         places: *const vk::HostAddressRangeEXT,
     ) -> Result {
         for (info, place) in array(infos, count).iter().zip(array(places, count)) {
-            let index = device.object().heap_samplers()?.index(samplers::description(info).descriptor())?;
-            write(place, DescriptorType::SAMPLER, bytes_of(&index));
+            write(place, DescriptorType::SAMPLER, bytes_of(&samplers::description(info).descriptor()));
         }
         Ok(())
     }

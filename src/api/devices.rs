@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use once_cell::sync::OnceCell;
-
 use crate::api::arguments::{array, enumerate, enumerate_with};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, HostAllocator, Parent, handles};
@@ -15,7 +13,7 @@ use crate::pipeline::Compiler;
 use crate::queue::Queue;
 use crate::registry;
 use crate::registry::vk;
-use crate::resource::{AddressSpace, BorderColors, HeapSamplers};
+use crate::resource::{AddressSpace, BorderColors};
 
 pub struct Device {
     allocator: HostAllocator,
@@ -25,17 +23,9 @@ pub struct Device {
     pub compiler: Arc<Compiler>,
     pub address_space: Arc<AddressSpace>,
     pub border_colors: BorderColors,
-    heap_samplers: OnceCell<Arc<HeapSamplers>>,
     pub queue: vk::Queue,
     /// The flags that the queue was created with. It locks itself whether or not they ask for that.
     queue_flags: vk::DeviceQueueCreateFlags,
-}
-
-impl Device {
-    /// Gives the table of the samplers in descriptor heaps, which only a device that uses heaps has.
-    pub fn heap_samplers(&self) -> Result<&Arc<HeapSamplers>> {
-        Ok(self.heap_samplers.get_or_try_init(HeapSamplers::new)?)
-    }
 }
 
 handles!(vk::Device => Device, vk::Queue => Queue);
@@ -196,7 +186,6 @@ commands!(
             compiler,
             address_space,
             border_colors: BorderColors::default(),
-            heap_samplers: OnceCell::new(),
             queue,
             queue_flags,
         };

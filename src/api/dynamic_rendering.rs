@@ -11,7 +11,9 @@ use crate::api::handle::Handle;
 use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, Rendering};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::pipeline::state::Locations;
-use crate::registry::vk::RenderingEndInfoKHR;
+use crate::registry::vk::{
+    RenderingAttachmentFlagsInfoKHR, RenderingAttachmentFlagsKHR, RenderingEndInfoKHR,
+};
 
 /// The granularity of render areas is one pixel, since any area is as good as another.
 pub const GRANULARITY: vk::Extent2D = vk::Extent2D { width: 1, height: 1 };
@@ -56,6 +58,9 @@ unsafe fn attachment(
         store: suspending || info.store_op != vk::AttachmentStoreOp::DONT_CARE,
         resolve: resolves.then(target).flatten(),
         resolve_mode: info.resolve_mode,
+        skips_transfer_function: chain::find::<RenderingAttachmentFlagsInfoKHR<'_>>(info.p_next).is_some_and(
+            |more| more.flags.0 & RenderingAttachmentFlagsKHR::RESOLVE_SKIP_TRANSFER_FUNCTION_KHR.0 != 0,
+        ),
     })
 }
 

@@ -4,7 +4,6 @@ use std::ffi::c_void;
 use std::sync::Arc;
 
 use crate::api::arguments::{array, collect};
-use crate::api::handle::Handle;
 use crate::api::{Result, chain, samplers};
 use crate::registry::vk;
 use crate::resource::{BindingMapping, HeapLayout, HeapLocator, MappingSource, PipelineLayout};
@@ -17,8 +16,8 @@ pub unsafe fn read(first: *const c_void) -> Result<Vec<BindingMapping>> {
 }
 
 /// Makes the layout of a shader that uses heaps.
-pub unsafe fn layout(device: vk::Device, mappings: &[BindingMapping]) -> Result<Arc<PipelineLayout>> {
-    let heaps = HeapLayout::new(mappings, device.object().heap_samplers()?)?;
+pub fn layout(mappings: &[BindingMapping]) -> Result<Arc<PipelineLayout>> {
+    let heaps = HeapLayout::new(mappings)?;
     Ok(Arc::new(PipelineLayout { sets: Vec::new(), heaps: Some(heaps) }))
 }
 

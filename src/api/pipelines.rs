@@ -95,7 +95,7 @@ unsafe fn shader(
     let (_, pipeline_chain) = info.flags_and_chain();
     let features = features(device, pipeline_chain, stage);
     let layout = match info.wide_flags().contains(vk::PIPELINE_CREATE_2_DESCRIPTOR_HEAP_BIT_EXT) {
-        true => &mappings::layout(device, &code.mappings)?,
+        true => &mappings::layout(&code.mappings)?,
         false => layout.object(),
     };
     // With binaries the module is ignored, and may have been destroyed.

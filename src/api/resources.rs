@@ -2,12 +2,11 @@
 
 use std::ffi::c_void;
 
-use ash::vk;
-
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain, external, samplers};
+use crate::registry::vk;
 use crate::resource::{Buffer, BufferView, DeviceMemory, Image, ImageView, Placement};
 use crate::{diagnostic, format};
 
@@ -51,9 +50,12 @@ pub unsafe fn new_view(info: &vk::ImageViewCreateInfo<'_>, placement: Placement)
 
 /// Reads the opaque data of an image or a view that is created for capture and replay.
 unsafe fn replay_placement(next: *const c_void) -> Placement {
-    let data = chain::find::<vk::OpaqueCaptureDescriptorDataCreateInfoEXT<'_>>(next);
+    let of_buffers = chain::find::<vk::OpaqueCaptureDescriptorDataCreateInfoEXT<'_>>(next)
+        .map(|info| info.opaque_capture_descriptor_data);
+    let of_heaps =
+        || Some(chain::find::<vk::OpaqueCaptureDataCreateInfoEXT<'_>>(next)?.p_data.as_ref()?.address);
     Placement::of_opaque_address(
-        data.map_or(0, |data| data.opaque_capture_descriptor_data.cast::<u64>().read_unaligned()),
+        of_buffers.or_else(of_heaps).map_or(0, |data| data.cast::<u64>().read_unaligned()),
     )
 }
 

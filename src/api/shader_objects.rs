@@ -33,7 +33,7 @@ unsafe fn shader_object(device: vk::Device, info: &vk::ShaderCreateInfoEXT<'_>) 
         shaders::code(info.stage, words.into(), info.p_name, info.p_specialization_info, info.p_next)?
     };
     let layout = if info.flags.contains(vk::SHADER_CREATE_DESCRIPTOR_HEAP_BIT_EXT) {
-        mappings::layout(device, &code.mappings)?
+        mappings::layout(&code.mappings)?
     } else {
         let sets = array(info.p_set_layouts, info.set_layout_count).iter().map(|set| set.optional().cloned());
         Arc::new(PipelineLayout { sets: collect(sets)?, heaps: None })

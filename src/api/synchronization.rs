@@ -51,7 +51,7 @@ commands!(
         handle: *mut vk::Fence,
     ) -> Result {
         let is_exportable = chain::find::<vk::ExportFenceCreateInfo<'_>>((*info).p_next)
-            .is_some_and(|export| !export.handle_types.is_empty());
+            .is_some_and(|export| export.handle_types.contains(vk::ExternalFenceHandleTypeFlags::OPAQUE_FD));
         let is_signaled = (*info).flags.contains(vk::FenceCreateFlags::SIGNALED);
         device.create(callbacks, Fence::new(is_signaled, is_exportable)?, handle)
     }
@@ -87,8 +87,10 @@ commands!(
         callbacks: *const vk::AllocationCallbacks<'_>,
         handle: *mut vk::Semaphore,
     ) -> Result {
-        let is_exportable = chain::find::<vk::ExportSemaphoreCreateInfo<'_>>((*info).p_next)
-            .is_some_and(|export| !export.handle_types.is_empty());
+        let is_exportable =
+            chain::find::<vk::ExportSemaphoreCreateInfo<'_>>((*info).p_next).is_some_and(|export| {
+                export.handle_types.contains(vk::ExternalSemaphoreHandleTypeFlags::OPAQUE_FD)
+            });
         let initial_value = chain::find::<vk::SemaphoreTypeCreateInfo<'_>>((*info).p_next)
             .filter(|info| info.semaphore_type == vk::SemaphoreType::TIMELINE)
             .map(|info| info.initial_value);

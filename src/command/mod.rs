@@ -29,7 +29,7 @@ pub use draw::{
 pub use indirect_copy::IndirectCopies;
 pub use pipeline::{GraphicsPipeline, Pipeline};
 pub use rendering::{Attachment, AttachmentFormats, ClearAttachment, ClearTarget, Load, Rendering};
-pub use transfer::Transfer;
+pub use transfer::{ResolveModes, Transfer};
 
 use crate::pipeline::Shader;
 use crate::pipeline::state::GraphicsState;

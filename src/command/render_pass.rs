@@ -12,6 +12,7 @@ use smallvec::SmallVec;
 
 use crate::command::{Attachment, AttachmentFormats, Command, CommandBuffer, Load, Rendering};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::registry::vk::ATTACHMENT_DESCRIPTION_RESOLVE_SKIP_TRANSFER_FUNCTION_BIT_KHR;
 use crate::resource::ImageView;
 
 pub struct RenderPass {
@@ -195,6 +196,8 @@ impl RenderPassInstance {
                 || self.pass.attachments[index].outlives(aspect, self.subpass),
             resolve: target.filter(|_| mode != vk::ResolveModeFlags::NONE),
             resolve_mode: mode,
+            skips_transfer_function: (self.pass.attachments[resolve.unwrap_or(index)].description.flags)
+                .contains(ATTACHMENT_DESCRIPTION_RESOLVE_SKIP_TRANSFER_FUNCTION_BIT_KHR),
         })
     }
 

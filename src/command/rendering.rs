@@ -107,11 +107,20 @@ pub struct Attachment {
     pub resolve: Option<Subresource>,
     /// How samples are combined, both for `resolve` and for the implicit resolve of a single-sampled attachment.
     pub resolve_mode: vk::ResolveModeFlags,
+    /// Whether the samples of an sRGB attachment are averaged as they are stored, and not in linear light.
+    pub skips_transfer_function: bool,
 }
 
 impl Attachment {
     pub fn stored(subresource: Subresource, load: Load) -> Self {
-        Self { subresource, load, store: true, resolve: None, resolve_mode: vk::ResolveModeFlags::NONE }
+        Self {
+            subresource,
+            load,
+            store: true,
+            resolve: None,
+            resolve_mode: vk::ResolveModeFlags::NONE,
+            skips_transfer_function: false,
+        }
     }
 }
 

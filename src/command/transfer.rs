@@ -35,11 +35,19 @@ pub enum Transfer {
         source_offset: [u32; 3],
         destination_offset: [u32; 3],
         extent: [u32; 3],
-        /// How the samples of depth or stencil are combined. Those of a colour are combined as its format says.
         mode: vk::ResolveModeFlags,
     },
     /// Copies whose regions are read when the command executes.
     Indirect(Box<IndirectCopies>),
+}
+
+/// How a resolve command combines samples.
+#[derive(Clone, Copy, Default)]
+pub struct ResolveModes {
+    pub depth: vk::ResolveModeFlags,
+    pub stencil: vk::ResolveModeFlags,
+    /// Whether the samples of an sRGB colour are averaged as they are stored, and not in linear light.
+    pub skips_transfer_function: bool,
 }
 
 /// One side of a blit, with the layers of an array as its third axis.
@@ -176,17 +184,16 @@ impl CommandBuffer {
         }
     }
 
-    /// Resolves each aspect of a region. The modes are those of depth and of stencil.
+    /// Resolves each aspect of a region.
     pub fn resolve_image(
         &mut self,
         source: &Image,
         destination: &Image,
         resolve: &vk::ImageResolve,
-        modes: [vk::ResolveModeFlags; 2],
+        modes: ResolveModes,
     ) {
         for aspect in aspects(resolve.src_subresource.aspect_mask) {
-            let mode = modes[usize::from(aspect == Aspect::STENCIL)];
-            self.resolve_aspect(source, destination, resolve, aspect, mode);
+            self.resolve_aspect(source, destination, resolve, aspect, modes);
         }
     }
 
@@ -196,20 +203,29 @@ impl CommandBuffer {
         destination: &Image,
         resolve: &vk::ImageResolve,
         aspect: Aspect,
-        mode: vk::ResolveModeFlags,
+        modes: ResolveModes,
     ) {
         let (from, to) = (&resolve.src_subresource, &resolve.dst_subresource);
         let source_offset = first_block(source, from, resolve.src_offset);
         let destination_offset = first_block(destination, to, resolve.dst_offset);
         let count = block_count(source, from, resolve.extent);
-        let source = source.subresource(aspect, from.mip_level);
+        let mut source = source.subresource(aspect, from.mip_level);
+        if modes.skips_transfer_function {
+            source.format = source.format.without_transfer_function();
+        }
+        let mode = match aspect {
+            Aspect::DEPTH => modes.depth,
+            Aspect::STENCIL => modes.stencil,
+            _ if source.format.numeric.is_integer() => vk::ResolveModeFlags::SAMPLE_ZERO,
+            _ => vk::ResolveModeFlags::AVERAGE,
+        };
         let destination = destination.subresource(aspect, to.mip_level);
         let extent = std::array::from_fn(|axis| {
             count[axis]
                 .min(source.blocks()[axis].saturating_sub(source_offset[axis]))
                 .min(destination.blocks()[axis].saturating_sub(destination_offset[axis]))
         });
-        if !extent.contains(&0) {
+        if !extent.contains(&0) && source.format.bytes == destination.format.bytes {
             self.record_transfer(Transfer::Resolve {
                 source,
                 destination,

@@ -10,7 +10,7 @@ use crate::registry::Extension;
 
 const COMMAND: &str = "LAPILLI_WRITE_DOCS=1 cargo test --lib document";
 
-/// The differences in extensions and features that `vulkaninfo` shows.
+/// The differences in extensions, features, formats and limits that `vulkaninfo` shows.
 const ONLY_IN_LAVAPIPE: &str = "\
 | What | Why Lapilli lacks it |
 | --- | --- |
@@ -18,9 +18,20 @@ const ONLY_IN_LAVAPIPE: &str = "\
 | Sparse binding and residency | An image or a buffer is bound to one range of memory, and no shader can ask what is resident. |
 | `VK_KHR_cooperative_matrix`, `VK_NV_cooperative_matrix2` | Programs prefer these to their other kernels, so they wait for a matrix product that is faster than those. |
 | `VK_AMDX_shader_enqueue` | Work graphs are provisional. |
-| `strictLines` | Lines in the default mode are parallelograms. `VK_KHR_line_rasterization` gives rectangles. |
+| `VK_EXT_debug_marker` | `VK_EXT_debug_utils` has replaced it, and has its names, tags and labels. |
+| `unifiedImageLayoutsVideo` | It concerns only video, which neither driver has. |
+| `strictLines` | Lines in the default mode are parallelograms, and a change would alter the pictures of existing programs. `VK_KHR_line_rasterization` gives rectangles. |
 | `quadDivergentImplicitLod` | It is not promised that the lanes of one quad may sample different images with an implicit level of detail. |
 | The `NonUniformIndexingNative` properties of images | Indexing works, but each distinct image in a vector is sampled in turn. |
+| Blits of the `USCALED` and `SSCALED` formats | These formats serve only as vertex attributes. lavapipe can neither copy to such an image nor sample it. |
+| Images and texel buffers of two to four 64-bit integers | SPIR-V has image formats for one 64-bit integer alone. |
+| Linear filtering of `S8_UINT` | Integers are not filtered. |
+| Cubes of 32,768 texels on a side | A descriptor has room for 15 levels, and no 2D image of either driver is wider than 16,384. |
+| Descriptor buffers of 4 GiB, heaps of 12 GB, and their alignment of 4 | Kernels hold offsets in signed 32-bit lanes. The alignment is 16, so that no field of a descriptor straddles a cache line. |
+| Interpolation offsets of up to 2 pixels, in 256ths | Offsets are in sixteenths and stay inside the pixel, which is what the specification asks. Finer steps would alter the pictures of existing programs. |
+| Two attachments with dual-source blending | Only the first colour output has a second source, as in Direct3D. |
+| Command buffers nested without limit | Freeing nested recordings takes stack, so the limit is 256. |
+| `viewportBoundsRange` up to 32,768 | It ends at 32,767, as the specification asks for viewports of 16,384. |
 ";
 
 /// Gives the specification's spelling of one of `ash`'s names.

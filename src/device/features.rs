@@ -331,7 +331,7 @@ features! {
         }
         VK_EXT_descriptor_heap => PhysicalDeviceDescriptorHeapFeaturesEXT {
             descriptor_heap: true,
-            descriptor_heap_capture_replay: false,
+            descriptor_heap_capture_replay: true,
         }
         VK_KHR_device_address_commands => PhysicalDeviceDeviceAddressCommandsFeaturesKHR {
             device_address_commands: true,

@@ -6,7 +6,7 @@ use ash::vk;
 
 /// The largest side of a 1D, 2D or cube image, of a framebuffer and of a viewport.
 pub const MAX_IMAGE_DIMENSION: u32 = 16384;
-pub const MAX_IMAGE_DIMENSION_3D: u32 = 2048;
+pub const MAX_IMAGE_DIMENSION_3D: u32 = 4096;
 /// The most layers that an image or a framebuffer can have.
 pub const MAX_LAYERS: u32 = 2048;
 pub const MAX_TEXEL_BUFFER_ELEMENTS: u32 = 1 << 27;
@@ -37,7 +37,7 @@ pub const VIEWPORT_SLOTS: usize = 16;
 
 pub const MAX_TESSELLATION_LEVEL: u32 = 64;
 pub const MAX_PATCH_SIZE: u32 = 32;
-pub const MAX_PATCH_COMPONENTS: u32 = 120;
+pub const MAX_PATCH_COMPONENTS: u32 = MAX_VARYING_COMPONENTS as u32;
 pub const MAX_GEOMETRY_INVOCATIONS: u32 = 32;
 pub const MAX_GEOMETRY_VERTICES: u32 = 1024;
 pub const MAX_STREAMS: usize = 4;
@@ -65,14 +65,14 @@ pub const MAX_EXTRA_OVERESTIMATION: f32 = 4.0;
 pub const INTERPOLATION_OFFSET_BITS: u32 = 4;
 pub const INTERPOLATION_OFFSET_RANGE: [f32; 2] = [-0.5, 0.5 - 1.0 / (1 << INTERPOLATION_OFFSET_BITS) as f32];
 pub const MAX_ANISOTROPY: f32 = 16.0;
-pub const MAX_LOD_BIAS: f32 = 15.0;
+pub const MAX_LOD_BIAS: f32 = 16.0;
 
 pub const MAX_WORKGROUP_INVOCATIONS: u32 = 1024;
 pub const MAX_WORKGROUP_COUNT: u32 = 65535;
 pub const MAX_SHARED_MEMORY_BYTES: u32 = 32 << 10;
 
 /// Sets are plain memory, so nothing but the size of that memory bounds the descriptors of a kind.
-const MAX_DESCRIPTORS: u32 = 1 << 16;
+const MAX_DESCRIPTORS: u32 = MAX_DESCRIPTORS_IN_SET;
 /// The size of a sampler's descriptor in a descriptor buffer.
 pub const SAMPLER_DESCRIPTOR_BYTES: usize = 40;
 /// The size of a buffer's descriptor in a descriptor buffer.
@@ -91,11 +91,11 @@ pub const MAX_EXECUTION_SET_ENTRIES: u32 = 1 << 20;
 /// The most descriptors that one set can have, of all types together.
 pub const MAX_DESCRIPTORS_IN_SET: u32 = 1 << 20;
 pub const MAX_PUSH_DESCRIPTORS: u32 = 32;
-pub const MAX_INLINE_BLOCKS: u32 = 32;
-pub const MAX_INLINE_BLOCK_BYTES: u32 = 4096;
+pub const MAX_INLINE_BLOCKS: u32 = 64;
+pub const MAX_INLINE_BLOCK_BYTES: u32 = 1 << 20;
 pub const MAX_SAMPLERS: u32 = 1 << 20;
-pub const MAX_DYNAMIC_BUFFERS: u32 = 32;
-pub const MAX_INPUT_ATTACHMENTS: u32 = 64;
+pub const MAX_DYNAMIC_BUFFERS: u32 = MAX_DESCRIPTORS / 2;
+pub const MAX_INPUT_ATTACHMENTS: u32 = MAX_DESCRIPTORS;
 
 pub fn limits() -> vk::PhysicalDeviceLimits {
     vk::PhysicalDeviceLimits {
@@ -108,7 +108,7 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         max_uniform_buffer_range: 65536,
         max_storage_buffer_range: 1 << 30,
         max_push_constants_size: MAX_PUSH_CONSTANT_BYTES as u32,
-        max_memory_allocation_count: 1 << 20,
+        max_memory_allocation_count: u32::MAX,
         max_sampler_allocation_count: MAX_SAMPLERS,
         buffer_image_granularity: 1,
 
@@ -172,8 +172,8 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         min_texel_buffer_offset_alignment: BUFFER_OFFSET_ALIGNMENT,
         min_uniform_buffer_offset_alignment: BUFFER_OFFSET_ALIGNMENT,
         min_storage_buffer_offset_alignment: BUFFER_OFFSET_ALIGNMENT,
-        min_texel_offset: -8,
-        max_texel_offset: 7,
+        min_texel_offset: -32,
+        max_texel_offset: 31,
         min_texel_gather_offset: -32,
         max_texel_gather_offset: 31,
         min_interpolation_offset: INTERPOLATION_OFFSET_RANGE[0],

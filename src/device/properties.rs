@@ -497,21 +497,21 @@ properties! {
         VK_KHR_maintenance10 => PhysicalDeviceMaintenance10PropertiesKHR {
             rgba4_opaque_black_swizzled: vk::TRUE,
             resolve_srgb_format_applies_transfer_function: vk::TRUE,
-            resolve_srgb_format_supports_transfer_function_control: vk::FALSE,
+            resolve_srgb_format_supports_transfer_function_control: vk::TRUE,
         }
         VK_EXT_map_memory_placed => PhysicalDeviceMapMemoryPlacedPropertiesEXT {
             min_placed_memory_map_alignment: crate::os::pages::page_bytes() as u64,
         }
         VK_EXT_mesh_shader => PhysicalDeviceMeshShaderPropertiesEXT {
             max_task_work_group_total_count: MAX_MESH_WORKGROUPS,
-            max_task_work_group_count: [MAX_WORKGROUP_COUNT; 3],
+            max_task_work_group_count: [MAX_WORKGROUP_COUNT + 1; 3],
             max_task_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
             max_task_work_group_size: [MAX_WORKGROUP_INVOCATIONS; 3],
             max_task_payload_size: MAX_TASK_PAYLOAD_BYTES,
             max_task_shared_memory_size: MAX_SHARED_MEMORY_BYTES,
             max_task_payload_and_shared_memory_size: MAX_TASK_PAYLOAD_BYTES + MAX_SHARED_MEMORY_BYTES,
             max_mesh_work_group_total_count: MAX_MESH_WORKGROUPS,
-            max_mesh_work_group_count: [MAX_WORKGROUP_COUNT; 3],
+            max_mesh_work_group_count: [MAX_WORKGROUP_COUNT + 1; 3],
             max_mesh_work_group_invocations: MAX_WORKGROUP_INVOCATIONS,
             max_mesh_work_group_size: [MAX_WORKGROUP_INVOCATIONS; 3],
             max_mesh_shared_memory_size: MAX_SHARED_MEMORY_BYTES,

@@ -12,7 +12,10 @@ pub fn features(format: &Format) -> vk::FormatProperties {
                 | Feature::STORAGE_IMAGE_ATOMIC
                 | Feature::TRANSFER_SRC
                 | Feature::TRANSFER_DST,
-            Feature::VERTEX_BUFFER | Feature::STORAGE_TEXEL_BUFFER | Feature::STORAGE_TEXEL_BUFFER_ATOMIC,
+            Feature::VERTEX_BUFFER
+                | Feature::UNIFORM_TEXEL_BUFFER
+                | Feature::STORAGE_TEXEL_BUFFER
+                | Feature::STORAGE_TEXEL_BUFFER_ATOMIC,
         ),
         Kind::Color if format.bit_depth() == 64 => (Feature::empty(), Feature::VERTEX_BUFFER),
         Kind::Color => (color_image(format), buffer(format)),
@@ -22,9 +25,8 @@ pub fn features(format: &Format) -> vk::FormatProperties {
             (readable(format) | Feature::DEPTH_STENCIL_ATTACHMENT | Feature::BLIT_DST, Feature::empty())
         }
     };
-    // The application can map a linear image, so it can have no plane that the application does not know of.
-    let linear_tiling_features =
-        when(format.kind == Kind::Color || format.is_ycbcr(), optimal_tiling_features);
+    let is_depth_stencil = matches!(format.kind, Kind::DepthStencil { .. });
+    let linear_tiling_features = when(!is_depth_stencil, optimal_tiling_features);
     vk::FormatProperties { linear_tiling_features, optimal_tiling_features, buffer_features }
 }
 
@@ -74,11 +76,11 @@ fn is_image_texel(format: &Format) -> bool {
 }
 
 fn is_renderable(format: &Format) -> bool {
-    is_image_texel(format) && format.bytes.is_power_of_two() && format.numeric != Numeric::SharedExponent
+    is_image_texel(format) && format.numeric != Numeric::SharedExponent
 }
 
 fn is_storable(format: &Format) -> bool {
-    is_renderable(format) && format.numeric != Numeric::Srgb
+    is_renderable(format) && format.bytes.is_power_of_two() && format.numeric != Numeric::Srgb
 }
 
 fn has_atomics(format: &Format) -> bool {
@@ -119,7 +121,7 @@ fn color_image(format: &Format) -> Feature {
 
 fn buffer(format: &Format) -> Feature {
     Feature::VERTEX_BUFFER
-        | when(is_image_texel(format), Feature::UNIFORM_TEXEL_BUFFER)
+        | when(!is_scaled(format), Feature::UNIFORM_TEXEL_BUFFER)
         | when(is_storable(format), Feature::STORAGE_TEXEL_BUFFER)
         | when(has_atomics(format), Feature::STORAGE_TEXEL_BUFFER_ATOMIC)
 }

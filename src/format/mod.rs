@@ -176,6 +176,13 @@ impl Format {
         }
     }
 
+    /// The format that reads the same bits with no transfer function: this one, unless it is an sRGB colour.
+    pub fn without_transfer_function(&'static self) -> &'static Format {
+        let twin = Format { numeric: Numeric::Unorm, ..*self };
+        let is_twin = |other: &&Format| Format { vk: self.vk, ..**other } == twin;
+        if self.numeric == Numeric::Srgb { all().iter().find(is_twin).unwrap_or(self) } else { self }
+    }
+
     /// The compatible compressed format that decodes the same blocks to other bits, if there is one.
     pub fn other_reading(&self) -> Option<&'static Format> {
         if (vk::Format::ASTC_4X4_UNORM_BLOCK..=vk::Format::ASTC_12X12_SRGB_BLOCK).contains(&self.vk) {

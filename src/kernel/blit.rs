@@ -1,16 +1,17 @@
 //! The kernel of blits and resolves: one row of the destination.
 
 use std::mem::offset_of;
+use std::ops::Add;
 
-use ash::vk;
+use ash::vk::{self, ResolveModeFlags as Mode};
 use spirv::Dim;
 
 use super::abi::{Arguments, Ptr};
 use super::image::{self, BoundSampler, View};
 use super::texel::{self, Words};
 use super::{AbiStruct, argument, tile};
-use crate::format::Format;
-use crate::jit::ir::Function;
+use crate::format::{Format, Numeric};
+use crate::jit::ir::{Convert, Function};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
 use crate::resource::{
     DeviceAddress, ImageDescriptor, SamplerDescriptor, SamplerKey, Swizzle, ViewKey, ViewType,
@@ -35,8 +36,8 @@ pub enum Method {
     /// Bilinear, where each texel lies between four of its own, as in the next level of a mip chain.
     Halving,
     Trilinear,
-    /// The mean of this many samples, with no scaling.
-    Resolve(u32),
+    /// This many samples combined in this way, with no scaling.
+    Resolve(u32, vk::ResolveModeFlags),
 }
 
 /// The argument of a blit kernel.
@@ -96,15 +97,20 @@ fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
     point[0] = (x.to_float() + 0.5).fma(row.float(offset_of!(BlitRow, step)), point[0]);
 
     match key.method {
-        Method::Resolve(samples) => {
+        Method::Resolve(samples, mode) => {
             let view = linear_source(key, row).0;
-            let samples = if key.source.numeric.is_integer() { 1 } else { samples };
             let load =
                 |sample| texel::load(memory, view.base_texel([x, x.like(0)], Some(x.like(sample))), bytes);
-            if samples == 1 {
-                load(0)
-            } else {
-                tile::average(key.source, &(0..samples).map(load).collect::<Vec<_>>())
+            let all = || (0..samples).map(load).collect::<Vec<_>>();
+            match mode {
+                _ if samples == 1 => load(0),
+                Mode::AVERAGE if key.source.aspects() == vk::ImageAspectFlags::COLOR => {
+                    tile::average(key.source, &all())
+                }
+                Mode::AVERAGE | Mode::MIN | Mode::MAX => {
+                    [combine_depth_or_stencil(key.source, mode, &all())][..].into()
+                }
+                _ => load(0),
             }
         }
         Method::Nearest => {
@@ -130,6 +136,26 @@ fn texel_at<'b>(key: &BlitKey, row: AbiStruct<'b>, x: Val<'b>) -> Words<'b> {
             texel::encode(key.destination, image::sample(view, sampler, &operands))
         }
     }
+}
+
+/// Combines the samples of a depth or stencil texel, as they lie in memory. A mean is rounded only once.
+fn combine_depth_or_stencil<'b>(format: &Format, mode: Mode, samples: &[Words<'b>]) -> Val<'b> {
+    let is_float = format.numeric == Numeric::Sfloat;
+    let values = samples.iter().map(|words| match is_float {
+        true => words[0].bitcast(Type::F32),
+        false => words[0] & texel::greatest(format.channels[0].map_or(32, |channel| channel.bits)),
+    });
+    let count = samples.len() as u32;
+    let combined = match mode {
+        Mode::MIN => values.reduce(Val::min),
+        Mode::MAX => values.reduce(Val::max),
+        _ if is_float => {
+            let sum = values.map(|value| value.convert(Convert::FloatToFloat, Type::F64)).reduce(Add::add);
+            sum.map(|sum| (sum / count).convert(Convert::FloatToFloat, Type::F32))
+        }
+        _ => values.reduce(Add::add).map(|sum| (sum + count / 2) >> count.ilog2()),
+    };
+    combined.expect("a texel has samples").bits()
 }
 
 fn linear_source<'b>(key: &BlitKey, row: AbiStruct<'b>) -> (View<'b>, BoundSampler<'b>) {

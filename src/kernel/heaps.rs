@@ -7,7 +7,7 @@ use std::mem::offset_of;
 
 use super::AbiStruct;
 use super::abi::BoundResources;
-use crate::device::limits::{HEAP_ALIGNMENT, HEAP_IMAGE_BYTES, MAX_SAMPLERS};
+use crate::device::limits::{HEAP_ALIGNMENT, HEAP_IMAGE_BYTES, HEAP_SAMPLER_BYTES};
 use crate::jit::{Memory, Stability, Type, Val};
 use crate::resource::{
     BindingMapping, BoundSet, BufferDescriptor, DescriptorHeap, HeapLayout, HeapLocator, ImageDescriptor,
@@ -107,11 +107,18 @@ pub unsafe fn sampler_key(
     if let Some((_, Some(embedded))) = mapping(layout, point) {
         return embedded.key;
     }
-    let entry = constant_offset(layout, point, index, DescriptorPart::Sampler).and_then(|offset| {
+    let key = constant_offset(layout, point, index, DescriptorPart::Sampler).and_then(|offset| {
         // SAFETY: the caller's promise.
-        unsafe { read_word(&heaps[DescriptorHeap::Samplers as usize], offset, 4, 0) }
+        unsafe {
+            read_word(
+                &heaps[DescriptorHeap::Samplers as usize],
+                offset,
+                HEAP_SAMPLER_BYTES,
+                offset_of!(SamplerDescriptor, key),
+            )
+        }
     });
-    layout.samplers.key(entry.unwrap_or(0))
+    SamplerKey(key.unwrap_or(0))
 }
 
 /// Gives the memory of a heap, in a kernel whose first argument is `bound`.
@@ -168,12 +175,17 @@ impl<'b> BoundHeaps<'_, 'b> {
         )
     }
 
+    /// Gives the address of a descriptor of so many bytes, or that of the null one if it does not lie in its heap.
+    fn address(&self, heap: DescriptorHeap, offset: Val<'b>, bytes: u32) -> Val<'b> {
+        let heap = memory(self.bound, heap);
+        let exists = offset.below(heap.size) & (offset + bytes).le(heap.size);
+        exists.select(heap.base + offset.widen(), self.null)
+    }
+
     /// Gives the address of the descriptor of a view. The index is uniform.
     pub fn view(&self, descriptor: Descriptor<'b>) -> Val<'b> {
         let Some(offset) = self.offset(descriptor, DescriptorPart::Resource) else { return self.null };
-        let heap = memory(self.bound, DescriptorHeap::Resources);
-        let exists = offset.below(heap.size) & (offset + HEAP_IMAGE_BYTES).le(heap.size);
-        let address = exists.select(heap.base + offset.widen(), self.null);
+        let address = self.address(DescriptorHeap::Resources, offset, HEAP_IMAGE_BYTES);
         if !mapping(self.layout, descriptor.point).is_some_and(|(mapping, _)| mapping.has_conversion()) {
             return address;
         }
@@ -189,8 +201,7 @@ impl<'b> BoundHeaps<'_, 'b> {
             return builder.host_address(embedded);
         }
         let Some(offset) = self.offset(descriptor, DescriptorPart::Sampler) else { return self.null };
-        let entry = memory(self.bound, DescriptorHeap::Samplers).load(offset, Type::I32) & (MAX_SAMPLERS - 1);
-        builder.host_address(self.layout.samplers.first()) + (entry * size_of::<SamplerDescriptor>()).widen()
+        self.address(DescriptorHeap::Samplers, offset, HEAP_SAMPLER_BYTES)
     }
 
     /// Gives the memory of a uniform or storage buffer.

@@ -8,4 +8,6 @@ pub mod float_mode;
 mod linux;
 
 #[cfg(target_os = "linux")]
-pub use linux::{affinity, clock, futex, memory_limits, pages, perf_map, shared_file, signals, thread};
+pub use linux::{
+    affinity, clock, futex, memory_limits, pages, perf_map, shared_file, signals, sync_file, thread,
+};

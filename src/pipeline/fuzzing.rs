@@ -15,9 +15,7 @@ use crate::kernel::tessellation::{ControlKey, EvaluationKey, PatchLayout};
 use crate::kernel::tile::{DEPTH, TileLayout};
 use crate::kernel::varyings::Varyings;
 use crate::kernel::{Consumed, Emitted, ImageKeys};
-use crate::resource::{
-    BindingInfo, BindingMapping, Form, HeapLayout, HeapSamplers, PipelineLayout, SetLayout,
-};
+use crate::resource::{BindingInfo, BindingMapping, Form, HeapLayout, PipelineLayout, SetLayout};
 
 static COMPILER: Lazy<Compiler> =
     Lazy::new(|| Compiler::new(&Arc::new(Runtime::new(Settings::default(), Features::default()))));
@@ -42,7 +40,7 @@ static HEAP_LAYOUT: Lazy<Arc<PipelineLayout>> = Lazy::new(|| {
         has_combined_index: number / 8,
         ..BindingMapping::default()
     }));
-    let heaps = HeapSamplers::new().and_then(|samplers| HeapLayout::new(&mappings, &samplers)).ok();
+    let heaps = HeapLayout::new(&mappings).ok();
     Arc::new(PipelineLayout { sets: Vec::new(), heaps })
 });
 

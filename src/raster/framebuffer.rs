@@ -55,13 +55,19 @@ impl TiledFramebuffer {
             attachment.map_or(vk::Format::UNDEFINED, |attachment| attachment.subresource.format.vk)
         });
         let resolve_kernels = attachments.map(|attachment| {
-            let Attachment { subresource, resolve, resolve_mode: mode, .. } = attachment?;
+            let Attachment { subresource, resolve, resolve_mode: mode, skips_transfer_function, .. } =
+                attachment?;
+            let format = if skips_transfer_function {
+                subresource.format.without_transfer_function()
+            } else {
+                subresource.format
+            };
             let combines = match mode {
                 vk::ResolveModeFlags::AVERAGE => !subresource.format.numeric.is_integer(),
                 _ => matches!(mode, vk::ResolveModeFlags::MIN | vk::ResolveModeFlags::MAX),
             };
             (combines && (resolve.is_some() || subresource.samples < samples))
-                .then(|| compiler.fixed(ResolveKey { format: subresource.format, samples, mode }))
+                .then(|| compiler.fixed(ResolveKey { format, samples, mode }))
         });
         TiledFramebuffer {
             attachments,

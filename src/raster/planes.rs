@@ -93,6 +93,7 @@ macro_rules! by_texel_size {
             2 => $planes.$method::<2>($($argument),*),
             4 => $planes.$method::<4>($($argument),*),
             8 => $planes.$method::<8>($($argument),*),
+            12 => $planes.$method::<12>($($argument),*),
             16 => $planes.$method::<16>($($argument),*),
             _ => {}
         }

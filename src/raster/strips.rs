@@ -41,7 +41,6 @@ impl Strip {
                 continue;
             };
             let texel = &bytemuck::bytes_of(texel)[..subresource.format.bytes as usize];
-            // The size of every texel that can be rendered divides that of a line.
             let line: [u8; 64] = std::array::from_fn(|index| texel[index % texel.len()]);
             for (sample, y) in
                 (0..subresource.samples).flat_map(|sample| (top..bottom).map(move |y| (sample, y)))
@@ -50,7 +49,11 @@ impl Strip {
                     (subresource.texel(left, y, self.layer, sample), (right - left) as usize * texel.len());
                 // SAFETY: the render area was cut to the subresource, and the caller vouches for the rest.
                 let row = unsafe { std::slice::from_raw_parts_mut(start, length) };
-                fill_lines(level, row, &line, is_large(subresource).then_some(&series));
+                match bytemuck::try_cast_slice_mut::<u8, [u8; 12]>(row) {
+                    // The size of every other texel that can be rendered divides that of a line.
+                    Ok(texels) if texel.len() == 12 => texels.fill(std::array::from_fn(|index| line[index])),
+                    _ => fill_lines(level, row, &line, is_large(subresource).then_some(&series)),
+                }
             }
         }
     }

@@ -5,6 +5,7 @@ use ash::vk::{self, FormatFeatureFlags as Feature, ImageCreateFlags as Create, I
 use super::image::Image;
 use crate::device::limits;
 use crate::format::{self, Format, Kind};
+use crate::registry::vk::IMAGE_CREATE_ALIAS_SINGLE_LAYER_DESCRIPTOR_BIT_KHR;
 
 const ATTACHMENT: Feature =
     Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
@@ -60,7 +61,10 @@ pub fn image_capabilities(
         | Create::CUBE_COMPATIBLE
         | Create::TYPE_2D_ARRAY_COMPATIBLE
         | Create::TYPE_2D_VIEW_COMPATIBLE_EXT
-        | Create::MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_EXT;
+        | Create::MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_EXT
+        | Create::SAMPLE_LOCATIONS_COMPATIBLE_DEPTH_EXT
+        | Create::DESCRIPTOR_BUFFER_CAPTURE_REPLAY_EXT
+        | IMAGE_CREATE_ALIAS_SINGLE_LAYER_DESCRIPTOR_BIT_KHR;
     if format.is_compressed() {
         flags |= Create::BLOCK_TEXEL_VIEW_COMPATIBLE;
     }

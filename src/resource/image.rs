@@ -15,7 +15,8 @@ use smallvec::SmallVec;
 
 use super::address_space::{AddressSpace, MemoryBlock, Placement};
 use super::allocation::ALIGNMENT;
-use super::layout::{LevelTables, Padding, PlaneLayout, Subresource};
+use super::descriptor::ImageDescriptor;
+use super::layout::{LevelTable, LevelTables, Padding, PlaneLayout, Subresource, TableSlots};
 use super::memory::{DeviceMemory, SLACK};
 use super::watch::Watch;
 use crate::format::{self, Format};
@@ -65,6 +66,8 @@ pub struct Image {
     decoded_size: u64,
     /// The memory of the decoded copies and of the [words that mark writes](Self::written), at the latest once the image is bound.
     decoded: Option<Arc<MemoryBlock>>,
+    /// The room for the tables of its views, if it was created for capture and replay and has any.
+    table_slots: Option<TableSlots>,
     /// The tables of its views, once an image of several levels or of a multi-planar format is bound.
     level_tables: Option<Arc<LevelTables>>,
     /// The watch that a bound compressed image has, if more than a copy to it can write its blocks.
@@ -108,6 +111,7 @@ impl Image {
                     .usage
                     .intersects(vk::ImageUsageFlags::STORAGE | vk::ImageUsageFlags::COLOR_ATTACHMENT),
             may_alias: info.flags.contains(vk::ImageCreateFlags::ALIAS)
+                || info.tiling == vk::ImageTiling::LINEAR
                 || info.initial_layout == vk::ImageLayout::PREINITIALIZED
                 // A render pass can take such an image out of its first layout with no barrier.
                 || info.initial_layout == IMAGE_LAYOUT_ZERO_INITIALIZED_EXT && has_block_views,
@@ -119,6 +123,7 @@ impl Image {
             size: 0,
             decoded_size: 0,
             decoded: None,
+            table_slots: None,
             level_tables: None,
             watch: None,
             is_disjoint: format.is_multi_planar() && info.flags.contains(vk::ImageCreateFlags::DISJOINT),
@@ -180,7 +185,7 @@ impl Image {
         }
         self.place(address);
         self.level_tables =
-            (self.levels > 1 || self.format.is_multi_planar()).then(|| LevelTables::new(memory.space()));
+            self.has_tables().then(|| LevelTables::new(memory.space(), self.table_slots.clone()));
         let may_alias = self.may_alias || memory.is_shared();
         if self.decoded.is_some() && (may_alias || self.has_writable_blocks) {
             self.watch = Some(Watch::new(Self { watch: None, ..self.clone() }, memory, may_alias)?);
@@ -194,16 +199,39 @@ impl Image {
         space: &Arc<AddressSpace>,
         placement: Placement,
     ) -> Result<(), vk::Result> {
-        if self.decoded_size > 0 {
-            let bytes = self.written_offset() + size_of::<WrittenWords>();
-            self.decoded = Some(Arc::new(space.allocate_pages(bytes, placement)?));
+        let has_decoded = self.decoded_size > 0;
+        let start = if has_decoded {
+            (self.written_offset() + size_of::<WrittenWords>()).next_multiple_of(ALIGNMENT)
+        } else {
+            0
+        };
+        let bytes_per_layer = match self.format.is_multi_planar() {
+            true => TableSlots::PER_LAYER * size_of::<ImageDescriptor>(),
+            false => 2 * self.planes.len() * self.levels as usize * size_of::<LevelTable>(),
+        };
+        let end = start + if self.has_tables() { self.layers as usize * bytes_per_layer } else { 0 };
+        if end > 0 {
+            let block = Arc::new(space.allocate_pages(end, placement)?);
+            self.decoded = has_decoded.then(|| block.clone());
+            self.table_slots = Some(TableSlots { block, bytes: start..end });
         }
         Ok(())
     }
 
     /// The address that [`Self::place_for_replay`] must be given in a replay, which is zero if the image needs none.
     pub fn opaque_address(&self) -> u64 {
-        self.decoded.as_ref().map_or(0, |block| block.address().0)
+        self.table_slots.as_ref().map_or(0, |slots| slots.block.address().0)
+    }
+
+    fn has_tables(&self) -> bool {
+        self.levels > 1 || self.format.is_multi_planar()
+    }
+
+    /// Numbers the tables of levels that views can have, by all that decides what is in one.
+    pub(super) fn table_slot(&self, first: &Subresource, level: u32, layer: u32, is_large: bool) -> usize {
+        let holds = |plane| self.plane_subresource(plane, level).addresses().contains(&(first.base as u64));
+        let kind = 2 * self.planes.iter().position(holds).unwrap_or(0) + usize::from(is_large);
+        (kind * self.levels as usize + level as usize) * self.layers as usize + layer as usize
     }
 
     fn written_offset(&self) -> usize {
@@ -260,7 +288,7 @@ impl Image {
         for plane in self.planes.iter_mut().filter(|plane| plane.contents == Contents::Aspect(aspect)) {
             plane.memory = memory.place("a plane of an image", offset, size)?;
         }
-        self.level_tables.get_or_insert_with(|| LevelTables::new(memory.space()));
+        self.level_tables.get_or_insert_with(|| LevelTables::new(memory.space(), self.table_slots.clone()));
         Ok(())
     }
 

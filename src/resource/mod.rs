@@ -31,8 +31,8 @@ pub use buffer::{Buffer, BufferView};
 pub use capabilities::image_capabilities;
 pub use descriptor::{
     Binding, BindingInfo, BindingMapping, Bindings, BoundSet, BufferDescriptor, DescriptorHeap,
-    DescriptorPool, DescriptorSet, Form, HeapLayout, HeapLocator, HeapSamplers, ImageDescriptor, MAX_RANGE,
-    MappingSource, PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Swizzle, ViewKey, ViewType,
+    DescriptorPool, DescriptorSet, Form, HeapLayout, HeapLocator, ImageDescriptor, MAX_RANGE, MappingSource,
+    PipelineLayout, SamplerDescriptor, SamplerKey, SetLayout, Swizzle, ViewKey, ViewType,
 };
 pub use heap::Reservation;
 pub use image::Image;

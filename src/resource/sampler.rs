@@ -4,6 +4,7 @@ use ash::vk;
 use bytemuck::{Pod, Zeroable};
 
 use super::descriptor::{SamplerDescriptor, SamplerKey};
+use crate::device::limits::MAX_ANISOTROPY;
 
 /// The part of a Y′CbCr conversion that a sampler holds.
 #[derive(Clone, Copy, Default)]
@@ -116,15 +117,13 @@ impl SamplerDescription {
         };
         let key = SamplerKey::new(&info, vk::SamplerReductionMode::from_raw(self.reduction))
             .with_conversion(conversion);
-        SamplerDescriptor {
-            key,
-            lod_bias,
-            min_lod,
-            max_lod,
-            max_anisotropy: if key.is_anisotropic() { max_anisotropy } else { 1.0 },
-            border: border(vk::BorderColor::from_raw(self.border_color), self.custom_border),
-            _pad: 0,
+        let mut max_lod = max_lod.to_bits();
+        if key.is_anisotropic() {
+            let steps = (max_anisotropy.min(MAX_ANISOTROPY) - 1.0) / SamplerDescriptor::ANISOTROPY_STEP;
+            max_lod = max_lod & !SamplerDescriptor::ANISOTROPY_MASK | steps as u32;
         }
+        let border = border(vk::BorderColor::from_raw(self.border_color), self.custom_border);
+        SamplerDescriptor { key, lod_bias, min_lod, max_lod, border }
     }
 }
 

@@ -23,6 +23,7 @@ pub struct ImageView {
     level_tables: Option<Arc<LevelTables>>,
     /// Whether shaders may read the image while it is an attachment.
     pub feeds_back: bool,
+    first_layer: u32,
     /// The first of the slices that it shows as a storage image, and their count.
     slices: Option<[u32; 2]>,
 }
@@ -36,7 +37,8 @@ impl ImageView {
         placement: Placement,
     ) -> Result<Self, vk::Result> {
         let format = format::describe(info.format).ok_or(vk::Result::ERROR_FORMAT_NOT_SUPPORTED)?;
-        let level = info.subresource_range.base_mip_level;
+        let vk::ImageSubresourceRange { base_mip_level: level, base_array_layer: first_layer, .. } =
+            info.subresource_range;
         let subresources = ASPECTS.map(|aspect| {
             narrow(image.subresource(aspect_of_image(aspect, info), level), format.plane(aspect)?, info)
         });
@@ -46,8 +48,10 @@ impl ImageView {
             if let Some(tables) = image.level_tables().filter(|_| described.key.is_mipmapped()) {
                 let min_lod = (min_lod - level as f32).max(0.0);
                 descriptor.key = described.key.with_min_lod(min_lod > 0.0);
+                descriptor.planes[0].min_lod = min_lod;
+                let slot = image.table_slot(&levels[0], level, first_layer, described.key.is_large());
                 descriptor.level_table =
-                    tables.store(LevelTable::new(&levels, described.key, min_lod), placement)?;
+                    tables.store(LevelTable::new(&levels, described.key), slot, placement)?;
             }
         }
         Ok(Self {
@@ -55,6 +59,7 @@ impl ImageView {
             feeds_back: image.feeds_back,
             descriptor,
             level_tables: image.level_tables().cloned(),
+            first_layer,
             slices: None,
         })
     }
@@ -85,8 +90,11 @@ impl ImageView {
         if !descriptor.key.format().is_some_and(Format::is_multi_planar) {
             return Ok(descriptor);
         }
-        let whole =
-            self.level_tables.as_ref().map(|tables| tables.store_descriptor(&descriptor)).transpose()?;
+        let whole = self
+            .level_tables
+            .as_ref()
+            .map(|tables| tables.store_descriptor(&descriptor, self.first_layer))
+            .transpose()?;
         Ok(ImageDescriptor { level_table: whole.unwrap_or_default(), ..ImageDescriptor::default() })
     }
 
@@ -128,7 +136,8 @@ fn narrow(
     (compatible && subresource.layers > 0).then_some(Subresource { format, width, height, ..subresource })
 }
 
-/// What shaders see through a view, if anything: a descriptor with no table of levels yet, and the levels.
+/// What shaders see through a view, if anything: a descriptor with no table of levels yet, and the image's levels from the
+/// view's first on.
 fn describe(
     image: &Image,
     format: &'static Format,
@@ -152,15 +161,16 @@ fn describe(
     };
 
     let levels: SmallVec<[Subresource; Image::MAX_LEVELS]> =
-        (0..range.level_count).map_while(level_subresource).collect();
-    let (base, reach) = (levels.first()?, levels.last()?.addresses().end - levels[0].base as u64);
+        (0..image.levels).map_while(level_subresource).collect();
+    let shown = &levels[..levels.len().min(range.level_count as usize)];
+    let (base, reach) = (shown.first()?, shown.last()?.addresses().end - shown[0].base as u64);
     let (sampled, channels) = if format.is_multi_planar() { (format, format) } else { (base.format, plane) };
     let swizzle = Swizzle::resolve(info.components, channels);
-    let is_mipmapped = levels.len() > 1 && !format.is_multi_planar();
+    let is_mipmapped = shown.len() > 1 && !format.is_multi_planar();
     let key = ViewKey::new(sampled, ViewType::of(info.view_type)?, swizzle, base.samples, is_mipmapped);
     let mut descriptor = ImageDescriptor {
         size: reach.min(MAX_RANGE) as u32,
-        levels: if is_mipmapped { levels.len() as u32 } else { 1 },
+        levels: if is_mipmapped { shown.len() as u32 } else { 1 },
         ..ImageDescriptor::of_subresource(base, key.with_large(format.is_compressed() && reach > MAX_RANGE))
     };
     for part in format.parts().iter().skip(1).filter(|_| format.is_multi_planar()) {

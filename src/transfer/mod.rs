@@ -11,9 +11,8 @@ mod etc;
 pub mod refresh;
 mod resolve;
 
-use ash::vk;
 use blit::blit;
-use resolve::{resolve, resolve_depth_or_stencil};
+use resolve::resolve;
 
 use crate::command::Transfer;
 use crate::command::copy::Step;
@@ -69,20 +68,8 @@ pub unsafe fn run(compiler: &Compiler, transfer: &Transfer) {
         } => {
             // SAFETY: the caller's promise.
             unsafe {
-                match source.format.aspects() {
-                    vk::ImageAspectFlags::COLOR => {
-                        resolve(compiler, source, destination, source_offset, destination_offset, extent)
-                    }
-                    _ => resolve_depth_or_stencil(
-                        source,
-                        destination,
-                        source_offset,
-                        destination_offset,
-                        extent,
-                        mode,
-                    ),
-                }
-            }
+                resolve(compiler, source, destination, [source_offset, destination_offset], extent, mode)
+            };
             destination.addresses()
         }
         Transfer::Indirect(copies) => {

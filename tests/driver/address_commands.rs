@@ -1,7 +1,7 @@
 //! Commands that take device addresses in place of buffers. `assembly.rs` has their indirect draws.
 
 use harness::extensions::{
-    ADDRESS_COMMANDS, CONDITIONAL_RENDERING, MESH_SHADER, RESTART_INDEX, TRANSFORM_FEEDBACK,
+    ADDRESS_COMMANDS, CONDITIONAL_RENDERING, LIST_RESTART, MESH_SHADER, RESTART_INDEX, TRANSFORM_FEEDBACK,
 };
 use harness::{Binding, Commands, Graphics, Shader, command, vulkan};
 
@@ -221,7 +221,7 @@ fn mesh_draws_and_their_count_lie_at_addresses() {
 
 #[test]
 fn binding_an_index_buffer_brings_back_the_usual_restart_index() {
-    let canvas = Canvas::using(&[ADDRESS_COMMANDS, RESTART_INDEX], 4);
+    let canvas = Canvas::using(&[ADDRESS_COMMANDS, LIST_RESTART, RESTART_INDEX], 4);
     let (gpu, topology) = (&canvas.gpu, vk::PrimitiveTopology::POINT_LIST);
     let pipeline = canvas.pipeline(&Graphics { topology, primitive_restart: true, ..flat() });
     let point = |x: u32, color| canvas.vertex([x as f32 + 0.5, 0.5], 0.0, color);

@@ -5,8 +5,8 @@ use std::ptr;
 use ash::vk::{self, PrimitiveTopology as Topology, ProvokingVertexModeEXT as Provoking};
 use fastrand::Rng;
 use harness::extensions::{
-    ADDRESS_COMMANDS, DRAW_INDIRECT_COUNT, INDEX_TYPE_UINT8, LIST_RESTART, MULTI_DRAW, PROVOKING_VERTEX,
-    RESTART_INDEX,
+    ADDRESS_COMMANDS, CONDITIONAL_RENDERING, DRAW_INDIRECT_COUNT, INDEX_TYPE_UINT8, LIST_RESTART, MULTI_DRAW,
+    PROVOKING_VERTEX, RESTART_INDEX, TRANSFORM_FEEDBACK,
 };
 use harness::{Buffer, Commands, Gpu, Graphics, Pipeline, Shader, VertexBuffer, command, vulkan};
 
@@ -117,6 +117,9 @@ enum Command {
     Multi,
     Address,
     AddressCount,
+    /// The vertex count follows from a count of bytes, in a buffer or at an address. Such a draw has no indices.
+    ByteCount,
+    AddressByteCount,
 }
 
 /// A few random draws that share their state and buffers.
@@ -156,6 +159,9 @@ impl RandomDraws {
         if command == Command::Multi {
             let Draw { instance_count, first_instance, .. } = draws[0];
             draws = draws.map(|draw| Draw { instance_count, first_instance, ..draw });
+        }
+        if matches!(command, Command::ByteCount | Command::AddressByteCount) {
+            draws = draws.map(|draw| Draw { first: 0, ..draw });
         }
         random.shuffle(&mut draws);
         Self { command, index_type, restart_index, indices, draws: draws.into() }
@@ -204,7 +210,54 @@ impl RandomDraws {
         match self.command {
             Command::Direct => self.record_direct(commands),
             Command::Multi => self.record_multi(commands),
+            Command::ByteCount | Command::AddressByteCount => self.record_byte_counts(gpu, commands),
+            Command::Address => {
+                // The draws are recorded twice, and the condition lets one time through.
+                let address_range = range(gpu, gpu.buffer(&[0_u32]));
+                for flags in [Default::default(), vk::ConditionalRenderingFlagsEXT::INVERTED] {
+                    let condition = structure!(ConditionalRenderingBeginInfo2EXT { address_range, flags });
+                    call!(gpu, vkCmdBeginConditionalRendering2EXT(commands.handle, &condition));
+                    self.record_indirect(gpu, commands);
+                    command!(commands, ext::conditional_rendering::cmd_end_conditional_rendering_ext());
+                }
+            }
             _ => self.record_indirect(gpu, commands),
+        }
+    }
+
+    fn record_byte_counts(&self, gpu: &Gpu, commands: &Commands) {
+        const SKIPPED: u32 = 8;
+        const STRIDE: u32 = 12;
+        for &Draw { count, instance_count, first_instance, .. } in &self.draws {
+            // The bytes at the end are too few for another vertex.
+            let counter = gpu.buffer(&[SKIPPED + count * STRIDE + 4]);
+            if self.command == Command::ByteCount {
+                command!(
+                    commands,
+                    ext::transform_feedback::cmd_draw_indirect_byte_count_ext(
+                        instance_count,
+                        first_instance,
+                        counter.handle,
+                        0,
+                        SKIPPED,
+                        STRIDE
+                    )
+                );
+            } else {
+                let info =
+                    structure!(BindTransformFeedbackBuffer2InfoEXT { address_range: range(gpu, counter) });
+                call!(
+                    gpu,
+                    vkCmdDrawIndirectByteCount2EXT(
+                        commands.handle,
+                        instance_count,
+                        first_instance,
+                        &info,
+                        SKIPPED,
+                        STRIDE
+                    )
+                );
+            }
         }
     }
 
@@ -309,12 +362,14 @@ fn layered() -> Graphics<'static> {
 fn random_large_draws_equal_the_plain_lists_of_the_equations() {
     let gpu = gpu_with(&[
         ADDRESS_COMMANDS,
+        CONDITIONAL_RENDERING,
         DRAW_INDIRECT_COUNT,
         INDEX_TYPE_UINT8,
         LIST_RESTART,
         MULTI_DRAW,
         PROVOKING_VERTEX,
         RESTART_INDEX,
+        TRANSFORM_FEEDBACK,
     ]);
     let canvas = Canvas::on(gpu, 128, |target| target.color = vk::Format::R16G16B16A16_SFLOAT);
     let gpu = &canvas.gpu;
@@ -366,7 +421,13 @@ fn random_large_draws_equal_the_plain_lists_of_the_equations() {
                 Command::Address,
                 Command::AddressCount,
             ];
-            for command in random.choose_multiple(kinds, 3) {
+            let mut chosen = random.choose_multiple(kinds, 3);
+            chosen.extend(
+                random
+                    .choice([Command::ByteCount, Command::AddressByteCount])
+                    .filter(|_| index_type.is_none()),
+            );
+            for command in chosen {
                 let case = RandomDraws::new(&mut random, command, index_type, restart);
                 let found = picture(&pipeline, vertex_buffer, &|commands| case.record(gpu, commands));
 

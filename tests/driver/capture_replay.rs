@@ -3,10 +3,10 @@
 use std::env;
 
 use ash::prelude::VkResult;
-use ash::vk;
-use harness::extensions::DESCRIPTOR_BUFFER;
+use harness::extensions::{DESCRIPTOR_BUFFER, DESCRIPTOR_HEAP};
 use harness::{Binding, Gpu, Image, vulkan};
 
+use crate::support::newer::{call, next, structure, vk};
 use crate::support::{dispatch, gpu_with, in_child};
 
 /// Allocates memory for capture, or with an address for replay, and gives its opaque address.
@@ -59,6 +59,9 @@ fn sample_and_describe([of_memory, of_image, of_view]: [u64; 3]) {
     let asked = vk::ImageViewCaptureDescriptorDataInfoEXT::default().image_view(image.view);
     vulkan!(api.get_image_view_opaque_capture_descriptor_data(&asked, &mut opaque[1])).unwrap();
 
+    gpu.run(|commands| {
+        commands.transition(image.handle, image.range, vk::ImageLayout::UNDEFINED, vk::ImageLayout::GENERAL)
+    });
     gpu.upload(&image, 1, &[0xf800_u64]);
     let (result, sampler) = (gpu.buffer(&[0_u32]), gpu.sampler(&harness::sampler_info(vk::Filter::NEAREST)));
     let source = "layout(binding = 0) buffer Result { uint result; };
@@ -89,6 +92,70 @@ fn another_process_replays_the_same_addresses_and_descriptors() {
     let captured = run("0 0 0");
     assert_eq!(run(captured.lines().next().unwrap()), captured);
     assert_ne!(run("0 0 0"), captured);
+}
+
+/// Makes a mipmapped image with these opaque values of its memory and itself, or else with zeros. It prints the values
+/// that the image has, and then the heap descriptors of some views and samplers, which a replay writes in another order.
+fn describe_for_heaps([of_memory, of_image]: [u64; 2]) {
+    let gpu = &gpu_with(&[DESCRIPTOR_HEAP]);
+    let data = vk::HostAddressRangeConstEXT { address: (&raw const of_image).cast(), size: 8 };
+    let replayed = structure!(OpaqueCaptureDataCreateInfoEXT { p_data: &data });
+    let mut info = harness::image_2d(vk::Format::R8_UNORM, [16; 2], vk::ImageUsageFlags::SAMPLED)
+        .flags(vk::IMAGE_CREATE_DESCRIPTOR_HEAP_CAPTURE_REPLAY_BIT_EXT)
+        .mip_levels(4)
+        .array_layers(3);
+    if of_memory != 0 {
+        info.p_next = next(&replayed);
+    }
+    let (image, mut opaque) = (gpu.adopt(gpu.own(vulkan!(gpu.create_image(&info, None))), &info), 0_u64);
+    let (memory, address) =
+        allocate(gpu, vulkan!(gpu.get_image_memory_requirements(image.handle)).size, of_memory).unwrap();
+    vulkan!(gpu.bind_image_memory(image.handle, memory, 0)).unwrap();
+    let mut place = vk::HostAddressRangeEXT { address: (&raw mut opaque).cast(), size: 8 };
+    let result = call!(gpu, vkGetImageOpaqueCaptureDataEXT(gpu.handle(), 1_u32, &image.handle, &mut place) -> vk::Result);
+    assert_eq!(result, vk::Result::SUCCESS);
+
+    let (mut order, mut descriptors) = (Vec::from_iter(0..9), [[[0_u64; 8]; 2]; 9]);
+    if of_memory != 0 {
+        order.reverse();
+    }
+    for number in order {
+        let [of_view, of_sampler] = descriptors[number as usize]
+            .each_mut()
+            .map(|bytes| vk::HostAddressRangeEXT { address: bytes.as_mut_ptr().cast(), size: 64 });
+        let range =
+            image.range.base_mip_level(number % 3).level_count(2).base_array_layer(number / 3).layer_count(1);
+        let view = vk::ImageViewCreateInfo::default().view_type(vk::ImageViewType::TYPE_2D);
+        let view = view.image(image.handle).format(image.format).subresource_range(range);
+        let view = structure!(ImageDescriptorInfoEXT { p_view: &view, layout: vk::ImageLayout::GENERAL });
+        let (ty, data) =
+            (vk::DescriptorType::SAMPLED_IMAGE, vk::ResourceDescriptorDataEXT { p_image: &view });
+        let (view, sampler) = (
+            structure!(ResourceDescriptorInfoEXT { ty, data }),
+            harness::sampler_info(vk::Filter::LINEAR).min_lod(number as f32),
+        );
+        let results = [
+            call!(gpu, vkWriteResourceDescriptorsEXT(gpu.handle(), 1_u32, &view, &of_view) -> vk::Result),
+            call!(gpu, vkWriteSamplerDescriptorsEXT(gpu.handle(), 1_u32, &sampler, &of_sampler) -> vk::Result),
+        ];
+        assert_eq!(results, [vk::Result::SUCCESS; 2]);
+    }
+    println!("{address} {opaque}\n{descriptors:?}");
+}
+
+#[test]
+fn another_process_writes_the_same_heap_descriptors_in_any_order() {
+    let run = |opaque: &str| {
+        let body = || {
+            let given = env::var("OPAQUE").unwrap();
+            let mut numbers = given.split(' ').map(|number| number.parse().unwrap());
+            describe_for_heaps([(); 2].map(|()| numbers.next().unwrap()));
+        };
+        in_child(&[("OPAQUE", opaque)], body).stdout
+    };
+    let captured = run("0 0");
+    assert_eq!(run(captured.lines().next().unwrap()), captured);
+    assert_ne!(run("0 0"), captured);
 }
 
 #[test]

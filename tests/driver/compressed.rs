@@ -307,3 +307,20 @@ fn the_far_end_of_a_huge_image_is_sampled_and_blitted() {
         }
     });
 }
+
+#[test]
+fn a_linear_image_is_sampled_as_the_host_last_wrote_it() {
+    let gpu = &gpu();
+    let info = image_2d(Format::BC1_RGB_UNORM_BLOCK, [12, 8], Usage::SAMPLED).tiling(vk::ImageTiling::LINEAR);
+    let memory = allocate(gpu, unbound(gpu, &info).1);
+    let image = bound(gpu, &info, memory);
+    let subresource = vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::COLOR);
+    let layout = vulkan!(gpu.get_image_subresource_layout(image.handle, subresource));
+    let mapped = vulkan!(gpu.map_memory(memory, 0, vk::WHOLE_SIZE, Default::default())).unwrap();
+    let reader = Reader::new(gpu, &image, 0, &[[9, 5, 0]]);
+    for color in [RED, BLUE] {
+        let last_block = mapped.wrapping_byte_add((layout.offset + layout.row_pitch + 16) as usize);
+        vulkan!(last_block.cast::<u64>().write(block(color)));
+        assert_eq!(reader.after(gpu, |_| {}), [color]);
+    }
+}

@@ -203,3 +203,62 @@ fn an_image_for_the_applications_memory_asks_for_room_to_read_past_its_last_texe
     });
     assert_eq!([plain, imported], [PAGE, PAGE + 64]);
 }
+
+#[test]
+fn a_sync_file_carries_a_finished_signal_and_leaves_its_exporter_unsignalled() {
+    let gpu = gpu();
+    let (fences, semaphores) = (
+        external_fence_fd::Device::new(&gpu.instance, &gpu),
+        external_semaphore_fd::Device::new(&gpu.instance, &gpu),
+    );
+    let (of_fence, of_semaphore) =
+        (vk::ExternalFenceHandleTypeFlags::SYNC_FD, vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
+    let mut export = vk::ExportFenceCreateInfo::default().handle_types(of_fence);
+    let fence =
+        gpu.own(vulkan!(gpu.create_fence(&vk::FenceCreateInfo::default().push_next(&mut export), None)));
+    let mut export = vk::ExportSemaphoreCreateInfo::default().handle_types(of_semaphore);
+    let info = vk::SemaphoreCreateInfo::default().push_next(&mut export);
+    let [exporter, importer] = [(); 2].map(|()| [gpu.own(vulkan!(gpu.create_semaphore(&info, None)))]);
+    let buffer = gpu.buffer(&vec![0_u32; 1 << 20]);
+    let commands = [gpu.record(|commands| {
+        vulkan!(gpu.cmd_fill_buffer(commands.handle, buffer.handle, 0, vk::WHOLE_SIZE, 7))
+    })];
+    vulkan!(gpu.queue_submit(
+        gpu.queue,
+        &[vk::SubmitInfo::default().command_buffers(&commands).signal_semaphores(&exporter)],
+        fence
+    ))
+    .unwrap();
+
+    let info = vk::SemaphoreGetFdInfoKHR::default().semaphore(exporter[0]).handle_type(of_semaphore);
+    let file = vulkan!(semaphores.get_semaphore_fd(&info)).unwrap();
+    let import = vk::ImportSemaphoreFdInfoKHR::default()
+        .semaphore(importer[0])
+        .handle_type(of_semaphore)
+        .flags(vk::SemaphoreImportFlags::TEMPORARY);
+    let ordinary = File::open(harness::built_library()).unwrap();
+    assert_eq!(vulkan!(semaphores.import_semaphore_fd(&import.fd(ordinary.as_raw_fd()))), Err(INVALID));
+    vulkan!(semaphores.import_semaphore_fd(&import.fd(file))).unwrap();
+    let (waited, stages) = (gpu.fence(), [vk::PipelineStageFlags::ALL_COMMANDS]);
+    vulkan!(gpu.queue_submit(
+        gpu.queue,
+        &[vk::SubmitInfo::default().wait_semaphores(&importer).wait_dst_stage_mask(&stages)],
+        waited
+    ))
+    .unwrap();
+    gpu.wait(waited);
+    assert_eq!(gpu.read::<u32>(buffer).last(), Some(&7));
+
+    let file =
+        vulkan!(fences.get_fence_fd(&vk::FenceGetFdInfoKHR::default().fence(fence).handle_type(of_fence)))
+            .unwrap();
+    let import = vk::ImportFenceFdInfoKHR::default()
+        .fence(gpu.fence())
+        .handle_type(of_fence)
+        .flags(vk::FenceImportFlags::TEMPORARY);
+    vulkan!(fences.import_fence_fd(&import.fd(file))).unwrap();
+    assert_eq!(
+        [fence, import.fence].map(|fence| vulkan!(gpu.get_fence_status(fence))),
+        [Ok(false), Ok(true)]
+    );
+}

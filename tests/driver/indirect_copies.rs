@@ -6,9 +6,16 @@ use harness::{Binding, Buffer, Commands, Gpu, Image};
 use crate::support::newer::{address, call, strided, structure, vk};
 use crate::support::{dispatch, gpu_with};
 
+const LOCAL: vk::AddressCopyFlagsKHR = vk::AddressCopyFlagsKHR::DEVICE_LOCAL_KHR;
+
 fn copy(commands: &Commands, regions: Buffer, stride: u64, copy_count: u32) {
     let copy_address_range = strided(commands.gpu, regions, stride);
-    let info = structure!(CopyMemoryIndirectInfoKHR { copy_count, copy_address_range });
+    let info = structure!(CopyMemoryIndirectInfoKHR {
+        src_copy_flags: LOCAL,
+        dst_copy_flags: LOCAL,
+        copy_count,
+        copy_address_range
+    });
     call!(commands.gpu, vkCmdCopyMemoryIndirectKHR(commands.handle, &info));
 }
 
@@ -34,6 +41,7 @@ fn copy_to_image(gpu: &Gpu, image: &Image, regions: &[(u64, u32, [i32; 2], [u32;
     };
     let layers = vec![image.level(0); regions.len()];
     let info = structure!(CopyMemoryToImageIndirectInfoKHR {
+        src_copy_flags: LOCAL,
         copy_count: regions.len() as u32,
         copy_address_range: strided(gpu, gpu.buffer(&Vec::from_iter(regions.iter().map(words))), 56),
         dst_image: image.handle,

@@ -1,8 +1,7 @@
 //! The small promises of maintenance extensions, zeroed memory and clamped depth.
 
 use harness::extensions::{
-    COPY_COMMANDS_2, DEPTH_CLAMP_ZERO_ONE, DYNAMIC_RENDERING, MAINTENANCE_9, MAINTENANCE_10, MAINTENANCE_11,
-    ZERO_INITIALIZE,
+    COPY_COMMANDS_2, DEPTH_CLAMP_ZERO_ONE, DYNAMIC_RENDERING, MAINTENANCE_9, MAINTENANCE_10, ZERO_INITIALIZE,
 };
 use harness::{Binding, Graphics, Image, Target, command, depth_test, image_2d, vulkan};
 
@@ -105,6 +104,7 @@ fn a_resolve_command_combines_depth_and_stencil_in_each_mode_and_at_its_offsets(
         let modes = structure!(ResolveImageModeInfoKHR { resolve_mode, stencil_resolve_mode });
         let info = vk::ResolveImageInfo2 { p_next: next(&modes), ..Default::default() };
         let info = info.src_image(image.handle).dst_image(resolved.handle).regions(&regions);
+        let info = info.src_image_layout(vk::ImageLayout::GENERAL).dst_image_layout(vk::ImageLayout::GENERAL);
         gpu.run(|commands| command!(commands, khr::copy_commands2::cmd_resolve_image2_khr(&info)));
         assert_eq!(gpu.download::<f32>(&resolved.aspect(Aspect::DEPTH), 0), [0.0, 0.0, depth, 0.0]);
         assert_eq!(gpu.download::<u8>(&resolved.aspect(Aspect::STENCIL), 0), [0, 0, stencil, 0]);
@@ -112,37 +112,89 @@ fn a_resolve_command_combines_depth_and_stencil_in_each_mode_and_at_its_offsets(
 }
 
 #[test]
-fn a_view_of_one_layer_serves_a_shader_whether_or_not_that_expects_an_array() {
-    use vk::ImageViewType as View;
-    let gpu = &gpu_with(&[MAINTENANCE_11]);
-    let sampler = gpu.sampler(&harness::sampler_info(vk::Filter::NEAREST));
-    let usage = vk::ImageUsageFlags::SAMPLED | vk::ImageUsageFlags::STORAGE;
-    for (image_type, view_type, name, place, far) in [
-        (vk::ImageType::TYPE_1D, View::TYPE_1D, "1DArray", "ivec2(1, 0)", "vec2(0.7, 5)"),
-        (vk::ImageType::TYPE_1D, View::TYPE_1D_ARRAY, "1D", "1", "0.7"),
-        (vk::ImageType::TYPE_2D, View::TYPE_2D, "2DArray", "ivec3(1, 0, 0)", "vec3(0.7, 0.5, 5)"),
-        (vk::ImageType::TYPE_2D, View::TYPE_2D_ARRAY, "2D", "ivec2(1, 0)", "vec2(0.7, 0.5)"),
-    ] {
-        let info = image_2d(vk::Format::R32_UINT, [2, 1], usage).image_type(image_type).array_layers(3);
-        let image =
-            gpu.image_without_view(&info.flags(vk::IMAGE_CREATE_ALIAS_SINGLE_LAYER_DESCRIPTOR_BIT_KHR));
-        gpu.upload(&image, 0, &[1_u32, 2, 3, 4, 5, 6]);
-        let range = image.range.base_array_layer(1).layer_count(1);
-        let image = Image {
-            view: gpu.view(&image, |view| view.view_type(view_type).subresource_range(range)),
-            ..image
+fn an_srgb_resolve_averages_in_linear_light_unless_it_skips_the_transfer_function() {
+    let extensions = [COPY_COMMANDS_2, DYNAMIC_RENDERING, MAINTENANCE_10];
+    let (color, samples, layout) =
+        (vk::Format::B8G8R8A8_SRGB, vk::SampleCountFlags::TYPE_4, vk::ImageLayout::GENERAL);
+    let canvas =
+        Canvas::on(gpu_with(&extensions), 2, |target| (target.color, target.samples) = (color, samples));
+    let (gpu, &[resolved, image]) = (&canvas.gpu, &canvas.target.attachments[..]) else { unreachable!() };
+    let graphics = full_screen(
+        "layout(location = 0) out vec4 color; void main() { gl_SampleMask[0] = 1; color = vec4(1); }",
+    );
+    // One sample in four is white. A quarter of the light is level 137, and a quarter of the levels is 64.
+    let expect = |skips: bool, way: &str| {
+        let level = if skips { 64 } else { 137 };
+        assert_eq!(gpu.download::<[u8; 4]>(&resolved, 0), [[level, level, level, 64]; 4], "{way}");
+    };
+    let formats = [color];
+    let pipeline = rendering::pipeline(
+        gpu,
+        &canvas.target,
+        &graphics,
+        vk::PipelineRenderingCreateInfo::default().color_attachment_formats(&formats),
+    );
+    for skips in [true, false] {
+        use vk::RenderingAttachmentFlagsKHR as Flags;
+        let flags = if skips {
+            Flags::RESOLVE_SKIP_TRANSFER_FUNCTION_KHR
+        } else {
+            Flags::RESOLVE_ENABLE_TRANSFER_FUNCTION_KHR
         };
-        let source = format!(
-            "layout(binding = 0) uniform usampler{name} sampled;
-            layout(binding = 1, r32ui) uniform uimage{name} stored;
-            void main() {{
-                uint sum = 100 * textureLod(sampled, {far}, 0).x + 10 * texelFetch(sampled, {place}, 0).x;
-                imageAtomicAdd(stored, {place} * 0, sum + imageLoad(stored, {place}).x);
-            }}"
+        let flags = structure!(RenderingAttachmentFlagsInfoKHR { flags });
+        let colors = [vk::RenderingAttachmentInfo {
+            p_next: next(&flags),
+            ..attached(&image, vk::AttachmentLoadOp::CLEAR)
+        }
+        .resolve_mode(vk::ResolveModeFlags::AVERAGE)
+        .resolve_image_view(resolved.view)
+        .resolve_image_layout(layout)];
+        rendering::render(
+            gpu,
+            canvas.target.area,
+            vk::RenderingInfo::default().color_attachments(&colors),
+            |commands| {
+                commands.bind(&pipeline);
+                commands.draw(0..3, 0..1);
+            },
         );
-        let bindings =
-            [Binding::texture(&image, sampler), Binding::image(vk::DescriptorType::STORAGE_IMAGE, &image)];
-        dispatch(gpu, &source, &bindings, [1; 3]);
-        assert_eq!(gpu.download::<u32>(&image, 0), [1, 2, 447, 4, 5, 6], "{name}");
+        expect(skips, "a rendering");
     }
+    for skips in [true, false] {
+        use vk::ResolveImageFlagsKHR as Flags;
+        let flags =
+            if skips { Flags::SKIP_TRANSFER_FUNCTION_KHR } else { Flags::ENABLE_TRANSFER_FUNCTION_KHR };
+        let modes =
+            structure!(ResolveImageModeInfoKHR { flags, resolve_mode: vk::ResolveModeFlags::AVERAGE });
+        let regions = [vk::ImageResolve2::default()
+            .src_subresource(image.level(0))
+            .dst_subresource(resolved.level(0))
+            .extent(image.extent)];
+        let info = vk::ResolveImageInfo2 { p_next: next(&modes), ..Default::default() };
+        let info = info
+            .src_image(image.handle)
+            .src_image_layout(layout)
+            .dst_image(resolved.handle)
+            .dst_image_layout(layout);
+        gpu.run(|commands| {
+            command!(commands, khr::copy_commands2::cmd_resolve_image2_khr(&info.regions(&regions)))
+        });
+        expect(skips, "a command");
+    }
+    let skipping = vk::ATTACHMENT_DESCRIPTION_RESOLVE_SKIP_TRANSFER_FUNCTION_BIT_KHR;
+    let descriptions = [
+        harness::attachment(color, vk::SampleCountFlags::TYPE_1).flags(skipping),
+        harness::attachment(color, samples),
+    ];
+    let [resolves, colors] = [0, 1].map(|attachment| [vk::AttachmentReference { attachment, layout }]);
+    let subpasses =
+        [vk::SubpassDescription::default().color_attachments(&colors).resolve_attachments(&resolves)];
+    let info = vk::RenderPassCreateInfo::default().attachments(&descriptions).subpasses(&subpasses);
+    let target = Target { samples, ..gpu.custom_target(&info, &[resolved, image]) };
+    let pipeline = gpu.graphics(&target, &graphics);
+    gpu.render(&target, |commands| {
+        commands.bind(&pipeline);
+        commands.draw(0..3, 0..1);
+    });
+    expect(true, "a render pass");
 }

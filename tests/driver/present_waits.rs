@@ -10,9 +10,9 @@ use harness::{Gpu, Image, Options, Target, vulkan};
 use crate::support::canvas::{Canvas, flat};
 use crate::support::display::{Window, Xvfb};
 use crate::support::newer::{call, next, structure, vk};
-use crate::support::presenter::{Presenter, headless, picture, xcb};
+use crate::support::presenter::{Presenter, assert_comes_to_show, headless, picture, xcb};
 use crate::support::rendering::{self, attached};
-use crate::support::{self, CLEAR, GREEN, assert_picture, assert_same, average};
+use crate::support::{self, assert_same};
 
 fn gpu() -> Gpu {
     let instance_extensions = &[
@@ -121,31 +121,57 @@ fn a_surface_tells_of_its_identifiers_flags_modes_and_colour_spaces() {
 }
 
 #[test]
-fn a_swapchain_image_is_rendered_with_several_samples() {
-    let canvas = Canvas::on(gpu(), 8, |_| {});
-    let (gpu, samples) = (&canvas.gpu, vk::SampleCountFlags::TYPE_4);
-    let mut presenter = Presenter::new(gpu, headless(gpu));
+fn a_swapchain_image_is_rendered_with_several_samples_and_shown_resolved() {
+    let (server, canvas) = (Xvfb::start(&[]), Canvas::on(gpu(), 8, |_| {}));
+    let (window, gpu) = (Window::open(&server, [8; 2]), &canvas.gpu);
+    let (mut presenter, swapchains) =
+        (Presenter::new(gpu, xcb(gpu, &window)), swapchain::Device::new(&gpu.instance, gpu));
     presenter.flags = vk::SWAPCHAIN_CREATE_MULTISAMPLED_RENDER_TO_SINGLE_SAMPLED_BIT_EXT;
-    presenter.usage = vk::ImageUsageFlags::COLOR_ATTACHMENT | vk::ImageUsageFlags::TRANSFER_SRC;
+    presenter.usage = vk::ImageUsageFlags::COLOR_ATTACHMENT | vk::ImageUsageFlags::TRANSFER_DST;
     presenter.fit([8; 2], vk::PresentModeKHR::FIFO);
-    let handles =
-        vulkan!(swapchain::Device::new(&gpu.instance, gpu).get_swapchain_images(presenter.swapchain))
-            .unwrap();
-    let (index, _) = presenter.acquire(u64::MAX).unwrap();
-    let image =
-        gpu.adopt(handles[index as usize], &harness::image_2d(presenter.format, [8; 2], presenter.usage));
-    let image = Image { view: gpu.view(&image, |view| view), ..image };
-    let (mut graphics, formats) = (flat(), [presenter.format]);
-    graphics.multisample = graphics.multisample.sample_mask(&[0b0111]);
-    let formats = vk::PipelineRenderingCreateInfo::default().color_attachment_formats(&formats);
-    let pipeline = rendering::pipeline(gpu, &Target { samples, ..canvas.target.clone() }, &graphics, formats);
-    let colors = [attached(&image, vk::AttachmentLoadOp::CLEAR).resolve_mode(vk::ResolveModeFlags::AVERAGE)];
-    let mut implicit = vk::MultisampledRenderToSingleSampledInfoEXT::default()
-        .multisampled_render_to_single_sampled_enable(true)
-        .rasterization_samples(samples);
-    let info = vk::RenderingInfo::default().color_attachments(&colors).push_next(&mut implicit);
-    rendering::render(gpu, canvas.target.area, info, |commands| {
-        canvas.draw(commands, &pipeline, &canvas.everything(0.0, GREEN))
-    });
-    assert_picture(&gpu.download(&image, 0), 8, 1, |_, _| average([GREEN, GREEN, GREEN, CLEAR]));
+    let handles = vulkan!(swapchains.get_swapchain_images(presenter.swapchain)).unwrap();
+    for (count, level) in [(2, 120), (4, 60), (8, 30)] {
+        let ((index, _), samples) =
+            (presenter.acquire(u64::MAX).unwrap(), vk::SampleCountFlags::from_raw(count));
+        let image =
+            gpu.adopt(handles[index as usize], &harness::image_2d(presenter.format, [8; 2], presenter.usage));
+        let image = Image { view: gpu.view(&image, |view| view), ..image };
+        gpu.run(|commands| {
+            commands.transition(
+                image.handle,
+                image.range,
+                vk::ImageLayout::UNDEFINED,
+                vk::ImageLayout::GENERAL,
+            )
+        });
+        gpu.upload(&image, 0, &[[240_u8, 0, 0, 255]; 64]);
+        let (mut graphics, formats) = (flat(), [presenter.format]);
+        graphics.multisample = graphics.multisample.sample_mask(&[0b10]);
+        let formats = vk::PipelineRenderingCreateInfo::default().color_attachment_formats(&formats);
+        let pipeline =
+            rendering::pipeline(gpu, &Target { samples, ..canvas.target.clone() }, &graphics, formats);
+        let colors = [attached(&image, vk::AttachmentLoadOp::LOAD)
+            .resolve_mode(vk::ResolveModeFlags::AVERAGE)
+            .resolve_image_layout(vk::ImageLayout::GENERAL)];
+        let mut implicit = vk::MultisampledRenderToSingleSampledInfoEXT::default()
+            .multisampled_render_to_single_sampled_enable(true)
+            .rasterization_samples(samples);
+        let info = vk::RenderingInfo::default().color_attachments(&colors).push_next(&mut implicit);
+        rendering::render(gpu, canvas.target.area, info, |commands| {
+            canvas.draw(commands, &pipeline, &canvas.everything(0.0, [0, 240, 0, 255]))
+        });
+        gpu.run(|commands| {
+            commands.transition(
+                image.handle,
+                image.range,
+                vk::ImageLayout::GENERAL,
+                vk::ImageLayout::PRESENT_SRC_KHR,
+            )
+        });
+        let (chains, indices) = ([presenter.swapchain], [index]);
+        let info = vk::PresentInfoKHR::default().swapchains(&chains).image_indices(&indices);
+        assert_eq!(vulkan!(swapchains.queue_present(gpu.queue, &info)), Ok(false));
+        // One sample is green, and the others keep the blue that was loaded.
+        assert_comes_to_show(&window, &[[0, level, 240 - level, 255]; 64]);
+    }
 }

@@ -4,12 +4,13 @@ use std::ptr;
 
 use ash::ext::shader_object;
 use ash::vk::{self, GraphicsPipelineLibraryFlagsEXT as Part, ShaderStageFlags as Stage};
-use harness::extensions::{DYNAMIC_RENDERING, GRAPHICS_LIBRARY, SHADER_OBJECT};
-use harness::{Commands, Gpu, Graphics, Shader, command, vulkan};
+use harness::extensions::{DYNAMIC_RENDERING, GRAPHICS_LIBRARY, MAINTENANCE_11, SHADER_OBJECT};
+use harness::{Binding, Commands, Gpu, Graphics, Shader, command, vulkan};
 
 use crate::dynamic_state::set_state;
 use crate::support::canvas::{Canvas, flat, flat_fragment, shaded};
 use crate::support::geometry::{rect_2d, within};
+use crate::support::newer::vk::SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR;
 use crate::support::{BLUE, CLEAR, GREEN, RED, WHITE, gpu_with, to_floats};
 
 /// Clears `area` of the canvas to green and draws in it, with no render pass object.
@@ -173,6 +174,10 @@ impl Aligned {
 
 /// Draws a red column of the canvas with each pair of a vertex and a fragment shader.
 fn draw_columns(canvas: &Canvas, pairs: &[[vk::ShaderEXT; 2]]) {
+    draw_columns_after(canvas, pairs, |_| {});
+}
+
+fn draw_columns_after(canvas: &Canvas, pairs: &[[vk::ShaderEXT; 2]], set_up: impl Fn(&Commands)) {
     let functions = shader_object::Device::new(&canvas.gpu.instance, &canvas.gpu);
     let unused = [Stage::TESSELLATION_CONTROL, Stage::TESSELLATION_EVALUATION, Stage::GEOMETRY];
     render_dynamically(canvas, canvas.target.area, |commands| {
@@ -186,6 +191,7 @@ fn draw_columns(canvas: &Canvas, pairs: &[[vk::ShaderEXT; 2]]) {
             functions.cmd_set_stencil_test_enable(handle, false);
             functions.cmd_bind_shaders(handle, &unused, &[vk::ShaderEXT::null(); 3]);
         });
+        set_up(commands);
         for (x, pair) in (0..).zip(pairs) {
             vulkan!(functions.cmd_bind_shaders(handle, &[Stage::VERTEX, Stage::FRAGMENT], pair));
             commands
@@ -225,4 +231,52 @@ fn a_binary_from_another_device_draws_the_same_and_gives_the_same_binary() {
     assert_eq!([0, 1].map(|index| objects.binary(index)), binaries);
     draw_columns(&canvas, &[[objects.handles[0], objects.handles[1]]]);
     canvas.expect(|x, _| [BLUE, GREEN][x as usize]);
+}
+
+#[test]
+fn shader_objects_with_independent_sets_each_know_only_their_own() {
+    let canvas = Canvas::using(&[GRAPHICS_LIBRARY, MAINTENANCE_11, SHADER_OBJECT], 2);
+    let gpu = &canvas.gpu;
+    // The dynamic offset of the second set comes after that of the first, which its shader knows nothing of.
+    let colors = gpu.buffer(&[RED, GREEN, BLUE].map(|color| [to_floats(color); 16]));
+    let sets = [(); 2]
+        .map(|()| gpu.set(&[Binding::range(vk::DescriptorType::UNIFORM_BUFFER_DYNAMIC, colors, 0, 16)]));
+    let shaders = [
+        Shader::vertex(
+            "layout(location = 0) in vec4 position;
+            layout(location = 0) out vec4 color;
+            layout(set = 0, binding = 0) uniform Tint { vec4 tint; };
+            void main() { gl_Position = position; color = tint; }",
+        ),
+        Shader::fragment(
+            "layout(location = 0) flat in vec4 color;
+            layout(location = 0) out vec4 result;
+            layout(set = 1, binding = 0) uniform Tint { vec4 tint; };
+            void main() { result = color + tint; }",
+        ),
+    ];
+    let functions = shader_object::Device::new(&gpu.instance, gpu);
+    let handles = [0, 1].map(|index| {
+        let mut layouts = [vk::DescriptorSetLayout::null(); 2];
+        layouts[index] = sets[index].layout;
+        let info = vk::ShaderCreateInfoEXT::default()
+            .flags(SHADER_CREATE_INDEPENDENT_SETS_BIT_KHR)
+            .stage(shaders[index].stage)
+            .next_stage([Stage::FRAGMENT, Stage::empty()][index])
+            .code_type(vk::ShaderCodeTypeEXT::SPIRV)
+            .code(bytemuck::cast_slice(&shaders[index].code))
+            .name(c"main")
+            .set_layouts(&layouts);
+        vulkan!(functions.create_shaders(&[info], None)).unwrap()[0]
+    });
+    let _objects = Objects { functions, handles: handles.into() };
+    let layouts = sets.map(|set| set.layout);
+    let info =
+        vk::PipelineLayoutCreateInfo::default().flags(vk::PipelineLayoutCreateFlags::INDEPENDENT_SETS_EXT);
+    let layout = gpu.own(vulkan!(gpu.create_pipeline_layout(&info.set_layouts(&layouts), None)));
+    draw_columns_after(&canvas, &[handles], |commands| {
+        let (point, sets) = (vk::PipelineBindPoint::GRAPHICS, sets.map(|set| set.handle));
+        vulkan!(gpu.cmd_bind_descriptor_sets(commands.handle, point, layout, 0, &sets, &[256, 512]));
+    });
+    canvas.expect(|x, _| [[0, 255, 255, 255], GREEN][x as usize]);
 }

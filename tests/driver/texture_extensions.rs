@@ -4,7 +4,7 @@ use ash::vk::{self, Filter, Format, ImageUsageFlags as Usage};
 use harness::extensions::{IMAGE_ATOMIC_INT64, MIN_LOD, NON_SEAMLESS_CUBE, SLICED_VIEW};
 use harness::{Binding, Gpu, Graphics, Image, Options, image_2d, sampler_info, vulkan};
 
-use crate::support::canvas::{Canvas, full_screen};
+use crate::support::canvas::{Canvas, flat_fragment, full_screen, shaded};
 use crate::support::{self, CLEAR, WHITE, numbered};
 use crate::textures::{mix, numbered_image, sampled, show};
 
@@ -234,4 +234,57 @@ fn images_of_64_bit_integers_are_cleared_read_written_and_updated_whole() {
     assert_eq!(gpu.download::<u64>(&images[0], 0), Vec::from_iter(sums));
     let least = (0..5).map(|x| -((999 * x) << 33)).chain((0..5).map(|x| START as i64 * x + 1));
     assert_eq!(gpu.download::<i64>(&images[1], 0), Vec::from_iter(least));
+}
+
+#[test]
+fn texels_of_three_floats_are_blended_resolved_and_cleared_in_a_pass() {
+    for samples in [vk::SampleCountFlags::TYPE_1, vk::SampleCountFlags::TYPE_4] {
+        let canvas = Canvas::with(128, |target| {
+            (target.color, target.samples, target.clear) =
+                (Format::R32G32B32_SFLOAT, samples, [2.0, 4.0, 8.0, 0.0])
+        });
+        let graphics =
+            Graphics { blend: vec![harness::ALPHA_BLEND], ..shaded(flat_fragment("vec4(10, 20, 30, 0.5)")) };
+        canvas.paint(&graphics, &canvas.rectangle([3, 5, 42, 30], 0.0, WHITE));
+        let is_drawn = |index: u32| (3..42).contains(&(index % 128)) && (5..30).contains(&(index / 128));
+        let expected = Vec::from_iter(
+            (0..128 * 128).map(|index| if is_drawn(index) { [6.0, 12.0, 19.0] } else { [2.0, 4.0, 8.0] }),
+        );
+        support::assert_same(
+            &canvas.gpu.download::<[f32; 3]>(&canvas.target.attachments[0], 0),
+            &expected,
+            "the picture",
+        );
+    }
+}
+
+#[test]
+fn a_texel_buffer_has_texels_of_three_bytes_or_three_shorts() {
+    let gpu = &support::gpu();
+    let (buffer, results) = (
+        gpu.buffer_for(vk::BufferUsageFlags::UNIFORM_TEXEL_BUFFER, &Vec::from_iter(1..=12_u8)),
+        gpu.buffer(&[[0_u32; 4]; 2]),
+    );
+    let view = |format| {
+        let info =
+            vk::BufferViewCreateInfo::default().buffer(buffer.handle).format(format).range(vk::WHOLE_SIZE);
+        Binding::Texels(
+            vk::DescriptorType::UNIFORM_TEXEL_BUFFER,
+            vec![gpu.own(vulkan!(gpu.create_buffer_view(&info, None)))],
+        )
+    };
+    let source = "layout(binding = 0) uniform usamplerBuffer bytes;
+        layout(binding = 1) uniform usamplerBuffer shorts;
+        layout(binding = 2) buffer Results { uvec4 results[]; };
+        void main() {
+            results[0] = texelFetch(bytes, textureSize(bytes) - 1);
+            results[1] = texelFetch(shorts, textureSize(shorts) - 1);
+        }";
+    support::dispatch(
+        gpu,
+        source,
+        &[view(Format::B8G8R8_UINT), view(Format::R16G16B16_UINT), Binding::storage(results)],
+        [1; 3],
+    );
+    assert_eq!(gpu.read::<[u32; 4]>(results), [[12, 11, 10, 1], [0x0807, 0x0a09, 0x0c0b, 1]]);
 }

@@ -73,12 +73,9 @@ impl<'b> ViewLayout<'b> {
 
     /// The least level of detail that shaders may reach, if the view has one above zero.
     pub fn min_lod(self) -> Option<Val<'b>> {
-        self.key.has_min_lod().then(|| {
-            let table = self.descriptor.address(offset_of!(ImageDescriptor, level_table));
-            let size = self.builder().int(size_of::<LevelTable>() as u32);
-            Memory::of_application(table, size, Stability::Constant)
-                .load(size.like(offset_of!(LevelTable, min_lod) as u32), Type::F32)
-        })
+        self.key
+            .has_min_lod()
+            .then(|| self.plane_field(offset_of!(PlaneDescriptor, min_lod)).bitcast(Type::F32))
     }
 
     /// Works out the number of samples, for code that is compiled with no key.

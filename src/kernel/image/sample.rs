@@ -11,7 +11,7 @@ use super::footprint::{FilterMode, Neighbourhood, Point, Tap};
 use super::{BoundSampler, FastPaths, View, placeholder, ycbcr};
 use crate::device::limits::{MAX_ANISOTROPY, MAX_LOD_BIAS, MIPMAP_BITS};
 use crate::jit::ir::Unary;
-use crate::jit::{Val, math};
+use crate::jit::{Type, Val, math};
 use crate::kernel::texel::Color;
 use crate::resource::SamplerDescriptor;
 use crate::spirv::environment::ImageOperands;
@@ -61,6 +61,9 @@ fn detail<'b>(
 ) -> LevelOfDetail<'b> {
     let field = |offset| sampler.descriptor.float(offset);
     let mut anisotropy = None;
+    let packed = sampler.descriptor.int(offset_of!(SamplerDescriptor, max_lod));
+    let max_lod =
+        if sampler.key.is_anisotropic() { packed & !SamplerDescriptor::ANISOTROPY_MASK } else { packed };
     let base = operands.lod.unwrap_or_else(|| {
         let extent = view.layout.base_level().extent;
         let [in_x, in_y] = gradients.each_ref().map(|gradient| {
@@ -72,7 +75,8 @@ fn detail<'b>(
         let mut length = in_x.max(in_y);
         let averages = sampler.key.averages() && !view.format.numeric.is_integer();
         if sampler.key.is_anisotropic() && averages {
-            let max_ratio = field(offset_of!(SamplerDescriptor, max_anisotropy)).min(MAX_ANISOTROPY);
+            let steps = (packed & SamplerDescriptor::ANISOTROPY_MASK).to_float();
+            let max_ratio = steps.fma(SamplerDescriptor::ANISOTROPY_STEP, 1.0).min(MAX_ANISOTROPY);
             let ratio = (length / in_x.min(in_y).max(1.0)).clamp(1.0, max_ratio * max_ratio);
             anisotropy = Some((ratio.sqrt().unary(Unary::Ceil), in_x.ge(in_y)));
             length = length / ratio;
@@ -83,11 +87,7 @@ fn detail<'b>(
     let unclamped = base + operands.bias.map_or(bias, |own| own + bias).clamp(-MAX_LOD_BIAS, MAX_LOD_BIAS);
     let min_lod = field(offset_of!(SamplerDescriptor, min_lod));
     let min_lod = operands.min_lod.map_or(min_lod, |own| own.max(min_lod));
-    LevelOfDetail {
-        unclamped,
-        lod: unclamped.clamp(min_lod, field(offset_of!(SamplerDescriptor, max_lod))),
-        anisotropy,
-    }
+    LevelOfDetail { unclamped, lod: unclamped.clamp(min_lod, max_lod.bitcast(Type::F32)), anisotropy }
 }
 
 /// The level that a level of detail selects. It has a fraction only where levels are blended.

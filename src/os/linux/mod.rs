@@ -8,6 +8,7 @@ pub mod pages;
 pub mod perf_map;
 pub mod shared_file;
 pub mod signals;
+pub mod sync_file;
 pub mod thread;
 
 /// The process's soft limit on a resource, or `u64::MAX` if it has none.

@@ -1,23 +1,19 @@
 //! Descriptor heaps: the form that descriptors have there, and how a shader's bindings are mapped to them.
 //!
-//! The specification allows 64 bytes for an image and 32 for a sampler, which is less than their descriptors have. A view of
-//! one plane is the start of its descriptor. A multi-planar view is the address of a copy that its image keeps, and a
-//! sampler is an index into the [table](HeapSamplers) of its device.
+//! The specification allows 64 bytes for an image, which is less than its descriptor has. A view of one plane is the start
+//! of its descriptor, and a multi-planar view is the address of a copy that its image keeps.
 
 use std::mem::offset_of;
-use std::sync::Arc;
 
 use bytemuck::{Pod, Zeroable};
-use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
 
-use super::{ImageDescriptor, SamplerDescriptor, SamplerKey};
-use crate::device::limits::{HEAP_IMAGE_BYTES, MAX_SAMPLERS};
+use super::{ImageDescriptor, SamplerDescriptor};
+use crate::device::limits::{HEAP_IMAGE_BYTES, HEAP_SAMPLER_BYTES};
 use crate::host_memory::OutOfMemory;
-use crate::os::pages::Pages;
 use crate::registry::vk;
 use crate::resource::{PlaneDescriptor, SamplerDescription};
 
+const _: () = assert!(size_of::<SamplerDescriptor>() == HEAP_SAMPLER_BYTES as usize);
 const _: () =
     assert!(offset_of!(ImageDescriptor, planes) + size_of::<PlaneDescriptor>() == HEAP_IMAGE_BYTES as usize);
 
@@ -26,51 +22,6 @@ const _: () =
 pub enum DescriptorHeap {
     Resources,
     Samplers,
-}
-
-/// The distinct samplers that a device has written to heaps. None is ever removed, since a heap's bytes can be copied.
-pub struct HeapSamplers {
-    /// The descriptors, of which the first is null. Every index below [`MAX_SAMPLERS`] can be read.
-    table: Pages,
-    indices: Mutex<FxHashMap<[u8; size_of::<SamplerDescriptor>()], u32>>,
-}
-
-impl HeapSamplers {
-    pub fn new() -> Result<Arc<Self>, OutOfMemory> {
-        let table =
-            Pages::lazy(MAX_SAMPLERS as usize * size_of::<SamplerDescriptor>()).map_err(|_| OutOfMemory)?;
-        Ok(Arc::new(Self { table, indices: Mutex::default() }))
-    }
-
-    /// Gives the index of a sampler, and adds the sampler if it is new.
-    pub fn index(&self, sampler: SamplerDescriptor) -> Result<u32, OutOfMemory> {
-        let (mut indices, bytes) = (self.indices.lock(), bytemuck::cast(sampler));
-        if let Some(&index) = indices.get(&bytes) {
-            return Ok(index);
-        }
-        let index = indices.len() as u32 + 1;
-        if index == MAX_SAMPLERS || indices.try_reserve(1).is_err() {
-            return Err(OutOfMemory);
-        }
-        // SAFETY: the entry is in the table, and has not been handed out.
-        unsafe { self.table.start().cast::<SamplerDescriptor>().add(index as usize).write(sampler) };
-        indices.insert(bytes, index);
-        Ok(index)
-    }
-
-    /// Gives the key of the sampler that a word of a heap stands for, whatever that word is.
-    pub fn key(&self, index: u32) -> SamplerKey {
-        let entry =
-            self.table.start().cast::<SamplerDescriptor>().wrapping_add((index % MAX_SAMPLERS) as usize);
-        // SAFETY: the entry is in the table, and any bits are a key.
-        unsafe { (&raw const (*entry).key).read() }
-    }
-
-    /// The first entry of the table, which the others follow.
-    pub fn first(&self) -> &SamplerDescriptor {
-        // SAFETY: the pages start with an entry of zeros, which is never written.
-        unsafe { &*self.table.start().cast() }
-    }
 }
 
 /// A `VkDescriptorMappingSourceEXT` that the device has.
@@ -142,17 +93,16 @@ impl BindingMapping {
 pub struct HeapLayout {
     /// Each mapping, with the descriptor of its embedded sampler if it has one.
     mappings: Vec<(BindingMapping, Option<SamplerDescriptor>)>,
-    pub samplers: Arc<HeapSamplers>,
 }
 
 impl HeapLayout {
-    pub fn new(given: &[BindingMapping], samplers: &Arc<HeapSamplers>) -> Result<Self, OutOfMemory> {
+    pub fn new(given: &[BindingMapping]) -> Result<Self, OutOfMemory> {
         let mut mappings = Vec::new();
         mappings.try_reserve_exact(given.len()).map_err(|_| OutOfMemory)?;
         mappings.extend(given.iter().map(|&mapping| {
             (mapping, (mapping.has_embedded_sampler != 0).then(|| mapping.embedded_sampler.descriptor()))
         }));
-        Ok(Self { mappings, samplers: samplers.clone() })
+        Ok(Self { mappings })
     }
 
     /// Finds the mapping of a variable and its embedded sampler, given the bit of the variable's type of resource.
@@ -176,7 +126,6 @@ impl HeapLayout {
     }
 }
 
-/// Layouts are compared only within one device, which has one table of samplers.
 impl PartialEq for HeapLayout {
     fn eq(&self, other: &Self) -> bool {
         self.mappings.iter().map(|(mapping, _)| mapping).eq(other.mappings.iter().map(|(mapping, _)| mapping))

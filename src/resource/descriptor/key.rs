@@ -188,7 +188,7 @@ impl ViewKey {
         Self(self.0 | Self::HAS_MIN_LOD.put(has_min_lod.into()))
     }
 
-    /// Whether the view's [table](crate::resource::LevelTable::min_lod) keeps shaders from its first levels.
+    /// Whether the view's [`minLod`](crate::resource::PlaneDescriptor::min_lod) keeps shaders from its first levels.
     pub fn has_min_lod(self) -> bool {
         Self::HAS_MIN_LOD.get(self.0) != 0
     }

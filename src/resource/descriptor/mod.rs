@@ -20,7 +20,7 @@ use super::layout::{PlaneDescriptor, Subresource};
 use crate::device::limits;
 
 pub use form::Form;
-pub use heaps::{BindingMapping, DescriptorHeap, HeapLayout, HeapLocator, HeapSamplers, MappingSource};
+pub use heaps::{BindingMapping, DescriptorHeap, HeapLayout, HeapLocator, MappingSource};
 pub use key::{SamplerKey, Swizzle, ViewKey, ViewType};
 pub use layout::{Binding, BindingInfo, PipelineLayout, SetLayout};
 pub use pool::DescriptorPool;
@@ -94,11 +94,17 @@ pub struct SamplerDescriptor {
     pub key: SamplerKey,
     pub lod_bias: f32,
     pub min_lod: f32,
-    pub max_lod: f32,
-    pub max_anisotropy: f32,
+    /// The bits of the greatest level of detail. An [anisotropic](SamplerKey::is_anisotropic) sampler has its greatest
+    /// ratio in the place of [the lowest](Self::ANISOTROPY_MASK), so that a descriptor fits a heap.
+    pub max_lod: u32,
     /// The bits of the border colour, as floats or as integers.
     pub border: [u32; 4],
-    pub _pad: u32,
+}
+
+impl SamplerDescriptor {
+    /// The bits of [`Self::max_lod`] that count the steps from a ratio of one to the greatest.
+    pub const ANISOTROPY_MASK: u32 = 0xff;
+    pub const ANISOTROPY_STEP: f32 = 1.0 / 16.0;
 }
 
 /// A descriptor set as it is bound.

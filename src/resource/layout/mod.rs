@@ -11,8 +11,8 @@ mod tables;
 pub(super) use plane::{Padding, PlaneLayout};
 pub use region::MemoryRegion;
 pub use subresource::Subresource;
-pub(super) use tables::LevelTables;
 pub use tables::{LevelTable, PlaneDescriptor};
+pub(super) use tables::{LevelTables, TableSlots};
 
 /// The bytes from a texel to its neighbour in the next row, the next layer and the next sample.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]

@@ -1,12 +1,14 @@
 //! The layout of a view in the form that compiled code reads.
 
 use std::collections::hash_map::Entry;
+use std::hash::BuildHasher;
+use std::ops::Range;
 use std::sync::Arc;
 
 use ash::vk;
 use bytemuck::{Pod, Zeroable, bytes_of};
 use parking_lot::Mutex;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::Subresource;
 use crate::host_memory::{OutOfMemory, TryGrow};
@@ -21,7 +23,8 @@ pub struct PlaneDescriptor {
     pub row_pitch: u32,
     pub layer_pitch: u32,
     pub sample_pitch: u32,
-    pub _pad: u32,
+    /// The view's `minLod`, counted from its base level, if its key [says so](ViewKey::has_min_lod).
+    pub min_lod: f32,
 }
 
 impl PlaneDescriptor {
@@ -32,7 +35,7 @@ impl PlaneDescriptor {
             row_pitch: units(subresource.pitches.row),
             layer_pitch: units(subresource.pitches.layer),
             sample_pitch: units(subresource.pitches.sample),
-            _pad: 0,
+            min_lod: 0.0,
         }
     }
 }
@@ -46,15 +49,13 @@ pub struct LevelTable {
     pub offset: [u32; LevelTable::ROWS],
     pub row_pitch: [u32; LevelTable::ROWS],
     pub layer_pitch: [u32; LevelTable::ROWS],
-    /// The bits of the view's `minLod`, counted from its base level.
-    pub min_lod: u32,
 }
 
 impl LevelTable {
     pub const ROWS: usize = 16;
 
-    pub fn new(levels: &[Subresource], key: ViewKey, min_lod: f32) -> Self {
-        let mut table = Self { min_lod: min_lod.to_bits(), ..Self::default() };
+    pub fn new(levels: &[Subresource], key: ViewKey) -> Self {
+        let mut table = Self::default();
         for (index, subresource) in levels.iter().enumerate() {
             let level = PlaneDescriptor::new(subresource, key);
             table.offset[index] =
@@ -72,16 +73,67 @@ pub struct LevelTables {
     stored: Mutex<FxHashMap<(LevelTable, Placement), MemoryBlock>>,
     /// The descriptors of multi-planar views, which are too large for a heap.
     descriptors: Mutex<Vec<MemoryBlock>>,
+    /// The memory of an image for capture and replay, which takes the place of both lists.
+    slots: Option<TableSlots>,
+}
+
+/// Memory in which the address of what a view stores follows from the view alone, whichever views came before it.
+#[derive(Clone)]
+pub struct TableSlots {
+    pub block: Arc<MemoryBlock>,
+    /// The place of the slots in the block.
+    pub bytes: Range<usize>,
+}
+
+impl TableSlots {
+    /// The number of slots that the multi-planar views with one first layer are hashed to.
+    pub const PER_LAYER: usize = 1024;
+
+    /// Fills a slot that is empty. It fails if the slot holds another value.
+    ///
+    /// # Safety
+    /// No other thread fills a slot meanwhile.
+    unsafe fn fill<T: Pod>(&self, index: usize, value: &T) -> Result<DeviceAddress, vk::Result> {
+        const TAKEN: vk::Result = vk::Result::ERROR_INVALID_OPAQUE_CAPTURE_ADDRESS;
+        if index >= self.bytes.len() / size_of::<T>() {
+            return Err(TAKEN);
+        }
+        let slot = self.block.base().wrapping_add(self.bytes.start + index * size_of::<T>()).cast::<T>();
+        // SAFETY: the slot lies in the block, and nothing else reads it before it has been filled.
+        unsafe {
+            match bytes_of(&slot.read_unaligned()) {
+                held if held == bytes_of(value) => {}
+                held if held.iter().all(|&byte| byte == 0) => slot.write_unaligned(*value),
+                _ => return Err(TAKEN),
+            }
+        }
+        Ok(DeviceAddress(slot as u64))
+    }
 }
 
 impl LevelTables {
-    pub fn new(space: &Arc<AddressSpace>) -> Arc<Self> {
-        Arc::new(Self { space: space.clone(), stored: Mutex::default(), descriptors: Mutex::default() })
+    pub fn new(space: &Arc<AddressSpace>, slots: Option<TableSlots>) -> Arc<Self> {
+        Arc::new(Self {
+            space: space.clone(),
+            stored: Mutex::default(),
+            descriptors: Mutex::default(),
+            slots,
+        })
     }
 
-    /// Gives the address of a copy of a descriptor. Equal descriptors share one.
-    pub fn store_descriptor(&self, descriptor: &ImageDescriptor) -> Result<DeviceAddress, OutOfMemory> {
+    /// Gives the address of a copy of the descriptor of a view that starts at `layer`. Equal descriptors share one.
+    pub fn store_descriptor(
+        &self,
+        descriptor: &ImageDescriptor,
+        layer: u32,
+    ) -> Result<DeviceAddress, vk::Result> {
         let mut descriptors = self.descriptors.lock();
+        if let Some(slots) = &self.slots {
+            let hash = FxBuildHasher.hash_one((descriptor.key, descriptor.depth)) as usize;
+            let index = layer as usize * TableSlots::PER_LAYER + hash % TableSlots::PER_LAYER;
+            // SAFETY: a multi-planar image stores nothing but descriptors, and their lock is held.
+            return unsafe { slots.fill(index, descriptor) };
+        }
         // SAFETY: each block is aligned, and holds a descriptor.
         let read = |block: &MemoryBlock| unsafe { block.base().cast::<ImageDescriptor>().read() };
         if let Some(block) = descriptors.iter().find(|block| bytes_of(&read(block)) == bytes_of(descriptor)) {
@@ -91,12 +143,22 @@ impl LevelTables {
         // SAFETY: the block is new, aligned, and as large as a descriptor.
         unsafe { block.base().cast::<ImageDescriptor>().write(*descriptor) };
         let address = block.address();
-        descriptors.try_push(block).map(|()| address)
+        descriptors.try_push(block)?;
+        Ok(address)
     }
 
-    /// Gives the address of a copy of a table. Equal tables share one.
-    pub fn store(&self, table: LevelTable, placement: Placement) -> Result<DeviceAddress, vk::Result> {
+    /// Gives the address of a copy of a table. Equal tables share one. Only equal tables have the same `slot`.
+    pub fn store(
+        &self,
+        table: LevelTable,
+        slot: usize,
+        placement: Placement,
+    ) -> Result<DeviceAddress, vk::Result> {
         let mut stored = self.stored.lock();
+        if let Some(slots) = &self.slots {
+            // SAFETY: an image of one plane stores nothing but tables, and their lock is held.
+            return unsafe { slots.fill(slot, &table) };
+        }
         if let Some(captured) = stored.get(&(table, Placement::Captured))
             && placement == Placement::Replayed(captured.address())
         {

@@ -8,7 +8,6 @@ pub mod compute_objects;
 pub mod display;
 pub mod geometry;
 pub mod guarded;
-pub mod newer;
 pub mod presenter;
 pub mod query;
 pub mod rendering;
@@ -22,6 +21,7 @@ use std::{env, thread};
 use ash::ext::debug_utils;
 use ash::vk;
 use harness::extensions::{self, Extension};
+pub use harness::newer;
 use harness::{Binding, Gpu, Options, Shader, vulkan};
 
 pub type Color = [u8; 4];
@@ -129,7 +129,8 @@ pub fn options_with<'a>(extensions: &'a [&'static Extension]) -> Options<'a> {
         .robust_buffer_access(has(extensions::ROBUSTNESS_2))
         .tessellation_shader(true)
         .wide_lines(true);
-    let validate = !NEWER_THAN_THE_LAYER.iter().copied().any(has);
+    let validate =
+        env::var_os("LAPILLI_TEST_VALIDATE").is_some() || !NEWER_THAN_THE_LAYER.iter().copied().any(has);
     Options { version: vk::API_VERSION_1_1, extensions, features, validate, ..options() }
 }
 

@@ -22,7 +22,10 @@ impl Gpu {
         self.buffer_for(transfer | texels | draws | Usage::UNIFORM_BUFFER | Usage::STORAGE_BUFFER, data)
     }
 
-    pub fn buffer_for<T: Pod>(&self, usage: vk::BufferUsageFlags, data: &[T]) -> Buffer {
+    pub fn buffer_for<T: Pod>(&self, mut usage: vk::BufferUsageFlags, data: &[T]) -> Buffer {
+        if self.has_addresses {
+            usage |= vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
+        }
         let size = size_of_val(data);
         let info = vk::BufferCreateInfo::default().size(size as u64).usage(usage);
         let handle = self.own(vulkan!(self.create_buffer(&info, None)));

@@ -42,6 +42,8 @@ pub struct Gpu {
     pub(crate) queue_lock: Arc<Mutex<()>>,
     /// Another `Gpu` owns the instance and the device.
     is_guest: bool,
+    /// Every buffer has a device address, since the device has that extension.
+    pub(crate) has_addresses: bool,
     validation: Option<Validation>,
     destructors: RefCell<Vec<Destructor>>,
 }
@@ -62,7 +64,8 @@ impl Gpu {
         let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
         let mut extensions = pointers(options.device_extensions);
         let mut offered = Vec::new();
-        for extension in extensions::with_needs(options.extensions) {
+        let wanted = extensions::with_needs(options.extensions);
+        for extension in &wanted {
             extensions.push(extension.name.as_ptr());
             offered.extend(extension.features(&instance, physical));
         }
@@ -88,6 +91,7 @@ impl Gpu {
         let gpu = Self {
             queue_lock: Arc::default(),
             is_guest: false,
+            has_addresses: wanted.iter().any(|extension| extension.name == extensions::DEVICE_ADDRESS.name),
             properties: vulkan!(instance.get_physical_device_properties(physical)),
             queue: vulkan!(device.get_device_queue(0, 0)),
             command_pool: vk::CommandPool::null(),
@@ -103,7 +107,7 @@ impl Gpu {
 
     /// Lets any thread make a `Gpu` of its own on this device. Each must wait for its work, and be dropped first.
     pub fn sharer(&self) -> impl Fn() -> Self + Sync + use<> {
-        let Self { physical, properties, queue, .. } = *self;
+        let Self { physical, properties, queue, has_addresses, .. } = *self;
         let (entry, instance, device) = (self.entry.clone(), self.instance.clone(), self.device.clone());
         let queue_lock = self.queue_lock.clone();
         move || {
@@ -117,6 +121,7 @@ impl Gpu {
                 queue,
                 command_pool: vk::CommandPool::null(),
                 is_guest: true,
+                has_addresses,
                 validation: None,
                 destructors: RefCell::default(),
             })
@@ -149,8 +154,13 @@ impl Gpu {
             .filter(|(index, _)| requirements.memory_type_bits >> index & 1 == 1)
             .find(|(_, memory_type)| memory_type.property_flags.contains(flags))
             .expect("no memory type fits");
-        let info =
+        let mut info =
             vk::MemoryAllocateInfo::default().allocation_size(requirements.size).memory_type_index(index);
+        let mut addressed =
+            vk::MemoryAllocateFlagsInfo::default().flags(vk::MemoryAllocateFlags::DEVICE_ADDRESS);
+        if self.has_addresses {
+            info = info.push_next(&mut addressed);
+        }
         self.own(vulkan!(self.allocate_memory(&info, None)))
     }
 }

@@ -3,38 +3,40 @@
 use std::ffi::CString;
 use std::ptr;
 
-use harness::{Buffer, Gpu, vulkan};
+use crate::{Buffer, Gpu, vulkan};
+pub use crate::{call, structure};
 
 /// The types of `ash::vk`, and those that are generated from Khronos's registry.
 #[path = "../../../src/registry/vk.rs"]
 pub mod vk;
 
 /// Makes a structure that has its tag, the given members, and zeros in all the others.
+#[macro_export]
 macro_rules! structure {
     ($name:ident { $($member:ident $(: $value:expr)?),* $(,)? }) => {
-        $crate::support::newer::vk::$name { $($member $(: $value)?,)* ..$crate::support::newer::tagged() }
+        $crate::newer::vk::$name { $($member $(: $value)?,)* ..$crate::newer::tagged() }
     };
 }
-pub(crate) use structure;
 
 /// Calls a command of the device by its name: `call!(gpu, vkName(handle, 1_u32) -> vk::Result)`. Its type is that of the
 /// arguments, so a number needs its suffix.
+#[macro_export]
 macro_rules! call {
     ($gpu:expr, $name:ident($($argument:expr),* $(,)?) $(-> $result:ty)?) => {{
-        let address = $crate::support::newer::command(&$gpu, stringify!($name));
-        let function: unsafe extern "system" fn($($crate::support::newer::inferred!($argument)),*) $(-> $result)? =
-            harness::vulkan!(std::mem::transmute(address));
-        harness::vulkan!(function($($argument),*))
+        let address = $crate::newer::command(&$gpu, stringify!($name));
+        let function: unsafe extern "system" fn($($crate::inferred!($argument)),*) $(-> $result)? =
+            $crate::vulkan!(std::mem::transmute(address));
+        $crate::vulkan!(function($($argument),*))
     }};
 }
-pub(crate) use call;
 
+#[doc(hidden)]
+#[macro_export]
 macro_rules! inferred {
     ($argument:expr) => {
         _
     };
 }
-pub(crate) use inferred;
 
 pub fn tagged<T: vk::TaggedStructure>() -> T {
     // SAFETY: all zeros is a value of every member, and the tag comes first.
