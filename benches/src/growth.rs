@@ -1,8 +1,8 @@
-//! One driver against itself: with ten times the work, and with a second thread.
+//! One driver against itself: with ten times the work, with a second thread, and with another way to ask for the same work.
 
 use crate::Result;
 use crate::child::Driver;
-use crate::scenes::{GROWTH, SCENES, median};
+use crate::scenes::{PAIRED, SCENES, median};
 use crate::settings::Settings;
 
 const TENFOLD: [[&str; 2]; 4] = [
@@ -12,12 +12,36 @@ const TENFOLD: [[&str; 2]; 4] = [
     ["10k-lines", "1k-lines"],
 ];
 const THREADED: [&str; 3] = ["game", "mesh", "draws"];
+/// The two scenes of each pair draw the same picture.
+const SAME_WORK: [[&str; 2]; 3] =
+    [["generated", "draws"], ["heaps-small", "sets-small"], ["heaps-large", "sets-large"]];
 
-pub fn run(settings: &Settings) -> Result<()> {
-    let Settings { driver, rounds, frames, .. } = settings;
+fn print_heading(Settings { rounds, frames, .. }: &Settings) {
     println!(
         "Milliseconds: medians of {rounds} rounds of {frames} frames. In brackets, peak resident MiB.\n"
     );
+}
+
+/// Returns whether the scenes of each pair gave the same bytes.
+pub fn overheads(settings: &Settings) -> Result<bool> {
+    print_heading(settings);
+    let mut all_same = true;
+    for [newer, older] in SAME_WORK {
+        if !compare(
+            &format!("{newer} over {older}"),
+            [newer, older].map(|name| (name, &settings.driver)),
+            settings,
+        )? {
+            println!("{newer} and {older} draw different pictures");
+            all_same = false;
+        }
+    }
+    Ok(all_same)
+}
+
+pub fn run(settings: &Settings) -> Result<()> {
+    let driver = &settings.driver;
+    print_heading(settings);
     for [more, less] in TENFOLD {
         compare(&format!("{more} over {less}"), [(more, driver), (less, driver)], settings)?;
     }
@@ -29,20 +53,21 @@ pub fn run(settings: &Settings) -> Result<()> {
     Ok(())
 }
 
-/// The two take turns, and the ratio is the median of those of the rounds.
-fn compare(label: &str, sides: [(&str, &Driver); 2], settings: &Settings) -> Result<()> {
-    let (mut times, mut megabytes) = ([Vec::new(), Vec::new()], [0f64; 2]);
+/// The two take turns, and the ratio is the median of those of the rounds. Returns whether their results were the same.
+fn compare(label: &str, sides: [(&str, &Driver); 2], settings: &Settings) -> Result<bool> {
+    let (mut times, mut megabytes, mut outputs) = ([Vec::new(), Vec::new()], [0f64; 2], [None, None]);
     for side in (0..settings.rounds).flat_map(|_| 0..2) {
         let (name, driver) = sides[side];
-        let scene = SCENES.iter().chain(GROWTH).find(|scene| scene.name == name).ok_or("no such scene")?;
+        let scene = SCENES.iter().chain(PAIRED).find(|scene| scene.name == name).ok_or("no such scene")?;
         let turn = driver.measure(scene, settings)?.ok_or("the driver lacks a feature")?;
         times[side].push(turn.measurement.milliseconds);
         megabytes[side] = megabytes[side].max(turn.megabytes);
+        outputs[side] = Some(turn.measurement.output);
     }
     let ratio = median(times[0].iter().zip(&times[1]).map(|(first, second)| first / second).collect());
     let cell = |side: usize| {
         format!("{:>8.1} {:>5}", median(times[side].clone()), format!("({:.0})", megabytes[side]))
     };
     println!("{label:<32}{} {} {ratio:>6.2}x", cell(0), cell(1));
-    Ok(())
+    Ok(outputs[0] == outputs[1])
 }

@@ -44,6 +44,7 @@ fn run(settings: &Settings) -> Result<bool> {
         Mode::Race => programs::run(settings),
         Mode::Install => Ok(programs::install(settings)),
         Mode::Growth => growth::run(settings).map(|()| true),
+        Mode::Overheads => growth::overheads(settings),
         &Mode::SameBytes { with_interpreter } => Ok(same_bytes(settings, with_interpreter)),
         Mode::Foreground { .. } if !settings.programs.is_empty() => programs::run_alone(settings),
         Mode::Foreground { output } => child::run_here(settings, output.as_deref()).map(|()| true),

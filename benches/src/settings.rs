@@ -7,7 +7,7 @@ use crate::Result;
 use crate::cache::Cache;
 use crate::child::Driver;
 use crate::programs::{self, Selection};
-use crate::scenes::{GROWTH, SCENES, SELECTIONS, Scene};
+use crate::scenes::{PAIRED, SCENES, SELECTIONS, Scene};
 
 const USAGE: &str = "\
 Usage: scripts/bench [OPTION...] [[NAME=]RIVAL.json...]
@@ -28,6 +28,7 @@ Times Lapilli, the drivers that the manifests name, and lavapipe 26.2. The first
   --driver FILE      the manifest of the driver to time (icd.json)
   --foreground       run the scenes in this process, or each program once, on that driver alone, for a profiler
   --growth           show how time grows with ten times the work, and shrinks with a second thread
+  --overheads        show what generated draws cost over recorded ones, and descriptor heaps over sets
   --same-bytes       check that each scene gives the same bytes on any thread count and instruction set
   --interpreter      with --same-bytes, check the interpreter too; it is slow, so give a small --size";
 
@@ -35,6 +36,7 @@ pub enum Mode {
     Race,
     Install,
     Growth,
+    Overheads,
     SameBytes {
         with_interpreter: bool,
     },
@@ -75,6 +77,8 @@ impl Settings {
             Mode::SameBytes { with_interpreter: arguments.contains("--interpreter") }
         } else if arguments.contains("--growth") {
             Mode::Growth
+        } else if arguments.contains("--overheads") {
+            Mode::Overheads
         } else if arguments.contains("--install") {
             Mode::Install
         } else {
@@ -82,8 +86,8 @@ impl Settings {
         };
         let scenes = arguments.opt_value_from_fn("--scenes", scenes)?;
         let programs = match (arguments.opt_value_from_fn("--programs", programs::select)?, &mode) {
-            (Some(_), Mode::Growth | Mode::SameBytes { .. }) => {
-                return Err("--growth and --same-bytes run scenes, and not programs".into());
+            (Some(_), Mode::Growth | Mode::Overheads | Mode::SameBytes { .. }) => {
+                return Err("--growth, --overheads and --same-bytes run scenes, and not programs".into());
             }
             (Some(_), _) if scenes.is_some() => {
                 return Err("give --scenes or --programs, and not both".into());
@@ -147,7 +151,7 @@ impl Settings {
 }
 
 fn scene_names() -> String {
-    SCENES.iter().chain(GROWTH).map(|scene| scene.name).collect::<Vec<_>>().join(", ")
+    SCENES.iter().chain(PAIRED).map(|scene| scene.name).collect::<Vec<_>>().join(", ")
 }
 
 fn scenes(names: &str) -> Result<Vec<&'static Scene>> {
@@ -156,7 +160,7 @@ fn scenes(names: &str) -> Result<Vec<&'static Scene>> {
         match SELECTIONS.iter().find(|(selection, _)| *selection == name) {
             Some((_, groups)) => scenes.extend(SCENES.iter().filter(|scene| groups.contains(&scene.group))),
             None => {
-                let scene = SCENES.iter().chain(GROWTH).find(|scene| scene.name == name);
+                let scene = SCENES.iter().chain(PAIRED).find(|scene| scene.name == name);
                 scenes.push(scene.ok_or_else(|| format!("the scenes are {}", scene_names()))?);
             }
         }

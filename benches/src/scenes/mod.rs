@@ -2,8 +2,10 @@
 
 mod compute;
 mod deferred;
+mod descriptors;
 mod forest;
 mod game;
+mod generated;
 mod growth;
 mod latency;
 mod pixels;
@@ -126,18 +128,29 @@ pub static SCENES: &[Scene] = &[
     Scene { group: Group::Other, ..picture("startup", latency::startup) },
 ];
 
-/// They run only when they are named, or in pairs for `--growth`.
-pub static GROWTH: &[Scene] = &[
-    growing("1m-triangles", |settings| growth::triangles(settings, 1, 1_000_000)),
-    growing("10m-triangles", |settings| growth::triangles(settings, 1, 10_000_000)),
-    growing("20k-draws", |settings| growth::triangles(settings, 20_000, 2)),
-    growing("200k-draws", |settings| growth::triangles(settings, 200_000, 2)),
-    growing("100-lines", |settings| growth::shader(settings, 100)),
-    growing("1k-lines", |settings| growth::shader(settings, 1_000)),
-    growing("10k-lines", |settings| growth::shader(settings, 10_000)),
+/// They run only when they are named, or in pairs for `--growth` and `--overheads`.
+pub static PAIRED: &[Scene] = &[
+    paired("1m-triangles", |settings| growth::triangles(settings, 1, 1_000_000)),
+    paired("10m-triangles", |settings| growth::triangles(settings, 1, 10_000_000)),
+    paired("20k-draws", |settings| growth::triangles(settings, 20_000, 2)),
+    paired("200k-draws", |settings| growth::triangles(settings, 200_000, 2)),
+    paired("100-lines", |settings| growth::shader(settings, 100)),
+    paired("1k-lines", |settings| growth::shader(settings, 1_000)),
+    paired("10k-lines", |settings| growth::shader(settings, 10_000)),
+    Scene { needs: Some(generated::options), ..paired("generated", generated::draws) },
+    paired("sets-small", |settings| descriptors::sets(settings, descriptors::SMALL)),
+    paired("sets-large", |settings| descriptors::sets(settings, descriptors::LARGE)),
+    Scene {
+        needs: Some(descriptors::heap_options),
+        ..paired("heaps-small", |settings| descriptors::heaps(settings, descriptors::SMALL))
+    },
+    Scene {
+        needs: Some(descriptors::heap_options),
+        ..paired("heaps-large", |settings| descriptors::heaps(settings, descriptors::LARGE))
+    },
 ];
 
-const fn growing(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
+const fn paired(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
     Scene { group: Group::Other, ..picture(name, run) }
 }
 

@@ -8,7 +8,7 @@ use super::{Measurement, Stage, shaders};
 use crate::assets::{self, Mesh, between};
 use crate::settings::Settings;
 
-fn quad(stage: &Stage) -> (Mesh, VertexBuffer) {
+pub(super) fn quad(stage: &Stage) -> (Mesh, VertexBuffer) {
     let corners = [[-1f32, -1.0], [1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]];
     let layout = VertexBuffer::floats(vk::VertexInputRate::VERTEX, &[2]);
     (Mesh::new(&stage.gpu, &corners, &[0, 1, 2, 2, 1, 3]), layout)
@@ -37,16 +37,10 @@ pub fn layers(settings: &Settings) -> Measurement {
     })
 }
 
-/// 20,000 blended draws of one quad, 16 pixels on a side, each placed and coloured by push constants.
-pub fn draws(settings: &Settings) -> Measurement {
-    let stage = Stage::single_sampled(settings.size);
-    let (quad, layout) = quad(&stage);
-    let graphics = Graphics::new(shaders!("sprite", "color"));
-    let graphics = Graphics { vertex_buffers: vec![layout], blend: vec![ALPHA_BLEND], ..graphics };
-    let pipeline = stage.gpu.graphics(&stage.target, &graphics);
-
+/// Scatters squares of `side` pixels over the frame. Each has a centre and half a size, and then a colour.
+pub(super) fn sprites(settings: &Settings, count: u32, side: u32) -> Vec<[[f32; 4]; 2]> {
     let mut random = Rng::with_seed(2);
-    let half_size = settings.size.map(|pixels| 16.0 / pixels as f32);
+    let half_size = settings.size.map(|pixels| side as f32 / pixels as f32);
     let sprite = |_| {
         // Edges stay a quarter of a pixel from every centre, where sub-pixel precision cannot matter.
         let [x, y] =
@@ -54,7 +48,17 @@ pub fn draws(settings: &Settings) -> Measurement {
         let color = [random.f32(), random.f32(), random.f32(), between(&mut random, 0.3, 0.8)];
         [[x, y, half_size[0], half_size[1]], color]
     };
-    let sprites: Vec<_> = (0..20_000).map(sprite).collect();
+    (0..count).map(sprite).collect()
+}
+
+/// 20,000 blended draws of one quad, 16 pixels on a side, each placed and coloured by push constants.
+pub fn draws(settings: &Settings) -> Measurement {
+    let stage = Stage::single_sampled(settings.size);
+    let (quad, layout) = quad(&stage);
+    let graphics = Graphics::new(shaders!("sprite", "color"));
+    let graphics = Graphics { vertex_buffers: vec![layout], blend: vec![ALPHA_BLEND], ..graphics };
+    let pipeline = stage.gpu.graphics(&stage.target, &graphics);
+    let sprites = sprites(settings, 20_000, 16);
     stage.measure(settings, |commands| {
         commands.bind(&pipeline);
         quad.bind(commands);
