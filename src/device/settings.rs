@@ -57,7 +57,7 @@ pub struct Disabled {
     pub shader_cache: bool,
     /// Whether a kernel is compiled only when the command that needs it is reached.
     pub precompilation: bool,
-    /// Whether each dispatch ends before the next begins, even with no barrier between them.
+    /// Whether each dispatch or transfer ends before the next begins, even with no barrier between them.
     pub overlap: bool,
     /// Whether every image operation takes its general path.
     pub fast_sampling: bool,

@@ -6,7 +6,7 @@ use crate::device::job_graph;
 use crate::resource::MemoryRegion;
 
 /// Up to so many bytes are not worth waking a worker for. No task has more.
-const MAX_TASK_BYTES: u64 = 240 << 10;
+pub const MAX_TASK_BYTES: u64 = 240 << 10;
 /// Each task has a multiple of so many bytes. That is a multiple of every texel size, so no task splits a texel.
 const TASK_GRAIN: u64 = MAX_TASK_BYTES / 4;
 

@@ -8,11 +8,14 @@ mod blit;
 mod bytes;
 mod decode;
 mod etc;
+mod group;
 pub mod refresh;
 mod resolve;
 
 use blit::blit;
 use resolve::resolve;
+
+pub use group::{MAX_GROUP_LENGTH, may_be_grouped, run_group};
 
 use crate::command::Transfer;
 use crate::command::copy::Step;

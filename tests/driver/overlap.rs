@@ -1,4 +1,5 @@
-//! Work that the driver overlaps: stretches of draws that several workers gather, and passes whose front ends run ahead.
+//! Work that the driver overlaps: stretches of draws that several workers gather, passes whose front ends run ahead,
+//! and transfers.
 
 use std::collections::HashSet;
 
@@ -366,6 +367,38 @@ fn queries_count_the_whole_of_passes_that_overlap() {
             [inside.result(gpu), around.result(gpu)],
             [1, 5].map(|passes| [u64::from(passes * SIZE * SIZE)])
         );
+    });
+}
+
+#[test]
+fn consecutive_copies_and_fills_give_what_they_would_one_after_another() {
+    with_few_and_many_workers(|| {
+        const WORDS: usize = 1 << 21;
+        let (gpu, random) = (&unvalidated_gpu(), &mut Rng::with_seed(6));
+        let mut expected = Vec::from_iter(0..WORDS as u32);
+        let buffer = gpu.buffer(&expected);
+        gpu.run(|commands| {
+            for _ in 0..400 {
+                let words = [100, 2000, 20_000, 20_000, 100_000][random.usize(..5)];
+                let [from, to] = [(); 2].map(|()| random.usize(..WORDS - words));
+                let [src_offset, dst_offset, size] = [from, to, words].map(|words| 4 * words as u64);
+                if from.abs_diff(to) < words || from % 4 == 0 {
+                    vulkan!(gpu.cmd_fill_buffer(
+                        commands.handle,
+                        buffer.handle,
+                        dst_offset,
+                        size,
+                        from as u32
+                    ));
+                    expected[to..][..words].fill(from as u32);
+                } else {
+                    let region = vk::BufferCopy { src_offset, dst_offset, size };
+                    vulkan!(gpu.cmd_copy_buffer(commands.handle, buffer.handle, buffer.handle, &[region]));
+                    expected.copy_within(from..from + words, to);
+                }
+            }
+        });
+        assert_same(&gpu.read::<u32>(buffer), &expected, "words");
     });
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The replay runs on a worker, so that the parallel work of each command starts without a change of thread. One that
 //! waits for an event was begun by the queue's thread, and goes back there to wait. Dispatches that follow each other run
-//! together, and [`passes`] overlap in part. Any other command outside a rendering begins when all before it are complete, and
+//! together, as do copies, and [`passes`] overlap in part. Any other command outside a rendering begins when all before it are complete, and
 //! ends before the next.
 
 mod passes;
@@ -18,7 +18,7 @@ use rayon::Scope;
 use self::renderers::{IdleRenderers, TakenRenderer};
 use crate::command::generated::{ExecutionSetEntries, ExecutionSetEntry, GeneratedCommands, GeneratedStep};
 use crate::command::{
-    AnyDraw, BindPoints, Command, GroupDraw, Recording, Rendering, TransformFeedbackBuffers,
+    AnyDraw, BindPoints, Command, GroupDraw, Recording, Rendering, Transfer, TransformFeedbackBuffers,
 };
 use crate::device::Runtime;
 use crate::device::limits::{MAX_MESH_WORKGROUPS, MAX_WORKGROUP_COUNT};
@@ -29,8 +29,7 @@ use crate::queue::dispatches::{PendingDispatch, PendingDispatches};
 use crate::queue::queries::Queries;
 use crate::resource::Counter;
 use crate::resource::sync::Event;
-use crate::transfer;
-use crate::transfer::refresh;
+use crate::transfer::{self, MAX_GROUP_LENGTH, refresh};
 
 /// The executor of command buffers, which is what a queue keeps from one command buffer to the next.
 pub struct CommandExecutor {
@@ -171,10 +170,7 @@ impl<'a> Replay<'a> {
                 self.dispatch([0; 3], unsafe { parameters.read(0) }.unwrap_or_default());
             }
             Command::ExecuteGenerated(commands) => self.execute_generated(commands, scope),
-            // SAFETY: recording cut the transfer to its resources, which the caller of `Executor::run` keeps alive.
-            Command::Transfer(index) => unsafe {
-                transfer::run(self.compiler, &recording.transfers()[*index])
-            },
+            Command::Transfer(index) => self.transfer(&recording.transfers()[*index..]),
 
             Command::Barrier if self.rendering.is_some() => {
                 self.renderer.barrier();
@@ -210,6 +206,27 @@ impl<'a> Replay<'a> {
                 self.bound.enter_secondary();
                 self.commands_of_short_run = 0;
                 self.stack.push((secondary, secondary.commands().iter()));
+            }
+        }
+    }
+
+    /// Carries out the first of some transfers, and with it those that follow at once and may run beside it.
+    fn transfer(&mut self, transfers: &[Transfer]) {
+        let is_transfer = |command: &&Command<'_>| matches!(command, Command::Transfer(_));
+        // SAFETY: recording cut each transfer to its resources, which the caller of `CommandExecutor::run` keeps alive.
+        unsafe {
+            let grouped =
+                match self.runtime.settings.disabled.overlap || !transfer::may_be_grouped(&transfers[0]) {
+                    true => 0,
+                    false => {
+                        let following =
+                            self.upcoming().iter().take(MAX_GROUP_LENGTH).take_while(is_transfer).count();
+                        transfer::run_group(&transfers[..=following])
+                    }
+                };
+            match grouped {
+                0 => transfer::run(self.compiler, &transfers[0]),
+                _ => self.skip(grouped - 1),
             }
         }
     }

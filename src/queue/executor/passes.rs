@@ -57,11 +57,11 @@ fn finish_together(passes: &mut [EndedPass<'_>]) {
 
 impl<'a> Replay<'a> {
     /// Gives the commands that are left in the innermost command buffer.
-    fn upcoming(&self) -> &'a [Command<'a>] {
+    pub(super) fn upcoming(&self) -> &'a [Command<'a>] {
         self.stack.last().map_or(&[], |(_, commands)| commands.as_slice())
     }
 
-    fn skip(&mut self, count: usize) {
+    pub(super) fn skip(&mut self, count: usize) {
         let rest = &self.upcoming()[count..];
         self.stack.last_mut().into_iter().for_each(|(_, commands)| *commands = rest.iter());
     }
