@@ -42,8 +42,10 @@ commands!(
             .map_or((*info).usage.as_raw().into(), |wide| wide.usage.as_raw());
         // Compiled code reads whole vectors, and a buffer may not ask for more memory than its size.
         let transfer = vk::BufferUsageFlags2KHR::TRANSFER_SRC | vk::BufferUsageFlags2KHR::TRANSFER_DST;
-        (*properties).external_memory_properties =
-            external_memory((*info).handle_type, usage & !transfer.as_raw() == 0);
+        (*properties).external_memory_properties = external_memory(
+            (*info).handle_type,
+            usage & !transfer.as_raw() == 0 && !(*info).flags.contains(vk::BufferCreateFlags::SPARSE_BINDING),
+        );
     }
 
     fn vkGetPhysicalDeviceExternalFenceProperties(

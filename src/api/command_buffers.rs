@@ -112,7 +112,11 @@ unsafe fn batch2(info: &vk::SubmitInfo2<'_>) -> Result<Batch> {
     })
 }
 
-unsafe fn submit(queue: vk::Queue, batches: impl Iterator<Item = Result<Batch>>, fence: vk::Fence) -> Result {
+pub(super) unsafe fn submit(
+    queue: vk::Queue,
+    batches: impl Iterator<Item = Result<Batch>>,
+    fence: vk::Fence,
+) -> Result {
     let mut batches = try_collect(batches)?;
     if let Some(fence) = fence.optional() {
         match batches.last_mut() {
@@ -253,16 +257,5 @@ commands!(
         fence: vk::Fence,
     ) -> Result {
         submit(queue, array(infos, count).iter().map(|info| batch2(info)), fence)
-    }
-
-    /// This command is part of Vulkan 1.0, though no queue family here has `SPARSE_BINDING`.
-    fn vkQueueBindSparse(
-        _queue: vk::Queue,
-        _count: u32,
-        _infos: *const vk::BindSparseInfo<'_>,
-        _fence: vk::Fence,
-    ) -> Result {
-        report!("vkQueueBindSparse needs the sparseBinding feature, which is not offered");
-        Err(vk::Result::ERROR_FEATURE_NOT_PRESENT)
     }
 );

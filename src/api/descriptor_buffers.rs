@@ -170,12 +170,12 @@ commands!(
         }
     }
 
-    /// The descriptors of a buffer follow from the address of its memory, so its opaque data has no bytes.
     fn vkGetBufferOpaqueCaptureDescriptorDataEXT(
         _device: vk::Device,
-        _info: *const c_void,
-        _data: *mut c_void,
+        info: *const vk::BufferCaptureDescriptorDataInfoEXT<'_>,
+        data: *mut c_void,
     ) -> Result {
+        data.cast::<u64>().write_unaligned((*info).buffer.object().opaque_address());
         Ok(())
     }
 

@@ -94,7 +94,8 @@ commands!(
         properties: *mut vk::MemoryHostPointerPropertiesEXT<'_>,
     ) -> Result {
         check_host_pointer(handle_type, pointer)?;
-        (*properties).memory_type_bits = DeviceMemory::requirements(0).memory_type_bits;
+        (*properties).memory_type_bits =
+            DeviceMemory::requirements(0).memory_type_bits & !(1 << DeviceMemory::SHARED_TYPE);
         Ok(())
     }
 

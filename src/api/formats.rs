@@ -15,8 +15,14 @@ unsafe fn external_memory(
     info: &vk::PhysicalDeviceImageFormatInfo2<'_>,
 ) -> Option<vk::ExternalMemoryProperties> {
     let handle_type = chain::find::<vk::PhysicalDeviceExternalImageFormatInfo<'_>>(info.p_next)?.handle_type;
+    // A partially resident image keeps its texels apart from its memory, where no other process finds them.
+    if info.flags.contains(vk::ImageCreateFlags::SPARSE_RESIDENCY) {
+        return (!handle_type.is_empty())
+            .then(|| vk::ExternalMemoryProperties::default().compatible_handle_types(handle_type));
+    }
     // An image brings its own slack, but only after its last plane.
-    let is_host_safe = !info.flags.contains(vk::ImageCreateFlags::DISJOINT);
+    let is_host_safe =
+        !info.flags.intersects(vk::ImageCreateFlags::DISJOINT | vk::ImageCreateFlags::SPARSE_BINDING);
     (!handle_type.is_empty()).then(|| capabilities::external_memory(handle_type, is_host_safe))
 }
 

@@ -7,7 +7,7 @@ use ash::vk;
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain, external};
-use crate::resource::{DeviceMemory, Placement};
+use crate::resource::{DeviceMemory, Placement, sparse};
 
 handles!(vk::DeviceMemory => DeviceMemory);
 
@@ -69,7 +69,11 @@ commands!(
     ) -> Result {
         let (space, next, size) = (&device.object().address_space, (*info).p_next, (*info).allocation_size);
         let (features, placement) = (&device.object().runtime.features, placement(next));
-        let can_be_aliased = features.memory_map_placed || features.memory_unmap_reserve;
+        let can_be_aliased = features.memory_map_placed
+            || features.memory_unmap_reserve
+            || (*info).memory_type_index == DeviceMemory::SHARED_TYPE;
+        // Larger memory has whole pages anyway, which a sparse bind needs.
+        let is_one_block = features.sparse_binding && size == sparse::BLOCK_BYTES;
         if let Some(import) = chain::find::<vk::ImportMemoryFdInfoKHR<'_>>(next)
             && !import.handle_type.is_empty()
         {
@@ -88,7 +92,7 @@ commands!(
             (_, Some(export)) if !export.handle_types.is_empty() => {
                 DeviceMemory::exportable(space, size, placement)?
             }
-            _ if can_be_aliased || placement != Placement::Anywhere => {
+            _ if can_be_aliased || is_one_block || placement != Placement::Anywhere => {
                 DeviceMemory::allocate_pages(space, size, placement, can_be_aliased)?
             }
             _ => DeviceMemory::allocate(space, size)?,
@@ -167,12 +171,12 @@ commands!(
         (*info).buffer.object().range(0, vk::WHOLE_SIZE).0
     }
 
-    /// A buffer has the address of its memory, so it needs nothing of its own to be replayed.
+    /// Only a sparse buffer needs anything of its own to be replayed. Any other has the address of its memory.
     fn vkGetBufferOpaqueCaptureAddress(
         _device: vk::Device,
-        _info: *const vk::BufferDeviceAddressInfo<'_>,
+        info: *const vk::BufferDeviceAddressInfo<'_>,
     ) -> u64 {
-        0
+        (*info).buffer.object().opaque_address()
     }
 
     fn vkGetDeviceMemoryOpaqueCaptureAddress(

@@ -7,7 +7,7 @@ use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
 use crate::api::{Result, chain, external, samplers};
 use crate::registry::vk;
-use crate::resource::{Buffer, BufferView, DeviceMemory, Image, ImageView, Placement};
+use crate::resource::{Buffer, BufferView, DeviceMemory, Image, ImageView, Placement, sparse};
 use crate::{diagnostic, format};
 
 handles!(vk::Buffer => Buffer, vk::BufferView => BufferView, vk::Image => Image, vk::ImageView => ImageView);
@@ -45,7 +45,7 @@ pub unsafe fn new_view(info: &vk::ImageViewCreateInfo<'_>, placement: Placement)
     }
     let min_lod =
         chain::find::<vk::ImageViewMinLodCreateInfoEXT<'_>>(info.p_next).map_or(0.0, |it| it.min_lod);
-    Ok(ImageView::new(info.image.object(), &info, min_lod, placement)?.sliced(chain::find(info.p_next)))
+    ImageView::new(info.image.object(), &info, min_lod, placement)?.sliced(chain::find(info.p_next))
 }
 
 /// Reads the opaque data of an image or a view that is created for capture and replay.
@@ -57,6 +57,18 @@ unsafe fn replay_placement(next: *const c_void) -> Placement {
     Placement::of_opaque_address(
         of_buffers.or_else(of_heaps).map_or(0, |data| data.cast::<u64>().read_unaligned()),
     )
+}
+
+/// Reads what a sparse buffer asks of its address.
+unsafe fn buffer_placement(info: &vk::BufferCreateInfo<'_>) -> Placement {
+    let asked = chain::find::<vk::BufferOpaqueCaptureAddressCreateInfo<'_>>(info.p_next);
+    let of_address = asked.map(|asked| asked.opaque_capture_address).filter(|&address| address != 0);
+    let captured = vk::BufferCreateFlags::DEVICE_ADDRESS_CAPTURE_REPLAY
+        | vk::BufferCreateFlags::DESCRIPTOR_BUFFER_CAPTURE_REPLAY_EXT;
+    match info.flags.intersects(captured) {
+        true => of_address.map_or_else(|| replay_placement(info.p_next), Placement::of_opaque_address),
+        false => Placement::Anywhere,
+    }
 }
 
 unsafe fn bind_buffer(buffer: vk::Buffer, memory: vk::DeviceMemory, offset: u64) -> Result {
@@ -99,7 +111,11 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         buffer: *mut vk::Buffer,
     ) -> Result {
-        device.create(allocator, Buffer::new((*info).size)?, buffer)
+        let mut created = Buffer::new((*info).size)?;
+        if (*info).flags.contains(vk::BufferCreateFlags::SPARSE_BINDING) {
+            created.make_sparse(&device.object().address_space, buffer_placement(&*info))?;
+        }
+        device.create(allocator, created, buffer)
     }
 
     fn vkDestroyBuffer(
@@ -136,7 +152,9 @@ commands!(
         image: *mut vk::Image,
     ) -> Result {
         let mut created = new_image(&*info)?;
-        if (*info).flags.contains(vk::ImageCreateFlags::DESCRIPTOR_BUFFER_CAPTURE_REPLAY_EXT) {
+        if (*info).flags.contains(vk::ImageCreateFlags::SPARSE_BINDING) {
+            created.make_sparse(&device.object().address_space)?;
+        } else if (*info).flags.contains(vk::ImageCreateFlags::DESCRIPTOR_BUFFER_CAPTURE_REPLAY_EXT) {
             created.place_for_replay(&device.object().address_space, replay_placement((*info).p_next))?;
         }
         device.create(allocator, created, image)
@@ -232,7 +250,12 @@ commands!(
         info: *const vk::DeviceBufferMemoryRequirements<'_>,
         output: *mut vk::MemoryRequirements2<'_>,
     ) {
-        write_requirements(DeviceMemory::requirements((*(*info).p_create_info).size), output);
+        let vk::BufferCreateInfo { flags, size, .. } = *(*info).p_create_info;
+        let is_sparse = flags.contains(vk::BufferCreateFlags::SPARSE_BINDING);
+        write_requirements(
+            if is_sparse { sparse::requirements(size) } else { DeviceMemory::requirements(size) },
+            output,
+        );
     }
 
     /// An image that cannot be created needs more memory than there is.

@@ -59,13 +59,18 @@ pub fn acquire(image: &Image, range: &vk::ImageSubresourceRange) -> Steps {
     let (first, count) = ([0, 0, first_layer], [u32::MAX, u32::MAX, layers]);
     let mut steps = Steps::new();
     for level in (range.base_mip_level..image.levels).take(range.level_count as usize) {
-        let blocks = MemoryRegion::of_subresource(&image.subresource(Aspect::COLOR, level), 0, first, count);
-        match image.watch() {
-            Some(_) => steps.push(Step::Refresh(blocks)),
-            None => steps.extend(decode(image, level, first, count)),
-        }
+        steps.extend(after_box(image, level, first, count));
     }
     steps
+}
+
+/// The steps that follow a change of a box of blocks that no copy has made.
+pub fn after_box(image: &Image, level: u32, first: [u32; 3], count: [u32; 3]) -> Steps {
+    let blocks = MemoryRegion::of_subresource(&image.subresource(Aspect::COLOR, level), 0, first, count);
+    match image.watch() {
+        Some(_) => [Step::Refresh(blocks)].into_iter().collect(),
+        None => decode(image, level, first, count).collect(),
+    }
 }
 
 pub fn image_to_image(source: &Image, destination: &Image, copy: &vk::ImageCopy) -> Steps {

@@ -137,6 +137,11 @@ impl Command<'_> {
         self.only_binds() || matches!(self, Self::Dispatch { .. } | Self::DispatchIndirect(_))
     }
 
+    /// Says whether later commands may rely on this one to see earlier writes. A rendering has the dependencies of its subpass.
+    pub fn may_be_dependency(&self) -> bool {
+        matches!(self, Self::Barrier | Self::WaitEvent(_) | Self::BeginRendering(_) | Self::EndRendering)
+    }
+
     /// Says whether conditional rendering can discard the command.
     pub fn is_conditional(&self) -> bool {
         matches!(

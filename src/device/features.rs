@@ -119,17 +119,17 @@ features! {
         shader_float64: true,
         shader_int64: true,
         shader_int16: true,
-        shader_resource_residency: false,
+        shader_resource_residency: true,
         shader_resource_min_lod: true,
-        sparse_binding: false,
-        sparse_residency_buffer: false,
-        sparse_residency_image2_d: false,
-        sparse_residency_image3_d: false,
-        sparse_residency2_samples: false,
-        sparse_residency4_samples: false,
-        sparse_residency8_samples: false,
+        sparse_binding: true,
+        sparse_residency_buffer: true,
+        sparse_residency_image2_d: true,
+        sparse_residency_image3_d: true,
+        sparse_residency2_samples: true,
+        sparse_residency4_samples: true,
+        sparse_residency8_samples: true,
         sparse_residency16_samples: false,
-        sparse_residency_aliased: false,
+        sparse_residency_aliased: true,
         variable_multisample_rate: true,
         inherited_queries: true,
     }
@@ -492,7 +492,7 @@ features! {
             shader_shared_float32_atomic_min_max: true,
             shader_shared_float64_atomic_min_max: true,
             shader_image_float32_atomic_min_max: true,
-            sparse_image_float32_atomic_min_max: false,
+            sparse_image_float32_atomic_min_max: true,
         }
         VK_EXT_shader_atomic_float => PhysicalDeviceShaderAtomicFloatFeaturesEXT {
             shader_buffer_float32_atomics: true,
@@ -505,8 +505,8 @@ features! {
             shader_shared_float64_atomic_add: true,
             shader_image_float32_atomics: true,
             shader_image_float32_atomic_add: true,
-            sparse_image_float32_atomics: false,
-            sparse_image_float32_atomic_add: false,
+            sparse_image_float32_atomics: true,
+            sparse_image_float32_atomic_add: true,
         }
         VK_KHR_shader_clock => PhysicalDeviceShaderClockFeaturesKHR {
             shader_subgroup_clock: true,
@@ -517,7 +517,7 @@ features! {
         }
         VK_EXT_shader_image_atomic_int64 => PhysicalDeviceShaderImageAtomicInt64FeaturesEXT {
             shader_image_int64_atomics: true,
-            sparse_image_int64_atomics: false,
+            sparse_image_int64_atomics: true,
         }
         VK_EXT_shader_object => PhysicalDeviceShaderObjectFeaturesEXT { shader_object: true }
         VK_KHR_shader_quad_control => PhysicalDeviceShaderQuadControlFeaturesKHR { shader_quad_control: true }
@@ -659,6 +659,6 @@ mod tests {
     fn only_what_is_offered_can_be_enabled() {
         let none = vk::PhysicalDeviceFeatures::default();
         assert_eq!(enable(none.logic_op(true)), Ok(Features { logic_op: true, ..Features::default() }));
-        assert_eq!(enable(none.sparse_binding(true)), Err(vk::Result::ERROR_FEATURE_NOT_PRESENT));
+        assert_eq!(enable(none.sparse_residency16_samples(true)), Err(vk::Result::ERROR_FEATURE_NOT_PRESENT));
     }
 }

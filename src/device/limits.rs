@@ -14,6 +14,8 @@ pub const MAX_TEXEL_BUFFER_ELEMENTS: u32 = 1 << 27;
 pub const BUFFER_OFFSET_ALIGNMENT: u64 = 16;
 /// The largest size of a buffer or an allocation. A 47-bit address space has no room for more.
 pub const MAX_BUFFER_BYTES: u64 = 1 << 47;
+/// The most addresses that sparse resources are promised, and that one of them may have.
+pub const SPARSE_ADDRESS_SPACE_BYTES: u64 = 1 << 40;
 pub const MEMORY_MAP_ALIGNMENT: usize = 64;
 pub const MAX_SAMPLES: usize = 8;
 pub const SAMPLE_COUNTS: vk::SampleCountFlags = vk::SampleCountFlags::from_raw(1 | 2 | 4 | 8);
@@ -111,6 +113,7 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         max_memory_allocation_count: u32::MAX,
         max_sampler_allocation_count: MAX_SAMPLERS,
         buffer_image_granularity: 1,
+        sparse_address_space_size: SPARSE_ADDRESS_SPACE_BYTES,
 
         max_bound_descriptor_sets: MAX_BOUND_SETS as u32,
         max_per_stage_descriptor_samplers: MAX_DESCRIPTORS,
@@ -210,6 +213,5 @@ pub fn limits() -> vk::PhysicalDeviceLimits {
         optimal_buffer_copy_offset_alignment: 16,
         optimal_buffer_copy_row_pitch_alignment: 16,
         non_coherent_atom_size: 64,
-        ..Default::default()
     }
 }

@@ -38,7 +38,10 @@ const MESH_OUTPUT_BYTES: u32 = 32 << 10;
 /// Describes the only queue family. It has one queue, since every queue would share the same workers.
 pub fn queue_family() -> vk::QueueFamilyProperties {
     vk::QueueFamilyProperties {
-        queue_flags: vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER,
+        queue_flags: vk::QueueFlags::GRAPHICS
+            | vk::QueueFlags::COMPUTE
+            | vk::QueueFlags::TRANSFER
+            | vk::QueueFlags::SPARSE_BINDING,
         queue_count: 1,
         timestamp_valid_bits: u64::BITS,
         min_image_transfer_granularity: vk::Extent3D { width: 1, height: 1, depth: 1 },
@@ -60,6 +63,10 @@ pub fn core() -> vk::PhysicalDeviceProperties {
         device_type: vk::PhysicalDeviceType::CPU,
         pipeline_cache_uuid: PIPELINE_CACHE_UUID,
         limits: limits::limits(),
+        sparse_properties: vk::PhysicalDeviceSparseProperties::default()
+            .residency_standard2_d_block_shape(true)
+            .residency_standard2_d_multisample_block_shape(true)
+            .residency_standard3_d_block_shape(true),
         ..Default::default()
     };
     properties.device_name(c"Lapilli").expect("the name fits")
@@ -366,7 +373,7 @@ properties! {
             mesh_and_task_shader_derivatives: vk::TRUE,
         }
         VK_KHR_copy_memory_indirect => PhysicalDeviceCopyMemoryIndirectPropertiesNV {
-            supported_queues: queue_family().queue_flags,
+            supported_queues: queue_family().queue_flags & !vk::QueueFlags::SPARSE_BINDING,
         }
         VK_EXT_blend_operation_advanced => PhysicalDeviceBlendOperationAdvancedPropertiesEXT {
             advanced_blend_max_color_attachments: limits::MAX_COLOR_ATTACHMENTS as u32,
@@ -400,7 +407,7 @@ properties! {
             max_sampler_descriptor_buffer_bindings: limits::MAX_DESCRIPTOR_BUFFERS as u32,
             max_embedded_immutable_sampler_bindings: limits::MAX_BOUND_SETS as u32,
             max_embedded_immutable_samplers: limits::MAX_SAMPLERS,
-            buffer_capture_replay_descriptor_data_size: 0,
+            buffer_capture_replay_descriptor_data_size: size_of::<vk::DeviceAddress>(),
             image_capture_replay_descriptor_data_size: size_of::<vk::DeviceAddress>(),
             image_view_capture_replay_descriptor_data_size: size_of::<vk::DeviceAddress>(),
             sampler_capture_replay_descriptor_data_size: 0,
@@ -443,7 +450,7 @@ properties! {
             image_capture_replay_opaque_data_size: size_of::<vk::DeviceAddress>(),
             max_descriptor_heap_embedded_samplers: limits::MAX_SAMPLERS,
             sampler_ycbcr_conversion_count: 1,
-            sparse_descriptor_heaps: vk::FALSE,
+            sparse_descriptor_heaps: vk::TRUE,
             protected_descriptor_heaps: vk::FALSE,
         }
         VK_EXT_device_generated_commands => PhysicalDeviceDeviceGeneratedCommandsPropertiesEXT {
@@ -491,7 +498,7 @@ properties! {
             max_descriptor_set_update_after_bind_total_buffers_dynamic: 2 * limits::MAX_DYNAMIC_BUFFERS,
         }
         VK_KHR_maintenance9 => PhysicalDeviceMaintenance9PropertiesKHR {
-            image2_d_view_of3_d_sparse: vk::FALSE,
+            image2_d_view_of3_d_sparse: vk::TRUE,
             default_vertex_attribute_value: vk::DefaultVertexAttributeValueKHR::ZERO_ZERO_ZERO_ZERO_KHR,
         }
         VK_KHR_maintenance10 => PhysicalDeviceMaintenance10PropertiesKHR {

@@ -27,7 +27,9 @@ use crate::diagnostic::report;
 use crate::host_memory;
 use crate::pipeline::Compiler;
 use crate::queue::runner::BatchRunner;
+use crate::resource::sparse::SparseBind;
 use crate::resource::sync::TimePoint;
+use crate::transfer;
 
 /// Guesses wait for this long. A pipeline that is used at once is compiled sooner by its submission, on all the workers.
 const GUESS_DELAY: Duration = Duration::from_millis(1);
@@ -84,6 +86,17 @@ impl Queue {
         self.start()?;
         // SAFETY: the caller's promise.
         unsafe { self.runner.push(batches) }
+    }
+
+    /// Makes the [job](Batch::job) that changes some sparse bindings. If the system refuses one, the device is lost.
+    pub fn binding_job(&self, binds: Vec<SparseBind>) -> Box<dyn FnOnce() + Send> {
+        let runtime = self.runner.runtime.clone();
+        Box::new(move || {
+            // SAFETY: a job runs after the batches before it have ended, and before those after it begin.
+            if let Ok(Err(error)) = runtime.execute(|| unsafe { transfer::sparse::bind(&binds) }) {
+                runtime.lose(&format!("a sparse bind failed: {error}"));
+            }
+        })
     }
 
     pub fn wait_idle(&self) -> Result<(), vk::Result> {

@@ -1,9 +1,13 @@
 //! Buffers and buffer views.
 
+use std::sync::Arc;
+
 use ash::vk;
 
 use super::descriptor::{BufferDescriptor, ImageDescriptor, MAX_RANGE, ViewKey};
 use super::memory::DeviceMemory;
+use super::sparse::{self, MappedRange};
+use super::{AddressSpace, Placement};
 use crate::device::limits::MAX_BUFFER_BYTES;
 use crate::format::Format;
 
@@ -12,6 +16,7 @@ pub struct Buffer {
     size: u64,
     /// The address of the first byte, which is zero until memory is bound.
     address: u64,
+    sparse: Option<Arc<MappedRange>>,
 }
 
 impl Buffer {
@@ -19,11 +24,32 @@ impl Buffer {
         if size > MAX_BUFFER_BYTES {
             return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
         }
-        Ok(Self { size, address: 0 })
+        Ok(Self { size, address: 0, sparse: None })
+    }
+
+    /// Gives the buffer addresses of its own, at which memory can be bound sparsely.
+    pub fn make_sparse(&mut self, space: &Arc<AddressSpace>, placement: Placement) -> Result<(), vk::Result> {
+        let range = MappedRange::new(space, self.size, placement)?;
+        self.bind(&range.addresses, 0)?;
+        self.sparse = Some(range);
+        Ok(())
+    }
+
+    pub fn sparse(&self) -> Option<&Arc<MappedRange>> {
+        self.sparse.as_ref()
+    }
+
+    /// The address that [`Self::make_sparse`] must be given in a replay, which is zero if the buffer is not sparse.
+    pub fn opaque_address(&self) -> u64 {
+        self.sparse.as_ref().map_or(0, |_| self.address)
     }
 
     pub fn memory_requirements(&self) -> vk::MemoryRequirements {
-        DeviceMemory::requirements(self.size)
+        if self.sparse.is_some() {
+            sparse::requirements(self.size)
+        } else {
+            DeviceMemory::requirements(self.size)
+        }
     }
 
     pub fn bind(&mut self, memory: &DeviceMemory, offset: u64) -> Result<(), vk::Result> {

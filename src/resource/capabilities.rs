@@ -3,6 +3,7 @@
 use ash::vk::{self, FormatFeatureFlags as Feature, ImageCreateFlags as Create, ImageUsageFlags as Usage};
 
 use super::image::Image;
+use super::sparse::block_shape;
 use crate::device::limits;
 use crate::format::{self, Format, Kind};
 use crate::registry::vk::IMAGE_CREATE_ALIAS_SINGLE_LAYER_DESCRIPTOR_BIT_KHR;
@@ -70,6 +71,17 @@ pub fn image_capabilities(
     }
     if format.is_multi_planar() {
         flags |= Create::DISJOINT;
+    }
+    // The addresses of a sparse image are not captured, and it has one range of them for all its planes.
+    if !info.flags.intersects(Create::DISJOINT | Create::DESCRIPTOR_BUFFER_CAPTURE_REPLAY_EXT) {
+        flags |= Create::SPARSE_BINDING | Create::SPARSE_ALIASED;
+        let has_blocks = format::ASPECTS
+            .iter()
+            .filter_map(|&aspect| format.plane(aspect))
+            .all(|plane| block_shape(plane, false, 1).is_some());
+        if is_optimal && info.ty != vk::ImageType::TYPE_1D && has_blocks && !format.is_ycbcr() {
+            flags |= Create::SPARSE_RESIDENCY;
+        }
     }
     if features.is_empty() || !usages.contains(info.usage) || !flags.contains(info.flags) {
         return None;
@@ -148,7 +160,7 @@ mod tests {
             query(Format::BC1_RGB_UNORM_BLOCK, Usage::INPUT_ATTACHMENT),
             query(Format::R8G8B8_UNORM, Usage::TRANSFER_DST),
             query(Format::D16_UNORM, Usage::SAMPLED).tiling(vk::ImageTiling::LINEAR),
-            query(Format::R8_UNORM, Usage::SAMPLED).flags(vk::ImageCreateFlags::SPARSE_BINDING),
+            query(Format::R32G32B32_UINT, Usage::SAMPLED).flags(vk::ImageCreateFlags::SPARSE_RESIDENCY),
         ] {
             assert!(image_capabilities(&info).is_none(), "{info:?}");
         }

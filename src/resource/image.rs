@@ -8,7 +8,7 @@
 
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU32;
+use std::sync::atomic::{AtomicU32, Ordering};
 
 use ash::vk;
 use smallvec::SmallVec;
@@ -18,6 +18,7 @@ use super::allocation::ALIGNMENT;
 use super::descriptor::ImageDescriptor;
 use super::layout::{LevelTable, LevelTables, Padding, PlaneLayout, Subresource, TableSlots};
 use super::memory::{DeviceMemory, SLACK};
+use super::sparse::{self, BlockGrid, MappedRange, ResidentImage, SparseImage};
 use super::watch::Watch;
 use crate::format::{self, Format};
 use crate::registry::vk::IMAGE_LAYOUT_ZERO_INITIALIZED_EXT;
@@ -78,6 +79,10 @@ pub struct Image {
     may_alias: bool,
     /// Whether each plane is bound to memory of its own.
     is_disjoint: bool,
+    /// Whether the host may copy to it.
+    pub(super) has_host_transfers: bool,
+    flags: vk::ImageCreateFlags,
+    sparse: Option<SparseImage>,
 }
 
 impl Image {
@@ -127,6 +132,9 @@ impl Image {
             level_tables: None,
             watch: None,
             is_disjoint: format.is_multi_planar() && info.flags.contains(vk::ImageCreateFlags::DISJOINT),
+            has_host_transfers: info.usage.contains(vk::ImageUsageFlags::HOST_TRANSFER_EXT),
+            flags: info.flags,
+            sparse: None,
         };
         for aspect in format::ASPECTS {
             if let Some(plane) = format.plane(aspect) {
@@ -174,7 +182,43 @@ impl Image {
     }
 
     pub fn memory_requirements(&self) -> vk::MemoryRequirements {
-        DeviceMemory::requirements(self.size)
+        if self.is_partially_resident() {
+            let blocks = BlockGrid::of(self).last().map_or(0, |grid| grid.blocks.end);
+            sparse::requirements(u64::from(blocks) * sparse::BLOCK_BYTES)
+        } else if self.flags.contains(vk::ImageCreateFlags::SPARSE_BINDING) {
+            sparse::requirements(self.size)
+        } else {
+            DeviceMemory::requirements(self.size)
+        }
+    }
+
+    pub fn is_partially_resident(&self) -> bool {
+        self.flags.contains(vk::ImageCreateFlags::SPARSE_RESIDENCY)
+    }
+
+    pub fn sparse(&self) -> Option<&SparseImage> {
+        self.sparse.as_ref()
+    }
+
+    /// Gives the image addresses of its own, at which memory can be bound sparsely.
+    pub fn make_sparse(&mut self, space: &Arc<AddressSpace>) -> Result<(), vk::Result> {
+        let is_aliased = self.flags.contains(vk::ImageCreateFlags::SPARSE_ALIASED);
+        if self.decoded_size > 0 {
+            let bytes = self.written_offset() + size_of::<WrittenWords>();
+            self.decoded = Some(Arc::new(space.reserve(bytes, Placement::Anywhere)?));
+        }
+        self.sparse = Some(if self.is_partially_resident() {
+            self.may_alias = false;
+            SparseImage::Resident(ResidentImage::new(self, space, self.size, is_aliased)?)
+        } else {
+            // A watch decodes what a bind brings, and what is written at the memory's other addresses.
+            let range = MappedRange::new(space, self.size, Placement::Anywhere)?;
+            range.addresses.state().is_exposed.store(self.may_alias || is_aliased, Ordering::Relaxed);
+            self.may_alias = true;
+            self.bind(&range.addresses, 0)?;
+            SparseImage::Mapped(range)
+        });
+        Ok(())
     }
 
     pub fn bind(&mut self, memory: &DeviceMemory, offset: u64) -> Result<(), vk::Result> {
@@ -224,7 +268,7 @@ impl Image {
     }
 
     fn has_tables(&self) -> bool {
-        self.levels > 1 || self.format.is_multi_planar()
+        self.levels > 1 || self.format.is_multi_planar() || self.is_partially_resident()
     }
 
     /// Numbers the tables of levels that views can have, by all that decides what is in one.
@@ -274,7 +318,7 @@ impl Image {
 
     /// The memory requirements of one plane of a disjoint image, and otherwise those of the whole.
     pub fn plane_requirements(&self, aspect: vk::ImageAspectFlags) -> vk::MemoryRequirements {
-        DeviceMemory::requirements(self.disjoint_size(aspect).unwrap_or(self.size))
+        self.disjoint_size(aspect).map_or_else(|| self.memory_requirements(), DeviceMemory::requirements)
     }
 
     /// Binds one plane of a disjoint image, and otherwise the whole.
@@ -309,8 +353,9 @@ impl Image {
     fn plane_subresource(&self, plane: &Plane, level: u32) -> Subresource {
         let exists = plane.memory != 0 && level < self.levels;
         let subresource = plane.layout.level(plane.memory + plane.offset, level.min(self.levels - 1));
-        let is_linear = self.tiling != vk::ImageTiling::OPTIMAL;
-        Subresource { layers: if exists { subresource.layers } else { 0 }, is_linear, ..subresource }
+        let may_have_alias = self.tiling != vk::ImageTiling::OPTIMAL
+            || self.flags.contains(vk::ImageCreateFlags::SPARSE_BINDING);
+        Subresource { layers: if exists { subresource.layers } else { 0 }, may_have_alias, ..subresource }
     }
 
     /// Every layer of one level of one aspect. The subresource of an aspect that the image lacks has no layers.
@@ -319,6 +364,12 @@ impl Image {
             Some(plane) => self.plane_subresource(plane, level),
             None => self.plane_subresource(&self.planes[0], level).with_layers(0, 0),
         }
+    }
+
+    /// Every layer of one level of one aspect, whether or not the image is bound yet.
+    pub(super) fn level_layout(&self, aspect: vk::ImageAspectFlags, level: u32) -> Option<Subresource> {
+        self.plane(Contents::Aspect(aspect))
+            .map(|plane| plane.layout.level(plane.memory + plane.offset, level))
     }
 
     /// What samplers and blits read: the decoded copy, if the image is compressed.

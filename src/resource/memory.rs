@@ -1,5 +1,9 @@
-//! Device memory, which is the process's own: one type, always mapped and always coherent.
+//! Device memory, which is the process's own: always mapped and always coherent.
+//!
+//! Its two types differ only in their pages. Those of the second are shared, so that sparse resources can map them.
 
+use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 
@@ -9,6 +13,7 @@ use super::address_space::{AddressSpace, MemoryBlock, Placement};
 use super::allocation::ALIGNMENT;
 use super::heap::{self, Reservation};
 use super::shared;
+use super::sparse::{BLOCK_BYTES, ImagePages};
 use super::watch::MemoryState;
 use crate::diagnostic::report;
 use crate::os::pages::{self, Pages};
@@ -37,11 +42,66 @@ pub struct DeviceMemory {
 impl Drop for DeviceMemory {
     fn drop(&mut self) {
         *self.state.is_freed.write() = true;
+        if self.state.has_shared_pages.load(Ordering::Relaxed) {
+            self.block.note_shared();
+        }
+    }
+}
+
+/// The place in some memory from which on a sparse resource is bound. It may outlive the memory.
+#[derive(Clone)]
+pub struct BoundMemory {
+    state: Arc<MemoryState>,
+    pub(super) address: u64,
+    /// The addresses of all the memory's pages.
+    pages: Range<usize>,
+}
+
+impl PartialEq for BoundMemory {
+    fn eq(&self, other: &Self) -> bool {
+        self.address == other.address && Arc::ptr_eq(&self.state, &other.state)
+    }
+}
+
+impl BoundMemory {
+    pub(super) fn after(&self, bytes: u64) -> Self {
+        Self { address: self.address + bytes, ..self.clone() }
+    }
+
+    pub(super) fn is_freed(&self) -> bool {
+        *self.state.is_freed.read_recursive()
+    }
+
+    pub(super) fn image_pages(&self) -> &ImagePages {
+        &self.state.image_pages
+    }
+
+    /// Maps the memory from this place on over some pages, unless it has been freed. Memory of the first type is made
+    /// shared for that, since some programs bind it whatever a resource asks for.
+    ///
+    /// # Safety
+    /// The target is no longer than the range that was bound, rounded up to pages. It holds nothing that is still needed, and
+    /// the device is not using the memory.
+    pub(super) unsafe fn show_at(&self, target: Range<usize>) -> io::Result<()> {
+        let (is_freed, start) = (self.state.is_freed.read_recursive(), self.address as usize);
+        if *is_freed {
+            return Ok(());
+        }
+        // SAFETY: the lock keeps the pages the memory's own, and the caller answers for the rest.
+        unsafe {
+            if !self.state.has_shared_pages.swap(true, Ordering::Relaxed) {
+                pages::make_shared(self.pages.clone())?;
+            }
+            Pages::alias(start..start + target.len(), Some(target.start)).map(std::mem::forget)
+        }
     }
 }
 
 impl DeviceMemory {
-    /// The heap and the memory type.
+    /// The index of the memory type whose pages are shared.
+    pub const SHARED_TYPE: u32 = 1;
+
+    /// The heap and the memory types.
     pub fn properties() -> vk::PhysicalDeviceMemoryProperties {
         let heap = vk::MemoryHeap { size: heap::size(), flags: vk::MemoryHeapFlags::DEVICE_LOCAL };
         let property_flags = vk::MemoryPropertyFlags::DEVICE_LOCAL
@@ -50,7 +110,7 @@ impl DeviceMemory {
             | vk::MemoryPropertyFlags::HOST_CACHED;
         vk::PhysicalDeviceMemoryProperties::default()
             .memory_heaps(&[heap])
-            .memory_types(&[vk::MemoryType { property_flags, heap_index: 0 }])
+            .memory_types(&[vk::MemoryType { property_flags, heap_index: 0 }; 2])
     }
 
     /// The budget and the usage of each heap.
@@ -61,7 +121,7 @@ impl DeviceMemory {
 
     /// What a resource of `size` bytes asks of its memory.
     pub fn requirements(size: u64) -> vk::MemoryRequirements {
-        vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: 1 }
+        vk::MemoryRequirements { size, alignment: ALIGNMENT as u64, memory_type_bits: 0b11 }
     }
 
     fn new(
@@ -72,6 +132,7 @@ impl DeviceMemory {
     ) -> Self {
         let state = Arc::<MemoryState>::default();
         state.is_exposed.store(file.is_some() || reservation.is_none(), Ordering::Relaxed);
+        state.has_shared_pages.store(file.is_some(), Ordering::Relaxed);
         Self {
             block,
             can_be_aliased: file.is_some(),
@@ -103,6 +164,18 @@ impl DeviceMemory {
         }
         let mut memory = Self::new(block, None, size, Some(reservation));
         memory.can_be_aliased = can_be_aliased;
+        memory.state.has_shared_pages.store(can_be_aliased, Ordering::Relaxed);
+        Ok(memory)
+    }
+
+    /// Makes the addresses of a sparse resource, which count against no heap.
+    pub(super) fn reserve(
+        space: &Arc<AddressSpace>,
+        size: u64,
+        placement: Placement,
+    ) -> Result<Self, vk::Result> {
+        let memory = Self::new(space.reserve(size as usize + SLACK, placement)?, None, size, None);
+        memory.state.is_exposed.store(false, Ordering::Relaxed);
         Ok(memory)
     }
 
@@ -201,6 +274,19 @@ impl DeviceMemory {
     /// The address of a range, or `None` if the range reaches outside the memory.
     pub fn address(&self, offset: u64, size: u64) -> Option<u64> {
         (offset.checked_add(size)? <= self.size).then(|| self.block.address().0 + offset)
+    }
+
+    /// Finds the range that a sparse bind names.
+    pub(super) fn sparse_range(&self, offset: u64, size: u64) -> Result<BoundMemory, vk::Result> {
+        let address = self.place("a sparse bind", offset, size)?;
+        let Some(pages) = self.block.whole_pages().filter(|_| offset.is_multiple_of(BLOCK_BYTES)) else {
+            report!(
+                "a sparse bind needs memory of type {}, at a multiple of {BLOCK_BYTES} bytes",
+                Self::SHARED_TYPE
+            );
+            return Err(FULL);
+        };
+        Ok(BoundMemory { state: self.state.clone(), address, pages })
     }
 
     /// The address for a resource of `size` bytes. Every later bounds check relies on this one.

@@ -18,6 +18,7 @@ mod memory;
 pub mod query;
 mod sampler;
 mod shared;
+pub mod sparse;
 pub mod sync;
 mod tally;
 mod timeline;
@@ -38,7 +39,7 @@ pub use heap::Reservation;
 pub use image::Image;
 #[cfg(test)]
 pub use layout::Pitches;
-pub use layout::{LevelTable, MemoryRegion, PlaneDescriptor, Subresource};
+pub use layout::{LevelTable, MemoryRegion, PlaneDescriptor, Subresource, ViewResidency};
 pub use memory::{DeviceMemory, SLACK};
 pub use sampler::{Conversion, Sampler, SamplerDescription, YcbcrConversion};
 pub use shared::SharedMemory;

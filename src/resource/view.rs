@@ -5,10 +5,12 @@ use std::sync::Arc;
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use smallvec::SmallVec;
 
+use super::address::DeviceAddress;
 use super::address_space::Placement;
 use super::descriptor::{ImageDescriptor, MAX_RANGE, Swizzle, ViewKey, ViewType};
 use super::image::Image;
-use super::layout::{LevelTable, LevelTables, PlaneDescriptor, Subresource};
+use super::layout::{LevelTable, LevelTables, PlaneDescriptor, Subresource, ViewResidency};
+use super::sparse::SparseImage;
 use crate::format::{self, Format};
 
 const ASPECTS: [Aspect; 3] = [Aspect::COLOR, Aspect::DEPTH, Aspect::STENCIL];
@@ -24,8 +26,9 @@ pub struct ImageView {
     /// Whether shaders may read the image while it is an attachment.
     pub feeds_back: bool,
     first_layer: u32,
-    /// The first of the slices that it shows as a storage image, and their count.
-    slices: Option<[u32; 2]>,
+    /// The first of the slices that it shows as a storage image, their count, and the table of levels that goes with them.
+    slices: Option<([u32; 2], DeviceAddress)>,
+    residency: Option<ViewResidency>,
 }
 
 impl ImageView {
@@ -42,16 +45,22 @@ impl ImageView {
         let subresources = ASPECTS.map(|aspect| {
             narrow(image.subresource(aspect_of_image(aspect, info), level), format.plane(aspect)?, info)
         });
-        let mut descriptor = ImageDescriptor::default();
+        let (mut descriptor, residency) = (ImageDescriptor::default(), residency(image, format, info));
         if let Some((described, levels)) = describe(image, format, info) {
             descriptor = described;
-            if let Some(tables) = image.level_tables().filter(|_| described.key.is_mipmapped()) {
-                let min_lod = (min_lod - level as f32).max(0.0);
+            if let Some(tables) =
+                image.level_tables().filter(|_| described.key.is_mipmapped() || residency.is_some())
+            {
+                let min_lod =
+                    if described.key.is_mipmapped() { (min_lod - level as f32).max(0.0) } else { 0.0 };
                 descriptor.key = described.key.with_min_lod(min_lod > 0.0);
                 descriptor.planes[0].min_lod = min_lod;
                 let slot = image.table_slot(&levels[0], level, first_layer, described.key.is_large());
-                descriptor.level_table =
-                    tables.store(LevelTable::new(&levels, described.key), slot, placement)?;
+                let table = LevelTable {
+                    residency: residency.unwrap_or_default(),
+                    ..LevelTable::new(&levels, described.key)
+                };
+                descriptor.level_table = tables.store(table, slot, placement)?;
             }
         }
         Ok(Self {
@@ -61,6 +70,7 @@ impl ImageView {
             level_tables: image.level_tables().cloned(),
             first_layer,
             slices: None,
+            residency,
         })
     }
 
@@ -70,8 +80,15 @@ impl ImageView {
     }
 
     /// Narrows a 3D view of one level, where it serves as a storage image.
-    pub fn sliced(self, info: Option<&vk::ImageViewSlicedCreateInfoEXT<'_>>) -> Self {
-        Self { slices: info.map(|info| [info.slice_offset, info.slice_count]), ..self }
+    pub fn sliced(self, info: Option<&vk::ImageViewSlicedCreateInfoEXT<'_>>) -> Result<Self, vk::Result> {
+        let Some(info) = info else { return Ok(self) };
+        let mut level_table = self.descriptor.level_table;
+        if let Some((residency, tables)) = self.residency.zip(self.level_tables.as_ref()) {
+            let residency = ViewResidency { first_layer: info.slice_offset, ..residency };
+            level_table =
+                tables.store(LevelTable { residency, ..LevelTable::default() }, 0, Placement::Anywhere)?;
+        }
+        Ok(Self { slices: Some(([info.slice_offset, info.slice_count], level_table)), ..self })
     }
 
     /// The view's base level and layers, in its format. An attachment has every aspect of its image, whichever the
@@ -100,14 +117,38 @@ impl ImageView {
 
     pub fn descriptor(&self, descriptor_type: vk::DescriptorType) -> ImageDescriptor {
         match self.slices.zip(self.subresource(Aspect::COLOR)) {
-            Some(([first, count], whole)) if descriptor_type == vk::DescriptorType::STORAGE_IMAGE => {
+            Some((([first, count], level_table), whole))
+                if descriptor_type == vk::DescriptorType::STORAGE_IMAGE =>
+            {
                 let ImageDescriptor { planes, size, depth, .. } =
                     ImageDescriptor::of_subresource(&whole.with_layers(first, count), self.descriptor.key);
-                ImageDescriptor { planes, size: size.min(self.descriptor.size), depth, ..self.descriptor }
+                ImageDescriptor {
+                    planes,
+                    size: size.min(self.descriptor.size),
+                    depth,
+                    level_table,
+                    ..self.descriptor
+                }
             }
             _ => self.descriptor,
         }
     }
+}
+
+/// Locates a view among the blocks of its image, if that is partially resident.
+fn residency(image: &Image, format: &Format, info: &vk::ImageViewCreateInfo<'_>) -> Option<ViewResidency> {
+    let (SparseImage::Resident(resident), range) = (image.sparse()?, &info.subresource_range) else {
+        return None;
+    };
+    let (grid, table) = resident.table(range.aspect_mask)?;
+    let [width, height, depth] = grid.shape;
+    Some(ViewResidency {
+        table,
+        first_level: range.base_mip_level,
+        first_layer: range.base_array_layer,
+        block: [width * format.block[0], height * format.block[1], depth],
+        _pad: 0,
+    })
 }
 
 /// The colour of a view of one plane is that plane.

@@ -15,18 +15,22 @@ use smallvec::SmallVec;
 use super::allocation::Allocation;
 use super::image::Image;
 use super::memory::DeviceMemory;
+use super::sparse::ImagePages;
 
 /// Every watch of the process, since images of two devices may lie in the same imported memory.
 static WATCHES: Mutex<Vec<Weak<Watch>>> = Mutex::new(Vec::new());
 /// The length of [`WATCHES`], which is zero in most programs.
 static COUNT: AtomicUsize = AtomicUsize::new(0);
 
-/// What a watch must know of its memory, which the application may free before it destroys the image.
+/// What a watch or a sparse bind must know of its memory, which the application may free before the resource.
 #[derive(Default)]
 pub(super) struct MemoryState {
     pub is_freed: RwLock<bool>,
     /// The memory is mapped, or another process may have it, so it can change with no command of this device.
     pub is_exposed: AtomicBool,
+    /// The memory has shared pages, which can be mapped at a second address.
+    pub has_shared_pages: AtomicBool,
+    pub image_pages: ImagePages,
 }
 
 pub struct Watch {

@@ -136,6 +136,16 @@ pub enum ImageAction {
     QueryLevels,
     QuerySamples,
     QueryLod,
+    /// Gives a residency code, which is zero if every texel that such an access uses is resident.
+    Residency(TexelAccess),
+}
+
+/// An action that reads texels, and so has a residency code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum TexelAccess {
+    Sample,
+    Gather,
+    Read,
 }
 
 /// The operands of an image instruction, with projection already divided out. The ones that it lacks are

@@ -11,6 +11,7 @@ mod etc;
 mod group;
 pub mod refresh;
 mod resolve;
+pub mod sparse;
 
 use blit::blit;
 use resolve::resolve;

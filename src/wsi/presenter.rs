@@ -273,7 +273,7 @@ mod tests {
 
     fn pixel(index: usize, mode: PresentModeKHR) -> PresentRequest {
         let image = Subresource {
-            is_linear: false,
+            may_have_alias: false,
             base: std::ptr::null_mut(),
             format: crate::format::describe(vk::Format::B8G8R8A8_UNORM).unwrap(),
             width: 1,

@@ -81,6 +81,8 @@ mod shader_features;
 mod shader_interfaces;
 mod shader_pointers;
 mod shortcuts;
+mod sparse_buffers;
+mod sparse_images;
 mod spinning;
 mod statistics;
 mod support;

@@ -2,7 +2,7 @@
 
 use std::mem::offset_of;
 
-use super::{View, ViewLayout, window};
+use super::{MipLevel, View, ViewLayout, window};
 use crate::jit::{Memory, Stability, Type, Val};
 use crate::kernel::texel::{self, Color, Words};
 use crate::resource::{ImageDescriptor, ViewKey};
@@ -22,12 +22,11 @@ impl<'b> NamedTexel<'b> {
     }
 }
 
-fn locate<'b>(
+/// Gives the level and the texel that integer coordinates name, and whether those are in range.
+pub fn named_texel<'b>(
     layout: ViewLayout<'b>,
     operands: &ImageOperands<'b>,
-    samples: Val<'b>,
-    bytes: u32,
-) -> NamedTexel<'b> {
+) -> (MipLevel<'b>, [Val<'b>; 3], Val<'b>) {
     let builder = layout.builder();
     let zero = builder.int(0);
     let index = operands.lod.unwrap_or(zero);
@@ -46,6 +45,16 @@ fn locate<'b>(
         inside = inside & coordinate.below(level.extent[axis]);
         texel[axis] = coordinate;
     }
+    (level, texel, inside)
+}
+
+fn locate<'b>(
+    layout: ViewLayout<'b>,
+    operands: &ImageOperands<'b>,
+    samples: Val<'b>,
+    bytes: u32,
+) -> NamedTexel<'b> {
+    let (level, texel, mut inside) = named_texel(layout, operands);
     let mut sample = operands.sample;
     if let Some(sample) = &mut sample {
         // A pass may render an attachment of one sample as if it had more, all alike.

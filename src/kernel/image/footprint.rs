@@ -219,6 +219,27 @@ impl<'b> Neighbourhood<'b> {
         Tap { words: words.into(), outside: borders.reduce(|any, one| any | one) }
     }
 
+    /// Gives the texel of each tap, and the lanes that use it. None uses a border's, nor one without weight if it `needs_weight`.
+    pub fn used_texels(&self, needs_weight: bool) -> impl Iterator<Item = ([Val<'b>; 3], Val<'b>)> {
+        (0..if self.is_linear { 1 << self.spans.len() } else { 1 }).map(move |tap| {
+            let (mut texel, mut is_used) =
+                ([self.layer.like(0), self.layer.like(0), self.layer], self.layer.builder().bool(true));
+            for (axis, span) in self.spans.iter().enumerate() {
+                texel[axis] = span.index(side(tap, axis));
+                is_used = span.is_border(side(tap, axis)).map_or(is_used, |is_border| is_used & !is_border);
+                if needs_weight && side(tap, axis) == 1 {
+                    is_used = is_used & span.weight.ne(0);
+                }
+            }
+            if let Some(face) = self.seamless.filter(|_| self.is_linear) {
+                let unwrapped = [0, 1].map(|axis| self.spans[axis].unwrapped + side(tap, axis));
+                let (face, [x, y]) = face.cross_edge(unwrapped, self.level.extent[0]);
+                texel = [x, y, self.first_layer + face];
+            }
+            (texel, is_used)
+        })
+    }
+
     /// Loads the first tap alone.
     pub fn load_first(&self) -> Footprint<'b> {
         let bytes = self.view.format.bytes;

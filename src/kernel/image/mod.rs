@@ -10,6 +10,7 @@ mod filter;
 mod footprint;
 mod inline_cache;
 mod placeholder;
+mod residency;
 mod routine;
 mod sample;
 mod window;
@@ -20,7 +21,7 @@ use super::texel::{self, Color};
 use crate::format::Format;
 use crate::jit::{Builder, Type, Val};
 use crate::resource::{SamplerKey, Swizzle, ViewKey};
-use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType};
+use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType, TexelAccess};
 use addressing::{MipLevel, ViewLayout};
 
 pub(super) use access::{atomic_texel, nearest_words};
@@ -92,7 +93,10 @@ impl<'b> BoundSampler<'b> {
 
 pub(super) fn result_type(action: ImageAction, image_type: ImageType) -> Type {
     match action {
-        ImageAction::QuerySize | ImageAction::QueryLevels | ImageAction::QuerySamples => Type::I32,
+        ImageAction::QuerySize
+        | ImageAction::QueryLevels
+        | ImageAction::QuerySamples
+        | ImageAction::Residency(_) => Type::I32,
         ImageAction::QueryLod => Type::F32,
         _ => image_type.texel,
     }
@@ -103,7 +107,12 @@ pub(super) fn result_type(action: ImageAction, image_type: ImageType) -> Type {
 pub(super) fn with_explicit_gradients<'b>(operation: &ImageOperation<'b>) -> ImageOperands<'b> {
     let mut operands = operation.operands;
     let implicit = operands.lod.is_none() && operands.gradients[0][0].is_none();
-    if implicit && matches!(operation.action, ImageAction::Sample | ImageAction::QueryLod) {
+    if implicit
+        && matches!(
+            operation.action,
+            ImageAction::Sample | ImageAction::QueryLod | ImageAction::Residency(TexelAccess::Sample)
+        )
+    {
         for (gradient, neighbour) in operands.gradients.iter_mut().zip([1, 2]) {
             *gradient = std::array::from_fn(|axis| {
                 let coordinate = operands.coordinates[axis]?;
@@ -148,6 +157,7 @@ pub(super) fn perform<'b>(
         (ImageAction::QuerySize, _) => access::size(view.layout, operands.lod),
         (ImageAction::QueryLevels, _) => [view.layout.levels(); 4],
         (ImageAction::QuerySamples, _) => [builder.int(view.key.samples()); 4],
+        (ImageAction::Residency(access), _) => [residency::code(view, sampler, access, operands); 4],
         (_, None) => zeros,
     };
     result.map(|component| component.bitcast(ty))

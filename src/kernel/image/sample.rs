@@ -19,7 +19,7 @@ use crate::spirv::environment::ImageOperands;
 type Coordinates<'b> = SmallVec<[Val<'b>; 3]>;
 
 /// The point that the operands name, and its gradients in x and y.
-fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Coordinates<'b>; 2]) {
+pub fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Coordinates<'b>; 2]) {
     let layout = view.layout;
     let builder = layout.builder();
     let or_zero = |value: Option<Val<'b>>| value.unwrap_or(builder.float(0.0));
@@ -44,16 +44,16 @@ fn locate<'b>(view: View<'b>, operands: &ImageOperands<'b>) -> (Point<'b>, [Coor
     (Point { coordinates, offset: operands.offset, layer, face }, gradients)
 }
 
-struct LevelOfDetail<'b> {
+pub struct LevelOfDetail<'b> {
     /// The level of detail after both biases and before clamping: λ′ in "LOD Operation".
     unclamped: Val<'b>,
     /// The level of detail after clamping: λ in "LOD Operation".
-    lod: Val<'b>,
+    pub lod: Val<'b>,
     /// How many probes to take, and whether the longer gradient, which they are spread along, is that in x.
-    anisotropy: Option<(Val<'b>, Val<'b>)>,
+    pub anisotropy: Option<(Val<'b>, Val<'b>)>,
 }
 
-fn detail<'b>(
+pub fn detail<'b>(
     view: View<'b>,
     sampler: BoundSampler<'b>,
     operands: &ImageOperands<'b>,
@@ -91,7 +91,7 @@ fn detail<'b>(
 }
 
 /// The level that a level of detail selects. It has a fraction only where levels are blended.
-fn select_level<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> Val<'b> {
+pub fn select_level<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> Val<'b> {
     if !view.key.is_mipmapped() {
         return lod.like(0.0);
     }
@@ -103,7 +103,7 @@ fn select_level<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> 
     }
 }
 
-fn reach<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> FilterMode<'b> {
+pub fn reach<'b>(view: View<'b>, sampler: BoundSampler<'b>, lod: Val<'b>) -> FilterMode<'b> {
     let is_linear = |mode| mode == vk::Filter::LINEAR && !view.format.numeric.is_integer();
     match (is_linear(sampler.key.mag_filter()), is_linear(sampler.key.min_filter())) {
         (false, false) => FilterMode::Nearest,
@@ -161,6 +161,25 @@ fn unless_placeholder<'b>(
     }))
 }
 
+/// Moves the coordinates to an anisotropic probe, by a share of one gradient. The probes of a cube move with its direction,
+/// and so cross from one face to the next.
+pub fn moved<'b>(
+    operands: &ImageOperands<'b>,
+    probes: Val<'b>,
+    is_along_x: Val<'b>,
+    along: Val<'b>,
+) -> ImageOperands<'b> {
+    let (mut moved, [in_x, in_y]) = (*operands, operands.gradients);
+    for (coordinate, changes) in moved.coordinates.iter_mut().zip(in_x.into_iter().zip(in_y)) {
+        if let (Some(coordinate), (Some(in_x), Some(in_y))) = (coordinate, changes) {
+            // One probe stays where it is, even if the gradient is not finite.
+            let place = is_along_x.select(in_x, in_y).fma(along, *coordinate);
+            *coordinate = probes.gt(1.0).select(place, *coordinate);
+        }
+    }
+    moved
+}
+
 pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOperands<'b>) -> Color<'b> {
     let filter = Filter { view, sampler, reference: operands.reference };
     let (point, gradients) = locate(view, operands);
@@ -182,16 +201,7 @@ pub fn sample<'b>(view: View<'b>, sampler: BoundSampler<'b>, operands: &ImageOpe
     let share = lod.like(1.0) / probes;
     builder.repeat(false, |again| {
         let along = (taken.get() + 0.5).fma(share, -0.5);
-        // The probes of a cube move with its direction, and so cross from one face to the next.
-        let (mut moved, [in_x, in_y]) = (*operands, operands.gradients);
-        for (coordinate, changes) in moved.coordinates.iter_mut().zip(in_x.into_iter().zip(in_y)) {
-            if let (Some(coordinate), (Some(in_x), Some(in_y))) = (coordinate, changes) {
-                // One probe stays where it is, even if the gradient is not finite.
-                let place = is_along_x.select(in_x, in_y).fma(along, *coordinate);
-                *coordinate = probes.gt(1.0).select(place, *coordinate);
-            }
-        }
-        let point = locate(view, &moved).0;
+        let point = locate(view, &moved(operands, probes, is_along_x, along)).0;
         let color = unless_placeholder(filter, test, || probe(filter, &point, lod, true));
         sums.iter().zip(color).for_each(|(sum, value)| sum.set(sum.get() + value));
         taken.set(taken.get() + 1.0);

@@ -8,6 +8,8 @@ use std::ops::Range;
 use std::os::fd::{AsRawFd, RawFd};
 use std::ptr::{NonNull, null_mut};
 
+use once_cell::sync::Lazy;
+
 use super::shared_file::SharedFile;
 
 /// The largest size of a page on any supported machine, and a multiple of the others.
@@ -211,6 +213,53 @@ pub unsafe fn attach_shared(range: Range<usize>) -> io::Result<()> {
     let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED;
     // SAFETY: the caller's promise.
     checked(unsafe { libc::mmap(range.start as *mut _, range.len(), READ_WRITE, flags, -1, 0) }).map(drop)
+}
+
+/// Makes private pages shared, with the same bytes. What another thread writes to them meanwhile may be lost.
+///
+/// # Safety
+/// The pages came from [`map_aligned`], and can be read.
+pub unsafe fn make_shared(range: Range<usize>) -> io::Result<()> {
+    let flags = libc::MAP_SHARED | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE;
+    let (copy, page) = (Pages::map(range.len(), flags, -1)?, page_bytes());
+    for offset in (0..range.len()).step_by(page) {
+        // SAFETY: both pages are mapped. One of zeros is left out, so that it still takes no memory.
+        unsafe {
+            let words = std::slice::from_raw_parts((range.start + offset) as *const u64, page / 8);
+            if words.iter().any(|&word| word != 0) {
+                copy.start().add(offset).copy_from_nonoverlapping(words.as_ptr().cast(), page);
+            }
+        }
+    }
+    let source = copy.start() as usize..copy.start() as usize + range.len();
+    // SAFETY: the source is shared pages, and has the bytes that lie at the target.
+    unsafe { Pages::alias(source, Some(range.start)) }.map(std::mem::forget)
+}
+
+/// Asks for pages of the least size, so that a few bytes that are touched take little memory.
+pub fn avoid_huge_pages(range: Range<usize>) {
+    // SAFETY: the advice changes no byte.
+    unsafe { libc::madvise(range.start as *mut _, range.len(), libc::MADV_NOHUGEPAGE) };
+}
+
+/// Replaces whole pages of any kind with private ones of zeros, which are not huge.
+///
+/// # Safety
+/// The pages came from [`map_aligned`], and hold nothing that is still needed.
+pub unsafe fn replace_with_zeros(range: Range<usize>) -> io::Result<()> {
+    let flags = ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_FIXED;
+    // SAFETY: the caller's promise.
+    checked(unsafe { libc::mmap(range.start as *mut _, range.len(), READ_WRITE, flags, -1, 0) })?;
+    avoid_huge_pages(range);
+    Ok(())
+}
+
+/// The most mappings that the system allows a process.
+pub fn max_mappings() -> usize {
+    const DEFAULT: usize = 65_530;
+    static LIMIT: Lazy<Option<usize>> =
+        Lazy::new(|| std::fs::read_to_string("/proc/sys/vm/max_map_count").ok()?.trim().parse().ok());
+    LIMIT.unwrap_or(DEFAULT)
 }
 
 /// Undoes [`attach_file`] or [`attach_shared`]: the pages are again as [`map_aligned`] gave them.

@@ -27,8 +27,8 @@ use crate::pipeline::state::overwrite;
 use crate::queue::bound::CommandBufferState;
 use crate::queue::dispatches::{PendingDispatch, PendingDispatches};
 use crate::queue::queries::Queries;
-use crate::resource::Counter;
 use crate::resource::sync::Event;
+use crate::resource::{Counter, sparse};
 use crate::transfer::{self, MAX_GROUP_LENGTH, refresh};
 
 /// The executor of command buffers, which is what a queue keeps from one command buffer to the next.
@@ -108,6 +108,8 @@ impl<'a> Replay<'a> {
     /// Executes commands until there are no more, or until one must wait for the event that it returns.
     fn advance(&mut self, scope: &Scope<'_>) -> Option<&'a Event> {
         refresh::after_host();
+        // SAFETY: no command is under way.
+        unsafe { transfer::sparse::reconcile_aliases() };
         while self.runtime.is_running() {
             if self.gather_long_run(false, scope) {
                 continue;
@@ -122,6 +124,10 @@ impl<'a> Replay<'a> {
                 Some(command) if self.discards && command.is_conditional() => {}
                 Some(command) => self.execute(command, recording, scope),
                 None => _ = self.stack.pop(),
+            }
+            if sparse::has_aliased_blocks() && command.is_none_or(Command::may_be_dependency) {
+                // SAFETY: while blocks are aliased no pass is deferred, so the commands so far are complete.
+                unsafe { transfer::sparse::reconcile_aliases() };
             }
         }
         None

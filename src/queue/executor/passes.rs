@@ -17,6 +17,7 @@ use crate::device::job_graph;
 use crate::draw::Renderer;
 use crate::kernel::tile::TILE_SIZE;
 use crate::queue::stretches::{self, GatherLimits, MIN_RUN_LENGTH, RunElement};
+use crate::resource::sparse;
 use crate::transfer::refresh;
 
 /// With fewer workers than this, the one that gathers is never what the others wait for.
@@ -144,10 +145,11 @@ impl<'a> Replay<'a> {
         settings.threads > 1
             && !settings.disabled.run_ahead
             && !self.discards
+            && !sparse::has_aliased_blocks()
             && !self.queries.has_ended()
             && !self.renderer.effects().writes_memory
             && !self.idle_renderers.is_empty()
-            && rendering.subresources().all(|subresource| !subresource.is_linear)
+            && rendering.subresources().all(|subresource| !subresource.may_have_alias)
     }
 
     fn is_pass_next(&self) -> bool {

@@ -235,6 +235,19 @@ impl MemoryBlock {
         outcome.map_err(|_| OutOfMemory)
     }
 
+    /// The block's addresses, if they are whole pages of the device's own.
+    pub(super) fn whole_pages(&self) -> Option<Range<usize>> {
+        let is_whole = (self.range.start | self.range.end).is_multiple_of(self.space.page_bytes);
+        (is_whole && !matches!(self.backing, BlockOrigin::Application)).then(|| self.range.clone())
+    }
+
+    /// Notes that the block's [whole pages](Self::whole_pages) have been replaced with shared ones.
+    pub(super) fn note_shared(&mut self) {
+        if let BlockOrigin::Private = self.backing {
+            self.backing = BlockOrigin::Shared;
+        }
+    }
+
     pub fn address(&self) -> DeviceAddress {
         DeviceAddress(self.range.start as u64)
     }

@@ -47,6 +47,21 @@ impl Placement {
 }
 
 impl AddressSpace {
+    /// Makes a block of zeros of which few may ever be touched. Other pages may be mapped over parts of it.
+    pub fn reserve(self: &Arc<Self>, bytes: usize, placement: Placement) -> Result<MemoryBlock, vk::Result> {
+        const FULL: vk::Result = vk::Result::ERROR_OUT_OF_DEVICE_MEMORY;
+        let block = match placement {
+            Placement::Anywhere => {
+                host_memory::check().map_err(|_| FULL)?;
+                let range = self.map_granules(bytes).map_err(|_| FULL)?;
+                MemoryBlock { space: self.clone(), range, backing: BlockOrigin::OwnGranules }
+            }
+            _ => self.allocate_pages(bytes, placement)?,
+        };
+        pages::avoid_huge_pages(block.range.clone());
+        Ok(block)
+    }
+
     /// Makes a block of zeros that has whole pages to itself.
     pub fn allocate_pages(
         self: &Arc<Self>,

@@ -43,7 +43,8 @@ pub struct BufferDescriptor {
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 pub struct ImageDescriptor {
-    /// The address of the view's [`super::LevelTable`], if it is [mipmapped](ViewKey::is_mipmapped).
+    /// The address of the view's [`super::LevelTable`], if it is [mipmapped](ViewKey::is_mipmapped) or its image
+    /// is partially resident.
     pub level_table: DeviceAddress,
     /// The address of the word that writes must set, if the view is [watched](ViewKey::is_watched).
     pub written: u64,

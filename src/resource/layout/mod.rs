@@ -11,7 +11,7 @@ mod tables;
 pub(super) use plane::{Padding, PlaneLayout};
 pub use region::MemoryRegion;
 pub use subresource::Subresource;
-pub use tables::{LevelTable, PlaneDescriptor};
+pub use tables::{LevelTable, PlaneDescriptor, ViewResidency};
 pub(super) use tables::{LevelTables, TableSlots};
 
 /// The bytes from a texel to its neighbour in the next row, the next layer and the next sample.

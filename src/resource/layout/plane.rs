@@ -63,7 +63,7 @@ impl PlaneLayout {
             height,
             layers: self.array_layers.unwrap_or(shrink(self.extent.depth)),
             samples: self.samples,
-            is_linear: false,
+            may_have_alias: false,
             pitches: Pitches::of_rows(row_pitch, height.div_ceil(format.block[1]), self.samples),
         }
     }

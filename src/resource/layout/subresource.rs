@@ -21,8 +21,8 @@ pub struct Subresource {
     pub layers: u32,
     pub samples: u32,
     pub pitches: Pitches,
-    /// Whether the image has linear tiling, so that a buffer on the same memory shows its texels.
-    pub is_linear: bool,
+    /// Whether a buffer, or an image at other addresses, may show its texels. That holds for linear and for sparse images.
+    pub may_have_alias: bool,
 }
 
 // SAFETY: a subresource only names memory. Whoever follows `base` answers for ordering the accesses.

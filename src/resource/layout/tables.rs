@@ -49,6 +49,21 @@ pub struct LevelTable {
     pub offset: [u32; LevelTable::ROWS],
     pub row_pitch: [u32; LevelTable::ROWS],
     pub layer_pitch: [u32; LevelTable::ROWS],
+    pub residency: ViewResidency,
+}
+
+/// Where a view lies among the blocks of a partially resident image. Such a view has a table even if it has one level.
+#[repr(C)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Pod, Zeroable)]
+pub struct ViewResidency {
+    /// The address of the aspect's [`crate::resource::sparse::ResidencyTable`], or zero for any other image.
+    pub table: u64,
+    pub first_level: u32,
+    /// The first layer, or the first slice of a 3D image.
+    pub first_layer: u32,
+    /// The extent of a block, in the view's texels.
+    pub block: [u32; 3],
+    pub _pad: u32,
 }
 
 impl LevelTable {

@@ -6,7 +6,7 @@ use spirv::{BuiltIn, Dim, ImageOperands as Mask, Op};
 
 use super::Translator;
 use crate::jit::{Type, Val};
-use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType, Slot};
+use crate::spirv::environment::{ImageAction, ImageOperands, ImageOperation, ImageType, Slot, TexelAccess};
 use crate::spirv::module::types::TypeKind;
 use crate::spirv::values::address::{MemoryLayout, ShaderAddress, Sharing};
 use crate::spirv::values::pointer::{Pointer, PointerPlace};
@@ -15,6 +15,9 @@ use crate::spirv::words::Model;
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::words::id_map::Id;
 use crate::spirv::words::instruction::{SpirvInstruction, leading};
+
+/// The bit of a gather's residency code that stands for the texel which it gives last.
+const GATHERED_LAST: u32 = 1;
 
 /// What an opcode asks of an image, and which operands follow its coordinate.
 #[derive(Clone, Copy)]
@@ -27,7 +30,7 @@ struct ImageOpcode {
 impl ImageOpcode {
     fn of(op: Op) -> Option<ImageOpcode> {
         const GATHER: ImageAction = ImageAction::Gather { component: 0 };
-        let (action, has_reference, is_projective) = match op {
+        let (action, has_reference, is_projective) = match without_residency(op).unwrap_or(op) {
             Op::ImageSampleImplicitLod | Op::ImageSampleExplicitLod => (ImageAction::Sample, false, false),
             Op::ImageSampleDrefImplicitLod | Op::ImageSampleDrefExplicitLod => {
                 (ImageAction::Sample, true, false)
@@ -56,9 +59,30 @@ impl ImageOpcode {
     }
 }
 
+/// Gives the instruction that does what a sparse one does, but has no residency code.
+fn without_residency(op: Op) -> Option<Op> {
+    Some(match op {
+        Op::ImageSparseSampleImplicitLod => Op::ImageSampleImplicitLod,
+        Op::ImageSparseSampleExplicitLod => Op::ImageSampleExplicitLod,
+        Op::ImageSparseSampleDrefImplicitLod => Op::ImageSampleDrefImplicitLod,
+        Op::ImageSparseSampleDrefExplicitLod => Op::ImageSampleDrefExplicitLod,
+        Op::ImageSparseFetch => Op::ImageFetch,
+        Op::ImageSparseGather => Op::ImageGather,
+        Op::ImageSparseDrefGather => Op::ImageDrefGather,
+        Op::ImageSparseRead => Op::ImageRead,
+        _ => return None,
+    })
+}
+
 pub fn is_image_instruction(op: Op) -> bool {
-    matches!(op, Op::SampledImage | Op::Image | Op::ImageTexelPointer | Op::UntypedImageTexelPointerEXT)
-        || ImageOpcode::of(op).is_some()
+    matches!(
+        op,
+        Op::ImageSparseTexelsResident
+            | Op::SampledImage
+            | Op::Image
+            | Op::ImageTexelPointer
+            | Op::UntypedImageTexelPointerEXT
+    ) || ImageOpcode::of(op).is_some()
 }
 
 /// The type that a shader has for the components of an image's texels.
@@ -91,6 +115,13 @@ impl<'b> Translator<'_, 'b> {
         let image = match instruction.op {
             Op::ImageTexelPointer | Op::UntypedImageTexelPointerEXT => {
                 return self.texel_pointer(instruction);
+            }
+            Op::ImageSparseTexelsResident => {
+                let code = self
+                    .word(image, Reading::Signed)?
+                    .filter(|code| code.ty() == Type::I32)
+                    .ok_or(MISMATCH)?;
+                return self.define(instruction, &[code.eq(0)]);
             }
             Op::SampledImage => match self.values.item(instruction.word(3)?)? {
                 Item::Sampler(sampler) => ImageHandle { sampler, ..self.image(image)? },
@@ -143,7 +174,7 @@ impl<'b> Translator<'_, 'b> {
         if form.has_reference {
             let reference = self.word(next()?, Reading::Single)?;
             operation.operands.reference = reference.map(|value| divisor.map_or(value, |q| value / q));
-        } else if instruction.op == Op::ImageGather {
+        } else if matches!(instruction.op, Op::ImageGather | Op::ImageSparseGather) {
             operation.action = ImageAction::Gather { component: self.module.integer(next()?)?.min(3) as u8 };
         } else if form.action == ImageAction::Write {
             let texel = self.values.object(next()?)?;
@@ -163,6 +194,8 @@ impl<'b> Translator<'_, 'b> {
             self.write_externally(|translator| translator.resources.image(&operation));
             return Ok(());
         }
+        let code =
+            without_residency(instruction.op).map(|_| self.residency_code(operation, offsets.as_ref()));
         let mut components: Scalars = match offsets {
             // Each offset names the texel that a gather gives last.
             Some(offsets) => (offsets.chunks(2))
@@ -181,7 +214,25 @@ impl<'b> Translator<'_, 'b> {
             components = Scalars::from_slice(&[low | (high << 32), zero, zero, alpha]);
         }
         let count = self.module.ty(instruction.word(0)?)?.scalars as usize;
-        self.define_normalized(instruction, components.into_iter().take(count).collect())
+        self.define_normalized(instruction, code.into_iter().chain(components).take(count).collect())
+    }
+
+    /// Gives the residency code of an operation that reads texels, with the four offsets of a gather if it has them.
+    fn residency_code(
+        &mut self,
+        mut operation: ImageOperation<'b>,
+        offsets: Option<&Scalars<'b>>,
+    ) -> Val<'b> {
+        operation.action = ImageAction::Residency(match operation.action {
+            ImageAction::Sample => TexelAccess::Sample,
+            ImageAction::Read => TexelAccess::Read,
+            _ => TexelAccess::Gather,
+        });
+        let Some(offsets) = offsets else { return self.resources.image(&operation)[0] };
+        offsets.chunks(2).fold(self.builder.int(0), |code, offset| {
+            operation.operands.offset = [Some(offset[0]), Some(offset[1]), None];
+            code | self.resources.image(&operation)[0] & GATHERED_LAST
+        })
     }
 
     /// Sets an operation's coordinates, and gives what a projection divided them by.

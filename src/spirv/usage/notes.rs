@@ -133,7 +133,10 @@ impl<'b> Resources<'b> for ResourceNotes<'b> {
     fn image(&mut self, operation: &ImageOperation<'b>) -> [Val<'b>; 4] {
         self.note(operation);
         let ty = match operation.action {
-            ImageAction::QuerySize | ImageAction::QueryLevels | ImageAction::QuerySamples => Type::I32,
+            ImageAction::QuerySize
+            | ImageAction::QueryLevels
+            | ImageAction::QuerySamples
+            | ImageAction::Residency(_) => Type::I32,
             ImageAction::QueryLod => Type::F32,
             _ => operation.image_type.texel,
         };

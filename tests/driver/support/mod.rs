@@ -11,6 +11,7 @@ pub mod guarded;
 pub mod presenter;
 pub mod query;
 pub mod rendering;
+pub mod sparse;
 
 use std::ffi::CStr;
 use std::fmt::Debug;
