@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::ffi::{CStr, c_char};
 use std::ops::Deref;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, RwLock};
 
 use ash::prelude::VkResult;
 use ash::vk;
@@ -26,6 +26,16 @@ pub struct Options<'a> {
     pub more_features: Vec<&'a mut dyn vk::ExtendsDeviceCreateInfo>,
     /// Runs under the validation layer. Dropping the [`Gpu`] then panics if the layer saw an error.
     pub validate: bool,
+}
+
+/// Debian 12's loader looks through every device of the process to find a command, even one that another thread has just
+/// destroyed. So looking up and destroying keep out of each other's way.
+static DEVICES: RwLock<()> = RwLock::new(());
+
+/// Runs something that looks up commands of a device.
+pub fn looking_up<T>(look_up: impl FnOnce() -> T) -> T {
+    let _devices = DEVICES.read();
+    look_up()
 }
 
 type Destructor = Box<dyn FnOnce(&ash::Device)>;
@@ -79,7 +89,7 @@ impl Gpu {
         for features in &mut offered {
             info = info.push_next(features);
         }
-        let device = match vulkan!(instance.create_device(physical, &info, None)) {
+        let device = match looking_up(|| vulkan!(instance.create_device(physical, &info, None))) {
             Ok(device) => device,
             Err(error) => {
                 validation.map(Validation::finish);
@@ -208,7 +218,9 @@ impl Drop for Gpu {
         if self.is_guest {
             return;
         }
+        let devices = DEVICES.write();
         vulkan!(self.destroy_device(None));
+        drop(devices);
         let errors = self.validation.take().map(Validation::finish).unwrap_or_default();
         vulkan!(self.instance.destroy_instance(None));
         assert!(errors.is_empty(), "{} validation errors, the first: {}", errors.len(), errors[0]);

@@ -28,7 +28,7 @@ pub use buffer::Buffer;
 pub use commands::Commands;
 pub use descriptor::{Binding, Set};
 pub use files::{built_library, built_manifest, save_png, scratch_folder, select_driver};
-pub use gpu::{Gpu, Object, Options};
+pub use gpu::{Gpu, Object, Options, looking_up};
 pub use image::{Image, image_2d, sampler_info};
 pub use pipeline::{ALPHA_BLEND, Graphics, OPAQUE, Pipeline, VertexBuffer, depth_test, viewport};
 pub use shader::Shader;
@@ -47,7 +47,7 @@ macro_rules! vulkan {
 #[macro_export]
 macro_rules! command {
     ($commands:expr, $vendor:ident::$extension:ident::$command:ident($($argument:expr),* $(,)?)) => {{
-        let functions = ash::$vendor::$extension::Device::new(&$commands.gpu.instance, $commands.gpu);
+        let functions = $crate::looking_up(|| ash::$vendor::$extension::Device::new(&$commands.gpu.instance, $commands.gpu));
         $crate::vulkan!((functions.fp().$command)($commands.handle, $($argument),*))
     }};
 }

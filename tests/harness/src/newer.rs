@@ -3,7 +3,7 @@
 use std::ffi::CString;
 use std::ptr;
 
-use crate::{Buffer, Gpu, vulkan};
+use crate::{Buffer, Gpu, looking_up, vulkan};
 pub use crate::{call, structure};
 
 /// The types of `ash::vk`, and those that are generated from Khronos's registry.
@@ -53,14 +53,15 @@ pub fn next<T>(structure: &T) -> *const std::ffi::c_void {
 }
 
 pub fn command(gpu: &Gpu, name: &str) -> unsafe extern "system" fn() {
-    let found =
-        vulkan!(gpu.instance.get_device_proc_addr(gpu.handle(), CString::new(name).unwrap().as_ptr()));
+    let symbol = CString::new(name).unwrap();
+    let found = looking_up(|| vulkan!(gpu.instance.get_device_proc_addr(gpu.handle(), symbol.as_ptr())));
     found.unwrap_or_else(|| panic!("the device has no {name}"))
 }
 
 pub fn address(gpu: &Gpu, buffer: Buffer) -> vk::DeviceAddress {
     let info = vk::BufferDeviceAddressInfo::default().buffer(buffer.handle);
-    vulkan!(ash::khr::buffer_device_address::Device::new(&gpu.instance, gpu).get_buffer_device_address(&info))
+    let functions = looking_up(|| ash::khr::buffer_device_address::Device::new(&gpu.instance, gpu));
+    vulkan!(functions.get_buffer_device_address(&info))
 }
 
 pub fn range(gpu: &Gpu, buffer: Buffer) -> vk::DeviceAddressRangeKHR {
