@@ -13,6 +13,9 @@ use crate::jit::machine::code::{BranchTarget, Class, MachineInst, Virtual};
 use crate::jit::machine::emitter::{Mark, Section};
 use crate::jit::machine::target::Encode;
 
+/// A loop's parameter that is still wanted so many instructions after the head is unlikely to keep a register until then.
+const LONG_WAIT: u32 = 400;
+
 /// A jump, with where each value is when it is taken.
 struct FlowEdge {
     mark: Mark,
@@ -146,12 +149,26 @@ impl<T: Encode> RegisterAllocator<'_, T> {
         state
     }
 
+    /// Whether a target's parameters would take every vector register.
+    fn is_crowded(&self, target: BranchTarget) -> bool {
+        let vectors =
+            self.parameters[target.0 as usize].iter().filter(|&&one| self.class(one) == Class::Vector);
+        vectors.count() >= self.file(Class::Vector).count_ones() as usize
+    }
+
     /// Gives registers to a target's parameters while there are any: if it can, those of their arguments.
-    fn seat_parameters(&self, state: &mut Assignment, edge: &FlowEdge, target: BranchTarget) -> RegisterSet {
+    fn seat_parameters(
+        &self,
+        state: &mut Assignment,
+        edge: &FlowEdge,
+        target: BranchTarget,
+        is_wanted: impl Fn(Virtual, Location) -> bool,
+    ) -> RegisterSet {
         let before = state.occupied;
         let mut unseated = SmallVec::<[Virtual; 8]>::new();
         for (&parameter, &(_, place)) in self.parameters[target.0 as usize].iter().zip(&edge.arguments) {
             match place {
+                _ if !is_wanted(parameter, place) => {}
                 Location::Register(physical) if state.occupied >> physical & 1 == 0 => {
                     state.put(physical, parameter, true)
                 }
@@ -171,7 +188,10 @@ impl<T: Encode> RegisterAllocator<'_, T> {
         let mut edges = std::mem::take(&mut self.join_points[target.0 as usize].edges);
         let leader = edges.iter().rposition(|edge| edge.section == self.out.section).unwrap_or(0);
         let mut state = self.surviving(&edges[leader]);
-        self.seat_parameters(&mut state, &edges[leader], target);
+        let is_crowded = self.is_crowded(target);
+        self.seat_parameters(&mut state, &edges[leader], target, |_, place| {
+            !is_crowded || matches!(place, Location::Register(_))
+        });
         for edge in &edges {
             let shared = edge.state.contents(edge.state.dirty & !state.dirty);
             let shared =
@@ -233,7 +253,13 @@ impl<T: Encode> RegisterAllocator<'_, T> {
                 .inspect(|&physical| state.put(physical, register, stays_dirty(register, Some(physical))))
                 .is_none()
         });
-        let parameters = self.seat_parameters(&mut state, &edge, target);
+        // Where many parameters share too few registers, one that waits long would only be loaded for the head and then spilled.
+        let is_crowded = self.is_crowded(target);
+        let parameters = self.seat_parameters(&mut state, &edge, target, |parameter, _| {
+            !is_crowded
+                || self.class(parameter) != Class::Vector
+                || lives[parameter.index()].end - self.position < LONG_WAIT
+        });
         for register in wanted {
             if let Some(physical) = members(self.file(self.class(register)) & !state.occupied).next() {
                 state.put(physical, register, stays_dirty(register, None));

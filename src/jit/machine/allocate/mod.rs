@@ -8,6 +8,7 @@ mod edges;
 mod liveness;
 mod moves;
 mod operands;
+mod shared_slots;
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -19,6 +20,7 @@ use crate::jit::frame::{LINE, Status};
 use edges::JoinPoint;
 use liveness::{Liveness, NEVER};
 pub use moves::{Location, Move};
+use shared_slots::SharedSlots;
 
 /// The bytes of a function, which are the same wherever they are put.
 pub struct Assembled {
@@ -32,6 +34,7 @@ pub struct Assembled {
 pub fn run<T: Encode>(isa: T, mut listing: Listing<T>, frame_size: usize) -> Result<Assembled, String> {
     liveness::remove_unused(&mut listing);
     let mut liveness = Liveness::new(&listing);
+    let shared_slots = SharedSlots::new(&listing, &liveness.lives);
     let Listing { insts, virtuals, parameters, pool } = listing;
     let mut allocator = RegisterAllocator {
         out: Emitter::new(isa, pool),
@@ -39,6 +42,7 @@ pub fn run<T: Encode>(isa: T, mut listing: Listing<T>, frame_size: usize) -> Res
         physical_of: vec![None; virtuals.len()],
         next_use: std::mem::take(&mut liveness.first_mention),
         hints: vec![None; virtuals.len()],
+        shared_slots,
         join_points: parameters.iter().map(|_| JoinPoint::default()).collect(),
         liveness: &liveness,
         parameters: &parameters,
@@ -131,6 +135,7 @@ pub struct RegisterAllocator<'a, T: Encode> {
     next_use: Vec<u32>,
     /// The loop parameter that a value becomes, whose register it had better take.
     hints: Vec<Option<Virtual>>,
+    shared_slots: SharedSlots,
     /// The registers of the instruction under way.
     locked: RegisterSet,
     join_points: Vec<JoinPoint>,
@@ -157,8 +162,9 @@ impl<T: Encode> RegisterAllocator<'_, T> {
 
     /// Gives a value's backing, and picks its spill slot if need be. A slot is shared only by values whose whole lives are apart.
     pub fn backing(&mut self, register: Virtual) -> Location {
-        let (description, life) =
-            (&mut self.virtuals[register.index()], self.liveness.lives[register.index()]);
+        let (register, kept_until) = self.shared_slots.owner(register);
+        let life = self.liveness.lives[register.index()];
+        let description = &mut self.virtuals[register.index()];
         if description.backing == ValueBacking::SpillSlot {
             let (slots, size) =
                 (&mut self.slots[description.bytes.ilog2() as usize], usize::from(description.bytes));
@@ -168,7 +174,7 @@ impl<T: Encode> RegisterAllocator<'_, T> {
                 self.frame_size += LINE;
             }
             let offset = slots.pop().map_or(0, |Reverse((_, offset))| offset);
-            slots.push(Reverse((life.end + 1, offset)));
+            slots.push(Reverse((life.end.max(kept_until) + 1, offset)));
             description.backing = ValueBacking::Frame(offset);
         }
         Location::Backing(description.backing, description.bytes)
