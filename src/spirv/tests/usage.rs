@@ -88,3 +88,20 @@ fn push_constants_end_with_their_last_scalar() {
     assert_eq!(bytes("int a; layout(row_major) mat2x3 b;", "a"), 8 + 2 * 8 + 8);
     assert_eq!(bytes("int a;", "i"), 0);
 }
+
+#[test]
+fn a_loop_that_ends_by_push_constants_waits_for_nothing() {
+    let waits = |storage: &str| {
+        let source = format!(
+            "layout(local_size_x = 16) in;
+            layout({storage} Limits {{ uint limit; }};
+            shared uint sum;
+            void main() {{ for (uint step = 0; step < limit; step++) {{ sum = step; memoryBarrierShared(); }} }}"
+        );
+        ShaderEntry::new(&glsl("comp", &source), "main", Model::Compute, &[], false)
+            .unwrap()
+            .usage()
+            .waits_in_loop
+    };
+    assert_eq!([waits("push_constant) uniform"), waits("binding = 0) buffer")], [false, true]);
+}

@@ -123,7 +123,10 @@ impl<'m, 'b> Translator<'m, 'b> {
             TypeKind::Sampler => Item::Sampler(pointer.descriptor().ok_or(MISMATCH)?),
             _ => {
                 let scalars = self.load(&pointer)?;
-                if let PointerPlace::Memory(address) = &pointer.place {
+                // Nothing changes uniforms and push constants, so no loop can be waiting for that.
+                if let PointerPlace::Memory(address) = &pointer.place
+                    && !matches!(address.sharing, Sharing::ReadOnly)
+                {
                     let access = MemoryAccess::from_bits_truncate(instruction.word(3).unwrap_or(0));
                     let is_marked =
                         access.intersects(MemoryAccess::VOLATILE | MemoryAccess::MAKE_POINTER_VISIBLE);
