@@ -7,7 +7,7 @@ use crate::api::entry::commands;
 use crate::api::handle::{Handle, HostAllocator, Parent, handles};
 use crate::api::{Result, chain, initialization};
 use crate::device::extensions::Enabled;
-use crate::device::{Features, Hidden, Runtime, Settings, features, properties};
+use crate::device::{Features, Hidden, Runtime, Settings, cooperative_matrices, features, properties};
 use crate::diagnostic::report;
 use crate::pipeline::Compiler;
 use crate::queue::Queue;
@@ -210,6 +210,16 @@ commands!(
     }
 
     /// Tools are layers, which add themselves to the list.
+    fn vkGetPhysicalDeviceCooperativeMatrixPropertiesKHR(
+        _physical_device: vk::PhysicalDevice,
+        count: *mut u32,
+        output: *mut vk::CooperativeMatrixPropertiesKHR<'_>,
+    ) -> Result {
+        enumerate_with(cooperative_matrices::products(), count, output, |place, product| {
+            *place = vk::CooperativeMatrixPropertiesKHR { p_next: (*place).p_next, ..product };
+        })
+    }
+
     fn vkGetPhysicalDeviceToolProperties(
         _physical_device: vk::PhysicalDevice,
         count: *mut u32,

@@ -16,7 +16,7 @@ const ONLY_IN_LAVAPIPE: &str = "\
 | --- | --- |
 | Ray tracing: acceleration structures, ray queries and ray tracing pipelines | It has no tree builder and no traversal yet. |
 | Partially resident images of Y′CbCr formats, and of 12-byte texels | Only the standard block shapes are offered, and the specification has none for subsampled chroma or for 12 bytes. |
-| `VK_KHR_cooperative_matrix`, `VK_NV_cooperative_matrix2` | Programs prefer these to their other kernels, so they wait for a matrix product that is faster than those. |
+| `VK_NV_cooperative_matrix2` | Matrices belong to a subgroup and have fixed sizes, as in `VK_KHR_cooperative_matrix`. There are none of a workgroup, and no tensor addressing. |
 | `VK_AMDX_shader_enqueue` | Work graphs are provisional. |
 | `VK_EXT_debug_marker` | `VK_EXT_debug_utils` has replaced it, and has its names, tags and labels. |
 | `unifiedImageLayoutsVideo` | It concerns only video, which neither driver has. |

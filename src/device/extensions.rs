@@ -188,6 +188,7 @@ pub const DEVICE: &[Extension] = extensions![
     VK_EXT_ycbcr_2plane_444_formats,
     VK_EXT_ycbcr_image_arrays,
     VK_KHR_compute_shader_derivatives,
+    VK_KHR_cooperative_matrix,
     VK_KHR_internally_synchronized_queues,
     VK_EXT_legacy_vertex_attributes,
     VK_KHR_maintenance7,

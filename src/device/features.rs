@@ -302,6 +302,10 @@ features! {
             compute_derivative_group_quads: true,
             compute_derivative_group_linear: true,
         }
+        VK_KHR_cooperative_matrix => PhysicalDeviceCooperativeMatrixFeaturesKHR {
+            cooperative_matrix: true,
+            cooperative_matrix_robust_buffer_access: true,
+        }
         VK_EXT_conditional_rendering => PhysicalDeviceConditionalRenderingFeaturesEXT {
             conditional_rendering: true,
             inherited_conditional_rendering: true,

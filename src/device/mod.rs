@@ -6,6 +6,7 @@
 mod affinity;
 mod condvar;
 mod contention;
+pub mod cooperative_matrices;
 #[cfg(test)]
 mod document;
 pub mod extensions;

@@ -372,6 +372,9 @@ properties! {
         VK_KHR_compute_shader_derivatives => PhysicalDeviceComputeShaderDerivativesPropertiesKHR {
             mesh_and_task_shader_derivatives: vk::TRUE,
         }
+        VK_KHR_cooperative_matrix => PhysicalDeviceCooperativeMatrixPropertiesKHR {
+            cooperative_matrix_supported_stages: vk::ShaderStageFlags::COMPUTE,
+        }
         VK_KHR_copy_memory_indirect => PhysicalDeviceCopyMemoryIndirectPropertiesNV {
             supported_queues: queue_family().queue_flags & !vk::QueueFlags::SPARSE_BINDING,
         }

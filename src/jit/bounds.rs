@@ -18,13 +18,14 @@ pub fn upper_bound(function: &Function, value: Value, bound_of: impl Fn(Value) -
         _ if instruction.ty == Type::F32 => float_bound(function, value, operand).map(f32::to_bits),
         Op::LaneIndex => Some(function.lanes - 1),
         Op::Ballot => Some((1 << function.lanes) - 1),
-        Op::First => Some(operand(0)),
+        Op::First | Op::Last => Some(operand(0)),
         Op::Unary(Unary::CountOnes | Unary::LeadingZeros) => Some(32),
         Op::Unary(Unary::ShuffleBytes(pattern)) => {
             Some(u32::from_le_bytes(pattern.map(|byte| if byte < 4 { 0xff } else { 0 })))
         }
         Op::Convert(Convert::FloatToHalf | Convert::NarrowHalf) => Some(0xffff),
         Op::Load(access, ..) if access.bytes < 4 => Some((1 << (8 * access.bytes)) - 1),
+        Op::LoadOctets(bytes @ ..4) => Some((1 << (8 * bytes)) - 1),
         Op::Binary(op) => {
             let (a, b) = (operand(0), operand(1));
             let count = function.constant(instruction.operands[1]).map(|count| count as u32 % 32);

@@ -25,6 +25,8 @@ struct Unfinished {
     other_leaves: Vec<Value>,
     /// A dry run has one value that every instruction gives, and counts the instructions that it did not keep.
     dry_run: Option<(Value, usize)>,
+    /// The declarations that go before the whole body.
+    preamble: Region,
 }
 
 impl Unfinished {
@@ -52,8 +54,8 @@ impl Builder {
             labels: 0,
             body: Region::new(),
         };
-        let constants = FxHashMap::default();
-        Builder(RefCell::new(Unfinished { function, constants, other_leaves: Vec::new(), dry_run: None }))
+        let (constants, other_leaves, preamble) = Default::default();
+        Builder(RefCell::new(Unfinished { function, constants, other_leaves, dry_run: None, preamble }))
     }
 
     /// Makes the function run so many vectors in lockstep.
@@ -71,7 +73,9 @@ impl Builder {
     }
 
     pub fn finish(self) -> Function {
-        self.0.into_inner().function
+        let Unfinished { mut function, preamble, .. } = self.0.into_inner();
+        function.body.splice(..0, preamble);
+        function
     }
 
     pub fn lanes(&self) -> u32 {
@@ -297,6 +301,13 @@ impl Builder {
         local
     }
 
+    /// Declares an array that lives through the whole function, and so is cleared once and not each time that it is used.
+    pub fn lasting_local(&self, length: u32) -> Local {
+        let (mut declaration, local) = self.region(|| self.local(length));
+        self.0.borrow_mut().preamble.append(&mut declaration);
+        local
+    }
+
     pub fn get<'b>(&'b self, local: Local, index: impl Operand<'b>, ty: Type) -> Val<'b> {
         self.emit(Op::Get(local), ty, &[index.to_val(self, Type::I32)])
     }
@@ -332,6 +343,15 @@ impl Builder {
         self.emit(Op::StoreQuads(offset as i32), value.ty(), &operands);
     }
 
+    pub fn load_octets<'b>(&'b self, octets: &[Val<'b>], bytes: u8, ty: Type) -> Val<'b> {
+        self.emit(Op::LoadOctets(bytes), ty, octets)
+    }
+
+    pub fn store_octets<'b>(&'b self, octets: &[Val<'b>], bytes: u8, value: Val<'b>) {
+        let operands: SmallVec<[Val; 5]> = [value].iter().chain(octets).copied().collect();
+        self.emit(Op::StoreOctets(bytes), value.ty(), &operands);
+    }
+
     pub fn call<'b>(&'b self, function: HostFunction, context: Val<'b>, elements: Local) {
         self.emit(Op::Call(self.table_entry(function as usize as u64), elements), Type::Bool, &[context]);
     }
@@ -342,6 +362,10 @@ impl Builder {
 
     pub fn yield_turn(&self) {
         self.emit(Op::Yield, Type::Bool, &[]);
+    }
+
+    pub fn prefetch<'b>(&'b self, address: Val<'b>) {
+        self.emit(Op::Prefetch, Type::Bool, &[address]);
     }
 
     pub fn fence(&self) {

@@ -215,6 +215,12 @@ pub struct RowShape {
     pub word: u8,
 }
 
+/// The number of lanes in an *octet*. A vector is one or two of them.
+///
+/// The operations on octets do not ask which lanes are active. Where one runs, all the lanes of an octet should be active, or
+/// none. Otherwise their results are unspecified, though they still reach no other memory than that of their operands.
+pub const OCTET: usize = 8;
+
 /// The `limit` of an access that is known to be in range.
 pub const UNCHECKED: u32 = i32::MAX as u32;
 
@@ -271,6 +277,11 @@ pub enum Op {
     Ballot,
     /// `[value]`: the value in the first active lane, which is uniform.
     First,
+    /// `[value]`: the value in the last active lane, which is uniform.
+    Last,
+    /// `[first, second]`: lane `i` of each [octet](OCTET) reads lane `pattern[i]` of the same octet, counted through both
+    /// operands. The second is absent if no lane reads it. The type has 32 bits.
+    OctetShuffle([u8; OCTET]),
     /// `[value]`: an `I32` whose halves are the least low half and the least high half, unsigned, among the active lanes of
     /// the same vector. Inactive lanes get it too, and all ones if their vector has no other.
     LeastPair,
@@ -292,6 +303,8 @@ pub enum Op {
     Store(Access),
     /// `[base, offset, limit, operand]`: the old value.
     Atomic(Atomic, Contention),
+    /// `[address]`, uniform: hints that the cache line there will be loaded before long. No memory need be there.
+    Prefetch,
     /// Orders this thread's loads and stores as other threads see them.
     Fence,
     /// `[address of each quad..]`, all uniform: each four lanes, active or not, read four consecutive
@@ -300,6 +313,12 @@ pub enum Op {
     /// `[value, address of each quad..]`: the active lanes write, quad after quad. Quads may share an
     /// address. No other thread uses the memory, so inactive lanes may be rewritten with what they hold.
     StoreQuads(i32),
+    /// `[address of each octet..]`, all uniform: each [octet](OCTET), active or not, reads eight consecutive elements of so
+    /// many bytes. Narrow ones are zero-extended to `I32`, or are halves that become `F32` as in [`Convert::HalfToFloat`].
+    LoadOctets(u8),
+    /// `[value, address of each octet..]`, all uniform: each active [octet](OCTET) writes the low bytes of its lanes, so many of
+    /// each, to consecutive elements.
+    StoreOctets(u8),
     /// `[distance, address and offset of each row..]`: the lanes of each vector, active or not, read the elements of the rows
     /// in order, from constant memory. The result is an `I32`. An address is a uniform `I64`. An offset is an unsigned `I32`
     /// that is the same in all lanes of a vector, active or not, as lane-wise arithmetic on [`Op::LeastPair`] is. A uniform
@@ -350,6 +369,8 @@ impl Op {
                 | Op::Set(_)
                 | Op::Store(_)
                 | Op::StoreQuads(_)
+                | Op::StoreOctets(_)
+                | Op::Prefetch
                 | Op::Fence
                 | Op::Call(..)
                 | Op::Barrier

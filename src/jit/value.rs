@@ -5,7 +5,7 @@
 
 use super::builder::Builder;
 use super::evaluate;
-use super::ir::{Binary, Compare, Convert, Op, Type, Unary, Value};
+use super::ir::{Binary, Compare, Convert, OCTET, Op, Type, Unary, Value};
 
 #[derive(Clone, Copy)]
 pub struct Val<'b> {
@@ -232,6 +232,21 @@ impl<'b> Val<'b> {
 
     pub fn first(self) -> Self {
         self.builder.emit(Op::First, self.ty, &[self])
+    }
+
+    pub fn last(self) -> Self {
+        self.builder.emit(Op::Last, self.ty, &[self])
+    }
+
+    /// Gives lane `i` of each octet what its lane `i ^ bits` has.
+    pub fn exchange(self, bits: usize) -> Self {
+        let pattern = std::array::from_fn(|lane| (lane ^ bits) as u8);
+        if bits == 0 { self } else { self.builder.emit(Op::OctetShuffle(pattern), self.ty, &[self]) }
+    }
+
+    /// Picks each lane of each octet by an index that counts through that octet of `self` and then of `other`.
+    pub fn octet_shuffle(self, other: Self, pattern: [u8; OCTET]) -> Self {
+        self.builder.emit(Op::OctetShuffle(pattern), self.ty, &[self, other])
     }
 }
 

@@ -88,7 +88,9 @@ pub fn build_packed(context: Context<'_>, axis: usize, lanes: u32) -> Function {
         if keeps_order(usage) {
             let local_id = if stays_inside { local_id(start, lanes, size) } else { split(inside, size) };
             let packed = Some(PackedPosition { axis, skipped, along: skipped * size[axis] + local_id[axis] });
-            return builder.when(exists & inside.below(invocations(usage)), || {
+            let exists =
+                if pitch == invocations(usage) { exists } else { exists & inside.below(invocations(usage)) };
+            return builder.when(exists, || {
                 context.emit(
                     &builder,
                     &mut Invocation { size, workgroup, lane: inside, index: inside, local_id, packed },

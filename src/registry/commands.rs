@@ -701,6 +701,8 @@ pub const vkGetPhysicalDeviceCalibrateableTimeDomainsKHR: CommandNames = &[
     ("vkGetPhysicalDeviceCalibrateableTimeDomainsKHR", "VK_KHR_calibrated_timestamps"),
     ("vkGetPhysicalDeviceCalibrateableTimeDomainsEXT", "VK_EXT_calibrated_timestamps"),
 ];
+pub const vkGetPhysicalDeviceCooperativeMatrixPropertiesKHR: CommandNames =
+    &[("vkGetPhysicalDeviceCooperativeMatrixPropertiesKHR", "VK_KHR_cooperative_matrix")];
 pub const vkGetPhysicalDeviceDescriptorSizeEXT: CommandNames =
     &[("vkGetPhysicalDeviceDescriptorSizeEXT", "VK_EXT_descriptor_heap")];
 pub const vkGetPhysicalDeviceExternalBufferProperties: CommandNames = &[

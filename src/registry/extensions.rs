@@ -152,6 +152,7 @@ pub const VK_KHR_buffer_device_address: Extension = Extension::new(c"VK_KHR_buff
 pub const VK_KHR_calibrated_timestamps: Extension = Extension::new(c"VK_KHR_calibrated_timestamps", 1);
 pub const VK_KHR_compute_shader_derivatives: Extension =
     Extension::new(c"VK_KHR_compute_shader_derivatives", 1);
+pub const VK_KHR_cooperative_matrix: Extension = Extension::new(c"VK_KHR_cooperative_matrix", 2);
 pub const VK_KHR_copy_commands2: Extension = Extension::new(c"VK_KHR_copy_commands2", 1);
 pub const VK_KHR_copy_memory_indirect: Extension = Extension::new(c"VK_KHR_copy_memory_indirect", 1);
 pub const VK_KHR_create_renderpass2: Extension = Extension::new(c"VK_KHR_create_renderpass2", 1);

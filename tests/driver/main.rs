@@ -20,6 +20,7 @@ mod compressed;
 mod compute;
 mod conditional;
 mod conservative;
+mod cooperative_matrices;
 mod cubes;
 mod descriptor_buffers;
 mod descriptor_heaps;

@@ -52,25 +52,7 @@ pub fn assemble(decorations: &str, declarations: &str, body: &str) -> Shader {
         OpReturn
         OpFunctionEnd"
     );
-    // An `OpNop` ends the instruction before a raw word, which would take that word for an operand.
-    let lines = source.lines().map(|line| {
-        let (name, operands) = line.trim().split_once(' ').unwrap_or_default();
-        match NEWER_OPCODES.iter().find(|(newer, _)| *newer == name) {
-            Some((_, opcode)) => {
-                format!("OpNop !{} {operands}\n", (operands.split(' ').count() + 1) << 16 | opcode)
-            }
-            None => format!("{line}\n"),
-        }
-    });
-    let mut shader = Shader::assembly(vk::ShaderStageFlags::COMPUTE, "vulkan1.1", &String::from_iter(lines));
-    let mut place = 5;
-    while let Some(&word) = shader.code.get(place) {
-        match word {
-            0x1_0000 => _ = shader.code.remove(place),
-            _ => place += word as usize >> 16,
-        }
-    }
-    shader
+    Shader::newer_assembly(vk::ShaderStageFlags::COMPUTE, "vulkan1.1", &NEWER_OPCODES, &source)
 }
 
 /// Runs a shader whose untyped `%buffer` is bound to all but the last of these words, and gives them all.

@@ -8,6 +8,7 @@ mod game;
 mod generated;
 mod growth;
 mod latency;
+mod matrices;
 mod pixels;
 mod primitives;
 mod sampling;
@@ -36,6 +37,8 @@ pub struct Scene {
     pub group: Group,
     /// What it asks of the device, if that is more than every driver has.
     needs: Option<fn() -> Options<'static>>,
+    /// Says whether a device that has those options has the rest of what it needs.
+    suits: fn(&Gpu) -> bool,
 }
 
 /// Each group has a geometric mean of its own.
@@ -55,16 +58,18 @@ pub enum Group {
 impl Scene {
     /// Whether this process's driver has what the scene needs.
     pub fn is_supported(&self) -> bool {
-        let refusal = self.needs.and_then(|needs| Gpu::try_new(needs()).err());
-        !matches!(
-            refusal,
-            Some(vk::Result::ERROR_FEATURE_NOT_PRESENT | vk::Result::ERROR_EXTENSION_NOT_PRESENT)
-        )
+        match self.needs.map(|needs| Gpu::try_new(needs())) {
+            Some(Ok(gpu)) => (self.suits)(&gpu),
+            Some(Err(vk::Result::ERROR_FEATURE_NOT_PRESENT | vk::Result::ERROR_EXTENSION_NOT_PRESENT)) => {
+                false
+            }
+            _ => true,
+        }
     }
 }
 
 const fn picture(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
-    Scene { name, run, check: Check::Picture, group: Group::Basic, needs: None }
+    Scene { name, run, check: Check::Picture, group: Group::Basic, needs: None, suits: |_| true }
 }
 
 const fn optional(
@@ -77,6 +82,10 @@ const fn optional(
 
 const fn kind(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
     Scene { group: Group::Kinds, ..picture(name, run) }
+}
+
+const fn cooperative(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
+    Scene { group: Group::Other, check: Check::Numbers, ..optional(name, run, harness::matrices::options) }
 }
 
 /// Each of these names selects the scenes of some groups.
@@ -124,6 +133,8 @@ pub static SCENES: &[Scene] = &[
     Scene { group: Group::Other, ..optional("meshlets", stages::meshlets, stages::meshlet_options) },
     Scene { group: Group::Other, ..optional("materials", game::materials, game::material_options) },
     Scene { group: Group::Other, check: Check::Numbers, ..picture("histogram", compute::histogram) },
+    Scene { suits: matrices::has_singles, ..cooperative("sgemm", matrices::singles) },
+    cooperative("hgemm", matrices::halves),
     Scene { group: Group::Other, ..picture("compile", latency::compile) },
     Scene { group: Group::Other, ..picture("startup", latency::startup) },
 ];

@@ -202,7 +202,8 @@ impl<'f> Analysis<'f> {
             |index: usize| Some((found.affine(operands[index])?, function.constant(operands[index])));
         let all_uniform = operands.iter().all(|&operand| found.is_uniform(operand));
         let affine = match op {
-            Op::Ballot | Op::First => Some(Affine::uniform(0)),
+            Op::OctetShuffle(_) | Op::LoadOctets(_) => None,
+            Op::Ballot | Op::First | Op::Last => Some(Affine::uniform(0)),
             Op::Shuffle | Op::Get(_) | Op::Atomic(..) | Op::LoadQuads(..) => None,
             Op::LeastPair | Op::PerVector | Op::LoadRows(_) | Op::Permute => None,
             Op::Binary(op) if ty == Type::I32 => {

@@ -7,8 +7,8 @@ use smallvec::SmallVec;
 use super::RunningInstance;
 use crate::jit::evaluate;
 use crate::jit::ir::{
-    Access, Atomic, Binary, Compare, HostFunction, Instruction, Local, MAX_VECTORS, Op, Type, UNCHECKED,
-    Value,
+    Access, Atomic, Binary, Compare, Convert, HostFunction, Instruction, Local, MAX_VECTORS, OCTET, Op, Type,
+    UNCHECKED, Value,
 };
 
 const MAX_LANES: usize = 32;
@@ -101,6 +101,10 @@ impl RunningInstance<'_> {
         (address as *mut u8).wrapping_add(lane % 4 * 4)
     }
 
+    fn octet_address(&self, octets: &[Value], bytes: u8, lane: usize) -> *mut u8 {
+        (self.read_first(octets[lane / OCTET]) as *mut u8).wrapping_add(lane % OCTET * usize::from(bytes))
+    }
+
     /// # Safety
     /// Some lane is active, and the instruction's accesses in range, or its host function, are sound.
     pub(super) unsafe fn execute(&mut self, value: Value) {
@@ -128,6 +132,12 @@ impl RunningInstance<'_> {
                 self.write(value, |_, _| ballot.into());
             }
             Op::First => self.write(value, |this, _| this.read_first(operands[0])),
+            Op::Last => self.write(value, |this, _| this.read(operands[0], this.active.ilog2() as usize)),
+            Op::OctetShuffle(pattern) => self.write(value, |this, lane| {
+                let index = usize::from(pattern[lane % OCTET]);
+                let other = lane - lane % OCTET + index % OCTET;
+                if this.is_active(other) { this.read(operands[index / OCTET], other) } else { 0 }
+            }),
             Op::LeastPair => self.write(value, |this, lane| {
                 let least = |shift: u32| {
                     let halves =
@@ -195,7 +205,13 @@ impl RunningInstance<'_> {
                     }
                 }
             }
-            Op::Load(..) | Op::Store(_) | Op::Atomic(..) | Op::LoadQuads(..) | Op::StoreQuads(_) => {
+            Op::Load(..)
+            | Op::Store(_)
+            | Op::Atomic(..)
+            | Op::LoadQuads(..)
+            | Op::StoreQuads(_)
+            | Op::LoadOctets(_)
+            | Op::StoreOctets(_) => {
                 // SAFETY: the caller's promise.
                 unsafe { self.access_memory(value) }
             }
@@ -209,6 +225,7 @@ impl RunningInstance<'_> {
             | Op::HostAddress(_)
             | Op::LaneIndex
             | Op::Parameter
+            | Op::Prefetch
             | Op::Barrier
             | Op::Yield => {}
         }
@@ -221,7 +238,7 @@ impl RunningInstance<'_> {
         let Instruction { op, ty, ref operands } = function[value];
         for lane in lanes_of(self.active) {
             let at = |row: usize| row * function.all_lanes() as usize + lane;
-            // SAFETY: each address has passed its range check, or is a quad's.
+            // SAFETY: each address has passed its range check, or is a quad's or an octet's.
             unsafe {
                 match op {
                     Op::Load(Access { bytes, count, .. }, ..) => {
@@ -255,6 +272,23 @@ impl RunningInstance<'_> {
                         store(
                             self.quad_address(&operands[1..], displacement, lane),
                             4,
+                            self.read(operands[0], lane),
+                        );
+                    }
+                    Op::LoadOctets(bytes) => {
+                        let bits = load(self.octet_address(operands, bytes, lane), bytes);
+                        self.values[at(value.0 as usize)] = match (bytes, ty) {
+                            (2, Type::F32) => {
+                                let widen = Op::Convert(Convert::HalfToFloat);
+                                evaluate::lane(widen, Type::I32, ty, [bits; 3]).unwrap_or(0)
+                            }
+                            _ => bits,
+                        };
+                    }
+                    Op::StoreOctets(bytes) => {
+                        store(
+                            self.octet_address(&operands[1..], bytes, lane),
+                            bytes,
                             self.read(operands[0], lane),
                         );
                     }

@@ -29,7 +29,11 @@ impl Simplifier<'_> {
         let function = &self.editor.function;
         let (op, ty, given) = (function[value].op, function[value].ty, &function[value].operands);
         if !op.is_lane_wise() {
-            let passes_through = matches!(op, Op::First | Op::QuadSwizzle(_));
+            let passes_through = match op {
+                Op::First | Op::Last | Op::QuadSwizzle(_) => true,
+                Op::OctetShuffle(_) => given.first() == given.last(),
+                _ => false,
+            };
             return given.first().copied().filter(|&operand| passes_through && self.known(operand).is_some());
         }
         let [mut a, mut b, mut c] = [0, 1, 2].map(|index| given[index.min(given.len() - 1)]);

@@ -8,8 +8,10 @@ mod dead_code;
 mod fold;
 mod hoist;
 mod promote;
+mod rematerialize;
 mod simplify;
 mod tables;
+mod uniform_lanes;
 mod unroll;
 
 use rustc_hash::FxHashMap;
@@ -40,8 +42,16 @@ pub fn run(function: Function, effort: Effort) -> Function {
             clean_up(&mut editor);
         }
         editor.apply("tables", tables::run);
+        // Only the code of cooperative matrices gains from two of the passes, so no other pays for them.
+        let has_octets = editor.function.instructions.iter().any(|one| matches!(one.op, Op::OctetShuffle(_)));
+        if has_octets {
+            editor.apply("uniform lanes", uniform_lanes::run);
+        }
         editor.apply("hoist", |editor| hoist::run(&mut editor.function));
         editor.apply("simplify", simplify::run);
+        if has_octets {
+            editor.apply("rematerialize", rematerialize::run);
+        }
         editor.apply("dead code", |editor| dead_code::run(&mut editor.function));
     }
     editor.function

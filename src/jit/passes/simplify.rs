@@ -103,13 +103,18 @@ impl Simplifier<'_> {
         let function = &self.editor.function;
         let instruction = &function[value];
         let epoch = match instruction.op {
+            // A repeat of this hint is dropped like that of any value.
+            Op::Prefetch => self.mask_epoch,
             op if op.has_effect() => {
                 self.memory_epoch += 1;
                 self.facts[value.0 as usize].hidden = false;
                 self.out.push(Node::Instruction(value));
                 return value;
             }
-            Op::QuadSwizzle(_) | Op::Shuffle | Op::Ballot | Op::First | Op::LeastPair => self.mask_epoch,
+            Op::QuadSwizzle(_) | Op::Shuffle | Op::Ballot | Op::First | Op::Last | Op::LeastPair => {
+                self.mask_epoch
+            }
+            Op::LoadOctets(_) => self.memory_epoch,
             Op::Get(_) | Op::Load(_, Stability::Mutable, _) | Op::LoadQuads(_, Stability::Mutable) => {
                 self.memory_epoch
             }

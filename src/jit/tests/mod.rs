@@ -1,7 +1,9 @@
 //! Holds the passes and the back ends to the interpreter, which runs each function as it was built.
 
 mod hazards;
+mod octets;
 mod operations;
+mod patterns;
 mod programs;
 mod running;
 

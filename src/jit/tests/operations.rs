@@ -94,6 +94,7 @@ fn cross_lane_operations_agree_with_the_interpreter() {
     let mut signatures =
         vec![(Op::Ballot, vec![Type::Bool], Type::I32), (Op::LeastPair, vec![Type::I32], Type::I32)];
     signatures.extend(TYPES.map(|ty| (Op::First, vec![ty], ty)));
+    signatures.extend(TYPES.map(|ty| (Op::Last, vec![ty], ty)));
     for ty in [Type::I32, Type::F32] {
         signatures.push((Op::Shuffle, vec![ty, Type::I32], ty));
         signatures

@@ -207,7 +207,14 @@ impl<'f> Verifier<'f> {
             }
             _ => {}
         }
-        if let Op::Call(..) | Op::LoadQuads(..) | Op::StoreQuads(_) | Op::LoadRows(_) = instruction.op {
+        if let Op::Call(..)
+        | Op::Prefetch
+        | Op::LoadQuads(..)
+        | Op::StoreQuads(_)
+        | Op::LoadRows(_)
+        | Op::LoadOctets(_)
+        | Op::StoreOctets(_) = instruction.op
+        {
             let is_address = |operand: &&Value| self.function[**operand].ty == Type::I64;
             self.must_be_uniform.extend(instruction.operands.iter().filter(is_address));
         }

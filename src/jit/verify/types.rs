@@ -6,7 +6,7 @@ use crate::jit::evaluate;
 use crate::jit::frame::ARGUMENT_COUNT;
 use crate::jit::ir::Type::{Bool, F32, I32, I64};
 use crate::jit::ir::{
-    Access, Atomic, Binary, Compare, Convert, Function, Instruction, Op, RowShape, Type, Unary,
+    Access, Atomic, Binary, Compare, Convert, Function, Instruction, OCTET, Op, RowShape, Type, Unary,
 };
 
 /// Whether an instruction's operands and result fit its operation. The operands of all but a leaf must exist.
@@ -35,7 +35,18 @@ pub fn fit(function: &Function, &Instruction { op, ty, ref operands }: &Instruct
         Op::QuadSwizzle(pattern) => types == [ty] && is_word && pattern.iter().all(|&lane| lane < 4),
         Op::Shuffle => types == [ty, I32] && is_word,
         Op::Ballot => types == [Bool] && ty == I32,
-        Op::First => types == [ty],
+        Op::First | Op::Last => types == [ty],
+        Op::OctetShuffle(pattern) => {
+            let sources = pattern.iter().fold(1, |sources, &lane| sources.max(usize::from(lane) / OCTET + 1));
+            sources <= 2 && are(types, sources, ty) && is_word
+        }
+        Op::LoadOctets(bytes) => {
+            are(types, quads / 2, I64) && matches!((bytes, ty), (1, I32) | (2 | 4, I32 | F32))
+        }
+        Op::StoreOctets(bytes) => {
+            types.strip_prefix(&[ty]).is_some_and(|rest| are(rest, quads / 2, I64))
+                && matches!((bytes, ty), (1 | 2 | 4, I32) | (4, F32))
+        }
         Op::Get(_) => types == [I32],
         Op::Set(_) => types == [I32, ty],
         Op::Load(access, ..) => accesses(0) && holds(access, ty),
@@ -61,7 +72,7 @@ pub fn fit(function: &Function, &Instruction { op, ty, ref operands }: &Instruct
             matches!((types, ty), ([I32, _] | [I32, _, _], I32))
                 && operands[1..].iter().all(|&rows| matches!(function[rows].op, Op::LoadRows(_)))
         }
-        Op::Call(..) => types == [I64],
+        Op::Call(..) | Op::Prefetch => types == [I64],
         Op::Parameter | Op::Declare(_) | Op::Fence | Op::Barrier | Op::Yield => types.is_empty(),
     }
 }

@@ -84,6 +84,7 @@ pairs! { ByIsa, commutes: false;
     CMPPD: VEX_Vcmppd_ymm_ymm_ymmm256_imm8, EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae;
     SHUFPS: VEX_Vshufps_ymm_ymm_ymmm256_imm8, EVEX_Vshufps_zmm_k1z_zmm_zmmm512b32_imm8;
     PERMILPS: VEX_Vpermilps_ymm_ymmm256_imm8, EVEX_Vpermilps_zmm_k1z_zmmm512b32_imm8;
+    PERMQ: VEX_Vpermq_ymm_ymmm256_imm8, EVEX_Vpermq_zmm_k1z_zmmm512b64_imm8;
     ROUNDPS: VEX_Vroundps_ymm_ymmm256_imm8, EVEX_Vrndscaleps_zmm_k1z_zmmm512b32_imm8_sae;
     ROUNDPD: VEX_Vroundpd_ymm_ymmm256_imm8, EVEX_Vrndscalepd_zmm_k1z_zmmm512b64_imm8_sae;
     PSLLD: VEX_Vpslld_ymm_ymm_imm8, EVEX_Vpslld_zmm_k1z_zmmm512b32_imm8;
@@ -145,13 +146,14 @@ pairs! { ByIsa, commutes: false;
 // AVX2 only.
 singles! {
     MOVQ: VEX_Vmovq_xmm_rm64;
+    STORE_LOW_PAIR: VEX_Vmovq_xmmm64_xmm;
     BLENDVPS: VEX_Vblendvps_ymm_ymm_ymmm256_ymm;
     BLEND_WORDS: VEX_Vpblendd_ymm_ymm_ymmm256_imm8;
     BLEND_QUAD: VEX_Vblendvps_xmm_xmm_xmmm128_xmm;
     MASKED_LOAD: VEX_Vmaskmovps_ymm_ymm_m256;
     MASKED_STORE: VEX_Vmaskmovps_m256_ymm_ymm;
     PTEST: VEX_Vptest_ymm_ymmm256;
-    PERMQ: VEX_Vpermq_ymm_ymmm256_imm8;
+    PICK_QUADS: VEX_Vperm2f128_ymm_ymm_ymmm256_imm8;
     PMOVSXDQ: VEX_Vpmovsxdq_ymm_xmmm128;
 }
 
@@ -167,6 +169,9 @@ singles! {
     PERMT2D: EVEX_Vpermt2d_zmm_k1z_zmm_zmmm512b32;
     PLZCNTD: EVEX_Vplzcntd_zmm_k1z_zmmm512b32;
     PMOVDW: EVEX_Vpmovdw_ymmm256_k1z_zmm;
+    BROADCAST_OCTET: EVEX_Vbroadcastf64x4_zmm_k1z_m256;
+    STORE_OCTET_BYTES: EVEX_Vpmovdb_xmmm64_k1z_ymm;
+    STORE_OCTET_SHORTS: EVEX_Vpmovdw_xmmm128_k1z_ymm;
     PMOVM2D: EVEX_Vpmovm2d_zmm_kr;
     PMOVM2Q: EVEX_Vpmovm2q_zmm_kr;
     PMOVD2M: EVEX_Vpmovd2m_kr_zmm;
@@ -221,6 +226,7 @@ singles! {
     BLSR: VEX_Blsr_r32_rm32;
     MFENCE: Mfence;
     PREFETCH: Prefetcht0_m8;
+    PREFETCH_OUTER: Prefetcht1_m8;
     PUSH: Push_r64;
     POP: Pop_r64;
     CALL: Call_rm64;

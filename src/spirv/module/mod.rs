@@ -1,5 +1,6 @@
 //! What a module declares: its types, constants, variables and functions, with their decorations.
 
+pub mod cooperative;
 pub mod decoration;
 pub mod function;
 pub mod interface;
@@ -63,6 +64,8 @@ pub struct Module {
     pub entry: Id,
     pub has_variable_pointers: bool,
     pub has_untyped_pointers: bool,
+    /// Whether the module declares a cooperative matrix of 8-bit integers.
+    pub has_byte_matrices: bool,
     /// Whether the module has a capability by which an invocation can see others of its subgroup.
     pub has_subgroups: bool,
     variables: Vec<Id>,
@@ -86,6 +89,7 @@ impl Module {
             entry: 0,
             has_variable_pointers: false,
             has_untyped_pointers: false,
+            has_byte_matrices: false,
             has_subgroups: false,
             variables: Vec::new(),
             workgroup_size: None,

@@ -10,6 +10,7 @@ use once_cell::sync::Lazy;
 use spirv::{Decoration, Dim, Op, StorageClass};
 
 use super::Module;
+use super::cooperative::MatrixShape;
 use super::decoration::Decorations;
 use crate::device::limits::{BUFFER_DESCRIPTOR_BYTES, HEAP_IMAGE_BYTES, HEAP_SAMPLER_BYTES};
 use crate::jit::ir::Convert;
@@ -120,6 +121,8 @@ pub enum TypeKind {
     Vector(Arc<SpirvType>),
     /// A matrix, with the type of its columns.
     Matrix(Arc<SpirvType>),
+    /// A cooperative matrix, with the type of its components. Its elements are those that one invocation holds.
+    Cooperative(Arc<SpirvType>, MatrixShape),
     Array(Arc<SpirvType>),
     Struct(Vec<StructMember>),
     Pointer(Arc<SpirvType>, StorageClass),
@@ -177,6 +180,14 @@ impl SpirvType {
                     _ => return Err(MISMATCH),
                 };
                 SpirvType { scalar: element.scalar, ..SpirvType::repeated(kind, element, length) }
+            }
+            Op::TypeCooperativeMatrixKHR => {
+                let (component, shape) = (inner()?, MatrixShape::read(module, instruction)?);
+                let scalar =
+                    component.scalar.filter(|scalar| scalar.class != ScalarClass::Bool && scalar.bits <= 32);
+                require(matches!(component.kind, TypeKind::Scalar) && scalar.is_some(), UNSUPPORTED)?;
+                let kind = |component| TypeKind::Cooperative(component, shape);
+                SpirvType { scalar, ..SpirvType::repeated(kind, component, shape.length() as u32) }
             }
             Op::TypeArray => {
                 let length = module.integer(instruction.word(2)?)?;
@@ -268,7 +279,11 @@ impl SpirvType {
         &TYPES[usize::from(is_physical)]
     }
 
-    fn repeated(kind: fn(Arc<SpirvType>) -> TypeKind, element: Arc<SpirvType>, length: u32) -> SpirvType {
+    fn repeated(
+        kind: impl FnOnce(Arc<SpirvType>) -> TypeKind,
+        element: Arc<SpirvType>,
+        length: u32,
+    ) -> SpirvType {
         SpirvType {
             length,
             scalars: element.scalars.saturating_mul(length),
@@ -327,8 +342,19 @@ impl SpirvType {
 
     pub fn element(&self) -> Option<&SpirvType> {
         match &self.kind {
-            TypeKind::Vector(element) | TypeKind::Matrix(element) | TypeKind::Array(element) => Some(element),
+            TypeKind::Vector(element)
+            | TypeKind::Matrix(element)
+            | TypeKind::Array(element)
+            | TypeKind::Cooperative(element, _) => Some(element),
             _ => None,
+        }
+    }
+
+    /// The shape and the component of a cooperative matrix.
+    pub fn cooperative(&self) -> Checked<(MatrixShape, Scalar)> {
+        match (&self.kind, self.scalar) {
+            (&TypeKind::Cooperative(_, shape), Some(component)) => Ok((shape, component)),
+            _ => Err(MISMATCH),
         }
     }
 

@@ -13,7 +13,7 @@ use crate::spirv::words::instruction::leading;
 pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) -> FamilyResult<'b> {
     let ids = operation.operands;
     Ok(Some(match operation.op {
-        Op::CompositeConstruct => {
+        Op::CompositeConstruct if operation.result.cooperative().is_err() => {
             let mut scalars = Scalars::new();
             for &id in ids {
                 scalars.extend_from_slice(&values.object(id)?);
@@ -21,7 +21,7 @@ pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, operation: PureInstruction) 
             }
             scalars
         }
-        Op::CompositeConstructReplicateEXT => {
+        Op::CompositeConstruct | Op::CompositeConstructReplicateEXT => {
             let (part, whole) = (values.object(leading::<1>(ids)?[0])?, operation.result.splittable()?);
             part.iter().copied().cycle().take(whole.scalars as usize).collect()
         }

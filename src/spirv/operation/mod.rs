@@ -11,6 +11,7 @@ mod arithmetic;
 mod bits;
 mod composite;
 mod convert;
+pub mod cooperative;
 mod float_controls;
 mod glsl;
 mod integer_dot;
@@ -47,6 +48,7 @@ impl PureInstruction<'_> {
         };
         matches!(self.op, FAdd | FSub | FMul | Dot | VectorTimesScalar | MatrixTimesScalar)
             || matches!(self.op, VectorTimesMatrix | MatrixTimesVector | MatrixTimesMatrix)
+            || self.op == Op::CooperativeMatrixMulAddKHR
             || self.op == Op::ExtInst && self.operands.get(1) == Some(&(spirv::GlslStd450Op::Fma as u32))
     }
 
@@ -78,6 +80,7 @@ pub fn compute<'b>(values: &mut ValueTable<'_, 'b>, instruction: SpirvInstructio
     let mut scalars = Ok(None);
     for family in [
         arithmetic::compute,
+        cooperative::compute,
         linear::compute,
         glsl::compute,
         convert::compute,

@@ -148,6 +148,7 @@ impl ModuleReader<'_> {
                 module.has_untyped_pointers |= is_any(&[Capability::UntypedPointersKHR]);
                 module.has_subgroups |= core.contains(&capability)
                     || is_any(&[
+                        Capability::CooperativeMatrixKHR,
                         Capability::GroupNonUniformRotateKHR,
                         Capability::QuadControlKHR,
                         Capability::SubgroupBallotKHR,
@@ -203,6 +204,7 @@ impl ModuleReader<'_> {
             Op::Function => self.function = Some((instruction.word(1)?, SpirvFunction::default())),
             _ => {
                 let ty = Arc::new(SpirvType::read(module, instruction)?);
+                module.has_byte_matrices |= ty.cooperative().is_ok_and(|(_, component)| component.bits == 8);
                 let id = instruction.word(0)?;
                 let earlier = module.ty(id).and_then(SpirvType::pointee);
                 let is_forward = earlier.is_ok_and(|pointee| matches!(pointee.kind, TypeKind::Valueless));

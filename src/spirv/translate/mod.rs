@@ -3,6 +3,7 @@
 mod addressing;
 mod atomic;
 mod clock;
+mod cooperative;
 mod flow;
 mod image;
 mod pointer;
@@ -155,6 +156,8 @@ impl<'m, 'b> Translator<'m, 'b> {
                 let pointer = self.interpret(pointer, object.ty)?;
                 self.store(&pointer, &object)
             }
+            Op::CooperativeMatrixLoadKHR => self.load_matrix(instruction),
+            Op::CooperativeMatrixStoreKHR => self.store_matrix(instruction),
             Op::CopyMemory => {
                 let [target, source] = leading(instruction.words)?;
                 let (target, source) = (self.pointer(target)?, self.pointer(source)?);

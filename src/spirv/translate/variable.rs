@@ -187,7 +187,8 @@ impl<'m, 'b> Translator<'m, 'b> {
             Memory::of_driver(base + self.workgroup_offsets[&id], self.builder.int(size), Stability::Mutable);
         let mut address =
             ShaderAddress::new(memory, layout, Sharing::Workgroup).decorated(self.module.annotations.of(id));
-        address.has_wide_halves = common.is_none() && !is_block(ty);
+        // A matrix of bytes may be stored over halves, each of which two lanes then share.
+        address.has_wide_halves = common.is_none() && !is_block(ty) && !self.module.has_byte_matrices;
         Ok(PointerPlace::Memory(address))
     }
 

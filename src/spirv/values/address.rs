@@ -17,7 +17,7 @@ use crate::spirv::words::error::{Checked, Fault, MISMATCH};
 const NO_LAYOUT: Fault = "a type in a buffer lacks its offset or stride";
 
 /// No memory reaches this offset.
-const OUT_OF_RANGE: u32 = 1 << 31;
+pub const OUT_OF_RANGE: u32 = 1 << 31;
 
 /// An index that leads no further than this leaves room for the rest of an offset.
 const NEAR: u32 = OUT_OF_RANGE / 2;
@@ -172,7 +172,7 @@ impl<'b> ShaderAddress<'b> {
         }
     }
 
-    fn is_physical(&self) -> bool {
+    pub fn is_physical(&self) -> bool {
         self.memory.size.known() == Some(UNCHECKED.into())
     }
 
@@ -294,13 +294,23 @@ impl<'b> ShaderAddress<'b> {
 
     /// Visits, in order, the offset, type and length of each run of scalars that one access can move.
     fn for_each_run(self, ty: &SpirvType, visit: &mut impl FnMut(Val<'b>, Scalar, usize)) -> Checked {
-        let (TypeKind::Scalar | TypeKind::Vector(_) | TypeKind::Pointer(..), Some(scalar)) =
-            (&ty.kind, ty.scalar)
-        else {
-            return (0..ty.length)
-                .try_for_each(|index| self.child(ty, index)?.for_each_run(ty.child(index)?.0, visit));
+        let (stride, scalar) = match (&ty.kind, ty.scalar) {
+            (TypeKind::Scalar | TypeKind::Vector(_) | TypeKind::Pointer(..), Some(scalar)) => {
+                (self.layout.stride(ty)?.0, scalar)
+            }
+            // Columns of halves that follow each other with no gap are like one long vector.
+            (TypeKind::Matrix(column), Some(scalar))
+                if scalar.is_half()
+                    && matches!(self.layout, MemoryLayout::Explicit { matrix_stride, row_major: false }
+                        if matrix_stride == Some(2 * column.length)) =>
+            {
+                (2, scalar)
+            }
+            _ => {
+                return (0..ty.length)
+                    .try_for_each(|index| self.child(ty, index)?.for_each_run(ty.child(index)?.0, visit));
+            }
         };
-        let (stride, _) = self.layout.stride(ty)?;
         let scalar =
             if self.has_wide_halves && scalar.is_half() { Scalar { bits: 32, ..scalar } } else { scalar };
         let is_apart = self.exact_bounds || stride != scalar.bits / 8;
@@ -309,7 +319,7 @@ impl<'b> ShaderAddress<'b> {
             let length = if is_apart { 1 } else { (ACCESS_BYTES / stride).min(ty.scalars - first) };
             // Narrow scalars move together only as whole words.
             let length = (length - length % (32 / scalar.bits).max(1)).max(1);
-            visit(self.child(ty, first)?.offset(), scalar, length as usize);
+            visit(self.advance(stride.saturating_mul(first), self.layout).offset(), scalar, length as usize);
             first += length;
         }
         Ok(())

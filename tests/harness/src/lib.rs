@@ -18,6 +18,7 @@ pub mod extensions;
 mod files;
 mod gpu;
 mod image;
+pub mod matrices;
 pub mod newer;
 mod pipeline;
 mod shader;

@@ -76,6 +76,35 @@ impl Shader {
         Self { stage, code, constants: Vec::new() }
     }
 
+    /// Assembles SPIR-V with instructions that Debian 12's assembler lacks, whose opcodes are given. A line that starts with
+    /// one has its operands in the order of the binary form, with numbers for names.
+    pub fn newer_assembly(
+        stage: vk::ShaderStageFlags,
+        environment: &str,
+        opcodes: &[(&str, usize)],
+        source: &str,
+    ) -> Self {
+        // An `OpNop` ends the instruction before a raw word, which would take that word for an operand.
+        let lines = source.lines().map(|line| {
+            let (name, operands) = line.trim().split_once(' ').unwrap_or_default();
+            match opcodes.iter().find(|(newer, _)| *newer == name) {
+                Some((_, opcode)) => {
+                    format!("OpNop !{} {operands}\n", (operands.split(' ').count() + 1) << 16 | opcode)
+                }
+                None => format!("{line}\n"),
+            }
+        });
+        let mut shader = Self::assembly(stage, environment, &String::from_iter(lines));
+        let mut place = 5;
+        while let Some(&word) = shader.code.get(place) {
+            match word {
+                0x1_0000 => _ = shader.code.remove(place),
+                _ => place += word as usize >> 16,
+            }
+        }
+        shader
+    }
+
     pub fn specialized(self, constants: &[u32]) -> Self {
         Self { constants: constants.to_vec(), ..self }
     }

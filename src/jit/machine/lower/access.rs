@@ -50,6 +50,8 @@ pub struct AccessPlan {
     pub stride: Option<i32>,
     /// Whether it is worth testing, as the code runs, if the lanes lie together. They then share the base and the limit.
     pub may_cluster: bool,
+    /// Whether the elements are bytes or shorts. Those are often packed in small blocks, each of which a few lanes share.
+    pub is_narrow: bool,
 }
 
 impl AccessPlan {
@@ -105,6 +107,7 @@ impl<T: Select> Lowering<'_, T> {
             saturating,
             stride,
             may_cluster,
+            is_narrow: access.bytes < 4,
         }
     }
 

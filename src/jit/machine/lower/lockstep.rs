@@ -31,9 +31,10 @@ impl<T: Select> Lowering<'_, T> {
         self.masks.map(|masks| masks[self.vector.get()])
     }
 
-    /// Takes the addresses of all quads, and gives those of the vector that is being lowered.
-    pub fn own_quads<'q>(&self, quads: &'q [Value]) -> &'q [Value] {
-        &quads[self.vector.get() * self.lanes() / 4..][..self.lanes() / 4]
+    /// Takes the addresses of all quads or octets, and gives those of the vector that is being lowered.
+    pub fn own_addresses<'a>(&self, all: &'a [Value]) -> &'a [Value] {
+        let count = all.len() / self.vectors();
+        &all[self.vector.get() * count..][..count]
     }
 
     /// Calls `lower` with the index of each of the first vectors, while that one is under way.
@@ -77,7 +78,8 @@ impl<T: Select> Lowering<'_, T> {
         let function = self.function;
         let is_free = |node: &&Node| match **node {
             Node::Instruction(value) => {
-                !function[value].op.has_effect() && !matches!(function[value].op, Op::Ballot | Op::First)
+                !function[value].op.has_effect()
+                    && !matches!(function[value].op, Op::Ballot | Op::First | Op::Last)
             }
             _ => false,
         };
@@ -88,7 +90,7 @@ impl<T: Select> Lowering<'_, T> {
             self.vector.set(vector);
             for (index, &value) in nodes[..length].iter().flat_map(Node::definitions).enumerate() {
                 let copies = match function[value].op {
-                    Op::Barrier | Op::Yield | Op::Fence => 1,
+                    Op::Barrier | Op::Yield | Op::Fence | Op::Prefetch => 1,
                     op if op.has_effect() => self.vectors(),
                     _ => self.copies(value),
                 };

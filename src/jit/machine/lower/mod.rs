@@ -46,6 +46,7 @@ pub(super) fn run<T: Select>(isa: T, function: &Function, effort: Effort) -> Res
         forms: vec![Forms::default(); function.instructions.len() * function.vectors as usize],
         elements: Default::default(),
         siblings: Siblings::new(),
+        waiting_store: None,
         arrays,
         requests: RefCell::default(),
         masks: None,
@@ -97,6 +98,8 @@ pub struct Lowering<'f, T: Select> {
     pub divergence: Divergence,
     /// The group that the load under way is the first of, if it has siblings.
     pub siblings: Siblings,
+    /// The store that waits to be done together with the next one, which writes the words that follow its own.
+    pub waiting_store: Option<Value>,
     /// How many loops are open.
     pub depth: u16,
     code: Code<T>,
@@ -198,6 +201,10 @@ impl<T: Select> Lowering<'_, T> {
                 return self.define_value(value, forms);
             }
             self.siblings = self.find_siblings(value, following);
+        }
+        if self.waiting_store.is_none() && self.is_first_of_pair(value, following) {
+            self.waiting_store = Some(value);
+            return;
         }
         let forms = match op {
             Op::Element(index) => self.element(operands[0], index),

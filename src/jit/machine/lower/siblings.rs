@@ -1,4 +1,4 @@
-//! Finds loads that one wider load can serve.
+//! Finds loads that one wider load can serve, and pairs of stores that one wider store can.
 //!
 //! Shaders read `a[i]` and `a[i + 1]`, or the members of a structure, one by one. Where the offset differs by lane, each
 //! costs about as much as sixteen bytes would. Where it is uniform, each costs less than its range check.
@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 
 use super::Lowering;
 use crate::jit::Effort;
-use crate::jit::ir::{Access, Binary, Node, Op, Stability, Value};
+use crate::jit::ir::{Access, Binary, Instruction, Node, Op, Stability, Value};
 use crate::jit::machine::target::Select;
 
 /// The most bytes that one access has.
@@ -39,6 +39,35 @@ impl<T: Select> Lowering<'_, T> {
             },
             _ => (Some(offset), 0),
         }
+    }
+
+    /// Whether the next access after a store of two words is another, of the two words that follow in each lane, and the
+    /// lanes lie at known distances that keep them all apart.
+    pub(super) fn is_first_of_pair(&self, first: Value, following: &[Node]) -> bool {
+        let Instruction {
+            op: op @ Op::Store(access @ Access { bytes: 4, count: 2, .. }), ref operands, ..
+        } = self.function[first]
+        else {
+            return false;
+        };
+        if self.effort < Effort::Full || self.vectors() > 1 {
+            return false;
+        }
+        let is_arithmetic = |node: &&Node| matches!(node, Node::Instruction(value) if self.function[*value].op.is_lane_wise());
+        let Some(&Node::Instruction(second)) =
+            following.iter().take(MAX_LOOKAHEAD).find(|node| !is_arithmetic(node))
+        else {
+            return false;
+        };
+        let (second, (term, start)) = (&self.function[second], self.term_and_constant(operands[1]));
+        let follows = second.op == op
+            && [0, 2].iter().all(|&index| second.operands[index] == operands[index])
+            && self.term_and_constant(second.operands[1]) == (term, start.wrapping_add(8));
+        let are_apart = |all: [i32; 16]| {
+            (1..self.lanes())
+                .all(|lane| all[..lane].iter().all(|other| other.abs_diff(all[lane]) >= MAX_BYTES))
+        };
+        follows && self.plan(operands, access).distances.is_some_and(are_apart)
     }
 
     /// Gives a load and the siblings among the nodes that follow it, or nothing if it has none.

@@ -39,23 +39,40 @@ impl Lowering<'_> {
 
     /// The value of the first active lane, in a general register.
     pub fn first(&self, value: Value) -> Virtual {
+        self.outermost(value, false)
+    }
+
+    /// The value of the last active lane, in a general register.
+    pub fn last(&self, value: Value) -> Virtual {
+        self.outermost(value, true)
+    }
+
+    fn outermost(&self, value: Value, is_last: bool) -> Virtual {
         if self.is_uniform(value) {
             return self.scalar(value);
         }
-        let firsts = self.each_vector(|_| (self.first_of_vector(value), self.active()));
-        let choose = |later, &(first, active): &(Virtual, Option<Virtual>)| {
-            active.map_or(first, |active| {
+        let mut candidates = self.each_vector(|_| (self.outermost_of_vector(value, is_last), self.active()));
+        if !is_last {
+            candidates.reverse();
+        }
+        let choose = |inner, &(outer, active): &(Virtual, Option<Virtual>)| {
+            active.map_or(outer, |active| {
                 self.set_flags(x::MASK_TEST, (active, active));
-                self.choose(Condition::Equal, later, first)
+                self.choose(Condition::Equal, inner, outer)
             })
         };
-        let (last, earlier) = firsts.split_last().expect("a function has a vector");
-        earlier.iter().rev().fold(last.0, choose)
+        candidates[1..].iter().fold(candidates[0].0, choose)
     }
 
-    /// The value of the first active lane of the vector under way. It means nothing if there is none.
-    fn first_of_vector(&self, value: Value) -> Virtual {
-        let lane = self.active().map(|_| self.broadcast(self.op(x::TZCNT, self.mask_bits(self.active()))));
+    /// The value of the first or the last active lane of the vector under way. It means nothing if there is none.
+    fn outermost_of_vector(&self, value: Value, is_last: bool) -> Virtual {
+        let lane = match self.active().map(|active| self.mask_bits(Some(active))) {
+            None => is_last.then(|| self.splat(self.lanes() as u32 - 1)),
+            Some(bits) if is_last => {
+                Some(self.broadcast(self.tied(x::XOR_IMMEDIATE.of(false), (self.op(x::LZCNT, bits), 31))))
+            }
+            Some(bits) => Some(self.broadcast(self.op(x::TZCNT, bits))),
+        };
         let pick = |word| self.op(x::FIRST_WORD, lane.map_or(word, |lane| self.op(x::PERMD, (lane, word))));
         match self.words(value)[..] {
             [low, high] => self.join_words(pick(low), pick(high)),

@@ -52,7 +52,11 @@ impl Lowering<'_> {
         if let Some(distances) = &plan.distances {
             self.usually(|rare| self.load_patterned(plan, &distances[..self.lanes()], owner, rare), apart)
         } else if self.suits_windows(plan) {
-            self.usually(|miss| self.load_from_windows(plan, owner, miss), apart)
+            let by_quads = || match self.is_avx512() && plan.is_narrow && plan.size <= 4 {
+                true => self.usually(|miss| self.load_from_quad_windows(plan, miss), apart),
+                false => apart(),
+            };
+            self.usually(|miss| self.load_from_windows(plan, owner, miss), by_quads)
         } else {
             apart()
         }

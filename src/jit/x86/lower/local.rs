@@ -2,7 +2,7 @@
 
 use super::{Forms, Lowering};
 use crate::jit::Effort;
-use crate::jit::ir::{Compare, Local, Type, Value};
+use crate::jit::ir::{Binary, Compare, Local, Type, Value};
 use crate::jit::machine::code::{Address, Virtual, Virtuals};
 use crate::jit::machine::layout::LocalArray;
 use crate::jit::x86::opcodes::{self as x, Condition};
@@ -22,13 +22,15 @@ impl Lowering<'_> {
         if let Some(index) = self.function.constant(index) {
             return self.row(array, 0, if index < array.length.into() { index as u32 } else { spare });
         }
-        let mut element = self.scalar(index);
-        if self.divergence.bound(index) >= array.length {
+        let is_inside = self.divergence.bound(index) < array.length;
+        let (term, constant) = if is_inside { self.split(Binary::Add, index) } else { (index, 0) };
+        let mut element = self.scalar(term);
+        if !is_inside {
             self.set_flags(x::CMP_IMMEDIATE.of(false), (element, array.length as i32));
             element = self.choose(Condition::AboveOrEqual, self.general(spare.into()), element);
         }
         let offset = self.tied(x::SHL_IMMEDIATE.of(false), (element, self.vector_bytes().ilog2() as i32));
-        self.row(array, 0, 0).indexed(offset, 1)
+        self.row(array, 0, constant as u32).indexed(offset, 1)
     }
 
     fn word_of(&self, array: LocalArray, low: Address, word: usize) -> Address {

@@ -6,6 +6,7 @@ mod half;
 mod lanes;
 mod load;
 mod local;
+mod octets;
 mod overread;
 mod patterned;
 mod primitives;
@@ -140,12 +141,19 @@ impl Select for X86 {
         let Instruction { op, ref operands, .. } = this.function[value];
         if !op.has_result() {
             match op {
-                Op::Store(access) => this.store(operands, access),
+                Op::Store(access) => match this.waiting_store.take() {
+                    Some(first) => this.store_pair([&this.function[first].operands, operands], access),
+                    None => this.store(operands, access),
+                },
                 Op::StoreQuads(displacement) => {
-                    this.store_quads(operands[0], this.own_quads(&operands[1..]), displacement)
+                    this.store_quads(operands[0], this.own_addresses(&operands[1..]), displacement)
+                }
+                Op::StoreOctets(bytes) => {
+                    this.store_octets(operands[0], this.own_addresses(&operands[1..]), bytes)
                 }
                 Op::Declare(local) => this.declare(local),
                 Op::Set(local) => this.set(local, operands[0], operands[1]),
+                Op::Prefetch => this.effect(x::PREFETCH_OUTER, this.pointer(operands[0])),
                 Op::Fence => this.effect(x::MFENCE, ()),
                 _ => unreachable!("{op:?} is the same on every target"),
             }
@@ -163,7 +171,7 @@ impl Select for X86 {
                 elements[0]
             }
             Op::LoadQuads(displacement, _) => {
-                this.forms_of_vector(value, this.load_quads(this.own_quads(operands), displacement))
+                this.forms_of_vector(value, this.load_quads(this.own_addresses(operands), displacement))
             }
             Op::LoadRows(shape) => {
                 this.forms_of_vector(value, this.load_rows(operands[0], &operands[1..], shape))
@@ -176,6 +184,12 @@ impl Select for X86 {
             Op::Shuffle => this.forms_of_vector(value, this.shuffle(operands[0], operands[1])),
             Op::Ballot => this.forms_of_scalar(value, this.ballot(operands[0])),
             Op::First => this.forms_of_scalar(value, this.first(operands[0])),
+            Op::Last => this.forms_of_scalar(value, this.last(operands[0])),
+            Op::OctetShuffle(pattern) => this.forms_of_vector(value, this.octet_shuffle(operands, pattern)),
+            Op::LoadOctets(bytes) => this.forms_of_vector(
+                value,
+                this.load_octets(this.own_addresses(operands), bytes, this.ty(value)),
+            ),
             _ => this.lane_wise(value),
         })
     }

@@ -62,7 +62,7 @@ impl Lowering<'_> {
     }
 
     /// Loads `size` bytes from each address, one after another into a register.
-    fn concatenate(&self, pieces: &[Address], size: usize) -> Virtual {
+    pub fn concatenate(&self, pieces: &[Address], size: usize) -> Virtual {
         let Some((&last, earlier)) = pieces.split_last().filter(|_| pieces.len() > 1) else {
             let loads = [x::MOVD, x::LOAD_LOW_PAIR, x::LOAD_QUAD, x::LOAD_EIGHT_WORDS, x::LOAD_VECTOR];
             return self.op(loads[size.ilog2() as usize - 2], pieces[0]);

@@ -21,6 +21,7 @@ impl Lowering<'_> {
         let end = self.siblings.iter().map(|sibling| sibling.distance + sibling.bytes).max()?;
         let (operands, count) = (&self.function[first].operands, end.div_ceil(4));
         let plan = self.plan(operands, Access { bytes: 4, count: count as u8, ..access }).in_memory_of(owner);
+        let plan = AccessPlan { is_narrow: access.bytes < 4, ..plan };
         if plan.stride == Some(0) {
             let is_worth_it =
                 plan.check == Check::Needed && self.siblings.iter().all(|sibling| sibling.bytes == 4);

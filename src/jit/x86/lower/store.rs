@@ -33,11 +33,28 @@ impl Lowering<'_> {
             (4, Some(4)) => self.store_vector(plan, words[0]),
             (_, Some(0)) => self.store_scattered(plan, &words),
             (4 | 8 | 16, _) | (2, Some(2)) if plan.distances.is_some() => {
-                self.store_at_distances(plan, &words)
+                self.store_usually(plan, &words, |rare| self.store_unless_partial(plan, &words, rare))
             }
             (2 | 4 | 8 | 16, None) if plan.may_cluster => self.store_clustered(plan, &words),
             _ => self.store_scattered(plan, &words),
         }
+    }
+
+    /// Does two stores of two words as one of four, or each by itself where some lane is not active or not in range.
+    pub fn store_pair(&self, stores: [&[Value]; 2], access: Access) {
+        let words: Virtuals =
+            stores.iter().flat_map(|store| &store[3..]).map(|&word| self.vector(word)).collect();
+        let plan = &self.plan(stores[0], Access { count: 4, ..access });
+        let usual = |rare| {
+            self.store_unless_partial(plan, &words, rare);
+            Virtuals::new()
+        };
+        self.usually(usual, || {
+            for (store, words) in stores.into_iter().zip(words.chunks(2)) {
+                self.store_scattered(&self.plan(store, access), words);
+            }
+            Virtuals::new()
+        });
     }
 
     fn store_masked(&self, address: Address, vector: Virtual, mask: Option<Virtual>) {
@@ -121,13 +138,12 @@ impl Lowering<'_> {
         });
     }
 
-    fn store_at_distances(&self, plan: &AccessPlan, words: &[Virtual]) {
+    /// Stores lanes that lie at known distances, or jumps if any is not active or not in range.
+    fn store_unless_partial(&self, plan: &AccessPlan, words: &[Virtual], rare: BranchTarget) {
         let distances = &plan.distances.unwrap_or_default()[..self.lanes()];
-        self.store_usually(plan, words, |rare| {
-            self.branch_unless_inside(plan, distances.iter().max().unwrap_or(&0) + plan.size, rare);
-            self.branch_unless_full(self.active(), rare);
-            self.store_all_lanes(self.first_address(plan), plan.size, distances, words);
-        });
+        self.branch_unless_inside(plan, distances.iter().max().unwrap_or(&0) + plan.size, rare);
+        self.branch_unless_full(self.active(), rare);
+        self.store_all_lanes(self.first_address(plan), plan.size, distances, words);
     }
 
     /// Tests whether the lanes are consecutive, though analysis could not tell.

@@ -5,7 +5,8 @@
 //! permutation do the work of a gather, at a fifth of its cost.
 
 use super::Lowering;
-use crate::jit::ir::Owner;
+use crate::jit::frame::LINE;
+use crate::jit::ir::{Compare, Owner};
 use crate::jit::machine::code::{BranchTarget, Virtual, Virtuals};
 use crate::jit::machine::lower::access::{AccessPlan, Check};
 use crate::jit::x86::opcodes::{self as x, Condition};
@@ -39,17 +40,42 @@ impl Lowering<'_> {
         self.branch(Condition::NotEqual, target, &[]);
     }
 
+    /// Gives the last offset at which a window of so many bytes is in range, or jumps if there is none.
+    fn last_start(&self, plan: &AccessPlan, bytes: u32, miss: BranchTarget) -> Virtual {
+        if let Some(limit) = self.function.constant(plan.limit) {
+            return self.splat(limit as u32 - bytes);
+        }
+        self.set_flags(x::CMP_IMMEDIATE.of(false), (self.scalar(plan.limit), bytes as i32));
+        self.branch(Condition::Below, miss, &[]);
+        self.op(x::PSUBD, (self.vector(plan.limit), self.splat(bytes)))
+    }
+
+    /// Gives the one word of a load from a window of 16 bytes for each quad, or jumps if an active lane lies outside its own.
+    pub fn load_from_quad_windows(&self, plan: &AccessPlan, miss: BranchTarget) -> Virtuals {
+        const BYTES: u32 = 16;
+        let (last_start, offsets) = (self.last_start(plan, BYTES, miss), self.vector(plan.offset));
+        let starts = self.op(x::PMINUD, (self.op(x::PERMILPS, (offsets, 0)), last_start));
+        let distances = self.op(x::PSUBD, (offsets, starts));
+        let outside = self.compare(Compare::ULt, self.splat(BYTES - plan.size as u32), distances, true);
+        let outside = self.restrict(outside, self.active());
+        self.set_flags(x::MASK_TEST, (outside, outside));
+        self.branch(Condition::NotEqual, miss, &[]);
+
+        let (base, staged) = (self.pointer(plan.base), self.stage_words(0, starts));
+        let windows =
+            [0, 1, 2, 3].map(|quad| base.indexed(self.op(x::LOAD.of(false), staged.plus(16 * quad)), 1));
+        // Each quad is likely to be walking along a row of its own.
+        windows.into_iter().for_each(|window| self.effect(x::PREFETCH, window.plus(LINE as i32)));
+        let firsts = self.op(x::PSHUFB, (distances, self.pattern(|lane| lane % 4 * 0x0404_0404)));
+        let bytes = self.op(x::PADDD, (firsts, self.splat(0x0302_0100)));
+        let word = self.op(x::PSHUFB, (self.load_each_quad(|quad| windows[quad]), bytes));
+        [self.narrowed(plan, word)][..].into()
+    }
+
     /// Gives the words of a load, or jumps if an active lane lies outside its window.
     pub fn load_from_windows(&self, plan: &AccessPlan, owner: Owner, miss: BranchTarget) -> Virtuals {
         let (bytes, half) = (self.vector_bytes() as u32, self.lanes() as u32 / 2);
-        let last_start = match self.function.constant(plan.limit) {
-            Some(limit) => self.splat(limit as u32 - bytes),
-            None => {
-                self.set_flags(x::CMP_IMMEDIATE.of(false), (self.scalar(plan.limit), bytes as i32));
-                self.branch(Condition::Below, miss, &[]);
-                self.op(x::PSUBD, (self.vector(plan.limit), self.splat(bytes)))
-            }
-        };
+        let last_start = self.last_start(plan, bytes, miss);
         let offsets = self.vector(plan.offset);
         let mut starts = self.op(x::PERMD, (self.pattern(|lane| lane / half * half), offsets));
         // Workgroup memory is where neighbours exchange values, so there a half's first lane need not be its lowest.
