@@ -1,10 +1,12 @@
-//! The chapter "Additional Capabilities": external handle types and multisampling.
+//! The chapter "Additional Capabilities": external handle types and multisampling, with its shading rates.
 
 use ash::vk::{self, ExternalMemoryFeatureFlags as Feature, ExternalMemoryHandleTypeFlags as HandleType};
 
+use crate::api::arguments::enumerate_with;
 use crate::api::entry::commands;
-use crate::api::{chain, external};
+use crate::api::{Result, chain, external};
 use crate::device::limits;
+use crate::pipeline::ShadingRate;
 
 /// Says what can be done with memory of a handle type. `is_host_safe` means that the resource is never read past
 /// its end, which the application's own memory may not allow.
@@ -31,6 +33,22 @@ commands!(
         let is_supported = limits::SAMPLE_LOCATION_SAMPLE_COUNTS.intersects(samples);
         (*properties).max_sample_location_grid_size =
             if is_supported { limits::SAMPLE_LOCATION_GRID } else { vk::Extent2D::default() };
+    }
+
+    fn vkGetPhysicalDeviceFragmentShadingRatesKHR(
+        _physical_device: vk::PhysicalDevice,
+        count: *mut u32,
+        rates: *mut vk::PhysicalDeviceFragmentShadingRateKHR<'_>,
+    ) -> Result {
+        let offered = ShadingRate::all().filter(|&rate| rate.clamped(1) == rate);
+        enumerate_with(offered, count, rates, |place, rate| {
+            let counts = (0..=limits::MAX_SAMPLES.ilog2()).map(|power| 1 << power);
+            let counts = counts.filter(|&samples| rate.clamped(samples) == rate).sum();
+            let [width, height] = rate.size();
+            (*place).fragment_size = vk::Extent2D { width, height };
+            (*place).sample_counts =
+                vk::SampleCountFlags::from_raw(if rate.is_coarse() { counts } else { !0 });
+        })
     }
 
     fn vkGetPhysicalDeviceExternalBufferProperties(

@@ -8,7 +8,7 @@ use crate::api::arguments::{array, optional_array};
 use crate::api::chain;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, Rendering};
+use crate::command::{Attachment, ClearAttachment, ClearTarget, Command, Load, RateAttachment, Rendering};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::pipeline::state::Locations;
 use crate::registry::vk::{
@@ -68,7 +68,11 @@ commands!(
     fn vkCmdBeginRendering(command_buffer: vk::CommandBuffer, info: *const vk::RenderingInfo<'_>) {
         let info = &*info;
         let colors = array(info.p_color_attachments, info.color_attachment_count);
+        let rates = chain::find::<vk::RenderingFragmentShadingRateAttachmentInfoKHR<'_>>(info.p_next);
         let mut rendering = Rendering {
+            rate_attachment: rates.and_then(|rates| {
+                RateAttachment::new(rates.image_view.optional()?, rates.shading_rate_attachment_texel_size)
+            }),
             implicit_samples: implicit_samples(info.p_next),
             colors: std::array::from_fn(|slot| attachment(colors.get(slot), Aspect::COLOR, info.flags)),
             depth: attachment(info.p_depth_attachment.as_ref(), Aspect::DEPTH, info.flags),

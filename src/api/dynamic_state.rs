@@ -8,6 +8,7 @@ use crate::api::entry::commands;
 use crate::api::handle::Handle;
 use crate::api::pipeline_state::{depth_bias_unit, vertex_input};
 use crate::pipeline::state::{DepthBias, DepthBiasUnit, GraphicsState, LineStipple, VertexInput, overwrite};
+use crate::pipeline::{PipelineRate, ShadingRate};
 
 pub unsafe fn set(
     command_buffer: vk::CommandBuffer,
@@ -182,6 +183,15 @@ commands!(
 
     fn vkCmdSetExtraPrimitiveOverestimationSizeEXT(command_buffer: vk::CommandBuffer, size: f32) {
         set(command_buffer, move |state| state.rasterization.extra_overestimation = size);
+    }
+
+    fn vkCmdSetFragmentShadingRateKHR(
+        command_buffer: vk::CommandBuffer,
+        size: *const vk::Extent2D,
+        combiners: *const [vk::FragmentShadingRateCombinerOpKHR; 2],
+    ) {
+        let rate = PipelineRate { rate: ShadingRate::of_size(*size), combiners: *combiners };
+        set(command_buffer, move |state| state.rasterization.shading_rate = rate);
     }
 
     fn vkCmdSetLineWidth(command_buffer: vk::CommandBuffer, width: f32) {

@@ -15,6 +15,7 @@ use crate::pipeline::state::{
     DynamicStates, GraphicsState, InputAssembly, LineStipple, Multisample, Rasterization, StencilFace,
     StencilOps, Subsets, Tessellation, VertexAttribute, VertexInput, Viewport, overwrite,
 };
+use crate::pipeline::{PipelineRate, ShadingRate};
 
 /// Adds the state of `subsets` to a pipeline that already has its shaders and its libraries.
 pub unsafe fn read(
@@ -30,6 +31,10 @@ pub unsafe fn read(
     // This subset decides which of the others are needed.
     if subsets.contains(Subsets::PRE_RASTERIZATION_SHADERS) {
         state.rasterization = group(true, info.p_rasterization_state, |info| rasterization(info));
+        // A library of the fragment shader has this state too, and must agree.
+        let rate: vk::PipelineFragmentShadingRateStateCreateInfoKHR<'_> = or_default(info.p_next);
+        state.rasterization.shading_rate =
+            PipelineRate { rate: ShadingRate::of_size(rate.fragment_size), combiners: rate.combiner_ops };
         pipeline.add_state(&state, dynamic | DynamicStates::outside(Subsets::PRE_RASTERIZATION_SHADERS));
         let tessellates = pipeline.shaders.tessellation_control.is_some();
         state.tessellation = group(tessellates, info.p_tessellation_state, |info| tessellation(info));
@@ -196,6 +201,7 @@ unsafe fn rasterization(info: &vk::PipelineRasterizationStateCreateInfo<'_>) -> 
         line_stipple: LineStipple { factor: line.line_stipple_factor, pattern: line.line_stipple_pattern },
         conservative_mode: conservative.conservative_rasterization_mode,
         extra_overestimation: conservative.extra_primitive_overestimation_size,
+        shading_rate: PipelineRate::default(),
     }
 }
 

@@ -48,7 +48,12 @@ unsafe fn subpass2(description: &vk::SubpassDescription2<'_>) -> Result<Subpass>
     let resolve = chain::find::<vk::SubpassDescriptionDepthStencilResolve<'_>>(description.p_next);
     let resolve = resolve.copied().unwrap_or_default();
     let target = resolve.p_depth_stencil_resolve_attachment.as_ref();
+    let rates = chain::find::<vk::FragmentShadingRateAttachmentInfoKHR<'_>>(description.p_next);
     Ok(Subpass {
+        rate_attachment: rates.and_then(|rates| {
+            let index = used(rates.p_fragment_shading_rate_attachment.as_ref()?.attachment)?;
+            Some((index, rates.shading_rate_attachment_texel_size))
+        }),
         view_mask: description.view_mask,
         implicit_samples: implicit_samples(description.p_next),
         depth_stencil_resolve: target.and_then(|target| used(target.attachment)),

@@ -28,7 +28,9 @@ pub use draw::{
 };
 pub use indirect_copy::IndirectCopies;
 pub use pipeline::{GraphicsPipeline, Pipeline};
-pub use rendering::{Attachment, AttachmentFormats, ClearAttachment, ClearTarget, Load, Rendering};
+pub use rendering::{
+    Attachment, AttachmentFormats, ClearAttachment, ClearTarget, Load, RateAttachment, Rendering,
+};
 pub use transfer::{ResolveModes, Transfer};
 
 use crate::pipeline::Shader;

@@ -10,7 +10,9 @@ use std::sync::Arc;
 use ash::vk::{self, ImageAspectFlags as Aspect};
 use smallvec::SmallVec;
 
-use crate::command::{Attachment, AttachmentFormats, Command, CommandBuffer, Load, Rendering};
+use crate::command::{
+    Attachment, AttachmentFormats, Command, CommandBuffer, Load, RateAttachment, Rendering,
+};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
 use crate::registry::vk::ATTACHMENT_DESCRIPTION_RESOLVE_SKIP_TRANSFER_FUNCTION_BIT_KHR;
 use crate::resource::ImageView;
@@ -42,6 +44,8 @@ pub struct Subpass {
     pub implicit_samples: u32,
     /// The attachments whose layout lets shaders sample them.
     pub feedback_loops: Vec<usize>,
+    /// The fragment shading rate attachment, and the pixels that each of its texels stands for. It is never cleared.
+    pub rate_attachment: Option<(usize, vk::Extent2D)>,
 }
 
 impl Subpass {
@@ -210,6 +214,9 @@ impl RenderPassInstance {
             depth: self.output(subpass.depth_stencil, subpass.depth_stencil_resolve, Aspect::DEPTH),
             stencil: self.output(subpass.depth_stencil, subpass.depth_stencil_resolve, Aspect::STENCIL),
             implicit_samples: subpass.implicit_samples,
+            rate_attachment: subpass.rate_attachment.and_then(|(index, texel_size)| {
+                RateAttachment::new(&self.framebuffer.attachments[index], texel_size)
+            }),
             ..Rendering::new(self.area, self.framebuffer.layers, subpass.view_mask)
         }
     }

@@ -2,9 +2,9 @@
 
 use ash::vk;
 
-use crate::device::limits::MAX_COLOR_ATTACHMENTS;
+use crate::device::limits::{MAX_COLOR_ATTACHMENTS, RATE_TEXEL_SIZES};
 use crate::format::Format;
-use crate::resource::Subresource;
+use crate::resource::{ImageView, Subresource};
 
 /// The attachments and the area of one `vkCmdBeginRendering`, or of one subpass.
 #[derive(Clone, Copy, Default)]
@@ -18,6 +18,7 @@ pub struct Rendering {
     pub colors: [Option<Attachment>; MAX_COLOR_ATTACHMENTS],
     pub depth: Option<Attachment>,
     pub stencil: Option<Attachment>,
+    pub rate_attachment: Option<RateAttachment>,
 }
 
 impl Rendering {
@@ -66,13 +67,27 @@ impl Rendering {
             ends[0] <= b.offset.x.max(0) as u64 || ends[1] <= b.offset.y.max(0) as u64
         };
         let areas_are_apart = is_before(self.area, other.area) || is_before(other.area, self.area);
-        self.subresources().all(|a| {
-            other.subresources().all(|b| {
-                let (first, second) = (a.addresses(), b.addresses());
-                let has_same_texels =
-                    (a.base, a.pitches, a.format.bytes) == (b.base, b.pitches, b.format.bytes);
-                first.end <= second.start || second.end <= first.start || has_same_texels && areas_are_apart
+        !self.writes_rates_of(other)
+            && !other.writes_rates_of(self)
+            && self.subresources().all(|a| {
+                other.subresources().all(|b| {
+                    let (first, second) = (a.addresses(), b.addresses());
+                    let has_same_texels =
+                        (a.base, a.pitches, a.format.bytes) == (b.base, b.pitches, b.format.bytes);
+                    first.end <= second.start
+                        || second.end <= first.start
+                        || has_same_texels && areas_are_apart
+                })
             })
+    }
+
+    /// Says whether the rendering may write a byte of another's shading rate attachment.
+    fn writes_rates_of(&self, other: &Self) -> bool {
+        other.rate_attachment.is_some_and(|rates| {
+            let read = rates.subresource.addresses();
+            self.subresources()
+                .map(Subresource::addresses)
+                .any(|written| written.start < read.end && read.start < written.end)
         })
     }
 
@@ -121,6 +136,38 @@ impl Attachment {
             resolve_mode: vk::ResolveModeFlags::NONE,
             skips_transfer_function: false,
         }
+    }
+}
+
+/// A fragment shading rate attachment.
+#[derive(Clone, Copy)]
+pub struct RateAttachment {
+    subresource: Subresource,
+    /// The logarithms of the width and the height of the pixels that one texel stands for.
+    texel_logarithms: [u32; 2],
+}
+
+impl RateAttachment {
+    pub fn new(view: &ImageView, texel_size: vk::Extent2D) -> Option<Self> {
+        let texel_logarithms =
+            [texel_size.width, texel_size.height].map(|side| side.max(RATE_TEXEL_SIZES[0]).ilog2());
+        Some(Self { subresource: view.subresource(vk::ImageAspectFlags::COLOR)?, texel_logarithms })
+    }
+
+    /// Reads the code of a pixel's rate, which is zero outside the attachment. A single layer serves all layers.
+    ///
+    /// # Safety
+    /// The memory of the attachment is alive.
+    #[inline]
+    pub unsafe fn read(&self, pixel: [u32; 2], layer: u32) -> u8 {
+        let (image, [x, y]) =
+            (&self.subresource, [0, 1].map(|axis| pixel[axis] >> self.texel_logarithms[axis]));
+        let layer = if image.layers == 1 { 0 } else { layer };
+        if x >= image.width || y >= image.height || layer >= image.layers {
+            return 0;
+        }
+        // SAFETY: the texel lies in the subresource, which the caller keeps alive.
+        unsafe { image.texel(x, y, layer, 0).read() }
     }
 }
 

@@ -66,6 +66,7 @@ pub const DEVICE: &[Extension] = extensions![
     VK_KHR_external_semaphore,
     VK_KHR_external_semaphore_fd,
     VK_KHR_format_feature_flags2,
+    VK_KHR_fragment_shading_rate,
     VK_KHR_get_memory_requirements2,
     VK_KHR_global_priority,
     VK_KHR_image_format_list,

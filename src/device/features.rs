@@ -396,6 +396,11 @@ features! {
             fragment_shader_pixel_interlock: true,
             fragment_shader_shading_rate_interlock: false,
         }
+        VK_KHR_fragment_shading_rate => PhysicalDeviceFragmentShadingRateFeaturesKHR {
+            pipeline_fragment_shading_rate: true,
+            primitive_fragment_shading_rate: true,
+            attachment_fragment_shading_rate: true,
+        }
         VK_EXT_graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryFeaturesEXT {
             graphics_pipeline_library: true,
         }
@@ -428,7 +433,7 @@ features! {
             task_shader: true,
             mesh_shader: true,
             multiview_mesh_shader: true,
-            primitive_fragment_shading_rate_mesh_shader: false,
+            primitive_fragment_shading_rate_mesh_shader: true if VK_KHR_fragment_shading_rate,
             mesh_shader_queries: true,
         }
         VK_EXT_multi_draw => PhysicalDeviceMultiDrawFeaturesEXT { multi_draw: true }

@@ -55,6 +55,18 @@ pub const MAX_MESH_WORKGROUPS: u32 = 1 << 22;
 /// The lanes of the narrowest vector. It is the same on every processor, so that results are too.
 pub const SUBGROUP_SIZE: u32 = 8;
 
+/// The greatest width and height of a fragment, in pixels. A fragment lies within one block of a tile.
+pub const MAX_FRAGMENT_SIZE: u32 = 4;
+/// The most samples in a fragment, which are the bits of one `SampleMask`.
+pub const MAX_FRAGMENT_SAMPLES: u32 = u32::BITS;
+/// The least and the greatest side of the square that one texel of a shading rate attachment stands for. A quad of the
+/// largest fragments lies within the least.
+pub const RATE_TEXEL_SIZES: [u32; 2] = [2 * MAX_FRAGMENT_SIZE, 32];
+
+pub const fn square(side: u32) -> vk::Extent2D {
+    vk::Extent2D { width: side, height: side }
+}
+
 pub const SUB_PIXEL_BITS: u32 = 8;
 pub const SUB_TEXEL_BITS: u32 = 8;
 pub const MIPMAP_BITS: u32 = 8;

@@ -339,7 +339,7 @@ properties! {
         PhysicalDeviceMaintenance6PropertiesKHR {
             block_texel_view_compatible_multiple_layers: vk::TRUE,
             max_combined_image_sampler_descriptor_count: 1,
-            fragment_shading_rate_clamp_combiner_inputs: vk::FALSE,
+            fragment_shading_rate_clamp_combiner_inputs: vk::TRUE,
         }
         PhysicalDevicePipelineRobustnessPropertiesEXT {
             default_robustness_storage_buffers: vk::PipelineRobustnessBufferBehaviorEXT::ROBUST_BUFFER_ACCESS,
@@ -482,6 +482,25 @@ properties! {
         VK_KHR_fragment_shader_barycentric => PhysicalDeviceFragmentShaderBarycentricPropertiesKHR {
             tri_strip_vertex_order_independent_of_provoking_vertex: vk::FALSE,
         }
+        VK_KHR_fragment_shading_rate => PhysicalDeviceFragmentShadingRatePropertiesKHR {
+            min_fragment_shading_rate_attachment_texel_size: limits::square(limits::RATE_TEXEL_SIZES[0]),
+            max_fragment_shading_rate_attachment_texel_size: limits::square(limits::RATE_TEXEL_SIZES[1]),
+            max_fragment_shading_rate_attachment_texel_size_aspect_ratio: 1,
+            primitive_fragment_shading_rate_with_multiple_viewports: vk::TRUE,
+            layered_shading_rate_attachments: vk::TRUE,
+            fragment_shading_rate_non_trivial_combiner_ops: vk::TRUE,
+            max_fragment_size: limits::square(limits::MAX_FRAGMENT_SIZE),
+            max_fragment_size_aspect_ratio: 2,
+            max_fragment_shading_rate_coverage_samples: limits::MAX_FRAGMENT_SAMPLES,
+            max_fragment_shading_rate_rasterization_samples: vk::SampleCountFlags::TYPE_8,
+            fragment_shading_rate_with_shader_depth_stencil_writes: vk::TRUE,
+            fragment_shading_rate_with_sample_mask: vk::TRUE,
+            fragment_shading_rate_with_shader_sample_mask: vk::TRUE,
+            fragment_shading_rate_with_conservative_rasterization: vk::TRUE,
+            fragment_shading_rate_with_fragment_shader_interlock: vk::TRUE,
+            fragment_shading_rate_with_custom_sample_locations: vk::TRUE,
+            fragment_shading_rate_strict_multiply_combiner: vk::TRUE,
+        }
         VK_EXT_graphics_pipeline_library => PhysicalDeviceGraphicsPipelineLibraryPropertiesEXT {
             graphics_pipeline_library_fast_linking: vk::TRUE,
             graphics_pipeline_library_independent_interpolation_decoration: vk::TRUE,
@@ -491,7 +510,7 @@ properties! {
             native_unaligned_performance: vk::TRUE,
         }
         VK_KHR_maintenance7 => PhysicalDeviceMaintenance7PropertiesKHR {
-            robust_fragment_shading_rate_attachment_access: vk::FALSE,
+            robust_fragment_shading_rate_attachment_access: vk::TRUE,
             separate_depth_stencil_attachment_access: vk::TRUE,
             max_descriptor_set_total_uniform_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,
             max_descriptor_set_total_storage_buffers_dynamic: limits::MAX_DYNAMIC_BUFFERS,

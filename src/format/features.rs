@@ -117,6 +117,7 @@ fn color_image(format: &Format) -> Feature {
         | when(is_renderable(format) && !format.numeric.is_integer(), Feature::COLOR_ATTACHMENT_BLEND)
         | when(is_storable(format), Feature::STORAGE_IMAGE)
         | when(has_atomics(format), Feature::STORAGE_IMAGE_ATOMIC)
+        | when(format.vk == vk::Format::R8_UINT, Feature::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR)
 }
 
 fn buffer(format: &Format) -> Feature {

@@ -19,7 +19,8 @@ impl Component {
     pub const LAYER: Self = Self(5);
     pub const VIEWPORT_INDEX: Self = Self(6);
     pub const PRIMITIVE_ID: Self = Self(7);
-    pub const CLIP_DISTANCE: Self = Self(8);
+    pub const SHADING_RATE: Self = Self(8);
+    pub const CLIP_DISTANCE: Self = Self(9);
     pub const CULL_DISTANCE: Self = Self::CLIP_DISTANCE.element(MAX_CLIP_AND_CULL_DISTANCES as u32);
     pub const USER: Self = Self::CULL_DISTANCE.element(MAX_CLIP_AND_CULL_DISTANCES as u32);
     pub const COUNT: u32 = Self::USER.0 + MAX_VARYING_COMPONENTS as u32;
@@ -37,6 +38,7 @@ impl Component {
                 BuiltIn::Layer => (Self::LAYER, 1, element),
                 BuiltIn::ViewportIndex => (Self::VIEWPORT_INDEX, 1, element),
                 BuiltIn::PrimitiveId => (Self::PRIMITIVE_ID, 1, element),
+                BuiltIn::PrimitiveShadingRateKHR => (Self::SHADING_RATE, 1, element),
                 BuiltIn::ClipDistance => (Self::CLIP_DISTANCE, MAX_CLIP_AND_CULL_DISTANCES, element),
                 BuiltIn::CullDistance => (Self::CULL_DISTANCE, MAX_CLIP_AND_CULL_DISTANCES, element),
                 _ => return None,

@@ -5,13 +5,14 @@
 use ash::vk;
 use spirv::BuiltIn;
 
+use super::RateTable;
 use super::state::{ColorBlend, GraphicsState};
 use crate::format::{Format, Numeric};
 use crate::kernel::fragment::{
     ColorTarget, Combine, DepthTest, FragmentKey, QuadSpecialization, Tests, Timing, VertexOrder,
 };
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, STENCIL, TileLayout};
-use crate::kernel::varyings::Varyings;
+use crate::kernel::varyings::{Component, Varyings};
 use crate::spirv::environment::Slot;
 use crate::spirv::{Interlock, Usage};
 
@@ -44,6 +45,8 @@ pub struct FragmentPlan {
     /// The shader reads input attachments from the tile.
     pub fetches: bool,
     pub per_sample: bool,
+    /// Some fragments may have more than one pixel.
+    pub has_coarse_rates: bool,
     /// The shader reads `FullyCoveredEXT` under conservative rasterization, so each quad says which pixels have it.
     pub marks_inner_pixels: bool,
     /// This has a bit for each attachment of the tile that the draw reads or writes.
@@ -68,6 +71,8 @@ pub struct Surroundings<'a> {
     /// The vertices in each primitive that reaches rasterization.
     pub corners: u32,
     pub may_test_early: bool,
+    /// The draw has a [`rate_table`].
+    pub has_coarse_rates: bool,
     /// Some attachment has samples that memory does not hold.
     pub has_implicit_samples: bool,
     /// An occlusion query is active.
@@ -76,7 +81,23 @@ pub struct Surroundings<'a> {
     pub counts_invocations: bool,
 }
 
-/// Gives the key of a draw's fragment kernel, and its plan. The key is `None` if the rasterizer does all that the draw asks for.
+/// Gives the shading rates of a draw that has a fragment shader, or `None` if each fragment is one pixel, as it is under
+/// sample shading.
+pub fn rate_table(
+    state: &GraphicsState,
+    usage: &Usage,
+    varyings: Varyings,
+    samples: u32,
+    has_attachment: bool,
+) -> Option<Box<RateTable>> {
+    if usage.per_sample || state.multisample.sample_shading.is_some() {
+        return None;
+    }
+    let has_sources = [varyings.contains(Component::SHADING_RATE), has_attachment];
+    RateTable::new(state.rasterization.shading_rate, has_sources, samples)
+}
+
+/// Gives the key of a draw's kernel for fragments of one pixel, and its plan. The key is `None` if the rasterizer does all that the draw asks for.
 pub fn link_fragment(
     state: &GraphicsState,
     usage: &Usage,
@@ -101,7 +122,8 @@ pub fn link_fragment(
     // Such a shader must get its coverage as it was before any test.
     let centroid = |slot: &Slot| slot.qualifiers().centroid;
     let sees_samples = has(&usage.inputs, BuiltIn::SampleMask) || usage.inputs.iter().any(centroid);
-    let sees_coverage = has(&usage.inputs, BuiltIn::HelperInvocation) || layout.samples > 1 && sees_samples;
+    let has_many_samples = layout.samples > 1 || surroundings.has_coarse_rates;
+    let sees_coverage = has(&usage.inputs, BuiltIn::HelperInvocation) || has_many_samples && sees_samples;
     let is_plain = tests.stencil.is_none() && !tests.depth_bounds;
     let tests_anything = !is_plain || tests.depth.is_some();
     let in_rasterizer = (!tests_anything || is_plain && tests.timing == Timing::Early && !sees_coverage)
@@ -126,6 +148,7 @@ pub fn link_fragment(
     let reads_tile = !in_rasterizer || targets.iter().flatten().any(ColorTarget::reads_attachment);
     let plan = FragmentPlan {
         per_sample: layout.samples > 1 && shades_samples,
+        has_coarse_rates: surroundings.has_coarse_rates,
         marks_inner_pixels: state.rasterization.estimate().is_some()
             && has(&usage.inputs, BuiltIn::FullyCoveredEXT),
         fetches,
@@ -150,6 +173,7 @@ pub fn link_fragment(
         layout: *layout,
         varyings,
         per_sample: plan.per_sample,
+        is_coarse: false,
         has_inner_pixels: plan.marks_inner_pixels,
         alpha_to_coverage: multisample.alpha_to_coverage,
         alpha_to_one: multisample.alpha_to_one,

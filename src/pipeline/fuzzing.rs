@@ -130,6 +130,7 @@ fn key(stage: Stage, shader: &Arc<Shader>) -> Option<Key> {
                 varyings: inputs,
                 corners: 3,
                 may_test_early: true,
+                has_coarse_rates: false,
                 has_implicit_samples: true,
                 counts_samples: false,
                 counts_invocations: true,

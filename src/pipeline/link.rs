@@ -116,7 +116,13 @@ fn per_patch_or_primitive(shader: &Shader) -> impl Iterator<Item = &Slot> {
     shader.usage().outputs.iter().filter(|slot| match slot {
         Slot::User { qualifiers, .. } => qualifiers.patch || qualifiers.per_primitive,
         Slot::BuiltIn { name, .. } => {
-            matches!(name, BuiltIn::PrimitiveId | BuiltIn::Layer | BuiltIn::ViewportIndex)
+            matches!(
+                name,
+                BuiltIn::PrimitiveId
+                    | BuiltIn::Layer
+                    | BuiltIn::ViewportIndex
+                    | BuiltIn::PrimitiveShadingRateKHR
+            )
         }
         Slot::Barycentric { .. } => false,
     })

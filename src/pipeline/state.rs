@@ -9,6 +9,7 @@ use std::ops::{BitAnd, BitOr};
 use ash::vk;
 use smallvec::SmallVec;
 
+use super::PipelineRate;
 use crate::device::limits::{
     MAX_COLOR_ATTACHMENTS, MAX_EXTRA_OVERESTIMATION, MAX_VERTEX_BINDINGS, SUB_PIXEL_BITS, VIEWPORT_SLOTS,
 };
@@ -120,6 +121,7 @@ pub struct Rasterization {
     pub conservative_mode: vk::ConservativeRasterizationModeEXT,
     /// The pixels that overestimation adds at each edge of a primitive.
     pub extra_overestimation: f32,
+    pub shading_rate: PipelineRate,
 }
 
 /// The pixels that a primitive covers under "Conservative Rasterization". It covers all the samples of each.
@@ -383,6 +385,7 @@ dynamic_states! {
         LINE_STIPPLE_KHR => rasterization.line_stipple;
         CONSERVATIVE_RASTERIZATION_MODE_EXT => rasterization.conservative_mode;
         EXTRA_PRIMITIVE_OVERESTIMATION_SIZE_EXT => rasterization.extra_overestimation;
+        FRAGMENT_SHADING_RATE_KHR => rasterization.shading_rate;
     }
     FRAGMENT_SHADER {
         DEPTH_TEST_ENABLE => depth_stencil.depth_test;

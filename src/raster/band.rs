@@ -1,6 +1,7 @@
 //! Cutting the last tiles of a segment into bands, so that many workers finish together.
 
-use super::{TileId, TiledFramebuffer};
+use super::{Segment, TileId};
+use crate::device::limits::MAX_FRAGMENT_SIZE;
 use crate::kernel::tile::TILE_SIZE;
 
 /// A tile is cut into the lesser number of bands, or up to the greater where there would be too few to go round.
@@ -24,9 +25,10 @@ impl TileBand {
     /// Gives the number of bands that so many workers render some tiles in, and the way to each from its index.
     pub fn cut<'a>(
         tiles: &'a [TileId],
-        framebuffer: &TiledFramebuffer,
+        segment: Segment<'_>,
         workers: usize,
     ) -> (usize, impl Fn(usize) -> Option<TileBand> + use<'a>) {
+        let framebuffer = segment.framebuffer;
         // A resolve takes a whole tile.
         let resolves = framebuffer.has_implicit_samples()
             || framebuffer.attachments.iter().flatten().any(|attachment| attachment.resolve.is_some());
@@ -34,7 +36,14 @@ impl TileBand {
             !resolves && workers >= if tiles.len() > 1 { MIN_WORKERS } else { MIN_WORKERS_FOR_ONE_TILE };
         let whole =
             if is_cut { tiles.len().saturating_sub(CUT_TILES_PER_WORKER * workers) } else { tiles.len() };
-        let bands = (BANDS[0] * workers / tiles.len().max(1)).next_power_of_two().clamp(BANDS[0], BANDS[1]);
+        let mut bands =
+            (BANDS[0] * workers / tiles.len().max(1)).next_power_of_two().clamp(BANDS[0], BANDS[1]);
+        // No quad of fragments is cut in two, since a shader could tell which of its lanes had become helpers.
+        let coarse_bands = (TILE_SIZE / (2 * MAX_FRAGMENT_SIZE)) as usize;
+        let mut shadings = segment.draws.iter().flat_map(|list| list.shadings);
+        if bands > coarse_bands && shadings.any(|shading| shading.coarse.is_some()) {
+            bands = coarse_bands;
+        }
         let band = move |index: usize| match index.checked_sub(whole) {
             None => Some(TileBand { tile: tiles[index], rows: [0, TILE_SIZE] }),
             Some(index) => {

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::strips::Strip;
 use super::{Bounds, TileId, bounds_of, intersect, is_empty};
-use crate::command::{Attachment, Load, Rendering};
+use crate::command::{Attachment, Load, RateAttachment, Rendering};
 use crate::device::limits::{MAX_IMAGE_DIMENSION, MAX_LAYERS};
 use crate::host_memory::{OutOfMemory, TryGrow, try_collect};
 use crate::kernel::tile::{ATTACHMENTS, DEPTH, ResolveKey, STENCIL, TILE_SIZE, TileLayout, sample_count};
@@ -16,6 +16,8 @@ use crate::pipeline::{Compiler, KernelFor};
 #[derive(Default)]
 pub struct TiledFramebuffer {
     pub attachments: [Option<Attachment>; ATTACHMENTS],
+    /// The shading rates are read from memory, and have no place in a tile.
+    pub rate_attachment: Option<RateAttachment>,
     pub layout: TileLayout,
     /// The render area, cut to every attachment.
     pub area: Bounds,
@@ -71,6 +73,7 @@ impl TiledFramebuffer {
         });
         TiledFramebuffer {
             attachments,
+            rate_attachment: rendering.rate_attachment,
             layout: TileLayout { samples, formats },
             area,
             layers,

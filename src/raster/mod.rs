@@ -6,6 +6,7 @@
 
 mod band;
 mod bins;
+mod coarse;
 mod conservative;
 mod coverage;
 mod edges;
@@ -34,6 +35,7 @@ use crate::resource::Tally;
 
 pub use band::TileBand;
 pub use bins::{Bins, TileId};
+pub use coarse::CoarseShading;
 #[cfg(test)]
 pub use edges::EdgeFunction;
 pub use framebuffer::TiledFramebuffer;
@@ -74,7 +76,9 @@ impl DrawList<'_> {
 /// The back end's part of the draw state.
 pub struct Shading {
     pub plan: FragmentPlan,
+    /// The kernel for fragments of one pixel.
     pub kernel: Option<Kernel<FragmentArgs<'static>>>,
+    pub coarse: Option<CoarseShading>,
     pub samples: SamplePattern,
     /// The rule of coverage, if rasterization is conservative. The primitives then have the conservative shapes.
     pub estimate: Option<Estimate>,

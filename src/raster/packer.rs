@@ -5,7 +5,7 @@ use super::mask::BlockMask;
 use super::planes::BLOCKS;
 use crate::kernel::abi::{BlockList, Primitive, Quad, RawPtr};
 use crate::kernel::tile::BLOCK_SIZE;
-use crate::pipeline::{Conflict, FragmentPlan};
+use crate::pipeline::{Conflict, FragmentPlan, ShadingRate};
 
 /// The samples of one block that one primitive covers. `index` is the block's in its tile.
 #[derive(Clone, Copy, Default)]
@@ -13,14 +13,15 @@ pub struct CoveredBlock<M> {
     pub primitive: RawPtr<Primitive>,
     pub mask: M,
     pub index: u8,
+    pub rate: ShadingRate,
 }
 
 /// One call of a kernel gets this many quads, give or take a block, so that they stay in the first-level cache.
-const QUADS_PER_CALL: usize = 256;
+pub const QUADS_PER_CALL: usize = 256;
 /// The quads of the widest vector. Packing for it on every processor keeps the lists the same everywhere.
-const QUADS_PER_VECTOR: usize = 4;
+pub const QUADS_PER_VECTOR: usize = 4;
 /// The quads that a kernel shades at once at the most, which are those of two such vectors.
-const QUADS_PER_STEP: usize = 2 * QUADS_PER_VECTOR;
+pub const QUADS_PER_STEP: usize = 2 * QUADS_PER_VECTOR;
 /// The fewest whole blocks of one primitive that are worth a list of their own.
 const MANY_BLOCKS: usize = 16;
 
@@ -51,8 +52,8 @@ static QUAD_POSITIONS: [[QuadPosition; 4]; BLOCKS] = {
 
 /// What one call of a kernel shades.
 pub enum Fragments<'a> {
-    /// Whole vectors of quads.
-    Quads(&'a mut [Quad]),
+    /// Whole vectors of quads of fragments that have one rate. Each is as many quads of pixels as a fragment has pixels.
+    Quads(&'a mut [Quad], ShadingRate),
     /// So many of the blocks of a list, which is an even number.
     Blocks(&'a BlockList, usize),
 }
@@ -69,7 +70,7 @@ pub fn quads_of_block<M: BlockMask>(primitive: RawPtr<Primitive>, block: u8) -> 
 }
 
 /// Widens the coverage of a quad to all the samples of each pixel that has a covered one.
-fn whole_pixels(coverage: u32) -> u32 {
+pub fn whole_pixels(coverage: u32) -> u32 {
     [16, 8, 4].into_iter().fold(coverage, |bits, distance| bits | bits.rotate_right(distance))
 }
 
@@ -185,7 +186,10 @@ impl<'a, Shade: FnMut(Fragments<'_>)> Packer<'a, Shade> {
     fn flush(&mut self) {
         self.pad(QUADS_PER_VECTOR);
         if self.length > 0 {
-            (self.shade)(Fragments::Quads(&mut self.quads[..std::mem::take(&mut self.length)]));
+            (self.shade)(Fragments::Quads(
+                &mut self.quads[..std::mem::take(&mut self.length)],
+                ShadingRate::default(),
+            ));
         }
     }
 }

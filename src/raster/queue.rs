@@ -3,11 +3,12 @@
 //! Holding them back does two things. Hidden-surface removal can drop what later opaque fragments cover, whatever the
 //! order of the draws. And the quads of many small primitives are packed into full vectors.
 
+use super::coarse::{CoarsePacker, fragments_of};
 use super::mask::BlockMask;
 use super::packer::{CoveredBlock, Fragments, Packer, QuadList};
 use super::planes::BLOCKS;
 use crate::kernel::abi::{Primitive, Quad, RawPtr};
-use crate::pipeline::FragmentPlan;
+use crate::pipeline::{FragmentPlan, ShadingRate};
 use crate::simd::Unrolled;
 
 /// Consecutive blocks of one draw in the queue. They end where the next such range starts.
@@ -26,12 +27,20 @@ pub struct BlockQueue<M> {
     length: usize,
     ranges: Vec<DrawRange>,
     quads: Box<QuadList>,
+    /// This is made when a draw first has coarse fragments.
+    coarse: Option<Box<CoarsePacker>>,
 }
 
 impl<M: BlockMask> Default for BlockQueue<M> {
     fn default() -> Self {
         let blocks = vec![CoveredBlock::default(); CAPACITY].try_into().ok().expect("the length is right");
-        BlockQueue { blocks, length: 0, ranges: Vec::new(), quads: Box::new([Quad::default(); _]) }
+        BlockQueue {
+            blocks,
+            length: 0,
+            ranges: Vec::new(),
+            quads: Box::new([Quad::default(); _]),
+            coarse: None,
+        }
     }
 }
 
@@ -52,16 +61,22 @@ impl<M: BlockMask> BlockQueue<M> {
     /// Adds a block, unless its mask is empty. The primitive must stay where it is until the queue is drained.
     #[inline(always)]
     pub fn push(&mut self, primitive: &Primitive, index: u8, mask: M) {
-        self.blocks[self.length % CAPACITY] = CoveredBlock { primitive: RawPtr::new(primitive), mask, index };
+        self.blocks[self.length % CAPACITY] =
+            CoveredBlock { primitive: RawPtr::new(primitive), mask, index, rate: ShadingRate::default() };
         self.length += usize::from(!mask.is_empty());
     }
 
-    /// Counts the pixels, or the samples, that were pushed since [`BlockQueue::begin`].
-    pub fn last_draw_fragments(&self, samples: bool) -> u64 {
-        let masks = self.blocks[self.ranges.last().map_or(0, |range| range.start)..self.length]
-            .iter()
-            .map(|block| block.mask);
-        masks.map(|mask| u64::from(if samples { mask.count() } else { mask.pixels().count_ones() })).sum()
+    /// The blocks that were pushed since [`BlockQueue::begin`].
+    pub fn last_draw_blocks(&mut self) -> &mut [CoveredBlock<M>] {
+        &mut self.blocks[self.ranges.last().map_or(0, |range| range.start)..self.length]
+    }
+
+    /// Counts the fragments, or the samples, that were pushed since [`BlockQueue::begin`].
+    pub fn last_draw_fragments(&mut self, samples: bool) -> u64 {
+        let count = |&CoveredBlock { mask, rate, .. }: &CoveredBlock<M>| {
+            u64::from(if samples { mask.count() } else { fragments_of(mask.pixels(), rate) })
+        };
+        self.last_draw_blocks().iter().map(count).sum()
     }
 
     /// Does hidden-surface removal, and says whether opaque fragments cover every sample of some blocks.
@@ -77,7 +92,12 @@ impl<M: BlockMask> BlockQueue<M> {
         let ends = self.ranges.iter().skip(1).map(|range| range.start).chain([self.length]);
         for (range, end) in self.ranges.iter().zip(ends) {
             let shade = |fragments: Fragments<'_>| shade(range.draw, fragments);
-            Packer::new(&mut self.quads, range.plan, shade).pack(&mut self.blocks[range.start..end]);
+            let blocks = &mut self.blocks[range.start..end];
+            if range.plan.has_coarse_rates {
+                self.coarse.get_or_insert_default().pack(blocks, &mut self.quads, range.plan, shade);
+            } else {
+                Packer::new(&mut self.quads, range.plan, shade).pack(blocks);
+            }
         }
         self.ranges.clear();
         self.length = 0;

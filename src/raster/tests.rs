@@ -94,6 +94,7 @@ impl DepthCase {
             layout: self.layout,
             varyings: Default::default(),
             per_sample: false,
+            is_coarse: false,
             has_inner_pixels: false,
             alpha_to_coverage: false,
             alpha_to_one: false,

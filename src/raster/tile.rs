@@ -81,7 +81,7 @@ impl TileMemory {
             read: 0,
             changed: 0,
         };
-        *tile.head() = TileHead { origin: [x as u16, y as u16], samples_passed: 0 };
+        *tile.head() = TileHead { origin: [x as u16, y as u16], ..TileHead::default() };
         tile
     }
 }

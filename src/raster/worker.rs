@@ -307,6 +307,11 @@ impl<M: BlockMask> TileRenderer<'_, M> {
         if let Some(counter) = shading.counter.as_ref().filter(|_| !plan.kernel_tests) {
             counter.fetch_add(passed, Ordering::Relaxed);
         }
+        if let Some(coarse) = &shading.coarse {
+            let attachment = self.segment.framebuffer.rate_attachment.as_ref();
+            // SAFETY: the segment keeps its primitives, their vertices and its attachments alive.
+            unsafe { coarse.assign_rates(self.queue.last_draw_blocks(), attachment, area.origin) };
+        }
         if !shading.tallies.is_empty() {
             let invocations = self.queue.last_draw_fragments(plan.per_sample);
             shading
@@ -345,7 +350,14 @@ impl<M: BlockMask> TileRenderer<'_, M> {
         queue.drain(|draw, fragments| {
             let (Job::Shade { data, state }, shadings) = segment.job(draw) else { return };
             let shading = &shadings[*state as usize];
-            let Some(baseline) = &shading.kernel else { return };
+            let baseline = match (&fragments, &shading.coarse, &shading.kernel) {
+                (Fragments::Quads(_, rate), Some(coarse), _) if rate.is_coarse() => {
+                    tile.head().fragment_logarithms = rate.logarithms();
+                    &coarse.kernel
+                }
+                (.., Some(kernel)) => kernel,
+                (.., None) => return,
+            };
             let mut run = |kernel: Option<&KernelFor<FragmentKey>>, list: Ptr<'_, u8>, quads: usize| {
                 let arguments = FragmentArgs {
                     draw: Ptr::new(data),
@@ -357,15 +369,17 @@ impl<M: BlockMask> TileRenderer<'_, M> {
                 unsafe { kernel.unwrap_or(baseline).run(compiler, arguments, scratch) };
             };
             match fragments {
-                Fragments::Quads(quads) => {
+                Fragments::Quads(quads, rate) => {
                     if shading.plan.marks_inner_pixels {
                         // SAFETY: the segment keeps its primitives and its records alive.
                         unsafe { mark_inner_pixels(quads, origin) };
                     }
-                    for (specialization, quads) in cut_by_specialization(quads, compiler.lanes() as usize / 2)
+                    let group = rate.pixels() as usize;
+                    for (specialization, quads) in
+                        cut_by_specialization(quads, compiler.lanes() as usize / 2, group)
                     {
                         let kernel = baseline.optimized(specialization, quads.len(), compiler);
-                        run(kernel, Ptr::to_slice(quads).cast(), quads.len());
+                        run(kernel, Ptr::to_slice(quads).cast(), quads.len() >> group.trailing_zeros());
                     }
                 }
                 Fragments::Blocks(list, count) => {

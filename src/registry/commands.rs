@@ -330,6 +330,8 @@ pub const vkCmdSetExtraPrimitiveOverestimationSizeEXT: CommandNames = &[
     ("vkCmdSetExtraPrimitiveOverestimationSizeEXT", "VK_EXT_extended_dynamic_state3"),
     ("vkCmdSetExtraPrimitiveOverestimationSizeEXT", "VK_EXT_shader_object"),
 ];
+pub const vkCmdSetFragmentShadingRateKHR: CommandNames =
+    &[("vkCmdSetFragmentShadingRateKHR", "VK_KHR_fragment_shading_rate")];
 pub const vkCmdSetFrontFace: CommandNames = &[
     ("vkCmdSetFrontFace", "VK_VERSION_1_3"),
     ("vkCmdSetFrontFaceEXT", "VK_EXT_extended_dynamic_state"),
@@ -728,6 +730,8 @@ pub const vkGetPhysicalDeviceFormatProperties2: CommandNames = &[
     ("vkGetPhysicalDeviceFormatProperties2", "VK_VERSION_1_1"),
     ("vkGetPhysicalDeviceFormatProperties2KHR", "VK_KHR_get_physical_device_properties2"),
 ];
+pub const vkGetPhysicalDeviceFragmentShadingRatesKHR: CommandNames =
+    &[("vkGetPhysicalDeviceFragmentShadingRatesKHR", "VK_KHR_fragment_shading_rate")];
 pub const vkGetPhysicalDeviceImageFormatProperties: CommandNames =
     &[("vkGetPhysicalDeviceImageFormatProperties", "VK_VERSION_1_0")];
 pub const vkGetPhysicalDeviceImageFormatProperties2: CommandNames = &[

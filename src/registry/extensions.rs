@@ -185,6 +185,7 @@ pub const VK_KHR_external_semaphore_fd: Extension = Extension::new(c"VK_KHR_exte
 pub const VK_KHR_format_feature_flags2: Extension = Extension::new(c"VK_KHR_format_feature_flags2", 2);
 pub const VK_KHR_fragment_shader_barycentric: Extension =
     Extension::new(c"VK_KHR_fragment_shader_barycentric", 1);
+pub const VK_KHR_fragment_shading_rate: Extension = Extension::new(c"VK_KHR_fragment_shading_rate", 2);
 pub const VK_KHR_get_memory_requirements2: Extension = Extension::new(c"VK_KHR_get_memory_requirements2", 1);
 pub const VK_KHR_get_physical_device_properties2: Extension =
     Extension::new(c"VK_KHR_get_physical_device_properties2", 2);

@@ -12,7 +12,7 @@ const ATTACHMENT: Feature =
     Feature::from_raw(Feature::COLOR_ATTACHMENT.as_raw() | Feature::DEPTH_STENCIL_ATTACHMENT.as_raw());
 
 /// The format features that allow each usage. Any one of them is enough.
-const USAGES: [(Usage, Feature); 10] = [
+const USAGES: [(Usage, Feature); 11] = [
     (Usage::TRANSFER_SRC, Feature::TRANSFER_SRC),
     (Usage::TRANSFER_DST, Feature::TRANSFER_DST),
     (Usage::HOST_TRANSFER_EXT, Feature::TRANSFER_DST),
@@ -23,6 +23,7 @@ const USAGES: [(Usage, Feature); 10] = [
     (Usage::TRANSIENT_ATTACHMENT, ATTACHMENT),
     (Usage::INPUT_ATTACHMENT, ATTACHMENT),
     (Usage::ATTACHMENT_FEEDBACK_LOOP_EXT, ATTACHMENT),
+    (Usage::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR, Feature::FRAGMENT_SHADING_RATE_ATTACHMENT_KHR),
 ];
 
 /// Whether an image of one format can have a view of another.

@@ -194,6 +194,13 @@ pub trait Stage<'b> {
         self.load_input(slot, None, Type::F32)
     }
 
+    /// Gives the pixel at which the invocation reads input attachments.
+    fn input_pixel(&mut self) -> [Val<'b>; 2] {
+        [0, 1].map(|element| {
+            self.load_input(Slot::BuiltIn { name: BuiltIn::FragCoord, element }, None, Type::F32).to_int()
+        })
+    }
+
     /// Gives the lanes that are helper invocations, in a stage that has any. They must not write memory.
     fn is_helper(&mut self) -> Option<Val<'b>> {
         None

@@ -81,6 +81,7 @@ mod shader_extensions;
 mod shader_features;
 mod shader_interfaces;
 mod shader_pointers;
+mod shading_rates;
 mod shortcuts;
 mod sparse_buffers;
 mod sparse_images;

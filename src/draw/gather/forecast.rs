@@ -6,12 +6,16 @@ use super::prepare::link;
 use crate::command::{AttachmentFormats, GraphicsPipeline};
 use crate::draw::assembly::Topology;
 use crate::format;
+use crate::kernel::fragment::FragmentKey;
 use crate::kernel::tile::{DEPTH, TileLayout, sample_count};
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::GraphicsState;
-use crate::pipeline::{Compiler, Key, Shader, Shaders, Surroundings, VertexOrigin, link_fragment};
+use crate::pipeline::{
+    Compiler, Key, Shader, Shaders, Surroundings, VertexOrigin, link_fragment, rate_table,
+};
 
-/// What is known of a draw that is yet to come. No query is taken to be active.
+/// What is known of a draw that is yet to come. No query is taken to be active, and no shading rate
+/// attachment to be there.
 pub struct DrawForecast<'a> {
     pub state: &'a GraphicsState,
     pub shaders: &'a Shaders,
@@ -35,7 +39,9 @@ impl DrawForecast<'_> {
         if let (Some(shader), Some(layout), false) =
             (&shaders.fragment, layout, state.rasterization.rasterizer_discard)
         {
+            let rates = rate_table(state, shader.usage(), linked.varyings, layout.samples, false);
             let surroundings = Surroundings {
+                has_coarse_rates: rates.is_some(),
                 layout,
                 varyings: linked.varyings,
                 has_implicit_samples,
@@ -45,7 +51,8 @@ impl DrawForecast<'_> {
                 counts_invocations: false,
             };
             if let (Some(key), _) = link_fragment(state, shader.usage(), surroundings) {
-                found(shader, key.into());
+                let is_coarse = rates.is_some_and(|rates| rates.is_always_coarse());
+                found(shader, FragmentKey { is_coarse, ..key }.into());
             }
         }
         match linked.origin {

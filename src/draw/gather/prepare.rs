@@ -8,13 +8,15 @@ use crate::draw::segment::Gathered;
 use crate::draw::shared::{
     BATCH_PRIMITIVES, Captures, DrawState, GeometryState, MeshState, Scissors, TessellationState, VertexState,
 };
-use crate::kernel::varyings::Interpolation;
+use crate::kernel::fragment::FragmentKey;
+use crate::kernel::varyings::{Component, Interpolation};
 use crate::kernel::vertex::VertexKey;
 use crate::pipeline::state::GraphicsState;
 use crate::pipeline::{
     Compiler, FragmentPlan, Linked, MeshRecordsKey, Shaders, Surroundings, VertexOrigin, link_fragment,
+    rate_table,
 };
-use crate::raster::{SamplePattern, Shading, TiledFramebuffer};
+use crate::raster::{CoarseShading, SamplePattern, Shading, TiledFramebuffer};
 use crate::spirv::Usage;
 
 /// What follows from the state, the shaders and the images that they reach.
@@ -138,7 +140,12 @@ fn shading(
 ) -> Shading {
     let (state, shader, no_shader) = (&bound.state, &bound.shaders.fragment, Usage::default());
     let disabled = compiler.runtime.settings.disabled;
+    let rates = shader.as_ref().and_then(|shader| {
+        let (samples, has_attachment) = (framebuffer.layout.samples, framebuffer.rate_attachment.is_some());
+        rate_table(state, shader.usage(), linked.varyings, samples, has_attachment)
+    });
     let surroundings = Surroundings {
+        has_coarse_rates: rates.is_some(),
         layout: &framebuffer.layout,
         varyings: linked.varyings,
         has_implicit_samples: framebuffer.has_implicit_samples(),
@@ -149,13 +156,24 @@ fn shading(
     };
     let (key, plan) =
         link_fragment(state, shader.as_ref().map_or(&no_shader, |shader| shader.usage()), surroundings);
-    let kernel = key.filter(|_| !state.rasterization.rasterizer_discard).map(|key| match shader {
+    let key = key.filter(|_| !state.rasterization.rasterizer_discard);
+    let coarse = rates.and_then(|rates| {
+        let kernel =
+            gathered.note(bound.kernel(shader.as_ref()?, FragmentKey { is_coarse: true, ..key.clone()? }));
+        Some(CoarseShading { rates, rate_word: linked.varyings.word(Component::SHADING_RATE), kernel })
+    });
+    let kernel = key.map(|key| match shader {
+        // This one never runs, so it is not compiled.
+        Some(shader) if coarse.as_ref().is_some_and(|coarse| coarse.rates.is_always_coarse()) => {
+            bound.kernel(shader, key)
+        }
         Some(shader) => gathered.note(bound.kernel(shader, key)),
         None => gathered.note(compiler.fixed(key)),
     });
     Shading {
         plan: FragmentPlan { is_removable: plan.is_removable && !disabled.hidden_surface_removal, ..plan },
         kernel,
+        coarse,
         samples: SamplePattern {
             mask: state.multisample.sample_mask,
             locations: state.multisample.locations(framebuffer.layout.samples),

@@ -104,7 +104,7 @@ impl BackEnd {
         let (next_tile, next_strip) = (AtomicUsize::new(0), AtomicUsize::new(0));
         let threads = rayon::current_num_threads();
         let cutting_workers = if compiler.runtime.settings.disabled.bands { 1 } else { threads };
-        let (bands, band) = TileBand::cut(&tiles, segment.framebuffer, cutting_workers);
+        let (bands, band) = TileBand::cut(&tiles, segment, cutting_workers);
         let claim =
             || band(next_tile.fetch_add(1, Ordering::Relaxed)).filter(|_| compiler.runtime.is_running());
         let count = (bands + strips.len()).min(threads);

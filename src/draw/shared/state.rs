@@ -145,6 +145,7 @@ impl DrawState {
                 strides: state.vertex_input.strides,
                 blend_constants: state.color_blend.constants,
                 depth_bounds: state.depth_stencil.depth_bounds,
+                area_start: [framebuffer.area[0], framebuffer.area[1]],
                 sample_locations: packed_locations(locations),
                 stencil: [state.depth_stencil.front, state.depth_stencil.back].map(|face| StencilData {
                     compare_mask: face.compare_mask.into(),

@@ -82,6 +82,8 @@ pub struct StateData {
     pub depth_bounds: [f32; 2],
     /// The sample locations, as [`super::tile::packed_locations`] gives them.
     pub sample_locations: [u32; 2],
+    /// The first pixel of the render area.
+    pub area_start: [u32; 2],
     /// The state of front faces, and then that of back faces.
     pub stencil: [StencilData; 2],
     /// The address of each attachment in memory, by which a kernel knows an input attachment for one of the tile.
@@ -139,4 +141,6 @@ pub struct TileHead {
     pub origin: [u16; 2],
     /// Kernels that count for an occlusion query add their samples here.
     pub samples_passed: u32,
+    /// The logarithms of the width and the height of the fragments, during the call of a kernel for coarse ones.
+    pub fragment_logarithms: [u32; 2],
 }

@@ -54,13 +54,21 @@ impl ColorTarget {
     }
 }
 
-/// Writes the covered samples of one attachment. `sources` are the shader's output and its second source.
+/// What a shader gives for one attachment.
+pub struct Sources<'b> {
+    /// The shader's output, and its second source.
+    pub colors: [Color<'b>; 2],
+    /// The output as a texel of the attachment.
+    pub encoded: Words<'b>,
+}
+
+/// Writes the covered samples of one attachment.
 pub fn write<'b>(
     quads: &Quads<'b>,
     key: &FragmentKey,
     attachment: usize,
     target: &ColorTarget,
-    sources: [Color<'b>; 2],
+    Sources { colors: sources, encoded }: Sources<'b>,
     samples: Samples<'b>,
     covered: Coverage<'b>,
 ) {
@@ -68,7 +76,6 @@ pub fn write<'b>(
     let builder = quads.builder;
     let first_plane = key.layout.offset(attachment);
     let plane = |word: usize| first_plane + word * key.layout.samples as usize * PLANE_PITCH;
-    let encoded = texel::encode(format, sources[0]);
     samples.for_each(builder, |sample| {
         let old = quads.read_texel(&key.layout, attachment, sample);
         let new = match target.combine {

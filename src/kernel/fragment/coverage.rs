@@ -70,7 +70,7 @@ impl<'b> Coverage<'b> {
 #[derive(Clone, Copy)]
 pub struct Locations<'b> {
     samples: u32,
-    is_custom: bool,
+    pub is_custom: bool,
     packed: [Val<'b>; 2],
 }
 

@@ -9,6 +9,7 @@ use std::mem::offset_of;
 use rustc_hash::FxHashMap;
 use spirv::BuiltIn;
 
+use super::area::FragmentArea;
 use super::coverage::{Coverage, Locations, Samples};
 use super::{FragmentKey, Quads, VertexOrder};
 use crate::jit::{Type, Val};
@@ -16,7 +17,7 @@ use crate::kernel::abi::{Interpolants, Primitive, PrimitiveFlags, StateData, Wei
 use crate::kernel::varyings::Component;
 use crate::spirv::environment::{InterpolateAt, Slot};
 
-/// A place in the pixel, from its upper left corner.
+/// A place in the fragment, from its upper left corner.
 type PixelOffset<'b> = [Val<'b>; 2];
 
 /// A [`crate::kernel::abi::PlaneEquation`] in each lane.
@@ -44,6 +45,8 @@ fn changes([first, second, third]: [Val<'_>; 3]) -> Attribute<'_> {
 
 /// The interpolated and built-in inputs of the fragment in each lane.
 pub struct FragmentInputs<'b> {
+    /// The fragment's pixel, or the first of its pixels.
+    pub pixel: [Val<'b>; 2],
     samples: u32,
     locations: Locations<'b>,
     corner: [Val<'b>; 2],
@@ -53,6 +56,8 @@ pub struct FragmentInputs<'b> {
     weights: [(LanePlane<'b>, Val<'b>); 2],
     /// Where most inputs are interpolated, and w there, if there is a quicker way to it than dividing.
     usual_w: Option<(PixelOffset<'b>, Val<'b>)>,
+    area: Option<FragmentArea<'b>>,
+    centre: PixelOffset<'b>,
     centroid: PixelOffset<'b>,
     flags: Val<'b>,
     attributes: FxHashMap<Slot, Attribute<'b>>,
@@ -71,8 +76,12 @@ impl<'b> FragmentInputs<'b> {
         slots: &[Slot],
     ) -> Self {
         let (builder, count) = (quads.builder, key.layout.samples);
-        let (centre, locations) = ([builder.float(0.5); 2], Locations::new(quads, key));
+        let (centre, locations) = (
+            quads.area.map_or([builder.float(0.5); 2], |area| area.size.centre()),
+            Locations::new(quads, key),
+        );
         let mut inputs = FragmentInputs {
+            pixel: quads.pixel(),
             samples: count,
             locations,
             corner: quads.relative_position(),
@@ -83,7 +92,13 @@ impl<'b> FragmentInputs<'b> {
                 (LanePlane::load(quads, weight), quads.primitive(weight + offset_of!(Weight, w), Type::F32))
             }),
             usual_w: None,
-            centroid: if count == 1 { centre } else { locations.centroid(quads.coverage) },
+            area: quads.area,
+            centre,
+            centroid: match quads.area {
+                Some(area) => area.centroid(locations),
+                None if count == 1 => centre,
+                None => locations.centroid(quads.coverage),
+            },
             flags: quads.primitive(offset_of!(Primitive, flags), Type::I32),
             attributes: FxHashMap::default(),
             values: FxHashMap::default(),
@@ -139,7 +154,10 @@ impl<'b> FragmentInputs<'b> {
             (BuiltIn::FullyCoveredEXT, _) => quads.is_inner,
             (BuiltIn::SampleId, _) => sample,
             (BuiltIn::SamplePosition, 0 | 1) => place[element],
-            (BuiltIn::SampleMask, 0) => covered.mask(self.samples),
+            (BuiltIn::SampleMask, 0) => {
+                self.area.map_or_else(|| covered.mask(self.samples), |area| area.mask)
+            }
+            (BuiltIn::ShadingRateKHR, _) => self.area?.size.code(),
             (BuiltIn::PrimitiveId, _) => quads.primitive(offset_of!(Primitive, id), Type::I32),
             (BuiltIn::Layer, _) => self.target() & ((1 << PrimitiveFlags::LAYER_BITS) - 1),
             (BuiltIn::ViewportIndex, _) => self.viewport(),
@@ -197,8 +215,11 @@ impl<'b> FragmentInputs<'b> {
     pub fn get_at(&self, slot: Slot, at: InterpolateAt<'b>) -> Option<Val<'b>> {
         let place = match at {
             InterpolateAt::Centroid => self.centroid,
-            InterpolateAt::Sample(sample) => self.locations.of(sample),
-            InterpolateAt::Offset(offset) => offset.map(|axis| axis + 0.5),
+            InterpolateAt::Sample(sample) => match self.area {
+                Some(area) => area.size.place_of(sample, self.locations),
+                None => self.locations.of(sample),
+            },
+            InterpolateAt::Offset(offset) => [0, 1].map(|axis| offset[axis] + self.centre[axis]),
         };
         self.interpolate(slot, place)
     }

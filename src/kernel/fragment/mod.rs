@@ -2,11 +2,14 @@
 //!
 //! Its arguments are [`FragmentArgs`]: the draw, a list of [`super::abi::Quad`]s and a tile. Each quad names its own primitive, so small
 //! triangles share a vector. The list is a whole number of steps of one or two vectors, and where the kernel reads the tile,
-//! no two quads of one step cover the same sample. A kernel for whole blocks takes a [`super::abi::BlockList`] in place of the quads.
+//! no two quads of one step cover the same sample. A kernel for whole blocks takes a [`super::abi::BlockList`] in place of the quads,
+//! and one for [`coarse`] fragments takes several quads of pixels for each quad of fragments.
 
 mod advanced_blend;
+mod area;
 mod barycentric;
 mod blend;
+mod coarse;
 mod coverage;
 mod depth_stencil;
 mod fetch;
@@ -14,18 +17,20 @@ mod inputs;
 mod quads;
 mod shader;
 
+use std::convert::identity;
 use std::mem::offset_of;
 
 use super::abi::FragmentArgs;
 use super::image::FastPaths;
+use super::texel;
 use super::tile::TileLayout;
 use super::varyings::Varyings;
 use super::{Context, argument};
 use crate::device::limits::MAX_COLOR_ATTACHMENTS;
-use crate::jit::Builder;
 use crate::jit::ir::Function;
+use crate::jit::{Builder, Val};
 use coverage::{Coverage, Samples};
-use depth_stencil::Exported;
+use depth_stencil::{Exported, Tester};
 use inputs::FragmentInputs;
 use quads::Quads;
 use shader::FragmentStage;
@@ -43,6 +48,9 @@ pub struct FragmentKey {
     pub varyings: Varyings,
     /// The shader runs for each sample, and not for each pixel.
     pub per_sample: bool,
+    /// The shader runs for fragments of several pixels, whose size the tile's head gives. Such a kernel is never given
+    /// whole blocks.
+    pub is_coarse: bool,
     /// The quads have [`super::abi::Quad::INNER_PIXELS`]. Such a kernel is never given whole blocks.
     pub has_inner_pixels: bool,
     pub alpha_to_coverage: bool,
@@ -103,8 +111,9 @@ pub fn build(shader: Option<Context<'_>>, key: &FragmentKey, lanes: u32) -> Func
     });
     let builder = Builder::new(name, lanes).with_vectors(vectors);
     let count = argument(&builder, offset_of!(FragmentArgs, quads)).narrow();
-    builder.count(builder.int(0), count, builder.all_lanes() / 4, |first| {
-        shade_quads(shader, key, &Quads::load(&builder, first, key))
+    builder.count(builder.int(0), count, builder.all_lanes() / 4, |first| match shader {
+        Some(shader) if key.is_coarse => coarse::shade(shader, key, first),
+        _ => shade_quads(shader, key, &Quads::load(&builder, first, key)),
     });
     builder.finish()
 }
@@ -137,49 +146,84 @@ fn shade<'b>(
         covered,
         shader.map_or(&[], |shader| &shader.program.usage().inputs),
     );
-    let tester = key
-        .tests
-        .map(|tests| (depth_stencil::Tester::new(tests, &key.layout, quads, &inputs, samples), tests.timing));
-    let (covered, worthwhile) = match &tester {
-        Some((tester, Timing::Early)) => {
-            let passed = tester.run(covered, Exported::default());
-            tester.count(passed, Timing::Early);
-            (passed, passed.is_covered().any())
-        }
-        Some((_, Timing::Late)) | None => (covered, builder.bool(true)),
-    };
-    builder.when(worthwhile, || {
+    let passed = test_early(key, quads, &inputs, samples, covered);
+    builder.when(passed.map_or(builder.bool(true), |passed| passed.is_covered().any()), || {
+        let covered = passed.unwrap_or(covered);
         let mut stage = FragmentStage::new(builder, &inputs, covered);
         if let Some(shader) = shader {
-            if shader.program.mode(spirv::ExecutionMode::PostDepthCoverage).is_some() {
-                stage.sample_mask = Some(covered.mask(key.layout.samples));
-            }
-            let fetch = fetch::Fetch { quads, layout: &key.layout };
-            shader.emit_with(builder, &mut stage, key.fetches.then_some(&fetch));
+            run_shader(shader, key, quads, &mut stage, covered.mask(key.layout.samples));
         }
-        let mut covered = stage.coverage(key.layout.samples);
-        if key.alpha_to_coverage {
-            covered = covered.and(Coverage::of_alpha(stage.color(0)[3], key.layout.samples));
-        }
-        if let Some((tester, Timing::Late)) = &tester {
-            covered = tester.run(covered, stage.exported());
-        }
-        if let Some((tester, _)) = &tester {
-            tester.count(covered, Timing::Late);
-        }
-        for (attachment, target) in key.targets.iter().enumerate() {
-            if let Some(target) = target {
-                let mut sources = [stage.color(target.location.into()), stage.second_source()];
-                if key.layout.format(attachment).is_some_and(|format| !format.numeric.is_integer()) {
-                    if key.alpha_to_one {
-                        sources.iter_mut().for_each(|source| source[3] = builder.float(1.0));
-                    }
-                    if key.smooth_lines && attachment == 0 {
-                        sources[0][3] = sources[0][3] * inputs.line_coverage();
-                    }
-                }
-                blend::write(quads, key, attachment, target, sources, samples, covered);
-            }
-        }
+        write_outputs(key, quads, &inputs, samples, stage.coverage(key.layout.samples), &stage, &identity);
     });
+}
+
+/// Does the tests and gives the samples that pass, if the tests come before the shader.
+fn test_early<'b>(
+    key: &FragmentKey,
+    quads: &Quads<'b>,
+    inputs: &FragmentInputs<'b>,
+    samples: Samples<'b>,
+    covered: Coverage<'b>,
+) -> Option<Coverage<'b>> {
+    let tests = key.tests.filter(|tests| tests.timing == Timing::Early)?;
+    let tester = Tester::new(tests, &key.layout, quads, inputs, samples);
+    let passed = tester.run(covered, Exported::default());
+    tester.count(passed, Timing::Early);
+    Some(passed)
+}
+
+/// Emits the shader. `passed` is the `SampleMask` of what the early tests have left.
+fn run_shader<'b>(
+    shader: Context<'_>,
+    key: &FragmentKey,
+    quads: &Quads<'b>,
+    stage: &mut FragmentStage<'_, 'b>,
+    passed: Val<'b>,
+) {
+    if shader.program.mode(spirv::ExecutionMode::PostDepthCoverage).is_some() {
+        stage.sample_mask = Some(passed);
+    }
+    let fetch = fetch::Fetch { quads, layout: &key.layout };
+    shader.emit_with(quads.builder, stage, key.fetches.then_some(&fetch));
+}
+
+/// Does the fragment operations that follow the shader, on quads of pixels. `spread` takes a value from the lane of each
+/// fragment to those of its pixels.
+fn write_outputs<'b>(
+    key: &FragmentKey,
+    quads: &Quads<'b>,
+    inputs: &FragmentInputs<'b>,
+    samples: Samples<'b>,
+    mut covered: Coverage<'b>,
+    stage: &FragmentStage<'_, 'b>,
+    spread: &dyn Fn(Val<'b>) -> Val<'b>,
+) {
+    if key.alpha_to_coverage {
+        covered = covered.and(Coverage::of_alpha(spread(stage.color(0)[3]), key.layout.samples));
+    }
+    if let Some(tests) = key.tests {
+        let tester = Tester::new(tests, &key.layout, quads, inputs, samples);
+        if tests.timing == Timing::Late {
+            let Exported { depth, stencil } = stage.exported();
+            covered =
+                tester.run(covered, Exported { depth: depth.map(spread), stencil: stencil.map(spread) });
+        }
+        tester.count(covered, Timing::Late);
+    }
+    for (attachment, target) in key.targets.iter().enumerate() {
+        let (Some(target), Some(format)) = (target, key.layout.format(attachment)) else { continue };
+        let mut outputs = [stage.color(target.location.into()), stage.second_source()];
+        if key.alpha_to_one && !format.numeric.is_integer() {
+            outputs.iter_mut().for_each(|output| output[3] = quads.builder.float(1.0));
+        }
+        let mut colors = outputs.map(|output| output.map(spread));
+        let encoded = if key.smooth_lines && attachment == 0 && !format.numeric.is_integer() {
+            colors[0][3] = colors[0][3] * inputs.line_coverage();
+            texel::encode(format, colors[0])
+        } else {
+            // A fragment of several pixels is encoded once.
+            texel::encode(format, outputs[0]).iter().copied().map(spread).collect()
+        };
+        blend::write(quads, key, attachment, target, blend::Sources { colors, encoded }, samples, covered);
+    }
 }

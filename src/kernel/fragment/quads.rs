@@ -4,11 +4,12 @@ use std::mem::offset_of;
 
 use smallvec::{SmallVec, smallvec};
 
+use super::area::FragmentArea;
 use super::coverage::Coverage;
 use super::{FragmentKey, QuadSpecialization};
 use crate::jit::ir::{Binary, Unary};
 use crate::jit::{Builder, Memory, Stability, Type, Val};
-use crate::kernel::abi::{BlockList, DrawData, FragmentArgs, Primitive, Quad, TileHead};
+use crate::kernel::abi::{BlockList, DrawData, FragmentArgs, Primitive, Quad, StateData, TileHead};
 use crate::kernel::texel::Words;
 use crate::kernel::tile::{BLOCK_SIZE, PLANE_PITCH, TILE_SIZE, TileLayout};
 use crate::kernel::{AbiStruct, argument};
@@ -27,6 +28,8 @@ pub struct Quads<'b> {
     pub coverage: Coverage<'b>,
     /// Whether conservative rasterization has found each lane's pixel to lie wholly inside its primitive.
     pub is_inner: Val<'b>,
+    /// This is set where each lane has a fragment of several pixels. The position is then that of its first pixel.
+    pub area: Option<FragmentArea<'b>>,
     pub state: AbiStruct<'b>,
 }
 
@@ -34,43 +37,76 @@ impl<'b> Quads<'b> {
     /// Loads the quads from the one with this index on.
     pub fn load(builder: &'b Builder, first: Val<'b>, key: &FragmentKey) -> Self {
         let list = argument(builder, offset_of!(FragmentArgs, list));
-        let quads = match key.specialization.is_whole_blocks() {
+        match key.specialization.is_whole_blocks() {
             true => Self::of_blocks(list, first, key.layout.samples),
-            false => Self::of_list(list, first, key),
-        };
-        let (lane, tile) = (builder.lane_index(), argument(builder, offset_of!(FragmentArgs, tile)));
-        let origin = AbiStruct(tile).int(offset_of!(TileHead, origin));
-        Quads { position: quads.position + (origin + ((lane & 1) | (lane & 2) << 15)), ..quads }
+            false => Self::of_list(list, first, builder.int(1), key),
+        }
+        .in_framebuffer()
     }
 
-    /// Reads a list of [`Quad`]s. Each lane gets the position of its quad in the tile.
-    fn of_list(list: Val<'b>, first: Val<'b>, key: &FragmentKey) -> Self {
+    /// Loads the quad with one index in each group of `length` quads, from the group `first` on.
+    pub fn of_groups(key: &FragmentKey, first: Val<'b>, length: Val<'b>, index: Val<'b>) -> Self {
+        let list = argument(first.builder(), offset_of!(FragmentArgs, list));
+        Self::of_list(list, first * length + index, length, key).in_framebuffer()
+    }
+
+    /// Takes the primitives of other quads that have the same ones, so that a loop need not load them again.
+    pub fn with_primitives_of(self, other: &Self) -> Self {
+        Quads { primitives: other.primitives.clone(), ..self }
+    }
+
+    /// Gives the quads of fragments that begin where these quads of pixels do.
+    pub fn as_fragments(&self, area: FragmentArea<'b>, is_inner: Val<'b>) -> Self {
+        let lane = self.builder.lane_index();
+        let [x, y] = [0, 1].map(|axis| (lane >> axis as u32 & 1) << area.size.logarithms[axis]);
+        Quads {
+            position: self.position - Self::in_quad(self.builder) + (x | y << 16),
+            is_inner,
+            area: Some(area),
+            primitives: self.primitives.clone(),
+            places: SmallVec::new(),
+            ..*self
+        }
+    }
+
+    /// The position of each lane's pixel in its quad.
+    fn in_quad(builder: &'b Builder) -> Val<'b> {
+        let lane = builder.lane_index();
+        (lane & 1) | (lane & 2) << 15
+    }
+
+    /// Goes from the position of each lane's quad in the tile to that of its pixel in the framebuffer.
+    fn in_framebuffer(self) -> Self {
+        let tile = argument(self.builder, offset_of!(FragmentArgs, tile));
+        let origin = AbiStruct(tile).int(offset_of!(TileHead, origin));
+        Quads { position: self.position + (origin + Self::in_quad(self.builder)), ..self }
+    }
+
+    /// Reads [`Quad`]s that lie `step` apart in a list. Each lane gets the position of its quad in the tile.
+    fn of_list(list: Val<'b>, first: Val<'b>, step: Val<'b>, key: &FragmentKey) -> Self {
         let (builder, is_uniform) =
             (list.builder(), key.specialization == QuadSpecialization::PairsOfOnePrimitive);
         let start = list + (first * size_of::<Quad>()).widen();
-        let addresses: SmallVec<[_; 8]> =
-            (0..builder.all_lanes() as usize / 4).map(|quad| start + quad * size_of::<Quad>()).collect();
+        let addresses: SmallVec<[_; 8]> = (0..builder.all_lanes() as usize / 4)
+            .map(|quad| start + (step * (quad * size_of::<Quad>())).widen())
+            .collect();
         let words = builder.load_quads(&addresses, 0, Type::I32, Stability::Constant);
         let word = |field: usize| words.quad_swizzle([field as u8 / 4; 4]);
-        let (tile, quads) = (
-            argument(builder, offset_of!(FragmentArgs, tile)),
-            Memory::unchecked(start, Stability::Constant),
-        );
-        let each = |field: usize| (0..addresses.len()).map(move |quad| quad * size_of::<Quad>() + field);
+        let tile = argument(builder, offset_of!(FragmentArgs, tile));
+        let each = || addresses.iter().map(|&quad| Memory::unchecked(quad, Stability::Constant));
         let marks = if key.has_inner_pixels { u32::from(Quad::INNER_PIXELS) } else { 0 };
         let inner_pixels = word(offset_of!(Quad, offset)) >> (8 * (offset_of!(Quad, offset) % 4)) & marks;
         Quads {
             builder,
             is_uniform,
+            area: None,
             is_inner: (inner_pixels >> (builder.lane_index() & 3) & 1).ne(0),
             primitives: match is_uniform {
                 true => smallvec![AbiStruct(list).address(offset_of!(Quad, primitive))],
-                false => {
-                    each(offset_of!(Quad, primitive)).map(|field| quads.load(field, Type::I64)).collect()
-                }
+                false => each().map(|quad| quad.load(offset_of!(Quad, primitive), Type::I64)).collect(),
             },
-            places: each(offset_of!(Quad, offset))
-                .map(|field| tile + (quads.load_narrow(field, 2) & !marks).widen())
+            places: each()
+                .map(|quad| tile + (quad.load_narrow(offset_of!(Quad, offset), 2) & !marks).widen())
                 .collect(),
             position: word(offset_of!(Quad, position)).unary(Unary::ShuffleBytes([0, 4, 1, 4])),
             coverage: Coverage::of_quad(word(offset_of!(Quad, coverage))),
@@ -100,6 +136,7 @@ impl<'b> Quads<'b> {
         Quads {
             builder,
             is_uniform: true,
+            area: None,
             is_inner: builder.bool(false),
             primitives: smallvec![AbiStruct(list).address(offset_of!(BlockList, primitive))],
             places: places.flat_map(|place| (0..quads).map(move |quad| place + 16 * quad)).collect(),
@@ -144,20 +181,43 @@ impl<'b> Quads<'b> {
         combine(rows).map(|row| row.quad_swizzle([word as u8 % 4; 4]))
     }
 
+    /// Each lane's pixel in the framebuffer. Of several pixels it is the first, since the others may lie outside.
+    pub fn pixel(&self) -> [Val<'b>; 2] {
+        [self.position & 0xffff, self.position >> 16]
+    }
+
     /// The pixel's corner, relative to the primitive's origin.
     pub fn relative_position(&self) -> [Val<'b>; 2] {
         let both =
             self.position.binary(Binary::PairSub, self.primitive(offset_of!(Primitive, origin), Type::I32));
-        [both & 0xffff, both >> 16].map(Val::to_float)
+        match self.area {
+            None => [both & 0xffff, both >> 16],
+            // A quad of large fragments may begin before the origin.
+            Some(_) => [(both << 16).sar(16), both.sar(16)],
+        }
+        .map(Val::to_float)
     }
 
     fn in_sample(&self, sample: Val<'b>) -> SmallVec<[Val<'b>; 8]> {
         self.places.iter().map(|&place| place + (sample * PLANE_PITCH).widen()).collect()
     }
 
-    /// One sample of the planes that start at `offset` in the tile.
+    /// One sample of the planes that start at `offset` in the tile. A fragment of several pixels reads the first
+    /// that lies in the render area, since the tile holds no others.
     pub fn read(&self, offset: usize, sample: Val<'b>, ty: Type) -> Val<'b> {
-        self.builder.load_quads(&self.in_sample(sample), offset, ty, Stability::Mutable)
+        if self.area.is_none() {
+            return self.builder.load_quads(&self.in_sample(sample), offset, ty, Stability::Mutable);
+        }
+        let [x, y] = [0, 1].map(|axis| {
+            self.pixel()[axis].max(self.state.int(offset_of!(StateData, area_start) + 4 * axis))
+                & (TILE_SIZE - 1)
+        });
+        // This is `tile::pixel_index`.
+        let index =
+            (y >> 2) * (4 * TILE_SIZE) + ((x >> 2) << 4 | (y & 2) << 2 | (x & 2 | y & 1) << 1 | x & 1);
+        let tile =
+            Memory::unchecked(argument(self.builder, offset_of!(FragmentArgs, tile)), Stability::Mutable);
+        tile.load((index << 2) + sample * PLANE_PITCH + offset, ty)
     }
 
     pub fn write(&self, offset: usize, sample: Val<'b>, value: Val<'b>) {

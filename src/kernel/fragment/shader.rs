@@ -78,6 +78,16 @@ impl<'a, 'b> FragmentStage<'a, 'b> {
         Exported { depth: self.if_written(DEPTH), stencil: self.if_written(STENCIL).map(Val::bits) }
     }
 
+    /// Gives what discards and the shader's sample mask leave of a coverage that was given as a `SampleMask`.
+    pub fn remaining_mask(&self) -> Val<'b> {
+        let left = self.coverage.get();
+        self.if_written(SAMPLE_MASK).map_or(left, |mask| left & mask.bits())
+    }
+
+    pub fn writes_sample_mask(&self) -> bool {
+        self.written >> SAMPLE_MASK & 1 != 0
+    }
+
     /// What is left after discards and the shader's sample mask.
     pub fn coverage(&self, samples: u32) -> Coverage<'b> {
         let left = Coverage(self.coverage.get());
@@ -110,6 +120,10 @@ impl<'b> Stage<'b> for FragmentStage<'_, 'b> {
             self.written |= 1 << output;
             self.builder.set(self.outputs, output, value.bitcast(Type::F32));
         }
+    }
+
+    fn input_pixel(&mut self) -> [Val<'b>; 2] {
+        self.inputs.pixel
     }
 
     fn is_helper(&mut self) -> Option<Val<'b>> {

@@ -257,11 +257,10 @@ impl<'b> Translator<'_, 'b> {
 
         if ty.dim == Dim::DimSubpassData {
             require(self.module.model == Model::Fragment, UNSUPPORTED)?;
-            let mut input =
-                |name, element, ty| self.stage.load_input(Slot::BuiltIn { name, element }, None, ty);
-            let [x, y] = [0, 1].map(|axis| input(BuiltIn::FragCoord, axis, Type::F32).to_int());
-            operation.operands.coordinates =
-                [Some(x), Some(y), Some(input(BuiltIn::Layer, 0, Type::I32)), None];
+            let [x, y] = self.stage.input_pixel();
+            let layer =
+                self.stage.load_input(Slot::BuiltIn { name: BuiltIn::Layer, element: 0 }, None, Type::I32);
+            operation.operands.coordinates = [Some(x), Some(y), Some(layer), None];
             operation.image_type = ImageType { arrayed: true, ..ty };
         }
         Ok(divisor)

@@ -88,6 +88,7 @@ extensions! {
     SAMPLE_LOCATIONS = ext::sample_locations;
     SHADER_CLOCK = khr::shader_clock, PHYSICAL_DEVICE_SHADER_CLOCK_FEATURES_KHR;
     SHADER_OBJECT = ext::shader_object, PHYSICAL_DEVICE_SHADER_OBJECT_FEATURES_EXT: DYNAMIC_RENDERING;
+    SHADING_RATE = khr::fragment_shading_rate, PHYSICAL_DEVICE_FRAGMENT_SHADING_RATE_FEATURES_KHR: RENDER_PASS_2;
     SLICED_VIEW = ext::image_sliced_view_of_3d, PHYSICAL_DEVICE_IMAGE_SLICED_VIEW_OF_3D_FEATURES_EXT;
     SPIRV_1_4 = khr::spirv_1_4: FLOAT_CONTROLS;
     STENCIL_EXPORT = ext::shader_stencil_export;
