@@ -93,7 +93,9 @@ impl<'b> Quads<'b> {
         let words = builder.load_quads(&addresses, 0, Type::I32, Stability::Constant);
         let word = |field: usize| words.quad_swizzle([field as u8 / 4; 4]);
         let tile = argument(builder, offset_of!(FragmentArgs, tile));
-        let each = || addresses.iter().map(|&quad| Memory::unchecked(quad, Stability::Constant));
+        let quads = Memory::unchecked(start, Stability::Constant);
+        let each =
+            |field: usize| (0..addresses.len()).map(move |quad| step * (quad * size_of::<Quad>()) + field);
         let marks = if key.has_inner_pixels { u32::from(Quad::INNER_PIXELS) } else { 0 };
         let inner_pixels = word(offset_of!(Quad, offset)) >> (8 * (offset_of!(Quad, offset) % 4)) & marks;
         Quads {
@@ -103,10 +105,12 @@ impl<'b> Quads<'b> {
             is_inner: (inner_pixels >> (builder.lane_index() & 3) & 1).ne(0),
             primitives: match is_uniform {
                 true => smallvec![AbiStruct(list).address(offset_of!(Quad, primitive))],
-                false => each().map(|quad| quad.load(offset_of!(Quad, primitive), Type::I64)).collect(),
+                false => {
+                    each(offset_of!(Quad, primitive)).map(|field| quads.load(field, Type::I64)).collect()
+                }
             },
-            places: each()
-                .map(|quad| tile + (quad.load_narrow(offset_of!(Quad, offset), 2) & !marks).widen())
+            places: each(offset_of!(Quad, offset))
+                .map(|field| tile + (quads.load_narrow(field, 2) & !marks).widen())
                 .collect(),
             position: word(offset_of!(Quad, position)).unary(Unary::ShuffleBytes([0, 4, 1, 4])),
             coverage: Coverage::of_quad(word(offset_of!(Quad, coverage))),
