@@ -26,6 +26,8 @@ mod kernel;
 
 mod spirv;
 
+mod ray;
+
 mod resource;
 
 mod device;

@@ -1,7 +1,7 @@
 //! Drivers take turns on each scene, and their times go into a table.
 
 use crate::contest::{self, Contest, Summary};
-use crate::scenes::{Group, Scene};
+use crate::scenes::{Group, Scene, embree};
 use crate::settings::Settings;
 use crate::{Result, chart};
 
@@ -28,6 +28,8 @@ pub fn run(settings: &Settings) -> Result<bool> {
     print_mean("with geometry and tessellation", &[Group::Basic, Group::Stages], &speeds);
     print_mean("that are composite", &[Group::Composite], &speeds);
     print_mean("of single kinds of work", &[Group::Kinds], &speeds);
+    print_mean("of ray tracing", &[Group::Rays], &speeds);
+    embree::print(settings);
     if let Some(file) = &settings.chart {
         let bars: Vec<_> = speeds.iter().filter_map(|&(scene, speed)| Some((scene.name, speed?))).collect();
         std::fs::write(file, chart::draw(&bars))?;

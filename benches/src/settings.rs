@@ -14,7 +14,7 @@ Usage: scripts/bench [OPTION...] [[NAME=]RIVAL.json...]
 
 Times Lapilli, the drivers that the manifests name, and lavapipe 26.2. The first rival's results are the reference.
 
-  --scenes A,B       run only these scenes, or the groups twelve, composite and kinds
+  --scenes A,B       run only these scenes, or the groups twelve, composite, kinds and rays
   --programs A,B/C   time real programs in place of scenes: all, compute, graphics, PROGRAM or PROGRAM/WORKLOAD
   --install          install the programs that --programs names, or all of them, and time nothing
   --cache FOLDER     where lavapipe and the programs are installed ($BENCH_CACHE, or ~/.cache/lapilli-bench)

@@ -5,10 +5,10 @@ use std::ffi::c_void;
 use ash::vk::{self, DescriptorType};
 use bytemuck::bytes_of;
 
-use crate::api::Result;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
+use crate::api::{Result, acceleration_structures};
 use crate::command::{BindPoint, BindPoints, Command};
 use crate::diagnostic::report;
 use crate::format;
@@ -108,7 +108,9 @@ commands!(
         if let Some(offset) = form.sampler {
             put(offset, bytes_of(&sampler(info).unwrap_or_default()));
         }
-        if let Some(offset) = form.buffer {
+        if info.ty == DescriptorType::ACCELERATION_STRUCTURE_KHR {
+            put(0, bytes_of(&acceleration_structures::descriptor_at(info.data.acceleration_structure)));
+        } else if let Some(offset) = form.buffer {
             let descriptor =
                 info.data.p_uniform_buffer.as_ref().map(|range| buffer(space, range.address, range.range));
             put(offset, bytes_of(&descriptor.unwrap_or_default()));

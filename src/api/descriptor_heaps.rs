@@ -6,7 +6,9 @@ use bytemuck::bytes_of;
 use crate::api::arguments::array;
 use crate::api::entry::commands;
 use crate::api::handle::Handle;
-use crate::api::{Result, addresses, binding, descriptor_buffers, resources, samplers};
+use crate::api::{
+    Result, acceleration_structures, addresses, binding, descriptor_buffers, resources, samplers,
+};
 use crate::command::{BindPoint, Command};
 use crate::device::limits::{BUFFER_DESCRIPTOR_BYTES, HEAP_IMAGE_BYTES, HEAP_SAMPLER_BYTES, MAX_HEAP_BYTES};
 use crate::format;
@@ -16,7 +18,9 @@ use crate::resource::{BoundSet, BufferView, DescriptorHeap, Placement};
 fn descriptor_bytes(descriptor_type: DescriptorType) -> usize {
     match descriptor_type {
         DescriptorType::SAMPLER => HEAP_SAMPLER_BYTES as usize,
-        DescriptorType::UNIFORM_BUFFER | DescriptorType::STORAGE_BUFFER => BUFFER_DESCRIPTOR_BYTES,
+        DescriptorType::UNIFORM_BUFFER
+        | DescriptorType::STORAGE_BUFFER
+        | DescriptorType::ACCELERATION_STRUCTURE_KHR => BUFFER_DESCRIPTOR_BYTES,
         _ => HEAP_IMAGE_BYTES as usize,
     }
 }
@@ -60,6 +64,10 @@ unsafe fn write_resource(
                 None => Default::default(),
             };
             write(place, info.ty, bytes_of(&descriptor));
+        }
+        DescriptorType::ACCELERATION_STRUCTURE_KHR => {
+            let address = info.data.p_address_range.as_ref().map_or(0, |range| range.address);
+            write(place, info.ty, bytes_of(&acceleration_structures::descriptor_at(address)));
         }
         _ => write(place, info.ty, &[]),
     }

@@ -7,7 +7,7 @@ use ash::vk::{self, DescriptorType};
 use crate::api::arguments::{array, collect, strided};
 use crate::api::entry::commands;
 use crate::api::handle::{Handle, Parent, handles};
-use crate::api::{Result, chain};
+use crate::api::{Result, acceleration_structures, chain};
 use crate::command::BindPoint;
 use crate::resource::DescriptorSet;
 
@@ -31,6 +31,7 @@ enum Info {
     TexelBuffer,
     Image,
     Bytes,
+    Structure,
 }
 
 impl Info {
@@ -49,6 +50,7 @@ impl Info {
             | DescriptorType::STORAGE_IMAGE
             | DescriptorType::INPUT_ATTACHMENT => Some(Self::Image),
             DescriptorType::INLINE_UNIFORM_BLOCK => Some(Self::Bytes),
+            DescriptorType::ACCELERATION_STRUCTURE_KHR => Some(Self::Structure),
             _ => None,
         }
     }
@@ -91,6 +93,11 @@ unsafe fn write_entry(set: &DescriptorSet, entry: &vk::DescriptorUpdateTemplateE
         Some(Info::Bytes) => {
             array(first.cast(), count).iter().zip(slots).for_each(|(&byte, slot)| slot.write_inline(byte))
         }
+        Some(Info::Structure) => {
+            for (structure, slot) in strided(first.cast(), count, stride).zip(slots) {
+                slot.write_buffer(&acceleration_structures::descriptor(structure));
+            }
+        }
         None => {}
     }
 }
@@ -106,6 +113,13 @@ pub unsafe fn write_descriptors(set: &DescriptorSet, write: &vk::WriteDescriptor
                 return;
             };
             (block.p_data, 1)
+        }
+        Some(Info::Structure) => {
+            let Some(list) = chain::find::<vk::WriteDescriptorSetAccelerationStructureKHR<'_>>(write.p_next)
+            else {
+                return;
+            };
+            (list.p_acceleration_structures.cast(), size_of::<vk::AccelerationStructureKHR>())
         }
         None => return,
     };

@@ -174,7 +174,7 @@ commands!(
         let allocator = instance.allocator().overridden_by(callbacks);
         let address_space = AddressSpace::new()?;
         let runtime = Arc::new(Runtime::new(Settings::from_environment(), features));
-        let compiler = Arc::new(Compiler::new(&runtime));
+        let compiler = Arc::new(Compiler::new(&runtime).with_address_space(&address_space));
         let queue: vk::Queue = allocator.create(Queue::new(&runtime, &compiler))?;
         let queues = array(info.p_queue_create_infos, info.queue_create_info_count);
         let queue_flags = queues.first().map(|queues| queues.flags).unwrap_or_default();

@@ -42,6 +42,7 @@ unsafe fn token(info: &vk::IndirectCommandsLayoutTokenEXT<'_>) -> Result<(u32, T
         Type::DRAW_MESH_TASKS_COUNT_EXT => Token::DrawCount(DrawKind::Mesh),
         Type::DRAW_MESH_TASKS_COUNT_NV_EXT => Token::DrawCount(DrawKind::MeshRow),
         Type::DISPATCH_EXT => Token::Dispatch,
+        Type::TRACE_RAYS2_EXT => Token::TraceRays,
         Type(number) => {
             report!("the device cannot generate commands from tokens of type {number}");
             return Err(vk::Result::ERROR_UNKNOWN);

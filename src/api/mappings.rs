@@ -100,6 +100,23 @@ unsafe fn mapping(info: &vk::DescriptorSetAndBindingMappingEXT<'_>) -> BindingMa
         Some(MappingSource::IndirectAddress) => {
             [[0, data.indirect_address.push_offset, data.indirect_address.address_offset, 0, 0], [0; 5]]
         }
+        Some(MappingSource::RecordIndex) => {
+            let it = data.shader_record_index;
+            (embedded, mapping.has_combined_index) =
+                (it.p_embedded_sampler, it.use_combined_image_sampler_index);
+            [
+                [it.heap_offset, it.shader_record_offset, 0, it.heap_index_stride, it.heap_array_stride],
+                [
+                    it.sampler_heap_offset,
+                    it.sampler_shader_record_offset,
+                    0,
+                    it.sampler_heap_index_stride,
+                    it.sampler_heap_array_stride,
+                ],
+            ]
+        }
+        Some(MappingSource::RecordData) => [[0, data.shader_record_data_offset, 0, 0, 0], [0; 5]],
+        Some(MappingSource::RecordAddress) => [[0, data.shader_record_address_offset, 0, 0, 0], [0; 5]],
         None => [[0; 5]; 2],
     };
     [mapping.resource, mapping.sampler] = [resource, sampler].map(bytemuck::cast::<[u32; 5], HeapLocator>);

@@ -21,12 +21,14 @@ mod mappings;
 mod pipeline_state;
 
 mod absent_state;
+mod acceleration_structures;
 mod binding;
 mod capabilities;
 mod clears;
 mod command_buffers;
 mod copies;
 mod debugging;
+mod deferred_operations;
 mod descriptor_buffers;
 mod descriptor_heaps;
 mod descriptor_sets;
@@ -50,6 +52,7 @@ mod pipelines;
 mod private_data;
 mod push_descriptors;
 mod queries;
+mod ray_tracing;
 mod render_pass;
 mod resources;
 mod samplers;
@@ -65,6 +68,7 @@ mod transform_feedback;
 /// The commands of every chapter.
 const CHAPTERS: &[&[entry::EntryPoint]] = &[
     absent_state::COMMANDS,
+    acceleration_structures::COMMANDS,
     binding::COMMANDS,
     capabilities::COMMANDS,
     clears::COMMANDS,
@@ -72,6 +76,7 @@ const CHAPTERS: &[&[entry::EntryPoint]] = &[
     copies::COMMANDS,
     descriptor_buffers::COMMANDS,
     debugging::COMMANDS,
+    deferred_operations::COMMANDS,
     descriptor_heaps::COMMANDS,
     descriptor_sets::COMMANDS,
     descriptor_updates::COMMANDS,
@@ -94,6 +99,7 @@ const CHAPTERS: &[&[entry::EntryPoint]] = &[
     private_data::COMMANDS,
     push_descriptors::COMMANDS,
     queries::COMMANDS,
+    ray_tracing::COMMANDS,
     render_pass::COMMANDS,
     resources::COMMANDS,
     samplers::COMMANDS,

@@ -34,7 +34,7 @@ handles!(vk::Pipeline => PipelineObject);
 type CreateFlags = vk::PipelineCreateFlags2KHR;
 
 /// What the kinds of `Vk*PipelineCreateInfo` have in common.
-trait CreateInfo {
+pub trait CreateInfo {
     fn flags_and_chain(&self) -> (vk::PipelineCreateFlags, *const c_void);
 
     /// Yields the stages that the pipeline brings itself, and not through a library.
@@ -74,8 +74,11 @@ trait CreateInfo {
     }
 }
 
-/// Gives the code of each stage of the compute or graphics pipeline whose description is in a chain.
+/// Gives the code of each stage of the pipeline whose description is in a chain.
 pub unsafe fn codes<'a>(first: *const c_void) -> Result<Vec<ShaderCode<'a>>> {
+    if let Some(rays) = chain::find::<vk::RayTracingPipelineCreateInfoKHR<'_>>(first) {
+        return rays.codes();
+    }
     match chain::find::<vk::ComputePipelineCreateInfo<'_>>(first) {
         Some(compute) => compute.codes(),
         None => {
@@ -85,7 +88,7 @@ pub unsafe fn codes<'a>(first: *const c_void) -> Result<Vec<ShaderCode<'a>>> {
 }
 
 /// Reads the shader of one stage of a pipeline that has this layout.
-unsafe fn shader(
+pub unsafe fn shader(
     device: vk::Device,
     info: &impl CreateInfo,
     layout: vk::PipelineLayout,
@@ -215,7 +218,7 @@ unsafe fn give_creation_feedback(info: &vk::PipelineCreationFeedbackCreateInfo<'
 
 /// Tries every pipeline, unless one asks otherwise. One that fails or is not tried gets a null handle, and the first
 /// failure is the result.
-unsafe fn create_all(
+pub unsafe fn create_all(
     device: vk::Device,
     infos: &[impl CreateInfo],
     callbacks: *const vk::AllocationCallbacks<'_>,

@@ -104,6 +104,13 @@ unsafe fn write_layout(
     }
 }
 
+/// Says whether acceleration structures may lie in a buffer.
+unsafe fn holds_structures(info: &vk::BufferCreateInfo<'_>) -> bool {
+    let wide = chain::find::<vk::BufferUsageFlags2CreateInfoKHR<'_>>(info.p_next);
+    let usage = wide.map_or(info.usage, |wide| vk::BufferUsageFlags::from_raw(wide.usage.as_raw() as u32));
+    usage.contains(vk::BufferUsageFlags::ACCELERATION_STRUCTURE_STORAGE_KHR)
+}
+
 commands!(
     fn vkCreateBuffer(
         device: vk::Device,
@@ -111,7 +118,7 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         buffer: *mut vk::Buffer,
     ) -> Result {
-        let mut created = Buffer::new((*info).size)?;
+        let mut created = Buffer::new((*info).size, holds_structures(&*info))?;
         if (*info).flags.contains(vk::BufferCreateFlags::SPARSE_BINDING) {
             created.make_sparse(&device.object().address_space, buffer_placement(&*info))?;
         }
@@ -253,7 +260,11 @@ commands!(
         let vk::BufferCreateInfo { flags, size, .. } = *(*info).p_create_info;
         let is_sparse = flags.contains(vk::BufferCreateFlags::SPARSE_BINDING);
         write_requirements(
-            if is_sparse { sparse::requirements(size) } else { DeviceMemory::requirements(size) },
+            if is_sparse {
+                sparse::requirements(size)
+            } else {
+                Buffer::requirements(size, holds_structures(&*(*info).p_create_info))
+            },
             output,
         );
     }

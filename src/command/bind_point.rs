@@ -2,22 +2,26 @@
 
 use ash::vk::{self, ShaderStageFlags as Stages};
 
+use crate::device::properties::RAY_STAGES;
+
 /// A `VkPipelineBindPoint` that the device has.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 pub enum BindPoint {
     Graphics,
     Compute,
+    RayTracing,
 }
 
 impl BindPoint {
     /// Every bind point, each at the index that is its discriminant.
-    pub const ALL: [Self; 2] = [Self::Graphics, Self::Compute];
+    pub const ALL: [Self; 3] = [Self::Graphics, Self::Compute, Self::RayTracing];
 
     /// Converts the application's value. The result is `None` for a bind point that the device does not have.
     pub fn new(bind_point: vk::PipelineBindPoint) -> Option<Self> {
         match bind_point {
             vk::PipelineBindPoint::GRAPHICS => Some(Self::Graphics),
             vk::PipelineBindPoint::COMPUTE => Some(Self::Compute),
+            vk::PipelineBindPoint::RAY_TRACING_KHR => Some(Self::RayTracing),
             _ => None,
         }
     }
@@ -28,6 +32,7 @@ impl BindPoint {
                 Stages::ALL_GRAPHICS | Stages::TASK_EXT | Stages::MESH_EXT | Stages::CLUSTER_CULLING_HUAWEI
             }
             Self::Compute => Stages::COMPUTE,
+            Self::RayTracing => RAY_STAGES,
         }
     }
 }
@@ -60,7 +65,10 @@ mod tests {
         let of_stages = |stages| Vec::from_iter(BindPoints::of_stages(stages).iter());
         assert_eq!(of_stages(Stages::ALL), BindPoint::ALL);
         assert_eq!(of_stages(Stages::CLUSTER_CULLING_HUAWEI), [BindPoint::Graphics]);
-        assert_eq!(of_stages(Stages::COMPUTE | Stages::RAYGEN_KHR), [BindPoint::Compute]);
-        assert_eq!(BindPoint::new(vk::PipelineBindPoint::RAY_TRACING_KHR), None);
+        assert_eq!(
+            of_stages(Stages::COMPUTE | Stages::RAYGEN_KHR),
+            [BindPoint::Compute, BindPoint::RayTracing]
+        );
+        assert_eq!(BindPoint::new(vk::PipelineBindPoint::SUBPASS_SHADING_HUAWEI), None);
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use ash::vk;
 use parking_lot::Mutex;
 
-use crate::command::{AnyDraw, BindPoints, BufferRange, DrawKind, IndirectDraws, Pipeline};
+use crate::command::{AnyDraw, BindPoints, BufferRange, DrawKind, IndirectDraws, Pipeline, TraceRays};
 use crate::device::limits::{MAX_EXECUTION_SET_ENTRIES, MAX_PUSH_CONSTANT_BYTES};
 use crate::host_memory::{OutOfMemory, TryGrow};
 use crate::pipeline::Shader;
@@ -39,6 +39,7 @@ pub enum Token {
     /// The address, the stride and the count of draws.
     DrawCount(DrawKind),
     Dispatch,
+    TraceRays,
 }
 
 /// A `VkIndirectCommandsLayoutEXT`.
@@ -105,6 +106,7 @@ pub enum GeneratedStep<'e, 'a> {
     VertexBuffer { binding: u32, buffer: BufferRange, stride: u32 },
     Draw(AnyDraw),
     Dispatch([u32; 3]),
+    TraceRays(&'a TraceRays),
 }
 
 impl GeneratedCommands {
@@ -210,6 +212,8 @@ impl GeneratedCommands {
             }
             // SAFETY: the caller's promise.
             Token::Dispatch => take(GeneratedStep::Dispatch(unsafe { data.read(0) }?)),
+            // SAFETY: the caller's promise.
+            Token::TraceRays => take(GeneratedStep::TraceRays(&unsafe { TraceRays::read(data) }?)),
         }
         Some(())
     }

@@ -13,6 +13,8 @@ mod indirect_copy;
 mod pipeline;
 pub mod render_pass;
 mod rendering;
+mod structures;
+mod trace;
 mod transfer;
 
 use std::ops::Range;
@@ -31,6 +33,8 @@ pub use pipeline::{GraphicsPipeline, Pipeline};
 pub use rendering::{
     Attachment, AttachmentFormats, ClearAttachment, ClearTarget, Load, RateAttachment, Rendering,
 };
+pub use structures::StructureCommand;
+pub use trace::{TableRegion, TraceRays, TraceSource};
 pub use transfer::{ResolveModes, Transfer};
 
 use crate::pipeline::Shader;
@@ -96,6 +100,8 @@ pub enum Command<'a> {
     },
     DispatchIndirect(BufferRange),
     ExecuteGenerated(Box<generated::GeneratedCommands>),
+    TraceRays(&'a TraceSource),
+    Structures(Box<StructureCommand>),
     /// Runs the transfer at this index of [`Recording::transfers`].
     Transfer(usize),
 

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use ash::vk;
 
 use crate::pipeline::state::{DynamicStates, GraphicsState, Subsets};
-use crate::pipeline::{Shader, Shaders};
+use crate::pipeline::{RayPipeline, Shader, Shaders};
 
 /// A graphics pipeline or library is shaders plus a snapshot of state. The default has no subset.
 pub struct GraphicsPipeline {
@@ -23,6 +23,7 @@ pub struct GraphicsPipeline {
 pub enum Pipeline {
     Graphics(Arc<GraphicsPipeline>),
     Compute(Arc<Shader>),
+    RayTracing(Arc<RayPipeline>),
 }
 
 impl Pipeline {
@@ -32,6 +33,8 @@ impl Pipeline {
         let was_bound = match self {
             Pipeline::Graphics(pipeline) => &pipeline.was_bound,
             Pipeline::Compute(shader) => &shader.was_bound,
+            // Its shaders are compiled when rays first reach them.
+            Pipeline::RayTracing(_) => return false,
         };
         !was_bound.load(Ordering::Relaxed) && !was_bound.swap(true, Ordering::Relaxed)
     }

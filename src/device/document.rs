@@ -14,7 +14,6 @@ const COMMAND: &str = "LAPILLI_WRITE_DOCS=1 cargo test --lib document";
 const ONLY_IN_LAVAPIPE: &str = "\
 | What | Why Lapilli lacks it |
 | --- | --- |
-| Ray tracing: acceleration structures, ray queries and ray tracing pipelines | It has no tree builder and no traversal yet. |
 | Partially resident images of Y′CbCr formats, and of 12-byte texels | Only the standard block shapes are offered, and the specification has none for subsampled chroma or for 12 bytes. |
 | `VK_NV_cooperative_matrix2` | Matrices belong to a subgroup and have fixed sizes, as in `VK_KHR_cooperative_matrix`. There are none of a workgroup, and no tensor addressing. |
 | `VK_AMDX_shader_enqueue` | Work graphs are provisional. |

@@ -333,6 +333,31 @@ features! {
             descriptor_buffer_image_layout_ignored: true,
             descriptor_buffer_push_descriptors: true,
         }
+        VK_KHR_acceleration_structure => PhysicalDeviceAccelerationStructureFeaturesKHR {
+            acceleration_structure: true,
+            acceleration_structure_capture_replay: false,
+            acceleration_structure_indirect_build: true,
+            acceleration_structure_host_commands: false,
+            descriptor_binding_acceleration_structure_update_after_bind: true,
+        }
+        VK_KHR_ray_query => PhysicalDeviceRayQueryFeaturesKHR { ray_query: true }
+        VK_KHR_ray_tracing_maintenance1 => PhysicalDeviceRayTracingMaintenance1FeaturesKHR {
+            ray_tracing_maintenance1: true,
+            ray_tracing_pipeline_trace_rays_indirect2: true if VK_KHR_ray_tracing_pipeline,
+        }
+        VK_KHR_ray_tracing_pipeline => PhysicalDeviceRayTracingPipelineFeaturesKHR {
+            ray_tracing_pipeline: true,
+            ray_tracing_pipeline_shader_group_handle_capture_replay: false,
+            ray_tracing_pipeline_shader_group_handle_capture_replay_mixed: false,
+            ray_tracing_pipeline_trace_rays_indirect: true,
+            ray_traversal_primitive_culling: true,
+        }
+        VK_EXT_pipeline_library_group_handles => PhysicalDevicePipelineLibraryGroupHandlesFeaturesEXT {
+            pipeline_library_group_handles: true,
+        }
+        VK_KHR_ray_tracing_position_fetch => PhysicalDeviceRayTracingPositionFetchFeaturesKHR {
+            ray_tracing_position_fetch: true,
+        }
         VK_EXT_descriptor_heap => PhysicalDeviceDescriptorHeapFeaturesEXT {
             descriptor_heap: true,
             descriptor_heap_capture_replay: true,

@@ -86,7 +86,7 @@ pub const MAX_WORKGROUP_COUNT: u32 = 65535;
 pub const MAX_SHARED_MEMORY_BYTES: u32 = 32 << 10;
 
 /// Sets are plain memory, so nothing but the size of that memory bounds the descriptors of a kind.
-const MAX_DESCRIPTORS: u32 = MAX_DESCRIPTORS_IN_SET;
+pub const MAX_DESCRIPTORS: u32 = MAX_DESCRIPTORS_IN_SET;
 /// The size of a sampler's descriptor in a descriptor buffer.
 pub const SAMPLER_DESCRIPTOR_BYTES: usize = 40;
 /// The size of a buffer's descriptor in a descriptor buffer.
@@ -104,6 +104,13 @@ pub const MAX_HEAP_BYTES: u64 = 1 << 30;
 pub const MAX_EXECUTION_SET_ENTRIES: u32 = 1 << 20;
 /// The most descriptors that one set can have, of all types together.
 pub const MAX_DESCRIPTORS_IN_SET: u32 = 1 << 20;
+/// The alignment that the specification gives the address of an acceleration structure.
+pub const STRUCTURE_ALIGNMENT: usize = 256;
+pub const MAX_STRUCTURE_PRIMITIVES: u64 = (1 << 29) - 1;
+pub const MAX_HIT_ATTRIBUTE_BYTES: u32 = 32;
+/// The size of the handle that starts each record of a shader binding table.
+pub const GROUP_HANDLE_BYTES: u32 = 32;
+pub const MAX_RAY_INVOCATIONS: u32 = 1 << 30;
 pub const MAX_PUSH_DESCRIPTORS: u32 = 32;
 pub const MAX_INLINE_BLOCKS: u32 = 64;
 pub const MAX_INLINE_BLOCK_BYTES: u32 = 1 << 20;

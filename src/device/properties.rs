@@ -83,7 +83,17 @@ const SUBGROUP_STAGES: vk::ShaderStageFlags = vk::ShaderStageFlags::from_raw(
         | vk::ShaderStageFlags::MESH_EXT.as_raw(),
 );
 
-/// Generated commands can use and bind every stage that has subgroups, which leaves out only cluster culling.
+/// The six stages of a ray tracing pipeline.
+pub const RAY_STAGES: vk::ShaderStageFlags = vk::ShaderStageFlags::from_raw(
+    vk::ShaderStageFlags::RAYGEN_KHR.as_raw()
+        | vk::ShaderStageFlags::INTERSECTION_KHR.as_raw()
+        | vk::ShaderStageFlags::ANY_HIT_KHR.as_raw()
+        | vk::ShaderStageFlags::CLOSEST_HIT_KHR.as_raw()
+        | vk::ShaderStageFlags::MISS_KHR.as_raw()
+        | vk::ShaderStageFlags::CALLABLE_KHR.as_raw(),
+);
+
+/// Generated commands can use and bind every stage but cluster culling. Those of ray tracing have no shader objects.
 const GENERATED_STAGES: vk::ShaderStageFlags = SUBGROUP_STAGES;
 
 fn subgroup_operations() -> vk::SubgroupFeatureFlags {
@@ -428,12 +438,32 @@ properties! {
             storage_buffer_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES,
             robust_storage_buffer_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES,
             input_attachment_descriptor_size: limits::VIEW_DESCRIPTOR_BYTES,
-            acceleration_structure_descriptor_size: 0,
+            acceleration_structure_descriptor_size: limits::BUFFER_DESCRIPTOR_BYTES,
             max_sampler_descriptor_buffer_range: i32::MAX as u64,
             max_resource_descriptor_buffer_range: i32::MAX as u64,
             sampler_descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
             resource_descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
             descriptor_buffer_address_space_size: limits::MAX_BUFFER_BYTES,
+        }
+        VK_KHR_acceleration_structure => PhysicalDeviceAccelerationStructurePropertiesKHR {
+            max_geometry_count: (1 << 24) - 1,
+            max_instance_count: (1 << 24) - 1,
+            max_primitive_count: limits::MAX_STRUCTURE_PRIMITIVES,
+            max_per_stage_descriptor_acceleration_structures: limits::MAX_DESCRIPTORS,
+            max_per_stage_descriptor_update_after_bind_acceleration_structures: MAX_DESCRIPTORS_IN_SET,
+            max_descriptor_set_acceleration_structures: limits::MAX_DESCRIPTORS,
+            max_descriptor_set_update_after_bind_acceleration_structures: MAX_DESCRIPTORS_IN_SET,
+            min_acceleration_structure_scratch_offset_alignment: 8,
+        }
+        VK_KHR_ray_tracing_pipeline => PhysicalDeviceRayTracingPipelinePropertiesKHR {
+            shader_group_handle_size: limits::GROUP_HANDLE_BYTES,
+            max_ray_recursion_depth: 31,
+            max_shader_group_stride: 1 << 14,
+            shader_group_base_alignment: 32,
+            shader_group_handle_capture_replay_size: 0,
+            max_ray_dispatch_invocation_count: limits::MAX_RAY_INVOCATIONS,
+            shader_group_handle_alignment: 16,
+            max_ray_hit_attribute_size: limits::MAX_HIT_ATTRIBUTE_BYTES,
         }
         VK_EXT_descriptor_heap => PhysicalDeviceDescriptorHeapPropertiesEXT {
             sampler_heap_alignment: limits::HEAP_ALIGNMENT.into(),
@@ -467,8 +497,8 @@ properties! {
                 vk::IndirectCommandsInputModeFlagsEXT::VULKAN_INDEX_BUFFER_EXT.0
                     | vk::IndirectCommandsInputModeFlagsEXT::DXGI_INDEX_BUFFER_EXT.0,
             ),
-            supported_indirect_commands_shader_stages: GENERATED_STAGES,
-            supported_indirect_commands_shader_stages_pipeline_binding: GENERATED_STAGES,
+            supported_indirect_commands_shader_stages: GENERATED_STAGES | RAY_STAGES,
+            supported_indirect_commands_shader_stages_pipeline_binding: GENERATED_STAGES | RAY_STAGES,
             supported_indirect_commands_shader_stages_shader_binding: GENERATED_STAGES,
             device_generated_commands_transform_feedback: vk::TRUE,
             device_generated_commands_multi_draw_indirect_count: vk::TRUE,

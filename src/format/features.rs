@@ -83,6 +83,13 @@ fn is_storable(format: &Format) -> bool {
     is_renderable(format) && format.bytes.is_power_of_two() && format.numeric != Numeric::Srgb
 }
 
+/// Whether the vertices of an acceleration structure can have the format.
+fn is_position(format: &Format) -> bool {
+    matches!(format.numeric, Numeric::Sfloat | Numeric::Snorm | Numeric::Unorm)
+        && format.channels[1].is_some_and(|green| green.bits >= 8)
+        && format.bytes.is_multiple_of(2)
+}
+
 fn has_atomics(format: &Format) -> bool {
     matches!(format.vk, vk::Format::R32_UINT | vk::Format::R32_SINT | vk::Format::R32_SFLOAT)
 }
@@ -122,6 +129,7 @@ fn color_image(format: &Format) -> Feature {
 
 fn buffer(format: &Format) -> Feature {
     Feature::VERTEX_BUFFER
+        | when(is_position(format), Feature::ACCELERATION_STRUCTURE_VERTEX_BUFFER_KHR)
         | when(!is_scaled(format), Feature::UNIFORM_TEXEL_BUFFER)
         | when(is_storable(format), Feature::STORAGE_TEXEL_BUFFER)
         | when(has_atomics(format), Feature::STORAGE_TEXEL_BUFFER_ATOMIC)

@@ -137,6 +137,8 @@ pub struct BoundHeaps<'a, 'b> {
     pub layout: &'a HeapLayout,
     pub bound: AbiStruct<'b>,
     pub push_data: Memory<'b>,
+    /// The data of the shader record, which is uniform. It is empty outside a ray tracing pipeline.
+    pub record: Memory<'b>,
     /// The address of zeros, which are a null descriptor of any kind.
     pub null: Val<'b>,
 }
@@ -160,6 +162,7 @@ impl<'b> BoundHeaps<'_, 'b> {
         let word = match mapping.source()? {
             MappingSource::ConstantOffset => index.like(0),
             MappingSource::PushIndex => self.push_data.load(shared.push_offset, Type::I32),
+            MappingSource::RecordIndex => self.record.load(shared.push_offset, Type::I32),
             MappingSource::IndirectIndex => self.indirect(shared).load(0, Type::I32),
             MappingSource::IndirectIndexArray => self.indirect(shared).load(index << 2, Type::I32),
             _ => return None,
@@ -236,6 +239,12 @@ impl<'b> BoundHeaps<'_, 'b> {
             }
             Some((Some(MappingSource::IndirectAddress), locator)) => {
                 at(self.indirect(locator).load(0, Type::I64))
+            }
+            Some((Some(MappingSource::RecordData), locator)) => {
+                rest(self.record, heap.size.like(locator.push_offset))
+            }
+            Some((Some(MappingSource::RecordAddress), locator)) => {
+                at(self.record.load(locator.push_offset, Type::I64))
             }
             _ => of_range(self.null, heap.size.like(0)),
         }

@@ -13,6 +13,7 @@ pub mod image;
 pub mod mesh;
 mod outputs;
 mod primitives;
+pub mod ray_tracing;
 mod resources;
 pub mod setup;
 pub mod tessellation;

@@ -12,7 +12,9 @@ use super::abi::BoundResources;
 use super::heaps::{self, BoundHeaps, DescriptorPart};
 use super::image::{self, BoundSampler, FastPaths, InlineCache, Routines, View};
 use crate::device::limits::{MAX_BOUND_SETS, MAX_PUSH_CONSTANT_BYTES};
+use crate::jit::ir::Local;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::ray::Tracer;
 use crate::resource::{
     Binding, BoundSet, BufferDescriptor, DescriptorHeap, ImageDescriptor, PipelineLayout, SamplerDescriptor,
     SamplerKey, ViewKey,
@@ -89,6 +91,7 @@ pub struct Context<'a> {
     pub layout: &'a PipelineLayout,
     pub images: &'a ImageKeys,
     pub routines: &'a Routines,
+    pub tracer: &'a Tracer,
     /// The inline caches, which outlive the kernel. There are none if the kernel will not be compiled again.
     pub caches: &'a [InlineCache],
     pub fast_paths: FastPaths,
@@ -106,7 +109,13 @@ impl Context<'_> {
         stage: &mut dyn Stage<'b>,
         attachments: Option<&dyn Attachments<'b>>,
     ) {
+        let record = stage.rays().filter(|_| self.layout.heaps.is_some()).map(|rays| {
+            let (table, offset) = rays.shader_record();
+            let offset = offset.unsigned_min(table.size);
+            Memory { base: table.base + offset.widen(), size: table.size - offset, ..table }
+        });
         let mut resources = Descriptors {
+            record,
             context: self,
             cached_bindings: SmallVec::new(),
             builder,
@@ -126,6 +135,8 @@ pub(super) trait Attachments<'b> {
 struct Descriptors<'a, 'b> {
     attachments: Option<&'a dyn Attachments<'b>>,
     context: Context<'a>,
+    /// The data of the shader record, in a shader of a ray tracing pipeline that uses heaps.
+    record: Option<Memory<'b>>,
     /// The binding of the image of each operation that has taken an inline cache.
     cached_bindings: SmallVec<[BindingPoint; 8]>,
     builder: &'b Builder,
@@ -156,6 +167,7 @@ impl<'a, 'b> Descriptors<'a, 'b> {
             layout,
             bound: self.bound,
             push_data: self.push_data(),
+            record: self.record.unwrap_or_else(|| Memory { size: self.builder.int(0), ..self.push_data() }),
             null: self.builder.host_address(&NULL),
         })
     }
@@ -275,6 +287,10 @@ impl<'a, 'b> Descriptors<'a, 'b> {
 impl<'b> Resources<'b> for Descriptors<'_, 'b> {
     fn push_constants(&mut self) -> Memory<'b> {
         self.push_data()
+    }
+
+    fn proceed(&mut self, query: Local) {
+        self.context.tracer.emit_proceed(self.builder, query);
     }
 
     fn heap(&mut self, heap: DescriptorHeap) -> Memory<'b> {

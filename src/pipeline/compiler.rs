@@ -15,13 +15,15 @@ use crate::device::{Features, Runtime, Settings, with_large_stack};
 use crate::jit::{self, Effort};
 use crate::kernel::ImageKeys;
 use crate::kernel::image::Routines;
-use crate::resource::PipelineLayout;
+use crate::ray::Tracer;
+use crate::resource::{AddressSpace, PipelineLayout};
 
 /// The options and the shared routines that all the kernels of a device are compiled with.
 pub struct Compiler {
     pub runtime: Arc<Runtime>,
     pub(super) options: jit::Options,
     pub(super) routines: Routines,
+    pub tracer: Tracer,
     /// The kernels that have no shader.
     fixed: Variants,
     pub setup: KernelFor<SetupKey>,
@@ -39,11 +41,17 @@ impl Compiler {
             runtime: runtime.clone(),
             options,
             routines: Routines::new(options),
+            tracer: Tracer::new(runtime, None),
             setup: Kernel::new(fixed.get(None, SetupKey.into(), ImageKeys::default())),
             fixed,
             shaders: ShaderCache::default(),
             guesses: Mutex::default(),
         }
+    }
+
+    /// Gives the compiler the memory in which its shaders find acceleration structures.
+    pub fn with_address_space(self, space: &Arc<AddressSpace>) -> Self {
+        Compiler { tracer: Tracer::new(&self.runtime, Some(space)), ..self }
     }
 
     pub fn lanes(&self) -> u32 {

@@ -1,6 +1,7 @@
 //! The kinds of kernel: for each, the key that it is specialised on and the arguments that it takes.
 
 use crate::kernel::Emitted;
+use crate::kernel::abi::ray::RayCall;
 use crate::kernel::abi::{
     Absent, Arguments, ControlCall, EvaluationCall, FragmentArgs, GeometryCall, MeshCall, MutPtr, RawPtr,
     ResolveArgs, SetupArgs, StageArgs, VertexCall, Workgroup,
@@ -10,6 +11,7 @@ use crate::kernel::cluster::Clusters;
 use crate::kernel::fragment::FragmentKey;
 use crate::kernel::geometry::GeometryKey;
 use crate::kernel::mesh::MeshLayout;
+use crate::kernel::ray_tracing::RayKey;
 use crate::kernel::tessellation::{ControlKey, EvaluationKey};
 use crate::kernel::tile::ResolveKey;
 use crate::kernel::vertex::VertexKey;
@@ -52,6 +54,7 @@ kernels! {
     Setup(SetupKey) takes SetupArgs<'static>,
     Fragment(FragmentKey) takes FragmentArgs<'static>,
     Compute(ComputeKey) takes StageArgs<'static, Workgroup<'static>>,
+    Ray(RayKey) takes StageArgs<'static, RayCall<'static>>,
     Blit(BlitKey) takes BlitArgs<'static>,
     Resolve(ResolveKey) takes ResolveArgs<'static>,
 }

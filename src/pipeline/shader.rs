@@ -95,6 +95,12 @@ impl Shader {
             vk::ShaderStageFlags::CLUSTER_CULLING_HUAWEI => Model::ClusterCulling,
             vk::ShaderStageFlags::FRAGMENT => ExecutionModel::Fragment.into(),
             vk::ShaderStageFlags::COMPUTE => ExecutionModel::GLCompute.into(),
+            vk::ShaderStageFlags::RAYGEN_KHR => Model::RayGeneration,
+            vk::ShaderStageFlags::INTERSECTION_KHR => Model::Intersection,
+            vk::ShaderStageFlags::ANY_HIT_KHR => Model::AnyHit,
+            vk::ShaderStageFlags::CLOSEST_HIT_KHR => Model::ClosestHit,
+            vk::ShaderStageFlags::MISS_KHR => Model::Miss,
+            vk::ShaderStageFlags::CALLABLE_KHR => Model::Callable,
             _ => return Err(refuse(&"the device does not have this stage")),
         };
         host_memory::require(reading_bytes(code))?;
@@ -127,6 +133,10 @@ impl Shader {
 
     pub fn usage(&self) -> &Usage {
         self.source.program.usage()
+    }
+
+    pub fn model(&self) -> Model {
+        self.source.program.model()
     }
 
     pub fn has_mode(&self, mode: ExecutionMode) -> bool {

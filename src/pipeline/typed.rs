@@ -7,7 +7,7 @@ use super::Compiler;
 use super::key::KernelKey;
 use super::variant::Variant;
 use crate::jit::{CompiledFunction, RunOutcome, Scratch};
-use crate::kernel::abi::{Arguments, FragmentArgs, INSTANCE_ARGUMENT, StageArgs, Workgroup};
+use crate::kernel::abi::{Arguments, FragmentArgs, INSTANCE_ARGUMENT, StageArgs};
 use crate::kernel::fragment::QuadSpecialization;
 
 /// A kernel that takes `Args`. It is compiled when it first runs.
@@ -75,6 +75,27 @@ impl<Args: Arguments> Kernel<Args> {
         });
     }
 
+    /// Does the same as [`Kernel::run_group`] on behalf of another kernel. The watchdog counts it as part of that one's call.
+    ///
+    /// # Safety
+    /// The conditions are those of [`Kernel::run_group`].
+    pub unsafe fn run_nested(
+        &self,
+        compiler: &Compiler,
+        arguments: Args,
+        instances: u32,
+        scratch: &mut Scratch,
+    ) {
+        let (runtime, words) = (&compiler.runtime, arguments.into_words::<INSTANCE_ARGUMENT>());
+        // SAFETY: the words are the arguments that the kernel was built for, and the caller vouches for their targets.
+        let run = |program: &CompiledFunction| unsafe {
+            program.run_group(words, instances, scratch, &runtime.lost)
+        };
+        if matches!(self.0.program(compiler).map(run), Err(_) | Ok(RunOutcome::OutOfMemory)) {
+            runtime.lose("there is no memory for a shader that another has called");
+        }
+    }
+
     /// Gives `run` the kernel's code, under the eye of the watchdog. Running out of memory loses the device.
     #[inline(always)]
     fn supervise(&self, compiler: &Compiler, run: impl FnOnce(&CompiledFunction) -> RunOutcome) {
@@ -101,8 +122,8 @@ impl Kernel<FragmentArgs<'_>> {
     }
 }
 
-impl Kernel<StageArgs<'_, Workgroup<'_>>> {
-    /// Gives the tier of a compute kernel to run so many invocations on.
+impl<Call> Kernel<StageArgs<'_, Call>> {
+    /// Gives the tier of a compute or a ray tracing kernel to run so many invocations on.
     pub fn optimized_for_images(&self, invocations: usize, compiler: &Compiler) -> &Self {
         Self::of_tier(self.0.optimized_for_images(invocations, compiler))
     }

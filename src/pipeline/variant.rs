@@ -58,7 +58,8 @@ const COMPILER_BYTES_PER_INSTRUCTION: usize = 1024;
 
 impl Variant {
     fn new(source: Option<Arc<ShaderSource>>, key: Key, images: ImageKeys) -> Self {
-        let optimized = matches!(key, Key::Fragment(_) | Key::Compute(_)).then(Default::default);
+        let optimized =
+            matches!(key, Key::Fragment(_) | Key::Compute(_) | Key::Ray(_)).then(Default::default);
         let caches = optimized.is_some().then(Arc::default);
         Variant {
             source,
@@ -74,7 +75,7 @@ impl Variant {
 
     fn is_baseline(&self, compiler: &Compiler) -> bool {
         self.optimized.is_some()
-            && !matches!(self.key, Key::Compute(_))
+            && !matches!(self.key, Key::Compute(_) | Key::Ray(_))
             && !compiler.runtime.settings.disabled.tiering
     }
 
@@ -171,6 +172,7 @@ impl Variant {
             images: if specializes { &self.images } else { &generic },
             caches: self.caches.as_deref().filter(|_| specializes).map_or(&[], |caches| caches),
             routines: &compiler.routines,
+            tracer: &compiler.tracer,
             fast_paths: if has_fast_paths { FastPaths::ZeroWeights } else { FastPaths::None },
         });
         let required = || shader.expect("this key comes from a shader");
@@ -189,6 +191,7 @@ impl Variant {
                 Some(axis) => kernel::workgroup::build_packed(required(), axis.into(), lanes),
                 None => kernel::workgroup::build("compute", required(), lanes),
             },
+            Key::Ray(key) => kernel::ray_tracing::build(required(), *key, lanes),
             Key::Blit(key) => kernel::blit::build(key, lanes),
             Key::Resolve(key) => kernel::tile::build_resolve(key, lanes),
         }

@@ -9,7 +9,7 @@ use crate::command::{
 };
 use crate::draw::{DrawAllowance, ShaderEffects, StateTracker};
 use crate::pipeline::state::{GraphicsState, Locations, overwrite};
-use crate::pipeline::{Shader, Shaders};
+use crate::pipeline::{RayPipeline, Shader, Shaders};
 use crate::resource::{Bindings, BoundSet};
 
 /// What a command buffer has bound. The default has nothing bound, which is how every command buffer starts.
@@ -25,6 +25,8 @@ pub struct CommandBufferState<'a> {
     inputs: Inputs,
     compute_shader: Option<&'a Arc<Shader>>,
     compute_bindings: Bindings,
+    ray_pipeline: Option<&'a RayPipeline>,
+    ray_bindings: Bindings,
     sent: Sent,
     /// What the graphics shaders amount to, once that has been asked.
     front_end: Option<FrontEndTraits>,
@@ -73,6 +75,7 @@ impl<'a> CommandBufferState<'a> {
     pub fn bind_pipeline(&mut self, pipeline: &'a Pipeline) {
         match pipeline {
             Pipeline::Compute(shader) => self.compute_shader = Some(shader),
+            Pipeline::RayTracing(pipeline) => self.ray_pipeline = Some(pipeline),
             Pipeline::Graphics(pipeline) => {
                 let is_same =
                     self.graphics_pipeline.replace(pipeline).is_some_and(|old| Arc::ptr_eq(old, pipeline));
@@ -95,6 +98,7 @@ impl<'a> CommandBufferState<'a> {
         match bind_point {
             BindPoint::Graphics => self.bind_graphics_shader(stage, shader),
             BindPoint::Compute => self.compute_shader = shader,
+            BindPoint::RayTracing => {}
         }
     }
 
@@ -127,6 +131,7 @@ impl<'a> CommandBufferState<'a> {
                 self.sent.sets = false;
             }
             BindPoint::Compute => overwrite(&mut self.compute_bindings.sets, index, &[set]),
+            BindPoint::RayTracing => overwrite(&mut self.ray_bindings.sets, index, &[set]),
         }
     }
 
@@ -139,6 +144,7 @@ impl<'a> CommandBufferState<'a> {
                     &mut self.graphics_bindings
                 }
                 BindPoint::Compute => &mut self.compute_bindings,
+                BindPoint::RayTracing => &mut self.ray_bindings,
             };
             overwrite(bytemuck::cast_slice_mut(&mut bindings.push_constants), offset, bytes);
         }
@@ -239,6 +245,10 @@ impl<'a> CommandBufferState<'a> {
     /// Gives the graphics pipeline, if one is bound, with the state and the bindings that a draw would have.
     pub fn graphics(&self) -> Option<(&Arc<GraphicsPipeline>, &GraphicsState, &Bindings)> {
         Some((self.graphics_pipeline?, &self.state, &self.graphics_bindings))
+    }
+
+    pub fn ray_tracing(&self) -> Option<(&'a RayPipeline, &Bindings)> {
+        Some((self.ray_pipeline?, &self.ray_bindings))
     }
 
     pub fn compute(&self) -> Option<(&'a Arc<Shader>, &Bindings)> {

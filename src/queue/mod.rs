@@ -10,6 +10,7 @@ mod executor;
 mod inbox;
 mod lookahead;
 mod queries;
+mod rays;
 mod retention;
 mod runner;
 mod stretches;

@@ -23,6 +23,8 @@ pub const vkBindBufferMemory2: CommandNames =
 pub const vkBindImageMemory: CommandNames = &[("vkBindImageMemory", "VK_VERSION_1_0")];
 pub const vkBindImageMemory2: CommandNames =
     &[("vkBindImageMemory2", "VK_VERSION_1_1"), ("vkBindImageMemory2KHR", "VK_KHR_bind_memory2")];
+pub const vkBuildAccelerationStructuresKHR: CommandNames =
+    &[("vkBuildAccelerationStructuresKHR", "VK_KHR_acceleration_structure")];
 pub const vkCmdBeginConditionalRendering2EXT: CommandNames =
     &[("vkCmdBeginConditionalRendering2EXT", "VK_KHR_device_address_commands")];
 pub const vkCmdBeginConditionalRenderingEXT: CommandNames =
@@ -74,9 +76,17 @@ pub const vkCmdBindVertexBuffers3KHR: CommandNames =
 pub const vkCmdBlitImage: CommandNames = &[("vkCmdBlitImage", "VK_VERSION_1_0")];
 pub const vkCmdBlitImage2: CommandNames =
     &[("vkCmdBlitImage2", "VK_VERSION_1_3"), ("vkCmdBlitImage2KHR", "VK_KHR_copy_commands2")];
+pub const vkCmdBuildAccelerationStructuresIndirectKHR: CommandNames =
+    &[("vkCmdBuildAccelerationStructuresIndirectKHR", "VK_KHR_acceleration_structure")];
+pub const vkCmdBuildAccelerationStructuresKHR: CommandNames =
+    &[("vkCmdBuildAccelerationStructuresKHR", "VK_KHR_acceleration_structure")];
 pub const vkCmdClearAttachments: CommandNames = &[("vkCmdClearAttachments", "VK_VERSION_1_0")];
 pub const vkCmdClearColorImage: CommandNames = &[("vkCmdClearColorImage", "VK_VERSION_1_0")];
 pub const vkCmdClearDepthStencilImage: CommandNames = &[("vkCmdClearDepthStencilImage", "VK_VERSION_1_0")];
+pub const vkCmdCopyAccelerationStructureKHR: CommandNames =
+    &[("vkCmdCopyAccelerationStructureKHR", "VK_KHR_acceleration_structure")];
+pub const vkCmdCopyAccelerationStructureToMemoryKHR: CommandNames =
+    &[("vkCmdCopyAccelerationStructureToMemoryKHR", "VK_KHR_acceleration_structure")];
 pub const vkCmdCopyBuffer: CommandNames = &[("vkCmdCopyBuffer", "VK_VERSION_1_0")];
 pub const vkCmdCopyBuffer2: CommandNames =
     &[("vkCmdCopyBuffer2", "VK_VERSION_1_3"), ("vkCmdCopyBuffer2KHR", "VK_KHR_copy_commands2")];
@@ -94,6 +104,8 @@ pub const vkCmdCopyImageToMemoryKHR: CommandNames =
 pub const vkCmdCopyMemoryIndirectKHR: CommandNames =
     &[("vkCmdCopyMemoryIndirectKHR", "VK_KHR_copy_memory_indirect")];
 pub const vkCmdCopyMemoryKHR: CommandNames = &[("vkCmdCopyMemoryKHR", "VK_KHR_device_address_commands")];
+pub const vkCmdCopyMemoryToAccelerationStructureKHR: CommandNames =
+    &[("vkCmdCopyMemoryToAccelerationStructureKHR", "VK_KHR_acceleration_structure")];
 pub const vkCmdCopyMemoryToImageIndirectKHR: CommandNames =
     &[("vkCmdCopyMemoryToImageIndirectKHR", "VK_KHR_copy_memory_indirect")];
 pub const vkCmdCopyMemoryToImageKHR: CommandNames =
@@ -396,6 +408,8 @@ pub const vkCmdSetRasterizerDiscardEnable: CommandNames = &[
     ("vkCmdSetRasterizerDiscardEnableEXT", "VK_EXT_extended_dynamic_state2"),
     ("vkCmdSetRasterizerDiscardEnableEXT", "VK_EXT_shader_object"),
 ];
+pub const vkCmdSetRayTracingPipelineStackSizeKHR: CommandNames =
+    &[("vkCmdSetRayTracingPipelineStackSizeKHR", "VK_KHR_ray_tracing_pipeline")];
 pub const vkCmdSetRenderingAttachmentLocations: CommandNames = &[
     ("vkCmdSetRenderingAttachmentLocations", "VK_VERSION_1_4"),
     ("vkCmdSetRenderingAttachmentLocationsKHR", "VK_KHR_dynamic_rendering_local_read"),
@@ -467,32 +481,48 @@ pub const vkCmdSetViewportWithCount: CommandNames = &[
     ("vkCmdSetViewportWithCountEXT", "VK_EXT_extended_dynamic_state"),
     ("vkCmdSetViewportWithCountEXT", "VK_EXT_shader_object"),
 ];
+pub const vkCmdTraceRaysIndirect2KHR: CommandNames =
+    &[("vkCmdTraceRaysIndirect2KHR", "VK_KHR_ray_tracing_maintenance1")];
+pub const vkCmdTraceRaysIndirectKHR: CommandNames =
+    &[("vkCmdTraceRaysIndirectKHR", "VK_KHR_ray_tracing_pipeline")];
+pub const vkCmdTraceRaysKHR: CommandNames = &[("vkCmdTraceRaysKHR", "VK_KHR_ray_tracing_pipeline")];
 pub const vkCmdUpdateBuffer: CommandNames = &[("vkCmdUpdateBuffer", "VK_VERSION_1_0")];
 pub const vkCmdUpdateMemoryKHR: CommandNames = &[("vkCmdUpdateMemoryKHR", "VK_KHR_device_address_commands")];
 pub const vkCmdWaitEvents: CommandNames = &[("vkCmdWaitEvents", "VK_VERSION_1_0")];
 pub const vkCmdWaitEvents2: CommandNames =
     &[("vkCmdWaitEvents2", "VK_VERSION_1_3"), ("vkCmdWaitEvents2KHR", "VK_KHR_synchronization2")];
+pub const vkCmdWriteAccelerationStructuresPropertiesKHR: CommandNames =
+    &[("vkCmdWriteAccelerationStructuresPropertiesKHR", "VK_KHR_acceleration_structure")];
 #[allow(dead_code)]
 pub const vkCmdWriteMarkerToMemoryAMD: CommandNames =
     &[("vkCmdWriteMarkerToMemoryAMD", "VK_KHR_device_address_commands")];
 pub const vkCmdWriteTimestamp: CommandNames = &[("vkCmdWriteTimestamp", "VK_VERSION_1_0")];
 pub const vkCmdWriteTimestamp2: CommandNames =
     &[("vkCmdWriteTimestamp2", "VK_VERSION_1_3"), ("vkCmdWriteTimestamp2KHR", "VK_KHR_synchronization2")];
+pub const vkCopyAccelerationStructureKHR: CommandNames =
+    &[("vkCopyAccelerationStructureKHR", "VK_KHR_acceleration_structure")];
+pub const vkCopyAccelerationStructureToMemoryKHR: CommandNames =
+    &[("vkCopyAccelerationStructureToMemoryKHR", "VK_KHR_acceleration_structure")];
 pub const vkCopyImageToImage: CommandNames =
     &[("vkCopyImageToImage", "VK_VERSION_1_4"), ("vkCopyImageToImageEXT", "VK_EXT_host_image_copy")];
 pub const vkCopyImageToMemory: CommandNames =
     &[("vkCopyImageToMemory", "VK_VERSION_1_4"), ("vkCopyImageToMemoryEXT", "VK_EXT_host_image_copy")];
+pub const vkCopyMemoryToAccelerationStructureKHR: CommandNames =
+    &[("vkCopyMemoryToAccelerationStructureKHR", "VK_KHR_acceleration_structure")];
 pub const vkCopyMemoryToImage: CommandNames =
     &[("vkCopyMemoryToImage", "VK_VERSION_1_4"), ("vkCopyMemoryToImageEXT", "VK_EXT_host_image_copy")];
-#[allow(dead_code)]
 pub const vkCreateAccelerationStructure2KHR: CommandNames =
     &[("vkCreateAccelerationStructure2KHR", "VK_KHR_device_address_commands")];
+pub const vkCreateAccelerationStructureKHR: CommandNames =
+    &[("vkCreateAccelerationStructureKHR", "VK_KHR_acceleration_structure")];
 pub const vkCreateBuffer: CommandNames = &[("vkCreateBuffer", "VK_VERSION_1_0")];
 pub const vkCreateBufferView: CommandNames = &[("vkCreateBufferView", "VK_VERSION_1_0")];
 pub const vkCreateCommandPool: CommandNames = &[("vkCreateCommandPool", "VK_VERSION_1_0")];
 pub const vkCreateComputePipelines: CommandNames = &[("vkCreateComputePipelines", "VK_VERSION_1_0")];
 pub const vkCreateDebugUtilsMessengerEXT: CommandNames =
     &[("vkCreateDebugUtilsMessengerEXT", "VK_EXT_debug_utils")];
+pub const vkCreateDeferredOperationKHR: CommandNames =
+    &[("vkCreateDeferredOperationKHR", "VK_KHR_deferred_host_operations")];
 pub const vkCreateDescriptorPool: CommandNames = &[("vkCreateDescriptorPool", "VK_VERSION_1_0")];
 pub const vkCreateDescriptorSetLayout: CommandNames = &[("vkCreateDescriptorSetLayout", "VK_VERSION_1_0")];
 pub const vkCreateDescriptorUpdateTemplate: CommandNames = &[
@@ -520,6 +550,8 @@ pub const vkCreatePipelineLayout: CommandNames = &[("vkCreatePipelineLayout", "V
 pub const vkCreatePrivateDataSlot: CommandNames =
     &[("vkCreatePrivateDataSlot", "VK_VERSION_1_3"), ("vkCreatePrivateDataSlotEXT", "VK_EXT_private_data")];
 pub const vkCreateQueryPool: CommandNames = &[("vkCreateQueryPool", "VK_VERSION_1_0")];
+pub const vkCreateRayTracingPipelinesKHR: CommandNames =
+    &[("vkCreateRayTracingPipelinesKHR", "VK_KHR_ray_tracing_pipeline")];
 pub const vkCreateRenderPass: CommandNames = &[("vkCreateRenderPass", "VK_VERSION_1_0")];
 pub const vkCreateRenderPass2: CommandNames =
     &[("vkCreateRenderPass2", "VK_VERSION_1_2"), ("vkCreateRenderPass2KHR", "VK_KHR_create_renderpass2")];
@@ -536,11 +568,17 @@ pub const vkCreateWaylandSurfaceKHR: CommandNames =
     &[("vkCreateWaylandSurfaceKHR", "VK_KHR_wayland_surface")];
 pub const vkCreateXcbSurfaceKHR: CommandNames = &[("vkCreateXcbSurfaceKHR", "VK_KHR_xcb_surface")];
 pub const vkCreateXlibSurfaceKHR: CommandNames = &[("vkCreateXlibSurfaceKHR", "VK_KHR_xlib_surface")];
+pub const vkDeferredOperationJoinKHR: CommandNames =
+    &[("vkDeferredOperationJoinKHR", "VK_KHR_deferred_host_operations")];
+pub const vkDestroyAccelerationStructureKHR: CommandNames =
+    &[("vkDestroyAccelerationStructureKHR", "VK_KHR_acceleration_structure")];
 pub const vkDestroyBuffer: CommandNames = &[("vkDestroyBuffer", "VK_VERSION_1_0")];
 pub const vkDestroyBufferView: CommandNames = &[("vkDestroyBufferView", "VK_VERSION_1_0")];
 pub const vkDestroyCommandPool: CommandNames = &[("vkDestroyCommandPool", "VK_VERSION_1_0")];
 pub const vkDestroyDebugUtilsMessengerEXT: CommandNames =
     &[("vkDestroyDebugUtilsMessengerEXT", "VK_EXT_debug_utils")];
+pub const vkDestroyDeferredOperationKHR: CommandNames =
+    &[("vkDestroyDeferredOperationKHR", "VK_KHR_deferred_host_operations")];
 pub const vkDestroyDescriptorPool: CommandNames = &[("vkDestroyDescriptorPool", "VK_VERSION_1_0")];
 pub const vkDestroyDescriptorSetLayout: CommandNames = &[("vkDestroyDescriptorSetLayout", "VK_VERSION_1_0")];
 pub const vkDestroyDescriptorUpdateTemplate: CommandNames = &[
@@ -597,7 +635,10 @@ pub const vkFlushMappedMemoryRanges: CommandNames = &[("vkFlushMappedMemoryRange
 pub const vkFreeCommandBuffers: CommandNames = &[("vkFreeCommandBuffers", "VK_VERSION_1_0")];
 pub const vkFreeDescriptorSets: CommandNames = &[("vkFreeDescriptorSets", "VK_VERSION_1_0")];
 pub const vkFreeMemory: CommandNames = &[("vkFreeMemory", "VK_VERSION_1_0")];
-#[allow(dead_code)]
+pub const vkGetAccelerationStructureBuildSizesKHR: CommandNames =
+    &[("vkGetAccelerationStructureBuildSizesKHR", "VK_KHR_acceleration_structure")];
+pub const vkGetAccelerationStructureDeviceAddressKHR: CommandNames =
+    &[("vkGetAccelerationStructureDeviceAddressKHR", "VK_KHR_acceleration_structure")];
 pub const vkGetAccelerationStructureOpaqueCaptureDescriptorDataEXT: CommandNames =
     &[("vkGetAccelerationStructureOpaqueCaptureDescriptorDataEXT", "VK_EXT_descriptor_buffer")];
 pub const vkGetBufferDeviceAddress: CommandNames = &[
@@ -620,6 +661,10 @@ pub const vkGetCalibratedTimestampsKHR: CommandNames = &[
     ("vkGetCalibratedTimestampsKHR", "VK_KHR_calibrated_timestamps"),
     ("vkGetCalibratedTimestampsEXT", "VK_EXT_calibrated_timestamps"),
 ];
+pub const vkGetDeferredOperationMaxConcurrencyKHR: CommandNames =
+    &[("vkGetDeferredOperationMaxConcurrencyKHR", "VK_KHR_deferred_host_operations")];
+pub const vkGetDeferredOperationResultKHR: CommandNames =
+    &[("vkGetDeferredOperationResultKHR", "VK_KHR_deferred_host_operations")];
 pub const vkGetDescriptorEXT: CommandNames = &[("vkGetDescriptorEXT", "VK_EXT_descriptor_buffer")];
 pub const vkGetDescriptorSetLayoutBindingOffsetEXT: CommandNames =
     &[("vkGetDescriptorSetLayoutBindingOffsetEXT", "VK_EXT_descriptor_buffer")];
@@ -629,6 +674,8 @@ pub const vkGetDescriptorSetLayoutSupport: CommandNames = &[
     ("vkGetDescriptorSetLayoutSupport", "VK_VERSION_1_1"),
     ("vkGetDescriptorSetLayoutSupportKHR", "VK_KHR_maintenance3"),
 ];
+pub const vkGetDeviceAccelerationStructureCompatibilityKHR: CommandNames =
+    &[("vkGetDeviceAccelerationStructureCompatibilityKHR", "VK_KHR_acceleration_structure")];
 pub const vkGetDeviceBufferMemoryRequirements: CommandNames = &[
     ("vkGetDeviceBufferMemoryRequirements", "VK_VERSION_1_3"),
     ("vkGetDeviceBufferMemoryRequirementsKHR", "VK_KHR_maintenance4"),
@@ -795,6 +842,12 @@ pub const vkGetPipelineKeyKHR: CommandNames = &[("vkGetPipelineKeyKHR", "VK_KHR_
 pub const vkGetPrivateData: CommandNames =
     &[("vkGetPrivateData", "VK_VERSION_1_3"), ("vkGetPrivateDataEXT", "VK_EXT_private_data")];
 pub const vkGetQueryPoolResults: CommandNames = &[("vkGetQueryPoolResults", "VK_VERSION_1_0")];
+pub const vkGetRayTracingCaptureReplayShaderGroupHandlesKHR: CommandNames =
+    &[("vkGetRayTracingCaptureReplayShaderGroupHandlesKHR", "VK_KHR_ray_tracing_pipeline")];
+pub const vkGetRayTracingShaderGroupHandlesKHR: CommandNames =
+    &[("vkGetRayTracingShaderGroupHandlesKHR", "VK_KHR_ray_tracing_pipeline")];
+pub const vkGetRayTracingShaderGroupStackSizeKHR: CommandNames =
+    &[("vkGetRayTracingShaderGroupStackSizeKHR", "VK_KHR_ray_tracing_pipeline")];
 pub const vkGetRenderAreaGranularity: CommandNames = &[("vkGetRenderAreaGranularity", "VK_VERSION_1_0")];
 pub const vkGetRenderingAreaGranularity: CommandNames = &[
     ("vkGetRenderingAreaGranularity", "VK_VERSION_1_4"),
@@ -886,6 +939,8 @@ pub const vkWaitForFences: CommandNames = &[("vkWaitForFences", "VK_VERSION_1_0"
 pub const vkWaitForPresent2KHR: CommandNames = &[("vkWaitForPresent2KHR", "VK_KHR_present_wait2")];
 pub const vkWaitSemaphores: CommandNames =
     &[("vkWaitSemaphores", "VK_VERSION_1_2"), ("vkWaitSemaphoresKHR", "VK_KHR_timeline_semaphore")];
+pub const vkWriteAccelerationStructuresPropertiesKHR: CommandNames =
+    &[("vkWriteAccelerationStructuresPropertiesKHR", "VK_KHR_acceleration_structure")];
 pub const vkWriteResourceDescriptorsEXT: CommandNames =
     &[("vkWriteResourceDescriptorsEXT", "VK_EXT_descriptor_heap")];
 pub const vkWriteSamplerDescriptorsEXT: CommandNames =

@@ -87,6 +87,9 @@ pub const VK_EXT_pipeline_creation_cache_control: Extension =
     Extension::new(c"VK_EXT_pipeline_creation_cache_control", 3);
 pub const VK_EXT_pipeline_creation_feedback: Extension =
     Extension::new(c"VK_EXT_pipeline_creation_feedback", 1);
+pub const VK_EXT_pipeline_library_group_handles: Extension =
+    Extension::new(c"VK_EXT_pipeline_library_group_handles", 1)
+        .depending_on(&[&[c"VK_KHR_ray_tracing_pipeline"], &[c"VK_KHR_pipeline_library"]]);
 pub const VK_EXT_pipeline_protected_access: Extension =
     Extension::new(c"VK_EXT_pipeline_protected_access", 1);
 pub const VK_EXT_pipeline_robustness: Extension = Extension::new(c"VK_EXT_pipeline_robustness", 1);
@@ -147,6 +150,8 @@ pub const VK_HUAWEI_cluster_culling_shader: Extension =
     Extension::new(c"VK_HUAWEI_cluster_culling_shader", 3);
 pub const VK_KHR_16bit_storage: Extension = Extension::new(c"VK_KHR_16bit_storage", 1);
 pub const VK_KHR_8bit_storage: Extension = Extension::new(c"VK_KHR_8bit_storage", 1);
+pub const VK_KHR_acceleration_structure: Extension = Extension::new(c"VK_KHR_acceleration_structure", 13)
+    .depending_on(&[&[c"VK_KHR_deferred_host_operations"]]);
 pub const VK_KHR_bind_memory2: Extension = Extension::new(c"VK_KHR_bind_memory2", 1);
 pub const VK_KHR_buffer_device_address: Extension = Extension::new(c"VK_KHR_buffer_device_address", 1);
 pub const VK_KHR_calibrated_timestamps: Extension = Extension::new(c"VK_KHR_calibrated_timestamps", 1);
@@ -157,6 +162,7 @@ pub const VK_KHR_copy_commands2: Extension = Extension::new(c"VK_KHR_copy_comman
 pub const VK_KHR_copy_memory_indirect: Extension = Extension::new(c"VK_KHR_copy_memory_indirect", 1);
 pub const VK_KHR_create_renderpass2: Extension = Extension::new(c"VK_KHR_create_renderpass2", 1);
 pub const VK_KHR_dedicated_allocation: Extension = Extension::new(c"VK_KHR_dedicated_allocation", 3);
+pub const VK_KHR_deferred_host_operations: Extension = Extension::new(c"VK_KHR_deferred_host_operations", 4);
 pub const VK_KHR_depth_clamp_zero_one: Extension = Extension::new(c"VK_KHR_depth_clamp_zero_one", 1)
     .sharing_features_with(&[c"VK_EXT_depth_clamp_zero_one"]);
 pub const VK_KHR_depth_stencil_resolve: Extension = Extension::new(c"VK_KHR_depth_stencil_resolve", 1);
@@ -224,6 +230,15 @@ pub const VK_KHR_present_mode_fifo_latest_ready: Extension =
 pub const VK_KHR_present_wait2: Extension = Extension::new(c"VK_KHR_present_wait2", 1)
     .depending_on(&[&[c"VK_KHR_swapchain"], &[c"VK_KHR_present_id2"]]);
 pub const VK_KHR_push_descriptor: Extension = Extension::new(c"VK_KHR_push_descriptor", 2);
+pub const VK_KHR_ray_query: Extension =
+    Extension::new(c"VK_KHR_ray_query", 1).depending_on(&[&[c"VK_KHR_acceleration_structure"]]);
+pub const VK_KHR_ray_tracing_maintenance1: Extension = Extension::new(c"VK_KHR_ray_tracing_maintenance1", 1)
+    .depending_on(&[&[c"VK_KHR_acceleration_structure"]]);
+pub const VK_KHR_ray_tracing_pipeline: Extension =
+    Extension::new(c"VK_KHR_ray_tracing_pipeline", 1).depending_on(&[&[c"VK_KHR_acceleration_structure"]]);
+pub const VK_KHR_ray_tracing_position_fetch: Extension =
+    Extension::new(c"VK_KHR_ray_tracing_position_fetch", 1)
+        .depending_on(&[&[c"VK_KHR_acceleration_structure"]]);
 pub const VK_KHR_relaxed_block_layout: Extension = Extension::new(c"VK_KHR_relaxed_block_layout", 1);
 pub const VK_KHR_robustness2: Extension =
     Extension::new(c"VK_KHR_robustness2", 1).sharing_features_with(&[c"VK_EXT_robustness2"]);

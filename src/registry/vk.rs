@@ -8,6 +8,44 @@
 
 pub use ash::vk::*;
 
+/// The registry's `VkDeviceAddressRangeKHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct DeviceAddressRangeKHR {
+    pub address: DeviceAddress,
+    pub size: DeviceSize,
+}
+
+/// The registry's `VkAddressCommandFlagsKHR`.
+#[repr(transparent)]
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub struct AddressCommandFlagsKHR(pub u32);
+
+impl AddressCommandFlagsKHR {
+    pub const PROTECTED_KHR: Self = Self(1);
+    pub const FULLY_BOUND_KHR: Self = Self(2);
+    pub const STORAGE_BUFFER_USAGE_KHR: Self = Self(4);
+    pub const UNKNOWN_STORAGE_BUFFER_USAGE_KHR: Self = Self(8);
+    pub const TRANSFORM_FEEDBACK_BUFFER_USAGE_KHR: Self = Self(16);
+    pub const UNKNOWN_TRANSFORM_FEEDBACK_BUFFER_USAGE_KHR: Self = Self(32);
+}
+
+/// The registry's `VkAccelerationStructureCreateInfo2KHR`.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct AccelerationStructureCreateInfo2KHR<'a> {
+    pub header: BaseOutStructure<'a>,
+    pub create_flags: AccelerationStructureCreateFlagsKHR,
+    pub address_range: DeviceAddressRangeKHR,
+    pub address_flags: AddressCommandFlagsKHR,
+    pub ty: AccelerationStructureTypeKHR,
+}
+
+// SAFETY: the layout and the tag are the registry's.
+unsafe impl TaggedStructure for AccelerationStructureCreateInfo2KHR<'_> {
+    const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_318_015);
+}
+
 /// The registry's `VkAttachmentFeedbackLoopInfoEXT`.
 #[repr(C)]
 #[derive(Clone, Copy)]
@@ -19,14 +57,6 @@ pub struct AttachmentFeedbackLoopInfoEXT<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for AttachmentFeedbackLoopInfoEXT<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_527_001);
-}
-
-/// The registry's `VkDeviceAddressRangeKHR`.
-#[repr(C)]
-#[derive(Clone, Copy)]
-pub struct DeviceAddressRangeKHR {
-    pub address: DeviceAddress,
-    pub size: DeviceSize,
 }
 
 /// The registry's `VkBindHeapInfoEXT`.
@@ -42,20 +72,6 @@ pub struct BindHeapInfoEXT<'a> {
 // SAFETY: the layout and the tag are the registry's.
 unsafe impl TaggedStructure for BindHeapInfoEXT<'_> {
     const STRUCTURE_TYPE: StructureType = StructureType::from_raw(1_000_135_003);
-}
-
-/// The registry's `VkAddressCommandFlagsKHR`.
-#[repr(transparent)]
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub struct AddressCommandFlagsKHR(pub u32);
-
-impl AddressCommandFlagsKHR {
-    pub const PROTECTED_KHR: Self = Self(1);
-    pub const FULLY_BOUND_KHR: Self = Self(2);
-    pub const STORAGE_BUFFER_USAGE_KHR: Self = Self(4);
-    pub const UNKNOWN_STORAGE_BUFFER_USAGE_KHR: Self = Self(8);
-    pub const TRANSFORM_FEEDBACK_BUFFER_USAGE_KHR: Self = Self(16);
-    pub const UNKNOWN_TRANSFORM_FEEDBACK_BUFFER_USAGE_KHR: Self = Self(32);
 }
 
 /// The registry's `VkBindIndexBuffer3InfoKHR`.

@@ -8,7 +8,7 @@ use super::descriptor::{BufferDescriptor, ImageDescriptor, MAX_RANGE, ViewKey};
 use super::memory::DeviceMemory;
 use super::sparse::{self, MappedRange};
 use super::{AddressSpace, Placement};
-use crate::device::limits::MAX_BUFFER_BYTES;
+use crate::device::limits::{MAX_BUFFER_BYTES, STRUCTURE_ALIGNMENT};
 use crate::format::Format;
 
 /// A `VkBuffer`.
@@ -17,14 +17,21 @@ pub struct Buffer {
     /// The address of the first byte, which is zero until memory is bound.
     address: u64,
     sparse: Option<Arc<MappedRange>>,
+    holds_structures: bool,
 }
 
 impl Buffer {
-    pub fn new(size: u64) -> Result<Self, vk::Result> {
+    pub fn new(size: u64, holds_structures: bool) -> Result<Self, vk::Result> {
         if size > MAX_BUFFER_BYTES {
             return Err(vk::Result::ERROR_OUT_OF_DEVICE_MEMORY);
         }
-        Ok(Self { size, address: 0, sparse: None })
+        Ok(Self { size, address: 0, sparse: None, holds_structures })
+    }
+
+    /// Gives the requirements of a buffer, in which acceleration structures may lie or not.
+    pub fn requirements(size: u64, holds_structures: bool) -> vk::MemoryRequirements {
+        let plain = DeviceMemory::requirements(size);
+        if holds_structures { plain.alignment(STRUCTURE_ALIGNMENT as u64) } else { plain }
     }
 
     /// Gives the buffer addresses of its own, at which memory can be bound sparsely.
@@ -48,7 +55,7 @@ impl Buffer {
         if self.sparse.is_some() {
             sparse::requirements(self.size)
         } else {
-            DeviceMemory::requirements(self.size)
+            Self::requirements(self.size, self.holds_structures)
         }
     }
 

@@ -15,6 +15,7 @@ use super::heap::{self, Reservation};
 use super::shared;
 use super::sparse::{BLOCK_BYTES, ImagePages};
 use super::watch::MemoryState;
+use crate::device::limits::STRUCTURE_ALIGNMENT;
 use crate::diagnostic::report;
 use crate::os::pages::{self, Pages};
 use crate::os::shared_file::{BorrowedHandle, OwnedHandle, SharedFile};
@@ -146,7 +147,9 @@ impl DeviceMemory {
 
     pub fn allocate(space: &Arc<AddressSpace>, size: u64) -> Result<Self, vk::Result> {
         let reservation = Reservation::new(size).ok_or(FULL)?;
-        let block = space.allocate(size as usize + SLACK).map_err(|_| FULL)?;
+        let block = space
+            .allocate((size as usize + SLACK).next_multiple_of(STRUCTURE_ALIGNMENT))
+            .map_err(|_| FULL)?;
         Ok(Self::new(block, None, size, Some(reservation)))
     }
 

@@ -17,6 +17,8 @@ pub enum QueryKind {
     FeedbackStream,
     PrimitivesGenerated,
     MeshPrimitivesGenerated,
+    /// Any property of an acceleration structure.
+    Structure,
 }
 
 impl QueryKind {
@@ -27,14 +29,18 @@ impl QueryKind {
             vk::QueryType::TRANSFORM_FEEDBACK_STREAM_EXT => Self::FeedbackStream,
             vk::QueryType::PRIMITIVES_GENERATED_EXT => Self::PrimitivesGenerated,
             vk::QueryType::MESH_PRIMITIVES_GENERATED_EXT => Self::MeshPrimitivesGenerated,
+            vk::QueryType::ACCELERATION_STRUCTURE_COMPACTED_SIZE_KHR
+            | vk::QueryType::ACCELERATION_STRUCTURE_SERIALIZATION_SIZE_KHR
+            | vk::QueryType::ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS_KHR
+            | vk::QueryType::ACCELERATION_STRUCTURE_SIZE_KHR => Self::Structure,
             _ => Self::Occlusion,
         }
     }
 
-    /// The counters that make up a result, in its order. Occlusion queries and timestamps read none.
+    /// The counters that make up a result, in its order. Occlusion queries, timestamps and properties read none.
     pub fn counters(self, stream: u8) -> SmallVec<[Counter; Counter::STATISTICS.len()]> {
         match self {
-            Self::Occlusion | Self::Timestamp => smallvec![],
+            Self::Occlusion | Self::Timestamp | Self::Structure => smallvec![],
             Self::Statistics(flags) => {
                 let chosen = (0..).zip(Counter::STATISTICS).filter(|(bit, _)| flags.as_raw() >> bit & 1 != 0);
                 chosen.map(|(_, counter)| counter).collect()
@@ -49,7 +55,11 @@ impl QueryKind {
 
     /// The numbers in a result.
     fn width(self) -> usize {
-        if matches!(self, Self::Occlusion | Self::Timestamp) { 1 } else { self.counters(0).len() }
+        if matches!(self, Self::Occlusion | Self::Timestamp | Self::Structure) {
+            1
+        } else {
+            self.counters(0).len()
+        }
     }
 }
 

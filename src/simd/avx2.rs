@@ -5,7 +5,7 @@ use std::arch::x86_64::{self as arch, __m256, _CMP_LT_OQ, _MM_FROUND_NO_EXC};
 
 use bytemuck::cast;
 
-use super::vector::{LaneArray, LaneMask, Simd, Vector, methods};
+use super::vector::{LANE_INDICES, LaneArray, LaneMask, Simd, Vector, methods};
 use super::{StreamingStores, Vectorized};
 
 /// The proof that the processor has AVX2, FMA, BMI1, BMI2 and POPCNT.
@@ -35,6 +35,17 @@ const TO_SIGN: LaneArray = [31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19, 
 impl Simd for Avx2 {
     type Vector = Avx2Vector;
     type Mask = Avx2Vector;
+
+    #[inline(always)]
+    unsafe fn load_where(self, mask: Avx2Vector, first: *const i32) -> Avx2Vector {
+        // SAFETY: the caller vouches for the words, and the token for the instruction.
+        Avx2Vector(unsafe {
+            [
+                arch::_mm256_maskload_ps(first.cast(), cast(mask.0[0])),
+                arch::_mm256_maskload_ps(first.wrapping_add(8).cast(), cast(mask.0[1])),
+            ]
+        })
+    }
 
     methods! {
         splat(self, value: i32) -> Avx2Vector { Avx2Vector(cast([value; 16])) }
@@ -112,6 +123,18 @@ impl Vector for Avx2Vector {
         negative(self) -> Self { self }
         to_float(self) -> Self { halves!(_mm256_cvtepi32_ps, self) }
         float_add(self, other: Self) -> Self { halves!(_mm256_add_ps, self, other) }
+        float_sub(self, other: Self) -> Self { halves!(_mm256_sub_ps, self, other) }
+        least_lane(self, mask: Self) -> usize {
+            let [high_bits, indices, none] = [[!15; 16], LANE_INDICES, [i32::MAX; 16]];
+            let keys = halves!(_mm256_and_ps, self, Avx2Vector(cast(high_bits))).or(Avx2Vector(cast(indices)));
+            let keys = mask.choose(keys, Avx2Vector(cast(none)));
+            unsafe {
+                let [low, high]: [arch::__m128i; 2] = cast(arch::_mm256_min_epi32(cast(keys.0[0]), cast(keys.0[1])));
+                let four = arch::_mm_min_epi32(low, high);
+                let two = arch::_mm_min_epi32(four, arch::_mm_unpackhi_epi64(four, four));
+                arch::_mm_cvtsi128_si32(arch::_mm_min_epi32(two, arch::_mm_srli_epi64::<32>(two))) as usize % 16
+            }
+        }
         float_mul(self, other: Self) -> Self { halves!(_mm256_mul_ps, self, other) }
         fma(self, factor: Self, addend: Self) -> Self { halves!(_mm256_fmadd_ps, self, factor, addend) }
         float_min(self, other: Self) -> Self { halves!(_mm256_min_ps, self, other) }

@@ -6,7 +6,7 @@ use std::arch::x86_64::{self as arch, __m512, _CMP_LT_OQ, _MM_FROUND_NO_EXC};
 use bytemuck::cast;
 
 use super::avx2::Avx2;
-use super::vector::{LaneArray, Simd, Vector, methods};
+use super::vector::{LANE_INDICES, LaneArray, Simd, Vector, methods};
 use super::{StreamingStores, Vectorized};
 
 /// The proof that the processor has AVX-512 F, BW, DQ and VL, and all that an [`Avx2`] stands for.
@@ -42,6 +42,12 @@ impl Avx512 {
 impl Simd for Avx512 {
     type Vector = Avx512Vector;
     type Mask = u16;
+
+    #[inline(always)]
+    unsafe fn load_where(self, mask: u16, first: *const i32) -> Avx512Vector {
+        // SAFETY: the caller vouches for the words, and the token for the instruction.
+        Avx512Vector(unsafe { arch::_mm512_maskz_loadu_ps(mask, first.cast()) }, self)
+    }
 
     methods! {
         splat(self, value: i32) -> Avx512Vector { Avx512Vector(cast([value; 16]), self) }
@@ -85,6 +91,11 @@ impl Vector for Avx512Vector {
         negative(self) -> u16 { unsafe { arch::_mm512_movepi32_mask(cast(self.0)) } }
         to_float(self) -> Self { whole!(_mm512_cvtepi32_ps, self) }
         float_add(self, other: Self) -> Self { whole!(_mm512_add_ps, self, other) }
+        float_sub(self, other: Self) -> Self { whole!(_mm512_sub_ps, self, other) }
+        least_lane(self, mask: u16) -> usize {
+            let keys = whole!(_mm512_and_si512, self, self.1.splat(!15)).or(self.1.load(&LANE_INDICES));
+            unsafe { arch::_mm512_mask_reduce_min_epi32(mask, cast(keys.0)) as usize % 16 }
+        }
         float_mul(self, other: Self) -> Self { whole!(_mm512_mul_ps, self, other) }
         fma(self, factor: Self, addend: Self) -> Self { whole!(_mm512_fmadd_ps, self, factor, addend) }
         float_min(self, other: Self) -> Self { whole!(_mm512_min_ps, self, other) }

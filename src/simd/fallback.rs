@@ -18,6 +18,14 @@ impl Simd for Fallback {
     type Vector = FallbackVector;
     type Mask = u16;
 
+    #[inline(always)]
+    unsafe fn load_where(self, mask: u16, first: *const i32) -> FallbackVector {
+        // SAFETY: the caller's promise.
+        FallbackVector(std::array::from_fn(|lane| {
+            if mask >> lane & 1 != 0 { unsafe { *first.add(lane) } } else { 0 }
+        }))
+    }
+
     methods! {
         splat(self, value: i32) -> FallbackVector { FallbackVector([value; 16]) }
         load(self, lanes: &LaneArray) -> FallbackVector { FallbackVector(*lanes) }
@@ -75,6 +83,10 @@ impl Vector for FallbackVector {
         negative(self) -> u16 { Self::mask(|index| self.0[index] < 0) }
         to_float(self) -> Self { Self::from_floats(|index| self.0[index] as f32) }
         float_add(self, other: Self) -> Self { Self::from_floats(|index| self.float(index) + other.float(index)) }
+        float_sub(self, other: Self) -> Self { Self::from_floats(|index| self.float(index) - other.float(index)) }
+        least_lane(self, mask: u16) -> usize {
+            (0..16).filter(|index| mask >> index & 1 != 0).min_by_key(|&index| self.0[index] >> 4).unwrap_or(15)
+        }
         float_mul(self, other: Self) -> Self { Self::from_floats(|index| self.float(index) * other.float(index)) }
         fma(self, factor: Self, addend: Self) -> Self {
             Self::from_floats(|index| self.float(index).mul_add(factor.float(index), addend.float(index)))

@@ -9,6 +9,8 @@ impl Vectorized<&[LaneArray; 6]> for EveryOperation {
     #[inline(always)]
     fn run<S: Simd>(&mut self, simd: S, [a, b, counts, x, y, z]: &[LaneArray; 6]) -> Self::Output {
         let (some, indices) = (simd.mask(a[0] as u16), counts);
+        // SAFETY: the array has every lane.
+        let loaded = unsafe { simd.load_where(some, b.as_ptr()) };
         let (a, b, counts) = (simd.load(a), simd.load(b), simd.load(counts));
         let (x, y, z) = (simd.load(x), simd.load(y), simd.load(z));
         let nan = simd.splat_float(f32::NAN);
@@ -17,6 +19,7 @@ impl Vectorized<&[LaneArray; 6]> for EveryOperation {
         let extremes = [x.float_min(y), x.float_max(y), nan.float_min(x), nan.float_max(x), x.float_max(nan)];
         let mut stored = Vec::new();
         stored.extend([a.permute(b, indices).to_array(), x.to_int().to_array()]);
+        stored.extend([loaded.to_array(), x.float_sub(y).to_array(), [x.least_lane(some) as i32; 16]]);
         for vector in [integers, floats, extremes].concat() {
             let mut lanes = [1; 16];
             vector.store_where(some, &mut lanes);

@@ -8,6 +8,10 @@ use super::StreamingStores;
 /// The sixteen lanes of a vector, in memory. A float is stored as its bits.
 pub type LaneArray = [i32; 16];
 
+/// The index of each lane.
+#[cfg(target_arch = "x86_64")]
+pub(super) const LANE_INDICES: LaneArray = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
+
 /// A token of no size which proves that the processor has an instruction set.
 ///
 /// Vectors and masks are made only by a token or from other vectors and masks. So each of them is the same proof, and
@@ -18,6 +22,11 @@ pub trait Simd: Copy {
 
     fn splat(self, value: i32) -> Self::Vector;
     fn load(self, lanes: &LaneArray) -> Self::Vector;
+    /// Loads the lanes that the mask has from consecutive words, and gives zero in the others.
+    ///
+    /// # Safety
+    /// The word of each lane that the mask has is readable. No other is touched.
+    unsafe fn load_where(self, mask: Self::Mask, first: *const i32) -> Self::Vector;
     /// Makes the mask that has lane `n` if bit `n` is set.
     fn mask(self, bits: u16) -> Self::Mask;
 
@@ -48,11 +57,15 @@ pub trait Vector: Copy {
     fn shift_left(self, counts: Self) -> Self;
     /// Gives the lanes whose sign bit is set.
     fn negative(self) -> Self::Mask;
+    /// Gives the lane of a mask with the least integer, or the last lane if the mask is empty. The low four bits do not
+    /// count, and the first lane wins a tie.
+    fn least_lane(self, mask: Self::Mask) -> usize;
 
     fn to_float(self) -> Self;
     /// Converts toward zero. Each lane must be in the range of an `i32`.
     fn to_int(self) -> Self;
     fn float_add(self, other: Self) -> Self;
+    fn float_sub(self, other: Self) -> Self;
     fn float_mul(self, other: Self) -> Self;
     /// Computes `self * factor + addend` with one rounding.
     fn fma(self, factor: Self, addend: Self) -> Self;

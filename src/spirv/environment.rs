@@ -4,7 +4,9 @@
 
 use spirv::{BuiltIn, Dim};
 
+use crate::jit::ir::Local;
 use crate::jit::{Memory, Type, Val};
+use crate::ray::RayOperands;
 use crate::resource::DescriptorHeap;
 
 /// One scalar of a stage's interface. A 64-bit scalar is two of them, the low half first.
@@ -75,6 +77,7 @@ pub enum ResourceKind {
     UniformBuffer,
     ReadOnlyStorageBuffer,
     ReadWriteStorageBuffer,
+    AccelerationStructure,
     /// The descriptor is no variable's, and its index is its offset in a heap.
     InHeap,
 }
@@ -230,6 +233,40 @@ pub trait Stage<'b> {
 
     /// Draws the cluster that the outputs describe.
     fn dispatch_cluster(&mut self) {}
+
+    /// The rest of the interface, in a stage of a ray tracing pipeline.
+    fn rays(&mut self) -> Option<&mut dyn RayStage<'b>> {
+        None
+    }
+}
+
+/// A variable that a shader of a ray tracing pipeline is given.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum IncomingVariable {
+    /// The ray payload, or the callable data.
+    Payload,
+    Attributes,
+}
+
+/// What the stages of a ray tracing pipeline have beyond built-ins. Payloads and attributes are lists of `I32` words.
+pub trait RayStage<'b> {
+    fn load_incoming(&mut self, variable: IncomingVariable, word: u32) -> Val<'b>;
+
+    fn store_payload(&mut self, word: u32, value: Val<'b>);
+
+    /// Gives the shader binding table, and the offset in it of the data of the shader's record.
+    fn shader_record(&mut self) -> (Memory<'b>, Val<'b>);
+
+    /// Traces a ray. `indices` has the offset and the stride of hit records, and the index of the miss record.
+    fn trace(&mut self, ray: RayOperands<'b>, indices: [Val<'b>; 3], payload: &mut [Val<'b>]);
+
+    fn execute_callable(&mut self, index: Val<'b>, data: &mut [Val<'b>]);
+
+    /// Reports a hit, and gives whether it was accepted and whether the ray has ended.
+    fn report(&mut self, t: Val<'b>, kind: Val<'b>, attributes: &[Val<'b>]) -> [Val<'b>; 2];
+
+    /// Ignores the candidate, or else accepts it and ends the ray. The translator then leaves the shader.
+    fn end_any_hit(&mut self, terminates: bool);
 }
 
 /// The push constants, buffers and images that are bound to the pipeline.
@@ -248,6 +285,9 @@ pub trait Resources<'b> {
 
     /// The memory and the offset of the texel that a `Read` would read, for atomics.
     fn texel_pointer(&mut self, operation: &ImageOperation<'b>) -> (Memory<'b>, Val<'b>);
+
+    /// Takes the ray query at the start of a local to its next candidate, or to its end.
+    fn proceed(&mut self, _query: Local) {}
 }
 
 /// All that a shader reaches outside itself during one translation.

@@ -82,6 +82,10 @@ impl ShaderEntry {
         &self.module.words
     }
 
+    pub fn model(&self) -> Model {
+        self.module.model
+    }
+
     pub fn usage(&self) -> &Usage {
         &self.usage
     }

@@ -41,7 +41,14 @@ fn the_list_loses_what_is_named_and_what_depends_on_it_and_nothing_else() {
         (" , ", &[]),
         ("VK_KHR_internally_synchronized_queues", &["VK_KHR_internally_synchronized_queues"]),
         (" vk_ext_mesh_shader , VK_EXT_MULTI_DRAW,", &["VK_EXT_mesh_shader", "VK_EXT_multi_draw"]),
-        ("VK_KHR_pipeline_library", &["VK_KHR_pipeline_library", "VK_EXT_graphics_pipeline_library"]),
+        (
+            "VK_KHR_pipeline_library",
+            &[
+                "VK_KHR_pipeline_library",
+                "VK_EXT_graphics_pipeline_library",
+                "VK_EXT_pipeline_library_group_handles",
+            ],
+        ),
         ("VK_KHR_robustness2", &["VK_KHR_robustness2", "VK_EXT_robustness2"]),
         // Vulkan 1.3 stands in for it in those that depend on it.
         ("VK_KHR_dynamic_rendering", &["VK_KHR_dynamic_rendering"]),

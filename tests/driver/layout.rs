@@ -23,6 +23,7 @@ const CRATE: Layers = &[
     &["pipeline"],
     &["kernel"],
     &["spirv"],
+    &["ray"],
     &["resource"],
     &["device"],
     &["registry"],

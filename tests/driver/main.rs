@@ -5,6 +5,7 @@
 //! gets a second opinion. `address_space`, `allocation`, `compilation`, `diagnostics`, `layout`, `library`, `memory_budget`,
 //! `out_of_memory` and `shader_binaries` hold for Lapilli alone.
 
+mod acceleration_structures;
 mod accuracy;
 mod address_commands;
 mod address_space;
@@ -70,6 +71,8 @@ mod present_waits;
 mod queries;
 mod rasterization;
 mod rasterization_modes;
+mod ray_pipelines;
+mod ray_queries;
 mod render_passes;
 mod resolves;
 mod restart_index;

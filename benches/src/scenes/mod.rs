@@ -11,6 +11,7 @@ mod latency;
 mod matrices;
 mod pixels;
 mod primitives;
+mod rays;
 mod sampling;
 mod shading;
 mod stages;
@@ -27,6 +28,8 @@ use crate::Result;
 use crate::child::Driver;
 use crate::compare::Check;
 use crate::settings::Settings;
+use rays::RayKind;
+pub use rays::embree;
 
 const HALVES: vk::Format = vk::Format::R16G16B16A16_SFLOAT;
 
@@ -52,6 +55,8 @@ pub enum Group {
     Composite,
     /// Each of these isolates a kind of work that real programs spend their time on.
     Kinds,
+    /// Acceleration structures, ray queries and ray tracing pipelines.
+    Rays,
     Other,
 }
 
@@ -88,11 +93,16 @@ const fn cooperative(name: &'static str, run: fn(&Settings) -> Measurement) -> S
     Scene { group: Group::Other, check: Check::Numbers, ..optional(name, run, harness::matrices::options) }
 }
 
+const fn traced(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {
+    Scene { group: Group::Rays, ..optional(name, run, rays::options) }
+}
+
 /// Each of these names selects the scenes of some groups.
 pub static SELECTIONS: &[(&str, &[Group])] = &[
     ("twelve", &[Group::Basic, Group::Stages]),
     ("composite", &[Group::Composite]),
     ("kinds", &[Group::Kinds]),
+    ("rays", &[Group::Rays]),
 ];
 
 pub static SCENES: &[Scene] = &[
@@ -130,6 +140,12 @@ pub static SCENES: &[Scene] = &[
     Scene { check: Check::Numbers, ..kind("matvec", compute::matvec) },
     Scene { check: Check::Numbers, ..kind("singles", compute::singles) },
     Scene { check: Check::Within(0.0), ..kind("submit", submit::run) },
+    traced("primary", |settings| rays::cast(settings, RayKind::Primary)),
+    traced("occlusion", |settings| rays::cast(settings, RayKind::Shadow)),
+    traced("scattered", |settings| rays::cast(settings, RayKind::Scattered)),
+    traced("paths", rays::paths),
+    traced("build", |settings| rays::build(settings, rays::BOULDER, false)),
+    traced("update", |settings| rays::build(settings, rays::BOULDER, true)),
     Scene { group: Group::Other, ..optional("meshlets", stages::meshlets, stages::meshlet_options) },
     Scene { group: Group::Other, ..optional("materials", game::materials, game::material_options) },
     Scene { group: Group::Other, check: Check::Numbers, ..picture("histogram", compute::histogram) },
@@ -159,6 +175,11 @@ pub static PAIRED: &[Scene] = &[
         needs: Some(descriptors::heap_options),
         ..paired("heaps-large", |settings| descriptors::heaps(settings, descriptors::LARGE))
     },
+    Scene {
+        group: Group::Other,
+        ..traced("200k-build", |settings| rays::build(settings, [400, 250], false))
+    },
+    Scene { group: Group::Other, ..traced("2m-build", |settings| rays::build(settings, [1250, 800], false)) },
 ];
 
 const fn paired(name: &'static str, run: fn(&Settings) -> Measurement) -> Scene {

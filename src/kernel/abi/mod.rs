@@ -6,6 +6,7 @@
 mod arguments;
 mod pointer;
 mod primitive;
+pub mod ray;
 
 use bytemuck::{Pod, Zeroable};
 

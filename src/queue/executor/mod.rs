@@ -18,7 +18,8 @@ use rayon::Scope;
 use self::renderers::{IdleRenderers, TakenRenderer};
 use crate::command::generated::{ExecutionSetEntries, ExecutionSetEntry, GeneratedCommands, GeneratedStep};
 use crate::command::{
-    AnyDraw, BindPoints, Command, GroupDraw, Recording, Rendering, Transfer, TransformFeedbackBuffers,
+    AnyDraw, BindPoints, Command, GroupDraw, Recording, Rendering, TraceRays, Transfer,
+    TransformFeedbackBuffers,
 };
 use crate::device::Runtime;
 use crate::device::limits::{MAX_MESH_WORKGROUPS, MAX_WORKGROUP_COUNT};
@@ -27,6 +28,7 @@ use crate::pipeline::state::overwrite;
 use crate::queue::bound::CommandBufferState;
 use crate::queue::dispatches::{PendingDispatch, PendingDispatches};
 use crate::queue::queries::Queries;
+use crate::queue::rays;
 use crate::resource::sync::Event;
 use crate::resource::{Counter, sparse};
 use crate::transfer::{self, MAX_GROUP_LENGTH, refresh};
@@ -175,6 +177,14 @@ impl<'a> Replay<'a> {
                 // SAFETY: the caller of `CommandExecutor::run` keeps the buffer alive.
                 self.dispatch([0; 3], unsafe { parameters.read(0) }.unwrap_or_default());
             }
+            // SAFETY: the caller of `CommandExecutor::run` keeps the memory alive.
+            Command::TraceRays(source) => {
+                unsafe { source.read() }.iter().for_each(|command| self.trace_rays(command))
+            }
+            Command::Structures(command) => {
+                // SAFETY: the caller of `CommandExecutor::run` keeps the memory alive, and earlier commands are complete.
+                self.compiler.tracer.space().inspect(|space| unsafe { command.run(self.runtime, space) });
+            }
             Command::ExecuteGenerated(commands) => self.execute_generated(commands, scope),
             Command::Transfer(index) => self.transfer(&recording.transfers()[*index..]),
 
@@ -259,6 +269,7 @@ impl<'a> Replay<'a> {
             }
             GeneratedStep::Draw(draw) => self.draw(&draw, scope),
             GeneratedStep::Dispatch(count) => self.dispatch([0; 3], count),
+            GeneratedStep::TraceRays(command) => self.trace_rays(command),
         };
         // SAFETY: the caller of `CommandExecutor::run` keeps the memory alive.
         unsafe { commands.for_each_step(entries, || runtime.is_running(), take) };
@@ -341,6 +352,14 @@ impl<'a> Replay<'a> {
             }
             let invocations = count.into_iter().chain(shader.usage().local_size).map(u64::from).product();
             self.queries.add(Counter::ComputeShaderInvocations, invocations);
+        }
+    }
+
+    fn trace_rays(&self, command: &TraceRays) {
+        if let Some((pipeline, bindings)) = self.bound.ray_tracing() {
+            // SAFETY: the caller of `CommandExecutor::run` keeps what the commands name alive.
+            unsafe { rays::trace(self.compiler, pipeline, bindings, command) };
+            refresh::after_shaders();
         }
     }
 

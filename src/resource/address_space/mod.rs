@@ -22,6 +22,7 @@ use parking_lot::{Mutex, RwLock};
 
 use super::address::DeviceAddress;
 use super::allocation::ALIGNMENT;
+use crate::device::limits::STRUCTURE_ALIGNMENT;
 use crate::host_memory::{self, OutOfMemory, TryGrow};
 use crate::os::pages;
 use crate::os::shared_file::SharedFile;
@@ -82,9 +83,11 @@ impl AddressSpace {
     }
 
     /// Makes a block of zeros. Its pages take memory only once they are touched, unless they are a freed block's.
+    /// If its size is a multiple of [`STRUCTURE_ALIGNMENT`], so is its address.
     pub fn allocate(self: &Arc<Self>, bytes: usize) -> Result<MemoryBlock, OutOfMemory> {
         if bytes < MIN_PAGED_BYTES {
-            return self.take(bytes, ALIGNMENT);
+            let may_hold_structures = bytes.is_multiple_of(STRUCTURE_ALIGNMENT);
+            return self.take(bytes, if may_hold_structures { STRUCTURE_ALIGNMENT } else { ALIGNMENT });
         }
         let bytes = bytes.checked_next_multiple_of(self.page_bytes).ok_or(OutOfMemory)?;
         let recycled = self.recycler.lock().take(bytes);

@@ -40,6 +40,7 @@ impl Form {
             }
             DescriptorType::UNIFORM_BUFFER
             | DescriptorType::STORAGE_BUFFER
+            | DescriptorType::ACCELERATION_STRUCTURE_KHR
             | DescriptorType::UNIFORM_BUFFER_DYNAMIC
             | DescriptorType::STORAGE_BUFFER_DYNAMIC => Self { size: BUFFER_BYTES, buffer: Some(0), ..none },
             _ => view,

@@ -35,6 +35,9 @@ pub enum MappingSource {
     PushData,
     PushAddress,
     IndirectAddress,
+    RecordIndex,
+    RecordData,
+    RecordAddress,
 }
 
 /// The terms of the place of a descriptor or of data. Those that a [`MappingSource`] does not have are zero.
@@ -42,6 +45,7 @@ pub enum MappingSource {
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash, Debug, Pod, Zeroable)]
 pub struct HeapLocator {
     pub heap_offset: u32,
+    /// The offset in push data, or in the shader record.
     pub push_offset: u32,
     pub address_offset: u32,
     pub index_stride: u32,
@@ -79,6 +83,9 @@ impl BindingMapping {
             Source::PUSH_DATA_EXT => MappingSource::PushData,
             Source::PUSH_ADDRESS_EXT => MappingSource::PushAddress,
             Source::INDIRECT_ADDRESS_EXT => MappingSource::IndirectAddress,
+            Source::HEAP_WITH_SHADER_RECORD_INDEX_EXT => MappingSource::RecordIndex,
+            Source::SHADER_RECORD_DATA_EXT => MappingSource::RecordData,
+            Source::SHADER_RECORD_ADDRESS_EXT => MappingSource::RecordAddress,
             _ => return None,
         })
     }
@@ -118,6 +125,14 @@ impl HeapLayout {
                 && index.is_some_and(|index| index < mapping.binding_count)
                 && mapping.resource_mask & resource_bit != 0
         })
+    }
+
+    /// Says whether any mapping reads the record of a shader of a ray tracing pipeline.
+    pub fn reads_shader_record(&self) -> bool {
+        use MappingSource::{RecordAddress, RecordData, RecordIndex};
+        self.mappings
+            .iter()
+            .any(|(mapping, _)| matches!(mapping.source(), Some(RecordIndex | RecordData | RecordAddress)))
     }
 
     /// Says whether any mapping reads push data.

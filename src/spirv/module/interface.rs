@@ -88,6 +88,11 @@ fn shape(name: BuiltIn) -> (jit::Type, u32) {
         | BuiltIn::HelperInvocation
         | BuiltIn::CullPrimitiveEXT
         | BuiltIn::FullyCoveredEXT => (Bool, 1),
+        BuiltIn::RayTminKHR | BuiltIn::RayTmaxKHR => (F32, 1),
+        BuiltIn::WorldRayOriginKHR | BuiltIn::WorldRayDirectionKHR => (F32, 3),
+        BuiltIn::ObjectRayOriginKHR | BuiltIn::ObjectRayDirectionKHR => (F32, 3),
+        BuiltIn::HitTriangleVertexPositionsKHR => (F32, 9),
+        BuiltIn::ObjectToWorldKHR | BuiltIn::WorldToObjectKHR => (F32, 12),
         BuiltIn::MeshViewIndicesNV => (I32, MAX_VIEWS),
         _ => (I32, 4),
     }

@@ -38,6 +38,8 @@ pub struct GlobalVariable {
     pub class: StorageClass,
     pub initializer: Option<Id>,
     pub binding: BindingPoint,
+    /// Whether the entry point lists the variable in its interface.
+    pub is_listed: bool,
     /// The variable's slots, if it is an input or an output that the entry point lists.
     pub interface: Option<InterfaceSlots>,
 }

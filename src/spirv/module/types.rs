@@ -15,6 +15,7 @@ use super::decoration::Decorations;
 use crate::device::limits::{BUFFER_DESCRIPTOR_BYTES, HEAP_IMAGE_BYTES, HEAP_SAMPLER_BYTES};
 use crate::jit::ir::Convert;
 use crate::jit::{self, Val};
+use crate::ray::query;
 use crate::spirv::environment::ImageType;
 use crate::spirv::words::error::{Checked, MISMATCH, UNSUPPORTED, require};
 use crate::spirv::words::instruction::{SpirvInstruction, leading};
@@ -131,6 +132,10 @@ pub enum TypeKind {
     Sampler,
     /// The descriptor of a buffer in a heap.
     Buffer,
+    /// An acceleration structure, whose value is its address.
+    AccelerationStructure,
+    /// A ray query, which is made of the words of [`query`].
+    RayQuery,
     /// The void type, a function type, or what an untyped pointer points to.
     Valueless,
 }
@@ -236,6 +241,15 @@ impl SpirvType {
                 _ => return Err(MISMATCH),
             },
             Op::TypeSampler => SpirvType::opaque(TypeKind::Sampler),
+            Op::TypeAccelerationStructureKHR => {
+                SpirvType { kind: TypeKind::AccelerationStructure, ..SpirvType::of_addresses(1) }
+            }
+            Op::TypeRayQueryKHR => SpirvType {
+                kind: TypeKind::RayQuery,
+                scalars: query::WORDS,
+                parts: query::WORDS,
+                ..SpirvType::of_scalar(ScalarClass::Integer, 32, false)
+            },
             Op::TypeBufferEXT => SpirvType::opaque(TypeKind::Buffer),
             _ => return Err(UNSUPPORTED),
         };
@@ -335,7 +349,7 @@ impl SpirvType {
         match self.kind {
             TypeKind::Image(_) => Ok(HEAP_IMAGE_BYTES),
             TypeKind::Sampler => Ok(HEAP_SAMPLER_BYTES),
-            TypeKind::Buffer => Ok(BUFFER_DESCRIPTOR_BYTES as u32),
+            TypeKind::Buffer | TypeKind::AccelerationStructure => Ok(BUFFER_DESCRIPTOR_BYTES as u32),
             _ => Err(MISMATCH),
         }
     }

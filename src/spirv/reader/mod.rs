@@ -56,6 +56,7 @@ fn resource_kind(ty: &SpirvType, class: StorageClass, decorations: &Decorations)
         || !ty.members().is_empty() && ty.every_member_has(Decoration::NonWritable);
     match ty.kind {
         TypeKind::Sampler => ResourceKind::Sampler,
+        TypeKind::AccelerationStructure => ResourceKind::AccelerationStructure,
         TypeKind::Image(_) if ty.is_combined => ResourceKind::CombinedImageSampler,
         TypeKind::Image(image) if !image.storage => ResourceKind::SampledImage,
         TypeKind::Image(_) if is_read_only => ResourceKind::ReadOnlyImage,
@@ -244,8 +245,8 @@ impl ModuleReader<'_> {
             || ty.any_member_has(Decoration::PerTaskNV)
             || decorations.get(Decoration::BuiltIn) == Some(BuiltIn::TaskCountNV as u32);
         let class = if is_payload { StorageClass::TaskPayloadWorkgroupEXT } else { class };
-        let is_interface = matches!(class, StorageClass::Input | StorageClass::Output)
-            && self.interface.as_ref().is_some_and(|listed| listed.binary_search(&id).is_ok());
+        let is_listed = self.interface.as_ref().is_some_and(|listed| listed.binary_search(&id).is_ok());
+        let is_interface = matches!(class, StorageClass::Input | StorageClass::Output) && is_listed;
         let variable = GlobalVariable {
             position: self.position,
             ty: ty.clone(),
@@ -257,6 +258,7 @@ impl ModuleReader<'_> {
                 binding: decorations.get(Decoration::Binding).unwrap_or(0),
                 kind: resource_kind(ty.innermost(), class, decorations),
             },
+            is_listed,
             interface: is_interface
                 .then(|| InterfaceSlots::new(module.model, class, ty, decorations))
                 .transpose()?,
@@ -307,6 +309,10 @@ impl ModuleReader<'_> {
                 [block.merge, block.continue_target] = leading(instruction.words)?.map(Some);
             }
             (op, Some(block)) if structure::is_terminator(op) => {
+                // These two give a verdict, like any instruction with an effect, before they end the shader.
+                block.code.extend(
+                    matches!(op, Op::IgnoreIntersectionKHR | Op::TerminateRayKHR).then_some(self.position),
+                );
                 block.terminator = self.position;
                 function.value_returns += u32::from(op == Op::ReturnValue);
                 function.blocks.extend(self.block.take());

@@ -67,7 +67,7 @@ impl BlocksByLabel {
             Op::Switch => self.switch(module, terminator)?,
             Op::Return => Exit::Return(None),
             Op::ReturnValue => Exit::Return(Some(terminator.word(0)?)),
-            Op::Unreachable => Exit::Unreachable,
+            Op::Unreachable | Op::IgnoreIntersectionKHR | Op::TerminateRayKHR => Exit::Unreachable,
             Op::EmitMeshTasksEXT => Exit::EmitMeshTasks,
             _ => Exit::Kill,
         })

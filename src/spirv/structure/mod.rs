@@ -22,6 +22,7 @@ pub const TOO_DEEP: Fault = "control flow and calls nest too deeply";
 pub fn is_terminator(op: Op) -> bool {
     matches!(op, Op::Branch | Op::BranchConditional | Op::Switch | Op::Return | Op::ReturnValue)
         || matches!(op, Op::Kill | Op::TerminateInvocation | Op::EmitMeshTasksEXT | Op::Unreachable)
+        || matches!(op, Op::IgnoreIntersectionKHR | Op::TerminateRayKHR)
 }
 
 /// Gives a function's body, and numbers its blocks from `first_number`.

@@ -8,6 +8,8 @@ mod flow;
 mod image;
 mod pointer;
 mod polling;
+mod ray_pipeline;
+mod ray_query;
 mod stage;
 mod untyped;
 mod variable;
@@ -27,6 +29,7 @@ use crate::spirv::words::error::{Checked, Error};
 use crate::spirv::words::id_map::Id;
 use crate::spirv::words::instruction::{SpirvInstruction, leading};
 use polling::Polling;
+use ray_pipeline::SharedVariables;
 
 /// Why an entry point is translated.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,6 +50,8 @@ pub struct Findings {
     pub workgroup_bytes: u32,
     pub payload_bytes: u32,
     pub push_constant_bytes: u32,
+    pub ray_payload_words: u32,
+    pub calls_shaders: bool,
     /// The values that loops read in a way that sees what other invocations write meanwhile.
     pub polled: Vec<Value>,
 }
@@ -72,12 +77,13 @@ pub fn entry_point<'b>(
             shader_end,
             calls: Vec::new(),
             polling: Polling::default(),
+            shared: SharedVariables::default(),
             atomic_type: None,
             depth: 0,
             position: None,
         };
-        match translator.initialize_variables().and_then(|()| translator.inline(module.entry, &[], None)) {
-            Ok(_) => Ok(Findings { polled: translator.polling.polled, ..translator.findings }),
+        match translator.initialize_variables().and_then(|()| translator.inline_entry_point()) {
+            Ok(()) => Ok(Findings { polled: translator.polling.polled, ..translator.findings }),
             Err(fault) => Err(match translator.position {
                 Some(position) => Error::at(&module.words, position, fault),
                 None => Error::of_module(fault),
@@ -102,6 +108,7 @@ struct Translator<'m, 'b> {
     /// The functions that are being inlined.
     calls: Vec<Id>,
     polling: Polling,
+    shared: SharedVariables<'m>,
     /// The type that an untyped pointer points to in the atomic that is under way.
     atomic_type: Option<&'m SpirvType>,
     /// The number of regions that are open.
@@ -184,6 +191,12 @@ impl<'m, 'b> Translator<'m, 'b> {
             Op::SetMeshOutputsEXT => self.set_mesh_outputs(instruction),
             Op::WritePackedPrimitiveIndices4x8NV => self.write_packed_indices(instruction),
             op if atomic::is_atomic(op) => self.interpreted_atomic(instruction),
+            Op::TraceRayKHR
+            | Op::ExecuteCallableKHR
+            | Op::ReportIntersectionKHR
+            | Op::IgnoreIntersectionKHR
+            | Op::TerminateRayKHR => self.ray_pipeline_instruction(instruction),
+            op if ray_query::is_ray_query_instruction(op) => self.ray_query_instruction(instruction),
             op if image::is_image_instruction(op) => self.image_instruction(instruction),
             _ => self.operation(instruction),
         }

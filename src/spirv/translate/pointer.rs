@@ -120,6 +120,11 @@ impl<'m, 'b> Translator<'m, 'b> {
                 let descriptor = pointer.descriptor().ok_or(MISMATCH)?;
                 Item::Image(Rc::new(ImageHandle { ty, descriptor, sampler: descriptor }))
             }
+            // The descriptor of a structure is that of the buffer range that it lies in.
+            TypeKind::AccelerationStructure if !matches!(pointer.place, PointerPlace::Local(..)) => {
+                let address = self.resources.buffer(pointer.descriptor().ok_or(MISMATCH)?).base;
+                return self.define(instruction, &[address]);
+            }
             TypeKind::Sampler => Item::Sampler(pointer.descriptor().ok_or(MISMATCH)?),
             _ => {
                 let scalars = self.load(&pointer)?;
@@ -199,6 +204,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         scalars: &[Val<'b>],
     ) -> Checked {
         ty.check(scalars)?;
+        self.shared.note_write(local, first, scalars.len());
         for (index, &scalar) in scalars.iter().enumerate() {
             self.builder.set(local, after(first, index), scalar);
         }

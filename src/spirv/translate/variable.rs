@@ -28,6 +28,14 @@ impl<'m, 'b> Translator<'m, 'b> {
             self.position = Some(variable.position);
             match (variable.class, variable.initializer) {
                 (StorageClass::Private, initializer) => self.local_variable(id, &variable.ty, initializer)?,
+                (
+                    StorageClass::RayPayloadKHR
+                    | StorageClass::IncomingRayPayloadKHR
+                    | StorageClass::CallableDataKHR
+                    | StorageClass::IncomingCallableDataKHR
+                    | StorageClass::HitAttributeKHR,
+                    _,
+                ) if variable.is_listed => self.ray_variable(id, variable)?,
                 (StorageClass::Output, Some(initializer)) if variable.interface.is_some() => {
                     let (pointer, value) = (self.pointer(id)?, self.values.object(initializer)?);
                     self.store(&pointer, &value)?;
@@ -44,7 +52,7 @@ impl<'m, 'b> Translator<'m, 'b> {
         self.local_variable(id, self.module.ty(ty)?.pointee()?, instruction.word(3).ok())
     }
 
-    fn local_variable(&mut self, id: Id, ty: &'m SpirvType, initializer: Option<Id>) -> Checked {
+    pub(super) fn local_variable(&mut self, id: Id, ty: &'m SpirvType, initializer: Option<Id>) -> Checked {
         let pointer = Pointer { ty, place: PointerPlace::Local(self.declare(ty)?, self.builder.int(0)) };
         if let Some(initializer) = initializer {
             let value = self.object(initializer)?;
@@ -92,6 +100,7 @@ impl<'m, 'b> Translator<'m, 'b> {
                     Sharing::ReadOnly,
                 ))
             }
+            StorageClass::ShaderRecordBufferKHR => self.shader_record()?,
             StorageClass::TaskPayloadWorkgroupEXT => self.task_payload(id, ty)?,
             // Its initializer can only be null, which is how the memory starts.
             StorageClass::Workgroup => self.workgroup_variable(id, ty)?,

@@ -50,6 +50,10 @@ pub struct Usage {
     pub has_task_count: bool,
     /// The end of the block of push constants, or zero if none is used.
     pub push_constant_bytes: u32,
+    /// The words of the largest ray payload or callable data that the shader sends or is sent.
+    pub ray_payload_words: u32,
+    /// Whether the shader traces rays through the pipeline, or executes callable shaders.
+    pub calls_shaders: bool,
     /// The workgroup size, which is all ones in a stage that has no workgroups.
     pub local_size: [u32; 3],
     /// Whether each four lanes of a workgroup must be a square of local invocations.
@@ -131,6 +135,8 @@ impl Usage {
             has_barrier: findings.has_barrier,
             workgroup_bytes: findings.workgroup_bytes,
             payload_bytes: findings.payload_bytes,
+            ray_payload_words: findings.ray_payload_words,
+            calls_shaders: findings.calls_shaders,
             push_constant_bytes: findings.push_constant_bytes,
         })
     }

@@ -6,9 +6,11 @@ use rustc_hash::FxHashSet;
 
 use crate::jit::ir::Op;
 use crate::jit::{Builder, Memory, Stability, Type, Val};
+use crate::ray::RayOperands;
 use crate::resource::DescriptorHeap;
 use crate::spirv::environment::{
-    BindingPoint, Descriptor, ImageAction, ImageOperation, InterpolateAt, Resources, Slot, Stage,
+    BindingPoint, Descriptor, ImageAction, ImageOperation, IncomingVariable, InterpolateAt, RayStage,
+    Resources, Slot, Stage,
 };
 use crate::spirv::module::Module;
 use crate::spirv::words::Model;
@@ -97,6 +99,36 @@ impl<'b> Stage<'b> for StageNotes<'b> {
     fn task_payload(&mut self) -> Option<Val<'b>> {
         matches!(self.model, Model::Task | Model::Mesh).then(|| unknown(self.builder, Type::I64))
     }
+
+    fn rays(&mut self) -> Option<&mut dyn RayStage<'b>> {
+        if self.model.is_ray_stage() { Some(self) } else { None }
+    }
+}
+
+impl<'b> RayStage<'b> for StageNotes<'b> {
+    fn load_incoming(&mut self, _: IncomingVariable, _: u32) -> Val<'b> {
+        unknown(self.builder, Type::I32)
+    }
+
+    fn store_payload(&mut self, _: u32, _: Val<'b>) {}
+
+    fn shader_record(&mut self) -> (Memory<'b>, Val<'b>) {
+        (unknown_memory(self.builder), unknown(self.builder, Type::I32))
+    }
+
+    fn trace(&mut self, _: RayOperands<'b>, _: [Val<'b>; 3], payload: &mut [Val<'b>]) {
+        payload.fill(unknown(self.builder, Type::I32));
+    }
+
+    fn execute_callable(&mut self, _: Val<'b>, data: &mut [Val<'b>]) {
+        data.fill(unknown(self.builder, Type::I32));
+    }
+
+    fn report(&mut self, _: Val<'b>, _: Val<'b>, _: &[Val<'b>]) -> [Val<'b>; 2] {
+        [unknown(self.builder, Type::Bool); 2]
+    }
+
+    fn end_any_hit(&mut self, _: bool) {}
 }
 
 pub struct ResourceNotes<'b> {

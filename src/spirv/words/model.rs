@@ -14,6 +14,12 @@ pub enum Model {
     Compute = ExecutionModel::GLCompute as u32,
     Task = ExecutionModel::TaskEXT as u32,
     Mesh = ExecutionModel::MeshEXT as u32,
+    RayGeneration = ExecutionModel::RayGenerationKHR as u32,
+    Intersection = ExecutionModel::IntersectionKHR as u32,
+    AnyHit = ExecutionModel::AnyHitKHR as u32,
+    ClosestHit = ExecutionModel::ClosestHitKHR as u32,
+    Miss = ExecutionModel::MissKHR as u32,
+    Callable = ExecutionModel::CallableKHR as u32,
     ClusterCulling = 6272,
     /// Stands for any model that the driver lacks. No valid entry point has this number.
     Unsupported = u32::MAX,
@@ -30,12 +36,22 @@ impl From<ExecutionModel> for Model {
             ExecutionModel::GLCompute => Model::Compute,
             ExecutionModel::TaskEXT | ExecutionModel::TaskNV => Model::Task,
             ExecutionModel::MeshEXT | ExecutionModel::MeshNV => Model::Mesh,
+            ExecutionModel::RayGenerationKHR => Model::RayGeneration,
+            ExecutionModel::IntersectionKHR => Model::Intersection,
+            ExecutionModel::AnyHitKHR => Model::AnyHit,
+            ExecutionModel::ClosestHitKHR => Model::ClosestHit,
+            ExecutionModel::MissKHR => Model::Miss,
+            ExecutionModel::CallableKHR => Model::Callable,
             _ => Model::Unsupported,
         }
     }
 }
 
 impl Model {
+    pub(in crate::spirv) fn is_ray_stage(self) -> bool {
+        (Model::RayGeneration as u32..=Model::Callable as u32).contains(&(self as u32))
+    }
+
     pub(in crate::spirv) fn has_workgroups(self) -> bool {
         matches!(self, Model::Compute | Model::Task | Model::Mesh | Model::ClusterCulling)
     }

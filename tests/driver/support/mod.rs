@@ -10,6 +10,7 @@ pub mod geometry;
 pub mod guarded;
 pub mod presenter;
 pub mod query;
+pub mod rays;
 pub mod rendering;
 pub mod sparse;
 
@@ -104,6 +105,8 @@ const NEWER_THAN_THE_LAYER: &[&Extension] = &[
     extensions::MAP_PLACED,
     extensions::PIPELINE_BINARY,
     extensions::PRESENT_WAIT,
+    extensions::RAY_GROUP_HANDLES,
+    extensions::RAY_POSITIONS,
     extensions::RENDER_TO_SWAPCHAIN,
     extensions::RESTART_INDEX,
     extensions::SHADER_OBJECT,

@@ -9,6 +9,8 @@ pub enum Binding {
     Buffers(vk::DescriptorType, Vec<vk::DescriptorBufferInfo>),
     Images(vk::DescriptorType, Vec<vk::DescriptorImageInfo>),
     Texels(vk::DescriptorType, Vec<vk::BufferView>),
+    /// An acceleration structure, and the part of its write that points to it.
+    Structure(Box<vk::AccelerationStructureKHR>, vk::WriteDescriptorSetAccelerationStructureKHR<'static>),
 }
 
 impl Binding {
@@ -22,6 +24,16 @@ impl Binding {
 
     pub fn range(kind: vk::DescriptorType, buffer: Buffer, offset: u64, range: u64) -> Self {
         Self::Buffers(kind, vec![vk::DescriptorBufferInfo { buffer: buffer.handle, offset, range }])
+    }
+
+    pub fn structure(handle: vk::AccelerationStructureKHR) -> Self {
+        let handle = Box::new(handle);
+        let list = vk::WriteDescriptorSetAccelerationStructureKHR {
+            acceleration_structure_count: 1,
+            p_acceleration_structures: &*handle,
+            ..Default::default()
+        };
+        Self::Structure(handle, list)
     }
 
     pub fn texture(image: &Image, sampler: vk::Sampler) -> Self {
@@ -50,6 +62,11 @@ impl Binding {
             Self::Buffers(kind, buffers) => write.descriptor_type(*kind).buffer_info(buffers),
             Self::Images(kind, images) => write.descriptor_type(*kind).image_info(images),
             Self::Texels(kind, views) => write.descriptor_type(*kind).texel_buffer_view(views),
+            Self::Structure(_, list) => {
+                vk::WriteDescriptorSet { p_next: std::ptr::from_ref(list).cast(), ..write }
+                    .descriptor_type(vk::DescriptorType::ACCELERATION_STRUCTURE_KHR)
+                    .descriptor_count(1)
+            }
         }
     }
 }

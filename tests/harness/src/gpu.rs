@@ -149,8 +149,13 @@ impl Gpu {
     #[track_caller]
     pub fn own<T: Object>(&self, created: VkResult<T>) -> T {
         let object = created.unwrap();
-        self.destructors.borrow_mut().push(Box::new(move |device| object.destroy(device)));
+        self.defer(move |device| object.destroy(device));
         object
+    }
+
+    /// Runs `destroy` when the `Gpu` is dropped.
+    pub(crate) fn defer(&self, destroy: impl FnOnce(&ash::Device) + 'static) {
+        self.destructors.borrow_mut().push(Box::new(destroy));
     }
 
     pub fn memory(

@@ -21,6 +21,7 @@ mod image;
 pub mod matrices;
 pub mod newer;
 mod pipeline;
+mod rays;
 mod shader;
 mod target;
 mod validation;
@@ -32,6 +33,7 @@ pub use files::{built_library, built_manifest, save_png, scratch_folder, select_
 pub use gpu::{Gpu, Object, Options, looking_up};
 pub use image::{Image, image_2d, sampler_info};
 pub use pipeline::{ALPHA_BLEND, Graphics, OPAQUE, Pipeline, VertexBuffer, depth_test, viewport};
+pub use rays::{Build, Geometry, Instance, RayPipeline, RayShaders, Structure};
 pub use shader::Shader;
 pub use target::{Target, TargetOptions, attachment};
 

@@ -235,7 +235,7 @@ impl Gpu {
     }
 
     /// Makes the layout and the stages, which `create` turns into a pipeline.
-    fn pipeline(
+    pub(crate) fn pipeline(
         &self,
         bind_point: vk::PipelineBindPoint,
         shaders: &[Shader],

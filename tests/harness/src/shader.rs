@@ -51,6 +51,13 @@ impl Shader {
         Self::glsl(vk::ShaderStageFlags::MESH_EXT, "spirv1.4", source)
     }
 
+    /// A shader of a ray tracing pipeline, or one of any other stage that has ray queries.
+    pub fn with_rays(stage: vk::ShaderStageFlags, source: &str) -> Self {
+        let is_ray_stage = stage.as_raw() >= vk::ShaderStageFlags::RAYGEN_KHR.as_raw();
+        let extension = if is_ray_stage { "GL_EXT_ray_tracing" } else { "GL_EXT_ray_query" };
+        Self::glsl(stage, "vulkan1.2", &format!("#version 460\n#extension {extension} : require\n{source}"))
+    }
+
     /// Compiles GLSL for an `environment` such as `vulkan1.3` or `spirv1.4`. `#version 450` is implied.
     pub fn glsl(stage: vk::ShaderStageFlags, environment: &str, source: &str) -> Self {
         let name = match stage {
@@ -62,6 +69,12 @@ impl Shader {
             vk::ShaderStageFlags::COMPUTE => "comp",
             vk::ShaderStageFlags::TASK_EXT => "task",
             vk::ShaderStageFlags::MESH_EXT => "mesh",
+            vk::ShaderStageFlags::RAYGEN_KHR => "rgen",
+            vk::ShaderStageFlags::INTERSECTION_KHR => "rint",
+            vk::ShaderStageFlags::ANY_HIT_KHR => "rahit",
+            vk::ShaderStageFlags::CLOSEST_HIT_KHR => "rchit",
+            vk::ShaderStageFlags::MISS_KHR => "rmiss",
+            vk::ShaderStageFlags::CALLABLE_KHR => "rcall",
             _ => panic!("GLSL has no {stage:?} stage"),
         };
         let version = if source.contains("#version") { "" } else { "#version 450\n" };
