@@ -153,8 +153,7 @@ commands!(
         allocator: *const vk::AllocationCallbacks<'_>,
         pool: *mut vk::DescriptorPool,
     ) -> Result {
-        let sets =
-            DescriptorPool::new((*info).max_sets, array((*info).p_pool_sizes, (*info).pool_size_count));
+        let sets = DescriptorPool::new((*info).max_sets);
         device.create(allocator, Pool { sets, allocator: device.allocator().overridden_by(allocator) }, pool)
     }
 

@@ -1,21 +1,19 @@
 //! Descriptor pools.
 //!
-//! A pool is a budget and a list of its sets, and each set has memory of its own. A pool therefore never
-//! fragments, and a generous one costs nothing until it is used.
+//! A pool is a list of its sets, and each set has memory of its own. A pool therefore never fragments, and a generous one costs
+//! nothing until it is used. Only its number of sets bounds it. The specification lets an allocation pass the counts of
+//! descriptors, and programs rely on drivers that let it.
 
 use std::sync::Arc;
 
 use ash::vk;
 
-use super::Form;
 use super::layout::SetLayout;
 use super::set::DescriptorSet;
 
 /// A `VkDescriptorPool`, which remembers each of its sets by a handle.
 pub struct DescriptorPool<Handle> {
     max_sets: usize,
-    max_bytes: u64,
-    used_bytes: u64,
     /// Freed sets leave holes, so that each set keeps its place.
     sets: Vec<Option<Handle>>,
     /// The places of the holes. Its capacity covers all of `sets`, so freeing allocates nothing.
@@ -23,11 +21,8 @@ pub struct DescriptorPool<Handle> {
 }
 
 impl<Handle> DescriptorPool<Handle> {
-    pub fn new(max_sets: u32, sizes: &[vk::DescriptorPoolSize]) -> Self {
-        let bytes =
-            sizes.iter().map(|size| u64::from(Form::of(size.ty).size) * u64::from(size.descriptor_count));
-        let max_bytes = bytes.fold(0, u64::saturating_add);
-        Self { max_sets: max_sets as usize, max_bytes, used_bytes: 0, sets: Vec::new(), holes: Vec::new() }
+    pub fn new(max_sets: u32) -> Self {
+        Self { max_sets: max_sets as usize, sets: Vec::new(), holes: Vec::new() }
     }
 
     /// Makes a set and gives it to `house`, which returns its handle.
@@ -37,8 +32,7 @@ impl<Handle> DescriptorPool<Handle> {
         variable_count: u32,
         house: impl FnOnce(DescriptorSet) -> Result<Handle, vk::Result>,
     ) -> Result<&Handle, vk::Result> {
-        let bytes = u64::from(layout.size(variable_count));
-        if self.sets.len() - self.holes.len() == self.max_sets || bytes > self.max_bytes - self.used_bytes {
+        if self.sets.len() - self.holes.len() == self.max_sets {
             return Err(vk::Result::ERROR_OUT_OF_POOL_MEMORY);
         }
         if self.holes.is_empty() {
@@ -50,14 +44,12 @@ impl<Handle> DescriptorPool<Handle> {
         let place = self.holes[self.holes.len() - 1];
         let handle = house(DescriptorSet::new(layout, variable_count, place)?)?;
         self.holes.pop();
-        self.used_bytes += bytes;
         Ok(self.sets[place].insert(handle))
     }
 
-    /// Forgets one of the pool's sets, and returns its share of the budget.
+    /// Forgets one of the pool's sets.
     pub fn free(&mut self, set: &DescriptorSet) {
         if self.sets[set.place].take().is_some() {
-            self.used_bytes -= u64::from(set.size);
             self.holes.push(set.place);
         }
     }
@@ -65,7 +57,6 @@ impl<Handle> DescriptorPool<Handle> {
     /// Forgets every set, and gives their handles.
     pub fn reset(&mut self) -> impl Iterator<Item = Handle> {
         self.holes.clear();
-        self.used_bytes = 0;
         self.sets.drain(..).flatten()
     }
 }
@@ -96,9 +87,8 @@ mod tests {
     }
 
     #[test]
-    fn freed_descriptors_can_be_allocated_again_in_any_shape() {
-        let size = vk::DescriptorPoolSize { ty: DescriptorType::STORAGE_BUFFER, descriptor_count: 3 };
-        let mut pool = DescriptorPool::new(4, &[size]);
+    fn only_the_number_of_sets_bounds_a_pool() {
+        let mut pool = DescriptorPool::new(3);
         let sets = [(); 3].map(|()| allocate(&mut pool, 1).unwrap());
         assert_eq!(allocate(&mut pool, 1).err(), Some(vk::Result::ERROR_OUT_OF_POOL_MEMORY));
         pool.free(&sets[0]);

@@ -14,7 +14,7 @@ use crate::resource::memory::SLACK;
 pub struct DescriptorSet {
     layout: Arc<SetLayout>,
     memory: Allocation,
-    pub(super) size: u32,
+    size: u32,
     /// The set's place in its pool.
     pub(super) place: usize,
 }
