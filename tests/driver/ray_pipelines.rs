@@ -226,6 +226,49 @@ fn an_intersection_shader_hears_what_the_any_hit_shader_makes_of_each_report() {
 }
 
 /// A pipeline in which invocation `n` calls callable shader `n % 3`, which gives `n + 1000` times its record's index.
+#[test]
+fn a_shadow_payload_that_is_declared_as_incoming_leaves_the_callers_alone() {
+    let gpu = unvalidated_gpu();
+    let generation = "
+        layout(location = 0) rayPayloadEXT uvec2 path;
+        void main() {
+            path = uvec2(500, 0);
+            traceRayEXT(scene, gl_RayFlagsOpaqueEXT, 255, 0, 0, 0, vec3(0), 0.5, vec3(0, 0, 1), 99, 0);
+            results[ID] = path.x + path.y;
+        }";
+    let miss = "layout(location = 1) rayPayloadInEXT uint shadowed; void main() { shadowed = 0; }";
+    let payloads = [
+        "layout(location = 0) rayPayloadInEXT uvec2 path;",
+        "layout(location = 1) rayPayloadInEXT uint shadowed;",
+    ];
+    for ([first, second], last_write, base) in
+        [([0, 1], "path.x = 900;", 900), ([1, 0], "path.x = 900;", 900), ([0, 1], "", 500)]
+    {
+        let closest = format!(
+            "{} {}
+            void main() {{
+                shadowed = 1;
+                uint flags = gl_RayFlagsOpaqueEXT | gl_RayFlagsSkipClosestHitShaderEXT;
+                traceRayEXT(scene, flags, 255, 0, 0, 0, vec3(0), 0.5, vec3(0, 0, ID % 2 == 0 ? 1 : -1), 99, 1);
+                path.y = 10 * shadowed;
+                {last_write}
+            }}",
+            payloads[first], payloads[second]
+        );
+        let shaders = RayShaders {
+            generation: vec![shader(Stage::RAYGEN_KHR, generation)],
+            miss: vec![shader(Stage::MISS_KHR, miss)],
+            hit: vec![vec![shader(Stage::CLOSEST_HIT_KHR, &closest)]],
+            max_recursion: 2,
+            ..Default::default()
+        };
+        assert_eq!(
+            launch(&gpu, &walls(&gpu, 1), &shaders, [4, 1, 1]),
+            [10, 0, 10, 0].map(|shadow| base + shadow)
+        );
+    }
+}
+
 fn calling_shaders() -> RayShaders {
     let data = "struct Data { uint words[5]; bool is_done; };";
     let generation = "

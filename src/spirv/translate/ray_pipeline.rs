@@ -35,9 +35,26 @@ struct IncomingPayload<'m> {
     ty: &'m SpirvType,
     /// Whether the shader may write each scalar.
     is_written: Vec<bool>,
+    /// Whether the shader passes it to a call of its own.
+    is_lent: bool,
 }
 
-impl SharedVariables<'_> {
+impl<'m> SharedVariables<'m> {
+    /// Gives the payloads that go back to the caller, in the order in which they are stored.
+    ///
+    /// A valid shader has one. But real ones also declare the payloads of their own rays as incoming, and those must not
+    /// overwrite the caller's. So one that is lent to a call is left out if any other is written, and the largest is stored last.
+    fn take_returned(&mut self) -> Vec<IncomingPayload<'m>> {
+        let mut payloads = std::mem::take(&mut self.payloads);
+        let is_callers =
+            |payload: &IncomingPayload<'_>| !payload.is_lent && payload.is_written.contains(&true);
+        if payloads.iter().any(is_callers) {
+            payloads.retain(is_callers);
+        }
+        payloads.sort_by_key(|payload| payload.ty.scalars);
+        payloads
+    }
+
     /// Notes a write of so many scalars to a local.
     pub fn note_write(&mut self, local: Local, first: Val<'_>, count: usize) {
         if let Some(payload) = self.payloads.iter_mut().find(|payload| payload.local == local) {
@@ -116,6 +133,7 @@ impl<'m, 'b> Translator<'m, 'b> {
                 local,
                 ty,
                 is_written: vec![false; ty.scalars as usize],
+                is_lent: false,
             });
         }
         Ok(())
@@ -130,7 +148,7 @@ impl<'m, 'b> Translator<'m, 'b> {
             self.shader_end = shader_end;
             self.inline(self.module.entry, &[], None)
         })?;
-        for IncomingPayload { local, ty, is_written } in std::mem::take(&mut self.shared.payloads) {
+        for IncomingPayload { local, ty, is_written, .. } in self.shared.take_returned() {
             let scalars = self.read_local(local, self.builder.int(0), ty);
             let words = scalars.into_iter().zip(is_written).flat_map(|(scalar, is_written)| {
                 words_of(scalar).into_iter().map(move |word| is_written.then_some(word))
@@ -194,6 +212,9 @@ impl<'m, 'b> Translator<'m, 'b> {
         let (pointer, mut words) = (self.pointer(variable)?, self.words_at(variable)?);
         self.findings.ray_payload_words = self.findings.ray_payload_words.max(words.len() as u32);
         self.findings.calls_shaders = true;
+        if let PointerPlace::Local(local, _) = pointer.place {
+            self.shared.payloads.iter_mut().for_each(|payload| payload.is_lent |= payload.local == local);
+        }
         call(self.rays()?, &mut words);
         self.store(&pointer, &from_words(pointer.ty, &words))
     }
