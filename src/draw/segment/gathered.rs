@@ -1,5 +1,6 @@
 //! The draws of a segment, as the tiles and transform feedback look them up.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use rayon::iter::{IntoParallelRefIterator, ParallelIterator};
@@ -71,7 +72,8 @@ impl Gathered {
     /// Compiles the kernels that have been noted, in parallel.
     pub fn compile(lists: &mut [&mut Gathered], compiler: &Compiler) {
         let mut uncompiled = Vec::from_iter(lists.iter_mut().flat_map(|list| list.uncompiled.drain(..)));
-        uncompiled.sort_unstable_by_key(Arc::as_ptr);
+        // This thread begins on the largest, while the others wake.
+        uncompiled.sort_unstable_by_key(|variant| (Reverse(variant.shader_size()), Arc::as_ptr(variant)));
         uncompiled.dedup_by_key(|variant| Arc::as_ptr(variant));
         uncompiled.par_iter().for_each(|variant| _ = variant.program(compiler));
     }
