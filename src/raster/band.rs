@@ -10,7 +10,7 @@ const BANDS: [usize; 2] = [4, 16];
 const CUT_TILES_PER_WORKER: usize = 4;
 /// Every band reads all of its tile's bins, which fewer workers than this do not win back.
 const MIN_WORKERS: usize = 3;
-/// With so many workers, even a single tile is cut, since most would be idle.
+/// Even a single tile is cut if there are at least so many workers, since most would be idle.
 const MIN_WORKERS_FOR_ONE_TILE: usize = 16;
 
 /// Some rows of a tile, or all of them, which one worker renders.

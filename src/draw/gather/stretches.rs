@@ -70,7 +70,7 @@ impl DrawAllowance {
 #[derive(Default)]
 pub(super) struct StretchGatherers {
     gatherers: Vec<CachePadded<Mutex<Gatherer>>>,
-    /// Those from this place on have not been used in this pass.
+    /// The gatherers from this place on have not been used in this pass.
     used: usize,
     /// What the draws that they hold take together.
     pub footprint: Footprint,

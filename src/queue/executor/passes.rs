@@ -20,7 +20,7 @@ use crate::queue::stretches::{self, GatherLimits, MIN_RUN_LENGTH, RunElement};
 use crate::resource::sparse;
 use crate::transfer::refresh;
 
-/// With fewer workers than this, the one that gathers is never what the others wait for.
+/// Stretches need at least so many workers. Fewer never wait for the one that gathers.
 const MIN_WORKERS_FOR_STRETCHES: usize = 3;
 
 /// The front end goes through the ends of at most so many passes while the tiles of one are rendered, since the next tiles
